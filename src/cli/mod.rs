@@ -1,0 +1,55 @@
+//! The command line: a file for each subcommand.
+
+use std::fmt::Display;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+/// A gateway that lets unmodified EPP clients run a domain registry over RPP.
+#[derive(Parser)]
+#[command(name = "epp2rpp", version)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {}
+
+/// Runs the command that the process's arguments name.
+pub fn run() -> ExitCode {
+    let outcome: Outcome = match Arguments::parse().command {};
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => {
+            eprintln!("epp2rpp: {}", failure.message);
+            ExitCode::from(failure.status)
+        }
+    }
+}
+
+type Outcome = Result<(), Failure>;
+
+/// Why a subcommand ends without success.
+#[derive(Debug)]
+struct Failure {
+    status: u8,
+    message: String,
+}
+
+impl Failure {
+    /// The work was tried and failed.
+    fn work(cause: impl Display) -> Self {
+        Self { status: 1, message: cause.to_string() }
+    }
+
+    /// The arguments or the configuration are wrong.
+    fn usage(cause: impl Display) -> Self {
+        Self { status: 2, message: cause.to_string() }
+    }
+}
+
+/// Runs a subcommand's asynchronous part on every core.
+fn block_on(work: impl Future<Output = Outcome>) -> Outcome {
+    tokio::runtime::Runtime::new().map_err(Failure::work)?.block_on(work)
+}

@@ -1,0 +1,151 @@
+//! A small EPP client, for the legacy backend, replay, the load generator and the demo.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::FutureExt;
+use rustls::ClientConfig;
+use rustls::pki_types::ServerName;
+use tokio::net::TcpStream;
+use tokio::time::timeout;
+use tokio_rustls::TlsConnector;
+use tokio_rustls::client::TlsStream;
+
+use crate::epp::greeting::Services;
+use crate::epp::login::Login;
+use crate::epp::namespace::EPP;
+use crate::epp::value::{ClientId, Language, Secret};
+use crate::epp::xml::{self, Element, Limits, Writer};
+use crate::epp::{Response, Verb};
+use crate::wire::{FrameStream, ReadError};
+
+/// Where an EPP server is and how to reach it.
+#[derive(Clone, Debug)]
+pub struct Endpoint {
+    address: String,
+    name: ServerName<'static>,
+    tls: Arc<ClientConfig>,
+    /// Bounds the connect, and each exchange.
+    timeout: Duration,
+}
+
+impl Endpoint {
+    pub fn new(
+        address: &str,
+        tls: Arc<ClientConfig>,
+        timeout: Duration,
+    ) -> Result<Self, BadAddress> {
+        let host = address.rsplit_once(':').filter(|(_, port)| port.parse::<u16>().is_ok());
+        let name =
+            host.and_then(|(host, _)| host.trim_matches(['[', ']']).to_owned().try_into().ok());
+        let name = name.ok_or_else(|| BadAddress(address.to_owned()))?;
+        Ok(Self { address: address.to_owned(), name, tls, timeout })
+    }
+
+    /// Connects and reads the greeting.
+    pub async fn connect(&self) -> Result<Client, Error> {
+        let open = async {
+            let socket = TcpStream::connect(&self.address).await.map_err(Error::Connect)?;
+            socket.set_nodelay(true).map_err(Error::Connect)?;
+            let handshake = TlsConnector::from(self.tls.clone()).connect(self.name.clone(), socket);
+            let mut stream = FrameStream::new(handshake.await.map_err(Error::Tls)?);
+            let greeting = stream.read(MAX_RESPONSE).await?;
+            let services =
+                inspect(&greeting, Services::offered_in).ok_or(Error::NotEpp("greeting"))?;
+            Ok(Client { stream, services, timeout: self.timeout })
+        };
+        timeout(self.timeout, open).await.unwrap_or(Err(Error::Timeout(self.timeout)))
+    }
+}
+
+/// One connection. After an error it is out of step and must be dropped.
+#[derive(Debug)]
+pub struct Client {
+    stream: FrameStream<TlsStream<TcpStream>>,
+    services: Services,
+    timeout: Duration,
+}
+
+impl Client {
+    /// What the greeting offered.
+    pub fn services(&self) -> &Services {
+        &self.services
+    }
+
+    /// Sends one frame and returns the next.
+    pub async fn exchange(&mut self, frame: &[u8]) -> Result<Bytes, Error> {
+        let exchange = async {
+            self.stream.write(frame).await.map_err(ReadError::from)?;
+            Ok(self.stream.read(MAX_RESPONSE).await?)
+        };
+        timeout(self.timeout, exchange).await.unwrap_or(Err(Error::Timeout(self.timeout)))
+    }
+
+    /// Sends a command and returns the result, without its data.
+    pub async fn command(&mut self, frame: &[u8]) -> Result<Response, Error> {
+        inspect(&self.exchange(frame).await?, Response::read_result)
+            .ok_or(Error::NotEpp("response"))
+    }
+
+    /// Logs in, naming everything that the greeting offered.
+    pub async fn login(
+        &mut self,
+        registrar: &ClientId,
+        password: &Secret,
+    ) -> Result<Response, Error> {
+        let login = Login {
+            registrar: registrar.clone(),
+            password: password.clone(),
+            new_password: None,
+            language: Language::english(),
+            services: self.services.clone(),
+        };
+        self.command(login.to_xml().as_bytes()).await
+    }
+
+    pub async fn hello(&mut self) -> Result<(), Error> {
+        let hello = Writer::document(EPP, "epp", |w| w.element("hello").empty());
+        let greeting = self.exchange(hello.as_bytes()).await?;
+        inspect(&greeting, Services::offered_in).map(drop).ok_or(Error::NotEpp("greeting"))
+    }
+
+    /// Says goodbye. Nothing depends on the answer.
+    pub async fn logout(mut self) {
+        let logout = Writer::document(EPP, "epp", |w| {
+            w.element("command").children(|w| w.element(Verb::Logout.name()).empty());
+        });
+        let _ = self.exchange(logout.as_bytes()).await;
+    }
+
+    /// Whether the server has neither closed the connection nor said anything unasked.
+    pub fn is_idle(&mut self) -> bool {
+        self.stream.readable().now_or_never().is_none()
+    }
+}
+
+/// Reads something out of a frame, if the frame is XML.
+pub fn inspect<T>(frame: &[u8], read: impl FnOnce(&Element<'_>) -> Option<T>) -> Option<T> {
+    read(&xml::parse(&xml::decode(frame).ok()?, Limits::default()).ok()?)
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("cannot connect: {0}")]
+    Connect(io::Error),
+    #[error("the TLS handshake failed: {0}")]
+    Tls(io::Error),
+    #[error(transparent)]
+    Stream(#[from] ReadError),
+    #[error("no answer within {}", humantime::format_duration(*.0))]
+    Timeout(Duration),
+    #[error("the server's frame is not an EPP {0}")]
+    NotEpp(&'static str),
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("{0:?} is not HOST:PORT")]
+pub struct BadAddress(String);
+
+const MAX_RESPONSE: usize = 8 << 20;

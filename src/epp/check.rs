@@ -1,0 +1,92 @@
+//! `<check>` and its answer, for every kind of object.
+
+use super::read::UNBOUNDED;
+use super::value::{ClientId, Flag, Label, Token};
+use super::xml::{Element, Writer};
+use super::{Kind, Refusal, Target};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Check {
+    pub kind: Kind,
+    /// As the client spelled them, which is how they are answered.
+    pub names: Vec<Label>,
+}
+
+impl Check {
+    pub(super) fn read(element: &Element<'_>, kind: Kind) -> Result<Self, Refusal> {
+        element.allow(&[kind.key()])?;
+        let names = element.each(kind.key(), UNBOUNDED, |name| read_name(name, kind))?;
+        if names.is_empty() {
+            return Err(Refusal::missing(element, kind.key()));
+        }
+        Ok(Self { kind, names })
+    }
+
+    /// The object behind a name, or `None` if no object can have that name.
+    pub fn target(&self, name: &Label) -> Option<Target> {
+        Target::parse(self.kind, name).ok()
+    }
+}
+
+/// `<chkData>`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Checked {
+    pub kind: Kind,
+    pub answers: Vec<Availability>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Availability {
+    pub name: Label,
+    pub available: bool,
+    pub reason: Option<Token<1, 32>>,
+}
+
+impl Availability {
+    pub fn free(name: Label) -> Self {
+        Self { name, available: true, reason: None }
+    }
+
+    pub fn taken(name: Label, reason: Option<&str>) -> Self {
+        Self { name, available: false, reason: reason.and_then(Token::cut) }
+    }
+
+    pub fn invalid(name: Label) -> Self {
+        Self::taken(name, Some("Invalid name"))
+    }
+}
+
+impl Checked {
+    pub(super) fn read(element: &Element<'_>, kind: Kind) -> Result<Self, Refusal> {
+        element.first("cd").ok_or_else(|| Refusal::missing(element, "cd"))?;
+        let answers = element.each("cd", UNBOUNDED, |cd| {
+            let name = cd.required(kind.key())?;
+            Ok(Availability {
+                name: read_name(name, kind)?,
+                available: name.required_attribute::<Flag>("avail")?.0,
+                reason: cd.first("reason").and_then(|reason| Token::cut(&reason.text)),
+            })
+        })?;
+        Ok(Self { kind, answers })
+    }
+
+    pub(super) fn write(&self, w: &mut Writer) {
+        w.within(self.kind.namespace(), "chkData").children(|w| {
+            for answer in &self.answers {
+                w.element("cd").children(|w| {
+                    w.element(self.kind.key()).flag("avail", answer.available).text(&answer.name);
+                    // pyepp crashes on an unavailable name without a reason.
+                    let fallback = (!answer.available).then_some("In use");
+                    w.leaves("reason", answer.reason.as_deref().or(fallback));
+                });
+            }
+        });
+    }
+}
+
+fn read_name(element: &Element<'_>, kind: Kind) -> Result<Label, Refusal> {
+    if kind == Kind::Contact {
+        element.value::<ClientId>()?;
+    }
+    element.value()
+}

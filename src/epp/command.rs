@@ -1,0 +1,337 @@
+//! What a client sends: the `<epp>` envelope, and the typed command inside it.
+
+use std::sync::Arc;
+
+use super::check::Check;
+use super::extension::{Extensions, ttl};
+use super::foreign::ForeignCommand;
+use super::login::Login;
+use super::namespace::{EPP, LOGIN_SEC};
+use super::object::Info;
+use super::poll::Poll;
+use super::transfer::{Transfer, TransferOperation};
+use super::value::TransactionId;
+use super::xml::{self, Element, Fragment, Limits, Writer};
+use super::{Kind, Refusal, ResultCode, Target, contact, domain, host};
+
+#[derive(Debug)]
+pub enum Request {
+    Hello,
+    Command(Box<Command>),
+    /// A frame in which no command can be made out.
+    Unreadable {
+        refusal: Refusal,
+        client_trid: Option<TransactionId>,
+    },
+}
+
+impl Request {
+    pub fn parse(frame: &[u8], limits: Limits) -> Self {
+        let unreadable = |error: xml::Malformed, text: &str| Self::Unreadable {
+            refusal: Refusal::new(ResultCode::CommandSyntax, format!("Unreadable XML: {error}")),
+            client_trid: salvage_client_trid(text),
+        };
+        let text = match xml::decode(frame) {
+            Ok(text) => text,
+            Err(error) => return unreadable(error, &String::from_utf8_lossy(frame)),
+        };
+        match xml::parse(&text, limits) {
+            Ok(root) => Self::read(&root).unwrap_or_else(|refusal| Self::Unreadable {
+                refusal,
+                client_trid: salvage_client_trid(&text),
+            }),
+            Err(error) => unreadable(error, &text),
+        }
+    }
+
+    fn read(root: &Element<'_>) -> Result<Self, Refusal> {
+        if !root.is(EPP.uri, "epp") {
+            return Err(Refusal::misplaced(root, format!("the root must be <epp> in {}", EPP.uri)));
+        }
+        root.allow(&["hello", "command", "extension", "greeting", "response"])?;
+        let [content] = &root.children[..] else {
+            return Err(Refusal::misplaced(root, "<epp> holds one <hello> or one <command>"));
+        };
+        let refuse = |code, reason| Err(Refusal::new(code, reason).at(content));
+        match content.name {
+            "hello" => Ok(Self::Hello),
+            "command" => Command::read(content).map(|command| Self::Command(Box::new(command))),
+            "extension" => {
+                refuse(ResultCode::UnimplementedExtension, "RPP has no protocol extensions")
+            }
+            _ => refuse(ResultCode::UnknownCommand, "only a server sends this"),
+        }
+    }
+}
+
+/// A command whose verb is known. Its details may still be unreadable: the outline is enough to
+/// log it, and to route it to a server that may know better.
+#[derive(Clone, Debug)]
+pub struct Command {
+    pub outline: Outline,
+    pub action: Result<Action, Refusal>,
+    /// The command extensions that `action` does not hold.
+    pub foreign_extensions: Vec<Fragment>,
+}
+
+/// What can be said of a command without understanding its object.
+#[derive(Clone, Debug)]
+pub struct Outline {
+    pub verb: Verb,
+    /// The namespace of the object element.
+    pub object: Option<Arc<str>>,
+    /// The objects' names or identifiers, as spelled.
+    pub names: Vec<String>,
+    /// The namespaces of all command extensions.
+    pub extensions: Vec<Arc<str>>,
+    pub client_trid: Option<TransactionId>,
+}
+
+impl Outline {
+    pub fn kind(&self) -> Option<Kind> {
+        self.object.as_deref().and_then(Kind::of)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, strum::IntoStaticStr)]
+#[strum(serialize_all = "lowercase")]
+pub enum Verb {
+    Login,
+    Logout,
+    Poll { acknowledge: bool },
+    Check,
+    Info,
+    Create,
+    Update,
+    Delete,
+    Renew,
+    Transfer(TransferOperation),
+}
+
+impl Verb {
+    /// The command element's name.
+    pub fn name(self) -> &'static str {
+        self.into()
+    }
+
+    /// Whether the command only reads an object, so that sending it again is harmless.
+    pub fn is_query(self) -> bool {
+        matches!(self, Self::Check | Self::Info | Self::Transfer(TransferOperation::Query))
+    }
+
+    fn read(element: &Element<'_>) -> Result<Self, Refusal> {
+        let name = if *element.namespace == *EPP.uri { element.name } else { "" };
+        Ok(match name {
+            "login" => Self::Login,
+            "logout" => Self::Logout,
+            "poll" => {
+                Self::Poll { acknowledge: element.attribute("op").map(str::trim) != Some("req") }
+            }
+            "check" => Self::Check,
+            "info" => Self::Info,
+            "create" => Self::Create,
+            "update" => Self::Update,
+            "delete" => Self::Delete,
+            "renew" => Self::Renew,
+            "transfer" => Self::Transfer(element.required_attribute("op")?),
+            _ => {
+                let reason = format!("<{}> is not an EPP command", element.name);
+                return Err(Refusal::new(ResultCode::UnknownCommand, reason).at(element));
+            }
+        })
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Action {
+    Login(Login),
+    Logout,
+    Poll(Poll),
+    Check(Check),
+    Info(Info),
+    CreateDomain(Box<domain::Create>),
+    CreateHost(host::Create),
+    CreateContact(Box<contact::Create>),
+    UpdateDomain(Box<domain::Update>),
+    UpdateHost(Box<host::Update>),
+    UpdateContact(Box<contact::Update>),
+    Delete(Target),
+    Renew(domain::Renew),
+    Transfer(Transfer),
+    Foreign(Box<ForeignCommand>),
+}
+
+impl Command {
+    fn read(element: &Element<'_>) -> Result<Self, Refusal> {
+        let is_trailer =
+            |child: &&Element<'_>| child.is(EPP.uri, "extension") || child.is(EPP.uri, "clTRID");
+        let mut verbs = element.children.iter().filter(|child| !is_trailer(child));
+        let body = verbs.next().ok_or_else(|| Refusal::misplaced(element, "<command> is empty"))?;
+        if let Some(second) = verbs.next() {
+            return Err(element.unexpected(second));
+        }
+        element.refuse_text()?;
+        let verb = Verb::read(body)?;
+        let extension = element.optional("extension")?;
+
+        let object = match verb {
+            Verb::Login | Verb::Logout | Verb::Poll { .. } => None,
+            _ => body.children.first(),
+        };
+        let outline = Outline {
+            verb,
+            object: object.map(|object| object.namespace.clone()),
+            names: object.map(names_in).unwrap_or_default(),
+            extensions: extension
+                .iter()
+                .flat_map(|e| &e.children)
+                .map(|e| e.namespace.clone())
+                .collect(),
+            client_trid: element.optional_value_of("clTRID")?,
+        };
+        let (action, foreign_extensions) = match Self::read_action(element, verb, body) {
+            Ok((action, foreign)) => (Ok(action), foreign),
+            Err(refusal) => (Err(refusal), Vec::new()),
+        };
+        Ok(Self { outline, action, foreign_extensions })
+    }
+
+    fn read_action(
+        command: &Element<'_>,
+        verb: Verb,
+        body: &Element<'_>,
+    ) -> Result<(Action, Vec<Fragment>), Refusal> {
+        command.verify_attributes()?;
+        let mut extensions = Extensions::read(command.first("extension"))?;
+        let action = match verb {
+            Verb::Login => {
+                Action::Login(Login::read(body, extensions.take(LOGIN_SEC, "loginSec"))?)
+            }
+            Verb::Logout => Action::Logout,
+            Verb::Poll { .. } => Action::Poll(Poll::read(body)?),
+            _ => Action::read(verb, object_in(body)?, &mut extensions)?,
+        };
+        Ok((action, extensions.into_foreign()?))
+    }
+}
+
+impl Action {
+    /// Reads an object element, taking the extensions that belong to it.
+    pub fn read(
+        verb: Verb,
+        object: &Element<'_>,
+        extensions: &mut Extensions<'_, '_>,
+    ) -> Result<Self, Refusal> {
+        let Some(kind) = Kind::of(&object.namespace) else {
+            return Ok(Self::Foreign(Box::new(ForeignCommand::read(object)?)));
+        };
+        if object.name != verb.name() {
+            let reason = format!("<{}> cannot hold <{}>", verb.name(), object.name);
+            return Err(Refusal::new(ResultCode::UnknownCommand, reason).at(object));
+        }
+        Ok(match (verb, kind) {
+            (Verb::Check, _) => Self::Check(Check::read(object, kind)?),
+            (Verb::Info, Kind::Contact) => Self::Info(Info::read(object, kind)?),
+            (Verb::Info, _) => {
+                Self::Info(Info { ttl: extensions.ttl_mode()?, ..Info::read(object, kind)? })
+            }
+            (Verb::Create, Kind::Domain) => {
+                Self::CreateDomain(domain::Create::read(object, extensions)?.into())
+            }
+            (Verb::Create, Kind::Host) => Self::CreateHost(host::Create::read(object, extensions)?),
+            (Verb::Create, Kind::Contact) => {
+                Self::CreateContact(contact::Create::read(object)?.into())
+            }
+            (Verb::Update, Kind::Domain) => {
+                Self::UpdateDomain(domain::Update::read(object, extensions)?.into())
+            }
+            (Verb::Update, Kind::Host) => {
+                Self::UpdateHost(host::Update::read(object, extensions)?.into())
+            }
+            (Verb::Update, Kind::Contact) => {
+                Self::UpdateContact(contact::Update::read(object)?.into())
+            }
+            (Verb::Delete, _) => {
+                object.allow(&[kind.key()])?;
+                Self::Delete(Target::read(object, kind)?)
+            }
+            (Verb::Renew, Kind::Domain) => Self::Renew(domain::Renew::read(object)?),
+            (Verb::Transfer(operation), Kind::Domain | Kind::Contact) => {
+                Self::Transfer(Transfer::read(object, kind, operation)?)
+            }
+            _ => {
+                let reason = format!("a {kind} has no {} command", verb.name());
+                return Err(Refusal::new(ResultCode::UnimplementedCommand, reason).at(object));
+            }
+        })
+    }
+
+    /// Writes the object element of a command that can travel as a request body.
+    pub fn write_object(&self, w: &mut Writer) {
+        match self {
+            Self::CreateDomain(create) => create.write(w),
+            Self::CreateHost(create) => create.write(w),
+            Self::CreateContact(create) => create.write(w),
+            Self::UpdateDomain(update) => update.write(w),
+            Self::UpdateHost(update) => update.write(w),
+            Self::UpdateContact(update) => update.write(w),
+            Self::Delete(target) => target.write("delete", w, |_| {}),
+            Self::Renew(renew) => renew.write(w),
+            Self::Transfer(transfer) => transfer.write(w),
+            Self::Foreign(command) => w.verbatim(command.xml.as_str()),
+            Self::Login(_) | Self::Logout | Self::Poll(_) | Self::Check(_) | Self::Info(_) => {}
+        }
+    }
+
+    /// Writes the children of `<extension>` that a create or an update holds.
+    pub fn write_extensions(&self, w: &mut Writer) {
+        match self {
+            Self::CreateDomain(create) => create.write_extensions(w),
+            Self::CreateHost(create) => ttl::write("create", &create.ttls, w),
+            Self::UpdateDomain(update) => update.write_extensions(w),
+            Self::UpdateHost(update) => ttl::write("update", &update.ttls, w),
+            _ => {}
+        }
+    }
+
+    /// Whether this is an update that asks for nothing, leaving foreign extensions aside.
+    pub fn is_empty_update(&self) -> bool {
+        match self {
+            Self::UpdateDomain(update) => !update.changes_members() && update.restore.is_none(),
+            Self::UpdateHost(update) => update.is_empty(),
+            Self::UpdateContact(update) => update.is_empty(),
+            _ => false,
+        }
+    }
+}
+
+fn object_in<'e, 'a>(body: &'e Element<'a>) -> Result<&'e Element<'a>, Refusal> {
+    body.refuse_text()?;
+    match &body.children[..] {
+        [object] if object.namespace != body.namespace && !object.namespace.is_empty() => {
+            Ok(object)
+        }
+        [] => {
+            let reason = format!("<{}> needs an object element", body.name);
+            Err(Refusal::new(ResultCode::ParameterMissing, reason).at(body))
+        }
+        [.., last] => Err(body.unexpected(last)),
+    }
+}
+
+fn names_in(object: &Element<'_>) -> Vec<String> {
+    let key = match Kind::of(&object.namespace) {
+        Some(kind) => kind.key(),
+        // Of an unknown mapping, only what is surely an identifier: this reaches the log.
+        None => object.first("name").map_or("id", |_| "name"),
+    };
+    object.all(key).map(|name| name.text.trim_ascii().to_owned()).collect()
+}
+
+/// Finds the clTRID in a frame that is not a command, or not even XML.
+fn salvage_client_trid(text: &str) -> Option<TransactionId> {
+    let (before_end_tag, _) = text.rsplit_once("clTRID>")?;
+    let (_, from_value) = before_end_tag.rsplit_once("clTRID>")?;
+    let (value, _) = from_value.split_once('<')?;
+    quick_xml::escape::unescape(value).ok()?.parse().ok()
+}

@@ -1,0 +1,71 @@
+//! A contact's exceptions to the server's disclosure policy (RFC 5733 §2.9).
+
+use std::collections::BTreeSet;
+
+use super::Form;
+use crate::epp::Refusal;
+use crate::epp::value::Flag;
+use crate::epp::xml::{Element, Writer};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Disclose {
+    /// Whether the items are to be published or withheld.
+    pub flag: bool,
+    pub items: BTreeSet<Item>,
+}
+
+/// In the schema's order; spelled as the element, then the postal form.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::AsRefStr, strum::EnumString,
+)]
+#[strum(serialize_all = "lowercase")]
+pub enum Item {
+    #[strum(serialize = "name:int")]
+    NameInternational,
+    #[strum(serialize = "name:loc")]
+    NameLocalised,
+    #[strum(serialize = "org:int")]
+    OrganisationInternational,
+    #[strum(serialize = "org:loc")]
+    OrganisationLocalised,
+    #[strum(serialize = "addr:int")]
+    AddressInternational,
+    #[strum(serialize = "addr:loc")]
+    AddressLocalised,
+    Voice,
+    Fax,
+    Email,
+}
+
+impl Disclose {
+    /// The `<disclose>` child of `parent`.
+    pub(super) fn read(parent: &Element<'_>) -> Result<Option<Self>, Refusal> {
+        let Some(element) = parent.optional("disclose")? else {
+            return Ok(None);
+        };
+        element.allow(&["name", "org", "addr", "voice", "fax", "email"])?;
+        let item = |child: &Element<'_>| {
+            let spelling = match child.name {
+                "voice" | "fax" | "email" => child.name.to_owned(),
+                name => format!("{name}:{}", child.required_attribute::<Form>("type")?),
+            };
+            spelling.parse().map_err(|_| element.unexpected(child))
+        };
+        Ok(Some(Self {
+            flag: element.required_attribute::<Flag>("flag")?.0,
+            items: element.children.iter().map(item).collect::<Result<_, _>>()?,
+        }))
+    }
+
+    pub(super) fn write(disclose: Option<&Self>, w: &mut Writer) {
+        let Some(disclose) = disclose else { return };
+        w.element("disclose").flag("flag", disclose.flag).children(|w| {
+            for item in &disclose.items {
+                match item.as_ref().split_once(':') {
+                    Some((name, form)) => w.element(name).attribute("type", form).empty(),
+                    None => w.element(item.as_ref()).empty(),
+                }
+            }
+        });
+    }
+}

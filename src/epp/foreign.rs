@@ -1,0 +1,54 @@
+//! Commands on objects of a namespace that the gateway has no model of.
+//!
+//! EPP mappings follow the pattern of RFC 5731 closely enough to find what the XML dialect
+//! needs for a URL. The rest travels untouched.
+
+use super::domain::Period;
+use super::object::Authorisation;
+use super::time::Day;
+use super::value::Label;
+use super::xml::{Element, Fragment};
+use super::{Refusal, ResultCode};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct ForeignCommand {
+    pub xml: Fragment,
+    /// The name of the identifying element: the first child.
+    pub key: String,
+    /// The text of every such element. Only a check has several.
+    pub ids: Vec<Label>,
+    pub authorisation: Option<Authorisation>,
+    pub current_expiry: Option<Day>,
+    pub period: Option<Period>,
+    /// The first child that none of the fields above stands for.
+    pub further_child: Option<String>,
+}
+
+impl ForeignCommand {
+    pub(super) fn read(element: &Element<'_>) -> Result<Self, Refusal> {
+        let key = element.children.first().map_or("", |first| first.name);
+        let ids: Vec<Label> = element.all(key).filter_map(|id| id.value().ok()).collect();
+        if ids.iter().any(|id| matches!(id.as_str(), "." | "..")) {
+            let reason = "an identifier cannot be . or ..";
+            return Err(Refusal::new(ResultCode::ValueSyntax, reason).at(element));
+        }
+        let mut command = Self {
+            xml: element.into(),
+            key: key.to_owned(),
+            ids,
+            authorisation: Authorisation::read(element).unwrap_or_default(),
+            current_expiry: element.optional_value_of("curExpDate").unwrap_or_default(),
+            period: Period::read(element).unwrap_or_default(),
+            further_child: None,
+        };
+        let understood = |child: &&Element<'_>| match child.name {
+            "authInfo" => command.authorisation.is_some(),
+            "curExpDate" => command.current_expiry.is_some(),
+            "period" => command.period.is_some(),
+            name => name == key && child.value::<Label>().is_ok(),
+        };
+        let further = element.children.iter().find(|child| !understood(child));
+        command.further_child = further.map(|child| child.name.to_owned());
+        Ok(command)
+    }
+}

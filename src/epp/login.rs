@@ -1,0 +1,105 @@
+//! `<login>` (RFC 5730 §2.9.1.1), with the longer passwords of RFC 8807.
+
+use super::greeting::Services;
+use super::namespace::{EPP, LOGIN_SEC};
+use super::value::{AnyToken, ClientId, Language, Secret, Token};
+use super::xml::{Element, Writer};
+use super::{Refusal, ResultCode};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Login {
+    pub registrar: ClientId,
+    pub password: Secret,
+    pub new_password: Option<Secret>,
+    pub language: Language,
+    pub services: Services,
+}
+
+impl Login {
+    pub(super) fn read(
+        element: &Element<'_>,
+        security: Option<&Element<'_>>,
+    ) -> Result<Self, Refusal> {
+        element.allow(&["clID", "pw", "newPW", "options", "svcs"])?;
+        if let Some(security) = security {
+            security.allow(&["userAgent", "pw", "newPW"])?;
+        }
+        let options = element.required("options")?;
+        options.allow(&["version", "lang"])?;
+        let version = options.required("version")?;
+        if version.value::<AnyToken>()?.as_str() != "1.0" {
+            let reason = "the only version is 1.0";
+            return Err(Refusal::new(ResultCode::UnimplementedVersion, reason).at(version));
+        }
+        let services = element.required("svcs")?;
+        services.allow(&["objURI", "svcExtension"])?;
+
+        Ok(Self {
+            registrar: element.value_of("clID")?,
+            password: read_password(element, security, "pw")?
+                .ok_or_else(|| Refusal::missing(element, "pw"))?,
+            new_password: read_password(element, security, "newPW")?,
+            language: options.value_of("lang")?,
+            services: Services::read(services),
+        })
+    }
+
+    /// The whole frame. A password that is too long for `<pw>` goes into `loginSec`.
+    pub fn to_xml(&self) -> String {
+        let passwords = [("pw", Some(&self.password)), ("newPW", self.new_password.as_ref())];
+        let given = || passwords.iter().filter_map(|(name, pw)| Some((*name, (*pw)?.expose())));
+        let is_long = |password: &str| password.chars().count() > 16;
+        Writer::document(EPP, "epp", |w| {
+            w.element("command").children(|w| {
+                w.element("login").children(|w| {
+                    w.leaf("clID", &self.registrar);
+                    for (name, password) in given() {
+                        w.leaf(name, if is_long(password) { REDIRECT } else { password });
+                    }
+                    w.element("options").children(|w| {
+                        w.leaf("version", "1.0");
+                        w.leaf("lang", &self.language);
+                    });
+                    w.element("svcs").children(|w| self.services.write(w));
+                });
+                let long: Vec<_> = given().filter(|(_, password)| is_long(password)).collect();
+                if !long.is_empty() {
+                    w.element("extension").children(|w| {
+                        w.within(LOGIN_SEC, "loginSec").children(|w| {
+                            long.iter().for_each(|(name, password)| w.leaf(name, password));
+                        });
+                    });
+                }
+            });
+        })
+    }
+}
+
+/// RFC 8807 §3.2: the extension's password counts exactly when the core element says so.
+fn read_password(
+    login: &Element<'_>,
+    security: Option<&Element<'_>>,
+    name: &str,
+) -> Result<Option<Secret>, Refusal> {
+    let core: Option<Token<6, 16>> = login.optional_value_of(name)?;
+    let extended: Option<Token<6, 1024>> =
+        security.map(|element| element.optional_value_of(name)).transpose()?.flatten();
+    let refuse = |code, reason: String| Err(Refusal::new(code, reason).on(LOGIN_SEC, name));
+    match (core.as_deref(), extended.as_deref()) {
+        (core, None) if core != Some(REDIRECT) => Ok(core.map(Secret::new)),
+        (_, None) => {
+            refuse(ResultCode::ParameterMissing, format!("{REDIRECT} needs <loginSec:{name}>"))
+        }
+        (_, Some(REDIRECT)) => {
+            refuse(ResultCode::ValuePolicy, format!("{REDIRECT} is no password"))
+        }
+        (Some(REDIRECT), Some(password)) => Ok(Some(Secret::new(password))),
+        (_, Some(_)) => refuse(
+            ResultCode::ValuePolicy,
+            format!("with <loginSec:{name}>, <{name}> must be {REDIRECT}"),
+        ),
+    }
+}
+
+/// What stands in `<pw>` or `<newPW>` when the password is in the extension.
+pub const REDIRECT: &str = "[LOGIN-SECURITY]";

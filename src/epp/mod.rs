@@ -1,0 +1,37 @@
+//! EPP on the wire: framing, XML in and out, typed commands and responses.
+//!
+//! Reading is strict about meaning and lenient about form. Writing is valid by construction:
+//! a response holds only values whose types enforce the schemas' limits.
+//! Nothing here holds a socket or reads a clock.
+
+pub mod check;
+pub mod code;
+pub mod command;
+pub mod contact;
+pub mod domain;
+pub mod extension;
+pub mod foreign;
+pub mod frame;
+pub mod greeting;
+pub mod host;
+pub mod login;
+pub mod name;
+pub mod namespace;
+pub mod object;
+pub mod poll;
+mod read;
+pub mod refusal;
+pub mod response;
+pub mod status;
+pub mod time;
+pub mod transfer;
+pub mod value;
+pub mod xml;
+
+pub use code::ResultCode;
+pub use command::{Action, Command, Outline, Request, Verb};
+pub use name::Name;
+pub use object::{Kind, Target};
+pub use refusal::Refusal;
+pub use response::Response;
+pub use time::Time;

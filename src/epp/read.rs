@@ -1,0 +1,165 @@
+//! Reading typed values out of elements, with a refusal that names whatever is wrong.
+//!
+//! Children may come in any order, but none may be unknown or repeated beyond the schema.
+
+use std::str::FromStr;
+
+use super::namespace::Namespace;
+use super::value::{Edit, Invalid};
+use super::xml::Element;
+use super::{Refusal, ResultCode};
+
+/// A type that an element's or an attribute's text can be read as.
+pub trait Value: FromStr<Err: Into<Invalid>> {}
+
+impl<T: FromStr<Err: Into<Invalid>>> Value for T {}
+
+impl<'a> Element<'a> {
+    /// Refuses stray text, and any child that is not one of `names` in this namespace.
+    pub(super) fn allow(&self, names: &[&str]) -> Result<(), Refusal> {
+        let known =
+            |child: &&Self| child.namespace == self.namespace && names.contains(&child.name);
+        match self.children.iter().find(|child| !known(child)) {
+            Some(child) => Err(self.unexpected(child)),
+            None => self.refuse_text(),
+        }
+    }
+
+    pub(super) fn refuse_text(&self) -> Result<(), Refusal> {
+        if self.text.trim_ascii().is_empty() {
+            return Ok(());
+        }
+        Err(Refusal::misplaced(self, format!("<{}> cannot hold text", self.name)))
+    }
+
+    pub(super) fn unexpected(&self, child: &Self) -> Refusal {
+        Refusal::misplaced(child, format!("<{}> is not allowed in <{}>", child.name, self.name))
+    }
+
+    pub(super) fn optional(&self, name: &str) -> Result<Option<&Self>, Refusal> {
+        let mut found = self.children.iter().filter(|child| child.is(&self.namespace, name));
+        match (found.next(), found.next()) {
+            (first, None) => Ok(first),
+            (_, Some(second)) => Err(Refusal::misplaced(second, format!("<{name}> is repeated"))),
+        }
+    }
+
+    pub(super) fn required(&self, name: &str) -> Result<&Self, Refusal> {
+        self.optional(name)?.ok_or_else(|| Refusal::missing(self, name))
+    }
+
+    /// An optional child; one that is blank counts as absent.
+    pub(super) fn filled(&self, name: &str) -> Result<Option<&Self>, Refusal> {
+        Ok(self.optional(name)?.filter(|child| !child.is_blank()))
+    }
+
+    /// Reads every child of a name, of which there may be `limit`.
+    pub(super) fn each<T>(
+        &self,
+        name: &str,
+        limit: usize,
+        read: impl FnMut(&Element<'a>) -> Result<T, Refusal>,
+    ) -> Result<Vec<T>, Refusal> {
+        if let Some(surplus) = self.all(name).nth(limit) {
+            let reason = format!("<{}> holds at most {limit} of <{name}>", self.name);
+            return Err(Refusal::new(ResultCode::ValueRange, reason).at(surplus));
+        }
+        self.all(name).map(read).collect()
+    }
+
+    /// The text of an element that may have no children.
+    pub(super) fn content(&self) -> Result<&str, Refusal> {
+        match self.children.first() {
+            Some(child) => Err(self.unexpected(child)),
+            None => Ok(&self.text),
+        }
+    }
+
+    pub(super) fn value<T: Value>(&self) -> Result<T, Refusal> {
+        self.value_with(|text| text.parse().map_err(Into::into))
+    }
+
+    pub(super) fn value_with<T>(
+        &self,
+        parse: impl FnOnce(&str) -> Result<T, Invalid>,
+    ) -> Result<T, Refusal> {
+        let text = self.content()?.trim_ascii();
+        parse(text).map_err(|invalid| {
+            let refusal = Refusal::invalid(format_args!("<{}>", self.name), &invalid).at(self);
+            if matches!(self.name, "pw" | "newPW") { refusal } else { refusal.quoting(text) }
+        })
+    }
+
+    pub(super) fn value_of<T: Value>(&self, name: &str) -> Result<T, Refusal> {
+        self.required(name)?.value()
+    }
+
+    /// The value of an optional child; one that is blank counts as absent.
+    pub(super) fn optional_value_of<T: Value>(&self, name: &str) -> Result<Option<T>, Refusal> {
+        match self.optional(name)? {
+            Some(child) if !child.content()?.trim_ascii().is_empty() => child.value().map(Some),
+            _ => Ok(None),
+        }
+    }
+
+    /// A child of `<chg>`, where a blank one clears the value.
+    pub(super) fn edit_of<T: Value>(&self, name: &str) -> Result<Edit<T>, Refusal> {
+        match self.optional(name)? {
+            None => Ok(Edit::Keep),
+            Some(_) => self.optional_value_of(name).map(Edit::from),
+        }
+    }
+
+    pub(super) fn optional_attribute<T: Value>(&self, name: &str) -> Result<Option<T>, Refusal> {
+        let Some(text) = self.attribute(name).map(str::trim_ascii).filter(|text| !text.is_empty())
+        else {
+            return Ok(None);
+        };
+        text.parse::<T>().map(Some).map_err(|invalid| {
+            Refusal::invalid(format_args!("{name} of <{}>", self.name), &invalid.into()).at(self)
+        })
+    }
+
+    pub(super) fn required_attribute<T: Value>(&self, name: &str) -> Result<T, Refusal> {
+        self.optional_attribute(name)?.ok_or_else(|| {
+            let reason = format!("<{}> needs the attribute {name}", self.name);
+            Refusal::new(ResultCode::ParameterMissing, reason).at(self)
+        })
+    }
+
+    /// Refuses an attribute that no schema of ours gives to an element of that name, so that a
+    /// misspelt one is not dropped in silence.
+    pub(super) fn verify_attributes(&self) -> Result<(), Refusal> {
+        if Namespace::known(&self.namespace).is_none() {
+            return Ok(());
+        }
+        let allowed: &[&str] = match self.name {
+            // The schemas leave these open.
+            "hello" | "logout" | "null" | "preData" | "postData" | "resReason" | "statement"
+            | "other" => return Ok(()),
+            "addr" => &["ip", "type"],
+            "contact" | "org" | "postalInfo" => &["type"],
+            "disclose" => &["flag"],
+            "fax" | "voice" => &["x"],
+            "hostAddr" => &["ip"],
+            "info" => &["policy"],
+            "name" => &["hosts", "type"],
+            "period" => &["unit"],
+            "poll" => &["op", "msgID"],
+            "pw" => &["roid"],
+            "restore" | "transfer" => &["op"],
+            "status" => &["s", "lang"],
+            "ttl" => &["for", "custom"],
+            "update" => &["urgent"],
+            _ => &[],
+        };
+        if let Some(attribute) = self.attributes.iter().find(|a| !allowed.contains(&a.name)) {
+            let reason = format!("<{}> has no attribute {}", self.name, attribute.name);
+            return Err(Refusal::misplaced(self, reason));
+        }
+        self.children.iter().try_for_each(Self::verify_attributes)
+    }
+}
+
+/// For a list on which the schema puts no bound; the frame's limits still do.
+pub(super) const UNBOUNDED: usize = usize::MAX;

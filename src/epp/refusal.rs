@@ -1,0 +1,104 @@
+//! Why a command is not carried out, in the form in which the registrar is told.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::ResultCode;
+use super::namespace::Namespace;
+use super::value::Invalid;
+use super::xml::{Element, Writer};
+
+/// A result code with the element at fault and a reason: what `<extValue>` holds.
+///
+/// A reason may quote the registrar's data, so it goes to the registrar and never to a log.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Refusal {
+    pub code: ResultCode,
+    pub culprit: Option<Box<Culprit>>,
+    pub reason: String,
+}
+
+impl Refusal {
+    pub fn new(code: ResultCode, reason: impl Into<String>) -> Self {
+        Self { code, culprit: None, reason: reason.into() }
+    }
+
+    /// Something that EPP allows and that cannot be carried upstream.
+    pub fn unsupported(reason: impl Into<String>) -> Self {
+        Self::new(ResultCode::UnimplementedOption, reason)
+    }
+
+    /// A well-formed request that makes no sense for the object as it is.
+    pub fn policy(reason: impl Into<String>) -> Self {
+        Self::new(ResultCode::ValuePolicy, reason)
+    }
+
+    pub fn missing(parent: &Element<'_>, name: &str) -> Self {
+        Self::new(ResultCode::ParameterMissing, format!("<{}> needs <{name}>", parent.name))
+            .blaming(Culprit::new(parent.namespace.clone(), name))
+    }
+
+    /// An element that the schema does not allow where it stands.
+    pub fn misplaced(element: &Element<'_>, reason: impl Into<String>) -> Self {
+        Self::new(ResultCode::CommandSyntax, reason).at(element)
+    }
+
+    pub fn invalid(subject: impl fmt::Display, invalid: &Invalid) -> Self {
+        let code = match invalid {
+            Invalid::Syntax(_) => ResultCode::ValueSyntax,
+            Invalid::Range(_) => ResultCode::ValueRange,
+        };
+        Self::new(code, format!("{subject} {invalid}"))
+    }
+
+    /// Names an element of the command, without its content.
+    pub fn at(self, element: &Element<'_>) -> Self {
+        self.blaming(Culprit::new(element.namespace.clone(), element.name))
+    }
+
+    /// Names an element by its place in a schema.
+    pub fn on(self, namespace: Namespace, name: &str) -> Self {
+        self.blaming(Culprit::new(namespace.uri.into(), name))
+    }
+
+    /// Adds the offending value to the element named before. Never for a secret.
+    pub fn quoting(mut self, value: impl fmt::Display) -> Self {
+        if let Some(culprit) = &mut self.culprit {
+            culprit.text = value.to_string().chars().take(MAX_QUOTE).collect();
+        }
+        self
+    }
+
+    fn blaming(mut self, culprit: Culprit) -> Self {
+        self.culprit = Some(Box::new(culprit));
+        self
+    }
+}
+
+/// The element that a refusal is about.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Culprit {
+    namespace: Arc<str>,
+    name: String,
+    text: String,
+}
+
+impl Culprit {
+    fn new(namespace: Arc<str>, name: &str) -> Self {
+        Self { namespace, name: name.to_owned(), text: String::new() }
+    }
+
+    pub(super) fn copy_of(leaf: &Element<'_>) -> Self {
+        Self { text: leaf.text.to_string(), ..Self::new(leaf.namespace.clone(), leaf.name) }
+    }
+
+    pub(super) fn write(&self, w: &mut Writer) {
+        let tag = match Namespace::known(&self.namespace) {
+            Some(namespace) => w.within(namespace, &self.name),
+            None => w.within_unknown(&self.namespace, &self.name),
+        };
+        tag.optional_text(Some(&self.text).filter(|text| !text.is_empty()));
+    }
+}
+
+const MAX_QUOTE: usize = 255;

@@ -1,0 +1,283 @@
+//! What a server answers (RFC 5730 §2.6).
+
+use super::check::Checked;
+use super::extension::ResponseExtension;
+use super::greeting::Services;
+use super::namespace::{EPP, Namespace};
+use super::object::Created;
+use super::poll::{Queue, Review};
+use super::refusal::Culprit;
+use super::transfer::TransferState;
+use super::value::{AnyLine, TransactionId};
+use super::xml::{Element, Fragment, Writer};
+use super::{Kind, Refusal, ResultCode, contact, domain, host};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Response {
+    pub code: ResultCode,
+    pub details: Vec<Detail>,
+    pub queue: Option<Queue>,
+    pub data: Vec<Data>,
+    pub extensions: Vec<ResponseExtension>,
+    /// The upstream's; the session makes one up where there is none.
+    pub server_trid: Option<TransactionId>,
+}
+
+impl Response {
+    pub fn new(code: ResultCode) -> Self {
+        Self {
+            code,
+            details: Vec::new(),
+            queue: None,
+            data: Vec::new(),
+            extensions: Vec::new(),
+            server_trid: None,
+        }
+    }
+
+    pub fn with(mut self, data: impl IntoIterator<Item = Data>) -> Self {
+        self.data.extend(data);
+        self
+    }
+
+    pub fn because(mut self, reason: impl Into<String>) -> Self {
+        self.details.push(Detail { subject: Subject::Unnamed, reason: reason.into() });
+        self
+    }
+
+    /// Holds back what the client did not name at login. In a poll message it moves into
+    /// `<extValue>` instead, so that the message can be read and acknowledged (RFC 9038 §6).
+    pub fn restrict_to(&mut self, services: &Services) {
+        let unnamed = |namespace: &str| !services.contains(namespace);
+        let extensions = self.extensions.extract_if(.., |item| unnamed(item.namespace()));
+        let extensions: Vec<_> = extensions.map(Subject::Extension).collect();
+        if self.code != ResultCode::AckToDequeue {
+            return;
+        }
+        let data = self.data.extract_if(.., |item| unnamed(item.namespace()));
+        for subject in data.map(Subject::Data).chain(extensions) {
+            let reason = format!("{} not in login services", subject.namespace());
+            self.details.push(Detail { subject, reason });
+        }
+    }
+
+    pub fn to_xml(&self, client_trid: Option<&TransactionId>, server_trid: &str) -> String {
+        self.to_xml_in(EPP, "epp", client_trid, server_trid)
+    }
+
+    /// The same response under another root element, as draft-wullink-restful-epp-02 has it.
+    pub fn to_xml_in(
+        &self,
+        envelope: Namespace,
+        root: &str,
+        client_trid: Option<&TransactionId>,
+        server_trid: &str,
+    ) -> String {
+        Writer::document(envelope, root, |w| {
+            w.element("response").children(|w| {
+                w.element("result").attribute("code", self.code.number()).children(|w| {
+                    w.leaf("msg", self.code.text());
+                    self.details.iter().for_each(|detail| detail.write(w));
+                });
+                if let Some(queue) = &self.queue {
+                    queue.write(w);
+                }
+                w.unless_empty("resData", |w| self.data.iter().for_each(|data| data.write(w)));
+                w.unless_empty("extension", |w| self.extensions.iter().for_each(|e| e.write(w)));
+                w.element("trID").children(|w| {
+                    w.leaves("clTRID", client_trid);
+                    w.leaf("svTRID", server_trid);
+                });
+            });
+        })
+    }
+
+    /// Reads the result, the queue and the svTRID of a document whose root holds a response.
+    /// They stand even if [`Response::read_content`] then fails.
+    pub fn read_result(root: &Element<'_>) -> Option<Self> {
+        let element = root.first("response")?;
+        let number = element.first("result")?.attribute("code")?.trim_ascii().parse().ok()?;
+        let code = ResultCode::from_repr(number)?;
+        let server_trid = element.first("trID").and_then(|ids| ids.first("svTRID"));
+        Some(Self {
+            details: element
+                .all("result")
+                .flat_map(|result| Detail::read_all(result, code))
+                .collect(),
+            queue: element.first("msgQ").and_then(|queue| Queue::read(queue).ok()),
+            server_trid: server_trid.and_then(|id| TransactionId::cut(&id.text)),
+            ..Self::new(code)
+        })
+    }
+
+    /// Reads the data and the extensions. Whatever is readable is kept; the error is the first
+    /// part that was not.
+    pub fn read_content(&mut self, root: &Element<'_>) -> Result<(), Refusal> {
+        let items = |name| {
+            let container = root.first("response").and_then(|response| response.first(name));
+            container.into_iter().flat_map(|container| &container.children)
+        };
+        let mut outcome = Ok(());
+        for element in items("resData") {
+            outcome = outcome.and(Data::read(element).map(|data| self.data.push(data)));
+        }
+        for element in items("extension") {
+            outcome =
+                outcome.and(ResponseExtension::read(element).map(|e| self.extensions.push(e)));
+        }
+        outcome
+    }
+}
+
+impl From<Refusal> for Response {
+    fn from(refusal: Refusal) -> Self {
+        let subject = refusal.culprit.map_or(Subject::Unnamed, Subject::Culprit);
+        Self {
+            details: vec![Detail { subject, reason: refusal.reason }],
+            ..Self::new(refusal.code)
+        }
+    }
+}
+
+/// A child of `<resData>`.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Data {
+    Checked(Checked),
+    Created(Created),
+    Domain(Box<domain::Info>),
+    Host(Box<host::Info>),
+    Contact(Box<contact::Info>),
+    Renewed(domain::Renewed),
+    Transfer(Box<TransferState>),
+    Review(Box<Review>),
+    Foreign(Fragment),
+}
+
+impl Data {
+    fn namespace(&self) -> &str {
+        let kind = match self {
+            Self::Checked(checked) => checked.kind,
+            Self::Created(created) => created.target.kind(),
+            Self::Domain(_) | Self::Renewed(_) => Kind::Domain,
+            Self::Host(_) => Kind::Host,
+            Self::Contact(_) => Kind::Contact,
+            Self::Transfer(transfer) => transfer.target.kind(),
+            Self::Review(review) => review.target.kind(),
+            Self::Foreign(fragment) => return &fragment.namespace,
+        };
+        kind.namespace().uri
+    }
+
+    fn read(element: &Element<'_>) -> Result<Self, Refusal> {
+        let Some(kind) = Kind::of(&element.namespace) else {
+            return foreign(element).map(Self::Foreign);
+        };
+        Ok(match (element.name, kind) {
+            ("chkData", _) => Self::Checked(Checked::read(element, kind)?),
+            ("creData", _) => Self::Created(Created::read(element, kind)?),
+            ("infData", Kind::Domain) => Self::Domain(domain::Info::read(element)?.into()),
+            ("infData", Kind::Host) => Self::Host(host::Info::read(element)?.into()),
+            ("infData", Kind::Contact) => Self::Contact(contact::Info::read(element)?.into()),
+            ("renData", Kind::Domain) => Self::Renewed(domain::Renewed::read(element)?),
+            ("trnData", Kind::Domain | Kind::Contact) => {
+                Self::Transfer(TransferState::read(element, kind)?.into())
+            }
+            ("panData", _) => Self::Review(Review::read(element, kind)?.into()),
+            _ => return Err(not_response_data(element)),
+        })
+    }
+
+    fn write(&self, w: &mut Writer) {
+        match self {
+            Self::Checked(checked) => checked.write(w),
+            Self::Created(created) => created.write(w),
+            Self::Domain(info) => info.write(w),
+            Self::Host(info) => info.write(w),
+            Self::Contact(info) => info.write(w),
+            Self::Renewed(renewed) => renewed.write(w),
+            Self::Transfer(transfer) => transfer.write(w),
+            Self::Review(review) => review.write(w),
+            Self::Foreign(fragment) => w.verbatim(fragment.as_str()),
+        }
+    }
+}
+
+/// An element that passes through, unless it is of a schema of ours and thus out of place.
+pub(super) fn foreign(element: &Element<'_>) -> Result<Fragment, Refusal> {
+    if element.namespace.is_empty() || Namespace::known(&element.namespace).is_some() {
+        return Err(not_response_data(element));
+    }
+    Ok(element.into())
+}
+
+fn not_response_data(element: &Element<'_>) -> Refusal {
+    Refusal::misplaced(element, format!("<{}> is not response data", element.name))
+}
+
+/// `<extValue>`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Detail {
+    subject: Subject,
+    pub reason: String,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+enum Subject {
+    Unnamed,
+    Culprit(Box<Culprit>),
+    Data(Data),
+    Extension(ResponseExtension),
+}
+
+impl Subject {
+    fn namespace(&self) -> &str {
+        match self {
+            Self::Unnamed | Self::Culprit(_) => "",
+            Self::Data(data) => data.namespace(),
+            Self::Extension(extension) => extension.namespace(),
+        }
+    }
+}
+
+impl Detail {
+    /// Everything that a `<result>` says beyond its code, a failure's own wording included.
+    fn read_all(result: &Element<'_>, code: ResultCode) -> Vec<Self> {
+        let subject = |value: Option<&Element<'_>>| match value.and_then(|v| v.children.first()) {
+            Some(element) if element.namespace == result.namespace => Subject::Unnamed,
+            Some(element) if element.children.is_empty() && element.attributes.is_empty() => {
+                Subject::Culprit(Culprit::copy_of(element).into())
+            }
+            Some(element) => Subject::Data(Data::Foreign(element.into())),
+            None => Subject::Unnamed,
+        };
+        let read = |child: &Element<'_>| {
+            let (subject, reason) = match child.name {
+                "msg" if code.is_success() || child.text.trim_ascii() == code.text() => {
+                    return None;
+                }
+                "msg" => (Subject::Unnamed, &*child.text),
+                "value" => (subject(Some(child)), code.text()),
+                "extValue" => (subject(child.first("value")), &*child.first("reason")?.text),
+                _ => return None,
+            };
+            Some(Self { subject, reason: reason.to_owned() })
+        };
+        result.children.iter().filter_map(read).collect()
+    }
+
+    fn write(&self, w: &mut Writer) {
+        w.element("extValue").children(|w| {
+            w.element("value").children(|w| match &self.subject {
+                // The schema demands an element; this one is the custom where none applies.
+                Subject::Unnamed => w.element("undef").empty(),
+                Subject::Culprit(culprit) => culprit.write(w),
+                Subject::Data(data) => data.write(w),
+                Subject::Extension(extension) => extension.write(w),
+            });
+            w.leaf(
+                "reason",
+                self.reason.parse::<AnyLine>().as_deref().unwrap_or("No reason given"),
+            );
+        });
+    }
+}

@@ -1,0 +1,104 @@
+//! Times and dates as EPP writes them.
+
+use std::fmt;
+use std::str::FromStr;
+
+use jiff::Timestamp;
+use jiff::civil::{Date, DateTime};
+use jiff::tz::Offset;
+
+use super::value::Invalid;
+
+/// An instant that XML Schema's `dateTime` can hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Time(Timestamp);
+
+impl Time {
+    pub fn timestamp(self) -> Timestamp {
+        self.0
+    }
+
+    pub fn utc_date(self) -> Date {
+        Offset::UTC.to_datetime(self.0).date()
+    }
+}
+
+impl From<Timestamp> for Time {
+    /// XML Schema has no year zero, so anything earlier becomes the start of year one.
+    fn from(timestamp: Timestamp) -> Self {
+        Self(timestamp.max(YEAR_ONE))
+    }
+}
+
+impl FromStr for Time {
+    type Err = Invalid;
+
+    /// A time without a zone is taken as UTC, the only zone that RFC 5731 §2.4 allows.
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let in_utc = || Offset::UTC.to_timestamp(text.parse::<DateTime>().ok()?).ok();
+        match text.parse().ok().or_else(in_utc) {
+            Some(timestamp) if timestamp >= YEAR_ONE => Ok(Self(timestamp)),
+            _ => Err(Invalid::syntax("must be a time, such as 2027-03-09T14:21:07.0Z")),
+        }
+    }
+}
+
+impl fmt::Display for Time {
+    /// UTC with one to six fraction digits: the only form that every client parses.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut microseconds = Offset::UTC.to_datetime(self.0).subsec_nanosecond() / 1000;
+        let mut digits = 6;
+        while digits > 1 && microseconds % 10 == 0 {
+            microseconds /= 10;
+            digits -= 1;
+        }
+        write!(f, "{:.digits$}", self.0)
+    }
+}
+
+/// XML Schema's `date`. A zone is ignored; of a whole timestamp, the UTC date counts.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Day(pub Date);
+
+impl FromStr for Day {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let date = match text.split_at_checked(10) {
+            Some((_, rest)) if rest.starts_with('T') => text.parse().ok().map(Time::utc_date),
+            Some((date, zone)) if format!("{date}T00:00:00{zone}").parse::<Time>().is_ok() => {
+                date.parse().ok()
+            }
+            _ => None,
+        };
+        date.map(Self).ok_or(Invalid::syntax("must be a date, such as 2027-03-09"))
+    }
+}
+
+const YEAR_ONE: Timestamp = Timestamp::constant(-62_135_596_800, 0);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn times_are_utc_with_one_to_six_fraction_digits() {
+        for (text, written) in [
+            ("2024-04-03T22:00:00Z", "2024-04-03T22:00:00.0Z"),
+            ("2024-04-03T22:00:00", "2024-04-03T22:00:00.0Z"),
+            ("2024-04-04T00:00:00.120+02:00", "2024-04-03T22:00:00.12Z"),
+            ("2024-04-03T23:59:59.999999999Z", "2024-04-03T23:59:59.999999Z"),
+        ] {
+            assert_eq!(text.parse::<Time>().unwrap().to_string(), written);
+        }
+    }
+
+    #[test]
+    fn a_date_may_carry_a_zone() {
+        for text in ["2027-03-09", "2027-03-09Z", "2027-03-09+02:00", "2027-03-10T01:00:00+02:00"] {
+            assert_eq!(text.parse::<Day>().unwrap().0.to_string(), "2027-03-09", "{text}");
+        }
+        assert!("2027-02-30".parse::<Day>().is_err());
+        assert!("2027-03-09x".parse::<Day>().is_err());
+    }
+}

@@ -1,0 +1,112 @@
+//! The XML beneath EPP: a bounded, namespace-aware tree to read, and a writer that cannot
+//! produce ill-formed output.
+
+mod decode;
+mod fragment;
+mod parse;
+mod write;
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+pub use decode::decode;
+pub use fragment::{Fragment, Markup};
+pub use parse::{Limits, parse};
+pub use write::{Writer, escape};
+
+/// An element, borrowing from the document's text.
+#[derive(Debug)]
+pub struct Element<'a> {
+    /// Empty for an element in no namespace.
+    pub namespace: Arc<str>,
+    pub prefix: &'a str,
+    pub name: &'a str,
+    /// Without namespace declarations and `xsi:` hints.
+    pub attributes: Vec<Attribute<'a>>,
+    pub children: Vec<Element<'a>>,
+    /// The element's own character data, joined, with references resolved.
+    pub text: Cow<'a, str>,
+    /// The element as it was written, from its start tag to its end tag.
+    pub source: &'a str,
+    /// Where `source` begins in the document.
+    pub offset: usize,
+    /// The length of the start tag within `source`.
+    start_tag: usize,
+    /// The declarations in force at this element, its own included.
+    scope: Scope<'a>,
+}
+
+#[derive(Debug)]
+pub struct Attribute<'a> {
+    /// With its prefix, if it has one.
+    pub name: &'a str,
+    pub value: Cow<'a, str>,
+}
+
+impl<'a> Element<'a> {
+    pub fn is(&self, namespace: &str, name: &str) -> bool {
+        self.name == name && *self.namespace == *namespace
+    }
+
+    pub fn attribute(&self, name: &str) -> Option<&str> {
+        let attribute = self.attributes.iter().find(|attribute| attribute.name == name)?;
+        Some(&attribute.value)
+    }
+
+    /// The children of this name in the element's own namespace.
+    pub fn all<'s>(&'s self, name: &'s str) -> impl Iterator<Item = &'s Element<'a>> {
+        self.children.iter().filter(move |child| child.is(&self.namespace, name))
+    }
+
+    /// The first child of this name in the element's own namespace.
+    pub fn first(&self, name: &str) -> Option<&Element<'a>> {
+        self.children.iter().find(|child| child.is(&self.namespace, name))
+    }
+
+    /// Whether neither the element nor any descendant holds more than white space.
+    pub fn is_blank(&self) -> bool {
+        self.text.trim_ascii().is_empty() && self.children.iter().all(Self::is_blank)
+    }
+
+    /// Where the source between the start tag and the end tag lies in the document.
+    pub fn content_range(&self) -> std::ops::Range<usize> {
+        let end_tag = self.source.rfind('<').unwrap_or(0).max(self.start_tag);
+        self.offset + self.start_tag..self.offset + end_tag
+    }
+}
+
+/// Why a document cannot be read. The message never quotes character data, which may be secret.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("{problem} (line {line})")]
+pub struct Malformed {
+    pub problem: Cow<'static, str>,
+    pub line: usize,
+}
+
+impl Malformed {
+    fn at(preceding: &[u8], problem: impl Into<Cow<'static, str>>) -> Self {
+        let line = 1 + preceding.iter().filter(|&&byte| byte == b'\n').count();
+        Self { problem: problem.into(), line }
+    }
+}
+
+/// Namespace declarations, innermost first.
+type Scope<'a> = Option<Arc<Binding<'a>>>;
+
+#[derive(Debug)]
+struct Binding<'a> {
+    prefix: &'a str,
+    uri: Arc<str>,
+    /// The offset of the element that declares it.
+    declared_at: usize,
+    outer: Scope<'a>,
+}
+
+fn bindings<'s, 'a>(scope: &'s Scope<'a>) -> impl Iterator<Item = &'s Binding<'a>> {
+    std::iter::successors(scope.as_deref(), |binding| binding.outer.as_deref())
+}
+
+/// XML 1.0 §2.2.
+fn is_xml_char(c: char) -> bool {
+    matches!(c, '\t' | '\n' | '\r' | ' '..='\u{FFFD}' | '\u{10000}'..)
+}

@@ -1,0 +1,334 @@
+//! Builds the tree, with the well-formedness checks that quick-xml leaves to its caller.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use quick_xml::events::attributes::Attributes;
+use quick_xml::events::{BytesRef, Event};
+use quick_xml::{Reader, XmlVersion};
+
+use super::{Attribute, Binding, Element, Malformed, Scope, bindings, is_xml_char};
+
+/// Bounds on a document's tree. Work is linear in the text up to them.
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    pub depth: usize,
+    pub elements: usize,
+}
+
+impl Default for Limits {
+    /// Roomy enough for any response, and safe for the recursion that walks a tree.
+    fn default() -> Self {
+        Self { depth: 128, elements: 100_000 }
+    }
+}
+
+pub fn parse(text: &str, limits: Limits) -> Result<Element<'_>, Malformed> {
+    let mut builder = Builder { text, limits, open: Vec::new(), root: None, count: 0, offset: 0 };
+    builder.run().map_err(|problem| Malformed::at(&text.as_bytes()[..builder.offset], problem))
+}
+
+type Problem = Cow<'static, str>;
+
+struct Builder<'a> {
+    text: &'a str,
+    limits: Limits,
+    open: Vec<Element<'a>>,
+    root: Option<Element<'a>>,
+    count: usize,
+    /// Where the event in hand begins.
+    offset: usize,
+}
+
+impl<'a> Builder<'a> {
+    fn run(&mut self) -> Result<Element<'a>, Problem> {
+        self.verify_characters()?;
+        let mut reader = Reader::from_str(self.text);
+        reader.config_mut().check_comments = true;
+        loop {
+            let event = reader.read_event().map_err(describe)?;
+            let end = reader.buffer_position() as usize;
+            match event {
+                Event::Start(_) => self.open(end, ">")?,
+                Event::Empty(_) => {
+                    self.open(end, "/>")?;
+                    self.close(end)?;
+                }
+                Event::End(_) => self.close(end)?,
+                Event::Text(text) if text.contains("]]>") => return Err("]]> in text".into()),
+                Event::Text(text) => self.append(text.xml10_content())?,
+                Event::CData(text) => self.append(text.xml10_content())?,
+                Event::GeneralRef(reference) => self.append(resolve(&reference)?)?,
+                Event::DocType(_) => return Err("a DOCTYPE is not allowed".into()),
+                Event::Decl(_) if self.count > 0 => return Err("a misplaced declaration".into()),
+                Event::PI(_) if !self.names_its_target(end) => return Err(BAD_NAME.into()),
+                Event::Decl(_) | Event::PI(_) | Event::Comment(_) => {}
+                Event::Eof => break,
+            }
+            self.offset = end;
+        }
+        match self.open.last() {
+            Some(element) => Err(format!("<{}> is not closed", element.name).into()),
+            None => self.root.take().ok_or("there is no root element".into()),
+        }
+    }
+
+    fn verify_characters(&mut self) -> Result<(), Problem> {
+        // quick-xml skips a leading mark without counting it, which would shift every offset.
+        if self.text.starts_with('\u{FEFF}') {
+            return Err("a second byte order mark".into());
+        }
+        let plain = |byte: u8| (b' '..0xEF).contains(&byte) | matches!(byte, b'\t' | b'\n' | b'\r');
+        if self.text.bytes().fold(true, |all, byte| all & plain(byte)) {
+            return Ok(());
+        }
+        let Some(offset) = self.text.find(|c| !is_xml_char(c)) else {
+            return Ok(());
+        };
+        self.offset = offset;
+        Err(BAD_CHARACTER.into())
+    }
+
+    fn names_its_target(&self, end: usize) -> bool {
+        let content = self.text.get(self.offset + 2..end - 2).unwrap_or_default();
+        let target = content.split(is_space).next().unwrap_or_default();
+        is_name(target) && !target.eq_ignore_ascii_case("xml")
+    }
+
+    fn open(&mut self, end: usize, terminator: &str) -> Result<(), Problem> {
+        self.count += 1;
+        if self.root.is_some() {
+            return Err("a second root element".into());
+        }
+        if self.open.len() >= self.limits.depth {
+            return Err(format!("elements nest deeper than {}", self.limits.depth).into());
+        }
+        if self.count > self.limits.elements {
+            return Err(format!("there are more than {} elements", self.limits.elements).into());
+        }
+
+        let source = &self.text[self.offset..end];
+        let tag = &source[1..source.len() - terminator.len()];
+        let qualified = tag.split(is_space).next().unwrap_or(tag);
+        let (prefix, name) = split_name(qualified)?;
+        let mut scope = self.open.last().and_then(|parent| parent.scope.clone());
+        let attributes = self.attributes(tag, qualified.len(), &mut scope)?;
+        self.open.push(Element {
+            namespace: namespace_of(prefix, &scope)?,
+            prefix,
+            name,
+            attributes,
+            children: Vec::new(),
+            text: Cow::Borrowed(""),
+            source,
+            offset: self.offset,
+            start_tag: source.len(),
+            scope,
+        });
+        Ok(())
+    }
+
+    /// Reads a tag's attributes, moving its namespace declarations into `scope`.
+    fn attributes(
+        &self,
+        tag: &'a str,
+        start: usize,
+        scope: &mut Scope<'a>,
+    ) -> Result<Vec<Attribute<'a>>, Problem> {
+        let mut attributes = Vec::new();
+        if start == tag.len() {
+            return Ok(attributes);
+        }
+        for (index, attribute) in Attributes::new(tag, start).enumerate() {
+            let attribute = attribute.map_err(|_| BAD_ATTRIBUTE)?;
+            if index >= MAX_ATTRIBUTES {
+                return Err(format!("more than {MAX_ATTRIBUTES} attributes on an element").into());
+            }
+            let name = attribute.key.into_inner();
+            let before = &tag[..name.as_ptr().addr() - tag.as_ptr().addr()];
+            if attribute.value.contains('<') || !before.ends_with(is_space) {
+                return Err(BAD_ATTRIBUTE.into());
+            }
+            let value =
+                attribute.normalized_value(XmlVersion::Implicit1_0).map_err(|_| BAD_REFERENCE)?;
+            if matches!(&value, Cow::Owned(resolved) if !resolved.chars().all(is_xml_char)) {
+                return Err(BAD_CHARACTER.into());
+            }
+            match split_name(name)? {
+                ("", "xmlns") => self.declare("", &value, scope)?,
+                ("xmlns", prefix) => self.declare(prefix, &value, scope)?,
+                _ => attributes.push(Attribute { name, value }),
+            }
+        }
+
+        let mut kept = Vec::new();
+        for attribute in attributes {
+            let is_hint = match attribute.name.split_once(':') {
+                None | Some(("xml", _)) => false,
+                Some((prefix, _)) => *namespace_of(prefix, scope)? == *SCHEMA_INSTANCE,
+            };
+            if !is_hint {
+                kept.push(attribute);
+            }
+        }
+        Ok(kept)
+    }
+
+    fn declare(&self, prefix: &'a str, uri: &str, scope: &mut Scope<'a>) -> Result<(), Problem> {
+        let reserved = prefix == "xmlns" || uri == XMLNS || (prefix == "xml") != (uri == XML);
+        if reserved || (uri.is_empty() && !prefix.is_empty()) {
+            return Err("a namespace declaration that XML forbids".into());
+        }
+        if uri.len() > MAX_URI {
+            return Err(format!("a namespace URI of more than {MAX_URI} bytes").into());
+        }
+        if bindings(scope).count() >= MAX_BINDINGS {
+            return Err(format!("more than {MAX_BINDINGS} namespaces are in scope").into());
+        }
+        let outer = scope.take();
+        *scope =
+            Some(Arc::new(Binding { prefix, uri: uri.into(), declared_at: self.offset, outer }));
+        Ok(())
+    }
+
+    fn close(&mut self, end: usize) -> Result<(), Problem> {
+        let mut element = self.open.pop().ok_or(BAD_END_TAG)?;
+        element.source = &self.text[element.offset..end];
+        match self.open.last_mut() {
+            Some(parent) => parent.children.push(element),
+            None => self.root = Some(element),
+        }
+        Ok(())
+    }
+
+    fn append(&mut self, text: Cow<'a, str>) -> Result<(), Problem> {
+        let blank = text.trim_ascii().is_empty();
+        match self.open.last_mut() {
+            None if blank => {}
+            None => return Err("text outside the root element".into()),
+            Some(element) if element.text.is_empty() => element.text = text,
+            // Indentation between children is not worth an allocation.
+            Some(element) if blank && !element.children.is_empty() => {}
+            Some(element) => element.text.to_mut().push_str(&text),
+        }
+        Ok(())
+    }
+}
+
+fn namespace_of(prefix: &str, scope: &Scope<'_>) -> Result<Arc<str>, Problem> {
+    match bindings(scope).find(|binding| binding.prefix == prefix) {
+        Some(binding) => Ok(binding.uri.clone()),
+        None if prefix.is_empty() => Ok(Arc::default()),
+        None => Err(format!("the prefix {prefix} is not declared").into()),
+    }
+}
+
+fn resolve(reference: &BytesRef<'_>) -> Result<Cow<'static, str>, Problem> {
+    match reference.resolve_char_ref().map_err(|_| BAD_REFERENCE)? {
+        Some(c) if is_xml_char(c) => Ok(c.to_string().into()),
+        Some(_) => Err(BAD_CHARACTER.into()),
+        None => Ok(quick_xml::escape::resolve_xml_entity(reference).ok_or(BAD_REFERENCE)?.into()),
+    }
+}
+
+fn split_name(qualified: &str) -> Result<(&str, &str), Problem> {
+    match qualified.split_once(':') {
+        Some((prefix, name)) if is_name(prefix) && is_name(name) => Ok((prefix, name)),
+        None if is_name(qualified) => Ok(("", qualified)),
+        _ => Err(BAD_NAME.into()),
+    }
+}
+
+/// XML 1.0 §2.3 without the colon, and without the scripts that no EPP schema uses.
+fn is_name(name: &str) -> bool {
+    let starts = |c: char| {
+        c.is_ascii_alphabetic()
+            || matches!(c, '_' | 'À'..='Ö' | 'Ø'..='ö' | 'ø'..='\u{2FF}' | '\u{37F}'..='\u{1FFF}')
+            || matches!(c, '\u{3001}'..='\u{D7FF}')
+    };
+    name.starts_with(starts)
+        && name.chars().all(|c| starts(c) || matches!(c, '0'..='9' | '-' | '.'))
+}
+
+fn is_space(c: char) -> bool {
+    c.is_ascii_whitespace()
+}
+
+/// Our own words: quick-xml's would quote the input, and a stray `&` often sits in a password.
+fn describe(error: quick_xml::Error) -> Problem {
+    use quick_xml::errors::IllFormedError::{MismatchedEndTag, UnclosedReference, UnmatchedEndTag};
+    match error {
+        quick_xml::Error::IllFormed(MismatchedEndTag { .. } | UnmatchedEndTag(_)) => BAD_END_TAG,
+        quick_xml::Error::IllFormed(UnclosedReference) => BAD_REFERENCE,
+        _ => "markup that is broken or not closed",
+    }
+    .into()
+}
+
+const MAX_ATTRIBUTES: usize = 64;
+const MAX_BINDINGS: usize = 64;
+const MAX_URI: usize = 512;
+
+const SCHEMA_INSTANCE: &str = "http://www.w3.org/2001/XMLSchema-instance";
+const XML: &str = "http://www.w3.org/XML/1998/namespace";
+const XMLNS: &str = "http://www.w3.org/2000/xmlns/";
+
+const BAD_ATTRIBUTE: &str = "a malformed or repeated attribute";
+const BAD_CHARACTER: &str = "a control character that XML forbids";
+const BAD_END_TAG: &str = "an end tag that does not match its start tag";
+const BAD_NAME: &str = "a malformed name";
+const BAD_REFERENCE: &str = "an & that begins no known reference; write it as &amp;";
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn text_is_joined_across_references_comments_and_cdata() {
+        let root = parse("<a>x &amp; <!-- c -->&#233;<![CDATA[<b>]]></a>", Limits::default());
+        assert_eq!(root.unwrap().text, "x & é<b>");
+    }
+
+    #[test]
+    fn what_quick_xml_lets_pass_is_refused() {
+        for document in [
+            "",
+            "<a>",
+            "<a/><b/>",
+            "<a/>x",
+            "<1a/>",
+            "<p:a/>",
+            "<a p:b='1'/>",
+            "<a b='1' b='2'/>",
+            "<a b='1'c='2'/>",
+            "<a b='<'/>",
+            "<a b='&#1;'/>",
+            "<a>\u{1}</a>",
+            "<a>&#1;</a>",
+            "<a>\u{FFFF}</a>",
+            "<a>&nbsp;</a>",
+            "<a>]]></a>",
+            "<a><? ?></a>",
+            "<a xmlns:p=''/>",
+            "<!DOCTYPE a><a/>",
+            "\u{FEFF}<a/>",
+        ] {
+            assert!(parse(document, Limits::default()).is_err(), "{document:?}");
+        }
+    }
+
+    #[test]
+    fn limits_are_inclusive() {
+        let limits = Limits { depth: 2, elements: 3 };
+        assert!(parse("<a><b/><c/></a>", limits).is_ok());
+        assert!(parse("<a><b><c/></b></a>", limits).is_err());
+        assert!(parse("<a><b/><c/><d/></a>", limits).is_err());
+    }
+
+    #[test]
+    fn an_error_gives_the_line_and_no_character_data() {
+        let error = parse("<a>\n<pw>top&secret;</pw></a>", Limits::default()).unwrap_err();
+        assert_eq!(error.line, 2);
+        assert!(!error.to_string().contains("secret"));
+    }
+}

@@ -1,0 +1,12 @@
+//! A gateway that lets unmodified EPP clients run a domain registry over RPP.
+//!
+//! The product is the `epp2rpp` binary; [`run`] is all that this library offers.
+
+mod cli;
+mod client;
+mod epp;
+mod text;
+mod tls;
+mod wire;
+
+pub use cli::run;

@@ -7,6 +7,7 @@ mod client;
 mod epp;
 mod text;
 mod tls;
+mod transcript;
 mod wire;
 
 pub use cli::run;

@@ -1,0 +1,206 @@
+//! Compares two responses by what they mean, in near-linear time.
+
+use std::cmp::Ordering;
+use std::collections::BTreeMap;
+
+use super::meaning::{Key, Node};
+use crate::epp::namespace::EPP;
+use crate::epp::xml::Element;
+
+/// Which of the values that differ from server to server are compared all the same.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Options {
+    /// To the second.
+    pub times: bool,
+    pub roids: bool,
+    /// Message ids too.
+    pub transaction_ids: bool,
+}
+
+/// One place in which two responses disagree. The values never hold a secret.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Difference {
+    /// A path without values or indexes, such as `domain:infData/domain:status`.
+    pub element: String,
+    pub expected: String,
+    pub actual: String,
+}
+
+/// The differences between two documents, the result code first.
+pub fn compare(expected: &Element<'_>, actual: &Element<'_>, options: Options) -> Vec<Difference> {
+    let mut walk = Walk::default();
+    walk.repeats(&[&Node::new(expected, options)], &[&Node::new(actual, options)]);
+    walk.found.sort_by_key(|difference| !difference.element.starts_with("result"));
+    walk.found
+}
+
+#[derive(Default)]
+struct Walk<'a> {
+    path: Vec<Key<'a>>,
+    found: Vec<Difference>,
+}
+
+impl<'a> Walk<'a> {
+    /// Compares nodes pair by pair.
+    fn repeats(&mut self, expected: &[&Node<'a>], actual: &[&Node<'a>]) {
+        for index in 0..expected.len().max(actual.len()) {
+            match (expected.get(index), actual.get(index)) {
+                (Some(expected), Some(actual)) if expected.key == actual.key => {
+                    self.pair(expected, actual);
+                }
+                (expected, actual) => {
+                    expected.inspect(|node| self.report(node.key, node.summary(), ABSENT.into()));
+                    actual.inspect(|node| self.report(node.key, ABSENT.into(), node.summary()));
+                }
+            }
+        }
+    }
+
+    fn pair(&mut self, expected: &Node<'a>, actual: &Node<'a>) {
+        if expected.value != actual.value {
+            return self.report(expected.key, expected.summary(), actual.summary());
+        }
+        self.path.push(expected.key);
+        for (key, [expected, actual]) in by_key(expected, actual) {
+            let [expected, actual] =
+                if key.is_ordered() { [expected, actual] } else { unmatched(&expected, &actual) };
+            self.repeats(&expected, &actual);
+        }
+        self.path.pop();
+    }
+
+    fn report(&mut self, key: Key<'a>, expected: String, actual: String) {
+        let is_envelope = |key: &&Key<'_>| matches!(key, Key::Element { namespace, name: "epp" | "response" } if *namespace == EPP.uri);
+        let steps = self.path.iter().skip_while(is_envelope).chain([&key]);
+        let element = steps.map(|key| key.label()).collect::<Vec<_>>().join("/");
+        self.found.push(Difference { element, expected, actual });
+    }
+}
+
+/// The expected nodes of one name, and the actual ones.
+type Sides<'n, 'a> = [Vec<&'n Node<'a>>; 2];
+
+fn by_key<'n, 'a>(
+    expected: &'n Node<'a>,
+    actual: &'n Node<'a>,
+) -> BTreeMap<Key<'a>, Sides<'n, 'a>> {
+    let mut groups = BTreeMap::<_, Sides<'_, '_>>::new();
+    for (side, parent) in [expected, actual].into_iter().enumerate() {
+        for child in &parent.children {
+            groups.entry(child.key).or_default()[side].push(child);
+        }
+    }
+    groups
+}
+
+/// What is left of two sorted lists when the nodes that they share are taken out.
+fn unmatched<'n, 'a>(mut expected: &[&'n Node<'a>], mut actual: &[&'n Node<'a>]) -> Sides<'n, 'a> {
+    let (mut missing, mut extra) = (Vec::new(), Vec::new());
+    while let (Some(left), Some(right)) = (expected.first(), actual.first()) {
+        match left.cmp(right) {
+            Ordering::Less => missing.extend(expected.split_off_first()),
+            Ordering::Greater => extra.extend(actual.split_off_first()),
+            Ordering::Equal => (expected, actual) = (&expected[1..], &actual[1..]),
+        }
+    }
+    missing.extend(expected);
+    extra.extend(actual);
+    [missing, extra]
+}
+
+pub const ABSENT: &str = "(absent)";
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::epp::xml::{Limits, parse};
+
+    /// Each difference between two `<response>` contents, as `element: expected / actual`.
+    fn differences(expected: &str, actual: &str, options: Options) -> Vec<String> {
+        let [expected, actual] = [expected, actual].map(|content| {
+            format!(
+                "<epp xmlns='urn:ietf:params:xml:ns:epp-1.0'
+                   xmlns:d='urn:ietf:params:xml:ns:domain-1.0'
+                   xmlns:dom='urn:ietf:params:xml:ns:domain-1.0'
+                   xmlns:c='urn:ietf:params:xml:ns:contact-1.0'
+                   xmlns:f='urn:ietf:params:xml:ns:epp:fee-1.0'
+                   xmlns:g='urn:ietf:params:xml:ns:fee-0.5'
+                   xmlns:s='urn:ietf:params:xml:ns:secDNS-1.1'><response>{content}</response></epp>"
+            )
+        });
+        let tree = |text| parse(text, Limits::default()).unwrap();
+        let found = compare(&tree(&expected), &tree(&actual), options).into_iter();
+        found.map(|d| format!("{}: {} / {}", d.element, d.expected, d.actual)).collect()
+    }
+
+    #[test]
+    fn spelling_is_no_difference() {
+        for (one, other) in [
+            (
+                "<d:name avail='true'>\n A.example </d:name>",
+                "<dom:name avail='1'>a.example</dom:name>",
+            ),
+            (
+                "<d:status s='a'>Why</d:status><d:status s='b'/>",
+                "<d:status s='b' lang='en'/><d:status s='a'/>",
+            ),
+            ("<d:hostAddr ip='v4'>192.0.2.1</d:hostAddr>", "<d:hostAddr>192.0.2.1</d:hostAddr>"),
+            (
+                "<d:hostAddr ip='v6'>2001:DB8:0::1</d:hostAddr>",
+                "<d:hostAddr ip='v6'>2001:db8::1</d:hostAddr>",
+            ),
+            ("<s:digest>ab01</s:digest>", "<s:digest>AB01</s:digest>"),
+            ("<result code='2303'><msg>No</msg><extValue/></result>", "<result code='2303'/>"),
+            ("<d:roid>A-X</d:roid><trID><svTRID>1</svTRID></trID>", "<d:roid>B-Y</d:roid>"),
+        ] {
+            assert_eq!(differences(one, other, Options::default()), [""; 0], "{one}");
+        }
+    }
+
+    #[test]
+    fn a_difference_names_the_element_and_both_values() {
+        let info = |code, statuses| {
+            format!("<result code='{code}'/><resData><d:infData>{statuses}</d:infData></resData>")
+        };
+        let expected = info(1000, "<d:status s='clientHold'/><d:status s='inactive'/>");
+        assert_eq!(
+            differences(&expected, &info(1001, "<d:status s='inactive'/>"), Options::default()),
+            ["result/@code: 1000 / 1001", "domain:infData/domain:status: clientHold / (absent)"]
+        );
+    }
+
+    #[test]
+    fn street_lines_check_answers_and_namespaces_count() {
+        for (one, other) in [
+            (
+                "<c:street>a</c:street><c:street>b</c:street>",
+                "<c:street>b</c:street><c:street>a</c:street>",
+            ),
+            ("<d:cd>a</d:cd><d:cd>b</d:cd>", "<d:cd>b</d:cd><d:cd>a</d:cd>"),
+            ("<f:fee>1</f:fee>", "<g:fee>1</g:fee>"),
+        ] {
+            assert_eq!(differences(one, other, Options::default()).len(), 2, "{one}");
+        }
+    }
+
+    #[test]
+    fn times_compare_to_the_second_and_only_when_asked() {
+        let expiry = |time| format!("<d:exDate>{time}</d:exDate>");
+        let (noon, times) =
+            (expiry("2030-01-01T12:00:00Z"), Options { times: true, ..Options::default() });
+        assert!(differences(&noon, &expiry("2030-01-01T13:00:00.9+01:00"), times).is_empty());
+        assert_eq!(differences(&noon, &expiry("2030-01-01T12:00:01Z"), times).len(), 1);
+        assert!(differences(&noon, &expiry("2031-01-01T12:00:00Z"), Options::default()).is_empty());
+        assert_eq!(differences(&noon, "", Options::default()).len(), 1);
+    }
+
+    #[test]
+    fn passwords_are_compared_and_never_shown() {
+        let info =
+            |pw| format!("<d:infData><d:authInfo><d:pw>{pw}</d:pw></d:authInfo></d:infData>");
+        for other in [info("hunter3"), String::new()] {
+            let found = differences(&info("hunter2"), &other, Options::default());
+            assert!(found.len() == 1 && !found[0].contains("hunter"), "{found:?}");
+        }
+    }
+}

@@ -1,0 +1,172 @@
+//! What a response says, with everything that is only spelling taken out.
+
+use std::net::IpAddr;
+
+use super::compare::Options;
+use super::redact::is_secret;
+use crate::epp::Time;
+use crate::epp::namespace::{CONTACT, DOMAIN, EPP, HOST, Namespace, SECDNS};
+use crate::epp::xml::{Attribute, Element};
+
+/// An element or an attribute in canonical form: two nodes mean the same if they are equal.
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Node<'a> {
+    pub key: Key<'a>,
+    pub value: String,
+    /// Sorted, except that repeats whose order has meaning stay in it.
+    pub children: Vec<Node<'a>>,
+    secret: bool,
+}
+
+/// Attributes sort first, so that repeats line up by their `type` or the like.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Key<'a> {
+    Attribute(&'a str),
+    Element { namespace: &'a str, name: &'a str },
+}
+
+impl<'a> Node<'a> {
+    pub fn new(element: &'a Element<'_>, options: Options) -> Self {
+        Self::within(element, options, false)
+    }
+
+    /// The node's values on one short line, without secrets.
+    pub fn summary(&self) -> String {
+        let mut words = Vec::new();
+        self.collect_words(&mut words);
+        let line = words.join(" ");
+        match line.char_indices().nth(MAX_SUMMARY) {
+            Some((end, _)) => format!("{}…", &line[..end]),
+            None if line.is_empty() => "(present)".to_owned(),
+            None => line,
+        }
+    }
+
+    fn within(element: &'a Element<'_>, options: Options, in_secret: bool) -> Self {
+        let secret = in_secret || is_secret(element.name);
+        let attributes = element.attributes.iter();
+        let mut children: Vec<_> = attributes
+            .filter_map(|attribute| Self::attribute(element, attribute, options, secret))
+            .collect();
+        children.extend(content(element, options).map(|e| Self::within(e, options, secret)));
+        children.sort_by(|a, b| if a.key.is_ordered() { a.key.cmp(&b.key) } else { a.cmp(b) });
+        Self { key: Key::of(element), value: value(element, options), children, secret }
+    }
+
+    fn attribute(
+        element: &Element<'_>,
+        attribute: &'a Attribute<'_>,
+        options: Options,
+        in_secret: bool,
+    ) -> Option<Self> {
+        let value = match (element.name, attribute.name, attribute.value.trim_ascii()) {
+            (_, "lang", _) | ("addr" | "hostAddr", "ip", "v4") | ("voice" | "fax", "x", "") => {
+                return None;
+            }
+            (_, "s", _) if is_status(element) => return None,
+            ("msgQ", "id", _) if !options.transaction_ids => return None,
+            (_, "roid", _) if !options.roids => return None,
+            (.., "true") => "1".to_owned(),
+            (.., "false") => "0".to_owned(),
+            (.., value) => collapse(value),
+        };
+        let secret = in_secret || is_secret(attribute.name);
+        Some(Self { key: Key::Attribute(attribute.name), value, children: Vec::new(), secret })
+    }
+
+    fn collect_words<'s>(&'s self, words: &mut Vec<&'s str>) {
+        if !self.value.is_empty() {
+            words.push(if self.secret { "(a secret)" } else { &self.value });
+        }
+        self.children.iter().for_each(|child| child.collect_words(words));
+    }
+}
+
+impl<'a> Key<'a> {
+    pub fn of(element: &'a Element<'_>) -> Self {
+        Self::Element { namespace: &element.namespace, name: element.name }
+    }
+
+    /// Whether the order of repeats has meaning: street lines, and the answers to a check.
+    pub fn is_ordered(self) -> bool {
+        matches!(self, Self::Element { name: "street" | "cd", .. })
+    }
+
+    /// The name with its usual prefix, whichever the document used.
+    pub fn label(self) -> String {
+        match self {
+            Self::Attribute(name) => format!("@{name}"),
+            Self::Element { namespace, name } => match usual_prefix(namespace) {
+                "" => name.to_owned(),
+                prefix => format!("{prefix}:{name}"),
+            },
+        }
+    }
+}
+
+/// By custom, `urn:ietf:params:xml:ns:epp:fee-1.0` has the prefix `fee`.
+fn usual_prefix(uri: &str) -> &str {
+    if let Some(known) = Namespace::known(uri) {
+        return known.prefix;
+    }
+    let mut segments = uri.rsplit([':', '/']);
+    let last = segments.find(|segment| segment.starts_with(char::is_alphabetic)).unwrap_or("");
+    last.trim_end_matches(|c: char| c.is_ascii_digit() || matches!(c, '.' | '-'))
+}
+
+/// The children that say something, with the envelope's mere containers opened.
+fn content<'a, 'x>(
+    element: &'a Element<'x>,
+    options: Options,
+) -> impl Iterator<Item = &'a Element<'x>> {
+    let opened = element.children.iter().flat_map(|child| {
+        let is_container = child.is(EPP.uri, "resData") || child.is(EPP.uri, "extension");
+        if is_container { &child.children[..] } else { std::slice::from_ref(child) }
+    });
+    opened.filter(move |child| match child.name {
+        "msg" | "value" | "extValue" => *child.namespace != *EPP.uri,
+        "reason" => false,
+        "trID" | "paTRID" => options.transaction_ids,
+        _ => true,
+    })
+}
+
+/// An ignored time or roid has an empty value, so that its presence still counts.
+fn value(element: &Element<'_>, options: Options) -> String {
+    if is_status(element) {
+        return collapse(element.attribute("s").unwrap_or_default());
+    }
+    let text = collapse(&element.text);
+    let namespace = Namespace::known(&element.namespace);
+    if element.name.ends_with("Date") || (namespace.is_none() && text.get(10..11) == Some("T")) {
+        match text.parse::<Time>() {
+            Ok(_) if !options.times => return String::new(),
+            Ok(time) if text.contains('T') => return format!("{:.0}", time.timestamp()),
+            _ => return text,
+        }
+    }
+    match (namespace, element.name) {
+        (_, "roid") if !options.roids => String::new(),
+        (Some(DOMAIN | HOST), "name" | "host" | "hostObj" | "hostName") => text.to_lowercase(),
+        (Some(DOMAIN | HOST), "addr" | "hostAddr") => {
+            text.parse::<IpAddr>().map_or(text, |address| address.to_string())
+        }
+        (Some(CONTACT), "cc") | (Some(SECDNS), "digest") => text.to_ascii_uppercase(),
+        (Some(SECDNS), "pubKey") => text.replace(' ', ""),
+        (Some(SECDNS), _) | (_, "ttl") => text.parse::<u64>().map_or(text, |n| n.to_string()),
+        (None, _) if text == "true" => "1".to_owned(),
+        (None, _) if text == "false" => "0".to_owned(),
+        _ => text,
+    }
+}
+
+/// A status means its label; its text is for people.
+fn is_status(element: &Element<'_>) -> bool {
+    matches!(element.name, "status" | "rgpStatus") && element.attribute("s").is_some()
+}
+
+fn collapse(text: &str) -> String {
+    text.split_ascii_whitespace().collect::<Vec<_>>().join(" ")
+}
+
+const MAX_SUMMARY: usize = 200;

@@ -5,6 +5,8 @@
 mod cli;
 mod client;
 mod epp;
+mod profile;
+mod rpp;
 mod text;
 mod tls;
 mod transcript;

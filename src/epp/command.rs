@@ -211,7 +211,12 @@ impl Command {
             Verb::Poll { .. } => Action::Poll(Poll::read(body)?),
             _ => Action::read(verb, object_in(body)?, &mut extensions)?,
         };
-        Ok((action, extensions.into_foreign()?))
+        let foreign = extensions.into_foreign()?;
+        if action.is_empty_update() && foreign.is_empty() {
+            let reason = "an update needs something in <add>, <rem>, <chg> or an extension";
+            return Err(Refusal::new(ResultCode::ParameterMissing, reason).at(object_in(body)?));
+        }
+        Ok((action, foreign))
     }
 }
 
@@ -295,7 +300,7 @@ impl Action {
     }
 
     /// Whether this is an update that asks for nothing, leaving foreign extensions aside.
-    pub fn is_empty_update(&self) -> bool {
+    fn is_empty_update(&self) -> bool {
         match self {
             Self::UpdateDomain(update) => !update.changes_members() && update.restore.is_none(),
             Self::UpdateHost(update) => update.is_empty(),

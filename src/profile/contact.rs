@@ -1,0 +1,264 @@
+//! Contacts. Of several phone numbers or e-mail addresses, EPP sees and changes the first.
+
+use super::wish::Wish;
+use super::{Disclosure, Plan, Profile, Wishes, fit, object};
+use crate::epp::contact::{self as epp, Create, Form, Info, PostalChange, PostalInfo, Update};
+use crate::epp::namespace::CONTACT;
+use crate::epp::response::Data;
+use crate::epp::value::{AnyToken, Edit};
+use crate::epp::{Kind, Refusal, ResultCode};
+use crate::rpp::contact::{Address, Details, Disclose, Phone, Postal};
+use crate::rpp::object::Contact;
+use crate::rpp::{Change, Object, Operation, Unreadable};
+
+impl Profile {
+    pub(super) fn create_contact(&self, create: &Create) -> Result<Plan, Refusal> {
+        let whole = |info: &PostalInfo| PostalChange {
+            form: info.form,
+            name: Some(info.name.clone()),
+            organisation: info.organisation.clone().into(),
+            address: Some(info.address.clone()),
+        };
+        let change = epp::Change {
+            postal: create.details.postal.iter().map(whole).collect(),
+            voice: create.details.voice.clone().into(),
+            fax: create.details.fax.clone().into(),
+            email: Some(create.details.email.clone()),
+            password: Edit::Keep,
+            disclose: create.disclose.clone(),
+        };
+        self.vet_change(&change)?;
+
+        let mut wishes = Wishes::default();
+        wishes.note_other_change();
+        let contact = Contact {
+            id: create.id.to_string(),
+            common: object::new_common(create.password.as_ref()),
+            details: self.edit_details(&Details::default(), &change)?,
+            disclose: self.disclose(&change, &mut wishes),
+        };
+        Ok(Plan {
+            operation: Operation::Create { object: Object::Contact(contact.into()), period: None },
+            wishes,
+        })
+    }
+
+    pub(super) fn vet_contact_update(&self, update: &Update) -> Result<bool, Refusal> {
+        let Update { add, remove, change, .. } = update;
+        self.vet_statuses(Kind::Contact, [remove, add])?;
+        self.vet_change(change)?;
+        // With nothing to write, only a read shows that the contact exists and is the client's.
+        let writes_nothing =
+            self.policy.disclose == Disclosure::Withheld && change.password.is_keep();
+        Ok(!add.is_empty() || !remove.is_empty() || change.edits_details() || writes_nothing)
+    }
+
+    pub(super) fn contact_changes(
+        &self,
+        update: &Update,
+        current: &Contact,
+        wishes: &mut Wishes,
+    ) -> Result<Vec<Change>, Refusal> {
+        let statuses = [&update.remove[..], &update.add];
+        let mut changes = Vec::from_iter(object::status_change(
+            Kind::Contact,
+            &current.common,
+            statuses,
+            wishes,
+        )?);
+        if update.change.edits_details() {
+            let after = self.edit_details(&current.details, &update.change)?;
+            changes.push(Change::Details {
+                before: current.details.clone().into(),
+                after: after.into(),
+            });
+            wishes.note_other_change();
+        }
+        changes.extend(object::password_change(&update.change.password, wishes));
+        changes.extend(self.disclose(&update.change, wishes).map(Change::Disclose));
+        Ok(changes)
+    }
+
+    fn vet_change(&self, change: &epp::Change) -> Result<(), Refusal> {
+        for (element, edit) in [("voice", &change.voice), ("fax", &change.fax)] {
+            let extension = edit.change().flatten().and_then(|phone| phone.extension.as_ref());
+            if let Some(extension) =
+                extension.filter(|text| !text.bytes().all(|b| b.is_ascii_digit()))
+            {
+                let refusal = Refusal::unsupported("RPP takes only digits as a phone extension");
+                return Err(refusal.on(CONTACT, element).quoting(extension));
+            }
+        }
+        if let Some(email) =
+            change.email.as_ref().filter(|e| !e.is_ascii() && !self.abilities.unicode_email)
+        {
+            let refusal = Refusal::unsupported("this registry takes only ASCII e-mail addresses");
+            return Err(refusal.on(CONTACT, "email").quoting(email));
+        }
+        let reason = match (self.policy.disclose, &change.disclose) {
+            (Disclosure::Refuse, Some(_)) => "this registry cannot store disclosure preferences",
+            (Disclosure::Withheld, Some(wish)) if wish.flag => {
+                "this registry publishes no contact data"
+            }
+            _ => return Ok(()),
+        };
+        Err(Refusal::new(ResultCode::DataPolicy, reason).on(CONTACT, "disclose"))
+    }
+
+    /// The preference to send, if the registry stores them.
+    fn disclose(&self, change: &epp::Change, wishes: &mut Wishes) -> Option<Disclose> {
+        let wish =
+            change.disclose.as_ref().filter(|_| self.policy.disclose == Disclosure::Forward)?;
+        let elements = wish.items.iter().map(|item| item.as_ref().to_owned()).collect();
+        let disclose = Disclose { flag: wish.flag, elements };
+        wishes.push(Wish::Disclose(disclose.clone()));
+        Some(disclose)
+    }
+
+    fn edit_details(&self, before: &Details, change: &epp::Change) -> Result<Details, Refusal> {
+        let mut details = before.clone();
+        for edit in &change.postal {
+            let form = match edit.form {
+                Form::International => &mut details.international,
+                Form::Localised => &mut details.localised,
+            };
+            edit_postal(form, edit)?;
+        }
+        // An ASCII form that is merely the transliteration of the other follows it.
+        let is_derived = before.international == before.localised.as_ref().map(transliterate)
+            && change.postal.iter().all(|edit| edit.form == Form::Localised);
+        if self.abilities.needs_international_form && is_derived {
+            details.international = details.localised.as_ref().map(transliterate);
+        }
+
+        for (phones, edit) in [(&mut details.voice, &change.voice), (&mut details.fax, &change.fax)]
+        {
+            if let Some(new) = edit.change() {
+                replace_first(phones, new.map(phone));
+            }
+        }
+        if let Some(email) = &change.email {
+            replace_first(&mut details.email, Some(email.to_string()));
+        }
+        Ok(details)
+    }
+}
+
+fn edit_postal(form: &mut Option<Postal>, change: &PostalChange) -> Result<(), Refusal> {
+    if form.is_none() && (change.name.is_none() || change.address.is_none()) {
+        let reason =
+            format!("the contact has no {} form yet, so it needs <name> and <addr>", change.form);
+        return Err(Refusal::new(ResultCode::ParameterMissing, reason).on(CONTACT, "postalInfo"));
+    }
+    let postal = form.get_or_insert_default();
+    if let Some(name) = &change.name {
+        postal.name = Some(name.to_string());
+    }
+    if let Some(organisation) = change.organisation.change() {
+        postal.organisation = organisation.map(ToString::to_string);
+    }
+    if let Some(address) = &change.address {
+        postal.address = Some(Address {
+            street: address.street.iter().map(ToString::to_string).collect(),
+            city: Some(address.city.to_string()),
+            region: address.region.as_ref().map(ToString::to_string),
+            postcode: address.postcode.as_ref().map(ToString::to_string),
+            country: Some(address.country.to_string()),
+            unknown: postal.address.take().unwrap_or_default().unknown,
+        });
+    }
+    Ok(())
+}
+
+/// The nearest ASCII, cut to what EPP can read back.
+fn transliterate(postal: &Postal) -> Postal {
+    let ascii = |text: &String, limit: usize| {
+        let text = deunicode::deunicode(text).replace(|c: char| c.is_ascii_control(), " ");
+        let text: String = text.trim().chars().take(limit).collect();
+        if text.is_empty() { "?".to_owned() } else { text.trim_end().to_owned() }
+    };
+    let line = |text: &Option<String>| text.as_ref().map(|text| ascii(text, 255));
+    let address = |address: &Address| Address {
+        street: address.street.iter().map(|text| ascii(text, 255)).collect(),
+        city: line(&address.city),
+        region: line(&address.region),
+        postcode: address.postcode.as_ref().map(|text| ascii(text, 16)),
+        ..address.clone()
+    };
+    Postal {
+        name: line(&postal.name),
+        organisation: line(&postal.organisation),
+        address: postal.address.as_ref().map(address),
+        ..Postal::default()
+    }
+}
+
+fn replace_first<T>(list: &mut Vec<T>, new: Option<T>) {
+    list.splice(..list.len().min(1), new);
+}
+
+fn phone(phone: &epp::Phone) -> Phone {
+    Phone {
+        number: phone.number.to_string(),
+        extension: phone.extension.as_ref().map(ToString::to_string),
+    }
+}
+
+pub(super) fn describe(contact: &Contact) -> Result<Data, Unreadable> {
+    let Details { international, localised, voice, fax, email, .. } = &contact.details;
+    let forms = [(Form::International, international), (Form::Localised, localised)];
+    let postal =
+        forms.into_iter().filter_map(|(form, info)| Some(describe_postal(form, info.as_ref()?)));
+    let details = epp::Details {
+        postal: postal.collect::<Result<_, _>>()?,
+        voice: voice.first().map(describe_phone).transpose()?,
+        fax: fax.first().map(describe_phone).transpose()?,
+        email: fit::required(email.first(), "the e-mail address")?,
+    };
+    if details.postal.is_empty() {
+        return Err(fit::missing("the postal data"));
+    }
+    let disclose = |stored: &Disclose| epp::Disclose {
+        flag: stored.flag,
+        items: stored.elements.iter().filter_map(|item| item.parse().ok()).collect(),
+    };
+    Ok(Data::Contact(Box::new(Info {
+        id: fit::value(&contact.id, "the id")?,
+        provenance: object::provenance(Kind::Contact, &contact.common)?,
+        statuses: object::statuses(Kind::Contact, &contact.common),
+        details,
+        password: object::secret(&contact.common),
+        disclose: contact.disclose.as_ref().map(disclose),
+    })))
+}
+
+fn describe_postal(form: Form, postal: &Postal) -> Result<PostalInfo, Unreadable> {
+    let address = postal.address.as_ref().ok_or_else(|| fit::missing("the address"))?;
+    // EPP has three street lines; any further ones join the third.
+    let lines: Vec<&str> =
+        address.street.iter().map(|line| line.trim_ascii()).filter(|l| !l.is_empty()).collect();
+    let (first, rest) = lines.split_at(lines.len().min(2));
+    let last = rest.join(", ");
+    let street = first.iter().copied().chain((!last.is_empty()).then_some(last.as_str()));
+    Ok(PostalInfo {
+        form,
+        name: fit::required(postal.name.as_ref(), "the name")?,
+        organisation: fit::optional(postal.organisation.as_ref(), "the organisation")?,
+        address: epp::Address {
+            street: street
+                .map(|line| fit::value(line, "a street line"))
+                .collect::<Result<_, _>>()?,
+            city: fit::required(address.city.as_ref(), "the city")?,
+            region: fit::optional(address.region.as_ref(), "the region")?,
+            postcode: fit::optional(address.postcode.as_ref(), "the postcode")?,
+            country: fit::required(address.country.as_ref(), "the country")?,
+        },
+    })
+}
+
+fn describe_phone(phone: &Phone) -> Result<epp::Phone, Unreadable> {
+    Ok(epp::Phone {
+        number: fit::value(&phone.number, "a phone number")?,
+        extension: fit::optional::<AnyToken>(phone.extension.as_ref(), "a phone extension")?,
+    })
+}

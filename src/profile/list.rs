@@ -1,0 +1,65 @@
+//! The arithmetic of `<rem>` and `<add>`: removals come first, and a removal of what is absent or
+//! an addition of what is present is refused.
+
+use std::collections::HashSet;
+use std::hash::Hash;
+
+use crate::epp::Refusal;
+use crate::epp::namespace::Namespace;
+use crate::rpp::operation::ListChange;
+
+/// A list of an object, and the element by which a command names its entries.
+pub struct List {
+    pub namespace: Namespace,
+    pub element: &'static str,
+}
+
+impl List {
+    /// `key` is an entry's identity, and how a refusal quotes it.
+    pub fn edit<T: Clone>(
+        &self,
+        current: &[T],
+        removed: Vec<T>,
+        added: Vec<T>,
+        key: impl Fn(&T) -> String,
+    ) -> Result<ListChange<T>, Refusal> {
+        let mut present: HashSet<String> = current.iter().map(&key).collect();
+        for entry in &removed {
+            self.remove(&mut present, &key(entry), key(entry))?;
+        }
+        let mut result: Vec<T> =
+            current.iter().filter(|e| present.contains(&key(e))).cloned().collect();
+        for entry in &added {
+            self.add(&mut present, key(entry), key(entry))?;
+        }
+        result.extend(added.iter().cloned());
+        Ok(ListChange { removed, added, result })
+    }
+
+    pub fn remove<K: Eq + Hash>(
+        &self,
+        present: &mut HashSet<K>,
+        key: &K,
+        quote: String,
+    ) -> Result<(), Refusal> {
+        present
+            .remove(key)
+            .then_some(())
+            .ok_or_else(|| self.refusal(quote, "is not there to remove"))
+    }
+
+    pub fn add<K: Eq + Hash>(
+        &self,
+        present: &mut HashSet<K>,
+        key: K,
+        quote: String,
+    ) -> Result<(), Refusal> {
+        present.insert(key).then_some(()).ok_or_else(|| self.refusal(quote, "is already there"))
+    }
+
+    fn refusal(&self, quote: String, problem: &str) -> Refusal {
+        Refusal::policy(format!("{quote} {problem}"))
+            .on(self.namespace, self.element)
+            .quoting(quote)
+    }
+}

@@ -1,0 +1,81 @@
+//! Queue messages as poll responses. Whatever has no EPP form is still delivered, as text.
+
+use jiff::Timestamp;
+
+use super::{fit, object, process};
+use crate::epp::poll::{Queue, Review};
+use crate::epp::response::Data;
+use crate::epp::value::TransactionId;
+use crate::epp::xml::Markup;
+use crate::epp::{Response, ResultCode, Time};
+use crate::rpp::Unreadable;
+use crate::rpp::message::{Event, Message};
+use crate::rpp::process::TransferStatus;
+
+/// `queue_size` counts this message. `now` stands in for a missing date, which pyepp needs.
+pub fn deliver(
+    message: &Message,
+    queue_size: Option<u64>,
+    now: Timestamp,
+) -> Result<Response, Unreadable> {
+    let queue = Queue {
+        count: queue_size.unwrap_or(1).max(1),
+        id: fit::value(&message.id, "the message's id")?,
+        queued_at: Some(message.queued_at.unwrap_or(now).into()),
+        text: Some(Markup::Text(text(message))),
+    };
+    Ok(Response { queue: Some(queue), ..Response::new(ResultCode::AckToDequeue) }
+        .with(data(message)))
+}
+
+fn data(message: &Message) -> Option<Data> {
+    let target = object::epp_target(message.target.as_ref()?)?;
+    match &message.event {
+        Event::Transfer { process, .. } => process::transfer_state(&target, process.as_ref()?).ok(),
+        Event::Review { approved, client_trid, server_trid, at } => {
+            Some(Data::Review(Box::new(Review {
+                target,
+                approved: *approved,
+                client_trid: client_trid.as_ref().and_then(|id| id.parse().ok()),
+                server_trid: TransactionId::cut(server_trid)?,
+                completed_at: (*at).into(),
+            })))
+        }
+        Event::AutoRenewal { .. } | Event::Deletion | Event::Notice | Event::Other { .. } => None,
+    }
+}
+
+fn text(message: &Message) -> String {
+    let event = match &message.event {
+        Event::Transfer { status, .. } => match status {
+            Some(TransferStatus::Pending) => "Transfer requested",
+            Some(TransferStatus::ClientApproved | TransferStatus::ServerApproved) => {
+                "Transfer approved"
+            }
+            Some(TransferStatus::ClientCancelled | TransferStatus::ServerCancelled) => {
+                "Transfer cancelled"
+            }
+            Some(TransferStatus::ClientRejected) => "Transfer rejected",
+            None => "Transfer status changed",
+        },
+        Event::Review { approved: true, .. } => "Pending action approved",
+        Event::Review { approved: false, .. } => "Pending action denied",
+        Event::AutoRenewal { .. } => "Automatic renewal",
+        Event::Deletion => "Deletion after expiry",
+        Event::Notice | Event::Other { .. } => "Notice",
+    };
+    let mut parts = vec![match &message.target {
+        Some(target) => format!("{event} for {} {}", target.kind, target.id),
+        None => event.to_owned(),
+    }];
+    parts.extend(message.text.clone());
+    match &message.event {
+        Event::AutoRenewal { expires_at: Some(at) } => {
+            parts.push(format!("expires {}", Time::from(*at)))
+        }
+        Event::Other { members } if !members.is_empty() => parts.push(members.clone()),
+        Event::Notice if message.target.is_none() && parts.len() > 1 => drop(parts.remove(0)),
+        _ => {}
+    }
+    parts.join(": ")
+}

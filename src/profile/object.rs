@@ -1,0 +1,145 @@
+//! What the three kinds of object share: identity, passwords, statuses and provenance.
+
+use super::list::List;
+use super::wish::Wish;
+use super::{Handling, Profile, Wishes, fit};
+use crate::epp::object::{Authorisation, Created, Provenance};
+use crate::epp::response::Data;
+use crate::epp::status::{Status, StatusLabel};
+use crate::epp::value::{Edit, Secret};
+use crate::epp::{Kind, Refusal, Target, Time};
+use crate::rpp::object::{Common, Password};
+use crate::rpp::{self, Change, Object, Unreadable};
+
+pub fn target(target: &Target) -> rpp::Target {
+    let kind = match target.kind() {
+        Kind::Domain => rpp::Kind::Domain,
+        Kind::Host => rpp::Kind::Host,
+        Kind::Contact => rpp::Kind::Contact,
+    };
+    rpp::Target { kind, id: target.id().to_owned() }
+}
+
+pub(super) fn epp_target(target: &rpp::Target) -> Option<Target> {
+    Some(match target.kind {
+        rpp::Kind::Domain => Target::Domain(fit::name(&target.id).ok()?),
+        rpp::Kind::Host => Target::Host(fit::name(&target.id).ok()?),
+        rpp::Kind::Contact => Target::Contact(target.id.parse().ok()?),
+    })
+}
+
+/// `<creData>`, if the object tells when it was created.
+pub fn created(object: &Object) -> Option<Data> {
+    Some(Data::Created(Created {
+        target: epp_target(&object.target())?,
+        created_at: object.common().metadata.as_ref()?.created_at?.into(),
+        expires_at: object.as_domain().and_then(|domain| Some(domain.expiry.as_ref()?.at.into())),
+    }))
+}
+
+pub(super) fn authorisation(given: &Authorisation) -> rpp::operation::Authorisation {
+    let roid = given.roid.as_ref().map(ToString::to_string);
+    rpp::operation::Authorisation { password: password(&given.password), roid }
+}
+
+pub(super) fn new_common(secret: Option<&Secret>) -> Common {
+    Common { password: secret.map(password), ..Common::default() }
+}
+
+pub(super) fn password_change(edit: &Edit<Secret>, wishes: &mut Wishes) -> Option<Change> {
+    let change = Change::Password(edit.change()?.map(password));
+    wishes.note_other_change();
+    Some(change)
+}
+
+fn password(secret: &Secret) -> Password {
+    Password::new(secret.expose())
+}
+
+pub(super) fn secret(common: &Common) -> Option<Secret> {
+    common.password.as_ref().map(|password| Secret::new(password.expose()))
+}
+
+impl Profile {
+    pub(super) fn vet_statuses(&self, kind: Kind, lists: [&[Status]; 2]) -> Result<(), Refusal> {
+        for Status { label, .. } in lists.into_iter().flatten() {
+            let refusal = if !label.is_client() {
+                Refusal::policy(format!("{label} is the server's to set and remove"))
+            } else if self.policy.statuses == Handling::Refuse {
+                Refusal::unsupported("this registry does not let registrars change statuses")
+            } else {
+                continue;
+            };
+            return Err(refusal.on(kind.namespace(), "status").quoting(label));
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn status_change(
+    kind: Kind,
+    current: &Common,
+    [remove, add]: [&[Status]; 2],
+    wishes: &mut Wishes,
+) -> Result<Option<Change>, Refusal> {
+    if remove.is_empty() && add.is_empty() {
+        return Ok(None);
+    }
+    let convert = |statuses: &[Status]| {
+        let status = |status: &Status| rpp::object::Status {
+            reason: status.reason.as_ref().map(ToString::to_string),
+            ..rpp::object::Status::new(status.label.to_string())
+        };
+        statuses.iter().map(status).collect()
+    };
+    let client: Vec<_> =
+        current.statuses.iter().filter(|status| status.is_client()).cloned().collect();
+    let list = List { namespace: kind.namespace(), element: "status" };
+    let change =
+        list.edit(&client, convert(remove), convert(add), |status| status.label.clone())?;
+
+    for status in change.removed.iter().chain(&change.added) {
+        let present = change.result.iter().any(|kept| kept.label == status.label);
+        wishes.push(Wish::Status { label: status.label.clone(), present });
+    }
+    Ok(Some(Change::Statuses(change)))
+}
+
+/// The statuses that EPP knows for this kind of object.
+pub(super) fn statuses(kind: Kind, common: &Common) -> Vec<Status> {
+    let mut statuses: Vec<Status> = Vec::new();
+    for status in &common.statuses {
+        let Ok(label) = status.label.parse::<StatusLabel>() else { continue };
+        if label.applies_to(kind) && statuses.iter().all(|known| known.label != label) {
+            let reason = status.reason.as_ref().and_then(|reason| reason.parse().ok());
+            statuses.push(Status { label, reason, language: None });
+        }
+    }
+    if statuses.len() > Status::limit(kind) {
+        // More than the schema has room for. A client status that has its server twin beside it
+        // prohibits nothing further, so those give way first.
+        let has_twin = |status: &Status| {
+            let twin = status.label.to_string().replacen("client", "server", 1);
+            status.label.is_client() && common.has_status(&twin)
+        };
+        statuses.sort_by_cached_key(has_twin);
+        statuses.truncate(Status::limit(kind));
+    }
+    statuses
+}
+
+pub(super) fn provenance(kind: Kind, common: &Common) -> Result<Provenance, Unreadable> {
+    let metadata =
+        common.metadata.as_ref().ok_or_else(|| fit::missing("the provisioning metadata"))?;
+    let provenance = Provenance {
+        roid: fit::required(metadata.repository_id.as_ref(), "the repository id")?,
+        sponsor: fit::required(metadata.sponsor.as_ref(), "the sponsoring client")?,
+        creator: fit::optional(metadata.creator.as_ref(), "the creating client")?,
+        created_at: metadata.created_at.map(Time::from),
+        updater: fit::optional(metadata.updater.as_ref(), "the updating client")?,
+        updated_at: metadata.updated_at.map(Time::from),
+        transferred_at: metadata.transferred_at.map(Time::from),
+    };
+    let complete = provenance.is_complete(kind).then_some(provenance);
+    complete.ok_or_else(|| fit::missing("the creating client or the creation date"))
+}

@@ -1,0 +1,120 @@
+//! Renewal, transfer and restore.
+
+use jiff::Timestamp;
+
+use super::{fit, object};
+use crate::epp::domain::{Period, PeriodUnit, Renew, Renewed, Update};
+use crate::epp::extension::ResponseExtension;
+use crate::epp::extension::rgp::{Grace, Report, Restore};
+use crate::epp::namespace::{DOMAIN, RGP};
+use crate::epp::response::Data;
+use crate::epp::transfer::{Transfer, TransferOperation, TransferState, TransferStatus};
+use crate::epp::{Kind, Refusal, ResultCode, Target, Time};
+use crate::rpp::object::Expiry;
+use crate::rpp::process::{self, RestoreReport, RestoreStatus, TransferStep};
+use crate::rpp::{Operation, Unreadable};
+
+/// EPP gives a date and RPP wants the timestamp. Comparing them is what keeps a repeated
+/// command from renewing twice.
+pub fn renew(renew: &Renew, expiry: &Expiry) -> Result<Operation, Refusal> {
+    let (given, actual) = (renew.current_expiry.0, Time::from(expiry.at).utc_date());
+    if given != actual {
+        let refusal = Refusal::policy(format!("the domain expires on {actual}"));
+        return Err(refusal.on(DOMAIN, "curExpDate").quoting(given));
+    }
+    Ok(Operation::Renew {
+        target: object::target(&Target::Domain(renew.name.clone())),
+        current_expiry: expiry.clone(),
+        period: renew.period.map(period),
+    })
+}
+
+pub fn renewed(renew: &Renew, expires_at: Timestamp) -> Data {
+    Data::Renewed(Renewed { name: renew.name.clone(), expires_at: Some(expires_at.into()) })
+}
+
+pub fn transfer(transfer: &Transfer) -> Operation {
+    Operation::Transfer {
+        target: object::target(&transfer.target),
+        step: match transfer.operation {
+            TransferOperation::Request => TransferStep::Request,
+            TransferOperation::Query => TransferStep::Query,
+            TransferOperation::Approve => TransferStep::Approve,
+            TransferOperation::Reject => TransferStep::Reject,
+            TransferOperation::Cancel => TransferStep::Cancel,
+        },
+        period: transfer.period.map(period),
+        authorisation: transfer.authorisation.as_ref().map(object::authorisation),
+    }
+}
+
+pub fn transfer_state(target: &Target, transfer: &process::Transfer) -> Result<Data, Unreadable> {
+    use process::TransferStatus as Status;
+    Ok(Data::Transfer(Box::new(TransferState {
+        target: target.clone(),
+        status: match transfer.status {
+            Status::Pending => TransferStatus::Pending,
+            Status::ClientApproved => TransferStatus::ClientApproved,
+            Status::ClientCancelled => TransferStatus::ClientCancelled,
+            Status::ClientRejected => TransferStatus::ClientRejected,
+            Status::ServerApproved => TransferStatus::ServerApproved,
+            Status::ServerCancelled => TransferStatus::ServerCancelled,
+        },
+        requester: fit::value(&transfer.requester, "the requesting client")?,
+        requested_at: transfer.requested_at.into(),
+        actor: fit::value(&transfer.actor, "the acting client")?,
+        acted_at: transfer.acted_at.into(),
+        expires_at: transfer.expires_at.filter(|_| target.kind() == Kind::Domain).map(Time::from),
+    })))
+}
+
+/// The restore that `update` carries. In RPP it is a process of its own, so it cannot be done in
+/// one step with other changes.
+pub fn restore(update: &Update, restore: &Restore) -> Result<Operation, Refusal> {
+    if update.changes_members() {
+        return Err(
+            Refusal::unsupported("a restore cannot come with other changes").on(RGP, "restore")
+        );
+    }
+    let report = match restore {
+        Restore::Request => None,
+        Restore::Report(given) => Some(report(given)?.into()),
+    };
+    Ok(Operation::Restore { target: object::target(&Target::Domain(update.name.clone())), report })
+}
+
+/// `<rgp:upData>`, for as long as there is a grace status to tell.
+pub fn restore_state(status: RestoreStatus) -> Option<ResponseExtension> {
+    match status {
+        RestoreStatus::PendingRestore => {
+            Some(ResponseExtension::Restore(vec![Grace::PendingRestore]))
+        }
+        RestoreStatus::RgpPendingDelete => {
+            Some(ResponseExtension::Restore(vec![Grace::PendingDelete]))
+        }
+        RestoreStatus::Restored => None,
+    }
+}
+
+fn report(report: &Report) -> Result<RestoreReport, Refusal> {
+    let [first, second] = &report.statements[..] else {
+        let refusal = Refusal::new(ResultCode::ParameterMissing, "a report needs two statements");
+        return Err(refusal.on(RGP, "statement"));
+    };
+    Ok(RestoreReport {
+        data_before: report.data_before.as_str().to_owned(),
+        data_after: report.data_after.as_str().to_owned(),
+        deleted_at: report.deleted_at.timestamp(),
+        restored_at: report.restored_at.timestamp(),
+        reason: report.reason.as_str().to_owned(),
+        statements: [first, second].map(|statement| statement.as_str().to_owned()),
+        other: report.other.as_ref().map(|other| other.as_str().to_owned()),
+    })
+}
+
+pub(super) fn period(period: Period) -> process::Period {
+    match period.unit {
+        PeriodUnit::Years => process::Period::Years(period.count),
+        PeriodUnit::Months => process::Period::Months(period.count),
+    }
+}

@@ -1,0 +1,93 @@
+//! TTLs (RFC 9803), on records or as DNS controls.
+
+use super::wish::Wish;
+use super::{Handling, Profile, Wishes};
+use crate::epp::extension::ResponseExtension;
+use crate::epp::extension::ttl::{Mode, Seconds, Ttl};
+use crate::epp::namespace::TTL;
+use crate::epp::{Kind, Refusal};
+use crate::rpp::dialect::TtlPlace;
+use crate::rpp::dns::Dns;
+
+impl Profile {
+    pub(super) fn vet_ttl_mode(&self, mode: Option<Mode>) -> Result<(), Refusal> {
+        if mode == Some(Mode::Policy) {
+            return Err(
+                Refusal::unsupported("RPP does not tell a server's TTL policy").on(TTL, "info")
+            );
+        }
+        Ok(())
+    }
+
+    pub(super) fn vet_ttls(&self, kind: Kind, ttls: &[Ttl]) -> Result<(), Refusal> {
+        for ttl in ttls {
+            if self.policy.ttls == Handling::Refuse {
+                return Err(blame(
+                    Refusal::unsupported("this registry does not let registrars set TTLs"),
+                    ttl,
+                ));
+            }
+            if kind == Kind::Host && !is_address(ttl) {
+                return Err(blame(Refusal::policy("a host has TTLs for A and AAAA only"), ttl));
+            }
+            if self.abilities.ttls == TtlPlace::Controls && ttl.seconds.map(Seconds::get) == Some(0)
+            {
+                return Err(blame(
+                    Refusal::unsupported("this registry's RPP has no TTL of 0"),
+                    ttl,
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// Sets the TTLs on DNS data whose records are final.
+    pub(super) fn apply_ttls(
+        &self,
+        kind: Kind,
+        ttls: &[Ttl],
+        dns: &mut Dns,
+        wishes: &mut Wishes,
+    ) -> Result<(), Refusal> {
+        for ttl in ttls {
+            let record_type = ttl.record_type.as_str();
+            let mut seconds = ttl.seconds.map(Seconds::get);
+            if kind == Kind::Domain && is_address(ttl) && !dns.has_type("NS") {
+                let reason = "without host attributes, the TTL of an address is set on the host";
+                return Err(blame(Refusal::policy(reason), ttl));
+            }
+            if let TtlPlace::Records { default } = self.abilities.ttls {
+                if !dns.has_type(record_type) {
+                    let reason = format!(
+                        "this registry keeps TTLs on records, and the {kind} has none of type {record_type}"
+                    );
+                    return Err(blame(Refusal::unsupported(reason), ttl));
+                }
+                seconds = seconds.filter(|seconds| *seconds != default);
+            }
+            dns.set_ttl(record_type, seconds);
+            wishes.push(Wish::Ttl { record_type: record_type.to_owned(), seconds });
+        }
+        Ok(())
+    }
+}
+
+/// The TTLs that differ from the default. The schema has room for one custom type.
+pub(super) fn describe(dns: &Dns) -> Option<ResponseExtension> {
+    let ttl = |(record_type, seconds): (&String, &u32)| {
+        let seconds = Some(Seconds::new(*seconds)?);
+        Some(Ttl { record_type: record_type.parse().ok()?, seconds, policy: [None; 3] })
+    };
+    let (custom, mut ttls): (Vec<_>, Vec<_>) =
+        dns.ttls.iter().filter_map(ttl).partition(|ttl| ttl.record_type.is_custom());
+    ttls.extend(custom.into_iter().next());
+    (!ttls.is_empty()).then_some(ResponseExtension::Ttl(ttls))
+}
+
+fn is_address(ttl: &Ttl) -> bool {
+    matches!(ttl.record_type.as_str(), "A" | "AAAA")
+}
+
+fn blame(refusal: Refusal, ttl: &Ttl) -> Refusal {
+    refusal.on(TTL, "ttl").quoting(ttl.record_type.as_str())
+}

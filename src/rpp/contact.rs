@@ -1,0 +1,93 @@
+//! What a contact holds.
+
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+
+use super::Unknown;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Details {
+    /// In ASCII.
+    pub international: Option<Postal>,
+    pub localised: Option<Postal>,
+    pub voice: Vec<Phone>,
+    pub fax: Vec<Phone>,
+    pub email: Vec<String>,
+    /// For a dialect that keeps all of this in one document: that document, as it was read.
+    pub unknown: Unknown,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Postal {
+    pub name: Option<String>,
+    pub organisation: Option<String>,
+    pub address: Option<Address>,
+    pub unknown: Unknown,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Address {
+    pub street: Vec<String>,
+    pub city: Option<String>,
+    pub region: Option<String>,
+    pub postcode: Option<String>,
+    pub country: Option<String>,
+    pub unknown: Unknown,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Phone {
+    /// As in EPP: `+45.12345678`.
+    pub number: String,
+    pub extension: Option<String>,
+}
+
+impl Phone {
+    /// Reads every spelling in the drafts: `+1.5550100 x9`, `tel:+1.5550100;ext=9`, and
+    /// `tel:+1-555-0100`, where the first separator ends the country code.
+    pub fn read(text: &str) -> Self {
+        let text = text.strip_prefix("tel:").unwrap_or(text);
+        let (number, extension) = match text.split_once(";ext=").or_else(|| text.split_once('x')) {
+            Some((number, extension)) => (number.trim(), Some(extension.trim().to_owned())),
+            None => (text.trim(), None),
+        };
+        let separators = ['.', '-', ' ', '(', ')'];
+        let number = match number.split_once(separators) {
+            Some((country, rest)) => format!("{country}.{}", rest.replace(separators, "")),
+            None => number.to_owned(),
+        };
+        Self { number, extension }
+    }
+}
+
+/// Exceptions to the registry's disclosure policy. The drafts leave the shape open; this is ours.
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+pub struct Disclose {
+    pub flag: bool,
+    /// Such as `voice` and `name:int`.
+    #[serde(default)]
+    pub elements: Vec<String>,
+}
+
+impl Disclose {
+    pub fn means_the_same_as(&self, other: &Self) -> bool {
+        self.flag == other.flag
+            && BTreeSet::from_iter(&self.elements) == BTreeSet::from_iter(&other.elements)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_spelling_of_a_number_reads_the_same() {
+        for text in
+            ["+1.5550100 x9", "tel:+1.5550100;ext=9", "tel:+1-555-0100;ext=9", "+1 555 0100x9"]
+        {
+            let expected = Phone { number: "+1.5550100".into(), extension: Some("9".into()) };
+            assert_eq!(Phone::read(text), expected, "{text}");
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! What a JSON dialect of RPP provides.
+
+use std::fmt::Debug;
+
+use jiff::Timestamp;
+
+use super::message::Message;
+use super::process::{RestoreStatus, Transfer};
+use super::reply::Availability;
+use super::{Object, Operation, Reply, Request, Target, Unreadable, json};
+
+/// The generations of RPP, named by the month of their drafts.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize, clap::ValueEnum, strum::Display,
+)]
+pub enum DialectName {
+    /// draft-wullink-restful-epp-02: EPP's XML over HTTP
+    #[serde(rename = "2025-03")]
+    #[value(name = "2025-03")]
+    #[strum(serialize = "2025-03")]
+    V2025_03,
+    /// draft-wullink-rpp-json-01 on the endpoints of draft-wullink-rpp-core-05
+    #[default]
+    #[serde(rename = "2026-03")]
+    #[value(name = "2026-03")]
+    #[strum(serialize = "2026-03")]
+    V2026_03,
+    /// The working group's drafts of November 2026
+    #[serde(rename = "2026-11")]
+    #[value(name = "2026-11")]
+    #[strum(serialize = "2026-11")]
+    V2026_11,
+}
+
+/// Turns operations into HTTP requests, and replies into data objects.
+///
+/// The readers that are provided take every spelling in the drafts so far.
+pub trait Dialect: Debug + Send + Sync {
+    fn abilities(&self) -> Abilities;
+
+    /// The request, without credentials or a transaction id.
+    fn request(&self, operation: &Operation) -> Request;
+
+    /// An authenticated operation that changes nothing, to prove credentials with.
+    fn harmless_operation(&self) -> Operation;
+
+    /// What a reply says about availability, if it is an answer to that question.
+    fn availability(&self, reply: &Reply) -> Option<Availability>;
+
+    /// The object `target`, perhaps in part. A body about another object is unreadable.
+    fn object(&self, target: &Target, body: &[u8]) -> Result<Object, Unreadable>;
+
+    /// The new expiry, after a renewal.
+    fn renewal(&self, body: &[u8]) -> Result<Timestamp, Unreadable> {
+        json::process::read_renewal(body)
+    }
+
+    fn transfer(&self, body: &[u8]) -> Result<Transfer, Unreadable> {
+        json::process::read_transfer(body)
+    }
+
+    fn restore(&self, body: &[u8]) -> Result<RestoreStatus, Unreadable> {
+        json::process::read_restore(body)
+    }
+
+    /// The oldest message, if the queue holds any.
+    fn message(&self, body: &[u8]) -> Result<Option<Message>, Unreadable> {
+        json::message::read(body)
+    }
+}
+
+/// What a dialect can carry, and what it demands.
+#[derive(Clone, Copy, Debug)]
+pub struct Abilities {
+    pub ttls: TtlPlace,
+    pub signature_life: bool,
+    pub urgent: bool,
+    pub unicode_email: bool,
+    /// Whether every contact needs an ASCII postal form.
+    pub needs_international_form: bool,
+    /// Whether a host's records include an NS record with its own name.
+    pub host_names_itself: bool,
+    /// Whether no two calls may bear the same transaction id.
+    pub needs_unique_ids: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum TtlPlace {
+    /// On each record, so a type without records has no TTL.
+    Records { default: u32 },
+    /// Beside the records, by type, as a positive number.
+    Controls,
+}

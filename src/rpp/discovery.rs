@@ -1,0 +1,35 @@
+//! The document at `/.well-known/rpp`, read for what it tells about a server's dialect.
+
+use serde_json::Value;
+
+use super::{DialectName, EPP_PRESET, EPP_PROFILE, json};
+
+pub const PATH: &str = "/.well-known/rpp";
+
+#[derive(Debug, PartialEq)]
+pub struct Discovery {
+    pub dialect: DialectName,
+    pub announces_epp_profile: bool,
+    /// As the server lists them: collections in `2026-03`, object types in `2026-11`.
+    pub objects: Vec<String>,
+}
+
+impl Discovery {
+    /// `None` if the body is no dialect's discovery document.
+    pub fn read(body: &[u8]) -> Option<Self> {
+        let document: Value = json::parse(body).ok()?;
+        let dialect = match (&document["versions"], &document["base_url"]) {
+            (Value::Array(_), _) => DialectName::V2026_11,
+            (_, Value::String(_)) => DialectName::V2026_03,
+            _ => return None,
+        };
+        // Profiles are strings in one draft and objects in two others.
+        let offered = format!("{}{}", document["profiles"], document["presets"]);
+        let objects = document["objects"].as_array().into_iter().flatten();
+        Some(Self {
+            dialect,
+            announces_epp_profile: offered.contains(EPP_PROFILE) || offered.contains(EPP_PRESET),
+            objects: objects.filter_map(Value::as_str).map(str::to_owned).collect(),
+        })
+    }
+}

@@ -1,0 +1,177 @@
+//! DNS data: an array of records in zone-file form, or `{records, controls}` with structured data.
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use serde_json::Value;
+
+use super::{Members, Unreadable, elements, normalise};
+use crate::rpp::dns::{Dns, Record, RecordData};
+use crate::rpp::dnssec::{Ds, Key};
+
+/// `origin` is the name of the object that holds the records.
+pub fn read(value: Value, origin: &str) -> Result<Dns, Unreadable> {
+    let records = |value| -> Result<_, _> {
+        elements(value).into_iter().map(|record| read_record(record, origin)).collect()
+    };
+    if !value.is_object() {
+        return Ok(Dns { records: records(value)?, ..Dns::default() });
+    }
+    let mut members = Members::of(value, "dns")?;
+    let mut dns = Dns { records: records(members.take(&["records"]))?, ..Dns::default() };
+    if let controls @ Value::Object(_) = members.take(&["controls"]) {
+        let mut controls = Members::of(controls, "controls")?;
+        dns.ttls = read_control(&mut controls, "ttl")?;
+        dns.signature_lifetimes = read_control(&mut controls, "maxSigLifetime")?;
+        dns.unknown_controls = controls.into_unknown();
+    }
+    dns.unknown = members.into_unknown();
+    Ok(dns)
+}
+
+/// A record's data as named fields, in zone-file order; `None` for a type that we do not model.
+pub fn fields(data: &RecordData) -> Option<Vec<(&'static str, String)>> {
+    let values = match data {
+        RecordData::Ns(name) => vec![format!("{name}.")],
+        RecordData::Address(address) => vec![address.to_string()],
+        RecordData::Ds(ds) => vec![
+            ds.key_tag.to_string(),
+            ds.algorithm.to_string(),
+            ds.digest_type.to_string(),
+            hex::encode_upper(&ds.digest),
+        ],
+        RecordData::Key(key) => vec![
+            key.flags.to_string(),
+            key.protocol.to_string(),
+            key.algorithm.to_string(),
+            BASE64_STANDARD.encode(&key.public_key),
+        ],
+        RecordData::Other { .. } => return None,
+    };
+    Some(field_names(data.record_type())?.iter().copied().zip(values).collect())
+}
+
+fn field_names(record_type: &str) -> Option<&'static [&'static str]> {
+    match record_type {
+        "NS" => Some(&["nsdname"]),
+        "A" | "AAAA" => Some(&["address"]),
+        "DS" => Some(&["keyTag", "algorithm", "digestType", "digest"]),
+        "DNSKEY" => Some(&["flags", "protocol", "algorithm", "publicKey"]),
+        _ => None,
+    }
+}
+
+fn read_record(value: Value, origin: &str) -> Result<Record, Unreadable> {
+    let mut members = Members::of(value, "a DNS record")?;
+    let owner = members.text(&["hostNameLabel", "hostNamelabel", "name"])?.unwrap_or_default();
+    let record_type =
+        members.text(&["type"])?.ok_or_else(|| Unreadable::member("a record's type"))?;
+    let record_type = record_type.to_ascii_uppercase();
+    let data = members.take(&["data", "rdata"]);
+    let data = match field_names(&record_type) {
+        None => RecordData::Other { record_type, data },
+        Some(names) => read_data(&record_type, &zone_form(&data, names), origin)
+            .ok_or_else(|| Unreadable::member(&format!("the data of a {record_type} record")))?,
+    };
+    let ttl = match members.take(&["ttl"]) {
+        Value::Null => None,
+        ttl => Some(read_seconds(&ttl).ok_or_else(|| Unreadable::member("ttl"))?),
+    };
+    Ok(Record { owner: read_owner(owner, origin), data, ttl, unknown: members.into_unknown() })
+}
+
+fn zone_form(data: &Value, names: &[&str]) -> String {
+    let word = |value: &Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+    match data {
+        Value::Object(fields) => {
+            let words: Option<Vec<_>> =
+                names.iter().map(|name| fields.get(*name).map(word)).collect();
+            words.unwrap_or_default().join(" ")
+        }
+        _ => data.as_str().unwrap_or_default().to_owned(),
+    }
+}
+
+fn read_data(record_type: &str, text: &str, origin: &str) -> Option<RecordData> {
+    let words: Vec<&str> =
+        text.split([' ', '\t', '\r', '\n', '(', ')']).filter(|w| !w.is_empty()).collect();
+    Some(match (record_type, &words[..]) {
+        // Servers leave out the final dot, so only a name without any dot is relative.
+        ("NS", [name]) if name.contains('.') => RecordData::Ns(normalise((*name).to_owned())),
+        ("NS", [name]) => RecordData::Ns(read_owner((*name).to_owned(), origin)),
+        ("A", [address]) => RecordData::Address(IpAddr::V4(address.parse().ok()?)),
+        ("AAAA", [address]) => RecordData::Address(IpAddr::V6(address.parse().ok()?)),
+        ("DS", [key_tag, algorithm, digest_type, digest @ ..]) if !digest.is_empty() => {
+            RecordData::Ds(Ds {
+                key_tag: key_tag.parse().ok()?,
+                algorithm: algorithm.parse().ok()?,
+                digest_type: digest_type.parse().ok()?,
+                digest: hex::decode(digest.concat()).ok()?,
+            })
+        }
+        ("DNSKEY", [flags, protocol, algorithm, key @ ..]) if !key.is_empty() => {
+            RecordData::Key(Key {
+                flags: flags.parse().ok()?,
+                protocol: protocol.parse().ok()?,
+                algorithm: algorithm.parse().ok()?,
+                public_key: BASE64_STANDARD.decode(key.concat()).ok()?,
+            })
+        }
+        _ => return None,
+    })
+}
+
+/// `@`, a relative name, or an absolute one with or without its final dot.
+fn read_owner(name: String, origin: &str) -> String {
+    let is_absolute = name.ends_with('.');
+    let name = normalise(name);
+    let within =
+        name.strip_suffix(origin).is_some_and(|rest| rest.is_empty() || rest.ends_with('.'));
+    match name.as_str() {
+        "" | "@" => origin.to_owned(),
+        _ if is_absolute || within => name,
+        _ => format!("{name}.{origin}"),
+    }
+}
+
+fn read_control(controls: &mut Members, name: &str) -> Result<BTreeMap<String, u32>, Unreadable> {
+    let by_type = match controls.take(&[name]) {
+        Value::Null => return Ok(BTreeMap::new()),
+        value => Members::of(value, name)?.into_unknown(),
+    };
+    let entry = |(record_type, seconds): (&String, _)| {
+        Some((record_type.to_ascii_uppercase(), read_seconds(seconds)?))
+    };
+    by_type.iter().map(entry).collect::<Option<_>>().ok_or_else(|| Unreadable::member(name))
+}
+
+fn read_seconds(value: &Value) -> Option<u32> {
+    value.as_u64().or_else(|| value.as_str()?.parse().ok())?.try_into().ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn every_spelling_of_a_record_reads_the_same() {
+        let expected = [Record::new("ns.a.example", RecordData::Address([192, 0, 2, 1].into()))];
+        for dns in [
+            json!([{"hostNameLabel": "NS.a.example.", "type": "A", "data": "192.0.2.1"}]),
+            json!([{"hostNamelabel": "ns.a.example", "type": "A", "data": "192.0.2.1"}]),
+            json!({"records": [{"name": "ns", "type": "a", "rdata": {"address": "192.0.2.1"}}]}),
+        ] {
+            assert_eq!(read(dns, "a.example").unwrap().records, expected);
+        }
+    }
+
+    #[test]
+    fn a_damaged_record_is_not_passed_over() {
+        let dns = json!([{"hostNameLabel": "@", "type": "DS", "data": "1 13 2 XYZ"}]);
+        assert!(read(dns, "a.example").is_err());
+    }
+}

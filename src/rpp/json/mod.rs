@@ -1,0 +1,126 @@
+//! What the JSON dialects share: readers that take every spelling in the drafts, since servers
+//! mix them, and the few structures that all dialects write alike.
+
+pub mod dns;
+pub mod message;
+pub mod object;
+pub mod process;
+
+use jiff::Timestamp;
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::Unknown;
+
+/// Why a body is not what was asked for. The text names members and never quotes values, so
+/// that it can be logged.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("{0}")]
+pub struct Unreadable(String);
+
+impl Unreadable {
+    pub fn new(problem: impl Into<String>) -> Self {
+        Self(problem.into())
+    }
+
+    pub fn member(name: &str) -> Self {
+        Self(format!("{name} is missing or malformed"))
+    }
+}
+
+pub fn parse<'a, T: Deserialize<'a>>(body: &'a [u8]) -> Result<T, Unreadable> {
+    let body = body.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(body);
+    serde_json::from_slice(body).map_err(|error| {
+        let problem = if error.is_data() { "not of the expected shape" } else { "not JSON" };
+        Unreadable(format!(
+            "the body is {problem} (line {}, column {})",
+            error.line(),
+            error.column()
+        ))
+    })
+}
+
+/// An object with `@type` and those members that are neither null nor an empty array, which the
+/// drafts equate with absent.
+pub fn typed<const N: usize>(type_name: &str, members: [(&str, Value); N]) -> Value {
+    let is_absent = |value: &Value| value.is_null() || value.as_array().is_some_and(Vec::is_empty);
+    let present = members.into_iter().filter(|(_, value)| !is_absent(value));
+    [("@type", type_name.into())].into_iter().chain(present).collect()
+}
+
+/// Adds the members that were read and not understood.
+pub fn with_unknown(mut object: Value, unknown: &Unknown) -> Value {
+    if let Value::Object(members) = &mut object {
+        for (name, value) in unknown {
+            members.entry(name).or_insert_with(|| value.clone());
+        }
+    }
+    object
+}
+
+pub fn time(at: Timestamp) -> Value {
+    at.to_string().into()
+}
+
+/// The members of an object, to be taken out one by one; what is left is unknown.
+#[derive(Debug)]
+pub struct Members(Unknown);
+
+impl Members {
+    /// `name` is for the error.
+    pub fn of(value: Value, name: &str) -> Result<Self, Unreadable> {
+        let Value::Object(mut members) = value else {
+            return Err(Unreadable::member(name));
+        };
+        members.shift_remove("@type");
+        Ok(Self(members))
+    }
+
+    /// The member that has one of these spellings, or null.
+    pub fn take(&mut self, spellings: &[&str]) -> Value {
+        spellings.iter().find_map(|name| self.0.shift_remove(*name)).unwrap_or_default()
+    }
+
+    /// An empty string counts as absent.
+    pub fn text(&mut self, spellings: &[&str]) -> Result<Option<String>, Unreadable> {
+        match self.take(spellings) {
+            Value::Null => Ok(None),
+            Value::String(text) => Ok(Some(text).filter(|text| !text.is_empty())),
+            _ => Err(Unreadable::member(spellings[0])),
+        }
+    }
+
+    pub fn into_unknown(self) -> Unknown {
+        self.0
+    }
+}
+
+/// The elements of an array. A lone value counts as one element, and null as none.
+pub fn elements(value: Value) -> Vec<Value> {
+    match value {
+        Value::Null => Vec::new(),
+        Value::Array(elements) => elements,
+        lone => vec![lone],
+    }
+}
+
+pub fn texts(value: Value, name: &str) -> Result<Vec<String>, Unreadable> {
+    let text = |element| match element {
+        Value::String(text) => Ok(text),
+        _ => Err(Unreadable::member(name)),
+    };
+    elements(value).into_iter().map(text).collect()
+}
+
+fn read_time(text: &str, name: &str) -> Result<Timestamp, Unreadable> {
+    text.parse().map_err(|_| Unreadable::member(name))
+}
+
+/// A domain or host name in the model's form.
+fn normalise(mut name: String) -> String {
+    if name.ends_with('.') {
+        name.pop();
+    }
+    name.make_ascii_lowercase();
+    name
+}

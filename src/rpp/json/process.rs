@@ -1,0 +1,64 @@
+//! Renewals, transfers and restores.
+
+use jiff::Timestamp;
+use serde_json::{Value, json};
+
+use super::{Unreadable, parse, read_time, time, typed};
+use crate::rpp::process::{Period, RestoreReport, RestoreStatus, Transfer};
+
+pub fn read_renewal(body: &[u8]) -> Result<Timestamp, Unreadable> {
+    read_time(text(&parse(body)?, &["expiryDate", "exDate"])?, "expiryDate")
+}
+
+pub fn read_transfer(body: &[u8]) -> Result<Transfer, Unreadable> {
+    transfer(&parse(body)?)
+}
+
+pub fn read_restore(body: &[u8]) -> Result<RestoreStatus, Unreadable> {
+    text(&parse(body)?, &["restoreStatus"])?
+        .parse()
+        .map_err(|_| Unreadable::member("restoreStatus"))
+}
+
+/// In the spellings of json-01, of the working group, and of the example in core-05.
+pub(super) fn transfer(process: &Value) -> Result<Transfer, Unreadable> {
+    let at = |spellings: &[&str]| read_time(text(process, spellings)?, spellings[0]);
+    let status = text(process, &["transferStatus", "trStatus"])?;
+    Ok(Transfer {
+        status: status.parse().map_err(|_| Unreadable::member("transferStatus"))?,
+        requester: text(process, &["requestingClientId", "reqClientId", "reID"])?.to_owned(),
+        requested_at: at(&["requestDate", "reDate"])?,
+        actor: text(process, &["actingClientId", "actClientId", "acID"])?.to_owned(),
+        acted_at: at(&["actionDate", "acDate"])?,
+        expires_at: at(&["expiryDate", "exDate"]).ok(),
+    })
+}
+
+fn text<'v>(object: &'v Value, spellings: &[&str]) -> Result<&'v str, Unreadable> {
+    let found = spellings.iter().find_map(|name| object[name].as_str());
+    found.ok_or_else(|| Unreadable::member(spellings[0]))
+}
+
+/// Null for none.
+pub fn period(period: Option<Period>) -> Value {
+    match period {
+        None => Value::Null,
+        Some(Period::Years(value)) => json!({"@type": "period", "value": value, "unit": "y"}),
+        Some(Period::Months(value)) => json!({"@type": "period", "value": value, "unit": "m"}),
+    }
+}
+
+pub fn report(report: &RestoreReport) -> Value {
+    typed(
+        "restoreReport",
+        [
+            ("preData", json!(report.data_before)),
+            ("postData", json!(report.data_after)),
+            ("deleteTime", time(report.deleted_at)),
+            ("restoreTime", time(report.restored_at)),
+            ("restoreReason", json!(report.reason)),
+            ("statements", json!(report.statements)),
+            ("other", json!(report.other)),
+        ],
+    )
+}

@@ -1,0 +1,212 @@
+//! Domains, hosts and contacts.
+
+use std::fmt;
+
+use jiff::Timestamp;
+
+use super::Unknown;
+use super::contact::{Details, Disclose};
+use super::dns::Dns;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, strum::Display)]
+#[strum(serialize_all = "lowercase")]
+pub enum Kind {
+    Domain,
+    Host,
+    Contact,
+}
+
+/// One object, by its name or identifier.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Target {
+    pub kind: Kind,
+    pub id: String,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Object {
+    Domain(Box<Domain>),
+    Host(Box<Host>),
+    Contact(Box<Contact>),
+}
+
+impl Object {
+    pub fn target(&self) -> Target {
+        let (kind, id) = match self {
+            Self::Domain(domain) => (Kind::Domain, &domain.name),
+            Self::Host(host) => (Kind::Host, &host.name),
+            Self::Contact(contact) => (Kind::Contact, &contact.id),
+        };
+        Target { kind, id: id.clone() }
+    }
+
+    pub fn common(&self) -> &Common {
+        match self {
+            Self::Domain(domain) => &domain.common,
+            Self::Host(host) => &host.common,
+            Self::Contact(contact) => &contact.common,
+        }
+    }
+
+    pub fn common_mut(&mut self) -> &mut Common {
+        match self {
+            Self::Domain(domain) => &mut domain.common,
+            Self::Host(host) => &mut host.common,
+            Self::Contact(contact) => &mut contact.common,
+        }
+    }
+
+    pub fn dns(&self) -> Option<&Dns> {
+        match self {
+            Self::Domain(domain) => Some(&domain.dns),
+            Self::Host(host) => Some(&host.dns),
+            Self::Contact(_) => None,
+        }
+    }
+
+    pub fn as_domain(&self) -> Option<&Domain> {
+        if let Self::Domain(domain) = self { Some(domain) } else { None }
+    }
+
+    pub fn as_host(&self) -> Option<&Host> {
+        if let Self::Host(host) = self { Some(host) } else { None }
+    }
+
+    pub fn as_contact(&self) -> Option<&Contact> {
+        if let Self::Contact(contact) = self { Some(contact) } else { None }
+    }
+}
+
+/// Names, here and throughout the model, are in lower case without a final dot.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Domain {
+    pub name: String,
+    pub common: Common,
+    pub grace: Vec<Grace>,
+    pub registrant: Option<String>,
+    pub contacts: Vec<DomainContact>,
+    /// Host objects. Host attributes are records in `dns`.
+    pub nameservers: Vec<String>,
+    pub subordinate_hosts: Vec<String>,
+    pub dns: Dns,
+    pub expiry: Option<Expiry>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Host {
+    pub name: String,
+    pub common: Common,
+    pub dns: Dns,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Contact {
+    pub id: String,
+    pub common: Common,
+    pub details: Details,
+    pub disclose: Option<Disclose>,
+}
+
+/// What every object has.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Common {
+    /// Set by the server; a reply to a change may lack it.
+    pub metadata: Option<Metadata>,
+    /// Without the grace periods, which a domain keeps apart.
+    pub statuses: Vec<Status>,
+    /// Hosts have none.
+    pub password: Option<Password>,
+}
+
+impl Common {
+    pub fn has_status(&self, label: &str) -> bool {
+        self.statuses.iter().any(|status| status.label == label)
+    }
+
+    pub fn sponsor(&self) -> Option<&str> {
+        self.metadata.as_ref()?.sponsor.as_deref()
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Metadata {
+    pub repository_id: Option<String>,
+    pub sponsor: Option<String>,
+    pub creator: Option<String>,
+    pub created_at: Option<Timestamp>,
+    pub updater: Option<String>,
+    pub updated_at: Option<Timestamp>,
+    pub transferred_at: Option<Timestamp>,
+}
+
+/// Labels are open-ended: an extension may add its own.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Status {
+    pub label: String,
+    pub reason: Option<String>,
+    pub unknown: Unknown,
+}
+
+impl Status {
+    pub fn new(label: impl Into<String>) -> Self {
+        Self { label: label.into(), reason: None, unknown: Unknown::new() }
+    }
+
+    /// Whether it is the registrar's to write.
+    pub fn is_client(&self) -> bool {
+        self.label.starts_with("client")
+    }
+}
+
+/// The statuses of RFC 3915.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::EnumString, strum::IntoStaticStr)]
+pub enum Grace {
+    AddPeriod,
+    AutoRenewPeriod,
+    RenewPeriod,
+    TransferPeriod,
+    RedemptionPeriod,
+    PendingRestore,
+    PendingDelete,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct DomainContact {
+    /// `admin`, `billing` or `tech` under the EPP profile.
+    pub label: String,
+    pub id: String,
+}
+
+/// When a domain expires. A renewal quotes it back, and the drafts do not say how exactly a
+/// server compares, so its spelling is kept.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Expiry {
+    pub at: Timestamp,
+    pub spelling: String,
+}
+
+impl From<Timestamp> for Expiry {
+    fn from(at: Timestamp) -> Self {
+        Self { at, spelling: at.to_string() }
+    }
+}
+
+/// An object's password. It has no `Display`, and its `Debug` says nothing.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Password(String);
+
+impl Password {
+    pub fn new(text: impl Into<String>) -> Self {
+        Self(text.into())
+    }
+
+    pub fn expose(&self) -> &str {
+        &self.0
+    }
+}
+
+impl fmt::Debug for Password {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Password")
+    }
+}

@@ -1,0 +1,204 @@
+//! An HTTP reply, and whether it is an RPP server's verdict or merely something that came back.
+
+use bytes::Bytes;
+use http::header::{AsHeaderName, CONTENT_TYPE};
+use http::{HeaderMap, StatusCode};
+use serde_json::Value;
+
+use super::request::header;
+
+#[derive(Clone, Debug)]
+pub struct Reply {
+    pub status: StatusCode,
+    pub headers: HeaderMap,
+    /// Empty if it was cut short or too long. The headers may still hold a verdict.
+    pub body: Bytes,
+}
+
+/// What the server decided.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Verdict {
+    /// An EPP result code, though perhaps not one that RFC 5730 lists.
+    pub code: u16,
+    pub reasons: Vec<String>,
+}
+
+impl Verdict {
+    pub fn is_success(&self) -> bool {
+        self.code < 2000
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Availability {
+    Free,
+    Taken { reason: Option<String> },
+}
+
+impl Reply {
+    /// A header's text. The drafts declare some as quoted strings and show them bare.
+    pub fn header(&self, name: impl AsHeaderName) -> Option<&str> {
+        let text = str::from_utf8(self.headers.get(name)?.as_bytes()).ok()?.trim();
+        Some(text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(text))
+    }
+
+    pub fn server_trid(&self) -> Option<&str> {
+        self.header(header::SERVER_TRID)
+    }
+
+    pub fn queue_size(&self) -> Option<u64> {
+        self.header(header::QUEUE_SIZE)?.parse().ok()
+    }
+
+    /// The verdict of a JSON dialect. A proxy's error page is none, and neither is a reply
+    /// whose status contradicts its code.
+    pub fn verdict(&self) -> Option<Verdict> {
+        let stated = self.header(header::CODE).and_then(Code::read);
+        if let Some(Code::Epp(code @ ..2000)) = stated {
+            return self.status.is_success().then_some(Verdict { code, reasons: Vec::new() });
+        }
+        let body = self.json();
+        let first_result = body["errors"][0]["result"].as_str().and_then(Code::read);
+        let code = match stated.or(first_result) {
+            Some(Code::Epp(code @ 2000..)) => code,
+            Some(_) => self.code_by_status()?,
+            None if self.is_rpp(&body) => self.code_by_status()?,
+            None => return None,
+        };
+        Some(Verdict { code, reasons: if code < 2000 { Vec::new() } else { reasons(&body) } })
+    }
+
+    /// Whether the reply bears an RPP code, in its header or its problem document.
+    pub(super) fn has_code(&self) -> bool {
+        self.header(header::CODE).and_then(Code::read).is_some()
+            || self.json()["errors"][0]["result"].as_str().and_then(Code::read).is_some()
+    }
+
+    pub(super) fn has_success_code(&self) -> bool {
+        matches!(self.header(header::CODE).and_then(Code::read), Some(Code::Epp(..2000)))
+    }
+
+    /// The answer to an availability call, once the dialect has judged what a 404 means.
+    pub(super) fn availability(&self, not_found_is_taken: bool) -> Option<Availability> {
+        #[derive(serde::Deserialize)]
+        struct Body {
+            available: Option<bool>,
+        }
+        let stated =
+            serde_json::from_slice::<Body>(&self.body).ok().and_then(|body| body.available);
+        let succeeded = self.status.is_success() && self.verdict()?.is_success();
+        if succeeded && stated != Some(false) {
+            return Some(Availability::Free);
+        }
+        (succeeded || not_found_is_taken).then(|| {
+            let body = self.json();
+            let reason = body["reason"].as_str().or(body["errors"][0]["reason"].as_str());
+            Availability::Taken { reason: reason.map(str::to_owned) }
+        })
+    }
+
+    /// The body, or null if it is not JSON.
+    pub(super) fn json(&self) -> Value {
+        super::json::parse(&self.body).unwrap_or_default()
+    }
+
+    fn is_rpp(&self, body: &Value) -> bool {
+        let media_type = self.header(CONTENT_TYPE).unwrap_or_default().to_ascii_lowercase();
+        let is_empty = self.body.is_empty() || body.as_object().is_some_and(|o| o.is_empty());
+        if body["type"].as_str().is_some_and(|urn| urn.starts_with("urn:ietf:params:rpp:")) {
+            return !self.status.is_success();
+        }
+        if media_type.starts_with("application/rpp+json") || self.server_trid().is_some() {
+            return body["@type"].is_string()
+                || (self.status.is_success() && (is_empty || body.is_array()));
+        }
+        false
+    }
+
+    /// For RPP's own codes, which EPP cannot express, and for an RPP body without a code.
+    fn code_by_status(&self) -> Option<u16> {
+        Some(match self.status.as_u16() {
+            202 => 1001,
+            200..=299 => 1000,
+            400 | 422 => 2306,
+            401 => 2200,
+            402 => 2104,
+            403 => 2201,
+            404 => 2303,
+            409 => 2302,
+            501 => 2101,
+            405..=500 => 2400,
+            // What an intermediary says when it does not know.
+            _ => return None,
+        })
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Code {
+    Epp(u16),
+    Rpp,
+}
+
+impl Code {
+    fn read(text: &str) -> Option<Self> {
+        match text.parse::<u16>().ok()? {
+            code @ 1000..=2999 => Some(Self::Epp(code)),
+            10000..=19999 => Some(Self::Rpp),
+            _ => None,
+        }
+    }
+}
+
+fn reasons(problem: &Value) -> Vec<String> {
+    let errors = problem["errors"].as_array().into_iter().flatten().take(MAX_REASONS);
+    let mut reasons: Vec<&str> = errors.filter_map(|error| error["reason"].as_str()).collect();
+    if reasons.is_empty() {
+        reasons.extend(problem["detail"].as_str().or(problem["title"].as_str()));
+    }
+    reasons.into_iter().map(str::to_owned).collect()
+}
+
+const MAX_REASONS: usize = 32;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn verdict(status: u16, headers: &[(&'static str, &str)], body: &'static str) -> Option<u16> {
+        let headers =
+            headers.iter().map(|(name, value)| (name.parse().unwrap(), value.parse().unwrap()));
+        let reply = Reply {
+            status: status.try_into().unwrap(),
+            headers: headers.collect(),
+            body: body.into(),
+        };
+        reply.verdict().map(|verdict| verdict.code)
+    }
+
+    const RPP_JSON: (&str, &str) = ("content-type", "application/rpp+json");
+
+    #[test]
+    fn the_header_outranks_the_problem_document() {
+        let problem = r#"{"errors":[{"result":"02306"}]}"#;
+        assert_eq!(verdict(400, &[("rpp-code", "\"02304\"")], problem), Some(2304));
+        assert_eq!(verdict(400, &[], problem), Some(2306));
+    }
+
+    #[test]
+    fn codes_that_epp_lacks_go_by_the_status() {
+        assert_eq!(verdict(201, &[("rpp-code", "12000")], ""), Some(1000));
+        assert_eq!(verdict(403, &[("rpp-code", "12201")], ""), Some(2201));
+        assert_eq!(verdict(202, &[RPP_JSON], r#"{"@type":"host"}"#), Some(1001));
+    }
+
+    #[test]
+    fn what_is_not_rpp_is_no_verdict() {
+        assert_eq!(verdict(200, &[("content-type", "text/html")], "<p>OK</p>"), None);
+        assert_eq!(verdict(200, &[RPP_JSON], r#"{"status":"fine"}"#), None);
+        assert_eq!(verdict(204, &[], ""), None);
+        assert_eq!(verdict(404, &[], r#"{"type":"about:blank","title":"Not Found"}"#), None);
+        assert_eq!(verdict(503, &[], r#"{"type":"urn:ietf:params:rpp:error"}"#), None);
+        assert_eq!(verdict(500, &[("rpp-code", "01000")], ""), None);
+    }
+}

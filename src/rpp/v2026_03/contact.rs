@@ -1,0 +1,93 @@
+//! A contact's details: `postalInfo`, `voice`, `fax` and `email`.
+
+use serde_json::{Value, json};
+
+use crate::rpp::Unreadable;
+use crate::rpp::contact::{Address, Details, Phone, Postal};
+use crate::rpp::json::object::Body;
+use crate::rpp::json::{Members, texts, typed, with_unknown};
+
+pub(super) fn read(body: &mut Body) -> Result<Details, Unreadable> {
+    let phones = |value: &mut Value, name| -> Result<_, Unreadable> {
+        Ok(texts(value.take(), name)?.iter().map(|text| Phone::read(text)).collect())
+    };
+    let mut details = Details {
+        voice: phones(&mut body.voice, "voice")?,
+        fax: phones(&mut body.fax, "fax")?,
+        email: texts(body.email.take(), "email")?,
+        ..Details::default()
+    };
+    if !body.postal_info.is_null() {
+        let mut forms = Members::of(body.postal_info.take(), "postalInfo")?;
+        details.international = read_postal(forms.take(&["int"]))?;
+        details.localised = read_postal(forms.take(&["loc"]))?;
+        details.unknown = forms.into_unknown();
+    }
+    Ok(details)
+}
+
+fn read_postal(value: Value) -> Result<Option<Postal>, Unreadable> {
+    if value.is_null() {
+        return Ok(None);
+    }
+    let mut members = Members::of(value, "postalInfo")?;
+    Ok(Some(Postal {
+        name: members.text(&["name"])?,
+        organisation: members.text(&["org"])?,
+        address: read_address(members.take(&["addr"]))?,
+        unknown: members.into_unknown(),
+    }))
+}
+
+fn read_address(value: Value) -> Result<Option<Address>, Unreadable> {
+    if value.is_null() {
+        return Ok(None);
+    }
+    let mut members = Members::of(value, "addr")?;
+    Ok(Some(Address {
+        street: texts(members.take(&["street"]), "street")?,
+        city: members.text(&["city"])?,
+        region: members.text(&["sp"])?,
+        postcode: members.text(&["pc"])?,
+        country: members.text(&["cc"])?,
+        unknown: members.into_unknown(),
+    }))
+}
+
+pub(super) fn members(details: &Details) -> [(&'static str, Value); 4] {
+    let forms = [("int", &details.international), ("loc", &details.localised)];
+    let forms = forms.into_iter().filter_map(|(form, info)| Some((form, postal(info.as_ref()?))));
+    [
+        ("postalInfo", with_unknown(forms.collect(), &details.unknown)),
+        ("voice", details.voice.iter().map(phone).collect()),
+        ("fax", details.fax.iter().map(phone).collect()),
+        ("email", json!(details.email)),
+    ]
+}
+
+fn postal(info: &Postal) -> Value {
+    let members = [
+        ("name", json!(info.name)),
+        ("org", json!(info.organisation)),
+        ("addr", info.address.as_ref().map(address).into()),
+    ];
+    with_unknown(typed("postalInfo", members), &info.unknown)
+}
+
+fn address(address: &Address) -> Value {
+    let members = [
+        ("street", json!(address.street)),
+        ("city", json!(address.city)),
+        ("sp", json!(address.region)),
+        ("pc", json!(address.postcode)),
+        ("cc", json!(address.country)),
+    ];
+    with_unknown(typed("postalAddress", members), &address.unknown)
+}
+
+fn phone(phone: &Phone) -> String {
+    match &phone.extension {
+        Some(extension) => format!("{} x{extension}", phone.number),
+        None => phone.number.clone(),
+    }
+}

@@ -1,0 +1,184 @@
+//! The body of a create, and the patch of an update.
+
+use std::collections::BTreeMap;
+
+use serde_json::{Value, json};
+
+use super::{V2026_11, card};
+use crate::rpp::dns::{Dns, Record, RecordData};
+use crate::rpp::json::object::{
+    contact_reference, domain_contact, host_reference, password, status,
+};
+use crate::rpp::json::{dns, process, typed, with_unknown};
+use crate::rpp::operation::ListChange;
+use crate::rpp::process::Period;
+use crate::rpp::{Change, Kind, Object, Target};
+
+impl V2026_11 {
+    /// The writable members of an object, but for its statuses.
+    pub fn create_body(&self, object: &Object, period: Option<Period>) -> Value {
+        let stored = object.common().password.as_ref();
+        let unless_bare = |dns: Value| if dns == typed("dnsData", []) { Value::Null } else { dns };
+        match object {
+            Object::Domain(domain) => typed(
+                "domainName",
+                [
+                    ("name", json!(domain.name)),
+                    ("registrant", domain.registrant.as_deref().map(contact_reference).into()),
+                    ("contacts", domain.contacts.iter().map(domain_contact).collect()),
+                    (
+                        "nameservers",
+                        domain.nameservers.iter().map(|name| host_reference(name)).collect(),
+                    ),
+                    ("dns", unless_bare(self.dns(Kind::Domain, &domain.name, &domain.dns))),
+                    ("authInfo", stored.map(|_| password("authInfo", stored)).into()),
+                    ("processes", period.map(create_process).into()),
+                ],
+            ),
+            Object::Host(host) => {
+                let dns = unless_bare(self.dns(Kind::Host, &host.name, &host.dns));
+                typed("host", [("hostName", json!(host.name)), ("dns", dns)])
+            }
+            Object::Contact(contact) => typed(
+                "contact",
+                [
+                    ("id", json!(contact.id)),
+                    ("contactInfo", card::write(&contact.details)),
+                    ("authInfo", password("authInfo", stored)),
+                ],
+            ),
+        }
+    }
+
+    /// Lists are edited by `match`. Deeper paths are not safe in these drafts, so `/dns` and
+    /// `/contactInfo` are set whole.
+    pub(super) fn patch(&self, target: &Target, changes: &[Change]) -> Value {
+        let new_name = changes.iter().find_map(|change| match change {
+            Change::HostName(name) => Some(name),
+            _ => None,
+        });
+        let mut patch = Patch(Vec::new());
+        for change in changes {
+            match change {
+                Change::Statuses(list) => patch.edit(
+                    "/status",
+                    list,
+                    |removed| json!({"label": removed.label}),
+                    |added| status(status_type(target.kind), added),
+                ),
+                Change::Contacts(list) => {
+                    patch.edit("/contacts", list, domain_contact, domain_contact)
+                }
+                Change::Nameservers(list) => {
+                    patch.edit(
+                        "/nameservers",
+                        list,
+                        |name| json!({"hostName": name}),
+                        |name| host_reference(name),
+                    );
+                }
+                Change::Registrant(id) => {
+                    patch.set("/registrant", id.as_deref().map(contact_reference))
+                }
+                Change::Password(new) => {
+                    patch.set("/authInfo", new.as_ref().map(|new| password("authInfo", Some(new))));
+                }
+                Change::Dns(dns) => {
+                    patch.set(
+                        "/dns",
+                        Some(self.dns(target.kind, new_name.unwrap_or(&target.id), dns)),
+                    );
+                }
+                Change::HostName(name) => {
+                    patch.0.push(json!({"op": "replace", "path": "/hostName", "value": name}));
+                }
+                Change::Details { after, .. } => {
+                    patch.set("/contactInfo", Some(card::write(after)))
+                }
+                // The configuration refuses `forward` for this dialect, which has no shape for it.
+                Change::Disclose(disclose) => patch.set("/disclose", Some(json!(disclose))),
+            }
+        }
+        patch.0.into()
+    }
+
+    fn dns(&self, kind: Kind, origin: &str, dns: &Dns) -> Value {
+        let own_ns = RecordData::Ns(origin.to_owned());
+        let lacks_own_ns =
+            kind == Kind::Host && self.host_ns_record && !dns.at(origin).any(|d| *d == own_ns);
+        let own_ns = lacks_own_ns.then(|| Record::new(origin, own_ns));
+        let records =
+            own_ns.iter().chain(&dns.records).map(|entry| record(entry, origin)).collect();
+
+        let controls =
+            [("ttl", by_type(&dns.ttls)), ("maxSigLifetime", by_type(&dns.signature_lifetimes))];
+        let controls = with_unknown(typed("dnsControls", controls), &dns.unknown_controls);
+        let controls = if controls == typed("dnsControls", []) { Value::Null } else { controls };
+        with_unknown(typed("dnsData", [("records", records), ("controls", controls)]), &dns.unknown)
+    }
+}
+
+pub fn status_type(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Domain => "domainStatus",
+        Kind::Host => "hostStatus",
+        Kind::Contact => "contactStatus",
+    }
+}
+
+struct Patch(Vec<Value>);
+
+impl Patch {
+    fn set(&mut self, path: &str, value: Option<Value>) {
+        self.0.push(match value {
+            Some(value) => json!({"op": "add", "path": path, "value": value}),
+            None => json!({"op": "remove", "path": path}),
+        });
+    }
+
+    /// On an array, `add` appends one element.
+    fn edit<T>(
+        &mut self,
+        path: &str,
+        list: &ListChange<T>,
+        pattern: impl Fn(&T) -> Value,
+        value: impl Fn(&T) -> Value,
+    ) {
+        let removals = list.removed.iter().map(pattern);
+        self.0.extend(
+            removals.map(|pattern| json!({"op": "remove", "path": path, "match": pattern})),
+        );
+        list.added.iter().for_each(|added| self.set(path, Some(value(added))));
+    }
+}
+
+fn create_process(period: Period) -> Value {
+    let process = typed("domainCreateProcess", [("period", process::period(Some(period)))]);
+    typed("processes", [("createProcess", json!([process]))])
+}
+
+/// Owners are spelled as in the drafts' examples: `@`, except for addresses.
+fn record(record: &Record, origin: &str) -> Value {
+    let is_apex = record.owner == origin && !matches!(record.data, RecordData::Address(_));
+    let rdata = match &record.data {
+        RecordData::Other { data, .. } => data.clone(),
+        data => dns::fields(data).into_iter().flatten().collect(),
+    };
+    let members = [
+        ("name", json!(if is_apex { "@".to_owned() } else { format!("{}.", record.owner) })),
+        ("type", json!(record.data.record_type().to_ascii_lowercase())),
+        ("rdata", rdata),
+        ("ttl", json!(record.ttl)),
+    ];
+    with_unknown(typed("dnsRecord", members), &record.unknown)
+}
+
+fn by_type(control: &BTreeMap<String, u32>) -> Value {
+    if control.is_empty() {
+        return Value::Null;
+    }
+    control
+        .iter()
+        .map(|(record_type, seconds)| (record_type.to_ascii_lowercase(), *seconds))
+        .collect()
+}

@@ -1,0 +1,245 @@
+//! A contact's details as a JSContact card (draft-wullink-rpp-jscontact-profile-02).
+//!
+//! The international form is the card's top level and the localised form its one localization.
+//! A card is written by editing the one that was read, so that all else in it stays.
+
+use serde_json::{Map, Value, json};
+
+use crate::rpp::Unreadable;
+use crate::rpp::contact::{Address, Details, Phone, Postal};
+
+type Card = Map<String, Value>;
+
+pub(super) fn read(value: Value) -> Result<Details, Unreadable> {
+    let card = match value {
+        Value::Null => return Ok(Details::default()),
+        Value::Object(card) => card,
+        _ => return Err(Unreadable::member("contactInfo")),
+    };
+    let texts = |list: List| list.entries(&card).into_iter().map(|(_, text)| text);
+    Ok(Details {
+        international: read_postal(&card, &card),
+        localised: localization(&card).and_then(|(_, localised)| read_postal(localised, &card)),
+        voice: texts(List::Voice).map(|text| Phone::read(&text)).collect(),
+        fax: texts(List::Fax).map(|text| Phone::read(&text)).collect(),
+        email: texts(List::Email).collect(),
+        unknown: card,
+    })
+}
+
+pub(super) fn write(details: &Details) -> Value {
+    let mut card = details.unknown.clone();
+    card.entry("@type").or_insert(json!("Card"));
+    card.entry("version").or_insert(json!("2.0"));
+    if let Some(postal) = &details.international {
+        write_postal(&mut card, postal);
+    }
+    List::Voice.write(&mut card, details.voice.iter().map(phone_uri).collect());
+    List::Fax.write(&mut card, details.fax.iter().map(phone_uri).collect());
+    List::Email.write(&mut card, details.email.clone());
+
+    if let Some(postal) = &details.localised {
+        // EPP's localised form names no language.
+        let (tag, mut localised) = localization(&card)
+            .map_or(("und".to_owned(), Card::new()), |(tag, members)| {
+                (tag.clone(), members.clone())
+            });
+        write_postal(&mut localised, postal);
+        if postal.organisation.is_none() && card.contains_key("organizations") {
+            // Left out, it would take the top level's value.
+            localised.entry("organizations").or_insert(json!({}));
+        }
+        object_at(&mut card, "localizations").insert(tag, localised.into());
+    }
+    card.into()
+}
+
+fn localization(card: &Card) -> Option<(&String, &Card)> {
+    let (tag, members) = card.get("localizations")?.as_object()?.iter().next()?;
+    Some((tag, members.as_object()?))
+}
+
+/// A member that `form` lacks is taken from `fallback`.
+fn read_postal(form: &Card, fallback: &Card) -> Option<Postal> {
+    let member = |name| form.get(name).or(fallback.get(name));
+    let first = |name, key| member(name).and_then(|map| map.get(main_key(map.as_object()?, key)));
+    let postal = Postal {
+        name: member("name").and_then(|name| text(&name["full"])),
+        organisation: first("organizations", "org").and_then(|org| text(&org["name"])),
+        address: first("addresses", "addr").map(read_address),
+        ..Postal::default()
+    };
+    (postal != Postal::default()).then_some(postal)
+}
+
+fn read_address(address: &Value) -> Address {
+    let components = |kind: &'static str| {
+        let all = address["components"].as_array().into_iter().flatten();
+        all.filter(move |part| part["kind"] == kind).filter_map(|part| text(&part["value"]))
+    };
+    Address {
+        street: components("name").collect(),
+        city: components("locality").next(),
+        region: components("region").next(),
+        postcode: components("postcode").next(),
+        country: text(&address["countryCode"]),
+        ..Address::default()
+    }
+}
+
+fn write_postal(form: &mut Card, postal: &Postal) {
+    let before = read_postal(form, form).unwrap_or_default();
+    if postal.name != before.name {
+        // Replaced whole: components of the old name would contradict the new one.
+        form.insert("name".to_owned(), json!({"full": postal.name}));
+    }
+    if postal.organisation != before.organisation {
+        let organisations = object_at(form, "organizations");
+        let key = main_key(organisations, "org").to_owned();
+        match &postal.organisation {
+            Some(name) => object_at(organisations, &key).insert("name".to_owned(), json!(name)),
+            None => organisations.shift_remove(&key),
+        };
+        remove_if_empty(form, "organizations");
+    }
+    if let Some(address) = postal.address.as_ref().filter(|_| postal.address != before.address) {
+        let addresses = object_at(form, "addresses");
+        let key = main_key(addresses, "addr").to_owned();
+        write_address(object_at(addresses, &key), address);
+    }
+}
+
+fn write_address(members: &mut Card, address: &Address) {
+    let street = address.street.iter().map(|line| ("name", Some(line)));
+    let rest =
+        [("locality", &address.city), ("region", &address.region), ("postcode", &address.postcode)];
+    let parts = street.chain(rest.map(|(kind, value)| (kind, value.as_ref())));
+    let components = parts.filter_map(|(kind, value)| Some(json!({"kind": kind, "value": value?})));
+    members.shift_remove("full");
+    members.insert("countryCode".to_owned(), json!(address.country));
+    members.insert("components".to_owned(), components.collect());
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum List {
+    Voice,
+    Fax,
+    Email,
+}
+
+impl List {
+    /// The card's member, an entry's member, and the key of the first entry.
+    fn names(self) -> (&'static str, &'static str, &'static str) {
+        match self {
+            Self::Voice => ("phones", "number", "voice"),
+            Self::Fax => ("phones", "number", "fax"),
+            Self::Email => ("emails", "address", "email"),
+        }
+    }
+
+    /// Keys and values, the one that EPP sees first.
+    fn entries(self, card: &Card) -> Vec<(String, String)> {
+        let (member, field, first) = self.names();
+        let belongs = |key: &str, entry: &Value| {
+            let is_fax = entry["features"]["fax"] == true || key == "fax";
+            self == Self::Email || is_fax == (self == Self::Fax)
+        };
+        let all = card.get(member).and_then(Value::as_object).into_iter().flatten();
+        let own = all.filter(|(key, entry)| belongs(key, entry));
+        let mut entries: Vec<_> =
+            own.filter_map(|(key, e)| Some((key.clone(), text(&e[field])?))).collect();
+        entries.sort_by_key(|(key, _)| key != first);
+        entries
+    }
+
+    /// EPP changes the head of a list only, so old and new are aligned at their ends.
+    fn write(self, card: &mut Card, mut values: Vec<String>) {
+        let (member, field, first) = self.names();
+        let existing = self.entries(card);
+        let entries = object_at(card, member);
+        for (key, old) in existing.into_iter().rev() {
+            match values.pop() {
+                Some(new)
+                    if new == old
+                        || (self != Self::Email && Phone::read(&new) == Phone::read(&old)) => {}
+                Some(new) => drop(object_at(entries, &key).insert(field.to_owned(), json!(new))),
+                None => drop(entries.shift_remove(&key)),
+            }
+        }
+        let mut keys = [first.to_owned()].into_iter().chain((1..).map(|n| format!("{first}-{n}")));
+        for value in values {
+            let mut entry = json!({field: value});
+            if self == Self::Fax {
+                entry["features"] = json!({"fax": true});
+            }
+            let key = keys.find(|key| !entries.contains_key(key));
+            entries.extend(key.map(|key| (key, entry)));
+        }
+        remove_if_empty(card, member);
+    }
+}
+
+fn phone_uri(phone: &Phone) -> String {
+    match &phone.extension {
+        Some(extension) => format!("tel:{};ext={extension}", phone.number),
+        None => format!("tel:{}", phone.number),
+    }
+}
+
+/// The profile's key, or else the first that the server chose.
+fn main_key<'a>(map: &'a Card, usual: &'a str) -> &'a str {
+    map.keys().next().filter(|_| !map.contains_key(usual)).map_or(usual, String::as_str)
+}
+
+fn object_at<'a>(map: &'a mut Card, key: &str) -> &'a mut Card {
+    let value = map.entry(key).or_insert(Value::Null);
+    if !value.is_object() {
+        *value = json!({});
+    }
+    value.as_object_mut().expect("made an object just above")
+}
+
+fn remove_if_empty(map: &mut Card, key: &str) {
+    if map.get(key).and_then(Value::as_object).is_some_and(Card::is_empty) {
+        map.shift_remove(key);
+    }
+}
+
+fn text(value: &Value) -> Option<String> {
+    value.as_str().filter(|text| !text.is_empty()).map(str::to_owned)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn card() -> Value {
+        json!({
+            "@type": "Card", "version": "2.0", "kind": "org",
+            "name": {"full": "Holder"},
+            "organizations": {"org": {"name": "Firm"}},
+            "phones": {"voice-1": {"number": "tel:+1-555-0101"}, "voice": {"number": "tel:+1.5550100"}},
+            "emails": {"email": {"address": "a@x.example", "pref": 1}, "email-1": {"address": "b@x.example"}},
+            "links": {"url": {"uri": "https://x.example"}},
+        })
+    }
+
+    #[test]
+    fn an_edit_keeps_everything_else() {
+        let mut details = read(card()).unwrap();
+        details.email[0] = "new@x.example".into();
+        details.voice.remove(0);
+
+        let mut expected = card();
+        expected["emails"]["email"]["address"] = json!("new@x.example");
+        expected["phones"].as_object_mut().unwrap().remove("voice");
+        assert_eq!(write(&details), expected);
+    }
+
+    #[test]
+    fn a_localised_form_does_not_inherit_an_organisation_that_it_lacks() {
+        let mut details = read(card()).unwrap();
+        details.localised = Some(Postal { name: Some("Hølder".into()), ..Postal::default() });
+        assert_eq!(read(write(&details)).unwrap().localised, details.localised);
+    }
+}

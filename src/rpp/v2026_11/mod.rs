@@ -1,0 +1,156 @@
+//! The `2026-11` dialect: the working group's drafts of November 2026.
+//!
+//! An update is one atomic patch, contacts are JSContact cards, and TTLs are controls.
+
+mod body;
+mod card;
+
+pub use body::status_type;
+
+use http::header::CONTENT_TYPE;
+use http::{HeaderValue, Method, StatusCode};
+use serde::Deserialize;
+use serde_json::json;
+
+use super::dialect::TtlPlace;
+use super::json::object::Body;
+use super::json::{self, process, typed};
+use super::process::TransferStep;
+use super::reply::Availability;
+use super::request::{JSON, PROFILE_SIGNAL, header};
+use super::{Abilities, Dialect, Kind, Object, Operation, Reply, Request, Target, Unreadable};
+
+#[derive(Clone, Debug, Default)]
+pub struct V2026_11 {
+    pub signal: Signal,
+    /// Whether a host's records include an `ns` record for itself, as some servers demand.
+    pub host_ns_record: bool,
+}
+
+/// How a request asks for EPP's semantics; the working group is moving from one to the other.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Signal {
+    #[default]
+    Profile,
+    Preset,
+    None,
+}
+
+impl Dialect for V2026_11 {
+    fn abilities(&self) -> Abilities {
+        Abilities {
+            ttls: TtlPlace::Controls,
+            signature_life: true,
+            urgent: false,
+            unicode_email: false,
+            needs_international_form: true,
+            host_names_itself: self.host_ns_record,
+            needs_unique_ids: true,
+        }
+    }
+
+    fn request(&self, operation: &Operation) -> Request {
+        // The core draft's §13 wants a content type even without a body.
+        let request = self.bare_request(operation).accepting(VERSIONED).header(CONTENT_TYPE, JSON);
+        match self.signal {
+            Signal::Profile => request.header(header::PROFILE, PROFILE_SIGNAL),
+            Signal::Preset => request.header(header::PRESET, PRESET_SIGNAL),
+            Signal::None => request,
+        }
+    }
+
+    /// Not a poll: in base RPP, reading a message hides it.
+    fn harmless_operation(&self) -> Operation {
+        Operation::Availability(Target { kind: Kind::Contact, id: "login-probe".to_owned() })
+    }
+
+    fn availability(&self, reply: &Reply) -> Option<Availability> {
+        let is_typed =
+            || reply.json()["@type"].as_str().is_some_and(|name| name.ends_with("Availability"));
+        reply.availability(
+            reply.status == StatusCode::NOT_FOUND && (reply.has_success_code() || is_typed()),
+        )
+    }
+
+    fn object(&self, target: &Target, body: &[u8]) -> Result<Object, Unreadable> {
+        let mut body: Body = json::parse(body)?;
+        let details = card::read(body.contact_info.take())?;
+        body.into_object(target, details)
+    }
+}
+
+impl V2026_11 {
+    pub fn collection(kind: Kind) -> &'static str {
+        match kind {
+            Kind::Domain => "domainNames",
+            Kind::Host => "hosts",
+            Kind::Contact => "contacts",
+        }
+    }
+
+    pub fn transfer_type(kind: Kind) -> &'static str {
+        if kind == Kind::Domain { "domainTransferProcess" } else { "transferProcess" }
+    }
+
+    fn bare_request(&self, operation: &Operation) -> Request {
+        let to = |method, target: &Target, rest: &[&str]| {
+            Request::new(method, &[&[Self::collection(target.kind), &target.id], rest].concat())
+        };
+        let process =
+            |method, target, path: &[&str]| to(method, target, &[&["processes"], path].concat());
+        match operation {
+            Operation::Availability(target) => to(Method::GET, target, &["availability"]),
+            Operation::Read { target, authorisation, with_password } => {
+                let request = to(Method::GET, target, &[]).authorised_by(authorisation.as_ref());
+                if *with_password { request.query("includeElements", "authInfo") } else { request }
+            }
+            Operation::Create { object, period } => {
+                Request::new(Method::POST, &[Self::collection(object.target().kind)])
+                    .json(&self.create_body(object, *period))
+            }
+            Operation::Update { target, changes, .. } => {
+                to(Method::PATCH, target, &[]).json(&self.patch(target, changes))
+            }
+            Operation::Delete(target) => to(Method::DELETE, target, &[]),
+            Operation::Renew { target, current_expiry, period } => {
+                let members = [
+                    ("expiryDate", json!(current_expiry.spelling)),
+                    ("renewalPeriod", process::period(*period)),
+                ];
+                process(Method::POST, target, &["renewProcesses"])
+                    .json(&typed("renewProcess", members))
+            }
+            Operation::Transfer { target, step, period, authorisation } => {
+                let latest = |method, action: &[&str]| {
+                    process(method, target, &[&["transferProcesses", "latest"], action].concat())
+                };
+                let members =
+                    [("transferDir", json!("pull")), ("transferPeriod", process::period(*period))];
+                match step {
+                    TransferStep::Request => process(Method::POST, target, &["transferProcesses"])
+                        .json(&typed(Self::transfer_type(target.kind), members)),
+                    TransferStep::Query => latest(Method::GET, &[]),
+                    TransferStep::Approve => latest(Method::POST, &["transferApprove"]),
+                    TransferStep::Reject => latest(Method::POST, &["transferReject"]),
+                    TransferStep::Cancel => latest(Method::DELETE, &[]),
+                }
+                .authorised_by(authorisation.as_ref())
+            }
+            Operation::Restore { target, report: None } => {
+                process(Method::POST, target, &["restoreProcesses"])
+                    .json(&typed("restoreProcess", []))
+            }
+            Operation::Restore { target, report: Some(report) } => {
+                process(Method::PUT, target, &["restoreProcesses", "latest"])
+                    .json(&typed("restoreProcess", [("restoreReport", process::report(report))]))
+            }
+            Operation::Poll => Request::new(Method::GET, &["messages"]),
+            Operation::Acknowledge(id) => Request::new(Method::DELETE, &["messages", id]),
+        }
+    }
+}
+
+const VERSIONED: HeaderValue = HeaderValue::from_static("application/rpp+json; version=1.0");
+const PRESET_SIGNAL: HeaderValue =
+    HeaderValue::from_static("preset=urn:ietf:params:rpp:preset:epp-compatible;version=1.0");

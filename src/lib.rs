@@ -2,10 +2,12 @@
 //!
 //! The product is the `epp2rpp` binary; [`run`] is all that this library offers.
 
+mod bench;
 mod cli;
 mod client;
 mod epp;
 mod profile;
+mod replay;
 mod rpp;
 mod text;
 mod tls;

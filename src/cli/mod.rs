@@ -1,5 +1,8 @@
 //! The command line: a file for each subcommand.
 
+mod bench;
+mod replay;
+
 use std::fmt::Display;
 use std::process::ExitCode;
 
@@ -14,11 +17,19 @@ struct Arguments {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    /// Play session files, or the built-in suite, against an EPP server
+    Replay(replay::Arguments),
+    /// Put an EPP server under load, and measure it
+    Bench(bench::Arguments),
+}
 
 /// Runs the command that the process's arguments name.
 pub fn run() -> ExitCode {
-    let outcome: Outcome = match Arguments::parse().command {};
+    let outcome = match Arguments::parse().command {
+        Command::Replay(arguments) => replay::run(arguments),
+        Command::Bench(arguments) => bench::run(arguments),
+    };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {

@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
+use std::fmt;
 
 use super::meaning::{Key, Node};
 use crate::epp::namespace::EPP;
@@ -26,11 +27,34 @@ pub struct Difference {
     pub actual: String,
 }
 
+impl Difference {
+    pub fn new(element: impl ToString, expected: impl ToString, actual: impl ToString) -> Self {
+        let (expected, actual) = (expected.to_string(), actual.to_string());
+        Self { element: element.to_string(), expected, actual }
+    }
+}
+
+impl fmt::Display for Difference {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: expected {}, got {}", self.element, self.expected, self.actual)
+    }
+}
+
 /// The differences between two documents, the result code first.
 pub fn compare(expected: &Element<'_>, actual: &Element<'_>, options: Options) -> Vec<Difference> {
     let mut walk = Walk::default();
     walk.repeats(&[&Node::new(expected, options)], &[&Node::new(actual, options)]);
     walk.found.sort_by_key(|difference| !difference.element.starts_with("result"));
+    walk.found
+}
+
+/// What `pattern` says and `actual` does not. Whatever the pattern leaves out is not compared,
+/// an empty element stands for any value, and a date for any time on that day.
+pub fn lacking(pattern: &Element<'_>, actual: &Element<'_>) -> Vec<Difference> {
+    let options = Options { times: true, roids: true, transaction_ids: true };
+    let (pattern, actual) = (Node::new(pattern, options), Node::new(actual, options));
+    let mut walk = Walk::default();
+    walk.find(&pattern, &[&actual]);
     walk.found
 }
 
@@ -67,6 +91,32 @@ impl<'a> Walk<'a> {
             self.repeats(&expected, &actual);
         }
         self.path.pop();
+    }
+
+    /// Looks for `pattern` among nodes of its name, and reports on the closest. Patterns are
+    /// written by hand, so trying each candidate is affordable.
+    fn find(&mut self, pattern: &Node<'a>, candidates: &[&Node<'a>]) {
+        let attempts = candidates.iter().filter(|node| pattern.admits(node)).map(|candidate| {
+            let path = [&self.path[..], &[pattern.key]].concat();
+            let mut attempt = Walk { path, found: Vec::new() };
+            for (key, [patterns, nodes]) in by_key(pattern, candidate) {
+                for (index, pattern) in patterns.iter().enumerate() {
+                    let in_place = nodes.get(index..=index).unwrap_or_default();
+                    attempt.find(pattern, if key.is_ordered() { in_place } else { &nodes });
+                }
+            }
+            attempt.found
+        });
+        match attempts.min_by_key(Vec::len) {
+            Some(found) => self.found.extend(found),
+            None if candidates.is_empty() => {
+                self.report(pattern.key, pattern.summary(), ABSENT.into());
+            }
+            None => {
+                let values: Vec<_> = candidates.iter().map(|node| node.summary()).collect();
+                self.report(pattern.key, pattern.summary(), values.join(", "));
+            }
+        }
     }
 
     fn report(&mut self, key: Key<'a>, expected: String, actual: String) {

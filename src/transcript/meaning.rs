@@ -30,6 +30,13 @@ impl<'a> Node<'a> {
         Self::within(element, options, false)
     }
 
+    /// Whether `other` has the name and the value that this node, as a pattern, asks for.
+    pub fn admits(&self, other: &Self) -> bool {
+        let is_time = matches!(self.key, Key::Element { name, .. } if name.ends_with("Date"));
+        let same_day = is_time && other.value.split('T').next() == Some(&self.value);
+        self.key == other.key && (self.value.is_empty() || self.value == other.value || same_day)
+    }
+
     /// The node's values on one short line, without secrets.
     pub fn summary(&self) -> String {
         let mut words = Vec::new();

@@ -2,10 +2,17 @@
 //! and shadowing.
 
 mod compare;
+mod expectation;
+mod frame;
 mod meaning;
+mod path;
 mod record;
 mod redact;
 mod scribe;
+pub mod script;
+mod template;
 
 pub use compare::{Difference, Options, compare};
+pub use frame::Outgoing;
 pub use record::{Exchange, RecordedCall, Recorder};
+pub use template::{Unfilled, Variables};

@@ -1,0 +1,194 @@
+//! One connection of the load generator.
+
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use bytes::Bytes;
+use tokio::time::{Instant, sleep_until};
+
+use super::mix::Kind;
+use super::tally::{Answer, Tally, lock};
+use super::workload::Workload;
+use super::{Pace, Plan};
+use crate::client::{self, Client, inspect};
+use crate::epp::Response;
+use crate::replay::LoginError;
+
+pub struct Session {
+    client: Client,
+    workload: Workload,
+    plan: Arc<Plan>,
+}
+
+impl Session {
+    pub async fn open(plan: Arc<Plan>, index: usize) -> Result<Self, Error> {
+        let account = &plan.accounts[index % plan.accounts.len()];
+        let mut client = account.connect().await?;
+        account.log_in(&mut client).await?;
+
+        let needs_domain = plan.pace != Pace::Idle && plan.shape.needs_domain();
+        let mut session = Self { client, workload: Workload::new(&plan.shape, index), plan };
+        if needs_domain {
+            let (answer, response) = session.send(Kind::Create).await.map_err(Error::Broken)?;
+            if !answer.is_success() {
+                return Err(Error::Create(describe(&response)));
+            }
+        }
+        Ok(session)
+    }
+
+    /// Sends commands until the schedule ends. A session that breaks is not replaced.
+    pub async fn drive(mut self, mut schedule: Schedule, tally: Arc<Mutex<Tally>>) -> Option<Self> {
+        while let Some(due) = schedule.next().await {
+            let kind = match self.plan.pace {
+                Pace::Idle => Kind::Hello,
+                Pace::ClosedLoop | Pace::Rate(_) => self.workload.choose(&self.plan.shape),
+            };
+            match self.send(kind).await {
+                Ok((answer, response)) => {
+                    if lock(&tally).add(kind, answer, due.elapsed()) && !answer.is_success() {
+                        eprintln!("a {kind} got {}", describe(&response));
+                    }
+                }
+                Err(error) => {
+                    if lock(&tally).add_broken_session() {
+                        eprintln!("a session broke: {error}");
+                    }
+                    return None;
+                }
+            }
+        }
+        lock(&tally).add_unsent(schedule.overdue());
+        Some(self)
+    }
+
+    /// Deletes the session's domains and logs out. Returns the names that are left.
+    pub async fn close(mut self) -> Vec<String> {
+        while self.workload.domains().next().is_some() {
+            if !self.send(Kind::Delete).await.is_ok_and(|(answer, _)| answer.is_success()) {
+                return self.workload.domains().map(str::to_owned).collect();
+            }
+        }
+        self.client.logout().await;
+        Vec::new()
+    }
+
+    async fn send(&mut self, kind: Kind) -> Result<(Answer, Bytes), client::Error> {
+        let response = self.client.exchange(self.workload.frame(kind, &self.plan.shape)).await?;
+        let answer = answer(&response).ok_or(client::Error::NotEpp("response"))?;
+        if answer.is_success() {
+            self.workload.succeeded(kind, &self.plan.shape, &response);
+        }
+        Ok((answer, response))
+    }
+}
+
+/// Parsing every response would cost as much as the server spends writing it, so the usual
+/// spelling is looked for first.
+fn answer(frame: &[u8]) -> Option<Answer> {
+    const MARK: &str = "<result code=\"";
+    let start = str::from_utf8(frame.get(..512).unwrap_or(frame)).unwrap_or_default();
+    let code = start.split_once(MARK).and_then(|(_, rest)| rest.get(..4)?.parse().ok());
+    code.map(Answer::Code).or_else(|| {
+        inspect(frame, |root| match root.first("greeting") {
+            Some(_) => Some(Answer::Greeting),
+            None => Some(Answer::Code(Response::read_result(root)?.code.number())),
+        })
+    })
+}
+
+fn describe(frame: &[u8]) -> String {
+    let Some(Response { code, details, .. }) = inspect(frame, Response::read_result) else {
+        return "a result that EPP does not define".to_owned();
+    };
+    format!("{} {}", code.number(), details.first().map_or(code.text(), |detail| &detail.reason))
+}
+
+/// When the commands of one session are due.
+pub struct Schedule {
+    start: Instant,
+    end: Instant,
+    pace: Pace,
+    /// The sessions take turns; this is our next, counted over all of them.
+    turn: u64,
+    sessions: u64,
+}
+
+impl Schedule {
+    pub fn new(plan: &Plan, session: usize, start: Instant) -> Self {
+        let (turn, sessions) = (session as u64, plan.sessions as u64);
+        Self { start, end: start + plan.duration, pace: plan.pace, turn, sessions }
+    }
+
+    /// Waits until a command is due, and says when that was; or waits for the end.
+    async fn next(&mut self) -> Option<Instant> {
+        let now = Instant::now();
+        let due = match self.pace {
+            Pace::ClosedLoop => return (now < self.end).then_some(now),
+            Pace::Idle => (self.turn < self.sessions).then_some(self.end),
+            Pace::Rate(_) if now >= self.end => None,
+            Pace::Rate(rate) => self.due(self.turn, rate),
+        };
+        if due.unwrap_or(self.end) > now {
+            sleep_until(due.unwrap_or(self.end)).await;
+        }
+        due.inspect(|_| self.turn += self.sessions)
+    }
+
+    fn due(&self, turn: u64, rate: f64) -> Option<Instant> {
+        let offset = Duration::try_from_secs_f64(turn as f64 / rate).ok()?;
+        self.start.checked_add(offset).filter(|due| *due < self.end)
+    }
+
+    /// How many commands fell due before the end and were not sent.
+    fn overdue(&self) -> u64 {
+        let Pace::Rate(rate) = self.pace else { return 0 };
+        if self.due(self.turn, rate).is_none() {
+            return 0;
+        }
+        let turns = ((self.end - self.start).as_secs_f64() * rate).ceil() as u64;
+        turns.saturating_sub(self.turn).div_ceil(self.sessions)
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Login(#[from] LoginError),
+    #[error("cannot create a domain to work on: {0}; see --zone, --registrant and --name")]
+    Create(String),
+    #[error("cannot create a domain to work on: {0}")]
+    Broken(client::Error),
+    #[error(transparent)]
+    Task(#[from] tokio::task::JoinError),
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_stall_does_not_move_the_times_at_which_commands_are_due() {
+        let (start, millis) = (Instant::now(), Duration::from_millis);
+        let (end, pace) = (start + millis(1000), Pace::Rate(10.0));
+        let mut schedule = Schedule { start, end, pace, turn: 1, sessions: 2 };
+        assert_eq!(schedule.next().await, Some(start + millis(100)));
+
+        tokio::time::advance(millis(600)).await;
+        assert_eq!(schedule.next().await.unwrap().elapsed(), millis(400));
+
+        tokio::time::advance(millis(600)).await;
+        assert_eq!((schedule.next().await, schedule.overdue()), (None, 3));
+    }
+
+    #[test]
+    fn a_result_is_found_in_any_spelling() {
+        for frame in [
+            "<epp><response><result code=\"2303\"/></response></epp>",
+            "<e:epp xmlns:e='urn:e'><e:response><e:result code='2303'/></e:response></e:epp>",
+        ] {
+            assert_eq!(answer(frame.as_bytes()), Some(Answer::Code(2303)));
+        }
+        assert_eq!(answer(b"<html/>"), None);
+    }
+}

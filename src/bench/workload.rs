@@ -1,0 +1,234 @@
+//! The commands of one session, and the few domains that they act on.
+
+use std::collections::VecDeque;
+use std::fmt::{self, Write};
+
+use jiff::civil::Date;
+
+use super::mix::{Kind, Mix};
+use crate::client::inspect;
+use crate::epp::Name;
+use crate::epp::namespace::{DOMAIN, EPP};
+use crate::epp::time::Day;
+use crate::epp::xml::escape;
+
+/// What the commands of a run look like.
+#[derive(Debug)]
+pub struct Shape {
+    pub mix: Mix,
+    /// Makes names unique to the run.
+    pub run: String,
+    pub zone: Name,
+    pub names_per_check: usize,
+    /// An existing domain for checks and infos.
+    pub name: Option<Name>,
+    pub registrant: Option<String>,
+    /// The length of a comment in each frame.
+    pub padding: usize,
+}
+
+#[derive(Debug)]
+pub struct Workload {
+    /// Begins the session's names and transaction ids.
+    stem: String,
+    /// Oldest first. Commands act on the oldest.
+    domains: VecDeque<Domain>,
+    sent: u64,
+    random: fastrand::Rng,
+    /// Reused, so that a command costs no allocation.
+    frame: String,
+}
+
+#[derive(Debug)]
+struct Domain {
+    name: String,
+    expires_on: Option<Date>,
+    renewals: u8,
+    is_held: bool,
+}
+
+impl Workload {
+    pub fn new(shape: &Shape, session: usize) -> Self {
+        Self {
+            stem: format!("bench-{}-{session}", shape.run),
+            domains: VecDeque::new(),
+            sent: 0,
+            random: fastrand::Rng::new(),
+            frame: String::new(),
+        }
+    }
+
+    pub fn domains(&self) -> impl Iterator<Item = &str> {
+        self.domains.iter().map(|domain| domain.name.as_str())
+    }
+
+    /// Draws from the mix. A command that lacks a domain becomes a create, and one that would
+    /// exceed a bound becomes a delete, so that any mix can run for any time.
+    pub fn choose(&mut self, shape: &Shape) -> Kind {
+        match (shape.mix.pick(&mut self.random), self.domains.front()) {
+            (kind, None) if shape.needs_domain_for(kind) => Kind::Create,
+            (Kind::Create, _) if self.domains.len() >= MAX_DOMAINS => Kind::Delete,
+            (Kind::Renew, Some(domain)) if domain.renewals >= MAX_RENEWALS => Kind::Delete,
+            (kind, _) => kind,
+        }
+    }
+
+    pub fn frame(&mut self, kind: Kind, shape: &Shape) -> &[u8] {
+        self.sent += 1;
+        let mut frame = std::mem::take(&mut self.frame);
+        frame.clear();
+        // Writing to a String cannot fail.
+        let _ = self.write(kind, shape, &mut frame);
+        self.frame = frame;
+        self.frame.as_bytes()
+    }
+
+    /// Takes note of what the last command changed.
+    pub fn succeeded(&mut self, kind: Kind, shape: &Shape, response: &[u8]) {
+        match (kind, self.domains.front_mut()) {
+            (Kind::Create, _) => {
+                let (name, expires_on) = (self.new_name(shape), expiry(response));
+                self.domains.push_back(Domain { name, expires_on, renewals: 0, is_held: false });
+            }
+            (Kind::Update, Some(domain)) => domain.is_held = !domain.is_held,
+            (Kind::Renew, Some(domain)) => {
+                domain.expires_on = expiry(response);
+                domain.renewals += 1;
+            }
+            (Kind::Delete, _) => drop(self.domains.pop_front()),
+            _ => {}
+        }
+    }
+
+    fn write(&self, kind: Kind, shape: &Shape, out: &mut String) -> fmt::Result {
+        out.extend(["<?xml version=\"1.0\" encoding=\"UTF-8\"?><epp xmlns=\"", EPP.uri, "\">"]);
+        if shape.padding > 0 {
+            out.extend(["<!--", &"x".repeat(shape.padding), "-->"]);
+        }
+        match kind {
+            Kind::Hello => return out.write_str("<hello/></epp>"),
+            Kind::Poll => out.push_str("<command><poll op=\"req\"/>"),
+            _ => {
+                write!(out, "<command><{kind}><domain:{kind} xmlns:domain=\"{}\">", DOMAIN.uri)?;
+                self.write_domain(kind, shape, out)?;
+                write!(out, "</domain:{kind}></{kind}>")?;
+            }
+        }
+        write!(out, "<clTRID>{}-{}</clTRID></command></epp>", self.stem, self.sent)
+    }
+
+    fn write_domain(&self, kind: Kind, shape: &Shape, out: &mut String) -> fmt::Result {
+        let mut name = |name: &dyn fmt::Display| write!(out, "<domain:name>{name}</domain:name>");
+        match (kind, &shape.name, self.domains.front()) {
+            (Kind::Check, fixed, _) => {
+                fixed.iter().try_for_each(|fixed| name(fixed))?;
+                (fixed.iter().len()..shape.names_per_check).try_for_each(|index| {
+                    name(&format_args!("{}-free-{index}.{}", self.stem, shape.zone))
+                })
+            }
+            (Kind::Info, Some(fixed), _) => name(fixed),
+            (Kind::Update, _, Some(domain)) => {
+                name(&domain.name)?;
+                let side = if domain.is_held { "rem" } else { "add" };
+                write!(out, "<domain:{side}><domain:status s=\"clientHold\"/></domain:{side}>")
+            }
+            (Kind::Renew, _, Some(domain)) => {
+                name(&domain.name)?;
+                let date = domain.expires_on.unwrap_or_default();
+                write!(out, "<domain:curExpDate>{date}</domain:curExpDate>{ONE_YEAR}")
+            }
+            (Kind::Info | Kind::Delete, _, Some(domain)) => name(&domain.name),
+            _ => {
+                name(&self.new_name(shape))?;
+                out.push_str(ONE_YEAR);
+                if let Some(id) = &shape.registrant {
+                    write!(out, "<domain:registrant>{}</domain:registrant>", escape(id))?;
+                }
+                let password = format!("Aa1-{:016x}", fastrand::u64(..));
+                write!(out, "<domain:authInfo><domain:pw>{password}</domain:pw></domain:authInfo>")
+            }
+        }
+    }
+
+    fn new_name(&self, shape: &Shape) -> String {
+        format!("{}-{}.{}", self.stem, self.sent, shape.zone)
+    }
+}
+
+impl Shape {
+    /// Whether each session should create a domain before the clock starts.
+    pub fn needs_domain(&self) -> bool {
+        let kinds = [Kind::Info, Kind::Update, Kind::Renew, Kind::Delete];
+        kinds.into_iter().any(|kind| self.mix.has(kind) && self.needs_domain_for(kind))
+    }
+
+    pub fn creates_domains(&self) -> bool {
+        self.needs_domain() || self.mix.has(Kind::Create)
+    }
+
+    fn needs_domain_for(&self, kind: Kind) -> bool {
+        match kind {
+            Kind::Info => self.name.is_none(),
+            Kind::Update | Kind::Renew | Kind::Delete => true,
+            Kind::Check | Kind::Create | Kind::Poll | Kind::Hello => false,
+        }
+    }
+}
+
+fn expiry(response: &[u8]) -> Option<Date> {
+    inspect(response, |root| {
+        let data = root.first("response")?.first("resData")?.children.first()?;
+        Some(data.first("exDate")?.text.trim_ascii().parse::<Day>().ok()?.0)
+    })
+}
+
+const ONE_YEAR: &str = "<domain:period unit=\"y\">1</domain:period>";
+/// For each session.
+const MAX_DOMAINS: usize = 4;
+/// Stays under the usual ten-year limit.
+const MAX_RENEWALS: u8 = 8;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn shape(mix: &str) -> Shape {
+        Shape {
+            mix: mix.parse().unwrap(),
+            run: "abc".into(),
+            zone: "example".parse().unwrap(),
+            names_per_check: 3,
+            name: Some("fixed.example".parse().unwrap()),
+            registrant: None,
+            padding: 5000,
+        }
+    }
+
+    #[test]
+    fn any_mix_keeps_its_domains_few_and_young() {
+        for mix in ["create", "delete", "renew", "create=5,renew=5,update,delete"] {
+            let shape = shape(mix);
+            let mut workload = Workload::new(&shape, 0);
+            for _ in 0..200 {
+                let kind = workload.choose(&shape);
+                assert!(kind == Kind::Create || !workload.domains.is_empty(), "{mix}");
+                workload.succeeded(kind, &shape, b"");
+                assert!(workload.domains.len() <= MAX_DOMAINS, "{mix}");
+                assert!(workload.domains.iter().all(|domain| domain.renewals < 9), "{mix}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_check_has_the_names_and_the_padding_asked_for() {
+        let shape = shape("check");
+        let frame = Workload::new(&shape, 0).frame(Kind::Check, &shape).to_vec();
+        let names = inspect(&frame, |root| {
+            let check = &root.first("command")?.first("check")?.children[0];
+            Some(check.all("name").map(|name| name.text.to_string()).collect::<Vec<_>>())
+        });
+        let free = |index| format!("bench-abc-0-free-{index}.example");
+        assert_eq!(names.unwrap(), ["fixed.example".into(), free(1), free(2)]);
+        assert!((5000..5500).contains(&frame.len()));
+    }
+}

@@ -1,0 +1,35 @@
+//! Results as JUnit XML, which CI systems display.
+
+use super::report::{Case, Totals, Verdict};
+use crate::epp::namespace::Namespace;
+use crate::epp::xml::Writer;
+
+/// A test suite for each file.
+pub fn junit(cases: &[Case]) -> String {
+    Writer::document(Namespace { prefix: "", uri: "" }, "testsuites", |w| {
+        for cases in cases.chunk_by(|a, b| a.file == b.file) {
+            let totals = Totals::of(cases);
+            w.element("testsuite")
+                .attribute("name", &cases[0].file)
+                .attribute("tests", cases.len())
+                .attribute("failures", totals.failed)
+                .attribute("skipped", totals.skipped)
+                .children(|w| cases.iter().for_each(|case| write_case(case, w)));
+        }
+    })
+}
+
+fn write_case(case: &Case, w: &mut Writer) {
+    w.element("testcase")
+        .attribute("classname", &case.file)
+        .attribute("name", &case.title)
+        .attribute("time", format_args!("{:.3}", case.duration.as_secs_f64()))
+        .children(|w| match &case.verdict {
+            Verdict::Passed => {}
+            Verdict::Skipped(reason) => w.element("skipped").attribute("message", reason).empty(),
+            Verdict::Failed { line, findings } => w
+                .element("failure")
+                .optional("message", findings.first())
+                .text(format_args!("at {}:{line}\n{}", case.file, findings.join("\n"))),
+        });
+}

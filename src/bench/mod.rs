@@ -76,7 +76,12 @@ async fn open(plan: &Arc<Plan>) -> Result<Vec<Session>, Error> {
             opening.spawn(Session::open(plan.clone(), index));
         }
         match opening.join_next().await.map(|joined| joined.map_err(Error::from).flatten()) {
-            Some(Ok(session)) => sessions.push(session),
+            Some(Ok(session)) => {
+                sessions.push(session);
+                if sessions.len().is_multiple_of(1000) {
+                    eprintln!("{} sessions logged in", sessions.len());
+                }
+            }
             Some(Err(error)) => failure = failure.or(Some(error)),
             None => break,
         }

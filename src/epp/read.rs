@@ -16,7 +16,7 @@ impl<T: FromStr<Err: Into<Invalid>>> Value for T {}
 
 impl<'a> Element<'a> {
     /// Refuses stray text, and any child that is not one of `names` in this namespace.
-    pub(super) fn allow(&self, names: &[&str]) -> Result<(), Refusal> {
+    pub fn allow(&self, names: &[&str]) -> Result<(), Refusal> {
         let known =
             |child: &&Self| child.namespace == self.namespace && names.contains(&child.name);
         match self.children.iter().find(|child| !known(child)) {
@@ -36,7 +36,7 @@ impl<'a> Element<'a> {
         Refusal::misplaced(child, format!("<{}> is not allowed in <{}>", child.name, self.name))
     }
 
-    pub(super) fn optional(&self, name: &str) -> Result<Option<&Self>, Refusal> {
+    pub fn optional(&self, name: &str) -> Result<Option<&Self>, Refusal> {
         let mut found = self.children.iter().filter(|child| child.is(&self.namespace, name));
         match (found.next(), found.next()) {
             (first, None) => Ok(first),
@@ -44,7 +44,7 @@ impl<'a> Element<'a> {
         }
     }
 
-    pub(super) fn required(&self, name: &str) -> Result<&Self, Refusal> {
+    pub fn required(&self, name: &str) -> Result<&Self, Refusal> {
         self.optional(name)?.ok_or_else(|| Refusal::missing(self, name))
     }
 
@@ -95,7 +95,7 @@ impl<'a> Element<'a> {
     }
 
     /// The value of an optional child; one that is blank counts as absent.
-    pub(super) fn optional_value_of<T: Value>(&self, name: &str) -> Result<Option<T>, Refusal> {
+    pub fn optional_value_of<T: Value>(&self, name: &str) -> Result<Option<T>, Refusal> {
         match self.optional(name)? {
             Some(child) if !child.content()?.trim_ascii().is_empty() => child.value().map(Some),
             _ => Ok(None),
@@ -129,7 +129,7 @@ impl<'a> Element<'a> {
 
     /// Refuses an attribute that no schema of ours gives to an element of that name, so that a
     /// misspelt one is not dropped in silence.
-    pub(super) fn verify_attributes(&self) -> Result<(), Refusal> {
+    pub fn verify_attributes(&self) -> Result<(), Refusal> {
         if Namespace::known(&self.namespace).is_none() {
             return Ok(());
         }

@@ -7,9 +7,9 @@ mod postal;
 mod update;
 
 pub use create::Create;
-pub use disclose::Disclose;
+pub use disclose::{Disclose, Item};
 pub use info::Info;
-pub use postal::{Address, Form, PostalChange, PostalInfo};
+pub use postal::{Address, CountryCode, Form, PostalChange, PostalInfo};
 pub use update::{Change, Update};
 
 use std::fmt;

@@ -9,6 +9,7 @@ mod epp;
 mod profile;
 mod replay;
 mod rpp;
+mod sandbox;
 mod text;
 mod tls;
 mod transcript;

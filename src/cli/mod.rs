@@ -2,6 +2,7 @@
 
 mod bench;
 mod replay;
+mod sandbox;
 
 use std::fmt::Display;
 use std::process::ExitCode;
@@ -18,6 +19,8 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run an in-memory RPP registry, for trying and testing
+    Sandbox(sandbox::Arguments),
     /// Play session files, or the built-in suite, against an EPP server
     Replay(replay::Arguments),
     /// Put an EPP server under load, and measure it
@@ -27,6 +30,7 @@ enum Command {
 /// Runs the command that the process's arguments name.
 pub fn run() -> ExitCode {
     let outcome = match Arguments::parse().command {
+        Command::Sandbox(arguments) => sandbox::run(arguments),
         Command::Replay(arguments) => replay::run(arguments),
         Command::Bench(arguments) => bench::run(arguments),
     };

@@ -1,0 +1,134 @@
+//! Who is calling: Basic credentials, and the bearer tokens of OAuth's client credentials grant.
+
+use std::str::FromStr;
+use std::time::Duration;
+
+use aws_lc_rs::hmac;
+use base64::Engine;
+use base64::prelude::{BASE64_STANDARD, BASE64_URL_SAFE_NO_PAD};
+use http::StatusCode;
+use http::header::{AUTHORIZATION, CACHE_CONTROL, WWW_AUTHENTICATE};
+use jiff::Timestamp;
+use serde_json::json;
+
+use super::call::{Answer, Call, form_decode, form_fields};
+use crate::epp::value::ClientId;
+use crate::rpp::object::Password;
+
+pub const TOKEN_PATH: &str = "/oauth2/token";
+pub const CHALLENGE: &str = r#"Basic realm="sandbox", Bearer realm="sandbox""#;
+
+/// A registrar.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Account {
+    pub id: String,
+    pub password: Password,
+}
+
+impl Account {
+    pub fn new(id: &str, password: &str) -> Self {
+        Self { id: id.to_owned(), password: Password::new(password) }
+    }
+}
+
+impl FromStr for Account {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let parts = text.split_once(':').filter(|(_, password)| !password.is_empty());
+        let (id, password) = parts.ok_or("an account is written ID:PASSWORD")?;
+        let id: ClientId = id.parse().map_err(|invalid| format!("the id {invalid}"))?;
+        Ok(Self::new(&id, password))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+pub enum Denial {
+    #[error("the request has no credentials")]
+    Anonymous,
+    #[error("the client id or the password is wrong")]
+    Password,
+    #[error("the token is unknown or has expired")]
+    Token,
+}
+
+pub struct Access {
+    accounts: Vec<Account>,
+    token_lifetime: Duration,
+    /// Tokens are signed rather than stored, so that handing them out takes no memory.
+    key: hmac::Key,
+}
+
+impl Access {
+    pub fn new(accounts: Vec<Account>, token_lifetime: Duration) -> Self {
+        let mut secret = [0; 32];
+        aws_lc_rs::rand::fill(&mut secret).expect("AWS-LC aborts rather than fail to be random");
+        Self { accounts, token_lifetime, key: hmac::Key::new(hmac::HMAC_SHA256, &secret) }
+    }
+
+    /// The id of the registrar that makes the call.
+    pub fn identify(&self, call: &Call, now: Timestamp) -> Result<&str, Denial> {
+        if let Some(token) = credentials(call, "Bearer") {
+            return self.bearer_of(token, now).ok_or(Denial::Token);
+        }
+        let basic = credentials(call, "Basic").ok_or(Denial::Anonymous)?;
+        self.owner_of(basic, str::to_owned).ok_or(Denial::Password)
+    }
+
+    /// RFC 6749 §4.4.
+    pub fn grant(&self, call: &Call, now: Timestamp) -> Answer {
+        let answer = |status, body| {
+            Answer::new(status).json("application/json", &body).header(CACHE_CONTROL, "no-store")
+        };
+        // §2.3.1: the id and the secret are form-encoded before they become Basic credentials.
+        let client = credentials(call, "Basic").and_then(|basic| self.owner_of(basic, form_decode));
+        let Some(client) = client else {
+            return answer(StatusCode::UNAUTHORIZED, json!({"error": "invalid_client"}))
+                .header(WWW_AUTHENTICATE, r#"Basic realm="sandbox""#);
+        };
+        let form = String::from_utf8_lossy(&call.body);
+        let error = match form_fields(&form).find(|(name, _)| name == "grant_type") {
+            Some((_, grant)) if grant == "client_credentials" => {
+                let token = json!({
+                    "access_token": self.token_for(client, now),
+                    "token_type": "Bearer",
+                    "expires_in": self.token_lifetime.as_secs(),
+                });
+                return answer(StatusCode::OK, token);
+            }
+            Some(_) => "unsupported_grant_type",
+            None => "invalid_request",
+        };
+        answer(StatusCode::BAD_REQUEST, json!({"error": error}))
+    }
+
+    fn owner_of(&self, basic: &str, decode: fn(&str) -> String) -> Option<&str> {
+        let pair = String::from_utf8(BASE64_STANDARD.decode(basic).ok()?).ok()?;
+        let (id, password) = pair.split_once(':')?;
+        let account = self.account(&decode(id))?;
+        (account.password.expose() == decode(password)).then_some(&account.id)
+    }
+
+    fn token_for(&self, client: &str, now: Timestamp) -> String {
+        let expires_at = now.checked_add(self.token_lifetime).unwrap_or(Timestamp::MAX);
+        let claims = BASE64_URL_SAFE_NO_PAD.encode(format!("{expires_at} {client}"));
+        format!("{claims}.{}", hex::encode(hmac::sign(&self.key, claims.as_bytes())))
+    }
+
+    fn bearer_of(&self, token: &str, now: Timestamp) -> Option<&str> {
+        let (claims, signature) = token.split_once('.')?;
+        hmac::verify(&self.key, claims.as_bytes(), &hex::decode(signature).ok()?).ok()?;
+        let claims = String::from_utf8(BASE64_URL_SAFE_NO_PAD.decode(claims).ok()?).ok()?;
+        let (expires_at, client) = claims.split_once(' ')?;
+        (now < expires_at.parse().ok()?).then_some(&self.account(client)?.id)
+    }
+
+    fn account(&self, id: &str) -> Option<&Account> {
+        self.accounts.iter().find(|account| account.id == id)
+    }
+}
+
+fn credentials<'c>(call: &'c Call, scheme: &str) -> Option<&'c str> {
+    let (given, credentials) = call.header(AUTHORIZATION)?.split_once(' ')?;
+    given.eq_ignore_ascii_case(scheme).then_some(credentials.trim())
+}

@@ -1,0 +1,150 @@
+//! An HTTP request and its answer, as the faces see them.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use bytes::Bytes;
+use http::header::{AsHeaderName, CONTENT_TYPE, HOST, LOCATION};
+use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, Uri};
+use http_body_util::Full;
+use percent_encoding::percent_decode_str;
+use serde_json::Value;
+
+use super::BASE_PATH;
+use crate::rpp::request::{Request, header};
+
+pub struct Call {
+    pub method: Method,
+    pub uri: Uri,
+    pub body: Bytes,
+    pub server_trid: String,
+    headers: HeaderMap,
+    /// The decoded segments below the base path, if that is where the call is aimed.
+    segments: Option<Vec<String>>,
+}
+
+impl Call {
+    pub fn new(head: http::request::Parts, body: Bytes) -> Self {
+        static CALLS: AtomicU64 = AtomicU64::new(1);
+        let below = head.uri.path().strip_prefix(BASE_PATH);
+        let segments = below.filter(|rest| rest.is_empty() || rest.starts_with('/')).map(|rest| {
+            let segments = rest.strip_suffix('/').unwrap_or(rest).split('/').skip(1);
+            segments.map(|text| percent_decode_str(text).decode_utf8_lossy().into()).collect()
+        });
+        let server_trid = format!("SANDBOX-{}", CALLS.fetch_add(1, Ordering::Relaxed));
+        Self {
+            method: head.method,
+            uri: head.uri,
+            body,
+            server_trid,
+            headers: head.headers,
+            segments,
+        }
+    }
+
+    pub fn segments(&self) -> Option<Vec<&str>> {
+        Some(self.segments.as_ref()?.iter().map(String::as_str).collect())
+    }
+
+    pub fn header(&self, name: impl AsHeaderName) -> Option<&str> {
+        str::from_utf8(self.headers.get(name)?.as_bytes()).ok()
+    }
+
+    /// Whether the body, if there is one, is declared to be of this type.
+    pub fn carries(&self, media_type: &str) -> bool {
+        let declared = self.header(CONTENT_TYPE).and_then(|text| text.split(';').next());
+        self.body.is_empty() || declared.is_some_and(|t| t.trim().eq_ignore_ascii_case(media_type))
+    }
+
+    pub fn parameters(&self) -> impl Iterator<Item = (String, String)> {
+        form_fields(self.uri.query().unwrap_or_default())
+    }
+
+    pub fn parameter(&self, name: &str) -> Option<String> {
+        self.parameters().find(|(key, _)| key == name).map(|(_, value)| value)
+    }
+
+    /// The host and port that the client asked for.
+    pub fn authority(&self) -> &str {
+        let in_target = self.uri.authority().map(|authority| authority.as_str());
+        in_target.or(self.header(HOST)).unwrap_or("localhost")
+    }
+
+    pub fn base_url(&self) -> String {
+        format!("http://{}{BASE_PATH}", self.authority())
+    }
+}
+
+/// Reads `application/x-www-form-urlencoded`.
+pub fn form_fields(text: &str) -> impl Iterator<Item = (String, String)> {
+    text.split('&').filter(|field| !field.is_empty()).map(|field| {
+        let (name, value) = field.split_once('=').unwrap_or((field, ""));
+        (form_decode(name), form_decode(value))
+    })
+}
+
+pub fn form_decode(text: &str) -> String {
+    percent_decode_str(&text.replace('+', " ")).decode_utf8_lossy().into()
+}
+
+#[derive(Debug)]
+pub struct Answer {
+    pub status: StatusCode,
+    pub headers: HeaderMap,
+    pub body: Bytes,
+}
+
+impl Answer {
+    pub fn new(status: StatusCode) -> Self {
+        Self { status, headers: HeaderMap::new(), body: Bytes::new() }
+    }
+
+    /// A complaint about HTTP, which is no verdict of the registry.
+    pub fn text(status: StatusCode, text: &str) -> Self {
+        Self::new(status).body("text/plain; charset=utf-8", format!("{text}\n"))
+    }
+
+    pub fn body(self, media_type: &str, body: String) -> Self {
+        Self { body: body.into(), ..self }.header(CONTENT_TYPE, media_type)
+    }
+
+    pub fn json(self, media_type: &str, body: &Value) -> Self {
+        self.body(media_type, body.to_string())
+    }
+
+    /// Every value is our own text or came in a header, so a header can hold it.
+    pub fn header(mut self, name: HeaderName, value: impl ToString) -> Self {
+        self.headers.extend(HeaderValue::try_from(value.to_string()).map(|value| (name, value)));
+        self
+    }
+
+    pub fn optional_header(self, name: HeaderName, value: Option<impl ToString>) -> Self {
+        match value {
+            Some(value) => self.header(name, value),
+            None => self,
+        }
+    }
+
+    pub fn located_at(self, call: &Call, segments: &[&str]) -> Self {
+        self.header(LOCATION, call.base_url() + &Request::new(Method::GET, segments).path)
+    }
+
+    pub fn with_transaction_ids(self, call: &Call) -> Self {
+        self.header(header::SERVER_TRID, &call.server_trid)
+            .optional_header(header::CLIENT_TRID, call.header(header::CLIENT_TRID))
+    }
+
+    pub fn code(&self) -> Option<&str> {
+        self.headers.get(header::CODE).or(self.headers.get(EPP_CODE))?.to_str().ok()
+    }
+
+    pub fn into_response(self, method: &Method) -> http::Response<Full<Bytes>> {
+        let body = if method == Method::HEAD { Bytes::new() } else { self.body };
+        let mut response = http::Response::new(Full::new(body));
+        *response.status_mut() = self.status;
+        *response.headers_mut() = self.headers;
+        response
+    }
+}
+
+/// What `2025-03` has in place of `RPP-Code`.
+pub const EPP_CODE: HeaderName = HeaderName::from_static("rpp-eppcode");

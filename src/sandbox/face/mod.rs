@@ -1,0 +1,88 @@
+//! The registry in each dialect. A face reads requests and writes replies, and holds no rule of
+//! the registry's.
+
+mod json;
+mod shape;
+mod v2025_03;
+mod v2026_03;
+mod v2026_11;
+
+use jiff::Timestamp;
+
+use super::access::Denial;
+use super::call::{Answer, Call};
+use super::registry::Registry;
+use crate::epp::{self, Refusal, ResultCode};
+use crate::rpp::process::TransferStep;
+use crate::rpp::reply::Availability;
+use crate::rpp::{DialectName, Kind, Target};
+
+pub trait Face: Send + Sync {
+    /// Carries out an authenticated call to `path`, which lies below the base URL.
+    fn answer(&self, call: &Call, path: &[&str], client: &str, registry: &mut Registry) -> Answer;
+
+    fn deny(&self, call: &Call, denial: Denial) -> Answer;
+
+    /// The document at `/.well-known/rpp`, if the dialect has one.
+    fn discovery(&self, _call: &Call, _zones: &[String], _now: Timestamp) -> Option<Answer> {
+        None
+    }
+
+    /// The answer to `OPTIONS` on the base URL, if the dialect has one.
+    fn greeting(&self, _now: Timestamp) -> Option<Answer> {
+        None
+    }
+}
+
+pub fn of(dialect: DialectName, etags: bool) -> Box<dyn Face> {
+    match dialect {
+        DialectName::V2025_03 => Box::new(v2025_03::Xml),
+        DialectName::V2026_03 => Box::new(v2026_03::March::new(etags)),
+        DialectName::V2026_11 => Box::new(v2026_11::November::default()),
+    }
+}
+
+/// A name or an identifier from a URL or a body, checked and normalised.
+fn identify(kind: Kind, id: &str) -> Result<epp::Target, Refusal> {
+    let kind = match kind {
+        Kind::Domain => epp::Kind::Domain,
+        Kind::Host => epp::Kind::Host,
+        Kind::Contact => epp::Kind::Contact,
+    };
+    epp::Target::parse(kind, id)
+        .map_err(|invalid| Refusal::invalid(format!("the {kind}'s {}", kind.key()), &invalid))
+}
+
+fn target(kind: Kind, id: &str) -> Result<Target, Refusal> {
+    Ok(Target { kind, id: identify(kind, id)?.id().to_owned() })
+}
+
+/// Why the object cannot be created, if there is a reason.
+fn unavailability(registry: &Registry, kind: Kind, id: &str) -> Option<String> {
+    match target(kind, id).map(|target| registry.availability(&target)) {
+        Ok(Availability::Free) => None,
+        Ok(Availability::Taken { reason }) => Some(reason.unwrap_or_default()),
+        Err(_) => Some("Invalid name".to_owned()),
+    }
+}
+
+fn transfer_code(step: TransferStep) -> ResultCode {
+    if step == TransferStep::Request { ResultCode::Pending } else { ResultCode::Completed }
+}
+
+fn verify_parameters(call: &Call, known: &[&str]) -> Result<(), Refusal> {
+    let mut seen = Vec::new();
+    for (name, _) in call.parameters() {
+        if !known.contains(&name.as_str()) || seen.contains(&name) {
+            let reason = format!("the parameter {name} is unknown here, or repeated");
+            return Err(Refusal::new(ResultCode::CommandSyntax, reason));
+        }
+        seen.push(name);
+    }
+    Ok(())
+}
+
+fn unknown_endpoint(call: &Call) -> Refusal {
+    let reason = format!("this dialect has no {} {}", call.method, call.uri.path());
+    Refusal::new(ResultCode::UnknownCommand, reason)
+}

@@ -1,0 +1,287 @@
+//! The `2026-03` face: draft-wullink-rpp-json-01 on the endpoints of draft-wullink-rpp-core-05.
+
+mod shapes;
+
+use http::StatusCode;
+use http::header::{ETAG, IF_MATCH};
+use jiff::Timestamp;
+use serde_json::{Value, json};
+
+use super::{Face, json as common, target, transfer_code, unavailability, unknown_endpoint};
+use crate::epp::{Refusal, ResultCode};
+use crate::rpp::json::{time, typed};
+use crate::rpp::object::Grace;
+use crate::rpp::process::{Transfer, TransferStep};
+use crate::rpp::request::header;
+use crate::rpp::v2026_03::V2026_03;
+use crate::rpp::{EPP_PROFILE, Kind, Object, Target};
+use crate::sandbox::access::Denial;
+use crate::sandbox::call::{Answer, Call};
+use crate::sandbox::registry::Registry;
+
+pub struct March {
+    dialect: V2026_03,
+    etags: bool,
+}
+
+impl Face for March {
+    fn answer(&self, call: &Call, path: &[&str], client: &str, registry: &mut Registry) -> Answer {
+        if !call.carries(common::MEDIA_TYPE) {
+            return common::wrong_media_type().with_transaction_ids(call);
+        }
+        self.route(call, path, client, registry)
+            .unwrap_or_else(|refusal| common::problem(http_status(refusal.code), &refusal))
+            .with_transaction_ids(call)
+    }
+
+    fn deny(&self, call: &Call, denial: Denial) -> Answer {
+        let status = match denial {
+            Denial::Password => StatusCode::FORBIDDEN,
+            Denial::Anonymous | Denial::Token => StatusCode::UNAUTHORIZED,
+        };
+        let refusal = Refusal::new(ResultCode::Authentication, denial.to_string());
+        common::problem(status, &refusal).with_transaction_ids(call)
+    }
+
+    fn discovery(&self, call: &Call, zones: &[String], _: Timestamp) -> Option<Answer> {
+        let endpoints = ENDPOINTS.map(|(name, url)| json!({"name": name, "url_template": url}));
+        let document = json!({
+            "base_url": call.base_url(),
+            "version": "1.0",
+            "tlds": zones,
+            "profiles": [{
+                "name": "EPP Compatibility Profile",
+                "id": EPP_PROFILE,
+                "version": "1.0",
+                "url": "https://datatracker.ietf.org/doc/draft-kowalik-rpp-data-objects/",
+            }],
+            "objects": ["domains", "hosts", "entities"],
+            "endpoints": endpoints,
+            "authentication": ["Basic", "Bearer"],
+        });
+        Some(common::completed(&document).with_transaction_ids(call))
+    }
+}
+
+impl March {
+    pub fn new(etags: bool) -> Self {
+        Self { dialect: V2026_03::default(), etags }
+    }
+
+    fn route(
+        &self,
+        call: &Call,
+        path: &[&str],
+        client: &str,
+        registry: &mut Registry,
+    ) -> Result<Answer, Refusal> {
+        let kind = |collection: &str| match collection {
+            "domains" => Ok(Kind::Domain),
+            "hosts" => Ok(Kind::Host),
+            "entities" | "contacts" => Ok(Kind::Contact),
+            _ => Err(unknown_endpoint(call)),
+        };
+        super::verify_parameters(call, &[])?;
+        match (call.method.as_str(), path) {
+            ("GET", ["messages"]) => {
+                Ok(common::poll(registry, client, |_, process| transfer(process)))
+            }
+            ("DELETE", ["messages", id]) => {
+                registry.acknowledge(client, id)?;
+                Ok(common::verdict(StatusCode::NO_CONTENT, ResultCode::Completed)
+                    .header(header::QUEUE_SIZE, registry.queue_size(client)))
+            }
+            ("POST", [collection]) => {
+                let kind = kind(collection)?;
+                let body = common::body(call, shapes::create(kind))?;
+                let period = common::period(&body["period"]);
+                let object = common::object(&self.dialect, kind, body)?;
+                let object = registry.create(client, object, period)?;
+                Ok(self
+                    .show(StatusCode::CREATED, &object, registry)
+                    .located_at(call, &[collection, &object.target().id]))
+            }
+            ("GET" | "HEAD", [collection, id, "availability"]) => {
+                Ok(match unavailability(registry, kind(collection)?, id) {
+                    None => common::completed(&json!({})),
+                    Some(reason) => {
+                        let taken = Refusal::new(ResultCode::ObjectExists, reason);
+                        common::problem(StatusCode::NOT_FOUND, &taken).header(header::CODE, "01000")
+                    }
+                })
+            }
+            (_, [collection, id]) => {
+                self.object(call, &target(kind(collection)?, id)?, client, registry)
+            }
+            (_, [collection, id, "processes", path @ ..]) => {
+                process(call, &target(kind(collection)?, id)?, path, client, registry)
+            }
+            _ => Err(unknown_endpoint(call)),
+        }
+    }
+
+    fn object(
+        &self,
+        call: &Call,
+        target: &Target,
+        client: &str,
+        registry: &mut Registry,
+    ) -> Result<Answer, Refusal> {
+        match call.method.as_str() {
+            "GET" | "HEAD" => {
+                let object =
+                    registry.read(client, target, common::authorisation(call)?.as_ref())?;
+                Ok(self.show(StatusCode::OK, &object, registry))
+            }
+            "PATCH" | "DELETE" if self.is_stale(call, target, registry) => {
+                let refusal =
+                    Refusal::new(ResultCode::Failed, "the object has changed since it was read");
+                Ok(common::problem(StatusCode::PRECONDITION_FAILED, &refusal))
+            }
+            "PATCH" => {
+                let changes = common::body(call, shapes::update(target.kind))?;
+                let object =
+                    registry.update(client, target, |current| self.merge(current, changes))?;
+                Ok(self.show(StatusCode::OK, &object, registry))
+            }
+            "DELETE" => Ok(match registry.delete(client, target)? {
+                code @ ResultCode::Pending => common::verdict(StatusCode::ACCEPTED, code),
+                code => common::verdict(StatusCode::NO_CONTENT, code),
+            }),
+            _ => Err(unknown_endpoint(call)),
+        }
+    }
+
+    /// Each member of an update replaces the object's own.
+    fn merge(&self, current: &Object, changes: Value) -> Result<Object, Refusal> {
+        let mut body = self.dialect.create_body(current, None);
+        body["status"] = common::statuses(current, "status", grace_label);
+        for (name, value) in changes.as_object().into_iter().flatten() {
+            body[name] = value.clone();
+        }
+        common::object(&self.dialect, current.target().kind, body)
+    }
+
+    fn show(&self, status: StatusCode, object: &Object, registry: &Registry) -> Answer {
+        let mut body = self.dialect.create_body(object, None);
+        if object.common().password.is_none() {
+            common::remove(&mut body, "authorisationInformation");
+        }
+        body["status"] = common::statuses(object, "status", grace_label);
+        common::add_read_only(&mut body, object, METADATA);
+        common::success(status, ResultCode::Completed, &body)
+            .optional_header(ETAG, self.etag(&object.target(), registry))
+    }
+
+    fn etag(&self, target: &Target, registry: &Registry) -> Option<String> {
+        registry.revision(target).filter(|_| self.etags).map(|revision| format!("\"{revision}\""))
+    }
+
+    /// RFC 9110 §13.1.1.
+    fn is_stale(&self, call: &Call, target: &Target, registry: &Registry) -> bool {
+        call.header(IF_MATCH).zip(self.etag(target, registry)).is_some_and(|(wanted, current)| {
+            !wanted.split(',').map(str::trim).any(|tag| tag == "*" || tag == current)
+        })
+    }
+}
+
+fn process(
+    call: &Call,
+    target: &Target,
+    path: &[&str],
+    client: &str,
+    registry: &mut Registry,
+) -> Result<Answer, Refusal> {
+    let step = match (target.kind, call.method.as_str(), path) {
+        (Kind::Domain, "POST", ["renewals"]) => {
+            let body = common::body(call, shapes::RENEW)?;
+            let current = common::timestamp(&body["currentExpiryDate"]);
+            let expiry =
+                registry.renew(client, target, current, common::period(&body["renewalPeriod"]))?;
+            let members = [("name", json!(target.id)), ("expiryDate", time(expiry))];
+            return Ok(common::completed(&typed("domainName", members)));
+        }
+        (Kind::Domain, "POST", ["restores"] | ["restores", "latest", "report"]) => {
+            let report = &common::body(call, shapes::RESTORE)?["restoreReport"];
+            let status = common::restore(registry, client, target, path == ["restores"], report)?;
+            let members = [("restoreStatus", json!(status.to_string()))];
+            return Ok(common::completed(&typed("restoreData", members)));
+        }
+        (Kind::Host, ..) => return Err(unknown_endpoint(call)),
+        (_, "POST", ["transfers"]) => TransferStep::Request,
+        (_, "GET", ["transfers", "latest"]) => TransferStep::Query,
+        (_, "POST", ["transfers", "approval"]) => TransferStep::Approve,
+        (_, "POST", ["transfers", "rejection"]) => TransferStep::Reject,
+        (_, "POST", ["transfers", "cancelation"]) => TransferStep::Cancel,
+        _ => return Err(unknown_endpoint(call)),
+    };
+    let (shape, status) = match step {
+        TransferStep::Request => (shapes::transfer(target.kind), StatusCode::ACCEPTED),
+        _ => (shapes::NOTHING, StatusCode::OK),
+    };
+    let body = common::body(call, shape)?;
+    common::verify_pull(&body["transferDirection"])?;
+    let (period, authorisation) =
+        (common::period(&body["transferPeriod"]), common::authorisation(call)?);
+    let state = registry.transfer(client, target, step, period, authorisation.as_ref())?;
+    Ok(common::success(status, transfer_code(step), &transfer(&state)))
+}
+
+fn transfer(transfer: &Transfer) -> Value {
+    let members = [
+        ("transferStatus", json!(transfer.status.to_string())),
+        ("transferDirection", json!("pull")),
+        ("requestingClientId", json!(transfer.requester)),
+        ("requestDate", time(transfer.requested_at)),
+        ("actingClientId", json!(transfer.actor)),
+        ("actionDate", time(transfer.acted_at)),
+        ("expiryDate", common::time(transfer.expires_at)),
+    ];
+    typed("transferData", members)
+}
+
+fn grace_label(period: Grace) -> String {
+    let label = match period {
+        Grace::AddPeriod => "addPeriod",
+        Grace::AutoRenewPeriod => "autoRenewPeriod",
+        Grace::RenewPeriod => "renewPeriod",
+        Grace::TransferPeriod => "transferPeriod",
+        Grace::RedemptionPeriod => "redemptionPeriod",
+        Grace::PendingRestore => "pendingRestore",
+        Grace::PendingDelete => "rgpPendingDelete",
+    };
+    label.to_owned()
+}
+
+fn http_status(code: ResultCode) -> StatusCode {
+    match code.number() {
+        2100..=2103 => StatusCode::NOT_IMPLEMENTED,
+        2200..=2202 => StatusCode::FORBIDDEN,
+        2302 => StatusCode::CONFLICT,
+        2303 => StatusCode::NOT_FOUND,
+        2400.. => StatusCode::INTERNAL_SERVER_ERROR,
+        _ => StatusCode::BAD_REQUEST,
+    }
+}
+
+const METADATA: [&str; 8] = [
+    "provisioningMetadata",
+    "repositoryId",
+    "sponsoringClientId",
+    "creatingClientId",
+    "creationDate",
+    "updatingClientId",
+    "updateDate",
+    "transferDate",
+];
+
+const ENDPOINTS: [(&str, &str); 8] = [
+    ("availability", "/{collection}/{id}/availability"),
+    ("info", "/{collection}/{id}"),
+    ("poll", "/messages"),
+    ("create", "/{collection}"),
+    ("delete", "/{collection}/{id}"),
+    ("renewal", "/{collection}/{id}/processes/renewals"),
+    ("transfer", "/{collection}/{id}/processes/transfers"),
+    ("update", "/{collection}/{id}"),
+];

@@ -1,0 +1,106 @@
+//! The request bodies of `2026-03`.
+
+use crate::rpp::Kind;
+use crate::sandbox::face::shape::Member::{self, AllOf, Optional, Required, Type};
+use crate::sandbox::face::shape::Shape::{
+    self, Flag, Integer, List, Object, OneOf, Pattern, Text, Time,
+};
+use crate::sandbox::face::shape::{
+    self, CONTACT_LABEL, DOMAIN_LABEL, HOST_LABEL, LINKS, PERIOD, RESTORE_REPORT,
+};
+
+pub fn create(kind: Kind) -> Shape {
+    match kind {
+        Kind::Domain => Object(&[DOMAIN, Required("name", Text), Optional("period", PERIOD)]),
+        Kind::Host => Object(&[Type("host"), Required("hostName", Text), DNS]),
+        Kind::Contact => Object(&[CONTACT, Required("id", Text), Required("postalInfo", FORMS)]),
+    }
+}
+
+pub fn update(kind: Kind) -> Shape {
+    match kind {
+        Kind::Domain => Object(&[
+            DOMAIN,
+            Optional("urgent", Flag),
+            Optional("status", List(&Object(&[STATUS, Required("label", DOMAIN_LABEL)]))),
+        ]),
+        Kind::Host => Object(&[
+            Type("host"),
+            Optional("hostName", Text),
+            DNS,
+            Optional("status", List(&Object(&[STATUS, Required("label", HOST_LABEL)]))),
+        ]),
+        Kind::Contact => Object(&[
+            CONTACT,
+            Optional("postalInfo", FORMS),
+            Optional("status", List(&Object(&[STATUS, Required("label", CONTACT_LABEL)]))),
+        ]),
+    }
+}
+
+pub fn transfer(kind: Kind) -> Shape {
+    const DIRECTION: Member = Optional("transferDirection", OneOf(&["pull", "push"]));
+    match kind {
+        Kind::Domain => Object(&[DIRECTION, Optional("transferPeriod", PERIOD)]),
+        Kind::Host | Kind::Contact => Object(&[DIRECTION]),
+    }
+}
+
+pub const NOTHING: Shape = Object(&[]);
+
+pub const RENEW: Shape =
+    Object(&[Required("currentExpiryDate", Time), Optional("renewalPeriod", PERIOD)]);
+
+pub const RESTORE: Shape =
+    Object(&[Optional("@type", OneOf(&["domainName"])), Optional("restoreReport", RESTORE_REPORT)]);
+
+const DOMAIN: Member =
+    AllOf(&[Type("domainName"), Optional("registrant", Text), LINKS, DNS, PASSWORD]);
+
+const CONTACT: Member = AllOf(&[
+    Type("contact"),
+    Optional("voice", PHONES),
+    Optional("fax", PHONES),
+    Optional("email", List(&Text)),
+    Optional("disclose", Object(&[Required("flag", Flag), Optional("elements", List(&Text))])),
+    PASSWORD,
+]);
+
+const STATUS: Member = AllOf(&[Type("status"), Optional("reason", Text), Optional("due", Time)]);
+
+const PASSWORD: Member = Optional(
+    "authorisationInformation",
+    Object(&[Type("authorisationInformation"), shape::PASSWORD]),
+);
+
+const DNS: Member = Optional(
+    "dns",
+    List(&Object(&[
+        Type("dnsResourceRecord"),
+        Required("hostNameLabel", Text),
+        Required("type", Text),
+        Required("data", Text),
+        Required("ttl", Integer(0, u32::MAX as u64)),
+    ])),
+);
+
+const FORMS: Shape = Object(&[Optional("int", POSTAL), Optional("loc", POSTAL)]);
+
+const POSTAL: Shape = Object(&[
+    Type("postalInfo"),
+    Optional("type", OneOf(&["PERSON", "ORG"])),
+    Optional("name", Text),
+    Optional("org", Text),
+    Optional("addr", ADDRESS),
+]);
+
+const ADDRESS: Shape = Object(&[
+    Type("postalAddress"),
+    Optional("street", List(&Text)),
+    Optional("city", Text),
+    Optional("sp", Text),
+    Optional("pc", Text),
+    Optional("cc", shape::COUNTRY),
+]);
+
+const PHONES: Shape = List(&Pattern(|text| shape::is_phone(text, " x"), "like +1.5550100 x9"));

@@ -1,0 +1,94 @@
+//! RPP's variant of JSON Patch, in which `add` appends to an array and `match` picks its elements.
+
+use serde_json::{Map, Value, json};
+
+use crate::epp::{Refusal, ResultCode};
+use crate::sandbox::face::shape::{Shape, not_writable};
+
+/// Applies the operations in order. `shape` is the document's: it says which members may be named
+/// though absent, and which are arrays. The caller verifies the result.
+pub fn apply(document: &mut Value, shape: Shape, patch: &Value) -> Result<(), Refusal> {
+    let operations = patch.as_array().filter(|operations| !operations.is_empty());
+    let empty = || Refusal::new(ResultCode::ParameterMissing, "a patch needs an operation");
+    operations.ok_or_else(empty)?.iter().try_for_each(|step| apply_one(document, shape, step))
+}
+
+fn apply_one(document: &mut Value, shape: Shape, operation: &Value) -> Result<(), Refusal> {
+    let path = operation["path"].as_str().unwrap_or_default();
+    let (parent, name, shape) = locate(document, shape, path).ok_or_else(|| not_writable(path))?;
+    let is_array = matches!(shape, Shape::List(_));
+    let (verb, pattern) = (operation["op"].as_str().unwrap_or_default(), operation.get("match"));
+    let value = operation.get("value").cloned();
+    if value.is_some() == (verb == "remove") {
+        return Err(malformed("add and replace take a value, and remove takes none"));
+    }
+
+    match (pattern, value) {
+        (Some(_), _) if !is_array || verb == "add" => {
+            return Err(malformed("match is for removing or replacing the elements of an array"));
+        }
+        (Some(pattern), value) => edit_matches(elements(parent, name), pattern, value, path)?,
+        (None, Some(value)) if is_array && verb == "add" => elements(parent, name).push(value),
+        (None, Some(value)) => drop(parent.insert(name, value)),
+        (None, None) => drop(parent.shift_remove(&name)),
+    }
+    Ok(())
+}
+
+/// The object that holds what a JSON Pointer names, with the member's name and shape.
+fn locate<'d>(
+    document: &'d mut Value,
+    mut shape: Shape,
+    path: &str,
+) -> Option<(&'d mut Map<String, Value>, String, Shape)> {
+    let unescape = |token: &str| token.replace("~1", "/").replace("~0", "~");
+    let mut names: Vec<String> = path.strip_prefix('/')?.split('/').map(unescape).collect();
+    let last = names.pop()?;
+    let mut parent = document.as_object_mut()?;
+    for name in names {
+        shape = shape.member(&name)?;
+        parent = parent.get_mut(&name)?.as_object_mut()?;
+    }
+    let shape = shape.member(&last)?;
+    Some((parent, last, shape))
+}
+
+/// An absent array is an empty one.
+fn elements(parent: &mut Map<String, Value>, name: String) -> &mut Vec<Value> {
+    let member = parent.entry(name).or_insert(Value::Null);
+    if !member.is_array() {
+        *member = json!([]);
+    }
+    member.as_array_mut().expect("made an array just above")
+}
+
+/// Removes every match, or replaces the only one.
+fn edit_matches(
+    elements: &mut Vec<Value>,
+    pattern: &Value,
+    replacement: Option<Value>,
+    path: &str,
+) -> Result<(), Refusal> {
+    let mut found: Vec<_> = elements.iter_mut().filter(|e| matches(e, pattern)).collect();
+    match (&mut found[..], replacement) {
+        ([], _) => return Err(Refusal::policy(format!("nothing in {path} matches"))),
+        ([only], Some(value)) => **only = value,
+        (_, Some(_)) => return Err(Refusal::policy(format!("several elements of {path} match"))),
+        (_, None) => elements.retain(|element| !matches(element, pattern)),
+    }
+    Ok(())
+}
+
+/// Only the members that the pattern names are compared.
+fn matches(value: &Value, pattern: &Value) -> bool {
+    match pattern {
+        Value::Object(members) => {
+            value.is_object() && members.iter().all(|(name, wanted)| matches(&value[name], wanted))
+        }
+        _ => value == pattern,
+    }
+}
+
+fn malformed(reason: &str) -> Refusal {
+    Refusal::new(ResultCode::CommandSyntax, reason)
+}

@@ -1,0 +1,184 @@
+//! An in-memory registry behind an RPP server, for trying and testing. It keeps nothing.
+//!
+//! There is one [`registry`], which holds every rule, and a thin [`face`] for each dialect.
+
+mod access;
+mod call;
+mod face;
+mod registry;
+#[cfg(test)]
+mod tests;
+
+use std::convert::Infallible;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use bytes::Bytes;
+use http::{Method, StatusCode};
+use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
+use hyper::body::Incoming;
+use hyper::service::service_fn;
+use hyper_util::rt::{TokioExecutor, TokioIo};
+use hyper_util::server::conn::auto;
+use jiff::Timestamp;
+use tokio::net::TcpListener;
+use tokio::task::JoinSet;
+
+use self::access::Access;
+use self::call::{Answer, Call};
+use self::face::Face;
+use self::registry::Registry;
+use crate::rpp::{DialectName, discovery};
+
+pub use access::Account;
+pub use registry::Periods;
+
+/// Where RPP is served, below the origin.
+pub const BASE_PATH: &str = "/rpp/v1";
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Options {
+    pub dialect: DialectName,
+    pub accounts: Vec<Account>,
+    /// In lower case, without a final dot. Domains are registered directly beneath them.
+    pub zones: Vec<String>,
+    pub periods: Periods,
+    /// Whether `2026-03` sends `ETag` and heeds `If-Match`. The other dialects have neither.
+    pub etags: bool,
+    pub token_lifetime: Duration,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            dialect: DialectName::default(),
+            accounts: vec![
+                Account::new("ClientX", "secret-x"),
+                Account::new("ClientY", "secret-y"),
+            ],
+            zones: vec!["example".to_owned(), "test".to_owned()],
+            periods: Periods::default(),
+            etags: true,
+            token_lifetime: Duration::from_hours(1),
+        }
+    }
+}
+
+/// A request, and how it was answered.
+#[derive(Clone, Debug)]
+pub struct Exchange {
+    pub method: Method,
+    /// From the origin's root, with any query.
+    pub path: String,
+    /// The request's.
+    pub body: Bytes,
+    pub status: StatusCode,
+    /// The result code, as the dialect's header spells it.
+    pub code: Option<String>,
+}
+
+pub struct Sandbox {
+    face: Box<dyn Face>,
+    access: Access,
+    zones: Vec<String>,
+    registry: Mutex<Registry>,
+    observer: Option<Box<Observer>>,
+}
+
+type Observer = dyn Fn(&Exchange) + Send + Sync;
+
+impl Sandbox {
+    pub fn new(options: Options) -> Self {
+        Self {
+            face: face::of(options.dialect, options.etags),
+            access: Access::new(options.accounts, options.token_lifetime),
+            registry: Mutex::new(Registry::new(options.zones.clone(), options.periods)),
+            zones: options.zones,
+            observer: None,
+        }
+    }
+
+    /// Reports every exchange before its reply is sent.
+    pub fn observed_by(self, observer: impl Fn(&Exchange) + Send + Sync + 'static) -> Self {
+        Self { observer: Some(Box::new(observer)), ..self }
+    }
+
+    /// Serves HTTP/1.1 and prior-knowledge HTTP/2. Dropping the future closes the connections.
+    pub async fn serve(self, listener: TcpListener) {
+        let sandbox = Arc::new(self);
+        let mut connections = JoinSet::new();
+        loop {
+            let stream = match listener.accept().await {
+                Ok((stream, _)) => stream,
+                Err(error) => {
+                    tracing::warn!(%error, "the sandbox cannot accept a connection");
+                    tokio::time::sleep(ACCEPT_PAUSE).await;
+                    continue;
+                }
+            };
+            while connections.try_join_next().is_some() {}
+            // This fails only for a connection that is already gone.
+            let _ = stream.set_nodelay(true);
+            let sandbox = sandbox.clone();
+            connections.spawn(async move {
+                let service = service_fn(|request| sandbox.clone().exchange(request));
+                let server = auto::Builder::new(TokioExecutor::new());
+                if let Err(error) = server.serve_connection(TokioIo::new(stream), service).await {
+                    tracing::debug!(%error, "a connection to the sandbox broke");
+                }
+            });
+        }
+    }
+
+    async fn exchange(
+        self: Arc<Self>,
+        request: http::Request<Incoming>,
+    ) -> Result<http::Response<Full<Bytes>>, Infallible> {
+        let (head, body) = request.into_parts();
+        let body = Limited::new(body, MAX_BODY).collect().await.map(|body| body.to_bytes());
+        let call = Call::new(head, body.as_ref().cloned().unwrap_or_default());
+        let answer = match body {
+            Ok(_) => self.answer(&call, Timestamp::now()),
+            Err(error) if error.is::<LengthLimitError>() => {
+                Answer::text(StatusCode::PAYLOAD_TOO_LARGE, "a body has at most 1 MiB")
+            }
+            Err(_) => Answer::text(StatusCode::BAD_REQUEST, "the body was cut short"),
+        };
+        if let Some(observer) = &self.observer {
+            observer(&Exchange {
+                method: call.method.clone(),
+                path: call.uri.path_and_query().map(ToString::to_string).unwrap_or_default(),
+                body: call.body.clone(),
+                status: answer.status,
+                code: answer.code().map(str::to_owned),
+            });
+        }
+        Ok(answer.into_response(&call.method))
+    }
+
+    fn answer(&self, call: &Call, now: Timestamp) -> Answer {
+        let open = match (call.method.as_str(), call.uri.path()) {
+            ("POST", access::TOKEN_PATH) => Some(self.access.grant(call, now)),
+            ("GET", discovery::PATH) => self.face.discovery(call, &self.zones, now),
+            ("OPTIONS", _) if call.segments() == Some(Vec::new()) => self.face.greeting(now),
+            _ => None,
+        };
+        if let Some(answer) = open {
+            return answer;
+        }
+        let Some(path) = call.segments() else {
+            return Answer::text(StatusCode::NOT_FOUND, &format!("RPP is under {BASE_PATH}"));
+        };
+        let client = match self.access.identify(call, now) {
+            Ok(client) => client,
+            Err(denial) => return self.face.deny(call, denial),
+        };
+        let mut registry = self.registry.lock().unwrap_or_else(PoisonError::into_inner);
+        registry.advance_to(now);
+        self.face.answer(call, &path, client, &mut registry)
+    }
+}
+
+const MAX_BODY: usize = 1 << 20;
+/// Accepting fails when descriptors run out, and would fail again at once.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(50);

@@ -1,0 +1,243 @@
+//! What a domain, a host and a contact may hold. A create and an update are judged alike.
+
+use std::collections::HashSet;
+use std::hash::Hash;
+use std::ops::RangeInclusive;
+use std::str::FromStr;
+
+use super::store::references;
+use super::{Registry, refuse};
+use crate::epp::contact::{CountryCode, Item, PhoneNumber};
+use crate::epp::domain::Role;
+use crate::epp::value::{Invalid, Line, Token};
+use crate::epp::{Name, Refusal, ResultCode};
+use crate::rpp::contact::Postal;
+use crate::rpp::dns::{Dns, Record, RecordData};
+use crate::rpp::object::{Contact, Domain, Host};
+use crate::rpp::{Kind, Object};
+
+impl Registry {
+    /// Refuses an object that breaks a rule, and completes one that does not.
+    pub(super) fn admit(
+        &self,
+        client: &str,
+        object: &mut Object,
+        before: Option<&Object>,
+    ) -> Result<(), Refusal> {
+        verify_distinct(object.common().statuses.iter().map(|status| &status.label), "a status")?;
+        object.dns().map(verify_records).transpose()?;
+        for target in references(object) {
+            let used = &self.existing(&target)?.object;
+            used.as_host().map(|host| self.verify_reachable(host)).transpose()?;
+        }
+        match object {
+            Object::Domain(domain) => {
+                self.verify_domain(domain)?;
+                derive_ds(domain, before.and_then(Object::dns).unwrap_or(&Dns::default()));
+                Ok(())
+            }
+            Object::Host(host) => {
+                self.verify_host(client, host)?;
+                let is_in_use = before.is_some_and(|host| self.store.is_linked(&host.target()));
+                if is_in_use { self.verify_reachable(host) } else { Ok(()) }
+            }
+            Object::Contact(contact) => verify_contact(contact),
+        }
+    }
+
+    fn verify_domain(&self, domain: &Domain) -> Result<(), Refusal> {
+        let name = &domain.name;
+        if !self.is_registrable(name) {
+            let zones = self.zones.join(", ");
+            return Err(Refusal::policy(format!("{name} is not directly beneath one of: {zones}")));
+        }
+        verify_distinct(&domain.nameservers, "a name server")?;
+        verify_distinct(&domain.contacts, "a contact")?;
+        if domain.contacts.iter().any(|contact| contact.label.parse::<Role>().is_err()) {
+            return Err(Refusal::policy("a contact's label is admin, billing or tech"));
+        }
+
+        let servers: HashSet<&str> = delegations(domain).collect();
+        if !servers.is_empty() && !domain.nameservers.is_empty() {
+            return Err(Refusal::policy("a domain has host objects or host attributes, not both"));
+        }
+        let mut glued = HashSet::new();
+        for Record { owner, data, .. } in &domain.dns.records {
+            let problem = match data {
+                _ if !is_within(owner, name) => "lies outside the domain",
+                RecordData::Address(_) if !servers.contains(owner.as_str()) => {
+                    "belongs to none of the domain's name servers"
+                }
+                RecordData::Address(_) => {
+                    glued.insert(owner.as_str());
+                    continue;
+                }
+                RecordData::Other { .. } => continue,
+                _ if owner != name => "belongs at the domain itself",
+                _ => continue,
+            };
+            let record_type = data.record_type();
+            return Err(Refusal::policy(format!("the {record_type} record of {owner} {problem}")));
+        }
+        for server in delegations(domain) {
+            verify_value::<Name>(server, "a name server")?;
+            if is_within(server, name) && !glued.contains(server) {
+                return Err(needs_glue(server));
+            }
+        }
+        Ok(())
+    }
+
+    fn verify_host(&self, client: &str, host: &Host) -> Result<(), Refusal> {
+        let name = &host.name;
+        if !name.contains('.') || self.zones.contains(name) {
+            return Err(Refusal::policy(format!("{name} names a zone, not a host")));
+        }
+        let is_own = |record: &Record| match &record.data {
+            RecordData::Address(_) => record.owner == *name,
+            RecordData::Ns(server) => record.owner == *name && server == name,
+            _ => false,
+        };
+        if !host.dns.records.iter().all(is_own) {
+            return Err(Refusal::policy("a host holds only its own addresses and NS record"));
+        }
+        match self.superordinate(name) {
+            // RFC 5732 §3.2.1: the domain comes first.
+            Some(domain) => match self.sponsored(client, &domain)? {
+                entry if entry.deletion.is_some() => Err(entry.prohibited_by("pendingDelete")),
+                _ => Ok(()),
+            },
+            None if has_address(host) => {
+                let problem = "is outside this registry's zones, so it takes no address";
+                Err(refuse(ResultCode::ValuePolicy, &super::target(Kind::Host, name), problem))
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn verify_reachable(&self, host: &Host) -> Result<(), Refusal> {
+        if self.superordinate(&host.name).is_some() && !has_address(host) {
+            return Err(needs_glue(&host.name));
+        }
+        Ok(())
+    }
+}
+
+/// The name servers that a domain has as host attributes.
+pub fn delegations(domain: &Domain) -> impl Iterator<Item = &str> {
+    domain.dns.at(&domain.name).filter_map(|data| match data {
+        RecordData::Ns(server) => Some(server.as_str()),
+        _ => None,
+    })
+}
+
+/// Gives each new key a DS record, unless the registrar supplies DS records in the same write.
+fn derive_ds(domain: &mut Domain, before: &Dns) {
+    let name = &domain.name;
+    let known: HashSet<_> = before.at(name).collect();
+    let (new, kept): (Vec<_>, Vec<_>) = domain.dns.at(name).partition(|d| !known.contains(d));
+    if new.iter().any(|data| matches!(data, RecordData::Ds(_))) {
+        return;
+    }
+    let is_covered = |digest: Vec<u8>| {
+        kept.iter().any(|data| matches!(data, RecordData::Ds(ds) if ds.digest == digest))
+    };
+    let derived = new.into_iter().filter_map(|data| match data {
+        RecordData::Key(key) if !key.digests(name).any(is_covered) => key.ds(name, SHA_256),
+        _ => None,
+    });
+    let records: Vec<_> = derived.map(|ds| Record::new(name, RecordData::Ds(ds))).collect();
+    domain.dns.records.extend(records);
+}
+
+fn verify_records(dns: &Dns) -> Result<(), Refusal> {
+    verify_distinct(dns.records.iter().map(|record| (&record.owner, &record.data)), "a record")?;
+    let on_records = dns.records.iter().filter_map(|record| record.ttl);
+    if on_records.chain(dns.ttls.values().copied()).any(|ttl| !TTLS.contains(&ttl)) {
+        let reason = format!("a TTL is from {} to {} seconds", TTLS.start(), TTLS.end());
+        return Err(Refusal::new(ResultCode::ValueRange, reason));
+    }
+    Ok(())
+}
+
+/// A contact must be one that EPP can show, whichever way it came.
+fn verify_contact(contact: &Contact) -> Result<(), Refusal> {
+    let details = &contact.details;
+    if details.international.is_none() && details.localised.is_none() {
+        return Err(missing("postal data"));
+    }
+    details.international.iter().try_for_each(|postal| verify_postal(postal, true))?;
+    details.localised.iter().try_for_each(|postal| verify_postal(postal, false))?;
+    for phone in details.voice.iter().chain(&details.fax) {
+        verify_value::<PhoneNumber>(&phone.number, "a phone number")?;
+    }
+    details.email.first().ok_or_else(|| missing("an e-mail address"))?;
+    details.email.iter().try_for_each(|email| verify_email(email))?;
+    let mut elements = contact.disclose.iter().flat_map(|wish| &wish.elements);
+    elements.try_for_each(|element| verify_value::<Item>(element, "a disclosed element"))
+}
+
+fn verify_postal(postal: &Postal, is_international: bool) -> Result<(), Refusal> {
+    let name = postal.name.as_ref().ok_or_else(|| missing("a name"))?;
+    let address = postal.address.as_ref().ok_or_else(|| missing("an address"))?;
+    let city = address.city.as_ref().ok_or_else(|| missing("a city"))?;
+    let country = address.country.as_ref().ok_or_else(|| missing("a country"))?;
+    verify_value::<CountryCode>(country, "the country")?;
+    address
+        .postcode
+        .iter()
+        .try_for_each(|code| verify_value::<Token<1, 16>>(code, "the postcode"))?;
+
+    let optional = [&postal.organisation, &address.region, &address.postcode].into_iter().flatten();
+    for line in [name, city].into_iter().chain(optional).chain(&address.street) {
+        verify_value::<Line<255>>(line, "a postal line")?;
+        if is_international && !line.is_ascii() {
+            let reason = "the international postal form must be ASCII";
+            return Err(Refusal::new(ResultCode::ValueSyntax, reason));
+        }
+    }
+    Ok(())
+}
+
+fn verify_email(email: &str) -> Result<(), Refusal> {
+    let is_word = |part: &str| !part.is_empty() && !part.contains(char::is_whitespace);
+    if email.rsplit_once('@').is_some_and(|(user, host)| is_word(user) && is_word(host)) {
+        return Ok(());
+    }
+    Err(Refusal::new(ResultCode::ValueSyntax, "an e-mail address must be like user@mail.example"))
+}
+
+fn verify_value<T: FromStr<Err: Into<Invalid>>>(text: &str, what: &str) -> Result<(), Refusal> {
+    text.parse::<T>().map(drop).map_err(|invalid| Refusal::invalid(what, &invalid.into()))
+}
+
+fn verify_distinct<T: Eq + Hash>(
+    items: impl IntoIterator<Item = T>,
+    what: &str,
+) -> Result<(), Refusal> {
+    let mut seen = HashSet::new();
+    if items.into_iter().all(|item| seen.insert(item)) {
+        return Ok(());
+    }
+    Err(Refusal::policy(format!("{what} is listed twice")))
+}
+
+fn has_address(host: &Host) -> bool {
+    host.dns.at(&host.name).any(|data| matches!(data, RecordData::Address(_)))
+}
+
+fn is_within(name: &str, domain: &str) -> bool {
+    name.strip_suffix(domain).is_some_and(|rest| rest.is_empty() || rest.ends_with('.'))
+}
+
+fn needs_glue(server: &str) -> Refusal {
+    Refusal::policy(format!("the name server {server} is in the zone, so it needs an address"))
+}
+
+fn missing(what: &str) -> Refusal {
+    Refusal::new(ResultCode::ParameterMissing, format!("a contact needs {what}"))
+}
+
+const TTLS: RangeInclusive<u32> = 60..=604_800;
+/// The digest type of RFC 4509.
+const SHA_256: u8 = 2;

@@ -1,0 +1,203 @@
+//! A domain in time: expiry and renewal, and the redemption and restore of RFC 3915.
+
+use std::time::Duration;
+
+use jiff::tz::Offset;
+use jiff::{Span, Timestamp};
+
+use super::store::Entry;
+use super::{Registry, refuse};
+use crate::epp::{Refusal, ResultCode, Time};
+use crate::rpp::Target;
+use crate::rpp::message::Event;
+use crate::rpp::object::Grace;
+use crate::rpp::process::{Period, RestoreStatus, TransferStatus};
+
+/// How long each stage of a domain's life lasts.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Periods {
+    pub add_grace: Duration,
+    pub renew_grace: Duration,
+    pub auto_renew_grace: Duration,
+    pub transfer_grace: Duration,
+    /// Until a transfer that nobody acts on is approved.
+    pub transfer_wait: Duration,
+    pub redemption: Duration,
+    /// Until a restore that no report follows lapses.
+    pub restore_wait: Duration,
+    pub pending_delete: Duration,
+}
+
+impl Default for Periods {
+    fn default() -> Self {
+        let days = |count: u64| Duration::from_hours(24 * count);
+        Self {
+            add_grace: days(5),
+            renew_grace: days(5),
+            auto_renew_grace: days(45),
+            transfer_grace: days(5),
+            transfer_wait: days(5),
+            redemption: days(30),
+            restore_wait: days(7),
+            pending_delete: days(5),
+        }
+    }
+}
+
+/// Where a deleted domain stands in the diagram of RFC 3915 §2.
+#[derive(Clone, Copy)]
+pub enum Deletion {
+    Redemption { until: Timestamp },
+    PendingRestore { until: Timestamp, redeemable_until: Timestamp },
+    PendingDelete { until: Timestamp },
+}
+
+impl Deletion {
+    pub fn stage(self) -> Grace {
+        match self {
+            Self::Redemption { .. } => Grace::RedemptionPeriod,
+            Self::PendingRestore { .. } => Grace::PendingRestore,
+            Self::PendingDelete { .. } => Grace::PendingDelete,
+        }
+    }
+
+    pub fn until(self) -> Timestamp {
+        let (Self::Redemption { until }
+        | Self::PendingRestore { until, .. }
+        | Self::PendingDelete { until }) = self;
+        until
+    }
+}
+
+impl Registry {
+    /// Lets everything happen that falls due by `now`, each at its own time. The registry counts
+    /// in milliseconds, and its time never runs backwards.
+    pub fn advance_to(&mut self, now: Timestamp) {
+        let now = Timestamp::from_millisecond(now.as_millisecond()).unwrap_or(now).max(self.now);
+        while let Some((at, entry)) = self.store.take_due(now) {
+            self.now = self.now.max(at);
+            match entry.deletion {
+                Some(deletion) => self.end_stage(entry, deletion),
+                None if entry.expires_at() == Some(at) => self.renew_automatically(entry, at),
+                None => drop(self.end_transfer(entry, TransferStatus::ServerApproved)),
+            }
+        }
+        self.now = now;
+    }
+
+    /// Returns the new expiry. Quoting the current one keeps a repeated call from renewing twice.
+    pub fn renew(
+        &mut self,
+        client: &str,
+        target: &Target,
+        current_expiry: Option<Timestamp>,
+        period: Option<Period>,
+    ) -> Result<Timestamp, Refusal> {
+        let mut entry = self.sponsored(client, target)?.clone();
+        let current = entry.expires_at();
+        let current =
+            current.ok_or_else(|| refuse(ResultCode::NotRenewable, target, "does not expire"))?;
+        let date = Time::from(current).utc_date();
+        if current_expiry.is_some_and(|quoted| Time::from(quoted).utc_date() != date) {
+            return Err(Refusal::policy(format!("the domain expires on {date}")));
+        }
+        self.verify_settled(&entry)?;
+        entry.verify_lacks("clientRenewProhibited")?;
+
+        let expires_at = self.extend(current, period)?;
+        entry.expire_at(expires_at);
+        entry.begin_grace(Grace::RenewPeriod, self.after(self.periods.renew_grace));
+        entry.note_update(client, self.now);
+        self.store.put(entry);
+        Ok(expires_at)
+    }
+
+    pub fn request_restore(
+        &mut self,
+        client: &str,
+        target: &Target,
+    ) -> Result<RestoreStatus, Refusal> {
+        let mut entry = self.sponsored(client, target)?.clone();
+        let Some(Deletion::Redemption { until: redeemable_until }) = entry.deletion else {
+            return Err(refuse(ResultCode::StatusProhibits, target, "is not in redemption"));
+        };
+        let until = self.after(self.periods.restore_wait);
+        entry.deletion = Some(Deletion::PendingRestore { until, redeemable_until });
+        entry.note_update(client, self.now);
+        self.store.put(entry);
+        Ok(RestoreStatus::PendingRestore)
+    }
+
+    /// Every report is accepted. A domain that has expired meanwhile is then renewed like any other.
+    pub fn report_restore(
+        &mut self,
+        client: &str,
+        target: &Target,
+    ) -> Result<RestoreStatus, Refusal> {
+        let mut entry = self.sponsored(client, target)?.clone();
+        let Some(Deletion::PendingRestore { .. }) = entry.deletion.take() else {
+            return Err(refuse(ResultCode::StatusProhibits, target, "has no pending restore"));
+        };
+        entry.note_update(client, self.now);
+        self.store.put(entry);
+        Ok(RestoreStatus::Restored)
+    }
+
+    pub(super) fn begin_redemption(&mut self, mut entry: Entry) {
+        entry.grace.clear();
+        entry.deletion = Some(Deletion::Redemption { until: self.after(self.periods.redemption) });
+        self.store.put(entry);
+    }
+
+    /// The expiry that lies `period` after `from`, if the cap allows it.
+    pub(super) fn extend(
+        &self,
+        from: Timestamp,
+        period: Option<Period>,
+    ) -> Result<Timestamp, Refusal> {
+        let expires_at = add(from, period.unwrap_or(DEFAULT_PERIOD));
+        if expires_at > add(self.now, LONGEST_TERM) {
+            return Err(Refusal::policy("a domain cannot expire more than ten years from now"));
+        }
+        Ok(expires_at)
+    }
+
+    pub(super) fn after(&self, duration: Duration) -> Timestamp {
+        self.now.checked_add(duration).unwrap_or(Timestamp::MAX)
+    }
+
+    fn end_stage(&mut self, entry: Entry, deletion: Deletion) {
+        let next = match deletion {
+            Deletion::Redemption { .. } => {
+                Deletion::PendingDelete { until: self.after(self.periods.pending_delete) }
+            }
+            Deletion::PendingRestore { redeemable_until, .. } => {
+                Deletion::Redemption { until: redeemable_until }
+            }
+            // Not putting it back is the purge.
+            Deletion::PendingDelete { .. } => return,
+        };
+        self.store.put(Entry { deletion: Some(next), ..entry });
+    }
+
+    fn renew_automatically(&mut self, mut entry: Entry, expired_at: Timestamp) {
+        entry.expire_at(add(expired_at, DEFAULT_PERIOD));
+        entry.begin_grace(Grace::AutoRenewPeriod, self.after(self.periods.auto_renew_grace));
+        let event = Event::AutoRenewal { expires_at: entry.expires_at() };
+        self.notify(entry.sponsor(), entry.object.target(), event);
+        self.store.put(entry);
+    }
+}
+
+/// By the calendar in UTC. A day that the month lacks becomes its last.
+fn add(from: Timestamp, period: Period) -> Timestamp {
+    let span = match period {
+        Period::Years(count) => Span::new().years(i16::from(count)),
+        Period::Months(count) => Span::new().months(i32::from(count)),
+    };
+    let later = Offset::UTC.to_datetime(from).saturating_add(span);
+    Offset::UTC.to_timestamp(later).unwrap_or(Timestamp::MAX)
+}
+
+const DEFAULT_PERIOD: Period = Period::Years(1);
+const LONGEST_TERM: Period = Period::Years(10);

@@ -1,0 +1,235 @@
+//! The registry: the rules of RFC 5731 to 5733, 3915 and 9154, on RPP's data objects.
+//!
+//! It reads no clock: time passes when [`Registry::advance_to`] says so. A refused operation
+//! changes nothing. RPP's result codes are EPP's, so a refusal is EPP's too.
+
+mod content;
+mod lifecycle;
+mod queue;
+mod store;
+#[cfg(test)]
+mod tests;
+mod transfer;
+mod view;
+
+use jiff::Timestamp;
+
+use self::queue::Queues;
+use self::store::{Entry, Store};
+use crate::epp::{Refusal, ResultCode};
+use crate::rpp::object::{Grace, Metadata};
+use crate::rpp::process::Period;
+use crate::rpp::reply::Availability;
+use crate::rpp::{Kind, Object, Target};
+
+pub use lifecycle::Periods;
+
+pub struct Registry {
+    zones: Vec<String>,
+    periods: Periods,
+    now: Timestamp,
+    store: Store,
+    queues: Queues,
+    objects_created: u64,
+}
+
+impl Registry {
+    pub fn new(zones: Vec<String>, periods: Periods) -> Self {
+        Self {
+            zones,
+            periods,
+            now: Timestamp::UNIX_EPOCH,
+            store: Store::default(),
+            queues: Queues::default(),
+            objects_created: 0,
+        }
+    }
+
+    pub fn now(&self) -> Timestamp {
+        self.now
+    }
+
+    pub fn availability(&self, target: &Target) -> Availability {
+        let reason = if self.store.get(target).is_some() {
+            "In use"
+        } else if target.kind == Kind::Domain && !self.is_registrable(&target.id) {
+            "Not in a zone of this registry"
+        } else {
+            return Availability::Free;
+        };
+        Availability::Taken { reason: Some(reason.to_owned()) }
+    }
+
+    /// A number that changes whenever the object is written.
+    pub fn revision(&self, target: &Target) -> Option<u64> {
+        self.store.get(target).map(|entry| entry.revision)
+    }
+
+    pub fn create(
+        &mut self,
+        client: &str,
+        mut object: Object,
+        period: Option<Period>,
+    ) -> Result<Object, Refusal> {
+        let target = object.target();
+        self.verify_vacant(&target)?;
+        self.admit(client, &mut object, None)?;
+        if let Object::Domain(domain) = &mut object {
+            domain.expiry = Some(self.extend(self.now, period)?.into());
+        }
+
+        self.objects_created += 1;
+        let initial = match target.kind {
+            Kind::Domain => 'D',
+            Kind::Host => 'H',
+            Kind::Contact => 'C',
+        };
+        object.common_mut().metadata = Some(Metadata {
+            repository_id: Some(format!("{initial}{}-SANDBOX", self.objects_created)),
+            sponsor: Some(client.to_owned()),
+            creator: Some(client.to_owned()),
+            created_at: Some(self.now),
+            ..Metadata::default()
+        });
+        let mut entry = Entry::new(object);
+        entry.begin_grace(Grace::AddPeriod, self.after(self.periods.add_grace));
+        Ok(self.commit(entry))
+    }
+
+    /// `edit` gets the object with its client statuses only, and returns what it is to become.
+    /// Of that, only the members that a registrar may write count.
+    pub fn update(
+        &mut self,
+        client: &str,
+        target: &Target,
+        edit: impl FnOnce(&Object) -> Result<Object, Refusal>,
+    ) -> Result<Object, Refusal> {
+        let before = self.sponsored(client, target)?;
+        let mut object = edit(&before.object)?;
+        self.verify_settled(before)?;
+        // RFC 5731 §2.3: the update that removes this status is exempt from it.
+        if object.common().has_status(UPDATE_PROHIBITED) {
+            before.verify_lacks(UPDATE_PROHIBITED)?;
+        }
+
+        let is_renamed = object.target() != *target;
+        if is_renamed {
+            self.verify_vacant(&object.target())?;
+            self.verify_renamable(client, target)?;
+        }
+        match &mut object {
+            Object::Domain(domain) => domain.expiry = before.expires_at().map(Into::into),
+            Object::Host(host) => host.dns.rename(&target.id, &host.name),
+            Object::Contact(_) => {}
+        }
+        self.admit(client, &mut object, Some(&before.object))?;
+        object.common_mut().metadata.clone_from(&before.object.common().metadata);
+
+        let mut entry = Entry { object, ..before.clone() };
+        entry.note_update(client, self.now);
+        if is_renamed {
+            self.store.remove(target);
+            self.store.redirect_delegations(target, &entry.object.target().id);
+        }
+        Ok(self.commit(entry))
+    }
+
+    /// `Completed` if the object is gone, `Pending` if it can still be redeemed.
+    pub fn delete(&mut self, client: &str, target: &Target) -> Result<ResultCode, Refusal> {
+        let entry = self.sponsored(client, target)?;
+        self.verify_settled(entry)?;
+        entry.verify_lacks("clientDeleteProhibited")?;
+        let obstacle = if self.store.is_linked(target) {
+            Some("is in use by a domain")
+        } else if target.kind == Kind::Domain {
+            self.subordinate_hosts(&target.id).next().map(|_| "has subordinate hosts")
+        } else {
+            None
+        };
+        if let Some(obstacle) = obstacle {
+            return Err(refuse(ResultCode::AssociationProhibits, target, obstacle));
+        }
+
+        if target.kind != Kind::Domain || entry.grace_at(self.now).contains(&Grace::AddPeriod) {
+            self.store.remove(target);
+            return Ok(ResultCode::Completed);
+        }
+        let mut entry = entry.clone();
+        entry.note_update(client, self.now);
+        self.begin_redemption(entry);
+        Ok(ResultCode::Pending)
+    }
+
+    /// Stores the entry, and returns it as its sponsor sees it.
+    fn commit(&mut self, entry: Entry) -> Object {
+        let object = self.whole(&entry);
+        let superordinate = object.as_host().and_then(|host| self.superordinate(&host.name));
+        self.store.put(Entry { superordinate, ..entry });
+        object
+    }
+
+    fn existing(&self, target: &Target) -> Result<&Entry, Refusal> {
+        let missing = || refuse(ResultCode::ObjectMissing, target, "does not exist");
+        self.store.get(target).ok_or_else(missing)
+    }
+
+    fn sponsored(&self, client: &str, target: &Target) -> Result<&Entry, Refusal> {
+        let entry = self.existing(target)?;
+        if entry.sponsor() != client {
+            return Err(not_the_sponsor(target));
+        }
+        Ok(entry)
+    }
+
+    fn verify_vacant(&self, target: &Target) -> Result<(), Refusal> {
+        match self.store.get(target) {
+            Some(_) => Err(refuse(ResultCode::ObjectExists, target, "already exists")),
+            None => Ok(()),
+        }
+    }
+
+    /// RFC 5731 §2.3: while an action is pending, nothing else may change the object.
+    fn verify_settled(&self, entry: &Entry) -> Result<(), Refusal> {
+        self.pending_status(entry).map_or(Ok(()), |label| Err(entry.prohibited_by(label)))
+    }
+
+    /// RFC 5732 §3.2.5: renaming an external host would redirect other registrars' domains.
+    fn verify_renamable(&self, client: &str, host: &Target) -> Result<(), Refusal> {
+        if self.superordinate(&host.id).is_none()
+            && self.store.users(host).any(|domain| domain.sponsor() != client)
+        {
+            let problem = "is in use by another registrar's domain";
+            return Err(refuse(ResultCode::AssociationProhibits, host, problem));
+        }
+        Ok(())
+    }
+
+    fn is_registrable(&self, name: &str) -> bool {
+        let is_zone = |name: &str| self.zones.iter().any(|zone| zone == name);
+        !is_zone(name) && name.split_once('.').is_some_and(|(_, parent)| is_zone(parent))
+    }
+
+    /// The domain, registered or not, that a host lies in. An external host has none.
+    fn superordinate(&self, host: &str) -> Option<Target> {
+        let mut ancestors = std::iter::successors(Some(host), |name| Some(name.split_once('.')?.1));
+        ancestors.find(|name| self.is_registrable(name)).map(|name| target(Kind::Domain, name))
+    }
+
+    fn subordinate_hosts(&self, domain: &str) -> impl Iterator<Item = &Entry> {
+        self.store.subordinates(&target(Kind::Domain, domain))
+    }
+}
+
+fn target(kind: Kind, id: &str) -> Target {
+    Target { kind, id: id.to_owned() }
+}
+
+fn refuse(code: ResultCode, target: &Target, problem: &str) -> Refusal {
+    Refusal::new(code, format!("the {} {} {problem}", target.kind, target.id))
+}
+
+fn not_the_sponsor(target: &Target) -> Refusal {
+    refuse(ResultCode::Authorization, target, "is sponsored by another registrar")
+}
+
+const UPDATE_PROHIBITED: &str = "clientUpdateProhibited";

@@ -1,0 +1,196 @@
+//! The objects, with the indexes that spare every operation a search through them all.
+
+use std::collections::{BTreeSet, HashMap};
+
+use jiff::Timestamp;
+
+use super::lifecycle::Deletion;
+use super::{refuse, target};
+use crate::epp::{Refusal, ResultCode};
+use crate::rpp::object::{Grace, Metadata};
+use crate::rpp::process::{Transfer, TransferStatus};
+use crate::rpp::{Kind, Object, Target};
+
+#[derive(Default)]
+pub struct Store {
+    entries: HashMap<Target, Entry>,
+    /// The domains that refer to a host or a contact.
+    users: Index,
+    /// The hosts that lie in a domain.
+    subordinates: Index,
+    /// When each object next needs attention.
+    alarms: BTreeSet<(Timestamp, Target)>,
+    writes: u64,
+}
+
+impl Store {
+    pub fn get(&self, target: &Target) -> Option<&Entry> {
+        self.entries.get(target)
+    }
+
+    pub fn put(&mut self, mut entry: Entry) {
+        let target = entry.object.target();
+        self.remove(&target);
+        self.writes += 1;
+        entry.revision = self.writes;
+        references(&entry.object).for_each(|used| self.users.insert(used, &target));
+        if let Some(domain) = &entry.superordinate {
+            self.subordinates.insert(domain.clone(), &target);
+        }
+        self.alarms.extend(entry.alarm().map(|at| (at, target.clone())));
+        self.entries.insert(target, entry);
+    }
+
+    pub fn remove(&mut self, target: &Target) -> Option<Entry> {
+        let entry = self.entries.remove(target)?;
+        references(&entry.object).for_each(|used| self.users.remove(&used, target));
+        if let Some(domain) = &entry.superordinate {
+            self.subordinates.remove(domain, target);
+        }
+        if let Some(at) = entry.alarm() {
+            self.alarms.remove(&(at, target.clone()));
+        }
+        Some(entry)
+    }
+
+    /// Makes the domains that use `host` follow it to its new name.
+    pub fn redirect_delegations(&mut self, host: &Target, new_name: &str) {
+        for mut entry in self.users(host).cloned().collect::<Vec<_>>() {
+            if let Object::Domain(domain) = &mut entry.object {
+                let uses = domain.nameservers.iter_mut().filter(|name| **name == host.id);
+                uses.for_each(|name| new_name.clone_into(name));
+            }
+            self.put(entry);
+        }
+    }
+
+    pub fn is_linked(&self, target: &Target) -> bool {
+        self.users.0.contains_key(target)
+    }
+
+    pub fn users(&self, target: &Target) -> impl Iterator<Item = &Entry> + use<'_> {
+        self.users.get(target).filter_map(|domain| self.get(domain))
+    }
+
+    pub fn subordinates(&self, domain: &Target) -> impl Iterator<Item = &Entry> + use<'_> {
+        self.subordinates.get(domain).filter_map(|host| self.get(host))
+    }
+
+    /// Takes out the entry with the earliest alarm, if that has gone off by `now`.
+    pub fn take_due(&mut self, now: Timestamp) -> Option<(Timestamp, Entry)> {
+        let (at, target) = self.alarms.first().filter(|(at, _)| *at <= now)?.clone();
+        Some((at, self.remove(&target)?))
+    }
+}
+
+/// No set in it is empty.
+#[derive(Default)]
+struct Index(HashMap<Target, BTreeSet<Target>>);
+
+impl Index {
+    fn get(&self, key: &Target) -> impl Iterator<Item = &Target> + use<'_> {
+        self.0.get(key).into_iter().flatten()
+    }
+
+    fn insert(&mut self, key: Target, member: &Target) {
+        self.0.entry(key).or_default().insert(member.clone());
+    }
+
+    fn remove(&mut self, key: &Target, member: &Target) {
+        let Some(members) = self.0.get_mut(key) else { return };
+        members.remove(member);
+        if members.is_empty() {
+            self.0.remove(key);
+        }
+    }
+}
+
+#[derive(Clone)]
+pub struct Entry {
+    /// Without what follows from other state: server statuses, grace periods, subordinate hosts.
+    pub object: Object,
+    pub revision: u64,
+    /// The domain of an internal host.
+    pub superordinate: Option<Target>,
+    /// Each with its end. Those that are over stay until they begin anew.
+    pub grace: Vec<(Grace, Timestamp)>,
+    pub deletion: Option<Deletion>,
+    /// The latest one.
+    pub transfer: Option<Transfer>,
+}
+
+impl Entry {
+    pub fn new(object: Object) -> Self {
+        Self {
+            object,
+            revision: 0,
+            superordinate: None,
+            grace: Vec::new(),
+            deletion: None,
+            transfer: None,
+        }
+    }
+
+    pub fn sponsor(&self) -> &str {
+        self.object.common().sponsor().unwrap_or_default()
+    }
+
+    pub fn metadata_mut(&mut self) -> &mut Metadata {
+        self.object.common_mut().metadata.get_or_insert_default()
+    }
+
+    pub fn note_update(&mut self, client: &str, now: Timestamp) {
+        let metadata = self.metadata_mut();
+        (metadata.updater, metadata.updated_at) = (Some(client.to_owned()), Some(now));
+    }
+
+    pub fn expires_at(&self) -> Option<Timestamp> {
+        Some(self.object.as_domain()?.expiry.as_ref()?.at)
+    }
+
+    pub fn expire_at(&mut self, at: Timestamp) {
+        if let Object::Domain(domain) = &mut self.object {
+            domain.expiry = Some(at.into());
+        }
+    }
+
+    pub fn begin_grace(&mut self, period: Grace, until: Timestamp) {
+        self.grace.retain(|(other, _)| *other != period);
+        self.grace.push((period, until));
+    }
+
+    pub fn grace_at(&self, now: Timestamp) -> Vec<Grace> {
+        let running = self.grace.iter().filter(|(_, until)| now < *until);
+        running.map(|(period, _)| *period).chain(self.deletion.map(Deletion::stage)).collect()
+    }
+
+    pub fn pending_transfer(&self) -> Option<&Transfer> {
+        self.transfer.as_ref().filter(|transfer| transfer.status == TransferStatus::Pending)
+    }
+
+    pub fn verify_lacks(&self, label: &str) -> Result<(), Refusal> {
+        if self.object.common().has_status(label) { Err(self.prohibited_by(label)) } else { Ok(()) }
+    }
+
+    pub fn prohibited_by(&self, label: &str) -> Refusal {
+        let problem = format!("has the status {label}");
+        refuse(ResultCode::StatusProhibits, &self.object.target(), &problem)
+    }
+
+    fn alarm(&self) -> Option<Timestamp> {
+        if let Some(deletion) = self.deletion {
+            return Some(deletion.until());
+        }
+        let approval = self.pending_transfer().map(|transfer| transfer.acted_at);
+        approval.into_iter().chain(self.expires_at()).min()
+    }
+}
+
+/// The hosts and contacts that a domain refers to.
+pub fn references(object: &Object) -> impl Iterator<Item = Target> {
+    object.as_domain().into_iter().flat_map(|domain| {
+        let contacts = domain.registrant.iter().chain(domain.contacts.iter().map(|c| &c.id));
+        let hosts = domain.nameservers.iter().map(|name| target(Kind::Host, name));
+        contacts.map(|id| target(Kind::Contact, id)).chain(hosts)
+    })
+}

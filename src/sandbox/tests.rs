@@ -1,1 +1,298 @@
+//! The faces, by their literal wire.
 
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use serde_json::{Value, json};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+
+use super::*;
+use crate::rpp::DialectName::{V2025_03, V2026_03, V2026_11};
+
+struct Client {
+    sandbox: Sandbox,
+    media_type: &'static str,
+    authorization: String,
+    now: Timestamp,
+}
+
+impl Client {
+    fn of(dialect: DialectName) -> Self {
+        Self::with(Options { dialect, ..Options::default() })
+    }
+
+    fn with(options: Options) -> Self {
+        let is_xml = options.dialect == V2025_03;
+        Self {
+            sandbox: Sandbox::new(options),
+            media_type: if is_xml { "application/epp+xml" } else { "application/rpp+json" },
+            authorization: basic("ClientX:secret-x"),
+            now: "2027-03-01T12:00:00Z".parse().unwrap(),
+        }
+    }
+
+    /// `line` is a method and a path, in which `~` stands for the base path.
+    fn send_with(&self, line: &str, headers: &[(&str, &str)], body: impl ToString) -> Answer {
+        let (method, path) = line.split_once(' ').unwrap();
+        let request = http::Request::builder().method(method).uri(path.replace('~', BASE_PATH));
+        let usual = [("authorization", &*self.authorization), ("content-type", self.media_type)];
+        let request = headers.iter().chain(&usual).fold(request, |r, (n, v)| r.header(*n, *v));
+        let (head, ()) = request.body(()).unwrap().into_parts();
+        self.sandbox.answer(&Call::new(head, body.to_string().into()), self.now)
+    }
+
+    fn send(&self, line: &str, body: impl ToString) -> Answer {
+        self.send_with(line, &[], body)
+    }
+}
+
+impl Answer {
+    fn outcome(&self) -> (u16, &str) {
+        (self.status.as_u16(), self.code().unwrap_or_default())
+    }
+
+    fn value(&self) -> Value {
+        serde_json::from_slice(&self.body).unwrap()
+    }
+
+    fn says(&self, text: &str) -> bool {
+        str::from_utf8(&self.body).unwrap().contains(text)
+    }
+}
+
+fn basic(pair: &str) -> String {
+    format!("Basic {}", BASE64_STANDARD.encode(pair))
+}
+
+fn domain() -> Value {
+    json!({"@type": "domainName", "name": "a.example"})
+}
+
+fn domain_with(member: &str, value: Value) -> Value {
+    let mut body = domain();
+    body[member] = value;
+    body
+}
+
+fn envelope(verb: &str, content: &str, extension: &str) -> String {
+    format!(
+        r#"<rpp xmlns="urn:ietf:params:xml:ns:rpp-1.0"><request><body>
+             <{verb} xmlns="urn:ietf:params:xml:ns:domain-1.0"><name>a.example</name>{content}</{verb}>
+           </body>{extension}</request></rpp>"#
+    )
+}
+
+const XML_PASSWORD: &str = "<authInfo><pw>pw</pw></authInfo>";
+
+#[test]
+fn a_body_that_the_schema_refuses_is_refused_by_the_member_at_fault() {
+    for (dialect, collection) in [(V2026_03, "~/domains"), (V2026_11, "~/domainNames")] {
+        let client = Client::of(dialect);
+        for (body, code, culprit) in [
+            (domain_with("colour", json!("red")), "02001", "$.colour"),
+            (domain_with("expiryDate", json!("2030-01-01T00:00:00Z")), "02001", "$.expiryDate"),
+            (domain_with("name", json!(7)), "02005", "$.name"),
+            (domain_with("name", json!("a_b.example")), "02005", "name"),
+            (domain_with("@type", json!("host")), "02005", "$.@type"),
+            (domain_with("registrant", Value::Null), "02005", "$.registrant"),
+            (domain_with("nameservers", json!([{"@type": "host"}])), "02003", "$.nameservers[0]"),
+            (json!({"@type": "domainName"}), "02003", "name"),
+            (json!([]), "02005", "an object"),
+        ] {
+            let answer = client.send(&format!("POST {collection}"), &body);
+            assert_eq!(answer.outcome(), (400, code), "{dialect} {body}");
+            assert!(answer.says(culprit), "{answer:?}");
+        }
+        let create = format!("POST {collection}");
+        assert_eq!(client.send(&create, "{").outcome(), (400, "02001"));
+        assert_eq!(
+            client.send_with(&create, &[("content-type", "text/plain")], domain()).status,
+            415
+        );
+        assert_eq!(
+            client.send(&format!("GET {collection}/a.example"), "").outcome(),
+            (404, "02303")
+        );
+    }
+}
+
+#[test]
+fn an_update_replaces_the_members_that_it_names_and_no_server_status() {
+    let client = Client::of(V2026_03);
+    let password =
+        json!({"@type": "authorisationInformation", "method": "authinfo", "authdata": "pw"});
+    client.send("POST ~/domains", domain_with("authorisationInformation", password.clone()));
+    let set = |label| {
+        let body = json!({"@type": "domainName", "status": [{"@type": "status", "label": label}]});
+        client.send("PATCH ~/domains/a.example", body)
+    };
+    let updated = set("clientHold").value();
+    assert_eq!(updated["status"][0]["label"], "clientHold");
+    assert_eq!(updated["authorisationInformation"], password);
+    assert_eq!(set("serverHold").outcome(), (400, "02005"));
+    assert_eq!(client.send("PATCH ~/domains/a.example", domain()).outcome(), (400, "02001"));
+}
+
+#[test]
+fn a_stale_etag_stops_an_update_unless_etags_are_off() {
+    for (etags, second) in [(true, 412), (false, 200)] {
+        let client = Client::with(Options { etags, ..Options::default() });
+        let created = client.send("POST ~/domains", domain());
+        let etag = created.headers.get("etag").map(|tag| tag.to_str().unwrap());
+        assert_eq!(etag.is_some(), etags);
+        let condition = [("if-match", etag.unwrap_or("\"0\""))];
+        let update = || {
+            client.send_with(
+                "PATCH ~/domains/a.example",
+                &condition,
+                json!({"@type": "domainName"}),
+            )
+        };
+        assert_eq!(update().status, 200);
+        assert_eq!(update().status, second);
+    }
+}
+
+#[test]
+fn a_patch_appends_and_matches_and_is_atomic() {
+    let client = Client::of(V2026_11);
+    client.send("POST ~/domainNames", domain());
+    let patch = |operations: Value| client.send("PATCH ~/domainNames/a.example", operations);
+    let status = |label| json!({"@type": "domainStatus", "label": label});
+    let add = |label| json!({"op": "add", "path": "/status", "value": status(label)});
+    let remove = |label| json!({"op": "remove", "path": "/status", "match": {"label": label}});
+
+    assert_eq!(patch(json!([add("clientHold"), add("clientRenewProhibited")])).status, 200);
+    for (second, expected) in [
+        (remove("clientHold"), (422, "02306")),
+        (remove("inactive"), (422, "02306")),
+        (add("clientRenewProhibited"), (422, "02306")),
+        (add("serverHold"), (400, "02005")),
+        (json!({"op": "replace", "path": "/status", "match": {}, "value": 1}), (400, "02005")),
+        (json!({"op": "add", "path": "/status", "match": {}, "value": 1}), (400, "02001")),
+        (json!({"op": "remove", "path": "/status/0"}), (400, "02001")),
+        (json!({"op": "remove", "path": "/expiryDate"}), (400, "02001")),
+        (json!({"op": "replace", "path": "/name", "value": "b.example"}), (400, "02001")),
+        (json!({"op": "test", "path": "/status", "value": []}), (400, "02005")),
+    ] {
+        assert_eq!(patch(json!([remove("clientHold"), second])).outcome(), expected, "{second}");
+    }
+    assert_eq!(patch(json!([])).outcome(), (400, "02003"));
+    let left = ["clientHold", "inactive", "rgpAddPeriod"].map(status);
+    assert_eq!(patch(json!([remove("clientRenewProhibited")])).value()["status"], json!(left));
+}
+
+#[test]
+fn the_password_is_shown_only_when_it_is_asked_for() {
+    let client = Client::of(V2026_11);
+    let password = json!({"@type": "authInfo", "method": "authinfo", "authdata": "pw"});
+    assert!(
+        !client.send("POST ~/domainNames", domain_with("authInfo", password.clone())).says("pw")
+    );
+    let read = |query| client.send(&format!("GET ~/domainNames/a.example{query}"), "");
+    assert_eq!(read("").value().get("authInfo"), None);
+    assert_eq!(read("?includeElements=authInfo").value()["authInfo"], password);
+    assert_eq!(read("?include=authInfo").outcome(), (400, "02001"));
+}
+
+#[test]
+fn the_xml_face_refuses_what_is_not_its_request() {
+    let client = Client::of(V2025_03);
+    let create = envelope("create", XML_PASSWORD, "");
+    let foreign = r#"<extension><fee xmlns="urn:example:fee"/></extension>"#;
+    let hold = envelope("update", r#"<add><status s="clientHold"/></add>"#, "");
+    for (line, body, expected) in [
+        ("POST ~/domains", "<rpp".to_owned(), (422, "2001")),
+        ("POST ~/domains", create.replace("rpp-1.0", "epp-1.0"), (422, "2001")),
+        ("POST ~/domains", envelope("create", "<colour/>", ""), (422, "2001")),
+        ("POST ~/domains", envelope("create", XML_PASSWORD, foreign), (422, "2103")),
+        ("POST ~/hosts", create.clone(), (400, "")),
+        ("POST ~/domains/", create.clone(), (200, "1000")),
+        ("PATCH ~/domains/b.example", hold.clone(), (400, "")),
+        ("PATCH ~/domains/a.example", envelope("update", "", ""), (422, "2003")),
+        ("PATCH ~/domains/a.example", hold, (200, "1000")),
+        ("DELETE ~/domains/a.example", envelope("delete", "", foreign), (422, "2103")),
+        ("POST ~/domains/a.example/renewals", String::new(), (422, "2003")),
+        ("POST ~/domains/a.example/renewals?current-date=2028-03-02", String::new(), (422, "2306")),
+        ("POST ~/domains/a.example/renewals?current-date=2028-03-01", String::new(), (200, "1000")),
+        ("GET /.well-known/rpp", String::new(), (404, "")),
+    ] {
+        assert_eq!(client.send(line, &body).outcome(), expected, "{line} {body}");
+    }
+}
+
+#[test]
+fn deleting_a_transfer_rejects_or_cancels_it_by_who_asks() {
+    let client = Client::of(V2025_03);
+    client.send("POST ~/domains", envelope("create", XML_PASSWORD, ""));
+    let (sponsor, requester) = (basic("ClientX:secret-x"), basic("ClientY:secret-y"));
+    for (caller, outcome) in [(&sponsor, "clientRejected"), (&requester, "clientCancelled")] {
+        let headers = [("authorization", &*requester), ("rpp-authinfo", "pw")];
+        let requested = client.send_with("POST ~/domains/a.example/transfers", &headers, "");
+        assert_eq!(requested.outcome(), (200, "1001"));
+        let line = "DELETE ~/domains/a.example/transfers/latest";
+        assert!(client.send_with(line, &[("authorization", caller)], "").says(outcome));
+    }
+}
+
+#[test]
+fn each_dialect_refuses_credentials_in_its_own_way() {
+    for (dialect, wrong, absent) in [
+        (V2025_03, (401, ""), (401, "")),
+        (V2026_03, (403, "02200"), (401, "02200")),
+        (V2026_11, (401, "02200"), (401, "02200")),
+    ] {
+        let client = Client::of(dialect);
+        let poll =
+            |credentials| client.send_with("GET ~/messages", &[("authorization", credentials)], "");
+        let other = basic("ClientX:secret-y");
+        assert_eq!(poll(&other).outcome(), wrong);
+        assert_eq!(poll("").outcome(), absent);
+    }
+}
+
+#[test]
+fn a_token_works_in_every_dialect_until_it_expires() {
+    for dialect in [V2025_03, V2026_03, V2026_11] {
+        let accounts = vec![Account::new("ClientX", "a b+c")];
+        let mut client = Client::with(Options { dialect, accounts, ..Options::default() });
+        let grant = |pair| {
+            let headers = [("authorization", &*basic(pair))];
+            client.send_with("POST /oauth2/token", &headers, "grant_type=client_credentials")
+        };
+        let refused = grant("ClientX:a b+c");
+        assert_eq!(
+            (refused.status.as_u16(), refused.value()),
+            (401, json!({"error": "invalid_client"}))
+        );
+        let token = grant("ClientX:a+b%2Bc").value();
+        assert_eq!(token["expires_in"], 3600);
+
+        client.authorization = format!("Bearer {}", token["access_token"].as_str().unwrap());
+        client.now += Duration::from_secs(3599);
+        assert_eq!(client.send("GET ~/messages", "").status, 200);
+        client.now += Duration::from_secs(1);
+        assert_eq!(client.send("GET ~/messages", "").status, 401);
+    }
+}
+
+#[tokio::test]
+async fn an_oversized_body_is_refused_and_observed() {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let mut stream = TcpStream::connect(listener.local_addr().unwrap()).await.unwrap();
+    let (sender, seen) = std::sync::mpsc::channel();
+    let sandbox = Sandbox::new(Options::default())
+        .observed_by(move |exchange| sender.send(exchange.clone()).unwrap());
+    tokio::spawn(sandbox.serve(listener));
+
+    let body = " ".repeat(MAX_BODY + 1);
+    let head =
+        format!("POST /rpp/v1/domains?a=b HTTP/1.1\r\ncontent-length: {}\r\n\r\n", body.len());
+    stream.write_all((head + &body).as_bytes()).await.unwrap();
+    let mut status_line = [0; 12];
+    stream.read_exact(&mut status_line).await.unwrap();
+    assert_eq!(&status_line, b"HTTP/1.1 413");
+    let Exchange { method, path, body, status, code } = seen.try_recv().unwrap();
+    assert_eq!((method, &*path, status.as_u16()), (Method::POST, "/rpp/v1/domains?a=b", 413));
+    assert_eq!((body.len(), code), (0, None));
+}

@@ -119,6 +119,11 @@ impl Client {
         let _ = self.exchange(logout.as_bytes()).await;
     }
 
+    /// Goes on waiting after a time-out, for as long as the caller likes.
+    pub async fn late_response(mut self) -> Option<Response> {
+        inspect(&self.stream.read(MAX_RESPONSE).await.ok()?, Response::read_result)
+    }
+
     /// Whether the server has neither closed the connection nor said anything unasked.
     pub fn is_idle(&mut self) -> bool {
         self.stream.readable().now_or_never().is_none()

@@ -2,14 +2,21 @@
 //!
 //! The product is the `epp2rpp` binary; [`run`] is all that this library offers.
 
+mod backend;
 mod bench;
 mod cli;
 mod client;
+mod cluster;
+mod config;
 mod epp;
+mod log;
+mod metrics;
 mod profile;
 mod replay;
 mod rpp;
 mod sandbox;
+mod server;
+mod sync;
 mod text;
 mod tls;
 mod transcript;

@@ -1,8 +1,20 @@
 //! The command line: a file for each subcommand.
 
+/// `println!` for output that may be piped into a reader that has left, which must not panic.
+macro_rules! say {
+    ($($argument:tt)*) => {{
+        use std::io::Write;
+        let _ = writeln!(std::io::stdout(), $($argument)*);
+    }};
+}
+
 mod bench;
+mod check;
+mod demo;
 mod replay;
 mod sandbox;
+mod serve;
+mod translate;
 
 use std::fmt::Display;
 use std::process::ExitCode;
@@ -19,6 +31,14 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Start a sandbox and a gateway, show a short session, and keep serving
+    Demo(demo::Arguments),
+    /// Run the gateway
+    Serve(serve::Arguments),
+    /// Test the configuration, the certificates and the servers behind the gateway
+    Check(check::Arguments),
+    /// Print the RPP calls for an EPP command, offline
+    Translate(translate::Arguments),
     /// Run an in-memory RPP registry, for trying and testing
     Sandbox(sandbox::Arguments),
     /// Play session files, or the built-in suite, against an EPP server
@@ -30,6 +50,10 @@ enum Command {
 /// Runs the command that the process's arguments name.
 pub fn run() -> ExitCode {
     let outcome = match Arguments::parse().command {
+        Command::Demo(arguments) => demo::run(arguments),
+        Command::Serve(arguments) => serve::run(arguments),
+        Command::Check(arguments) => check::run(arguments),
+        Command::Translate(arguments) => translate::run(arguments),
         Command::Sandbox(arguments) => sandbox::run(arguments),
         Command::Replay(arguments) => replay::run(arguments),
         Command::Bench(arguments) => bench::run(arguments),

@@ -2,7 +2,7 @@
 
 use super::read::UNBOUNDED;
 use super::value::{ClientId, Flag, Label, Token};
-use super::xml::{Element, Writer};
+use super::xml::{self, Element, Writer};
 use super::{Kind, Refusal, Target};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -26,6 +26,21 @@ impl Check {
     pub fn target(&self, name: &Label) -> Option<Target> {
         Target::parse(self.kind, name).ok()
     }
+}
+
+/// A check frame with only the names at the positions that `keep` marks, and all else as it was.
+pub fn narrow(frame: &[u8], keep: &[bool]) -> Option<String> {
+    let text = xml::decode(frame).ok()?;
+    let root = xml::parse(&text, xml::Limits::default()).ok()?;
+    let names = &root.first("command")?.first("check")?.children.first()?.children;
+
+    // The declaration is left behind: it may name the encoding that the frame came in.
+    let (mut narrowed, mut position) = (String::new(), root.offset);
+    for (name, _) in names.iter().zip(keep).filter(|(_, keep)| !**keep) {
+        narrowed.push_str(&text[position..name.offset]);
+        position = name.offset + name.source.len();
+    }
+    Some(narrowed + &text[position..])
 }
 
 /// `<chkData>`.
@@ -54,6 +69,14 @@ impl Availability {
     pub fn invalid(name: Label) -> Self {
         Self::taken(name, Some("Invalid name"))
     }
+
+    pub(super) fn write(&self, key: &str, w: &mut Writer) {
+        w.element("cd").children(|w| {
+            w.element(key).flag("avail", self.available).text(&self.name);
+            // pyepp crashes on an unavailable name without a reason.
+            w.leaves("reason", self.reason.as_deref().or((!self.available).then_some("In use")));
+        });
+    }
 }
 
 impl Checked {
@@ -72,14 +95,7 @@ impl Checked {
 
     pub(super) fn write(&self, w: &mut Writer) {
         w.within(self.kind.namespace(), "chkData").children(|w| {
-            for answer in &self.answers {
-                w.element("cd").children(|w| {
-                    w.element(self.kind.key()).flag("avail", answer.available).text(&answer.name);
-                    // pyepp crashes on an unavailable name without a reason.
-                    let fallback = (!answer.available).then_some("In use");
-                    w.leaves("reason", answer.reason.as_deref().or(fallback));
-                });
-            }
+            self.answers.iter().for_each(|answer| answer.write(self.kind.key(), w));
         });
     }
 }

@@ -48,6 +48,11 @@ impl ResultCode {
         self.number() < 2000
     }
 
+    /// Whether the fault lies in a value of the command, such as a name that cannot be registered.
+    pub fn blames_a_value(self) -> bool {
+        matches!(self, Self::ValueRange | Self::ValueSyntax | Self::ValuePolicy)
+    }
+
     /// Whether the server closes the connection after a response with this code.
     pub fn ends_session(self) -> bool {
         self == Self::EndingSession || self.number() >= 2500

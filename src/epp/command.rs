@@ -44,6 +44,14 @@ impl Request {
         }
     }
 
+    pub fn client_trid(&self) -> Option<&TransactionId> {
+        match self {
+            Self::Hello => None,
+            Self::Command(command) => command.outline.client_trid.as_ref(),
+            Self::Unreadable { client_trid, .. } => client_trid.as_ref(),
+        }
+    }
+
     fn read(root: &Element<'_>) -> Result<Self, Refusal> {
         if !root.is(EPP.uri, "epp") {
             return Err(Refusal::misplaced(root, format!("the root must be <epp> in {}", EPP.uri)));
@@ -91,6 +99,24 @@ impl Outline {
     pub fn kind(&self) -> Option<Kind> {
         self.object.as_deref().and_then(Kind::of)
     }
+
+    /// The kind of object, as one of a few fixed words: for logs and metrics.
+    pub fn object_label(&self) -> &'static str {
+        self.kind().map_or(if self.object.is_some() { "other" } else { "none" }, Into::into)
+    }
+
+    /// The first name, cut to what a name can be.
+    pub fn name(&self) -> Option<&str> {
+        self.names.first().map(|name| &name[..name.floor_char_boundary(255)])
+    }
+
+    /// One spelling for all the spellings of an object's name.
+    pub fn normalise(&self, name: &str) -> String {
+        match self.kind().map(|kind| Target::parse(kind, name)) {
+            Some(Ok(target)) => target.id().to_lowercase(),
+            _ => name.to_lowercase(),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, strum::IntoStaticStr)]
@@ -112,6 +138,20 @@ impl Verb {
     /// The command element's name.
     pub fn name(self) -> &'static str {
         self.into()
+    }
+
+    /// The name with the operation, as in `transfer_approve`: for logs and metrics.
+    pub fn label(self) -> &'static str {
+        match self {
+            Self::Poll { acknowledge: false } => "poll_req",
+            Self::Poll { acknowledge: true } => "poll_ack",
+            Self::Transfer(TransferOperation::Request) => "transfer_request",
+            Self::Transfer(TransferOperation::Query) => "transfer_query",
+            Self::Transfer(TransferOperation::Approve) => "transfer_approve",
+            Self::Transfer(TransferOperation::Reject) => "transfer_reject",
+            Self::Transfer(TransferOperation::Cancel) => "transfer_cancel",
+            _ => self.name(),
+        }
     }
 
     /// Whether the command only reads an object, so that sending it again is harmless.

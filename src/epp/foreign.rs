@@ -3,11 +3,14 @@
 //! EPP mappings follow the pattern of RFC 5731 closely enough to find what the XML dialect
 //! needs for a URL. The rest travels untouched.
 
+use super::check::Availability;
 use super::domain::Period;
+use super::namespace::EPP;
 use super::object::Authorisation;
+use super::response::Data;
 use super::time::Day;
 use super::value::Label;
-use super::xml::{Element, Fragment};
+use super::xml::{self, Element, Fragment, Writer};
 use super::{Refusal, ResultCode};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -50,5 +53,16 @@ impl ForeignCommand {
         let further = element.children.iter().find(|child| !understood(child));
         command.further_child = further.map(|child| child.name.to_owned());
         Ok(command)
+    }
+
+    /// The `<chkData>` for a check, on the pattern that every EPP mapping follows.
+    pub fn checked(&self, answers: &[Availability]) -> Option<Data> {
+        let document = Writer::document(EPP, "resData", |w| {
+            w.within_unknown(&self.xml.namespace, "chkData").children(|w| {
+                answers.iter().for_each(|answer| answer.write(&self.key, w));
+            });
+        });
+        let root = xml::parse(&document, xml::Limits::default()).ok()?;
+        Some(Data::Foreign(root.children.first()?.into()))
     }
 }

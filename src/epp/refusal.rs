@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::ResultCode;
 use super::namespace::Namespace;
 use super::value::Invalid;
-use super::xml::{Element, Writer};
+use super::xml::{Element, Fragment, Writer};
 
 /// A result code with the element at fault and a reason: what `<extValue>` holds.
 ///
@@ -54,6 +54,11 @@ impl Refusal {
     /// Names an element of the command, without its content.
     pub fn at(self, element: &Element<'_>) -> Self {
         self.blaming(Culprit::new(element.namespace.clone(), element.name))
+    }
+
+    /// Names an element that only passes through, without its content.
+    pub fn about(self, fragment: &Fragment) -> Self {
+        self.blaming(Culprit::new(fragment.namespace.clone(), &fragment.name))
     }
 
     /// Names an element by its place in a schema.

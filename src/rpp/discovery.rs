@@ -1,8 +1,10 @@
 //! The document at `/.well-known/rpp`, read for what it tells about a server's dialect.
 
+use http::{HeaderValue, Method};
 use serde_json::Value;
 
-use super::{DialectName, EPP_PRESET, EPP_PROFILE, json};
+use super::request::{JSON, header};
+use super::{DialectName, EPP_PRESET, EPP_PROFILE, Request, json};
 
 pub const PATH: &str = "/.well-known/rpp";
 
@@ -15,6 +17,13 @@ pub struct Discovery {
 }
 
 impl Discovery {
+    /// Its path starts at the origin's root, not at the base URL.
+    pub fn request() -> Request {
+        let request = Request { path: PATH.to_owned(), ..Request::new(Method::GET, &[]) };
+        // Some servers want a transaction id even here.
+        request.accepting(JSON).header(header::CLIENT_TRID, HeaderValue::from_static("discovery"))
+    }
+
     /// `None` if the body is no dialect's discovery document.
     pub fn read(body: &[u8]) -> Option<Self> {
         let document: Value = json::parse(body).ok()?;

@@ -69,7 +69,7 @@ impl Reply {
     }
 
     /// Whether the reply bears an RPP code, in its header or its problem document.
-    pub(super) fn has_code(&self) -> bool {
+    pub fn has_code(&self) -> bool {
         self.header(header::CODE).and_then(Code::read).is_some()
             || self.json()["errors"][0]["result"].as_str().and_then(Code::read).is_some()
     }

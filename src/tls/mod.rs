@@ -33,11 +33,6 @@ impl Identity {
         Ok(Self(Arc::new(CertifiedKey::new(chain, private))))
     }
 
-    /// The DER of the certificate itself.
-    pub fn leaf(&self) -> &[u8] {
-        &self.0.cert[0]
-    }
-
     pub fn resolver(&self) -> Arc<SingleCertAndKey> {
         Arc::new(self.0.clone().into())
     }

@@ -8,7 +8,7 @@ mod update;
 pub use create::Create;
 pub use info::{HostFilter, Info};
 pub use renew::{Period, PeriodUnit, Renew, Renewed};
-pub use update::{Members, Update};
+pub use update::Update;
 
 use std::net::IpAddr;
 

@@ -6,7 +6,7 @@ mod update;
 
 pub use create::Create;
 pub use info::Info;
-pub use update::{Members, Update};
+pub use update::Update;
 
 use std::net::IpAddr;
 

@@ -62,7 +62,7 @@ impl Dialect for V2026_11 {
 
     /// Not a poll: in base RPP, reading a message hides it.
     fn harmless_operation(&self) -> Operation {
-        Operation::Availability(Target { kind: Kind::Contact, id: "login-probe".to_owned() })
+        Operation::Availability(Target { kind: Kind::Domain, id: "login-probe.example".to_owned() })
     }
 
     fn availability(&self, reply: &Reply) -> Option<Availability> {

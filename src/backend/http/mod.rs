@@ -1,0 +1,129 @@
+//! The HTTP client. Its one special promise: a failure tells whether the request can have
+//! reached the server, and a request that can have is never sent again here.
+
+mod connection;
+mod pool;
+
+use std::error::Error;
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+use rustls::ClientConfig;
+use tokio::time::{Instant, timeout_at};
+
+use crate::config::{self, HttpVersion, Url};
+use crate::rpp::Reply;
+use connection::{Dialer, SendError};
+use pool::Pool;
+
+/// The connections to one origin.
+pub struct HttpClient {
+    pool: Pool,
+    reply_size: usize,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    pub version: HttpVersion,
+    pub connect_timeout: Duration,
+    pub idle_timeout: Duration,
+    pub reply_size: usize,
+}
+
+impl From<&config::Upstream> for Options {
+    fn from(upstream: &config::Upstream) -> Self {
+        let config::Upstream { http, connect_timeout, idle_timeout, reply_size, .. } = *upstream;
+        Self { version: http, connect_timeout, idle_timeout, reply_size }
+    }
+}
+
+/// A reply whose head has arrived.
+pub struct Received {
+    pub reply: Reply,
+    /// Why the body is missing, if it is.
+    pub damage: Option<String>,
+}
+
+pub enum Fault {
+    /// No byte of the request left the gateway.
+    NotSent(String),
+    /// The server may have acted on the request.
+    Unanswered {
+        cause: String,
+        /// After a time-out: the reply, should it still come.
+        late: Option<BoxFuture<'static, Option<Reply>>>,
+    },
+}
+
+impl Fault {
+    pub fn cause(&self) -> &str {
+        let (Self::NotSent(cause) | Self::Unanswered { cause, .. }) = self;
+        cause
+    }
+}
+
+impl HttpClient {
+    /// `tls` is used if the URL asks for it.
+    pub fn new(url: &Url, tls: Option<ClientConfig>, options: Options) -> Result<Self, String> {
+        let pool = Pool::new(Dialer::new(url, tls, options)?, options.idle_timeout);
+        Ok(Self { pool, reply_size: options.reply_size })
+    }
+
+    /// Sends a request whose URI is a path.
+    pub async fn send(
+        &self,
+        mut request: http::Request<Bytes>,
+        deadline: Instant,
+    ) -> Result<Received, Fault> {
+        let limit = self.reply_size;
+        loop {
+            let connection = match timeout_at(deadline, self.pool.take()).await {
+                Ok(connection) => connection.map_err(Fault::NotSent)?,
+                Err(_) => return Err(Fault::NotSent("no connection in time".to_owned())),
+            };
+            let was_reused = connection.was_reused();
+            let mut sending = connection.send(self.pool.dialer().origin(), request).boxed();
+            let head = match timeout_at(deadline, &mut sending).await {
+                Ok(Ok(head)) => head,
+                // The server closed an idle connection before we wrote to it.
+                Ok(Err(SendError::Unsent(returned))) if was_reused => {
+                    request = *returned;
+                    continue;
+                }
+                Ok(Err(SendError::Unsent(_))) => {
+                    return Err(Fault::NotSent(
+                        "the server closed the connection at once".to_owned(),
+                    ));
+                }
+                Ok(Err(SendError::Broken(cause))) => {
+                    return Err(Fault::Unanswered { cause, late: None });
+                }
+                Err(_) => {
+                    let late = async move {
+                        Some(sending.await.ok()?.finish(limit, deadline + LATE_BODY).await.0.reply)
+                    };
+                    return Err(Fault::Unanswered {
+                        cause: "no reply in time".to_owned(),
+                        late: Some(late.boxed()),
+                    });
+                }
+            };
+            let (received, connection) = head.finish(limit, deadline).await;
+            if let Some(connection) = connection {
+                self.pool.put_back(connection);
+            }
+            return Ok(received);
+        }
+    }
+}
+
+/// An error with its causes: hyper's own text is often just "connection error".
+fn explain(error: &(dyn Error + 'static)) -> String {
+    let chain = std::iter::successors(Some(error), |error| (*error).source());
+    chain.map(ToString::to_string).collect::<Vec<_>>().join(": ")
+}
+
+/// Whoever waits for a late reply sets the real bound.
+const LATE_BODY: Duration = Duration::from_secs(3600);

@@ -1,0 +1,104 @@
+//! Keeps connections between calls. The limit on calls in flight bounds how many there are.
+
+use std::collections::VecDeque;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use super::connection::{Connection, Dialer};
+use crate::sync::lock;
+
+pub struct Pool {
+    dialer: Dialer,
+    idle_timeout: Duration,
+    /// HTTP/1 connections without a call, the longest idle first.
+    idle: Mutex<VecDeque<Kept>>,
+    /// HTTP/2 connections, with or without calls.
+    shared: Mutex<Vec<Kept>>,
+    /// While the next connection may turn out to be HTTP/2, callers dial one at a time.
+    expects_shared: AtomicBool,
+    dialling: tokio::sync::Mutex<()>,
+}
+
+struct Kept {
+    connection: Connection,
+    since: Instant,
+}
+
+impl Pool {
+    pub fn new(dialer: Dialer, idle_timeout: Duration) -> Self {
+        Self {
+            expects_shared: dialer.may_multiplex().into(),
+            dialer,
+            idle_timeout,
+            idle: Mutex::default(),
+            shared: Mutex::default(),
+            dialling: tokio::sync::Mutex::default(),
+        }
+    }
+
+    pub fn dialer(&self) -> &Dialer {
+        &self.dialer
+    }
+
+    pub async fn take(&self) -> Result<Connection, String> {
+        match self.take_idle().or_else(|| self.take_shared()) {
+            Some(connection) => Ok(connection),
+            // Boxed: a TLS handshake's state would otherwise weigh on every call.
+            None => Box::pin(self.dial()).await,
+        }
+    }
+
+    pub fn put_back(&self, connection: Connection) {
+        if connection.load().is_some() {
+            return;
+        }
+        let (mut idle, now) = (lock(&self.idle), Instant::now());
+        while idle.pop_front_if(|oldest| now - oldest.since >= self.idle_timeout).is_some() {}
+        idle.push_back(Kept { connection, since: now });
+    }
+
+    fn take_idle(&self) -> Option<Connection> {
+        loop {
+            let mut kept = lock(&self.idle).pop_back()?;
+            if kept.since.elapsed() < self.idle_timeout && kept.connection.is_usable() {
+                return Some(kept.connection);
+            }
+        }
+    }
+
+    fn take_shared(&self) -> Option<Connection> {
+        let (mut shared, now) = (lock(&self.shared), Instant::now());
+        shared.retain_mut(|kept| {
+            let is_stale =
+                kept.connection.load() == Some(0) && now - kept.since >= self.idle_timeout;
+            !is_stale && kept.connection.is_usable()
+        });
+        let kept = shared.iter_mut().find(|kept| kept.connection.load() < Some(STREAMS))?;
+        kept.since = now;
+        kept.connection.share()
+    }
+
+    async fn dial(&self) -> Result<Connection, String> {
+        let mut turn = None;
+        if self.expects_shared.load(Ordering::Relaxed) {
+            turn = Some(self.dialling.lock().await);
+            if let Some(connection) = self.take_shared() {
+                return Ok(connection);
+            }
+        }
+        let _turn = turn.filter(|_| self.expects_shared.load(Ordering::Relaxed));
+
+        let connection = self.dialer.dial().await?;
+        let share = connection.share();
+        self.expects_shared.store(share.is_some(), Ordering::Relaxed);
+        lock(&self.shared)
+            .extend(share.map(|connection| Kept { connection, since: Instant::now() }));
+        Ok(connection)
+    }
+}
+
+/// Calls on one HTTP/2 connection: the least that RFC 9113 §6.5.2 advises a server to allow.
+const STREAMS: usize = 100;

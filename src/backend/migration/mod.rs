@@ -1,0 +1,121 @@
+//! Running beside an old EPP server: routes, the sessions there, and the comparison of the two.
+
+pub mod ledger;
+pub mod legacy;
+pub mod route;
+pub mod shadow;
+mod split;
+
+use std::sync::Arc;
+
+use super::{Account, Answer, Backend, Caller, Failure, Trace};
+use crate::config::Side;
+use crate::epp::{Action, Command, Outline, Refusal, Verb};
+use ledger::Slice;
+use legacy::{Legacy, Link};
+use split::SplitCheck;
+
+impl Backend {
+    pub(super) async fn route(
+        &self,
+        legacy: &Legacy,
+        account: &mut Account,
+        command: &Command,
+        frame: &[u8],
+        trace: &Trace,
+    ) -> Result<Answer, Failure> {
+        let outline = &command.outline;
+        let side_of = |name| self.routes.side(account.registrar(), outline, name);
+        let sides: Vec<Side> = outline.names.iter().map(|name| side_of(Some(name))).collect();
+        let side = sides.first().copied().unwrap_or_else(|| side_of(None));
+        for used in [Side::Rpp, Side::Legacy, Side::Shadow]
+            .into_iter()
+            .filter(|s| *s == side || sides.contains(s))
+        {
+            self.shadow.ledger.routed(Slice::of(outline), used);
+        }
+        if let Verb::Poll { acknowledge } = outline.verb {
+            account.note_poll(side == Side::Rpp, acknowledge)?;
+        }
+        let caller = account.caller.clone();
+        if side == Side::Rpp && sides.iter().all(|other| *other == side) {
+            return self.on_rpp(&caller, command, trace).await.map(Answer::from);
+        }
+
+        let link = account.link.get_or_insert_with(|| Link::new(legacy, None));
+        let relay = Relay { legacy, link, caller: &caller, outline, trace };
+        match &command.action {
+            Ok(Action::Check(check)) if sides.iter().any(|other| *other != side) => {
+                self.split(&SplitCheck { command, check, sides: &sides }, &relay, frame).await
+            }
+            _ if sides.contains(&Side::Rpp) => Err(match &command.action {
+                Err(refusal) => refusal.clone().into(),
+                Ok(_) => Refusal::policy(
+                    "these objects live on different servers; ask for them one by one",
+                )
+                .into(),
+            }),
+            _ => {
+                let is_shadowed = side == Side::Shadow && outline.verb.is_query();
+                let comparison = is_shadowed.then(|| self.shadow.start(&caller, command)).flatten();
+                let answer = relay.send(frame).await?;
+                if let (Some(comparison), Some(frame)) = (comparison, &answer.relayed) {
+                    let _ = comparison.send(frame.clone());
+                }
+                Ok(answer)
+            }
+        }
+    }
+
+    async fn split(
+        &self,
+        split: &SplitCheck<'_>,
+        relay: &Relay<'_>,
+        frame: &[u8],
+    ) -> Result<Answer, Failure> {
+        let Relay { caller, trace, .. } = *relay;
+        let shadowed = split.part(Side::Shadow);
+        let comparison = shadowed.as_ref().and_then(|part| self.shadow.start(caller, part));
+        let (rpp_part, legacy_frame) = (split.part(Side::Rpp), split.legacy_frame(frame)?);
+        let on_rpp = async {
+            match &rpp_part {
+                Some(part) => self.on_rpp(caller, part, trace).await.map(Some),
+                None => Ok(None),
+            }
+        };
+        // Without a part for RPP, the old server gets the frame as it came.
+        let (from_legacy, from_rpp) = tokio::join!(
+            relay.send(if rpp_part.is_some() { legacy_frame.as_bytes() } else { frame }),
+            on_rpp
+        );
+
+        let answer = from_legacy?;
+        if let (Some(comparison), Some(part)) = (comparison, &shadowed)
+            && let Ok(expected) =
+                split::read(&answer).and_then(|response| split::assemble(part, vec![response]))
+        {
+            let _ = comparison.send(expected.to_xml(None, "legacy").into());
+        }
+        match from_rpp? {
+            Some(response) => split::assemble(split.command, vec![response, split::read(&answer)?])
+                .map(Answer::from),
+            None => Ok(answer),
+        }
+    }
+}
+
+/// One command's way to the old server.
+struct Relay<'a> {
+    legacy: &'a Legacy,
+    link: &'a Link,
+    caller: &'a Arc<Caller>,
+    outline: &'a Outline,
+    trace: &'a Trace,
+}
+
+impl Relay<'_> {
+    async fn send(&self, frame: &[u8]) -> Result<Answer, Failure> {
+        let _wait = self.trace.wait();
+        self.link.relay(self.legacy, &self.caller.login, self.outline, frame).await
+    }
+}

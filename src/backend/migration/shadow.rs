@@ -1,0 +1,109 @@
+//! Asks RPP what the old server was asked, off the client's path, and compares the answers.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use tokio::sync::{Semaphore, oneshot};
+
+use super::ledger::{Ledger, Outcome, Slice};
+use crate::backend::call::Call;
+use crate::backend::credentials::Caller;
+use crate::backend::failure::Failure;
+use crate::backend::trace::Trace;
+use crate::backend::turns::Lane;
+use crate::backend::upstream::Upstream;
+use crate::client::inspect;
+use crate::epp::{Command, Response, ResultCode};
+use crate::transcript::{self, Options};
+
+pub struct Shadow {
+    pub upstream: Arc<Upstream>,
+    pub ledger: Arc<Ledger>,
+    /// One for each comparison under way.
+    pub places: Arc<Semaphore>,
+}
+
+impl Shadow {
+    /// Starts the RPP half at once, so that both sides see the object at nearly the same moment.
+    /// The old server's frame goes into the sender. Under load the comparison is shed instead.
+    pub fn start(&self, caller: &Arc<Caller>, command: &Command) -> Option<oneshot::Sender<Bytes>> {
+        let slice = Slice::of(&command.outline);
+        let place =
+            self.places.clone().try_acquire_owned().ok().filter(|_| self.upstream.turns.is_quiet());
+        let Some(place) = place else {
+            self.ledger.shadowed(slice, Outcome::Shed);
+            return None;
+        };
+        let (sender, legacy_frame) = oneshot::channel::<Bytes>();
+        let (upstream, ledger) = (self.upstream.clone(), self.ledger.clone());
+        let (caller, command) = (caller.clone(), command.clone());
+        tokio::spawn(async move {
+            let client_trid = command.outline.client_trid.as_ref();
+            let call = Call {
+                upstream: &upstream,
+                caller: &caller,
+                lane: Lane::Shadow,
+                client_trid,
+                trace: &Trace::default(),
+            };
+            let outcome = upstream.execute(&call, &command).await;
+            if let Ok(frame) = legacy_frame.await {
+                conclude(&ledger, &caller, &command, &frame, outcome);
+            }
+            drop(place);
+        });
+        Some(sender)
+    }
+}
+
+fn conclude(
+    ledger: &Ledger,
+    caller: &Caller,
+    command: &Command,
+    legacy: &[u8],
+    rpp: Result<Response, Failure>,
+) {
+    let (slice, name) = (Slice::of(&command.outline), command.outline.name());
+    let Slice { command: verb, object } = slice;
+    let registrar = caller.login.registrar.as_str();
+    let response = match rpp {
+        Ok(response) => Ok(response),
+        Err(Failure::Refused(response)) if response.code != ResultCode::Failed => Ok(*response),
+        Err(failure) => Err(failure.cause()),
+    };
+    match response.map(|response| differing_elements(legacy, &response)) {
+        Ok(elements) if elements.is_empty() => ledger.shadowed(slice, Outcome::Agreed),
+        Ok(elements) => {
+            // Names of elements only: their values are passwords and people's addresses.
+            let listed = elements.iter().map(String::as_str).collect::<Vec<_>>().join(" ");
+            tracing::info!(
+                registrar,
+                command = verb,
+                object,
+                name,
+                elements = listed,
+                "shadow answers differ"
+            );
+            ledger.differed(slice, elements, name.unwrap_or_default());
+        }
+        Err(cause) => {
+            tracing::info!(registrar, command = verb, object, name, cause, "shadow query failed");
+            ledger.shadowed(slice, Outcome::Failed);
+        }
+    }
+}
+
+/// Both sides tell of the same object, so here its times and its roid must agree too.
+fn differing_elements(legacy: &[u8], rpp: &Response) -> BTreeSet<String> {
+    let options = Options { times: true, roids: true, ..Options::default() };
+    let differences = inspect(legacy, |expected| {
+        inspect(rpp.to_xml(None, "shadow").as_bytes(), |actual| {
+            Some(transcript::compare(expected, actual, options))
+        })
+    });
+    match differences {
+        Some(differences) => differences.into_iter().map(|difference| difference.element).collect(),
+        None => ["epp".to_owned()].into(),
+    }
+}

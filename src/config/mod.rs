@@ -1,0 +1,240 @@
+//! The configuration file. An unknown key is an error, and every error names its key.
+
+mod limits;
+mod listen;
+mod route;
+mod unit;
+mod upstream;
+
+use std::collections::HashSet;
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use serde::Deserialize;
+
+pub use limits::Limits;
+pub use listen::{ClientAuth, Fingerprint, Listen, Registrar};
+pub use route::{Route, RouteCommand, Side};
+pub use upstream::{HttpVersion, OAuth, Upstream, Url};
+
+use crate::epp::greeting::{DataPolicy, ServerId};
+use crate::epp::value::{ClientId, Language};
+use crate::tls::Identity;
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Config {
+    pub listen: Listen,
+    pub upstream: Upstream,
+    #[serde(default)]
+    pub greeting: Greeting,
+    #[serde(default)]
+    pub limits: Limits,
+    #[serde(default)]
+    pub log: Log,
+    pub admin: Option<Admin>,
+    #[serde(default, rename = "registrar")]
+    pub registrars: Vec<Registrar>,
+    pub cluster: Option<Cluster>,
+    pub legacy: Option<Legacy>,
+    #[serde(default, rename = "route")]
+    pub routes: Vec<Route>,
+    pub record: Option<Record>,
+}
+
+impl Config {
+    pub fn load(path: &Path) -> Result<Self, Error> {
+        let text = crate::text::read(path).map_err(|error| Error::new("--config", error))?;
+        let mut config: Self =
+            toml::from_str(&text).map_err(|error| Error::located(path, &text, &error))?;
+        config.verify()?;
+        config.resolve_paths(path.parent().unwrap_or(Path::new("")));
+        config.greeting.put_english_first();
+        Ok(config)
+    }
+
+    pub fn registrar(&self, id: &ClientId) -> Option<&Registrar> {
+        self.registrars.iter().find(|registrar| registrar.id == *id)
+    }
+
+    fn verify(&self) -> Result<(), Error> {
+        self.listen.verify(&self.registrars)?;
+        self.upstream.verify()?;
+        let mut ids = HashSet::new();
+        if let Some(twice) = self.registrars.iter().find(|registrar| !ids.insert(&registrar.id)) {
+            return Err(Error::new("registrar.id", format!("{} is listed twice", twice.id)));
+        }
+        if self.legacy.is_none() && self.routes.iter().any(|route| route.to != Side::Rpp) {
+            return Err(Error::new(
+                "route.to",
+                "a route to the old server needs a [legacy] section",
+            ));
+        }
+        Ok(())
+    }
+
+    /// Relative paths start at the file's folder.
+    fn resolve_paths(&mut self, folder: &Path) {
+        let (listen, upstream) = (&mut self.listen, &mut self.upstream);
+        let mut optional = vec![&mut listen.client_ca, &mut listen.client_crl];
+        optional.extend([&mut upstream.ca, &mut upstream.cert, &mut upstream.key]);
+        optional.extend(upstream.oauth.as_mut().map(|oauth| &mut oauth.ca));
+        optional.extend(
+            self.legacy.iter_mut().flat_map(|old| [&mut old.ca, &mut old.cert, &mut old.key]),
+        );
+        optional.extend(
+            self.registrars.iter_mut().flat_map(|r| [&mut r.legacy_cert, &mut r.legacy_key]),
+        );
+        let record = self.record.as_mut().map(|record| &mut record.directory);
+        for path in
+            optional.into_iter().flatten().chain([&mut listen.cert, &mut listen.key]).chain(record)
+        {
+            *path = folder.join(&path);
+        }
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Greeting {
+    #[serde(deserialize_with = "unit::parsed")]
+    pub server_id: ServerId,
+    #[serde(deserialize_with = "unit::parsed_list")]
+    pub languages: Vec<Language>,
+    pub policy: DataPolicy,
+}
+
+impl Default for Greeting {
+    fn default() -> Self {
+        Self {
+            server_id: "epp2rpp".parse().expect("seven characters are a valid server id"),
+            languages: Vec::new(),
+            policy: DataPolicy::default(),
+        }
+    }
+}
+
+impl Greeting {
+    /// Clients take the first language, and our own texts are in English.
+    fn put_english_first(&mut self) {
+        self.languages.retain(|language| *language != Language::english());
+        self.languages.insert(0, Language::english());
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Log {
+    pub format: LogFormat,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum LogFormat {
+    #[default]
+    Text,
+    Json,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Admin {
+    #[serde(default = "Admin::default_address")]
+    pub address: SocketAddr,
+}
+
+impl Admin {
+    fn default_address() -> SocketAddr {
+        ([127, 0, 0, 1], 9700).into()
+    }
+}
+
+#[derive(Clone, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Cluster {
+    /// A URL, which may hold a password.
+    pub redis: String,
+    #[serde(default = "Cluster::default_prefix")]
+    pub prefix: String,
+    /// How long a dead node's sessions and locks still count.
+    #[serde(default = "unit::seconds::<10>", deserialize_with = "unit::duration")]
+    pub lease: Duration,
+}
+
+impl Cluster {
+    fn default_prefix() -> String {
+        "epp2rpp".to_owned()
+    }
+}
+
+impl std::fmt::Debug for Cluster {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Cluster").field("prefix", &self.prefix).finish_non_exhaustive()
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Legacy {
+    pub address: String,
+    pub ca: Option<PathBuf>,
+    pub cert: Option<PathBuf>,
+    pub key: Option<PathBuf>,
+    #[serde(default = "unit::seconds::<20>", deserialize_with = "unit::duration")]
+    pub timeout: Duration,
+    #[serde(default = "unit::seconds::<60>", deserialize_with = "unit::duration")]
+    pub keepalive: Duration,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Record {
+    pub directory: PathBuf,
+    #[serde(deserialize_with = "unit::parsed_list")]
+    pub registrars: Vec<ClientId>,
+    #[serde(default = "unit::mebibytes::<100>", deserialize_with = "unit::size")]
+    pub max_size: usize,
+}
+
+/// Loads a certificate and key that are optional, but only together. `key` names the setting.
+pub fn identity(key: &str, files: [&Option<PathBuf>; 2]) -> Result<Option<Identity>, Error> {
+    match files {
+        [None, None] => Ok(None),
+        [Some(cert), Some(private)] => {
+            Identity::load(cert, private).map(Some).map_err(Error::at(key))
+        }
+        _ => Err(Error::new(key, "a certificate and its key go together; set both or neither")),
+    }
+}
+
+/// A setting that is wrong, and what is wrong with it.
+#[derive(Debug, thiserror::Error)]
+#[error("{key}: {problem}")]
+pub struct Error {
+    key: String,
+    problem: String,
+}
+
+impl Error {
+    pub fn new(key: &str, problem: impl ToString) -> Self {
+        Self { key: key.to_owned(), problem: problem.to_string() }
+    }
+
+    /// For `map_err`.
+    pub fn at<E: ToString>(key: &str) -> impl Fn(E) -> Self {
+        move |problem| Self::new(key, problem)
+    }
+
+    /// Gives the line and its key, but not the line itself, which may hold a password.
+    fn located(path: &Path, text: &str, error: &toml::de::Error) -> Self {
+        let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+        let number = before.matches('\n').count() + 1;
+        let assigned = before.rsplit('\n').next().and_then(|line| line.split_once('='));
+        let key = assigned.map(|(key, _)| format!(", {}", key.trim())).unwrap_or_default();
+        Self::new(&format!("{}, line {number}{key}", path.display()), error.message())
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,203 @@
+//! `[upstream]`: the RPP server, its dialect, and what it does where the drafts leave it free.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::net::IpAddr;
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::time::Duration;
+
+use http::Uri;
+use http::uri::Authority;
+use serde::Deserialize;
+
+use super::{Error, unit};
+use crate::epp::greeting::Services;
+use crate::profile::{Disclosure, DnssecInterface, Handling, Policy};
+use crate::rpp::DialectName;
+use crate::rpp::v2026_11::Signal;
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Upstream {
+    #[serde(deserialize_with = "unit::parsed")]
+    pub url: Url,
+    #[serde(default)]
+    pub dialect: DialectName,
+    #[serde(default)]
+    pub allow_plain_http: bool,
+    #[serde(default)]
+    pub http: HttpVersion,
+    pub ca: Option<PathBuf>,
+    pub cert: Option<PathBuf>,
+    pub key: Option<PathBuf>,
+    pub oauth: Option<OAuth>,
+
+    #[serde(default = "unit::seconds::<20>", deserialize_with = "unit::duration")]
+    pub timeout: Duration,
+    #[serde(default = "unit::seconds::<5>", deserialize_with = "unit::duration")]
+    pub connect_timeout: Duration,
+    /// Below the five seconds after which some servers close an idle connection: a change sent
+    /// into that close would have an unknown outcome.
+    #[serde(default = "unit::seconds::<4>", deserialize_with = "unit::duration")]
+    pub idle_timeout: Duration,
+    #[serde(default = "unit::mebibytes::<4>", deserialize_with = "unit::size")]
+    pub reply_size: usize,
+
+    #[serde(default)]
+    pub disclose: Disclosure,
+    #[serde(default)]
+    pub statuses: Handling,
+    #[serde(default)]
+    pub ttls: Handling,
+    #[serde(default)]
+    pub max_sig_life: Handling,
+    #[serde(default)]
+    pub dnssec_interface: DnssecInterface,
+
+    /// For `2026-03`.
+    pub contacts_collection: Option<String>,
+    #[serde(default, deserialize_with = "unit::optional_count")]
+    pub default_ttl: Option<usize>,
+    /// For `2026-11`.
+    #[serde(default)]
+    pub signal: Signal,
+    #[serde(default)]
+    pub host_ns_record: bool,
+    /// For `2025-03`: further object namespaces and their collections.
+    #[serde(default)]
+    pub collections: BTreeMap<String, String>,
+}
+
+impl Upstream {
+    /// The defaults, for a dialect that is only shown and never called.
+    pub fn offline(dialect: DialectName) -> Self {
+        let defaults = toml::from_str("url = 'https://rpp.example/rpp/v1'");
+        Self { dialect, ..defaults.expect("every other key has a default") }
+    }
+
+    pub fn policy(&self) -> Policy {
+        Policy {
+            disclose: self.disclose,
+            statuses: self.statuses,
+            ttls: self.ttls,
+            signature_life: self.max_sig_life,
+            dnssec_interface: self.dnssec_interface,
+        }
+    }
+
+    pub fn verify(&self) -> Result<(), Error> {
+        let token_url =
+            self.oauth.as_ref().map(|oauth| ("upstream.oauth.token_url", &oauth.token_url));
+        for (key, url) in [("upstream.url", &self.url)].into_iter().chain(token_url) {
+            if !url.is_secure && !url.is_loopback() && !self.allow_plain_http {
+                let advice =
+                    "plain http would expose passwords; use https, or set allow_plain_http = true";
+                return Err(Error::new(key, advice));
+            }
+        }
+        if self.url.path.contains('?') {
+            return Err(Error::new("upstream.url", "a base URL has no query"));
+        }
+        if self.dialect == DialectName::V2026_11 && self.disclose == Disclosure::Forward {
+            let advice = "dialect 2026-11 cannot forward it; choose \"refuse\" or \"withheld\"";
+            return Err(Error::new("upstream.disclose", advice));
+        }
+        let is_segment =
+            |name: &String| !matches!(name.as_str(), "" | "." | "..") && !name.contains('/');
+        if !self.contacts_collection.iter().all(is_segment) {
+            return Err(Error::new("upstream.contacts_collection", "must be one path segment"));
+        }
+        if !self.collections.iter().all(|(uri, name)| Services::is_uri(uri) && is_segment(name)) {
+            return Err(Error::new(
+                "upstream.collections",
+                "must map namespace URIs to single path segments",
+            ));
+        }
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+pub enum HttpVersion {
+    /// What the server picks in the TLS handshake; HTTP/1.1 without TLS.
+    #[default]
+    #[serde(rename = "auto")]
+    Auto,
+    #[serde(rename = "1.1")]
+    Http1,
+    #[serde(rename = "2")]
+    Http2,
+}
+
+/// The client credentials grant of RFC 6749 §4.4.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct OAuth {
+    #[serde(deserialize_with = "unit::parsed")]
+    pub token_url: Url,
+    pub scope: Option<String>,
+    /// If not that of the RPP server.
+    pub ca: Option<PathBuf>,
+}
+
+/// An `http` or `https` URL without credentials.
+#[derive(Clone, Debug)]
+pub struct Url {
+    pub is_secure: bool,
+    pub authority: Authority,
+    /// With any query.
+    pub path: String,
+}
+
+impl Url {
+    pub fn host(&self) -> &str {
+        self.authority.host().trim_matches(['[', ']'])
+    }
+
+    pub fn port(&self) -> u16 {
+        self.authority.port_u16().unwrap_or(if self.is_secure { 443 } else { 80 })
+    }
+
+    fn is_loopback(&self) -> bool {
+        self.host() == "localhost"
+            || self.host().parse().is_ok_and(|address: IpAddr| address.is_loopback())
+    }
+}
+
+impl FromStr for Url {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        const RULE: &str =
+            "must be a URL such as https://rpp.example/rpp/v1, without a user or password";
+        let uri: Uri = text.parse().map_err(|_| RULE)?;
+        let has_valid_port = |authority: &Authority| {
+            authority.port().is_some() || authority.host() == authority.as_str()
+        };
+        match (uri.scheme_str(), uri.authority(), uri.path_and_query()) {
+            (Some(scheme @ ("http" | "https")), Some(authority), Some(path))
+                if !authority.as_str().contains('@') && has_valid_port(authority) =>
+            {
+                Ok(Self {
+                    is_secure: scheme == "https",
+                    authority: authority.clone(),
+                    path: path.to_string(),
+                })
+            }
+            _ => Err(RULE),
+        }
+    }
+}
+
+impl fmt::Display for Url {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "{}://{}{}",
+            if self.is_secure { "https" } else { "http" },
+            self.authority,
+            self.path
+        )
+    }
+}

@@ -1,0 +1,116 @@
+//! From an accepted socket to a session: the connection limits, the PROXY header and TLS.
+//!
+//! EPP has no way to answer before the greeting, so a refusal here is a close and a log line.
+
+use std::io;
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use rustls::{AlertDescription, InvalidMessage};
+use tokio::net::TcpStream;
+use tokio::time::{Instant, timeout_at};
+use tokio_rustls::server::TlsStream;
+use tracing::Instrument;
+
+use super::access::{Peer, neighbourhood};
+use super::{Gateway, proxy, session};
+use crate::cluster::Counted;
+use crate::metrics::{Cause, METRICS};
+
+pub async fn serve(gateway: Arc<Gateway>, socket: TcpStream, mut address: IpAddr) {
+    // Boxed, so that a session does not carry the handshake's state for the rest of its life.
+    let admission =
+        Box::pin(gateway.stopping.run_until_cancelled(admit(&gateway, socket, &mut address))).await;
+    match admission {
+        Some(Ok(Some(Admitted { stream, _places }))) => {
+            let chain = stream.get_ref().1.peer_certificates().unwrap_or_default().to_vec();
+            METRICS.connections.inc();
+            session::run(&gateway, stream, Peer { address, chain }).await;
+            METRICS.connections.dec();
+        }
+        Some(Err(Refused(cause, detail))) => {
+            tracing::warn!(%address, cause = cause.count(), detail, "connection refused");
+        }
+        None | Some(Ok(None)) => {}
+    }
+}
+
+struct Admitted {
+    stream: Box<TlsStream<TcpStream>>,
+    _places: (Counted<()>, Counted<IpAddr>),
+}
+
+struct Refused(Cause, String);
+
+/// `None` for a peer that leaves without a word, as health checks do. `address` becomes that of
+/// the client behind a load balancer.
+async fn admit(
+    gateway: &Gateway,
+    mut socket: TcpStream,
+    address: &mut IpAddr,
+) -> Result<Option<Admitted>, Refused> {
+    let settings = gateway.settings.load_full();
+    let limits = &settings.config.limits;
+    let over = |cause, key: &str, limit: usize| Refused(cause, format!("limits.{key} is {limit}"));
+    let deadline = Instant::now() + limits.handshake_timeout;
+    let late = |_| {
+        Refused(
+            Cause::HandshakeTimeout,
+            "no TLS session within limits.handshake_timeout".to_owned(),
+        )
+    };
+
+    let place = gateway.connections.take((), limits.connections);
+    let place = place.ok_or_else(|| over(Cause::Connections, "connections", limits.connections))?;
+    let _ = socket.set_nodelay(true);
+    if settings.config.listen.proxy_protocol.iter().any(|network| network.contains(*address)) {
+        if !timeout_at(deadline, speaks(&socket)).await.map_err(late)? {
+            return Ok(None);
+        }
+        let client = timeout_at(deadline, proxy::read_client(&mut socket)).await.map_err(late)?;
+        *address = client
+            .map_err(|error| Refused(Cause::ProxyHeader, error.to_string()))?
+            .unwrap_or(*address);
+    }
+    let cap = limits.connections_per_address;
+    let local_place = gateway.addresses.take(neighbourhood(*address), cap);
+    let local_place = local_place
+        .ok_or_else(|| over(Cause::ConnectionsPerAddress, "connections_per_address", cap))?;
+
+    if !timeout_at(deadline, speaks(&socket)).await.map_err(late)? {
+        return Ok(None);
+    }
+    let handshake =
+        settings.acceptor.accept(socket).instrument(tracing::warn_span!("handshake", %address));
+    let stream = timeout_at(deadline, handshake).await.map_err(late)?;
+    let stream = stream.map_err(|error| Refused(Cause::Handshake, explain(&error)))?;
+    Ok(Some(Admitted { stream: stream.into(), _places: (place, local_place) }))
+}
+
+async fn speaks(socket: &TcpStream) -> bool {
+    socket.peek(&mut [0]).await.is_ok_and(|count| count > 0)
+}
+
+/// An unexplained close is what registrars complain of most, so say what they must change.
+fn explain(error: &io::Error) -> String {
+    use rustls::Error::{
+        AlertReceived, InvalidCertificate, NoCertificatesPresented, PeerIncompatible,
+    };
+    let meaning = match error.get_ref().and_then(|inner| inner.downcast_ref()) {
+        Some(NoCertificatesPresented) => "the client presented no certificate",
+        Some(InvalidCertificate(_)) => "the client's certificate is not accepted",
+        Some(PeerIncompatible(_)) => {
+            "the client needs TLS 1.2 or later, with ECDHE and AES-GCM or ChaCha20"
+        }
+        Some(AlertReceived(
+            AlertDescription::UnknownCA
+            | AlertDescription::BadCertificate
+            | AlertDescription::CertificateUnknown,
+        )) => "the client does not trust our certificate",
+        Some(rustls::Error::InvalidMessage(InvalidMessage::InvalidContentType)) => {
+            "the client does not speak TLS, or sends a PROXY header from outside listen.proxy_protocol"
+        }
+        _ => "the TLS handshake failed",
+    };
+    format!("{meaning} ({error})")
+}

@@ -1,0 +1,118 @@
+//! A configuration with all its files loaded: what a reload replaces as a whole, or not at all.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use rustls::ServerConfig;
+use rustls::server::{NoClientAuth, NoServerSessionStorage};
+use tokio_rustls::TlsAcceptor;
+
+use super::certificate::{Validity, Verifier};
+use crate::backend::{Backend, Ledger};
+use crate::cluster::Cluster;
+use crate::config::{ClientAuth, Config, Error};
+use crate::metrics::METRICS;
+use crate::tls::{self, Identity, Pem};
+use crate::transcript::Recorder;
+
+pub struct Settings {
+    pub config: Config,
+    pub backend: Backend,
+    pub(super) acceptor: TlsAcceptor,
+    /// `None` if clients present no certificate.
+    pub(super) verifier: Option<Arc<Verifier>>,
+    pub(super) recorder: Option<Arc<Recorder>>,
+}
+
+impl Settings {
+    pub fn new(config: Config, cluster: Arc<Cluster>, ledger: Arc<Ledger>) -> Result<Self, Error> {
+        let identity = Identity::load(&config.listen.cert, &config.listen.key)
+            .map_err(Error::at("listen.cert"))?;
+        let verifier = match config.listen.client_auth {
+            ClientAuth::Required => Some(Arc::new(Verifier::new(&config)?)),
+            ClientAuth::None => None,
+        };
+        let mut tls = ServerConfig::builder_with_provider(tls::PROVIDER.clone())
+            .with_safe_default_protocol_versions()
+            .map_err(Error::at("listen"))?
+            .with_client_cert_verifier(
+                verifier.clone().map_or(Arc::new(NoClientAuth), |verifier| verifier),
+            )
+            .with_cert_resolver(identity.resolver());
+        // Resumption would skip the certificate check, and saves little on sessions this long.
+        tls.session_storage = Arc::new(NoServerSessionStorage {});
+        tls.send_tls13_tickets = 0;
+
+        let backend = Backend::new(&config, cluster, ledger)?;
+        Ok(Self { config, backend, acceptor: Arc::new(tls).into(), verifier, recorder: None })
+    }
+
+    /// Starts recording, or goes on with the recording of the `old` settings.
+    pub(super) fn with_recorder(mut self, old: Option<&Self>) -> Result<Self, Error> {
+        let place = |settings: &Self| {
+            settings.config.record.as_ref().map(|r| (r.directory.clone(), r.max_size))
+        };
+        self.recorder = match (place(&self), old) {
+            (None, _) => None,
+            (new, Some(old)) if new == place(old) => old.recorder.clone(),
+            (Some((directory, size)), _) => Some(
+                Recorder::start(&directory, size as u64)
+                    .map_err(Error::at("record.directory"))?
+                    .into(),
+            ),
+        };
+        Ok(self)
+    }
+
+    pub(super) fn changes_that_need_a_restart(
+        &self,
+        old: &Self,
+    ) -> impl Iterator<Item = &'static str> {
+        let (new, old) = (&self.config, &old.config);
+        let changes = [
+            ("listen.address", new.listen.address != old.listen.address),
+            ("admin", new.admin != old.admin),
+            ("cluster", new.cluster != old.cluster),
+            ("log", new.log != old.log),
+        ];
+        changes.into_iter().filter_map(|(key, changed)| changed.then_some(key))
+    }
+
+    /// For each setting that names certificates, the validity of the one that expires first.
+    pub fn certificates(&self) -> Vec<(&'static str, Validity)> {
+        let Config { listen, upstream, legacy, registrars, .. } = &self.config;
+        let files: [(_, Vec<&PathBuf>); 5] = [
+            ("listen.cert", vec![&listen.cert]),
+            ("listen.client_ca", listen.client_ca.iter().collect()),
+            ("upstream.cert", upstream.cert.iter().collect()),
+            ("legacy.cert", legacy.iter().flat_map(|legacy| &legacy.cert).collect()),
+            ("registrar.legacy_cert", registrars.iter().flat_map(|r| &r.legacy_cert).collect()),
+        ];
+        let first_to_expire = |(key, paths): (_, Vec<&PathBuf>)| {
+            let certificates = paths
+                .into_iter()
+                .flat_map(|path| Pem::read(path).and_then(Pem::certificates))
+                .flatten();
+            Some((
+                key,
+                certificates
+                    .filter_map(|der| Validity::of(&der))
+                    .min_by_key(|validity| validity.until)?,
+            ))
+        };
+        files.into_iter().filter_map(first_to_expire).collect()
+    }
+
+    pub(super) fn publish_expiry(&self) {
+        METRICS.certificate_expiry.clear();
+        for (key, Validity { until, .. }) in self.certificates() {
+            METRICS
+                .certificate_expiry
+                .get_or_create(&[("certificate", key)])
+                .set(until.as_second());
+            if until < jiff::Timestamp::now() {
+                tracing::warn!(key, %until, "a certificate has expired");
+            }
+        }
+    }
+}

@@ -1,0 +1,4 @@
+//! Tests of the `epp2rpp` binary from the outside, through real sockets and TLS.
+
+mod smoke;
+mod support;

@@ -1,0 +1,32 @@
+//! Processes, certificates, an EPP client and a programmable HTTP server.
+//! None of it shares code with the product, so a misreading there is not repeated here.
+
+mod client;
+mod hop;
+mod pki;
+mod process;
+
+use std::time::{Duration, Instant};
+
+pub use client::{Client, Reply, command};
+pub use hop::{Hop, HttpReply, HttpRequest, Move};
+pub use pki::Pki;
+pub use process::{Gateway, Sandbox, binary};
+
+pub const DIALECTS: [&str; 3] = ["2025-03", "2026-03", "2026-11"];
+
+/// How long a test waits for what must happen. Only a failing test waits this long.
+pub const PATIENCE: Duration = Duration::from_secs(60);
+
+/// Polls until `probe` gives something.
+#[track_caller]
+pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
+    let start = Instant::now();
+    loop {
+        if let Some(found) = probe() {
+            return found;
+        }
+        assert!(start.elapsed() < PATIENCE, "gave up waiting for {what}");
+        std::thread::sleep(Duration::from_millis(5));
+    }
+}

@@ -167,7 +167,8 @@ impl Player {
                 let value = condition.value.as_ref().map(|value| value.fill(&self.variables));
                 let value =
                     value.transpose()?.map_or(String::new(), |value| format!(" of {value}"));
-                return Err(Halt::Skip(format!("the response has no {}{value}", condition.path)));
+                let plain = || format!("the response has no {}{value}", condition.path);
+                return Err(Halt::Skip(exchange.otherwise.clone().unwrap_or_else(plain)));
             }
         }
         if uncaptured.is_empty() { Ok(()) } else { Err(Halt::differing(&uncaptured, &response)) }

@@ -70,6 +70,8 @@ pub struct Exchange {
     pub lacks: Vec<Condition>,
     /// Unless these hold, the rest of the case is skipped.
     pub provided: Vec<Condition>,
+    /// The reason to give for that.
+    pub otherwise: Option<String>,
 }
 
 /// That a response has something at a path, or this value there.
@@ -230,6 +232,9 @@ impl Parser<'_> {
                 let condition = self.condition(word, rest)?;
                 self.last_exchange("provided")?.provided.push(condition);
             }
+            "otherwise" if !argument.is_empty() => {
+                self.last_exchange("otherwise")?.otherwise = Some(argument.to_owned());
+            }
             _ => return Err(Problem::Directive),
         }
         Ok(())
@@ -292,7 +297,8 @@ impl Parser<'_> {
 
 impl Exchange {
     fn new(command: Template) -> Self {
-        Self { command, response: None, captures: vec![], lacks: vec![], provided: vec![] }
+        let (captures, lacks, provided) = Default::default();
+        Self { command, response: None, captures, lacks, provided, otherwise: None }
     }
 }
 
@@ -335,7 +341,7 @@ enum Problem {
     NotEpp,
     #[error(
         "expected C:, S:, # or one of: case TITLE, cleanup, needs SERVICE, as ACCOUNT, \
-         session NAME [as ACCOUNT], let, capture, lacks, provided, drain TEXT"
+         session NAME [as ACCOUNT], let, capture, lacks, provided, otherwise REASON, drain TEXT"
     )]
     Directive,
     #[error("{0} must follow a command; a blank line or a comment ends a frame")]

@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use super::migration::legacy::{Legacy, Link};
-use super::{Backend, Call, Caller, Failure, Lane, Trace};
+use super::{Answer, Backend, Call, Caller, Failure, Lane, Trace};
 use crate::epp::login::Login;
 use crate::epp::namespace::EPP;
 use crate::epp::value::{ClientId, TransactionId};
@@ -14,7 +14,7 @@ use crate::epp::{Refusal, ResultCode};
 pub struct Account {
     pub(super) caller: Arc<Caller>,
     pub(super) link: Option<Link>,
-    /// Whether the session's last poll went to RPP.
+    /// Whether the last message that the session was shown came from RPP.
     polled_rpp: Option<bool>,
 }
 
@@ -25,15 +25,19 @@ impl Account {
 
     /// The two sides number their messages apart, so an id from one could remove another message
     /// on the other.
-    pub(super) fn note_poll(&mut self, on_rpp: bool, acknowledges: bool) -> Result<(), Refusal> {
-        if acknowledges && self.polled_rpp.is_some_and(|polled_rpp| polled_rpp != on_rpp) {
+    pub(super) fn verify_acknowledgement(&self, on_rpp: bool) -> Result<(), Refusal> {
+        if self.polled_rpp.is_some_and(|polled_rpp| polled_rpp != on_rpp) {
             let reason = "the message queue has moved since this session's poll; poll again";
             return Err(Refusal::new(ResultCode::CommandUse, reason).on(EPP, "poll"));
         }
-        if !acknowledges {
-            self.polled_rpp = Some(on_rpp);
-        }
         Ok(())
+    }
+
+    /// A poll that fails or finds nothing leaves the client holding the id that it had.
+    pub(super) fn note_message(&mut self, answer: &Answer) {
+        if answer.response.code == ResultCode::AckToDequeue {
+            self.polled_rpp = Some(answer.relayed.is_none());
+        }
     }
 }
 

@@ -32,7 +32,7 @@ pub use turns::Lane;
 pub use upstream::Upstream;
 
 use crate::cluster::{Cluster, ObjectLock};
-use crate::config::{self, Config};
+use crate::config::{self, Config, Side};
 use crate::epp::greeting::Services;
 use crate::epp::namespace::{LOGIN_SEC, UNHANDLED_NAMESPACES};
 use crate::epp::{Command, Outline, Refusal, Response, ResultCode, Verb};
@@ -99,15 +99,23 @@ impl Backend {
         frame: &[u8],
         trace: &Trace,
     ) -> Answer {
+        let outline = &command.outline;
         let outcome = async {
-            let _lock = self.lock(&command.outline).await?;
+            // With or without an old server: a reload may have added or removed it since the poll.
+            if outline.verb == (Verb::Poll { acknowledge: true }) {
+                let side = self.routes.side(account.registrar(), outline, None);
+                account.verify_acknowledgement(side == Side::Rpp)?;
+            }
+            let _lock = self.lock(outline).await?;
             match &self.legacy {
-                None => self.on_rpp(&account.caller, command, trace).await.map(Answer::from),
+                None => {
+                    account.link = None;
+                    self.on_rpp(&account.caller, command, trace).await.map(Answer::from)
+                }
                 Some(legacy) => Box::pin(self.route(legacy, account, command, frame, trace)).await,
             }
         };
-        outcome.await.unwrap_or_else(|failure| {
-            let outline = &command.outline;
+        outcome.await.inspect(|answer| account.note_message(answer)).unwrap_or_else(|failure| {
             let about = About {
                 registrar: account.registrar(),
                 command: outline.verb.label(),

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use super::{Account, Answer, Backend, Caller, Failure, Trace};
 use crate::config::Side;
-use crate::epp::{Action, Command, Outline, Refusal, Verb};
+use crate::epp::{Action, Command, Outline, Refusal};
 use ledger::Slice;
 use legacy::{Legacy, Link};
 use split::SplitCheck;
@@ -33,9 +33,6 @@ impl Backend {
             .filter(|s| *s == side || sides.contains(s))
         {
             self.shadow.ledger.routed(Slice::of(outline), used);
-        }
-        if let Verb::Poll { acknowledge } = outline.verb {
-            account.note_poll(side == Side::Rpp, acknowledge)?;
         }
         let caller = account.caller.clone();
         if side == Side::Rpp && sides.iter().all(|other| *other == side) {

@@ -95,6 +95,7 @@ fn conclude(
 }
 
 /// Both sides tell of the same object, so here its times and its roid must agree too.
+/// A server is free to mention its queue in any response, or not to (RFC 5730 §2.6).
 fn differing_elements(legacy: &[u8], rpp: &Response) -> BTreeSet<String> {
     let options = Options { times: true, roids: true, ..Options::default() };
     let differences = inspect(legacy, |expected| {
@@ -103,7 +104,10 @@ fn differing_elements(legacy: &[u8], rpp: &Response) -> BTreeSet<String> {
         })
     });
     match differences {
-        Some(differences) => differences.into_iter().map(|difference| difference.element).collect(),
+        Some(differences) => {
+            let elements = differences.into_iter().map(|difference| difference.element);
+            elements.filter(|element| !element.starts_with("msgQ")).collect()
+        }
         None => ["epp".to_owned()].into(),
     }
 }

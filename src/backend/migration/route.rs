@@ -3,6 +3,7 @@
 use aws_lc_rs::digest;
 use strum::VariantArray;
 
+use super::ledger::Slice;
 use crate::config::{Registrar, Route, RouteCommand, Side};
 use crate::epp::greeting::Services;
 use crate::epp::value::ClientId;
@@ -47,6 +48,21 @@ impl Routes {
     /// Whether any command of this registrar can be answered by RPP.
     pub fn reach_rpp(&self, registrar: &ClientId) -> bool {
         self.reachable(registrar).any(|side| side == Side::Rpp)
+    }
+
+    /// Whether all of a slice goes to RPP, but for commands with an extension that stays behind.
+    pub fn have_moved(&self, slice: Slice) -> bool {
+        let kind = Kind::ALL.into_iter().find(|kind| <&str>::from(kind) == slice.object);
+        let mut commands = RouteCommand::VARIANTS.iter().copied();
+        let Some(command) = commands.find(|c| slice.command.starts_with(&c.to_string())) else {
+            return false;
+        };
+        let rules: Vec<_> = self.0.iter().filter(|route| takes(route, command, kind)).collect();
+        rules.iter().enumerate().all(|(index, route)| {
+            route.to == Side::Rpp
+                || route.extensions.is_some()
+                || rules[..index].iter().any(|first| covers(first, route))
+        })
     }
 
     /// Adds the objects and extensions that rules send to the old server.

@@ -78,7 +78,11 @@ impl Readiness {
         let Entries { tallies, differences } = gateway.ledger.entries();
         let mut slices: Vec<_> = tallies
             .into_iter()
-            .map(|(slice, tally)| SliceReport { slice, verdict: Verdict::of(&tally), tally })
+            .map(|(slice, tally)| {
+                let has_moved = settings.backend.routes.have_moved(slice);
+                let verdict = if has_moved { Verdict::OnRpp } else { Verdict::of(&tally) };
+                SliceReport { slice, verdict, tally }
+            })
             .collect();
         slices.sort_by_key(|report| report.verdict);
         let mut differences: Vec<_> = differences

@@ -3,6 +3,7 @@
 
 mod client;
 mod hop;
+mod outcome;
 mod pki;
 mod process;
 
@@ -10,6 +11,7 @@ use std::time::{Duration, Instant};
 
 pub use client::{Client, Reply, command};
 pub use hop::{Hop, HttpReply, HttpRequest, Move};
+pub use outcome::Outcome;
 pub use pki::Pki;
 pub use process::{Gateway, Sandbox, binary};
 

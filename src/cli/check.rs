@@ -101,6 +101,9 @@ impl Report {
             Err(cause) => {
                 let advice = if cause.contains("TLS") || cause.contains("alert") {
                     "check upstream.ca, the name in upstream.url, and upstream.cert"
+                } else if url.is_secure {
+                    // In TLS 1.3 a client learns that its certificate was refused only by the close.
+                    "check upstream.url, that the server is running, and that it accepts upstream.cert"
                 } else {
                     "check upstream.url, and that the server is running"
                 };

@@ -159,6 +159,10 @@ impl Player {
             differences.extend(wrong_echo(&response, &client_trid));
         }
         if !differences.is_empty() {
+            // A message that is not the one expected may be somebody's mail: no ack may name it.
+            for (name, _) in exchange.captures.iter().filter(|(_, path)| path.is_message_id()) {
+                self.variables.remove(name);
+            }
             return Err(Halt::differing(&differences, &response));
         }
 

@@ -18,6 +18,10 @@ impl Path {
         values
     }
 
+    pub fn is_message_id(&self) -> bool {
+        self.0.ends_with("msgQ/@id")
+    }
+
     fn search<'e>(&self, element: &'e Element<'_>, values: &mut Vec<&'e str>) {
         follow(&self.0, element, values);
         element.children.iter().for_each(|child| self.search(child, values));

@@ -47,7 +47,7 @@ fn the_suite_passes_twice_on_every_dialect_and_leaves_only_what_redemption_keeps
 }
 
 #[test]
-fn the_suite_never_acknowledges_a_message_that_it_did_not_cause() {
+fn neither_the_suite_nor_a_file_acknowledges_a_message_that_it_did_not_expect() {
     let (_sandbox, gateway) = registry("2026-03", "");
     let (mut x, mut y) = (gateway.session("ClientX"), gateway.session("ClientY"));
     x.send(CREATE).expect(1000);
@@ -57,6 +57,12 @@ fn the_suite_never_acknowledges_a_message_that_it_did_not_cause() {
     let before = [first(&mut x), first(&mut y)];
 
     replay(&gateway, &[]).expect(0).says(&["skip", "not ours to acknowledge"]);
+    let session = "C: <poll op='req'/>
+        S: 1301 <domain:trnData><name>mine.example</name></domain:trnData>
+        capture id msgQ/@id
+        C: <poll op='ack' msgID='${id}'/>";
+    fs::write(gateway.pki.path("poll.epp"), session).unwrap();
+    replay(&gateway, &["poll.epp"]).expect(1).says(&["0 passed, 2 failed"]);
     assert_eq!([first(&mut x), first(&mut y)], before);
     assert!(!gateway.log().contains("poll_ack"));
 }

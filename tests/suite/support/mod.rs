@@ -3,6 +3,7 @@
 
 mod client;
 mod hop;
+mod old_server;
 mod outcome;
 mod pki;
 mod process;
@@ -11,6 +12,7 @@ use std::time::{Duration, Instant};
 
 pub use client::{Client, Reply, command};
 pub use hop::{Hop, HttpReply, HttpRequest, Move};
+pub use old_server::OldServer;
 pub use outcome::Outcome;
 pub use pki::Pki;
 pub use process::{Gateway, Sandbox, binary};

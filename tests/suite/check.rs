@@ -1,0 +1,190 @@
+//! `epp2rpp check`: each fault is found, and each failure says what to change.
+
+use std::fs;
+use std::io::{BufRead, BufReader, Write};
+use std::net::{SocketAddr, TcpListener};
+use std::thread;
+use std::time::{Duration, SystemTime};
+
+use rustls::{ServerConnection, StreamOwned};
+
+use crate::support::{
+    DIALECTS, Gateway, Hop, HttpReply, HttpRequest, Move, OldServer, Outcome, Pki, Sandbox, binary,
+};
+
+#[test]
+fn the_dialect_is_named_and_another_one_fails() {
+    let pki = Pki::new();
+    for spoken in DIALECTS {
+        let sandbox = Sandbox::start(spoken, &[]);
+        let hop = Hop::before(sandbox.address);
+        for configured in DIALECTS {
+            let run = check(&pki, hop.address, &format!("upstream.dialect = '{configured}'"));
+            if configured == spoken {
+                assert_eq!(run.lines("ok").count(), run.lines("").count(), "{}", run.output);
+                run.expect(0).says(&[&format!("speaks {spoken}"), "a wrong password is refused"]);
+            } else {
+                run.expect(1).says(&[&format!("set upstream.dialect = \"{spoken}\"")]);
+            }
+        }
+        let is_harmless =
+            |request: &HttpRequest| ["GET", "HEAD", "OPTIONS"].contains(&&*request.method);
+        assert!(hop.take_requests().iter().all(is_harmless));
+    }
+}
+
+#[test]
+fn a_broken_configuration_names_its_setting() {
+    let (pki, sandbox) = (Pki::new(), Sandbox::start("2026-03", &[]));
+    for (settings, phrases) in [
+        ("limits.frame_sise = '1MiB'", &["frame_sise"][..]),
+        ("listen.cert = 'absent.pem'", &["listen.cert", "absent.pem"]),
+        ("listen.key = 'client.key'", &["listen.", "client.key", "server.pem"]),
+        ("route = [{ to = 'legacy' }]", &["needs a [legacy] section"]),
+    ] {
+        check(&pki, sandbox.address, settings).expect(2).says(phrases);
+    }
+}
+
+#[test]
+fn a_certificate_outside_its_validity_fails_and_one_near_its_end_warns() {
+    let (pki, sandbox) = (Pki::new(), Sandbox::start("2026-03", &[]));
+    let (now, day) = (SystemTime::now(), Duration::from_secs(86_400));
+    for (from, until, status, phrases) in [
+        (now - day * 9, now - day, 1, ["FAIL  listen.cert: expired", "renew it"]),
+        (now + day, now + day * 90, 1, ["FAIL  listen.cert: not valid before", "clock"]),
+        (now - day, now + day * 9, 0, ["warn  listen.cert: expires", "renew it soon"]),
+    ] {
+        pki.issue("server", |own| (own.not_before, own.not_after) = (from.into(), until.into()));
+        check(&pki, sandbox.address, "").expect(status).says(&phrases);
+    }
+}
+
+#[test]
+fn an_upstream_that_does_not_answer_fails() {
+    let silent = Hop::start(|_| Move::Raw(Box::new(|_| {})));
+    check(&Pki::new(), silent.address, "").expect(1).says(&["FAIL  upstream", "upstream.url"]);
+}
+
+#[test]
+fn the_upstreams_certificate_and_ours_are_both_tested() {
+    let (pki, stranger) = (Pki::new(), Pki::new());
+    let address = refusing_https_server(&pki);
+    let run = |ca: &Pki, more: &str| {
+        let (url, ca) = (format!("https://{address}/rpp/v1"), ca.path("ca.pem"));
+        check(&pki, address, &format!("upstream.url = '{url}'\nupstream.ca = {ca:?}\n{more}"))
+    };
+    let identity = "upstream.cert = 'client.pem'\nupstream.key = 'client.key'";
+    run(&pki, identity).expect(0).says(&["its certificate is trusted", "warn  dialect"]);
+    run(&stranger, identity).expect(1).says(&["FAIL  upstream", "upstream.ca"]);
+    run(&pki, "").expect(1).says(&["FAIL  upstream", "upstream.cert"]);
+}
+
+#[test]
+fn a_profile_that_is_not_announced_is_a_warning() {
+    for dialect in ["2026-03", "2026-11"] {
+        let sandbox = Sandbox::start(dialect, &[]);
+        let target = sandbox.address;
+        let hop = Hop::start(move |request| {
+            let mut reply = request.send(target);
+            reply.body = reply.text().replace("epp", "other").into();
+            Move::Reply(reply)
+        });
+        check(&Pki::new(), hop.address, &format!("upstream.dialect = '{dialect}'"))
+            .expect(0)
+            .says(&["warn  profile: the EPP Compatibility Profile is not announced"]);
+    }
+}
+
+#[test]
+fn a_server_that_accepts_a_wrong_password_fails() {
+    for dialect in DIALECTS {
+        let sandbox = Sandbox::start(dialect, &[]);
+        let target = sandbox.address;
+        let careless = Hop::start(move |request| {
+            let mut request = request.clone();
+            request.headers.retain(|(name, _)| name != "authorization");
+            request.headers.push(("authorization".into(), "Basic Q2xpZW50WDpzZWNyZXQteA==".into()));
+            Move::Reply(request.send(target))
+        });
+        check(&Pki::new(), careless.address, &format!("upstream.dialect = '{dialect}'"))
+            .expect(1)
+            .says(&["FAIL  credentials: a wrong password is accepted", "require authentication"]);
+    }
+}
+
+#[test]
+fn a_wrong_base_path_fails() {
+    for dialect in DIALECTS {
+        let sandbox = Sandbox::start(dialect, &[]);
+        let target = sandbox.address;
+        let proxy = Hop::start(move |request| match request.path.starts_with("/elsewhere") {
+            true => Move::Reply(HttpReply::new(404, &[], "Not found")),
+            false => Move::Reply(request.send(target)),
+        });
+        let url = format!("http://{}/elsewhere", proxy.address);
+        let settings = format!("upstream = {{ url = '{url}', dialect = '{dialect}' }}");
+        check(&Pki::new(), proxy.address, &settings).expect(1).says(&["the path in upstream.url"]);
+    }
+}
+
+#[test]
+fn the_old_server_is_tested_and_a_rule_that_cannot_match_is_named() {
+    let sandbox = Sandbox::start("2026-03", &[]);
+    let old = Gateway::start(sandbox.address, "2026-03", "");
+    let careless = OldServer::start(&old.pki, |_| Some(OldServer::response(1000, "")));
+    let run = |address: SocketAddr, certificate: &str, rules: &str| {
+        let legacy = format!("legacy = {{ address = '{address}', ca = 'ca.pem'{certificate} }}");
+        check(&old.pki, sandbox.address, &format!("{legacy}\nroute = [{rules}]"))
+    };
+    let ours = ", cert = 'client.pem', key = 'client.key'";
+
+    run(old.address, ours, "{ to = 'shadow' }").expect(0).says(&[
+        "ok    legacy: the old server greets",
+        "ok    legacy: a wrong password is refused",
+    ]);
+    run(old.address, "", "").expect(1).says(&["FAIL  legacy", "legacy.cert"]);
+    run(careless.address, ours, "").expect(1).says(&["FAIL  legacy: a wrong password is accepted"]);
+    run(old.address, ours, &format!("{{ to = 'legacy', extensions = ['{}'] }}", OldServer::FEE))
+        .expect(1)
+        .says(&["fee-1.0 is routed to the old server, which does not offer it"]);
+    run(old.address, ours, "{ to = 'shadow' }, { to = 'rpp', commands = ['check'] }")
+        .expect(1)
+        .says(&["FAIL  route: rule 2 can never match: earlier rules take all"]);
+}
+
+/// `settings` is TOML, and takes the place of the usual settings key by key.
+fn check(pki: &Pki, upstream: SocketAddr, settings: &str) -> Outcome {
+    let mut config: toml::Table = settings.parse().unwrap();
+    let url = format!("http://{upstream}/rpp/v1");
+    for (section, key, value) in [("listen", "client_ca", "ca.pem"), ("upstream", "url", &url)] {
+        let section = config.entry(section).or_insert(toml::Table::new().into());
+        section.as_table_mut().unwrap().entry(key).or_insert(value.into());
+    }
+    fs::write(pki.path("checked.toml"), config.to_string()).unwrap();
+    Outcome::of(binary().args(["check", "--config"]).arg(pki.path("checked.toml")))
+}
+
+/// Wants a client certificate, and answers every request with 401.
+fn refusing_https_server(pki: &Pki) -> SocketAddr {
+    let (listener, tls) = (TcpListener::bind("127.0.0.1:0").unwrap(), OldServer::tls(pki));
+    let address = listener.local_addr().unwrap();
+    thread::spawn(move || {
+        for socket in listener.incoming().flatten() {
+            let mut stream = StreamOwned::new(ServerConnection::new(tls.clone()).unwrap(), socket);
+            thread::spawn(move || {
+                let reply = HttpReply::new(401, &[], "").to_bytes();
+                while BufReader::new(&mut stream)
+                    .lines()
+                    .map_while(Result::ok)
+                    .any(|l| l.is_empty())
+                {
+                    let _ = stream.write_all(&reply);
+                }
+                // Closing with the request unread would reset the connection, and lose the alert.
+                let _ = std::io::copy(&mut stream.sock, &mut std::io::sink());
+            });
+        }
+    });
+    address
+}

@@ -1,0 +1,176 @@
+//! Which side a command goes to, and what holds while the routes change.
+
+use aws_lc_rs::digest::{SHA256, digest};
+
+use super::*;
+use crate::support::command;
+
+#[test]
+fn each_key_narrows_a_rule_and_the_first_match_wins() {
+    let migration = Scripted::start("", succeed);
+    let mut x = migration.gateway.session("ClientX");
+    let host = "<info><host:info><host:name>ns.a.test</host:name></host:info></info>".to_owned();
+    let unsigning =
+        "<secDNS:update><secDNS:rem><secDNS:all>true</secDNS:all></secDNS:rem></secDNS:update>";
+    let signed = format!("{}<extension>{unsigning}</extension>", domain("update", "a.example", ""));
+    let commands = [info("a.example"), info("A.TEST"), host, signed, POLL.to_owned()];
+
+    for (rules, on_legacy) in [
+        ("{ to = 'legacy' }", &[0, 1, 2, 3, 4][..]),
+        ("{ to = 'legacy', commands = ['update', 'poll'] }", &[3, 4]),
+        ("{ to = 'legacy', objects = ['host'] }", &[2]),
+        ("{ to = 'legacy', registrars = ['ClientX'] }", &[0, 1, 2, 3, 4]),
+        ("{ to = 'legacy', registrars = ['ClientY'] }", &[]),
+        ("{ to = 'legacy', zones = ['test'] }", &[1, 2]),
+        ("{ to = 'legacy', extensions = ['secDNS'] }", &[3]),
+        ("{ to = 'legacy', zones = ['test'], objects = ['domain'] }", &[1]),
+        ("{ to = 'rpp', zones = ['test'] }, { to = 'legacy', commands = ['info'] }", &[0]),
+        ("{ to = 'rpp', objects = ['domain'] }, { to = 'legacy' }", &[2, 4]),
+    ] {
+        migration.reroute(&format!("route = [{rules}]"));
+        let found = (0..commands.len()).filter(|index| is_from_script(&x.send(&commands[*index])));
+        assert_eq!(found.collect::<Vec<_>>(), on_legacy, "{rules}");
+    }
+}
+
+#[test]
+fn a_percentage_depends_on_the_name_alone() {
+    let migration = Scripted::start("route = [{ to = 'legacy', percent = 40 }]", succeed);
+    let mut client = migration.gateway.session("ClientX");
+    for name in (0..30).map(|number| format!("d{number}.example")) {
+        let start = digest(&SHA256, name.as_bytes()).as_ref()[..4].try_into().unwrap();
+        let is_within = u32::from_be_bytes(start) % 100 < 40;
+        for command in [info(&name.to_uppercase()), create(&name)] {
+            assert_eq!(is_from_script(&client.send(&command)), is_within, "{command}");
+        }
+    }
+}
+
+#[test]
+fn a_check_over_all_sides_is_split_and_answered_in_the_order_asked() {
+    let Migration { gateway, rpp, old, .. } = &Migration::start(
+        "route = [{ to = 'shadow', zones = ['b.test'] }, { to = 'legacy', zones = ['test'] }]",
+    );
+    let mut client = gateway.session("ClientX");
+    for name in ["a.test", "b.example"] {
+        client.send(&create(name)).expect(1000);
+    }
+    rpp.take_requests();
+
+    let names = ["a.example", "a.test", "b.example", "b.test", "c.test", "a.test"];
+    let reply = client.send(&format!("{}<clTRID>split</clTRID>", check(&names))).expect(1000);
+    assert_eq!(reply.texts("name"), names);
+    assert_eq!(reply.attributes("name", "avail"), ["1", "0", "0", "1", "1", "0"]);
+    assert_eq!(reply.text("clTRID"), "split");
+
+    assert_eq!(old.event("the old half", |event| event["command"] == "check")["names"], 4);
+    report(gateway, |report| slice(report, "domain check")["agreed"] == 1);
+    let mut asked: Vec<_> = rpp.take_requests().into_iter().map(|request| request.path).collect();
+    asked.sort();
+    let path = |name| format!("/rpp/v1/domains/{name}/availability");
+    assert_eq!(asked, ["a.example", "b.example", "b.test"].map(path));
+}
+
+#[test]
+fn a_split_check_fails_whole_if_a_side_refuses_or_leaves_a_name_out() {
+    let Scripted { gateway, .. } =
+        &Scripted::start("route = [{ to = 'legacy', zones = ['test'] }]", |frame| {
+            Some(OldServer::response(if frame.contains("refused.test") { 2306 } else { 1000 }, ""))
+        });
+    let mut client = gateway.session("ClientX");
+    for (name, code) in [("refused.test", 2306), ("forgotten.test", 2400)] {
+        assert!(client.send(&check(&["a.example", name])).expect(code).texts("cd").is_empty());
+    }
+}
+
+#[test]
+fn an_ack_is_refused_while_its_id_comes_from_the_other_side() {
+    let migration = Scripted::start("", |frame| match frame.contains("op='req'") {
+        true => Some(OldServer::response(1301, "<msgQ count='1' id='1'/>")),
+        false => succeed(frame),
+    });
+    let Scripted { gateway, old, rpp, .. } = &migration;
+    let (mut x, mut y) = (gateway.session("ClientX"), gateway.session("ClientY"));
+    let ack =
+        |reply: Reply| format!("<poll op='ack' msgID='{}'/>", reply.attributes("msgQ", "id")[0]);
+
+    // From the old server to RPP. A poll that finds nothing there gives the client no other id.
+    migration.reroute(ALL_LEGACY);
+    let stale = ack(x.send(POLL).expect(1301));
+    migration.reroute("");
+    x.send(&stale).expect(2002);
+    x.send(POLL).expect(1300);
+    x.send(&create("tulip.example")).expect(1000);
+    y.send(&domain("transfer op='request'", "tulip.example", PASSWORD)).expect(1001);
+    x.send(&stale).expect(2002);
+
+    // The same when the old server leaves the configuration, and when it enters it.
+    assert!(gateway.reload(""));
+    x.send(&stale).expect(2002);
+    let fresh = ack(x.send(POLL).expect(1301));
+    migration.reroute(ALL_LEGACY);
+    x.send(&fresh).expect(2002);
+    assert!(old.received("op='ack'").is_empty());
+    assert!(rpp.take_requests().iter().all(|request| request.method != "DELETE"));
+
+    migration.reroute("");
+    x.send(&fresh).expect(1000);
+}
+
+#[test]
+fn an_update_on_either_side_holds_the_objects_lock() {
+    let gate = Gate::default();
+    let held = gate.clone();
+    let rules = "route = [{ to = 'legacy', registrars = ['ClientY'] }]";
+    let migration = Scripted::start(rules, move |frame| {
+        if frame.contains("clientHold") {
+            held.wait();
+        }
+        succeed(frame)
+    });
+    let Scripted { gateway, old, .. } = &migration;
+    let mut on_rpp = gateway.session("ClientX");
+    let [mut holder, mut on_legacy] = ["ClientY"; 2].map(|registrar| gateway.session(registrar));
+    on_rpp.send(&create("tulip.example")).expect(1000);
+    holder.write(command(&add_status("TULIP.example", "clientHold")).as_bytes()).unwrap();
+    eventually("the first update", || old.received("clientHold").pop());
+
+    // A command waits for a lock as long as for RPP.
+    migration.reroute(&format!("upstream.timeout = '200ms'\n{rules}"));
+    let second = add_status("tulip.example", "clientRenewProhibited");
+    for client in [&mut on_rpp, &mut on_legacy] {
+        assert!(client.send(&second).expect(2400).0.contains("another command is changing"));
+    }
+    on_legacy.send(&add_status("other.example", "clientRenewProhibited")).expect(1000);
+
+    migration.reroute(rules);
+    gate.open();
+    holder.read().unwrap().expect(1000);
+    on_rpp.send(&second).expect(1000);
+}
+
+#[test]
+fn one_session_lives_through_a_migration_and_its_rollback_with_each_change_made_once() {
+    let migration = Migration::start(ALL_LEGACY);
+    let mut client = migration.gateway.session("ClientX");
+    let half = "route = [{ to = 'rpp', percent = 50 }, { to = 'legacy' }]";
+    let stages =
+        [(ALL_LEGACY, 0..=0), (ALL_SHADOW, 0..=0), (half, 1..=7), ("", 8..=8), (ALL_LEGACY, 0..=0)];
+    let names = (0..8).map(|number| format!("d{number}.example"));
+    let created = names.map(|name| (client.send(&create(&name)).text("exDate"), name));
+    let created: Vec<_> = created.collect();
+
+    for (years, (routes, on_rpp)) in (0..).zip(stages) {
+        migration.reroute(routes);
+        for (first_expiry, name) in &created {
+            let year = |time: &str| time[..4].parse::<u32>().unwrap();
+            let expiry = client.send(&info(name)).expect(1000).text("exDate");
+            assert_eq!(year(&expiry), year(first_expiry) + years);
+            let date = format!("<domain:curExpDate>{}</domain:curExpDate>", &expiry[..10]);
+            client.send(&domain("renew", name, &date)).expect(1000);
+        }
+        let requests = migration.rpp.take_requests();
+        let renewals = requests.iter().filter(|request| request.method == "POST").count();
+        assert!(on_rpp.contains(&renewals), "{renewals} renewals on RPP with {routes}");
+    }
+}

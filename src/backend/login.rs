@@ -3,6 +3,8 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
+use tokio_util::sync::CancellationToken;
+
 use super::migration::legacy::{Legacy, Link};
 use super::{Answer, Backend, Call, Caller, Failure, Lane, Trace};
 use crate::epp::login::Login;
@@ -16,9 +18,15 @@ pub struct Account {
     pub(super) link: Option<Link>,
     /// Whether the last message that the session was shown came from RPP.
     polled_rpp: Option<bool>,
+    /// Cancelled when the session next changes an object.
+    pub(super) next_change: CancellationToken,
 }
 
 impl Account {
+    fn new(caller: Arc<Caller>, link: Option<Link>) -> Self {
+        Self { caller, link, polled_rpp: None, next_change: CancellationToken::new() }
+    }
+
     pub fn registrar(&self) -> &ClientId {
         &self.caller.login.registrar
     }
@@ -67,7 +75,7 @@ impl Backend {
             self.legacy.as_ref().filter(|_| self.routes.reach_legacy(&login.registrar))
         else {
             on_rpp.await?;
-            return Ok(Account { caller, link: None, polled_rpp: None });
+            return Ok(Account::new(caller, None));
         };
 
         let needs_rpp = self.routes.reach_rpp(&login.registrar);
@@ -92,7 +100,7 @@ impl Backend {
             | (_, Err(failure))
             | (Some(Err(failure)), _) => return Err(failure),
         };
-        Ok(Account { caller, link, polled_rpp: None })
+        Ok(Account::new(caller, link))
     }
 }
 
@@ -109,5 +117,5 @@ async fn change_password(
     let mut login = login.clone();
     login.password = login.new_password.take().unwrap_or(login.password);
     let link = Some(Link::new(legacy, Some(client)));
-    Ok(Account { caller: Caller::new(login, address).into(), link, polled_rpp: None })
+    Ok(Account::new(Caller::new(login, address).into(), link))
 }

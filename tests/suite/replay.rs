@@ -386,7 +386,8 @@ const RECORD: &str = "record = { directory = 'tapes', registrars = ['ClientX', '
 const NAME: &str = "<domain:name>tulip.example</domain:name>";
 const PASSWORD: &str = "<domain:authInfo><domain:pw>Open-Sesame-1</domain:pw></domain:authInfo>";
 const CREATE: &str = "<create><domain:create><domain:name>tulip.example</domain:name>
-    <domain:authInfo><domain:pw>Open-Sesame-1</domain:pw></domain:authInfo></domain:create></create>";
+    <domain:authInfo><domain:pw>Open-Sesame-1</domain:pw></domain:authInfo>
+    </domain:create></create>";
 const INFO: &str =
     "<info><domain:info><domain:name>tulip.example</domain:name></domain:info></info>";
 const POLL: &str = "<poll op='req'/>";

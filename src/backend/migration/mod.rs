@@ -8,9 +8,11 @@ mod split;
 
 use std::sync::Arc;
 
+use tokio_util::sync::CancellationToken;
+
 use super::{Account, Answer, Backend, Caller, Failure, Trace};
 use crate::config::Side;
-use crate::epp::{Action, Command, Outline, Refusal};
+use crate::epp::{Action, Command, Outline, Refusal, Verb};
 use ledger::Slice;
 use legacy::{Legacy, Link};
 use split::SplitCheck;
@@ -25,7 +27,10 @@ impl Backend {
         trace: &Trace,
     ) -> Result<Answer, Failure> {
         let outline = &command.outline;
-        let side_of = |name| self.routes.side(account.registrar(), outline, name);
+        let side_of = |name| match self.routes.side(account.registrar(), outline, name) {
+            Side::Shadow if !outline.verb.is_query() => Side::Legacy,
+            side => side,
+        };
         let sides: Vec<Side> = outline.names.iter().map(|name| side_of(Some(name))).collect();
         let side = sides.first().copied().unwrap_or_else(|| side_of(None));
         for used in [Side::Rpp, Side::Legacy, Side::Shadow]
@@ -34,13 +39,16 @@ impl Backend {
         {
             self.shadow.ledger.routed(Slice::of(outline), used);
         }
-        let caller = account.caller.clone();
+        if !outline.verb.is_query() && !matches!(outline.verb, Verb::Poll { .. }) {
+            std::mem::take(&mut account.next_change).cancel();
+        }
+        let (caller, next_change) = (account.caller.clone(), &account.next_change);
         if side == Side::Rpp && sides.iter().all(|other| *other == side) {
             return self.on_rpp(&caller, command, trace).await.map(Answer::from);
         }
 
         let link = account.link.get_or_insert_with(|| Link::new(legacy, None));
-        let relay = Relay { legacy, link, caller: &caller, outline, trace };
+        let relay = Relay { legacy, link, caller: &caller, next_change, outline, trace };
         match &command.action {
             Ok(Action::Check(check)) if sides.iter().any(|other| *other != side) => {
                 self.split(&SplitCheck { command, check, sides: &sides }, &relay, frame).await
@@ -53,8 +61,8 @@ impl Backend {
                 .into(),
             }),
             _ => {
-                let is_shadowed = side == Side::Shadow && outline.verb.is_query();
-                let comparison = is_shadowed.then(|| self.shadow.start(&caller, command)).flatten();
+                let shadowed = (side == Side::Shadow).then_some(command);
+                let comparison = shadowed.and_then(|c| self.shadow.start(&caller, c, next_change));
                 let answer = relay.send(frame).await?;
                 if let (Some(comparison), Some(frame)) = (comparison, &answer.relayed) {
                     let _ = comparison.send(frame.clone());
@@ -70,9 +78,10 @@ impl Backend {
         relay: &Relay<'_>,
         frame: &[u8],
     ) -> Result<Answer, Failure> {
-        let Relay { caller, trace, .. } = *relay;
+        let Relay { caller, next_change, trace, .. } = *relay;
         let shadowed = split.part(Side::Shadow);
-        let comparison = shadowed.as_ref().and_then(|part| self.shadow.start(caller, part));
+        let comparison =
+            shadowed.as_ref().and_then(|part| self.shadow.start(caller, part, next_change));
         let (rpp_part, legacy_frame) = (split.part(Side::Rpp), split.legacy_frame(frame)?);
         let on_rpp = async {
             match &rpp_part {
@@ -106,6 +115,7 @@ struct Relay<'a> {
     legacy: &'a Legacy,
     link: &'a Link,
     caller: &'a Arc<Caller>,
+    next_change: &'a CancellationToken,
     outline: &'a Outline,
     trace: &'a Trace,
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use tokio::sync::{Semaphore, oneshot};
+use tokio_util::sync::CancellationToken;
 
 use super::ledger::{Ledger, Outcome, Slice};
 use crate::backend::call::Call;
@@ -27,7 +28,14 @@ pub struct Shadow {
 impl Shadow {
     /// Starts the RPP half at once, so that both sides see the object at nearly the same moment.
     /// The old server's frame goes into the sender. Under load the comparison is shed instead.
-    pub fn start(&self, caller: &Arc<Caller>, command: &Command) -> Option<oneshot::Sender<Bytes>> {
+    /// So is one that the session's `next_change` overtakes, as a create may its check: RPP may
+    /// then have answered about a later state.
+    pub fn start(
+        &self,
+        caller: &Arc<Caller>,
+        command: &Command,
+        next_change: &CancellationToken,
+    ) -> Option<oneshot::Sender<Bytes>> {
         let slice = Slice::of(&command.outline);
         let place =
             self.places.clone().try_acquire_owned().ok().filter(|_| self.upstream.turns.is_quiet());
@@ -37,7 +45,7 @@ impl Shadow {
         };
         let (sender, legacy_frame) = oneshot::channel::<Bytes>();
         let (upstream, ledger) = (self.upstream.clone(), self.ledger.clone());
-        let (caller, command) = (caller.clone(), command.clone());
+        let (caller, command, next_change) = (caller.clone(), command.clone(), next_change.clone());
         tokio::spawn(async move {
             let client_trid = command.outline.client_trid.as_ref();
             let call = Call {
@@ -48,7 +56,9 @@ impl Shadow {
                 trace: &Trace::default(),
             };
             let outcome = upstream.execute(&call, &command).await;
-            if let Ok(frame) = legacy_frame.await {
+            if next_change.is_cancelled() && matches!(outcome, Ok(_) | Err(Failure::Refused(_))) {
+                ledger.shadowed(slice, Outcome::Shed);
+            } else if let Ok(frame) = legacy_frame.await {
                 conclude(&ledger, &caller, &command, &frame, outcome);
             }
             drop(place);

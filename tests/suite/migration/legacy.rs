@@ -36,7 +36,8 @@ fn a_registrar_may_have_its_own_certificate_there() {
     let own = migration.gateway.pki.issue("own", |_| {});
     migration.reroute(&format!(
         "{ALL_LEGACY}\nregistrar = [{{ id = 'ClientX', subject = 'CN=client' }},
-         {{ id = 'ClientY', subject = 'CN=client', legacy_cert = 'own.pem', legacy_key = 'own.key' }}]"
+         {{ id = 'ClientY', subject = 'CN=client',\
+            legacy_cert = 'own.pem', legacy_key = 'own.key' }}]"
     ));
     let presents_own = ["ClientX", "ClientY"].map(|registrar| {
         migration.gateway.session(registrar);

@@ -42,7 +42,8 @@ fn a_planted_difference_is_named_everywhere_and_its_values_nowhere() {
     let id = "<contact:id>&lt;b&gt;x&amp;y</contact:id>";
     let create = format!(
         "<create><contact:create>{id}<contact:postalInfo type='int'>
-         <contact:name>Example Holder</contact:name><contact:addr><contact:city>Exampleton</contact:city>
+         <contact:name>Example Holder</contact:name>
+         <contact:addr><contact:city>Exampleton</contact:city>
          <contact:cc>NL</contact:cc></contact:addr></contact:postalInfo>
          <contact:email>holder@example.com</contact:email>{}</contact:create></create>",
         PASSWORD.replace("domain", "contact")
@@ -108,6 +109,26 @@ fn a_stalled_rpp_server_holds_up_no_shadowed_session_and_the_excess_is_shed() {
         gate.open();
         report(gateway, |report| slice(report, "domain info")["agreed"] == 2);
     }
+}
+
+#[test]
+fn a_query_that_the_sessions_next_change_overtakes_is_no_evidence() {
+    let gate = Gate::default();
+    let held = gate.clone();
+    let Migration { gateway, .. } =
+        &Migration::with_hop("2026-03", ALL_SHADOW, move |request, to| {
+            held.wait();
+            Move::Reply(request.send(to))
+        });
+    let mut client = gateway.session("ClientX");
+    client.send(&check(&["tulip.example"])).expect(1000);
+    client.send(&create("tulip.example")).expect(1000);
+    gate.open();
+
+    let report =
+        report(gateway, |report| slice(report, "domain check")["verdict"] != "not_compared");
+    assert_eq!(slice(&report, "domain check")["shed"], 1, "{report}");
+    assert_eq!(slice(&report, "domain create")["legacy"], 1, "{report}");
 }
 
 #[test]

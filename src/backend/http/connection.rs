@@ -1,5 +1,6 @@
 //! One connection to the server, in either version of HTTP.
 
+use std::error::Error;
 use std::future::poll_fn;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
@@ -156,6 +157,8 @@ impl Driver {
 pub enum SendError {
     /// hyper handed the request back, so none of it was written.
     Unsent(Box<Request<Bytes>>),
+    /// An HTTP/2 server has stated that it did not process the request.
+    Unprocessed(Box<Request<Bytes>>),
     Broken(String),
 }
 
@@ -200,6 +203,7 @@ impl Connection {
         request: Request<Bytes>,
     ) -> impl Future<Output = Result<Head, SendError>> + use<> {
         let body = request.body().clone();
+        let spare = matches!(self.transport, Transport::Shared(_)).then(|| request.clone());
         let request = self.address(origin, request);
         async move {
             let outcome = match &mut self.transport {
@@ -211,9 +215,12 @@ impl Connection {
             };
             match outcome {
                 Ok(response) => Ok(Head { response, connection: self }),
-                Err(mut error) => Err(match error.take_message() {
-                    Some(request) => SendError::Unsent(request.map(|_| body).into()),
-                    None => SendError::Broken(explain(&error.into_error())),
+                Err(mut error) => Err(match (error.take_message(), error.into_error(), spare) {
+                    (Some(request), ..) => SendError::Unsent(request.map(|_| body).into()),
+                    (_, error, Some(spare)) if is_unprocessed(&error) => {
+                        SendError::Unprocessed(spare.into())
+                    }
+                    (_, error, _) => SendError::Broken(explain(&error)),
                 }),
             }
         }
@@ -238,6 +245,17 @@ impl Connection {
         }
         request.map(Full::new)
     }
+}
+
+/// RFC 9113 §8.7: the stream was refused, or lies beyond the last one that a GOAWAY accepts.
+/// Servers that retire a connection after so many requests do this in normal operation.
+fn is_unprocessed(error: &hyper::Error) -> bool {
+    let cause = error.source().and_then(|cause| cause.downcast_ref::<h2::Error>());
+    cause.filter(|cause| cause.is_remote()).is_some_and(|cause| match cause.reason() {
+        Some(h2::Reason::NO_ERROR) => cause.is_go_away(),
+        Some(h2::Reason::REFUSED_STREAM) => cause.is_reset(),
+        _ => false,
+    })
 }
 
 /// A reply whose body is still to be read.

@@ -1,5 +1,5 @@
-//! The HTTP client. Its one special promise: a failure tells whether the request can have
-//! reached the server, and a request that can have is never sent again here.
+//! The HTTP client. Its one special promise: a failure tells whether the server can have
+//! acted on the request, and if it can have, the request is never sent again here.
 
 mod connection;
 mod pool;
@@ -47,7 +47,7 @@ pub struct Received {
 }
 
 pub enum Fault {
-    /// No byte of the request left the gateway.
+    /// The request did not leave the gateway, or HTTP/2 vouches that it was not processed.
     NotSent(String),
     /// The server may have acted on the request.
     Unanswered {
@@ -77,7 +77,7 @@ impl HttpClient {
         mut request: http::Request<Bytes>,
         deadline: Instant,
     ) -> Result<Received, Fault> {
-        let limit = self.reply_size;
+        let (limit, mut refusals) = (self.reply_size, 0);
         loop {
             let connection = match timeout_at(deadline, self.pool.take()).await {
                 Ok(connection) => connection.map_err(Fault::NotSent)?,
@@ -96,6 +96,14 @@ impl HttpClient {
                     return Err(Fault::NotSent(
                         "the server closed the connection at once".to_owned(),
                     ));
+                }
+                Ok(Err(SendError::Unprocessed(returned))) => {
+                    refusals += 1;
+                    if refusals == MAX_REFUSALS {
+                        return Err(Fault::NotSent("the server refuses HTTP/2 streams".to_owned()));
+                    }
+                    request = *returned;
+                    continue;
                 }
                 Ok(Err(SendError::Broken(cause))) => {
                     return Err(Fault::Unanswered { cause, late: None });
@@ -125,5 +133,6 @@ fn explain(error: &(dyn Error + 'static)) -> String {
     chain.map(ToString::to_string).collect::<Vec<_>>().join(": ")
 }
 
+const MAX_REFUSALS: usize = 3;
 /// Whoever waits for a late reply sets the real bound.
 const LATE_BODY: Duration = Duration::from_secs(3600);

@@ -41,7 +41,7 @@ impl Call<'_> {
         let deadline = Instant::now() + self.upstream.timeout;
         let mut pauses = RETRY_PAUSES.into_iter().filter(|_| self.lane != Lane::Shadow);
         loop {
-            let (cause, may_pass) = match self.attempt(request(), deadline).await? {
+            let (cause, may_pass) = match self.attempt(request(), deadline, deadline).await? {
                 Ok(Received { damage: Some(cause), .. }) => (cause, true),
                 Ok(Received { reply, .. }) => {
                     let status = reply.status;
@@ -69,7 +69,9 @@ impl Call<'_> {
         judge: impl Fn(Reply) -> Option<T>,
     ) -> Result<T, Failure> {
         let call = format!("{} {}", request.method, request.path);
-        match self.attempt(request, Instant::now() + self.upstream.timeout).await? {
+        // Sent in its last moment, a change would be sure to end with an unknown outcome.
+        let (now, time) = (Instant::now(), self.upstream.timeout);
+        match self.attempt(request, now + time / 2, now + time).await? {
             Ok(Received { reply, damage }) => {
                 let status = reply.status;
                 judge(reply).ok_or_else(|| match status.as_u16() {
@@ -118,11 +120,13 @@ impl Call<'_> {
     async fn attempt(
         &self,
         mut request: Request,
+        latest_turn: Instant,
         deadline: Instant,
     ) -> Result<Result<Received, Fault>, Failure> {
         let Self { upstream, caller, .. } = self;
         let registrar = caller.login.registrar.as_str();
-        let Ok(Some(_turn)) = timeout_at(deadline, upstream.turns.take(self.lane, registrar)).await
+        let Ok(Some(_turn)) =
+            timeout_at(latest_turn, upstream.turns.take(self.lane, registrar)).await
         else {
             tracing::warn!(
                 registrar,

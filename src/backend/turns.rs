@@ -49,7 +49,7 @@ impl Turns {
     /// Waits first within the lane, so that a busy lane has few places in the common queue.
     pub async fn take(&self, lane: Lane, registrar: &str) -> Option<Turn<'_>> {
         let part = match lane {
-            Lane::Registrar => self.part_of(registrar),
+            Lane::Registrar => self.part_of(&registrar.to_lowercase()),
             Lane::Login => self.logins.clone(),
             Lane::Shadow => self.shadows.clone(),
         };

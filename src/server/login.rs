@@ -116,11 +116,15 @@ impl Session<'_> {
         // A slot goes only to whoever has the password, unless the login changes it: that must
         // not happen in a login that is then refused.
         let early_slot = if login.new_password.is_some() { Some(open().await?) } else { None };
-        let account = match settings
-            .backend
-            .log_in(login, self.peer.address, outline.client_trid.as_ref(), trace)
-            .await
+        let client_trid = outline.client_trid.as_ref();
+        let outcome = settings.backend.log_in(login, self.peer.address, client_trid, trace).await;
+        // Guesses made side by side all passed the test above. Those beyond the limit learn nothing.
+        if early_slot.is_none()
+            && cluster.failed_logins(&pair).await >= config.limits.login_failures
         {
+            return Err(Cause::Lockout.into());
+        }
+        let account = match outcome {
             Ok(account) => account,
             Err(Failure::Credentials) => {
                 cluster.note_failed_login(&pair, config.limits.lockout).await;

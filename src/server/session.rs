@@ -180,7 +180,8 @@ impl Session<'_> {
             return Response::from(Refusal::policy(reason)).into();
         }
         if let Some(rate) = rate(settings, active) {
-            let delay = self.gateway.cluster.book_command(registrar, rate).boxed().await;
+            let id = registrar.to_lowercase();
+            let delay = self.gateway.cluster.book_command(&id, rate).boxed().await;
             active.note_delay(delay);
             if !delay.is_zero()
                 && self.gateway.stopping.run_until_cancelled(sleep(delay)).boxed().await.is_none()

@@ -2,15 +2,18 @@
 //! None of it shares code with the product, so a misreading there is not repeated here.
 
 mod client;
+mod gate;
 mod hop;
 mod old_server;
 mod outcome;
 mod pki;
 mod process;
+pub mod registry;
 
 use std::time::{Duration, Instant};
 
 pub use client::{Client, Reply, command};
+pub use gate::Gate;
 pub use hop::{Hop, HttpReply, HttpRequest, Move};
 pub use old_server::OldServer;
 pub use outcome::Outcome;

@@ -1,8 +1,8 @@
 //! The sandbox and the gateway as child processes, which end with the test.
 
 use std::fs::{self, File};
-use std::io::{BufRead, BufReader};
-use std::net::SocketAddr;
+use std::io::{self, BufRead, BufReader, Write};
+use std::net::{SocketAddr, TcpStream};
 use std::path::PathBuf;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::Arc;
@@ -80,16 +80,31 @@ impl Gateway {
         let listening = eventually("the gateway to listen", || {
             let text = fs::read_to_string(&log).unwrap();
             assert!(process.0.try_wait().unwrap().is_none(), "the gateway exited: {text}");
-            events(&text).find(|event| event["message"] == "listening")
+            let mut lines = text.split_inclusive('\n').filter(|line| line.ends_with('\n'));
+            lines.find(|line| line.contains("listening")).map(str::to_owned)
         });
-        let [address, admin] =
-            ["address", "admin"].map(|key| listening[key].as_str().unwrap().parse().unwrap());
+        // In either format of the log, the two are in quotes.
+        let mut addresses = listening.split('"').filter_map(|text| text.parse().ok());
+        let [address, admin] = [(); 2].map(|()| addresses.next().unwrap());
         Self { address, admin, pki, config, base, log, process }
     }
 
     /// A connection with the usual client certificate, its greeting read.
     pub fn connect(&self) -> Client {
         Client::connect(self.address, &self.pki, Some("client")).unwrap()
+    }
+
+    /// The same through a load balancer, which first sends `header`.
+    pub fn connect_after(&self, header: &[u8]) -> io::Result<Client> {
+        let mut socket = TcpStream::connect(self.address)?;
+        socket.write_all(header)?;
+        Client::over(socket, &self.pki, Some("client"), rustls::ALL_VERSIONS)
+    }
+
+    /// The same with a PROXY header that names `address` as the client's.
+    pub fn connect_from(&self, address: &str) -> io::Result<Client> {
+        let (family, own) = if address.contains(':') { (6, "::1") } else { (4, "127.0.0.1") };
+        self.connect_after(format!("PROXY TCP{family} {address} {own} 4000 700\r\n").as_bytes())
     }
 
     /// A session of `ClientX` or `ClientY`.
@@ -107,6 +122,25 @@ impl Gateway {
     /// Waits for a log event that `matches`.
     pub fn event(&self, what: &str, matches: impl Fn(&Value) -> bool) -> Value {
         eventually(what, || events(&self.log()).find(&matches))
+    }
+
+    /// The log, once `text` has appeared in it.
+    pub fn log_through(&self, text: &str) -> String {
+        eventually(text, || {
+            Some(self.log()).filter(|log| log.contains(text) && log.ends_with('\n'))
+        })
+    }
+
+    /// Waits until `cause` has been logged and counted `count` times, and gives the first event.
+    #[track_caller]
+    pub fn refusals(&self, cause: &str, count: usize) -> Value {
+        let mut found = eventually(cause, || {
+            let found = Vec::from_iter(events(&self.log()).filter(|event| event["cause"] == cause));
+            (found.len() >= count).then_some(found)
+        });
+        let counted = self.metric(&format!("epp2rpp_refusals_total{{cause=\"{cause}\"}}"));
+        assert_eq!((found.len(), counted), (count, Some(count as f64)), "{cause}");
+        found.remove(0)
     }
 
     pub fn admin_get(&self, path: &str) -> HttpReply {
@@ -127,6 +161,10 @@ impl Gateway {
         let before = counts();
         self.signal(Signal::HUP);
         eventually("the reload", || Some(counts()).filter(|after| *after != before))[0] != before[0]
+    }
+
+    pub fn id(&self) -> u32 {
+        self.process.0.id()
     }
 
     pub fn signal(&self, signal: Signal) {

@@ -1,0 +1,419 @@
+//! Faults between the gateway and the registry, for every kind of change in every dialect.
+//!
+//! Whatever happens, no change is sent twice, none that failed is answered as a success, and none
+//! that was made is answered 2400. A second gateway, which meets no fault, tells what was made.
+
+mod change;
+mod relay;
+
+use std::io::Write;
+use std::net::{SocketAddr, TcpStream};
+use std::sync::{Arc, Mutex};
+use std::thread;
+
+use change::{CHANGES, Change, Order, Witness};
+use relay::{Meddling, Relay};
+
+use crate::support::registry::{Registry, check, create, on_domain};
+use crate::support::{
+    Client, DIALECTS, Gate, Gateway, Hop, HttpReply, HttpRequest, Move, Reply, Sandbox, command,
+    eventually,
+};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Fault {
+    Cut,
+    CutInHead,
+    CutInBody,
+    Stall,
+    StallInBody,
+    /// The real head, and a body without end.
+    EndlessBody,
+    /// Answers that are not the registry's.
+    Bare(u16),
+    Page(u16),
+    WrongJson(u16),
+    EndlessPage,
+}
+
+/// Whether the request gets through to the registry before the fault strikes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Reach {
+    Lost,
+    Delivered,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Answer {
+    Success,
+    Failed,
+    Unknown,
+}
+
+use Answer::*;
+use Fault::*;
+use Reach::*;
+
+#[test]
+fn a_cut_connection_leaves_the_outcome_unknown_unless_the_verdict_got_through() {
+    endure(&[
+        (Lost, Cut, Unknown),
+        (Delivered, Cut, Unknown),
+        (Delivered, CutInHead, Unknown),
+        (Delivered, CutInBody, Success),
+        (Delivered, EndlessBody, Success),
+    ]);
+}
+
+#[test]
+fn an_answer_that_is_not_the_registrys_is_no_verdict() {
+    endure(&[
+        (Lost, Bare(429), Failed),
+        (Lost, Page(404), Failed),
+        (Lost, WrongJson(409), Failed),
+        (Lost, Bare(503), Unknown),
+        (Lost, Page(200), Unknown),
+        (Lost, WrongJson(200), Unknown),
+        (Lost, EndlessPage, Unknown),
+        (Delivered, Page(502), Unknown),
+        (Delivered, Bare(503), Unknown),
+        (Delivered, Bare(504), Unknown),
+        (Delivered, WrongJson(500), Unknown),
+        (Delivered, Page(200), Unknown),
+    ]);
+}
+
+#[test]
+fn a_stall_leaves_the_outcome_unknown_and_the_late_verdict_is_logged() {
+    let stall = |dialect, reach, fault| {
+        let mut rig = Rig::start(dialect);
+        let (orders, mut sessions) = rig.prepare(reach, fault);
+        assert!(rig.gateway.reload("upstream.timeout = '2s'"));
+        let mut replies = exchange(&orders, &mut sessions);
+
+        for ((order, session), reply) in orders.iter().zip(&mut sessions).zip(&mut replies) {
+            // On a busy machine, the read that comes before a write may run out of time.
+            eventually("the write to be sent", || {
+                let is_early = reply.code() == 2400 && rig.plan.writes(order) == 0;
+                if is_early {
+                    *reply = session.send(&order.content);
+                }
+                (!is_early).then_some(())
+            });
+            // So may the wait for a head, which leaves the outcome unknown after all.
+            let is_success = fault == StallInBody && reply.code() < 2000;
+            rig.judge(order, reply, reach, if is_success { Success } else { Unknown });
+        }
+        assert!(fault != StallInBody || replies.iter().any(|reply| reply.code() < 2000));
+
+        rig.plan.gate.open();
+        for order in orders.iter().filter(|_| (reach, fault) == (Delivered, Stall)) {
+            let late = rig.gateway.event("the late verdict", |event| {
+                event["message"] == "late verdict" && event["client_trid"] == order.label
+            });
+            assert_eq!(late["registrar"], order.registrar);
+            assert_eq!(
+                late["code"].as_str().unwrap().parse(),
+                Ok(order.change.success()),
+                "{late}"
+            );
+        }
+    };
+    each_dialect(|dialect| {
+        thread::scope(|scope| {
+            for (reach, fault) in [(Lost, Stall), (Delivered, Stall), (Delivered, StallInBody)] {
+                scope.spawn(move || stall(dialect, reach, fault));
+            }
+        });
+    });
+}
+
+#[test]
+fn a_server_that_is_down_is_2400_and_the_sessions_outlive_its_restart() {
+    each_dialect(|dialect| {
+        let (_sandbox, mut witness, mut relay, gateway) = relayed(dialect, "1.1");
+        let orders = CHANGES.map(|change| witness.prepare(change));
+        let mut sessions = orders.each_ref().map(|order| gateway.session(order.registrar));
+
+        relay.stop();
+        // A query takes the gateway through the dead connections that it had kept.
+        sessions[0].send(&check(&["a.example"])).expect(2400);
+        gateway.connect().login("ClientX", "secret-x").expect(2400);
+        for (order, reply) in orders.iter().zip(exchange(&orders, &mut sessions)) {
+            reply.expect(2400);
+            // Looking would acknowledge the message; the success below shows that it stayed.
+            assert!(order.change == Change::Acknowledge || !witness.is_applied(order), "{order:?}");
+        }
+
+        relay.start();
+        for (order, reply) in orders.iter().zip(exchange(&orders, &mut sessions)) {
+            reply.expect(order.change.success());
+            assert!(witness.is_applied(order), "{order:?}");
+        }
+        assert_eq!(gateway.metric("epp2rpp_unknown_outcomes_total"), Some(0.0));
+    });
+}
+
+#[test]
+fn a_change_after_a_restart_does_not_go_into_a_dead_connection() {
+    for version in ["1.1", "2"] {
+        let (_sandbox, _witness, mut relay, gateway) = relayed("2026-03", version);
+        let mut session = gateway.session("ClientX");
+        relay.stop();
+        relay.start();
+        // Once it has served this, the gateway has also heard of the close that came before.
+        gateway.connect();
+        session.send(&create("a.example")).expect(1000);
+    }
+}
+
+#[test]
+fn http2_sends_a_change_again_only_if_the_server_says_it_was_not_processed() {
+    use Meddling::*;
+    each_dialect(|dialect| {
+        let (_sandbox, mut witness, relay, gateway) = relayed(dialect, "2");
+        for (script, answer) in [
+            (&[GoAwayWithout][..], Success),
+            (&[RefuseStream], Success),
+            (&[GoAwayAndAnswer], Success),
+            (&[GoAwayWithout; 9], Failed),
+            (&[GoAwayAndClose], Unknown),
+            (&[Reset], Unknown),
+        ] {
+            for change in CHANGES {
+                let order = witness.prepare(change);
+                let mut session = gateway.session(order.registrar);
+                relay.meddle(script);
+                let reply = session.send(&order.content);
+                let case = format!("{dialect}, {:?}, {change:?}", script[0]);
+                assert!(relay.meddle(&[]).len() < script.len(), "{case}: no fault struck");
+                verify_answer(&case, &order, &reply, answer);
+                assert_eq!(witness.is_applied(&order), answer != Failed, "{case}");
+            }
+        }
+    });
+}
+
+#[test]
+fn a_client_that_hangs_up_does_not_cancel_its_change() {
+    let registry = Registry::start(&[]);
+    let gateway = registry.gateway("");
+    let mut client = gateway.session("ClientX");
+    registry.gate.open();
+    client.send(&create("held.example")).expect(1000);
+
+    // The update is held at its read, so its write is sent after the client has gone.
+    registry.gate.close();
+    let hold = "<domain:add><domain:status s='clientHold'/></domain:add>";
+    client.write(command(&on_domain("update", "held.example", hold)).as_bytes()).unwrap();
+    registry.gate.await_arrivals(2);
+    drop(client);
+    let mut other = gateway.session("ClientX");
+    registry.gate.open();
+
+    assert_eq!(gateway.event("the update", |event| event["command"] == "update")["result"], 1000);
+    let info = other.send(&on_domain("info", "held.example", ""));
+    assert!(info.attributes("status", "s").contains(&"clientHold".into()));
+}
+
+#[test]
+fn a_query_without_a_verdict_is_tried_again_and_then_2400() {
+    each_dialect(|dialect| {
+        let sandbox = Sandbox::start(dialect, &[]);
+        let script: Arc<Mutex<Vec<Fault>>> = Arc::default();
+        let (target, faults) = (sandbox.address, script.clone());
+        let hop = Hop::start(move |request| {
+            let reply = request.send(target);
+            match request.path.contains("a.example").then(|| faults.lock().unwrap().pop()).flatten()
+            {
+                Some(fault) => fault.strike(Some(reply), Gate::default()),
+                None => Move::Reply(reply),
+            }
+        });
+        let gateway = Gateway::start(hop.address, dialect, "");
+        let mut client = gateway.session("ClientX");
+        client.send(&create("a.example")).expect(1000);
+
+        let (info, check) = (on_domain("info", "a.example", ""), check(&["a.example"]));
+        for fault in [Cut, CutInHead, CutInBody, Bare(503)] {
+            *script.lock().unwrap() = vec![fault];
+            client.send(&info).expect(1000);
+        }
+        for fault in [Cut, Bare(404), Bare(429), Page(200), Page(404), Page(502), WrongJson(200)] {
+            for query in [&info, &check] {
+                *script.lock().unwrap() = vec![fault; 99];
+                assert_eq!(client.send(query).code(), 2400, "{dialect}, {fault:?}, {query}");
+            }
+        }
+    });
+}
+
+/// Puts every change through each fault.
+fn endure(cases: &[(Reach, Fault, Answer)]) {
+    each_dialect(|dialect| {
+        let mut rig = Rig::start(dialect);
+        for &(reach, fault, answer) in cases {
+            let (orders, mut sessions) = rig.prepare(reach, fault);
+            let replies = exchange(&orders, &mut sessions);
+            for ((order, reply), session) in orders.iter().zip(&replies).zip(&mut sessions) {
+                rig.judge(order, reply, reach, answer);
+                assert!(answer != Unknown || session.is_closed());
+            }
+        }
+        let unknown = cases.iter().filter(|case| case.2 == Unknown).count() * CHANGES.len();
+        assert_eq!(rig.gateway.metric("epp2rpp_unknown_outcomes_total"), Some(unknown as f64));
+        assert_eq!(rig.gateway.log().matches("outcome unknown").count(), unknown);
+    });
+}
+
+/// A gateway whose writes meet a fault on their way to the sandbox.
+struct Rig {
+    dialect: &'static str,
+    gateway: Gateway,
+    witness: Witness,
+    plan: Arc<Plan>,
+    _servers: (Hop, Sandbox),
+}
+
+#[derive(Default)]
+struct Plan {
+    fault: Mutex<Option<(Reach, Fault)>>,
+    /// The transaction ids of the writes that have had their effect, if any.
+    writes: Mutex<Vec<String>>,
+    gate: Gate,
+}
+
+impl Rig {
+    fn start(dialect: &'static str) -> Self {
+        let sandbox = Sandbox::start(dialect, &Witness::SANDBOX_FLAGS);
+        let (target, plan) = (sandbox.address, Arc::new(Plan::default()));
+        let shared = plan.clone();
+        let hop = Hop::start(move |request| shared.handle(request, target));
+        Self {
+            dialect,
+            gateway: Gateway::start(hop.address, dialect, "upstream.reply_size = '64KiB'"),
+            witness: Witness::new(Gateway::start(target, dialect, "")),
+            plan,
+            _servers: (hop, sandbox),
+        }
+    }
+
+    fn prepare(&mut self, reach: Reach, fault: Fault) -> (Vec<Order>, Vec<Client>) {
+        *self.plan.fault.lock().unwrap() = Some((reach, fault));
+        let orders = CHANGES.map(|change| self.witness.prepare(change));
+        let sessions = orders.iter().map(|order| self.gateway.session(order.registrar)).collect();
+        (orders.into(), sessions)
+    }
+
+    fn judge(&mut self, order: &Order, reply: &Reply, reach: Reach, answer: Answer) {
+        let case =
+            format!("{}, {:?}, {:?}", self.dialect, self.plan.fault.lock().unwrap(), order.change);
+        verify_answer(&case, order, reply, answer);
+        let writes = eventually(&case, || Some(self.plan.writes(order)).filter(|count| *count > 0));
+        assert_eq!((writes, self.witness.is_applied(order)), (1, reach == Delivered), "{case}");
+    }
+}
+
+impl Plan {
+    fn handle(&self, request: &HttpRequest, target: SocketAddr) -> Move {
+        if matches!(request.method.as_str(), "GET" | "HEAD" | "OPTIONS") {
+            return Move::Reply(request.send(target));
+        }
+        let (reach, fault) = self.fault.lock().unwrap().unwrap();
+        let reply = (reach == Delivered).then(|| request.send(target));
+        self.writes.lock().unwrap().push(request.header("rpp-cltrid").unwrap().to_owned());
+        fault.strike(reply, self.gate.clone())
+    }
+
+    fn writes(&self, order: &Order) -> usize {
+        self.writes.lock().unwrap().iter().filter(|id| id.starts_with(&order.label)).count()
+    }
+}
+
+impl Fault {
+    /// `reply` is the registry's, if the request got that far.
+    fn strike(self, reply: Option<HttpReply>, gate: Gate) -> Move {
+        let answer = |status, media_type, body: &str| {
+            Move::Reply(HttpReply::new(status, &[("content-type", media_type)], body))
+        };
+        match self {
+            Bare(status) => Move::Reply(HttpReply::new(status, &[], "")),
+            Page(status) => answer(status, "text/html", "<html><p>Under maintenance</p></html>"),
+            WrongJson(status) => answer(status, "application/json", r#"{"message": "noted"}"#),
+            _ => Move::Raw(Box::new(move |socket| drop(self.garble(reply, &gate, socket)))),
+        }
+    }
+
+    fn garble(
+        self,
+        reply: Option<HttpReply>,
+        gate: &Gate,
+        socket: &mut TcpStream,
+    ) -> std::io::Result<()> {
+        if self == Stall {
+            gate.pass();
+        }
+        let page = (self == EndlessPage)
+            .then(|| HttpReply::new(200, &[("content-type", "text/html")], ""));
+        let Some(mut reply) = page.or(reply).filter(|_| self != Cut) else {
+            return Ok(());
+        };
+        if self == Stall {
+            return socket.write_all(&reply.to_bytes());
+        }
+
+        // Every reply gets a body, so that there is one to damage.
+        reply.status = if reply.status == 204 { 200 } else { reply.status };
+        let headers: String =
+            reply.headers.iter().map(|(name, value)| format!("{name}: {value}\r\n")).collect();
+        write!(socket, "HTTP/1.1 {} -\r\n{headers}", reply.status)?;
+        if self == CutInHead {
+            return Ok(());
+        }
+        write!(socket, "content-length: {}\r\n\r\n", 1_u64 << 40)?;
+        socket.write_all(&reply.body[..reply.body.len() / 2])?;
+        match self {
+            StallInBody => gate.pass(),
+            EndlessBody | EndlessPage => loop {
+                socket.write_all(&[b' '; 1 << 14])?;
+            },
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+fn verify_answer(case: &str, order: &Order, reply: &Reply, answer: Answer) {
+    let (code, reason) = match answer {
+        Success => (order.change.success(), ""),
+        Failed => (2400, "nothing was changed"),
+        Unknown => (2500, "outcome unknown, query the object before retrying"),
+    };
+    assert!(reply.code() == code && reply.0.contains(reason), "{case}: {}", reply.0);
+    assert_eq!(reply.text("clTRID"), order.label);
+}
+
+/// Sends all the orders before it waits for any answer.
+fn exchange(orders: &[Order], sessions: &mut [Client]) -> Vec<Reply> {
+    for (order, session) in orders.iter().zip(&mut *sessions) {
+        session.write(command(&order.content).as_bytes()).unwrap();
+    }
+    sessions.iter_mut().map(|session| session.read().unwrap()).collect()
+}
+
+fn relayed(dialect: &str, http: &str) -> (Sandbox, Witness, Relay, Gateway) {
+    let sandbox = Sandbox::start(dialect, &Witness::SANDBOX_FLAGS);
+    let witness = Witness::new(Gateway::start(sandbox.address, dialect, ""));
+    let relay = Relay::before(sandbox.address);
+    let gateway = Gateway::start(relay.address, dialect, &format!("upstream.http = '{http}'"));
+    (sandbox, witness, relay, gateway)
+}
+
+fn each_dialect(test: impl Fn(&'static str) + Sync) {
+    let test = &test;
+    thread::scope(|scope| {
+        for dialect in DIALECTS {
+            scope.spawn(move || test(dialect));
+        }
+    });
+}

@@ -1,0 +1,174 @@
+//! A TCP relay that can be stopped and started, and that can meddle with HTTP/2 frames.
+
+use std::io;
+use std::net::SocketAddr;
+use std::sync::{Arc, Mutex};
+
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt, copy_bidirectional};
+use tokio::net::{TcpSocket, TcpStream};
+use tokio::runtime::{Builder, Runtime};
+
+pub struct Relay {
+    pub address: SocketAddr,
+    /// Bound but not listening: connections are refused, and no other test can get the port.
+    _reservation: TcpSocket,
+    target: SocketAddr,
+    /// What to do to the next HTTP/2 requests other than GET, from the last to the first.
+    script: Arc<Mutex<Vec<Meddling>>>,
+    running: Option<Runtime>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Meddling {
+    /// A GOAWAY that crosses the request, and so leaves it out.
+    GoAwayWithout,
+    RefuseStream,
+    /// A GOAWAY that includes the request, which is then answered.
+    GoAwayAndAnswer,
+    /// The same, but the connection ends in place of the answer.
+    GoAwayAndClose,
+    /// The stream is reset in place of the answer.
+    Reset,
+}
+
+impl Relay {
+    pub fn before(target: SocketAddr) -> Self {
+        let reservation = bind(([127, 0, 0, 1], 0).into());
+        let address = reservation.local_addr().unwrap();
+        let mut relay = Self {
+            address,
+            _reservation: reservation,
+            target,
+            script: Arc::default(),
+            running: None,
+        };
+        relay.start();
+        relay
+    }
+
+    pub fn start(&mut self) {
+        let runtime = Builder::new_multi_thread().worker_threads(1).enable_io().build().unwrap();
+        let listener = runtime.block_on(async { bind(self.address).listen(64).unwrap() });
+        let (target, script) = (self.target, self.script.clone());
+        runtime.spawn(async move {
+            while let Ok((client, _)) = listener.accept().await {
+                tokio::spawn(relay(client, target, script.clone()));
+            }
+        });
+        self.running = Some(runtime);
+    }
+
+    /// Closes the listener and every connection.
+    pub fn stop(&mut self) {
+        self.running = None;
+    }
+
+    /// Replaces the script, and gives what was left of the old one.
+    pub fn meddle(&self, script: &[Meddling]) -> Vec<Meddling> {
+        std::mem::replace(&mut self.script.lock().unwrap(), script.to_vec())
+    }
+}
+
+/// The reservation takes a free port before it lets the listener share it.
+fn bind(address: SocketAddr) -> TcpSocket {
+    let socket = TcpSocket::new_v4().unwrap();
+    socket.set_reuseport(address.port() != 0).unwrap();
+    socket.bind(address).unwrap();
+    socket.set_reuseport(true).unwrap();
+    socket
+}
+
+async fn relay(
+    mut client: TcpStream,
+    target: SocketAddr,
+    script: Arc<Mutex<Vec<Meddling>>>,
+) -> io::Result<()> {
+    let (mut server, mut opening) = (TcpStream::connect(target).await?, [0; PREFACE.len()]);
+    client.set_nodelay(true).and(server.set_nodelay(true))?;
+    client.read_exact(&mut opening).await?;
+    server.write_all(&opening).await?;
+    if opening != *PREFACE {
+        return copy_bidirectional(&mut client, &mut server).await.map(drop);
+    }
+
+    let (mut meddling, mut marked) = (None, 0);
+    loop {
+        let mut first = [[0], [0]];
+        let [ours, theirs] = &mut first;
+        let is_request =
+            tokio::select! { _ = client.peek(ours) => true, _ = server.peek(theirs) => false };
+        let frame = Frame::read(if is_request { &mut client } else { &mut server }).await?;
+        let Frame { kind, stream, .. } = frame;
+        if !is_request {
+            match meddling.filter(|_| kind == HEADERS && stream == marked) {
+                Some(Meddling::GoAwayAndClose) => return Ok(()),
+                Some(Meddling::Reset) => {
+                    client.write_all(&encode(RST_STREAM, stream, &[INTERNAL_ERROR])).await?;
+                    return leave(client, stream).await;
+                }
+                _ => client.write_all(&frame.bytes).await?,
+            }
+            continue;
+        }
+
+        if kind == HEADERS && frame.bytes[9] != INDEXED_GET {
+            (meddling, marked) = (script.lock().unwrap().pop(), stream);
+            match meddling {
+                Some(Meddling::GoAwayWithout) => {
+                    return leave(client, stream.saturating_sub(2)).await;
+                }
+                Some(Meddling::RefuseStream) => {
+                    client.write_all(&encode(RST_STREAM, stream, &[REFUSED_STREAM])).await?;
+                    return leave(client, stream).await;
+                }
+                Some(Meddling::GoAwayAndAnswer | Meddling::GoAwayAndClose) => {
+                    client.write_all(&encode(GOAWAY, 0, &[stream, NO_ERROR])).await?;
+                }
+                Some(Meddling::Reset) | None => {}
+            }
+        }
+        server.write_all(&frame.bytes).await?;
+    }
+}
+
+/// A header block that was held back leaves the two ends' HPACK tables apart, so the connection
+/// cannot go on.
+async fn leave(mut client: TcpStream, last_stream: u32) -> io::Result<()> {
+    client.write_all(&encode(GOAWAY, 0, &[last_stream, NO_ERROR])).await?;
+    client.read_to_end(&mut Vec::new()).await.map(drop)
+}
+
+/// RFC 9113 §4.1.
+struct Frame {
+    kind: u8,
+    stream: u32,
+    bytes: Vec<u8>,
+}
+
+impl Frame {
+    async fn read(source: &mut (impl AsyncRead + Unpin)) -> io::Result<Self> {
+        let mut bytes = vec![0; 9];
+        source.read_exact(&mut bytes).await?;
+        let word = |at: usize| u32::from_be_bytes(bytes[at..at + 4].try_into().unwrap());
+        let (length, kind, stream) = (word(0) >> 8, bytes[3], word(5));
+        source.take(length.into()).read_to_end(&mut bytes).await?;
+        Ok(Self { kind, stream, bytes })
+    }
+}
+
+fn encode(kind: u8, stream: u32, words: &[u32]) -> Vec<u8> {
+    let head = [0, 0, u8::try_from(words.len() * 4).unwrap(), kind, 0];
+    head.into_iter()
+        .chain([stream].iter().chain(words).flat_map(|word| word.to_be_bytes()))
+        .collect()
+}
+
+const PREFACE: &[u8; 24] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
+const HEADERS: u8 = 1;
+const RST_STREAM: u8 = 3;
+const GOAWAY: u8 = 7;
+const NO_ERROR: u32 = 0;
+const INTERNAL_ERROR: u32 = 2;
+const REFUSED_STREAM: u32 = 7;
+/// `:method: GET`, from HPACK's static table.
+const INDEXED_GET: u8 = 0x82;

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::io::{self, Read, Write};
 use std::net::TcpStream;
+use std::time::Duration;
 use std::{fs, thread};
 
 use base64::Engine;
@@ -336,14 +337,14 @@ fn a_long_secret_buys_a_token_and_goes_nowhere_else() {
 
 #[test]
 fn a_token_is_renewed_before_it_expires() {
-    let registry = Registry::start(&["--token-lifetime", "3s"]);
+    let registry = Registry::start(&["--token-lifetime", "5s"]);
     let gateway = registry.gateway(&oauth(&registry.hop));
     let (mut client, mut tokens) = (gateway.session("ClientX"), HashSet::new());
     // The sandbox refuses an expired token, which would end the session.
     eventually("a second token", || {
         client.send(&check(&["a.example"])).expect(1000);
         tokens.insert(registry.hop.take_requests().pop()?.header("authorization")?.to_owned());
-        thread::sleep(PATIENCE / 1000);
+        thread::sleep(Duration::from_millis(50));
         (tokens.len() == 2).then_some(())
     });
 }

@@ -272,6 +272,22 @@ fn the_command_rate_delays_and_does_not_fail() {
     assert_eq!(event["registrar"], "ClientX");
 }
 
+#[test]
+fn another_spelling_of_an_id_shares_its_sessions_and_its_rate() {
+    let registry = Registry::start(&["--account=ClientX:secret-x", "--account=CLIENTX:secret-x"]);
+    let gateway = registry.gateway(
+        "limits = { sessions_per_registrar = 2, commands_per_second = 1, command_burst = 1 }",
+    );
+    let sessions = ["ClientX", "CLIENTX"].map(|id| gateway.session(id));
+    gateway.connect().login("CLIENTX", "secret-x").expect(2502);
+
+    let began = Instant::now();
+    for mut session in sessions {
+        session.send(&check(&["a.example"])).expect(1000);
+    }
+    assert!(began.elapsed() >= Duration::from_secs(1));
+}
+
 fn start(client: &mut Client, content: &str) {
     client.write(command(content).as_bytes()).unwrap();
 }

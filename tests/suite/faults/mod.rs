@@ -204,9 +204,10 @@ fn a_client_that_hangs_up_does_not_cancel_its_change() {
 
     // The update is held at its read, so its write is sent after the client has gone.
     registry.gate.close();
+    let passed = registry.gate.arrivals();
     let hold = "<domain:add><domain:status s='clientHold'/></domain:add>";
     client.write(command(&on_domain("update", "held.example", hold)).as_bytes()).unwrap();
-    registry.gate.await_arrivals(2);
+    registry.gate.await_arrivals(passed + 1);
     drop(client);
     let mut other = gateway.session("ClientX");
     registry.gate.open();
@@ -257,7 +258,11 @@ fn endure(cases: &[(Reach, Fault, Answer)]) {
             let replies = exchange(&orders, &mut sessions);
             for ((order, reply), session) in orders.iter().zip(&replies).zip(&mut sessions) {
                 rig.judge(order, reply, reach, answer);
-                assert!(answer != Unknown || session.is_closed());
+                if answer == Unknown {
+                    assert!(
+                        reply.text("reason").starts_with("outcome unknown") && session.is_closed()
+                    );
+                }
             }
         }
         let unknown = cases.iter().filter(|case| case.2 == Unknown).count() * CHANGES.len();
@@ -387,7 +392,7 @@ fn verify_answer(case: &str, order: &Order, reply: &Reply, answer: Answer) {
     let (code, reason) = match answer {
         Success => (order.change.success(), ""),
         Failed => (2400, "nothing was changed"),
-        Unknown => (2500, "outcome unknown, query the object before retrying"),
+        Unknown => (2500, "query the object before retrying"),
     };
     assert!(reply.code() == code && reply.0.contains(reason), "{case}: {}", reply.0);
     assert_eq!(reply.text("clTRID"), order.label);

@@ -3,6 +3,7 @@
 mod access;
 mod check;
 mod faults;
+mod golden;
 mod limits;
 mod migration;
 mod operations;

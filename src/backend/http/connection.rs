@@ -252,7 +252,6 @@ impl Connection {
 fn is_unprocessed(error: &hyper::Error) -> bool {
     let cause = error.source().and_then(|cause| cause.downcast_ref::<h2::Error>());
     cause.filter(|cause| cause.is_remote()).is_some_and(|cause| match cause.reason() {
-        Some(h2::Reason::NO_ERROR) => cause.is_go_away(),
         Some(h2::Reason::REFUSED_STREAM) => cause.is_reset(),
         _ => false,
     })

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use tokio::signal::unix::{SignalKind, signal};
+use tokio::signal::unix::{Signal, SignalKind, signal};
 use tracing::level_filters::LevelFilter;
 
 use super::{Failure, Outcome, block_on};
@@ -20,24 +20,40 @@ pub struct Arguments {
 pub fn run(arguments: Arguments) -> Outcome {
     let config = Config::load(&arguments.config).map_err(Failure::usage)?;
     let _log = log::start(config.log.format, LevelFilter::INFO);
-    block_on(async { until_stopped(Server::start(config).await?, &arguments.config).await })
+    block_on(async {
+        let signals = Signals::catch()?;
+        signals.attend(Server::start(config).await?, &arguments.config).await
+    })
 }
 
-/// Runs the server. SIGHUP reloads `config`; SIGTERM and SIGINT stop it.
-pub async fn until_stopped(server: Server, config: &Path) -> Outcome {
-    let listen = |kind| signal(kind).map_err(Failure::work);
-    let (mut hangup, mut terminate) =
-        (listen(SignalKind::hangup())?, listen(SignalKind::terminate())?);
-    let mut interrupt = listen(SignalKind::interrupt())?;
+/// Caught before the server starts, so that an early one waits instead of killing the process.
+pub struct Signals {
+    hangup: Signal,
+    terminate: Signal,
+    interrupt: Signal,
+}
 
-    let gateway = server.gateway.clone();
-    let mut running = tokio::spawn(server.run());
-    loop {
-        tokio::select! {
-            _ = hangup.recv() => gateway.reload(Config::load(config)),
-            _ = terminate.recv() => gateway.stop(),
-            _ = interrupt.recv() => gateway.stop(),
-            ended = &mut running => return ended.map_err(Failure::work),
+impl Signals {
+    pub fn catch() -> Result<Self, Failure> {
+        let catch = |kind| signal(kind).map_err(Failure::work);
+        Ok(Self {
+            hangup: catch(SignalKind::hangup())?,
+            terminate: catch(SignalKind::terminate())?,
+            interrupt: catch(SignalKind::interrupt())?,
+        })
+    }
+
+    /// Runs the server. SIGHUP reloads `config`; SIGTERM and SIGINT stop it.
+    pub async fn attend(mut self, server: Server, config: &Path) -> Outcome {
+        let gateway = server.gateway.clone();
+        let mut running = tokio::spawn(server.run());
+        loop {
+            tokio::select! {
+                _ = self.hangup.recv() => gateway.reload(Config::load(config)),
+                _ = self.terminate.recv() => gateway.stop(),
+                _ = self.interrupt.recv() => gateway.stop(),
+                ended = &mut running => return ended.map_err(Failure::work),
+            }
         }
     }
 }

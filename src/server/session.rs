@@ -59,7 +59,12 @@ pub async fn run(
         }
 
         let limits = gateway.settings.load().config.limits;
-        reply = match timeout(limits.frame_timeout, stream.read(limits.frame_size)).await {
+        let frame = tokio::select! {
+            biased;
+            frame = timeout(limits.frame_timeout, stream.read(limits.frame_size)) => frame,
+            () = &mut stopped => break,
+        };
+        reply = match frame {
             // Boxed: a command's state is large, and an idle session should not hold it.
             Ok(Ok(frame)) => session.answer(frame, stopping.is_cancelled()).boxed().await,
             Ok(Err(ReadError::Length(length))) => session.give_up(Cause::FrameSize, &length),

@@ -11,7 +11,8 @@ use std::time::Duration;
 use tokio::net::TcpListener;
 use tracing::level_filters::LevelFilter;
 
-use super::{Failure, Outcome, block_on, serve};
+use super::serve::Signals;
+use super::{Failure, Outcome, block_on};
 use crate::client::Endpoint;
 use crate::config::{Config, LogFormat};
 use crate::log;
@@ -73,7 +74,7 @@ async fn demonstrate(arguments: &Arguments, folder: &Path) -> Outcome {
         }
         outcome
     };
-    let (served, shown) = tokio::join!(serve::until_stopped(server, &path), show);
+    let (served, shown) = tokio::join!(Signals::catch()?.attend(server, &path), show);
     shown.and(served)
 }
 

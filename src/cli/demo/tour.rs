@@ -27,9 +27,11 @@ pub async fn play(endpoint: &Endpoint) -> Outcome {
         &["trStatus"],
     )
     .await?;
-    x.send("poll", "<poll op='req'/>", &["trStatus", "reID"]).await?;
+    x.read_message().await?;
     x.send("approve the transfer", &on_domain("transfer", " op='approve'", ""), &["trStatus"])
         .await?;
+    x.read_message().await?;
+    y.read_message().await?;
     y.send(
         "info tulip.example",
         &on_domain("info", "", ""),
@@ -57,6 +59,12 @@ impl Registrar {
         let login = client.login(&id.parse().map_err(Failure::work)?, &Secret::new(password)).await;
         show(&login.map_err(Failure::work)?, &[])?;
         Ok(Self { id, client })
+    }
+
+    async fn read_message(&mut self) -> Outcome {
+        let shown = self.send("poll", "<poll op='req'/>", &["msgQ", "trStatus"]).await?;
+        let id = shown.first().and_then(|queue| queue.split_once("id=")).unwrap_or_default().1;
+        self.send("acknowledge it", &format!("<poll op='ack' msgID='{id}'/>"), &[]).await.map(drop)
     }
 
     /// Shows the result with the `shown` elements of the response, and returns their values.

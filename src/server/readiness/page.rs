@@ -11,20 +11,17 @@ impl Readiness {
         let mut rules: Vec<_> =
             self.routes.iter().zip(1..).map(|(rule, number)| rule_row(rule, number)).collect();
         rules.push([cell("", ""), cell("", "rpp"), cell("quiet", "everything else")].concat());
-        let slices = table(
-            &[
-                "Slice",
-                "Verdict",
-                "#To RPP",
-                "#To legacy",
-                "#Shadowed",
-                "#Agreement",
-                "#In a row",
-                "#Differed",
-                "#Failed",
-                "#Shed",
-            ],
-            self.slices.iter().map(slice_row).collect(),
+        let compared = self.slices.iter().filter(|report| report.tally.shadow > 0);
+        let agreement = table(
+            &["Slice", "Verdict", "#Agreement", "#In a row", "#Differed", "#Failed", "#Shed"],
+            compared.map(agreement_row).collect(),
+            "No query has been shadowed yet.",
+        );
+        let mut routed: Vec<_> = self.slices.iter().collect();
+        routed.sort_by_key(|report| report.slice);
+        let traffic = table(
+            &["Slice", "#To RPP", "#To legacy", "#Shadowed"],
+            routed.into_iter().map(traffic_row).collect(),
             "No command has been routed yet.",
         );
         let differences = table(
@@ -38,7 +35,8 @@ impl Readiness {
             since = escape(&self.since),
             advice = escape(&self.advice()),
             evidence = EVIDENCE,
-            slices = slices,
+            agreement = agreement,
+            traffic = traffic,
             differences = differences,
             routes = table(&["Rule", "To", "Matches"], rules, ""),
         )
@@ -57,9 +55,8 @@ impl Readiness {
     }
 }
 
-fn slice_row(report: &SliceReport) -> String {
-    let Tally { rpp, legacy, shadow, agreed, differed, failed, shed, agreed_in_a_row } =
-        report.tally;
+fn agreement_row(report: &SliceReport) -> String {
+    let Tally { agreed, differed, failed, shed, agreed_in_a_row, .. } = report.tally;
     let (class, verdict) = match report.verdict {
         Verdict::Ready => ("good", "Ready"),
         Verdict::NotReady => ("bad", "Not ready"),
@@ -71,17 +68,14 @@ fn slice_row(report: &SliceReport) -> String {
     let per_mille = (agreed * 1000).checked_div(agreed + differed + failed);
     let agreement =
         per_mille.map_or("–".to_owned(), |share| format!("{}.{}%", share / 10, share % 10));
-    let count = |count: u64| cell(if count == 0 { "number quiet" } else { "number" }, count);
-    let traffic = [rpp, legacy, shadow].map(count).concat();
     let findings = [agreed_in_a_row, differed, failed, shed].map(count).concat();
-    [
-        cell("", name(report.slice)),
-        cell(class, verdict),
-        traffic,
-        cell("number", agreement),
-        findings,
-    ]
-    .concat()
+    [cell("", name(report.slice)), cell(class, verdict), cell("number", agreement), findings]
+        .concat()
+}
+
+fn traffic_row(report: &SliceReport) -> String {
+    let Tally { rpp, legacy, shadow, .. } = report.tally;
+    cell("", name(report.slice)) + &[rpp, legacy, shadow].map(count).concat()
 }
 
 fn difference_row(report: &DifferenceReport) -> String {
@@ -126,6 +120,10 @@ fn table(headings: &[&str], rows: Vec<String>, if_empty: &str) -> String {
         "<div><table>\n<tr>{headings}</tr>\n<tr>{}</tr>\n</table></div>",
         rows.join("</tr>\n<tr>")
     )
+}
+
+fn count(count: u64) -> String {
+    cell(if count == 0 { "number quiet" } else { "number" }, count)
 }
 
 fn cell(class: &str, text: impl Display) -> String {

@@ -90,8 +90,11 @@ impl Upstream {
                 ))
             }
             DialectName::V2026_11 => {
-                let dialect =
-                    V2026_11 { signal: settings.signal, host_ns_record: settings.host_ns_record };
+                let dialect = V2026_11 {
+                    signal: settings.signal,
+                    host_ns_record: settings.host_ns_record,
+                    login_probe: settings.login_probe.as_ref().map(ToString::to_string),
+                };
                 Commands::Json(JsonCommands::new(dialect, settings.policy()))
             }
         };

@@ -12,6 +12,7 @@ use http::uri::Authority;
 use serde::Deserialize;
 
 use super::{Error, unit};
+use crate::epp::Name;
 use crate::epp::greeting::Services;
 use crate::profile::{Disclosure, DnssecInterface, Handling, Policy};
 use crate::rpp::DialectName;
@@ -64,6 +65,8 @@ pub struct Upstream {
     pub signal: Signal,
     #[serde(default)]
     pub host_ns_record: bool,
+    #[serde(default, deserialize_with = "unit::optional")]
+    pub login_probe: Option<Name>,
     /// For `2025-03`: further object namespaces and their collections.
     #[serde(default)]
     pub collections: BTreeMap<String, String>,

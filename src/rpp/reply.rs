@@ -21,11 +21,18 @@ pub struct Verdict {
     /// An EPP result code, though perhaps not one that RFC 5730 lists.
     pub code: u16,
     pub reasons: Vec<String>,
+    /// Whether the code follows from the HTTP status alone.
+    pub is_inferred: bool,
 }
 
 impl Verdict {
     pub fn is_success(&self) -> bool {
         self.code < 2000
+    }
+
+    /// To a create, a conflict that no code explains means that the object exists.
+    pub fn of_create(self) -> Self {
+        if self.is_inferred && self.code == 2304 { Self { code: 2302, ..self } } else { self }
     }
 }
 
@@ -55,17 +62,19 @@ impl Reply {
     pub fn verdict(&self) -> Option<Verdict> {
         let stated = self.header(header::CODE).and_then(Code::read);
         if let Some(Code::Epp(code @ ..2000)) = stated {
-            return self.status.is_success().then_some(Verdict { code, reasons: Vec::new() });
+            let verdict = Verdict { code, reasons: Vec::new(), is_inferred: false };
+            return self.status.is_success().then_some(verdict);
         }
         let body = self.json();
         let first_result = body["errors"][0]["result"].as_str().and_then(Code::read);
-        let code = match stated.or(first_result) {
-            Some(Code::Epp(code @ 2000..)) => code,
-            Some(_) => self.code_by_status()?,
-            None if self.is_rpp(&body) => self.code_by_status()?,
+        let (code, is_inferred) = match stated.or(first_result) {
+            Some(Code::Epp(code @ 2000..)) => (code, false),
+            Some(_) => (self.code_by_status()?, true),
+            None if self.is_rpp(&body) => (self.code_by_status()?, true),
             None => return None,
         };
-        Some(Verdict { code, reasons: if code < 2000 { Vec::new() } else { reasons(&body) } })
+        let reasons = if code < 2000 { Vec::new() } else { reasons(&body) };
+        Some(Verdict { code, reasons, is_inferred })
     }
 
     /// Whether the reply bears an RPP code, in its header or its problem document.
@@ -125,7 +134,7 @@ impl Reply {
             402 => 2104,
             403 => 2201,
             404 => 2303,
-            409 => 2302,
+            409 => 2304,
             501 => 2101,
             405..=500 => 2400,
             // What an intermediary says when it does not know.

@@ -99,11 +99,14 @@ impl JsonCommands {
 
     /// Carries out an operation; a verdict other than success is the error.
     async fn perform(&self, call: &Call<'_>, operation: &Operation) -> Result<Answered, Failure> {
-        let answered = if operation.is_change() {
+        let mut answered = if operation.is_change() {
             call.change(self.request(call, operation), Answered::read).await?
         } else {
             call.query(|| self.request(call, operation), Answered::read).await?
         };
+        if let Operation::Create { .. } = operation {
+            answered.verdict = answered.verdict.of_create();
+        }
         answered.successful()
     }
 

@@ -25,6 +25,8 @@ pub struct V2026_11 {
     pub signal: Signal,
     /// Whether a host's records include an `ns` record for itself, as some servers demand.
     pub host_ns_record: bool,
+    /// The domain whose availability a login asks for, if the server objects to ours.
+    pub login_probe: Option<String>,
 }
 
 /// How a request asks for EPP's semantics; the working group is moving from one to the other.
@@ -62,7 +64,8 @@ impl Dialect for V2026_11 {
 
     /// Not a poll: in base RPP, reading a message hides it.
     fn harmless_operation(&self) -> Operation {
-        Operation::Availability(Target { kind: Kind::Domain, id: "login-probe.example".to_owned() })
+        let name = self.login_probe.as_deref().unwrap_or("login-probe.example");
+        Operation::Availability(Target { kind: Kind::Domain, id: name.to_owned() })
     }
 
     fn availability(&self, reply: &Reply) -> Option<Availability> {

@@ -1,0 +1,89 @@
+"""A registry moves to RPP and back under a session that notices nothing."""
+
+import json
+import re
+from collections import Counter
+
+from support import net_epp
+from support.process import PATIENCE, Process
+
+LEGACY, SHADOW, RPP = {"to": "legacy"}, {"to": "shadow"}, {"to": "rpp"}
+HALF = RPP | {"objects": ["domain"], "percent": 50}
+
+# The routes, the counts that must rise under them, and those that must stand still.
+STEPS = [
+    ([LEGACY], {"legacy"}, {"rpp", "shadow"}),
+    ([SHADOW], {"shadow", "agreed"}, {"rpp"}),
+    ([HALF, LEGACY], {"rpp", "legacy"}, {"shadow"}),
+    ([RPP], {"rpp"}, {"legacy", "shadow"}),
+    ([LEGACY], {"legacy"}, {"rpp", "shadow"}),
+]
+
+
+def test_one_session_outlives_a_migration_and_its_rollback(lab):
+    sandbox = lab.sandbox("2026-03")
+    old_hop, new_hop = lab.hop(sandbox), lab.hop(sandbox)
+    old = lab.gateway(sandbox, via=old_hop)
+    legacy = {
+        "address": f"127.0.0.1:{old.port}",
+        "ca": str(lab.pki.ca.cert),
+        "cert": str(lab.pki.client.cert),
+        "key": str(lab.pki.client.key),
+    }
+    gateway = lab.gateway(sandbox, via=new_hop, legacy=legacy, route=[LEGACY])
+    command = net_epp.command("steady-work.pl", gateway)
+    client = lab.keep(Process(command, lab.log("net-epp")))
+
+    for routes, rising, still in STEPS:
+        # The client works on, so the signal meets its commands in flight.
+        gateway.reload(route=routes)
+        await_domains(client, 2)
+        before = traffic(gateway)
+        await_domains(client, 3)
+        client.wait_for(
+            f"{rising} rise under {routes}",
+            lambda before=before, rising=rising: (
+                rising <= set(traffic(gateway) - before)
+            ),
+        )
+        assert not still & set(traffic(gateway) - before), routes
+
+    client.child.communicate(timeout=PATIENCE)
+    assert client.child.returncode == 0, client.output()
+    print(f"\n{len(finished(client))} domains: {dict(traffic(gateway))}")
+    assert traffic(gateway)["failed"] == 0
+    assert [event["command"] for event in gateway.events("command")].count("login") == 1
+
+    # Each side carried changes, and between them they carried each change once.
+    by_old, by_new = changes(old_hop), changes(new_hop)
+    assert by_old and by_new
+    assert by_old + by_new == Counter(
+        (change, name)
+        for name in finished(client)
+        for change in ("create", "update", "renew")
+    )
+
+
+def finished(client):
+    return re.findall(r"^# finished (\S+)$", client.output(), re.MULTILINE)
+
+
+def await_domains(client, count):
+    goal = len(finished(client)) + count
+    client.wait_for(f"{goal} domains are done", lambda: len(finished(client)) >= goal)
+
+
+def traffic(gateway):
+    slices = json.loads(gateway.admin("/migration.json"))["slices"]
+    keys = ("legacy", "shadow", "rpp", "agreed", "differed", "failed")
+    domains = [slice for slice in slices if slice["object"] == "domain"]
+    return Counter({key: sum(slice[key] for slice in domains) for key in keys})
+
+
+def changes(hop):
+    def change(call):
+        if call.path == "/domains":
+            return "create", json.loads(call.request)["name"]
+        return "update" if call.method == "PATCH" else "renew", call.path.split("/")[2]
+
+    return Counter(change(call) for call in hop.calls if call.method != "GET")

@@ -1,6 +1,5 @@
 //! One connection to the server, in either version of HTTP.
 
-use std::error::Error;
 use std::future::poll_fn;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
@@ -8,13 +7,14 @@ use std::task::{Context, Waker};
 use std::time::Duration;
 
 use bytes::Bytes;
+use h2::RecvStream;
 use http::header::{CONTENT_LENGTH, HOST};
 use http::uri::{Authority, Scheme};
 use http::{HeaderValue, Method, Request, Response, Uri};
 use http_body_util::{BodyExt, Full, Limited};
 use hyper::body::Incoming;
-use hyper::client::conn::{http1, http2};
-use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper::client::conn::http1;
+use hyper_util::rt::TokioIo;
 use rustls::ClientConfig;
 use rustls::pki_types::ServerName;
 use tokio::net::TcpStream;
@@ -23,6 +23,7 @@ use tokio_rustls::TlsConnector;
 use tokio_rustls::client::TlsStream;
 use tokio_util::either::Either;
 
+use super::multiplexed::{self, Multiplexed};
 use super::{Options, Received, explain};
 use crate::config::{HttpVersion, Url};
 use crate::rpp::Reply;
@@ -98,16 +99,11 @@ impl Dialer {
             }
         };
 
-        let io = TokioIo::new(stream);
         let transport = if chose_h2 || self.version == HttpVersion::Http2 {
-            let mut builder = http2::Builder::new(TokioExecutor::new());
-            // Without pings, a connection that died in silence would take calls for minutes.
-            builder.timer(TokioTimer::new()).keep_alive_interval(PING).keep_alive_timeout(PING);
-            let (sender, driver) = builder.handshake(io).await.map_err(|error| explain(&error))?;
-            tokio::spawn(driver);
-            Transport::Shared(Arc::new(sender))
+            Transport::Shared(Multiplexed::open(stream).await?)
         } else {
-            let (sender, driver) = http1::handshake(io).await.map_err(|error| explain(&error))?;
+            let (sender, driver) =
+                http1::handshake(TokioIo::new(stream)).await.map_err(|error| explain(&error))?;
             Transport::Exclusive(Box::new(Exclusive { sender, driver: Driver(Some(driver)) }))
         };
         Ok(Connection { transport, was_reused: false })
@@ -121,8 +117,7 @@ pub struct Connection {
 
 enum Transport {
     Exclusive(Box<Exclusive>),
-    /// Each holder of the `Arc` but the pool has a call in flight.
-    Shared(Arc<http2::SendRequest<Full<Bytes>>>),
+    Shared(Multiplexed),
 }
 
 /// An HTTP/1 connection, driven by the task that uses it. A task of its own would cost two
@@ -130,6 +125,17 @@ enum Transport {
 struct Exclusive {
     sender: http1::SendRequest<Full<Bytes>>,
     driver: Driver,
+}
+
+impl Exclusive {
+    async fn send(&mut self, request: Request<Bytes>) -> Result<Response<Incoming>, SendError> {
+        let body = request.body().clone();
+        let outcome = self.driver.run(self.sender.try_send_request(request.map(Full::new))).await;
+        outcome.map_err(|mut error| match error.take_message() {
+            Some(request) => SendError::Unsent(request.map(|_| body).into()),
+            None => SendError::Broken(explain(&error.into_error())),
+        })
+    }
 }
 
 struct Driver(Option<http1::Connection<TokioIo<Stream>, Full<Bytes>>>);
@@ -157,7 +163,7 @@ impl Driver {
 pub enum SendError {
     /// hyper handed the request back, so none of it was written.
     Unsent(Box<Request<Bytes>>),
-    /// An HTTP/2 server has stated that it did not process the request.
+    /// HTTP/2 did not open a stream for it, or the server has stated that it did not process it.
     Unprocessed(Box<Request<Bytes>>),
     Broken(String),
 }
@@ -171,7 +177,7 @@ impl Connection {
     pub fn load(&self) -> Option<usize> {
         match &self.transport {
             Transport::Exclusive(_) => None,
-            Transport::Shared(sender) => Some(Arc::strong_count(sender) - 1),
+            Transport::Shared(connection) => Some(connection.load()),
         }
     }
 
@@ -179,8 +185,8 @@ impl Connection {
     pub fn share(&self) -> Option<Self> {
         match &self.transport {
             Transport::Exclusive(_) => None,
-            Transport::Shared(sender) => {
-                Some(Self { transport: Transport::Shared(sender.clone()), was_reused: true })
+            Transport::Shared(connection) => {
+                Some(Self { transport: Transport::Shared(connection.clone()), was_reused: true })
             }
         }
     }
@@ -192,7 +198,7 @@ impl Connection {
                 connection.driver.poll(&mut Context::from_waker(Waker::noop()));
                 connection.driver.0.is_some() && connection.sender.is_ready()
             }
-            Transport::Shared(sender) => !sender.is_closed(),
+            Transport::Shared(connection) => connection.is_usable(),
         }
     }
 
@@ -202,33 +208,21 @@ impl Connection {
         origin: &Origin,
         request: Request<Bytes>,
     ) -> impl Future<Output = Result<Head, SendError>> + use<> {
-        let body = request.body().clone();
-        let spare = matches!(self.transport, Transport::Shared(_)).then(|| request.clone());
         let request = self.address(origin, request);
         async move {
-            let outcome = match &mut self.transport {
+            let response = match &mut self.transport {
                 Transport::Exclusive(connection) => {
-                    let Exclusive { sender, driver } = &mut **connection;
-                    driver.run(sender.try_send_request(request)).await
+                    connection.send(request).await?.map(Either::Left)
                 }
-                Transport::Shared(sender) => (**sender).clone().try_send_request(request).await,
+                Transport::Shared(connection) => connection.send(request).await?.map(Either::Right),
             };
-            match outcome {
-                Ok(response) => Ok(Head { response, connection: self }),
-                Err(mut error) => Err(match (error.take_message(), error.into_error(), spare) {
-                    (Some(request), ..) => SendError::Unsent(request.map(|_| body).into()),
-                    (_, error, Some(spare)) if is_unprocessed(&error) => {
-                        SendError::Unprocessed(spare.into())
-                    }
-                    (_, error, _) => SendError::Broken(explain(&error)),
-                }),
-            }
+            Ok(Head { response, connection: self })
         }
     }
 
     /// HTTP/1 names the server in a header, HTTP/2 in the URI. A request that was handed back
     /// by a connection of one kind may come to one of the other.
-    fn address(&self, origin: &Origin, mut request: Request<Bytes>) -> Request<Full<Bytes>> {
+    fn address(&self, origin: &Origin, mut request: Request<Bytes>) -> Request<Bytes> {
         let mut uri = std::mem::take(request.uri_mut()).into_parts();
         if let Transport::Shared(_) = self.transport {
             (uri.scheme, uri.authority) =
@@ -239,27 +233,18 @@ impl Connection {
             request.headers_mut().insert(HOST, origin.host.clone());
         }
         *request.uri_mut() = Uri::from_parts(uri).unwrap_or_default();
-        if request.body().is_empty() && matches!(*request.method(), Method::POST | Method::PUT) {
-            // Some servers answer 411 without it.
-            request.headers_mut().insert(CONTENT_LENGTH, HeaderValue::from_static("0"));
+        // Some servers answer 411 without it, even if there is no body.
+        let length = request.body().len();
+        if length > 0 || matches!(*request.method(), Method::POST | Method::PUT) {
+            request.headers_mut().insert(CONTENT_LENGTH, length.into());
         }
-        request.map(Full::new)
+        request
     }
-}
-
-/// RFC 9113 §8.7: the stream was refused, or lies beyond the last one that a GOAWAY accepts.
-/// Servers that retire a connection after so many requests do this in normal operation.
-fn is_unprocessed(error: &hyper::Error) -> bool {
-    let cause = error.source().and_then(|cause| cause.downcast_ref::<h2::Error>());
-    cause.filter(|cause| cause.is_remote()).is_some_and(|cause| match cause.reason() {
-        Some(h2::Reason::REFUSED_STREAM) => cause.is_reset(),
-        _ => false,
-    })
 }
 
 /// A reply whose body is still to be read.
 pub struct Head {
-    response: Response<Incoming>,
+    response: Response<Either<Incoming, RecvStream>>,
     connection: Connection,
 }
 
@@ -268,14 +253,14 @@ impl Head {
     pub async fn finish(self, limit: usize, deadline: Instant) -> (Received, Option<Connection>) {
         let (Self { response, mut connection }, too_slow) = (self, "the body did not end in time");
         let (head, body) = response.into_parts();
-        let collecting = timeout_at(deadline, Limited::new(body, limit).collect());
+        let collecting = timeout_at(deadline, collect(body, limit));
         let collected = match &mut connection.transport {
             Transport::Exclusive(connection) => connection.driver.run(collecting).await,
             Transport::Shared(_) => collecting.await,
         };
         let (body, damage) = match collected {
-            Ok(Ok(body)) => (body.to_bytes(), None),
-            Ok(Err(error)) => (Bytes::new(), Some(explain(&*error))),
+            Ok(Ok(body)) => (body, None),
+            Ok(Err(cause)) => (Bytes::new(), Some(cause)),
             Err(_) => (Bytes::new(), Some(too_slow.to_owned())),
         };
         connection.was_reused = true;
@@ -287,6 +272,15 @@ impl Head {
     }
 }
 
+async fn collect(body: Either<Incoming, RecvStream>, limit: usize) -> Result<Bytes, String> {
+    match body {
+        Either::Left(body) => match Limited::new(body, limit).collect().await {
+            Ok(collected) => Ok(collected.to_bytes()),
+            Err(error) => Err(explain(&*error)),
+        },
+        Either::Right(body) => multiplexed::collect(body, limit).await,
+    }
+}
+
 const H2: &str = "h2";
 const HTTP1: &str = "http/1.1";
-const PING: Duration = Duration::from_secs(10);

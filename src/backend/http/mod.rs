@@ -2,6 +2,7 @@
 //! acted on the request, and if it can have, the request is never sent again here.
 
 mod connection;
+mod multiplexed;
 mod pool;
 
 use std::error::Error;

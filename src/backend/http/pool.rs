@@ -8,6 +8,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::connection::{Connection, Dialer};
+use super::multiplexed::STREAMS;
 use crate::sync::lock;
 
 pub struct Pool {
@@ -99,6 +100,3 @@ impl Pool {
         Ok(connection)
     }
 }
-
-/// Calls on one HTTP/2 connection: the least that RFC 9113 §6.5.2 advises a server to allow.
-const STREAMS: usize = 100;

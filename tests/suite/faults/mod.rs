@@ -195,6 +195,25 @@ fn http2_sends_a_change_again_only_if_the_server_says_it_was_not_processed() {
 }
 
 #[test]
+fn http2_carries_many_calls_at_once_and_bounds_each_reply() {
+    each_dialect(|dialect| {
+        let (_sandbox, _witness, _relay, gateway) = relayed(dialect, "2");
+        let mut session = gateway.session("ClientX");
+        session.send(&create("a.example")).expect(1000);
+        assert!(gateway.reload("upstream.http = '2'\nlimits.calls_per_check = 200"));
+        let names = ["a.example", "b.example"].repeat(100);
+        assert_eq!(
+            session.send(&check(&names)).attributes("name", "avail"),
+            ["0", "1"].repeat(100)
+        );
+
+        assert!(gateway.reload("upstream = { http = '2', reply_size = '64B' }"));
+        session.send(&on_domain("info", "a.example", "")).expect(2400);
+        gateway.event("the cause", |event| event["cause"] == "length limit exceeded");
+    });
+}
+
+#[test]
 fn a_client_that_hangs_up_does_not_cancel_its_change() {
     let registry = Registry::start(&[]);
     let gateway = registry.gateway("");

@@ -2,11 +2,17 @@
 
 mod access;
 mod check;
+mod dialects;
 mod faults;
 mod golden;
+mod lifecycle;
 mod limits;
 mod migration;
 mod operations;
+mod property;
 mod replay;
+mod schemas;
 mod smoke;
 mod support;
+mod translate;
+mod transport;

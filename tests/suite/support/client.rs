@@ -11,7 +11,7 @@ use rustls::{
     ClientConfig, ClientConnection, RootCertStore, StreamOwned, SupportedProtocolVersion,
 };
 
-use super::{PATIENCE, Pki};
+use super::{PATIENCE, Pki, schema_faults};
 
 pub struct Client {
     pub stream: StreamOwned<ClientConnection, TcpStream>,
@@ -88,12 +88,16 @@ impl Client {
         self.stream.write_all(&[&length.to_be_bytes(), payload].concat())
     }
 
+    /// The next frame, which must be valid against `xsd/`.
     pub fn read(&mut self) -> io::Result<Reply> {
         let mut header = [0; 4];
         self.stream.read_exact(&mut header)?;
         let mut payload = vec![0; u32::from_be_bytes(header) as usize - 4];
         self.stream.read_exact(&mut payload)?;
-        Ok(Reply(String::from_utf8(payload).unwrap()))
+        let frame = String::from_utf8(payload).unwrap();
+        let faults = schema_faults(&frame);
+        assert!(faults.is_empty(), "{faults:#?}\n{frame}");
+        Ok(Reply(frame))
     }
 
     /// Waits for the server to close the connection, and tells whether it did so without a frame.

@@ -4,11 +4,14 @@
 mod client;
 mod gate;
 mod hop;
+mod meaning;
+pub mod objects;
 mod old_server;
 mod outcome;
 mod pki;
 mod process;
 pub mod registry;
+mod schema;
 
 use std::time::{Duration, Instant};
 
@@ -19,6 +22,7 @@ pub use old_server::OldServer;
 pub use outcome::Outcome;
 pub use pki::Pki;
 pub use process::{Gateway, Sandbox, binary};
+pub use schema::schema_faults;
 
 pub const DIALECTS: [&str; 3] = ["2025-03", "2026-03", "2026-11"];
 

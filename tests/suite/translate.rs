@@ -1,0 +1,227 @@
+//! `epp2rpp translate`: the calls for a command, or its refusal, without a server.
+
+use std::fs;
+use std::io::Write;
+use std::process::Stdio;
+
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use crate::support::objects::*;
+use crate::support::{DIALECTS, Gateway, Hop, Reply, Sandbox, binary, command, schema_faults};
+
+#[test]
+fn a_file_standard_input_and_a_captured_frame_read_the_same() {
+    let text = command(&domain("delete", "A.example", ""));
+    let framed = [&u32::try_from(text.len() + 4).unwrap().to_be_bytes(), text.as_bytes()].concat();
+    let wide: Vec<u8> =
+        format!("\u{FEFF}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for content in [text.as_bytes(), &framed, &wide] {
+        for arguments in [&[][..], &["-"], &["command.xml"]] {
+            let input = if arguments == ["command.xml"] { &[] } else { content };
+            let run = translate(arguments, input, &[("command.xml", content)]).expect(0);
+            assert_eq!(run.calls(), ["DELETE /rpp/v1/domains/a.example"]);
+        }
+    }
+}
+
+#[test]
+fn each_dialect_shows_its_own_calls() {
+    let expected = [
+        ["HEAD /rpp/v1/domains/a.example", "HEAD /rpp/v1/domains/b.example"],
+        [
+            "GET /rpp/v1/domains/a.example/availability",
+            "GET /rpp/v1/domains/b.example/availability",
+        ],
+        [
+            "GET /rpp/v1/domainNames/a.example/availability",
+            "GET /rpp/v1/domainNames/b.example/availability",
+        ],
+    ];
+    for (dialect, calls) in DIALECTS.into_iter().zip(expected) {
+        let check = domain("check", "a.example", "<name>b.example</name>");
+        assert_eq!(in_dialect(dialect, &check, None).expect(0).calls(), calls);
+    }
+}
+
+#[test]
+fn a_create_is_shown_with_its_headers_and_body() {
+    let create = new_domain("a.example", "<period unit='y'>2</period>") + "<clTRID>abc-1</clTRID>";
+    let run = in_dialect("2026-03", &create, None).expect(0);
+    let (head, body) = run.output.split_once("\n\n").unwrap();
+    for line in ["POST /rpp/v1/domains", "content-type: application/rpp+json", "rpp-cltrid: abc-1"]
+    {
+        assert!(head.lines().any(|shown| shown == line), "{line} in {head}");
+    }
+    let body: Value = serde_json::from_str(body).unwrap();
+    assert_eq!(body["name"], "a.example");
+    assert_eq!(body["period"], json!({"@type": "period", "value": 2, "unit": "y"}));
+}
+
+#[test]
+fn the_calls_shown_are_those_that_the_gateway_makes() {
+    let name = "a.example";
+    for dialect in DIALECTS {
+        let sandbox = Sandbox::start(dialect, &[]);
+        let hop = Hop::before(sandbox.address);
+        let gateway = Gateway::start(hop.address, dialect, "");
+        let [mut x, mut y] = ["ClientX", "ClientY"].map(|registrar| gateway.session(registrar));
+        let expiry = x.send(&new_domain(name, "")).expect(1000).text("exDate");
+        for (is_sponsor, content) in [
+            (true, new_contact("holder")),
+            (true, host("create", "ns.a.example", "<addr>192.0.2.1</addr>")),
+            (true, domain("info", name, "")),
+            (true, domain("update", name, "<add><status s='clientHold'/></add>")),
+            (true, domain("update", name, "<chg><registrant>holder</registrant></chg>")),
+            (true, domain("renew", name, &format!("<curExpDate>{}</curExpDate>", &expiry[..10]))),
+            (false, domain("transfer request", name, PASSWORD)),
+            (true, POLL.to_owned()),
+            (true, domain("transfer approve", name, "")),
+        ] {
+            x.send(&domain("info", name, "")).expect(1000);
+            let current = hop.take_requests().pop().unwrap().send(sandbox.address).body;
+            assert!(if is_sponsor { &mut x } else { &mut y }.send(&content).code() < 2000);
+            let mut made = hop.take_requests();
+            made.retain(|request| request.header("authorization").is_some());
+
+            let run = in_dialect(dialect, &content, Some(&current)).expect(0);
+            let lines = made.iter().map(|request| format!("{} {}", request.method, request.path));
+            assert_eq!(run.calls(), Vec::from_iter(lines), "{dialect}");
+            let body = &made.last().unwrap().body;
+            let body = match serde_json::from_slice::<Value>(body) {
+                Ok(json) => format!("{json:#}"),
+                Err(_) => String::from_utf8(body.clone()).unwrap(),
+            };
+            assert!(run.output.contains(&body), "{body} in {}", run.output);
+        }
+    }
+}
+
+#[test]
+fn a_command_that_reads_first_asks_for_the_current_object() {
+    let update = domain("update", "a.example", "<add><status s='clientHold'/></add>");
+    let renew = domain("renew", "a.example", "<curExpDate>2030-01-31</curExpDate>");
+    let reject = domain("transfer reject", "a.example", "");
+    for (dialect, content) in [("2025-03", &reject), ("2026-03", &update), ("2026-11", &renew)] {
+        let run = in_dialect(dialect, content, None).expect(1);
+        assert!(run.errors.contains("--current"), "{}", run.errors);
+        assert!(matches!(run.calls()[..], [call] if call.starts_with("GET ")), "{}", run.output);
+    }
+}
+
+#[test]
+fn a_refusal_is_printed_as_the_response_and_exits_with_1() {
+    let current = json!({
+        "@type": "domainName",
+        "name": "a.example",
+        "provisioningMetadata": {"repositoryId": "D1-EX", "sponsoringClientId": "ClientX"},
+        "expiryDate": "2030-01-31T12:00:00Z",
+    });
+    let life = "<chg><maxSigLife>60</maxSigLife></chg>";
+    for (dialect, content, code) in [
+        ("2026-03", "<unclosed>".to_owned(), 2001),
+        ("2026-11", new_domain("a.example", "<period unit='y'>0</period>"), 2004),
+        ("2026-03", domain("update", "a.example", "").dnssec("update", life), 2102),
+        ("2025-03", domain("info", "a.example", "").ttl("info", ""), 2103),
+        ("2026-03", domain("renew", "a.example", "<curExpDate>2029-01-31</curExpDate>"), 2306),
+        ("2026-03", domain("update", "a.example", "<rem><status s='clientHold'/></rem>"), 2306),
+    ] {
+        let run = in_dialect(dialect, &content, Some(current.to_string().as_bytes())).expect(1);
+        let response = &run.output[run.output.find("<?xml").unwrap()..];
+        assert_eq!(schema_faults(response), [""; 0]);
+        let reason = Reply(response.to_owned()).expect(code).text("reason");
+        assert!(run.errors.contains(&format!("{code}: {reason}")), "{}", run.errors);
+        assert!(run.calls().iter().all(|call| call.starts_with("GET ")), "{}", run.output);
+    }
+}
+
+#[test]
+fn a_current_object_that_cannot_be_read_is_blamed() {
+    let update = domain("update", "a.example", "<add><status s='clientHold'/></add>");
+    let run = in_dialect("2026-03", &update, Some(b"{ not JSON")).expect(2);
+    assert!(run.errors.contains("--current"), "{}", run.errors);
+}
+
+#[test]
+fn session_commands_show_no_password() {
+    let login = "<login><clID>ClientX</clID><pw>secret-x</pw>
+        <options><version>1.0</version><lang>en</lang></options>
+        <svcs><objURI>urn:ietf:params:xml:ns:domain-1.0</objURI></svcs></login>";
+    for dialect in DIALECTS {
+        let run = in_dialect(dialect, login, None).expect(0);
+        assert_eq!(run.calls().len(), 1);
+        assert!(run.output.contains("authorization: Basic <") && !run.output.contains("secret-x"));
+        assert!(in_dialect(dialect, "<logout/>", None).expect(0).output.starts_with("# No call"));
+    }
+}
+
+#[test]
+fn settings_come_from_a_configuration_and_flags_outrank_it() {
+    let config = b"listen.client_auth = 'none'
+        [upstream]\nurl = 'https://rpp.example/api'\ncontacts_collection = 'people'";
+    let wish = "<disclose flag='0'><email/></disclose>";
+    let create =
+        command(&contact("create", "holder", &[INTERNATIONAL, EMAIL, PASSWORD, wish].concat()));
+    let run = |flags: &[&str]| {
+        let arguments = [&["--config", "gateway.toml"], flags].concat();
+        translate(&arguments, create.as_bytes(), &[("gateway.toml", config)])
+    };
+    assert!(run(&[]).expect(1).errors.contains("2308"));
+    assert_eq!(run(&["--disclose", "forward"]).expect(0).calls(), ["POST /api/people"]);
+}
+
+#[test]
+fn bad_usage_exits_with_2_and_names_the_cause() {
+    for arguments in [
+        &["absent.xml"][..],
+        &["--current", "absent.json"],
+        &["--config", "absent.toml"],
+        &["--dialect", "1999-01"],
+    ] {
+        let run = translate(arguments, b"", &[]).expect(2);
+        assert!(run.errors.contains(arguments.last().unwrap()), "{}", run.errors);
+        assert_eq!(run.output, "");
+    }
+}
+
+struct Run {
+    status: Option<i32>,
+    output: String,
+    errors: String,
+}
+
+impl Run {
+    #[track_caller]
+    fn expect(self, status: i32) -> Self {
+        assert_eq!(self.status, Some(status), "{}{}", self.output, self.errors);
+        self
+    }
+
+    fn calls(&self) -> Vec<&str> {
+        let is_method =
+            |word: &str| !word.is_empty() && word.bytes().all(|b| b.is_ascii_uppercase());
+        let is_call = |line: &&str| line.split_once(" /").is_some_and(|(word, _)| is_method(word));
+        self.output.lines().filter(is_call).collect()
+    }
+}
+
+fn in_dialect(dialect: &str, content: &str, current: Option<&[u8]>) -> Run {
+    let mut arguments = vec!["--dialect", dialect];
+    arguments.extend(current.iter().flat_map(|_| ["--current", "current"]));
+    translate(&arguments, command(content).as_bytes(), &[("current", current.unwrap_or_default())])
+}
+
+/// Runs in a folder that holds `files`.
+fn translate(arguments: &[&str], input: &[u8], files: &[(&str, &[u8])]) -> Run {
+    let folder = TempDir::new().unwrap();
+    files.iter().for_each(|(name, content)| fs::write(folder.path().join(name), content).unwrap());
+    let mut command = binary();
+    command.arg("translate").args(arguments).current_dir(&folder);
+    command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    let mut child = command.spawn().unwrap();
+    child.stdin.take().unwrap().write_all(input).unwrap();
+    let finished = child.wait_with_output().unwrap();
+    let [output, errors] =
+        [finished.stdout, finished.stderr].map(|b| String::from_utf8(b).unwrap());
+    Run { status: finished.status.code(), output, errors }
+}

@@ -11,7 +11,7 @@ use http::header::{AUTHORIZATION, FORWARDED};
 use http::{HeaderMap, HeaderValue, Method, StatusCode};
 
 use super::{Failure, Outcome, block_on};
-use crate::backend::{About, Call, Caller, Lane, Trace, Upstream};
+use crate::backend::{self, About, Call, Caller, Lane, Trace, Upstream};
 use crate::config::{self, Config};
 use crate::epp::greeting::{DataPolicy, Greeting, Services};
 use crate::epp::login::Login;
@@ -136,6 +136,11 @@ async fn translate(
         Ok(Action::Login(login)) => upstream.prove(&call, login).await.map(|()| None),
         _ => upstream.execute(&call, command).await.map(Some),
     };
+    if let (Err(backend::Failure::Unreadable(problem)), true) = (&outcome, has_current) {
+        return Err(Failure::usage(format!(
+            "--current is not what the server would send: {problem}"
+        )));
+    }
     let about =
         About { registrar, command: command.outline.verb.label(), name: None, client_trid: None };
     let response = outcome.unwrap_or_else(|failure| Some(failure.report(about)));

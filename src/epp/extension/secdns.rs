@@ -98,7 +98,7 @@ impl Update {
     }
 
     pub(in crate::epp) fn write(&self, w: &mut Writer) {
-        if self.is_empty() {
+        if self.is_empty() && !self.urgent {
             return;
         }
         w.within(SECDNS, "update").optional("urgent", self.urgent.then_some(1)).children(|w| {

@@ -59,10 +59,10 @@ fn a_session_gets_the_same_answers_in_every_dialect() {
     ];
 
     let answers = DIALECTS.map(|dialect| {
-        let mut registry = Registry::start(dialect, &["--add-grace", "0s"], "");
-        let mut last = registry.x.greeting.clone();
+        let mut rig = Rig::start(dialect, &["--add-grace", "0s"], "");
+        let mut last = rig.x.greeting.clone();
         session.each_ref().map(|(who, content, code)| {
-            let client = if *who == X { &mut registry.x } else { &mut registry.y };
+            let client = if *who == X { &mut rig.x } else { &mut rig.y };
             last = client.send(&fill(content, &last)).expect(*code);
             meaning(&last)
         })
@@ -107,15 +107,15 @@ fn the_dialects_differ_in_what_they_can_carry() {
             [2102, 1000, 1000],
         ),
     ];
-    let mut registries = Vec::from_iter(Registry::each());
-    for Registry { x, .. } in &mut registries {
+    let mut rigs = Vec::from_iter(Rig::each());
+    for Rig { x, .. } in &mut rigs {
         x.send(&new_contact("holder")).expect(1000);
         x.send(&host("create", "ns.dns.invalid", "")).expect(1000);
         let members = host_objects(&["ns.dns.invalid"]) + &password(" spaced ");
         x.send(&domain("create", "a.example", &members).dnssec("create", &ds(1))).expect(1000);
     }
     let found = differences.each_ref().map(|(feature, content, _)| {
-        (*feature, [0, 1, 2].map(|index| registries[index].x.send(content).code()))
+        (*feature, [0, 1, 2].map(|index| rigs[index].x.send(content).code()))
     });
     assert_eq!(found, differences.map(|(feature, _, codes)| (feature, codes)));
 }
@@ -123,11 +123,11 @@ fn the_dialects_differ_in_what_they_can_carry() {
 #[test]
 fn in_2025_03_ttls_are_shown_unasked() {
     let ttl = "<ttl for='DS'>600</ttl>";
-    for mut registry in Registry::each() {
+    for mut rig in Rig::each() {
         let create = new_domain("a.example", "").dnssec("create", &ds(1)).ttl("create", ttl);
-        registry.x.send(&create).expect(1000);
-        let shown = registry.x.send(&domain("info", "a.example", "")).expect(1000);
-        shown.shows("ttl", if registry.dialect == "2025-03" { ttl } else { "" });
+        rig.x.send(&create).expect(1000);
+        let shown = rig.x.send(&domain("info", "a.example", "")).expect(1000);
+        shown.shows("ttl", if rig.dialect == "2025-03" { ttl } else { "" });
     }
 }
 
@@ -140,9 +140,9 @@ fn in_2026_11_a_lone_local_form_has_a_transliteration_that_follows_it() {
             format!("<chg><postalInfo type='{form}'><name>{name}</name></postalInfo></chg>");
         contact("update", "holder", &change)
     };
-    for mut registry in Registry::each() {
-        let derived = if registry.dialect == "2026-11" { ascii } else { "" };
-        let (x, info) = (&mut registry.x, contact("info", "holder", ""));
+    for mut rig in Rig::each() {
+        let derived = if rig.dialect == "2026-11" { ascii } else { "" };
+        let (x, info) = (&mut rig.x, contact("info", "holder", ""));
         x.send(&contact("create", "holder", &[LOCALISED, EMAIL, PASSWORD].concat())).expect(1000);
         x.send(&info).shows("postalInfo", &[derived, LOCALISED].concat());
 
@@ -161,8 +161,8 @@ fn in_2026_11_a_lone_local_form_has_a_transliteration_that_follows_it() {
 #[test]
 fn in_2026_03_a_ttl_goes_with_its_last_record_and_the_default_is_not_shown() {
     for (dialect, is_kept) in [("2026-03", false), ("2026-11", true)] {
-        let mut registry = Registry::start(dialect, &[], "");
-        let (x, update) = (&mut registry.x, domain("update", "a.example", ""));
+        let mut rig = Rig::start(dialect, &[], "");
+        let (x, update) = (&mut rig.x, domain("update", "a.example", ""));
         let info = domain("info", "a.example", "").ttl("info", "");
         let (short, default) = ("<ttl for='DS'>600</ttl>", "<ttl for='DS'>3600</ttl>");
         x.send(&new_domain("a.example", "").dnssec("create", &ds(1)).ttl("create", short))

@@ -9,8 +9,8 @@ use crate::support::{Client, DIALECTS, Reply};
 
 #[test]
 fn a_domain_is_created_changed_and_deleted() {
-    for mut registry in Registry::each() {
-        let x = &mut registry.x;
+    for mut rig in Rig::each() {
+        let x = &mut rig.x;
         for id in ["first", "second"] {
             x.send(&new_contact(id)).expect(1000);
         }
@@ -62,11 +62,11 @@ fn a_domain_is_created_changed_and_deleted() {
 
 #[test]
 fn a_check_answers_each_name_in_the_order_and_spelling_asked() {
-    for mut registry in Registry::each() {
-        registry.x.send(&new_domain("bücher.example", "")).expect(1000);
+    for mut rig in Rig::each() {
+        rig.x.send(&new_domain("bücher.example", "")).expect(1000);
         let names = ["free.test", "XN--BCHER-KVA.example", "-bad-.example", "Bücher.example."];
         let content = names.map(|name| format!("<name>{name}</name>")).concat();
-        let checked = registry.y.send(&object("domain", "check", &content)).expect(1000);
+        let checked = rig.y.send(&object("domain", "check", &content)).expect(1000);
         assert_eq!(checked.texts("name"), names);
         assert_eq!(checked.attributes("name", "avail"), ["1", "0", "0", "0"]);
         assert_eq!(checked.texts("reason").len(), 3);
@@ -80,8 +80,8 @@ fn host_attributes_keep_their_glue_until_they_go() {
     let outside = "<hostAttr><hostName>ns.dns.invalid</hostName></hostAttr>";
     let moved = "<hostAttr><hostName>ns.tulip.example</hostName>
         <hostAddr ip='v4'>192.0.2.2</hostAddr></hostAttr>";
-    for mut registry in Registry::each() {
-        let x = &mut registry.x;
+    for mut rig in Rig::each() {
+        let x = &mut rig.x;
         let both = format!("<ns>{inside}{outside}</ns>");
         x.send(&new_domain(NAME, &both)).expect(1000);
         x.send(&domain("update", NAME, "").dnssec("update", &format!("<add>{}</add>", ds(1))))
@@ -100,8 +100,8 @@ fn host_attributes_keep_their_glue_until_they_go() {
 #[test]
 fn ds_records_are_added_rolled_and_removed() {
     let update = |content: String| domain("update", NAME, "").dnssec("update", &content);
-    for mut registry in Registry::each() {
-        let x = &mut registry.x;
+    for mut rig in Rig::each() {
+        let x = &mut rig.x;
         x.send(&new_domain(NAME, "").dnssec("create", &(ds(1) + &ds(2)))).expect(1000);
         info(x).shows("dsData", &(ds(1) + &ds(2)));
         x.send(&update(format!("<rem>{}</rem><add>{}</add>", ds(1), ds(3)))).expect(1000);
@@ -132,8 +132,8 @@ fn a_key_and_its_ds_record_come_and_go_together() {
     let update = |list: &str, content: &str| {
         domain("update", NAME, "").dnssec("update", &format!("<{list}>{content}</{list}>"))
     };
-    for mut registry in Registry::each() {
-        let x = &mut registry.x;
+    for mut rig in Rig::each() {
+        let x = &mut rig.x;
         x.send(&new_domain(NAME, "").dnssec("create", KEY)).expect(1000);
         info(x).shows("dsData keyData", &pair);
         x.send(&update("rem", &bare)).expect(1000);
@@ -150,14 +150,14 @@ fn ttls_are_set_changed_and_reset() {
     let glue = "<ns><hostAttr><hostName>ns.tulip.example</hostName>
         <hostAddr ip='v4'>192.0.2.1</hostAddr></hostAttr></ns>";
     let (ns, a) = ("<ttl for='NS'>7200</ttl>", "<ttl for='A'>600</ttl>");
-    for mut registry in Registry::each() {
+    for mut rig in Rig::each() {
         // The XML dialect has no way to ask for them, so there the sandbox shows them unasked.
-        let must_ask = registry.dialect != "2025-03";
+        let must_ask = rig.dialect != "2025-03";
         let read = |x: &mut Client, info: String, expected: &str| {
             let info = if must_ask { info.ttl("info", "") } else { info };
             x.send(&info).expect(1000).shows("ttl", expected);
         };
-        let x = &mut registry.x;
+        let x = &mut rig.x;
         let all = format!("{ns}{a}<ttl for='DS'>300</ttl>");
         x.send(&new_domain(NAME, glue).dnssec("create", &ds(1)).ttl("create", &all)).expect(1000);
         read(x, domain("info", NAME, ""), &all);
@@ -183,8 +183,8 @@ fn each_client_status_prohibits_its_command_until_it_is_removed() {
         .concat();
     let hold = "<status s='clientHold'/>";
     let update = |list, content| domain("update", NAME, &format!("<{list}>{content}</{list}>"));
-    for mut registry in Registry::each() {
-        let Registry { x, y, .. } = &mut registry;
+    for mut rig in Rig::each() {
+        let Rig { x, y, .. } = &mut rig;
         x.send(&host("create", "ns.dns.invalid", "")).expect(1000);
         let created = x.send(&new_domain(NAME, &host_objects(&["ns.dns.invalid"]))).expect(1000);
         x.send(&update("add", &*locks)).expect(1000);
@@ -206,8 +206,8 @@ fn each_client_status_prohibits_its_command_until_it_is_removed() {
 
 #[test]
 fn a_renewal_extends_the_expiry_once() {
-    for mut registry in Registry::each() {
-        let Registry { x, y, .. } = &mut registry;
+    for mut rig in Rig::each() {
+        let Rig { x, y, .. } = &mut rig;
         let created = x.send(&new_domain(NAME, "")).expect(1000);
         let command = renew(&created, "<period unit='y'>2</period>");
         y.send(&command).expect(2201);
@@ -231,8 +231,8 @@ fn a_renewal_extends_the_expiry_once() {
 #[test]
 fn an_approved_transfer_moves_a_domain_with_its_hosts_and_tells_both_registrars() {
     let parties = "<reID>ClientY</reID><acID>ClientX</acID>";
-    for mut registry in Registry::each() {
-        let Registry { x, y, .. } = &mut registry;
+    for mut rig in Rig::each() {
+        let Rig { x, y, .. } = &mut rig;
         let created = x.send(&new_domain(NAME, "")).expect(1000);
         x.send(&host("create", "ns.tulip.example", "<addr>192.0.2.1</addr>")).expect(1000);
         y.send(&domain("info", NAME, "")).expect(1000).shows("host authInfo", "");
@@ -273,8 +273,8 @@ fn an_approved_transfer_moves_a_domain_with_its_hosts_and_tells_both_registrars(
 fn only_the_sponsor_rejects_and_only_the_requester_cancels() {
     type Builder = fn(&str, &str, &str) -> String;
     let objects: [(Builder, _, _); 2] = [(domain, "name", NAME), (contact, "id", "holder")];
-    for mut registry in Registry::each() {
-        let Registry { x, y, .. } = &mut registry;
+    for mut rig in Rig::each() {
+        let Rig { x, y, .. } = &mut rig;
         x.send(&new_domain(NAME, "")).expect(1000);
         x.send(&new_contact("holder")).expect(1000);
         for (build, key, id) in objects {
@@ -302,8 +302,8 @@ fn only_the_sponsor_rejects_and_only_the_requester_cancels() {
 #[test]
 fn a_deleted_domain_is_restored_by_a_request_and_a_report() {
     for dialect in DIALECTS {
-        let mut registry = Registry::start(dialect, &["--add-grace", "0s"], "");
-        let Registry { x, y, .. } = &mut registry;
+        let mut rig = Rig::start(dialect, &["--add-grace", "0s"], "");
+        let Rig { x, y, .. } = &mut rig;
         x.send(&host("create", "ns.dns.invalid", "")).expect(1000);
         let servers = host_objects(&["ns.dns.invalid"]);
         x.send(&new_domain(NAME, &servers).dnssec("create", &ds(1))).expect(1000);
@@ -327,8 +327,8 @@ fn a_deleted_domain_is_restored_by_a_request_and_a_report() {
 fn a_host_is_renumbered_and_renamed_beneath_the_domain_that_uses_it() {
     let (old, new) = ("ns1.tulip.example", "ns2.tulip.example");
     let (v4, v6) = ("<addr ip='v4'>192.0.2.1</addr>", "<addr ip='v6'>2001:db8::1</addr>");
-    for mut registry in Registry::each() {
-        let Registry { x, y, .. } = &mut registry;
+    for mut rig in Rig::each() {
+        let Rig { x, y, .. } = &mut rig;
         x.send(&host("create", old, v4)).expect(2303);
         x.send(&new_domain(NAME, "")).expect(1000);
         y.send(&host("create", old, v4)).expect(2201);
@@ -372,8 +372,8 @@ fn a_host_is_renumbered_and_renamed_beneath_the_domain_that_uses_it() {
 fn a_contact_keeps_both_forms_through_changes_and_a_transfer() {
     let phones = "<voice x='42'>+49.2215550100</voice><fax x='7'>+49.2215550101</fax>";
     let (id, members) = ("a/b?c%20d", "postalInfo voice fax email authInfo");
-    for mut registry in Registry::each() {
-        let Registry { x, y, .. } = &mut registry;
+    for mut rig in Rig::each() {
+        let Rig { x, y, .. } = &mut rig;
         let details = [INTERNATIONAL, LOCALISED, phones, EMAIL, PASSWORD].concat();
         assert!(is_free(x, &contact("check", id, "")));
         x.send(&contact("create", id, &details)).expect(1000);
@@ -410,8 +410,8 @@ fn a_disclosure_preference_is_stored_where_the_registry_takes_one() {
     let hide = "<disclose flag='0'><name type='loc'/><addr type='int'/><voice/></disclose>";
     let show = "<disclose flag='1'><org type='int'/><email/></disclose>";
     for (dialect, settings) in [("2025-03", ""), ("2026-03", "upstream.disclose = 'forward'")] {
-        let mut registry = Registry::start(dialect, &[], settings);
-        let x = &mut registry.x;
+        let mut rig = Rig::start(dialect, &[], settings);
+        let x = &mut rig.x;
         x.send(&contact("create", "holder", &[INTERNATIONAL, EMAIL, PASSWORD, hide].concat()))
             .expect(1000);
         x.send(&contact("update", "holder", "<chg><voice>+1.5550100</voice></chg>")).expect(1000);
@@ -424,11 +424,11 @@ fn a_disclosure_preference_is_stored_where_the_registry_takes_one() {
 #[test]
 fn a_registry_that_publishes_nothing_can_only_be_asked_to_withhold() {
     for dialect in ["2026-03", "2026-11"] {
-        let mut registry = Registry::start(dialect, &[], "upstream.disclose = 'withheld'");
+        let mut rig = Rig::start(dialect, &[], "upstream.disclose = 'withheld'");
         let mut create = |flag| {
             let wish = format!("<disclose flag='{flag}'><email/></disclose>");
             let details = [INTERNATIONAL, EMAIL, PASSWORD, &wish].concat();
-            registry.x.send(&contact("create", "holder", &details)).code()
+            rig.x.send(&contact("create", "holder", &details)).code()
         };
         assert_eq!([create(1), create(0)], [2308, 1000]);
     }

@@ -29,29 +29,29 @@ fn a_domain_reads_back_as_it_was_created() {
     );
     let signing = btree_set(any::<u16>(), 0..4);
     let cases = ("[a-z0-9]([a-z0-9]{0,30}-?[a-z0-9]{3,31})?\\.(example|test)", members, signing);
-    for_all(24, cases, |registry, (name, (servers, registrant, roles, secret), key_tags)| {
+    for_all(24, cases, |rig, (name, (servers, registrant, roles, secret), key_tags)| {
         let members = [servers.replace("NAME", &name), registrant, roles, secret].concat();
         let records: String = key_tags.into_iter().map(ds).collect();
         let mut create = domain("create", &name.to_uppercase(), &members);
         if !records.is_empty() {
             create = create.dnssec("create", &records);
         }
-        registry.x.send(&create).expect(1000);
+        rig.x.send(&create).expect(1000);
         let expected = format!("<name>{name}</name>{members}{records}");
-        let shown = registry.x.send(&domain("info", &name, "")).expect(1000);
+        let shown = rig.x.send(&domain("info", &name, "")).expect(1000);
         shown.shows("name ns registrant contact authInfo dsData", &expected);
-        registry.x.send(&domain("delete", &name, "")).expect(1000);
+        rig.x.send(&domain("delete", &name, "")).expect(1000);
     });
 }
 
 #[test]
 fn a_host_reads_back_as_it_was_created() {
     let cases = ("([a-z0-9]{1,20}\\.){1,4}parent\\.example", addresses("addr", 0));
-    for_all(24, cases, |registry, (name, addresses)| {
-        registry.x.send(&host("create", &name, &addresses)).expect(1000);
-        let shown = registry.x.send(&host("info", &name, "")).expect(1000);
+    for_all(24, cases, |rig, (name, addresses)| {
+        rig.x.send(&host("create", &name, &addresses)).expect(1000);
+        let shown = rig.x.send(&host("info", &name, "")).expect(1000);
         shown.shows("name addr", &format!("<name>{name}</name>{addresses}"));
-        registry.x.send(&host("delete", &name, "")).expect(1000);
+        rig.x.send(&host("delete", &name, "")).expect(1000);
     });
 }
 
@@ -63,18 +63,18 @@ fn a_contact_reads_back_as_it_was_created() {
         (postal("int"), postal("loc")).prop_map(|(int, loc)| int + &loc),
     ];
     let cases = (text(ANY, 3, 16), forms, phone("voice"), phone("fax"), email(), secret());
-    for_all(48, cases, |registry, (id, forms, voice, fax, email, secret)| {
+    for_all(48, cases, |rig, (id, forms, voice, fax, email, secret)| {
         let details = [&*forms, &voice, &fax, &email, &secret].concat();
-        registry.x.send(&contact("create", &id, &details)).expect(1000);
-        let mut shown = registry.x.send(&contact("info", &id, "")).expect(1000);
-        if registry.dialect == "2026-11" && !forms.contains("type='int'") {
+        rig.x.send(&contact("create", &id, &details)).expect(1000);
+        let mut shown = rig.x.send(&contact("info", &id, "")).expect(1000);
+        if rig.dialect == "2026-11" && !forms.contains("type='int'") {
             let start = shown.0.find("<contact:postalInfo type=\"int\"").expect("an ASCII form");
             let end_tag = "</contact:postalInfo>";
             let end = start + shown.0[start..].find(end_tag).unwrap() + end_tag.len();
             assert!(shown.0.drain(start..end).as_str().is_ascii());
         }
         shown.shows("id postalInfo voice fax email authInfo", &format!("<id>{id}</id>{details}"));
-        registry.x.send(&contact("delete", &id, "")).expect(1000);
+        rig.x.send(&contact("delete", &id, "")).expect(1000);
     });
 }
 
@@ -84,8 +84,8 @@ fn a_domain_follows_its_updates_as_sets_would() {
     let labels = statuses(&["clientHold", "clientRenewProhibited", "clientTransferProhibited"]);
     let lists = [edit(servers), edit(roles()), edit(labels), edit((1..4).map(ds).collect())];
     let step = (lists, option::of(select(&["", "first", "second"])), secret());
-    for_all(6, vec(step, 8..12), |registry, steps| {
-        let (x, name) = (&mut registry.x, "model.example");
+    for_all(6, vec(step, 8..12), |rig, steps| {
+        let (x, name) = (&mut rig.x, "model.example");
         x.send(&new_domain(name, "")).expect(1000);
         let (mut sets, mut holder, mut secret) = (Sets::<4>::new(), "", PASSWORD.to_owned());
         for (edits, new_holder, new_secret) in steps {
@@ -125,8 +125,8 @@ fn a_domain_follows_its_updates_as_sets_would() {
 fn a_host_follows_its_updates_as_a_set_would() {
     let pool = ["192.0.2.1", "192.0.2.2", "2001:db8::1", "2001:db8::2"];
     let pool = pool.map(|text| address("addr", text.parse().unwrap())).to_vec();
-    for_all(6, vec([edit(pool)], 6..10), |registry, steps| {
-        let (x, mut name) = (&mut registry.x, "ns.parent.example".to_owned());
+    for_all(6, vec([edit(pool)], 6..10), |rig, steps| {
+        let (x, mut name) = (&mut rig.x, "ns.parent.example".to_owned());
         x.send(&host("create", &name, "")).expect(1000);
         let mut sets = Sets::<1>::new();
         for (step, edits) in steps.iter().enumerate() {
@@ -165,8 +165,8 @@ fn a_contact_update_changes_what_it_names_and_nothing_else() {
         form("int", &fields[..3]) + &form("loc", &fields[3..6]) + &fields[6..].concat()
     };
     let step = (fields.clone(), subsequence(Vec::from_iter(0..9), 1..4));
-    for_all(6, (fields, vec(step, 4..8)), |registry, (mut model, steps)| {
-        let x = &mut registry.x;
+    for_all(6, (fields, vec(step, 4..8)), |rig, (mut model, steps)| {
+        let x = &mut rig.x;
         x.send(&contact("create", "model", &(write(&model) + PASSWORD))).expect(1000);
         for (values, chosen) in steps {
             let mut change = <[String; 9]>::default();
@@ -187,12 +187,12 @@ fn a_contact_update_changes_what_it_names_and_nothing_else() {
 
 /// Runs the same seeded cases in each dialect, on a registry that holds what they refer to.
 /// A failed case leaves objects behind, so it is reported as it is and not shrunk.
-fn for_all<S: Strategy>(cases: u32, strategy: S, test: impl Fn(&mut Registry, S::Value)) {
-    for mut registry in Registry::each() {
+fn for_all<S: Strategy>(cases: u32, strategy: S, test: impl Fn(&mut Rig, S::Value)) {
+    for mut rig in Rig::each() {
         let hosts = HOSTS.map(|name| host("create", name, ""));
         let parent = [new_domain("parent.example", "")];
         for create in [&hosts[..], &CONTACTS.map(new_contact), &parent].concat() {
-            registry.x.send(&create).expect(1000);
+            rig.x.send(&create).expect(1000);
         }
         let mut runner = TestRunner::new(Config {
             cases,
@@ -201,9 +201,9 @@ fn for_all<S: Strategy>(cases: u32, strategy: S, test: impl Fn(&mut Registry, S:
             failure_persistence: None,
             ..Config::default()
         });
-        let registry = RefCell::new(registry);
+        let rig = RefCell::new(rig);
         let outcome = runner.run(&strategy, |case| {
-            test(&mut registry.borrow_mut(), case);
+            test(&mut rig.borrow_mut(), case);
             Ok(())
         });
         outcome.unwrap_or_else(|failure| panic!("{failure}"));

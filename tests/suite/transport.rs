@@ -27,8 +27,8 @@ use crate::support::{Client, DIALECTS, Gateway, HttpRequest, Pki, Sandbox, comma
 
 #[test]
 fn a_session_runs_on_tls_1_2_and_on_tls_1_3() {
-    let registry = Registry::start("2026-03", &[], "");
-    let Gateway { address, pki, .. } = &registry.gateway;
+    let rig = Rig::start("2026-03", &[], "");
+    let Gateway { address, pki, .. } = &rig.gateway;
     for version in [&TLS12, &TLS13] {
         let connect = |identity| {
             Client::over(TcpStream::connect(address).unwrap(), pki, identity, &[version])
@@ -57,50 +57,50 @@ fn pipelined_commands_are_carried_out_and_answered_in_order() {
         .enumerate()
         .flat_map(|(step, (content, _))| frame(&format!("{content}<clTRID>step-{step}</clTRID>")));
     let frames: Vec<u8> = frames.collect();
-    for mut registry in Registry::each() {
-        registry.x.stream.write_all(&frames).unwrap();
+    for mut rig in Rig::each() {
+        rig.x.stream.write_all(&frames).unwrap();
         for (step, (_, code)) in script[..script.len() - 1].iter().enumerate() {
-            let reply = registry.x.read().unwrap().expect(*code);
+            let reply = rig.x.read().unwrap().expect(*code);
             assert_eq!(reply.text("clTRID"), format!("step-{step}"));
         }
         // What follows the logout is neither answered nor done.
-        assert!(registry.x.is_closed());
-        registry.y.send(&domain("info", "a.example", "")).expect(2303);
+        assert!(rig.x.is_closed());
+        rig.y.send(&domain("info", "a.example", "")).expect(2303);
     }
 }
 
 #[test]
 fn frames_may_be_split_anywhere() {
-    let mut registry = Registry::start("2026-03", &[], "");
+    let mut rig = Rig::start("2026-03", &[], "");
     let frames = frame(&format!("{POLL}<clTRID>größe-€</clTRID>")).repeat(2);
     for size in [1, 3, frames.len() / 2 - 1, frames.len() / 2 + 2] {
         // Each write is a TLS record of its own.
-        frames.chunks(size).for_each(|piece| registry.x.stream.write_all(piece).unwrap());
+        frames.chunks(size).for_each(|piece| rig.x.stream.write_all(piece).unwrap());
         for _ in 0..2 {
-            assert_eq!(registry.x.read().unwrap().expect(1300).text("clTRID"), "größe-€");
+            assert_eq!(rig.x.read().unwrap().expect(1300).text("clTRID"), "größe-€");
         }
     }
 }
 
 #[test]
 fn a_length_outside_the_limits_is_explained_and_ends_the_connection() {
-    let mut registry = Registry::start("2026-03", &[], "limits.frame_size = '4KiB'");
+    let mut rig = Rig::start("2026-03", &[], "limits.frame_size = '4KiB'");
     for length in [0, 4, 4097, u32::MAX] {
-        let mut client = registry.gateway.connect();
+        let mut client = rig.gateway.connect();
         client.stream.write_all(&length.to_be_bytes()).unwrap();
         let reason = client.read().unwrap().expect(2500).text("reason");
         assert!(reason.contains(&format!(" {length} bytes")), "{reason}");
         assert!(client.is_closed());
     }
-    registry.x.exchange(b"x").expect(2001);
-    registry.x.exchange(format!("{:4092}", command(POLL)).as_bytes()).expect(1300);
+    rig.x.exchange(b"x").expect(2001);
+    rig.x.exchange(format!("{:4092}", command(POLL)).as_bytes()).expect(1300);
 }
 
 #[test]
 fn a_session_takes_one_login_and_nothing_but_hello_before_it() {
     let hello = b"<epp xmlns='urn:ietf:params:xml:ns:epp-1.0'><hello/></epp>";
-    for registry in Registry::each() {
-        let mut client = registry.gateway.connect();
+    for rig in Rig::each() {
+        let mut client = rig.gateway.connect();
         for early in [POLL, "<logout/>", &new_domain("a.example", "")] {
             client.send(early).expect(2002);
         }
@@ -120,8 +120,8 @@ fn a_session_takes_one_login_and_nothing_but_hello_before_it() {
 
 #[test]
 fn the_third_wrong_password_ends_the_connection() {
-    for registry in Registry::each() {
-        let mut client = registry.gateway.connect();
+    for rig in Rig::each() {
+        let mut client = rig.gateway.connect();
         let codes = [(); 3].map(|()| client.login("ClientX", "wrong-one").code());
         assert_eq!(codes, [2200, 2200, 2501]);
         assert!(client.is_closed());

@@ -4,7 +4,7 @@
 
 use super::{Client, DIALECTS, Gateway, Sandbox};
 
-pub struct Registry {
+pub struct Rig {
     pub dialect: &'static str,
     /// Sessions of `ClientX` and `ClientY`.
     pub x: Client,
@@ -13,7 +13,7 @@ pub struct Registry {
     _sandbox: Sandbox,
 }
 
-impl Registry {
+impl Rig {
     pub fn start(dialect: &'static str, sandbox_flags: &[&str], settings: &str) -> Self {
         // Shown only if the test fails.
         println!("dialect {dialect}");

@@ -9,6 +9,8 @@ mod client;
 mod cluster;
 mod config;
 mod epp;
+#[cfg(any(fuzzing, test))]
+pub mod fuzz;
 mod log;
 mod metrics;
 mod profile;

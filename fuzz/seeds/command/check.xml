@@ -1,0 +1,1 @@
+<epp xmlns="urn:ietf:params:xml:ns:epp-1.0"><command><check><check xmlns="urn:ietf:params:xml:ns:domain-1.0"><name>a.example</name><name>bücher.example</name></check></check><clTRID>seed-1</clTRID></command></epp>

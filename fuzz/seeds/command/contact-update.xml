@@ -1,0 +1,1 @@
+<epp xmlns="urn:ietf:params:xml:ns:epp-1.0"><command><update><update xmlns="urn:ietf:params:xml:ns:contact-1.0"><id>holder</id><chg><postalInfo type="loc"><org/></postalInfo><fax/></chg></update></update><clTRID>seed-1</clTRID></command></epp>

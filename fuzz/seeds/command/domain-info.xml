@@ -1,0 +1,1 @@
+<epp xmlns="urn:ietf:params:xml:ns:epp-1.0"><command><info><info xmlns="urn:ietf:params:xml:ns:domain-1.0"><name hosts="all">a.example</name><authInfo><pw>s&amp;cret-1</pw></authInfo></info></info><clTRID>seed-1</clTRID></command></epp>

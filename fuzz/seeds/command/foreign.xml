@@ -1,0 +1,1 @@
+<epp xmlns="urn:ietf:params:xml:ns:epp-1.0"><command><create xmlns:p="urn:example:p"><p:create><p:id a="&#65;">x</p:id><!-- c --></p:create></create><extension><q xmlns="urn:example:q"/></extension><clTRID>seed-1</clTRID></command></epp>

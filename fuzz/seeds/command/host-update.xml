@@ -1,0 +1,1 @@
+<epp xmlns="urn:ietf:params:xml:ns:epp-1.0"><command><update><update xmlns="urn:ietf:params:xml:ns:host-1.0"><name>ns.a.example</name><add><addr>192.0.2.2</addr></add><chg><name>ns2.a.example</name></chg></update></update><clTRID>seed-1</clTRID></command></epp>

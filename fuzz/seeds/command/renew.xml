@@ -1,0 +1,1 @@
+<epp xmlns="urn:ietf:params:xml:ns:epp-1.0"><command><renew><renew xmlns="urn:ietf:params:xml:ns:domain-1.0"><name>a.example</name><curExpDate>2030-01-31</curExpDate><period unit="m">12</period></renew></renew><clTRID>seed-1</clTRID></command></epp>

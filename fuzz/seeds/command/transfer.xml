@@ -1,0 +1,1 @@
+<epp xmlns="urn:ietf:params:xml:ns:epp-1.0"><command><transfer op="request"><transfer xmlns="urn:ietf:params:xml:ns:domain-1.0"><name>a.example</name><authInfo><pw roid="C1-EX">secret</pw></authInfo></transfer></transfer><clTRID>seed-1</clTRID></command></epp>

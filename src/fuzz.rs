@@ -1,0 +1,193 @@
+//! What the targets in `fuzz/` call. Each takes any bytes, and panics if a promise is broken.
+
+use std::net::Ipv4Addr;
+
+use bytes::Bytes;
+use http::{HeaderMap, HeaderValue, StatusCode};
+
+use crate::backend::{About, Call, Caller, Lane, Trace, Upstream};
+use crate::config;
+use crate::epp::frame::{self, Decoder};
+use crate::epp::greeting::Services;
+use crate::epp::login::Login;
+use crate::epp::namespace::{EPP, RGP, SECDNS, TTL};
+use crate::epp::value::{Language, Secret};
+use crate::epp::xml::{Limits, Writer};
+use crate::epp::{Action, Command, Request, Response, ResultCode, Verb};
+use crate::rpp::request::header::CODE;
+use crate::rpp::{DialectName, Reply};
+
+/// A stream gives the same frames whole as in pieces, and they add up to what was read of it.
+///
+/// The first byte sets the size of the pieces. Tells whether there was a frame.
+pub fn frames(input: &[u8]) -> bool {
+    let Some((size, stream)) = input.split_first() else {
+        return false;
+    };
+    let whole = decode([stream]);
+    assert_eq!(whole, decode(stream.chunks(usize::from(*size) + 1)));
+    let (frames, _) = whole;
+    assert!(stream.starts_with(&Vec::from_iter(frames.iter().flat_map(|f| frame::encode(f)))));
+    !frames.is_empty()
+}
+
+/// A frame is refused in well-formed XML, or means the same once it has been written out again.
+///
+/// Tells whether it held a command that the gateway understands.
+pub fn command(input: &[u8]) -> bool {
+    let request = Request::parse(input, config::Limits::default().xml());
+    let outcome = match &request {
+        Request::Hello => return false,
+        Request::Unreadable { refusal, .. } => Err(refusal),
+        Request::Command(command) => command.action.as_ref().map(|action| (command, action)),
+    };
+    let response = match outcome {
+        Ok(_) => Response::new(ResultCode::Completed),
+        Err(refusal) => refusal.clone().into(),
+    };
+    assert_well_formed(&response.to_xml(request.client_trid(), "fuzz"));
+
+    if let Ok((command, action)) = outcome
+        && let Some(written) = write(command, action)
+    {
+        assert_well_formed(&written);
+        let Request::Command(again) = Request::parse(written.as_bytes(), Limits::default()) else {
+            panic!("no command in {written}");
+        };
+        assert_eq!(again.action, command.action, "{written}");
+        assert_eq!(again.foreign_extensions, command.foreign_extensions, "{written}");
+    }
+    outcome.is_ok()
+}
+
+/// Whatever a JSON dialect's server replies, the registrar gets a well-formed response.
+///
+/// The first line is a command. The second is the HTTP status and the result code of the reply
+/// to each of its calls, and the rest is the body. Tells whether a dialect made it a success.
+pub fn json_reply(input: &[u8]) -> bool {
+    [DialectName::V2026_03, DialectName::V2026_11].map(|d| converse(d, input)).contains(&Some(true))
+}
+
+/// As [`json_reply`], for the XML dialect.
+pub fn xml_reply(input: &[u8]) -> bool {
+    converse(DialectName::V2025_03, input) == Some(true)
+}
+
+fn decode<'a>(
+    pieces: impl IntoIterator<Item = &'a [u8]>,
+) -> (Vec<Bytes>, Option<frame::BadLength>) {
+    let (mut decoder, mut frames) = (Decoder::default(), Vec::new());
+    for piece in pieces {
+        decoder.buffer().extend_from_slice(piece);
+        while let Some(outcome) = decoder.next(FRAME_LIMIT).transpose() {
+            match outcome {
+                Ok(frame) => frames.push(frame),
+                Err(length) => return (frames, Some(length)),
+            }
+        }
+    }
+    (frames, None)
+}
+
+/// The frame for a command of a kind that the gateway ever writes.
+fn write(command: &Command, action: &Action) -> Option<String> {
+    match action {
+        // The gateway makes up its own logins, and they carry nothing foreign.
+        Action::Login(login) => {
+            return command.foreign_extensions.is_empty().then(|| login.to_xml());
+        }
+        Action::Logout | Action::Poll(_) | Action::Check(_) | Action::Info(_) => return None,
+        // The password travels in a header, so a body leaves it out.
+        Action::Transfer(transfer) if transfer.authorisation.is_some() => return None,
+        _ => {}
+    }
+    let verb = command.outline.verb;
+    let operation = if let Verb::Transfer(operation) = verb { Some(operation) } else { None };
+    Some(Writer::document(EPP, "epp", |w| {
+        w.element("command").children(|w| {
+            w.element(verb.name()).optional("op", operation).children(|w| action.write_object(w));
+            w.unless_empty("extension", |w| {
+                action.write_extensions(w);
+                command.foreign_extensions.iter().for_each(|foreign| w.verbatim(foreign.as_str()));
+            });
+        });
+    }))
+}
+
+fn converse(dialect: DialectName, input: &[u8]) -> Option<bool> {
+    let mut lines = input.splitn(3, |byte| *byte == b'\n');
+    let Request::Command(command) = Request::parse(lines.next()?, config::Limits::default().xml())
+    else {
+        return None;
+    };
+    let (status, code) = lines.next()?.split_at_checked(3)?;
+    let code = HeaderValue::from_bytes(code.trim_ascii()).ok()?;
+    let reply = Reply {
+        status: StatusCode::from_bytes(status).ok()?,
+        headers: HeaderMap::from_iter([(CODE, code.clone()), ("rpp-eppcode".parse().ok()?, code)]),
+        body: Bytes::copy_from_slice(lines.next()?),
+    };
+    let upstream = Upstream::offline(&config::Upstream::offline(dialect), move |_| reply.clone());
+
+    let login = Login {
+        registrar: "ClientX".parse().ok()?,
+        password: Secret::new(""),
+        new_password: None,
+        language: Language::english(),
+        services: Services::standard(&[SECDNS, RGP, TTL]),
+    };
+    let client_trid = command.outline.client_trid.as_ref();
+    let call = Call {
+        upstream: &upstream,
+        caller: &Caller::new(login, Ipv4Addr::LOCALHOST.into()),
+        // The one lane in which a failed query does not pause and try again.
+        lane: Lane::Shadow,
+        client_trid,
+        trace: &Trace::default(),
+    };
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().ok()?;
+    let about = About { registrar: "ClientX", command: "fuzz", name: None, client_trid: None };
+    let outcome = runtime.block_on(upstream.execute(&call, &command));
+    let response = outcome.unwrap_or_else(|failure| failure.report(about));
+    let server_trid = response.server_trid.as_deref().unwrap_or("fuzz");
+    assert_well_formed(&response.to_xml(client_trid, server_trid));
+    Some(response.code.is_success())
+}
+
+/// By another parser than the gateway's.
+fn assert_well_formed(xml: &str) {
+    if let Err(error) = roxmltree::Document::parse(xml) {
+        panic!("{error} in {xml}");
+    }
+}
+
+/// Above the decoder's read size, and within libFuzzer's default input length.
+const FRAME_LIMIT: usize = 3000;
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+    use std::path::Path;
+
+    use super::*;
+
+    /// A seed that is turned away at the door would leave the code behind it unexplored.
+    #[test]
+    fn each_seed_is_accepted_unless_it_is_named_as_refused() {
+        let targets = [
+            ("frames", frames as fn(&[u8]) -> bool),
+            ("command", command),
+            ("json_reply", json_reply),
+            ("xml_reply", xml_reply),
+        ];
+        for (name, target) in targets {
+            let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("fuzz/seeds").join(name);
+            for entry in fs::read_dir(folder).unwrap().map(Result::unwrap) {
+                let is_refused = entry.file_name().to_string_lossy().starts_with("refused");
+                let seed = fs::read(entry.path()).unwrap();
+                assert_eq!(target(&seed), !is_refused, "{}", entry.path().display());
+                target(&seed[..seed.len() / 2]);
+            }
+        }
+    }
+}

@@ -12,7 +12,7 @@ use rustls::pki_types::{CertificateDer, SubjectPublicKeyInfoDer, UnixTime};
 use rustls::server::WebPkiClientVerifier;
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
 use rustls::{CertificateError, DigitallySignedStruct, DistinguishedName, SignatureScheme};
-use x509_parser::prelude::{FromDer, X509Certificate};
+use x509_parser::prelude::{ASN1Time, CertificateRevocationList, FromDer, X509Certificate};
 
 use crate::config::{Config, Error, Fingerprint};
 use crate::tls::{self, PROVIDER, Pem};
@@ -162,14 +162,20 @@ pub struct Validity {
 impl Validity {
     pub fn of(der: &[u8]) -> Option<Self> {
         let (_, certificate) = X509Certificate::from_der(der).ok()?;
+        Some(Self::between(certificate.validity().not_before, certificate.validity().not_after))
+    }
+
+    /// A revocation list is due for renewal at its `nextUpdate`.
+    pub fn of_list(der: &[u8]) -> Option<Self> {
+        let (_, list) = CertificateRevocationList::from_der(der).ok()?;
+        Some(Self::between(list.last_update(), list.next_update()?))
+    }
+
+    fn between(from: ASN1Time, until: ASN1Time) -> Self {
         // "No expiry" is written as the last second of 9999, which is just beyond jiff's range.
-        let time = |time: x509_parser::time::ASN1Time| {
-            Timestamp::from_second(time.timestamp()).unwrap_or(Timestamp::MAX)
-        };
-        Some(Self {
-            from: time(certificate.validity().not_before),
-            until: time(certificate.validity().not_after),
-        })
+        let time =
+            |time: ASN1Time| Timestamp::from_second(time.timestamp()).unwrap_or(Timestamp::MAX);
+        Self { from: time(from), until: time(until) }
     }
 
     fn verify(self, now: Timestamp) -> Result<(), CertificateError> {

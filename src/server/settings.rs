@@ -78,7 +78,7 @@ impl Settings {
         changes.into_iter().filter_map(|(key, changed)| changed.then_some(key))
     }
 
-    /// For each setting that names certificates, the validity of the one that expires first.
+    /// For each setting that names certificates or revocation lists, the validity of the one that expires first.
     pub fn certificates(&self) -> Vec<(&'static str, Validity)> {
         let Config { listen, upstream, legacy, registrars, .. } = &self.config;
         let files: [(_, Vec<&PathBuf>); 5] = [
@@ -100,7 +100,11 @@ impl Settings {
                     .min_by_key(|validity| validity.until)?,
             ))
         };
-        files.into_iter().filter_map(first_to_expire).collect()
+        let lists = listen.client_crl.iter().flat_map(|path| Pem::read(path)?.revocation_lists());
+        let first_due = lists.flatten().filter_map(|der| Validity::of_list(&der));
+        let first_due =
+            first_due.min_by_key(|validity| validity.until).map(|due| ("listen.client_crl", due));
+        files.into_iter().filter_map(first_to_expire).chain(first_due).collect()
     }
 
     pub(super) fn publish_expiry(&self) {
@@ -111,7 +115,7 @@ impl Settings {
                 .get_or_create(&[("certificate", key)])
                 .set(until.as_second());
             if until < jiff::Timestamp::now() {
-                tracing::warn!(key, %until, "a certificate has expired");
+                tracing::warn!(key, %until, "this has expired");
             }
         }
     }

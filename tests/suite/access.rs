@@ -136,6 +136,9 @@ fn a_revocation_takes_effect_at_a_reload() {
     let settings = "listen.client_crl = 'ca.crl'";
     let gateway = registry.gateway_with(pki, settings);
     let (mut session, mut greeted) = (gateway.session("ClientX"), gateway.connect());
+    let due =
+        gateway.metric(r#"epp2rpp_certificate_expiry_seconds{certificate="listen.client_crl"}"#);
+    assert_eq!(due, Some(date_time_ymd(3000, 1, 1).unix_timestamp() as f64));
 
     revoke(&gateway.pki, &[7]);
     assert!(gateway.reload(settings));

@@ -1,0 +1,203 @@
+"""The measurements of docs/performance.md. Run them through bench/run."""
+
+import argparse
+import os
+import statistics
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from load import DOMAIN, epp_cost, epp_load, http_cost
+from stage import Stage
+
+CHECK = f"--sessions 32 --mix check --name {DOMAIN}"
+INFO = f"--sessions 32 --mix info --name {DOMAIN}"
+
+
+@dataclass
+class Plan:
+    stage: Stage
+    rounds: int
+    seconds: int
+    soak_minutes: int
+
+    def medians(self, **probes: Callable[[], float]) -> dict[str, float]:
+        """Runs the probes in turn, round after round, so that drift falls on all alike."""
+        samples: dict[str, list[float]] = {name: [] for name in probes}
+        for _ in range(self.rounds):
+            for name, probe in probes.items():
+                samples[name].append(probe())
+        for name, values in samples.items():
+            print(
+                f"  {name}: {' '.join(f'{value:.1f}' for value in values)}",
+                file=sys.stderr,
+            )
+        return {name: statistics.median(values) for name, values in samples.items()}
+
+
+def report(measure: str, figures: str, reach: str, is_met: bool) -> None:
+    print(
+        f"| {measure} | {figures} | {reach} | {'met' if is_met else 'MISSED'} |",
+        flush=True,
+    )
+
+
+def compare(measure: str, value: float, base: float, unit: str, limit: float) -> None:
+    figures = f"{value:.1f} against {base:.1f} {unit}: {value / base:.2f}x"
+    report(measure, figures, f"{limit}x", value / base <= limit)
+
+
+def cpu(plan: Plan) -> None:
+    stage, seconds = plan.stage, plan.seconds
+    with (
+        stage.nginx() as nginx,
+        stage.haproxy(nginx) as haproxy,
+        stage.gateway(nginx) as quiet,
+        stage.gateway(nginx, "info") as logging,
+    ):
+        cost = plan.medians(
+            proxy_check=lambda: http_cost(
+                stage, haproxy, seconds, f"{DOMAIN}/availability"
+            ),
+            check=lambda: epp_cost(stage, quiet, seconds, CHECK),
+            logged=lambda: epp_cost(stage, logging, seconds, CHECK),
+            proxy_info=lambda: http_cost(stage, haproxy, seconds, DOMAIN),
+            info=lambda: epp_cost(stage, quiet, seconds, INFO),
+        )
+    compare(
+        "CPU per one-name check, and HAProxy's",
+        cost["check"],
+        cost["proxy_check"],
+        "µs",
+        1.25,
+    )
+    compare(
+        "CPU per domain info, and HAProxy's",
+        cost["info"],
+        cost["proxy_info"],
+        "µs",
+        1.5,
+    )
+    compare(
+        "CPU per check with its log line, and without",
+        cost["logged"],
+        cost["check"],
+        "µs",
+        1.15,
+    )
+
+
+def memory(plan: Plan) -> None:
+    sessions = 10_000
+    with plan.stage.nginx() as nginx, plan.stage.gateway(nginx) as gateway:
+        before = gateway.resident_kib()
+        with epp_load(plan.stage, gateway, 2, f"--idle --sessions {sessions}"):
+            each = (gateway.resident_kib() - before) / sessions
+    report(
+        "Memory per idle session, at 10,000", f"{each:.1f} KiB", "32 KiB", each <= 32
+    )
+
+
+def fan_out(plan: Plan) -> None:
+    with plan.stage.slow_upstream(0.02) as slow, plan.stage.gateway(slow) as gateway:
+
+        def latency(names: int) -> float:
+            with epp_load(
+                plan.stage, gateway, 1, f"--sessions 1 --names {names}"
+            ) as run:
+                pass
+            return run.results["latency_ms"]["p50"]
+
+        took = plan.medians(one=lambda: latency(1), fifty=lambda: latency(50))
+    compare(
+        "A check of 50 names and of one, at 20 ms a call",
+        took["fifty"],
+        took["one"],
+        "ms",
+        3,
+    )
+
+
+def scaling(plan: Plan) -> None:
+    with plan.stage.nginx() as nginx, plan.stage.gateway(nginx) as gateway:
+
+        def per_unit(options: str, units: int = 1) -> Callable[[], float]:
+            return lambda: epp_cost(plan.stage, gateway, plan.seconds, options) / units
+
+        cost = plan.medians(
+            few=per_unit("--sessions 100"),
+            many=per_unit("--sessions 1000"),
+            short=per_unit("--sessions 8 --names 20", 20),
+            long=per_unit("--sessions 8 --names 200", 200),
+            small=per_unit(f"--sessions 32 --pad {20 << 10}", 20),
+            large=per_unit(f"--sessions 32 --pad {200 << 10}", 200),
+        )
+    compare(
+        "CPU per check at 1,000 sessions and at 100",
+        cost["many"],
+        cost["few"],
+        "µs",
+        1.5,
+    )
+    compare(
+        "CPU per name at 200 names and at 20", cost["long"], cost["short"], "µs", 1.5
+    )
+    compare(
+        "CPU per KiB in a frame of 200 KiB and of 20",
+        cost["large"],
+        cost["small"],
+        "µs",
+        1.5,
+    )
+
+
+def soak(plan: Plan) -> None:
+    """Any error fails the run. Memory is flat if it ends within 10% of where it was after a tenth."""
+    mix = "--sessions 32 --mix check=50,info=25,create=5,update=8,renew=2,delete=5,poll=3,hello=2"
+    seconds = plan.soak_minutes * 60
+    with (
+        plan.stage.sandbox() as sandbox,
+        plan.stage.gateway(sandbox) as gateway,
+        epp_load(plan.stage, gateway, seconds, mix) as run,
+    ):
+        resident = []
+        for _ in range(10):
+            time.sleep(seconds / 10 - 0.1)
+            resident.append(gateway.resident_kib() / 1024)
+    print(f"  MiB: {' '.join(f'{size:.1f}' for size in resident)}", file=sys.stderr)
+    figures = f"{run.results['commands']:,} commands, {run.results['errors']} errors; "
+    figures += f"{resident[0]:.1f} MiB after a tenth, {resident[-1]:.1f} at the end"
+    measure = f"A mixed run of {plan.soak_minutes} minutes on the sandbox"
+    report(measure, figures, "no error, flat", resident[-1] <= resident[0] * 1.1)
+
+
+MEASUREMENTS = {run.__name__: run for run in (cpu, memory, fan_out, scaling, soak)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="bench/run", description=__doc__)
+    parser.add_argument("--binary", type=Path, required=True, help=argparse.SUPPRESS)
+    parser.add_argument(
+        "--only", action="append", choices=MEASUREMENTS, help="default: all"
+    )
+    parser.add_argument("--rounds", type=int, default=21)
+    parser.add_argument("--seconds", type=int, default=1, help="of each run in a round")
+    parser.add_argument("--soak-minutes", type=int, default=10)
+    arguments = parser.parse_args()
+
+    print(
+        f"{len(os.sched_getaffinity(0))} cores; medians of {arguments.rounds} rounds\n"
+    )
+    print("| Measure | Result | Reach | |\n|---|---|---|---|", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        stage = Stage(Path(folder), arguments.binary)
+        plan = Plan(stage, arguments.rounds, arguments.seconds, arguments.soak_minutes)
+        for name in arguments.only or MEASUREMENTS:
+            MEASUREMENTS[name](plan)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,159 @@
+"""The servers of a benchmark, on loopback, and what they cost."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+
+
+@dataclass
+class Server:
+    process: subprocess.Popen[bytes]
+    port: int
+
+    def cpu_seconds(self) -> float:
+        """User and system time of all its threads."""
+        fields = (
+            Path(f"/proc/{self.process.pid}/stat")
+            .read_text()
+            .rpartition(")")[2]
+            .split()
+        )
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+    def resident_kib(self) -> int:
+        pages = int(Path(f"/proc/{self.process.pid}/statm").read_text().split()[1])
+        return pages * os.sysconf("SC_PAGE_SIZE") // 1024
+
+
+class Stage:
+    """A folder with certificates, in which servers are started and stopped."""
+
+    def __init__(self, folder: Path, binary: Path) -> None:
+        self.folder = folder
+        self.binary = str(binary.resolve())
+        self._certificate("ca", [])
+        leaf = [
+            "-CA",
+            "ca.pem",
+            "-CAkey",
+            "ca.key",
+            "-addext",
+            "basicConstraints=CA:FALSE",
+        ]
+        for name in ("server", "client"):
+            self._certificate(name, [*leaf, "-addext", "subjectAltName=IP:127.0.0.1"])
+
+    @contextmanager
+    def nginx(self) -> Iterator[Server]:
+        port = free_port()
+        domain = json.dumps(
+            json.loads((HERE / "domain.json").read_text()), separators=(",", ":")
+        )
+        self._fill("nginx.conf", port=port, domain=domain)
+        command = ["nginx", "-p", str(self.folder), "-e", "stderr", "-c", "nginx.conf"]
+        with self._serve(command, port) as server:
+            yield server
+
+    @contextmanager
+    def haproxy(self, upstream: Server) -> Iterator[Server]:
+        port = free_port()
+        self._fill("haproxy.cfg", port=port, upstream=upstream.port)
+        with self._serve(["haproxy", "-db", "-f", "haproxy.cfg"], port) as server:
+            yield server
+
+    @contextmanager
+    def gateway(self, upstream: Server, log_level: str = "warn") -> Iterator[Server]:
+        port = free_port()
+        self._fill("gateway.toml", port=port, upstream=upstream.port)
+        command = [self.binary, "serve", "--config", "gateway.toml"]
+        with self._serve(command, port, RUST_LOG=log_level) as server:
+            yield server
+
+    @contextmanager
+    def sandbox(self) -> Iterator[Server]:
+        port = free_port()
+        with self._serve(
+            [self.binary, "sandbox", "--listen", f"127.0.0.1:{port}"], port
+        ) as server:
+            yield server
+
+    @contextmanager
+    def slow_upstream(self, seconds: float) -> Iterator[Server]:
+        port = free_port()
+        command = [
+            sys.executable,
+            str(HERE / "slow_upstream.py"),
+            str(port),
+            str(seconds),
+        ]
+        with self._serve(command, port) as server:
+            yield server
+
+    @contextmanager
+    def _serve(
+        self, command: list[str], port: int, **environment: str
+    ) -> Iterator[Server]:
+        log = self.folder / f"{port}.log"
+        with log.open("wb") as output:
+            process = subprocess.Popen(
+                command,
+                cwd=self.folder,
+                env=os.environ | environment,
+                stdout=output,
+                stderr=output,
+            )
+        try:
+            deadline = time.monotonic() + 10
+            while not accepts(port):
+                if process.poll() is not None or time.monotonic() > deadline:
+                    raise SystemExit(f"{command[0]} did not start:\n{log.read_text()}")
+                time.sleep(0.05)
+            yield Server(process, port)
+        finally:
+            process.terminate()
+            process.wait()
+            log.unlink()
+
+    def _fill(self, name: str, **values: object) -> None:
+        text = (HERE / name).read_text()
+        for key, value in values.items():
+            text = text.replace(f"@{key}@", str(value))
+        (self.folder / name).write_text(text)
+
+    def _certificate(self, name: str, options: list[str]) -> None:
+        key, certificate = self.folder / f"{name}.key", self.folder / f"{name}.pem"
+        command = [
+            "openssl",
+            "req",
+            "-x509",
+            "-nodes",
+            "-days",
+            "2",
+            "-subj",
+            f"/CN={name}",
+        ]
+        command += ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256"]
+        command += ["-keyout", str(key), "-out", str(certificate), *options]
+        subprocess.run(command, cwd=self.folder, check=True, capture_output=True)
+        (self.folder / f"{name}.bundle").write_text(
+            certificate.read_text() + key.read_text()
+        )
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def accepts(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0

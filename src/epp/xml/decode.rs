@@ -4,8 +4,8 @@ use std::borrow::Cow;
 
 use super::Malformed;
 
-/// Decodes UTF-8, UTF-16 or declared ISO-8859-1, and drops a byte order mark and any white
-/// space or NULs at the end.
+/// Decodes UTF-8, UTF-16, and ISO-8859-1 or Windows-1252 where declared. A byte order mark and
+/// any white space or NULs at the end are dropped.
 pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Malformed> {
     let text = match bytes {
         [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes)?.into(),
@@ -30,6 +30,7 @@ fn as_declared(bytes: &[u8]) -> Result<Cow<'_, str>, Malformed> {
         // .NET's StringWriter declares UTF-16 whatever the text is later encoded in.
         None | Some("utf8" | "utf16" | "usascii" | "ascii") => utf8(bytes).map(Cow::from),
         Some("iso88591" | "latin1") => Ok(bytes.iter().copied().map(char::from).collect()),
+        Some("windows1252" | "cp1252") => Ok(bytes.iter().copied().map(windows_1252).collect()),
         Some(_) => Err(Malformed::at(b"", "the encoding must be UTF-8, UTF-16 or ISO-8859-1")),
     }
 }
@@ -40,6 +41,12 @@ fn declared_encoding(bytes: &[u8]) -> Option<String> {
     let declaration = str::from_utf8(rest.split(|&byte| byte == b'>').next()?).ok()?;
     let name = declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)?;
     Some(name.replace(['-', '_'], "").to_ascii_lowercase())
+}
+
+/// ISO-8859-1, but for the bytes from 0x80 to 0x9F.
+fn windows_1252(byte: u8) -> char {
+    let mut printable = "€\u{81}‚ƒ„…†‡ˆ‰Š‹Œ\u{8D}Ž\u{8F}\u{90}‘’“”•–—˜™š›œ\u{9D}žŸ".chars();
+    byte.checked_sub(0x80).and_then(|index| printable.nth(index.into())).unwrap_or(byte.into())
 }
 
 fn utf8(bytes: &[u8]) -> Result<&str, Malformed> {
@@ -82,6 +89,13 @@ mod tests {
         for sample in samples {
             assert_eq!(decode(&sample).unwrap(), text);
         }
+    }
+
+    #[test]
+    fn windows_1252_is_read_where_it_is_declared() {
+        let text =
+            decode(b"<?xml version='1.0' encoding='windows-1252'?><a>\x80\x8A\x9F\xA0\xE9</a>");
+        assert!(text.unwrap().ends_with("<a>€ŠŸ\u{A0}é</a>"));
     }
 
     #[test]

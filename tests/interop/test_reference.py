@@ -1,10 +1,14 @@
 """Frames written by others go in, and schemas written by others judge what comes out."""
 
 import csv
+import json
+import os
+import subprocess
 from collections import Counter
 
 import pytest
 from support import net_epp, py_epp
+from support.hop import Call
 from support.product import DIALECTS, ROOT
 from support.scene import ZONES, set_scene
 from support.schemas import SHARED, assert_valid_bodies, assert_valid_xml
@@ -22,6 +26,20 @@ def test_every_body_of_the_clients_life_cycles_is_valid(lab, dialect):
         client.life_cycle(lab.gateway(sandbox, via=hop))
         calls += hop.calls
     show_bodies(assert_valid_bodies(dialect, calls))
+
+
+def test_every_body_of_the_end_to_end_and_property_tests_is_valid(tmp_path):
+    command = "cargo test --locked --test suite -- lifecycle:: property:: dialects::"
+    environment = os.environ | {"EPP2RPP_TEST_CALLS": str(tmp_path)}
+    subprocess.run(command.split(), cwd=ROOT, env=environment, check=True)
+    for dialect in DIALECTS:
+        calls = []
+        for line in (tmp_path / dialect).read_bytes().splitlines():
+            call = json.loads(line)
+            call["path"] = call["path"].partition("?")[0].removeprefix("/rpp/v1")
+            call |= {body: call[body].encode() for body in ("request", "reply")}
+            calls.append(Call(**call))
+        show_bodies(assert_valid_bodies(dialect, calls))
 
 
 @pytest.mark.parametrize("dialect", DIALECTS)

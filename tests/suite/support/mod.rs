@@ -12,6 +12,7 @@ mod pki;
 mod process;
 pub mod registry;
 mod schema;
+mod tap;
 
 use std::time::{Duration, Instant};
 

@@ -2,7 +2,8 @@
 //!
 //! Each object element declares its namespace as the default, so its content needs no prefixes.
 
-use super::{Client, DIALECTS, Gateway, Sandbox};
+use super::tap::tap;
+use super::{Client, DIALECTS, Gateway, Hop, Sandbox};
 
 pub struct Rig {
     pub dialect: &'static str,
@@ -10,6 +11,7 @@ pub struct Rig {
     pub x: Client,
     pub y: Client,
     pub gateway: Gateway,
+    _tap: Option<Hop>,
     _sandbox: Sandbox,
 }
 
@@ -18,9 +20,11 @@ impl Rig {
         // Shown only if the test fails.
         println!("dialect {dialect}");
         let sandbox = Sandbox::start(dialect, sandbox_flags);
-        let gateway = Gateway::start(sandbox.address, dialect, settings);
+        let tap = tap(sandbox.address, dialect);
+        let upstream = tap.as_ref().map_or(sandbox.address, |hop| hop.address);
+        let gateway = Gateway::start(upstream, dialect, settings);
         let [x, y] = ["ClientX", "ClientY"].map(|registrar| gateway.session(registrar));
-        Self { dialect, x, y, gateway, _sandbox: sandbox }
+        Self { dialect, x, y, gateway, _tap: tap, _sandbox: sandbox }
     }
 
     /// One of each dialect in turn, with the usual settings.

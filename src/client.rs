@@ -40,8 +40,15 @@ impl Endpoint {
         let host = address.rsplit_once(':').filter(|(_, port)| port.parse::<u16>().is_ok());
         let name =
             host.and_then(|(host, _)| host.trim_matches(['[', ']']).to_owned().try_into().ok());
-        let name = name.ok_or_else(|| BadAddress(address.to_owned()))?;
+        let name = name.ok_or_else(|| BadAddress::Address(address.to_owned()))?;
         Ok(Self { address: address.to_owned(), name, tls, timeout })
+    }
+
+    /// For a server whose certificate bears another name than its address.
+    pub fn named(self, name: Option<&str>) -> Result<Self, BadAddress> {
+        let Some(name) = name else { return Ok(self) };
+        let name = name.to_owned().try_into().map_err(|_| BadAddress::Name(name.to_owned()))?;
+        Ok(Self { name, ..self })
     }
 
     /// Connects and reads the greeting.
@@ -150,7 +157,11 @@ pub enum Error {
 }
 
 #[derive(Debug, thiserror::Error)]
-#[error("{0:?} is not HOST:PORT")]
-pub struct BadAddress(String);
+pub enum BadAddress {
+    #[error("{0:?} is not HOST:PORT")]
+    Address(String),
+    #[error("{0:?} is not a host name")]
+    Name(String),
+}
 
 const MAX_RESPONSE: usize = 8 << 20;

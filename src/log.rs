@@ -2,9 +2,12 @@
 //!
 //! Only this crate's events get through, whatever `RUST_LOG` says: a dependency's trace of a
 //! request could hold a password.
+//!
+//! One thread does the writing, so a reader that stalls costs lines, which are counted, and never
+//! holds up a command.
 
-use std::io::{self, BufWriter, Stderr, Write};
-use std::sync::{LazyLock, Mutex, MutexGuard};
+use std::io::{self, Write};
+use std::sync::{Condvar, Mutex};
 use std::time::Duration;
 
 use tracing::level_filters::LevelFilter;
@@ -14,6 +17,7 @@ use tracing_subscriber::fmt::{self, MakeWriter};
 use tracing_subscriber::prelude::*;
 
 use crate::config::LogFormat;
+use crate::metrics::METRICS;
 use crate::sync::lock;
 
 /// Starts logging. Dropping the guard writes out what is still buffered.
@@ -28,12 +32,7 @@ pub fn start(format: LogFormat, default: LevelFilter) -> Guard {
         .with(EnvFilter::builder().with_default_directive(default.into()).from_env_lossy())
         .with(filter_fn(|event| event.target().starts_with(env!("CARGO_CRATE_NAME"))))
         .init();
-    std::thread::spawn(|| {
-        loop {
-            std::thread::sleep(FLUSH_INTERVAL);
-            flush();
-        }
-    });
+    std::thread::spawn(write_out);
     Guard
 }
 
@@ -42,50 +41,84 @@ pub struct Guard;
 
 impl Drop for Guard {
     fn drop(&mut self) {
-        flush();
+        DUE.notify_one();
+        drop(WRITTEN.wait_timeout_while(lock(&QUEUE), EXIT_PATIENCE, |queue| queue.unwritten > 0));
     }
 }
 
-/// Gathers the per-command lines into few system calls. Warnings and errors go out at once.
+struct Queue {
+    lines: Vec<u8>,
+    /// The bytes in `lines`, and those that are being written.
+    unwritten: usize,
+    dropped: u64,
+}
+
+/// Gathers the per-command lines into few system calls. Warnings and errors are due at once.
 struct Buffered;
 
-impl<'a> MakeWriter<'a> for Buffered {
+impl MakeWriter<'_> for Buffered {
     type Writer = Line;
 
     fn make_writer(&self) -> Line {
-        Line { output: lock(&OUTPUT), is_urgent: true }
+        Line { is_urgent: true }
     }
 
     fn make_writer_for(&self, event: &Metadata<'_>) -> Line {
-        Line { output: lock(&OUTPUT), is_urgent: *event.level() <= Level::WARN }
+        Line { is_urgent: *event.level() <= Level::WARN }
     }
 }
 
 struct Line {
-    output: MutexGuard<'static, BufWriter<Stderr>>,
     is_urgent: bool,
 }
 
 impl Write for Line {
-    /// A log that cannot be written has nowhere to say so, and must not fail a command.
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
-        let _ = self.output.write_all(line);
+        // Half of the room is kept for warnings and errors, such as an unknown outcome.
+        let room = if self.is_urgent { BACKLOG } else { BACKLOG / 2 };
+        let mut queue = lock(&QUEUE);
+        if queue.unwritten + line.len() > room {
+            queue.dropped += 1;
+            METRICS.dropped_log_lines.inc();
+        } else {
+            queue.lines.extend_from_slice(line);
+            queue.unwritten += line.len();
+        }
         if self.is_urgent {
-            let _ = self.output.flush();
+            DUE.notify_one();
         }
         Ok(line.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.output.flush()
+        Ok(())
     }
 }
 
-fn flush() {
-    let _ = lock(&OUTPUT).flush();
+fn write_out() {
+    let mut batch = Vec::new();
+    loop {
+        drop(DUE.wait_timeout(lock(&QUEUE), INTERVAL));
+        std::mem::swap(&mut batch, &mut lock(&QUEUE).lines);
+        // A log that cannot be written has nowhere to say so.
+        let _ = io::stderr().write_all(&batch);
+
+        let mut queue = lock(&QUEUE);
+        queue.unwritten -= batch.len();
+        let lines = std::mem::take(&mut queue.dropped);
+        drop(queue);
+        batch.clear();
+        if lines > 0 {
+            tracing::error!(lines, "log lines were dropped: standard error was not read in time");
+        }
+        WRITTEN.notify_all();
+    }
 }
 
-static OUTPUT: LazyLock<Mutex<BufWriter<Stderr>>> =
-    LazyLock::new(|| Mutex::new(BufWriter::with_capacity(64 << 10, io::stderr())));
+static QUEUE: Mutex<Queue> = Mutex::new(Queue { lines: Vec::new(), unwritten: 0, dropped: 0 });
+static DUE: Condvar = Condvar::new();
+static WRITTEN: Condvar = Condvar::new();
 
-const FLUSH_INTERVAL: Duration = Duration::from_millis(50);
+const BACKLOG: usize = 16 << 20;
+const INTERVAL: Duration = Duration::from_millis(50);
+const EXIT_PATIENCE: Duration = Duration::from_secs(2);

@@ -47,6 +47,13 @@ impl Caller {
         }
     }
 
+    /// Holds a bearer token that nobody issued, to test that a server refuses it.
+    pub fn with_made_up_token(self) -> Self {
+        let (header, until) =
+            (HeaderValue::from_static("Bearer made-up"), Instant::now() + LONGEST_LIFETIME);
+        Self { token: Some(Token { header, renew_at: until, expires_at: until }).into(), ..self }
+    }
+
     /// The value of `Authorization`. A token is renewed before it expires; if the renewal fails,
     /// the old one serves for as long as it lasts.
     pub(super) async fn authorization(

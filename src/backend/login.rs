@@ -92,7 +92,8 @@ impl Backend {
                 tracing::warn!(registrar, cause, "logged in without the RPP server");
                 Some(link)
             }
-            (Some(Ok(())), Err(Failure::Unavailable(cause))) => {
+            (Some(Ok(())), Err(failure @ (Failure::Unavailable(_) | Failure::Refused(_)))) => {
+                let cause = failure.cause();
                 tracing::warn!(registrar, cause, "logged in without the old server");
                 None
             }

@@ -147,6 +147,10 @@ impl Upstream {
                 .await
                 .map(drop);
         }
+        self.make_harmless_call(call).await
+    }
+
+    pub async fn make_harmless_call(&self, call: &Call<'_>) -> Result<(), Failure> {
         let outcome = match &self.commands {
             Commands::Json(json) => json.prove(call).await,
             Commands::Xml(xml) => xml.prove(call).await,
@@ -215,7 +219,8 @@ fn connect(
     identity: Option<&Identity>,
     options: Options,
 ) -> Result<HttpClient, Error> {
-    let tls = url.is_secure.then(|| tls::client_config(tls::roots(ca)?, identity)).transpose();
+    let tls =
+        url.is_secure.then(|| tls::client_config(tls::Trust::load(ca)?, identity)).transpose();
     HttpClient::new(url, tls.map_err(Error::at(&format!("{section}.ca")))?, options)
         .map_err(Error::at(section))
 }

@@ -4,7 +4,7 @@
 
 use std::fmt::Display;
 use std::net::Ipv4Addr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use jiff::{SignedDuration, Timestamp};
@@ -12,13 +12,14 @@ use jiff::{SignedDuration, Timestamp};
 use super::{Failure, Outcome, block_on};
 use crate::backend::{self, Call, Caller, Lane, Legacy, Trace, Upstream};
 use crate::cluster::Cluster;
-use crate::config::{Config, Side};
+use crate::config::{ClientAuth, Config, Side};
 use crate::epp::greeting::Services;
 use crate::epp::login::Login;
 use crate::epp::value::{ClientId, Language, Secret};
 use crate::rpp::DialectName;
 use crate::rpp::discovery::{self, Discovery};
-use crate::server::{Settings, Validity};
+use crate::server::Settings;
+use crate::tls::x509::Validity;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -49,7 +50,7 @@ pub fn run(arguments: Arguments) -> Outcome {
             .into_iter()
             .for_each(|(key, validity)| report.certificate(key, validity));
         if report.dialect(&backend.upstream, config).await {
-            report.wrong_password(&backend.upstream, &impostor).await;
+            report.wrong_password(&backend.upstream, config, &impostor).await;
         }
         if let Some(legacy) = &backend.legacy {
             report.legacy(legacy, config, &impostor).await;
@@ -60,12 +61,17 @@ pub fn run(arguments: Arguments) -> Outcome {
                 format!("rule {number} can never match: {reason}; mend, move or remove it"),
             );
         }
-        match (&config.cluster, cluster.is_shared()) {
-            (None, _) => {}
-            (Some(_), true) => report.pass("cluster", "Redis answers"),
-            (Some(_), false) => {
-                report.fail("cluster", "Redis does not answer; start it, or correct cluster.redis")
-            }
+        match cluster.fault() {
+            Some(fault) => report.fail("cluster", format!("Redis: {fault}; check cluster.redis")),
+            None if config.cluster.is_some() => report.pass("cluster", "Redis answers"),
+            None => {}
+        }
+        if let Some(record) = &config.record {
+            report.recording(&record.directory);
+        }
+        if config.listen.client_auth == ClientAuth::None {
+            report
+                .warn("listen.client_auth", "no client needs a certificate; RFC 5734 asks for one");
         }
         match report.failures {
             0 => Ok(()),
@@ -86,7 +92,7 @@ impl Report {
             self.fail(key, format!("not valid before {from}; check the clock, or install another"));
         } else if now > until {
             self.fail(key, format!("expired at {until}; renew it"));
-        } else if until.duration_since(now) < EXPIRY_NOTICE {
+        } else if until.duration_since(now) < EXPIRY_NOTICE.min(until.duration_since(from) / 4) {
             self.warn(key, format!("expires at {until}; renew it soon"));
         } else {
             self.pass(key, format!("valid until {until}"));
@@ -159,20 +165,31 @@ impl Report {
         }
     }
 
-    async fn wrong_password(&mut self, upstream: &Upstream, impostor: &Login) {
-        let caller = Caller::new(impostor.clone(), Ipv4Addr::LOCALHOST.into());
-        let call = Call {
-            upstream,
-            caller: &caller,
-            lane: Lane::Login,
-            client_trid: None,
-            trace: &Trace::default(),
-        };
-        self.refusal(
-            "credentials",
-            upstream.prove(&call, impostor).await,
-            "check the path in upstream.url, and [upstream.oauth]",
-        );
+    async fn wrong_password(&mut self, upstream: &Upstream, config: &Config, impostor: &Login) {
+        let caller = || Caller::new(impostor.clone(), Ipv4Addr::LOCALHOST.into());
+        let (plain, forged, trace) = (caller(), caller().with_made_up_token(), &Trace::default());
+        let call = |caller| Call { upstream, caller, lane: Lane::Login, client_trid: None, trace };
+        if config.upstream.oauth.is_some() {
+            let login = upstream.prove(&call(&plain), impostor).await;
+            self.refusal("token endpoint", "password", login, "check [upstream.oauth]");
+        }
+        let secret = if config.upstream.oauth.is_some() { "token" } else { "password" };
+        let outcome = upstream.make_harmless_call(&call(&forged)).await;
+        self.refusal("credentials", secret, outcome, "check the path in upstream.url");
+    }
+
+    /// `serve` creates the directory; what exists of its path must let it.
+    fn recording(&mut self, directory: &Path) {
+        let existing = directory.ancestors().find(|path| path.exists()).unwrap_or(Path::new("."));
+        match tempfile::tempfile_in(existing) {
+            Ok(_) => self.pass("record", format!("{} can be written", directory.display())),
+            Err(error) => {
+                self.fail(
+                    "record",
+                    format!("{}: {error}; check record.directory", existing.display()),
+                );
+            }
+        }
     }
 
     async fn legacy(&mut self, legacy: &Legacy, config: &Config, impostor: &Login) {
@@ -205,17 +222,30 @@ impl Report {
         }
         self.refusal(
             "legacy",
+            "password",
             legacy.log_in(impostor).await.map(drop),
             "look into the old server's log",
         );
     }
 
-    fn refusal(&mut self, subject: &str, login: Result<(), backend::Failure>, advice: &str) {
-        match login {
-            Err(backend::Failure::Credentials) => self.pass(subject, "a wrong password is refused"),
-            Ok(()) => self.fail(subject, "a wrong password is accepted, so anybody could log in; make the server require authentication"),
-            Err(failure) => self.fail(subject, format!("a login cannot be judged: {}; {advice}", failure.cause())),
-        }
+    fn refusal(
+        &mut self,
+        subject: &str,
+        secret: &str,
+        login: Result<(), backend::Failure>,
+        advice: &str,
+    ) {
+        let finding = match login {
+            Err(backend::Failure::Credentials) => {
+                return self.pass(subject, format!("a wrong {secret} is refused"));
+            }
+            Err(failure) => format!("a login cannot be judged: {}; {advice}", failure.cause()),
+            Ok(()) => format!(
+                "a wrong {secret} is accepted, so anybody could log in; \
+                 make the server require authentication"
+            ),
+        };
+        self.fail(subject, finding);
     }
 
     fn pass(&self, subject: &str, finding: impl Display) {
@@ -244,4 +274,5 @@ fn impostor(registrar: ClientId) -> Login {
     }
 }
 
+/// Or the last quarter of its life, for what is short-lived by design.
 const EXPIRY_NOTICE: SignedDuration = SignedDuration::from_hours(30 * 24);

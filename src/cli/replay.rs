@@ -83,6 +83,9 @@ pub struct Target {
     /// The EPP server
     #[arg(long, value_name = "HOST:PORT")]
     pub server: String,
+    /// The name in the server's certificate, if not that in --server
+    #[arg(long, value_name = "NAME")]
+    server_name: Option<String>,
     /// Trust the certificates in this PEM file instead of the system's
     #[arg(long, value_name = "FILE")]
     ca: Option<PathBuf>,
@@ -110,14 +113,15 @@ impl Target {
         if certificates != self.key.len() || ![0, 1, accounts].contains(&certificates) {
             return Err(Failure::usage("give --cert and --key once, or once for each --account"));
         }
-        let roots = tls::roots(self.ca.as_deref()).map_err(Failure::usage)?;
+        let trust = tls::Trust::load(self.ca.as_deref()).map_err(Failure::usage)?;
         let mut pairs = self.cert.iter().zip(&self.key).cycle();
         let account = |(position, argument): (usize, &String)| {
             let identity = pairs.next().map(|(cert, key)| Identity::load(cert, key));
             let identity = identity.transpose().map_err(Failure::usage)?;
             let tls =
-                tls::client_config(roots.clone(), identity.as_ref()).map_err(Failure::usage)?;
-            let endpoint = Endpoint::new(&self.server, Arc::new(tls), self.timeout);
+                tls::client_config(trust.clone(), identity.as_ref()).map_err(Failure::usage)?;
+            let endpoint = Endpoint::new(&self.server, Arc::new(tls), self.timeout)
+                .and_then(|endpoint| endpoint.named(self.server_name.as_deref()));
             credentials(position, argument, endpoint.map_err(Failure::usage)?)
         };
         (1..).zip(&self.account).map(account).collect()

@@ -53,9 +53,9 @@ impl Cluster {
         Ok(Self { shared, ..Self::default() })
     }
 
-    /// Whether Redis is configured and in reach.
-    pub fn is_shared(&self) -> bool {
-        self.shared.as_ref().is_some_and(|shared| shared.is_connected())
+    /// Why Redis is out of reach, if it is.
+    pub fn fault(&self) -> Option<String> {
+        self.shared.as_ref()?.fault()
     }
 
     /// Waits until the other nodes can see what this one has given back.

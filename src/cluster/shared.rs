@@ -23,6 +23,8 @@ pub struct Shared {
     client: redis::Client,
     /// `None` while Redis is lost.
     connection: ArcSwapOption<MultiplexedConnection>,
+    /// Why it was last lost.
+    fault: Mutex<String>,
     prefix: String,
     term: Duration,
     node: u64,
@@ -63,6 +65,7 @@ impl Shared {
         let shared = Arc::new(Self {
             client,
             connection: ArcSwapOption::empty(),
+            fault: Mutex::default(),
             prefix: settings.prefix.clone(),
             term: settings.lease,
             node: fastrand::u64(..),
@@ -75,7 +78,11 @@ impl Shared {
         Ok(shared)
     }
 
-    pub fn is_connected(&self) -> bool {
+    pub fn fault(&self) -> Option<String> {
+        (!self.is_connected()).then(|| lock(&self.fault).clone())
+    }
+
+    fn is_connected(&self) -> bool {
         self.connection.load().is_some()
     }
 
@@ -183,6 +190,7 @@ impl Shared {
 
     fn degrade(&self, error: &redis::RedisError) {
         self.connection.store(None);
+        *lock(&self.fault) = error.to_string();
         if METRICS.cluster_degraded.set(1) == 0 {
             tracing::error!(
                 error = error.to_string(),

@@ -50,6 +50,11 @@ pub enum ClientAuth {
 impl Listen {
     pub(super) fn verify(&self, registrars: &[Registrar]) -> Result<(), Error> {
         let refuse = |key, problem: &str| Err(Error::new(key, problem));
+        let mut names =
+            registrars.iter().flat_map(|registrar| [&registrar.subject, &registrar.san]);
+        if names.any(|name| name.as_ref().is_some_and(|name| name.trim().is_empty())) {
+            return refuse("registrar", "an empty subject or san would match nobody");
+        }
         if self.client_auth == ClientAuth::None {
             return match registrars.iter().find(|registrar| registrar.is_tied_to_certificate()) {
                 Some(tied) => refuse(

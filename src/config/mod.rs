@@ -178,6 +178,8 @@ impl std::fmt::Debug for Cluster {
 #[serde(deny_unknown_fields)]
 pub struct Legacy {
     pub address: String,
+    /// The name in its certificate, if not that in `address`.
+    pub server_name: Option<String>,
     pub ca: Option<PathBuf>,
     pub cert: Option<PathBuf>,
     pub key: Option<PathBuf>,

@@ -8,6 +8,7 @@ use x509_parser::extensions::GeneralName;
 use x509_parser::prelude::{FromDer, X509Certificate};
 
 use super::Settings;
+use super::certificate::log_refusal;
 use crate::config::{Fingerprint, Registrar};
 use crate::epp::value::ClientId;
 use crate::metrics::Cause;
@@ -52,7 +53,11 @@ impl Peer {
             // Any certificate from the CA will do, unless it is known to be somebody else's.
             _ => is_issued && !registrars.iter().any(belongs_to),
         };
-        if is_own { Ok(()) } else { Err(Cause::Certificate) }
+        if !is_own {
+            log_refusal(leaf, &format!("it is not that of {id}"));
+            return Err(Cause::Certificate);
+        }
+        Ok(())
     }
 }
 
@@ -77,9 +82,10 @@ fn bears_names(certificate: &X509Certificate<'_>, registrar: &Registrar) -> bool
 /// Attributes are compared one by one, so a comma inside a value cannot pass for a separator.
 fn has_subject(certificate: &X509Certificate<'_>, wanted: &str) -> bool {
     let attributes = certificate.subject().iter_attributes().filter_map(|attribute| {
-        let registry = x509_parser::objects::oid_registry();
-        let name = x509_parser::objects::oid2abbrev(attribute.attr_type(), registry).ok()?;
-        Some((attribute_name(name), attribute.as_str().ok()?.to_owned()))
+        let (oid, registry) = (attribute.attr_type(), x509_parser::objects::oid_registry());
+        let name = x509_parser::objects::oid2abbrev(oid, registry);
+        let name = name.map_or_else(|_| oid.to_id_string(), attribute_name);
+        Some((name, attribute.as_str().ok()?.to_owned()))
     });
     let wanted = read_subject(wanted);
     !wanted.is_empty() && wanted.is_subset(&attributes.collect())
@@ -99,14 +105,33 @@ fn read_subject(text: &str) -> BTreeSet<(String, String)> {
             (None, None) => attributes.push((attribute_name("CN"), part.to_owned())),
         }
     }
-    attributes
-        .into_iter()
-        .map(|(name, value)| (name, value.trim().trim_matches('"').to_owned()))
-        .collect()
+    let unquoted = |value: &str| unescape(value.trim().trim_matches('"'));
+    attributes.into_iter().map(|(name, value)| (name, unquoted(&value))).collect()
 }
 
+/// OpenSSL prints a byte beyond ASCII as `\C3` or `\xC3`.
+fn unescape(value: &str) -> String {
+    let mut parts = value.split('\\');
+    let mut bytes = parts.next().unwrap_or_default().as_bytes().to_vec();
+    for part in parts {
+        let escaped = part.strip_prefix('x').unwrap_or(part).split_at_checked(2);
+        match escaped.and_then(|(digits, rest)| Some((hex::decode(digits).ok()?, rest))) {
+            Some((byte, rest)) => bytes.extend(byte.into_iter().chain(rest.bytes())),
+            None => bytes.extend(part.bytes()),
+        }
+    }
+    String::from_utf8_lossy(&bytes).into_owned()
+}
+
+/// One spelling for those of OpenSSL and x509-parser.
 fn attribute_name(name: &str) -> String {
-    name.trim().to_ascii_lowercase().replace("emailaddress", "email")
+    match name.trim().to_ascii_lowercase().as_str() {
+        "emailaddress" => "email",
+        "street" => "streetaddress",
+        "organizationidentifier" => "2.5.4.97",
+        name => name,
+    }
+    .to_owned()
 }
 
 fn has_alternative_name(certificate: &X509Certificate<'_>, wanted: &str) -> bool {
@@ -135,6 +160,8 @@ mod tests {
         let mut parameters = CertificateParams::default();
         parameters.distinguished_name.push(DnType::CommonName, common_name);
         parameters.distinguished_name.push(DnType::OrganizationName, organisation);
+        parameters.distinguished_name.push(DnType::CustomDnType(vec![2, 5, 4, 9]), "Main 1");
+        parameters.distinguished_name.push(DnType::CustomDnType(vec![2, 5, 4, 97]), "VAT-1");
         let certificate = parameters.self_signed(&KeyPair::generate().unwrap()).unwrap();
         has_subject(&X509Certificate::from_der(certificate.der()).unwrap().1, wanted)
     }
@@ -150,6 +177,14 @@ mod tests {
         ] {
             assert!(subject_matches("epp", "A, Inc.", wanted), "{wanted}");
         }
+    }
+
+    #[test]
+    fn a_subject_may_hold_escapes_and_less_usual_attributes() {
+        for wanted in ["O=Müller", r#"O = "M\C3\BCller""#, r"/O=M\xC3\xBCller"] {
+            assert!(subject_matches("epp", "Müller", wanted), "{wanted}");
+        }
+        assert!(subject_matches("epp", "A", "street=Main 1, organizationIdentifier=VAT-1"));
     }
 
     #[test]

@@ -1,43 +1,56 @@
 //! Which client certificates are let in: those that a registrar has pinned, and those from the CA.
 //!
-//! A pinned certificate needs no chain, and may be self-signed, `CA:TRUE` or X.509 v1, all of
-//! which webpki refuses. Its validity and the client's proof of its key are checked all the same.
+//! A pinned certificate needs no chain. Its validity, the revocation lists and the client's proof
+//! of its key count all the same.
 
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use jiff::Timestamp;
 use rustls::client::danger::HandshakeSignatureValid;
-use rustls::pki_types::{CertificateDer, SubjectPublicKeyInfoDer, UnixTime};
+use rustls::pki_types::{CertificateDer, CertificateRevocationListDer, UnixTime};
 use rustls::server::WebPkiClientVerifier;
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
 use rustls::{CertificateError, DigitallySignedStruct, DistinguishedName, SignatureScheme};
-use x509_parser::prelude::{ASN1Time, CertificateRevocationList, FromDer, X509Certificate};
+use x509_parser::prelude::{CertificateRevocationList, FromDer, X509Certificate};
 
 use crate::config::{Config, Error, Fingerprint};
-use crate::tls::{self, PROVIDER, Pem};
+use crate::tls::{PROVIDER, Pem, Trust, x509};
 
 #[derive(Debug)]
 pub struct Verifier {
     pins: HashSet<Fingerprint>,
     authority: Option<Arc<dyn ClientCertVerifier>>,
+    revocations: Revocations,
 }
 
 impl Verifier {
     pub fn new(config: &Config) -> Result<Self, Error> {
+        let lists = match &config.listen.client_crl {
+            Some(path) => {
+                Pem::read(path).and_then(Pem::revocation_lists).map_err(Error::at(CRL))?
+            }
+            None => Vec::new(),
+        };
+        let revocations = Revocations::of(&lists);
         let authority = config.listen.client_ca.as_deref().map(|ca| {
-            let roots = tls::roots(Some(ca)).map_err(Error::at("listen.client_ca"))?;
-            let lists =
-                config.listen.client_crl.as_deref().map(|path| Pem::read(path)?.revocation_lists());
-            WebPkiClientVerifier::builder_with_provider(roots, PROVIDER.clone())
-                .with_crls(
-                    lists.transpose().map_err(Error::at("listen.client_crl"))?.unwrap_or_default(),
+            let roots = Trust::load(Some(ca)).map_err(Error::at("listen.client_ca"))?.roots.clone();
+            let has_list = |name: &DistinguishedName| revocations.issuers.contains(name.as_ref());
+            if !lists.is_empty() && !roots.subjects().iter().any(has_list) {
+                return Err(Error::new(
+                    CRL,
+                    "no list in it is from client_ca, so nobody could get in",
+                ));
+            }
+            let builder = WebPkiClientVerifier::builder_with_provider(roots, PROVIDER.clone());
+            builder.with_crls(lists).build().map_err(|error| {
+                Error::new(
+                    CRL,
+                    format!("{error}; it must be version 2 (set crlnumber in openssl.cnf)"),
                 )
-                .build()
-                .map_err(Error::at("listen.client_crl"))
+            })
         });
         let pins = config.registrars.iter().flat_map(|registrar| &registrar.certificates);
-        Ok(Self { pins: pins.copied().collect(), authority: authority.transpose()? })
+        Ok(Self { pins: pins.copied().collect(), authority: authority.transpose()?, revocations })
     }
 
     /// Whether the CA vouches for the certificate now.
@@ -57,22 +70,15 @@ impl Verifier {
         leaf: &CertificateDer<'_>,
         intermediates: &[CertificateDer<'_>],
     ) -> Result<(), rustls::Error> {
-        let is_pinned = self.pins.contains(&Fingerprint::of(leaf));
-        let verdict = self
-            .authority
-            .as_ref()
-            .map(|ca| ca.verify_client_cert(leaf, intermediates, UnixTime::now()));
-        match verdict {
-            Some(Ok(_)) => Ok(()),
-            // A pin does not outrank a revocation by the certificate's own CA.
-            Some(Err(error @ rustls::Error::InvalidCertificate(CertificateError::Revoked))) => {
-                Err(error)
-            }
-            _ if is_pinned => Ok(Validity::of(leaf)
-                .ok_or(CertificateError::BadEncoding)?
-                .verify(Timestamp::now())?),
-            Some(Err(error)) => Err(error),
-            None => Err(CertificateError::UnknownIssuer.into()),
+        let verify = |authority: &Arc<dyn ClientCertVerifier>| {
+            authority.verify_client_cert(leaf, intermediates, UnixTime::now()).map(drop)
+        };
+        match self.authority.as_ref().map_or(Err(CertificateError::UnknownIssuer.into()), verify) {
+            // A pin does not outrank a revocation, with or without a chain to the CA.
+            Err(_) if self.revocations.include(leaf) => Err(CertificateError::Revoked.into()),
+            Err(error @ rustls::Error::InvalidCertificate(CertificateError::Revoked)) => Err(error),
+            Err(_) if self.pins.contains(&Fingerprint::of(leaf)) => x509::verify_validity(leaf),
+            verdict => verdict,
         }
     }
 }
@@ -92,15 +98,9 @@ impl ClientCertVerifier for Verifier {
         intermediates: &[CertificateDer<'_>],
         _now: UnixTime,
     ) -> Result<ClientCertVerified, rustls::Error> {
-        self.verify(leaf, intermediates).map(|()| ClientCertVerified::assertion()).inspect_err(
-            |error| {
-                let subject = X509Certificate::from_der(leaf)
-                    .ok()
-                    .map(|(_, parsed)| parsed.subject().to_string());
-                let (fingerprint, error) = (Fingerprint::of(leaf).to_string(), error.to_string());
-                tracing::warn!(subject, fingerprint, error, "a client certificate was refused");
-            },
-        )
+        self.verify(leaf, intermediates)
+            .inspect_err(|error| log_refusal(leaf, &error.to_string()))?;
+        Ok(ClientCertVerified::assertion())
     }
 
     fn verify_tls12_signature(
@@ -109,19 +109,7 @@ impl ClientCertVerifier for Verifier {
         certificate: &CertificateDer<'_>,
         signed: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        let key = public_key(certificate)?;
-        let key = webpki::RawPublicKeyEntity::try_from(&key)
-            .map_err(|_| CertificateError::BadEncoding)?;
-        // In TLS 1.2 a scheme does not name the curve, so it stands for several algorithms.
-        let schemes = PROVIDER.signature_verification_algorithms.mapping.iter();
-        let mut algorithms =
-            schemes.filter(|(scheme, _)| *scheme == signed.scheme).flat_map(|(_, all)| *all);
-        if algorithms
-            .any(|algorithm| key.verify_signature(*algorithm, message, signed.signature()).is_ok())
-        {
-            return Ok(HandshakeSignatureValid::assertion());
-        }
-        Err(CertificateError::BadSignature.into())
+        x509::verify_tls12_signature(message, certificate, signed)
     }
 
     fn verify_tls13_signature(
@@ -130,13 +118,7 @@ impl ClientCertVerifier for Verifier {
         certificate: &CertificateDer<'_>,
         signed: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        let algorithms = &PROVIDER.signature_verification_algorithms;
-        rustls::crypto::verify_tls13_signature_with_raw_key(
-            message,
-            &public_key(certificate)?,
-            signed,
-            algorithms,
-        )
+        x509::verify_tls13_signature(message, certificate, signed)
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
@@ -144,45 +126,40 @@ impl ClientCertVerifier for Verifier {
     }
 }
 
-/// Through webpki's reader for trust anchors, the only one of its readers that takes X.509 v1.
-fn public_key(
-    certificate: &CertificateDer<'_>,
-) -> Result<SubjectPublicKeyInfoDer<'static>, CertificateError> {
-    let anchor =
-        webpki::anchor_from_trusted_cert(certificate).map_err(|_| CertificateError::BadEncoding)?;
-    Ok(webpki::spki_for_anchor(&anchor))
+/// With what an operator needs in order to let the certificate in.
+pub fn log_refusal(leaf: &CertificateDer<'_>, error: &str) {
+    let parsed = X509Certificate::from_der(leaf).ok();
+    let subject = parsed.map(|(_, certificate)| certificate.subject().to_string());
+    let fingerprint = Fingerprint::of(leaf).to_string();
+    tracing::warn!(subject, fingerprint, error, "a client certificate was refused");
 }
 
-#[derive(Clone, Copy, Debug)]
-pub struct Validity {
-    pub from: Timestamp,
-    pub until: Timestamp,
+/// What the lists say, as DER. The operator has put them there, so their signatures need no check.
+#[derive(Debug, Default)]
+struct Revocations {
+    issuers: HashSet<Vec<u8>>,
+    /// Each an issuer followed by a serial number.
+    certificates: HashSet<Vec<u8>>,
 }
 
-impl Validity {
-    pub fn of(der: &[u8]) -> Option<Self> {
-        let (_, certificate) = X509Certificate::from_der(der).ok()?;
-        Some(Self::between(certificate.validity().not_before, certificate.validity().not_after))
-    }
-
-    /// A revocation list is due for renewal at its `nextUpdate`.
-    pub fn of_list(der: &[u8]) -> Option<Self> {
-        let (_, list) = CertificateRevocationList::from_der(der).ok()?;
-        Some(Self::between(list.last_update(), list.next_update()?))
-    }
-
-    fn between(from: ASN1Time, until: ASN1Time) -> Self {
-        // "No expiry" is written as the last second of 9999, which is just beyond jiff's range.
-        let time =
-            |time: ASN1Time| Timestamp::from_second(time.timestamp()).unwrap_or(Timestamp::MAX);
-        Self { from: time(from), until: time(until) }
-    }
-
-    fn verify(self, now: Timestamp) -> Result<(), CertificateError> {
-        match now {
-            _ if now < self.from => Err(CertificateError::NotValidYet),
-            _ if now > self.until => Err(CertificateError::Expired),
-            _ => Ok(()),
+impl Revocations {
+    fn of(lists: &[CertificateRevocationListDer<'_>]) -> Self {
+        let mut all = Self::default();
+        for (_, list) in lists.iter().flat_map(|der| CertificateRevocationList::from_der(der)) {
+            let issuer = list.issuer().as_raw();
+            let revoked = list.iter_revoked_certificates();
+            all.certificates.extend(revoked.map(|entry| [issuer, entry.raw_serial()].concat()));
+            all.issuers.insert(issuer.to_vec());
         }
+        all
+    }
+
+    fn include(&self, leaf: &CertificateDer<'_>) -> bool {
+        X509Certificate::from_der(leaf).is_ok_and(|(_, certificate)| {
+            let identity = [certificate.issuer().as_raw(), certificate.raw_serial()].concat();
+            self.certificates.contains(&identity)
+        })
     }
 }
+
+const CRL: &str = "listen.client_crl";

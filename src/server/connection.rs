@@ -6,7 +6,7 @@ use std::io;
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use rustls::{AlertDescription, InvalidMessage};
+use rustls::{AlertDescription, CertificateError, InvalidMessage};
 use tokio::net::TcpStream;
 use tokio::time::{Instant, timeout_at};
 use tokio_rustls::server::TlsStream;
@@ -98,7 +98,12 @@ fn explain(error: &io::Error) -> String {
     };
     let meaning = match error.get_ref().and_then(|inner| inner.downcast_ref()) {
         Some(NoCertificatesPresented) => "the client presented no certificate",
-        Some(InvalidCertificate(_)) => "the client's certificate is not accepted",
+        Some(InvalidCertificate(error)) => {
+            return format!(
+                "the client's certificate is not accepted: {} ({error})",
+                remedy(error)
+            );
+        }
         Some(PeerIncompatible(_)) => {
             "the client needs TLS 1.2 or later, with ECDHE and AES-GCM or ChaCha20"
         }
@@ -113,4 +118,13 @@ fn explain(error: &io::Error) -> String {
         _ => "the TLS handshake failed",
     };
     format!("{meaning} ({error})")
+}
+
+fn remedy(error: &CertificateError) -> &'static str {
+    match error {
+        CertificateError::UnknownIssuer => "pin it, or have the client send its intermediates",
+        CertificateError::UnknownRevocationStatus => "client_crl lacks a CA of its chain",
+        CertificateError::Other(_) => "if it is X.509 v1 or CA:TRUE, pin it",
+        _ => "the client needs another",
+    }
 }

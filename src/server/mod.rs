@@ -22,7 +22,6 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-pub use certificate::Validity;
 pub use settings::Settings;
 
 use crate::backend::Ledger;

@@ -7,11 +7,12 @@ use rustls::ServerConfig;
 use rustls::server::{NoClientAuth, NoServerSessionStorage};
 use tokio_rustls::TlsAcceptor;
 
-use super::certificate::{Validity, Verifier};
+use super::certificate::Verifier;
 use crate::backend::{Backend, Ledger};
 use crate::cluster::Cluster;
 use crate::config::{ClientAuth, Config, Error};
 use crate::metrics::METRICS;
+use crate::tls::x509::Validity;
 use crate::tls::{self, Identity, Pem};
 use crate::transcript::Recorder;
 

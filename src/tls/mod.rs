@@ -1,15 +1,18 @@
 //! TLS set-up: key material from files, and the configuration of outgoing connections.
 
 mod pem;
+mod trust;
+pub mod x509;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, LazyLock};
 
+use rustls::ClientConfig;
 use rustls::crypto::CryptoProvider;
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
-use rustls::{ClientConfig, RootCertStore};
 
 pub use pem::Pem;
+pub use trust::Trust;
 
 pub static PROVIDER: LazyLock<Arc<CryptoProvider>> =
     LazyLock::new(|| Arc::new(rustls::crypto::aws_lc_rs::default_provider()));
@@ -38,29 +41,14 @@ impl Identity {
     }
 }
 
-/// The certificates in `ca`, or the system's roots.
-pub fn roots(ca: Option<&Path>) -> Result<Arc<RootCertStore>, Error> {
-    let mut roots = RootCertStore::empty();
-    match ca {
-        Some(path) => {
-            for certificate in Pem::read(path)?.certificates()? {
-                roots.add(certificate).map_err(|_| Error::BadCertificate(path.to_owned()))?;
-            }
-        }
-        None => {
-            roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-        }
-    }
-    if roots.is_empty() { Err(Error::NoSystemRoots) } else { Ok(Arc::new(roots)) }
-}
-
 pub fn client_config(
-    roots: Arc<RootCertStore>,
+    trust: Arc<Trust>,
     identity: Option<&Identity>,
 ) -> Result<ClientConfig, Error> {
     let builder = ClientConfig::builder_with_provider(PROVIDER.clone())
         .with_safe_default_protocol_versions()?
-        .with_root_certificates(roots);
+        .dangerous()
+        .with_custom_certificate_verifier(trust);
     Ok(match identity {
         Some(identity) => builder.with_client_cert_resolver(identity.resolver()),
         None => builder.with_no_client_auth(),

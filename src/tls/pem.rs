@@ -5,6 +5,7 @@ use std::{fs, io};
 
 use rustls::pki_types::{CertificateDer, CertificateRevocationListDer, PrivateKeyDer};
 use rustls_pemfile::Item;
+use x509_parser::prelude::{CertificateRevocationList, FromDer};
 
 use super::Error;
 
@@ -19,6 +20,10 @@ impl Pem {
     pub fn read(path: &Path) -> Result<Self, Error> {
         let read = || {
             let bytes = fs::read(path)?;
+            // CAs publish revocation lists as DER.
+            if CertificateRevocationList::from_der(&bytes).is_ok() {
+                return Ok(vec![Item::Crl(bytes.into())]);
+            }
             let mut text = bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(&bytes);
             rustls_pemfile::read_all(&mut text).collect::<io::Result<_>>()
         };

@@ -28,11 +28,13 @@ pub struct Legacy {
 
 impl Legacy {
     pub fn new(settings: &config::Legacy, registrars: &[Registrar]) -> Result<Self, Error> {
-        let roots = tls::roots(settings.ca.as_deref()).map_err(Error::at("legacy.ca"))?;
+        let trust = tls::Trust::load(settings.ca.as_deref()).map_err(Error::at("legacy.ca"))?;
         let endpoint = |key, files| {
-            let tls = tls::client_config(roots.clone(), config::identity(key, files)?.as_ref());
+            let tls = tls::client_config(trust.clone(), config::identity(key, files)?.as_ref());
             Endpoint::new(&settings.address, tls.map_err(Error::at(key))?.into(), settings.timeout)
-                .map_err(Error::at("legacy.address"))
+                .map_err(Error::at("legacy.address"))?
+                .named(settings.server_name.as_deref())
+                .map_err(Error::at("legacy.server_name"))
         };
         let own = registrars
             .iter()

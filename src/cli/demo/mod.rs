@@ -91,7 +91,7 @@ fn configuration(port: u16, registry: &str, dialect: DialectName) -> String {
 fn endpoint(address: SocketAddr, folder: &Path) -> Result<Endpoint, Failure> {
     let tls = || {
         let identity = Identity::load(&folder.join("client.pem"), &folder.join("client.key"))?;
-        tls::client_config(tls::roots(Some(&folder.join("ca.pem")))?, Some(&identity))
+        tls::client_config(tls::Trust::load(Some(&folder.join("ca.pem")))?, Some(&identity))
     };
     Endpoint::new(&address.to_string(), tls().map_err(Failure::work)?.into(), PATIENCE)
         .map_err(Failure::work)

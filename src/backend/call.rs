@@ -74,7 +74,12 @@ impl Call<'_> {
         match self.attempt(request, now + time / 2, now + time).await? {
             Ok(Received { reply, damage }) => {
                 let status = reply.status;
+                let code = stated_code(&reply).and_then(|code| code.parse::<u16>().ok());
                 judge(reply).ok_or_else(|| match status.as_u16() {
+                    _ if code.is_some() => Failure::Unknown(format!(
+                        "HTTP {} with a result that contradicts it",
+                        status.as_u16()
+                    )),
                     401 => Failure::Credentials,
                     307 | 308 | 400..=499 => Failure::Unavailable(not_rpp(status)),
                     _ => Failure::Unknown(damage.unwrap_or_else(|| not_rpp(status))),

@@ -90,7 +90,11 @@ impl Failure {
             }
             Self::Partial { subject: Subject { element, setting }, is_verified } => {
                 METRICS.partial_outcomes.inc();
-                let finding = if is_verified { "was ignored" } else { "could not be verified" };
+                let finding = if is_verified {
+                    "differs from what was asked"
+                } else {
+                    "could not be verified"
+                };
                 tracing::error!(
                     registrar,
                     command,

@@ -99,7 +99,8 @@ fn allow_sockets(sessions: usize) -> Outcome {
     let wanted = (sessions as u64).saturating_add(SPARE_FILES);
     match rlimit::increase_nofile_limit(wanted).map_err(Failure::work)? {
         limit if limit < wanted => Err(Failure::usage(format!(
-            "{sessions} sessions need {wanted} open files and the limit is {limit}; raise ulimit -Hn"
+            "{sessions} sessions need {wanted} open files and the limit is {limit}; \
+             raise ulimit -Hn"
         ))),
         _ => Ok(()),
     }

@@ -108,8 +108,9 @@ impl Report {
                 let advice = if cause.contains("TLS") || cause.contains("alert") {
                     "check upstream.ca, the name in upstream.url, and upstream.cert"
                 } else if url.is_secure {
-                    // In TLS 1.3 a client learns that its certificate was refused only by the close.
-                    "check upstream.url, that the server is running, and that it accepts upstream.cert"
+                    // In TLS 1.3 only the close tells a client that its certificate was refused.
+                    "check upstream.url, that the server is running, \
+                     and that it accepts upstream.cert"
                 } else {
                     "check upstream.url, and that the server is running"
                 };
@@ -134,7 +135,13 @@ impl Report {
                 self.pass("dialect", format!("the server speaks {spoken}"))
             }
             Some(spoken) => {
-                self.fail("dialect", format!("the server seems to speak {spoken}, not {configured}; set upstream.dialect = \"{spoken}\""));
+                self.fail(
+                    "dialect",
+                    format!(
+                        "the server seems to speak {spoken}, not {configured}; \
+                     set upstream.dialect = \"{spoken}\""
+                    ),
+                );
                 return false;
             }
             None => self.warn(
@@ -152,7 +159,11 @@ impl Report {
         if discovery.is_some_and(|discovery| discovery.announces_epp_profile) {
             self.pass("profile", "the EPP Compatibility Profile is announced");
         } else {
-            self.warn("profile", "the EPP Compatibility Profile is not announced; have the server enable it, and run `epp2rpp replay`");
+            self.warn(
+                "profile",
+                "the EPP Compatibility Profile is not announced; \
+                 have the server enable it, and run `epp2rpp replay`",
+            );
         }
         let lists = |name: &str| {
             discovery.is_some_and(|discovery| discovery.objects.iter().any(|object| object == name))
@@ -161,7 +172,13 @@ impl Report {
         if let Some(other) =
             ["entities", "contacts"].into_iter().find(|name| lists(name) && !lists(configured))
         {
-            self.warn("contacts", format!("the server lists {other}, not {configured}; set upstream.contacts_collection = \"{other}\""));
+            self.warn(
+                "contacts",
+                format!(
+                    "the server lists {other}, not {configured}; \
+                 set upstream.contacts_collection = \"{other}\""
+                ),
+            );
         }
     }
 

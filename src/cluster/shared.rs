@@ -140,7 +140,9 @@ impl Shared {
         loop {
             tokio::select! {
                 _ = renewals.tick() => self.renew().await,
-                _ = queue.recv_many(&mut chores, BATCH) => self.perform(std::mem::take(&mut chores)).await,
+                _ = queue.recv_many(&mut chores, BATCH) => {
+                    self.perform(std::mem::take(&mut chores)).await;
+                }
             }
         }
     }
@@ -258,5 +260,6 @@ const BOOK: &str = "
     local time = redis.call('TIME')
     local now = time[1] * 1000000 + time[2]
     local booked = math.max(now, tonumber(redis.call('GET', KEYS[1]) or 0)) + ARGV[1]
-    redis.call('SET', KEYS[1], string.format('%.0f', booked), 'PX', math.ceil((booked - now) / 1000) + 1)
+    local lifetime = math.ceil((booked - now) / 1000) + 1
+    redis.call('SET', KEYS[1], string.format('%.0f', booked), 'PX', lifetime)
     return math.max(0, booked - now - ARGV[1] * ARGV[2])";

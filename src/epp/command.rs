@@ -268,7 +268,7 @@ impl Action {
         extensions: &mut Extensions<'_, '_>,
     ) -> Result<Self, Refusal> {
         let Some(kind) = Kind::of(&object.namespace) else {
-            return Ok(Self::Foreign(Box::new(ForeignCommand::read(object)?)));
+            return Ok(Self::Foreign(Box::new(ForeignCommand::read(verb, object)?)));
         };
         if object.name != verb.name() {
             let reason = format!("<{}> cannot hold <{}>", verb.name(), object.name);

@@ -11,7 +11,7 @@ use super::response::Data;
 use super::time::Day;
 use super::value::Label;
 use super::xml::{self, Element, Fragment, Writer};
-use super::{Refusal, ResultCode};
+use super::{Refusal, ResultCode, Verb};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct ForeignCommand {
@@ -23,12 +23,12 @@ pub struct ForeignCommand {
     pub authorisation: Option<Authorisation>,
     pub current_expiry: Option<Day>,
     pub period: Option<Period>,
-    /// The first child that none of the fields above stands for.
-    pub further_child: Option<String>,
+    /// The first element with something that none of the fields above stands for.
+    pub further_element: Option<String>,
 }
 
 impl ForeignCommand {
-    pub(super) fn read(element: &Element<'_>) -> Result<Self, Refusal> {
+    pub(super) fn read(verb: Verb, element: &Element<'_>) -> Result<Self, Refusal> {
         let key = element.children.first().map_or("", |first| first.name);
         let ids: Vec<Label> = element.all(key).filter_map(|id| id.value().ok()).collect();
         if ids.iter().any(|id| matches!(id.as_str(), "." | "..")) {
@@ -42,16 +42,21 @@ impl ForeignCommand {
             authorisation: Authorisation::read(element).unwrap_or_default(),
             current_expiry: element.optional_value_of("curExpDate").unwrap_or_default(),
             period: Period::read(element).unwrap_or_default(),
-            further_child: None,
+            further_element: None,
         };
-        let understood = |child: &&Element<'_>| match child.name {
-            "authInfo" => command.authorisation.is_some(),
-            "curExpDate" => command.current_expiry.is_some(),
-            "period" => command.period.is_some(),
-            name => name == key && child.value::<Label>().is_ok(),
+        let understood = |child: &&Element<'_>| match (child.name, verb) {
+            _ if child.namespace != element.namespace => false,
+            ("authInfo", Verb::Info | Verb::Transfer(_)) => command.authorisation.is_some(),
+            ("curExpDate", Verb::Renew) => command.current_expiry.is_some(),
+            ("period", Verb::Renew | Verb::Transfer(_)) => command.period.is_some(),
+            (name, _) => {
+                name == key && child.attributes.is_empty() && child.value::<Label>().is_ok()
+            }
         };
-        let further = element.children.iter().find(|child| !understood(child));
-        command.further_child = further.map(|child| child.name.to_owned());
+        let attributed = (!element.attributes.is_empty()).then_some(element);
+        let further =
+            attributed.or_else(|| element.children.iter().find(|child| !understood(child)));
+        command.further_element = further.map(|further| further.name.to_owned());
         Ok(command)
     }
 

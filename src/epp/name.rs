@@ -17,6 +17,14 @@ impl Name {
         Ok(Self(label.to_ascii_lowercase()))
     }
 
+    /// A name server to take off a domain, which may be one with such an underscore.
+    pub fn to_remove(text: &str) -> Result<Self, Invalid> {
+        match text.replace('_', "x").parse::<Self>() {
+            Ok(_) if text.is_ascii() => Self::registered(text),
+            _ => text.parse(),
+        }
+    }
+
     pub fn as_str(&self) -> &str {
         &self.0
     }

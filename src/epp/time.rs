@@ -36,7 +36,9 @@ impl FromStr for Time {
     /// A time without a zone is taken as UTC, the only zone that RFC 5731 §2.4 allows.
     fn from_str(text: &str) -> Result<Self, Invalid> {
         let in_utc = || Offset::UTC.to_timestamp(text.parse::<DateTime>().ok()?).ok();
-        match text.parse().ok().or_else(in_utc) {
+        // The last day of 9999, a usual way to say "never", lies just beyond jiff's range.
+        let never = || text.starts_with("9999-12-31T").then_some(Timestamp::MAX);
+        match text.parse().ok().or_else(in_utc).or_else(never) {
             Some(timestamp) if timestamp >= YEAR_ONE => Ok(Self(timestamp)),
             _ => Err(Invalid::syntax("must be a time, such as 2027-03-09T14:21:07.0Z")),
         }

@@ -35,7 +35,7 @@ impl Profile {
             id: create.id.to_string(),
             common: object::new_common(create.password.as_ref()),
             details: self.edit_details(&Details::default(), &change)?,
-            disclose: self.disclose(&change, &mut wishes),
+            disclose: self.disclose(&change, None, &mut wishes),
         };
         Ok(Plan {
             operation: Operation::Create { object: Object::Contact(contact.into()), period: None },
@@ -75,7 +75,8 @@ impl Profile {
             wishes.note_other_change();
         }
         changes.extend(object::password_change(&update.change.password, wishes));
-        changes.extend(self.disclose(&update.change, wishes).map(Change::Disclose));
+        let before = current.disclose.clone();
+        changes.extend(self.disclose(&update.change, before, wishes).map(Change::Disclose));
         Ok(changes)
     }
 
@@ -106,12 +107,17 @@ impl Profile {
     }
 
     /// The preference to send, if the registry stores them.
-    fn disclose(&self, change: &epp::Change, wishes: &mut Wishes) -> Option<Disclose> {
+    fn disclose(
+        &self,
+        change: &epp::Change,
+        before: Option<Disclose>,
+        wishes: &mut Wishes,
+    ) -> Option<Disclose> {
         let wish =
             change.disclose.as_ref().filter(|_| self.policy.disclose == Disclosure::Forward)?;
         let elements = wish.items.iter().map(|item| item.as_ref().to_owned()).collect();
         let disclose = Disclose { flag: wish.flag, elements };
-        wishes.push(Wish::Disclose(disclose.clone()));
+        wishes.push(Wish::Disclose { wanted: disclose.clone(), before });
         Some(disclose)
     }
 

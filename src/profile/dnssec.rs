@@ -98,9 +98,9 @@ pub(super) fn apply(
         wishes.note_other_change();
     }
     if let Some(seconds) = update.max_signature_life {
+        wishes.push(Wish::SignatureLife { seconds, before: signature_life(dns) });
         // RFC 5910 §3.3: it is the parent's signature over the DS records that expires.
         dns.signature_lifetimes.insert("DS".to_owned(), seconds);
-        wishes.push(Wish::SignatureLife(seconds));
     }
     Ok(())
 }

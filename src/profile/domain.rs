@@ -10,7 +10,7 @@ use crate::epp::extension::ResponseExtension;
 use crate::epp::extension::rgp::Grace;
 use crate::epp::namespace::DOMAIN;
 use crate::epp::response::Data;
-use crate::epp::{Kind, Refusal, Response, ResultCode};
+use crate::epp::{Kind, Name, Refusal, Response, ResultCode};
 use crate::rpp::dns::{Dns, Record, RecordData};
 use crate::rpp::object::{Domain, DomainContact};
 use crate::rpp::operation::ListChange;
@@ -33,7 +33,7 @@ impl Profile {
             common: object::new_common(create.password.as_ref()),
             registrant: create.registrant.as_ref().map(ToString::to_string),
             contacts: edit_contacts(&[], &[], &create.contacts)?.result,
-            nameservers: edit_host_objects(&[], None, create.nameservers.as_ref())?.result,
+            nameservers: edit_host_objects(&[], Vec::new(), create.nameservers.as_ref())?.result,
             dns,
             ..Domain::default()
         };
@@ -61,13 +61,9 @@ impl Profile {
         let Update { add, remove, .. } = update;
         let (name, mut changes) = (update.name.as_str(), Vec::new());
 
-        let hosts = edit_host_objects(
-            &current.nameservers,
-            remove.nameservers.as_ref(),
-            add.nameservers.as_ref(),
-        )?;
-        let (leaving, joining) =
-            (attributes(remove.nameservers.as_ref()), attributes(add.nameservers.as_ref()));
+        let (parting, leaving) = removals(current, remove.nameservers.as_ref());
+        let hosts = edit_host_objects(&current.nameservers, parting, add.nameservers.as_ref())?;
+        let (leaving, joining) = (&leaving[..], attributes(add.nameservers.as_ref()));
         let mut dns = current.dns.clone();
         edit_attributes(name, &mut dns, leaving, joining)?;
         let is_mixed =
@@ -169,21 +165,39 @@ fn labelled(contacts: &[Contact]) -> Result<Vec<DomainContact>, Refusal> {
     contacts.iter().map(label).collect()
 }
 
+/// The host objects and the host attributes to remove. A domain with both kinds shows all as host
+/// objects, so there a `hostObj` also stands for the NS record of that name.
+fn removals(current: &Domain, remove: Option<&Nameservers>) -> (Vec<String>, Vec<HostAttribute>) {
+    let (mut objects, mut records) = (Vec::new(), attributes(remove).to_vec());
+    let listed: HashSet<&str> = current.nameservers.iter().map(String::as_str).collect();
+    let delegated = delegations(&current.name, &current.dns).filter(|_| !listed.is_empty());
+    let delegated: HashSet<&str> = delegated.map(String::as_str).collect();
+    for name in host_objects(remove) {
+        let is_record = delegated.contains(name.as_str());
+        if is_record {
+            records.push(HostAttribute { name: name.clone(), addresses: Vec::new() });
+        }
+        if !is_record || listed.contains(name.as_str()) {
+            objects.push(name.to_string());
+        }
+    }
+    (objects, records)
+}
+
 fn edit_host_objects(
     current: &[String],
-    remove: Option<&Nameservers>,
+    remove: Vec<String>,
     add: Option<&Nameservers>,
 ) -> Result<ListChange<String>, Refusal> {
-    let names = |nameservers: Option<&Nameservers>| match nameservers {
-        Some(Nameservers::Objects(names)) => names.iter().map(ToString::to_string).collect(),
-        Some(Nameservers::Attributes(_)) | None => Vec::new(),
-    };
-    List { namespace: DOMAIN, element: "hostObj" }.edit(
-        current,
-        names(remove),
-        names(add),
-        String::clone,
-    )
+    let add = host_objects(add).iter().map(ToString::to_string).collect();
+    List { namespace: DOMAIN, element: "hostObj" }.edit(current, remove, add, String::clone)
+}
+
+fn host_objects(nameservers: Option<&Nameservers>) -> &[Name] {
+    match nameservers {
+        Some(Nameservers::Objects(names)) => names,
+        Some(Nameservers::Attributes(_)) | None => &[],
+    }
 }
 
 fn attributes(nameservers: Option<&Nameservers>) -> &[HostAttribute] {

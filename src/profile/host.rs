@@ -31,7 +31,8 @@ impl Profile {
         let statuses = [&update.remove.statuses[..], &update.add.statuses];
         self.vet_statuses(Kind::Host, statuses)?;
         self.vet_ttls(Kind::Host, &update.ttls)?;
-        Ok(self.rewrites_records(update) || statuses.iter().any(|list| !list.is_empty()))
+        let edits_statuses = statuses.iter().any(|list| !list.is_empty());
+        Ok(edits_records(update) || edits_statuses || update.new_name.is_some())
     }
 
     pub(super) fn host_changes(
@@ -48,23 +49,24 @@ impl Profile {
             Vec::from_iter(update.new_name.as_ref().map(|name| Change::HostName(name.to_string())));
         let statuses = [&remove.statuses[..], &add.statuses];
         changes.extend(object::status_change(Kind::Host, &current.common, statuses, wishes)?);
-        if self.rewrites_records(update) {
-            let name = update.new_name.as_ref().unwrap_or(&update.name).as_str();
-            let mut dns = current.dns.clone();
-            dns.rename(update.name.as_str(), name);
+
+        // A host's records must bear its name (data-objects-03 §9.2), so a rename moves them.
+        let name = update.new_name.as_ref().unwrap_or(&update.name).as_str();
+        let mut dns = current.dns.clone();
+        dns.rename(update.name.as_str(), name);
+        if edits_records(update) || dns != current.dns {
             edit_addresses(name, &mut dns, &remove.addresses, &add.addresses)?;
             self.apply_ttls(Kind::Host, &update.ttls, &mut dns, wishes)?;
             changes.push(Change::Dns(dns));
         }
         Ok(changes)
     }
+}
 
-    fn rewrites_records(&self, update: &Update) -> bool {
-        !update.remove.addresses.is_empty()
-            || !update.add.addresses.is_empty()
-            || !update.ttls.is_empty()
-            || (update.new_name.is_some() && self.abilities.host_names_itself)
-    }
+fn edits_records(update: &Update) -> bool {
+    !update.remove.addresses.is_empty()
+        || !update.add.addresses.is_empty()
+        || !update.ttls.is_empty()
 }
 
 pub(super) fn describe(host: &Host) -> Result<Data, Unreadable> {

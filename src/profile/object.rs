@@ -98,9 +98,18 @@ pub(super) fn status_change(
     let change =
         list.edit(&client, convert(remove), convert(add), |status| status.label.clone())?;
 
-    for status in change.removed.iter().chain(&change.added) {
-        let present = change.result.iter().any(|kept| kept.label == status.label);
-        wishes.push(Wish::Status { label: status.label.clone(), present });
+    for label in change.removed.iter().chain(&change.added).map(|status| &status.label) {
+        let reason = |list: &[rpp::object::Status]| {
+            list.iter().find(|status| status.label == *label).map(|status| status.reason.clone())
+        };
+        let (label, before, after) = (label.clone(), reason(&client), reason(&change.result));
+        // A server that shows no reasons cannot show a new one either.
+        wishes.push(match (before, after) {
+            (Some(before @ Some(_)), Some(after)) if before != after => {
+                Wish::Reason { label, before }
+            }
+            (_, after) => Wish::Status { label, present: after.is_some() },
+        });
     }
     Ok(Some(Change::Statuses(change)))
 }

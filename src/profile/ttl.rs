@@ -59,14 +59,16 @@ impl Profile {
             if let TtlPlace::Records { default } = self.abilities.ttls {
                 if !dns.has_type(record_type) {
                     let reason = format!(
-                        "this registry keeps TTLs on records, and the {kind} has none of type {record_type}"
+                        "this registry keeps TTLs on records, \
+                         and the {kind} has none of type {record_type}"
                     );
                     return Err(blame(Refusal::unsupported(reason), ttl));
                 }
                 seconds = seconds.filter(|seconds| *seconds != default);
             }
+            let (before, place) = (dns.ttls.get(record_type).copied(), self.abilities.ttls);
             dns.set_ttl(record_type, seconds);
-            wishes.push(Wish::Ttl { record_type: record_type.to_owned(), seconds });
+            wishes.push(Wish::Ttl { record_type: record_type.to_owned(), seconds, before, place });
         }
         Ok(())
     }

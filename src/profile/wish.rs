@@ -2,6 +2,7 @@
 
 use crate::rpp::Object;
 use crate::rpp::contact::Disclose;
+use crate::rpp::dialect::TtlPlace;
 
 #[derive(Clone, Debug, Default)]
 pub struct Wishes {
@@ -10,12 +11,32 @@ pub struct Wishes {
     other_changes: bool,
 }
 
+/// `before` tells a server that ignored a value from one that put its own in its place.
 #[derive(Clone, Debug)]
 pub(super) enum Wish {
-    Status { label: String, present: bool },
-    Ttl { record_type: String, seconds: Option<u32> },
-    SignatureLife(u32),
-    Disclose(Disclose),
+    Status {
+        label: String,
+        present: bool,
+    },
+    /// A status that stays, with another reason.
+    Reason {
+        label: String,
+        before: Option<String>,
+    },
+    Ttl {
+        record_type: String,
+        seconds: Option<u32>,
+        before: Option<u32>,
+        place: TtlPlace,
+    },
+    SignatureLife {
+        seconds: u32,
+        before: Option<u32>,
+    },
+    Disclose {
+        wanted: Disclose,
+        before: Option<Disclose>,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -42,26 +63,25 @@ impl Wishes {
     }
 
     pub fn judge(&self, result: &Object) -> Fulfilment {
-        let (met, unmet): (Vec<_>, Vec<_>) =
-            self.wishes.iter().partition(|wish| wish.is_met(result));
-        match unmet.first() {
-            None => Fulfilment::Whole,
-            Some(wish) if met.is_empty() && !self.other_changes => {
-                Fulfilment::Ignored(wish.subject())
-            }
-            Some(wish) => Fulfilment::Partial(wish.subject()),
+        let Some(unmet) = self.wishes.iter().find(|wish| !wish.is_met(result)) else {
+            return Fulfilment::Whole;
+        };
+        if !self.other_changes && self.wishes.iter().all(|wish| wish.had_no_effect(result)) {
+            return Fulfilment::Ignored(unmet.subject());
         }
+        Fulfilment::Partial(unmet.subject())
     }
 
     /// Whether `reply` can prove fulfilment. A reply to a change may leave members out, and a
     /// member left out looks just like a removal that was carried out.
     pub fn are_proven_by(&self, reply: &Object) -> bool {
         let shows = |wish: &Wish| match wish {
-            Wish::Status { present: false, .. } => !reply.common().statuses.is_empty(),
-            Wish::Ttl { record_type, seconds: None } => {
-                reply.dns().is_some_and(|d| d.has_type(record_type))
+            Wish::Status { .. } | Wish::Reason { .. } => !reply.common().statuses.is_empty(),
+            Wish::Ttl { record_type, seconds: None, .. } => {
+                reply.dns().is_some_and(|dns| dns.has_type(record_type))
             }
-            _ => true,
+            Wish::Disclose { .. } => disclose(reply).is_some(),
+            Wish::Ttl { .. } | Wish::SignatureLife { .. } => true,
         };
         self.wishes.iter().all(|wish| shows(wish) && wish.is_met(reply))
     }
@@ -79,26 +99,57 @@ impl Wish {
     fn is_met(&self, object: &Object) -> bool {
         match self {
             Self::Status { label, present } => object.common().has_status(label) == *present,
-            Self::Ttl { record_type, seconds } => {
-                object.dns().is_some_and(|dns| dns.ttls.get(record_type) == seconds.as_ref())
+            Self::Reason { label, before } => {
+                let mut statuses = object.common().statuses.iter();
+                statuses.any(|status| status.label == *label && status.reason != *before)
             }
-            Self::SignatureLife(seconds) => {
-                object.dns().and_then(super::dnssec::signature_life) == Some(*seconds)
+            Self::Ttl { record_type, seconds, before, place } => object.dns().is_some_and(|dns| {
+                let shown = dns.ttls.get(record_type).copied();
+                match *place {
+                    TtlPlace::Records { default } => {
+                        let own =
+                            dns.records.iter().filter(|r| r.data.record_type() == record_type);
+                        let mut ttls = own.filter_map(|record| record.ttl);
+                        shown == *seconds && ttls.all(|ttl| ttl == seconds.unwrap_or(default))
+                    }
+                    // After a reset a server may show its default, which we do not know.
+                    TtlPlace::Controls => {
+                        shown == *seconds || (seconds.is_none() && shown != *before)
+                    }
+                }
+            }),
+            Self::SignatureLife { seconds, .. } => signature_life(object) == Some(*seconds),
+            Self::Disclose { wanted, .. } => disclose(object)
+                .map_or(wanted.elements.is_empty(), |stored| stored.means_the_same_as(wanted)),
+        }
+    }
+
+    fn had_no_effect(&self, object: &Object) -> bool {
+        match self {
+            Self::Status { .. } | Self::Reason { .. } => !self.is_met(object),
+            Self::Ttl { record_type, before, .. } => {
+                object.dns().and_then(|dns| dns.ttls.get(record_type)) == before.as_ref()
             }
-            Self::Disclose(wanted) => {
-                let stored = object.as_contact().and_then(|contact| contact.disclose.as_ref());
-                stored.map_or(wanted.elements.is_empty(), |stored| stored.means_the_same_as(wanted))
-            }
+            Self::SignatureLife { before, .. } => signature_life(object) == *before,
+            Self::Disclose { before, .. } => disclose(object) == before.as_ref(),
         }
     }
 
     fn subject(&self) -> Subject {
         let (element, setting) = match self {
-            Self::Status { .. } => ("status", "statuses"),
+            Self::Status { .. } | Self::Reason { .. } => ("status", "statuses"),
             Self::Ttl { .. } => ("ttl", "ttls"),
-            Self::SignatureLife(_) => ("maxSigLife", "max_sig_life"),
-            Self::Disclose(_) => ("disclose", "disclose"),
+            Self::SignatureLife { .. } => ("maxSigLife", "max_sig_life"),
+            Self::Disclose { .. } => ("disclose", "disclose"),
         };
         Subject { element, setting }
     }
+}
+
+fn disclose(object: &Object) -> Option<&Disclose> {
+    object.as_contact()?.disclose.as_ref()
+}
+
+fn signature_life(object: &Object) -> Option<u32> {
+    super::dnssec::signature_life(object.dns()?)
 }

@@ -78,8 +78,6 @@ pub struct Abilities {
     pub unicode_email: bool,
     /// Whether every contact needs an ASCII postal form.
     pub needs_international_form: bool,
-    /// Whether a host's records include an NS record with its own name.
-    pub host_names_itself: bool,
     /// Whether no two calls may bear the same transaction id.
     pub needs_unique_ids: bool,
 }

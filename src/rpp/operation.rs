@@ -89,6 +89,16 @@ pub enum Change {
     Disclose(Disclose),
 }
 
+impl Change {
+    /// The name that these changes give a host.
+    pub fn new_name(changes: &[Self]) -> Option<&String> {
+        changes.iter().find_map(|change| match change {
+            Self::HostName(name) => Some(name),
+            _ => None,
+        })
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct ListChange<T> {
     pub removed: Vec<T>,

@@ -69,6 +69,8 @@ impl Reply {
         let first_result = body["errors"][0]["result"].as_str().and_then(Code::read);
         let (code, is_inferred) = match stated.or(first_result) {
             Some(Code::Epp(code @ 2000..)) => (code, false),
+            Some(Code::Rpp(..=12001)) if !self.status.is_success() => return None,
+            Some(Code::Rpp(14000..)) if self.status.is_success() => return None,
             Some(_) => (self.code_by_status()?, true),
             None if self.is_rpp(&body) => (self.code_by_status()?, true),
             None => return None,
@@ -146,14 +148,15 @@ impl Reply {
 #[derive(Clone, Copy)]
 enum Code {
     Epp(u16),
-    Rpp,
+    /// Up to 12001 a success and from 14000 a failure; the drafts disagree on those between.
+    Rpp(u16),
 }
 
 impl Code {
     fn read(text: &str) -> Option<Self> {
         match text.parse::<u16>().ok()? {
             code @ 1000..=2999 => Some(Self::Epp(code)),
-            10000..=19999 => Some(Self::Rpp),
+            code @ 10000..=19999 => Some(Self::Rpp(code)),
             _ => None,
         }
     }
@@ -209,5 +212,7 @@ mod tests {
         assert_eq!(verdict(404, &[], r#"{"type":"about:blank","title":"Not Found"}"#), None);
         assert_eq!(verdict(503, &[], r#"{"type":"urn:ietf:params:rpp:error"}"#), None);
         assert_eq!(verdict(500, &[("rpp-code", "01000")], ""), None);
+        assert_eq!(verdict(500, &[("rpp-code", "12000")], ""), None);
+        assert_eq!(verdict(200, &[("rpp-code", "14000")], ""), None);
     }
 }

@@ -113,7 +113,8 @@ fn explain(error: &io::Error) -> String {
             | AlertDescription::CertificateUnknown,
         )) => "the client does not trust our certificate",
         Some(rustls::Error::InvalidMessage(InvalidMessage::InvalidContentType)) => {
-            "the client does not speak TLS, or sends a PROXY header from outside listen.proxy_protocol"
+            "the client does not speak TLS, \
+             or sends a PROXY header from outside listen.proxy_protocol"
         }
         _ => "the TLS handshake failed",
     };

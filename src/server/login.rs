@@ -118,7 +118,7 @@ impl Session<'_> {
         let early_slot = if login.new_password.is_some() { Some(open().await?) } else { None };
         let client_trid = outline.client_trid.as_ref();
         let outcome = settings.backend.log_in(login, self.peer.address, client_trid, trace).await;
-        // Guesses made side by side all passed the test above. Those beyond the limit learn nothing.
+        // Guesses made side by side all passed the test above; those past the limit learn nothing.
         if early_slot.is_none()
             && cluster.failed_logins(&pair).await >= config.limits.login_failures
         {

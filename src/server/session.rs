@@ -107,7 +107,8 @@ impl Session<'_> {
             }
             Request::Unreadable { refusal, .. } => {
                 // Not the reason: an unescaped password can turn up in it as an element's name.
-                tracing::info!(address = %self.peer.address, cause = Cause::UnreadableFrame.count(), "frame refused");
+                let (address, cause) = (self.peer.address, Cause::UnreadableFrame.count());
+                tracing::info!(%address, cause, "frame refused");
                 Response::from(refusal.clone()).into()
             }
             Request::Command(command) => self.perform(&settings, command, &frame, &trace).await,

@@ -79,7 +79,7 @@ impl Settings {
         changes.into_iter().filter_map(|(key, changed)| changed.then_some(key))
     }
 
-    /// For each setting that names certificates or revocation lists, the validity of the one that expires first.
+    /// For each setting that names certificates or revocation lists, the one that expires first.
     pub fn certificates(&self) -> Vec<(&'static str, Validity)> {
         let Config { listen, upstream, legacy, registrars, .. } = &self.config;
         let files: [(_, Vec<&PathBuf>); 5] = [

@@ -120,7 +120,10 @@ impl<'a> Walk<'a> {
     }
 
     fn report(&mut self, key: Key<'a>, expected: String, actual: String) {
-        let is_envelope = |key: &&Key<'_>| matches!(key, Key::Element { namespace, name: "epp" | "response" } if *namespace == EPP.uri);
+        let is_envelope = |key: &&Key<'_>| match key {
+            Key::Element { namespace, name: "epp" | "response" } => *namespace == EPP.uri,
+            _ => false,
+        };
         let steps = self.path.iter().skip_while(is_envelope).chain([&key]);
         let element = steps.map(|key| key.label()).collect::<Vec<_>>().join("/");
         self.found.push(Difference { element, expected, actual });

@@ -12,6 +12,8 @@ use rcgen::{
     BasicConstraints, Certificate, CertificateParams, CertificateRevocationListParams, DnType,
     IsCa, KeyIdMethod, KeyPair, RevokedCertParams, date_time_ymd,
 };
+use rustls::pki_types::CertificateRevocationListDer;
+use rustls::pki_types::pem::PemObject;
 use rustls::version::{TLS12, TLS13};
 
 use crate::support::registry::{Registry, check};
@@ -100,12 +102,17 @@ fn a_revoked_or_untimely_certificate_is_refused_pinned_or_not() {
     let pins = [
         pki.issue("pinned-expired", expire),
         pki.issue("pinned-revoked", |parameters| parameters.serial_number = Some(2.into())),
+        // No chain is built for this one, so its revocation must be found another way.
+        pki.issue("chainless-revoked", |parameters| {
+            parameters.serial_number = Some(3.into());
+            parameters.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+        }),
         self_sign(&pki, "own-expired", expire),
         self_sign(&pki, "own-early", |parameters| {
             parameters.not_before = date_time_ymd(3000, 1, 1)
         }),
     ];
-    revoke(&pki, &[1, 2]);
+    revoke(&pki, &[1, 2, 3]);
     let settings = format!(
         "listen.client_crl = 'ca.crl'
          registrar = [{{ id = 'ClientX' }}, {{ id = 'ClientY', certificates = {:?} }}]",
@@ -119,6 +126,7 @@ fn a_revoked_or_untimely_certificate_is_refused_pinned_or_not() {
         ("revoked", "revoked"),
         ("pinned-expired", "expired"),
         ("pinned-revoked", "revoked"),
+        ("chainless-revoked", "revoked"),
         ("own-expired", "expired"),
         ("own-early", "notvalidyet"),
     ] {
@@ -145,6 +153,25 @@ fn a_revocation_takes_effect_at_a_reload() {
     assert!(connect(&gateway, "client").is_err());
     greeted.login("ClientX", "secret-x").expect(2200);
     session.send(&check(&["a.example"])).expect(1000);
+}
+
+#[test]
+fn a_revocation_list_may_be_der_but_must_be_from_the_ca() {
+    let (registry, pki, stranger) = (Registry::start(&[]), Pki::new(), Pki::new());
+    pki.issue("revoked", |parameters| parameters.serial_number = Some(1.into()));
+    revoke(&pki, &[1]);
+    let list = CertificateRevocationListDer::from_pem_file(pki.path("ca.crl")).unwrap();
+    fs::write(pki.path("ca.crl"), list).unwrap();
+    let gateway = registry.gateway_with(pki, "listen.client_crl = 'ca.crl'");
+    gateway.session("ClientX");
+    assert!(connect(&gateway, "revoked").is_err());
+
+    self_sign(&stranger, "other", |_| {});
+    let other = stranger.path("other.pem");
+    assert!(
+        !gateway.reload(&format!("listen = {{ client_crl = 'ca.crl', client_ca = {other:?} }}"))
+    );
+    gateway.log_through("no list in it is from client_ca");
 }
 
 #[test]

@@ -6,6 +6,7 @@ use std::net::{SocketAddr, TcpListener};
 use std::thread;
 use std::time::{Duration, SystemTime};
 
+use rcgen::{BasicConstraints, CertificateParams, IsCa, KeyPair};
 use rustls::{ServerConnection, StreamOwned};
 
 use crate::support::{
@@ -53,7 +54,7 @@ fn a_certificate_outside_its_validity_fails_and_one_near_its_end_warns() {
     for (from, until, status, phrases) in [
         (now - day * 9, now - day, 1, ["FAIL  listen.cert: expired", "renew it"]),
         (now + day, now + day * 90, 1, ["FAIL  listen.cert: not valid before", "clock"]),
-        (now - day, now + day * 9, 0, ["warn  listen.cert: expires", "renew it soon"]),
+        (now - day * 81, now + day * 9, 0, ["warn  listen.cert: expires", "renew it soon"]),
     ] {
         pki.issue("server", |own| (own.not_before, own.not_after) = (from.into(), until.into()));
         check(&pki, sandbox.address, "").expect(status).says(&phrases);
@@ -111,6 +112,47 @@ fn a_server_that_accepts_a_wrong_password_fails() {
             .expect(1)
             .says(&["FAIL  credentials: a wrong password is accepted", "require authentication"]);
     }
+}
+
+#[test]
+fn a_server_that_accepts_a_made_up_token_fails() {
+    let (pki, sandbox) = (Pki::new(), Sandbox::start("2026-03", &[]));
+    let oauth = format!("upstream.oauth.token_url = 'http://{}/oauth2/token'", sandbox.address);
+    check(&pki, sandbox.address, &oauth).expect(0).says(&["a wrong token is refused"]);
+    let open = Hop::start(|_| Move::Reply(HttpReply::new(200, &[("rpp-code", "01300")], "")));
+    check(&pki, open.address, &oauth).expect(1).says(&["a wrong token is accepted"]);
+}
+
+#[test]
+fn a_recording_directory_that_cannot_be_made_fails() {
+    let (pki, sandbox) = (Pki::new(), Sandbox::start("2026-03", &[]));
+    let record = |directory| format!("record = {{ directory = '{directory}', registrars = [] }}");
+    check(&pki, sandbox.address, &record("new/folder")).expect(0);
+    check(&pki, sandbox.address, &record("ca.pem/folder")).expect(1).says(&["record.directory"]);
+    assert!(!pki.path("new").exists());
+}
+
+#[test]
+fn an_old_server_may_bear_another_name_or_a_self_signed_certificate() {
+    let (pki, sandbox) = (Pki::new(), Sandbox::start("2026-03", &[]));
+    let run = |more: &str| {
+        let old = OldServer::start(&pki, |_| Some(OldServer::response(2200, "")));
+        let identity = "cert = 'client.pem', key = 'client.key'";
+        let legacy = format!("legacy = {{ address = '{}', {identity}, {more} }}", old.address);
+        check(&pki, sandbox.address, &legacy)
+    };
+    let mut parameters = CertificateParams::new(["epp.example".to_owned()]).unwrap();
+    pki.issue("server", |own| own.subject_alt_names = parameters.subject_alt_names.clone());
+    run("ca = 'ca.pem'").expect(1).says(&["FAIL  legacy"]);
+    run("ca = 'ca.pem', server_name = 'epp.example'").expect(0);
+
+    // As `openssl req -x509` makes one.
+    parameters.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+    let key = KeyPair::generate().unwrap();
+    fs::write(pki.path("server.pem"), parameters.self_signed(&key).unwrap().pem()).unwrap();
+    fs::write(pki.path("server.key"), key.serialize_pem()).unwrap();
+    run("ca = 'server.pem'").expect(0);
+    run("ca = 'ca.pem', server_name = 'epp.example'").expect(1).says(&["FAIL  legacy"]);
 }
 
 #[test]

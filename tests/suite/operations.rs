@@ -1,7 +1,9 @@
 //! Running the gateway: signals, exit codes, metrics and the log.
 
 use std::fs;
+use std::io::{BufRead, BufReader};
 use std::net::TcpStream;
+use std::process::Stdio;
 use std::sync::{Arc, Mutex};
 
 use base64::Engine;
@@ -12,7 +14,8 @@ use serde_json::{Value, json};
 
 use crate::support::registry::{DOMAIN_PASSWORD, Registry, check, create, on_domain};
 use crate::support::{
-    Client, DIALECTS, Gateway, Hop, HttpReply, Move, Sandbox, binary, command, eventually,
+    Client, DIALECTS, Gateway, Hop, HttpReply, Move, Pki, Process, Sandbox, binary, command,
+    eventually,
 };
 
 #[test]
@@ -59,9 +62,10 @@ fn a_bad_reload_changes_nothing_and_names_the_setting() {
         ("registrar = [{ id = 'ClientX', certificates = ['sha256:00'] }]", "certificates"),
     ] {
         assert!(!gateway.reload(&format!("limits.check_names = 1\n{setting}")), "{setting}");
-        let log = gateway.log();
-        let last = log.lines().rfind(|line| line.contains("reload failed")).unwrap();
-        assert!(last.contains(named), "{last}");
+        eventually(named, || {
+            let log = gateway.log();
+            log.lines().rfind(|line| line.contains("reload failed"))?.contains(named).then_some(())
+        });
         session.send(&check(&["a.example", "b.example"])).expect(1000);
     }
     gateway.session("ClientY");
@@ -167,6 +171,31 @@ fn metrics_count_commands_and_hold_no_text_of_a_client() {
     client.send("<logout/>").expect(1500);
     assert_eq!(gateway.metric("epp2rpp_sessions"), Some(0.0));
     assert_eq!(gateway.admin_get("/other").status, 404);
+}
+
+#[test]
+fn a_log_that_nobody_reads_holds_up_no_command() {
+    let (sandbox, pki) = (Sandbox::start("2026-03", &[]), Pki::new());
+    let settings = format!(
+        "listen = {{ address = '127.0.0.1:0', client_ca = 'ca.pem' }}
+         upstream.url = 'http://{}/rpp/v1'",
+        sandbox.address
+    );
+    fs::write(pki.path("unread.toml"), settings).unwrap();
+    let mut serve = binary();
+    serve.args(["serve", "--config"]).arg(pki.path("unread.toml")).stderr(Stdio::piped());
+    let mut gateway = Process(serve.spawn().unwrap());
+    let mut log = BufReader::new(gateway.0.stderr.take().unwrap()).lines().map(Result::unwrap);
+    let listening = log.find(|line| line.contains("listening")).unwrap();
+    let address = listening.split('"').nth(1).unwrap().parse().unwrap();
+
+    // Several times what a pipe and a write buffer hold.
+    let mut client = Client::connect(address, &pki, Some("client")).unwrap();
+    let name = "x".repeat(250);
+    for _ in 0..600 {
+        client.send(&check(&[&name])).expect(2002);
+    }
+    assert_eq!(log.filter(|line| line.contains(&name)).take(600).count(), 600);
 }
 
 #[test]

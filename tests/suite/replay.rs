@@ -263,7 +263,7 @@ fn only_chosen_registrars_are_recorded_and_a_full_or_lost_directory_fails_no_com
 
     // Nobody can make a directory beneath a file, whatever their rights.
     assert!(!gateway.reload(&settings.replace("tapes", "ca.pem/tapes")));
-    assert!(gateway.log().contains("record.directory"));
+    gateway.log_through("record.directory");
     x.send(INFO).expect(1000);
 }
 

@@ -2,8 +2,7 @@
 
 mod change;
 mod query;
-
-use http::HeaderValue;
+mod unique_id;
 
 use super::call::Call;
 use super::failure::Failure;
@@ -114,28 +113,11 @@ impl JsonCommands {
         let mut id = call.client_trid_header();
         if self.profile.abilities.needs_unique_ids {
             let own = id.as_ref().and_then(|id| id.to_str().ok()).unwrap_or_default();
-            id = HeaderValue::try_from(format!("{own}{ID_SEPARATOR}{:016x}", fastrand::u64(..)))
-                .ok();
+            id = unique_id::from(own).try_into().ok();
         }
-        let request = self.dialect.request(operation);
-        match id {
-            Some(id) => request.header(header::CLIENT_TRID, id),
-            None => request,
-        }
-    }
-
-    /// The clTRID behind a transaction id that [`JsonCommands::request`] made unique.
-    fn original_id<'i>(&self, id: &'i str) -> &'i str {
-        let is_suffix =
-            |text: &str| text.len() == 16 && text.bytes().all(|byte| byte.is_ascii_hexdigit());
-        match id.rsplit_once(ID_SEPARATOR) {
-            Some((original, suffix))
-                if self.profile.abilities.needs_unique_ids && is_suffix(suffix) =>
-            {
-                original
-            }
-            _ => id,
-        }
+        let mut request = self.dialect.request(operation);
+        request.headers.extend(id.map(|id| (header::CLIENT_TRID, id)));
+        request
     }
 }
 
@@ -167,5 +149,3 @@ impl Answered {
 fn server_trid(reply: &Reply) -> Option<TransactionId> {
     TransactionId::cut(reply.server_trid()?)
 }
-
-const ID_SEPARATOR: char = '~';

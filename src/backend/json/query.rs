@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::{Answered, JsonCommands, server_trid};
+use super::{Answered, JsonCommands, server_trid, unique_id};
 use crate::backend::call::Call;
 use crate::backend::failure::Failure;
 use crate::epp::check::{Availability, Check, Checked};
@@ -85,8 +85,11 @@ impl JsonCommands {
         };
         let response = match message {
             Some(mut message) => {
-                if let Event::Review { client_trid: Some(id), .. } = &mut message.event {
-                    *id = self.original_id(id).to_owned();
+                if let Event::Review { client_trid, .. } = &mut message.event
+                    && self.profile.abilities.needs_unique_ids
+                {
+                    *client_trid =
+                        client_trid.as_deref().and_then(unique_id::original).map(str::to_owned);
                 }
                 profile::message::deliver(&message, reply.queue_size(), Timestamp::now())?
             }

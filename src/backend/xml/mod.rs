@@ -242,19 +242,21 @@ impl Exchange<'_> {
             Verb::Transfer(_) => resource.latest_transfer(Method::GET).ok()?,
             _ => return None,
         };
-        let (target, provenance, expires_at) =
-            match self.query(request).await.ok()?.response.data.pop()? {
-                Data::Domain(info) if verb == Verb::Renew => {
-                    return Some(Data::Renewed(Renewed {
-                        name: info.name,
-                        expires_at: info.expires_at,
-                    }));
-                }
-                Data::Domain(info) => (Target::Domain(info.name), info.provenance, info.expires_at),
-                Data::Host(info) => (Target::Host(info.name), info.provenance, None),
-                Data::Contact(info) => (Target::Contact(info.id), info.provenance, None),
-                transfer => return Some(transfer),
-            };
+        let data = self.query(request).await.ok()?.response.data.pop()?;
+        let (target, provenance, expires_at) = match (data, action) {
+            (Data::Domain(info), Action::Renew(renew)) => {
+                // A renewal that is pending has not moved the expiry yet.
+                let expires_at =
+                    info.expires_at.filter(|at| at.utc_date() != renew.current_expiry.0);
+                return Some(Data::Renewed(Renewed { name: info.name, expires_at }));
+            }
+            (Data::Domain(info), _) => {
+                (Target::Domain(info.name), info.provenance, info.expires_at)
+            }
+            (Data::Host(info), _) => (Target::Host(info.name), info.provenance, None),
+            (Data::Contact(info), _) => (Target::Contact(info.id), info.provenance, None),
+            (transfer, _) => return Some(transfer),
+        };
         Some(Data::Created(Created { target, created_at: provenance.created_at?, expires_at }))
     }
 

@@ -36,7 +36,9 @@ impl Answered {
         });
         let (mut response, flaw) =
             from_body.or_else(|| Some((Response::new(stated_code(&reply)?), None)))?;
-        if response.code.is_success() && !reply.status.is_success() {
+        let succeeded = response.code.is_success();
+        let is_disputed = stated_code(&reply).is_some_and(|code| code.is_success() != succeeded);
+        if is_disputed || (succeeded && !reply.status.is_success()) {
             return None;
         }
         if response.code == ResultCode::EndingSession {

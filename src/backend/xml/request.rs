@@ -100,7 +100,7 @@ impl<'a> Resource<'a> {
         };
         // Otherwise the URL says it all, unless more must travel than it can hold.
         let has_more = !command.foreign_extensions.is_empty()
-            || matches!(action, Action::Foreign(command) if command.further_child.is_some());
+            || matches!(action, Action::Foreign(command) if command.further_element.is_some());
         let has_body = matches!(verb, Verb::Create | Verb::Update) || has_more;
         Ok(if has_body { request.body(XML, envelope(command, action)) } else { request })
     }
@@ -144,7 +144,16 @@ impl<'a> Resource<'a> {
 
 /// Refuses what would need a body in a request that has none.
 pub fn verify_carried(command: &Command, action: &Action) -> Result<(), Refusal> {
-    if !command.outline.verb.is_query() && !matches!(action, Action::Poll(_)) {
+    let verb = command.outline.verb;
+    if let Action::Foreign(foreign) = action
+        && foreign.xml.name != verb.name()
+        && !matches!(verb, Verb::Create | Verb::Update)
+    {
+        // The server goes by the method alone, and would do what the verb usually does.
+        let reason = format!("the only {0} that RPP has is <{0}>", verb.name());
+        return Err(Refusal::unsupported(reason).about(&foreign.xml));
+    }
+    if !verb.is_query() && !matches!(action, Action::Poll(_)) {
         return Ok(());
     }
     let no_body = Refusal::new(
@@ -154,7 +163,7 @@ pub fn verify_carried(command: &Command, action: &Action) -> Result<(), Refusal>
     match (command.foreign_extensions.first(), action) {
         (Some(extension), _) => Err(no_body.about(extension)),
         (_, Action::Info(info)) if info.ttl.is_some() => Err(no_body.on(TTL, "info")),
-        (_, Action::Foreign(command)) => match (&command.further_child, command.ids.is_empty()) {
+        (_, Action::Foreign(command)) => match (&command.further_element, command.ids.is_empty()) {
             (Some(name), _) => {
                 Err(Refusal::unsupported(format!("this request has no body to carry <{name}>")))
             }

@@ -5,7 +5,7 @@ use crate::epp::extension::{Extensions, rgp, secdns, ttl};
 use crate::epp::namespace::{DOMAIN, RGP, SECDNS};
 use crate::epp::object::{read_password, write_password};
 use crate::epp::status::Status;
-use crate::epp::value::{ClientId, Edit, Secret};
+use crate::epp::value::{ClientId, Edit, Invalid, Secret};
 use crate::epp::xml::{Element, Writer};
 use crate::epp::{Kind, Name, Refusal};
 
@@ -58,8 +58,8 @@ impl Update {
         let dnssec = extensions.take(SECDNS, "update").map(secdns::Update::read).transpose()?;
         Ok(Self {
             name: element.value_of("name")?,
-            add: Members::read(element.optional("add")?)?,
-            remove: Members::read(element.optional("rem")?)?,
+            add: Members::read(element.optional("add")?, str::parse)?,
+            remove: Members::read(element.optional("rem")?, Name::to_remove)?,
             registrant,
             password,
             dnssec: dnssec.unwrap_or_default(),
@@ -100,13 +100,16 @@ impl Update {
 }
 
 impl Members {
-    fn read(element: Option<&Element<'_>>) -> Result<Self, Refusal> {
+    fn read(
+        element: Option<&Element<'_>>,
+        name: fn(&str) -> Result<Name, Invalid>,
+    ) -> Result<Self, Refusal> {
         let Some(element) = element else {
             return Ok(Self::default());
         };
         element.allow(&["ns", "contact", "status"])?;
         Ok(Self {
-            nameservers: Nameservers::read(element, str::parse)?,
+            nameservers: Nameservers::read(element, name)?,
             contacts: Contact::read_all(element)?,
             statuses: Status::read_all(element, Kind::Domain)?,
         })

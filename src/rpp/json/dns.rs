@@ -1,20 +1,21 @@
 //! DNS data: an array of records in zone-file form, or `{records, controls}` with structured data.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::net::IpAddr;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use super::{Members, Unreadable, elements, normalise};
+use super::{Members, Unreadable, elements, normalise, typed, with_unknown};
 use crate::rpp::dns::{Dns, Record, RecordData};
 use crate::rpp::dnssec::{Ds, Key};
 
 /// `origin` is the name of the object that holds the records.
 pub fn read(value: Value, origin: &str) -> Result<Dns, Unreadable> {
     let records = |value| -> Result<_, _> {
-        elements(value).into_iter().map(|record| read_record(record, origin)).collect()
+        let records = elements(value).into_iter().map(|record| read_record(record, origin));
+        records.collect::<Result<_, _>>().map(|records| resolve_by_glue(records, origin))
     };
     if !value.is_object() {
         return Ok(Dns { records: records(value)?, ..Dns::default() });
@@ -29,6 +30,42 @@ pub fn read(value: Value, origin: &str) -> Result<Dns, Unreadable> {
     }
     dns.unknown = members.into_unknown();
     Ok(dns)
+}
+
+/// `records` with the controls of `dns`, as `{records, controls}`.
+pub fn structured<'r>(records: impl Iterator<Item = &'r Record>, origin: &str, dns: &Dns) -> Value {
+    let records = records.map(|record| structured_record(record, origin)).collect();
+    let controls =
+        [("ttl", by_type(&dns.ttls)), ("maxSigLifetime", by_type(&dns.signature_lifetimes))];
+    let controls = with_unknown(typed("dnsControls", controls), &dns.unknown_controls);
+    let controls = if controls == typed("dnsControls", []) { Value::Null } else { controls };
+    with_unknown(typed("dnsData", [("records", records), ("controls", controls)]), &dns.unknown)
+}
+
+/// Owners are spelled as in the drafts' examples: `@`, except for addresses.
+fn structured_record(record: &Record, origin: &str) -> Value {
+    let is_apex = record.owner == origin && !matches!(record.data, RecordData::Address(_));
+    let rdata = match &record.data {
+        RecordData::Other { data, .. } => data.clone(),
+        data => fields(data).into_iter().flatten().collect(),
+    };
+    let members = [
+        ("name", json!(if is_apex { "@".to_owned() } else { format!("{}.", record.owner) })),
+        ("type", json!(record.data.record_type().to_ascii_lowercase())),
+        ("rdata", rdata),
+        ("ttl", json!(record.ttl)),
+    ];
+    with_unknown(typed("dnsRecord", members), &record.unknown)
+}
+
+fn by_type(control: &BTreeMap<String, u32>) -> Value {
+    if control.is_empty() {
+        return Value::Null;
+    }
+    control
+        .iter()
+        .map(|(record_type, seconds)| (record_type.to_ascii_lowercase(), *seconds))
+        .collect()
 }
 
 /// A record's data as named fields, in zone-file order; `None` for a type that we do not model.
@@ -82,6 +119,26 @@ fn read_record(value: Value, origin: &str) -> Result<Record, Unreadable> {
     Ok(Record { owner: read_owner(owner, origin), data, ttl, unknown: members.into_unknown() })
 }
 
+/// Zone-file form allows a relative name of several labels, which looks just like an absolute one
+/// without its final dot. Its glue tells them apart.
+fn resolve_by_glue(mut records: Vec<Record>, origin: &str) -> Vec<Record> {
+    let glue = records.iter().filter(|record| matches!(record.data, RecordData::Address(_)));
+    let mut hosts: HashSet<String> = glue.map(|record| record.owner.clone()).collect();
+    for record in &records {
+        if let RecordData::Ns(name) = &record.data {
+            hosts.remove(name);
+        }
+    }
+    for record in &mut records {
+        if let RecordData::Ns(name) = &mut record.data
+            && let Some(absolute) = hosts.take(&format!("{name}.{origin}"))
+        {
+            *name = absolute;
+        }
+    }
+    records
+}
+
 fn zone_form(data: &Value, names: &[&str]) -> String {
     let word = |value: &Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
     match data {
@@ -106,7 +163,7 @@ fn read_data(record_type: &str, text: &str, origin: &str) -> Option<RecordData> 
         ("DS", [key_tag, algorithm, digest_type, digest @ ..]) if !digest.is_empty() => {
             RecordData::Ds(Ds {
                 key_tag: key_tag.parse().ok()?,
-                algorithm: algorithm.parse().ok()?,
+                algorithm: read_algorithm(algorithm)?,
                 digest_type: digest_type.parse().ok()?,
                 digest: hex::decode(digest.concat()).ok()?,
             })
@@ -115,11 +172,26 @@ fn read_data(record_type: &str, text: &str, origin: &str) -> Option<RecordData> 
             RecordData::Key(Key {
                 flags: flags.parse().ok()?,
                 protocol: protocol.parse().ok()?,
-                algorithm: algorithm.parse().ok()?,
+                algorithm: read_algorithm(algorithm)?,
                 public_key: BASE64_STANDARD.decode(key.concat()).ok()?,
             })
         }
         _ => return None,
+    })
+}
+
+/// A number, or the mnemonic that RFC 4034 §5.3 allows in its place.
+fn read_algorithm(word: &str) -> Option<u8> {
+    Some(match word.to_ascii_uppercase().as_str() {
+        "RSASHA1" => 5,
+        "RSASHA1-NSEC3-SHA1" => 7,
+        "RSASHA256" => 8,
+        "RSASHA512" => 10,
+        "ECDSAP256SHA256" => 13,
+        "ECDSAP384SHA384" => 14,
+        "ED25519" => 15,
+        "ED448" => 16,
+        number => number.parse().ok()?,
     })
 }
 
@@ -167,6 +239,20 @@ mod tests {
         ] {
             assert_eq!(read(dns, "a.example").unwrap().records, expected);
         }
+    }
+
+    #[test]
+    fn zone_file_form_may_use_relative_names_and_mnemonics() {
+        let dns = json!([
+            {"hostNameLabel": "@", "type": "NS", "data": "ns1.dns"},
+            {"hostNameLabel": "@", "type": "NS", "data": "ns.b.example"},
+            {"hostNameLabel": "@", "type": "DS", "data": "1 ECDSAP256SHA256 2 AB"},
+            {"hostNameLabel": "ns1.dns", "type": "A", "data": "192.0.2.1"},
+        ]);
+        let records = read(dns, "a.example").unwrap().records;
+        assert_eq!(records[0].data, RecordData::Ns("ns1.dns.a.example".into()));
+        assert_eq!(records[1].data, RecordData::Ns("ns.b.example".into()));
+        assert!(matches!(records[2].data, RecordData::Ds(Ds { algorithm: 13, .. })));
     }
 
     #[test]

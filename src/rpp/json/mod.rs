@@ -113,7 +113,9 @@ pub fn texts(value: Value, name: &str) -> Result<Vec<String>, Unreadable> {
 }
 
 fn read_time(text: &str, name: &str) -> Result<Timestamp, Unreadable> {
-    text.parse().map_err(|_| Unreadable::member(name))
+    // The last day of 9999, a usual way to say "never", lies just beyond jiff's range.
+    let never = text.starts_with("9999-12-31T").then_some(Timestamp::MAX);
+    text.parse().ok().or(never).ok_or_else(|| Unreadable::member(name))
 }
 
 /// A domain or host name in the model's form.

@@ -234,5 +234,6 @@ pub fn status(type_name: &str, status: &Status) -> Value {
 
 /// No password is written as an empty one.
 pub fn password(type_name: &str, password: Option<&Password>) -> Value {
-    json!({"@type": type_name, "method": "authinfo", "authdata": password.map_or("", Password::expose)})
+    let text = password.map_or("", Password::expose);
+    json!({"@type": type_name, "method": "authinfo", "authdata": text})
 }

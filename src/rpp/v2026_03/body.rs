@@ -7,7 +7,7 @@ use crate::rpp::dns::{Dns, Record, RecordData};
 use crate::rpp::json::object::{domain_contact, host_reference, password, status, type_name};
 use crate::rpp::json::{dns, process, typed, with_unknown};
 use crate::rpp::process::Period;
-use crate::rpp::{Change, Kind, Object};
+use crate::rpp::{Change, Object, Target};
 
 impl V2026_03 {
     /// The writable members of an object.
@@ -46,8 +46,8 @@ impl V2026_03 {
     }
 
     /// The changed members only. A list is cleared with `[]`, a registrant or a password with `""`.
-    pub(super) fn update_body(&self, kind: Kind, changes: &[Change], urgent: bool) -> Value {
-        let mut members = vec![("@type", json!(type_name(kind)))];
+    pub(super) fn update_body(&self, target: &Target, changes: &[Change], urgent: bool) -> Value {
+        let mut members = vec![("@type", json!(type_name(target.kind)))];
         for change in changes {
             members.push(match change {
                 Change::Statuses(list) => {
@@ -61,6 +61,10 @@ impl V2026_03 {
                 }
                 Change::Registrant(id) => ("registrant", json!(id.as_deref().unwrap_or_default())),
                 Change::Password(new) => (PASSWORD, password(PASSWORD, new.as_ref())),
+                Change::Dns(dns) if !fits_an_array(dns) => {
+                    let origin = Change::new_name(changes).unwrap_or(&target.id);
+                    ("dns", dns::structured(dns.records.iter(), origin, dns))
+                }
                 Change::Dns(dns) => ("dns", self.records(dns)),
                 Change::HostName(name) => ("hostName", json!(name)),
                 Change::Disclose(disclose) => ("disclose", json!(disclose)),
@@ -92,6 +96,16 @@ impl V2026_03 {
         };
         dns.records.iter().map(record).collect()
     }
+}
+
+/// A server that answers with `{records, controls}` may hold more than this dialect's array can.
+/// It then gets its own form back, so that nothing is lost.
+fn fits_an_array(dns: &Dns) -> bool {
+    let is_structured = |record: &Record| matches!(&record.data, RecordData::Other { data, .. } if data.is_object());
+    dns.signature_lifetimes.is_empty()
+        && dns.unknown.is_empty()
+        && dns.unknown_controls.is_empty()
+        && !dns.records.iter().any(is_structured)
 }
 
 fn zone_form(data: &RecordData) -> Value {

@@ -39,7 +39,6 @@ impl Dialect for V2026_03 {
             urgent: true,
             unicode_email: true,
             needs_international_form: false,
-            host_names_itself: false,
             needs_unique_ids: false,
         }
     }
@@ -93,8 +92,9 @@ impl V2026_03 {
                 Request::new(Method::POST, &[self.collection(object.target().kind)])
                     .json(&self.create_body(object, *period))
             }
-            Operation::Update { target, changes, urgent } => to(Method::PATCH, target, &[])
-                .json(&self.update_body(target.kind, changes, *urgent)),
+            Operation::Update { target, changes, urgent } => {
+                to(Method::PATCH, target, &[]).json(&self.update_body(target, changes, *urgent))
+            }
             Operation::Delete(target) => to(Method::DELETE, target, &[]),
             Operation::Renew { target, current_expiry, period } => {
                 let body = json!({"currentExpiryDate": current_expiry.spelling});

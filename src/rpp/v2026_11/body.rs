@@ -1,7 +1,5 @@
 //! The body of a create, and the patch of an update.
 
-use std::collections::BTreeMap;
-
 use serde_json::{Value, json};
 
 use super::{V2026_11, card};
@@ -9,7 +7,7 @@ use crate::rpp::dns::{Dns, Record, RecordData};
 use crate::rpp::json::object::{
     contact_reference, domain_contact, host_reference, password, status,
 };
-use crate::rpp::json::{dns, process, typed, with_unknown};
+use crate::rpp::json::{dns, process, typed};
 use crate::rpp::operation::ListChange;
 use crate::rpp::process::Period;
 use crate::rpp::{Change, Kind, Object, Target};
@@ -53,10 +51,7 @@ impl V2026_11 {
     /// Lists are edited by `match`. Deeper paths are not safe in these drafts, so `/dns` and
     /// `/contactInfo` are set whole.
     pub(super) fn patch(&self, target: &Target, changes: &[Change]) -> Value {
-        let new_name = changes.iter().find_map(|change| match change {
-            Change::HostName(name) => Some(name),
-            _ => None,
-        });
+        let new_name = Change::new_name(changes);
         let mut patch = Patch(Vec::new());
         for change in changes {
             match change {
@@ -107,14 +102,7 @@ impl V2026_11 {
         let lacks_own_ns =
             kind == Kind::Host && self.host_ns_record && !dns.at(origin).any(|d| *d == own_ns);
         let own_ns = lacks_own_ns.then(|| Record::new(origin, own_ns));
-        let records =
-            own_ns.iter().chain(&dns.records).map(|entry| record(entry, origin)).collect();
-
-        let controls =
-            [("ttl", by_type(&dns.ttls)), ("maxSigLifetime", by_type(&dns.signature_lifetimes))];
-        let controls = with_unknown(typed("dnsControls", controls), &dns.unknown_controls);
-        let controls = if controls == typed("dnsControls", []) { Value::Null } else { controls };
-        with_unknown(typed("dnsData", [("records", records), ("controls", controls)]), &dns.unknown)
+        dns::structured(own_ns.iter().chain(&dns.records), origin, dns)
     }
 }
 
@@ -155,30 +143,4 @@ impl Patch {
 fn create_process(period: Period) -> Value {
     let process = typed("domainCreateProcess", [("period", process::period(Some(period)))]);
     typed("processes", [("createProcess", json!([process]))])
-}
-
-/// Owners are spelled as in the drafts' examples: `@`, except for addresses.
-fn record(record: &Record, origin: &str) -> Value {
-    let is_apex = record.owner == origin && !matches!(record.data, RecordData::Address(_));
-    let rdata = match &record.data {
-        RecordData::Other { data, .. } => data.clone(),
-        data => dns::fields(data).into_iter().flatten().collect(),
-    };
-    let members = [
-        ("name", json!(if is_apex { "@".to_owned() } else { format!("{}.", record.owner) })),
-        ("type", json!(record.data.record_type().to_ascii_lowercase())),
-        ("rdata", rdata),
-        ("ttl", json!(record.ttl)),
-    ];
-    with_unknown(typed("dnsRecord", members), &record.unknown)
-}
-
-fn by_type(control: &BTreeMap<String, u32>) -> Value {
-    if control.is_empty() {
-        return Value::Null;
-    }
-    control
-        .iter()
-        .map(|(record_type, seconds)| (record_type.to_ascii_lowercase(), *seconds))
-        .collect()
 }

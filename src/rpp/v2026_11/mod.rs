@@ -47,7 +47,6 @@ impl Dialect for V2026_11 {
             urgent: false,
             unicode_email: false,
             needs_international_form: true,
-            host_names_itself: self.host_ns_record,
             needs_unique_ids: true,
         }
     }

@@ -364,7 +364,6 @@ fn profile() -> Profile {
             urgent: true,
             unicode_email: true,
             needs_international_form: false,
-            host_names_itself: false,
             needs_unique_ids: false,
         },
         policy: Policy { disclose: Disclosure::Forward, ..Policy::default() },

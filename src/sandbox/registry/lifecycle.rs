@@ -128,7 +128,7 @@ impl Registry {
         Ok(RestoreStatus::PendingRestore)
     }
 
-    /// Every report is accepted. A domain that has expired meanwhile is then renewed like any other.
+    /// Every report is accepted. A domain that expired meanwhile is then renewed like any other.
     pub fn report_restore(
         &mut self,
         client: &str,

@@ -286,7 +286,8 @@ fn endure(cases: &[(Reach, Fault, Answer)]) {
         }
         let unknown = cases.iter().filter(|case| case.2 == Unknown).count() * CHANGES.len();
         assert_eq!(rig.gateway.metric("epp2rpp_unknown_outcomes_total"), Some(unknown as f64));
-        assert_eq!(rig.gateway.log().matches("outcome unknown").count(), unknown);
+        let logged = || Some(rig.gateway.log().matches("outcome unknown").count());
+        assert_eq!(eventually("the log", || logged().filter(|count| *count >= unknown)), unknown);
     });
 }
 

@@ -3,11 +3,12 @@
 use std::io::Write;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, LazyLock, Mutex};
+use std::time::{Duration, Instant};
 
 use super::compare::{Failure, Judge};
 use super::parse::Context;
 use super::script::{Call, Case, Exchange};
-use crate::support::{Client, Gateway, Hop, HttpReply, HttpRequest, Move, Pki};
+use crate::support::{Client, Gateway, Hop, HttpReply, HttpRequest, Move, PATIENCE, Pki};
 
 /// The cases that fail, each with its first failure.
 pub fn play<'c>(dialect: &str, context: &Context, cases: &'c [Case]) -> Vec<(&'c Case, Failure)> {
@@ -121,9 +122,14 @@ impl Stage {
         let expected = exchange.answer.as_ref().ok_or(failure("no answer is written".into()))?;
         judge.document(expected, &answer)?;
 
-        // What a command logs about its failure, it logs before it answers.
+        let appears = |text: &str| {
+            let (start, pause) = (Instant::now(), || std::thread::sleep(Duration::from_millis(5)));
+            let mut tries =
+                std::iter::repeat_with(pause).take_while(|()| start.elapsed() < PATIENCE);
+            tries.any(|()| self.gateway.log()[log_start..].contains(text))
+        };
         match &exchange.logged {
-            Some(logged) if !self.gateway.log()[log_start..].contains(&logged.text) => {
+            Some(logged) if !appears(&logged.text) => {
                 Err(Failure::new(logged.line, format!("the log lacks {}", logged.text)))
             }
             _ => Ok(()),

@@ -118,6 +118,13 @@ fn an_old_server_that_is_down_changes_nothing_and_leaves_rpp_usable() {
 }
 
 #[test]
+fn an_old_server_that_is_full_leaves_rpp_usable() {
+    let routes = "route = [{ to = 'legacy', commands = ['renew'] }]";
+    let both = Scripted::start(routes, |_| Some(OldServer::response(2502, "")));
+    both.gateway.session("ClientX").send(&check(&["a.example"])).expect(1000);
+}
+
+#[test]
 fn either_side_can_refuse_a_login() {
     let Scripted { gateway, .. } =
         &Scripted::start("route = [{ to = 'legacy', zones = ['test'] }]", |frame| {

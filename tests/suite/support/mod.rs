@@ -22,7 +22,7 @@ pub use hop::{Hop, HttpReply, HttpRequest, Move};
 pub use old_server::OldServer;
 pub use outcome::Outcome;
 pub use pki::Pki;
-pub use process::{Gateway, Sandbox, binary};
+pub use process::{Gateway, Process, Sandbox, binary};
 pub use schema::schema_faults;
 
 pub const DIALECTS: [&str; 3] = ["2025-03", "2026-03", "2026-11"];

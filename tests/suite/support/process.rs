@@ -20,7 +20,8 @@ pub fn binary() -> Command {
     command
 }
 
-struct Process(Child);
+/// Ends its child when it is dropped.
+pub struct Process(pub Child);
 
 impl Drop for Process {
     fn drop(&mut self) {

@@ -113,17 +113,23 @@ fn show_call(call: &Exchange) {
 fn show_how_to_connect(address: SocketAddr, folder: &Path, registry: &str) {
     let file = |name| folder.join(name).display().to_string();
     let (ca, cert, key) = (file("ca.pem"), file("client.pem"), file("client.key"));
+    let config = file("epp2rpp.toml");
+    // Under `cargo run` the program is not on the path.
+    let program = std::env::args_os().next().unwrap_or_default();
+    let program = program.display();
     say!(
-        "The gateway keeps serving until Ctrl-C, and shows each RPP call here. Connect any EPP client:\n\n\
+        "The gateway keeps serving until Ctrl-C, and shows each RPP call here.\n\
+         Connect any EPP client:\n\n\
          \x20 server       {address}\n\
          \x20 accounts     ClientX / secret-x and ClientY / secret-y\n\
          \x20 zones        example and test\n\
          \x20 CA           {ca}\n\
          \x20 certificate  {cert}\n\
          \x20 key          {key}\n\
-         \x20 RPP server   {registry}\n\n\
+         \x20 RPP server   {registry}\n\
+         \x20 settings     {config}\n\n\
          Or run the conformance suite:\n\n\
-         \x20 epp2rpp replay --server {address} --ca {ca} \\\n\
+         \x20 {program} replay --server {address} --ca {ca} \\\n\
          \x20   --cert {cert} --key {key} \\\n\
          \x20   --account ClientX:secret-x --account ClientY:secret-y\n"
     );

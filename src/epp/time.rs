@@ -9,7 +9,7 @@ use jiff::tz::Offset;
 
 use super::value::Invalid;
 
-/// An instant that XML Schema's `dateTime` can hold.
+/// An instant that XML Schema's `dateTime` can hold, to the microsecond as it is written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Time(Timestamp);
 
@@ -26,7 +26,8 @@ impl Time {
 impl From<Timestamp> for Time {
     /// XML Schema has no year zero, so anything earlier becomes the start of year one.
     fn from(timestamp: Timestamp) -> Self {
-        Self(timestamp.max(YEAR_ONE))
+        let written = Timestamp::from_microsecond(timestamp.as_microsecond()).unwrap_or(timestamp);
+        Self(written.max(YEAR_ONE))
     }
 }
 
@@ -39,7 +40,7 @@ impl FromStr for Time {
         // The last day of 9999, a usual way to say "never", lies just beyond jiff's range.
         let never = || text.starts_with("9999-12-31T").then_some(Timestamp::MAX);
         match text.parse().ok().or_else(in_utc).or_else(never) {
-            Some(timestamp) if timestamp >= YEAR_ONE => Ok(Self(timestamp)),
+            Some(timestamp) if timestamp >= YEAR_ONE => Ok(timestamp.into()),
             _ => Err(Invalid::syntax("must be a time, such as 2027-03-09T14:21:07.0Z")),
         }
     }

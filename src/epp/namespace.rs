@@ -14,7 +14,7 @@ impl Namespace {
     }
 
     pub fn known(uri: &str) -> Option<Self> {
-        KNOWN.into_iter().find(|namespace| namespace.uri == uri)
+        KNOWN.iter().find(|namespace| namespace.uri == uri).copied()
     }
 }
 

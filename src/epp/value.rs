@@ -63,7 +63,9 @@ impl<const MIN: usize, const MAX: usize, const COLLAPSE: bool> Text<MIN, MAX, CO
 
     /// As much of `text` as fits, or `None` if that is too little.
     pub fn cut(text: &str) -> Option<Self> {
-        Self::normalise(text).chars().take(MAX).collect::<String>().parse().ok()
+        text.parse()
+            .or_else(|_| Self::normalise(text).chars().take(MAX).collect::<String>().parse())
+            .ok()
     }
 
     fn normalise(text: &str) -> String {

@@ -16,7 +16,7 @@ pub struct Writer {
 impl Writer {
     /// A whole document, with its declaration.
     pub fn document(namespace: Namespace, root: &str, content: impl FnOnce(&mut Self)) -> String {
-        let mut writer = Self { xml: String::with_capacity(1024), prefix: "" };
+        let mut writer = Self { xml: String::with_capacity(2048), prefix: "" };
         writer.xml.push_str("<?xml version=\"1.0\" encoding=\"UTF-8\" standalone=\"no\"?>\n");
         writer.within(namespace, root).children(content);
         writer.xml
@@ -146,9 +146,7 @@ impl Tag<'_> {
 /// Makes text safe as character data or as a double-quoted attribute value. A character that
 /// XML cannot hold at all becomes U+FFFD.
 pub fn escape(text: &str) -> Cow<'_, str> {
-    let plain =
-        |byte: u8| (b' '..0xEF).contains(&byte) & !matches!(byte, b'<' | b'>' | b'&' | b'"');
-    if text.bytes().all(plain) {
+    if text.bytes().all(|byte| PLAIN[usize::from(byte)]) {
         return text.into();
     }
     let mut escaped = String::with_capacity(text.len() + 16);
@@ -165,6 +163,16 @@ pub fn escape(text: &str) -> Cow<'_, str> {
     }
     escaped.into()
 }
+
+/// The bytes that never need a second look. 0xEF begins U+FFFE and U+FFFF, which XML forbids.
+const PLAIN: [bool; 256] = {
+    let (mut plain, mut byte) = ([false; 256], b' ');
+    while byte < 0xEF {
+        plain[byte as usize] = !matches!(byte, b'<' | b'>' | b'&' | b'"');
+        byte += 1;
+    }
+    plain
+};
 
 struct Escaping<'a>(&'a mut String);
 

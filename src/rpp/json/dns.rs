@@ -1,27 +1,55 @@
 //! DNS data: an array of records in zone-file form, or `{records, controls}` with structured data.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, HashSet};
 use std::net::IpAddr;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
+use serde::Deserialize;
+use serde::de::IgnoredAny;
 use serde_json::{Value, json};
 
+use super::either::Either;
 use super::{Members, Unreadable, elements, normalise, typed, with_unknown};
+use crate::rpp::Unknown;
 use crate::rpp::dns::{Dns, Record, RecordData};
 use crate::rpp::dnssec::{Ds, Key};
 
+/// The array of records, or `{records, controls}`.
+pub type Wire = Either<Vec<WireRecord>, Value>;
+
+#[derive(Debug, Deserialize)]
+pub struct WireRecord {
+    #[serde(rename = "@type")]
+    _type_name: Option<IgnoredAny>,
+    #[serde(rename = "hostNameLabel", alias = "hostNamelabel", alias = "name")]
+    owner: Option<String>,
+    #[serde(rename = "type")]
+    record_type: String,
+    #[serde(default, alias = "rdata")]
+    data: Value,
+    #[serde(default)]
+    ttl: Value,
+    #[serde(flatten)]
+    unknown: Unknown,
+}
+
 /// `origin` is the name of the object that holds the records.
-pub fn read(value: Value, origin: &str) -> Result<Dns, Unreadable> {
-    let records = |value| -> Result<_, _> {
-        let records = elements(value).into_iter().map(|record| read_record(record, origin));
-        records.collect::<Result<_, _>>().map(|records| resolve_by_glue(records, origin))
+pub fn read(wire: Option<Wire>, origin: &str) -> Result<Dns, Unreadable> {
+    let with_records = |records: Vec<WireRecord>| -> Result<_, _> {
+        let records = records.into_iter().map(|record| read_record(record, origin));
+        let records = resolve_by_glue(records.collect::<Result<_, _>>()?, origin);
+        Ok(Dns { records, ..Dns::default() })
     };
-    if !value.is_object() {
-        return Ok(Dns { records: records(value)?, ..Dns::default() });
-    }
-    let mut members = Members::of(value, "dns")?;
-    let mut dns = Dns { records: records(members.take(&["records"]))?, ..Dns::default() };
+    let mut members = match wire {
+        None => return Ok(Dns::default()),
+        Some(Either::Plain(records)) => return with_records(records),
+        Some(Either::Object(value)) => Members::of(value, "dns")?,
+    };
+    let records = elements(members.take(&["records"])).into_iter().map(WireRecord::deserialize);
+    let records = records.collect::<Result<_, _>>().map_err(|_| Unreadable::member("a record"))?;
+    let mut dns = with_records(records)?;
     if let controls @ Value::Object(_) = members.take(&["controls"]) {
         let mut controls = Members::of(controls, "controls")?;
         dns.ttls = read_control(&mut controls, "ttl")?;
@@ -100,23 +128,19 @@ fn field_names(record_type: &str) -> Option<&'static [&'static str]> {
     }
 }
 
-fn read_record(value: Value, origin: &str) -> Result<Record, Unreadable> {
-    let mut members = Members::of(value, "a DNS record")?;
-    let owner = members.text(&["hostNameLabel", "hostNamelabel", "name"])?.unwrap_or_default();
-    let record_type =
-        members.text(&["type"])?.ok_or_else(|| Unreadable::member("a record's type"))?;
-    let record_type = record_type.to_ascii_uppercase();
-    let data = members.take(&["data", "rdata"]);
+fn read_record(wire: WireRecord, origin: &str) -> Result<Record, Unreadable> {
+    let WireRecord { owner, mut record_type, data, ttl, unknown, .. } = wire;
+    record_type.make_ascii_uppercase();
     let data = match field_names(&record_type) {
         None => RecordData::Other { record_type, data },
         Some(names) => read_data(&record_type, &zone_form(&data, names), origin)
             .ok_or_else(|| Unreadable::member(&format!("the data of a {record_type} record")))?,
     };
-    let ttl = match members.take(&["ttl"]) {
+    let ttl = match ttl {
         Value::Null => None,
         ttl => Some(read_seconds(&ttl).ok_or_else(|| Unreadable::member("ttl"))?),
     };
-    Ok(Record { owner: read_owner(owner, origin), data, ttl, unknown: members.into_unknown() })
+    Ok(Record { owner: read_owner(owner.unwrap_or_default(), origin), data, ttl, unknown })
 }
 
 /// Zone-file form allows a relative name of several labels, which looks just like an absolute one
@@ -139,21 +163,21 @@ fn resolve_by_glue(mut records: Vec<Record>, origin: &str) -> Vec<Record> {
     records
 }
 
-fn zone_form(data: &Value, names: &[&str]) -> String {
+fn zone_form<'d>(data: &'d Value, names: &[&str]) -> Cow<'d, str> {
     let word = |value: &Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
     match data {
         Value::Object(fields) => {
             let words: Option<Vec<_>> =
                 names.iter().map(|name| fields.get(*name).map(word)).collect();
-            words.unwrap_or_default().join(" ")
+            words.unwrap_or_default().join(" ").into()
         }
-        _ => data.as_str().unwrap_or_default().to_owned(),
+        _ => data.as_str().unwrap_or_default().into(),
     }
 }
 
 fn read_data(record_type: &str, text: &str, origin: &str) -> Option<RecordData> {
-    let words: Vec<&str> =
-        text.split([' ', '\t', '\r', '\n', '(', ')']).filter(|w| !w.is_empty()).collect();
+    let is_gap = |c| matches!(c, ' ' | '\t' | '\r' | '\n' | '(' | ')');
+    let words: Vec<&str> = text.split(is_gap).filter(|word| !word.is_empty()).collect();
     Some(match (record_type, &words[..]) {
         // Servers leave out the final dot, so only a name without any dot is relative.
         ("NS", [name]) if name.contains('.') => RecordData::Ns(normalise((*name).to_owned())),
@@ -229,6 +253,10 @@ mod tests {
 
     use super::*;
 
+    fn read(dns: Value, origin: &str) -> Result<Dns, Unreadable> {
+        super::read(serde_json::from_value(dns).unwrap(), origin)
+    }
+
     #[test]
     fn every_spelling_of_a_record_reads_the_same() {
         let expected = [Record::new("ns.a.example", RecordData::Address([192, 0, 2, 1].into()))];
@@ -256,8 +284,19 @@ mod tests {
     }
 
     #[test]
+    fn a_record_keeps_the_members_that_we_do_not_know() {
+        let record = json!({"@type": "dnsRecord", "type": "A", "data": "192.0.2.1", "note": [1]});
+        for dns in [json!([record]), json!({"records": [record]}), json!({"records": record})] {
+            let records = read(dns, "a.example").unwrap().records;
+            assert_eq!(Value::from(records[0].unknown.clone()), json!({"note": [1]}));
+        }
+    }
+
+    #[test]
     fn a_damaged_record_is_not_passed_over() {
-        let dns = json!([{"hostNameLabel": "@", "type": "DS", "data": "1 13 2 XYZ"}]);
-        assert!(read(dns, "a.example").is_err());
+        for data in ["1 13 2 XYZ", "1 13 2 0xAB", "1 13 2"] {
+            let dns = json!([{"hostNameLabel": "@", "type": "DS", "data": data}]);
+            assert!(read(dns, "a.example").is_err(), "{data}");
+        }
     }
 }

@@ -2,6 +2,7 @@
 //! mix them, and the few structures that all dialects write alike.
 
 pub mod dns;
+mod either;
 pub mod message;
 pub mod object;
 pub mod process;
@@ -29,8 +30,9 @@ impl Unreadable {
 }
 
 pub fn parse<'a, T: Deserialize<'a>>(body: &'a [u8]) -> Result<T, Unreadable> {
-    let body = body.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(body);
-    serde_json::from_slice(body).map_err(|error| {
+    // Checked once here, serde_json need not check each string.
+    let body = str::from_utf8(body).map_err(|_| Unreadable::new("the body is not UTF-8"))?;
+    serde_json::from_str(body.strip_prefix('\u{FEFF}').unwrap_or(body)).map_err(|error| {
         let problem = if error.is_data() { "not of the expected shape" } else { "not JSON" };
         Unreadable(format!(
             "the body is {problem} (line {}, column {})",
@@ -125,4 +127,15 @@ fn normalise(mut name: String) -> String {
     }
     name.make_ascii_lowercase();
     name
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_body_is_utf8_with_or_without_a_mark() {
+        assert_eq!(parse::<String>("\u{FEFF}\"é\"".as_bytes()).unwrap(), "é");
+        assert_eq!(parse::<String>(b"\"\xE9\""), Err(Unreadable::new("the body is not UTF-8")));
+    }
 }

@@ -1,14 +1,16 @@
 //! Domains, hosts and contacts, but for a contact's details, on which the dialects part ways.
 
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 use serde_json::{Value, json};
 
-use super::{Members, Unreadable, dns, normalise, read_time, typed, with_unknown};
+use super::either::Either;
+use super::{Unreadable, dns, normalise, read_time, typed, with_unknown};
 use crate::rpp::contact::{Details, Disclose};
 use crate::rpp::object::{
     Common, Contact, Domain, DomainContact, Expiry, Grace, Host, Metadata, Password, Status,
 };
-use crate::rpp::{Kind, Object, Target};
+use crate::rpp::{Kind, Object, Target, Unknown};
 
 /// An object as it is on the wire.
 #[derive(Debug, Default, Deserialize)]
@@ -21,14 +23,14 @@ pub struct Body {
     id: Option<String>,
     #[serde(alias = "provMetadata")]
     provisioning_metadata: Option<WireMetadata>,
-    status: Option<Vec<Value>>,
+    status: Option<Vec<Either<String, WireStatus>>>,
     #[serde(alias = "authInfo")]
     authorisation_information: Option<WirePassword>,
     registrant: Option<Reference>,
     contacts: Option<Vec<WireContact>>,
     nameservers: Option<Vec<Reference>>,
     subordinate_hosts: Option<Vec<Reference>>,
-    dns: Value,
+    dns: Option<dns::Wire>,
     expiry_date: Option<String>,
     disclose: Value,
     pub postal_info: Value,
@@ -43,7 +45,7 @@ impl Body {
     pub fn into_object(mut self, target: &Target, details: Details) -> Result<Object, Unreadable> {
         self.verify_identity(target)?;
         let id = target.id.clone();
-        let (statuses, grace) = read_statuses(self.status.unwrap_or_default())?;
+        let (statuses, grace) = read_statuses(self.status.unwrap_or_default());
         let password = self.authorisation_information.and_then(|given| given.authdata);
         let common = Common {
             metadata: self.provisioning_metadata.map(WireMetadata::read).transpose()?,
@@ -133,21 +135,29 @@ impl std::fmt::Debug for WirePassword {
 }
 
 /// A contact or a host, by its identifier alone or as an object.
+type Reference = Either<String, Identified>;
+
 #[derive(Debug, Deserialize)]
-#[serde(untagged)]
-enum Reference {
-    Object {
-        #[serde(alias = "hostName")]
-        id: String,
-    },
-    Bare(String),
+struct Identified {
+    #[serde(alias = "hostName")]
+    id: String,
 }
 
 impl Reference {
     fn into_id(self) -> String {
-        let (Self::Object { id } | Self::Bare(id)) = self;
+        let (Self::Object(Identified { id }) | Self::Plain(id)) = self;
         id
     }
+}
+
+#[derive(Debug, Deserialize)]
+struct WireStatus {
+    #[serde(rename = "@type")]
+    _type_name: Option<IgnoredAny>,
+    label: String,
+    reason: Option<String>,
+    #[serde(flatten)]
+    unknown: Unknown,
 }
 
 #[derive(Debug, Deserialize)]
@@ -171,19 +181,13 @@ fn read_expiry(spelling: String) -> Result<Expiry, Unreadable> {
     Ok(Expiry { at: read_time(&spelling, "expiryDate")?, spelling })
 }
 
-fn read_statuses(entries: Vec<Value>) -> Result<(Vec<Status>, Vec<Grace>), Unreadable> {
+fn read_statuses(entries: Vec<Either<String, WireStatus>>) -> (Vec<Status>, Vec<Grace>) {
     let (mut statuses, mut grace) = (Vec::new(), Vec::new());
     for entry in entries {
         let status = match entry {
-            Value::String(label) => Status::new(label),
-            entry => {
-                let mut members = Members::of(entry, "status")?;
-                let label = members.text(&["label"])?.ok_or_else(|| Unreadable::member("label"))?;
-                Status {
-                    label,
-                    reason: members.text(&["reason"])?,
-                    unknown: members.into_unknown(),
-                }
+            Either::Plain(label) => Status::new(label),
+            Either::Object(WireStatus { label, reason, unknown, .. }) => {
+                Status { label, reason: reason.filter(|text| !text.is_empty()), unknown }
             }
         };
         match read_grace(&status.label) {
@@ -191,7 +195,7 @@ fn read_statuses(entries: Vec<Value>) -> Result<(Vec<Status>, Vec<Grace>), Unrea
             None => statuses.push(status),
         }
     }
-    Ok((statuses, grace))
+    (statuses, grace)
 }
 
 /// With or without the prefix `rgp`, except that `pendingDelete` alone is RFC 5731's status.

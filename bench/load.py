@@ -67,8 +67,15 @@ def epp_cost(stage: Stage, gateway: Server, seconds: int, options: str) -> float
 
 
 def http_cost(stage: Stage, proxy: Server, seconds: int, path: str) -> float:
-    """Microseconds of the proxy's CPU for each request, on 32 kept connections."""
-    command = ["ab", "-q", "-k", "-c", "32", "-t", str(seconds), "-n", "5000000"]
+    """Microseconds of the proxy's CPU for each request, without handshakes."""
+    opening, _ = http_run(stage, proxy, path, "-n 32")
+    spent, requests = http_run(stage, proxy, path, f"-t {seconds} -n 5000000")
+    return (spent - opening) * 1e6 / (requests - 32)
+
+
+def http_run(stage: Stage, proxy: Server, path: str, extent: str) -> tuple[float, int]:
+    """The proxy's CPU seconds and its requests, in a run on 32 kept connections."""
+    command = ["ab", "-q", "-k", "-c", "32", *extent.split()]
     command += [
         "-E",
         "client.bundle",
@@ -90,4 +97,4 @@ def http_cost(stage: Stage, proxy: Server, seconds: int, path: str) -> float:
         or counts["Keep-Alive"] != counts["Complete"]
     ):
         raise SystemExit(f"the yardstick's run is not valid:\n{run.stdout}")
-    return spent * 1e6 / int(counts["Complete"])
+    return spent, int(counts["Complete"])

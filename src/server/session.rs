@@ -65,8 +65,8 @@ pub async fn run(
             () = &mut stopped => break,
         };
         reply = match frame {
-            // Boxed: a command's state is large, and an idle session should not hold it.
-            Ok(Ok(frame)) => session.answer(frame, stopping.is_cancelled()).boxed().await,
+            // Not boxed: that would spare an idle session 5 KiB, and cost every command a copy.
+            Ok(Ok(frame)) => session.answer(frame, stopping.is_cancelled()).await,
             Ok(Err(ReadError::Length(length))) => session.give_up(Cause::FrameSize, &length),
             Ok(Err(error)) => {
                 break tracing::info!(address = %session.peer.address, %error, "connection lost");

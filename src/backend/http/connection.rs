@@ -102,8 +102,9 @@ impl Dialer {
         let transport = if chose_h2 || self.version == HttpVersion::Http2 {
             Transport::Shared(Multiplexed::open(stream).await?)
         } else {
-            let (sender, driver) =
-                http1::handshake(TokioIo::new(stream)).await.map_err(|error| explain(&error))?;
+            // A request is small, and one plain write costs the kernel less than a gathered one.
+            let handshake = http1::Builder::new().writev(false).handshake(TokioIo::new(stream));
+            let (sender, driver) = handshake.await.map_err(|error| explain(&error))?;
             Transport::Exclusive(Box::new(Exclusive { sender, driver: Driver(Some(driver)) }))
         };
         Ok(Connection { transport, was_reused: false })

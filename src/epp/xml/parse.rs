@@ -23,8 +23,12 @@ impl Default for Limits {
     }
 }
 
+/// From `<epp>` down to a field of the object.
+const USUAL_DEPTH: usize = 6;
+
 pub fn parse(text: &str, limits: Limits) -> Result<Element<'_>, Malformed> {
-    let mut builder = Builder { text, limits, open: Vec::new(), root: None, count: 0, offset: 0 };
+    let open = Vec::with_capacity(USUAL_DEPTH);
+    let mut builder = Builder { text, limits, open, root: None, count: 0, offset: 0 };
     builder.run().map_err(|problem| Malformed::at(&text.as_bytes()[..builder.offset], problem))
 }
 
@@ -109,7 +113,7 @@ impl<'a> Builder<'a> {
 
         let source = &self.text[self.offset..end];
         let tag = &source[1..source.len() - terminator.len()];
-        let qualified = tag.split(is_space).next().unwrap_or(tag);
+        let qualified = &tag[..tag.bytes().take_while(|byte| !byte.is_ascii_whitespace()).count()];
         let (prefix, name) = split_name(qualified)?;
         let mut scope = self.open.last().and_then(|parent| parent.scope.clone());
         let attributes = self.attributes(tag, qualified.len(), &mut scope)?;
@@ -232,7 +236,8 @@ fn resolve(reference: &BytesRef<'_>) -> Result<Cow<'static, str>, Problem> {
 }
 
 fn split_name(qualified: &str) -> Result<(&str, &str), Problem> {
-    match qualified.split_once(':') {
+    let colon = qualified.bytes().position(|byte| byte == b':');
+    match colon.map(|colon| (&qualified[..colon], &qualified[colon + 1..])) {
         Some((prefix, name)) if is_name(prefix) && is_name(name) => Ok((prefix, name)),
         None if is_name(qualified) => Ok(("", qualified)),
         _ => Err(BAD_NAME.into()),
@@ -241,6 +246,9 @@ fn split_name(qualified: &str) -> Result<(&str, &str), Problem> {
 
 /// XML 1.0 §2.3 without the colon, and without the scripts that no EPP schema uses.
 fn is_name(name: &str) -> bool {
+    if name.bytes().all(|byte| byte.is_ascii_alphabetic()) {
+        return !name.is_empty();
+    }
     let starts = |c: char| {
         c.is_ascii_alphabetic()
             || matches!(c, '_' | 'À'..='Ö' | 'Ø'..='ö' | 'ø'..='\u{2FF}' | '\u{37F}'..='\u{1FFF}')

@@ -4,6 +4,7 @@
 
 mod backend;
 mod bench;
+mod burst;
 mod cli;
 mod client;
 mod cluster;

@@ -16,6 +16,7 @@ use super::login::Active;
 use super::report::Report;
 use super::{Gateway, Settings};
 use crate::backend::{Answer, Trace};
+use crate::burst;
 use crate::cluster::Rate;
 use crate::epp::greeting::Greeting;
 use crate::epp::{Action, Command, Refusal, Request, Response, ResultCode, Verb};
@@ -35,6 +36,7 @@ pub async fn run(
 
     let mut reply = Reply { frame: greeting(&gateway.settings.load()).into(), is_last: false };
     loop {
+        burst::join().await;
         let limits = gateway.settings.load().config.limits;
         match timeout(limits.write_timeout, stream.write(&reply.frame)).await {
             Ok(Ok(())) if !reply.is_last => {}

@@ -14,6 +14,7 @@ use futures_util::future::BoxFuture;
 use rustls::ClientConfig;
 use tokio::time::{Instant, timeout_at};
 
+use crate::burst;
 use crate::config::{self, HttpVersion, Url};
 use crate::rpp::Reply;
 use connection::{Dialer, SendError};
@@ -78,6 +79,7 @@ impl HttpClient {
         mut request: http::Request<Bytes>,
         deadline: Instant,
     ) -> Result<Received, Fault> {
+        burst::join().await;
         let (limit, mut refusals) = (self.reply_size, 0);
         loop {
             let connection = match timeout_at(deadline, self.pool.take()).await {

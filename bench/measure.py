@@ -24,7 +24,7 @@ class Plan:
     seconds: int
     soak_minutes: int
 
-    def medians(self, **probes: Callable[[], float]) -> dict[str, float]:
+    def sample(self, **probes: Callable[[], float]) -> dict[str, list[float]]:
         """Runs the probes in turn, round after round, so that drift falls on all alike."""
         samples: dict[str, list[float]] = {name: [] for name in probes}
         for _ in range(self.rounds):
@@ -35,7 +35,7 @@ class Plan:
                 f"  {name}: {' '.join(f'{value:.1f}' for value in values)}",
                 file=sys.stderr,
             )
-        return {name: statistics.median(values) for name, values in samples.items()}
+        return samples
 
 
 def report(measure: str, figures: str, reach: str, is_met: bool) -> None:
@@ -45,9 +45,15 @@ def report(measure: str, figures: str, reach: str, is_met: bool) -> None:
     )
 
 
-def compare(measure: str, value: float, base: float, unit: str, limit: float) -> None:
-    figures = f"{value:.1f} against {base:.1f} {unit}: {value / base:.2f}x"
-    report(measure, figures, f"{limit}x", value / base <= limit)
+def compare(
+    measure: str, values: list[float], bases: list[float], unit: str, limit: float
+) -> None:
+    """The ratio is taken within each round, where the machine's speed is nearly the same."""
+    ratios = [value / base for value, base in zip(values, bases, strict=True)]
+    low, ratio, high = statistics.quantiles(ratios, n=4)
+    figures = f"{statistics.median(values):.1f} against {statistics.median(bases):.1f} {unit}: "
+    figures += f"{ratio:.2f}x ({low:.2f} to {high:.2f})"
+    report(measure, figures, f"{limit}x", ratio <= limit)
 
 
 def cpu(plan: Plan) -> None:
@@ -58,7 +64,7 @@ def cpu(plan: Plan) -> None:
         stage.gateway(nginx) as quiet,
         stage.gateway(nginx, "info") as logging,
     ):
-        cost = plan.medians(
+        cost = plan.sample(
             proxy_check=lambda: http_cost(
                 stage, haproxy, seconds, f"{DOMAIN}/availability"
             ),
@@ -111,7 +117,7 @@ def fan_out(plan: Plan) -> None:
                 pass
             return run.results["latency_ms"]["p50"]
 
-        took = plan.medians(one=lambda: latency(1), fifty=lambda: latency(50))
+        took = plan.sample(one=lambda: latency(1), fifty=lambda: latency(50))
     compare(
         "A check of 50 names and of one, at 20 ms a call",
         took["fifty"],
@@ -127,7 +133,7 @@ def scaling(plan: Plan) -> None:
         def per_unit(options: str, units: int = 1) -> Callable[[], float]:
             return lambda: epp_cost(plan.stage, gateway, plan.seconds, options) / units
 
-        cost = plan.medians(
+        cost = plan.sample(
             few=per_unit("--sessions 100"),
             many=per_unit("--sessions 1000"),
             short=per_unit("--sessions 8 --names 20", 20),
@@ -183,13 +189,15 @@ def main() -> None:
     parser.add_argument(
         "--only", action="append", choices=MEASUREMENTS, help="default: all"
     )
-    parser.add_argument("--rounds", type=int, default=21)
+    parser.add_argument("--rounds", type=int, default=41)
     parser.add_argument("--seconds", type=int, default=1, help="of each run in a round")
     parser.add_argument("--soak-minutes", type=int, default=10)
     arguments = parser.parse_args()
+    if arguments.rounds < 2:
+        parser.error("--rounds must be 2 or more")
 
     print(
-        f"{len(os.sched_getaffinity(0))} cores; medians of {arguments.rounds} rounds\n"
+        f"{len(os.sched_getaffinity(0))} cores; medians (and quartiles) of {arguments.rounds} rounds\n"
     )
     print("| Measure | Result | Reach | |\n|---|---|---|---|", flush=True)
     with tempfile.TemporaryDirectory() as folder:

@@ -1,5 +1,6 @@
 """The servers of a benchmark, on loopback, and what they cost."""
 
+import ctypes
 import json
 import os
 import socket
@@ -20,14 +21,11 @@ class Server:
     port: int
 
     def cpu_seconds(self) -> float:
-        """User and system time of all its threads."""
-        fields = (
-            Path(f"/proc/{self.process.pid}/stat")
-            .read_text()
-            .rpartition(")")[2]
-            .split()
-        )
-        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+        """User and system time of all its threads. /proc has it only in steps of 10 ms."""
+        clock = ctypes.c_int()
+        if ctypes.CDLL(None).clock_getcpuclockid(self.process.pid, ctypes.byref(clock)):
+            raise SystemExit(f"{self.process.args[0]} has ended")
+        return time.clock_gettime(clock.value)
 
     def resident_kib(self) -> int:
         pages = int(Path(f"/proc/{self.process.pid}/statm").read_text().split()[1])

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 use aws_lc_rs::digest;
+use data_encoding::HEXLOWER;
 use ipnet::IpNet;
 use serde::Deserialize;
 
@@ -134,20 +135,20 @@ impl FromStr for Fingerprint {
 
     /// Takes OpenSSL's upper case and colons as well.
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let mut bytes = [0; 32];
         let digits = text
             .trim()
             .to_ascii_lowercase()
             .strip_prefix("sha256:")
             .map(|hex| hex.replace(':', ""));
-        let decoded = digits.and_then(|digits| hex::decode_to_slice(digits, &mut bytes).ok());
-        decoded.map(|()| Self(bytes)).ok_or("must be sha256: and 64 hexadecimal digits")
+        let bytes =
+            digits.and_then(|digits| HEXLOWER.decode(digits.as_bytes()).ok()?.try_into().ok());
+        bytes.map(Self).ok_or("must be sha256: and 64 hexadecimal digits")
     }
 }
 
 impl fmt::Display for Fingerprint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "sha256:{}", hex::encode(self.0))
+        write!(f, "sha256:{}", HEXLOWER.encode(&self.0))
     }
 }
 

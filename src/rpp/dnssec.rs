@@ -70,7 +70,7 @@ mod tests {
         let ds = key.ds("example.com", 2).unwrap();
         assert_eq!(ds.key_tag, 3613);
         assert_eq!(
-            hex::encode(ds.digest),
+            data_encoding::HEXLOWER.encode(&ds.digest),
             "3aa5ab37efce57f737fc1627013fee07bdf241bd10f3b1964ab55c78e79a304b"
         );
     }

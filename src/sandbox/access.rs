@@ -6,6 +6,7 @@ use std::time::Duration;
 use aws_lc_rs::hmac;
 use base64::Engine;
 use base64::prelude::{BASE64_STANDARD, BASE64_URL_SAFE_NO_PAD};
+use data_encoding::HEXLOWER;
 use http::StatusCode;
 use http::header::{AUTHORIZATION, CACHE_CONTROL, WWW_AUTHENTICATE};
 use jiff::Timestamp;
@@ -112,12 +113,13 @@ impl Access {
     fn token_for(&self, client: &str, now: Timestamp) -> String {
         let expires_at = now.checked_add(self.token_lifetime).unwrap_or(Timestamp::MAX);
         let claims = BASE64_URL_SAFE_NO_PAD.encode(format!("{expires_at} {client}"));
-        format!("{claims}.{}", hex::encode(hmac::sign(&self.key, claims.as_bytes())))
+        format!("{claims}.{}", HEXLOWER.encode(hmac::sign(&self.key, claims.as_bytes()).as_ref()))
     }
 
     fn bearer_of(&self, token: &str, now: Timestamp) -> Option<&str> {
         let (claims, signature) = token.split_once('.')?;
-        hmac::verify(&self.key, claims.as_bytes(), &hex::decode(signature).ok()?).ok()?;
+        hmac::verify(&self.key, claims.as_bytes(), &HEXLOWER.decode(signature.as_bytes()).ok()?)
+            .ok()?;
         let claims = String::from_utf8(BASE64_URL_SAFE_NO_PAD.decode(claims).ok()?).ok()?;
         let (expires_at, client) = claims.split_once(' ')?;
         (now < expires_at.parse().ok()?).then_some(&self.account(client)?.id)

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::net::{IpAddr, Ipv6Addr};
 
+use data_encoding::HEXUPPER_PERMISSIVE;
 use rustls::pki_types::CertificateDer;
 use x509_parser::extensions::GeneralName;
 use x509_parser::prelude::{FromDer, X509Certificate};
@@ -115,7 +116,8 @@ fn unescape(value: &str) -> String {
     let mut bytes = parts.next().unwrap_or_default().as_bytes().to_vec();
     for part in parts {
         let escaped = part.strip_prefix('x').unwrap_or(part).split_at_checked(2);
-        match escaped.and_then(|(digits, rest)| Some((hex::decode(digits).ok()?, rest))) {
+        let decode = |digits: &str| HEXUPPER_PERMISSIVE.decode(digits.as_bytes()).ok();
+        match escaped.and_then(|(digits, rest)| Some((decode(digits)?, rest))) {
             Some((byte, rest)) => bytes.extend(byte.into_iter().chain(rest.bytes())),
             None => bytes.extend(part.bytes()),
         }

@@ -13,6 +13,7 @@ use tokio_rustls::server::TlsStream;
 use tracing::Instrument;
 
 use super::access::{Peer, neighbourhood};
+use super::socket::Socket;
 use super::{Gateway, proxy, session};
 use crate::cluster::Counted;
 use crate::metrics::{Cause, METRICS};
@@ -36,7 +37,7 @@ pub async fn serve(gateway: Arc<Gateway>, socket: TcpStream, mut address: IpAddr
 }
 
 struct Admitted {
-    stream: Box<TlsStream<TcpStream>>,
+    stream: Box<TlsStream<Socket>>,
     _places: (Counted<()>, Counted<IpAddr>),
 }
 
@@ -80,8 +81,8 @@ async fn admit(
     if !timeout_at(deadline, speaks(&socket)).await.map_err(late)? {
         return Ok(None);
     }
-    let handshake =
-        settings.acceptor.accept(socket).instrument(tracing::warn_span!("handshake", %address));
+    let span = tracing::warn_span!("handshake", %address);
+    let handshake = settings.acceptor.accept(Socket(socket)).instrument(span);
     let stream = timeout_at(deadline, handshake).await.map_err(late)?;
     let stream = stream.map_err(|error| Refused(Cause::Handshake, explain(&error)))?;
     Ok(Some(Admitted { stream: stream.into(), _places: (place, local_place) }))

@@ -10,6 +10,7 @@ mod readiness;
 mod report;
 mod session;
 mod settings;
+mod socket;
 
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;

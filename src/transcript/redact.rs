@@ -4,6 +4,7 @@ use std::fmt::Write;
 use std::io;
 
 use aws_lc_rs::hmac;
+use data_encoding::HEXLOWER;
 
 use crate::epp::login::REDIRECT;
 use crate::epp::namespace::Namespace;
@@ -29,7 +30,7 @@ impl Placeholders {
     /// Sixteen characters of four classes: fit for a login and for most password policies.
     fn of(&self, secret: &str) -> String {
         let tag = hmac::sign(&self.0, secret.as_bytes());
-        format!("Pw-0{}", hex::encode(&tag.as_ref()[..6]))
+        format!("Pw-0{}", HEXLOWER.encode(&tag.as_ref()[..6]))
     }
 }
 

@@ -429,7 +429,7 @@ fn self_sign(pki: &Pki, name: &str, adjust: impl FnOnce(&mut CertificateParams))
 
 fn pin(certificate: &Certificate) -> String {
     let digest = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, certificate.der());
-    format!("sha256:{}", hex::encode(digest))
+    format!("sha256:{}", data_encoding::HEXLOWER.encode(digest.as_ref()))
 }
 
 /// Writes `ca.crl`.

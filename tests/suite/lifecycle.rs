@@ -124,7 +124,7 @@ fn a_key_and_its_ds_record_come_and_go_together() {
     let fields = format!(
         "<keyTag>{}</keyTag><alg>15</alg><digestType>2</digestType><digest>{}</digest>",
         (sum + (sum >> 16)) & 0xFFFF,
-        hex::encode_upper(hash)
+        data_encoding::HEXUPPER.encode(hash.as_ref())
     );
     let (bare, pair) =
         (format!("<dsData>{fields}</dsData>"), format!("<dsData>{fields}{KEY}</dsData>"));

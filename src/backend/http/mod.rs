@@ -125,6 +125,7 @@ impl HttpClient {
             if let Some(connection) = connection {
                 self.pool.put_back(connection);
             }
+            burst::join().await;
             return Ok(received);
         }
     }

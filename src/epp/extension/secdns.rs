@@ -2,6 +2,7 @@
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
+use data_encoding::{HEXUPPER, HEXUPPER_PERMISSIVE};
 
 use crate::epp::Refusal;
 use crate::epp::namespace::SECDNS;
@@ -142,7 +143,7 @@ impl DsData {
             algorithm: element.value_of("alg")?,
             digest_type: element.value_of("digestType")?,
             digest: read_binary(element.required("digest")?, "hexadecimal", |text| {
-                hex::decode(text).ok()
+                HEXUPPER_PERMISSIVE.decode(text.as_bytes()).ok()
             })?,
             key: element.filled("keyData")?.map(KeyData::read).transpose()?,
         })
@@ -153,7 +154,7 @@ impl DsData {
             w.leaf("keyTag", self.key_tag);
             w.leaf("alg", self.algorithm);
             w.leaf("digestType", self.digest_type);
-            w.leaf("digest", hex::encode_upper(&self.digest));
+            w.leaf("digest", HEXUPPER.encode(&self.digest));
             self.key.iter().for_each(|key| key.write(w));
         });
     }

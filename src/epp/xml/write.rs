@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt::{self, Display, Write};
+use std::ops::Range;
 
 use super::is_xml_char;
 use crate::epp::namespace::Namespace;
@@ -23,7 +24,7 @@ impl Writer {
     }
 
     /// Starts an element that declares `namespace` for itself and its descendants.
-    pub fn within<'w>(&'w mut self, namespace: Namespace, name: &'w str) -> Tag<'w> {
+    pub fn within(&mut self, namespace: Namespace, name: &str) -> Tag<'_> {
         let outer = std::mem::replace(&mut self.prefix, namespace.prefix);
         let mut tag = self.element(name);
         tag.outer = outer;
@@ -33,16 +34,22 @@ impl Writer {
     }
 
     /// Starts an element in a namespace that has no usual prefix.
-    pub fn within_unknown<'w>(&'w mut self, uri: &str, name: &'w str) -> Tag<'w> {
+    pub fn within_unknown(&mut self, uri: &str, name: &str) -> Tag<'_> {
         let outer = std::mem::take(&mut self.prefix);
         let mut tag = self.element(name).attribute("xmlns", uri);
         tag.outer = outer;
         tag
     }
 
-    pub fn element<'w>(&'w mut self, name: &'w str) -> Tag<'w> {
+    pub fn element(&mut self, name: &str) -> Tag<'_> {
         self.xml.push('<');
-        self.name(name);
+        let start = self.xml.len();
+        if !self.prefix.is_empty() {
+            self.xml.push_str(self.prefix);
+            self.xml.push(':');
+        }
+        self.xml.push_str(name);
+        let name = start..self.xml.len();
         Tag { outer: self.prefix, writer: self, name }
     }
 
@@ -75,14 +82,6 @@ impl Writer {
         self.xml.push_str(xml);
     }
 
-    fn name(&mut self, name: &str) {
-        if !self.prefix.is_empty() {
-            self.xml.push_str(self.prefix);
-            self.xml.push(':');
-        }
-        self.xml.push_str(name);
-    }
-
     fn escaped(&mut self, text: impl Display) {
         // Writing to a String cannot fail.
         let _ = write!(Escaping(&mut self.xml), "{text}");
@@ -93,7 +92,8 @@ impl Writer {
 #[must_use = "an element ends with text, children or empty"]
 pub struct Tag<'w> {
     writer: &'w mut Writer,
-    name: &'w str,
+    /// Where the start tag spells the name.
+    name: Range<usize>,
     outer: &'static str,
 }
 
@@ -132,7 +132,7 @@ impl Tag<'_> {
         self.writer.xml.push('>');
         content(self.writer);
         self.writer.xml.push_str("</");
-        self.writer.name(self.name);
+        self.writer.xml.extend_from_within(self.name);
         self.writer.xml.push('>');
         self.writer.prefix = self.outer;
     }

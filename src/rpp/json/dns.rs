@@ -6,6 +6,7 @@ use std::net::IpAddr;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
+use data_encoding::{HEXUPPER, HEXUPPER_PERMISSIVE};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::{Value, json};
@@ -105,7 +106,7 @@ pub fn fields(data: &RecordData) -> Option<Vec<(&'static str, String)>> {
             ds.key_tag.to_string(),
             ds.algorithm.to_string(),
             ds.digest_type.to_string(),
-            hex::encode_upper(&ds.digest),
+            HEXUPPER.encode(&ds.digest),
         ],
         RecordData::Key(key) => vec![
             key.flags.to_string(),
@@ -189,7 +190,7 @@ fn read_data(record_type: &str, text: &str, origin: &str) -> Option<RecordData> 
                 key_tag: key_tag.parse().ok()?,
                 algorithm: read_algorithm(algorithm)?,
                 digest_type: digest_type.parse().ok()?,
-                digest: hex::decode(digest.concat()).ok()?,
+                digest: HEXUPPER_PERMISSIVE.decode(digest.concat().as_bytes()).ok()?,
             })
         }
         ("DNSKEY", [flags, protocol, algorithm, key @ ..]) if !key.is_empty() => {

@@ -96,6 +96,18 @@ def cpu(plan: Plan) -> None:
     )
 
 
+def paced(plan: Plan) -> None:
+    """For sizing: below saturation, fewer commands share each wake-up."""
+    with plan.stage.nginx() as nginx, plan.stage.gateway(nginx) as gateway:
+        options = f"{INFO} --rate 4000"
+        cost = plan.sample(
+            paced=lambda: epp_cost(plan.stage, gateway, plan.seconds, options)
+        )
+    each = statistics.median(cost["paced"])
+    figures = f"{each:.1f} µs: {each * 4000 / 1e6:.0%} of a core"
+    print(f"| CPU per domain info at 4,000 a second | {figures} | | |", flush=True)
+
+
 def memory(plan: Plan) -> None:
     sessions = 10_000
     with plan.stage.nginx() as nginx, plan.stage.gateway(nginx) as gateway:
@@ -180,7 +192,9 @@ def soak(plan: Plan) -> None:
     report(measure, figures, "no error, flat", resident[-1] <= resident[0] * 1.1)
 
 
-MEASUREMENTS = {run.__name__: run for run in (cpu, memory, fan_out, scaling, soak)}
+MEASUREMENTS = {
+    run.__name__: run for run in (cpu, paced, memory, fan_out, scaling, soak)
+}
 
 
 def main() -> None:

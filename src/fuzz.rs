@@ -76,7 +76,8 @@ pub fn xml_reply(input: &[u8]) -> bool {
 fn decode<'a>(
     pieces: impl IntoIterator<Item = &'a [u8]>,
 ) -> (Vec<Bytes>, Option<frame::BadLength>) {
-    let (mut decoder, mut frames) = (Decoder::default(), Vec::new());
+    let mut decoder = Decoder::default();
+    let mut frames = Vec::new();
     for piece in pieces {
         decoder.buffer().extend_from_slice(piece);
         while let Some(outcome) = decoder.next(FRAME_LIMIT).transpose() {

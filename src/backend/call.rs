@@ -70,7 +70,8 @@ impl Call<'_> {
     ) -> Result<T, Failure> {
         let call = format!("{} {}", request.method, request.path);
         // Sent in its last moment, a change would be sure to end with an unknown outcome.
-        let (now, time) = (Instant::now(), self.upstream.timeout);
+        let now = Instant::now();
+        let time = self.upstream.timeout;
         match self.attempt(request, now + time / 2, now + time).await? {
             Ok(Received { reply, damage }) => {
                 let status = reply.status;
@@ -155,7 +156,8 @@ impl Call<'_> {
             headers.insert(ACCEPT_LANGUAGE, language);
         }
         let request = wire(&upstream.base_path, request).map_err(Failure::Unavailable)?;
-        let (method, uri) = (request.method().clone(), request.uri().clone());
+        let method = request.method().clone();
+        let uri = request.uri().clone();
 
         let outcome = upstream.send(request, deadline).await;
         let reply = outcome.as_ref().ok().map(|received| &received.reply);
@@ -176,8 +178,8 @@ impl Call<'_> {
         call: String,
         late: impl Future<Output = Option<Reply>> + Send + 'static,
     ) {
-        let (registrar, client_trid) =
-            (self.caller.login.registrar.clone(), self.client_trid.cloned());
+        let registrar = self.caller.login.registrar.clone();
+        let client_trid = self.client_trid.cloned();
         let patience = LATE_PATIENCE.max(self.upstream.timeout);
         tokio::spawn(async move {
             if let Ok(Some(reply)) = timeout(patience, late).await {

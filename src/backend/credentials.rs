@@ -49,8 +49,8 @@ impl Caller {
 
     /// Holds a bearer token that nobody issued, to test that a server refuses it.
     pub fn with_made_up_token(self) -> Self {
-        let (header, until) =
-            (HeaderValue::from_static("Bearer made-up"), Instant::now() + LONGEST_LIFETIME);
+        let header = HeaderValue::from_static("Bearer made-up");
+        let until = Instant::now() + LONGEST_LIFETIME;
         Self { token: Some(Token { header, renew_at: until, expires_at: until }).into(), ..self }
     }
 

@@ -52,7 +52,8 @@ impl Upstream {
         let client =
             connect("upstream", &settings.url, settings.ca.as_deref(), identity.as_ref(), options)?;
         let issuer = settings.oauth.as_ref().map(|oauth| {
-            let (ca, version) = (oauth.ca.as_deref().or(settings.ca.as_deref()), HttpVersion::Auto);
+            let ca = oauth.ca.as_deref().or(settings.ca.as_deref());
+            let version = HttpVersion::Auto;
             let client = connect(
                 "upstream.oauth",
                 &oauth.token_url,

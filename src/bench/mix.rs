@@ -41,7 +41,8 @@ impl Mix {
 
     pub fn pick(&self, random: &mut fastrand::Rng) -> Kind {
         let total: u64 = self.0.iter().map(|(_, weight)| u64::from(*weight)).sum();
-        let (ticket, mut reached) = (random.u64(..total), 0);
+        let ticket = random.u64(..total);
+        let mut reached = 0;
         let drawn = self.0.iter().find(|(_, weight)| {
             reached += u64::from(*weight);
             ticket < reached

@@ -50,7 +50,8 @@ pub async fn run(plan: Plan) -> Result<Summary, Error> {
     let sessions = open(&plan).await?;
     eprintln!("started");
 
-    let (tally, start) = (Arc::new(Mutex::new(Tally::new())), Instant::now());
+    let tally = Arc::new(Mutex::new(Tally::new()));
+    let start = Instant::now();
     let mut running = JoinSet::new();
     for (index, session) in sessions.into_iter().enumerate() {
         running.spawn(session.drive(Schedule::new(&plan, index, start), tally.clone()));
@@ -67,7 +68,9 @@ pub async fn run(plan: Plan) -> Result<Summary, Error> {
 /// Stops at the first failure. One session of each account goes first, so that a wrong password
 /// is tried once.
 async fn open(plan: &Arc<Plan>) -> Result<Vec<Session>, Error> {
-    let (mut opening, mut sessions, mut failure) = (JoinSet::new(), Vec::new(), None);
+    let mut opening = JoinSet::new();
+    let mut sessions = Vec::new();
+    let mut failure = None;
     let mut indexes = 0..plan.sessions;
     loop {
         let width = if sessions.len() < plan.accounts.len() { 1 } else { CONCURRENT_SETUPS };
@@ -103,7 +106,8 @@ async fn close(sessions: impl IntoIterator<Item = Session>) {
 /// Never returns.
 async fn show_progress<T>(tally: &Mutex<Tally>, start: Instant) -> T {
     let second = Duration::from_secs(1);
-    let (mut ticks, mut before) = (interval_at(start + second, second), 0);
+    let mut ticks = interval_at(start + second, second);
+    let mut before = 0;
     loop {
         let seconds = (ticks.tick().await - start).as_secs();
         let (commands, errors) = lock(tally).progress();

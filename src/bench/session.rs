@@ -116,7 +116,8 @@ pub struct Schedule {
 
 impl Schedule {
     pub fn new(plan: &Plan, session: usize, start: Instant) -> Self {
-        let (turn, sessions) = (session as u64, plan.sessions as u64);
+        let turn = session as u64;
+        let sessions = plan.sessions as u64;
         Self { start, end: start + plan.duration, pace: plan.pace, turn, sessions }
     }
 
@@ -169,8 +170,10 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn a_stall_does_not_move_the_times_at_which_commands_are_due() {
-        let (start, millis) = (Instant::now(), Duration::from_millis);
-        let (end, pace) = (start + millis(1000), Pace::Rate(10.0));
+        let start = Instant::now();
+        let millis = Duration::from_millis;
+        let end = start + millis(1000);
+        let pace = Pace::Rate(10.0);
         let mut schedule = Schedule { start, end, pace, turn: 1, sessions: 2 };
         assert_eq!(schedule.next().await, Some(start + millis(100)));
 

@@ -87,7 +87,8 @@ impl Workload {
     pub fn succeeded(&mut self, kind: Kind, shape: &Shape, response: &[u8]) {
         match (kind, self.domains.front_mut()) {
             (Kind::Create, _) => {
-                let (name, expires_on) = (self.new_name(shape), expiry(response));
+                let name = self.new_name(shape);
+                let expires_on = expiry(response);
                 self.domains.push_back(Domain { name, expires_on, renewals: 0, is_held: false });
             }
             (Kind::Update, Some(domain)) => domain.is_held = !domain.is_held,

@@ -53,7 +53,8 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments) -> Outcome {
     let Arguments { target, sessions, duration, mix, name, registrant, .. } = arguments;
-    let (accounts, sessions) = (target.accounts()?, sessions.get());
+    let accounts = target.accounts()?;
+    let sessions = sessions.get();
     allow_sockets(sessions)?;
 
     let shape = Shape {

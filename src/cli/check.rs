@@ -101,7 +101,8 @@ impl Report {
 
     /// Whether it makes sense to go on with calls in the configured dialect.
     async fn dialect(&mut self, upstream: &Upstream, config: &Config) -> bool {
-        let (url, configured) = (&config.upstream.url, config.upstream.dialect);
+        let url = &config.upstream.url;
+        let configured = config.upstream.dialect;
         let discovery = match upstream.probe(Discovery::request()).await {
             Ok(reply) => Discovery::read(&reply.body),
             Err(cause) => {
@@ -184,7 +185,9 @@ impl Report {
 
     async fn wrong_password(&mut self, upstream: &Upstream, config: &Config, impostor: &Login) {
         let caller = || Caller::new(impostor.clone(), Ipv4Addr::LOCALHOST.into());
-        let (plain, forged, trace) = (caller(), caller().with_made_up_token(), &Trace::default());
+        let plain = caller();
+        let forged = caller().with_made_up_token();
+        let trace = &Trace::default();
         let call = |caller| Call { upstream, caller, lane: Lane::Login, client_trid: None, trace };
         if config.upstream.oauth.is_some() {
             let login = upstream.prove(&call(&plain), impostor).await;

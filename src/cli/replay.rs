@@ -49,7 +49,8 @@ pub fn run(arguments: Arguments) -> Outcome {
     let mut report = Report::new();
     write_junit(&report).map_err(Failure::usage)?;
 
-    let (run, zone) = (replay::run_id(), target.zone.as_str());
+    let run = replay::run_id();
+    let zone = target.zone.as_str();
     if files.is_empty() {
         eprintln!(
             "The built-in suite creates, changes and deletes contacts, hosts and domains under \
@@ -109,7 +110,8 @@ pub struct Target {
 
 impl Target {
     pub fn accounts(&self) -> Result<Vec<Account>, Failure> {
-        let (certificates, accounts) = (self.cert.len(), self.account.len());
+        let certificates = self.cert.len();
+        let accounts = self.account.len();
         if certificates != self.key.len() || ![0, 1, accounts].contains(&certificates) {
             return Err(Failure::usage("give --cert and --key once, or once for each --account"));
         }

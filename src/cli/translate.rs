@@ -102,8 +102,8 @@ async fn translate(
     let mut services = Services::standard(&[SECDNS, RGP, TTL]);
     settings.collections.keys().for_each(|uri| services.add_object(uri));
     command.outline.extensions.iter().for_each(|uri| services.add_extension(uri));
-    let (is_read_only, has_current) =
-        (command.outline.verb.is_query() || is_session_or_poll(command), current.is_some());
+    let is_read_only = command.outline.verb.is_query() || is_session_or_poll(command);
+    let has_current = current.is_some();
     let stand_in = Arc::new(StandIn {
         current: current.filter(|_| !is_read_only),
         services: services.clone(),
@@ -123,8 +123,8 @@ async fn translate(
         language: Language::english(),
         services,
     };
-    let (caller, client_trid) =
-        (Caller::new(login, Ipv4Addr::LOCALHOST.into()), command.outline.client_trid.as_ref());
+    let caller = Caller::new(login, Ipv4Addr::LOCALHOST.into());
+    let client_trid = command.outline.client_trid.as_ref();
     let call = Call {
         upstream: &upstream,
         caller: &caller,
@@ -136,7 +136,7 @@ async fn translate(
         Ok(Action::Login(login)) => upstream.prove(&call, login).await.map(|()| None),
         _ => upstream.execute(&call, command).await.map(Some),
     };
-    if let (Err(backend::Failure::Unreadable(problem)), true) = (&outcome, has_current) {
+    if has_current && let Err(backend::Failure::Unreadable(problem)) = &outcome {
         return Err(Failure::usage(format!(
             "--current is not what the server would send: {problem}"
         )));
@@ -218,8 +218,10 @@ impl StandIn {
     }
 
     fn greeting(&self) -> String {
-        let (own, policy) = (config::Greeting::default(), &DataPolicy::default());
-        let (languages, time) = (&[Language::english()], jiff::Timestamp::now().into());
+        let own = config::Greeting::default();
+        let policy = &DataPolicy::default();
+        let languages = &[Language::english()];
+        let time = jiff::Timestamp::now().into();
         Greeting { server_id: &own.server_id, time, languages, services: &self.services, policy }
             .to_xml_in(RPP, "rpp")
     }

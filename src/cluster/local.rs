@@ -90,7 +90,8 @@ impl Failures {
     }
 
     pub fn note(&self, key: &str, memory: Duration) {
-        let (mut failures, now) = (lock(&self.0), Instant::now());
+        let mut failures = lock(&self.0);
+        let now = Instant::now();
         if failures.len() >= MAX_FAILURES {
             // Keep the half that is closest to a lockout.
             let mut entries: Vec<_> =
@@ -115,7 +116,8 @@ pub struct Schedules(Mutex<HashMap<String, Instant>>);
 
 impl Schedules {
     pub fn book(&self, registrar: &str, rate: Rate) -> Duration {
-        let (mut schedules, now) = (lock(&self.0), Instant::now());
+        let mut schedules = lock(&self.0);
+        let now = Instant::now();
         let booked_until = schedules.entry(registrar.to_owned()).or_insert(now);
         *booked_until = now.max(*booked_until) + rate.interval;
         (*booked_until - now).saturating_sub(rate.interval * rate.burst)
@@ -167,7 +169,8 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn commands_beyond_the_burst_are_spaced_out() {
-        let (schedules, rate) = (Schedules::default(), Rate { interval: SECOND, burst: 2 });
+        let schedules = Schedules::default();
+        let rate = Rate { interval: SECOND, burst: 2 };
         let delays = [(); 4].map(|()| schedules.book("a", rate).as_secs());
         assert_eq!(delays, [0, 0, 1, 2]);
         assert_eq!(schedules.book("b", rate), Duration::ZERO);

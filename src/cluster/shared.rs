@@ -49,7 +49,8 @@ pub struct Lease {
 impl Drop for Lease {
     fn drop(&mut self) {
         lock(&self.shared.leases).remove(&self.member);
-        let (key, member) = (std::mem::take(&mut self.key), std::mem::take(&mut self.member));
+        let key = std::mem::take(&mut self.key);
+        let member = std::mem::take(&mut self.member);
         let _ = self.shared.chores.send(Chore::Release { key, member });
     }
 }
@@ -148,7 +149,8 @@ impl Shared {
     }
 
     async fn perform(&self, chores: Vec<Chore>) {
-        let (mut releases, mut reports) = (Vec::new(), Vec::new());
+        let mut releases = Vec::new();
+        let mut reports = Vec::new();
         for chore in chores {
             match chore {
                 Chore::Release { key, member } => releases.push((member, key)),

@@ -76,7 +76,8 @@ impl Config {
 
     /// Relative paths start at the file's folder.
     fn resolve_paths(&mut self, folder: &Path) {
-        let (listen, upstream) = (&mut self.listen, &mut self.upstream);
+        let listen = &mut self.listen;
+        let upstream = &mut self.upstream;
         let mut optional = vec![&mut listen.client_ca, &mut listen.client_crl];
         optional.extend([&mut upstream.ca, &mut upstream.cert, &mut upstream.key]);
         optional.extend(upstream.oauth.as_mut().map(|oauth| &mut oauth.ca));

@@ -35,7 +35,8 @@ pub fn narrow(frame: &[u8], keep: &[bool]) -> Option<String> {
     let names = &root.first("command")?.first("check")?.children.first()?.children;
 
     // The declaration is left behind: it may name the encoding that the frame came in.
-    let (mut narrowed, mut position) = (String::new(), root.offset);
+    let mut narrowed = String::new();
+    let mut position = root.offset;
     for (name, _) in names.iter().zip(keep).filter(|(_, keep)| !**keep) {
         narrowed.push_str(&text[position..name.offset]);
         position = name.offset + name.source.len();

@@ -84,7 +84,9 @@ mod tests {
             cuts in vec(1..700_usize, 1..20),
         ) {
             let stream: Vec<u8> = payloads.iter().flat_map(|payload| encode(payload)).collect();
-            let (mut decoder, mut frames, mut rest) = (Decoder::default(), vec![], &stream[..]);
+            let mut decoder = Decoder::default();
+            let mut frames = vec![];
+            let mut rest = &stream[..];
             for cut in cuts.iter().cycle() {
                 let (piece, tail) = rest.split_at(rest.len().min(*cut));
                 decoder.buffer().extend_from_slice(piece);

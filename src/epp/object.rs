@@ -134,7 +134,8 @@ impl Authorisation {
         let Some(pw) = element.first("pw") else {
             return Ok(None);
         };
-        let (text, roid) = (pw.content()?, pw.optional_attribute("roid")?);
+        let text = pw.content()?;
+        let roid = pw.optional_attribute("roid")?;
         let password = Secret::new(text.replace(['\t', '\n', '\r'], " "));
         Ok((!text.trim_ascii().is_empty()).then_some(Self { password, roid }))
     }

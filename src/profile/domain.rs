@@ -23,7 +23,8 @@ impl Profile {
         self.vet_dnssec(&signing)?;
         self.vet_ttls(Kind::Domain, &create.ttls)?;
 
-        let (mut dns, mut wishes) = (Dns::default(), Wishes::default());
+        let mut dns = Dns::default();
+        let mut wishes = Wishes::default();
         wishes.note_other_change();
         edit_attributes(name, &mut dns, &[], attributes(create.nameservers.as_ref()))?;
         dnssec::apply(&signing, name, &mut dns, &mut wishes)?;
@@ -59,11 +60,13 @@ impl Profile {
         wishes: &mut Wishes,
     ) -> Result<Vec<Change>, Refusal> {
         let Update { add, remove, .. } = update;
-        let (name, mut changes) = (update.name.as_str(), Vec::new());
+        let name = update.name.as_str();
+        let mut changes = Vec::new();
 
         let (parting, leaving) = removals(current, remove.nameservers.as_ref());
         let hosts = edit_host_objects(&current.nameservers, parting, add.nameservers.as_ref())?;
-        let (leaving, joining) = (&leaving[..], attributes(add.nameservers.as_ref()));
+        let leaving = &leaving[..];
+        let joining = attributes(add.nameservers.as_ref());
         let mut dns = current.dns.clone();
         edit_attributes(name, &mut dns, leaving, joining)?;
         let is_mixed =
@@ -168,7 +171,8 @@ fn labelled(contacts: &[Contact]) -> Result<Vec<DomainContact>, Refusal> {
 /// The host objects and the host attributes to remove. A domain with both kinds shows all as host
 /// objects, so there a `hostObj` also stands for the NS record of that name.
 fn removals(current: &Domain, remove: Option<&Nameservers>) -> (Vec<String>, Vec<HostAttribute>) {
-    let (mut objects, mut records) = (Vec::new(), attributes(remove).to_vec());
+    let mut objects = Vec::new();
+    let mut records = attributes(remove).to_vec();
     let listed: HashSet<&str> = current.nameservers.iter().map(String::as_str).collect();
     let delegated = delegations(&current.name, &current.dns).filter(|_| !listed.is_empty());
     let delegated: HashSet<&str> = delegated.map(String::as_str).collect();

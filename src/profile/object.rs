@@ -102,7 +102,9 @@ pub(super) fn status_change(
         let reason = |list: &[rpp::object::Status]| {
             list.iter().find(|status| status.label == *label).map(|status| status.reason.clone())
         };
-        let (label, before, after) = (label.clone(), reason(&client), reason(&change.result));
+        let label = label.clone();
+        let before = reason(&client);
+        let after = reason(&change.result);
         // A server that shows no reasons cannot show a new one either.
         wishes.push(match (before, after) {
             (Some(before @ Some(_)), Some(after)) if before != after => {

@@ -17,7 +17,8 @@ use crate::rpp::{Operation, Unreadable};
 /// EPP gives a date and RPP wants the timestamp. Comparing them is what keeps a repeated
 /// command from renewing twice.
 pub fn renew(renew: &Renew, expiry: &Expiry) -> Result<Operation, Refusal> {
-    let (given, actual) = (renew.current_expiry.0, Time::from(expiry.at).utc_date());
+    let given = renew.current_expiry.0;
+    let actual = Time::from(expiry.at).utc_date();
     if given != actual {
         let refusal = Refusal::policy(format!("the domain expires on {actual}"));
         return Err(refusal.on(DOMAIN, "curExpDate").quoting(given));

@@ -66,7 +66,8 @@ impl Profile {
                 }
                 seconds = seconds.filter(|seconds| *seconds != default);
             }
-            let (before, place) = (dns.ttls.get(record_type).copied(), self.abilities.ttls);
+            let before = dns.ttls.get(record_type).copied();
+            let place = self.abilities.ttls;
             dns.set_ttl(record_type, seconds);
             wishes.push(Wish::Ttl { record_type: record_type.to_owned(), seconds, before, place });
         }

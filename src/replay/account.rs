@@ -23,7 +23,8 @@ impl Account {
             return Ok(());
         }
         let reason = response.details.first().map_or(response.code.text(), |detail| &detail.reason);
-        let (account, code) = (self.id.clone(), response.code.number());
+        let account = self.id.clone();
+        let code = response.code.number();
         Err(LoginError::Refused { account, code, reason: reason.to_owned() })
     }
 

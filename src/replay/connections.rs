@@ -27,7 +27,8 @@ struct Connection {
 impl Connections {
     /// Connects as the first account, to learn what the server offers.
     pub async fn open(accounts: Vec<Account>) -> Result<(Self, Services), LoginError> {
-        let (mut open, mut services) = (HashMap::new(), Services::default());
+        let mut open = HashMap::new();
+        let mut services = Services::default();
         if let Some(account) = accounts.first() {
             let client = account.connect().await?;
             services = client.services().clone();
@@ -57,7 +58,8 @@ impl Connections {
         session: Option<String>,
         frame: &str,
     ) -> Result<Bytes, Error> {
-        let (account, key) = (&self.accounts[index], (index, session));
+        let account = &self.accounts[index];
+        let key = (index, session);
         let Connection { mut client, mut needs_login } = match self.open.remove(&key) {
             Some(connection) => connection,
             None => Connection { client: account.connect().await?, needs_login: key.1.is_none() },

@@ -37,7 +37,8 @@ pub fn suite() -> Result<Vec<Script>, LoadError> {
 
 /// Reads files, and the `.epp` and `.xml` files of folders in the order of their names.
 pub fn load(paths: &[PathBuf]) -> Result<Vec<Script>, LoadError> {
-    let (mut reader, mut scripts) = (Reader::default(), Vec::new());
+    let mut reader = Reader::default();
+    let mut scripts = Vec::new();
     for path in paths {
         let files = if path.is_dir() { files_in(path)? } else { vec![path.clone()] };
         for file in files {

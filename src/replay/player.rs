@@ -56,7 +56,8 @@ impl Player {
                 if section.title == Title::Cleanup {
                     self.clean_up(section).await;
                 } else if !aborted {
-                    let (started, title) = (Instant::now(), self.title(section));
+                    let started = Instant::now();
+                    let title = self.title(section);
                     let verdict = match self.case(section).await {
                         Ok(()) => Verdict::Passed,
                         Err((_, Halt::Skip(reason))) => Verdict::Skipped(reason),
@@ -67,7 +68,8 @@ impl Player {
                             Verdict::Failed { line, findings }
                         }
                     };
-                    let (file, duration) = (script.name.clone(), started.elapsed());
+                    let file = script.name.clone();
+                    let duration = started.elapsed();
                     report.add(Case { file, title, verdict, duration });
                 }
             }

@@ -225,7 +225,8 @@ fn the_xml_face_refuses_what_is_not_its_request() {
 fn deleting_a_transfer_rejects_or_cancels_it_by_who_asks() {
     let client = Client::of(V2025_03);
     client.send("POST ~/domains", envelope("create", XML_PASSWORD, ""));
-    let (sponsor, requester) = (basic("ClientX:secret-x"), basic("ClientY:secret-y"));
+    let sponsor = basic("ClientX:secret-x");
+    let requester = basic("ClientY:secret-y");
     for (caller, outcome) in [(&sponsor, "clientRejected"), (&requester, "clientCancelled")] {
         let headers = [("authorization", &*requester), ("rpp-authinfo", "pw")];
         let requested = client.send_with("POST ~/domains/a.example/transfers", &headers, "");

@@ -43,8 +43,8 @@ impl Peer {
         let (leaf, intermediates) = self.chain.split_first().ok_or(Cause::Certificate)?;
         verifier.verify(leaf, intermediates).map_err(|_| Cause::Certificate)?;
         let (_, certificate) = X509Certificate::from_der(leaf).map_err(|_| Cause::Certificate)?;
-        let (fingerprint, is_issued) =
-            (Fingerprint::of(leaf), verifier.is_issued(leaf, intermediates));
+        let fingerprint = Fingerprint::of(leaf);
+        let is_issued = verifier.is_issued(leaf, intermediates);
         let belongs_to = |registrar: &Registrar| {
             registrar.certificates.contains(&fingerprint)
                 || (is_issued && bears_names(&certificate, registrar))
@@ -83,7 +83,8 @@ fn bears_names(certificate: &X509Certificate<'_>, registrar: &Registrar) -> bool
 /// Attributes are compared one by one, so a comma inside a value cannot pass for a separator.
 fn has_subject(certificate: &X509Certificate<'_>, wanted: &str) -> bool {
     let attributes = certificate.subject().iter_attributes().filter_map(|attribute| {
-        let (oid, registry) = (attribute.attr_type(), x509_parser::objects::oid_registry());
+        let oid = attribute.attr_type();
+        let registry = x509_parser::objects::oid_registry();
         let name = x509_parser::objects::oid2abbrev(oid, registry);
         let name = name.map_or_else(|_| oid.to_id_string(), attribute_name);
         Some((name, attribute.as_str().ok()?.to_owned()))

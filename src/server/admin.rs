@@ -20,7 +20,8 @@ use crate::metrics::METRICS;
 pub async fn serve(gateway: Arc<Gateway>, listener: TcpListener) {
     let places = Arc::new(Semaphore::new(CONNECTIONS));
     while let Ok(place) = places.clone().acquire_owned().await {
-        let (gateway, (socket, _)) = (gateway.clone(), accept(&listener).await);
+        let (socket, _) = accept(&listener).await;
+        let gateway = gateway.clone();
         tokio::spawn(async move {
             let service = service_fn(|request: http::Request<_>| {
                 std::future::ready(Ok::<_, Infallible>(answer(

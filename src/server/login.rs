@@ -26,8 +26,8 @@ impl Active {
     pub fn note_delay(&mut self, delay: Duration) {
         let was_delayed = std::mem::replace(&mut self.is_delayed, !delay.is_zero());
         if self.is_delayed {
-            let (registrar, cause) =
-                (self.account.registrar().as_str(), Cause::CommandRate.count());
+            let registrar = self.account.registrar().as_str();
+            let cause = Cause::CommandRate.count();
             if !was_delayed {
                 tracing::info!(registrar, cause, ?delay, "commands are being delayed");
             }
@@ -57,7 +57,8 @@ impl Session<'_> {
             let refusal = Refusal::unsupported("the greeting does not offer this language");
             return refusal.on(EPP, "lang").quoting(&login.language).into();
         }
-        let (address, registrar) = (self.peer.address, login.registrar.as_str());
+        let address = self.peer.address;
+        let registrar = login.registrar.as_str();
         let cause = match self.admit(settings, login, outline, trace).await {
             Ok(active) => {
                 self.active = Some(active);
@@ -95,7 +96,8 @@ impl Session<'_> {
         outline: &Outline,
         trace: &Trace,
     ) -> Result<Active, Denial> {
-        let (config, cluster) = (&settings.config, &self.gateway.cluster);
+        let config = &settings.config;
+        let cluster = &self.gateway.cluster;
         self.peer.verify(&login.registrar, settings)?;
 
         // A registry may fold the case of ids; spelling must buy no further guesses or sessions.

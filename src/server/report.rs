@@ -63,7 +63,8 @@ impl Report<'_> {
     }
 
     pub fn record(&self, settings: &Settings, command: &Bytes, response: &Bytes) {
-        if let (Some(recorder), Some(active)) = (&settings.recorder, &self.session.active)
+        if let Some(recorder) = &settings.recorder
+            && let Some(active) = &self.session.active
             && let Some(session) = active.recorded_as
             && settings
                 .config
@@ -71,8 +72,9 @@ impl Report<'_> {
                 .as_ref()
                 .is_some_and(|r| r.registrars.contains(active.account.registrar()))
         {
-            let (command, response, calls) =
-                (command.clone(), response.clone(), self.trace.take_calls());
+            let command = command.clone();
+            let response = response.clone();
+            let calls = self.trace.take_calls();
             recorder.record(Exchange {
                 session,
                 registrar: active.account.registrar().to_string(),

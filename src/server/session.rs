@@ -32,7 +32,8 @@ pub async fn run(
     let mut session = Session { gateway, peer, active: None, failed_logins: 0 };
     let greeted_at = Instant::now();
     let stopping = gateway.stopping.child_token();
-    let (mut stopped, mut silence) = (pin!(stopping.cancelled()), pin!(sleep_until(greeted_at)));
+    let mut stopped = pin!(stopping.cancelled());
+    let mut silence = pin!(sleep_until(greeted_at));
 
     let mut reply = Reply { frame: greeting(&gateway.settings.load()).into(), is_last: false };
     loop {
@@ -96,7 +97,8 @@ struct Reply {
 
 impl Session<'_> {
     async fn answer(&mut self, frame: Bytes, is_stopping: bool) -> Reply {
-        let (settings, received_at) = (self.gateway.settings.load_full(), Instant::now());
+        let settings = self.gateway.settings.load_full();
+        let received_at = Instant::now();
         let request = Request::parse(&frame, settings.config.limits.xml());
         let trace = Trace::new(settings.recorder.is_some());
         let answer: Answer = match &request {
@@ -109,14 +111,16 @@ impl Session<'_> {
             }
             Request::Unreadable { refusal, .. } => {
                 // Not the reason: an unescaped password can turn up in it as an element's name.
-                let (address, cause) = (self.peer.address, Cause::UnreadableFrame.count());
+                let address = self.peer.address;
+                let cause = Cause::UnreadableFrame.count();
                 tracing::info!(%address, cause, "frame refused");
                 Response::from(refusal.clone()).into()
             }
             Request::Command(command) => self.perform(&settings, command, &frame, &trace).await,
         };
 
-        let (client_trid, Answer { response, relayed }) = (request.client_trid(), answer);
+        let client_trid = request.client_trid();
+        let Answer { response, relayed } = answer;
         let own_trid;
         let server_trid = match &response.server_trid {
             Some(id) => id.as_str(),
@@ -154,7 +158,8 @@ impl Session<'_> {
         trace: &Trace,
     ) -> Answer {
         let out_of_turn = |reason| Response::new(ResultCode::CommandUse).because(reason).into();
-        let (verb, limits) = (command.outline.verb, &settings.config.limits);
+        let verb = command.outline.verb;
+        let limits = &settings.config.limits;
         let active = match (&mut self.active, verb) {
             (None, Verb::Login) => {
                 return match session_action(command) {
@@ -175,7 +180,8 @@ impl Session<'_> {
             (Some(active), _) => active,
         };
 
-        let (registrar, count) = (active.account.registrar(), command.outline.names.len());
+        let registrar = active.account.registrar();
+        let count = command.outline.names.len();
         if verb == Verb::Check && count > limits.check_names {
             tracing::warn!(
                 registrar = registrar.as_str(),
@@ -208,8 +214,8 @@ impl Session<'_> {
     }
 
     fn note(&self, cause: Cause, what: &str) {
-        let (address, registrar) =
-            (self.peer.address, self.active.as_ref().map(|a| a.account.registrar().as_str()));
+        let address = self.peer.address;
+        let registrar = self.active.as_ref().map(|a| a.account.registrar().as_str());
         match cause {
             Cause::IdleTimeout => {
                 tracing::info!(%address, registrar, cause = cause.count(), "{what}")
@@ -248,7 +254,8 @@ fn rate(settings: &Settings, active: &Active) -> Option<Rate> {
 
 fn greeting(settings: &Settings) -> String {
     let own = &settings.config.greeting;
-    let (services, time) = (&settings.backend.services(), jiff::Timestamp::now().into());
+    let services = &settings.backend.services();
+    let time = jiff::Timestamp::now().into();
     Greeting {
         server_id: &own.server_id,
         time,

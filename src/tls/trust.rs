@@ -21,7 +21,8 @@ pub struct Trust {
 
 impl Trust {
     pub fn load(ca: Option<&Path>) -> Result<Arc<Self>, Error> {
-        let (mut roots, mut listed) = (RootCertStore::empty(), Vec::new());
+        let mut roots = RootCertStore::empty();
+        let mut listed = Vec::new();
         match ca {
             Some(path) => {
                 listed = Pem::read(path)?.certificates()?;

@@ -42,7 +42,8 @@ pub fn verify_tls13_signature(
     certificate: &CertificateDer<'_>,
     signed: &DigitallySignedStruct,
 ) -> Result<HandshakeSignatureValid, Error> {
-    let (key, algorithms) = (public_key(certificate)?, &PROVIDER.signature_verification_algorithms);
+    let key = public_key(certificate)?;
+    let algorithms = &PROVIDER.signature_verification_algorithms;
     rustls::crypto::verify_tls13_signature_with_raw_key(message, &key, signed, algorithms)
 }
 

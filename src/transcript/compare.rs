@@ -239,8 +239,8 @@ mod tests {
     #[test]
     fn times_compare_to_the_second_and_only_when_asked() {
         let expiry = |time| format!("<d:exDate>{time}</d:exDate>");
-        let (noon, times) =
-            (expiry("2030-01-01T12:00:00Z"), Options { times: true, ..Options::default() });
+        let noon = expiry("2030-01-01T12:00:00Z");
+        let times = Options { times: true, ..Options::default() };
         assert!(differences(&noon, &expiry("2030-01-01T13:00:00.9+01:00"), times).is_empty());
         assert_eq!(differences(&noon, &expiry("2030-01-01T12:00:01Z"), times).len(), 1);
         assert!(differences(&noon, &expiry("2031-01-01T12:00:00Z"), Options::default()).is_empty());

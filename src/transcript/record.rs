@@ -56,7 +56,8 @@ impl Recorder {
     pub fn start(directory: &Path, max_bytes: u64) -> io::Result<Self> {
         DirBuilder::new().recursive(true).mode(0o700).create(directory)?;
         let limit = max_bytes.saturating_sub(recorded_bytes(directory)?);
-        let (scribe, now) = (Scribe::new()?, Timestamp::now().strftime("%Y%m%dT%H%M%SZ"));
+        let scribe = Scribe::new()?;
+        let now = Timestamp::now().strftime("%Y%m%dT%H%M%SZ");
         let path = directory.join(format!("{now}-{:08x}.{EXTENSION}", fastrand::u32(..)));
         let file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(&path)?;
         let output = Output { file, path, length: 0, limit, lost: 0, is_full: false };
@@ -190,8 +191,10 @@ mod tests {
     fn record(directory: &Path, max_bytes: u64, exchanges: u64) {
         let recorder = Recorder::start(directory, max_bytes).unwrap();
         for session in 0..exchanges {
-            let (command, response) = ("<epp/>".into(), "<epp/>".into());
-            let (registrar, calls) = ("ClientX".into(), Vec::new());
+            let command = "<epp/>".into();
+            let response = "<epp/>".into();
+            let registrar = "ClientX".into();
+            let calls = Vec::new();
             recorder.record(Exchange { session, registrar, command, response, calls });
         }
         recorder.finish();
@@ -235,7 +238,8 @@ mod tests {
         let mut output = Output { file, path, length: 0, limit: 1000, lost: 0, is_full: false };
         assert!(!output.append("first\n"));
 
-        (output.file, output.lost) = (recording.reopen().unwrap(), 1);
+        output.file = recording.reopen().unwrap();
+        output.lost = 1;
         assert!(output.append("second\n"));
         let text = fs::read_to_string(&output.path).unwrap();
         assert!(text.contains("# Missing up to here: 1 ") && text.ends_with("\nsecond\n"));

@@ -125,7 +125,8 @@ impl<'a> Redactor<'a> {
             Some(depth) => format!("\n{}", "  ".repeat(depth)),
             None => without_comments(&parent.source[from - parent.offset..to - parent.offset]),
         };
-        let (content, inner) = (parent.content_range(), depth.map(|depth| depth + 1));
+        let content = parent.content_range();
+        let inner = depth.map(|depth| depth + 1);
         let mut position = content.start;
         for child in &parent.children {
             self.xml.push_str(&literal(&gap(position, child.offset, inner)));

@@ -40,7 +40,8 @@ impl Scribe {
     }
 
     pub fn write(&mut self, exchange: &Exchange) -> String {
-        let (session, registrar) = (exchange.session, one_line(&exchange.registrar));
+        let session = exchange.session;
+        let registrar = one_line(&exchange.registrar);
         match self.frames(exchange) {
             Ok(frames) => format!("\nsession {session} as {registrar}\n{frames}"),
             Err(why) => format!("\n# Left out, from session {session} of {registrar}: {why}.\n"),
@@ -48,8 +49,8 @@ impl Scribe {
     }
 
     fn frames(&mut self, exchange: &Exchange) -> Result<String, Omission> {
-        let (command, response) =
-            (xml::decode(&exchange.command)?, xml::decode(&exchange.response)?);
+        let command = xml::decode(&exchange.command)?;
+        let response = xml::decode(&exchange.response)?;
         let command = xml::parse(&command, Limits::default())?;
         let response = xml::parse(&response, Limits::default())?;
         let code = descend(&response, &["response", "result"]).and_then(|r| r.attribute("code"));
@@ -234,7 +235,8 @@ mod tests {
         let mut exchange = exchange("<d:name>é${x}</d:name>", 1000, "");
         let text = str::from_utf8(&exchange.command).unwrap();
         exchange.command = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
-        let (method, path) = ("GET".into(), "/domains/a\nC:".into());
+        let method = "GET".into();
+        let path = "/domains/a\nC:".into();
         exchange.calls.push(RecordedCall { method, path, status: Some(200), code: None });
         let text = Scribe::new().unwrap().write(&exchange);
         assert!(text.contains("C:     <d:name>é$${x}</d:name>\n"), "{text}");

@@ -168,7 +168,8 @@ impl Parser<'_> {
         }
 
         // A whole frame may be broken on purpose, to see it refused.
-        let (line, sample) = (command[0].0, exchange.command.sample());
+        let line = command[0].0;
+        let sample = exchange.command.sample();
         let checked = match frame::is_whole(&sample) {
             true if is_refused => Ok(()),
             true => xml::parse(sample.trim_end(), Limits::default()).map(drop),
@@ -241,7 +242,8 @@ impl Parser<'_> {
     }
 
     fn open(&mut self, title: Title) {
-        (self.seat, self.in_section) = (Seat::first(), true);
+        self.seat = Seat::first();
+        self.in_section = true;
         self.sections.push(Section { title, needs: self.needs.clone(), steps: Vec::new() });
     }
 

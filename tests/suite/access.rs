@@ -21,7 +21,8 @@ use crate::support::{Client, Gateway, Hop, HttpReply, Move, PATIENCE, Pki, Sandb
 
 #[test]
 fn a_pinned_certificate_needs_no_authority_but_does_need_its_key() {
-    let (registry, pki) = (Registry::start(&[]), Pki::new());
+    let registry = Registry::start(&[]);
+    let pki = Pki::new();
     let plain = pin(&self_sign(&pki, "plain", |_| {}));
     let root = pin(&self_sign(&pki, "root", |root| {
         root.is_ca = IsCa::Ca(BasicConstraints::Unconstrained)
@@ -46,7 +47,8 @@ fn a_pinned_certificate_needs_no_authority_but_does_need_its_key() {
 
 #[test]
 fn a_certificate_opens_only_its_own_registrar() {
-    let (registry, pki) = (Registry::start(&ACCOUNTS), Pki::new());
+    let registry = Registry::start(&ACCOUNTS);
+    let pki = Pki::new();
     let issue = |name, organisation: &str, san: &str| {
         pki.issue(name, |parameters| {
             parameters.distinguished_name.push(DnType::OrganizationName, organisation);
@@ -94,7 +96,8 @@ fn a_certificate_opens_only_its_own_registrar() {
 
 #[test]
 fn a_revoked_or_untimely_certificate_is_refused_pinned_or_not() {
-    let (registry, pki) = (Registry::start(&[]), Pki::new());
+    let registry = Registry::start(&[]);
+    let pki = Pki::new();
     let expire =
         |parameters: &mut CertificateParams| parameters.not_after = date_time_ymd(2020, 1, 1);
     pki.issue("expired", expire);
@@ -138,12 +141,14 @@ fn a_revoked_or_untimely_certificate_is_refused_pinned_or_not() {
 
 #[test]
 fn a_revocation_takes_effect_at_a_reload() {
-    let (registry, pki) = (Registry::start(&[]), Pki::new());
+    let registry = Registry::start(&[]);
+    let pki = Pki::new();
     pki.issue("client", |parameters| parameters.serial_number = Some(7.into()));
     revoke(&pki, &[]);
     let settings = "listen.client_crl = 'ca.crl'";
     let gateway = registry.gateway_with(pki, settings);
-    let (mut session, mut greeted) = (gateway.session("ClientX"), gateway.connect());
+    let mut session = gateway.session("ClientX");
+    let mut greeted = gateway.connect();
     let due =
         gateway.metric(r#"epp2rpp_certificate_expiry_seconds{certificate="listen.client_crl"}"#);
     assert_eq!(due, Some(date_time_ymd(3000, 1, 1).unix_timestamp() as f64));
@@ -157,7 +162,9 @@ fn a_revocation_takes_effect_at_a_reload() {
 
 #[test]
 fn a_revocation_list_may_be_der_but_must_be_from_the_ca() {
-    let (registry, pki, stranger) = (Registry::start(&[]), Pki::new(), Pki::new());
+    let registry = Registry::start(&[]);
+    let pki = Pki::new();
+    let stranger = Pki::new();
     pki.issue("revoked", |parameters| parameters.serial_number = Some(1.into()));
     revoke(&pki, &[1]);
     let list = CertificateRevocationListDer::from_pem_file(pki.path("ca.crl")).unwrap();
@@ -369,7 +376,8 @@ fn a_long_secret_buys_a_token_and_goes_nowhere_else() {
 fn a_token_is_renewed_before_it_expires() {
     let registry = Registry::start(&["--token-lifetime", "5s"]);
     let gateway = registry.gateway(&oauth(&registry.hop));
-    let (mut client, mut tokens) = (gateway.session("ClientX"), HashSet::new());
+    let mut client = gateway.session("ClientX");
+    let mut tokens = HashSet::new();
     // The sandbox refuses an expired token, which would end the session.
     eventually("a second token", || {
         client.send(&check(&["a.example"])).expect(1000);
@@ -418,7 +426,8 @@ fn assert_closed_after(gateway: &Gateway, bytes: &[u8]) {
 }
 
 fn self_sign(pki: &Pki, name: &str, adjust: impl FnOnce(&mut CertificateParams)) -> Certificate {
-    let (mut parameters, key) = (CertificateParams::default(), KeyPair::generate().unwrap());
+    let mut parameters = CertificateParams::default();
+    let key = KeyPair::generate().unwrap();
     parameters.distinguished_name.push(DnType::CommonName, name);
     adjust(&mut parameters);
     let certificate = parameters.self_signed(&key).unwrap();

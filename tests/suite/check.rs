@@ -36,7 +36,8 @@ fn the_dialect_is_named_and_another_one_fails() {
 
 #[test]
 fn a_broken_configuration_names_its_setting() {
-    let (pki, sandbox) = (Pki::new(), Sandbox::start("2026-03", &[]));
+    let pki = Pki::new();
+    let sandbox = Sandbox::start("2026-03", &[]);
     for (settings, phrases) in [
         ("limits.frame_sise = '1MiB'", &["frame_sise"][..]),
         ("listen.cert = 'absent.pem'", &["listen.cert", "absent.pem"]),
@@ -49,8 +50,10 @@ fn a_broken_configuration_names_its_setting() {
 
 #[test]
 fn a_certificate_outside_its_validity_fails_and_one_near_its_end_warns() {
-    let (pki, sandbox) = (Pki::new(), Sandbox::start("2026-03", &[]));
-    let (now, day) = (SystemTime::now(), Duration::from_secs(86_400));
+    let pki = Pki::new();
+    let sandbox = Sandbox::start("2026-03", &[]);
+    let now = SystemTime::now();
+    let day = Duration::from_secs(86_400);
     for (from, until, status, phrases) in [
         (now - day * 9, now - day, 1, ["FAIL  listen.cert: expired", "renew it"]),
         (now + day, now + day * 90, 1, ["FAIL  listen.cert: not valid before", "clock"]),
@@ -69,10 +72,12 @@ fn an_upstream_that_does_not_answer_fails() {
 
 #[test]
 fn the_upstreams_certificate_and_ours_are_both_tested() {
-    let (pki, stranger) = (Pki::new(), Pki::new());
+    let pki = Pki::new();
+    let stranger = Pki::new();
     let address = refusing_https_server(&pki);
     let run = |ca: &Pki, more: &str| {
-        let (url, ca) = (format!("https://{address}/rpp/v1"), ca.path("ca.pem"));
+        let url = format!("https://{address}/rpp/v1");
+        let ca = ca.path("ca.pem");
         check(&pki, address, &format!("upstream.url = '{url}'\nupstream.ca = {ca:?}\n{more}"))
     };
     let identity = "upstream.cert = 'client.pem'\nupstream.key = 'client.key'";
@@ -116,7 +121,8 @@ fn a_server_that_accepts_a_wrong_password_fails() {
 
 #[test]
 fn a_server_that_accepts_a_made_up_token_fails() {
-    let (pki, sandbox) = (Pki::new(), Sandbox::start("2026-03", &[]));
+    let pki = Pki::new();
+    let sandbox = Sandbox::start("2026-03", &[]);
     let oauth = format!("upstream.oauth.token_url = 'http://{}/oauth2/token'", sandbox.address);
     check(&pki, sandbox.address, &oauth).expect(0).says(&["a wrong token is refused"]);
     let open = Hop::start(|_| Move::Reply(HttpReply::new(200, &[("rpp-code", "01300")], "")));
@@ -125,7 +131,8 @@ fn a_server_that_accepts_a_made_up_token_fails() {
 
 #[test]
 fn a_recording_directory_that_cannot_be_made_fails() {
-    let (pki, sandbox) = (Pki::new(), Sandbox::start("2026-03", &[]));
+    let pki = Pki::new();
+    let sandbox = Sandbox::start("2026-03", &[]);
     let record = |directory| format!("record = {{ directory = '{directory}', registrars = [] }}");
     check(&pki, sandbox.address, &record("new/folder")).expect(0);
     check(&pki, sandbox.address, &record("ca.pem/folder")).expect(1).says(&["record.directory"]);
@@ -134,7 +141,8 @@ fn a_recording_directory_that_cannot_be_made_fails() {
 
 #[test]
 fn an_old_server_may_bear_another_name_or_a_self_signed_certificate() {
-    let (pki, sandbox) = (Pki::new(), Sandbox::start("2026-03", &[]));
+    let pki = Pki::new();
+    let sandbox = Sandbox::start("2026-03", &[]);
     let run = |more: &str| {
         let old = OldServer::start(&pki, |_| Some(OldServer::response(2200, "")));
         let identity = "cert = 'client.pem', key = 'client.key'";
@@ -209,7 +217,8 @@ fn check(pki: &Pki, upstream: SocketAddr, settings: &str) -> Outcome {
 
 /// Wants a client certificate, and answers every request with 401.
 fn refusing_https_server(pki: &Pki) -> SocketAddr {
-    let (listener, tls) = (TcpListener::bind("127.0.0.1:0").unwrap(), OldServer::tls(pki));
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let tls = OldServer::tls(pki);
     let address = listener.local_addr().unwrap();
     thread::spawn(move || {
         for socket in listener.incoming().flatten() {

@@ -5,7 +5,8 @@ use crate::support::{DIALECTS, Reply};
 
 #[test]
 fn a_session_gets_the_same_answers_in_every_dialect() {
-    let (name, server) = ("tulip.example", "ns.tulip.example");
+    let name = "tulip.example";
+    let server = "ns.tulip.example";
     let phones = "<voice x='42'>+49.2215550100</voice><fax>+49.2215550101</fax>";
     let details = [INTERNATIONAL, LOCALISED, phones, EMAIL, PASSWORD].concat();
     let members = "<period unit='y'>2</period><registrant>holder</registrant>
@@ -142,7 +143,8 @@ fn in_2026_11_a_lone_local_form_has_a_transliteration_that_follows_it() {
     };
     for mut rig in Rig::each() {
         let derived = if rig.dialect == "2026-11" { ascii } else { "" };
-        let (x, info) = (&mut rig.x, contact("info", "holder", ""));
+        let x = &mut rig.x;
+        let info = contact("info", "holder", "");
         x.send(&contact("create", "holder", &[LOCALISED, EMAIL, PASSWORD].concat())).expect(1000);
         x.send(&info).shows("postalInfo", &[derived, LOCALISED].concat());
 
@@ -162,7 +164,8 @@ fn in_2026_11_a_lone_local_form_has_a_transliteration_that_follows_it() {
 fn in_2026_03_a_ttl_goes_with_its_last_record_and_the_default_is_not_shown() {
     for (dialect, is_kept) in [("2026-03", false), ("2026-11", true)] {
         let mut rig = Rig::start(dialect, &[], "");
-        let (x, update) = (&mut rig.x, domain("update", "a.example", ""));
+        let x = &mut rig.x;
+        let update = domain("update", "a.example", "");
         let info = domain("info", "a.example", "").ttl("info", "");
         let (short, default) = ("<ttl for='DS'>600</ttl>", "<ttl for='DS'>3600</ttl>");
         x.send(&new_domain("a.example", "").dnssec("create", &ds(1)).ttl("create", short))

@@ -126,8 +126,8 @@ fn a_key_and_its_ds_record_come_and_go_together() {
         (sum + (sum >> 16)) & 0xFFFF,
         data_encoding::HEXUPPER.encode(hash.as_ref())
     );
-    let (bare, pair) =
-        (format!("<dsData>{fields}</dsData>"), format!("<dsData>{fields}{KEY}</dsData>"));
+    let bare = format!("<dsData>{fields}</dsData>");
+    let pair = format!("<dsData>{fields}{KEY}</dsData>");
 
     let update = |list: &str, content: &str| {
         domain("update", NAME, "").dnssec("update", &format!("<{list}>{content}</{list}>"))
@@ -347,7 +347,8 @@ fn a_host_is_renumbered_and_renamed_beneath_the_domain_that_uses_it() {
         assert_eq!(after.shows("addr status", &expected).text("roid"), before.text("roid"));
         assert!(is_free(x, &host("check", old, "")) && !is_free(x, &host("check", new, "")));
 
-        let (delegated, subordinate) = (host_objects(&[new]), format!("<host>{new}</host>"));
+        let delegated = host_objects(&[new]);
+        let subordinate = format!("<host>{new}</host>");
         let both = format!("{delegated}{subordinate}");
         for (filter, expected) in
             [("all", &*both), ("del", &delegated), ("sub", &subordinate), ("none", "")]
@@ -371,7 +372,8 @@ fn a_host_is_renumbered_and_renamed_beneath_the_domain_that_uses_it() {
 #[test]
 fn a_contact_keeps_both_forms_through_changes_and_a_transfer() {
     let phones = "<voice x='42'>+49.2215550100</voice><fax x='7'>+49.2215550101</fax>";
-    let (id, members) = ("a/b?c%20d", "postalInfo voice fax email authInfo");
+    let id = "a/b?c%20d";
+    let members = "postalInfo voice fax email authInfo";
     for mut rig in Rig::each() {
         let Rig { x, y, .. } = &mut rig;
         let details = [INTERNATIONAL, LOCALISED, phones, EMAIL, PASSWORD].concat();

@@ -153,7 +153,8 @@ fn memory_grows_with_bytes_received_not_bytes_announced() {
         let line = status.lines().find(|line| line.starts_with("VmPeak:")).unwrap();
         line.split_whitespace().nth(1).unwrap().parse::<u64>().unwrap() >> 20
     };
-    let (mut client, before) = (gateway.connect(), gibibytes());
+    let mut client = gateway.connect();
+    let before = gibibytes();
     client.stream.write_all(b"\xff\0\0\0<epp").unwrap();
     drop(client);
     gateway.event("the frame's end", |event| event["message"] == "connection lost");
@@ -252,7 +253,8 @@ fn the_command_rate_delays_and_does_not_fail() {
          registrar = [{ id = 'ClientX' }, { id = 'ClientY', commands_per_second = 1000000 }]",
     );
     let run = |registrar| {
-        let (mut sessions, began) = ([registrar; 5].map(|id| gateway.session(id)), Instant::now());
+        let mut sessions = [registrar; 5].map(|id| gateway.session(id));
+        let began = Instant::now();
         sessions.iter_mut().for_each(|session| start(session, &check(&["a.example"])));
         sessions.iter_mut().for_each(|session| drop(session.read().unwrap().expect(1000)));
         began.elapsed()

@@ -139,7 +139,8 @@ fn serve_exits_with_2_for_a_bad_configuration_and_1_for_a_taken_port() {
 fn metrics_count_commands_and_hold_no_text_of_a_client() {
     let registry = Registry::start(&[]);
     let gateway = registry.gateway("");
-    let (mut client, _greeted) = (gateway.session("ClientX"), gateway.connect());
+    let mut client = gateway.session("ClientX");
+    let _greeted = gateway.connect();
     for code in [1000, 2302, 2302] {
         client.send(&create("mark.example")).expect(code);
     }
@@ -175,7 +176,8 @@ fn metrics_count_commands_and_hold_no_text_of_a_client() {
 
 #[test]
 fn a_log_that_nobody_reads_holds_up_no_command() {
-    let (sandbox, pki) = (Sandbox::start("2026-03", &[]), Pki::new());
+    let sandbox = Sandbox::start("2026-03", &[]);
+    let pki = Pki::new();
     let settings = format!(
         "listen = {{ address = '127.0.0.1:0', client_ca = 'ca.pem' }}
          upstream.url = 'http://{}/rpp/v1'",
@@ -234,7 +236,8 @@ fn no_secret_or_contact_data_reaches_the_log() {
     for dialect in DIALECTS {
         let sandbox = Sandbox::start(dialect, &[]);
         let answer: Arc<Mutex<Option<Distortion>>> = Arc::default();
-        let (target, distortion) = (sandbox.address, answer.clone());
+        let target = sandbox.address;
+        let distortion = answer.clone();
         let hop = Hop::start(move |request| {
             let mut reply = request.send(target);
             if let Some(distort) = *distortion.lock().unwrap() {

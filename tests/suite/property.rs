@@ -85,9 +85,12 @@ fn a_domain_follows_its_updates_as_sets_would() {
     let lists = [edit(servers), edit(roles()), edit(labels), edit((1..4).map(ds).collect())];
     let step = (lists, option::of(select(&["", "first", "second"])), secret());
     for_all(6, vec(step, 8..12), |rig, steps| {
-        let (x, name) = (&mut rig.x, "model.example");
+        let x = &mut rig.x;
+        let name = "model.example";
         x.send(&new_domain(name, "")).expect(1000);
-        let (mut sets, mut holder, mut secret) = (Sets::<4>::new(), "", PASSWORD.to_owned());
+        let mut sets = Sets::<4>::new();
+        let mut holder = "";
+        let mut secret = PASSWORD.to_owned();
         for (edits, new_holder, new_secret) in steps {
             let changes = sets.changes(&edits);
             let [add, remove] = [&changes.added, &changes.removed]
@@ -99,7 +102,9 @@ fn a_domain_follows_its_updates_as_sets_would() {
             let update = domain("update", name, &content).dnssec("update", &signing);
             x.send(&update).expect(if changes.result.is_some() { 1000 } else { 2306 });
             if let Some(result) = changes.result {
-                (sets, holder, secret) = (result, new_holder.unwrap_or(holder), new_secret);
+                sets = result;
+                holder = new_holder.unwrap_or(holder);
+                secret = new_secret;
             }
 
             let [ns, roles, mut labels, records] = sets.contents();
@@ -126,11 +131,13 @@ fn a_host_follows_its_updates_as_a_set_would() {
     let pool = ["192.0.2.1", "192.0.2.2", "2001:db8::1", "2001:db8::2"];
     let pool = pool.map(|text| address("addr", text.parse().unwrap())).to_vec();
     for_all(6, vec([edit(pool)], 6..10), |rig, steps| {
-        let (x, mut name) = (&mut rig.x, "ns.parent.example".to_owned());
+        let x = &mut rig.x;
+        let mut name = "ns.parent.example".to_owned();
         x.send(&host("create", &name, "")).expect(1000);
         let mut sets = Sets::<1>::new();
         for (step, edits) in steps.iter().enumerate() {
-            let (changes, new_name) = (sets.changes(edits), format!("ns{step}.parent.example"));
+            let changes = sets.changes(edits);
+            let new_name = format!("ns{step}.parent.example");
             let content = wrap("add", &changes.added[0])
                 + &wrap("rem", &changes.removed[0])
                 + &format!("<chg><name>{new_name}</name></chg>");
@@ -140,7 +147,8 @@ fn a_host_follows_its_updates_as_a_set_would() {
                 2306
             });
             if let Some(result) = changes.result {
-                (sets, name) = (result, new_name);
+                sets = result;
+                name = new_name;
             }
             x.send(&host("info", &name, "")).expect(1000).shows("addr", &sets.contents()[0]);
         }
@@ -153,7 +161,8 @@ fn a_contact_update_changes_what_it_names_and_nothing_else() {
     let form = |characters| {
         [line("name", characters).boxed(), optional(line("org", characters)), place(characters)]
     };
-    let ([name, org, addr], [local_name, local_org, local_addr]) = (form(ASCII), form(ANY));
+    let [name, org, addr] = form(ASCII);
+    let [local_name, local_org, local_addr] = form(ANY);
     let fields =
         [name, org, addr, local_name, local_org, local_addr, phone("voice"), phone("fax"), email()];
     let names = ["name", "org", "addr", "name", "org", "addr", "voice", "fax", "email"];
@@ -244,8 +253,10 @@ impl<const N: usize> Sets<N> {
     }
 
     fn changes(&self, edits: &[Edit; N]) -> Changes<N> {
-        let (mut added, mut removed) = ([const { String::new() }; N], [const { String::new() }; N]);
-        let (mut result, mut is_valid) = (self.clone(), true);
+        let mut added = [const { String::new() }; N];
+        let mut removed = [const { String::new() }; N];
+        let mut result = self.clone();
+        let mut is_valid = true;
         for (list, set) in result.0.iter_mut().enumerate() {
             for (element, intent) in &edits[list] {
                 let (removes, adds) = match (intent, set.contains(element)) {

@@ -5,7 +5,8 @@ use crate::support::{command, schema_faults};
 
 #[test]
 fn the_schemas_accept_a_command_of_each_kind() {
-    let (name, ttl) = ("a.example", "<ttl for='NS'>300</ttl><ttl for='DS'/>");
+    let name = "a.example";
+    let ttl = "<ttl for='NS'>300</ttl><ttl for='DS'/>";
     let hold = "<add><status s='clientUpdateProhibited' lang='en'>Why</status></add>";
     let commands = [
         "<login><clID>ClientX</clID><pw>[LOGIN-SECURITY]</pw>

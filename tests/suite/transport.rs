@@ -151,7 +151,8 @@ fn plain_http_is_version_2_only_on_request() {
 #[test]
 fn a_server_that_cannot_be_trusted_gets_no_request() {
     let sandbox = Sandbox::start("2026-03", &[]);
-    let (pki, other) = (Arc::new(Pki::new()), Pki::new());
+    let pki = Arc::new(Pki::new());
+    let other = Pki::new();
     pki.issue("misnamed", |parameters| parameters.subject_alt_names.clear());
     pki.issue("expired", |parameters| parameters.not_after = rcgen::date_time_ymd(2001, 1, 1));
     for (issuer, name, cause) in [
@@ -170,7 +171,8 @@ fn a_server_that_cannot_be_trusted_gets_no_request() {
 /// Plays a short life through a front that offers `protocols` over TLS, or has no TLS.
 #[track_caller]
 fn assert_carried(dialect: &str, protocols: Option<&[&str]>, setting: &str, version: Version) {
-    let (sandbox, pki) = (Sandbox::start(dialect, &[]), Arc::new(Pki::new()));
+    let sandbox = Sandbox::start(dialect, &[]);
+    let pki = Arc::new(Pki::new());
     let front = Front::start(sandbox.address, protocols.map(|p| acceptor(&pki, "server", &pki, p)));
     let settings = format!(
         "upstream.http = '{setting}'\nupstream.idle_timeout = '10m'\n{}",
@@ -227,12 +229,14 @@ impl Front {
     fn start(target: SocketAddr, tls: Option<TlsAcceptor>) -> Self {
         let runtime = Runtime::new().unwrap();
         let listener = runtime.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
-        let (address, seen) = (listener.local_addr().unwrap(), Arc::default());
+        let address = listener.local_addr().unwrap();
+        let seen = Arc::default();
         let shared = Arc::clone(&seen);
         runtime.spawn(async move {
             while let Ok((socket, address)) = listener.accept().await {
                 socket.set_nodelay(true).unwrap();
-                let (tls, seen) = (tls.clone(), Arc::clone(&shared));
+                let tls = tls.clone();
+                let seen = Arc::clone(&shared);
                 tokio::spawn(async move {
                     let Some(tls) = tls else {
                         return serve(socket, Peer { address, certificate: None }, target, seen)

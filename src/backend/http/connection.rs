@@ -226,11 +226,12 @@ impl Connection {
     fn address(&self, origin: &Origin, mut request: Request<Bytes>) -> Request<Bytes> {
         let mut uri = std::mem::take(request.uri_mut()).into_parts();
         if let Transport::Shared(_) = self.transport {
-            (uri.scheme, uri.authority) =
-                (Some(origin.scheme.clone()), Some(origin.authority.clone()));
+            uri.scheme = Some(origin.scheme.clone());
+            uri.authority = Some(origin.authority.clone());
             request.headers_mut().remove(HOST);
         } else {
-            (uri.scheme, uri.authority) = (None, None);
+            uri.scheme = None;
+            uri.authority = None;
             request.headers_mut().insert(HOST, origin.host.clone());
         }
         *request.uri_mut() = Uri::from_parts(uri).unwrap_or_default();
@@ -252,7 +253,7 @@ pub struct Head {
 impl Head {
     /// Reads the body. The connection comes back if it is fit for another call.
     pub async fn finish(self, limit: usize, deadline: Instant) -> (Received, Option<Connection>) {
-        let (Self { response, mut connection }, too_slow) = (self, "the body did not end in time");
+        let Self { response, mut connection } = self;
         let (head, body) = response.into_parts();
         let collecting = timeout_at(deadline, collect(body, limit));
         let collected = match &mut connection.transport {
@@ -262,7 +263,7 @@ impl Head {
         let (body, damage) = match collected {
             Ok(Ok(body)) => (body, None),
             Ok(Err(cause)) => (Bytes::new(), Some(cause)),
-            Err(_) => (Bytes::new(), Some(too_slow.to_owned())),
+            Err(_) => (Bytes::new(), Some("the body did not end in time".to_owned())),
         };
         connection.was_reused = true;
         let connection = damage.is_none().then_some(connection);

@@ -80,7 +80,8 @@ impl HttpClient {
         deadline: Instant,
     ) -> Result<Received, Fault> {
         burst::join().await;
-        let (limit, mut refusals) = (self.reply_size, 0);
+        let limit = self.reply_size;
+        let mut refusals = 0;
         loop {
             let connection = match timeout_at(deadline, self.pool.take()).await {
                 Ok(connection) => connection.map_err(Fault::NotSent)?,

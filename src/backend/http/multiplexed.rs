@@ -57,7 +57,8 @@ impl Multiplexed {
     }
 
     pub async fn send(&self, request: Request<Bytes>) -> Result<Response<RecvStream>, SendError> {
-        let ((head, body), mut sender) = (request.clone().into_parts(), (*self.0).clone());
+        let (head, body) = request.clone().into_parts();
+        let mut sender = (*self.0).clone();
         let Ok((reply, mut stream)) =
             sender.send_request(Request::from_parts(head, ()), body.is_empty())
         else {

@@ -56,7 +56,8 @@ impl Pool {
         if connection.load().is_some() {
             return;
         }
-        let (mut idle, now) = (lock(&self.idle), Instant::now());
+        let mut idle = lock(&self.idle);
+        let now = Instant::now();
         while idle.pop_front_if(|oldest| now - oldest.since >= self.idle_timeout).is_some() {}
         idle.push_back(Kept { connection, since: now });
     }
@@ -71,7 +72,8 @@ impl Pool {
     }
 
     fn take_shared(&self) -> Option<Connection> {
-        let (mut shared, now) = (lock(&self.shared), Instant::now());
+        let mut shared = lock(&self.shared);
+        let now = Instant::now();
         shared.retain_mut(|kept| {
             let is_stale =
                 kept.connection.load() == Some(0) && now - kept.since >= self.idle_timeout;

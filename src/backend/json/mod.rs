@@ -56,8 +56,8 @@ impl JsonCommands {
         action: &Action,
         foreign_extensions: &[Fragment],
     ) -> Result<Response, Failure> {
-        if let (Some(extension), false) =
-            (foreign_extensions.first(), matches!(action, Action::Foreign(_)))
+        if let Some(extension) = foreign_extensions.first()
+            && !matches!(action, Action::Foreign(_))
         {
             let reason = format!("RPP has no place for the extension {}", extension.namespace);
             return Err(Refusal::new(ResultCode::UnimplementedExtension, reason)

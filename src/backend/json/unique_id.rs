@@ -28,7 +28,8 @@ mod tests {
 
     #[test]
     fn an_id_fits_epp_and_gives_back_the_whole_cltrid_or_none() {
-        let (longest, too_long) = ("~".repeat(47), "a".repeat(64));
+        let longest = "~".repeat(47);
+        let too_long = "a".repeat(64);
         assert_eq!(original(&from(&longest)), Some(&*longest));
         assert_eq!(from(&too_long).len(), 64);
         assert_eq!(original(&from(&too_long)), None);

@@ -90,11 +90,17 @@ impl Ledger {
         let tally = entries.tallies.entry(slice).or_default();
         match outcome {
             Outcome::Agreed => {
-                (tally.agreed, tally.agreed_in_a_row) =
-                    (tally.agreed + 1, tally.agreed_in_a_row + 1)
+                tally.agreed += 1;
+                tally.agreed_in_a_row += 1;
             }
-            Outcome::Differed => (tally.differed, tally.agreed_in_a_row) = (tally.differed + 1, 0),
-            Outcome::Failed => (tally.failed, tally.agreed_in_a_row) = (tally.failed + 1, 0),
+            Outcome::Differed => {
+                tally.differed += 1;
+                tally.agreed_in_a_row = 0;
+            }
+            Outcome::Failed => {
+                tally.failed += 1;
+                tally.agreed_in_a_row = 0;
+            }
             Outcome::Shed => tally.shed += 1,
         }
     }

@@ -42,7 +42,8 @@ impl Backend {
         if !outline.verb.is_query() && !matches!(outline.verb, Verb::Poll { .. }) {
             std::mem::take(&mut account.next_change).cancel();
         }
-        let (caller, next_change) = (account.caller.clone(), &account.next_change);
+        let caller = account.caller.clone();
+        let next_change = &account.next_change;
         if side == Side::Rpp && sides.iter().all(|other| *other == side) {
             return self.on_rpp(&caller, command, trace).await.map(Answer::from);
         }
@@ -82,7 +83,8 @@ impl Backend {
         let shadowed = split.part(Side::Shadow);
         let comparison =
             shadowed.as_ref().and_then(|part| self.shadow.start(caller, part, next_change));
-        let (rpp_part, legacy_frame) = (split.part(Side::Rpp), split.legacy_frame(frame)?);
+        let rpp_part = split.part(Side::Rpp);
+        let legacy_frame = split.legacy_frame(frame)?;
         let on_rpp = async {
             match &rpp_part {
                 Some(part) => self.on_rpp(caller, part, trace).await.map(Some),

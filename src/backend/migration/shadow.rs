@@ -44,8 +44,11 @@ impl Shadow {
             return None;
         };
         let (sender, legacy_frame) = oneshot::channel::<Bytes>();
-        let (upstream, ledger) = (self.upstream.clone(), self.ledger.clone());
-        let (caller, command, next_change) = (caller.clone(), command.clone(), next_change.clone());
+        let upstream = self.upstream.clone();
+        let ledger = self.ledger.clone();
+        let caller = caller.clone();
+        let command = command.clone();
+        let next_change = next_change.clone();
         tokio::spawn(async move {
             let client_trid = command.outline.client_trid.as_ref();
             let call = Call {
@@ -74,7 +77,8 @@ fn conclude(
     legacy: &[u8],
     rpp: Result<Response, Failure>,
 ) {
-    let (slice, name) = (Slice::of(&command.outline), command.outline.name());
+    let slice = Slice::of(&command.outline);
+    let name = command.outline.name();
     let Slice { command: verb, object } = slice;
     let registrar = caller.login.registrar.as_str();
     let response = match rpp {

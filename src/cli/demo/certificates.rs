@@ -20,8 +20,8 @@ pub fn write(folder: &Path) -> Result<(), Box<dyn Error>> {
         ("server", &["localhost", "127.0.0.1"][..], ExtendedKeyUsagePurpose::ServerAuth),
         ("client", &[], ExtendedKeyUsagePurpose::ClientAuth),
     ] {
-        let (mut leaf, key) =
-            (named(&format!("epp2rpp demo {name}"), hosts)?, KeyPair::generate()?);
+        let mut leaf = named(&format!("epp2rpp demo {name}"), hosts)?;
+        let key = KeyPair::generate()?;
         leaf.extended_key_usages = vec![usage];
         // Python's strict verification asks for it.
         leaf.use_authority_key_identifier_extension = true;

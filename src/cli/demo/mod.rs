@@ -63,7 +63,8 @@ async fn demonstrate(arguments: &Arguments, folder: &Path) -> Outcome {
                 StartError::Config(_) => Failure::work(error),
             }
         })?;
-    let (address, gateway) = (server.address().map_err(Failure::work)?, server.gateway.clone());
+    let address = server.address().map_err(Failure::work)?;
+    let gateway = server.gateway.clone();
 
     let show = async {
         let outcome = tour::play(&endpoint(address, folder)?).await;
@@ -112,7 +113,9 @@ fn show_call(call: &Exchange) {
 
 fn show_how_to_connect(address: SocketAddr, folder: &Path, registry: &str) {
     let file = |name| folder.join(name).display().to_string();
-    let (ca, cert, key) = (file("ca.pem"), file("client.pem"), file("client.key"));
+    let ca = file("ca.pem");
+    let cert = file("client.pem");
+    let key = file("client.key");
     let config = file("epp2rpp.toml");
     // Under `cargo run` the program is not on the path.
     let program = std::env::args_os().next().unwrap_or_default();

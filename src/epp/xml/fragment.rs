@@ -36,7 +36,8 @@ impl From<&Element<'_>> for Fragment {
             if binding.declared_at == element.offset {
                 continue;
             }
-            let (prefix, uri) = (binding.prefix, escape(&binding.uri));
+            let prefix = binding.prefix;
+            let uri = escape(&binding.uri);
             // A prefix may be used in a value too, as in xsi:type, so look at the source.
             if !prefix.is_empty() && element.source.contains(&format!("{prefix}:")) {
                 let _ = write!(xml, " xmlns:{prefix}=\"{uri}\"");
@@ -85,7 +86,8 @@ impl From<&Element<'_>> for Markup {
         let between =
             |from: usize, to: usize| &element.source[from - element.offset..to - element.offset];
         let content = element.content_range();
-        let (mut xml, mut position) = (String::new(), content.start);
+        let mut xml = String::new();
+        let mut position = content.start;
         for child in &element.children {
             xml.push_str(between(position, child.offset));
             xml.push_str(Fragment::from(child).as_str());

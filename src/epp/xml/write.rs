@@ -66,7 +66,8 @@ impl Writer {
 
     /// An element that is left out if `content` writes nothing.
     pub fn unless_empty(&mut self, name: &str, content: impl FnOnce(&mut Self)) {
-        let (start, mut filled) = (self.xml.len(), false);
+        let start = self.xml.len();
+        let mut filled = false;
         self.element(name).children(|writer| {
             let before = writer.xml.len();
             content(writer);
@@ -166,7 +167,8 @@ pub fn escape(text: &str) -> Cow<'_, str> {
 
 /// The bytes that never need a second look. 0xEF begins U+FFFE and U+FFFF, which XML forbids.
 const PLAIN: [bool; 256] = {
-    let (mut plain, mut byte) = ([false; 256], b' ');
+    let mut plain = [false; 256];
+    let mut byte = b' ';
     while byte < 0xEF {
         plain[byte as usize] = !matches!(byte, b'<' | b'>' | b'&' | b'"');
         byte += 1;

@@ -182,7 +182,8 @@ fn read_expiry(spelling: String) -> Result<Expiry, Unreadable> {
 }
 
 fn read_statuses(entries: Vec<Either<String, WireStatus>>) -> (Vec<Status>, Vec<Grace>) {
-    let (mut statuses, mut grace) = (Vec::new(), Vec::new());
+    let mut statuses = Vec::new();
+    let mut grace = Vec::new();
     for entry in entries {
         let status = match entry {
             Either::Plain(label) => Status::new(label),

@@ -166,8 +166,8 @@ impl Transaction<'_> {
             return Ok(mismatch());
         }
 
-        let (target, mut response) =
-            (profile::target(addressed), Response::new(ResultCode::Completed));
+        let target = profile::target(addressed);
+        let mut response = Response::new(ResultCode::Completed);
         if let Update::Domain(update) = update
             && let Some(restore) = &update.restore
         {

@@ -141,7 +141,8 @@ impl Entry {
 
     pub fn note_update(&mut self, client: &str, now: Timestamp) {
         let metadata = self.metadata_mut();
-        (metadata.updater, metadata.updated_at) = (Some(client.to_owned()), Some(now));
+        metadata.updater = Some(client.to_owned());
+        metadata.updated_at = Some(now);
     }
 
     pub fn expires_at(&self) -> Option<Timestamp> {

@@ -97,8 +97,8 @@ impl Readiness {
             .collect();
         differences.sort_by_key(|report| Reverse(report.count));
 
-        let (since, migrating) =
-            (to_the_second(gateway.started_at), settings.config.legacy.is_some());
+        let since = to_the_second(gateway.started_at);
+        let migrating = settings.config.legacy.is_some();
         Self { since, migrating, routes: routes.collect(), slices, differences }
     }
 

@@ -241,7 +241,8 @@ fn a_query_without_a_verdict_is_tried_again_and_then_2400() {
     each_dialect(|dialect| {
         let sandbox = Sandbox::start(dialect, &[]);
         let script: Arc<Mutex<Vec<Fault>>> = Arc::default();
-        let (target, faults) = (sandbox.address, script.clone());
+        let target = sandbox.address;
+        let faults = script.clone();
         let hop = Hop::start(move |request| {
             let reply = request.send(target);
             match request.path.contains("a.example").then(|| faults.lock().unwrap().pop()).flatten()
@@ -254,7 +255,8 @@ fn a_query_without_a_verdict_is_tried_again_and_then_2400() {
         let mut client = gateway.session("ClientX");
         client.send(&create("a.example")).expect(1000);
 
-        let (info, check) = (on_domain("info", "a.example", ""), check(&["a.example"]));
+        let info = on_domain("info", "a.example", "");
+        let check = check(&["a.example"]);
         for fault in [Cut, CutInHead, CutInBody, Bare(503)] {
             *script.lock().unwrap() = vec![fault];
             client.send(&info).expect(1000);
@@ -311,7 +313,8 @@ struct Plan {
 impl Rig {
     fn start(dialect: &'static str) -> Self {
         let sandbox = Sandbox::start(dialect, &Witness::SANDBOX_FLAGS);
-        let (target, plan) = (sandbox.address, Arc::new(Plan::default()));
+        let target = sandbox.address;
+        let plan = Arc::new(Plan::default());
         let shared = plan.clone();
         let hop = Hop::start(move |request| shared.handle(request, target));
         Self {

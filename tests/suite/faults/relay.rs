@@ -49,7 +49,8 @@ impl Relay {
     pub fn start(&mut self) {
         let runtime = Builder::new_multi_thread().worker_threads(1).enable_io().build().unwrap();
         let listener = runtime.block_on(async { bind(self.address).listen(64).unwrap() });
-        let (target, script) = (self.target, self.script.clone());
+        let target = self.target;
+        let script = self.script.clone();
         runtime.spawn(async move {
             while let Ok((client, _)) = listener.accept().await {
                 tokio::spawn(relay(client, target, script.clone()));
@@ -83,7 +84,8 @@ async fn relay(
     target: SocketAddr,
     script: Arc<Mutex<Vec<Meddling>>>,
 ) -> io::Result<()> {
-    let (mut server, mut opening) = (TcpStream::connect(target).await?, [0; PREFACE.len()]);
+    let mut server = TcpStream::connect(target).await?;
+    let mut opening = [0; PREFACE.len()];
     client.set_nodelay(true).and(server.set_nodelay(true))?;
     client.read_exact(&mut opening).await?;
     server.write_all(&opening).await?;
@@ -91,7 +93,8 @@ async fn relay(
         return copy_bidirectional(&mut client, &mut server).await.map(drop);
     }
 
-    let (mut meddling, mut marked) = (None, 0);
+    let mut meddling = None;
+    let mut marked = 0;
     loop {
         let mut first = [[0], [0]];
         let [ours, theirs] = &mut first;
@@ -112,7 +115,8 @@ async fn relay(
         }
 
         if kind == HEADERS && frame.bytes[9] != INDEXED_GET {
-            (meddling, marked) = (script.lock().unwrap().pop(), stream);
+            meddling = script.lock().unwrap().pop();
+            marked = stream;
             match meddling {
                 Some(Meddling::GoAwayWithout) => {
                     return leave(client, stream.saturating_sub(2)).await;
@@ -150,7 +154,9 @@ impl Frame {
         let mut bytes = vec![0; 9];
         source.read_exact(&mut bytes).await?;
         let word = |at: usize| u32::from_be_bytes(bytes[at..at + 4].try_into().unwrap());
-        let (length, kind, stream) = (word(0) >> 8, bytes[3], word(5));
+        let length = word(0) >> 8;
+        let kind = bytes[3];
+        let stream = word(5);
         source.take(length.into()).read_to_end(&mut bytes).await?;
         Ok(Self { kind, stream, bytes })
     }

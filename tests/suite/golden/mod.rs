@@ -47,7 +47,8 @@ fn play_all(dialect: &str) {
         let cases = context.read(&path);
         assert!(!cases.is_empty(), "{} has no cases", path.display());
         for (case, failure) in play::play(dialect, &context, &cases) {
-            let (file, line) = (path.display(), failure.line);
+            let file = path.display();
+            let line = failure.line;
             failures.push(format!("{file}:{line}: {}\n{}\n", case.name, failure.text));
         }
     }

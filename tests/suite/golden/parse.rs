@@ -53,7 +53,8 @@ impl Context {
     }
 
     fn take(&mut self, entry: &Entry<'_>, cases: &mut Vec<Case>) -> Option<()> {
-        let (line, text) = (entry.line, self.expand(&entry.text));
+        let line = entry.line;
+        let text = self.expand(&entry.text);
         match (entry.keyword, cases.last_mut()) {
             ("===", _) => cases.push(Case { name: text, line, ..Case::default() }),
             ("let", _) => {
@@ -196,7 +197,8 @@ fn reason(line: &str) -> String {
 /// Writes out each `</>`.
 fn close_tags(text: &str) -> String {
     let mut pieces = text.split('<');
-    let (mut closed, mut open) = (pieces.next().unwrap().to_owned(), Vec::new());
+    let mut closed = pieces.next().unwrap().to_owned();
+    let mut open = Vec::new();
     for piece in pieces {
         closed.push('<');
         let tag = piece.split('>').next().unwrap();

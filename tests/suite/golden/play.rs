@@ -108,7 +108,8 @@ impl Stage {
             let Some(call) = call else {
                 let wanted =
                     missing.map_or("no call".into(), |c| format!("{} {}", c.method, c.path));
-                let (method, path) = (request.method, request.path);
+                let method = request.method;
+                let path = request.path;
                 return Err(failure(format!("expected {wanted}\n     got {method} {path}")));
             };
             judge.request(&call, &request)?;
@@ -123,7 +124,8 @@ impl Stage {
         judge.document(expected, &answer)?;
 
         let appears = |text: &str| {
-            let (start, pause) = (Instant::now(), || std::thread::sleep(Duration::from_millis(5)));
+            let start = Instant::now();
+            let pause = || std::thread::sleep(Duration::from_millis(5));
             let mut tries =
                 std::iter::repeat_with(pause).take_while(|()| start.elapsed() < PATIENCE);
             tries.any(|()| self.gateway.log()[log_start..].contains(text))

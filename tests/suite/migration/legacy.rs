@@ -84,7 +84,8 @@ fn a_query_that_loses_its_connection_is_sent_again_and_a_change_is_not() {
 
 #[test]
 fn a_change_without_a_usable_answer_is_unknown_and_a_late_verdict_is_logged() {
-    let (gate, more) = (Gate::default(), format!("legacy.timeout = '2s'\n{ALL_LEGACY}"));
+    let gate = Gate::default();
+    let more = format!("legacy.timeout = '2s'\n{ALL_LEGACY}");
     let held = gate.clone();
     let Scripted { gateway, old, .. } = &Scripted::start(&more, move |frame| {
         if frame.contains("slow.example") {

@@ -55,8 +55,10 @@ struct Scripted {
 
 impl Scripted {
     fn start(more: &str, script: impl Fn(&str) -> Option<String> + Send + Sync + 'static) -> Self {
-        let (pki, sandbox) = (Arc::new(Pki::new()), Sandbox::start("2026-03", &[]));
-        let (old, rpp) = (OldServer::start(&pki, script), Hop::before(sandbox.address));
+        let pki = Arc::new(Pki::new());
+        let sandbox = Sandbox::start("2026-03", &[]);
+        let old = OldServer::start(&pki, script);
+        let rpp = Hop::before(sandbox.address);
         let gateway =
             Gateway::start_with(pki, rpp.address, "2026-03", &settings(old.address, more));
         Self { gateway, rpp, old, _sandbox: sandbox }

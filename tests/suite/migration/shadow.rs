@@ -152,7 +152,8 @@ fn a_broken_rpp_server_fails_no_shadowed_session() {
 #[test]
 fn the_page_advises_a_move_once_there_is_evidence_and_until_it_is_made() {
     let migration = Migration::start(&format!("limits.shadow_calls = 100\n{ALL_SHADOW}"));
-    let (gateway, advice) = (&migration.gateway, "Safe to move next: domain check.");
+    let gateway = &migration.gateway;
+    let advice = "Safe to move next: domain check.";
     let page = || gateway.admin_get("/migration").text();
     let mut client = gateway.session("ClientX");
     for (checks, total, verdict) in [(99, 99, "collecting"), (1, 100, "ready")] {

@@ -65,7 +65,8 @@ impl Client {
         let list = |name: &str| -> String {
             self.greeting.texts(name).iter().map(|uri| format!("<{name}>{uri}</{name}>")).collect()
         };
-        let (objects, extensions) = (list("objURI"), list("extURI"));
+        let objects = list("objURI");
+        let extensions = list("extURI");
         self.send(&format!(
             "<login><clID>{registrar}</clID><pw>{password}</pw>
              <options><version>1.0</version><lang>en</lang></options>

@@ -29,12 +29,15 @@ impl Hop {
             seen: Arc::default(),
             stopped: Arc::default(),
         };
-        let (handler, seen, stopped) = (Arc::new(handler), hop.seen.clone(), hop.stopped.clone());
+        let handler = Arc::new(handler);
+        let seen = hop.seen.clone();
+        let stopped = hop.stopped.clone();
         thread::spawn(move || {
             for socket in
                 listener.incoming().flatten().take_while(|_| !stopped.load(Ordering::SeqCst))
             {
-                let (handler, seen) = (handler.clone(), seen.clone());
+                let handler = handler.clone();
+                let seen = seen.clone();
                 thread::spawn(move || serve(socket, &*handler, &seen));
             }
         });

@@ -41,12 +41,15 @@ impl OldServer {
     ) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let server = Self { address: listener.local_addr().unwrap(), state: Arc::default() };
-        let (tls, script, state) = (Self::tls(pki), Arc::new(script), server.state.clone());
+        let tls = Self::tls(pki);
+        let script = Arc::new(script);
+        let state = server.state.clone();
         thread::spawn(move || {
             for (number, socket) in listener.incoming().flatten().enumerate() {
                 socket.set_nodelay(true).unwrap();
                 state.lock().unwrap().sockets.push(socket.try_clone().unwrap());
-                let (script, state) = (script.clone(), state.clone());
+                let script = script.clone();
+                let state = state.clone();
                 let connection = ServerConnection::new(tls.clone()).unwrap();
                 thread::spawn(move || {
                     let mut stream = StreamOwned::new(connection, socket);

@@ -18,8 +18,10 @@ impl Registry {
     }
 
     pub fn holding(flags: &[&str], is_held: fn(&HttpRequest) -> bool) -> Self {
-        let (sandbox, gate) = (Sandbox::start(DIALECT, flags), Gate::default());
-        let (target, barrier) = (sandbox.address, gate.clone());
+        let sandbox = Sandbox::start(DIALECT, flags);
+        let gate = Gate::default();
+        let target = sandbox.address;
+        let barrier = gate.clone();
         let hop = Hop::start(move |request| {
             if is_held(request) {
                 barrier.pass();

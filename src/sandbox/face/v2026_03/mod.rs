@@ -221,8 +221,8 @@ fn process(
     };
     let body = common::body(call, shape)?;
     common::verify_pull(&body["transferDirection"])?;
-    let (period, authorisation) =
-        (common::period(&body["transferPeriod"]), common::authorisation(call)?);
+    let period = common::period(&body["transferPeriod"]);
+    let authorisation = common::authorisation(call)?;
     let state = registry.transfer(client, target, step, period, authorisation.as_ref())?;
     Ok(common::success(status, transfer_code(step), &transfer(&state)))
 }

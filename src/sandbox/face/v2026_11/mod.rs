@@ -223,8 +223,8 @@ fn process(
     if body.get("gainingClientId").is_some() {
         return Err(super::shape::not_writable("$.gainingClientId"));
     }
-    let (period, authorisation) =
-        (common::period(&body["transferPeriod"]), common::authorisation(call)?);
+    let period = common::period(&body["transferPeriod"]);
+    let authorisation = common::authorisation(call)?;
     let state = registry.transfer(client, target, step, period, authorisation.as_ref())?;
     Ok(common::success(StatusCode::OK, transfer_code(step), &transfer(target.kind, &state)))
 }

@@ -17,7 +17,8 @@ fn apply_one(document: &mut Value, shape: Shape, operation: &Value) -> Result<()
     let path = operation["path"].as_str().unwrap_or_default();
     let (parent, name, shape) = locate(document, shape, path).ok_or_else(|| not_writable(path))?;
     let is_array = matches!(shape, Shape::List(_));
-    let (verb, pattern) = (operation["op"].as_str().unwrap_or_default(), operation.get("match"));
+    let verb = operation["op"].as_str().unwrap_or_default();
+    let pattern = operation.get("match");
     let value = operation.get("value").cloned();
     if value.is_some() == (verb == "remove") {
         return Err(malformed("add and replace take a value, and remove takes none"));

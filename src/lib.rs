@@ -3,26 +3,18 @@
 //! The product is the `epp2rpp` binary; [`run`] is all that this library offers.
 
 mod backend;
-mod bench;
-mod burst;
 mod cli;
-mod client;
 mod cluster;
 mod config;
 mod epp;
-#[cfg(any(fuzzing, test))]
-pub mod fuzz;
-mod log;
-mod metrics;
+mod net;
 mod profile;
-mod replay;
 mod rpp;
-mod sandbox;
 mod server;
-mod sync;
-mod text;
-mod tls;
+mod telemetry;
+mod tools;
 mod transcript;
-mod wire;
 
 pub use cli::run;
+#[cfg(fuzzing)]
+pub use tools::fuzz;

@@ -13,14 +13,14 @@ use tokio::time::{Instant, sleep, timeout, timeout_at};
 use super::credentials::Caller;
 use super::failure::Failure;
 use super::http::{Fault, Received};
-use super::trace::Trace;
 use super::turns::Lane;
 use super::upstream::{Upstream, wire};
 use crate::epp::value::TransactionId;
 use crate::epp::{Refusal, ResultCode};
-use crate::metrics::Cause;
 use crate::rpp::request::header;
 use crate::rpp::{Reply, Request};
+use crate::telemetry::Trace;
+use crate::telemetry::metrics::Cause;
 use crate::transcript::RecordedCall;
 
 pub struct Call<'a> {

@@ -2,9 +2,9 @@
 //! told of each. Causes go to the log; they may name the registry's own hosts.
 
 use crate::epp::{Refusal, Response, ResultCode};
-use crate::metrics::METRICS;
 use crate::profile::Subject;
 use crate::rpp::Unreadable;
+use crate::telemetry::metrics::METRICS;
 
 #[derive(Debug)]
 pub enum Failure {

@@ -6,11 +6,12 @@ use std::sync::Arc;
 use tokio_util::sync::CancellationToken;
 
 use super::migration::legacy::{Legacy, Link};
-use super::{Answer, Backend, Call, Caller, Failure, Lane, Trace};
+use super::{Answer, Backend, Call, Caller, Failure, Lane};
 use crate::epp::login::Login;
 use crate::epp::namespace::EPP;
 use crate::epp::value::{ClientId, TransactionId};
 use crate::epp::{Refusal, ResultCode};
+use crate::telemetry::Trace;
 
 /// What the backend keeps for a logged-in session.
 pub struct Account {

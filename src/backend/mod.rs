@@ -9,7 +9,6 @@ mod http;
 mod json;
 mod login;
 mod migration;
-mod trace;
 mod turns;
 mod upstream;
 mod xml;
@@ -27,7 +26,6 @@ pub use login::Account;
 pub use migration::ledger::{self, Ledger};
 pub use migration::legacy::Legacy;
 pub use migration::route::Routes;
-pub use trace::Trace;
 pub use turns::Lane;
 pub use upstream::Upstream;
 
@@ -36,7 +34,8 @@ use crate::config::{self, Config, Side};
 use crate::epp::greeting::Services;
 use crate::epp::namespace::{LOGIN_SEC, UNHANDLED_NAMESPACES};
 use crate::epp::{Command, Outline, Refusal, Response, ResultCode, Verb};
-use crate::metrics::Cause;
+use crate::telemetry::Trace;
+use crate::telemetry::metrics::Cause;
 use migration::shadow::Shadow;
 
 /// The servers behind the gateway, as one configuration describes them.

@@ -1,12 +1,12 @@
 //! Shares the upstream among registrars: none can hold more than its part of the calls in flight.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
+use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
 
 use crate::config::Limits;
-use crate::sync::lock;
 
 pub struct Turns {
     all: Semaphore,
@@ -62,7 +62,7 @@ impl Turns {
     }
 
     fn part_of(&self, registrar: &str) -> Arc<Semaphore> {
-        let mut parts = lock(&self.registrars);
+        let mut parts = self.registrars.lock();
         match parts.get(registrar) {
             Some(part) => part.clone(),
             None => parts

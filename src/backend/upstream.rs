@@ -18,10 +18,10 @@ use crate::epp::greeting::Services;
 use crate::epp::login::Login;
 use crate::epp::namespace::EPP;
 use crate::epp::{Command, Refusal, Response, ResultCode};
+use crate::net::tls::{self, Identity};
 use crate::rpp::v2026_03::V2026_03;
 use crate::rpp::v2026_11::V2026_11;
 use crate::rpp::{DialectName, Reply, Request};
-use crate::tls::{self, Identity};
 
 pub struct Upstream {
     transport: Transport,

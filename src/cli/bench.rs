@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use super::replay::Target;
 use super::{Failure, Outcome};
-use crate::bench::{self, Mix, Pace, Plan, Shape};
 use crate::epp::Name;
-use crate::replay;
+use crate::tools::bench::{self, Mix, Pace, Plan, Shape};
+use crate::tools::replay;
 
 #[derive(clap::Args)]
 pub struct Arguments {

@@ -10,16 +10,17 @@ use std::sync::Arc;
 use jiff::{SignedDuration, Timestamp};
 
 use super::{Failure, Outcome, block_on};
-use crate::backend::{self, Call, Caller, Lane, Legacy, Trace, Upstream};
+use crate::backend::{self, Call, Caller, Lane, Legacy, Upstream};
 use crate::cluster::Cluster;
 use crate::config::{ClientAuth, Config, Side};
 use crate::epp::greeting::Services;
 use crate::epp::login::Login;
 use crate::epp::value::{ClientId, Language, Secret};
+use crate::net::tls::x509::Validity;
 use crate::rpp::DialectName;
 use crate::rpp::discovery::{self, Discovery};
 use crate::server::Settings;
-use crate::tls::x509::Validity;
+use crate::telemetry::Trace;
 
 #[derive(clap::Args)]
 pub struct Arguments {

@@ -6,11 +6,11 @@ use std::time::Duration;
 use std::{env, fs};
 
 use super::{Failure, Outcome, block_on};
-use crate::client::Endpoint;
 use crate::epp::Name;
 use crate::epp::value::Secret;
-use crate::replay::{self, Account, Player, Report};
-use crate::tls::{self, Identity};
+use crate::net::client::Endpoint;
+use crate::net::tls::{self, Identity};
+use crate::tools::replay::{self, Account, Player, Report};
 use crate::transcript::Options;
 
 #[derive(clap::Args)]

@@ -9,7 +9,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use super::{Failure, Outcome};
 use crate::epp::Name;
 use crate::rpp::DialectName;
-use crate::sandbox::{Account, BASE_PATH, Options, Periods, Sandbox};
+use crate::tools::sandbox::{Account, BASE_PATH, Options, Periods, Sandbox};
 
 #[derive(clap::Args)]
 pub struct Arguments {

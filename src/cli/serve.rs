@@ -7,8 +7,8 @@ use tracing::level_filters::LevelFilter;
 
 use super::{Failure, Outcome, block_on};
 use crate::config::Config;
-use crate::log;
 use crate::server::{Server, StartError};
+use crate::telemetry::log;
 
 #[derive(clap::Args)]
 pub struct Arguments {

@@ -4,15 +4,16 @@
 use std::io::{self, Read};
 use std::net::Ipv4Addr;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use bytes::Bytes;
 use http::header::{AUTHORIZATION, FORWARDED};
 use http::{HeaderMap, HeaderValue, Method, StatusCode};
+use parking_lot::Mutex;
 
 use super::{Failure, Outcome, block_on};
-use crate::backend::{self, About, Call, Caller, Lane, Trace, Upstream};
-use crate::config::{self, Config};
+use crate::backend::{self, About, Call, Caller, Lane, Upstream};
+use crate::config::{self, Config, text_file};
 use crate::epp::greeting::{DataPolicy, Greeting, Services};
 use crate::epp::login::Login;
 use crate::epp::namespace::{RGP, RPP, SECDNS, TTL};
@@ -21,7 +22,7 @@ use crate::epp::{Action, Command, Request, Response, Verb, frame};
 use crate::profile::Disclosure;
 use crate::rpp::request::header::{CODE, SERVER_TRID};
 use crate::rpp::{DialectName, Reply};
-use crate::sync::lock;
+use crate::telemetry::Trace;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -47,7 +48,7 @@ pub struct Arguments {
 pub fn run(arguments: Arguments) -> Outcome {
     let settings = arguments.settings().map_err(Failure::usage)?;
     let current =
-        arguments.current.as_deref().map(crate::text::read).transpose().map_err(Failure::usage)?;
+        arguments.current.as_deref().map(text_file::read).transpose().map_err(Failure::usage)?;
     let request =
         Request::parse(&read_command(arguments.file.as_deref())?, config::Limits::default().xml());
     match &request {
@@ -145,7 +146,7 @@ async fn translate(
         About { registrar, command: command.outline.verb.label(), name: None, client_trid: None };
     let response = outcome.unwrap_or_else(|failure| Some(failure.report(about)));
 
-    let calls = lock(&stand_in.calls);
+    let calls = stand_in.calls.lock();
     calls.iter().for_each(|call| print_call(call, settings));
     match response {
         Some(response) if !response.code.is_success() && response.server_trid.is_none() => {
@@ -213,7 +214,7 @@ impl StandIn {
             (&Method::GET, Some(current)) => (true, current.clone()),
             _ => (false, Bytes::new()),
         };
-        lock(&self.calls).push(call);
+        self.calls.lock().push(call);
         reply(succeeds, body)
     }
 

@@ -2,14 +2,14 @@
 
 use std::collections::HashMap;
 use std::hash::Hash;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tokio::sync::{Mutex as Turnstile, OwnedMutexGuard};
 use tokio::time::Instant;
 
 use super::Rate;
-use crate::sync::lock;
 
 /// How many of something each key holds.
 pub struct Counts<K>(Arc<Mutex<HashMap<K, usize>>>);
@@ -17,7 +17,7 @@ pub struct Counts<K>(Arc<Mutex<HashMap<K, usize>>>);
 impl<K: Clone + Eq + Hash> Counts<K> {
     /// `None` if `key` is at its cap.
     pub fn take(&self, key: K, cap: usize) -> Option<Counted<K>> {
-        let mut counts = lock(&self.0);
+        let mut counts = self.0.lock();
         if counts.get(&key).copied().unwrap_or(0) >= cap {
             return None;
         }
@@ -39,7 +39,7 @@ pub struct Counted<K: Eq + Hash> {
 
 impl<K: Eq + Hash> Drop for Counted<K> {
     fn drop(&mut self) {
-        let mut counts = lock(&self.counts);
+        let mut counts = self.counts.lock();
         match counts.get_mut(&self.key) {
             Some(count @ 2..) => *count -= 1,
             _ => drop(counts.remove(&self.key)),
@@ -53,7 +53,7 @@ pub struct Locks(Arc<Mutex<HashMap<String, Arc<Turnstile<()>>>>>);
 
 impl Locks {
     pub async fn hold(&self, object: &str) -> Held {
-        let turnstile = lock(&self.0).entry(object.to_owned()).or_default().clone();
+        let turnstile = self.0.lock().entry(object.to_owned()).or_default().clone();
         // Made before the wait, so that a waiter who gives up still cleans up.
         let mut held = Held { locks: self.0.clone(), object: object.to_owned(), guard: None };
         held.guard = Some(turnstile.lock_owned().await);
@@ -70,7 +70,7 @@ pub struct Held {
 impl Drop for Held {
     fn drop(&mut self) {
         self.guard = None;
-        let mut locks = lock(&self.locks);
+        let mut locks = self.locks.lock();
         if locks.get(&self.object).is_some_and(|turnstile| Arc::strong_count(turnstile) == 1) {
             locks.remove(&self.object);
         }
@@ -83,14 +83,15 @@ pub struct Failures(Mutex<HashMap<String, (usize, Instant)>>);
 
 impl Failures {
     pub fn count(&self, key: &str) -> usize {
-        lock(&self.0)
+        self.0
+            .lock()
             .get(key)
             .filter(|(_, until)| *until > Instant::now())
             .map_or(0, |(count, _)| *count)
     }
 
     pub fn note(&self, key: &str, memory: Duration) {
-        let mut failures = lock(&self.0);
+        let mut failures = self.0.lock();
         let now = Instant::now();
         if failures.len() >= MAX_FAILURES {
             // Keep the half that is closest to a lockout.
@@ -105,7 +106,7 @@ impl Failures {
     }
 
     pub fn forget(&self, key: &str) {
-        lock(&self.0).remove(key);
+        self.0.lock().remove(key);
     }
 }
 
@@ -116,7 +117,7 @@ pub struct Schedules(Mutex<HashMap<String, Instant>>);
 
 impl Schedules {
     pub fn book(&self, registrar: &str, rate: Rate) -> Duration {
-        let mut schedules = lock(&self.0);
+        let mut schedules = self.0.lock();
         let now = Instant::now();
         let booked_until = schedules.entry(registrar.to_owned()).or_insert(now);
         *booked_until = now.max(*booked_until) + rate.interval;
@@ -142,7 +143,7 @@ mod tests {
         drop(first);
         assert!(counts.take("a", 2).is_some());
         drop(second);
-        assert!(lock(&counts.0).is_empty());
+        assert!(counts.0.lock().is_empty());
     }
 
     #[tokio::test]
@@ -152,7 +153,7 @@ mod tests {
         assert!(locks.hold("a").now_or_never().is_none());
         assert!(locks.hold("b").now_or_never().is_some());
         drop(held);
-        assert!(lock(&locks.0).is_empty());
+        assert!(locks.0.lock().is_empty());
     }
 
     #[tokio::test(start_paused = true)]

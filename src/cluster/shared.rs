@@ -5,19 +5,19 @@
 //! again. All times are Redis's, so the nodes' clocks need not agree.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use arc_swap::ArcSwapOption;
+use parking_lot::Mutex;
 use redis::aio::MultiplexedConnection;
 use redis::{AsyncConnectionConfig, Cmd, FromRedisValue};
 use tokio::sync::{mpsc, oneshot};
 
 use super::Rate;
 use crate::config;
-use crate::metrics::METRICS;
-use crate::sync::lock;
+use crate::telemetry::metrics::METRICS;
 
 pub struct Shared {
     client: redis::Client,
@@ -48,7 +48,7 @@ pub struct Lease {
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        lock(&self.shared.leases).remove(&self.member);
+        self.shared.leases.lock().remove(&self.member);
         let key = std::mem::take(&mut self.key);
         let member = std::mem::take(&mut self.member);
         let _ = self.shared.chores.send(Chore::Release { key, member });
@@ -80,7 +80,7 @@ impl Shared {
     }
 
     pub fn fault(&self) -> Option<String> {
-        (!self.is_connected()).then(|| lock(&self.fault).clone())
+        (!self.is_connected()).then(|| self.fault.lock().clone())
     }
 
     fn is_connected(&self) -> bool {
@@ -110,7 +110,7 @@ impl Shared {
         {
             return None;
         }
-        lock(&self.leases).insert(lease.member.clone(), lease.key.clone());
+        self.leases.lock().insert(lease.member.clone(), lease.key.clone());
         Some(lease)
     }
 
@@ -174,7 +174,7 @@ impl Shared {
                 Err(error) => return self.degrade(&error),
             }
         }
-        let leases: Vec<_> = lock(&self.leases).clone().into_iter().collect();
+        let leases: Vec<_> = self.leases.lock().clone().into_iter().collect();
         let mut batches: Vec<_> = leases.chunks(BATCH).collect();
         // Even without leases one round trip is made, to learn whether Redis is there.
         batches.resize(batches.len().max(1), &[]);
@@ -194,7 +194,7 @@ impl Shared {
 
     fn degrade(&self, error: &redis::RedisError) {
         self.connection.store(None);
-        *lock(&self.fault) = error.to_string();
+        *self.fault.lock() = error.to_string();
         if METRICS.cluster_degraded.set(1) == 0 {
             tracing::error!(
                 error = error.to_string(),

@@ -3,6 +3,7 @@
 mod limits;
 mod listen;
 mod route;
+pub mod text_file;
 mod unit;
 mod upstream;
 
@@ -20,7 +21,7 @@ pub use upstream::{HttpVersion, OAuth, Upstream, Url};
 
 use crate::epp::greeting::{DataPolicy, ServerId};
 use crate::epp::value::{ClientId, Language};
-use crate::tls::Identity;
+use crate::net::tls::Identity;
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -45,7 +46,7 @@ pub struct Config {
 
 impl Config {
     pub fn load(path: &Path) -> Result<Self, Error> {
-        let text = crate::text::read(path).map_err(|error| Error::new("--config", error))?;
+        let text = text_file::read(path).map_err(|error| Error::new("--config", error))?;
         let mut config: Self =
             toml::from_str(&text).map_err(|error| Error::located(path, &text, &error))?;
         config.verify()?;

@@ -12,7 +12,7 @@ use super::Settings;
 use super::certificate::log_refusal;
 use crate::config::{Fingerprint, Registrar};
 use crate::epp::value::ClientId;
-use crate::metrics::Cause;
+use crate::telemetry::metrics::Cause;
 
 /// The other end of a connection.
 pub struct Peer {

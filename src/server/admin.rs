@@ -15,7 +15,7 @@ use tokio::time::timeout;
 
 use super::readiness::Readiness;
 use super::{Gateway, accept};
-use crate::metrics::METRICS;
+use crate::telemetry::metrics::METRICS;
 
 pub async fn serve(gateway: Arc<Gateway>, listener: TcpListener) {
     let places = Arc::new(Semaphore::new(CONNECTIONS));

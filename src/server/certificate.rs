@@ -14,7 +14,7 @@ use rustls::{CertificateError, DigitallySignedStruct, DistinguishedName, Signatu
 use x509_parser::prelude::{CertificateRevocationList, FromDer, X509Certificate};
 
 use crate::config::{Config, Error, Fingerprint};
-use crate::tls::{PROVIDER, Pem, Trust, x509};
+use crate::net::tls::{PROVIDER, Pem, Trust, x509};
 
 #[derive(Debug)]
 pub struct Verifier {

@@ -16,7 +16,7 @@ use super::access::{Peer, neighbourhood};
 use super::socket::Socket;
 use super::{Gateway, proxy, session};
 use crate::cluster::Counted;
-use crate::metrics::{Cause, METRICS};
+use crate::telemetry::metrics::{Cause, METRICS};
 
 pub async fn serve(gateway: Arc<Gateway>, socket: TcpStream, mut address: IpAddr) {
     // Boxed, so that a session does not carry the handshake's state for the rest of its life.

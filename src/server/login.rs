@@ -5,12 +5,13 @@ use std::time::Duration;
 use super::Settings;
 use super::access::neighbourhood;
 use super::session::Session;
-use crate::backend::{About, Account, Failure, Trace};
+use crate::backend::{About, Account, Failure};
 use crate::cluster::SessionSlot;
 use crate::epp::login::Login;
 use crate::epp::namespace::EPP;
 use crate::epp::{Outline, Refusal, Response, ResultCode};
-use crate::metrics::{Cause, METRICS};
+use crate::telemetry::Trace;
+use crate::telemetry::metrics::{Cause, METRICS};
 
 /// A logged-in session.
 pub struct Active {

@@ -28,7 +28,7 @@ pub use settings::Settings;
 use crate::backend::Ledger;
 use crate::cluster::{Cluster, Counts};
 use crate::config::{self, Config};
-use crate::metrics::METRICS;
+use crate::telemetry::metrics::METRICS;
 
 /// What all connections share.
 pub struct Gateway {

@@ -9,9 +9,9 @@ use tokio::time::Instant;
 
 use super::Settings;
 use super::session::Session;
-use crate::backend::Trace;
 use crate::epp::{Action, Command, Request, ResultCode};
-use crate::metrics::{CommandLabels, METRICS};
+use crate::telemetry::Trace;
+use crate::telemetry::metrics::{CommandLabels, METRICS};
 use crate::transcript::Exchange;
 
 pub struct Report<'a> {

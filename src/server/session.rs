@@ -15,13 +15,14 @@ use super::access::Peer;
 use super::login::Active;
 use super::report::Report;
 use super::{Gateway, Settings};
-use crate::backend::{Answer, Trace};
-use crate::burst;
+use crate::backend::Answer;
 use crate::cluster::Rate;
 use crate::epp::greeting::Greeting;
 use crate::epp::{Action, Command, Refusal, Request, Response, ResultCode, Verb};
-use crate::metrics::Cause;
-use crate::wire::{FrameStream, ReadError};
+use crate::net::burst;
+use crate::net::frame_stream::{FrameStream, ReadError};
+use crate::telemetry::Trace;
+use crate::telemetry::metrics::Cause;
 
 pub async fn run(
     gateway: &Gateway,

@@ -11,9 +11,9 @@ use super::certificate::Verifier;
 use crate::backend::{Backend, Ledger};
 use crate::cluster::Cluster;
 use crate::config::{ClientAuth, Config, Error};
-use crate::metrics::METRICS;
-use crate::tls::x509::Validity;
-use crate::tls::{self, Identity, Pem};
+use crate::net::tls::x509::Validity;
+use crate::net::tls::{self, Identity, Pem};
+use crate::telemetry::metrics::METRICS;
 use crate::transcript::Recorder;
 
 pub struct Settings {

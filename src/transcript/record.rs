@@ -4,14 +4,15 @@ use std::fs::{self, DirBuilder, File, OpenOptions};
 use std::io;
 use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::sync::mpsc::{self, Receiver, Sender};
-use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 
 use bytes::Bytes;
 use jiff::Timestamp;
+use parking_lot::Mutex;
 use tracing::warn;
 
 use super::scribe::Scribe;
@@ -86,7 +87,8 @@ impl Recorder {
     /// Waits until everything handed in so far is written.
     pub fn finish(&self) {
         let _ = self.queue.send(None);
-        if let Some(writer) = self.writer.lock().ok().and_then(|mut writer| writer.take()) {
+        let writer = self.writer.lock().take();
+        if let Some(writer) = writer {
             let _ = writer.join();
         }
     }

@@ -14,8 +14,8 @@ use futures_util::future::BoxFuture;
 use rustls::ClientConfig;
 use tokio::time::{Instant, timeout_at};
 
-use crate::burst;
 use crate::config::{self, HttpVersion, Url};
+use crate::net::burst;
 use crate::rpp::Reply;
 use connection::{Dialer, SendError};
 use pool::Pool;

@@ -1,15 +1,14 @@
 //! Keeps connections between calls. The limit on calls in flight bounds how many there are.
 
 use std::collections::VecDeque;
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tokio::time::Instant;
 
 use super::connection::{Connection, Dialer};
 use super::multiplexed::STREAMS;
-use crate::sync::lock;
 
 pub struct Pool {
     dialer: Dialer,
@@ -56,7 +55,7 @@ impl Pool {
         if connection.load().is_some() {
             return;
         }
-        let mut idle = lock(&self.idle);
+        let mut idle = self.idle.lock();
         let now = Instant::now();
         while idle.pop_front_if(|oldest| now - oldest.since >= self.idle_timeout).is_some() {}
         idle.push_back(Kept { connection, since: now });
@@ -64,7 +63,7 @@ impl Pool {
 
     fn take_idle(&self) -> Option<Connection> {
         loop {
-            let mut kept = lock(&self.idle).pop_back()?;
+            let mut kept = self.idle.lock().pop_back()?;
             if kept.since.elapsed() < self.idle_timeout && kept.connection.is_usable() {
                 return Some(kept.connection);
             }
@@ -72,7 +71,7 @@ impl Pool {
     }
 
     fn take_shared(&self) -> Option<Connection> {
-        let mut shared = lock(&self.shared);
+        let mut shared = self.shared.lock();
         let now = Instant::now();
         shared.retain_mut(|kept| {
             let is_stale =
@@ -97,7 +96,8 @@ impl Pool {
         let connection = self.dialer.dial().await?;
         let share = connection.share();
         self.expects_shared.store(share.is_some(), Ordering::Relaxed);
-        lock(&self.shared)
+        self.shared
+            .lock()
             .extend(share.map(|connection| Kept { connection, since: Instant::now() }));
         Ok(connection)
     }

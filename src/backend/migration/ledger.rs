@@ -2,15 +2,14 @@
 //! It covers one node since its start.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Mutex;
 
 use jiff::Timestamp;
+use parking_lot::Mutex;
 use serde::Serialize;
 
 use crate::config::Side;
 use crate::epp::Outline;
-use crate::metrics::{DifferenceLabels, METRICS};
-use crate::sync::lock;
+use crate::telemetry::metrics::{DifferenceLabels, METRICS};
 
 #[derive(Default)]
 pub struct Ledger(Mutex<Entries>);
@@ -67,12 +66,12 @@ pub enum Outcome {
 
 impl Ledger {
     pub fn entries(&self) -> Entries {
-        lock(&self.0).clone()
+        self.0.lock().clone()
     }
 
     pub fn routed(&self, slice: Slice, side: Side) {
         METRICS.routed.get_or_create(&[("command", slice.command), ("side", side.into())]).inc();
-        let mut entries = lock(&self.0);
+        let mut entries = self.0.lock();
         let tally = entries.tallies.entry(slice).or_default();
         match side {
             Side::Rpp => tally.rpp += 1,
@@ -86,7 +85,7 @@ impl Ledger {
             .shadowed
             .get_or_create(&[("command", slice.command), ("outcome", outcome.into())])
             .inc();
-        let mut entries = lock(&self.0);
+        let mut entries = self.0.lock();
         let tally = entries.tallies.entry(slice).or_default();
         match outcome {
             Outcome::Agreed => {
@@ -106,7 +105,7 @@ impl Ledger {
     }
 
     pub fn differed(&self, slice: Slice, elements: BTreeSet<String>, example: &str) {
-        let mut entries = lock(&self.0);
+        let mut entries = self.0.lock();
         for element in elements {
             // The servers choose element names, so their number and their spelling are bounded.
             let plain = |c: char| c.is_ascii_alphanumeric() || ":/@-_.".contains(c);

@@ -11,13 +11,14 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 
 use crate::backend::Answer;
 use crate::backend::failure::Failure;
-use crate::client::{self, Client, Endpoint, inspect};
 use crate::config::{self, Error, Registrar};
 use crate::epp::greeting::Services;
 use crate::epp::login::Login;
 use crate::epp::value::{ClientId, TransactionId};
+use crate::epp::xml::inspect;
 use crate::epp::{Outline, Response, Verb};
-use crate::tls;
+use crate::net::client::{self, Client, Endpoint};
+use crate::net::tls;
 
 pub struct Legacy {
     common: Endpoint,

@@ -10,9 +10,10 @@ use std::sync::Arc;
 
 use tokio_util::sync::CancellationToken;
 
-use super::{Account, Answer, Backend, Caller, Failure, Trace};
+use super::{Account, Answer, Backend, Caller, Failure};
 use crate::config::Side;
 use crate::epp::{Action, Command, Outline, Refusal, Verb};
+use crate::telemetry::Trace;
 use ledger::Slice;
 use legacy::{Legacy, Link};
 use split::SplitCheck;

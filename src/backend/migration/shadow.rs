@@ -11,11 +11,11 @@ use super::ledger::{Ledger, Outcome, Slice};
 use crate::backend::call::Call;
 use crate::backend::credentials::Caller;
 use crate::backend::failure::Failure;
-use crate::backend::trace::Trace;
 use crate::backend::turns::Lane;
 use crate::backend::upstream::Upstream;
-use crate::client::inspect;
+use crate::epp::xml::inspect;
 use crate::epp::{Command, Response, ResultCode};
+use crate::telemetry::Trace;
 use crate::transcript::{self, Options};
 
 pub struct Shadow {

@@ -4,10 +4,10 @@ use std::collections::HashMap;
 
 use crate::backend::Answer;
 use crate::backend::failure::Failure;
-use crate::client::inspect;
 use crate::config::Side;
 use crate::epp::check::{self, Availability, Check, Checked};
 use crate::epp::response::Data;
+use crate::epp::xml::inspect;
 use crate::epp::{Action, Command, Response};
 use crate::rpp::Unreadable;
 

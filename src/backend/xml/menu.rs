@@ -1,21 +1,20 @@
 //! What the server offers, from `OPTIONS /`. It is kept, because a greeting makes no call.
 
-use std::sync::Mutex;
 use std::time::Duration;
 
 use http::Method;
+use parking_lot::Mutex;
 use tokio::time::Instant;
 
 use super::{reply, request};
 use crate::backend::call::Call;
 use crate::backend::failure::Failure;
 use crate::backend::upstream::Upstream;
-use crate::client::inspect;
 use crate::epp::greeting::Services;
 use crate::epp::namespace::{RGP, SECDNS};
+use crate::epp::xml::inspect;
 use crate::epp::{Command, Refusal, ResultCode};
 use crate::rpp::{Reply, Request};
-use crate::sync::lock;
 
 #[derive(Default)]
 pub struct Menu(Mutex<Known>);
@@ -29,11 +28,11 @@ struct Known {
 impl Menu {
     /// Until the server has told, what every registry has.
     pub fn services(&self) -> Services {
-        lock(&self.0).services.clone().unwrap_or_else(|| Services::standard(&[SECDNS, RGP]))
+        self.0.lock().services.clone().unwrap_or_else(|| Services::standard(&[SECDNS, RGP]))
     }
 
     pub fn inherit(&self, predecessor: &Self) {
-        lock(&self.0).services = lock(&predecessor.0).services.clone();
+        self.0.lock().services = predecessor.0.lock().services.clone();
     }
 
     /// Asks without credentials, if it is time to.
@@ -77,11 +76,11 @@ impl Menu {
     }
 
     fn is_fresh(&self) -> bool {
-        lock(&self.0).fresh_until.is_some_and(|until| Instant::now() < until)
+        self.0.lock().fresh_until.is_some_and(|until| Instant::now() < until)
     }
 
     fn store(&self, services: Services) {
-        *lock(&self.0) =
+        *self.0.lock() =
             Known { services: Some(services), fresh_until: Some(Instant::now() + LIFETIME) };
     }
 }

@@ -3,12 +3,11 @@
 use http::HeaderName;
 
 use crate::backend::failure::Failure;
-use crate::client::inspect;
 use crate::epp::check::Availability;
 use crate::epp::namespace::{EPP, RPP};
 use crate::epp::transfer::TransferStatus;
 use crate::epp::value::{Flag, Label, TransactionId};
-use crate::epp::xml::Element;
+use crate::epp::xml::{Element, inspect};
 use crate::epp::{Response, ResultCode};
 use crate::rpp::{Reply, Unreadable};
 

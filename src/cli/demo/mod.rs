@@ -13,13 +13,13 @@ use tracing::level_filters::LevelFilter;
 
 use super::serve::Signals;
 use super::{Failure, Outcome, block_on};
-use crate::client::Endpoint;
 use crate::config::{Config, LogFormat};
-use crate::log;
+use crate::net::client::Endpoint;
+use crate::net::tls::{self, Identity};
 use crate::rpp::DialectName;
-use crate::sandbox::{self, Exchange, Sandbox};
 use crate::server::{Server, StartError};
-use crate::tls::{self, Identity};
+use crate::telemetry::log;
+use crate::tools::sandbox::{self, Exchange, Sandbox};
 
 #[derive(clap::Args)]
 pub struct Arguments {

@@ -1,10 +1,10 @@
 //! The demo's session: a domain's life, from a check to a transfer between two registrars.
 
 use crate::cli::{Failure, Outcome};
-use crate::client::{Client, Endpoint, inspect};
 use crate::epp::value::Secret;
-use crate::epp::xml::Element;
+use crate::epp::xml::{Element, inspect};
 use crate::epp::{Response, namespace};
+use crate::net::client::{Client, Endpoint};
 
 pub async fn play(endpoint: &Endpoint) -> Outcome {
     let mut x = Registrar::log_in(endpoint, "ClientX", "secret-x").await?;

@@ -75,6 +75,11 @@ impl<'a> Element<'a> {
     }
 }
 
+/// Reads something out of a frame, if the frame is XML.
+pub fn inspect<T>(frame: &[u8], read: impl FnOnce(&Element<'_>) -> Option<T>) -> Option<T> {
+    read(&parse(&decode(frame).ok()?, Limits::default()).ok()?)
+}
+
 /// Why a document cannot be read. The message never quotes character data, which may be secret.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[error("{problem} (line {line})")]

@@ -9,10 +9,11 @@ mod session;
 mod tally;
 mod workload;
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
+use parking_lot::Mutex;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, interval_at};
 
@@ -21,9 +22,9 @@ pub use session::Error;
 pub use tally::Summary;
 pub use workload::Shape;
 
-use crate::replay::Account;
+use crate::tools::replay::Account;
 use session::{Schedule, Session};
-use tally::{Tally, lock};
+use tally::Tally;
 
 #[derive(Debug)]
 pub struct Plan {
@@ -60,7 +61,7 @@ pub async fn run(plan: Plan) -> Result<Summary, Error> {
         sessions = running.join_all() => sessions,
         never = show_progress(&tally, start) => never,
     };
-    let summary = lock(&tally).summary(start.elapsed());
+    let summary = tally.lock().summary(start.elapsed());
     close(sessions.into_iter().flatten()).await;
     Ok(summary)
 }
@@ -110,7 +111,7 @@ async fn show_progress<T>(tally: &Mutex<Tally>, start: Instant) -> T {
     let mut before = 0;
     loop {
         let seconds = (ticks.tick().await - start).as_secs();
-        let (commands, errors) = lock(tally).progress();
+        let (commands, errors) = tally.lock().progress();
         eprintln!("{seconds:>4} s  {:>7} commands/s  {errors} errors", commands - before);
         before = commands;
     }

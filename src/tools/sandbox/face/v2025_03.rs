@@ -24,9 +24,9 @@ use crate::profile::{self, Create, Disclosure, Policy, Profile, Update, process}
 use crate::rpp::dialect::TtlPlace;
 use crate::rpp::request::header;
 use crate::rpp::{Abilities, Change, Kind, Object, Operation, Unreadable};
-use crate::sandbox::access::{CHALLENGE, Denial};
-use crate::sandbox::call::{Answer, Call, EPP_CODE};
-use crate::sandbox::registry::Registry;
+use crate::tools::sandbox::access::{CHALLENGE, Denial};
+use crate::tools::sandbox::call::{Answer, Call, EPP_CODE};
+use crate::tools::sandbox::registry::Registry;
 
 pub struct Xml;
 

@@ -5,9 +5,8 @@ use std::time::Instant;
 use super::account::{Account, LoginError};
 use super::connections::{self, Connections};
 use super::report::{Case, Report, Verdict};
-use crate::client::inspect;
 use crate::epp::greeting::Services;
-use crate::epp::xml::{self, Element, Limits, Malformed, escape};
+use crate::epp::xml::{self, Element, Limits, Malformed, escape, inspect};
 use crate::epp::{Response, ResultCode};
 use crate::transcript::script::{
     Action, Condition, Exchange, Expectation, Script, Seat, Section, Step, Title,

@@ -1,18 +1,20 @@
 //! One connection of the load generator.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
+use parking_lot::Mutex;
 use tokio::time::{Instant, sleep_until};
 
 use super::mix::Kind;
-use super::tally::{Answer, Tally, lock};
+use super::tally::{Answer, Tally};
 use super::workload::Workload;
 use super::{Pace, Plan};
-use crate::client::{self, Client, inspect};
 use crate::epp::Response;
-use crate::replay::LoginError;
+use crate::epp::xml::inspect;
+use crate::net::client::{self, Client};
+use crate::tools::replay::LoginError;
 
 pub struct Session {
     client: Client,
@@ -46,19 +48,19 @@ impl Session {
             };
             match self.send(kind).await {
                 Ok((answer, response)) => {
-                    if lock(&tally).add(kind, answer, due.elapsed()) && !answer.is_success() {
+                    if tally.lock().add(kind, answer, due.elapsed()) && !answer.is_success() {
                         eprintln!("a {kind} got {}", describe(&response));
                     }
                 }
                 Err(error) => {
-                    if lock(&tally).add_broken_session() {
+                    if tally.lock().add_broken_session() {
                         eprintln!("a session broke: {error}");
                     }
                     return None;
                 }
             }
         }
-        lock(&tally).add_unsent(schedule.overdue());
+        tally.lock().add_unsent(schedule.overdue());
         Some(self)
     }
 

@@ -6,11 +6,10 @@ use std::fmt::{self, Write};
 use jiff::civil::Date;
 
 use super::mix::{Kind, Mix};
-use crate::client::inspect;
 use crate::epp::Name;
 use crate::epp::namespace::{DOMAIN, EPP};
 use crate::epp::time::Day;
-use crate::epp::xml::escape;
+use crate::epp::xml::{escape, inspect};
 
 /// What the commands of a run look like.
 #[derive(Debug)]

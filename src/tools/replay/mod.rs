@@ -14,7 +14,7 @@ pub use junit::junit;
 pub use player::Player;
 pub use report::Report;
 
-use crate::text;
+use crate::config::text_file;
 use crate::transcript::script::{self, Reader, Script};
 
 /// The built-in suite. Later files use the objects and variables of earlier ones.
@@ -42,7 +42,7 @@ pub fn load(paths: &[PathBuf]) -> Result<Vec<Script>, LoadError> {
     for path in paths {
         let files = if path.is_dir() { files_in(path)? } else { vec![path.clone()] };
         for file in files {
-            scripts.push(reader.read(&file.display().to_string(), &text::read(&file)?)?);
+            scripts.push(reader.read(&file.display().to_string(), &text_file::read(&file)?)?);
         }
     }
     Ok(scripts)
@@ -72,7 +72,7 @@ pub enum LoadError {
     #[error("{0} holds no .epp or .xml file")]
     EmptyFolder(PathBuf),
     #[error(transparent)]
-    Unreadable(#[from] text::Unreadable),
+    Unreadable(#[from] text_file::Unreadable),
     #[error(transparent)]
     Broken(#[from] script::Error),
 }

@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 use bytes::Bytes;
 use http::{HeaderMap, HeaderValue, StatusCode};
 
-use crate::backend::{About, Call, Caller, Lane, Trace, Upstream};
+use crate::backend::{About, Call, Caller, Lane, Upstream};
 use crate::config;
 use crate::epp::frame::{self, Decoder};
 use crate::epp::greeting::Services;
@@ -16,6 +16,7 @@ use crate::epp::xml::{Limits, Writer};
 use crate::epp::{Action, Command, Request, Response, ResultCode, Verb};
 use crate::rpp::request::header::CODE;
 use crate::rpp::{DialectName, Reply};
+use crate::telemetry::Trace;
 
 /// A stream gives the same frames whole as in pieces, and they add up to what was read of it.
 ///

@@ -18,9 +18,9 @@ use crate::rpp::process::{Transfer, TransferStep};
 use crate::rpp::request::header;
 use crate::rpp::v2026_11::{V2026_11, status_type};
 use crate::rpp::{EPP_PRESET, EPP_PROFILE, Kind, Object, Target};
-use crate::sandbox::access::Denial;
-use crate::sandbox::call::{Answer, Call};
-use crate::sandbox::registry::Registry;
+use crate::tools::sandbox::access::Denial;
+use crate::tools::sandbox::call::{Answer, Call};
+use crate::tools::sandbox::registry::Registry;
 
 #[derive(Default)]
 pub struct November {

@@ -1,7 +1,7 @@
 //! A registrar's account on the server under test.
 
-use crate::client::{self, Client, Endpoint};
 use crate::epp::value::{ClientId, Secret};
+use crate::net::client::{self, Client, Endpoint};
 
 #[derive(Clone, Debug)]
 pub struct Account {

@@ -15,9 +15,9 @@ use crate::rpp::process::{Transfer, TransferStep};
 use crate::rpp::request::header;
 use crate::rpp::v2026_03::V2026_03;
 use crate::rpp::{EPP_PROFILE, Kind, Object, Target};
-use crate::sandbox::access::Denial;
-use crate::sandbox::call::{Answer, Call};
-use crate::sandbox::registry::Registry;
+use crate::tools::sandbox::access::Denial;
+use crate::tools::sandbox::call::{Answer, Call};
+use crate::tools::sandbox::registry::Registry;
 
 pub struct March {
     dialect: V2026_03,

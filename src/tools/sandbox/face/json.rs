@@ -18,9 +18,9 @@ use crate::rpp::operation::Authorisation;
 use crate::rpp::process::{Period, RestoreStatus, Transfer, TransferStatus};
 use crate::rpp::request::header;
 use crate::rpp::{Dialect, Kind, Object, Target, Unreadable};
-use crate::sandbox::access::CHALLENGE;
-use crate::sandbox::call::{Answer, Call};
-use crate::sandbox::registry::Registry;
+use crate::tools::sandbox::access::CHALLENGE;
+use crate::tools::sandbox::call::{Answer, Call};
+use crate::tools::sandbox::registry::Registry;
 
 pub const MEDIA_TYPE: &str = "application/rpp+json";
 

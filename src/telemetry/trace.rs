@@ -1,11 +1,10 @@
 //! What happened behind one command, for its log line, the metrics and a recording.
 
-use std::sync::Mutex;
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tokio::time::Instant;
 
-use crate::sync::lock;
 use crate::transcript::RecordedCall;
 
 #[derive(Default)]
@@ -29,33 +28,33 @@ impl Trace {
     }
 
     /// Counts as time spent waiting for a server, until the guard is dropped.
-    pub(super) fn wait(&self) -> Wait<'_> {
-        let mut waiting = lock(&self.waiting);
+    pub fn wait(&self) -> Wait<'_> {
+        let mut waiting = self.waiting.lock();
         waiting.calls += 1;
         waiting.since.get_or_insert_with(Instant::now);
         Wait(self)
     }
 
-    pub(super) fn note(&self, call: impl FnOnce() -> RecordedCall) {
+    pub fn note(&self, call: impl FnOnce() -> RecordedCall) {
         if let Some(calls) = &self.calls {
-            lock(calls).push(call());
+            calls.lock().push(call());
         }
     }
 
     pub fn upstream_time(&self) -> Duration {
-        lock(&self.waiting).total
+        self.waiting.lock().total
     }
 
     pub fn take_calls(&self) -> Vec<RecordedCall> {
-        self.calls.as_ref().map(|calls| std::mem::take(&mut *lock(calls))).unwrap_or_default()
+        self.calls.as_ref().map(|calls| std::mem::take(&mut *calls.lock())).unwrap_or_default()
     }
 }
 
-pub(super) struct Wait<'a>(&'a Trace);
+pub struct Wait<'a>(&'a Trace);
 
 impl Drop for Wait<'_> {
     fn drop(&mut self) {
-        let mut waiting = lock(&self.0.waiting);
+        let mut waiting = self.0.waiting.lock();
         waiting.calls -= 1;
         if waiting.calls == 0 {
             let waited = waiting.since.take().map(|since| since.elapsed());

@@ -7,18 +7,17 @@
 //! holds up a command.
 
 use std::io::{self, Write};
-use std::sync::{Condvar, Mutex};
 use std::time::Duration;
 
+use parking_lot::{Condvar, Mutex};
 use tracing::level_filters::LevelFilter;
 use tracing::{Level, Metadata};
 use tracing_subscriber::filter::{EnvFilter, filter_fn};
 use tracing_subscriber::fmt::{self, MakeWriter};
 use tracing_subscriber::prelude::*;
 
+use super::metrics::METRICS;
 use crate::config::LogFormat;
-use crate::metrics::METRICS;
-use crate::sync::lock;
 
 /// Starts logging. Dropping the guard writes out what is still buffered.
 pub fn start(format: LogFormat, default: LevelFilter) -> Guard {
@@ -42,7 +41,7 @@ pub struct Guard;
 impl Drop for Guard {
     fn drop(&mut self) {
         DUE.notify_one();
-        drop(WRITTEN.wait_timeout_while(lock(&QUEUE), EXIT_PATIENCE, |queue| queue.unwritten > 0));
+        WRITTEN.wait_while_for(&mut QUEUE.lock(), |queue| queue.unwritten > 0, EXIT_PATIENCE);
     }
 }
 
@@ -76,7 +75,7 @@ impl Write for Line {
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
         // Half of the room is kept for warnings and errors, such as an unknown outcome.
         let room = if self.is_urgent { BACKLOG } else { BACKLOG / 2 };
-        let mut queue = lock(&QUEUE);
+        let mut queue = QUEUE.lock();
         if queue.unwritten + line.len() > room {
             queue.dropped += 1;
             METRICS.dropped_log_lines.inc();
@@ -98,12 +97,12 @@ impl Write for Line {
 fn write_out() {
     let mut batch = Vec::new();
     loop {
-        drop(DUE.wait_timeout(lock(&QUEUE), INTERVAL));
-        std::mem::swap(&mut batch, &mut lock(&QUEUE).lines);
+        DUE.wait_for(&mut QUEUE.lock(), INTERVAL);
+        std::mem::swap(&mut batch, &mut QUEUE.lock().lines);
         // A log that cannot be written has nowhere to say so.
         let _ = io::stderr().write_all(&batch);
 
-        let mut queue = lock(&QUEUE);
+        let mut queue = QUEUE.lock();
         queue.unwritten -= batch.len();
         let lines = std::mem::take(&mut queue.dropped);
         drop(queue);

@@ -1,4 +1,4 @@
-//! A small EPP client, for the legacy backend, replay, the load generator and the demo.
+//! A small EPP client, for the sessions on an old server, replay, the load generator and the demo.
 
 use std::io;
 use std::sync::Arc;
@@ -13,13 +13,13 @@ use tokio::time::timeout;
 use tokio_rustls::TlsConnector;
 use tokio_rustls::client::TlsStream;
 
+use super::frame_stream::{FrameStream, ReadError};
 use crate::epp::greeting::Services;
 use crate::epp::login::Login;
 use crate::epp::namespace::EPP;
 use crate::epp::value::{ClientId, Language, Secret};
-use crate::epp::xml::{self, Element, Limits, Writer};
+use crate::epp::xml::{Writer, inspect};
 use crate::epp::{Response, Verb};
-use crate::wire::{FrameStream, ReadError};
 
 /// Where an EPP server is and how to reach it.
 #[derive(Clone, Debug)]
@@ -135,11 +135,6 @@ impl Client {
     pub fn is_idle(&mut self) -> bool {
         self.stream.readable().now_or_never().is_none()
     }
-}
-
-/// Reads something out of a frame, if the frame is XML.
-pub fn inspect<T>(frame: &[u8], read: impl FnOnce(&Element<'_>) -> Option<T>) -> Option<T> {
-    read(&xml::parse(&xml::decode(frame).ok()?, Limits::default()).ok()?)
 }
 
 #[derive(Debug, thiserror::Error)]

@@ -5,9 +5,10 @@ use std::collections::{HashMap, HashSet};
 use bytes::Bytes;
 
 use super::account::{Account, LoginError};
-use crate::client::{self, Client, inspect};
 use crate::epp::greeting::Services;
+use crate::epp::xml::inspect;
 use crate::epp::{Response, ResultCode};
+use crate::net::client::{self, Client};
 use crate::transcript::script::Seat;
 
 pub struct Connections {

@@ -2,11 +2,12 @@
 //!
 //! The product is the `epp2rpp` binary; [`run`] is all that this library offers.
 
-mod backend;
 mod cli;
 mod cluster;
 mod config;
+mod dispatch;
 mod epp;
+mod migration;
 mod net;
 mod profile;
 mod rpp;
@@ -14,6 +15,7 @@ mod server;
 mod telemetry;
 mod tools;
 mod transcript;
+mod upstream;
 
 pub use cli::run;
 #[cfg(fuzzing)]

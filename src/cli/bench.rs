@@ -1,10 +1,10 @@
-//! `epp2rpp bench`.
+//! `epp2rpp bench`: puts an EPP server under load, and prints the figures.
 
 use std::io::{self, Write};
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
-use super::replay::Target;
+use super::target::Target;
 use super::{Failure, Outcome};
 use crate::epp::Name;
 use crate::tools::bench::{self, Mix, Pace, Plan, Shape};

@@ -1,4 +1,4 @@
-//! The command line: a file for each subcommand.
+//! The command line: a file for each subcommand, which reads its arguments and prints its results.
 
 /// `println!` for output that may be piped into a reader that has left, which must not panic.
 macro_rules! say {
@@ -14,6 +14,7 @@ mod demo;
 mod replay;
 mod sandbox;
 mod serve;
+mod target;
 mod translate;
 
 use std::fmt::Display;
@@ -89,6 +90,6 @@ impl Failure {
 }
 
 /// Runs a subcommand's asynchronous part on every core.
-fn block_on(work: impl Future<Output = Outcome>) -> Outcome {
+fn block_on<T>(work: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
     tokio::runtime::Runtime::new().map_err(Failure::work)?.block_on(work)
 }

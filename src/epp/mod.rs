@@ -4,6 +4,7 @@
 //! a response holds only values whose types enforce the schemas' limits.
 //! Nothing here holds a socket or reads a clock.
 
+mod answer;
 pub mod check;
 pub mod code;
 pub mod command;
@@ -28,6 +29,7 @@ pub mod transfer;
 pub mod value;
 pub mod xml;
 
+pub use answer::Answer;
 pub use code::ResultCode;
 pub use command::{Action, Command, Outline, Request, Verb};
 pub use name::Name;

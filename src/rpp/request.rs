@@ -77,6 +77,8 @@ pub mod header {
     pub const AUTHORIZATION: HeaderName = HeaderName::from_static("rpp-authorization");
     pub const CLIENT_TRID: HeaderName = HeaderName::from_static("rpp-cltrid");
     pub const CODE: HeaderName = HeaderName::from_static("rpp-code");
+    /// What `2025-03` has in place of [`CODE`].
+    pub const EPP_CODE: HeaderName = HeaderName::from_static("rpp-eppcode");
     pub const PRESET: HeaderName = HeaderName::from_static("rpp-preset");
     pub const PROFILE: HeaderName = HeaderName::from_static("rpp-profile");
     pub const QUEUE_SIZE: HeaderName = HeaderName::from_static("rpp-queue-size");

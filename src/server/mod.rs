@@ -4,12 +4,10 @@ mod access;
 mod admin;
 mod certificate;
 mod connection;
-mod login;
 mod proxy;
-mod readiness;
-mod report;
 mod session;
 mod settings;
+mod signals;
 mod socket;
 
 use std::net::{IpAddr, SocketAddr};
@@ -24,10 +22,11 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 pub use settings::Settings;
+pub use signals::Signals;
 
-use crate::backend::Ledger;
 use crate::cluster::{Cluster, Counts};
 use crate::config::{self, Config};
+use crate::migration::MigrationStats;
 use crate::telemetry::metrics::METRICS;
 
 /// What all connections share.
@@ -35,7 +34,7 @@ pub struct Gateway {
     /// Each command runs under the settings that held when it arrived.
     settings: ArcSwap<Settings>,
     cluster: Arc<Cluster>,
-    ledger: Arc<Ledger>,
+    migration_stats: Arc<MigrationStats>,
     connections: Counts<()>,
     addresses: Counts<IpAddr>,
     stopping: CancellationToken,
@@ -63,9 +62,9 @@ pub enum StartError {
 impl Server {
     pub async fn start(config: Config) -> Result<Self, StartError> {
         let cluster = Arc::new(Cluster::join(config.cluster.as_ref()).await?);
-        let ledger = Arc::new(Ledger::default());
+        let stats = Arc::new(MigrationStats::default());
         let settings =
-            Settings::new(config, cluster.clone(), ledger.clone())?.with_recorder(None)?;
+            Settings::new(config, cluster.clone(), stats.clone())?.with_recorder(None)?;
         settings.publish_expiry();
         raise_file_limit(&settings.config);
         let listener = listen("listen.address", settings.config.listen.address)?;
@@ -76,12 +75,12 @@ impl Server {
             .map(|admin| listen("admin.address", admin.address))
             .transpose()?;
         // The first greeting should be right, but an upstream that is down must not hold us up.
-        let _ = timeout(FIRST_MENU_PATIENCE, settings.backend.upstream.refresh_services()).await;
+        let _ = timeout(FIRST_MENU_PATIENCE, settings.dispatcher.upstream.refresh_services()).await;
 
         let gateway = Gateway {
             settings: ArcSwap::from_pointee(settings),
             cluster,
-            ledger,
+            migration_stats: stats,
             connections: Counts::default(),
             addresses: Counts::default(),
             stopping: CancellationToken::new(),
@@ -142,14 +141,15 @@ impl Gateway {
     /// Puts a new configuration in force for every session's next command, or keeps the old one.
     pub fn reload(&self, config: Result<Config, config::Error>) {
         let old = self.settings.load_full();
-        let new = config
-            .and_then(|config| Settings::new(config, self.cluster.clone(), self.ledger.clone()));
+        let new = config.and_then(|config| {
+            Settings::new(config, self.cluster.clone(), self.migration_stats.clone())
+        });
         let result = match new.and_then(|new| new.with_recorder(Some(&old))) {
             Ok(new) => {
                 for key in new.changes_that_need_a_restart(&old) {
                     tracing::warn!(key, "this setting takes effect only at a restart");
                 }
-                new.backend.upstream.inherit(&old.backend.upstream);
+                new.dispatcher.upstream.inherit(&old.dispatcher.upstream);
                 new.publish_expiry();
                 raise_file_limit(&new.config);
                 self.settings.store(new.into());
@@ -178,7 +178,7 @@ impl Gateway {
     async fn keep_menu_fresh(self: Arc<Self>) {
         loop {
             sleep(MENU_INTERVAL).await;
-            let upstream = self.settings.load().backend.upstream.clone();
+            let upstream = self.settings.load().dispatcher.upstream.clone();
             upstream.refresh_services().await;
         }
     }

@@ -8,9 +8,10 @@ use rustls::server::{NoClientAuth, NoServerSessionStorage};
 use tokio_rustls::TlsAcceptor;
 
 use super::certificate::Verifier;
-use crate::backend::{Backend, Ledger};
 use crate::cluster::Cluster;
 use crate::config::{ClientAuth, Config, Error};
+use crate::dispatch::Dispatcher;
+use crate::migration::MigrationStats;
 use crate::net::tls::x509::Validity;
 use crate::net::tls::{self, Identity, Pem};
 use crate::telemetry::metrics::METRICS;
@@ -18,7 +19,7 @@ use crate::transcript::Recorder;
 
 pub struct Settings {
     pub config: Config,
-    pub backend: Backend,
+    pub dispatcher: Dispatcher,
     pub(super) acceptor: TlsAcceptor,
     /// `None` if clients present no certificate.
     pub(super) verifier: Option<Arc<Verifier>>,
@@ -26,7 +27,11 @@ pub struct Settings {
 }
 
 impl Settings {
-    pub fn new(config: Config, cluster: Arc<Cluster>, ledger: Arc<Ledger>) -> Result<Self, Error> {
+    pub fn new(
+        config: Config,
+        cluster: Arc<Cluster>,
+        stats: Arc<MigrationStats>,
+    ) -> Result<Self, Error> {
         let identity = Identity::load(&config.listen.cert, &config.listen.key)
             .map_err(Error::at("listen.cert"))?;
         let verifier = match config.listen.client_auth {
@@ -44,8 +49,8 @@ impl Settings {
         tls.session_storage = Arc::new(NoServerSessionStorage {});
         tls.send_tls13_tickets = 0;
 
-        let backend = Backend::new(&config, cluster, ledger)?;
-        Ok(Self { config, backend, acceptor: Arc::new(tls).into(), verifier, recorder: None })
+        let dispatcher = Dispatcher::new(&config, cluster, stats)?;
+        Ok(Self { config, dispatcher, acceptor: Arc::new(tls).into(), verifier, recorder: None })
     }
 
     /// Starts recording, or goes on with the recording of the `old` settings.

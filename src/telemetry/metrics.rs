@@ -45,7 +45,7 @@ pub struct CommandLabels {
 #[derive(Clone, Debug, PartialEq, Eq, Hash, EncodeLabelSet)]
 pub struct DifferenceLabels {
     pub command: &'static str,
-    /// The migration ledger bounds the set.
+    /// `MigrationStats` bounds the set.
     pub element: String,
 }
 

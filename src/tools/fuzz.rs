@@ -5,7 +5,6 @@ use std::net::Ipv4Addr;
 use bytes::Bytes;
 use http::{HeaderMap, HeaderValue, StatusCode};
 
-use crate::backend::{About, Call, Caller, Lane, Upstream};
 use crate::config;
 use crate::epp::frame::{self, Decoder};
 use crate::epp::greeting::Services;
@@ -14,9 +13,10 @@ use crate::epp::namespace::{EPP, RGP, SECDNS, TTL};
 use crate::epp::value::{Language, Secret};
 use crate::epp::xml::{Limits, Writer};
 use crate::epp::{Action, Command, Request, Response, ResultCode, Verb};
-use crate::rpp::request::header::CODE;
+use crate::rpp::request::header::{CODE, EPP_CODE};
 use crate::rpp::{DialectName, Reply};
 use crate::telemetry::Trace;
+use crate::upstream::{CallClass, Caller, LogContext, Upstream};
 
 /// A stream gives the same frames whole as in pieces, and they add up to what was read of it.
 ///
@@ -66,12 +66,14 @@ pub fn command(input: &[u8]) -> bool {
 /// The first line is a command. The second is the HTTP status and the result code of the reply
 /// to each of its calls, and the rest is the body. Tells whether a dialect made it a success.
 pub fn json_reply(input: &[u8]) -> bool {
-    [DialectName::V2026_03, DialectName::V2026_11].map(|d| converse(d, input)).contains(&Some(true))
+    [DialectName::V2026_03, DialectName::V2026_11]
+        .map(|d| run_against_reply(d, input))
+        .contains(&Some(true))
 }
 
 /// As [`json_reply`], for the XML dialect.
 pub fn xml_reply(input: &[u8]) -> bool {
-    converse(DialectName::V2025_03, input) == Some(true)
+    run_against_reply(DialectName::V2025_03, input) == Some(true)
 }
 
 fn decode<'a>(
@@ -116,7 +118,7 @@ fn write(command: &Command, action: &Action) -> Option<String> {
     }))
 }
 
-fn converse(dialect: DialectName, input: &[u8]) -> Option<bool> {
+fn run_against_reply(dialect: DialectName, input: &[u8]) -> Option<bool> {
     let mut lines = input.splitn(3, |byte| *byte == b'\n');
     let Request::Command(command) = Request::parse(lines.next()?, config::Limits::default().xml())
     else {
@@ -126,7 +128,7 @@ fn converse(dialect: DialectName, input: &[u8]) -> Option<bool> {
     let code = HeaderValue::from_bytes(code.trim_ascii()).ok()?;
     let reply = Reply {
         status: StatusCode::from_bytes(status).ok()?,
-        headers: HeaderMap::from_iter([(CODE, code.clone()), ("rpp-eppcode".parse().ok()?, code)]),
+        headers: HeaderMap::from_iter([(CODE, code.clone()), (EPP_CODE, code)]),
         body: Bytes::copy_from_slice(lines.next()?),
     };
     let upstream = Upstream::offline(&config::Upstream::offline(dialect), move |_| reply.clone());
@@ -139,18 +141,14 @@ fn converse(dialect: DialectName, input: &[u8]) -> Option<bool> {
         services: Services::standard(&[SECDNS, RGP, TTL]),
     };
     let client_trid = command.outline.client_trid.as_ref();
-    let call = Call {
-        upstream: &upstream,
-        caller: &Caller::new(login, Ipv4Addr::LOCALHOST.into()),
-        // The one lane in which a failed query does not pause and try again.
-        lane: Lane::Shadow,
-        client_trid,
-        trace: &Trace::default(),
-    };
+    let caller = Caller::new(login, Ipv4Addr::LOCALHOST.into());
+    // The one class in which a failed query does not pause and try again.
+    let class = CallClass::Shadow;
     let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().ok()?;
-    let about = About { registrar: "ClientX", command: "fuzz", name: None, client_trid: None };
-    let outcome = runtime.block_on(upstream.execute(&call, &command));
-    let response = outcome.unwrap_or_else(|failure| failure.report(about));
+    let context =
+        LogContext { registrar: "ClientX", command: "fuzz", name: None, client_trid: None };
+    let outcome = runtime.block_on(upstream.execute(&caller, class, &command, &Trace::default()));
+    let response = outcome.unwrap_or_else(|failure| failure.report(context));
     let server_trid = response.server_trid.as_deref().unwrap_or("fuzz");
     assert_well_formed(&response.to_xml(client_trid, server_trid));
     Some(response.code.is_success())

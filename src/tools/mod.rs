@@ -1,7 +1,10 @@
 //! What is not on the gateway's path. Nothing that serves a registrar uses any of it.
 
 pub mod bench;
+pub mod check;
+pub mod demo;
 #[cfg(any(fuzzing, test))]
 pub mod fuzz;
 pub mod replay;
 pub mod sandbox;
+pub mod translate;

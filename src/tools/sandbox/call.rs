@@ -134,7 +134,7 @@ impl Answer {
     }
 
     pub fn code(&self) -> Option<&str> {
-        self.headers.get(header::CODE).or(self.headers.get(EPP_CODE))?.to_str().ok()
+        self.headers.get(header::CODE).or(self.headers.get(header::EPP_CODE))?.to_str().ok()
     }
 
     pub fn into_response(self, method: &Method) -> http::Response<Full<Bytes>> {
@@ -145,6 +145,3 @@ impl Answer {
         response
     }
 }
-
-/// What `2025-03` has in place of `RPP-Code`.
-pub const EPP_CODE: HeaderName = HeaderName::from_static("rpp-eppcode");

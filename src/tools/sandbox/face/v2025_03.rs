@@ -23,9 +23,10 @@ use crate::epp::{Action, Refusal, Response, ResultCode, Target, Verb};
 use crate::profile::{self, Create, Disclosure, Policy, Profile, Update, process};
 use crate::rpp::dialect::TtlPlace;
 use crate::rpp::request::header;
+use crate::rpp::request::header::EPP_CODE;
 use crate::rpp::{Abilities, Change, Kind, Object, Operation, Unreadable};
 use crate::tools::sandbox::access::{CHALLENGE, Denial};
-use crate::tools::sandbox::call::{Answer, Call, EPP_CODE};
+use crate::tools::sandbox::call::{Answer, Call};
 use crate::tools::sandbox::registry::Registry;
 
 pub struct Xml;

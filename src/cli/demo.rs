@@ -1,0 +1,97 @@
+//! `epp2rpp demo`: a sandbox and a gateway on loopback, and a short session through both.
+
+use tracing::level_filters::LevelFilter;
+
+use super::{Failure, Outcome, block_on};
+use crate::config::LogFormat;
+use crate::epp::ResultCode;
+use crate::rpp::DialectName;
+use crate::server::StartError;
+use crate::telemetry::log;
+use crate::tools::demo::{self, Event, Setup};
+use crate::tools::sandbox::Exchange;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The RPP that the gateway and the sandbox speak
+    #[arg(long, value_enum, default_value_t)]
+    dialect: DialectName,
+    /// Take free ports, and exit after the session
+    #[arg(long)]
+    once: bool,
+    /// The gateway's port on 127.0.0.1; 0 takes a free one
+    #[arg(long, default_value_t = 7700, conflicts_with = "once")]
+    port: u16,
+}
+
+pub fn run(Arguments { dialect, once, port }: Arguments) -> Outcome {
+    let _log = log::start(LogFormat::Text, LevelFilter::WARN);
+    say!("An EPP client, the gateway, and an in-memory registry that speaks RPP {dialect}.\n");
+    let port = if once { 0 } else { port };
+    let options = demo::Options { dialect, port, keeps_serving: !once };
+    block_on(async {
+        demo::run(options, show).await.map_err(|error| match error.downcast_ref() {
+            Some(StartError::Listen { .. }) => {
+                Failure::work(format!("{error}; choose another with --port"))
+            }
+            _ => Failure::work(error),
+        })
+    })
+}
+
+fn show(event: Event<'_>) {
+    match event {
+        Event::Command { registrar, title } => say!("{registrar}: {title}"),
+        Event::Call(call) => show_call(call),
+        Event::Response { code, values } => show_response(code, values),
+        Event::Serving(setup) => show_how_to_connect(setup),
+    }
+}
+
+fn show_call(call: &Exchange) {
+    let code = call.code.as_deref().unwrap_or_default();
+    say!("  RPP  {} {}  ->  {} {code}", call.method, call.path, call.status.as_u16());
+    let body = String::from_utf8_lossy(&call.body);
+    // The XML dialect's declaration and envelope would fill the line.
+    let body = body.split_once("<body>").map_or(&*body, |(_, object)| object);
+    match body.char_indices().nth(BODY_WIDTH) {
+        Some((end, _)) => say!("         {}...", &body[..end]),
+        None if body.is_empty() => {}
+        None => say!("         {body}"),
+    }
+}
+
+fn show_response(code: ResultCode, values: &[(&str, String)]) {
+    say!("  EPP  {} {}", code.number(), code.text());
+    if !values.is_empty() {
+        let values: Vec<_> = values.iter().map(|(name, value)| format!("{name} {value}")).collect();
+        say!("         {}", values.join(", "));
+    }
+    say!();
+}
+
+fn show_how_to_connect(setup: &Setup) {
+    let Setup { address, registry, ca, cert, key, config } = setup;
+    let [ca, cert, key, config] = [ca, cert, key, config].map(|path| path.display());
+    // Under `cargo run` the program is not on the path.
+    let program = std::env::args_os().next().unwrap_or_default();
+    let program = program.display();
+    say!(
+        "The gateway keeps serving until Ctrl-C, and shows each RPP call here.\n\
+         Connect any EPP client:\n\n\
+         \x20 server       {address}\n\
+         \x20 accounts     ClientX / secret-x and ClientY / secret-y\n\
+         \x20 zones        example and test\n\
+         \x20 CA           {ca}\n\
+         \x20 certificate  {cert}\n\
+         \x20 key          {key}\n\
+         \x20 RPP server   {registry}\n\
+         \x20 settings     {config}\n\n\
+         Or run the conformance suite:\n\n\
+         \x20 {program} replay --server {address} --ca {ca} \\\n\
+         \x20   --cert {cert} --key {key} \\\n\
+         \x20   --account ClientX:secret-x --account ClientY:secret-y\n"
+    );
+}
+
+const BODY_WIDTH: usize = 88;

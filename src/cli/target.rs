@@ -1,0 +1,83 @@
+//! The arguments with which `replay` and `bench` reach an EPP server.
+
+use std::env;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::Failure;
+use crate::epp::Name;
+use crate::epp::value::Secret;
+use crate::net::client::Endpoint;
+use crate::net::tls::{self, Identity};
+use crate::tools::replay::Account;
+
+/// An EPP server and the accounts to use on it.
+#[derive(clap::Args)]
+pub struct Target {
+    /// The EPP server
+    #[arg(long, value_name = "HOST:PORT")]
+    pub server: String,
+    /// The name in the server's certificate, if not that in --server
+    #[arg(long, value_name = "NAME")]
+    server_name: Option<String>,
+    /// Trust the certificates in this PEM file instead of the system's
+    #[arg(long, value_name = "FILE")]
+    ca: Option<PathBuf>,
+    /// A client certificate: once for all accounts, or once for each, in their order
+    #[arg(long, value_name = "FILE", requires = "key")]
+    cert: Vec<PathBuf>,
+    /// The key of each --cert
+    #[arg(long, value_name = "FILE", requires = "cert")]
+    key: Vec<PathBuf>,
+    /// A registrar's account; repeat for more. Without :PASSWORD, the first account's is read from
+    /// EPP2RPP_PASSWORD_1, the second's from EPP2RPP_PASSWORD_2, and so on
+    #[arg(long, value_name = "ID[:PASSWORD]", required = true)]
+    account: Vec<String>,
+    /// The zone under which domains are made up
+    #[arg(long, default_value = "example", value_parser = zone)]
+    pub zone: Name,
+    /// How long to wait for a connection, and for each response
+    #[arg(long, default_value = "30s", value_parser = humantime::parse_duration)]
+    timeout: Duration,
+}
+
+impl Target {
+    pub fn accounts(&self) -> Result<Vec<Account>, Failure> {
+        let certificates = self.cert.len();
+        let accounts = self.account.len();
+        if certificates != self.key.len() || ![0, 1, accounts].contains(&certificates) {
+            return Err(Failure::usage("give --cert and --key once, or once for each --account"));
+        }
+        let trust = tls::Trust::load(self.ca.as_deref()).map_err(Failure::usage)?;
+        let mut pairs = self.cert.iter().zip(&self.key).cycle();
+        let account = |(position, argument): (usize, &String)| {
+            let identity = pairs.next().map(|(cert, key)| Identity::load(cert, key));
+            let identity = identity.transpose().map_err(Failure::usage)?;
+            let tls =
+                tls::client_config(trust.clone(), identity.as_ref()).map_err(Failure::usage)?;
+            let endpoint = Endpoint::new(&self.server, Arc::new(tls), self.timeout)
+                .and_then(|endpoint| endpoint.named(self.server_name.as_deref()));
+            credentials(position, argument, endpoint.map_err(Failure::usage)?)
+        };
+        (1..).zip(&self.account).map(account).collect()
+    }
+}
+
+fn credentials(position: usize, argument: &str, endpoint: Endpoint) -> Result<Account, Failure> {
+    let variable = format!("EPP2RPP_PASSWORD_{position}");
+    let (id, password) = match argument.split_once(':') {
+        Some((id, password)) => (id, Some(password.to_owned())),
+        None => (argument, env::var(&variable).ok()),
+    };
+    let unusable = |problem| Failure::usage(format!("account {position}: {problem}"));
+    let id = id.parse().map_err(|invalid| unusable(format!("the id {invalid}")))?;
+    let password = password.filter(|password| !password.is_empty());
+    let password =
+        password.ok_or_else(|| unusable(format!("give ID:PASSWORD, or set {variable}")))?;
+    Ok(Account { id, password: Secret::new(password), endpoint })
+}
+
+fn zone(text: &str) -> Result<Name, String> {
+    text.trim_start_matches('.').parse::<Name>().map_err(|invalid| invalid.to_string())
+}

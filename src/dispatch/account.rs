@@ -1,0 +1,47 @@
+//! What the dispatcher keeps for a logged-in session.
+
+use std::sync::Arc;
+
+use tokio_util::sync::CancellationToken;
+
+use crate::epp::namespace::EPP;
+use crate::epp::value::ClientId;
+use crate::epp::{Answer, Refusal, ResultCode};
+use crate::migration::LegacySession;
+use crate::upstream::Caller;
+
+pub struct Account {
+    pub(super) caller: Arc<Caller>,
+    pub(super) legacy_session: Option<LegacySession>,
+    /// Whether the last message that the session was shown came from RPP.
+    polled_rpp: Option<bool>,
+    /// Cancelled when the session next changes an object.
+    pub(super) next_change: CancellationToken,
+}
+
+impl Account {
+    pub(super) fn new(caller: Arc<Caller>, legacy_session: Option<LegacySession>) -> Self {
+        Self { caller, legacy_session, polled_rpp: None, next_change: CancellationToken::new() }
+    }
+
+    pub fn registrar(&self) -> &ClientId {
+        &self.caller.login.registrar
+    }
+
+    /// The two sides number their messages apart, so an id from one could remove another message
+    /// on the other.
+    pub(super) fn verify_acknowledgement(&self, on_rpp: bool) -> Result<(), Refusal> {
+        if self.polled_rpp.is_some_and(|polled_rpp| polled_rpp != on_rpp) {
+            let reason = "the message queue has moved since this session's poll; poll again";
+            return Err(Refusal::new(ResultCode::CommandUse, reason).on(EPP, "poll"));
+        }
+        Ok(())
+    }
+
+    /// A poll that fails or finds nothing leaves the client holding the id that it had.
+    pub(super) fn note_message(&mut self, answer: &Answer) {
+        if answer.response.code == ResultCode::AckToDequeue {
+            self.polled_rpp = Some(answer.relayed.is_none());
+        }
+    }
+}

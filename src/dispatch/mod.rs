@@ -1,0 +1,148 @@
+//! Carries out one command: takes the object's lock, chooses the side, and hands it to that side.
+
+mod account;
+mod login;
+mod router;
+mod split;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::time::timeout;
+
+pub use account::Account;
+pub use login::LoginRequest;
+
+use crate::cluster::{Cluster, ObjectLock};
+use crate::config::{self, Config, Side};
+use crate::epp::greeting::Services;
+use crate::epp::namespace::{LOGIN_SEC, UNHANDLED_NAMESPACES};
+use crate::epp::{Answer, Command, Outline, Refusal, ResultCode, Verb};
+use crate::migration::{Legacy, MigrationStats, Routes, Shadow};
+use crate::telemetry::Trace;
+use crate::telemetry::metrics::Cause;
+use crate::upstream::{CallClass, Failure, LogContext, Upstream};
+use router::Router;
+
+/// The servers behind the gateway, as one configuration describes them.
+pub struct Dispatcher {
+    pub upstream: Arc<Upstream>,
+    pub legacy: Option<Legacy>,
+    pub routes: Routes,
+    shadow: Shadow,
+    cluster: Arc<Cluster>,
+    lock_timeout: Duration,
+}
+
+impl Dispatcher {
+    pub fn new(
+        config: &Config,
+        cluster: Arc<Cluster>,
+        stats: Arc<MigrationStats>,
+    ) -> Result<Self, config::Error> {
+        let upstream = Arc::new(Upstream::new(&config.upstream, &config.limits)?);
+        let legacy = config.legacy.as_ref().map(|legacy| Legacy::new(legacy, &config.registrars));
+        Ok(Self {
+            legacy: legacy.transpose()?,
+            routes: Routes(config.routes.clone()),
+            shadow: Shadow::new(upstream.clone(), stats, config.limits.shadow_calls),
+            upstream,
+            cluster,
+            lock_timeout: config.upstream.timeout,
+        })
+    }
+
+    /// The greeting's menu. It makes no call.
+    pub fn services(&self) -> Services {
+        let mut services = self.upstream.services();
+        services.add_extension(LOGIN_SEC.uri);
+        services.add_extension(UNHANDLED_NAMESPACES);
+        self.routes.extend_menu(&mut services);
+        services
+    }
+
+    /// Logs in on each side that the routes can take this registrar to.
+    pub async fn log_in(&self, request: LoginRequest<'_>) -> Result<Account, Failure> {
+        let registrar = &request.login.registrar;
+        match &self.legacy {
+            Some(legacy) if request.login.new_password.is_some() => {
+                request.change_password(legacy).await
+            }
+            Some(legacy) if self.routes.reach_legacy(registrar) => {
+                if self.routes.reach_rpp(registrar) {
+                    request.on_both(&self.upstream, legacy).await
+                } else {
+                    request.on_legacy(legacy).await
+                }
+            }
+            _ => request.on_rpp(&self.upstream).await,
+        }
+    }
+
+    /// Carries out any command but login and logout. `frame` is the command as the client sent it.
+    pub async fn execute(
+        &self,
+        account: &mut Account,
+        command: &Command,
+        frame: &[u8],
+        trace: &Trace,
+    ) -> Answer {
+        let outline = &command.outline;
+        let outcome = async {
+            // With or without an old server: a reload may have added or removed it since the poll.
+            if outline.verb == (Verb::Poll { acknowledge: true }) {
+                let side = self.routes.side(account.registrar(), outline, None);
+                account.verify_acknowledgement(side == Side::Rpp)?;
+            }
+            let _lock = self.lock(outline).await?;
+            match &self.legacy {
+                None => {
+                    account.legacy_session = None;
+                    let class = CallClass::Registrar;
+                    self.upstream
+                        .execute(&account.caller, class, command, trace)
+                        .await
+                        .map(Answer::from)
+                }
+                Some(legacy) => {
+                    let Self { routes, upstream, shadow, .. } = self;
+                    let router = Router { routes, upstream, legacy, shadow };
+                    Box::pin(router.execute(account, command, frame, trace)).await
+                }
+            }
+        };
+        outcome.await.inspect(|answer| account.note_message(answer)).unwrap_or_else(|failure| {
+            let context = LogContext {
+                registrar: account.registrar(),
+                command: outline.verb.label(),
+                name: outline.name(),
+                client_trid: outline.client_trid.as_deref(),
+            };
+            failure.report(context).into()
+        })
+    }
+
+    /// An update may read before it writes, and so may the end of a transfer.
+    async fn lock(&self, outline: &Outline) -> Result<Option<ObjectLock>, Failure> {
+        let needs_lock =
+            matches!(outline.verb, Verb::Update | Verb::Transfer(_)) && !outline.verb.is_query();
+        let Some(name) = outline.name().filter(|_| needs_lock) else {
+            return Ok(None);
+        };
+        let object = format!("{}:{}", outline.object_label(), outline.normalise(name));
+        Box::pin(timeout(self.lock_timeout, self.cluster.lock(&object))).await.map(Some).map_err(
+            |_| {
+                tracing::warn!(
+                    object,
+                    cause = Cause::ObjectLock.count(),
+                    "the object's lock was not free in time"
+                );
+                Refusal::new(
+                    ResultCode::Failed,
+                    "another command is changing the object; nothing was changed",
+                )
+                .into()
+            },
+        )
+    }
+}

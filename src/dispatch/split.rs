@@ -1,0 +1,85 @@
+//! A check whose names fall on different sides: asked in parts, answered in the order asked.
+
+use std::collections::HashMap;
+
+use crate::config::Side;
+use crate::epp::check::{self, Availability, Check, Checked};
+use crate::epp::response::Data;
+use crate::epp::xml::inspect;
+use crate::epp::{Action, Answer, Command, Response};
+use crate::rpp::Unreadable;
+use crate::upstream::Failure;
+
+pub struct SplitCheck<'a> {
+    pub command: &'a Command,
+    pub check: &'a Check,
+    /// One for each name.
+    pub sides: &'a [Side],
+}
+
+impl SplitCheck<'_> {
+    /// The command with only the names of one side, if there are any.
+    pub fn part(&self, side: Side) -> Option<Command> {
+        let own = self.check.names.iter().zip(self.sides).filter(|(_, own)| **own == side);
+        let names: Vec<_> = own.map(|(name, _)| name.clone()).collect();
+        let mut part = self.command.clone();
+        part.outline.names = names.iter().map(ToString::to_string).collect();
+        part.action = Ok(Action::Check(Check { kind: self.check.kind, names }));
+        (!part.outline.names.is_empty()).then_some(part)
+    }
+
+    /// The client's frame with only the names that the old server answers.
+    pub fn legacy_frame(&self, frame: &[u8]) -> Result<String, Failure> {
+        let keep: Vec<bool> = self.sides.iter().map(|side| *side != Side::Rpp).collect();
+        Ok(check::narrow(frame, &keep)
+            .ok_or_else(|| Unreadable::new("the check cannot be split"))?)
+    }
+}
+
+/// The old server's response, read whole.
+pub fn read(answer: &Answer) -> Result<Response, Failure> {
+    let mut response = answer.response.clone();
+    let content = answer
+        .relayed
+        .as_ref()
+        .and_then(|frame| inspect(frame, |root| response.read_content(root).ok()));
+    content
+        .map(|()| response)
+        .ok_or_else(|| Unreadable::member("the old server's <chkData>").into())
+}
+
+/// One response for the names of `command`, out of `parts`. If a part failed, that is the answer.
+pub fn assemble(command: &Command, parts: Vec<Response>) -> Result<Response, Failure> {
+    let (Ok(Action::Check(check)), Some(first)) = (&command.action, parts.first()) else {
+        return Err(Unreadable::new("there is no check to answer").into());
+    };
+    if let Some(failed) = parts.iter().find(|part| !part.code.is_success()) {
+        return Ok(failed.clone());
+    }
+    let mut response =
+        Response { server_trid: first.server_trid.clone(), ..Response::new(first.code) };
+    let mut known: HashMap<String, Availability> = HashMap::new();
+    for part in parts {
+        response.extensions.extend(part.extensions);
+        for data in part.data {
+            let Data::Checked(Checked { answers, .. }) = data else { continue };
+            for answer in answers {
+                // Under its own spelling too: contact ids that differ in case may be two contacts.
+                known
+                    .entry(command.outline.normalise(&answer.name))
+                    .or_insert_with(|| answer.clone());
+                known.insert(answer.name.to_string(), answer);
+            }
+        }
+    }
+
+    let answers = check.names.iter().map(|name| {
+        let answer =
+            known.get(name.as_str()).or_else(|| known.get(&command.outline.normalise(name)))?;
+        Some(Availability { name: name.clone(), ..answer.clone() })
+    });
+    let answers = answers
+        .collect::<Option<_>>()
+        .ok_or_else(|| Unreadable::new("a name was left unanswered"))?;
+    Ok(response.with([Data::Checked(Checked { kind: check.kind, answers })]))
+}

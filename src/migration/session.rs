@@ -1,0 +1,129 @@
+//! A registrar's session on the old EPP server. Frames pass through it unchanged.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use tokio::sync::Mutex;
+use tokio::time::{Instant, sleep_until, timeout};
+use tokio_util::sync::{CancellationToken, DropGuard};
+
+use super::legacy::{Legacy, describe, unavailable};
+use crate::epp::login::Login;
+use crate::epp::value::{ClientId, TransactionId};
+use crate::epp::xml::inspect;
+use crate::epp::{Answer, Outline, Response, Verb};
+use crate::net::client::{self, Client};
+use crate::upstream::Failure;
+
+/// A client session's counterpart on the old server. It logs out there when dropped.
+pub struct LegacySession {
+    state: Arc<Mutex<State>>,
+    _keepalive: DropGuard,
+}
+
+struct State {
+    client: Option<Client>,
+    used_at: Instant,
+}
+
+impl LegacySession {
+    /// Without a client, the first command opens the session.
+    pub fn new(legacy: &Legacy, client: Option<Client>) -> Self {
+        let state = Arc::new(Mutex::new(State { client, used_at: Instant::now() }));
+        let ended = CancellationToken::new();
+        tokio::spawn(keep_alive(state.clone(), legacy.keepalive, ended.clone()));
+        Self { state, _keepalive: ended.drop_guard() }
+    }
+
+    /// Relays one frame. A session that has dropped is opened again first; a command that it
+    /// drops under is sent again only if it is a query.
+    pub async fn relay(
+        &self,
+        legacy: &Legacy,
+        login: &Login,
+        outline: &Outline,
+        frame: &[u8],
+    ) -> Result<Answer, Failure> {
+        let is_retryable =
+            outline.verb.is_query() || outline.verb == Verb::Poll { acknowledge: false };
+        let mut state = self.state.lock().await;
+        loop {
+            let open =
+                state.client.take().and_then(|mut client| client.is_idle().then_some(client));
+            let was_open = open.is_some();
+            let mut client = match open {
+                Some(client) => client,
+                None => legacy.log_in(login).await?,
+            };
+            let error = match client.exchange(frame).await.and_then(|reply| read(reply, outline)) {
+                Ok(answer) => {
+                    let client = (!answer.response.code.ends_session()).then_some(client);
+                    *state = State { client, used_at: Instant::now() };
+                    return Ok(answer);
+                }
+                Err(error) => error,
+            };
+            match error {
+                client::Error::Stream(_) if is_retryable && was_open => {}
+                _ if is_retryable => return Err(unavailable(error)),
+                _ => {
+                    if let client::Error::Timeout(_) = error {
+                        tokio::spawn(log_late_verdict(
+                            client,
+                            login.registrar.clone(),
+                            outline.client_trid.clone(),
+                        ));
+                    }
+                    return Err(Failure::Unknown(describe(&error)));
+                }
+            }
+        }
+    }
+}
+
+/// Keeps the session alive until it is dropped, then ends it.
+async fn keep_alive(state: Arc<Mutex<State>>, keepalive: Duration, ended: CancellationToken) {
+    let mut due = Instant::now() + keepalive;
+    while ended.run_until_cancelled(sleep_until(due)).await.is_some() {
+        let mut state = state.lock().await;
+        if state.used_at.elapsed() >= keepalive {
+            if let Some(mut client) = state.client.take() {
+                state.client = client.hello().await.is_ok().then_some(client);
+            }
+            state.used_at = Instant::now();
+        }
+        due = state.used_at + keepalive;
+    }
+    let client = state.lock().await.client.take();
+    if let Some(client) = client {
+        client.logout().await;
+    }
+}
+
+/// A response that bears another clTRID is no answer to this command.
+fn read(frame: Bytes, command: &Outline) -> Result<Answer, client::Error> {
+    let response = inspect(&frame, |root| {
+        let ids = root.first("response")?.first("trID");
+        let echoed = ids.and_then(|ids| ids.first("clTRID")?.text.parse::<TransactionId>().ok());
+        let is_stray =
+            echoed.is_some() && command.client_trid.is_some() && echoed != command.client_trid;
+        Response::read_result(root).filter(|_| !is_stray)
+    });
+    let response = response.ok_or(client::Error::NotEpp("response to this command"))?;
+    Ok(Answer { response, relayed: Some(frame) })
+}
+
+async fn log_late_verdict(client: Client, registrar: ClientId, client_trid: Option<TransactionId>) {
+    if let Ok(Some(response)) = timeout(LATE_RESPONSE_TIMEOUT, client.late_response()).await {
+        tracing::warn!(
+            registrar = registrar.as_str(),
+            client_trid = client_trid.as_deref(),
+            server_trid = response.server_trid.as_deref(),
+            code = response.code.number(),
+            "late verdict"
+        );
+    }
+}
+
+const LATE_RESPONSE_TIMEOUT: Duration = Duration::from_secs(60);

@@ -1,0 +1,41 @@
+//! What a session holds once it has logged in.
+
+use std::time::Duration;
+
+use crate::cluster::SessionSlot;
+use crate::dispatch::Account;
+use crate::telemetry::metrics::{Cause, METRICS};
+
+/// It counts towards the sessions gauge and its registrar's cap until it is dropped.
+pub struct Active {
+    pub account: Account,
+    /// Its number in a recording, if it is being recorded.
+    pub recorded_as: Option<u64>,
+    is_delayed: bool,
+    _slot: SessionSlot,
+}
+
+impl Active {
+    pub fn new(account: Account, slot: SessionSlot, recorded_as: Option<u64>) -> Self {
+        METRICS.sessions.inc();
+        Self { account, recorded_as, is_delayed: false, _slot: slot }
+    }
+
+    /// Counts every command that the rate limit delays, and logs the first of a run.
+    pub fn note_delay(&mut self, delay: Duration) {
+        let was_delayed = std::mem::replace(&mut self.is_delayed, !delay.is_zero());
+        if self.is_delayed {
+            let registrar = self.account.registrar().as_str();
+            let cause = Cause::CommandRate.count();
+            if !was_delayed {
+                tracing::info!(registrar, cause, ?delay, "commands are being delayed");
+            }
+        }
+    }
+}
+
+impl Drop for Active {
+    fn drop(&mut self) {
+        METRICS.sessions.dec();
+    }
+}

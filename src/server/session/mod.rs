@@ -1,0 +1,305 @@
+//! The EPP session of RFC 5730 §2: a greeting, then one response to each command, in order.
+//!
+//! Nothing is read while a command runs, so a client that hangs up cannot cancel a change.
+
+mod active;
+mod login;
+mod report;
+
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::FutureExt;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::time::{Instant, sleep, sleep_until, timeout};
+
+use super::access::Peer;
+use super::{Gateway, Settings};
+use crate::cluster::Rate;
+use crate::epp::greeting::Greeting;
+use crate::epp::login::Login;
+use crate::epp::{Action, Answer, Command, Refusal, Request, Response, ResultCode, Verb};
+use crate::net::burst;
+use crate::net::frame_stream::{FrameStream, ReadError};
+use crate::telemetry::Trace;
+use crate::telemetry::metrics::Cause;
+use active::Active;
+use login::LoginAttempt;
+use report::Report;
+
+pub async fn run(
+    gateway: &Gateway,
+    stream: impl AsyncRead + AsyncWrite + Unpin + Send,
+    peer: Peer,
+) {
+    let mut stream = FrameStream::new(stream);
+    let mut session = Session { gateway, peer, active: None, failed_logins: 0 };
+    let greeted_at = Instant::now();
+    let stopping = gateway.stopping.child_token();
+    let mut stopped = pin!(stopping.cancelled());
+    let mut idle_timer = pin!(sleep_until(greeted_at));
+
+    let mut reply = Reply { frame: greeting(&gateway.settings.load()).into(), is_last: false };
+    loop {
+        burst::join().await;
+        let limits = gateway.settings.load().config.limits;
+        match timeout(limits.write_timeout, stream.write(&reply.frame)).await {
+            Ok(Ok(())) if !reply.is_last => {}
+            Ok(_) => break,
+            Err(_) => {
+                return session.log_close(Cause::WriteTimeout, "closing: the client does not read");
+            }
+        }
+        drop(reply);
+
+        // Only a login stops the first clock; any frame resets the second.
+        let (deadline, cause) = match session.active {
+            None => (greeted_at + limits.login_timeout, Cause::LoginTimeout),
+            Some(_) => (Instant::now() + limits.idle_timeout, Cause::IdleTimeout),
+        };
+        idle_timer.as_mut().reset(deadline);
+        tokio::select! {
+            biased;
+            () = &mut idle_timer => break session.log_close(cause, "closing: the client took too long"),
+            begun = stream.readable() => if begun.is_err() { break },
+            () = &mut stopped => break,
+        }
+
+        let limits = gateway.settings.load().config.limits;
+        let frame = tokio::select! {
+            biased;
+            frame = timeout(limits.frame_timeout, stream.read(limits.frame_size)) => frame,
+            () = &mut stopped => break,
+        };
+        reply = match frame {
+            // Not boxed: that would spare an idle session 5 KiB, and cost every command a copy.
+            Ok(Ok(frame)) => session.answer(frame, stopping.is_cancelled()).await,
+            Ok(Err(ReadError::Length(length))) => session.close_with(Cause::FrameSize, &length),
+            Ok(Err(error)) => {
+                break tracing::info!(address = %session.peer.address, %error, "connection lost");
+            }
+            Err(_) => session
+                .close_with(Cause::FrameTimeout, &"the rest of the frame did not arrive in time"),
+        };
+    }
+    drop(session);
+    let _ = timeout(LINGER, stream.close()).boxed().await;
+}
+
+struct Session<'a> {
+    gateway: &'a Gateway,
+    peer: Peer,
+    /// Only a session that has logged in holds credentials.
+    active: Option<Active>,
+    failed_logins: usize,
+}
+
+struct Reply {
+    frame: Bytes,
+    is_last: bool,
+}
+
+impl Session<'_> {
+    async fn answer(&mut self, frame: Bytes, is_stopping: bool) -> Reply {
+        let settings = self.gateway.settings.load_full();
+        let received_at = Instant::now();
+        let request = Request::parse(&frame, settings.config.limits.xml());
+        let trace = Trace::new(settings.recorder.is_some());
+        let answer: Answer = match &request {
+            Request::Hello => {
+                Report::hello(received_at);
+                return Reply { frame: greeting(&settings).into(), is_last: false };
+            }
+            _ if is_stopping => {
+                closing("the server is stopping; this command was not carried out").into()
+            }
+            Request::Unreadable { refusal, .. } => {
+                // Not the reason: an unescaped password can turn up in it as an element's name.
+                let address = self.peer.address;
+                let cause = Cause::UnreadableFrame.count();
+                tracing::info!(%address, cause, "frame refused");
+                Response::from(refusal.clone()).into()
+            }
+            Request::Command(command) => self.perform(&settings, command, &frame, &trace).await,
+        };
+
+        let client_trid = request.client_trid();
+        let Answer { response, relayed } = answer;
+        let own_trid;
+        let server_trid = match &response.server_trid {
+            Some(id) => id.as_str(),
+            None => {
+                own_trid = self.gateway.new_server_trid();
+                &own_trid
+            }
+        };
+        let side = if relayed.is_some() { Some("legacy") } else { None };
+        let reply = relayed.unwrap_or_else(|| response.to_xml(client_trid, server_trid).into());
+        let report = Report {
+            address: self.peer.address,
+            active: self.active.as_ref(),
+            request: &request,
+            code: response.code,
+            server_trid,
+            side,
+            trace: &trace,
+        };
+        report.publish(received_at);
+        report.record(&settings, &frame, &reply);
+
+        let is_last = response.code.ends_session();
+        if is_last {
+            // Before the client hears of it, so that it can log in again at once.
+            self.end().await;
+        }
+        Reply { frame: reply, is_last }
+    }
+
+    async fn perform(
+        &mut self,
+        settings: &Arc<Settings>,
+        command: &Command,
+        frame: &[u8],
+        trace: &Trace,
+    ) -> Answer {
+        let use_error = |reason| Response::new(ResultCode::CommandUse).because(reason).into();
+        let verb = command.outline.verb;
+        let limits = &settings.config.limits;
+        let active = match (&mut self.active, verb) {
+            (None, Verb::Login) => {
+                return match session_action(command) {
+                    Ok(Action::Login(login)) => {
+                        self.log_in(settings, login, command, trace).boxed().await.into()
+                    }
+                    Ok(_) => use_error("log in first"),
+                    Err(refusal) => Response::from(refusal).into(),
+                };
+            }
+            (None, _) => return use_error("log in first"),
+            (Some(_), Verb::Login) => return use_error("this session is already logged in"),
+            (Some(_), Verb::Logout) => {
+                return session_action(command)
+                    .map_or_else(Response::from, |_| Response::new(ResultCode::EndingSession))
+                    .into();
+            }
+            (Some(active), _) => active,
+        };
+
+        let registrar = active.account.registrar();
+        let count = command.outline.names.len();
+        if verb == Verb::Check && count > limits.check_names {
+            tracing::warn!(
+                registrar = registrar.as_str(),
+                cause = Cause::CheckNames.count(),
+                count,
+                "command refused"
+            );
+            let reason =
+                format!("a check takes at most {} names, and this has {count}", limits.check_names);
+            return Response::from(Refusal::policy(reason)).into();
+        }
+        if let Some(rate) = rate(settings, active) {
+            let id = registrar.to_lowercase();
+            let delay = self.gateway.cluster.book_command(&id, rate).boxed().await;
+            active.note_delay(delay);
+            if !delay.is_zero()
+                && self.gateway.stopping.run_until_cancelled(sleep(delay)).boxed().await.is_none()
+            {
+                return closing("the server is stopping; this command was not carried out").into();
+            }
+        }
+        settings.dispatcher.execute(&mut active.account, command, frame, trace).await
+    }
+
+    async fn log_in(
+        &mut self,
+        settings: &Settings,
+        login: &Login,
+        command: &Command,
+        trace: &Trace,
+    ) -> Response {
+        let attempt = LoginAttempt {
+            gateway: self.gateway,
+            settings,
+            peer: &self.peer,
+            login,
+            client_trid: command.outline.client_trid.as_ref(),
+            trace,
+        };
+        match attempt.run(&mut self.failed_logins).await {
+            Ok(active) => {
+                self.active = Some(active);
+                Response::new(ResultCode::Completed)
+            }
+            Err(refusal) => refusal,
+        }
+    }
+
+    /// Answers a frame after which the stream cannot be resynchronised.
+    fn close_with(&self, cause: Cause, reason: &dyn std::fmt::Display) -> Reply {
+        self.log_close(cause, &format!("closing: {reason}"));
+        let frame = closing(&reason.to_string()).to_xml(None, &self.gateway.new_server_trid());
+        Reply { frame: frame.into(), is_last: true }
+    }
+
+    fn log_close(&self, cause: Cause, what: &str) {
+        let address = self.peer.address;
+        let registrar = self.active.as_ref().map(|a| a.account.registrar().as_str());
+        match cause {
+            Cause::IdleTimeout => {
+                tracing::info!(%address, registrar, cause = cause.count(), "{what}")
+            }
+            _ => tracing::warn!(%address, registrar, cause = cause.count(), "{what}"),
+        }
+    }
+
+    async fn end(&mut self) {
+        if self.active.take().is_some() {
+            self.gateway.cluster.settle().boxed().await;
+        }
+    }
+}
+
+/// The action of a login or a logout, neither of which can carry a foreign extension anywhere.
+fn session_action(command: &Command) -> Result<&Action, Refusal> {
+    match command.foreign_extensions.first() {
+        None => command.action.as_ref().map_err(Clone::clone),
+        Some(extension) => {
+            let reason =
+                format!("<{}> does not take {}", command.outline.verb.name(), extension.namespace);
+            Err(Refusal::new(ResultCode::UnimplementedExtension, reason).about(extension))
+        }
+    }
+}
+
+fn rate(settings: &Settings, active: &Active) -> Option<Rate> {
+    let limits = &settings.config.limits;
+    let own =
+        settings.config.registrar(active.account.registrar()).and_then(|r| r.commands_per_second);
+    let interval =
+        Duration::from_secs(1) / u32::try_from(own.or(limits.commands_per_second)?).ok()?;
+    Some(Rate { interval, burst: limits.command_burst.try_into().ok()? })
+}
+
+fn greeting(settings: &Settings) -> String {
+    let own = &settings.config.greeting;
+    let services = &settings.dispatcher.services();
+    let time = jiff::Timestamp::now().into();
+    Greeting {
+        server_id: &own.server_id,
+        time,
+        languages: &own.languages,
+        services,
+        policy: &own.policy,
+    }
+    .to_xml()
+}
+
+fn closing(reason: &str) -> Response {
+    Response::new(ResultCode::FailedClosing).because(reason)
+}
+
+/// How long a closing connection waits for the client to close too.
+const LINGER: Duration = Duration::from_secs(1);

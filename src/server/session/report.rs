@@ -1,0 +1,103 @@
+//! What is kept of a command: its log line, its metrics, and its place in a recording.
+//!
+//! The log line is built from parsed fields, never from a frame, so it cannot hold a secret.
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use bytes::Bytes;
+use tokio::time::Instant;
+
+use super::active::Active;
+use crate::epp::{Action, Command, Request, ResultCode};
+use crate::server::Settings;
+use crate::telemetry::Trace;
+use crate::telemetry::metrics::{CommandLabels, METRICS};
+use crate::transcript::Exchange;
+
+pub struct Report<'a> {
+    pub address: IpAddr,
+    /// `None` unless the session is logged in.
+    pub active: Option<&'a Active>,
+    pub request: &'a Request,
+    pub code: ResultCode,
+    pub server_trid: &'a str,
+    /// Set if the old server answered.
+    pub side: Option<&'static str>,
+    pub trace: &'a Trace,
+}
+
+impl Report<'_> {
+    /// Some clients send one before every command, so it is counted but not logged.
+    pub fn hello(received_at: Instant) {
+        let labels = CommandLabels {
+            command: "hello",
+            object: "none",
+            result: ResultCode::Completed.number(),
+        };
+        METRICS.command(&labels, received_at.elapsed(), Duration::ZERO);
+    }
+
+    pub fn publish(&self, received_at: Instant) {
+        let outline = self.command().map(|command| &command.outline);
+        let labels = CommandLabels {
+            command: outline.map_or("unreadable", |outline| outline.verb.label()),
+            object: outline.map_or("none", |outline| outline.object_label()),
+            result: self.code.number(),
+        };
+        let upstream = self.trace.upstream_time();
+        let gateway = received_at.elapsed().saturating_sub(upstream);
+        METRICS.command(&labels, gateway, upstream);
+        tracing::info!(
+            registrar = self.registrar(),
+            address = %self.address,
+            command = labels.command,
+            object = labels.object,
+            name = outline.and_then(|outline| outline.name()),
+            names = outline.map(|outline| outline.names.len()).filter(|count| *count > 1),
+            client_trid = self.request.client_trid().map(|id| id.as_str()),
+            server_trid = self.server_trid,
+            result = labels.result,
+            side = self.side,
+            gateway_us = gateway.as_micros() as u64,
+            upstream_us = upstream.as_micros() as u64,
+            "command"
+        );
+    }
+
+    pub fn record(&self, settings: &Settings, command: &Bytes, response: &Bytes) {
+        if let Some(recorder) = &settings.recorder
+            && let Some(active) = self.active
+            && let Some(session) = active.recorded_as
+            && settings
+                .config
+                .record
+                .as_ref()
+                .is_some_and(|r| r.registrars.contains(active.account.registrar()))
+        {
+            let command = command.clone();
+            let response = response.clone();
+            let calls = self.trace.take_calls();
+            recorder.record(Exchange {
+                session,
+                registrar: active.account.registrar().to_string(),
+                command,
+                response,
+                calls,
+            });
+        }
+    }
+
+    fn command(&self) -> Option<&Command> {
+        if let Request::Command(command) = self.request { Some(command) } else { None }
+    }
+
+    /// Who is logged in, or tried to be.
+    fn registrar(&self) -> Option<&str> {
+        match (self.active, self.command().map(|command| &command.action)) {
+            (Some(active), _) => Some(active.account.registrar()),
+            (None, Some(Ok(Action::Login(login)))) => Some(&login.registrar),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,36 @@
+//! The files that a configuration names: its certificates, and the directory for recordings.
+
+use std::path::Path;
+
+use jiff::{SignedDuration, Timestamp};
+
+use super::report::Report;
+use crate::net::tls::x509::Validity;
+
+pub fn certificate(report: &mut Report, key: &str, Validity { from, until }: Validity) {
+    let now = Timestamp::now();
+    if now < from {
+        report.fail(key, format!("not valid before {from}; check the clock, or install another"));
+    } else if now > until {
+        report.fail(key, format!("expired at {until}; renew it"));
+    } else if until.duration_since(now) < EXPIRY_NOTICE.min(until.duration_since(from) / 4) {
+        report.warn(key, format!("expires at {until}; renew it soon"));
+    } else {
+        report.pass(key, format!("valid until {until}"));
+    }
+}
+
+/// `serve` creates the directory; what exists of its path must let it.
+pub fn recording(report: &mut Report, directory: &Path) {
+    let existing = directory.ancestors().find(|path| path.exists()).unwrap_or(Path::new("."));
+    match tempfile::tempfile_in(existing) {
+        Ok(_) => report.pass("record", format!("{} can be written", directory.display())),
+        Err(error) => {
+            report
+                .fail("record", format!("{}: {error}; check record.directory", existing.display()));
+        }
+    }
+}
+
+/// Or the last quarter of its life, for what is short-lived by design.
+const EXPIRY_NOTICE: SignedDuration = SignedDuration::from_hours(30 * 24);

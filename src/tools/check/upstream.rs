@@ -1,0 +1,114 @@
+//! The RPP server: that it answers, speaks the configured dialect, and refuses a wrong password.
+
+use std::net::Ipv4Addr;
+
+use super::credentials::verify_refused;
+use super::report::Report;
+use crate::config::Config;
+use crate::epp::login::Login;
+use crate::rpp::DialectName;
+use crate::rpp::discovery::{self, Discovery};
+use crate::telemetry::Trace;
+use crate::upstream::{Caller, Upstream};
+
+pub async fn check(report: &mut Report, upstream: &Upstream, config: &Config, wrong_login: &Login) {
+    if dialect(report, upstream, config).await {
+        wrong_password(report, upstream, config, wrong_login).await;
+    }
+}
+
+/// Whether it makes sense to go on with calls in the configured dialect.
+async fn dialect(report: &mut Report, upstream: &Upstream, config: &Config) -> bool {
+    let url = &config.upstream.url;
+    let configured = config.upstream.dialect;
+    let discovery = match upstream.probe(Discovery::request()).await {
+        Ok(reply) => Discovery::read(&reply.body),
+        Err(cause) => {
+            let advice = if cause.contains("TLS") || cause.contains("alert") {
+                "check upstream.ca, the name in upstream.url, and upstream.cert"
+            } else if url.is_secure {
+                // In TLS 1.3 only the close tells a client that its certificate was refused.
+                "check upstream.url, that the server is running, \
+                     and that it accepts upstream.cert"
+            } else {
+                "check upstream.url, and that the server is running"
+            };
+            report.fail("upstream", format!("{url}: {cause}; {advice}"));
+            return false;
+        }
+    };
+    report.pass(
+        "upstream",
+        format!(
+            "{url} answers{}",
+            if url.is_secure { ", and its certificate is trusted" } else { "" }
+        ),
+    );
+
+    // A server may speak several; the configured one is looked for first.
+    let discovered = discovery.as_ref().map(|discovery| discovery.dialect);
+    let greets = discovered != Some(configured) && upstream.greets().await;
+    let greeted = greets.then_some(DialectName::V2025_03);
+    match greeted.filter(|dialect| *dialect == configured).or(discovered).or(greeted) {
+        Some(spoken) if spoken == configured => {
+            report.pass("dialect", format!("the server speaks {spoken}"))
+        }
+        Some(spoken) => {
+            report.fail(
+                "dialect",
+                format!(
+                    "the server seems to speak {spoken}, not {configured}; \
+                     set upstream.dialect = \"{spoken}\""
+                ),
+            );
+            return false;
+        }
+        None => report.warn(
+            "dialect",
+            format!("neither {} nor OPTIONS tells; assuming {configured}", discovery::PATH),
+        ),
+    }
+    if configured != DialectName::V2025_03 {
+        announcements(report, discovery.as_ref(), config);
+    }
+    true
+}
+
+fn announcements(report: &mut Report, discovery: Option<&Discovery>, config: &Config) {
+    if discovery.is_some_and(|discovery| discovery.announces_epp_profile) {
+        report.pass("profile", "the EPP Compatibility Profile is announced");
+    } else {
+        report.warn(
+            "profile",
+            "the EPP Compatibility Profile is not announced; \
+                 have the server enable it, and run `epp2rpp replay`",
+        );
+    }
+    let lists = |name: &str| {
+        discovery.is_some_and(|discovery| discovery.objects.iter().any(|object| object == name))
+    };
+    let configured = config.upstream.contacts_collection.as_deref().unwrap_or("entities");
+    if let Some(other) =
+        ["entities", "contacts"].into_iter().find(|name| lists(name) && !lists(configured))
+    {
+        report.warn(
+            "contacts",
+            format!(
+                "the server lists {other}, not {configured}; \
+                 set upstream.contacts_collection = \"{other}\""
+            ),
+        );
+    }
+}
+
+async fn wrong_password(report: &mut Report, upstream: &Upstream, config: &Config, login: &Login) {
+    let caller = || Caller::new(login.clone(), Ipv4Addr::LOCALHOST.into());
+    let trace = &Trace::default();
+    if config.upstream.oauth.is_some() {
+        let outcome = upstream.authenticate(&caller(), None, trace).await;
+        verify_refused(report, "token endpoint", "password", outcome, "check [upstream.oauth]");
+    }
+    let secret = if config.upstream.oauth.is_some() { "token" } else { "password" };
+    let outcome = upstream.login_probe(&caller().with_made_up_token(), None, trace).await;
+    verify_refused(report, "credentials", secret, outcome, "check the path in upstream.url");
+}

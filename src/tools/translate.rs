@@ -1,0 +1,149 @@
+//! The gateway's own code on one command, against a stub server that only takes note of each call.
+
+use std::net::Ipv4Addr;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use http::{HeaderMap, HeaderValue, Method, StatusCode};
+use parking_lot::Mutex;
+
+use crate::config;
+use crate::epp::greeting::{DataPolicy, Greeting, Services};
+use crate::epp::login::Login;
+use crate::epp::namespace::{RGP, RPP, SECDNS, TTL};
+use crate::epp::value::{ClientId, Language, Secret};
+use crate::epp::{Action, Command, Response, Verb};
+use crate::rpp::request::header::{CODE, EPP_CODE, SERVER_TRID};
+use crate::rpp::{Reply, Unreadable};
+use crate::telemetry::Trace;
+use crate::upstream::{CallClass, Caller, Failure, LogContext, Upstream};
+
+/// The calls that a command makes, and how it ends after them.
+pub struct Translation {
+    pub calls: Vec<http::Request<Bytes>>,
+    pub ending: Ending,
+}
+
+pub enum Ending {
+    /// The command has made all its calls.
+    Complete,
+    /// The gateway itself refuses the command.
+    Refused(Response),
+    /// The command reads before it writes, and the object was not given.
+    NeedsCurrent,
+}
+
+/// `current` is the object as the server would return it. The error says why it cannot be.
+pub async fn translate(
+    command: &Command,
+    settings: &config::Upstream,
+    registrar: &ClientId,
+    current: Option<Bytes>,
+) -> Result<Translation, Unreadable> {
+    let verb = command.outline.verb;
+    let is_read_only = verb.is_query() || matches!(verb, Verb::Login | Verb::Poll { .. });
+    let has_current = current.is_some();
+    let caller = caller(command, settings, registrar);
+    let server = Arc::new(StubServer {
+        current: current.filter(|_| !is_read_only),
+        services: caller.login.services.clone(),
+        calls: Mutex::default(),
+    });
+    let upstream = Upstream::offline(settings, {
+        let server = server.clone();
+        move |call| server.answer(call)
+    });
+    upstream.refresh_services().await;
+
+    let client_trid = command.outline.client_trid.as_ref();
+    let trace = &Trace::default();
+    let outcome = match &command.action {
+        Ok(Action::Login(_)) => {
+            upstream.authenticate(&caller, client_trid, trace).await.map(|()| None)
+        }
+        _ => upstream.execute(&caller, CallClass::Registrar, command, trace).await.map(Some),
+    };
+    let context = LogContext { registrar, command: verb.label(), name: None, client_trid: None };
+    let response = match outcome {
+        Ok(response) => response,
+        Err(Failure::Unreadable(problem)) if has_current => return Err(problem),
+        Err(failure) => Some(failure.report(context)),
+    };
+
+    let calls = std::mem::take(&mut *server.calls.lock());
+    let has_only_read = calls.iter().all(|call| call.method() == Method::GET);
+    let ending = match response {
+        Some(response) if !response.code.is_success() && response.server_trid.is_none() => {
+            Ending::Refused(response)
+        }
+        _ if !is_read_only && !has_current && has_only_read => Ending::NeedsCurrent,
+        _ => Ending::Complete,
+    };
+    Ok(Translation { calls, ending })
+}
+
+/// A registrar that has named at login whatever the command may need.
+fn caller(command: &Command, settings: &config::Upstream, registrar: &ClientId) -> Caller {
+    let mut services = Services::standard(&[SECDNS, RGP, TTL]);
+    settings.collections.keys().for_each(|uri| services.add_object(uri));
+    command.outline.extensions.iter().for_each(|uri| services.add_extension(uri));
+    let new_password = match &command.action {
+        Ok(Action::Login(login)) => login.new_password.clone(),
+        _ => None,
+    };
+    let login = Login {
+        registrar: registrar.clone(),
+        password: Secret::new(""),
+        new_password,
+        language: Language::english(),
+        services,
+    };
+    Caller::new(login, Ipv4Addr::LOCALHOST.into())
+}
+
+struct StubServer {
+    current: Option<Bytes>,
+    services: Services,
+    calls: Mutex<Vec<http::Request<Bytes>>>,
+}
+
+impl StubServer {
+    /// Gives a command what it needs to make all its calls, and fails the last of them, which
+    /// ends it. Only such a failure bears an svTRID.
+    fn answer(&self, call: http::Request<Bytes>) -> Reply {
+        let is_check =
+            call.method() == Method::HEAD || call.uri().path().ends_with("/availability");
+        let (succeeds, body) = match (call.method(), &self.current) {
+            (&Method::OPTIONS, _) => return reply(true, self.greeting().into()),
+            _ if is_check => (true, Bytes::new()),
+            (&Method::GET, Some(current)) => (true, current.clone()),
+            _ => (false, Bytes::new()),
+        };
+        self.calls.lock().push(call);
+        reply(succeeds, body)
+    }
+
+    fn greeting(&self) -> String {
+        let own = config::Greeting::default();
+        let policy = &DataPolicy::default();
+        let languages = &[Language::english()];
+        let time = jiff::Timestamp::now().into();
+        Greeting { server_id: &own.server_id, time, languages, services: &self.services, policy }
+            .to_xml_in(RPP, "rpp")
+    }
+}
+
+/// In the headers of every dialect.
+fn reply(succeeds: bool, body: Bytes) -> Reply {
+    let mut headers = HeaderMap::new();
+    let code = HeaderValue::from_static(if succeeds { "01000" } else { "02400" });
+    headers.insert(EPP_CODE, code.clone());
+    headers.insert("rpp-check-avail", HeaderValue::from_static("1"));
+    headers.insert(CODE, code);
+    headers.extend((!succeeds).then(|| (SERVER_TRID, HeaderValue::from_static("offline"))));
+    Reply {
+        status: if succeeds { StatusCode::OK } else { StatusCode::INTERNAL_SERVER_ERROR },
+        headers,
+        body,
+    }
+}

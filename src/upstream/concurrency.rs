@@ -1,0 +1,93 @@
+//! Limits the calls in flight. No registrar can hold more than its share of them.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
+
+use crate::config::Limits;
+
+pub struct ConcurrencyLimit {
+    all: Semaphore,
+    total: usize,
+    share: usize,
+    /// Only registrars that have logged in get an entry.
+    registrars: Mutex<HashMap<String, Arc<Semaphore>>>,
+    logins: Arc<Semaphore>,
+    shadows: Arc<Semaphore>,
+}
+
+/// Whose share a call counts against.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum CallClass {
+    Registrar,
+    /// Anybody can claim any id at login, so all logins share one share.
+    Login,
+    Shadow,
+}
+
+pub struct Permit<'a> {
+    _share: OwnedSemaphorePermit,
+    _all: SemaphorePermit<'a>,
+}
+
+impl ConcurrencyLimit {
+    pub fn new(limits: &Limits) -> Self {
+        let share = limits.upstream_calls_per_registrar.min(limits.upstream_calls.div_ceil(2));
+        Self {
+            all: Semaphore::new(limits.upstream_calls),
+            total: limits.upstream_calls,
+            share,
+            registrars: Mutex::default(),
+            logins: Semaphore::new(share).into(),
+            shadows: Semaphore::new(limits.shadow_calls.min(limits.upstream_calls.div_ceil(4)))
+                .into(),
+        }
+    }
+
+    /// Waits first within the share, so that a busy registrar has few calls in the common queue.
+    pub async fn acquire(&self, class: CallClass, registrar: &str) -> Option<Permit<'_>> {
+        let share = match class {
+            CallClass::Registrar => self.share_of(&registrar.to_lowercase()),
+            CallClass::Login => self.logins.clone(),
+            CallClass::Shadow => self.shadows.clone(),
+        };
+        Some(Permit {
+            _share: share.acquire_owned().await.ok()?,
+            _all: self.all.acquire().await.ok()?,
+        })
+    }
+
+    pub fn has_headroom(&self) -> bool {
+        self.all.available_permits() * 2 >= self.total
+    }
+
+    fn share_of(&self, registrar: &str) -> Arc<Semaphore> {
+        let mut shares = self.registrars.lock();
+        match shares.get(registrar) {
+            Some(share) => share.clone(),
+            None => shares
+                .entry(registrar.to_owned())
+                .or_insert(Semaphore::new(self.share).into())
+                .clone(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures_util::FutureExt;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn one_registrar_cannot_take_every_permit() {
+        let limit = ConcurrencyLimit::new(&Limits { upstream_calls: 4, ..Limits::default() });
+        let take =
+            |registrar| limit.acquire(CallClass::Registrar, registrar).now_or_never().flatten();
+        let greedy: Vec<_> = (0..4).filter_map(|_| take("a")).collect();
+        assert_eq!(greedy.len(), 2);
+        assert!(take("b").is_some());
+    }
+}

@@ -1,0 +1,44 @@
+//! How a request can fail, sorted by whether the server can have acted on it.
+
+use std::error::Error;
+
+use bytes::Bytes;
+use futures_util::future::BoxFuture;
+use http::Request;
+
+use crate::rpp::Reply;
+
+/// Why the client has no reply to a request.
+pub enum HttpError {
+    /// The request did not leave the gateway, or HTTP/2 vouches that it was not processed.
+    NotSent(String),
+    /// The server may have acted on the request.
+    Unanswered {
+        cause: String,
+        /// After a time-out: the reply, should it still come.
+        late: Option<BoxFuture<'static, Option<Reply>>>,
+    },
+}
+
+impl HttpError {
+    pub fn cause(&self) -> &str {
+        let (Self::NotSent(cause) | Self::Unanswered { cause, .. }) = self;
+        cause
+    }
+}
+
+/// Why one connection has no reply to a request. Where the request comes back, another
+/// connection may take it.
+pub enum SendError {
+    /// hyper handed the request back, so none of it was written.
+    Unsent(Box<Request<Bytes>>),
+    /// HTTP/2 did not open a stream for it, or the server has stated that it did not process it.
+    Unprocessed(Box<Request<Bytes>>),
+    Broken(String),
+}
+
+/// An error with its causes: hyper's own text is often just "connection error".
+pub fn explain(error: &(dyn Error + 'static)) -> String {
+    let chain = std::iter::successors(Some(error), |error| (*error).source());
+    chain.map(ToString::to_string).collect::<Vec<_>>().join(": ")
+}

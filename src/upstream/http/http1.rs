@@ -1,0 +1,81 @@
+//! An HTTP/1.1 connection, driven by the task that uses it. A task of its own would cost two
+//! hand-overs a call.
+
+use std::future::poll_fn;
+use std::pin::{Pin, pin};
+use std::task::{Context, Waker};
+
+use bytes::Bytes;
+use http::{Request, Response};
+use http_body_util::{BodyExt, Full, Limited};
+use hyper::body::Incoming;
+use hyper::client::conn::http1::{Builder, Connection, SendRequest};
+use hyper_util::rt::TokioIo;
+use tokio::net::TcpStream;
+use tokio_rustls::client::TlsStream;
+use tokio_util::either::Either;
+
+use super::error::{SendError, explain};
+
+pub struct Http1 {
+    sender: SendRequest<Full<Bytes>>,
+    driver: Driver,
+}
+
+impl Http1 {
+    pub async fn open(stream: Stream) -> Result<Self, String> {
+        // A request is small, and one plain write costs the kernel less than a gathered one.
+        let handshake = Builder::new().writev(false).handshake(TokioIo::new(stream));
+        let (sender, driver) = handshake.await.map_err(|error| explain(&error))?;
+        Ok(Self { sender, driver: Driver(Some(driver)) })
+    }
+
+    /// Takes in whatever happened while it lay idle, and tells whether it can still be used.
+    pub fn is_usable(&mut self) -> bool {
+        self.driver.poll(&mut Context::from_waker(Waker::noop()));
+        self.driver.0.is_some() && self.sender.is_ready()
+    }
+
+    pub async fn send(&mut self, request: Request<Bytes>) -> Result<Response<Incoming>, SendError> {
+        let body = request.body().clone();
+        let outcome = self.driver.run(self.sender.try_send_request(request.map(Full::new))).await;
+        outcome.map_err(|mut error| match error.take_message() {
+            Some(request) => SendError::Unsent(request.map(|_| body).into()),
+            None => SendError::Broken(explain(&error.into_error())),
+        })
+    }
+
+    /// Keeps the connection going until `work`, which waits for something on it, is done.
+    pub fn drive<T>(&mut self, work: impl Future<Output = T>) -> impl Future<Output = T> {
+        self.driver.run(work)
+    }
+}
+
+pub async fn collect(body: Incoming, limit: usize) -> Result<Bytes, String> {
+    match Limited::new(body, limit).collect().await {
+        Ok(collected) => Ok(collected.to_bytes()),
+        Err(error) => Err(explain(&*error)),
+    }
+}
+
+struct Driver(Option<Connection<TokioIo<Stream>, Full<Bytes>>>);
+
+type Stream = Either<TcpStream, TlsStream<TcpStream>>;
+
+impl Driver {
+    fn poll(&mut self, cx: &mut Context<'_>) {
+        if self.0.as_mut().is_some_and(|driver| Pin::new(driver).poll(cx).is_ready()) {
+            // Dropping it fails whatever still waits on it.
+            self.0 = None;
+        }
+    }
+
+    async fn run<T>(&mut self, work: impl Future<Output = T>) -> T {
+        let mut work = pin!(work);
+        poll_fn(|cx| {
+            self.poll(cx);
+            work.as_mut().poll(cx)
+        })
+        .await
+    }
+}

@@ -1,0 +1,188 @@
+//! The RPP server. This file chooses the dialect, and from here a command only goes down:
+//!
+//! 1. [`json`] and [`xml`] know which calls each command needs.
+//! 2. [`call`] sends a change at most once, and tries a query again.
+//! 3. [`endpoint`] has the URL, the credentials and the concurrency limit.
+//! 4. [`http`] has the connections.
+
+mod call;
+mod concurrency;
+mod credentials;
+mod endpoint;
+mod failure;
+mod http;
+mod json;
+mod xml;
+
+use bytes::Bytes;
+use tokio::time::Instant;
+
+pub use concurrency::CallClass;
+pub use credentials::Caller;
+pub use failure::{Failure, LogContext};
+
+use crate::config::{self, Error, Limits};
+use crate::epp::greeting::Services;
+use crate::epp::namespace::EPP;
+use crate::epp::value::TransactionId;
+use crate::epp::{Command, Refusal, Response, ResultCode};
+use crate::rpp::v2026_03::V2026_03;
+use crate::rpp::v2026_11::V2026_11;
+use crate::rpp::{DialectName, Reply, Request};
+use crate::telemetry::Trace;
+use call::Call;
+use endpoint::Endpoint;
+use json::JsonCommands;
+use xml::XmlCommands;
+
+pub struct Upstream {
+    commands: Commands,
+    endpoint: Endpoint,
+}
+
+impl Upstream {
+    pub fn new(settings: &config::Upstream, limits: &Limits) -> Result<Self, Error> {
+        Ok(Self { commands: Commands::new(settings), endpoint: Endpoint::new(settings, limits)? })
+    }
+
+    /// An upstream whose every request goes to `server`.
+    pub fn offline(
+        settings: &config::Upstream,
+        server: impl Fn(::http::Request<Bytes>) -> Reply + Send + Sync + 'static,
+    ) -> Self {
+        Self { commands: Commands::new(settings), endpoint: Endpoint::offline(settings, server) }
+    }
+
+    /// Carries out any command but login and logout.
+    pub async fn execute(
+        &self,
+        caller: &Caller,
+        class: CallClass,
+        command: &Command,
+        trace: &Trace,
+    ) -> Result<Response, Failure> {
+        let action = command.action.as_ref().map_err(Clone::clone)?;
+        let client_trid = command.outline.client_trid.as_ref();
+        let call = Call { endpoint: &self.endpoint, caller, class, client_trid, trace };
+        let mut response = match &self.commands {
+            Commands::Json(json) => json.execute(&call, action, &command.foreign_extensions).await,
+            Commands::Xml(xml) => Box::pin(xml.execute(&call, command, action)).await,
+        }?;
+        response.restrict_to(&caller.login.services);
+        Ok(response)
+    }
+
+    /// RPP has no login, so a token or a harmless call must show that the credentials are good.
+    pub async fn authenticate(
+        &self,
+        caller: &Caller,
+        client_trid: Option<&TransactionId>,
+        trace: &Trace,
+    ) -> Result<(), Failure> {
+        if caller.login.new_password.is_some() {
+            return Err(Refusal::unsupported("RPP has no way to change a password")
+                .on(EPP, "newPW")
+                .into());
+        }
+        if self.endpoint.uses_oauth() {
+            // Getting a token is proof enough, and its scope may not cover any call we could pick.
+            let _wait = trace.wait();
+            let deadline = Instant::now() + self.endpoint.timeout;
+            return self.endpoint.authorization(caller, deadline).await.map(drop);
+        }
+        self.login_probe(caller, client_trid, trace).await
+    }
+
+    /// Makes a call that needs credentials and changes nothing.
+    pub async fn login_probe(
+        &self,
+        caller: &Caller,
+        client_trid: Option<&TransactionId>,
+        trace: &Trace,
+    ) -> Result<(), Failure> {
+        let class = CallClass::Login;
+        let call = Call { endpoint: &self.endpoint, caller, class, client_trid, trace };
+        let outcome = match &self.commands {
+            Commands::Json(json) => json.login_probe(&call).await,
+            Commands::Xml(xml) => xml.login_probe(&call).await,
+        };
+        // The registrar did not ask for that call, so its result code is not the login's.
+        outcome.map_err(|failure| match failure {
+            Failure::Refused(refusal) => match refusal.code {
+                ResultCode::Authorization | ResultCode::InvalidAuthInfo => Failure::Credentials,
+                ResultCode::Failed | ResultCode::SessionLimit => Failure::Refused(refusal),
+                code => Failure::Unavailable(format!(
+                    "the call that proves the credentials gave {}",
+                    code.number()
+                )),
+            },
+            failure => failure,
+        })
+    }
+
+    /// The objects and extensions that can be carried. It makes no call.
+    pub fn services(&self) -> Services {
+        match &self.commands {
+            Commands::Json(json) => json.services(),
+            Commands::Xml(xml) => xml.services(),
+        }
+    }
+
+    /// Asks the server what it offers, in a dialect where it can tell, if that is due.
+    pub async fn refresh_services(&self) {
+        if let Commands::Xml(xml) = &self.commands {
+            xml.refresh(&self.endpoint).await;
+        }
+    }
+
+    /// Takes over what the server has told `predecessor`, until it has been asked again.
+    pub fn inherit(&self, predecessor: &Self) {
+        if let (Commands::Xml(new), Commands::Xml(old)) = (&self.commands, &predecessor.commands) {
+            new.inherit(old);
+        }
+    }
+
+    /// Whether at least half of the calls that may be in flight are free.
+    pub fn has_headroom(&self) -> bool {
+        self.endpoint.limit.has_headroom()
+    }
+
+    /// Whether the server greets at `OPTIONS /`, as one of dialect `2025-03` does.
+    pub async fn greets(&self) -> bool {
+        xml::ask_menu(&self.endpoint).await.is_some()
+    }
+
+    /// One request without credentials, to a path from the origin's root.
+    pub async fn probe(&self, request: Request) -> Result<Reply, String> {
+        self.endpoint.probe(request).await
+    }
+}
+
+/// What carries out commands in the configured dialect.
+enum Commands {
+    Json(JsonCommands),
+    Xml(XmlCommands),
+}
+
+impl Commands {
+    fn new(settings: &config::Upstream) -> Self {
+        match settings.dialect {
+            DialectName::V2025_03 => Self::Xml(XmlCommands::new(settings.collections.clone())),
+            DialectName::V2026_03 => {
+                let V2026_03 { contacts, default_ttl } = V2026_03::default();
+                let contacts = settings.contacts_collection.clone().unwrap_or(contacts);
+                let default_ttl =
+                    settings.default_ttl.and_then(|ttl| ttl.try_into().ok()).unwrap_or(default_ttl);
+                Self::Json(JsonCommands::new(V2026_03 { contacts, default_ttl }, settings.policy()))
+            }
+            DialectName::V2026_11 => {
+                let dialect = V2026_11 {
+                    signal: settings.signal,
+                    host_ns_record: settings.host_ns_record,
+                    login_probe: settings.login_probe.as_ref().map(ToString::to_string),
+                };
+                Self::Json(JsonCommands::new(dialect, settings.policy()))
+            }
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! What the server offers, from `OPTIONS /`. It is kept, because a greeting makes no call.
+
+use std::time::Duration;
+
+use http::Method;
+use parking_lot::Mutex;
+use tokio::time::Instant;
+
+use super::{reply, request};
+use crate::epp::greeting::Services;
+use crate::epp::namespace::{RGP, SECDNS};
+use crate::epp::xml::inspect;
+use crate::epp::{Command, Refusal, ResultCode};
+use crate::rpp::{Reply, Request};
+use crate::upstream::call::Call;
+use crate::upstream::endpoint::Endpoint;
+use crate::upstream::failure::Failure;
+
+#[derive(Default)]
+pub struct Menu(Mutex<Known>);
+
+#[derive(Default)]
+struct Known {
+    services: Option<Services>,
+    fresh_until: Option<Instant>,
+}
+
+impl Menu {
+    /// Until the server has told, what every registry has.
+    pub fn services(&self) -> Services {
+        self.0.lock().services.clone().unwrap_or_else(|| Services::standard(&[SECDNS, RGP]))
+    }
+
+    pub fn inherit(&self, predecessor: &Self) {
+        self.0.lock().services = predecessor.0.lock().services.clone();
+    }
+
+    /// Asks without credentials, if it is time to.
+    pub async fn refresh(&self, endpoint: &Endpoint) {
+        if !self.is_fresh()
+            && let Some(services) = ask(endpoint).await
+        {
+            self.store(services);
+        }
+    }
+
+    /// Asks with a registrar's credentials, if it is time to.
+    pub async fn ensure(&self, call: &Call<'_>) -> Result<(), Failure> {
+        if !self.is_fresh() {
+            self.store(call.query(hello, read).await?);
+        }
+        Ok(())
+    }
+
+    /// A server might ignore an extension that it does not offer, so none is sent to it.
+    pub async fn verify_offered(&self, call: &Call<'_>, command: &Command) -> Result<(), Failure> {
+        let missing = || {
+            let offered = self.services();
+            command.outline.extensions.iter().find(|uri| !offered.contains(uri))
+        };
+        if command.outline.extensions.is_empty() || missing().is_none() {
+            return Ok(());
+        }
+        self.ensure(call).await?;
+        let Some(uri) = missing() else {
+            return Ok(());
+        };
+        let refusal = Refusal::new(
+            ResultCode::UnimplementedExtension,
+            format!("this registry does not offer {uri}"),
+        );
+        Err(match command.foreign_extensions.iter().find(|extension| extension.namespace == *uri) {
+            Some(extension) => refusal.about(extension).into(),
+            None => refusal.into(),
+        })
+    }
+
+    fn is_fresh(&self) -> bool {
+        self.0.lock().fresh_until.is_some_and(|until| Instant::now() < until)
+    }
+
+    fn store(&self, services: Services) {
+        *self.0.lock() =
+            Known { services: Some(services), fresh_until: Some(Instant::now() + LIFETIME) };
+    }
+}
+
+/// The menu, if the server shows it to anybody.
+pub async fn ask(endpoint: &Endpoint) -> Option<Services> {
+    let mut request = hello();
+    request.path.insert_str(0, &endpoint.base_path);
+    read(endpoint.probe(request).await.ok()?)
+}
+
+fn hello() -> Request {
+    Request::new(Method::OPTIONS, &[""]).accepting(request::XML)
+}
+
+fn read(reply: Reply) -> Option<Services> {
+    inspect(&reply.body, |root| Services::offered_in(reply::envelope(root)?))
+}
+
+const LIFETIME: Duration = Duration::from_secs(300);

@@ -1,0 +1,273 @@
+//! The `2025-03` dialect, draft-wullink-restful-epp-02: EPP's own XML in an `<rpp>` envelope.
+//!
+//! What the gateway understands is read and written anew in both directions, so the upstream gets
+//! valid XML from a sloppy client and the client gets the usual prefixes from any upstream.
+//! What it does not understand passes through byte for byte.
+
+mod menu;
+mod reply;
+mod request;
+
+use std::collections::BTreeMap;
+
+use http::Method;
+
+use super::call::Call;
+use super::endpoint::Endpoint;
+use super::failure::Failure;
+use crate::epp::check::{Availability, Checked};
+use crate::epp::domain::Renewed;
+use crate::epp::greeting::Services;
+use crate::epp::object::Created;
+use crate::epp::poll::{Poll, Queue};
+use crate::epp::response::Data;
+use crate::epp::transfer::{TransferOperation, TransferStatus};
+use crate::epp::value::Label;
+use crate::epp::{Action, Command, Kind, Refusal, Response, ResultCode, Target, Verb};
+use crate::rpp::{Request, Unreadable};
+use menu::Menu;
+use reply::Answered;
+use request::Resource;
+
+pub use menu::ask as ask_menu;
+
+pub struct XmlCommands {
+    /// Further object namespaces, and the collection of each (§9.6.2).
+    collections: BTreeMap<String, String>,
+    menu: Menu,
+}
+
+/// One command on its way: the calls are made with `headers`.
+struct Exchange<'a> {
+    call: &'a Call<'a>,
+    headers: http::HeaderMap,
+}
+
+impl XmlCommands {
+    pub fn new(collections: BTreeMap<String, String>) -> Self {
+        Self { collections, menu: Menu::default() }
+    }
+
+    pub fn services(&self) -> Services {
+        let mut services = self.menu.services();
+        services.objects.retain(|uri| self.collection(uri).is_some());
+        if services.objects.is_empty() {
+            services.objects = Services::standard(&[]).objects;
+        }
+        services
+    }
+
+    pub async fn refresh(&self, endpoint: &Endpoint) {
+        self.menu.refresh(endpoint).await;
+    }
+
+    pub fn inherit(&self, predecessor: &Self) {
+        self.menu.inherit(&predecessor.menu);
+    }
+
+    pub async fn login_probe(&self, call: &Call<'_>) -> Result<(), Failure> {
+        let exchange = Exchange { call, headers: request::headers(call, None, &self.services()) };
+        exchange.query(Request::new(Method::GET, &["messages"])).await?;
+        // Some servers show their menu to registrars only.
+        let _ = self.menu.ensure(call).await;
+        Ok(())
+    }
+
+    pub async fn execute(
+        &self,
+        call: &Call<'_>,
+        command: &Command,
+        action: &Action,
+    ) -> Result<Response, Failure> {
+        let verb = command.outline.verb;
+        let collection = command
+            .outline
+            .object
+            .as_deref()
+            .map(|uri| self.required_collection(uri, action))
+            .transpose()?;
+        request::verify_carried(command, action)?;
+        self.menu.verify_offered(call, command).await?;
+        let exchange = Exchange {
+            call,
+            headers: request::headers(call, Some(&command.outline), &self.services()),
+        };
+
+        let Some(collection) = collection else {
+            return exchange.poll(action).await;
+        };
+        if verb == Verb::Check {
+            return exchange.check(collection, action).await;
+        }
+        let resource = Resource::of(collection, verb, action)?;
+        let request = resource.request(command, action)?;
+        if verb.is_query() {
+            return exchange.query(request).await?.with_data();
+        }
+        if let Verb::Transfer(operation @ (TransferOperation::Cancel | TransferOperation::Reject)) =
+            verb
+        {
+            exchange.verify_role(&resource, operation).await?;
+        }
+
+        let mut response = call
+            .change(exchange.with_headers(request), Answered::read)
+            .await?
+            .successful()?
+            .response;
+        if response.data.is_empty() {
+            response.data.extend(exchange.read_back(&resource, verb, action).await);
+        }
+        Ok(response)
+    }
+
+    fn collection(&self, uri: &str) -> Option<&str> {
+        let standard = Kind::of(uri).map(|kind| match kind {
+            Kind::Domain => "domains",
+            Kind::Host => "hosts",
+            Kind::Contact => "contacts",
+        });
+        self.collections.get(uri).map(String::as_str).or(standard)
+    }
+
+    fn required_collection(&self, uri: &str, action: &Action) -> Result<&str, Refusal> {
+        self.collection(uri).ok_or_else(|| {
+            let refusal = Refusal::new(
+                ResultCode::UnimplementedObject,
+                format!("this registry has no objects of {uri}"),
+            );
+            if let Action::Foreign(command) = action {
+                refusal.about(&command.xml)
+            } else {
+                refusal
+            }
+        })
+    }
+}
+
+impl Exchange<'_> {
+    async fn poll(&self, action: &Action) -> Result<Response, Failure> {
+        if let Action::Poll(Poll::Acknowledge(id)) = action {
+            let request = self.with_headers(Request::new(Method::DELETE, &["messages", id]));
+            let Answered { mut response, reply, .. } =
+                self.call.change(request, Answered::read).await?.successful()?;
+            response.queue.get_or_insert_with(|| {
+                Queue::remaining(reply.queue_size().unwrap_or(0), id.clone())
+            });
+            return Ok(Response { code: ResultCode::Completed, ..response });
+        }
+
+        // A message is delivered even if its data is unusable, so that it can be acknowledged.
+        let Answered { mut response, data_error, .. } =
+            self.query(Request::new(Method::GET, &["messages"])).await?;
+        match (&mut response.queue, response.code) {
+            (_, ResultCode::NoMessages) => response.queue = None,
+            (Some(queue), _) => {
+                queue.queued_at.get_or_insert_with(|| jiff::Timestamp::now().into());
+                response.code = ResultCode::AckToDequeue;
+            }
+            (None, _) => return Err(Unreadable::member("<msgQ>").into()),
+        }
+        Ok(data_error.into_iter().fold(response, |response, data_error| {
+            response.because(format!("data left out: {data_error}"))
+        }))
+    }
+
+    async fn check(&self, collection: &str, action: &Action) -> Result<Response, Failure> {
+        let names = match action {
+            Action::Check(check) => check.names.clone(),
+            Action::Foreign(command) => command.ids.clone(),
+            _ => Vec::new(),
+        };
+        let ask = |name: Label| async move {
+            let id = match action {
+                Action::Check(check) => check.target(&name).map(|target| target.id().to_owned()),
+                _ => Some(name.to_string()),
+            };
+            let Some(id) = id else {
+                return Ok((Availability::invalid(name), None));
+            };
+            let request = || self.with_headers(Request::new(Method::HEAD, &[collection, &id]));
+            self.call.query(request, |reply| reply::availability(reply, &name)).await?
+        };
+        let (answers, ids): (Vec<_>, Vec<_>) =
+            self.call.for_each(names, ask).await?.into_iter().unzip();
+        let data = match action {
+            Action::Check(check) => Some(Data::Checked(Checked { kind: check.kind, answers })),
+            Action::Foreign(command) => command.checked(&answers),
+            _ => None,
+        };
+        Ok(Response {
+            server_trid: ids.into_iter().flatten().next(),
+            ..Response::new(ResultCode::Completed)
+        }
+        .with(data))
+    }
+
+    /// Cancel and reject are the same `DELETE`, which the server tells apart by who sends it.
+    /// It is sent only by the party for whom it means what was asked.
+    async fn verify_role(
+        &self,
+        resource: &Resource<'_>,
+        operation: TransferOperation,
+    ) -> Result<(), Failure> {
+        let parties =
+            self.query(resource.latest_transfer(Method::GET)?).await?.transfer_parties()?;
+        if parties.status != TransferStatus::Pending {
+            return Err(
+                Refusal::new(ResultCode::NotPendingTransfer, "no transfer is pending").into()
+            );
+        }
+        let (entitled, reason) = match operation {
+            TransferOperation::Cancel => {
+                (parties.requester, "only the requester can cancel a transfer")
+            }
+            _ => (parties.actor, "only the sponsor can reject a transfer"),
+        };
+        if entitled.eq_ignore_ascii_case(&self.call.caller.login.registrar) {
+            return Ok(());
+        }
+        Err(Refusal::new(ResultCode::Authorization, reason).into())
+    }
+
+    /// The response data of a change that succeeded without any.
+    async fn read_back(
+        &self,
+        resource: &Resource<'_>,
+        verb: Verb,
+        action: &Action,
+    ) -> Option<Data> {
+        let request = match verb {
+            Verb::Create | Verb::Renew if !matches!(action, Action::Foreign(_)) => {
+                resource.object(Method::GET, &[])
+            }
+            Verb::Transfer(_) => resource.latest_transfer(Method::GET).ok()?,
+            _ => return None,
+        };
+        let data = self.query(request).await.ok()?.response.data.pop()?;
+        let (target, provenance, expires_at) = match (data, action) {
+            (Data::Domain(info), Action::Renew(renew)) => {
+                // A renewal that is pending has not moved the expiry yet.
+                let expires_at =
+                    info.expires_at.filter(|at| at.utc_date() != renew.current_expiry.0);
+                return Some(Data::Renewed(Renewed { name: info.name, expires_at }));
+            }
+            (Data::Domain(info), _) => {
+                (Target::Domain(info.name), info.provenance, info.expires_at)
+            }
+            (Data::Host(info), _) => (Target::Host(info.name), info.provenance, None),
+            (Data::Contact(info), _) => (Target::Contact(info.id), info.provenance, None),
+            (transfer, _) => return Some(transfer),
+        };
+        Some(Data::Created(Created { target, created_at: provenance.created_at?, expires_at }))
+    }
+
+    async fn query(&self, request: Request) -> Result<Answered, Failure> {
+        self.call.query(|| self.with_headers(request.clone()), Answered::read).await?.successful()
+    }
+
+    fn with_headers(&self, mut request: Request) -> Request {
+        request.headers.extend(self.headers.clone());
+        request
+    }
+}

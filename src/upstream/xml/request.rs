@@ -1,0 +1,222 @@
+//! The requests of the draft's table 1.
+
+use http::header::ACCEPT;
+use http::{HeaderMap, HeaderName, HeaderValue, Method};
+
+use crate::epp::domain::{HostFilter, Period};
+use crate::epp::greeting::Services;
+use crate::epp::namespace::{RPP, TTL};
+use crate::epp::object::Authorisation;
+use crate::epp::time::Day;
+use crate::epp::transfer::TransferOperation;
+use crate::epp::xml::Writer;
+use crate::epp::{Action, Command, Outline, Refusal, ResultCode, Verb};
+use crate::rpp::Request;
+use crate::rpp::request::header::CLIENT_TRID;
+use crate::upstream::call::Call;
+
+/// The object of a command, and what of the command travels in the URL and the headers.
+#[derive(Default)]
+pub struct Resource<'a> {
+    collection: &'a str,
+    id: &'a str,
+    authorisation: Option<&'a Authorisation>,
+    hosts: HostFilter,
+    current_expiry: Option<Day>,
+    period: Option<Period>,
+}
+
+impl<'a> Resource<'a> {
+    pub fn of(collection: &'a str, verb: Verb, action: &'a Action) -> Result<Self, Refusal> {
+        let named = |id| Self { collection, id, ..Self::default() };
+        Ok(match action {
+            Action::Info(info) => Self {
+                authorisation: info.authorisation.as_ref(),
+                hosts: info.hosts,
+                ..named(info.target.id())
+            },
+            Action::CreateDomain(create) => named(create.name.as_str()),
+            Action::CreateHost(create) => named(create.name.as_str()),
+            Action::CreateContact(create) => named(&create.id),
+            Action::UpdateDomain(update) => named(update.name.as_str()),
+            Action::UpdateHost(update) => named(update.name.as_str()),
+            Action::UpdateContact(update) => named(&update.id),
+            Action::Delete(target) => named(target.id()),
+            Action::Renew(renew) => Self {
+                current_expiry: Some(renew.current_expiry),
+                period: renew.period,
+                ..named(renew.name.as_str())
+            },
+            Action::Transfer(transfer) => Self {
+                authorisation: transfer.authorisation.as_ref(),
+                period: transfer.period,
+                ..named(transfer.target.id())
+            },
+            Action::Foreign(_) if verb == Verb::Create => named(""),
+            Action::Foreign(command) => {
+                let [id] = &command.ids[..] else {
+                    let refusal = Refusal::new(
+                        ResultCode::ParameterMissing,
+                        "the first child must identify one object",
+                    );
+                    return Err(refusal.about(&command.xml));
+                };
+                let authorisation = command.authorisation.as_ref();
+                Self {
+                    authorisation,
+                    current_expiry: command.current_expiry,
+                    period: command.period,
+                    ..named(id)
+                }
+            }
+            Action::Login(_) | Action::Logout | Action::Poll(_) | Action::Check(_) => named(""),
+        })
+    }
+
+    pub fn request(&self, command: &Command, action: &Action) -> Result<Request, Refusal> {
+        let verb = command.outline.verb;
+        let request = match verb {
+            Verb::Create => Request::new(Method::POST, &[self.collection]),
+            Verb::Update => self.object(Method::PATCH, &[]),
+            Verb::Delete => self.object(Method::DELETE, &[]),
+            Verb::Renew => {
+                let mut request = self.object(Method::POST, &["renewals"]);
+                if let Some(Day(date)) = self.current_expiry {
+                    request = request.query("current-date", &date.to_string());
+                }
+                self.with_period(request)
+            }
+            Verb::Transfer(TransferOperation::Request) => {
+                self.authorise(self.with_period(self.object(Method::POST, &["transfers"])))?
+            }
+            Verb::Transfer(TransferOperation::Query) => self.latest_transfer(Method::GET)?,
+            Verb::Transfer(TransferOperation::Approve) => self.latest_transfer(Method::PUT)?,
+            Verb::Transfer(_) => self.latest_transfer(Method::DELETE)?,
+            _ if self.hosts == HostFilter::All => self.authorise(self.object(Method::GET, &[]))?,
+            _ => self
+                .authorise(self.object(Method::GET, &[]))?
+                .query("filter", "hosts")
+                .query("val", &self.hosts.to_string()),
+        };
+        // Otherwise the URL says it all, unless more must travel than it can hold.
+        let has_more = !command.foreign_extensions.is_empty()
+            || matches!(action, Action::Foreign(command) if command.further_element.is_some());
+        let has_body = matches!(verb, Verb::Create | Verb::Update) || has_more;
+        Ok(if has_body { request.body(XML, envelope(command, action)) } else { request })
+    }
+
+    pub fn object(&self, method: Method, rest: &[&str]) -> Request {
+        Request::new(method, &[&[self.collection, self.id], rest].concat())
+    }
+
+    pub fn latest_transfer(&self, method: Method) -> Result<Request, Refusal> {
+        self.authorise(self.object(method, &["transfers", "latest"]))
+    }
+
+    fn with_period(&self, request: Request) -> Request {
+        match self.period {
+            Some(Period { count, unit }) => {
+                request.query("unit", &unit.to_string()).query("value", &count.to_string())
+            }
+            None => request,
+        }
+    }
+
+    /// The draft puts the password into a header as it is, where not every password survives.
+    fn authorise(&self, mut request: Request) -> Result<Request, Refusal> {
+        let Some(Authorisation { password, roid }) = self.authorisation else {
+            return Ok(request);
+        };
+        let value = |text: &str| {
+            let value =
+                HeaderValue::from_bytes(text.as_bytes()).ok().filter(|_| text.trim_ascii() == text);
+            value.ok_or_else(|| Refusal::unsupported("an HTTP header cannot hold this <authInfo>"))
+        };
+        let mut password = value(password.expose())?;
+        password.set_sensitive(true);
+        request.headers.insert(AUTH_INFO, password);
+        if let Some(roid) = roid {
+            request.headers.insert(ROID, value(&roid.to_string())?);
+        }
+        Ok(request)
+    }
+}
+
+/// Refuses what would need a body in a request that has none.
+pub fn verify_carried(command: &Command, action: &Action) -> Result<(), Refusal> {
+    let verb = command.outline.verb;
+    if let Action::Foreign(foreign) = action
+        && foreign.xml.name != verb.name()
+        && !matches!(verb, Verb::Create | Verb::Update)
+    {
+        // The server goes by the method alone, and would do what the verb usually does.
+        let reason = format!("the only {0} that RPP has is <{0}>", verb.name());
+        return Err(Refusal::unsupported(reason).about(&foreign.xml));
+    }
+    if !verb.is_query() && !matches!(action, Action::Poll(_)) {
+        return Ok(());
+    }
+    let no_body = Refusal::new(
+        ResultCode::UnimplementedExtension,
+        "this request has no body to carry an extension",
+    );
+    match (command.foreign_extensions.first(), action) {
+        (Some(extension), _) => Err(no_body.about(extension)),
+        (_, Action::Info(info)) if info.ttl.is_some() => Err(no_body.on(TTL, "info")),
+        (_, Action::Foreign(command)) => match (&command.further_element, command.ids.is_empty()) {
+            (Some(name), _) => {
+                Err(Refusal::unsupported(format!("this request has no body to carry <{name}>")))
+            }
+            (_, true) => {
+                Err(Refusal::new(ResultCode::ParameterMissing, "the command names no object"))
+            }
+            _ => Ok(()),
+        }
+        .map_err(|refusal| refusal.about(&command.xml)),
+        _ => Ok(()),
+    }
+}
+
+/// The headers of every call. The services are those that the client named at login or uses
+/// now, as far as the server offers them.
+pub fn headers(call: &Call<'_>, command: Option<&Outline>, offered: &Services) -> HeaderMap {
+    let is_used = |uri: &str| {
+        command.is_some_and(|c| c.object.iter().chain(&c.extensions).any(|used| **used == *uri))
+    };
+    let list = |uris: &[String]| {
+        let wanted =
+            uris.iter().filter(|uri| call.caller.login.services.contains(uri) || is_used(uri));
+        let text = wanted.map(String::as_str).collect::<Vec<_>>().join(",");
+        HeaderValue::try_from(text).ok().filter(|value| !value.is_empty())
+    };
+    let headers = [
+        (ACCEPT, Some(XML)),
+        (CLIENT_TRID, call.client_trid_header()),
+        (SERVICES, list(&offered.objects)),
+        (EXTENSIONS, list(&offered.extensions)),
+    ];
+    headers.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
+}
+
+fn envelope(command: &Command, action: &Action) -> String {
+    Writer::document(RPP, "rpp", |w| {
+        w.element("request").children(|w| {
+            w.element("body").children(|w| action.write_object(w));
+            w.unless_empty("extension", |w| {
+                action.write_extensions(w);
+                command
+                    .foreign_extensions
+                    .iter()
+                    .for_each(|extension| w.verbatim(extension.as_str()));
+            });
+            w.leaves("clTRID", &command.outline.client_trid);
+        });
+    })
+}
+
+pub const XML: HeaderValue = HeaderValue::from_static("application/epp+xml");
+
+const AUTH_INFO: HeaderName = HeaderName::from_static("rpp-authinfo");
+const EXTENSIONS: HeaderName = HeaderName::from_static("rpp-svcs-ext");
+const ROID: HeaderName = HeaderName::from_static("rpp-roid");
+const SERVICES: HeaderName = HeaderName::from_static("rpp-svcs");

@@ -5,14 +5,14 @@ use std::sync::Arc;
 use super::check::Check;
 use super::extension::{Extensions, ttl};
 use super::foreign::ForeignCommand;
+use super::info::Info;
 use super::login::Login;
 use super::namespace::{EPP, LOGIN_SEC};
-use super::object::Info;
 use super::poll::Poll;
-use super::transfer::{Transfer, TransferOperation};
+use super::transfer::Transfer;
 use super::value::TransactionId;
 use super::xml::{self, Element, Fragment, Limits, Writer};
-use super::{Kind, Refusal, ResultCode, Target, contact, domain, host};
+use super::{Kind, Refusal, ResultCode, Target, Verb, contact, domain, host};
 
 #[derive(Debug)]
 pub enum Request {
@@ -116,69 +116,6 @@ impl Outline {
             Some(Ok(target)) => target.id().to_lowercase(),
             _ => name.to_lowercase(),
         }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, strum::IntoStaticStr)]
-#[strum(serialize_all = "lowercase")]
-pub enum Verb {
-    Login,
-    Logout,
-    Poll { acknowledge: bool },
-    Check,
-    Info,
-    Create,
-    Update,
-    Delete,
-    Renew,
-    Transfer(TransferOperation),
-}
-
-impl Verb {
-    /// The command element's name.
-    pub fn name(self) -> &'static str {
-        self.into()
-    }
-
-    /// The name with the operation, as in `transfer_approve`: for logs and metrics.
-    pub fn label(self) -> &'static str {
-        match self {
-            Self::Poll { acknowledge: false } => "poll_req",
-            Self::Poll { acknowledge: true } => "poll_ack",
-            Self::Transfer(TransferOperation::Request) => "transfer_request",
-            Self::Transfer(TransferOperation::Query) => "transfer_query",
-            Self::Transfer(TransferOperation::Approve) => "transfer_approve",
-            Self::Transfer(TransferOperation::Reject) => "transfer_reject",
-            Self::Transfer(TransferOperation::Cancel) => "transfer_cancel",
-            _ => self.name(),
-        }
-    }
-
-    /// Whether the command only reads an object, so that sending it again is harmless.
-    pub fn is_query(self) -> bool {
-        matches!(self, Self::Check | Self::Info | Self::Transfer(TransferOperation::Query))
-    }
-
-    fn read(element: &Element<'_>) -> Result<Self, Refusal> {
-        let name = if *element.namespace == *EPP.uri { element.name } else { "" };
-        Ok(match name {
-            "login" => Self::Login,
-            "logout" => Self::Logout,
-            "poll" => {
-                Self::Poll { acknowledge: element.attribute("op").map(str::trim) != Some("req") }
-            }
-            "check" => Self::Check,
-            "info" => Self::Info,
-            "create" => Self::Create,
-            "update" => Self::Update,
-            "delete" => Self::Delete,
-            "renew" => Self::Renew,
-            "transfer" => Self::Transfer(element.required_attribute("op")?),
-            _ => {
-                let reason = format!("<{}> is not an EPP command", element.name);
-                return Err(Refusal::new(ResultCode::UnknownCommand, reason).at(element));
-            }
-        })
     }
 }
 

@@ -1,8 +1,6 @@
 //! What domains, hosts and contacts have in common: identity, passwords, provenance, and the
-//! commands and responses that look alike for all three.
+//! answer to a create.
 
-use super::domain::HostFilter;
-use super::extension::ttl;
 use super::namespace::{CONTACT, DOMAIN, HOST, Namespace};
 use super::value::{ClientId, Edit, Invalid, Roid, Secret};
 use super::xml::{Element, Writer};
@@ -79,30 +77,6 @@ impl Target {
             w.leaf(self.kind().key(), self.id());
             rest(w);
         });
-    }
-}
-
-/// `<info>`.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Info {
-    pub target: Target,
-    pub authorisation: Option<Authorisation>,
-    pub hosts: HostFilter,
-    pub ttl: Option<ttl::Mode>,
-}
-
-impl Info {
-    pub(super) fn read(element: &Element<'_>, kind: Kind) -> Result<Self, Refusal> {
-        match kind {
-            Kind::Host => element.allow(&["name"])?,
-            Kind::Domain | Kind::Contact => element.allow(&[kind.key(), "authInfo"])?,
-        }
-        Ok(Self {
-            target: Target::read(element, kind)?,
-            authorisation: Authorisation::read(element)?,
-            hosts: element.required(kind.key())?.optional_attribute("hosts")?.unwrap_or_default(),
-            ttl: None,
-        })
     }
 }
 

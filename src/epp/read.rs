@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use super::namespace::Namespace;
 use super::value::{Edit, Invalid};
-use super::xml::Element;
+use super::xml::{Element, Fragment};
 use super::{Refusal, ResultCode};
 
 /// A type that an element's or an attribute's text can be read as.
@@ -23,6 +23,18 @@ impl<'a> Element<'a> {
             Some(child) => Err(self.unexpected(child)),
             None => self.refuse_text(),
         }
+    }
+
+    /// Response data that passes through, unless it is of a schema of ours and thus out of place.
+    pub(super) fn foreign_data(&self) -> Result<Fragment, Refusal> {
+        if self.namespace.is_empty() || Namespace::known(&self.namespace).is_some() {
+            return Err(self.not_response_data());
+        }
+        Ok(self.into())
+    }
+
+    pub(super) fn not_response_data(&self) -> Refusal {
+        Refusal::misplaced(self, format!("<{}> is not response data", self.name))
     }
 
     pub(super) fn refuse_text(&self) -> Result<(), Refusal> {

@@ -170,7 +170,7 @@ impl Data {
 
     fn read(element: &Element<'_>) -> Result<Self, Refusal> {
         let Some(kind) = Kind::of(&element.namespace) else {
-            return foreign(element).map(Self::Foreign);
+            return element.foreign_data().map(Self::Foreign);
         };
         Ok(match (element.name, kind) {
             ("chkData", _) => Self::Checked(Checked::read(element, kind)?),
@@ -183,7 +183,7 @@ impl Data {
                 Self::Transfer(TransferState::read(element, kind)?.into())
             }
             ("panData", _) => Self::Review(Review::read(element, kind)?.into()),
-            _ => return Err(not_response_data(element)),
+            _ => return Err(element.not_response_data()),
         })
     }
 
@@ -200,18 +200,6 @@ impl Data {
             Self::Foreign(fragment) => w.verbatim(fragment.as_str()),
         }
     }
-}
-
-/// An element that passes through, unless it is of a schema of ours and thus out of place.
-pub(super) fn foreign(element: &Element<'_>) -> Result<Fragment, Refusal> {
-    if element.namespace.is_empty() || Namespace::known(&element.namespace).is_some() {
-        return Err(not_response_data(element));
-    }
-    Ok(element.into())
-}
-
-fn not_response_data(element: &Element<'_>) -> Refusal {
-    Refusal::misplaced(element, format!("<{}> is not response data", element.name))
 }
 
 /// `<extValue>`.

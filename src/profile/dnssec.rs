@@ -53,7 +53,7 @@ impl Profile {
             return None;
         };
         let max_signature_life =
-            signature_life(dns).filter(|life| (1..=i32::MAX as u32).contains(life));
+            dns.signature_life().filter(|life| (1..=i32::MAX as u32).contains(life));
         Some(ResponseExtension::Dnssec(Data { max_signature_life, entries }))
     }
 }
@@ -98,18 +98,11 @@ pub(super) fn apply(
         wishes.note_other_change();
     }
     if let Some(seconds) = update.max_signature_life {
-        wishes.push(Wish::SignatureLife { seconds, before: signature_life(dns) });
+        wishes.push(Wish::SignatureLife { seconds, before: dns.signature_life() });
         // RFC 5910 §3.3: it is the parent's signature over the DS records that expires.
         dns.signature_lifetimes.insert("DS".to_owned(), seconds);
     }
     Ok(())
-}
-
-pub(super) fn signature_life(dns: &Dns) -> Option<u32> {
-    ["DS", "DNSKEY"]
-        .into_iter()
-        .find_map(|record_type| dns.signature_lifetimes.get(record_type))
-        .copied()
 }
 
 /// A domain's DS records and keys while they are being edited.

@@ -166,7 +166,7 @@ impl Profile {
         Ok(Plan { operation: Operation::Update { target, changes, urgent }, wishes })
     }
 
-    pub fn read(&self, info: &epp::object::Info) -> Result<Operation, Refusal> {
+    pub fn read(&self, info: &epp::info::Info) -> Result<Operation, Refusal> {
         self.vet_ttl_mode(info.ttl)?;
         Ok(Operation::Read {
             target: target(&info.target),
@@ -178,7 +178,7 @@ impl Profile {
     /// The answer to an info command. It fails if the object lacks what EPP requires.
     pub fn describe(
         &self,
-        info: &epp::object::Info,
+        info: &epp::info::Info,
         object: &Object,
     ) -> Result<Response, Unreadable> {
         let mut response = Response::new(ResultCode::Completed);

@@ -151,5 +151,5 @@ fn disclose(object: &Object) -> Option<&Disclose> {
 }
 
 fn signature_life(object: &Object) -> Option<u32> {
-    super::dnssec::signature_life(object.dns()?)
+    object.dns()?.signature_life()
 }

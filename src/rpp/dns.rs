@@ -30,6 +30,12 @@ impl Dns {
         self.records.iter().filter(move |record| record.owner == owner).map(|record| &record.data)
     }
 
+    /// The lifetime of the signature over the DS records, or else of that over the keys.
+    pub fn signature_life(&self) -> Option<u32> {
+        let lifetimes = &self.signature_lifetimes;
+        lifetimes.get("DS").or_else(|| lifetimes.get("DNSKEY")).copied()
+    }
+
     /// Sets the TTL of every record of a type; `None` is the default.
     pub fn set_ttl(&mut self, record_type: &str, seconds: Option<u32>) {
         match seconds {

@@ -4,19 +4,9 @@ use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::fmt;
 
-use super::meaning::{Key, Node};
+use super::meaning::{Key, Node, Options};
 use crate::epp::namespace::EPP;
 use crate::epp::xml::Element;
-
-/// Which of the values that differ from server to server are compared all the same.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Options {
-    /// To the second.
-    pub times: bool,
-    pub roids: bool,
-    /// Message ids too.
-    pub transaction_ids: bool,
-}
 
 /// One place in which two responses disagree. The values never hold a secret.
 #[derive(Clone, Debug, PartialEq)]

@@ -2,11 +2,20 @@
 
 use std::net::IpAddr;
 
-use super::compare::Options;
 use super::redact::is_secret;
 use crate::epp::Time;
 use crate::epp::namespace::{CONTACT, DOMAIN, EPP, HOST, Namespace, SECDNS};
 use crate::epp::xml::{Attribute, Element};
+
+/// Which of the values that differ from server to server are compared all the same.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Options {
+    /// To the second.
+    pub times: bool,
+    pub roids: bool,
+    /// Message ids too.
+    pub transaction_ids: bool,
+}
 
 /// An element or an attribute in canonical form: two nodes mean the same if they are equal.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -2,6 +2,7 @@
 //! and shadowing.
 
 mod compare;
+mod exchange;
 mod expectation;
 mod frame;
 mod meaning;
@@ -12,7 +13,9 @@ mod scribe;
 pub mod script;
 mod template;
 
-pub use compare::{Difference, Options, compare};
+pub use compare::{Difference, compare};
+pub use exchange::{Exchange, RecordedCall};
 pub use frame::Outgoing;
-pub use record::{Exchange, RecordedCall, Recorder};
+pub use meaning::Options;
+pub use record::Recorder;
 pub use template::{Unfilled, Variables};

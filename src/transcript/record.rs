@@ -10,11 +10,11 @@ use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::{self, JoinHandle};
 
-use bytes::Bytes;
 use jiff::Timestamp;
 use parking_lot::Mutex;
 use tracing::warn;
 
+use super::exchange::Exchange;
 use super::scribe::Scribe;
 
 /// Records the exchanges of one run in one file, in the order in which they are handed in.
@@ -24,25 +24,6 @@ pub struct Recorder {
     queue: Sender<Option<Exchange>>,
     backlog: Arc<Backlog>,
     writer: Mutex<Option<JoinHandle<()>>>,
-}
-
-/// A command and its response, secrets included.
-pub struct Exchange {
-    pub session: u64,
-    pub registrar: String,
-    pub command: Bytes,
-    pub response: Bytes,
-    pub calls: Vec<RecordedCall>,
-}
-
-/// An RPP call that a command caused.
-#[derive(Clone, Debug)]
-pub struct RecordedCall {
-    pub method: String,
-    pub path: String,
-    /// `None` if no reply came.
-    pub status: Option<u16>,
-    pub code: Option<String>,
 }
 
 #[derive(Debug, Default)]
@@ -91,13 +72,6 @@ impl Recorder {
         if let Some(writer) = writer {
             let _ = writer.join();
         }
-    }
-}
-
-impl Exchange {
-    /// About the memory that it holds; even a small frame keeps its read buffer alive.
-    fn weight(&self) -> usize {
-        self.command.len() + self.response.len() + 2048
     }
 }
 

@@ -6,7 +6,7 @@ use std::io;
 
 use jiff::civil::Date;
 
-use super::record::Exchange;
+use super::exchange::Exchange;
 use super::redact::{Placeholders, Redactor, Substitution, Unmaskable};
 use crate::epp::login::REDIRECT;
 use crate::epp::namespace::{DOMAIN, LOGIN_SEC};

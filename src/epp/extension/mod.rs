@@ -7,7 +7,7 @@ pub mod ttl;
 
 use super::namespace::{Namespace, RGP, SECDNS, TTL};
 use super::xml::{Element, Fragment, Writer};
-use super::{Refusal, ResultCode, response};
+use super::{Refusal, ResultCode};
 
 /// The children of a command's `<extension>` that no reader has taken yet.
 #[derive(Debug)]
@@ -85,7 +85,7 @@ impl ResponseExtension {
             (Some(RGP), "infData") => rgp::read_statuses(element).map(Self::Grace),
             (Some(RGP), "upData") => rgp::read_statuses(element).map(Self::Restore),
             (Some(TTL), "infData") => ttl::read(element).map(Self::Ttl),
-            _ => response::foreign(element).map(Self::Foreign),
+            _ => element.foreign_data().map(Self::Foreign),
         }
     }
 

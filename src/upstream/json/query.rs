@@ -4,7 +4,7 @@ use jiff::Timestamp;
 
 use super::{Answered, JsonCommands, server_trid, unique_id};
 use crate::epp::check::{Availability, Check, Checked};
-use crate::epp::object::Info;
+use crate::epp::info::Info;
 use crate::epp::response::Data;
 use crate::epp::value::{Label, TransactionId};
 use crate::epp::{Response, ResultCode};

@@ -13,8 +13,9 @@ use super::{Face, identify, transfer_code, unavailability, unknown_endpoint, ver
 use crate::epp::domain::{Period, Renew};
 use crate::epp::extension::{Extensions, ttl};
 use crate::epp::greeting::{DataPolicy, Greeting, Services};
+use crate::epp::info::Info;
 use crate::epp::namespace::{RGP, RPP, SECDNS, TTL};
-use crate::epp::object::{Authorisation, Info};
+use crate::epp::object::Authorisation;
 use crate::epp::poll::Queue;
 use crate::epp::transfer::{Transfer, TransferOperation};
 use crate::epp::value::{Invalid, Language, Secret, TransactionId};

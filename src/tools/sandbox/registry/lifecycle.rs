@@ -5,7 +5,7 @@ use std::time::Duration;
 use jiff::tz::Offset;
 use jiff::{Span, Timestamp};
 
-use super::store::Entry;
+use super::entry::{Deletion, Entry};
 use super::{Registry, refuse};
 use crate::epp::{Refusal, ResultCode, Time};
 use crate::rpp::Target;
@@ -41,31 +41,6 @@ impl Default for Periods {
             restore_wait: days(7),
             pending_delete: days(5),
         }
-    }
-}
-
-/// Where a deleted domain stands in the diagram of RFC 3915 §2.
-#[derive(Clone, Copy)]
-pub enum Deletion {
-    Redemption { until: Timestamp },
-    PendingRestore { until: Timestamp, redeemable_until: Timestamp },
-    PendingDelete { until: Timestamp },
-}
-
-impl Deletion {
-    pub fn stage(self) -> Grace {
-        match self {
-            Self::Redemption { .. } => Grace::RedemptionPeriod,
-            Self::PendingRestore { .. } => Grace::PendingRestore,
-            Self::PendingDelete { .. } => Grace::PendingDelete,
-        }
-    }
-
-    pub fn until(self) -> Timestamp {
-        let (Self::Redemption { until }
-        | Self::PendingRestore { until, .. }
-        | Self::PendingDelete { until }) = self;
-        until
     }
 }
 

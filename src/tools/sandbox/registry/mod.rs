@@ -4,6 +4,7 @@
 //! changes nothing. RPP's result codes are EPP's, so a refusal is EPP's too.
 
 mod content;
+mod entry;
 mod lifecycle;
 mod queue;
 mod store;
@@ -14,8 +15,9 @@ mod view;
 
 use jiff::Timestamp;
 
+use self::entry::Entry;
 use self::queue::Queues;
-use self::store::{Entry, Store};
+use self::store::Store;
 use crate::epp::{Refusal, ResultCode};
 use crate::rpp::object::{Grace, Metadata};
 use crate::rpp::process::Period;

@@ -4,11 +4,8 @@ use std::collections::{BTreeSet, HashMap};
 
 use jiff::Timestamp;
 
-use super::lifecycle::Deletion;
-use super::{refuse, target};
-use crate::epp::{Refusal, ResultCode};
-use crate::rpp::object::{Grace, Metadata};
-use crate::rpp::process::{Transfer, TransferStatus};
+use super::entry::Entry;
+use super::target;
 use crate::rpp::{Kind, Object, Target};
 
 #[derive(Default)]
@@ -102,88 +99,6 @@ impl Index {
         if members.is_empty() {
             self.0.remove(key);
         }
-    }
-}
-
-#[derive(Clone)]
-pub struct Entry {
-    /// Without what follows from other state: server statuses, grace periods, subordinate hosts.
-    pub object: Object,
-    pub revision: u64,
-    /// The domain of an internal host.
-    pub superordinate: Option<Target>,
-    /// Each with its end. Those that are over stay until they begin anew.
-    pub grace: Vec<(Grace, Timestamp)>,
-    pub deletion: Option<Deletion>,
-    /// The latest one.
-    pub transfer: Option<Transfer>,
-}
-
-impl Entry {
-    pub fn new(object: Object) -> Self {
-        Self {
-            object,
-            revision: 0,
-            superordinate: None,
-            grace: Vec::new(),
-            deletion: None,
-            transfer: None,
-        }
-    }
-
-    pub fn sponsor(&self) -> &str {
-        self.object.common().sponsor().unwrap_or_default()
-    }
-
-    pub fn metadata_mut(&mut self) -> &mut Metadata {
-        self.object.common_mut().metadata.get_or_insert_default()
-    }
-
-    pub fn note_update(&mut self, client: &str, now: Timestamp) {
-        let metadata = self.metadata_mut();
-        metadata.updater = Some(client.to_owned());
-        metadata.updated_at = Some(now);
-    }
-
-    pub fn expires_at(&self) -> Option<Timestamp> {
-        Some(self.object.as_domain()?.expiry.as_ref()?.at)
-    }
-
-    pub fn expire_at(&mut self, at: Timestamp) {
-        if let Object::Domain(domain) = &mut self.object {
-            domain.expiry = Some(at.into());
-        }
-    }
-
-    pub fn begin_grace(&mut self, period: Grace, until: Timestamp) {
-        self.grace.retain(|(other, _)| *other != period);
-        self.grace.push((period, until));
-    }
-
-    pub fn grace_at(&self, now: Timestamp) -> Vec<Grace> {
-        let running = self.grace.iter().filter(|(_, until)| now < *until);
-        running.map(|(period, _)| *period).chain(self.deletion.map(Deletion::stage)).collect()
-    }
-
-    pub fn pending_transfer(&self) -> Option<&Transfer> {
-        self.transfer.as_ref().filter(|transfer| transfer.status == TransferStatus::Pending)
-    }
-
-    pub fn verify_lacks(&self, label: &str) -> Result<(), Refusal> {
-        if self.object.common().has_status(label) { Err(self.prohibited_by(label)) } else { Ok(()) }
-    }
-
-    pub fn prohibited_by(&self, label: &str) -> Refusal {
-        let problem = format!("has the status {label}");
-        refuse(ResultCode::StatusProhibits, &self.object.target(), &problem)
-    }
-
-    fn alarm(&self) -> Option<Timestamp> {
-        if let Some(deletion) = self.deletion {
-            return Some(deletion.until());
-        }
-        let approval = self.pending_transfer().map(|transfer| transfer.acted_at);
-        approval.into_iter().chain(self.expires_at()).min()
     }
 }
 

@@ -2,7 +2,7 @@
 //!
 //! The sponsor is told of a request, and both parties of its outcome.
 
-use super::store::Entry;
+use super::entry::Entry;
 use super::{Registry, not_the_sponsor, refuse};
 use crate::epp::{Refusal, ResultCode};
 use crate::rpp::Target;

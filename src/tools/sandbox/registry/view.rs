@@ -1,6 +1,7 @@
 //! What a registrar sees of an object.
 
-use super::store::{Entry, references};
+use super::entry::Entry;
+use super::store::references;
 use super::{Registry, content, not_the_sponsor, refuse};
 use crate::epp::{Refusal, ResultCode};
 use crate::rpp::object::{Domain, Status};

@@ -96,5 +96,5 @@ def http_run(stage: Stage, proxy: Server, path: str, extent: str) -> tuple[float
         or "Non-2xx" in counts
         or counts["Keep-Alive"] != counts["Complete"]
     ):
-        raise SystemExit(f"the yardstick's run is not valid:\n{run.stdout}")
+        raise SystemExit(f"the baseline's run is not valid:\n{run.stdout}")
     return spent, int(counts["Complete"])

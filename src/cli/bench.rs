@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::target::Target;
 use super::{Failure, Outcome};
 use crate::epp::Name;
-use crate::tools::bench::{self, Mix, Pace, Plan, Shape};
+use crate::tools::bench::{self, Mix, Pace, Plan, WorkloadSpec};
 use crate::tools::replay;
 
 #[derive(clap::Args)]
@@ -57,7 +57,7 @@ pub fn run(arguments: Arguments) -> Outcome {
     let sessions = sessions.get();
     allow_sockets(sessions)?;
 
-    let shape = Shape {
+    let spec = WorkloadSpec {
         mix,
         run: replay::run_id(),
         zone: target.zone,
@@ -66,8 +66,8 @@ pub fn run(arguments: Arguments) -> Outcome {
         registrant,
         padding: arguments.pad as usize,
     };
-    if shape.creates_domains() {
-        let Shape { run, zone, .. } = &shape;
+    if spec.creates_domains() {
+        let WorkloadSpec { run, zone, .. } = &spec;
         eprintln!("This run creates and deletes domains named bench-{run}-*.{zone}.");
     }
     let pace = if arguments.idle {
@@ -82,7 +82,7 @@ pub fn run(arguments: Arguments) -> Outcome {
         _ => tokio::runtime::Builder::new_multi_thread(),
     };
     let runtime = runtime.worker_threads(arguments.threads.into()).enable_all().build();
-    let work = bench::run(Plan { accounts, sessions, duration, pace, shape });
+    let work = bench::run(Plan { accounts, sessions, duration, pace, spec });
     let summary = runtime.map_err(Failure::work)?.block_on(work).map_err(Failure::work)?;
 
     let text = match arguments.json {

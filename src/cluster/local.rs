@@ -1,4 +1,4 @@
-//! One node's own books. An entry lives only as long as it matters, so no peer can grow them.
+//! One node's own state. An entry lives only as long as it matters, so no peer can grow it.
 
 use std::collections::HashMap;
 use std::hash::Hash;
@@ -6,72 +6,72 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use tokio::sync::{Mutex as Turnstile, OwnedMutexGuard};
+use tokio::sync::{Mutex as AsyncMutex, OwnedMutexGuard};
 use tokio::time::Instant;
 
 use super::Rate;
 
-/// How many of something each key holds.
-pub struct Counts<K>(Arc<Mutex<HashMap<K, usize>>>);
+/// How many slots each key holds.
+pub struct Slots<K>(Arc<Mutex<HashMap<K, usize>>>);
 
-impl<K: Clone + Eq + Hash> Counts<K> {
+impl<K: Clone + Eq + Hash> Slots<K> {
     /// `None` if `key` is at its cap.
-    pub fn take(&self, key: K, cap: usize) -> Option<Counted<K>> {
-        let mut counts = self.0.lock();
-        if counts.get(&key).copied().unwrap_or(0) >= cap {
+    pub fn try_acquire(&self, key: K, cap: usize) -> Option<Slot<K>> {
+        let mut slots = self.0.lock();
+        if slots.get(&key).copied().unwrap_or(0) >= cap {
             return None;
         }
-        *counts.entry(key.clone()).or_default() += 1;
-        Some(Counted { counts: self.0.clone(), key })
+        *slots.entry(key.clone()).or_default() += 1;
+        Some(Slot { slots: self.0.clone(), key })
     }
 }
 
-impl<K> Default for Counts<K> {
+impl<K> Default for Slots<K> {
     fn default() -> Self {
         Self(Arc::default())
     }
 }
 
-pub struct Counted<K: Eq + Hash> {
-    counts: Arc<Mutex<HashMap<K, usize>>>,
+pub struct Slot<K: Eq + Hash> {
+    slots: Arc<Mutex<HashMap<K, usize>>>,
     key: K,
 }
 
-impl<K: Eq + Hash> Drop for Counted<K> {
+impl<K: Eq + Hash> Drop for Slot<K> {
     fn drop(&mut self) {
-        let mut counts = self.counts.lock();
-        match counts.get_mut(&self.key) {
+        let mut slots = self.slots.lock();
+        match slots.get_mut(&self.key) {
             Some(count @ 2..) => *count -= 1,
-            _ => drop(counts.remove(&self.key)),
+            _ => drop(slots.remove(&self.key)),
         }
     }
 }
 
 /// A fair lock for each object that somebody holds or waits for.
 #[derive(Default)]
-pub struct Locks(Arc<Mutex<HashMap<String, Arc<Turnstile<()>>>>>);
+pub struct Locks(Arc<Mutex<HashMap<String, Arc<AsyncMutex<()>>>>>);
 
 impl Locks {
-    pub async fn hold(&self, object: &str) -> Held {
-        let turnstile = self.0.lock().entry(object.to_owned()).or_default().clone();
+    pub async fn acquire(&self, object: &str) -> LockGuard {
+        let mutex = self.0.lock().entry(object.to_owned()).or_default().clone();
         // Made before the wait, so that a waiter who gives up still cleans up.
-        let mut held = Held { locks: self.0.clone(), object: object.to_owned(), guard: None };
-        held.guard = Some(turnstile.lock_owned().await);
+        let mut held = LockGuard { locks: self.0.clone(), object: object.to_owned(), guard: None };
+        held.guard = Some(mutex.lock_owned().await);
         held
     }
 }
 
-pub struct Held {
-    locks: Arc<Mutex<HashMap<String, Arc<Turnstile<()>>>>>,
+pub struct LockGuard {
+    locks: Arc<Mutex<HashMap<String, Arc<AsyncMutex<()>>>>>,
     object: String,
     guard: Option<OwnedMutexGuard<()>>,
 }
 
-impl Drop for Held {
+impl Drop for LockGuard {
     fn drop(&mut self) {
         self.guard = None;
         let mut locks = self.locks.lock();
-        if locks.get(&self.object).is_some_and(|turnstile| Arc::strong_count(turnstile) == 1) {
+        if locks.get(&self.object).is_some_and(|mutex| Arc::strong_count(mutex) == 1) {
             locks.remove(&self.object);
         }
     }
@@ -90,7 +90,7 @@ impl Failures {
             .map_or(0, |(count, _)| *count)
     }
 
-    pub fn note(&self, key: &str, memory: Duration) {
+    pub fn note(&self, key: &str, lifetime: Duration) {
         let mut failures = self.0.lock();
         let now = Instant::now();
         if failures.len() >= MAX_FAILURES {
@@ -102,7 +102,7 @@ impl Failures {
         }
         let (count, until) = failures.entry(key.to_owned()).or_insert((0, now));
         *count = if *until > now { *count + 1 } else { 1 };
-        *until = now + memory;
+        *until = now + lifetime;
     }
 
     pub fn forget(&self, key: &str) {
@@ -110,18 +110,18 @@ impl Failures {
     }
 }
 
-/// The generic cell rate algorithm: for each registrar, when its booked commands will have run
-/// at the steady rate.
+/// The generic cell rate algorithm: for each registrar, when the commands counted so far will have
+/// run at the steady rate.
 #[derive(Default)]
-pub struct Schedules(Mutex<HashMap<String, Instant>>);
+pub struct RateLimiter(Mutex<HashMap<String, Instant>>);
 
-impl Schedules {
-    pub fn book(&self, registrar: &str, rate: Rate) -> Duration {
-        let mut schedules = self.0.lock();
+impl RateLimiter {
+    pub fn reserve(&self, registrar: &str, rate: Rate) -> Duration {
+        let mut registrars = self.0.lock();
         let now = Instant::now();
-        let booked_until = schedules.entry(registrar.to_owned()).or_insert(now);
-        *booked_until = now.max(*booked_until) + rate.interval;
-        (*booked_until - now).saturating_sub(rate.interval * rate.burst)
+        let reserved_until = registrars.entry(registrar.to_owned()).or_insert(now);
+        *reserved_until = now.max(*reserved_until) + rate.interval;
+        (*reserved_until - now).saturating_sub(rate.interval * rate.burst)
     }
 }
 
@@ -136,22 +136,22 @@ mod tests {
     const SECOND: Duration = Duration::from_secs(1);
 
     #[test]
-    fn a_place_is_free_again_once_dropped() {
-        let counts = Counts::default();
-        let (first, second) = (counts.take("a", 2), counts.take("a", 2));
-        assert!(counts.take("a", 2).is_none() && counts.take("b", 2).is_some());
+    fn a_slot_is_free_again_once_dropped() {
+        let slots = Slots::default();
+        let (first, second) = (slots.try_acquire("a", 2), slots.try_acquire("a", 2));
+        assert!(slots.try_acquire("a", 2).is_none() && slots.try_acquire("b", 2).is_some());
         drop(first);
-        assert!(counts.take("a", 2).is_some());
+        assert!(slots.try_acquire("a", 2).is_some());
         drop(second);
-        assert!(counts.0.lock().is_empty());
+        assert!(slots.0.lock().is_empty());
     }
 
     #[tokio::test]
     async fn a_lock_excludes_and_leaves_nothing_behind() {
         let locks = Locks::default();
-        let held = locks.hold("a").await;
-        assert!(locks.hold("a").now_or_never().is_none());
-        assert!(locks.hold("b").now_or_never().is_some());
+        let held = locks.acquire("a").await;
+        assert!(locks.acquire("a").now_or_never().is_none());
+        assert!(locks.acquire("b").now_or_never().is_some());
         drop(held);
         assert!(locks.0.lock().is_empty());
     }
@@ -170,12 +170,12 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn commands_beyond_the_burst_are_spaced_out() {
-        let schedules = Schedules::default();
+        let rate_limiter = RateLimiter::default();
         let rate = Rate { interval: SECOND, burst: 2 };
-        let delays = [(); 4].map(|()| schedules.book("a", rate).as_secs());
+        let delays = [(); 4].map(|()| rate_limiter.reserve("a", rate).as_secs());
         assert_eq!(delays, [0, 0, 1, 2]);
-        assert_eq!(schedules.book("b", rate), Duration::ZERO);
+        assert_eq!(rate_limiter.reserve("b", rate), Duration::ZERO);
         tokio::time::advance(60 * SECOND).await;
-        assert_eq!([(); 3].map(|()| schedules.book("a", rate).as_secs()), [0, 0, 1]);
+        assert_eq!([(); 3].map(|()| rate_limiter.reserve("a", rate).as_secs()), [0, 0, 1]);
     }
 }

@@ -1,7 +1,7 @@
 //! What gateways must agree on: session caps, lockouts, command rates and object locks.
 //!
-//! Every node keeps its own books. With Redis it also keeps them there and goes by the shared
-//! figure; while Redis is lost, its own books are all it needs to go on.
+//! Every node keeps this state itself. With Redis it also keeps it there and goes by the shared
+//! figure; while Redis is lost, the local state is all it needs to go on.
 
 mod local;
 mod shared;
@@ -9,17 +9,17 @@ mod shared;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use local::{Counted, Counts};
-use local::{Failures, Held, Locks, Schedules};
+use local::{Failures, LockGuard, Locks, RateLimiter};
+pub use local::{Slot, Slots};
 use shared::{Lease, Shared};
 
 use crate::config;
 
 #[derive(Default)]
 pub struct Cluster {
-    sessions: Counts<String>,
+    sessions: Slots<String>,
     failures: Failures,
-    schedules: Schedules,
+    rate_limiter: RateLimiter,
     locks: Locks,
     shared: Option<Arc<Shared>>,
 }
@@ -27,13 +27,13 @@ pub struct Cluster {
 /// One of a registrar's sessions, counted until it is dropped.
 pub struct SessionSlot {
     _shared: Option<Lease>,
-    _local: Counted<String>,
+    _local: Slot<String>,
 }
 
 /// The right to change one object, until it is dropped.
 pub struct ObjectLock {
     _shared: Option<Lease>,
-    _local: Held,
+    _local: LockGuard,
 }
 
 /// A steady rate, and how many commands may run ahead of it.
@@ -44,7 +44,7 @@ pub struct Rate {
 }
 
 impl Cluster {
-    /// A Redis that cannot be reached is no error: the node starts on its own books.
+    /// A Redis that cannot be reached is no error: the node starts with its local state.
     pub async fn join(settings: Option<&config::Cluster>) -> Result<Self, config::Error> {
         let shared = match settings {
             Some(settings) => Some(Shared::start(settings).await?),
@@ -59,14 +59,14 @@ impl Cluster {
     }
 
     /// Waits until the other nodes can see what this one has given back.
-    pub async fn settle(&self) {
+    pub async fn flush(&self) {
         if let Some(shared) = &self.shared {
-            shared.settle().await;
+            shared.flush().await;
         }
     }
 
     pub async fn open_session(&self, registrar: &str, cap: usize) -> Option<SessionSlot> {
-        let local = self.sessions.take(registrar.to_owned(), cap)?;
+        let local = self.sessions.try_acquire(registrar.to_owned(), cap)?;
         let shared = match &self.shared {
             Some(shared) => Some(shared.lease(&format!("sessions:{registrar}"), cap).await?),
             None => None,
@@ -74,9 +74,9 @@ impl Cluster {
         Some(SessionSlot { _shared: shared, _local: local })
     }
 
-    /// Waits its turn, for as long as the caller lets it.
+    /// Waits for the lock, for as long as the caller lets it.
     pub async fn lock(&self, object: &str) -> ObjectLock {
-        let local = self.locks.hold(object).await;
+        let local = self.locks.acquire(object).await;
         let Some(shared) = &self.shared else {
             return ObjectLock { _shared: None, _local: local };
         };
@@ -96,11 +96,11 @@ impl Cluster {
         }
     }
 
-    /// Failures are forgotten `memory` after the last one.
-    pub async fn note_failed_login(&self, key: &str, memory: Duration) {
-        self.failures.note(key, memory);
+    /// Failures are forgotten `lifetime` after the last one.
+    pub async fn note_failed_login(&self, key: &str, lifetime: Duration) {
+        self.failures.note(key, lifetime);
         if let Some(shared) = &self.shared {
-            shared.note_failure(key, memory).await;
+            shared.note_failure(key, lifetime).await;
         }
     }
 
@@ -111,12 +111,12 @@ impl Cluster {
         }
     }
 
-    /// Books a registrar's next command, and tells how long it must wait for its turn.
-    pub async fn book_command(&self, registrar: &str, rate: Rate) -> Duration {
+    /// Counts a registrar's next command against its rate, and tells how long it must wait.
+    pub async fn reserve_command(&self, registrar: &str, rate: Rate) -> Duration {
         let shared = match &self.shared {
-            Some(shared) => shared.book(registrar, rate).await,
+            Some(shared) => shared.reserve(registrar, rate).await,
             None => None,
         };
-        shared.unwrap_or_else(|| self.schedules.book(registrar, rate))
+        shared.unwrap_or_else(|| self.rate_limiter.reserve(registrar, rate))
     }
 }

@@ -1,4 +1,4 @@
-//! The books in Redis.
+//! The state that the nodes share in Redis.
 //!
 //! Sessions and locks are both leases: members of a sorted set, scored by when they lapse. A node
 //! renews its own, so a dead node's share expires, and a Redis that comes back empty fills up
@@ -26,18 +26,18 @@ pub struct Shared {
     /// Why it was last lost.
     fault: Mutex<String>,
     prefix: String,
-    term: Duration,
+    lease_time: Duration,
     node: u64,
     serial: AtomicU64,
     /// The key of every lease that this node holds, by member.
     leases: Mutex<HashMap<String, String>>,
-    chores: mpsc::UnboundedSender<Chore>,
+    jobs: mpsc::UnboundedSender<Job>,
 }
 
 /// One task does these and the renewals in turn, so that a renewal cannot revive a release.
-enum Chore {
+enum Job {
     Release { key: String, member: String },
-    Report(oneshot::Sender<()>),
+    Flush(oneshot::Sender<()>),
 }
 
 pub struct Lease {
@@ -51,7 +51,7 @@ impl Drop for Lease {
         self.shared.leases.lock().remove(&self.member);
         let key = std::mem::take(&mut self.key);
         let member = std::mem::take(&mut self.member);
-        let _ = self.shared.chores.send(Chore::Release { key, member });
+        let _ = self.shared.jobs.send(Job::Release { key, member });
     }
 }
 
@@ -62,17 +62,17 @@ impl Shared {
         })?;
         // The Redis client takes its TLS provider from the process-wide default.
         let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
-        let (chores, queue) = mpsc::unbounded_channel();
+        let (jobs, queue) = mpsc::unbounded_channel();
         let shared = Arc::new(Self {
             client,
             connection: ArcSwapOption::empty(),
             fault: Mutex::default(),
             prefix: settings.prefix.clone(),
-            term: settings.lease,
+            lease_time: settings.lease,
             node: fastrand::u64(..),
             serial: AtomicU64::new(0),
             leases: Mutex::default(),
-            chores,
+            jobs,
         });
         shared.renew().await;
         tokio::spawn(shared.clone().maintain(queue));
@@ -88,23 +88,23 @@ impl Shared {
     }
 
     /// Waits until every dropped lease is released.
-    pub async fn settle(&self) {
+    pub async fn flush(&self) {
         if !self.is_connected() {
             return;
         }
-        let (report, reported) = oneshot::channel();
-        let _ = self.chores.send(Chore::Report(report));
-        let _ = reported.await;
+        let (done, flushed) = oneshot::channel();
+        let _ = self.jobs.send(Job::Flush(done));
+        let _ = flushed.await;
     }
 
-    /// One of `cap` places. While Redis is lost it is granted, and entered once Redis is back.
+    /// One of `cap` slots. While Redis is lost it is granted, and entered once Redis is back.
     pub async fn lease(self: &Arc<Self>, name: &str, cap: usize) -> Option<Lease> {
         let member = format!("{:x}:{}", self.node, self.serial.fetch_add(1, Ordering::Relaxed));
         // Made first: if we stop waiting after Redis has granted it, dropping it releases it.
         let lease = Lease { shared: self.clone(), key: self.key(name), member };
-        let mut command = script(TAKE, &lease.key);
+        let mut command = script(ACQUIRE, &lease.key);
         if !self
-            .query(command.arg(&lease.member).arg(millis(self.term)).arg(cap))
+            .query(command.arg(&lease.member).arg(millis(self.lease_time)).arg(cap))
             .await
             .unwrap_or(true)
         {
@@ -120,46 +120,48 @@ impl Shared {
         Some(count.unwrap_or(0))
     }
 
-    pub async fn note_failure(&self, name: &str, memory: Duration) {
-        self.query::<()>(script(NOTE_FAILURE, &self.failures_key(name)).arg(millis(memory))).await;
+    pub async fn note_failure(&self, name: &str, lifetime: Duration) {
+        self.query::<()>(script(NOTE_FAILURE, &self.failures_key(name)).arg(millis(lifetime)))
+            .await;
     }
 
     pub async fn forget_failures(&self, name: &str) {
         self.query::<()>(redis::cmd("DEL").arg(self.failures_key(name))).await;
     }
 
-    pub async fn book(&self, registrar: &str, rate: Rate) -> Option<Duration> {
-        let mut command = script(BOOK, &self.key(&format!("rate:{registrar}")));
+    pub async fn reserve(&self, registrar: &str, rate: Rate) -> Option<Duration> {
+        let mut command = script(RESERVE, &self.key(&format!("rate:{registrar}")));
         let interval = rate.interval.as_micros() as u64;
         self.query(command.arg(interval).arg(rate.burst)).await.map(Duration::from_micros)
     }
 
-    async fn maintain(self: Arc<Self>, mut queue: mpsc::UnboundedReceiver<Chore>) {
-        let mut renewals = tokio::time::interval((self.term / 3).clamp(MIN_RENEWAL, MAX_RENEWAL));
+    async fn maintain(self: Arc<Self>, mut queue: mpsc::UnboundedReceiver<Job>) {
+        let mut renewals =
+            tokio::time::interval((self.lease_time / 3).clamp(MIN_RENEWAL, MAX_RENEWAL));
         renewals.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
-        let mut chores = Vec::new();
+        let mut jobs = Vec::new();
         loop {
             tokio::select! {
                 _ = renewals.tick() => self.renew().await,
-                _ = queue.recv_many(&mut chores, BATCH) => {
-                    self.perform(std::mem::take(&mut chores)).await;
+                _ = queue.recv_many(&mut jobs, BATCH) => {
+                    self.perform(std::mem::take(&mut jobs)).await;
                 }
             }
         }
     }
 
-    async fn perform(&self, chores: Vec<Chore>) {
+    async fn perform(&self, jobs: Vec<Job>) {
         let mut releases = Vec::new();
-        let mut reports = Vec::new();
-        for chore in chores {
-            match chore {
-                Chore::Release { key, member } => releases.push((member, key)),
-                Chore::Report(report) => reports.push(report),
+        let mut waiters = Vec::new();
+        for job in jobs {
+            match job {
+                Job::Release { key, member } => releases.push((member, key)),
+                Job::Flush(done) => waiters.push(done),
             }
         }
         self.query::<()>(&for_each_lease(RELEASE, &releases)).await;
-        for report in reports {
-            let _ = report.send(());
+        for done in waiters {
+            let _ = done.send(());
         }
     }
 
@@ -167,8 +169,8 @@ impl Shared {
     async fn renew(&self) {
         if !self.is_connected() {
             let bounded = AsyncConnectionConfig::new()
-                .set_connection_timeout(Some(PATIENCE))
-                .set_response_timeout(Some(PATIENCE));
+                .set_connection_timeout(Some(TIMEOUT))
+                .set_response_timeout(Some(TIMEOUT));
             match self.client.get_multiplexed_async_connection_with_config(&bounded).await {
                 Ok(connection) => self.connection.store(Some(connection.into())),
                 Err(error) => return self.degrade(&error),
@@ -179,7 +181,7 @@ impl Shared {
         // Even without leases one round trip is made, to learn whether Redis is there.
         batches.resize(batches.len().max(1), &[]);
         for batch in batches {
-            self.query::<()>(for_each_lease(RENEW, batch).arg(millis(self.term))).await;
+            self.query::<()>(for_each_lease(RENEW, batch).arg(millis(self.lease_time))).await;
         }
         if self.is_connected() && METRICS.cluster_degraded.set(0) == 1 {
             tracing::warn!("Redis is back: limits and locks are shared again");
@@ -232,12 +234,12 @@ fn millis(duration: Duration) -> u64 {
 }
 
 /// How long a command waits for Redis before the node goes on without it.
-const PATIENCE: Duration = Duration::from_secs(1);
+const TIMEOUT: Duration = Duration::from_secs(1);
 const MIN_RENEWAL: Duration = Duration::from_millis(10);
 const MAX_RENEWAL: Duration = Duration::from_secs(2);
 const BATCH: usize = 500;
 
-const TAKE: &str = "
+const ACQUIRE: &str = "
     local time = redis.call('TIME')
     local now = time[1] * 1000 + math.floor(time[2] / 1000)
     redis.call('ZREMRANGEBYSCORE', KEYS[1], '-inf', now)
@@ -257,11 +259,11 @@ const RELEASE: &str = "for i, key in ipairs(KEYS) do redis.call('ZREM', key, ARG
 
 const NOTE_FAILURE: &str = "redis.call('INCR', KEYS[1]) redis.call('PEXPIRE', KEYS[1], ARGV[1])";
 
-/// The algorithm of `local::Schedules`, in microseconds.
-const BOOK: &str = "
+/// The algorithm of `local::RateLimiter`, in microseconds.
+const RESERVE: &str = "
     local time = redis.call('TIME')
     local now = time[1] * 1000000 + time[2]
-    local booked = math.max(now, tonumber(redis.call('GET', KEYS[1]) or 0)) + ARGV[1]
-    local lifetime = math.ceil((booked - now) / 1000) + 1
-    redis.call('SET', KEYS[1], string.format('%.0f', booked), 'PX', lifetime)
-    return math.max(0, booked - now - ARGV[1] * ARGV[2])";
+    local reserved = math.max(now, tonumber(redis.call('GET', KEYS[1]) or 0)) + ARGV[1]
+    local lifetime = math.ceil((reserved - now) / 1000) + 1
+    redis.call('SET', KEYS[1], string.format('%.0f', reserved), 'PX', lifetime)
+    return math.max(0, reserved - now - ARGV[1] * ARGV[2])";

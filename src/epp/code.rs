@@ -49,7 +49,7 @@ impl ResultCode {
     }
 
     /// Whether the fault lies in a value of the command, such as a name that cannot be registered.
-    pub fn blames_a_value(self) -> bool {
+    pub fn is_value_error(self) -> bool {
         matches!(self, Self::ValueRange | Self::ValueSyntax | Self::ValuePolicy)
     }
 

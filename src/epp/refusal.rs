@@ -14,13 +14,13 @@ use super::xml::{Element, Fragment, Writer};
 #[derive(Clone, Debug, PartialEq)]
 pub struct Refusal {
     pub code: ResultCode,
-    pub culprit: Option<Box<Culprit>>,
+    pub offending: Option<Box<OffendingElement>>,
     pub reason: String,
 }
 
 impl Refusal {
     pub fn new(code: ResultCode, reason: impl Into<String>) -> Self {
-        Self { code, culprit: None, reason: reason.into() }
+        Self { code, offending: None, reason: reason.into() }
     }
 
     /// Something that EPP allows and that cannot be carried upstream.
@@ -35,7 +35,7 @@ impl Refusal {
 
     pub fn missing(parent: &Element<'_>, name: &str) -> Self {
         Self::new(ResultCode::ParameterMissing, format!("<{}> needs <{name}>", parent.name))
-            .blaming(Culprit::new(parent.namespace.clone(), name))
+            .naming(OffendingElement::new(parent.namespace.clone(), name))
     }
 
     /// An element that the schema does not allow where it stands.
@@ -53,42 +53,42 @@ impl Refusal {
 
     /// Names an element of the command, without its content.
     pub fn at(self, element: &Element<'_>) -> Self {
-        self.blaming(Culprit::new(element.namespace.clone(), element.name))
+        self.naming(OffendingElement::new(element.namespace.clone(), element.name))
     }
 
     /// Names an element that only passes through, without its content.
     pub fn about(self, fragment: &Fragment) -> Self {
-        self.blaming(Culprit::new(fragment.namespace.clone(), &fragment.name))
+        self.naming(OffendingElement::new(fragment.namespace.clone(), &fragment.name))
     }
 
     /// Names an element by its place in a schema.
     pub fn on(self, namespace: Namespace, name: &str) -> Self {
-        self.blaming(Culprit::new(namespace.uri.into(), name))
+        self.naming(OffendingElement::new(namespace.uri.into(), name))
     }
 
     /// Adds the offending value to the element named before. Never for a secret.
     pub fn quoting(mut self, value: impl fmt::Display) -> Self {
-        if let Some(culprit) = &mut self.culprit {
-            culprit.text = value.to_string().chars().take(MAX_QUOTE).collect();
+        if let Some(offending) = &mut self.offending {
+            offending.text = value.to_string().chars().take(MAX_QUOTE).collect();
         }
         self
     }
 
-    fn blaming(mut self, culprit: Culprit) -> Self {
-        self.culprit = Some(Box::new(culprit));
+    fn naming(mut self, offending: OffendingElement) -> Self {
+        self.offending = Some(Box::new(offending));
         self
     }
 }
 
 /// The element that a refusal is about.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Culprit {
+pub struct OffendingElement {
     namespace: Arc<str>,
     name: String,
     text: String,
 }
 
-impl Culprit {
+impl OffendingElement {
     fn new(namespace: Arc<str>, name: &str) -> Self {
         Self { namespace, name: name.to_owned(), text: String::new() }
     }

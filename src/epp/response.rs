@@ -6,7 +6,7 @@ use super::greeting::Services;
 use super::namespace::{EPP, Namespace};
 use super::object::Created;
 use super::poll::{Queue, Review};
-use super::refusal::Culprit;
+use super::refusal::OffendingElement;
 use super::transfer::TransferState;
 use super::value::{AnyLine, TransactionId};
 use super::xml::{Element, Fragment, Writer};
@@ -131,7 +131,7 @@ impl Response {
 
 impl From<Refusal> for Response {
     fn from(refusal: Refusal) -> Self {
-        let subject = refusal.culprit.map_or(Subject::Unnamed, Subject::Culprit);
+        let subject = refusal.offending.map_or(Subject::Unnamed, Subject::Offending);
         Self {
             details: vec![Detail { subject, reason: refusal.reason }],
             ..Self::new(refusal.code)
@@ -212,7 +212,7 @@ pub struct Detail {
 #[derive(Clone, Debug, PartialEq)]
 enum Subject {
     Unnamed,
-    Culprit(Box<Culprit>),
+    Offending(Box<OffendingElement>),
     Data(Data),
     Extension(ResponseExtension),
 }
@@ -220,7 +220,7 @@ enum Subject {
 impl Subject {
     fn namespace(&self) -> &str {
         match self {
-            Self::Unnamed | Self::Culprit(_) => "",
+            Self::Unnamed | Self::Offending(_) => "",
             Self::Data(data) => data.namespace(),
             Self::Extension(extension) => extension.namespace(),
         }
@@ -233,7 +233,7 @@ impl Detail {
         let subject = |value: Option<&Element<'_>>| match value.and_then(|v| v.children.first()) {
             Some(element) if element.namespace == result.namespace => Subject::Unnamed,
             Some(element) if element.children.is_empty() && element.attributes.is_empty() => {
-                Subject::Culprit(Culprit::copy_of(element).into())
+                Subject::Offending(OffendingElement::copy_of(element).into())
             }
             Some(element) => Subject::Data(Data::Foreign(element.into())),
             None => Subject::Unnamed,
@@ -258,7 +258,7 @@ impl Detail {
             w.element("value").children(|w| match &self.subject {
                 // The schema demands an element; this one is the custom where none applies.
                 Subject::Unnamed => w.element("undef").empty(),
-                Subject::Culprit(culprit) => culprit.write(w),
+                Subject::Offending(offending) => offending.write(w),
                 Subject::Data(data) => data.write(w),
                 Subject::Extension(extension) => extension.write(w),
             });

@@ -1,7 +1,7 @@
 //! Contacts. Of several phone numbers or e-mail addresses, EPP sees and changes the first.
 
-use super::wish::Wish;
-use super::{Disclosure, Plan, Profile, Wishes, fit, object};
+use super::postcondition::Postcondition;
+use super::{Disclosure, Plan, Postconditions, Profile, convert, object};
 use crate::epp::contact::{self as epp, Create, Form, Info, PostalChange, PostalInfo, Update};
 use crate::epp::namespace::CONTACT;
 use crate::epp::response::Data;
@@ -27,26 +27,26 @@ impl Profile {
             password: Edit::Keep,
             disclose: create.disclose.clone(),
         };
-        self.vet_change(&change)?;
+        self.validate_change(&change)?;
 
-        let mut wishes = Wishes::default();
-        wishes.note_other_change();
+        let mut postconditions = Postconditions::default();
+        postconditions.note_other_change();
         let contact = Contact {
             id: create.id.to_string(),
             common: object::new_common(create.password.as_ref()),
             details: self.edit_details(&Details::default(), &change)?,
-            disclose: self.disclose(&change, None, &mut wishes),
+            disclose: self.disclose(&change, None, &mut postconditions),
         };
         Ok(Plan {
             operation: Operation::Create { object: Object::Contact(contact.into()), period: None },
-            wishes,
+            postconditions,
         })
     }
 
-    pub(super) fn vet_contact_update(&self, update: &Update) -> Result<bool, Refusal> {
+    pub(super) fn validate_contact_update(&self, update: &Update) -> Result<bool, Refusal> {
         let Update { add, remove, change, .. } = update;
-        self.vet_statuses(Kind::Contact, [remove, add])?;
-        self.vet_change(change)?;
+        self.validate_statuses(Kind::Contact, [remove, add])?;
+        self.validate_change(change)?;
         // With nothing to write, only a read shows that the contact exists and is the client's.
         let writes_nothing =
             self.policy.disclose == Disclosure::Withheld && change.password.is_keep();
@@ -57,14 +57,14 @@ impl Profile {
         &self,
         update: &Update,
         current: &Contact,
-        wishes: &mut Wishes,
+        postconditions: &mut Postconditions,
     ) -> Result<Vec<Change>, Refusal> {
         let statuses = [&update.remove[..], &update.add];
         let mut changes = Vec::from_iter(object::status_change(
             Kind::Contact,
             &current.common,
             statuses,
-            wishes,
+            postconditions,
         )?);
         if update.change.edits_details() {
             let after = self.edit_details(&current.details, &update.change)?;
@@ -72,15 +72,15 @@ impl Profile {
                 before: current.details.clone().into(),
                 after: after.into(),
             });
-            wishes.note_other_change();
+            postconditions.note_other_change();
         }
-        changes.extend(object::password_change(&update.change.password, wishes));
+        changes.extend(object::password_change(&update.change.password, postconditions));
         let before = current.disclose.clone();
-        changes.extend(self.disclose(&update.change, before, wishes).map(Change::Disclose));
+        changes.extend(self.disclose(&update.change, before, postconditions).map(Change::Disclose));
         Ok(changes)
     }
 
-    fn vet_change(&self, change: &epp::Change) -> Result<(), Refusal> {
+    fn validate_change(&self, change: &epp::Change) -> Result<(), Refusal> {
         for (element, edit) in [("voice", &change.voice), ("fax", &change.fax)] {
             let extension = edit.change().flatten().and_then(|phone| phone.extension.as_ref());
             if let Some(extension) =
@@ -91,14 +91,14 @@ impl Profile {
             }
         }
         if let Some(email) =
-            change.email.as_ref().filter(|e| !e.is_ascii() && !self.abilities.unicode_email)
+            change.email.as_ref().filter(|e| !e.is_ascii() && !self.capabilities.unicode_email)
         {
             let refusal = Refusal::unsupported("this registry takes only ASCII e-mail addresses");
             return Err(refusal.on(CONTACT, "email").quoting(email));
         }
         let reason = match (self.policy.disclose, &change.disclose) {
             (Disclosure::Refuse, Some(_)) => "this registry cannot store disclosure preferences",
-            (Disclosure::Withheld, Some(wish)) if wish.flag => {
+            (Disclosure::Withheld, Some(preference)) if preference.flag => {
                 "this registry publishes no contact data"
             }
             _ => return Ok(()),
@@ -111,13 +111,13 @@ impl Profile {
         &self,
         change: &epp::Change,
         before: Option<Disclose>,
-        wishes: &mut Wishes,
+        postconditions: &mut Postconditions,
     ) -> Option<Disclose> {
-        let wish =
+        let preference =
             change.disclose.as_ref().filter(|_| self.policy.disclose == Disclosure::Forward)?;
-        let elements = wish.items.iter().map(|item| item.as_ref().to_owned()).collect();
-        let disclose = Disclose { flag: wish.flag, elements };
-        wishes.push(Wish::Disclose { wanted: disclose.clone(), before });
+        let elements = preference.items.iter().map(|item| item.as_ref().to_owned()).collect();
+        let disclose = Disclose { flag: preference.flag, elements };
+        postconditions.push(Postcondition::Disclose { wanted: disclose.clone(), before });
         Some(disclose)
     }
 
@@ -133,7 +133,7 @@ impl Profile {
         // An ASCII form that is merely the transliteration of the other follows it.
         let is_derived = before.international == before.localised.as_ref().map(transliterate)
             && change.postal.iter().all(|edit| edit.form == Form::Localised);
-        if self.abilities.needs_international_form && is_derived {
+        if self.capabilities.needs_international_form && is_derived {
             details.international = details.localised.as_ref().map(transliterate);
         }
 
@@ -219,17 +219,17 @@ pub(super) fn describe(contact: &Contact) -> Result<Data, Unreadable> {
         postal: postal.collect::<Result<_, _>>()?,
         voice: voice.first().map(describe_phone).transpose()?,
         fax: fax.first().map(describe_phone).transpose()?,
-        email: fit::required(email.first(), "the e-mail address")?,
+        email: convert::required(email.first(), "the e-mail address")?,
     };
     if details.postal.is_empty() {
-        return Err(fit::missing("the postal data"));
+        return Err(convert::missing("the postal data"));
     }
     let disclose = |stored: &Disclose| epp::Disclose {
         flag: stored.flag,
         items: stored.elements.iter().filter_map(|item| item.parse().ok()).collect(),
     };
     Ok(Data::Contact(Box::new(Info {
-        id: fit::value(&contact.id, "the id")?,
+        id: convert::value(&contact.id, "the id")?,
         provenance: object::provenance(Kind::Contact, &contact.common)?,
         statuses: object::statuses(Kind::Contact, &contact.common),
         details,
@@ -239,7 +239,7 @@ pub(super) fn describe(contact: &Contact) -> Result<Data, Unreadable> {
 }
 
 fn describe_postal(form: Form, postal: &Postal) -> Result<PostalInfo, Unreadable> {
-    let address = postal.address.as_ref().ok_or_else(|| fit::missing("the address"))?;
+    let address = postal.address.as_ref().ok_or_else(|| convert::missing("the address"))?;
     // EPP has three street lines; any further ones join the third.
     let lines: Vec<&str> =
         address.street.iter().map(|line| line.trim_ascii()).filter(|l| !l.is_empty()).collect();
@@ -248,23 +248,23 @@ fn describe_postal(form: Form, postal: &Postal) -> Result<PostalInfo, Unreadable
     let street = first.iter().copied().chain((!last.is_empty()).then_some(last.as_str()));
     Ok(PostalInfo {
         form,
-        name: fit::required(postal.name.as_ref(), "the name")?,
-        organisation: fit::optional(postal.organisation.as_ref(), "the organisation")?,
+        name: convert::required(postal.name.as_ref(), "the name")?,
+        organisation: convert::optional(postal.organisation.as_ref(), "the organisation")?,
         address: epp::Address {
             street: street
-                .map(|line| fit::value(line, "a street line"))
+                .map(|line| convert::value(line, "a street line"))
                 .collect::<Result<_, _>>()?,
-            city: fit::required(address.city.as_ref(), "the city")?,
-            region: fit::optional(address.region.as_ref(), "the region")?,
-            postcode: fit::optional(address.postcode.as_ref(), "the postcode")?,
-            country: fit::required(address.country.as_ref(), "the country")?,
+            city: convert::required(address.city.as_ref(), "the city")?,
+            region: convert::optional(address.region.as_ref(), "the region")?,
+            postcode: convert::optional(address.postcode.as_ref(), "the postcode")?,
+            country: convert::required(address.country.as_ref(), "the country")?,
         },
     })
 }
 
 fn describe_phone(phone: &Phone) -> Result<epp::Phone, Unreadable> {
     Ok(epp::Phone {
-        number: fit::value(&phone.number, "a phone number")?,
-        extension: fit::optional::<AnyToken>(phone.extension.as_ref(), "a phone extension")?,
+        number: convert::value(&phone.number, "a phone number")?,
+        extension: convert::optional::<AnyToken>(phone.extension.as_ref(), "a phone extension")?,
     })
 }

@@ -5,8 +5,8 @@
 use std::collections::{HashMap, HashSet};
 
 use super::list::List;
-use super::wish::Wish;
-use super::{DnssecInterface, Handling, Profile, Wishes};
+use super::postcondition::Postcondition;
+use super::{DnssecInterface, Handling, Postconditions, Profile};
 use crate::epp::Refusal;
 use crate::epp::extension::ResponseExtension;
 use crate::epp::extension::secdns::{Data, DsData, Entries, KeyData, Update};
@@ -15,15 +15,15 @@ use crate::rpp::dns::{Dns, Record, RecordData};
 use crate::rpp::dnssec::{Ds, Key};
 
 impl Profile {
-    pub(super) fn vet_dnssec(&self, update: &Update) -> Result<(), Refusal> {
+    pub(super) fn validate_dnssec(&self, update: &Update) -> Result<(), Refusal> {
         let carries_life =
-            self.abilities.signature_life && self.policy.signature_life == Handling::Forward;
+            self.capabilities.signature_life && self.policy.signature_life == Handling::Forward;
         if update.max_signature_life.is_some() && !carries_life {
             return Err(
                 Refusal::unsupported("this registry takes no maxSigLife").on(SECDNS, "maxSigLife")
             );
         }
-        if update.urgent && !self.abilities.urgent {
+        if update.urgent && !self.capabilities.urgent {
             return Err(
                 Refusal::unsupported("this registry takes no urgent updates").on(SECDNS, "update")
             );
@@ -71,34 +71,34 @@ pub(super) fn apply(
     update: &Update,
     name: &str,
     dns: &mut Dns,
-    wishes: &mut Wishes,
+    postconditions: &mut Postconditions,
 ) -> Result<(), Refusal> {
-    let mut signing = Signing {
+    let mut edited = DnssecRecords {
         name,
         ds: ds_records(name, dns).cloned().collect(),
         keys: keys(name, dns).cloned().collect(),
     };
     if update.remove_all {
-        signing.ds.clear();
-        signing.keys.clear();
+        edited.ds.clear();
+        edited.keys.clear();
     }
     if let Some(entries) = &update.remove {
-        signing.remove(entries)?;
+        edited.remove(entries)?;
     }
     dns.records.retain(|record| match &record.data {
-        RecordData::Ds(ds) if record.owner == name => signing.ds.contains(ds),
-        RecordData::Key(key) if record.owner == name => signing.keys.contains(key),
+        RecordData::Ds(ds) if record.owner == name => edited.ds.contains(ds),
+        RecordData::Key(key) if record.owner == name => edited.keys.contains(key),
         _ => true,
     });
     if let Some(entries) = &update.add {
-        dns.records.extend(signing.add(entries)?.into_iter().map(|data| Record::new(name, data)));
+        dns.records.extend(edited.add(entries)?.into_iter().map(|data| Record::new(name, data)));
     }
 
     if update.remove_all || update.remove.is_some() || update.add.is_some() {
-        wishes.note_other_change();
+        postconditions.note_other_change();
     }
     if let Some(seconds) = update.max_signature_life {
-        wishes.push(Wish::SignatureLife { seconds, before: dns.signature_life() });
+        postconditions.push(Postcondition::SignatureLife { seconds, before: dns.signature_life() });
         // RFC 5910 §3.3: it is the parent's signature over the DS records that expires.
         dns.signature_lifetimes.insert("DS".to_owned(), seconds);
     }
@@ -106,13 +106,13 @@ pub(super) fn apply(
 }
 
 /// A domain's DS records and keys while they are being edited.
-struct Signing<'a> {
+struct DnssecRecords<'a> {
     name: &'a str,
     ds: HashSet<Ds>,
     keys: HashSet<Key>,
 }
 
-impl Signing<'_> {
+impl DnssecRecords<'_> {
     fn remove(&mut self, entries: &Entries) -> Result<(), Refusal> {
         match entries {
             Entries::Ds(entries) => {

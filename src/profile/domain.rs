@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::net::IpAddr;
 
 use super::list::List;
-use super::{Plan, Profile, Wishes, dnssec, fit, object, process};
+use super::{Plan, Postconditions, Profile, convert, dnssec, object, process};
 use crate::epp::domain::{Contact, Create, HostAttribute, HostFilter, Info, Nameservers, Update};
 use crate::epp::extension::ResponseExtension;
 use crate::epp::extension::rgp::Grace;
@@ -19,16 +19,16 @@ use crate::rpp::{self, Change, Object, Operation, Unreadable};
 impl Profile {
     pub(super) fn create_domain(&self, create: &Create) -> Result<Plan, Refusal> {
         let name = create.name.as_str();
-        let signing = create.dnssec.as_ref().map(dnssec::as_update).unwrap_or_default();
-        self.vet_dnssec(&signing)?;
-        self.vet_ttls(Kind::Domain, &create.ttls)?;
+        let dnssec_update = create.dnssec.as_ref().map(dnssec::as_update).unwrap_or_default();
+        self.validate_dnssec(&dnssec_update)?;
+        self.validate_ttls(Kind::Domain, &create.ttls)?;
 
         let mut dns = Dns::default();
-        let mut wishes = Wishes::default();
-        wishes.note_other_change();
+        let mut postconditions = Postconditions::default();
+        postconditions.note_other_change();
         edit_attributes(name, &mut dns, &[], attributes(create.nameservers.as_ref()))?;
-        dnssec::apply(&signing, name, &mut dns, &mut wishes)?;
-        self.apply_ttls(Kind::Domain, &create.ttls, &mut dns, &mut wishes)?;
+        dnssec::apply(&dnssec_update, name, &mut dns, &mut postconditions)?;
+        self.apply_ttls(Kind::Domain, &create.ttls, &mut dns, &mut postconditions)?;
         let domain = Domain {
             name: name.to_owned(),
             common: object::new_common(create.password.as_ref()),
@@ -41,14 +41,14 @@ impl Profile {
         let period = create.period.map(process::period);
         Ok(Plan {
             operation: Operation::Create { object: Object::Domain(domain.into()), period },
-            wishes,
+            postconditions,
         })
     }
 
-    pub(super) fn vet_domain_update(&self, update: &Update) -> Result<bool, Refusal> {
-        self.vet_statuses(Kind::Domain, [&update.remove.statuses, &update.add.statuses])?;
-        self.vet_dnssec(&update.dnssec)?;
-        self.vet_ttls(Kind::Domain, &update.ttls)?;
+    pub(super) fn validate_domain_update(&self, update: &Update) -> Result<bool, Refusal> {
+        self.validate_statuses(Kind::Domain, [&update.remove.statuses, &update.add.statuses])?;
+        self.validate_dnssec(&update.dnssec)?;
+        self.validate_ttls(Kind::Domain, &update.ttls)?;
         labelled(&update.remove.contacts).and(labelled(&update.add.contacts))?;
         Ok(update.edits_lists())
     }
@@ -57,18 +57,18 @@ impl Profile {
         &self,
         update: &Update,
         current: &Domain,
-        wishes: &mut Wishes,
+        postconditions: &mut Postconditions,
     ) -> Result<Vec<Change>, Refusal> {
         let Update { add, remove, .. } = update;
         let name = update.name.as_str();
         let mut changes = Vec::new();
 
-        let (parting, leaving) = removals(current, remove.nameservers.as_ref());
-        let hosts = edit_host_objects(&current.nameservers, parting, add.nameservers.as_ref())?;
-        let leaving = &leaving[..];
-        let joining = attributes(add.nameservers.as_ref());
+        let (removed_objects, removed_attributes) = removals(current, remove.nameservers.as_ref());
+        let hosts =
+            edit_host_objects(&current.nameservers, removed_objects, add.nameservers.as_ref())?;
+        let added_attributes = attributes(add.nameservers.as_ref());
         let mut dns = current.dns.clone();
-        edit_attributes(name, &mut dns, leaving, joining)?;
+        edit_attributes(name, &mut dns, &removed_attributes, added_attributes)?;
         let is_mixed =
             |hosts: &[String], dns| !hosts.is_empty() && delegations(name, dns).next().is_some();
         if is_mixed(&hosts.result, &dns) && !is_mixed(&current.nameservers, &current.dns) {
@@ -88,19 +88,24 @@ impl Profile {
         changes.extend(
             update.registrant.change().map(|id| Change::Registrant(id.map(ToString::to_string))),
         );
-        let edits_attributes = !leaving.is_empty() || !joining.is_empty();
+        let edits_attributes = !removed_attributes.is_empty() || !added_attributes.is_empty();
         if edits_attributes || !changes.is_empty() {
-            wishes.note_other_change();
+            postconditions.note_other_change();
         }
 
         let statuses = [&remove.statuses[..], &add.statuses];
-        changes.extend(object::status_change(Kind::Domain, &current.common, statuses, wishes)?);
+        changes.extend(object::status_change(
+            Kind::Domain,
+            &current.common,
+            statuses,
+            postconditions,
+        )?);
         if edits_attributes || !update.dnssec.is_empty() || !update.ttls.is_empty() {
-            dnssec::apply(&update.dnssec, name, &mut dns, wishes)?;
-            self.apply_ttls(Kind::Domain, &update.ttls, &mut dns, wishes)?;
+            dnssec::apply(&update.dnssec, name, &mut dns, postconditions)?;
+            self.apply_ttls(Kind::Domain, &update.ttls, &mut dns, postconditions)?;
             changes.push(Change::Dns(dns));
         }
-        changes.extend(object::password_change(&update.password, wishes));
+        changes.extend(object::password_change(&update.password, postconditions));
         Ok(changes)
     }
 
@@ -113,19 +118,19 @@ impl Profile {
         // A label that EPP has no role for is left out.
         let contacts = domain.contacts.iter().filter_map(|contact| {
             let role = Some(contact.label.parse().ok()?);
-            Some(fit::value(&contact.id, "a contact's id").map(|id| Contact { role, id }))
+            Some(convert::value(&contact.id, "a contact's id").map(|id| Contact { role, id }))
         });
         let mut info = Info {
-            name: fit::name(&domain.name)?,
+            name: convert::name(&domain.name)?,
             provenance: object::provenance(Kind::Domain, &domain.common)?,
             statuses: object::statuses(Kind::Domain, &domain.common),
-            registrant: fit::optional(domain.registrant.as_ref(), "the registrant")?,
+            registrant: convert::optional(domain.registrant.as_ref(), "the registrant")?,
             contacts: contacts.collect::<Result<_, _>>()?,
             nameservers: describe_nameservers(domain)?,
             subordinate_hosts: domain
                 .subordinate_hosts
                 .iter()
-                .map(|h| fit::name(h))
+                .map(|h| convert::name(h))
                 .collect::<Result<_, _>>()?,
             expires_at: domain.expiry.as_ref().map(|expiry| expiry.at.into()),
             password: object::secret(&domain.common),
@@ -227,10 +232,10 @@ fn edit_attributes(
         String::clone,
     )?;
 
-    let leaving: HashSet<&str> = remove.iter().map(|host| host.name.as_str()).collect();
+    let removed: HashSet<&str> = remove.iter().map(|host| host.name.as_str()).collect();
     dns.records.retain(|record| match &record.data {
-        RecordData::Ns(host) => record.owner != name || !leaving.contains(host.as_str()),
-        RecordData::Address(_) => !leaving.contains(record.owner.as_str()),
+        RecordData::Ns(host) => record.owner != name || !removed.contains(host.as_str()),
+        RecordData::Address(_) => !removed.contains(record.owner.as_str()),
         _ => true,
     });
 
@@ -252,14 +257,14 @@ fn describe_nameservers(domain: &Domain) -> Result<Option<Nameservers>, Unreadab
     let delegations = delegations(&domain.name, &domain.dns);
     if !domain.nameservers.is_empty() {
         let further = delegations.filter(|host| !domain.nameservers.contains(host));
-        let names = domain.nameservers.iter().chain(further).map(|host| fit::name(host));
+        let names = domain.nameservers.iter().chain(further).map(|host| convert::name(host));
         return Ok(Some(Nameservers::Objects(names.collect::<Result<_, _>>()?)));
     }
     let mut glue: HashMap<&str, Vec<IpAddr>> = HashMap::new();
     addresses(&domain.dns).for_each(|(host, address)| glue.entry(host).or_default().push(address));
     let attribute = |host: &String| {
         Ok(HostAttribute {
-            name: fit::name(host)?,
+            name: convert::name(host)?,
             addresses: glue.remove(host.as_str()).unwrap_or_default(),
         })
     };

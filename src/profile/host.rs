@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::net::IpAddr;
 
 use super::list::List;
-use super::{Plan, Profile, Wishes, fit, object};
+use super::{Plan, Postconditions, Profile, convert, object};
 use crate::epp::host::{Create, Info, Update};
 use crate::epp::namespace::HOST;
 use crate::epp::response::Data;
@@ -15,22 +15,22 @@ use crate::rpp::{Change, Object, Operation, Unreadable};
 
 impl Profile {
     pub(super) fn create_host(&self, create: &Create) -> Result<Plan, Refusal> {
-        self.vet_ttls(Kind::Host, &create.ttls)?;
+        self.validate_ttls(Kind::Host, &create.ttls)?;
         let mut host = Host { name: create.name.to_string(), ..Host::default() };
-        let mut wishes = Wishes::default();
-        wishes.note_other_change();
+        let mut postconditions = Postconditions::default();
+        postconditions.note_other_change();
         edit_addresses(&host.name, &mut host.dns, &[], &create.addresses)?;
-        self.apply_ttls(Kind::Host, &create.ttls, &mut host.dns, &mut wishes)?;
+        self.apply_ttls(Kind::Host, &create.ttls, &mut host.dns, &mut postconditions)?;
         Ok(Plan {
             operation: Operation::Create { object: Object::Host(host.into()), period: None },
-            wishes,
+            postconditions,
         })
     }
 
-    pub(super) fn vet_host_update(&self, update: &Update) -> Result<bool, Refusal> {
+    pub(super) fn validate_host_update(&self, update: &Update) -> Result<bool, Refusal> {
         let statuses = [&update.remove.statuses[..], &update.add.statuses];
-        self.vet_statuses(Kind::Host, statuses)?;
-        self.vet_ttls(Kind::Host, &update.ttls)?;
+        self.validate_statuses(Kind::Host, statuses)?;
+        self.validate_ttls(Kind::Host, &update.ttls)?;
         let edits_statuses = statuses.iter().any(|list| !list.is_empty());
         Ok(edits_records(update) || edits_statuses || update.new_name.is_some())
     }
@@ -39,16 +39,21 @@ impl Profile {
         &self,
         update: &Update,
         current: &Host,
-        wishes: &mut Wishes,
+        postconditions: &mut Postconditions,
     ) -> Result<Vec<Change>, Refusal> {
         let Update { add, remove, .. } = update;
         if update.new_name.is_some() || !remove.addresses.is_empty() || !add.addresses.is_empty() {
-            wishes.note_other_change();
+            postconditions.note_other_change();
         }
         let mut changes =
             Vec::from_iter(update.new_name.as_ref().map(|name| Change::HostName(name.to_string())));
         let statuses = [&remove.statuses[..], &add.statuses];
-        changes.extend(object::status_change(Kind::Host, &current.common, statuses, wishes)?);
+        changes.extend(object::status_change(
+            Kind::Host,
+            &current.common,
+            statuses,
+            postconditions,
+        )?);
 
         // A host's records must bear its name (data-objects-03 §9.2), so a rename moves them.
         let name = update.new_name.as_ref().unwrap_or(&update.name).as_str();
@@ -56,7 +61,7 @@ impl Profile {
         dns.rename(update.name.as_str(), name);
         if edits_records(update) || dns != current.dns {
             edit_addresses(name, &mut dns, &remove.addresses, &add.addresses)?;
-            self.apply_ttls(Kind::Host, &update.ttls, &mut dns, wishes)?;
+            self.apply_ttls(Kind::Host, &update.ttls, &mut dns, postconditions)?;
             changes.push(Change::Dns(dns));
         }
         Ok(changes)
@@ -71,7 +76,7 @@ fn edits_records(update: &Update) -> bool {
 
 pub(super) fn describe(host: &Host) -> Result<Data, Unreadable> {
     Ok(Data::Host(Box::new(Info {
-        name: fit::name(&host.name)?,
+        name: convert::name(&host.name)?,
         provenance: object::provenance(Kind::Host, &host.common)?,
         statuses: object::statuses(Kind::Host, &host.common),
         addresses: host.dns.records.iter().filter_map(address).collect(),
@@ -91,8 +96,8 @@ fn edit_addresses(
         add.into(),
         IpAddr::to_string,
     )?;
-    let leaving: HashSet<&IpAddr> = remove.iter().collect();
-    dns.records.retain(|record| address(record).is_none_or(|address| !leaving.contains(&address)));
+    let removed: HashSet<&IpAddr> = remove.iter().collect();
+    dns.records.retain(|record| address(record).is_none_or(|address| !removed.contains(&address)));
     dns.records.extend(add.iter().map(|address| Record::new(name, RecordData::Address(*address))));
     Ok(())
 }

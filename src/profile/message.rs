@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::{fit, object, process};
+use super::{convert, object, process};
 use crate::epp::poll::{Queue, Review};
 use crate::epp::response::Data;
 use crate::epp::value::TransactionId;
@@ -20,7 +20,7 @@ pub fn deliver(
 ) -> Result<Response, Unreadable> {
     let queue = Queue {
         count: queue_size.unwrap_or(1).max(1),
-        id: fit::value(&message.id, "the message's id")?,
+        id: convert::value(&message.id, "the message's id")?,
         queued_at: Some(message.queued_at.unwrap_or(now).into()),
         text: Some(Markup::Text(text(message))),
     };

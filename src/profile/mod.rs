@@ -5,28 +5,28 @@
 //! Nothing here holds a socket or reads a clock.
 
 mod contact;
+mod convert;
 mod dnssec;
 mod domain;
-mod fit;
 mod host;
 mod list;
 pub mod message;
 mod object;
+mod postcondition;
 pub mod process;
 mod ttl;
-mod wish;
 
 use serde::Deserialize;
 
 use crate::epp::{self, Refusal, Response, ResultCode};
-use crate::rpp::{self, Abilities, Object, Operation, Unreadable};
+use crate::rpp::{self, Capabilities, Object, Operation, Unreadable};
 
 pub use object::{created, target};
-pub use wish::{Fulfilment, Subject, Wishes};
+pub use postcondition::{Effect, Postconditions, Subject};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Profile {
-    pub abilities: Abilities,
+    pub capabilities: Capabilities,
     pub policy: Policy,
 }
 
@@ -76,7 +76,7 @@ pub enum DnssecInterface {
 pub struct Plan {
     pub operation: Operation,
     /// What the result must be checked for.
-    pub wishes: Wishes,
+    pub postconditions: Postconditions,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -135,39 +135,39 @@ impl Profile {
     /// Refuses what is wrong whatever the object holds, and tells whether it must be read.
     pub fn needs_current(&self, update: Update<'_>) -> Result<bool, Refusal> {
         match update {
-            Update::Domain(update) => self.vet_domain_update(update),
-            Update::Host(update) => self.vet_host_update(update),
-            Update::Contact(update) => self.vet_contact_update(update),
+            Update::Domain(update) => self.validate_domain_update(update),
+            Update::Host(update) => self.validate_host_update(update),
+            Update::Contact(update) => self.validate_contact_update(update),
         }
     }
 
     /// The one write for an update that [`Profile::needs_current`] has passed. It has no changes
     /// if the registry's policy already meets all that was asked.
     pub fn update(&self, update: Update<'_>, current: Option<&Object>) -> Result<Plan, Refusal> {
-        let mut wishes = Wishes::default();
+        let mut postconditions = Postconditions::default();
         let (changes, urgent) = match update {
             Update::Domain(update) => {
                 let blank = rpp::object::Domain::default();
                 let current = current.and_then(Object::as_domain).unwrap_or(&blank);
-                (self.domain_changes(update, current, &mut wishes)?, update.dnssec.urgent)
+                (self.domain_changes(update, current, &mut postconditions)?, update.dnssec.urgent)
             }
             Update::Host(update) => {
                 let blank = rpp::object::Host::default();
                 let current = current.and_then(Object::as_host).unwrap_or(&blank);
-                (self.host_changes(update, current, &mut wishes)?, false)
+                (self.host_changes(update, current, &mut postconditions)?, false)
             }
             Update::Contact(update) => {
                 let blank = rpp::object::Contact::default();
                 let current = current.and_then(Object::as_contact).unwrap_or(&blank);
-                (self.contact_changes(update, current, &mut wishes)?, false)
+                (self.contact_changes(update, current, &mut postconditions)?, false)
             }
         };
         let target = target(&update.target());
-        Ok(Plan { operation: Operation::Update { target, changes, urgent }, wishes })
+        Ok(Plan { operation: Operation::Update { target, changes, urgent }, postconditions })
     }
 
     pub fn read(&self, info: &epp::info::Info) -> Result<Operation, Refusal> {
-        self.vet_ttl_mode(info.ttl)?;
+        self.validate_ttl_mode(info.ttl)?;
         Ok(Operation::Read {
             target: target(&info.target),
             authorisation: info.authorisation.as_ref().map(object::authorisation),

@@ -1,8 +1,8 @@
 //! What the three kinds of object share: identity, passwords, statuses and provenance.
 
 use super::list::List;
-use super::wish::Wish;
-use super::{Handling, Profile, Wishes, fit};
+use super::postcondition::Postcondition;
+use super::{Handling, Postconditions, Profile, convert};
 use crate::epp::object::{Authorisation, Created, Provenance};
 use crate::epp::response::Data;
 use crate::epp::status::{Status, StatusLabel};
@@ -22,8 +22,8 @@ pub fn target(target: &Target) -> rpp::Target {
 
 pub(super) fn epp_target(target: &rpp::Target) -> Option<Target> {
     Some(match target.kind {
-        rpp::Kind::Domain => Target::Domain(fit::name(&target.id).ok()?),
-        rpp::Kind::Host => Target::Host(fit::name(&target.id).ok()?),
+        rpp::Kind::Domain => Target::Domain(convert::name(&target.id).ok()?),
+        rpp::Kind::Host => Target::Host(convert::name(&target.id).ok()?),
         rpp::Kind::Contact => Target::Contact(target.id.parse().ok()?),
     })
 }
@@ -46,9 +46,12 @@ pub(super) fn new_common(secret: Option<&Secret>) -> Common {
     Common { password: secret.map(password), ..Common::default() }
 }
 
-pub(super) fn password_change(edit: &Edit<Secret>, wishes: &mut Wishes) -> Option<Change> {
+pub(super) fn password_change(
+    edit: &Edit<Secret>,
+    postconditions: &mut Postconditions,
+) -> Option<Change> {
     let change = Change::Password(edit.change()?.map(password));
-    wishes.note_other_change();
+    postconditions.note_other_change();
     Some(change)
 }
 
@@ -61,7 +64,11 @@ pub(super) fn secret(common: &Common) -> Option<Secret> {
 }
 
 impl Profile {
-    pub(super) fn vet_statuses(&self, kind: Kind, lists: [&[Status]; 2]) -> Result<(), Refusal> {
+    pub(super) fn validate_statuses(
+        &self,
+        kind: Kind,
+        lists: [&[Status]; 2],
+    ) -> Result<(), Refusal> {
         for Status { label, .. } in lists.into_iter().flatten() {
             let refusal = if !label.is_client() {
                 Refusal::policy(format!("{label} is the server's to set and remove"))
@@ -80,7 +87,7 @@ pub(super) fn status_change(
     kind: Kind,
     current: &Common,
     [remove, add]: [&[Status]; 2],
-    wishes: &mut Wishes,
+    postconditions: &mut Postconditions,
 ) -> Result<Option<Change>, Refusal> {
     if remove.is_empty() && add.is_empty() {
         return Ok(None);
@@ -106,11 +113,11 @@ pub(super) fn status_change(
         let before = reason(&client);
         let after = reason(&change.result);
         // A server that shows no reasons cannot show a new one either.
-        wishes.push(match (before, after) {
+        postconditions.push(match (before, after) {
             (Some(before @ Some(_)), Some(after)) if before != after => {
-                Wish::Reason { label, before }
+                Postcondition::Reason { label, before }
             }
-            (_, after) => Wish::Status { label, present: after.is_some() },
+            (_, after) => Postcondition::Status { label, present: after.is_some() },
         });
     }
     Ok(Some(Change::Statuses(change)))
@@ -141,16 +148,16 @@ pub(super) fn statuses(kind: Kind, common: &Common) -> Vec<Status> {
 
 pub(super) fn provenance(kind: Kind, common: &Common) -> Result<Provenance, Unreadable> {
     let metadata =
-        common.metadata.as_ref().ok_or_else(|| fit::missing("the provisioning metadata"))?;
+        common.metadata.as_ref().ok_or_else(|| convert::missing("the provisioning metadata"))?;
     let provenance = Provenance {
-        roid: fit::required(metadata.repository_id.as_ref(), "the repository id")?,
-        sponsor: fit::required(metadata.sponsor.as_ref(), "the sponsoring client")?,
-        creator: fit::optional(metadata.creator.as_ref(), "the creating client")?,
+        roid: convert::required(metadata.repository_id.as_ref(), "the repository id")?,
+        sponsor: convert::required(metadata.sponsor.as_ref(), "the sponsoring client")?,
+        creator: convert::optional(metadata.creator.as_ref(), "the creating client")?,
         created_at: metadata.created_at.map(Time::from),
-        updater: fit::optional(metadata.updater.as_ref(), "the updating client")?,
+        updater: convert::optional(metadata.updater.as_ref(), "the updating client")?,
         updated_at: metadata.updated_at.map(Time::from),
         transferred_at: metadata.transferred_at.map(Time::from),
     };
     let complete = provenance.is_complete(kind).then_some(provenance);
-    complete.ok_or_else(|| fit::missing("the creating client or the creation date"))
+    complete.ok_or_else(|| convert::missing("the creating client or the creation date"))
 }

@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::{fit, object};
+use super::{convert, object};
 use crate::epp::domain::{Period, PeriodUnit, Renew, Renewed, Update};
 use crate::epp::extension::ResponseExtension;
 use crate::epp::extension::rgp::{Grace, Report, Restore};
@@ -61,9 +61,9 @@ pub fn transfer_state(target: &Target, transfer: &process::Transfer) -> Result<D
             Status::ServerApproved => TransferStatus::ServerApproved,
             Status::ServerCancelled => TransferStatus::ServerCancelled,
         },
-        requester: fit::value(&transfer.requester, "the requesting client")?,
+        requester: convert::value(&transfer.requester, "the requesting client")?,
         requested_at: transfer.requested_at.into(),
-        actor: fit::value(&transfer.actor, "the acting client")?,
+        actor: convert::value(&transfer.actor, "the acting client")?,
         acted_at: transfer.acted_at.into(),
         expires_at: transfer.expires_at.filter(|_| target.kind() == Kind::Domain).map(Time::from),
     })))

@@ -1,16 +1,16 @@
 //! TTLs (RFC 9803), on records or as DNS controls.
 
-use super::wish::Wish;
-use super::{Handling, Profile, Wishes};
+use super::postcondition::Postcondition;
+use super::{Handling, Postconditions, Profile};
 use crate::epp::extension::ResponseExtension;
 use crate::epp::extension::ttl::{Mode, Seconds, Ttl};
 use crate::epp::namespace::TTL;
 use crate::epp::{Kind, Refusal};
-use crate::rpp::dialect::TtlPlace;
+use crate::rpp::dialect::TtlLocation;
 use crate::rpp::dns::Dns;
 
 impl Profile {
-    pub(super) fn vet_ttl_mode(&self, mode: Option<Mode>) -> Result<(), Refusal> {
+    pub(super) fn validate_ttl_mode(&self, mode: Option<Mode>) -> Result<(), Refusal> {
         if mode == Some(Mode::Policy) {
             return Err(
                 Refusal::unsupported("RPP does not tell a server's TTL policy").on(TTL, "info")
@@ -19,20 +19,21 @@ impl Profile {
         Ok(())
     }
 
-    pub(super) fn vet_ttls(&self, kind: Kind, ttls: &[Ttl]) -> Result<(), Refusal> {
+    pub(super) fn validate_ttls(&self, kind: Kind, ttls: &[Ttl]) -> Result<(), Refusal> {
         for ttl in ttls {
             if self.policy.ttls == Handling::Refuse {
-                return Err(blame(
+                return Err(on_ttl(
                     Refusal::unsupported("this registry does not let registrars set TTLs"),
                     ttl,
                 ));
             }
             if kind == Kind::Host && !is_address(ttl) {
-                return Err(blame(Refusal::policy("a host has TTLs for A and AAAA only"), ttl));
+                return Err(on_ttl(Refusal::policy("a host has TTLs for A and AAAA only"), ttl));
             }
-            if self.abilities.ttls == TtlPlace::Controls && ttl.seconds.map(Seconds::get) == Some(0)
+            if self.capabilities.ttls == TtlLocation::Controls
+                && ttl.seconds.map(Seconds::get) == Some(0)
             {
-                return Err(blame(
+                return Err(on_ttl(
                     Refusal::unsupported("this registry's RPP has no TTL of 0"),
                     ttl,
                 ));
@@ -47,29 +48,34 @@ impl Profile {
         kind: Kind,
         ttls: &[Ttl],
         dns: &mut Dns,
-        wishes: &mut Wishes,
+        postconditions: &mut Postconditions,
     ) -> Result<(), Refusal> {
         for ttl in ttls {
             let record_type = ttl.record_type.as_str();
             let mut seconds = ttl.seconds.map(Seconds::get);
             if kind == Kind::Domain && is_address(ttl) && !dns.has_type("NS") {
                 let reason = "without host attributes, the TTL of an address is set on the host";
-                return Err(blame(Refusal::policy(reason), ttl));
+                return Err(on_ttl(Refusal::policy(reason), ttl));
             }
-            if let TtlPlace::Records { default } = self.abilities.ttls {
+            if let TtlLocation::Records { default } = self.capabilities.ttls {
                 if !dns.has_type(record_type) {
                     let reason = format!(
                         "this registry keeps TTLs on records, \
                          and the {kind} has none of type {record_type}"
                     );
-                    return Err(blame(Refusal::unsupported(reason), ttl));
+                    return Err(on_ttl(Refusal::unsupported(reason), ttl));
                 }
                 seconds = seconds.filter(|seconds| *seconds != default);
             }
             let before = dns.ttls.get(record_type).copied();
-            let place = self.abilities.ttls;
+            let location = self.capabilities.ttls;
             dns.set_ttl(record_type, seconds);
-            wishes.push(Wish::Ttl { record_type: record_type.to_owned(), seconds, before, place });
+            postconditions.push(Postcondition::Ttl {
+                record_type: record_type.to_owned(),
+                seconds,
+                before,
+                location,
+            });
         }
         Ok(())
     }
@@ -91,6 +97,6 @@ fn is_address(ttl: &Ttl) -> bool {
     matches!(ttl.record_type.as_str(), "A" | "AAAA")
 }
 
-fn blame(refusal: Refusal, ttl: &Ttl) -> Refusal {
+fn on_ttl(refusal: Refusal, ttl: &Ttl) -> Refusal {
     refusal.on(TTL, "ttl").quoting(ttl.record_type.as_str())
 }

@@ -36,13 +36,13 @@ pub enum DialectName {
 ///
 /// The readers that are provided take every spelling in the drafts so far.
 pub trait Dialect: Debug + Send + Sync {
-    fn abilities(&self) -> Abilities;
+    fn capabilities(&self) -> Capabilities;
 
     /// The request, without credentials or a transaction id.
     fn request(&self, operation: &Operation) -> Request;
 
     /// An authenticated operation that changes nothing, to prove credentials with.
-    fn harmless_operation(&self) -> Operation;
+    fn login_probe(&self) -> Operation;
 
     /// What a reply says about availability, if it is an answer to that question.
     fn availability(&self, reply: &Reply) -> Option<Availability>;
@@ -71,8 +71,8 @@ pub trait Dialect: Debug + Send + Sync {
 
 /// What a dialect can carry, and what it demands.
 #[derive(Clone, Copy, Debug)]
-pub struct Abilities {
-    pub ttls: TtlPlace,
+pub struct Capabilities {
+    pub ttls: TtlLocation,
     pub signature_life: bool,
     pub urgent: bool,
     pub unicode_email: bool,
@@ -83,7 +83,7 @@ pub struct Abilities {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum TtlPlace {
+pub enum TtlLocation {
     /// On each record, so a type without records has no TTL.
     Records { default: u32 },
     /// Beside the records, by type, as a positive number.

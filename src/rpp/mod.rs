@@ -18,7 +18,7 @@ pub mod request;
 pub mod v2026_03;
 pub mod v2026_11;
 
-pub use dialect::{Abilities, Dialect, DialectName};
+pub use dialect::{Capabilities, Dialect, DialectName};
 pub use json::Unreadable;
 pub use object::{Kind, Object, Target};
 pub use operation::{Change, Operation};

@@ -63,7 +63,7 @@ impl Peer {
 }
 
 /// What counts as one address for limits and lockouts: whoever has an IPv6 address has its /64.
-pub fn neighbourhood(address: IpAddr) -> IpAddr {
+pub fn client_network(address: IpAddr) -> IpAddr {
     match address {
         IpAddr::V4(_) => address,
         IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
@@ -198,8 +198,8 @@ mod tests {
     }
 
     #[test]
-    fn an_ipv6_network_is_one_neighbourhood() {
-        let of = |text: &str| neighbourhood(text.parse().unwrap());
+    fn an_ipv6_prefix_of_64_bits_is_one_network() {
+        let of = |text: &str| client_network(text.parse().unwrap());
         assert_eq!(of("2001:db8::1"), of("2001:db8::ffff:2"));
         assert_ne!(of("2001:db8::1"), of("2001:db8:0:1::1"));
         assert_ne!(of("192.0.2.1"), of("192.0.2.2"));

@@ -12,10 +12,10 @@ use tokio::time::{Instant, timeout_at};
 use tokio_rustls::server::TlsStream;
 use tracing::Instrument;
 
-use super::access::{Peer, neighbourhood};
+use super::access::{Peer, client_network};
 use super::socket::Socket;
 use super::{Gateway, proxy, session};
-use crate::cluster::Counted;
+use crate::cluster::Slot;
 use crate::telemetry::metrics::{Cause, METRICS};
 
 pub async fn serve(gateway: Arc<Gateway>, socket: TcpStream, mut address: IpAddr) {
@@ -23,7 +23,7 @@ pub async fn serve(gateway: Arc<Gateway>, socket: TcpStream, mut address: IpAddr
     let admission =
         Box::pin(gateway.stopping.run_until_cancelled(admit(&gateway, socket, &mut address))).await;
     match admission {
-        Some(Ok(Some(Admitted { stream, _places }))) => {
+        Some(Ok(Some(Admitted { stream, _slots }))) => {
             let chain = stream.get_ref().1.peer_certificates().unwrap_or_default().to_vec();
             METRICS.connections.inc();
             session::run(&gateway, stream, Peer { address, chain }).await;
@@ -38,7 +38,7 @@ pub async fn serve(gateway: Arc<Gateway>, socket: TcpStream, mut address: IpAddr
 
 struct Admitted {
     stream: Box<TlsStream<Socket>>,
-    _places: (Counted<()>, Counted<IpAddr>),
+    _slots: (Slot<()>, Slot<IpAddr>),
 }
 
 struct Refused(Cause, String);
@@ -61,11 +61,11 @@ async fn admit(
         )
     };
 
-    let place = gateway.connections.take((), limits.connections);
-    let place = place.ok_or_else(|| over(Cause::Connections, "connections", limits.connections))?;
+    let slot = gateway.connections.try_acquire((), limits.connections);
+    let slot = slot.ok_or_else(|| over(Cause::Connections, "connections", limits.connections))?;
     let _ = socket.set_nodelay(true);
     if settings.config.listen.proxy_protocol.iter().any(|network| network.contains(*address)) {
-        if !timeout_at(deadline, speaks(&socket)).await.map_err(late)? {
+        if !timeout_at(deadline, sends_anything(&socket)).await.map_err(late)? {
             return Ok(None);
         }
         let client = timeout_at(deadline, proxy::read_client(&mut socket)).await.map_err(late)?;
@@ -74,21 +74,21 @@ async fn admit(
             .unwrap_or(*address);
     }
     let cap = limits.connections_per_address;
-    let local_place = gateway.addresses.take(neighbourhood(*address), cap);
-    let local_place = local_place
+    let address_slot = gateway.addresses.try_acquire(client_network(*address), cap);
+    let address_slot = address_slot
         .ok_or_else(|| over(Cause::ConnectionsPerAddress, "connections_per_address", cap))?;
 
-    if !timeout_at(deadline, speaks(&socket)).await.map_err(late)? {
+    if !timeout_at(deadline, sends_anything(&socket)).await.map_err(late)? {
         return Ok(None);
     }
     let span = tracing::warn_span!("handshake", %address);
     let handshake = settings.acceptor.accept(Socket(socket)).instrument(span);
     let stream = timeout_at(deadline, handshake).await.map_err(late)?;
     let stream = stream.map_err(|error| Refused(Cause::Handshake, explain(&error)))?;
-    Ok(Some(Admitted { stream: stream.into(), _places: (place, local_place) }))
+    Ok(Some(Admitted { stream: stream.into(), _slots: (slot, address_slot) }))
 }
 
-async fn speaks(socket: &TcpStream) -> bool {
+async fn sends_anything(socket: &TcpStream) -> bool {
     socket.peek(&mut [0]).await.is_ok_and(|count| count > 0)
 }
 

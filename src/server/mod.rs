@@ -24,7 +24,7 @@ use tokio_util::task::TaskTracker;
 pub use settings::Settings;
 pub use signals::Signals;
 
-use crate::cluster::{Cluster, Counts};
+use crate::cluster::{Cluster, Slots};
 use crate::config::{self, Config};
 use crate::migration::MigrationStats;
 use crate::telemetry::metrics::METRICS;
@@ -35,8 +35,8 @@ pub struct Gateway {
     settings: ArcSwap<Settings>,
     cluster: Arc<Cluster>,
     migration_stats: Arc<MigrationStats>,
-    connections: Counts<()>,
-    addresses: Counts<IpAddr>,
+    connections: Slots<()>,
+    addresses: Slots<IpAddr>,
     stopping: CancellationToken,
     started_at: jiff::Timestamp,
     /// Tells this process's svTRIDs from those of other nodes and earlier runs.
@@ -75,14 +75,14 @@ impl Server {
             .map(|admin| listen("admin.address", admin.address))
             .transpose()?;
         // The first greeting should be right, but an upstream that is down must not hold us up.
-        let _ = timeout(FIRST_MENU_PATIENCE, settings.dispatcher.upstream.refresh_services()).await;
+        let _ = timeout(FIRST_MENU_TIMEOUT, settings.dispatcher.upstream.refresh_services()).await;
 
         let gateway = Gateway {
             settings: ArcSwap::from_pointee(settings),
             cluster,
             migration_stats: stats,
-            connections: Counts::default(),
-            addresses: Counts::default(),
+            connections: Slots::default(),
+            addresses: Slots::default(),
             stopping: CancellationToken::new(),
             started_at: jiff::Timestamp::now(),
             node: fastrand::u64(..),
@@ -124,7 +124,7 @@ impl Server {
         connections.close();
         connections.wait().await;
 
-        gateway.cluster.settle().await;
+        gateway.cluster.flush().await;
         if let Some(recorder) = gateway.settings.load().recorder.clone() {
             let _ = tokio::task::spawn_blocking(move || recorder.finish()).await;
         }
@@ -219,5 +219,5 @@ fn raise_file_limit(config: &Config) {
 const BACKLOG: u32 = 4096;
 const SPARE_FILES: usize = 128;
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
-const FIRST_MENU_PATIENCE: Duration = Duration::from_secs(1);
+const FIRST_MENU_TIMEOUT: Duration = Duration::from_secs(1);
 const MENU_INTERVAL: Duration = Duration::from_secs(2);

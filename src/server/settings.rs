@@ -55,12 +55,12 @@ impl Settings {
 
     /// Starts recording, or goes on with the recording of the `old` settings.
     pub(super) fn with_recorder(mut self, old: Option<&Self>) -> Result<Self, Error> {
-        let place = |settings: &Self| {
+        let destination = |settings: &Self| {
             settings.config.record.as_ref().map(|r| (r.directory.clone(), r.max_size))
         };
-        self.recorder = match (place(&self), old) {
+        self.recorder = match (destination(&self), old) {
             (None, _) => None,
-            (new, Some(old)) if new == place(old) => old.recorder.clone(),
+            (new, Some(old)) if new == destination(old) => old.recorder.clone(),
             (Some((directory, size)), _) => Some(
                 Recorder::start(&directory, size as u64)
                     .map_err(Error::at("record.directory"))?

@@ -41,7 +41,7 @@ pub struct Guard;
 impl Drop for Guard {
     fn drop(&mut self) {
         DUE.notify_one();
-        WRITTEN.wait_while_for(&mut QUEUE.lock(), |queue| queue.unwritten > 0, EXIT_PATIENCE);
+        WRITTEN.wait_while_for(&mut QUEUE.lock(), |queue| queue.unwritten > 0, EXIT_TIMEOUT);
     }
 }
 
@@ -120,4 +120,4 @@ static WRITTEN: Condvar = Condvar::new();
 
 const BACKLOG: usize = 16 << 20;
 const INTERVAL: Duration = Duration::from_millis(50);
-const EXIT_PATIENCE: Duration = Duration::from_secs(2);
+const EXIT_TIMEOUT: Duration = Duration::from_secs(2);

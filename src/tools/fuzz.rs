@@ -171,7 +171,7 @@ mod tests {
 
     use super::*;
 
-    /// A seed that is turned away at the door would leave the code behind it unexplored.
+    /// A seed that is refused at once would leave the code behind it unexplored.
     #[test]
     fn each_seed_is_accepted_unless_it_is_named_as_refused() {
         let targets = [

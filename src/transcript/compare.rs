@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::fmt;
 
-use super::meaning::{Key, Node, Options};
+use super::canonical::{Key, Node, Options};
 use crate::epp::namespace::EPP;
 use crate::epp::xml::Element;
 

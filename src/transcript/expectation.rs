@@ -1,8 +1,8 @@
 //! What the `S:` lines of a session file ask of a response.
 
+use super::canonical::Options;
 use super::compare::{self, ABSENT, Difference};
 use super::frame;
-use super::meaning::Options;
 use crate::epp::xml::{self, Element, Limits, Malformed};
 
 #[derive(Debug)]

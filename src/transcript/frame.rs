@@ -5,7 +5,7 @@
 
 use std::borrow::Cow;
 
-use super::meaning::Key;
+use super::canonical::Key;
 use crate::epp::Kind;
 use crate::epp::namespace::{EPP, KNOWN, Namespace};
 use crate::epp::xml::{self, Element, Fragment, Limits, Malformed, Writer};

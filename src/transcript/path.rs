@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::meaning::Key;
+use super::canonical::Key;
 use crate::epp::xml::Element;
 
 /// Element names with their usual prefixes, starting at any depth, and perhaps an attribute.

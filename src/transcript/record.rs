@@ -15,7 +15,7 @@ use parking_lot::Mutex;
 use tracing::warn;
 
 use super::exchange::Exchange;
-use super::scribe::Scribe;
+use super::recording_writer::RecordingWriter;
 
 /// Records the exchanges of one run in one file, in the order in which they are handed in.
 #[derive(Debug)]
@@ -23,7 +23,7 @@ pub struct Recorder {
     /// `None` tells the writer to finish.
     queue: Sender<Option<Exchange>>,
     backlog: Arc<Backlog>,
-    writer: Mutex<Option<JoinHandle<()>>>,
+    thread: Mutex<Option<JoinHandle<()>>>,
 }
 
 #[derive(Debug, Default)]
@@ -38,7 +38,7 @@ impl Recorder {
     pub fn start(directory: &Path, max_bytes: u64) -> io::Result<Self> {
         DirBuilder::new().recursive(true).mode(0o700).create(directory)?;
         let limit = max_bytes.saturating_sub(recorded_bytes(directory)?);
-        let scribe = Scribe::new()?;
+        let writer = RecordingWriter::new()?;
         let now = Timestamp::now().strftime("%Y%m%dT%H%M%SZ");
         let path = directory.join(format!("{now}-{:08x}.{EXTENSION}", fastrand::u32(..)));
         let file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(&path)?;
@@ -47,10 +47,10 @@ impl Recorder {
         let (queue, exchanges) = mpsc::channel();
         let backlog = Arc::<Backlog>::default();
         let shared = backlog.clone();
-        let writer = thread::Builder::new()
+        let thread = thread::Builder::new()
             .name("recorder".into())
-            .spawn(move || output.drain(&exchanges, &shared, scribe))?;
-        Ok(Self { queue, backlog, writer: Mutex::new(Some(writer)) })
+            .spawn(move || output.drain(&exchanges, &shared, writer))?;
+        Ok(Self { queue, backlog, thread: Mutex::new(Some(thread)) })
     }
 
     /// Never waits and never fails: what the writer cannot keep up with is dropped and counted.
@@ -68,9 +68,9 @@ impl Recorder {
     /// Waits until everything handed in so far is written.
     pub fn finish(&self) {
         let _ = self.queue.send(None);
-        let writer = self.writer.lock().take();
-        if let Some(writer) = writer {
-            let _ = writer.join();
+        let thread = self.thread.lock().take();
+        if let Some(thread) = thread {
+            let _ = thread.join();
         }
     }
 }
@@ -86,9 +86,14 @@ struct Output {
 }
 
 impl Output {
-    fn drain(mut self, queue: &Receiver<Option<Exchange>>, backlog: &Backlog, mut scribe: Scribe) {
+    fn drain(
+        mut self,
+        queue: &Receiver<Option<Exchange>>,
+        backlog: &Backlog,
+        mut writer: RecordingWriter,
+    ) {
         while let Ok(Some(exchange)) = queue.recv() {
-            if !self.is_full && !self.append(&scribe.write(&exchange)) {
+            if !self.is_full && !self.append(&writer.write(&exchange)) {
                 self.lost += 1;
             }
             // Whatever was dropped came after all that is queued, so note it once that is written.

@@ -40,13 +40,13 @@ pub enum Title {
 #[derive(Debug)]
 pub struct Step {
     pub line: usize,
-    pub seat: Seat,
+    pub session_ref: SessionRef,
     pub action: Action,
 }
 
 /// The connection that a step uses.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Seat {
+pub struct SessionRef {
     /// A registrar's id, or its position among the accounts given.
     pub account: String,
     /// A named session is a connection of its own, which only the file logs in.
@@ -94,7 +94,7 @@ impl Reader {
             variables: &mut self.variables,
             sections: Vec::new(),
             needs: Vec::new(),
-            seat: Seat::first(),
+            session_ref: SessionRef::first(),
             in_section: false,
             line: 1,
         };
@@ -105,7 +105,7 @@ impl Reader {
     }
 }
 
-impl Seat {
+impl SessionRef {
     pub fn first() -> Self {
         Self { account: "1".to_owned(), session: None }
     }
@@ -116,7 +116,7 @@ struct Parser<'r> {
     sections: Vec<Section>,
     /// What every section of the file needs.
     needs: Vec<String>,
-    seat: Seat,
+    session_ref: SessionRef,
     /// Whether a `case` or `cleanup` line has been read.
     in_section: bool,
     /// The line in hand, or the line at fault.
@@ -205,15 +205,15 @@ impl Parser<'_> {
                 }
             }
             "as" if !argument.is_empty() => {
-                self.seat = Seat { account: argument.to_owned(), session: None };
+                self.session_ref = SessionRef { account: argument.to_owned(), session: None };
             }
             "session" if !argument.is_empty() => {
                 let account = match first_word(rest) {
-                    ("", _) => self.seat.account.clone(),
+                    ("", _) => self.session_ref.account.clone(),
                     ("as", account) if !account.is_empty() => account.to_owned(),
                     _ => return Err(Problem::Directive),
                 };
-                self.seat = Seat { account, session: Some(word.to_owned()) };
+                self.session_ref = SessionRef { account, session: Some(word.to_owned()) };
             }
             "let" => {
                 let value = self.template(rest)?;
@@ -242,14 +242,14 @@ impl Parser<'_> {
     }
 
     fn open(&mut self, title: Title) {
-        self.seat = Seat::first();
+        self.session_ref = SessionRef::first();
         self.in_section = true;
         self.sections.push(Section { title, needs: self.needs.clone(), steps: Vec::new() });
     }
 
     fn add(&mut self, action: Action) {
         let is_exchange = matches!(action, Action::Exchange(_));
-        let step = Step { line: self.line, seat: self.seat.clone(), action };
+        let step = Step { line: self.line, session_ref: self.session_ref.clone(), action };
         match self.sections.last_mut().filter(|_| self.in_section) {
             Some(section) => section.steps.push(step),
             None => {
@@ -381,7 +381,10 @@ mod tests {
         let Action::Exchange(exchange) = &first.action else { panic!() };
         assert_eq!(exchange.command.sample(), "<epp>\n <hello/>\n</epp>\n");
         assert_eq!(exchange.response.as_ref().unwrap().sample(), "<epp/>\n");
-        assert_eq!(second.seat, Seat { account: "Client Y".into(), session: Some("7".into()) });
+        assert_eq!(
+            second.session_ref,
+            SessionRef { account: "Client Y".into(), session: Some("7".into()) }
+        );
     }
 
     #[test]

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from support.cluster import Cluster
-from support.process import PATIENCE, eventually
+from support.process import TIMEOUT, eventually
 
 NAME = "<domain:name>contested.example</domain:name>"
 POLL = '<poll op="req"/>'
@@ -27,7 +27,7 @@ def test_no_update_is_lost_when_a_gateway_stops_in_mid_run(lab):
     cluster = Cluster(lab)
     leaving, staying = cluster.nodes
     contend(cluster, midway=lambda: leaving.child.send_signal(signal.SIGTERM))
-    assert leaving.child.wait(PATIENCE) == 0
+    assert leaving.child.wait(TIMEOUT) == 0
     cluster.haproxy.wait_for(
         "the health check fails",
         lambda: "gateway-1 is DOWN" in cluster.haproxy.output(),

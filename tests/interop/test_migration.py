@@ -5,7 +5,7 @@ import re
 from collections import Counter
 
 from support import net_epp
-from support.process import PATIENCE, Process
+from support.process import TIMEOUT, Process
 
 LEGACY, SHADOW, RPP = {"to": "legacy"}, {"to": "shadow"}, {"to": "rpp"}
 HALF = RPP | {"objects": ["domain"], "percent": 50}
@@ -48,7 +48,7 @@ def test_one_session_outlives_a_migration_and_its_rollback(lab):
         )
         assert not still & set(traffic(gateway) - before), routes
 
-    client.child.communicate(timeout=PATIENCE)
+    client.child.communicate(timeout=TIMEOUT)
     assert client.child.returncode == 0, client.output()
     print(f"\n{len(finished(client))} domains: {dict(traffic(gateway))}")
     assert traffic(gateway)["failed"] == 0

@@ -17,7 +17,9 @@ use rustls::pki_types::pem::PemObject;
 use rustls::version::{TLS12, TLS13};
 
 use crate::support::registry::{Registry, check};
-use crate::support::{Client, Gateway, Hop, HttpReply, Move, PATIENCE, Pki, Sandbox, eventually};
+use crate::support::{
+    Client, Gateway, Handling, Hop, HttpReply, Pki, Sandbox, TIMEOUT, eventually,
+};
 
 #[test]
 fn a_pinned_certificate_needs_no_authority_but_does_need_its_key() {
@@ -390,7 +392,7 @@ fn a_token_is_renewed_before_it_expires() {
 #[test]
 fn a_token_endpoint_that_is_down_is_no_wrong_password() {
     let sandbox = Sandbox::start("2026-03", &[]);
-    let issuer = Hop::start(|_| Move::Reply(HttpReply::new(503, &[], "")));
+    let issuer = Hop::start(|_| Handling::Reply(HttpReply::new(503, &[], "")));
     let settings = format!("{}\nlimits.login_failures = 1", oauth(&issuer));
     let gateway = Gateway::start(sandbox.address, "2026-03", &settings);
     let mut client = gateway.connect();
@@ -419,7 +421,7 @@ fn connect(gateway: &Gateway, identity: &str) -> io::Result<Client> {
 
 fn assert_closed_after(gateway: &Gateway, bytes: &[u8]) {
     let mut socket = socket(gateway);
-    socket.set_read_timeout(Some(PATIENCE)).unwrap();
+    socket.set_read_timeout(Some(TIMEOUT)).unwrap();
     socket.write_all(bytes).unwrap();
     let end = socket.read_to_end(&mut Vec::new());
     assert!(end.err().is_none_or(|error| error.kind() == io::ErrorKind::ConnectionReset));

@@ -10,7 +10,8 @@ use rcgen::{BasicConstraints, CertificateParams, IsCa, KeyPair};
 use rustls::{ServerConnection, StreamOwned};
 
 use crate::support::{
-    DIALECTS, Gateway, Hop, HttpReply, HttpRequest, Move, OldServer, Outcome, Pki, Sandbox, binary,
+    DIALECTS, Gateway, Handling, Hop, HttpReply, HttpRequest, OldServer, Outcome, Pki, Sandbox,
+    binary,
 };
 
 #[test]
@@ -66,7 +67,7 @@ fn a_certificate_outside_its_validity_fails_and_one_near_its_end_warns() {
 
 #[test]
 fn an_upstream_that_does_not_answer_fails() {
-    let silent = Hop::start(|_| Move::Raw(Box::new(|_| {})));
+    let silent = Hop::start(|_| Handling::Raw(Box::new(|_| {})));
     check(&Pki::new(), silent.address, "").expect(1).says(&["FAIL  upstream", "upstream.url"]);
 }
 
@@ -94,7 +95,7 @@ fn a_profile_that_is_not_announced_is_a_warning() {
         let hop = Hop::start(move |request| {
             let mut reply = request.send(target);
             reply.body = reply.text().replace("epp", "other").into();
-            Move::Reply(reply)
+            Handling::Reply(reply)
         });
         check(&Pki::new(), hop.address, &format!("upstream.dialect = '{dialect}'"))
             .expect(0)
@@ -111,7 +112,7 @@ fn a_server_that_accepts_a_wrong_password_fails() {
             let mut request = request.clone();
             request.headers.retain(|(name, _)| name != "authorization");
             request.headers.push(("authorization".into(), "Basic Q2xpZW50WDpzZWNyZXQteA==".into()));
-            Move::Reply(request.send(target))
+            Handling::Reply(request.send(target))
         });
         check(&Pki::new(), careless.address, &format!("upstream.dialect = '{dialect}'"))
             .expect(1)
@@ -125,7 +126,7 @@ fn a_server_that_accepts_a_made_up_token_fails() {
     let sandbox = Sandbox::start("2026-03", &[]);
     let oauth = format!("upstream.oauth.token_url = 'http://{}/oauth2/token'", sandbox.address);
     check(&pki, sandbox.address, &oauth).expect(0).says(&["a wrong token is refused"]);
-    let open = Hop::start(|_| Move::Reply(HttpReply::new(200, &[("rpp-code", "01300")], "")));
+    let open = Hop::start(|_| Handling::Reply(HttpReply::new(200, &[("rpp-code", "01300")], "")));
     check(&pki, open.address, &oauth).expect(1).says(&["a wrong token is accepted"]);
 }
 
@@ -169,8 +170,8 @@ fn a_wrong_base_path_fails() {
         let sandbox = Sandbox::start(dialect, &[]);
         let target = sandbox.address;
         let proxy = Hop::start(move |request| match request.path.starts_with("/elsewhere") {
-            true => Move::Reply(HttpReply::new(404, &[], "Not found")),
-            false => Move::Reply(request.send(target)),
+            true => Handling::Reply(HttpReply::new(404, &[], "Not found")),
+            false => Handling::Reply(request.send(target)),
         });
         let url = format!("http://{}/elsewhere", proxy.address);
         let settings = format!("upstream = {{ url = '{url}', dialect = '{dialect}' }}");

@@ -5,7 +5,7 @@ use std::net::TcpStream;
 use std::time::{Duration, Instant};
 
 use crate::support::registry::{Registry, check, create, on_domain};
-use crate::support::{Client, PATIENCE, command, eventually};
+use crate::support::{Client, TIMEOUT, command, eventually};
 
 #[test]
 fn connections_are_capped_in_all_and_per_address() {
@@ -63,7 +63,7 @@ fn a_handshake_that_does_not_end_is_cut_off() {
         [&b""[..], b"PROXY TCP4 192.", b"PROXY UNKNOWN\r\n", b"PROXY UNKNOWN\r\n\x16\x03"];
     let sockets = beginnings.map(|bytes| {
         let mut socket = TcpStream::connect(gateway.address).unwrap();
-        socket.set_read_timeout(Some(PATIENCE)).unwrap();
+        socket.set_read_timeout(Some(TIMEOUT)).unwrap();
         socket.write_all(bytes).unwrap();
         socket
     });
@@ -119,7 +119,7 @@ fn a_client_that_stops_reading_is_dropped() {
     let registry = Registry::start(&[]);
     let gateway = registry.gateway("limits.write_timeout = '200ms'");
     let mut client = gateway.session("ClientX");
-    client.stream.sock.set_write_timeout(Some(PATIENCE)).unwrap();
+    client.stream.sock.set_write_timeout(Some(TIMEOUT)).unwrap();
     while client.write(HELLO).is_ok() {}
     assert_eq!(gateway.refusals("write_timeout", 1)["registrar"], "ClientX");
     eventually("the session to end", || (gateway.metric("epp2rpp_sessions")? == 0.0).then_some(()));

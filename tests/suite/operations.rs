@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 
 use crate::support::registry::{DOMAIN_PASSWORD, Registry, check, create, on_domain};
 use crate::support::{
-    Client, DIALECTS, Gateway, Hop, HttpReply, Move, Pki, Process, Sandbox, binary, command,
+    Client, DIALECTS, Gateway, Handling, Hop, HttpReply, Pki, Process, Sandbox, binary, command,
     eventually,
 };
 
@@ -246,7 +246,7 @@ fn no_secret_or_contact_data_reaches_the_log() {
                     &format!("{:?} {}", request.headers, String::from_utf8_lossy(&request.body)),
                 );
             }
-            Move::Reply(reply)
+            Handling::Reply(reply)
         });
         let gateway = Gateway::start(hop.address, dialect, "");
 
@@ -313,7 +313,7 @@ fn neither_a_client_nor_the_registry_can_forge_a_log_line() {
         let mut reply = request.send(target);
         reply.headers.retain(|(name, _)| name != "rpp-svtrid");
         reply.headers.push(("rpp-svtrid".into(), "a\u{85}FORGED\u{9b}\" result=1000".into()));
-        Move::Reply(reply)
+        Handling::Reply(reply)
     });
     for format in ["text", "json"] {
         let gateway = Gateway::start(hop.address, "2026-03", &format!("log.format = '{format}'"));

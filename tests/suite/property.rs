@@ -233,7 +233,7 @@ enum Intent {
     /// Remove it and add it in one command, which needs it to be present.
     Replace,
     /// Add it if it is present, else remove it: always refused.
-    Blunder,
+    Mistake,
 }
 
 struct Changes<const N: usize> {
@@ -262,7 +262,7 @@ impl<const N: usize> Sets<N> {
                 let (removes, adds) = match (intent, set.contains(element)) {
                     (Intent::Replace, _) => (true, true),
                     (Intent::Toggle, is_present) => (is_present, !is_present),
-                    (Intent::Blunder, is_present) => (!is_present, is_present),
+                    (Intent::Mistake, is_present) => (!is_present, is_present),
                 };
                 if removes {
                     removed[list] += element;
@@ -279,7 +279,7 @@ impl<const N: usize> Sets<N> {
 }
 
 fn edit(pool: Vec<String>) -> impl Strategy<Value = Edit> {
-    let intent = prop_oneof![20 => Just(Intent::Toggle), 2 => Just(Intent::Replace), 1 => Just(Intent::Blunder)];
+    let intent = prop_oneof![20 => Just(Intent::Toggle), 2 => Just(Intent::Replace), 1 => Just(Intent::Mistake)];
     (subsequence(pool, 0..=2), [intent.clone(), intent])
         .prop_map(|(elements, intents)| elements.into_iter().zip(intents).collect())
 }

@@ -11,8 +11,8 @@ use rustix::process::Signal;
 use serde_json::Value;
 
 use crate::support::{
-    Client, DIALECTS, Gateway, Hop, HttpRequest, Move, Outcome, Reply, Sandbox, binary, command,
-    eventually,
+    Client, DIALECTS, Gateway, Handling, Hop, HttpRequest, Outcome, Reply, Sandbox, binary,
+    command, eventually,
 };
 
 #[test]
@@ -119,7 +119,7 @@ fn the_suite_finds_a_registry_that_lets_any_registrar_act_as_the_sponsor() {
         for (_, value) in request.headers.iter_mut().filter(|(name, _)| name == "authorization") {
             *value = value.replace("Q2xpZW50WTpzZWNyZXQteQ==", "Q2xpZW50WDpzZWNyZXQteA==");
         }
-        Move::Reply(request.send(target))
+        Handling::Reply(request.send(target))
     });
     replay(&Gateway::start(hop.address, "2026-11", ""), &[]).expect(1).says(&[
         "FAIL  Another registrar cannot change a host",
@@ -342,7 +342,7 @@ fn editing_replies(
     Hop::start(move |request| {
         let mut reply = request.send(target);
         reply.body = edit(request, reply.text()).into();
-        Move::Reply(reply)
+        Handling::Reply(reply)
     })
 }
 

@@ -8,14 +8,14 @@ mod contact;
 use http::{Method, StatusCode};
 use serde_json::json;
 
-use super::dialect::TtlPlace;
+use super::dialect::TtlLocation;
 use super::dns::Dns;
 use super::json::object::Body;
 use super::json::{self, process};
 use super::process::TransferStep;
 use super::reply::Availability;
 use super::request::{JSON, PROFILE_SIGNAL, header};
-use super::{Abilities, Dialect, Kind, Object, Operation, Reply, Request, Target, Unreadable};
+use super::{Capabilities, Dialect, Kind, Object, Operation, Reply, Request, Target, Unreadable};
 
 #[derive(Clone, Debug)]
 pub struct V2026_03 {
@@ -32,9 +32,9 @@ impl Default for V2026_03 {
 }
 
 impl Dialect for V2026_03 {
-    fn abilities(&self) -> Abilities {
-        Abilities {
-            ttls: TtlPlace::Records { default: self.default_ttl },
+    fn capabilities(&self) -> Capabilities {
+        Capabilities {
+            ttls: TtlLocation::Records { default: self.default_ttl },
             signature_life: false,
             urgent: true,
             unicode_email: true,
@@ -47,7 +47,7 @@ impl Dialect for V2026_03 {
         self.bare_request(operation).accepting(JSON).header(header::PROFILE, PROFILE_SIGNAL)
     }
 
-    fn harmless_operation(&self) -> Operation {
+    fn login_probe(&self) -> Operation {
         Operation::Poll
     }
 

@@ -12,13 +12,13 @@ use http::{HeaderValue, Method, StatusCode};
 use serde::Deserialize;
 use serde_json::json;
 
-use super::dialect::TtlPlace;
+use super::dialect::TtlLocation;
 use super::json::object::Body;
 use super::json::{self, process, typed};
 use super::process::TransferStep;
 use super::reply::Availability;
 use super::request::{JSON, PROFILE_SIGNAL, header};
-use super::{Abilities, Dialect, Kind, Object, Operation, Reply, Request, Target, Unreadable};
+use super::{Capabilities, Dialect, Kind, Object, Operation, Reply, Request, Target, Unreadable};
 
 #[derive(Clone, Debug, Default)]
 pub struct V2026_11 {
@@ -40,9 +40,9 @@ pub enum Signal {
 }
 
 impl Dialect for V2026_11 {
-    fn abilities(&self) -> Abilities {
-        Abilities {
-            ttls: TtlPlace::Controls,
+    fn capabilities(&self) -> Capabilities {
+        Capabilities {
+            ttls: TtlLocation::Controls,
             signature_life: true,
             urgent: false,
             unicode_email: false,
@@ -62,7 +62,7 @@ impl Dialect for V2026_11 {
     }
 
     /// Not a poll: in base RPP, reading a message hides it.
-    fn harmless_operation(&self) -> Operation {
+    fn login_probe(&self) -> Operation {
         let name = self.login_probe.as_deref().unwrap_or("login-probe.example");
         Operation::Availability(Target { kind: Kind::Domain, id: name.to_owned() })
     }

@@ -6,7 +6,7 @@ use crate::epp::login::Login;
 use crate::epp::namespace::EPP;
 use crate::epp::value::TransactionId;
 use crate::epp::{Refusal, Response, ResultCode};
-use crate::server::access::{Peer, neighbourhood};
+use crate::server::access::{Peer, client_network};
 use crate::server::{Gateway, Settings};
 use crate::telemetry::Trace;
 use crate::telemetry::metrics::Cause;
@@ -66,7 +66,7 @@ impl LoginAttempt<'_> {
 
         // A registry may fold the case of ids; spelling must buy no further guesses or sessions.
         let id = login.registrar.to_lowercase();
-        let pair = format!("{id}@{}", neighbourhood(peer.address));
+        let pair = format!("{id}@{}", client_network(peer.address));
         let failures = cluster.failed_logins(&pair).await;
         if failures >= config.limits.login_failures {
             return Err(Cause::Lockout.into());

@@ -202,7 +202,7 @@ impl Session<'_> {
         }
         if let Some(rate) = rate(settings, active) {
             let id = registrar.to_lowercase();
-            let delay = self.gateway.cluster.book_command(&id, rate).boxed().await;
+            let delay = self.gateway.cluster.reserve_command(&id, rate).boxed().await;
             active.note_delay(delay);
             if !delay.is_zero()
                 && self.gateway.stopping.run_until_cancelled(sleep(delay)).boxed().await.is_none()
@@ -257,7 +257,7 @@ impl Session<'_> {
 
     async fn end(&mut self) {
         if self.active.take().is_some() {
-            self.gateway.cluster.settle().boxed().await;
+            self.gateway.cluster.flush().boxed().await;
         }
     }
 }

@@ -20,7 +20,7 @@ use tokio::time::{Instant, interval_at};
 pub use mix::Mix;
 pub use session::Error;
 pub use tally::Summary;
-pub use workload::Shape;
+pub use workload::WorkloadSpec;
 
 use crate::tools::replay::Account;
 use session::{Schedule, Session};
@@ -33,7 +33,7 @@ pub struct Plan {
     pub sessions: usize,
     pub duration: Duration,
     pub pace: Pace,
-    pub shape: Shape,
+    pub spec: WorkloadSpec,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -28,8 +28,8 @@ impl Session {
         let mut client = account.connect().await?;
         account.log_in(&mut client).await?;
 
-        let needs_domain = plan.pace != Pace::Idle && plan.shape.needs_domain();
-        let mut session = Self { client, workload: Workload::new(&plan.shape, index), plan };
+        let needs_domain = plan.pace != Pace::Idle && plan.spec.needs_domain();
+        let mut session = Self { client, workload: Workload::new(&plan.spec, index), plan };
         if needs_domain {
             let (answer, response) = session.send(Kind::Create).await.map_err(Error::Broken)?;
             if !answer.is_success() {
@@ -44,7 +44,7 @@ impl Session {
         while let Some(due) = schedule.next().await {
             let kind = match self.plan.pace {
                 Pace::Idle => Kind::Hello,
-                Pace::ClosedLoop | Pace::Rate(_) => self.workload.choose(&self.plan.shape),
+                Pace::ClosedLoop | Pace::Rate(_) => self.workload.choose(&self.plan.spec),
             };
             match self.send(kind).await {
                 Ok((answer, response)) => {
@@ -76,10 +76,10 @@ impl Session {
     }
 
     async fn send(&mut self, kind: Kind) -> Result<(Answer, Bytes), client::Error> {
-        let response = self.client.exchange(self.workload.frame(kind, &self.plan.shape)).await?;
+        let response = self.client.exchange(self.workload.frame(kind, &self.plan.spec)).await?;
         let answer = answer(&response).ok_or(client::Error::NotEpp("response"))?;
         if answer.is_success() {
-            self.workload.succeeded(kind, &self.plan.shape, &response);
+            self.workload.succeeded(kind, &self.plan.spec, &response);
         }
         Ok((answer, response))
     }

@@ -13,7 +13,7 @@ use crate::epp::xml::{escape, inspect};
 
 /// What the commands of a run look like.
 #[derive(Debug)]
-pub struct Shape {
+pub struct WorkloadSpec {
     pub mix: Mix,
     /// Makes names unique to the run.
     pub run: String,
@@ -47,9 +47,9 @@ struct Domain {
 }
 
 impl Workload {
-    pub fn new(shape: &Shape, session: usize) -> Self {
+    pub fn new(spec: &WorkloadSpec, session: usize) -> Self {
         Self {
-            stem: format!("bench-{}-{session}", shape.run),
+            stem: format!("bench-{}-{session}", spec.run),
             domains: VecDeque::new(),
             sent: 0,
             random: fastrand::Rng::new(),
@@ -63,30 +63,30 @@ impl Workload {
 
     /// Draws from the mix. A command that lacks a domain becomes a create, and one that would
     /// exceed a bound becomes a delete, so that any mix can run for any time.
-    pub fn choose(&mut self, shape: &Shape) -> Kind {
-        match (shape.mix.pick(&mut self.random), self.domains.front()) {
-            (kind, None) if shape.needs_domain_for(kind) => Kind::Create,
+    pub fn choose(&mut self, spec: &WorkloadSpec) -> Kind {
+        match (spec.mix.pick(&mut self.random), self.domains.front()) {
+            (kind, None) if spec.needs_domain_for(kind) => Kind::Create,
             (Kind::Create, _) if self.domains.len() >= MAX_DOMAINS => Kind::Delete,
             (Kind::Renew, Some(domain)) if domain.renewals >= MAX_RENEWALS => Kind::Delete,
             (kind, _) => kind,
         }
     }
 
-    pub fn frame(&mut self, kind: Kind, shape: &Shape) -> &[u8] {
+    pub fn frame(&mut self, kind: Kind, spec: &WorkloadSpec) -> &[u8] {
         self.sent += 1;
         let mut frame = std::mem::take(&mut self.frame);
         frame.clear();
         // Writing to a String cannot fail.
-        let _ = self.write(kind, shape, &mut frame);
+        let _ = self.write(kind, spec, &mut frame);
         self.frame = frame;
         self.frame.as_bytes()
     }
 
     /// Takes note of what the last command changed.
-    pub fn succeeded(&mut self, kind: Kind, shape: &Shape, response: &[u8]) {
+    pub fn succeeded(&mut self, kind: Kind, spec: &WorkloadSpec, response: &[u8]) {
         match (kind, self.domains.front_mut()) {
             (Kind::Create, _) => {
-                let name = self.new_name(shape);
+                let name = self.new_name(spec);
                 let expires_on = expiry(response);
                 self.domains.push_back(Domain { name, expires_on, renewals: 0, is_held: false });
             }
@@ -100,30 +100,30 @@ impl Workload {
         }
     }
 
-    fn write(&self, kind: Kind, shape: &Shape, out: &mut String) -> fmt::Result {
+    fn write(&self, kind: Kind, spec: &WorkloadSpec, out: &mut String) -> fmt::Result {
         out.extend(["<?xml version=\"1.0\" encoding=\"UTF-8\"?><epp xmlns=\"", EPP.uri, "\">"]);
-        if shape.padding > 0 {
-            out.extend(["<!--", &"x".repeat(shape.padding), "-->"]);
+        if spec.padding > 0 {
+            out.extend(["<!--", &"x".repeat(spec.padding), "-->"]);
         }
         match kind {
             Kind::Hello => return out.write_str("<hello/></epp>"),
             Kind::Poll => out.push_str("<command><poll op=\"req\"/>"),
             _ => {
                 write!(out, "<command><{kind}><domain:{kind} xmlns:domain=\"{}\">", DOMAIN.uri)?;
-                self.write_domain(kind, shape, out)?;
+                self.write_domain(kind, spec, out)?;
                 write!(out, "</domain:{kind}></{kind}>")?;
             }
         }
         write!(out, "<clTRID>{}-{}</clTRID></command></epp>", self.stem, self.sent)
     }
 
-    fn write_domain(&self, kind: Kind, shape: &Shape, out: &mut String) -> fmt::Result {
+    fn write_domain(&self, kind: Kind, spec: &WorkloadSpec, out: &mut String) -> fmt::Result {
         let mut name = |name: &dyn fmt::Display| write!(out, "<domain:name>{name}</domain:name>");
-        match (kind, &shape.name, self.domains.front()) {
+        match (kind, &spec.name, self.domains.front()) {
             (Kind::Check, fixed, _) => {
                 fixed.iter().try_for_each(|fixed| name(fixed))?;
-                (fixed.iter().len()..shape.names_per_check).try_for_each(|index| {
-                    name(&format_args!("{}-free-{index}.{}", self.stem, shape.zone))
+                (fixed.iter().len()..spec.names_per_check).try_for_each(|index| {
+                    name(&format_args!("{}-free-{index}.{}", self.stem, spec.zone))
                 })
             }
             (Kind::Info, Some(fixed), _) => name(fixed),
@@ -139,9 +139,9 @@ impl Workload {
             }
             (Kind::Info | Kind::Delete, _, Some(domain)) => name(&domain.name),
             _ => {
-                name(&self.new_name(shape))?;
+                name(&self.new_name(spec))?;
                 out.push_str(ONE_YEAR);
-                if let Some(id) = &shape.registrant {
+                if let Some(id) = &spec.registrant {
                     write!(out, "<domain:registrant>{}</domain:registrant>", escape(id))?;
                 }
                 let password = format!("Aa1-{:016x}", fastrand::u64(..));
@@ -150,12 +150,12 @@ impl Workload {
         }
     }
 
-    fn new_name(&self, shape: &Shape) -> String {
-        format!("{}-{}.{}", self.stem, self.sent, shape.zone)
+    fn new_name(&self, spec: &WorkloadSpec) -> String {
+        format!("{}-{}.{}", self.stem, self.sent, spec.zone)
     }
 }
 
-impl Shape {
+impl WorkloadSpec {
     /// Whether each session should create a domain before the clock starts.
     pub fn needs_domain(&self) -> bool {
         let kinds = [Kind::Info, Kind::Update, Kind::Renew, Kind::Delete];
@@ -192,8 +192,8 @@ const MAX_RENEWALS: u8 = 8;
 mod tests {
     use super::*;
 
-    fn shape(mix: &str) -> Shape {
-        Shape {
+    fn spec(mix: &str) -> WorkloadSpec {
+        WorkloadSpec {
             mix: mix.parse().unwrap(),
             run: "abc".into(),
             zone: "example".parse().unwrap(),
@@ -207,12 +207,12 @@ mod tests {
     #[test]
     fn any_mix_keeps_its_domains_few_and_young() {
         for mix in ["create", "delete", "renew", "create=5,renew=5,update,delete"] {
-            let shape = shape(mix);
-            let mut workload = Workload::new(&shape, 0);
+            let spec = spec(mix);
+            let mut workload = Workload::new(&spec, 0);
             for _ in 0..200 {
-                let kind = workload.choose(&shape);
+                let kind = workload.choose(&spec);
                 assert!(kind == Kind::Create || !workload.domains.is_empty(), "{mix}");
-                workload.succeeded(kind, &shape, b"");
+                workload.succeeded(kind, &spec, b"");
                 assert!(workload.domains.len() <= MAX_DOMAINS, "{mix}");
                 assert!(workload.domains.iter().all(|domain| domain.renewals < 9), "{mix}");
             }
@@ -221,8 +221,8 @@ mod tests {
 
     #[test]
     fn a_check_has_the_names_and_the_padding_asked_for() {
-        let shape = shape("check");
-        let frame = Workload::new(&shape, 0).frame(Kind::Check, &shape).to_vec();
+        let spec = spec("check");
+        let frame = Workload::new(&spec, 0).frame(Kind::Check, &spec).to_vec();
         let names = inspect(&frame, |root| {
             let check = &root.first("command")?.first("check")?.children[0];
             Some(check.all("name").map(|name| name.text.to_string()).collect::<Vec<_>>())

@@ -9,14 +9,14 @@ use crate::epp::greeting::Services;
 use crate::epp::xml::inspect;
 use crate::epp::{Response, ResultCode};
 use crate::net::client::{self, Client};
-use crate::transcript::script::Seat;
+use crate::transcript::script::SessionRef;
 
 pub struct Connections {
     accounts: Vec<Account>,
     /// By the account's index and the session's name.
     open: HashMap<(usize, Option<String>), Connection>,
     /// Accounts that got no session. They are not tried again, so as not to lock them.
-    barred: HashSet<usize>,
+    failed_accounts: HashSet<usize>,
 }
 
 struct Connection {
@@ -35,20 +35,24 @@ impl Connections {
             services = client.services().clone();
             open.insert((0, None), Connection { client, needs_login: true });
         }
-        Ok((Self { accounts, open, barred: HashSet::new() }, services))
+        Ok((Self { accounts, open, failed_accounts: HashSet::new() }, services))
     }
 
-    pub fn account(&self, seat: &Seat) -> Option<&Account> {
-        self.index(seat).map(|index| &self.accounts[index])
+    pub fn account(&self, session_ref: &SessionRef) -> Option<&Account> {
+        self.index(session_ref).map(|index| &self.accounts[index])
     }
 
-    /// Sends a frame, first connecting and logging in as far as the seat calls for it.
-    pub async fn exchange(&mut self, seat: &Seat, frame: &str) -> Result<Bytes, Error> {
-        let index = self.index(seat).filter(|index| !self.barred.contains(index));
-        let index = index.ok_or_else(|| Error::NoAccount(seat.account.clone()))?;
-        let outcome = self.send(index, seat.session.clone(), frame).await;
+    /// Sends a frame, first connecting and logging in as far as its session calls for it.
+    pub async fn exchange(
+        &mut self,
+        session_ref: &SessionRef,
+        frame: &str,
+    ) -> Result<Bytes, Error> {
+        let index = self.index(session_ref).filter(|index| !self.failed_accounts.contains(index));
+        let index = index.ok_or_else(|| Error::NoAccount(session_ref.account.clone()))?;
+        let outcome = self.send(index, session_ref.session.clone(), frame).await;
         if let Err(Error::Login(_)) = outcome {
-            self.barred.insert(index);
+            self.failed_accounts.insert(index);
         }
         outcome
     }
@@ -99,12 +103,14 @@ impl Connections {
     }
 
     /// An id has three characters at least, so a shorter number is a position.
-    fn index(&self, seat: &Seat) -> Option<usize> {
-        match seat.account.parse::<usize>() {
-            Ok(position) if seat.account.len() < 3 => {
+    fn index(&self, session_ref: &SessionRef) -> Option<usize> {
+        match session_ref.account.parse::<usize>() {
+            Ok(position) if session_ref.account.len() < 3 => {
                 position.checked_sub(1).filter(|index| *index < self.accounts.len())
             }
-            _ => self.accounts.iter().position(|account| account.id.as_str() == seat.account),
+            _ => {
+                self.accounts.iter().position(|account| account.id.as_str() == session_ref.account)
+            }
         }
     }
 }

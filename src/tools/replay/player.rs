@@ -9,7 +9,7 @@ use crate::epp::greeting::Services;
 use crate::epp::xml::{self, Element, Limits, Malformed, escape, inspect};
 use crate::epp::{Response, ResultCode};
 use crate::transcript::script::{
-    Action, Condition, Exchange, Expectation, Script, Seat, Section, Step, Title,
+    Action, Condition, Exchange, Expectation, Script, Section, SessionRef, Step, Title,
 };
 use crate::transcript::{Difference, Options, Outgoing, Unfilled, Variables};
 
@@ -95,11 +95,11 @@ impl Player {
             return Err((0, Halt::Skip(reason)));
         }
         if let Some(step) =
-            section.steps.iter().find(|s| self.connections.account(&s.seat).is_none())
+            section.steps.iter().find(|s| self.connections.account(&s.session_ref).is_none())
         {
             return Err((
                 step.line,
-                connections::Error::NoAccount(step.seat.account.clone()).into(),
+                connections::Error::NoAccount(step.session_ref.account.clone()).into(),
             ));
         }
         for step in &section.steps {
@@ -121,14 +121,14 @@ impl Player {
         Some(format!("the greeting does not offer {uri}"))
     }
 
-    async fn step(&mut self, Step { seat, action, .. }: &Step) -> Result<(), Halt> {
-        if let Some(account) = self.connections.account(seat) {
+    async fn step(&mut self, Step { session_ref, action, .. }: &Step) -> Result<(), Halt> {
+        if let Some(account) = self.connections.account(session_ref) {
             self.variables.insert("account".into(), escape(&account.id).into());
             self.variables.insert("password".into(), escape(account.password.expose()).into());
         }
         match action {
-            Action::Exchange(exchange) => self.exchange(seat, exchange).await,
-            Action::Drain(text) => self.drain(seat, &text.fill(&self.variables)?).await,
+            Action::Exchange(exchange) => self.exchange(session_ref, exchange).await,
+            Action::Drain(text) => self.drain(session_ref, &text.fill(&self.variables)?).await,
             Action::Let(name, value) => {
                 self.variables.insert(name.clone(), value.fill(&self.variables)?);
                 Ok(())
@@ -136,10 +136,14 @@ impl Player {
         }
     }
 
-    async fn exchange(&mut self, seat: &Seat, exchange: &Exchange) -> Result<(), Halt> {
+    async fn exchange(
+        &mut self,
+        session_ref: &SessionRef,
+        exchange: &Exchange,
+    ) -> Result<(), Halt> {
         let client_trid = self.next_transaction_id();
         let command = Outgoing::new(&exchange.command.fill(&self.variables)?, &client_trid)?;
-        let frame = self.connections.exchange(seat, &command.xml).await?;
+        let frame = self.connections.exchange(session_ref, &command.xml).await?;
         let text = xml::decode(&frame)?;
         let response = xml::parse(&text, Limits::default())?;
 
@@ -160,7 +164,7 @@ impl Player {
             differences.extend(wrong_echo(&response, &client_trid));
         }
         if !differences.is_empty() {
-            // A message that is not the one expected may be somebody's mail: no ack may name it.
+            // A message that is not the one expected may be a real one: no ack may name it.
             for (name, _) in exchange.captures.iter().filter(|(_, path)| path.is_message_id()) {
                 self.variables.remove(name);
             }
@@ -206,16 +210,16 @@ impl Player {
         Ok(values.iter().any(|value| escape(value).eq_ignore_ascii_case(&wanted)).then_some(wanted))
     }
 
-    /// Stops at the first message that does not mention `text`: that one is somebody's mail.
-    async fn drain(&mut self, seat: &Seat, text: &str) -> Result<(), Halt> {
+    /// Stops at the first message that does not mention `text`: that one is not from this run.
+    async fn drain(&mut self, session_ref: &SessionRef, text: &str) -> Result<(), Halt> {
         for _ in 0..MAX_DRAINED {
             let request = Outgoing::new("<poll op='req'/>", &self.next_transaction_id())?;
-            let response = self.connections.exchange(seat, &request.xml).await?;
+            let response = self.connections.exchange(session_ref, &request.xml).await?;
             let Some(id) = inspect(&response, |root| message_about(root, text)) else { break };
 
             let ack = format!("<poll op='ack' msgID=\"{}\"/>", escape(&id));
             let ack = Outgoing::new(&ack, &self.next_transaction_id())?;
-            let response = self.connections.exchange(seat, &ack.xml).await?;
+            let response = self.connections.exchange(session_ref, &ack.xml).await?;
             if !inspect(&response, Response::read_result).is_some_and(|r| r.code.is_success()) {
                 return Err(Halt::Fail(vec![format!("message {id} cannot be acknowledged")]));
             }

@@ -1,4 +1,4 @@
-//! An HTTP request and its answer, as the faces see them.
+//! An HTTP request and its answer, as the frontends see them.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 

@@ -1,10 +1,10 @@
 //! An in-memory registry behind an RPP server, for trying and testing. It keeps nothing.
 //!
-//! There is one [`registry`], which holds every rule, and a thin [`face`] for each dialect.
+//! There is one [`registry`], which holds every rule, and a thin [`frontend`] for each dialect.
 
 mod access;
 mod call;
-mod face;
+mod frontend;
 mod registry;
 #[cfg(test)]
 mod tests;
@@ -27,7 +27,7 @@ use tokio::task::JoinSet;
 
 use self::access::Access;
 use self::call::{Answer, Call};
-use self::face::Face;
+use self::frontend::Frontend;
 use self::registry::Registry;
 use crate::rpp::{DialectName, discovery};
 
@@ -79,7 +79,7 @@ pub struct Exchange {
 }
 
 pub struct Sandbox {
-    face: Box<dyn Face>,
+    frontend: Box<dyn Frontend>,
     access: Access,
     zones: Vec<String>,
     registry: Mutex<Registry>,
@@ -91,7 +91,7 @@ type Observer = dyn Fn(&Exchange) + Send + Sync;
 impl Sandbox {
     pub fn new(options: Options) -> Self {
         Self {
-            face: face::of(options.dialect, options.etags),
+            frontend: frontend::of(options.dialect, options.etags),
             access: Access::new(options.accounts, options.token_lifetime),
             registry: Mutex::new(Registry::new(options.zones.clone(), options.periods)),
             zones: options.zones,
@@ -160,8 +160,8 @@ impl Sandbox {
     fn answer(&self, call: &Call, now: Timestamp) -> Answer {
         let open = match (call.method.as_str(), call.uri.path()) {
             ("POST", access::TOKEN_PATH) => Some(self.access.grant(call, now)),
-            ("GET", discovery::PATH) => self.face.discovery(call, &self.zones, now),
-            ("OPTIONS", _) if call.segments() == Some(Vec::new()) => self.face.greeting(now),
+            ("GET", discovery::PATH) => self.frontend.discovery(call, &self.zones, now),
+            ("OPTIONS", _) if call.segments() == Some(Vec::new()) => self.frontend.greeting(now),
             _ => None,
         };
         if let Some(answer) = open {
@@ -172,11 +172,11 @@ impl Sandbox {
         };
         let client = match self.access.identify(call, now) {
             Ok(client) => client,
-            Err(denial) => return self.face.deny(call, denial),
+            Err(denial) => return self.frontend.deny(call, denial),
         };
         let mut registry = self.registry.lock();
         registry.advance_to(now);
-        self.face.answer(call, &path, client, &mut registry)
+        self.frontend.answer(call, &path, client, &mut registry)
     }
 }
 

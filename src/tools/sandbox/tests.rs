@@ -1,4 +1,4 @@
-//! The faces, by their literal wire.
+//! The frontends, by their literal wire.
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
@@ -88,7 +88,7 @@ const XML_PASSWORD: &str = "<authInfo><pw>pw</pw></authInfo>";
 fn a_body_that_the_schema_refuses_is_refused_by_the_member_at_fault() {
     for (dialect, collection) in [(V2026_03, "~/domains"), (V2026_11, "~/domainNames")] {
         let client = Client::of(dialect);
-        for (body, code, culprit) in [
+        for (body, code, offending) in [
             (domain_with("colour", json!("red")), "02001", "$.colour"),
             (domain_with("expiryDate", json!("2030-01-01T00:00:00Z")), "02001", "$.expiryDate"),
             (domain_with("name", json!(7)), "02005", "$.name"),
@@ -101,7 +101,7 @@ fn a_body_that_the_schema_refuses_is_refused_by_the_member_at_fault() {
         ] {
             let answer = client.send(&format!("POST {collection}"), &body);
             assert_eq!(answer.outcome(), (400, code), "{dialect} {body}");
-            assert!(answer.says(culprit), "{answer:?}");
+            assert!(answer.says(offending), "{answer:?}");
         }
         let create = format!("POST {collection}");
         assert_eq!(client.send(&create, "{").outcome(), (400, "02001"));
@@ -196,7 +196,7 @@ fn the_password_is_shown_only_when_it_is_asked_for() {
 }
 
 #[test]
-fn the_xml_face_refuses_what_is_not_its_request() {
+fn the_xml_frontend_refuses_what_is_not_its_request() {
     let client = Client::of(V2025_03);
     let create = envelope("create", XML_PASSWORD, "");
     let foreign = r#"<extension><fee xmlns="urn:example:fee"/></extension>"#;

@@ -69,7 +69,7 @@ impl HttpClient {
         let limit = self.reply_size;
         let mut refusals = 0;
         loop {
-            let connection = match timeout_at(deadline, self.pool.take()).await {
+            let connection = match timeout_at(deadline, self.pool.checkout()).await {
                 Ok(connection) => connection.map_err(HttpError::NotSent)?,
                 Err(_) => return Err(HttpError::NotSent("no connection in time".to_owned())),
             };

@@ -44,7 +44,7 @@ impl Pool {
         &self.dialer
     }
 
-    pub async fn take(&self) -> Result<Connection, String> {
+    pub async fn checkout(&self) -> Result<Connection, String> {
         match self.take_idle().or_else(|| self.take_shared()) {
             Some(connection) => Ok(connection),
             // Boxed: a TLS handshake's state would otherwise weigh on every call.

@@ -11,7 +11,7 @@ use crate::epp::poll::Queue;
 use crate::epp::transfer::{Transfer, TransferOperation};
 use crate::epp::value::AnyToken;
 use crate::epp::{self, Refusal, Response, ResultCode};
-use crate::profile::{self, Create, Fulfilment, Plan, Subject, Update, Wishes, process};
+use crate::profile::{self, Create, Effect, Plan, Postconditions, Subject, Update, process};
 use crate::rpp::object::Grace;
 use crate::rpp::process::RestoreStatus;
 use crate::rpp::{Object, Operation, Reply, Target, Unreadable};
@@ -30,7 +30,7 @@ impl JsonCommands {
         call: &Call<'_>,
         create: Create<'_>,
     ) -> Result<Response, Failure> {
-        let Plan { operation, wishes } = self.profile.create(create)?;
+        let Plan { operation, postconditions } = self.profile.create(create)?;
         let target = profile::target(&create.target());
         let answered = self.perform(call, &operation).await?;
 
@@ -38,7 +38,7 @@ impl JsonCommands {
         let suffices = |object: &Object| {
             profile::created(object).is_some()
                 && object.as_domain().is_none_or(|domain| domain.expiry.is_some())
-                && wishes.are_proven_by(object)
+                && postconditions.are_proven_by(object)
         };
         let read_back = if replied.as_ref().is_some_and(suffices) {
             None
@@ -46,9 +46,9 @@ impl JsonCommands {
             self.read_back(call, &target).await
         };
         if !answered.is_pending()
-            && !replied.as_ref().is_some_and(|object| wishes.are_proven_by(object))
+            && !replied.as_ref().is_some_and(|object| postconditions.are_proven_by(object))
         {
-            verify(&wishes, read_back.as_ref())?;
+            verify(&postconditions, read_back.as_ref())?;
         }
         Ok(answered.response().with(read_back.iter().chain(&replied).find_map(profile::created)))
     }
@@ -67,7 +67,7 @@ impl JsonCommands {
             let plan = self
                 .profile
                 .update(update, object)
-                .map_err(|refusal| blame(call, object, refusal.into()))?;
+                .map_err(|refusal| or_not_sponsor(call, object, refusal.into()))?;
             if matches!(&plan.operation, Operation::Update { changes, .. } if changes.is_empty()) {
                 return verify_sponsor(call, object).map(|()| Response::new(ResultCode::Completed));
             }
@@ -82,7 +82,7 @@ impl JsonCommands {
             };
             if let Some(answered) = call.change(request, interpret).await? {
                 return self
-                    .conclude_update(call, update, &plan.wishes, answered.successful()?)
+                    .conclude_update(call, update, &plan.postconditions, answered.successful()?)
                     .await;
             }
         }
@@ -97,14 +97,14 @@ impl JsonCommands {
         &self,
         call: &Call<'_>,
         update: Update<'_>,
-        wishes: &Wishes,
+        postconditions: &Postconditions,
         answered: Answered,
     ) -> Result<Response, Failure> {
-        if wishes.subject().is_some() && !answered.is_pending() {
+        if postconditions.subject().is_some() && !answered.is_pending() {
             let target = profile::target(&update.target_after());
             let replied = self.dialect.object(&target, &answered.reply.body);
-            if !replied.is_ok_and(|object| wishes.are_proven_by(&object)) {
-                verify(wishes, self.read_back(call, &target).await.as_ref())?;
+            if !replied.is_ok_and(|object| postconditions.are_proven_by(&object)) {
+                verify(postconditions, self.read_back(call, &target).await.as_ref())?;
             }
         }
         Ok(answered.response())
@@ -113,10 +113,10 @@ impl JsonCommands {
     pub(super) async fn renew(&self, call: &Call<'_>, renew: &Renew) -> Result<Response, Failure> {
         let target = profile::target(&epp::Target::Domain(renew.name.clone()));
         let Current { object, .. } = self.read(call, &target).await?;
-        let blame = |failure| blame(call, Some(&object), failure);
+        let fail = |failure| or_not_sponsor(call, Some(&object), failure);
         let expiry = object.as_domain().and_then(|domain| domain.expiry.as_ref());
-        let expiry = expiry.ok_or_else(|| blame(Unreadable::member("expiryDate").into()))?;
-        let operation = process::renew(renew, expiry).map_err(|refusal| blame(refusal.into()))?;
+        let expiry = expiry.ok_or_else(|| fail(Unreadable::member("expiryDate").into()))?;
+        let operation = process::renew(renew, expiry).map_err(|refusal| fail(refusal.into()))?;
         let answered = self.perform(call, &operation).await?;
 
         // Request and reply share a type, so a reply may merely echo the old expiry.
@@ -215,13 +215,13 @@ impl JsonCommands {
     }
 }
 
-fn verify(wishes: &Wishes, result: Option<&Object>) -> Result<(), Failure> {
-    let Some(first) = wishes.subject() else {
+fn verify(postconditions: &Postconditions, result: Option<&Object>) -> Result<(), Failure> {
+    let Some(first) = postconditions.subject() else {
         return Ok(());
     };
-    match result.map(|object| wishes.judge(object)) {
-        Some(Fulfilment::Whole) => Ok(()),
-        Some(Fulfilment::Ignored(Subject { element, setting })) => {
+    match result.map(|object| postconditions.effect_in(object)) {
+        Some(Effect::Complete) => Ok(()),
+        Some(Effect::Ignored(Subject { element, setting })) => {
             tracing::error!(
                 "the registry ignores {element}; upstream.{setting} = \"refuse\" says so beforehand"
             );
@@ -230,13 +230,13 @@ fn verify(wishes: &Wishes, result: Option<&Object>) -> Result<(), Failure> {
             ))
             .into())
         }
-        Some(Fulfilment::Partial(subject)) => Err(Failure::Partial { subject, is_verified: true }),
+        Some(Effect::Partial(subject)) => Err(Failure::Partial { subject, is_verified: true }),
         None => Err(Failure::Partial { subject: first, is_verified: false }),
     }
 }
 
 /// Others see a reduced object, so a failure that rests on its content would mislead them.
-fn blame(call: &Call<'_>, current: Option<&Object>, failure: Failure) -> Failure {
+fn or_not_sponsor(call: &Call<'_>, current: Option<&Object>, failure: Failure) -> Failure {
     verify_sponsor(call, current).err().unwrap_or(failure)
 }
 

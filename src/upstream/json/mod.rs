@@ -30,7 +30,7 @@ struct Answered {
 impl JsonCommands {
     pub fn new(dialect: impl Dialect + 'static, policy: Policy) -> Self {
         Self {
-            profile: Profile { abilities: dialect.abilities(), policy },
+            profile: Profile { capabilities: dialect.capabilities(), policy },
             dialect: Box::new(dialect),
         }
     }
@@ -43,7 +43,7 @@ impl JsonCommands {
     }
 
     pub async fn login_probe(&self, call: &Call<'_>) -> Result<(), Failure> {
-        let operation = self.dialect.harmless_operation();
+        let operation = self.dialect.login_probe();
         match operation {
             Operation::Availability(_) => self.availability(call, &operation).await.map(drop),
             _ => self.perform(call, &operation).await.map(drop),
@@ -111,7 +111,7 @@ impl JsonCommands {
 
     fn request(&self, call: &Call<'_>, operation: &Operation) -> Request {
         let mut id = call.client_trid_header();
-        if self.profile.abilities.needs_unique_ids {
+        if self.profile.capabilities.needs_unique_ids {
             let own = id.as_ref().and_then(|id| id.to_str().ok()).unwrap_or_default();
             id = unique_id::from(own).try_into().ok();
         }

@@ -52,7 +52,7 @@ impl JsonCommands {
             let refused =
                 Answered::read(reply).filter(|answered| !answered.verdict.is_success())?;
             let response = refused.response();
-            Some(if response.code.blames_a_value() && refused.reply.has_code() {
+            Some(if response.code.is_value_error() && refused.reply.has_code() {
                 Ok((
                     reply::Availability::Taken {
                         reason: refused.verdict.reasons.into_iter().next(),
@@ -86,7 +86,7 @@ impl JsonCommands {
         let response = match message {
             Some(mut message) => {
                 if let Event::Review { client_trid, .. } = &mut message.event
-                    && self.profile.abilities.needs_unique_ids
+                    && self.profile.capabilities.needs_unique_ids
                 {
                     *client_trid =
                         client_trid.as_deref().and_then(unique_id::original).map(str::to_owned);

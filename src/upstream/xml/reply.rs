@@ -84,7 +84,7 @@ pub fn availability(
     let code = stated_code(&reply);
     let available = reply.header(AVAILABLE).and_then(|text| text.parse::<Flag>().ok());
     let answer = match (code.filter(|code| !code.is_success()), available) {
-        (Some(code), _) if code.blames_a_value() => {
+        (Some(code), _) if code.is_value_error() => {
             Availability::taken(name.clone(), reply.header(REASON).or(Some("Invalid name")))
         }
         (Some(_), _) => return Some(Err(Answered::read(reply)?.response.into())),

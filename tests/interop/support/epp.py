@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from xml.etree import ElementTree
 
 from .pki import Identity, Pki
-from .process import PATIENCE
+from .process import TIMEOUT
 
 NAMESPACES = {
     prefix: f"urn:ietf:params:xml:ns:{prefix}-{'1.1' if prefix == 'secDNS' else '1.0'}"
@@ -50,7 +50,7 @@ class Client:
         context.load_cert_chain(identity.cert, identity.key)
         if version:
             context.minimum_version = context.maximum_version = version
-        plain = socket.create_connection(("127.0.0.1", port), PATIENCE, (source, 0))
+        plain = socket.create_connection(("127.0.0.1", port), TIMEOUT, (source, 0))
         self.socket = context.wrap_socket(plain, server_hostname="127.0.0.1")
         self.greeting = self._receive()
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from .process import PATIENCE
+from .process import TIMEOUT
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Forwarder(BaseHTTPRequestHandler):
     def forward(self) -> None:
         request = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         address = ("127.0.0.1", self.server.upstream)
-        with closing(HTTPConnection(*address, timeout=PATIENCE)) as upstream:
+        with closing(HTTPConnection(*address, timeout=TIMEOUT)) as upstream:
             upstream.request(self.command, self.path, request, dict(self.headers))
             response = upstream.getresponse()
             reply = response.read()

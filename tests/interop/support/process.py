@@ -12,7 +12,7 @@ from typing import TypeVar
 T = TypeVar("T")
 
 # Seconds. Generous, since only a failing test waits this long.
-PATIENCE = 60
+TIMEOUT = 60
 
 
 class Process:
@@ -50,7 +50,7 @@ class Process:
 
     def terminate(self) -> int:
         self.child.terminate()
-        return self.child.wait(PATIENCE)
+        return self.child.wait(TIMEOUT)
 
     def kill(self) -> None:
         self.child.kill()
@@ -59,7 +59,7 @@ class Process:
 
 def eventually(what: str, probe: Callable[[], T]) -> T:
     """The first true value of `probe`."""
-    deadline, pause = time.monotonic() + PATIENCE, 0.002
+    deadline, pause = time.monotonic() + TIMEOUT, 0.002
     while not (value := probe()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(pause)
@@ -75,7 +75,7 @@ def run(*command: object, environment: Mapping[str, str] | None = None) -> str:
         stderr=subprocess.STDOUT,
         env=os.environ | dict(environment or {}),
         text=True,
-        timeout=3 * PATIENCE,
+        timeout=3 * TIMEOUT,
         check=False,
     )
     assert done.returncode == 0, f"{command[0]} failed:\n{done.stdout}"

@@ -12,7 +12,7 @@ from typing import Any
 import tomli_w
 
 from .pki import Pki
-from .process import PATIENCE, Process
+from .process import TIMEOUT, Process
 
 BINARY = Path(os.environ["EPP2RPP"]).resolve()
 ROOT = Path(__file__).parents[3]
@@ -66,7 +66,7 @@ class Gateway(Process):
 
     def admin(self, path: str) -> str:
         address = ("127.0.0.1", self.admin_port)
-        with closing(HTTPConnection(*address, timeout=PATIENCE)) as connection:
+        with closing(HTTPConnection(*address, timeout=TIMEOUT)) as connection:
             connection.request("GET", path)
             return connection.getresponse().read().decode()
 

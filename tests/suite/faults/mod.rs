@@ -12,12 +12,12 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 
 use change::{CHANGES, Change, Order, Witness};
-use relay::{Meddling, Relay};
+use relay::{Http2Fault, Relay};
 
 use crate::support::registry::{Registry, check, create, on_domain};
 use crate::support::{
-    Client, DIALECTS, Gate, Gateway, Hop, HttpReply, HttpRequest, Move, Reply, Sandbox, command,
-    eventually,
+    Client, DIALECTS, Gate, Gateway, Handling, Hop, HttpReply, HttpRequest, Reply, Sandbox,
+    command, eventually,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -56,7 +56,7 @@ use Reach::*;
 
 #[test]
 fn a_cut_connection_leaves_the_outcome_unknown_unless_the_verdict_got_through() {
-    endure(&[
+    assert_outcomes(&[
         (Lost, Cut, Unknown),
         (Delivered, Cut, Unknown),
         (Delivered, CutInHead, Unknown),
@@ -67,7 +67,7 @@ fn a_cut_connection_leaves_the_outcome_unknown_unless_the_verdict_got_through() 
 
 #[test]
 fn an_answer_that_is_not_the_registrys_is_no_verdict() {
-    endure(&[
+    assert_outcomes(&[
         (Lost, Bare(429), Failed),
         (Lost, Page(404), Failed),
         (Lost, WrongJson(409), Failed),
@@ -169,7 +169,7 @@ fn a_change_after_a_restart_does_not_go_into_a_dead_connection() {
 
 #[test]
 fn http2_sends_a_change_again_only_if_the_server_says_it_was_not_processed() {
-    use Meddling::*;
+    use Http2Fault::*;
     each_dialect(|dialect| {
         let (_sandbox, mut witness, relay, gateway) = relayed(dialect, "2");
         for (script, answer) in [
@@ -183,10 +183,10 @@ fn http2_sends_a_change_again_only_if_the_server_says_it_was_not_processed() {
             for change in CHANGES {
                 let order = witness.prepare(change);
                 let mut session = gateway.session(order.registrar);
-                relay.meddle(script);
+                relay.inject(script);
                 let reply = session.send(&order.content);
                 let case = format!("{dialect}, {:?}, {change:?}", script[0]);
-                assert!(relay.meddle(&[]).len() < script.len(), "{case}: no fault struck");
+                assert!(relay.inject(&[]).len() < script.len(), "{case}: no fault struck");
                 verify_answer(&case, &order, &reply, answer);
                 assert_eq!(witness.is_applied(&order), answer != Failed, "{case}");
             }
@@ -247,8 +247,8 @@ fn a_query_without_a_verdict_is_tried_again_and_then_2400() {
             let reply = request.send(target);
             match request.path.contains("a.example").then(|| faults.lock().unwrap().pop()).flatten()
             {
-                Some(fault) => fault.strike(Some(reply), Gate::default()),
-                None => Move::Reply(reply),
+                Some(fault) => fault.inject(Some(reply), Gate::default()),
+                None => Handling::Reply(reply),
             }
         });
         let gateway = Gateway::start(hop.address, dialect, "");
@@ -271,7 +271,7 @@ fn a_query_without_a_verdict_is_tried_again_and_then_2400() {
 }
 
 /// Puts every change through each fault.
-fn endure(cases: &[(Reach, Fault, Answer)]) {
+fn assert_outcomes(cases: &[(Reach, Fault, Answer)]) {
     each_dialect(|dialect| {
         let mut rig = Rig::start(dialect);
         for &(reach, fault, answer) in cases {
@@ -343,14 +343,14 @@ impl Rig {
 }
 
 impl Plan {
-    fn handle(&self, request: &HttpRequest, target: SocketAddr) -> Move {
+    fn handle(&self, request: &HttpRequest, target: SocketAddr) -> Handling {
         if matches!(request.method.as_str(), "GET" | "HEAD" | "OPTIONS") {
-            return Move::Reply(request.send(target));
+            return Handling::Reply(request.send(target));
         }
         let (reach, fault) = self.fault.lock().unwrap().unwrap();
         let reply = (reach == Delivered).then(|| request.send(target));
         self.writes.lock().unwrap().push(request.header("rpp-cltrid").unwrap().to_owned());
-        fault.strike(reply, self.gate.clone())
+        fault.inject(reply, self.gate.clone())
     }
 
     fn writes(&self, order: &Order) -> usize {
@@ -360,15 +360,15 @@ impl Plan {
 
 impl Fault {
     /// `reply` is the registry's, if the request got that far.
-    fn strike(self, reply: Option<HttpReply>, gate: Gate) -> Move {
+    fn inject(self, reply: Option<HttpReply>, gate: Gate) -> Handling {
         let answer = |status, media_type, body: &str| {
-            Move::Reply(HttpReply::new(status, &[("content-type", media_type)], body))
+            Handling::Reply(HttpReply::new(status, &[("content-type", media_type)], body))
         };
         match self {
-            Bare(status) => Move::Reply(HttpReply::new(status, &[], "")),
+            Bare(status) => Handling::Reply(HttpReply::new(status, &[], "")),
             Page(status) => answer(status, "text/html", "<html><p>Under maintenance</p></html>"),
             WrongJson(status) => answer(status, "application/json", r#"{"message": "noted"}"#),
-            _ => Move::Raw(Box::new(move |socket| drop(self.garble(reply, &gate, socket)))),
+            _ => Handling::Raw(Box::new(move |socket| drop(self.garble(reply, &gate, socket)))),
         }
     }
 

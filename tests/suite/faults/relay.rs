@@ -1,4 +1,4 @@
-//! A TCP relay that can be stopped and started, and that can meddle with HTTP/2 frames.
+//! A TCP relay that can be stopped and started, and that can inject faults into HTTP/2.
 
 use std::io;
 use std::net::SocketAddr;
@@ -14,12 +14,12 @@ pub struct Relay {
     _reservation: TcpSocket,
     target: SocketAddr,
     /// What to do to the next HTTP/2 requests other than GET, from the last to the first.
-    script: Arc<Mutex<Vec<Meddling>>>,
+    script: Arc<Mutex<Vec<Http2Fault>>>,
     running: Option<Runtime>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Meddling {
+pub enum Http2Fault {
     /// A GOAWAY that crosses the request, and so leaves it out.
     GoAwayWithout,
     RefuseStream,
@@ -65,7 +65,7 @@ impl Relay {
     }
 
     /// Replaces the script, and gives what was left of the old one.
-    pub fn meddle(&self, script: &[Meddling]) -> Vec<Meddling> {
+    pub fn inject(&self, script: &[Http2Fault]) -> Vec<Http2Fault> {
         std::mem::replace(&mut self.script.lock().unwrap(), script.to_vec())
     }
 }
@@ -82,7 +82,7 @@ fn bind(address: SocketAddr) -> TcpSocket {
 async fn relay(
     mut client: TcpStream,
     target: SocketAddr,
-    script: Arc<Mutex<Vec<Meddling>>>,
+    script: Arc<Mutex<Vec<Http2Fault>>>,
 ) -> io::Result<()> {
     let mut server = TcpStream::connect(target).await?;
     let mut opening = [0; PREFACE.len()];
@@ -93,7 +93,7 @@ async fn relay(
         return copy_bidirectional(&mut client, &mut server).await.map(drop);
     }
 
-    let mut meddling = None;
+    let mut fault = None;
     let mut marked = 0;
     loop {
         let mut first = [[0], [0]];
@@ -103,9 +103,9 @@ async fn relay(
         let frame = Frame::read(if is_request { &mut client } else { &mut server }).await?;
         let Frame { kind, stream, .. } = frame;
         if !is_request {
-            match meddling.filter(|_| kind == HEADERS && stream == marked) {
-                Some(Meddling::GoAwayAndClose) => return Ok(()),
-                Some(Meddling::Reset) => {
+            match fault.filter(|_| kind == HEADERS && stream == marked) {
+                Some(Http2Fault::GoAwayAndClose) => return Ok(()),
+                Some(Http2Fault::Reset) => {
                     client.write_all(&encode(RST_STREAM, stream, &[INTERNAL_ERROR])).await?;
                     return leave(client, stream).await;
                 }
@@ -115,20 +115,20 @@ async fn relay(
         }
 
         if kind == HEADERS && frame.bytes[9] != INDEXED_GET {
-            meddling = script.lock().unwrap().pop();
+            fault = script.lock().unwrap().pop();
             marked = stream;
-            match meddling {
-                Some(Meddling::GoAwayWithout) => {
+            match fault {
+                Some(Http2Fault::GoAwayWithout) => {
                     return leave(client, stream.saturating_sub(2)).await;
                 }
-                Some(Meddling::RefuseStream) => {
+                Some(Http2Fault::RefuseStream) => {
                     client.write_all(&encode(RST_STREAM, stream, &[REFUSED_STREAM])).await?;
                     return leave(client, stream).await;
                 }
-                Some(Meddling::GoAwayAndAnswer | Meddling::GoAwayAndClose) => {
+                Some(Http2Fault::GoAwayAndAnswer | Http2Fault::GoAwayAndClose) => {
                     client.write_all(&encode(GOAWAY, 0, &[stream, NO_ERROR])).await?;
                 }
-                Some(Meddling::Reset) | None => {}
+                Some(Http2Fault::Reset) | None => {}
             }
         }
         server.write_all(&frame.bytes).await?;

@@ -8,7 +8,7 @@ mod script;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::support::{Gateway, Hop, HttpReply, Move, eventually};
+use crate::support::{Gateway, Handling, Hop, HttpReply, eventually};
 use parse::Context;
 
 #[test]
@@ -30,7 +30,7 @@ fn the_2026_11_wire_is_as_written() {
 #[test]
 fn a_public_menu_reaches_the_greeting_without_a_login() {
     let menu = context("2025-03").expand("$MENU");
-    let hop = Hop::start(move |_| Move::Reply(HttpReply::new(200, &[], menu.clone())));
+    let hop = Hop::start(move |_| Handling::Reply(HttpReply::new(200, &[], menu.clone())));
     let gateway = Gateway::start(hop.address, "2025-03", "");
     eventually("the upstream's menu", || {
         gateway.connect().greeting.0.contains("urn:ietf:params:xml:ns:epp:fee-1.0").then_some(())

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use super::compare::{Failure, Judge};
 use super::parse::Context;
 use super::script::{Call, Case, Exchange};
-use crate::support::{Client, Gateway, Hop, HttpReply, HttpRequest, Move, PATIENCE, Pki};
+use crate::support::{Client, Gateway, Handling, Hop, HttpReply, HttpRequest, Pki, TIMEOUT};
 
 /// The cases that fail, each with its first failure.
 pub fn play<'c>(dialect: &str, context: &Context, cases: &'c [Case]) -> Vec<(&'c Case, Failure)> {
@@ -47,8 +47,8 @@ impl Stage {
         let upstream = Arc::new(Mutex::new(upstream));
         let scripted = upstream.clone();
         let hop = Hop::start(move |request| match scripted.lock().unwrap().answer(request) {
-            Some(reply) => Move::Reply(reply),
-            None => Move::Raw(Box::new(|_| {})),
+            Some(reply) => Handling::Reply(reply),
+            None => Handling::Raw(Box::new(|_| {})),
         });
         let gateway =
             Gateway::start_with(pki, hop.address, dialect, &(context.settings.clone() + settings));
@@ -127,7 +127,7 @@ impl Stage {
             let start = Instant::now();
             let pause = || std::thread::sleep(Duration::from_millis(5));
             let mut tries =
-                std::iter::repeat_with(pause).take_while(|()| start.elapsed() < PATIENCE);
+                std::iter::repeat_with(pause).take_while(|()| start.elapsed() < TIMEOUT);
             tries.any(|()| self.gateway.log()[log_start..].contains(text))
         };
         match &exchange.logged {

@@ -10,7 +10,7 @@ use std::sync::{Arc, Condvar, Mutex};
 use serde_json::Value;
 
 use crate::support::{
-    Gateway, Hop, HttpRequest, Move, OldServer, PATIENCE, Pki, Reply, Sandbox, eventually,
+    Gateway, Handling, Hop, HttpRequest, OldServer, Pki, Reply, Sandbox, TIMEOUT, eventually,
 };
 
 /// Both sides on one registry. The hop sees what the gateway sends to RPP, and nothing else.
@@ -23,13 +23,13 @@ struct Migration {
 
 impl Migration {
     fn start(more: &str) -> Self {
-        Self::with_hop("2026-03", more, |request, sandbox| Move::Reply(request.send(sandbox)))
+        Self::with_hop("2026-03", more, |request, sandbox| Handling::Reply(request.send(sandbox)))
     }
 
     fn with_hop(
         dialect: &str,
         more: &str,
-        handler: impl Fn(&HttpRequest, SocketAddr) -> Move + Send + Sync + 'static,
+        handler: impl Fn(&HttpRequest, SocketAddr) -> Handling + Send + Sync + 'static,
     ) -> Self {
         let sandbox = Sandbox::start(dialect, &[]);
         let target = sandbox.address;
@@ -76,7 +76,7 @@ struct Gate(Arc<(Mutex<bool>, Condvar)>);
 impl Gate {
     fn wait(&self) {
         let (is_open, opened) = &*self.0;
-        drop(opened.wait_timeout_while(is_open.lock().unwrap(), PATIENCE * 2, |open| !*open));
+        drop(opened.wait_timeout_while(is_open.lock().unwrap(), TIMEOUT * 2, |open| !*open));
     }
 
     fn open(&self) {

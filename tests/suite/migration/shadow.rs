@@ -7,7 +7,9 @@ use crate::support::{DIALECTS, HttpReply};
 fn equal_sides_agree_and_changes_and_polls_are_not_doubled() {
     for dialect in DIALECTS {
         let Migration { gateway, rpp, .. } =
-            &Migration::with_hop(dialect, ALL_SHADOW, |request, to| Move::Reply(request.send(to)));
+            &Migration::with_hop(dialect, ALL_SHADOW, |request, to| {
+                Handling::Reply(request.send(to))
+            });
         let (mut x, mut y) = (gateway.session("ClientX"), gateway.session("ClientY"));
         x.send(&create("tulip.example")).expect(1000);
         x.send(&add_status("tulip.example", "clientHold")).expect(1000);
@@ -36,7 +38,7 @@ fn a_planted_difference_is_named_everywhere_and_its_values_nowhere() {
     let Migration { gateway, .. } = &Migration::with_hop("2026-03", ALL_SHADOW, |request, to| {
         let mut reply = request.send(to);
         reply.body = reply.text().replace("holder@", "planted@").replace("Sesame", "Barley").into();
-        Move::Reply(reply)
+        Handling::Reply(reply)
     });
     let mut client = gateway.session("ClientX");
     let id = "<contact:id>&lt;b&gt;x&amp;y</contact:id>";
@@ -95,7 +97,7 @@ fn a_stalled_rpp_server_holds_up_no_shadowed_session_and_the_excess_is_shed() {
         let held = gate.clone();
         let Migration { gateway, .. } = &Migration::with_hop(dialect, &more, move |request, to| {
             held.wait();
-            Move::Reply(request.send(to))
+            Handling::Reply(request.send(to))
         });
         let mut client = gateway.session("ClientX");
         client.send(&create("tulip.example")).expect(1000);
@@ -118,7 +120,7 @@ fn a_query_that_the_sessions_next_change_overtakes_is_no_evidence() {
     let Migration { gateway, .. } =
         &Migration::with_hop("2026-03", ALL_SHADOW, move |request, to| {
             held.wait();
-            Move::Reply(request.send(to))
+            Handling::Reply(request.send(to))
         });
     let mut client = gateway.session("ClientX");
     client.send(&check(&["tulip.example"])).expect(1000);
@@ -133,10 +135,10 @@ fn a_query_that_the_sessions_next_change_overtakes_is_no_evidence() {
 
 #[test]
 fn a_broken_rpp_server_fails_no_shadowed_session() {
-    let faults: [fn() -> Move; 3] = [
-        || Move::Raw(Box::new(|_| {})),
-        || Move::Reply(HttpReply::new(401, &[], "")),
-        || Move::Reply(HttpReply::new(502, &[], "<html>")),
+    let faults: [fn() -> Handling; 3] = [
+        || Handling::Raw(Box::new(|_| {})),
+        || Handling::Reply(HttpReply::new(401, &[], "")),
+        || Handling::Reply(HttpReply::new(502, &[], "<html>")),
     ];
     for fault in faults {
         let Migration { gateway, .. } =

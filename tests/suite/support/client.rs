@@ -11,7 +11,7 @@ use rustls::{
     ClientConfig, ClientConnection, RootCertStore, StreamOwned, SupportedProtocolVersion,
 };
 
-use super::{PATIENCE, Pki, schema_faults};
+use super::{Pki, TIMEOUT, schema_faults};
 
 pub struct Client {
     pub stream: StreamOwned<ClientConnection, TcpStream>,
@@ -51,7 +51,7 @@ impl Client {
         };
 
         socket.set_nodelay(true)?;
-        socket.set_read_timeout(Some(PATIENCE))?;
+        socket.set_read_timeout(Some(TIMEOUT))?;
         let connection =
             ClientConnection::new(config.into(), "127.0.0.1".try_into().unwrap()).unwrap();
         let mut client =

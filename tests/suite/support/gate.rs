@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Condvar, Mutex};
 
-use super::{PATIENCE, eventually};
+use super::{TIMEOUT, eventually};
 
 #[derive(Clone, Default)]
 pub struct Gate(Arc<(Mutex<State>, Condvar)>);
@@ -18,7 +18,7 @@ impl Gate {
     pub fn pass(&self) {
         let mut state = self.0.0.lock().unwrap();
         state.arrivals += 1;
-        drop(self.0.1.wait_timeout_while(state, PATIENCE, |state| !state.is_open));
+        drop(self.0.1.wait_timeout_while(state, TIMEOUT, |state| !state.is_open));
     }
 
     pub fn open(&self) {

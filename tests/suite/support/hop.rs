@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::thread;
 
-use super::PATIENCE;
+use super::TIMEOUT;
 
 pub struct Hop {
     pub address: SocketAddr,
@@ -15,14 +15,14 @@ pub struct Hop {
 }
 
 /// What to do with a request. The handler may also block, to stall.
-pub enum Move {
+pub enum Handling {
     Reply(HttpReply),
     /// Takes over the connection, which is closed afterwards.
     Raw(Box<dyn FnOnce(&mut TcpStream)>),
 }
 
 impl Hop {
-    pub fn start(handler: impl Fn(&HttpRequest) -> Move + Send + Sync + 'static) -> Self {
+    pub fn start(handler: impl Fn(&HttpRequest) -> Handling + Send + Sync + 'static) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let hop = Self {
             address: listener.local_addr().unwrap(),
@@ -46,7 +46,7 @@ impl Hop {
 
     /// Passes everything on to `target`.
     pub fn before(target: SocketAddr) -> Self {
-        Self::start(move |request| Move::Reply(request.send(target)))
+        Self::start(move |request| Handling::Reply(request.send(target)))
     }
 
     /// The requests since the last call.
@@ -64,7 +64,7 @@ impl Drop for Hop {
 
 fn serve(
     socket: TcpStream,
-    handler: &impl Fn(&HttpRequest) -> Move,
+    handler: &impl Fn(&HttpRequest) -> Handling,
     seen: &Mutex<Vec<HttpRequest>>,
 ) -> io::Result<()> {
     socket.set_nodelay(true)?;
@@ -75,13 +75,13 @@ fn serve(
         let request = HttpRequest { method, path, headers, body };
         seen.lock().unwrap().push(request.clone());
         match handler(&request) {
-            Move::Reply(mut reply) => {
+            Handling::Reply(mut reply) => {
                 if request.method == "HEAD" {
                     reply.body.clear();
                 }
                 reader.get_mut().write_all(&reply.to_bytes())?;
             }
-            Move::Raw(act) => {
+            Handling::Raw(act) => {
                 act(reader.get_mut());
                 return Ok(());
             }
@@ -112,7 +112,7 @@ impl HttpRequest {
 
     pub fn send(&self, target: SocketAddr) -> HttpReply {
         let mut socket = TcpStream::connect(target).unwrap();
-        socket.set_read_timeout(Some(PATIENCE)).unwrap();
+        socket.set_read_timeout(Some(TIMEOUT)).unwrap();
         let line = format!("{} {} HTTP/1.1", self.method, self.path);
         socket.write_all(&message(&line, &self.headers, &self.body)).unwrap();
         let (line, headers, body) =

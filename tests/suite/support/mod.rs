@@ -18,7 +18,7 @@ use std::time::{Duration, Instant};
 
 pub use client::{Client, Reply, command};
 pub use gate::Gate;
-pub use hop::{Hop, HttpReply, HttpRequest, Move};
+pub use hop::{Handling, Hop, HttpReply, HttpRequest};
 pub use old_server::OldServer;
 pub use outcome::Outcome;
 pub use pki::Pki;
@@ -28,7 +28,7 @@ pub use schema::schema_faults;
 pub const DIALECTS: [&str; 3] = ["2025-03", "2026-03", "2026-11"];
 
 /// How long a test waits for what must happen. Only a failing test waits this long.
-pub const PATIENCE: Duration = Duration::from_secs(60);
+pub const TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Polls until `probe` gives something.
 #[track_caller]
@@ -38,7 +38,7 @@ pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
         if let Some(found) = probe() {
             return found;
         }
-        assert!(start.elapsed() < PATIENCE, "gave up waiting for {what}");
+        assert!(start.elapsed() < TIMEOUT, "gave up waiting for {what}");
         std::thread::sleep(Duration::from_millis(5));
     }
 }

@@ -1,6 +1,6 @@
 //! The sandbox behind a hop that shows every call and holds back those that a test picks.
 
-use super::{Gate, Gateway, Hop, HttpRequest, Move, Pki, Sandbox};
+use super::{Gate, Gateway, Handling, Hop, HttpRequest, Pki, Sandbox};
 
 pub struct Registry {
     pub hop: Hop,
@@ -26,7 +26,7 @@ impl Registry {
             if is_held(request) {
                 barrier.pass();
             }
-            Move::Reply(request.send(target))
+            Handling::Reply(request.send(target))
         });
         Self { hop, gate, _sandbox: sandbox }
     }

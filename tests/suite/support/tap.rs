@@ -7,7 +7,7 @@ use std::net::SocketAddr;
 
 use serde_json::json;
 
-use super::{Hop, Move};
+use super::{Handling, Hop};
 
 /// A hop before the sandbox, if `EPP2RPP_TEST_CALLS` names a folder for its JSON lines.
 pub fn tap(sandbox: SocketAddr, dialect: &str) -> Option<Hop> {
@@ -25,6 +25,6 @@ pub fn tap(sandbox: SocketAddr, dialect: &str) -> Option<Hop> {
             "reply": reply.text(),
         });
         (&file).write_all(format!("{call}\n").as_bytes()).unwrap();
-        Move::Reply(reply)
+        Handling::Reply(reply)
     }))
 }

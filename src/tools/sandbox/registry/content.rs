@@ -173,7 +173,7 @@ fn verify_contact(contact: &Contact) -> Result<(), Refusal> {
     }
     details.email.first().ok_or_else(|| missing("an e-mail address"))?;
     details.email.iter().try_for_each(|email| verify_email(email))?;
-    let mut elements = contact.disclose.iter().flat_map(|wish| &wish.elements);
+    let mut elements = contact.disclose.iter().flat_map(|preference| &preference.elements);
     elements.try_for_each(|element| verify_value::<Item>(element, "a disclosed element"))
 }
 

@@ -82,7 +82,7 @@ impl Entry {
     }
 
     /// When time next changes the object.
-    pub fn alarm(&self) -> Option<Timestamp> {
+    pub fn next_timer(&self) -> Option<Timestamp> {
         if let Some(deletion) = self.deletion {
             return Some(deletion.until());
         }

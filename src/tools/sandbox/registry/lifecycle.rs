@@ -76,7 +76,7 @@ impl Registry {
         if current_expiry.is_some_and(|quoted| Time::from(quoted).utc_date() != date) {
             return Err(Refusal::policy(format!("the domain expires on {date}")));
         }
-        self.verify_settled(&entry)?;
+        self.verify_nothing_pending(&entry)?;
         entry.verify_lacks("clientRenewProhibited")?;
 
         let expires_at = self.extend(current, period)?;

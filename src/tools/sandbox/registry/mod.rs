@@ -74,7 +74,7 @@ impl Registry {
         period: Option<Period>,
     ) -> Result<Object, Refusal> {
         let target = object.target();
-        self.verify_vacant(&target)?;
+        self.verify_absent(&target)?;
         self.admit(client, &mut object, None)?;
         if let Object::Domain(domain) = &mut object {
             domain.expiry = Some(self.extend(self.now, period)?.into());
@@ -108,7 +108,7 @@ impl Registry {
     ) -> Result<Object, Refusal> {
         let before = self.sponsored(client, target)?;
         let mut object = edit(&before.object)?;
-        self.verify_settled(before)?;
+        self.verify_nothing_pending(before)?;
         // RFC 5731 §2.3: the update that removes this status is exempt from it.
         if object.common().has_status(UPDATE_PROHIBITED) {
             before.verify_lacks(UPDATE_PROHIBITED)?;
@@ -116,7 +116,7 @@ impl Registry {
 
         let is_renamed = object.target() != *target;
         if is_renamed {
-            self.verify_vacant(&object.target())?;
+            self.verify_absent(&object.target())?;
             self.verify_renamable(client, target)?;
         }
         match &mut object {
@@ -139,7 +139,7 @@ impl Registry {
     /// `Completed` if the object is gone, `Pending` if it can still be redeemed.
     pub fn delete(&mut self, client: &str, target: &Target) -> Result<ResultCode, Refusal> {
         let entry = self.sponsored(client, target)?;
-        self.verify_settled(entry)?;
+        self.verify_nothing_pending(entry)?;
         entry.verify_lacks("clientDeleteProhibited")?;
         let obstacle = if self.store.is_linked(target) {
             Some("is in use by a domain")
@@ -164,7 +164,7 @@ impl Registry {
 
     /// Stores the entry, and returns it as its sponsor sees it.
     fn commit(&mut self, entry: Entry) -> Object {
-        let object = self.whole(&entry);
+        let object = self.sponsor_view(&entry);
         let superordinate = object.as_host().and_then(|host| self.superordinate(&host.name));
         self.store.put(Entry { superordinate, ..entry });
         object
@@ -183,7 +183,7 @@ impl Registry {
         Ok(entry)
     }
 
-    fn verify_vacant(&self, target: &Target) -> Result<(), Refusal> {
+    fn verify_absent(&self, target: &Target) -> Result<(), Refusal> {
         match self.store.get(target) {
             Some(_) => Err(refuse(ResultCode::ObjectExists, target, "already exists")),
             None => Ok(()),
@@ -191,7 +191,7 @@ impl Registry {
     }
 
     /// RFC 5731 §2.3: while an action is pending, nothing else may change the object.
-    fn verify_settled(&self, entry: &Entry) -> Result<(), Refusal> {
+    fn verify_nothing_pending(&self, entry: &Entry) -> Result<(), Refusal> {
         self.pending_status(entry).map_or(Ok(()), |label| Err(entry.prohibited_by(label)))
     }
 

@@ -16,7 +16,7 @@ pub struct Store {
     /// The hosts that lie in a domain.
     subordinates: Index,
     /// When each object next needs attention.
-    alarms: BTreeSet<(Timestamp, Target)>,
+    timers: BTreeSet<(Timestamp, Target)>,
     writes: u64,
 }
 
@@ -34,7 +34,7 @@ impl Store {
         if let Some(domain) = &entry.superordinate {
             self.subordinates.insert(domain.clone(), &target);
         }
-        self.alarms.extend(entry.alarm().map(|at| (at, target.clone())));
+        self.timers.extend(entry.next_timer().map(|at| (at, target.clone())));
         self.entries.insert(target, entry);
     }
 
@@ -44,8 +44,8 @@ impl Store {
         if let Some(domain) = &entry.superordinate {
             self.subordinates.remove(domain, target);
         }
-        if let Some(at) = entry.alarm() {
-            self.alarms.remove(&(at, target.clone()));
+        if let Some(at) = entry.next_timer() {
+            self.timers.remove(&(at, target.clone()));
         }
         Some(entry)
     }
@@ -73,9 +73,9 @@ impl Store {
         self.subordinates.get(domain).filter_map(|host| self.get(host))
     }
 
-    /// Takes out the entry with the earliest alarm, if that has gone off by `now`.
+    /// Takes out the entry with the earliest timer, if that has expired by `now`.
     pub fn take_due(&mut self, now: Timestamp) -> Option<(Timestamp, Entry)> {
-        let (at, target) = self.alarms.first().filter(|(at, _)| *at <= now)?.clone();
+        let (at, target) = self.timers.first().filter(|(at, _)| *at <= now)?.clone();
         Some((at, self.remove(&target)?))
     }
 }

@@ -79,7 +79,7 @@ impl Registry {
     }
 
     fn domain(&self) -> Domain {
-        self.whole(self.existing(&name()).unwrap()).as_domain().unwrap().clone()
+        self.sponsor_view(self.existing(&name()).unwrap()).as_domain().unwrap().clone()
     }
 
     fn expiry(&self) -> String {
@@ -87,7 +87,7 @@ impl Registry {
     }
 
     fn labels(&self, target: &Target) -> Vec<String> {
-        let object = self.whole(self.existing(target).unwrap());
+        let object = self.sponsor_view(self.existing(target).unwrap());
         object.common().statuses.iter().map(|status| status.label.clone()).collect()
     }
 

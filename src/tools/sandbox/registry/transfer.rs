@@ -64,7 +64,7 @@ impl Registry {
         if entry.pending_transfer().is_some() {
             return Err(refuse(ResultCode::PendingTransfer, &target, "has a pending transfer"));
         }
-        self.verify_settled(&entry)?;
+        self.verify_nothing_pending(&entry)?;
         entry.verify_lacks("clientTransferProhibited")?;
 
         let transfer = Transfer {
@@ -108,7 +108,7 @@ impl Registry {
         if matches!(status, TransferStatus::ClientApproved | TransferStatus::ServerApproved) {
             // The domain may have been renewed automatically while the transfer was pending.
             transfer.expires_at = transfer.expires_at.max(entry.expires_at());
-            self.hand_over(&mut entry, &transfer);
+            self.change_sponsorship(&mut entry, &transfer);
         } else {
             transfer.expires_at = None;
         }
@@ -122,7 +122,7 @@ impl Registry {
         Some(transfer)
     }
 
-    fn hand_over(&mut self, entry: &mut Entry, transfer: &Transfer) {
+    fn change_sponsorship(&mut self, entry: &mut Entry, transfer: &Transfer) {
         let change_sponsor = |entry: &mut Entry| {
             let metadata = entry.metadata_mut();
             metadata.sponsor = Some(transfer.requester.clone());

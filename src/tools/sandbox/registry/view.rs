@@ -18,7 +18,7 @@ impl Registry {
         authorisation: Option<&Authorisation>,
     ) -> Result<Object, Refusal> {
         let entry = self.existing(target)?;
-        let mut object = self.whole(entry);
+        let mut object = self.sponsor_view(entry);
         if entry.sponsor() == client || target.kind == Kind::Host {
             return Ok(object);
         }
@@ -58,7 +58,7 @@ impl Registry {
     }
 
     /// The stored object with all that follows from the registry's state.
-    pub(super) fn whole(&self, entry: &Entry) -> Object {
+    pub(super) fn sponsor_view(&self, entry: &Entry) -> Object {
         let mut object = entry.object.clone();
         let mut labels = Vec::from_iter(self.pending_status(entry));
         if let Object::Domain(domain) = &mut object {

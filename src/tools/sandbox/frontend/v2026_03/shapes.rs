@@ -1,11 +1,11 @@
 //! The request bodies of `2026-03`.
 
 use crate::rpp::Kind;
-use crate::tools::sandbox::face::shape::Member::{self, AllOf, Optional, Required, Type};
-use crate::tools::sandbox::face::shape::Shape::{
+use crate::tools::sandbox::frontend::shape::Member::{self, AllOf, Optional, Required, Type};
+use crate::tools::sandbox::frontend::shape::Shape::{
     self, Flag, Integer, List, Object, OneOf, Pattern, Text, Time,
 };
-use crate::tools::sandbox::face::shape::{
+use crate::tools::sandbox::frontend::shape::{
     self, CONTACT_LABEL, DOMAIN_LABEL, HOST_LABEL, LINKS, PERIOD, RESTORE_REPORT,
 };
 

@@ -13,14 +13,14 @@ use crate::epp::namespace::{DOMAIN, LOGIN_SEC};
 use crate::epp::time::Day;
 use crate::epp::xml::{self, Element, Limits, Malformed};
 
-pub struct Scribe {
+pub struct RecordingWriter {
     placeholders: Placeholders,
     /// The variable that holds each value which a server chose and a later command may quote.
-    captured: HashMap<Chosen, String>,
+    captured: HashMap<ServerValue, String>,
 }
 
 #[derive(PartialEq, Eq, Hash)]
-enum Chosen {
+enum ServerValue {
     Expiry { domain: String, date: Date },
     Message { registrar: String, id: String },
 }
@@ -34,7 +34,7 @@ enum Omission {
     Unmaskable,
 }
 
-impl Scribe {
+impl RecordingWriter {
     pub fn new() -> io::Result<Self> {
         Ok(Self { placeholders: Placeholders::new()?, captured: HashMap::new() })
     }
@@ -71,9 +71,9 @@ impl Scribe {
         }
         text += &prefixed("S:", &redactor.copy(&response, &[]).map_err(unmaskable)?);
 
-        text.extend(expiry(&response).map(|chosen| self.capture(chosen)));
+        text.extend(expiry(&response).map(|value| self.capture(value)));
         if code == Some("1301") {
-            text.extend(message(&response, &exchange.registrar).map(|chosen| self.capture(chosen)));
+            text.extend(message(&response, &exchange.registrar).map(|value| self.capture(value)));
         }
         Ok(text)
     }
@@ -82,43 +82,43 @@ impl Scribe {
     fn quoted(&self, root: &Element<'_>, registrar: &str) -> Option<Substitution> {
         if let Some(poll) = descend(root, &["command", "poll"]) {
             let id = poll.attribute("msgID")?.trim_ascii().to_owned();
-            let chosen = Chosen::Message { registrar: registrar.to_owned(), id };
-            let variable = self.captured.get(&chosen)?.clone();
+            let value = ServerValue::Message { registrar: registrar.to_owned(), id };
+            let variable = self.captured.get(&value)?.clone();
             return Some(Substitution { offset: poll.offset, attribute: Some("msgID"), variable });
         }
         let renew = descend(root, &["command", "renew"])?.children.first()?;
         let date = renew.first("curExpDate")?;
-        let variable = format!("{}|date", self.captured.get(&Chosen::expiry(renew, date)?)?);
+        let variable = format!("{}|date", self.captured.get(&ServerValue::expiry(renew, date)?)?);
         Some(Substitution { offset: date.offset, attribute: None, variable })
     }
 
-    fn capture(&mut self, chosen: Chosen) -> String {
-        let (stem, path) = match chosen {
-            Chosen::Expiry { .. } => ("expiry", "domain:exDate"),
-            Chosen::Message { .. } => ("message", "msgQ/@id"),
+    fn capture(&mut self, value: ServerValue) -> String {
+        let (stem, path) = match value {
+            ServerValue::Expiry { .. } => ("expiry", "domain:exDate"),
+            ServerValue::Message { .. } => ("message", "msgQ/@id"),
         };
         let number = self.captured.len() + 1;
-        let variable = self.captured.entry(chosen).or_insert_with(|| format!("{stem}{number}"));
+        let variable = self.captured.entry(value).or_insert_with(|| format!("{stem}{number}"));
         format!("capture {variable} {path}\n")
     }
 }
 
-impl Chosen {
+impl ServerValue {
     fn expiry(parent: &Element<'_>, date: &Element<'_>) -> Option<Self> {
         let domain = parent.first("name")?.text.trim_ascii().trim_end_matches('.').to_lowercase();
         Some(Self::Expiry { domain, date: date.text.trim_ascii().parse::<Day>().ok()?.0 })
     }
 }
 
-fn expiry(response: &Element<'_>) -> Option<Chosen> {
+fn expiry(response: &Element<'_>) -> Option<ServerValue> {
     let items = &descend(response, &["response", "resData"])?.children;
     let data = items.iter().find(|item| *item.namespace == *DOMAIN.uri)?;
-    Chosen::expiry(data, data.first("exDate")?)
+    ServerValue::expiry(data, data.first("exDate")?)
 }
 
-fn message(response: &Element<'_>, registrar: &str) -> Option<Chosen> {
+fn message(response: &Element<'_>, registrar: &str) -> Option<ServerValue> {
     let id = descend(response, &["response", "msgQ"])?.attribute("id")?.trim_ascii().to_owned();
-    Some(Chosen::Message { registrar: registrar.to_owned(), id })
+    Some(ServerValue::Message { registrar: registrar.to_owned(), id })
 }
 
 /// A login that worked must work again, so it takes the password that the replay is given. So
@@ -168,7 +168,7 @@ mod tests {
 
     #[test]
     fn no_secret_is_written_wherever_it_sits() {
-        let mut scribe = Scribe::new().unwrap();
+        let mut writer = RecordingWriter::new().unwrap();
         for command in [
             "<login><pw>hunter2</pw><newPW>hunter3</newPW></login>",
             "<extension><s xmlns='urn:ietf:params:xml:ns:epp:loginSec-1.0'><pw>hunter2</pw></s></extension>",
@@ -183,43 +183,43 @@ mod tests {
             "<pw>hunter2&</pw>",
         ] {
             for code in [1000, 2200] {
-                let text = scribe.write(&exchange(command, code, "<d:pw>hunter4</d:pw>"));
+                let text = writer.write(&exchange(command, code, "<d:pw>hunter4</d:pw>"));
                 assert!(!text.contains("hunter"), "{text}");
             }
         }
         let quoted = exchange("<d:pw>hunter2</d:pw>", 2306, "<reason>hunter2 is weak</reason>");
-        assert!(scribe.write(&quoted).contains("<reason>… is weak</reason>"));
+        assert!(writer.write(&quoted).contains("<reason>… is weak</reason>"));
     }
 
     #[test]
     fn a_placeholder_is_the_same_within_a_run_and_differs_between_runs() {
-        let placeholders = |scribe: &mut Scribe| -> Vec<String> {
+        let placeholders = |writer: &mut RecordingWriter| -> Vec<String> {
             let text =
-                scribe.write(&exchange("<d:pw>a</d:pw><d:pw>b</d:pw>", 1000, "<d:pw> a</d:pw>"));
+                writer.write(&exchange("<d:pw>a</d:pw><d:pw>b</d:pw>", 1000, "<d:pw> a</d:pw>"));
             text.split("<d:pw>").skip(1).map(|rest| rest[..16].to_owned()).collect()
         };
-        let first = placeholders(&mut Scribe::new().unwrap());
+        let first = placeholders(&mut RecordingWriter::new().unwrap());
         assert!(first[0] == first[2] && first[0] != first[1]);
-        assert_ne!(first, placeholders(&mut Scribe::new().unwrap()));
+        assert_ne!(first, placeholders(&mut RecordingWriter::new().unwrap()));
     }
 
     #[test]
     fn only_a_login_that_worked_takes_the_replays_password() {
-        let mut scribe = Scribe::new().unwrap();
-        let mut login = |code| scribe.write(&exchange("<login><pw>hunter2</pw></login>", code, ""));
+        let mut writer = RecordingWriter::new().unwrap();
+        let mut login = |code| writer.write(&exchange("<login><pw>hunter2</pw></login>", code, ""));
         assert!(login(1000).contains("<pw>${password}</pw>"));
         assert!(login(2200).contains("<pw>Pw-0"));
     }
 
     #[test]
     fn expiry_dates_and_message_ids_become_variables() {
-        let mut scribe = Scribe::new().unwrap();
+        let mut writer = RecordingWriter::new().unwrap();
         let data = "<msgQ id='m-9' count='1'/><resData><d:trnData><d:name>a.example</d:name>\
             <d:exDate>2030-01-02T03:04:05Z</d:exDate></d:trnData></resData>";
-        let text = scribe.write(&exchange("<poll op='req'/>", 1301, data));
+        let text = writer.write(&exchange("<poll op='req'/>", 1301, data));
         assert!(text.ends_with("capture expiry1 domain:exDate\ncapture message2 msgQ/@id\n"));
 
-        let mut write = |command: &str| scribe.write(&exchange(command, 1000, ""));
+        let mut write = |command: &str| writer.write(&exchange(command, 1000, ""));
         assert!(write("<poll op='ack' msgID='m-9'/>").contains("msgID=\"${message2}\""));
         let renew = |date| {
             format!(
@@ -238,7 +238,7 @@ mod tests {
         let method = "GET".into();
         let path = "/domains/a\nC:".into();
         exchange.calls.push(RecordedCall { method, path, status: Some(200), code: None });
-        let text = Scribe::new().unwrap().write(&exchange);
+        let text = RecordingWriter::new().unwrap().write(&exchange);
         assert!(text.contains("C:     <d:name>é$${x}</d:name>\n"), "{text}");
         assert!(text.contains("C: </epp>\n# GET /domains/a C: -> 200\nS: "), "{text}");
     }

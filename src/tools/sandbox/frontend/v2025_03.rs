@@ -1,4 +1,4 @@
-//! The `2025-03` face: EPP's XML over HTTP (draft-wullink-restful-epp-02).
+//! The `2025-03` frontend: EPP's XML over HTTP (draft-wullink-restful-epp-02).
 //!
 //! A request is read as the EPP command that it stands for, and the profile makes an operation
 //! of that, just as it does in the gateway for the JSON dialects.
@@ -9,7 +9,9 @@ use http::header::{CACHE_CONTROL, WWW_AUTHENTICATE};
 use http::{HeaderName, StatusCode};
 use jiff::Timestamp;
 
-use super::{Face, identify, transfer_code, unavailability, unknown_endpoint, verify_parameters};
+use super::{
+    Frontend, identify, transfer_code, unavailability, unknown_endpoint, verify_parameters,
+};
 use crate::epp::domain::{Period, Renew};
 use crate::epp::extension::{Extensions, ttl};
 use crate::epp::greeting::{DataPolicy, Greeting, Services};
@@ -22,17 +24,17 @@ use crate::epp::value::{Invalid, Language, Secret, TransactionId};
 use crate::epp::xml::{self, Element, Limits};
 use crate::epp::{Action, Refusal, Response, ResultCode, Target, Verb};
 use crate::profile::{self, Create, Disclosure, Policy, Profile, Update, process};
-use crate::rpp::dialect::TtlPlace;
+use crate::rpp::dialect::TtlLocation;
 use crate::rpp::request::header;
 use crate::rpp::request::header::EPP_CODE;
-use crate::rpp::{Abilities, Change, Kind, Object, Operation, Unreadable};
+use crate::rpp::{Capabilities, Change, Kind, Object, Operation, Unreadable};
 use crate::tools::sandbox::access::{CHALLENGE, Denial};
 use crate::tools::sandbox::call::{Answer, Call};
 use crate::tools::sandbox::registry::Registry;
 
 pub struct Xml;
 
-impl Face for Xml {
+impl Frontend for Xml {
     fn answer(&self, call: &Call, path: &[&str], client: &str, registry: &mut Registry) -> Answer {
         if !call.carries(MEDIA_TYPE) {
             let complaint = format!("a body must be {MEDIA_TYPE}");
@@ -351,7 +353,9 @@ fn apply(mut object: Object, change: Change) -> Object {
         (Object::Host(host), Change::Dns(dns)) => host.dns = dns,
         (Object::Host(host), Change::HostName(name)) => host.name = name,
         (Object::Contact(contact), Change::Details { after, .. }) => contact.details = *after,
-        (Object::Contact(contact), Change::Disclose(wish)) => contact.disclose = Some(wish),
+        (Object::Contact(contact), Change::Disclose(preference)) => {
+            contact.disclose = Some(preference)
+        }
         _ => {}
     }
     object
@@ -360,8 +364,8 @@ fn apply(mut object: Object, change: Change) -> Object {
 /// With nothing between it and the registry, the profile can carry all that the model holds.
 fn profile() -> Profile {
     Profile {
-        abilities: Abilities {
-            ttls: TtlPlace::Controls,
+        capabilities: Capabilities {
+            ttls: TtlLocation::Controls,
             signature_life: true,
             urgent: true,
             unicode_email: true,

@@ -1,4 +1,4 @@
-//! What the two JSON faces have in common.
+//! What the two JSON frontends have in common.
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;

@@ -3,7 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use crate::epp::{Refusal, ResultCode};
-use crate::tools::sandbox::face::shape::{Shape, not_writable};
+use crate::tools::sandbox::frontend::shape::{Shape, not_writable};
 
 /// Applies the operations in order. `shape` is the document's: it says which members may be named
 /// though absent, and which are arrays. The caller verifies the result.

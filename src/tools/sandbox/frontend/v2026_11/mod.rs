@@ -1,4 +1,4 @@
-//! The `2026-11` face: the working group's drafts of November 2026.
+//! The `2026-11` frontend: the working group's drafts of November 2026.
 //!
 //! EPP's semantics are its default, and it answers to them as a profile and as a preset.
 
@@ -9,7 +9,7 @@ use http::StatusCode;
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use super::{Face, json as common, target, transfer_code, unavailability, unknown_endpoint};
+use super::{Frontend, json as common, target, transfer_code, unavailability, unknown_endpoint};
 use crate::epp::{Refusal, ResultCode};
 use crate::rpp::json::object::type_name;
 use crate::rpp::json::{time, typed};
@@ -23,11 +23,11 @@ use crate::tools::sandbox::call::{Answer, Call};
 use crate::tools::sandbox::registry::Registry;
 
 #[derive(Default)]
-pub struct November {
+pub struct Json2026_11 {
     dialect: V2026_11,
 }
 
-impl Face for November {
+impl Frontend for Json2026_11 {
     fn answer(&self, call: &Call, path: &[&str], client: &str, registry: &mut Registry) -> Answer {
         if !call.carries(common::MEDIA_TYPE) {
             return common::wrong_media_type().with_transaction_ids(call);
@@ -58,7 +58,7 @@ impl Face for November {
     }
 }
 
-impl November {
+impl Json2026_11 {
     fn route(
         &self,
         call: &Call,

@@ -2,18 +2,18 @@
 
 use crate::rpp::Object;
 use crate::rpp::contact::Disclose;
-use crate::rpp::dialect::TtlPlace;
+use crate::rpp::dialect::TtlLocation;
 
 #[derive(Clone, Debug, Default)]
-pub struct Wishes {
-    wishes: Vec<Wish>,
+pub struct Postconditions {
+    conditions: Vec<Postcondition>,
     /// Whether the command also asks for something that a server must do or refuse.
     other_changes: bool,
 }
 
 /// `before` tells a server that ignored a value from one that put its own in its place.
 #[derive(Clone, Debug)]
-pub(super) enum Wish {
+pub(super) enum Postcondition {
     Status {
         label: String,
         present: bool,
@@ -27,7 +27,7 @@ pub(super) enum Wish {
         record_type: String,
         seconds: Option<u32>,
         before: Option<u32>,
-        place: TtlPlace,
+        location: TtlLocation,
     },
     SignatureLife {
         seconds: u32,
@@ -39,16 +39,17 @@ pub(super) enum Wish {
     },
 }
 
+/// How much of a command its result shows.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Fulfilment {
-    Whole,
+pub enum Effect {
+    Complete,
     /// The command had no effect at all.
     Ignored(Subject),
     /// The command had some of its effects.
     Partial(Subject),
 }
 
-/// What was not fulfilled.
+/// What a postcondition is about.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Subject {
     pub element: &'static str,
@@ -56,38 +57,42 @@ pub struct Subject {
     pub setting: &'static str,
 }
 
-impl Wishes {
-    /// The first wish, or `None` if there is nothing to verify.
+impl Postconditions {
+    /// That of the first condition, or `None` if there is nothing to verify.
     pub fn subject(&self) -> Option<Subject> {
-        self.wishes.first().map(Wish::subject)
+        self.conditions.first().map(Postcondition::subject)
     }
 
-    pub fn judge(&self, result: &Object) -> Fulfilment {
-        let Some(unmet) = self.wishes.iter().find(|wish| !wish.is_met(result)) else {
-            return Fulfilment::Whole;
+    pub fn effect_in(&self, result: &Object) -> Effect {
+        let Some(unmet) = self.conditions.iter().find(|condition| !condition.is_met(result)) else {
+            return Effect::Complete;
         };
-        if !self.other_changes && self.wishes.iter().all(|wish| wish.had_no_effect(result)) {
-            return Fulfilment::Ignored(unmet.subject());
+        if !self.other_changes
+            && self.conditions.iter().all(|condition| condition.had_no_effect(result))
+        {
+            return Effect::Ignored(unmet.subject());
         }
-        Fulfilment::Partial(unmet.subject())
+        Effect::Partial(unmet.subject())
     }
 
-    /// Whether `reply` can prove fulfilment. A reply to a change may leave members out, and a
+    /// Whether `reply` can prove that all are met. A reply to a change may leave members out, and a
     /// member left out looks just like a removal that was carried out.
     pub fn are_proven_by(&self, reply: &Object) -> bool {
-        let shows = |wish: &Wish| match wish {
-            Wish::Status { .. } | Wish::Reason { .. } => !reply.common().statuses.is_empty(),
-            Wish::Ttl { record_type, seconds: None, .. } => {
+        let shows = |condition: &Postcondition| match condition {
+            Postcondition::Status { .. } | Postcondition::Reason { .. } => {
+                !reply.common().statuses.is_empty()
+            }
+            Postcondition::Ttl { record_type, seconds: None, .. } => {
                 reply.dns().is_some_and(|dns| dns.has_type(record_type))
             }
-            Wish::Disclose { .. } => disclose(reply).is_some(),
-            Wish::Ttl { .. } | Wish::SignatureLife { .. } => true,
+            Postcondition::Disclose { .. } => disclose(reply).is_some(),
+            Postcondition::Ttl { .. } | Postcondition::SignatureLife { .. } => true,
         };
-        self.wishes.iter().all(|wish| shows(wish) && wish.is_met(reply))
+        self.conditions.iter().all(|condition| shows(condition) && condition.is_met(reply))
     }
 
-    pub(super) fn push(&mut self, wish: Wish) {
-        self.wishes.push(wish);
+    pub(super) fn push(&mut self, condition: Postcondition) {
+        self.conditions.push(condition);
     }
 
     pub(super) fn note_other_change(&mut self) {
@@ -95,7 +100,7 @@ impl Wishes {
     }
 }
 
-impl Wish {
+impl Postcondition {
     fn is_met(&self, object: &Object) -> bool {
         match self {
             Self::Status { label, present } => object.common().has_status(label) == *present,
@@ -103,21 +108,23 @@ impl Wish {
                 let mut statuses = object.common().statuses.iter();
                 statuses.any(|status| status.label == *label && status.reason != *before)
             }
-            Self::Ttl { record_type, seconds, before, place } => object.dns().is_some_and(|dns| {
-                let shown = dns.ttls.get(record_type).copied();
-                match *place {
-                    TtlPlace::Records { default } => {
-                        let own =
-                            dns.records.iter().filter(|r| r.data.record_type() == record_type);
-                        let mut ttls = own.filter_map(|record| record.ttl);
-                        shown == *seconds && ttls.all(|ttl| ttl == seconds.unwrap_or(default))
+            Self::Ttl { record_type, seconds, before, location } => {
+                object.dns().is_some_and(|dns| {
+                    let shown = dns.ttls.get(record_type).copied();
+                    match *location {
+                        TtlLocation::Records { default } => {
+                            let own =
+                                dns.records.iter().filter(|r| r.data.record_type() == record_type);
+                            let mut ttls = own.filter_map(|record| record.ttl);
+                            shown == *seconds && ttls.all(|ttl| ttl == seconds.unwrap_or(default))
+                        }
+                        // After a reset a server may show its default, which we do not know.
+                        TtlLocation::Controls => {
+                            shown == *seconds || (seconds.is_none() && shown != *before)
+                        }
                     }
-                    // After a reset a server may show its default, which we do not know.
-                    TtlPlace::Controls => {
-                        shown == *seconds || (seconds.is_none() && shown != *before)
-                    }
-                }
-            }),
+                })
+            }
             Self::SignatureLife { seconds, .. } => signature_life(object) == Some(*seconds),
             Self::Disclose { wanted, .. } => disclose(object)
                 .map_or(wanted.elements.is_empty(), |stored| stored.means_the_same_as(wanted)),

@@ -1,4 +1,4 @@
-//! The registry in each dialect. A face reads requests and writes replies, and holds no rule of
+//! The registry in each dialect. A frontend reads requests and writes replies, and holds no rule of
 //! the registry's.
 
 mod json;
@@ -17,7 +17,7 @@ use crate::rpp::process::TransferStep;
 use crate::rpp::reply::Availability;
 use crate::rpp::{DialectName, Kind, Target};
 
-pub trait Face: Send + Sync {
+pub trait Frontend: Send + Sync {
     /// Carries out an authenticated call to `path`, which lies below the base URL.
     fn answer(&self, call: &Call, path: &[&str], client: &str, registry: &mut Registry) -> Answer;
 
@@ -34,11 +34,11 @@ pub trait Face: Send + Sync {
     }
 }
 
-pub fn of(dialect: DialectName, etags: bool) -> Box<dyn Face> {
+pub fn of(dialect: DialectName, etags: bool) -> Box<dyn Frontend> {
     match dialect {
         DialectName::V2025_03 => Box::new(v2025_03::Xml),
-        DialectName::V2026_03 => Box::new(v2026_03::March::new(etags)),
-        DialectName::V2026_11 => Box::new(v2026_11::November::default()),
+        DialectName::V2026_03 => Box::new(v2026_03::Json2026_03::new(etags)),
+        DialectName::V2026_11 => Box::new(v2026_11::Json2026_11::default()),
     }
 }
 

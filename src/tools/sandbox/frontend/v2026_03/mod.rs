@@ -1,4 +1,4 @@
-//! The `2026-03` face: draft-wullink-rpp-json-01 on the endpoints of draft-wullink-rpp-core-05.
+//! The `2026-03` frontend: draft-wullink-rpp-json-01 on the endpoints of draft-wullink-rpp-core-05.
 
 mod shapes;
 
@@ -7,7 +7,7 @@ use http::header::{ETAG, IF_MATCH};
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use super::{Face, json as common, target, transfer_code, unavailability, unknown_endpoint};
+use super::{Frontend, json as common, target, transfer_code, unavailability, unknown_endpoint};
 use crate::epp::{Refusal, ResultCode};
 use crate::rpp::json::{time, typed};
 use crate::rpp::object::Grace;
@@ -19,12 +19,12 @@ use crate::tools::sandbox::access::Denial;
 use crate::tools::sandbox::call::{Answer, Call};
 use crate::tools::sandbox::registry::Registry;
 
-pub struct March {
+pub struct Json2026_03 {
     dialect: V2026_03,
     etags: bool,
 }
 
-impl Face for March {
+impl Frontend for Json2026_03 {
     fn answer(&self, call: &Call, path: &[&str], client: &str, registry: &mut Registry) -> Answer {
         if !call.carries(common::MEDIA_TYPE) {
             return common::wrong_media_type().with_transaction_ids(call);
@@ -63,7 +63,7 @@ impl Face for March {
     }
 }
 
-impl March {
+impl Json2026_03 {
     pub fn new(etags: bool) -> Self {
         Self { dialect: V2026_03::default(), etags }
     }

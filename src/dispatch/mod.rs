@@ -130,19 +130,13 @@ impl Dispatcher {
             return Ok(None);
         };
         let object = format!("{}:{}", outline.object_label(), outline.normalise(name));
-        Box::pin(timeout(self.lock_timeout, self.cluster.lock(&object))).await.map(Some).map_err(
-            |_| {
-                tracing::warn!(
-                    object,
-                    cause = Cause::ObjectLock.count(),
-                    "the object's lock was not free in time"
-                );
-                Refusal::new(
-                    ResultCode::Failed,
-                    "another command is changing the object; nothing was changed",
-                )
-                .into()
-            },
-        )
+        let Ok(lock) = Box::pin(timeout(self.lock_timeout, self.cluster.lock(&object))).await
+        else {
+            let cause = Cause::ObjectLock.count();
+            tracing::warn!(object, cause, "the object's lock was not free in time");
+            let reason = "another command is changing the object; nothing was changed";
+            return Err(Refusal::new(ResultCode::Failed, reason).into());
+        };
+        Ok(Some(lock))
     }
 }

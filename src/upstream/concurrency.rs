@@ -22,7 +22,7 @@ pub struct ConcurrencyLimit {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum CallClass {
     Registrar,
-    /// Anybody can claim any id at login, so all logins share one share.
+    /// Anybody can claim any id at login, so all logins count as one registrar.
     Login,
     Shadow,
 }

@@ -26,8 +26,8 @@ pub fn recording(report: &mut Report, directory: &Path) {
     match tempfile::tempfile_in(existing) {
         Ok(_) => report.pass("record", format!("{} can be written", directory.display())),
         Err(error) => {
-            report
-                .fail("record", format!("{}: {error}; check record.directory", existing.display()));
+            let finding = format!("{}: {error}; check record.directory", existing.display());
+            report.fail("record", finding);
         }
     }
 }

@@ -29,7 +29,7 @@ async fn dialect(report: &mut Report, upstream: &Upstream, config: &Config) -> b
             } else if url.is_secure {
                 // In TLS 1.3 only the close tells a client that its certificate was refused.
                 "check upstream.url, that the server is running, \
-                     and that it accepts upstream.cert"
+                 and that it accepts upstream.cert"
             } else {
                 "check upstream.url, and that the server is running"
             };
@@ -81,7 +81,7 @@ fn announcements(report: &mut Report, discovery: Option<&Discovery>, config: &Co
         report.warn(
             "profile",
             "the EPP Compatibility Profile is not announced; \
-                 have the server enable it, and run `epp2rpp replay`",
+             have the server enable it, and run `epp2rpp replay`",
         );
     }
     let lists = |name: &str| {

@@ -28,6 +28,17 @@ fn the_example_loads_with_every_optional_setting_switched_on() {
 }
 
 #[test]
+fn a_file_of_format_1_loads_with_all_its_sections() {
+    let config = load(include_str!("../../tests/released/configuration-1.toml")).unwrap();
+    assert_eq!(config.upstream.oauth.unwrap().token_url.host(), "login.example");
+    assert_eq!(config.registrars[0].sessions, Some(100));
+    assert_eq!(config.cluster.unwrap().lease, Duration::from_secs(10));
+    assert_eq!(config.legacy.unwrap().server_name.as_deref(), Some("epp.example"));
+    assert_eq!(config.routes[0].to, Side::Legacy);
+    assert_eq!(config.record.unwrap().max_size, 100 << 20);
+}
+
+#[test]
 fn a_file_saved_on_windows_reads_the_same() {
     let text = format!("\u{FEFF}{}", MINIMAL.replace('\n', "\r\n"));
     let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();

@@ -47,6 +47,16 @@ fn the_suite_passes_twice_on_every_dialect_and_leaves_only_what_redemption_keeps
 }
 
 #[test]
+fn session_files_of_format_1_still_play() {
+    for (name, cases) in [("written", 3), ("recorded", 9)] {
+        let (_sandbox, gateway) = registry("2026-03", "");
+        let file = format!("{}/tests/released/session-1-{name}.epp", env!("CARGO_MANIFEST_DIR"));
+        let totals = format!("{cases} passed, 0 failed, 0 skipped");
+        replay(&gateway, &[&file]).expect(0).says(&[&totals]);
+    }
+}
+
+#[test]
 fn neither_the_suite_nor_a_file_acknowledges_a_message_that_it_did_not_expect() {
     let (_sandbox, gateway) = registry("2026-03", "");
     let (mut x, mut y) = (gateway.session("ClientX"), gateway.session("ClientY"));

@@ -1,10 +1,12 @@
-//! Tests of the `epp2rpp` binary from the outside, through real sockets and TLS.
+//! Tests of the `epp2rpp` binary from the outside, through real sockets and TLS, and of the
+//! layout of its source.
 
 mod access;
 mod check;
 mod dialects;
 mod faults;
 mod golden;
+mod layout;
 mod lifecycle;
 mod limits;
 mod migration;

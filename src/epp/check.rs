@@ -1,7 +1,7 @@
 //! `<check>` and its answer, for every kind of object.
 
-use super::read::UNBOUNDED;
 use super::value::{ClientId, Flag, Label, Token};
+use super::xml::read::UNBOUNDED;
 use super::xml::{self, Element, Writer};
 use super::{Kind, Refusal, Target};
 

@@ -21,7 +21,6 @@ pub mod name;
 pub mod namespace;
 pub mod object;
 pub mod poll;
-mod read;
 pub mod refusal;
 pub mod response;
 pub mod status;

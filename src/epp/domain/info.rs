@@ -3,9 +3,9 @@
 use super::{Contact, Nameservers};
 use crate::epp::namespace::DOMAIN;
 use crate::epp::object::{Provenance, read_disclosed_password, write_password};
-use crate::epp::read::UNBOUNDED;
 use crate::epp::status::Status;
 use crate::epp::value::{ClientId, Secret};
+use crate::epp::xml::read::UNBOUNDED;
 use crate::epp::xml::{Element, Writer};
 use crate::epp::{Kind, Name, Refusal, Time};
 

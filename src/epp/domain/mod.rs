@@ -12,8 +12,8 @@ pub use update::Update;
 
 use std::net::IpAddr;
 
-use super::read::UNBOUNDED;
 use super::value::{ClientId, Invalid};
+use super::xml::read::UNBOUNDED;
 use super::xml::{Element, Writer};
 use super::{Name, Refusal, host};
 

@@ -1,8 +1,8 @@
 //! The grace periods and the restore of RFC 3915.
 
 use crate::epp::namespace::RGP;
-use crate::epp::read::UNBOUNDED;
 use crate::epp::value::AnyToken;
+use crate::epp::xml::read::UNBOUNDED;
 use crate::epp::xml::{Element, Markup, Writer};
 use crate::epp::{Refusal, ResultCode, Time};
 

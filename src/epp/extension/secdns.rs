@@ -6,8 +6,8 @@ use data_encoding::{HEXUPPER, HEXUPPER_PERMISSIVE};
 
 use crate::epp::Refusal;
 use crate::epp::namespace::SECDNS;
-use crate::epp::read::UNBOUNDED;
 use crate::epp::value::{Flag, Invalid};
+use crate::epp::xml::read::UNBOUNDED;
 use crate::epp::xml::{Element, Writer};
 
 /// The content of `<create>`, `<add>` and `<infData>`.

@@ -11,8 +11,8 @@ pub use update::Update;
 use std::net::IpAddr;
 
 use super::Refusal;
-use super::read::UNBOUNDED;
 use super::value::Invalid;
+use super::xml::read::UNBOUNDED;
 use super::xml::{Element, Writer};
 
 #[derive(Clone, Copy, PartialEq, strum::EnumString)]

@@ -4,6 +4,7 @@
 mod decode;
 mod fragment;
 mod parse;
+pub(super) mod read;
 mod write;
 
 use std::borrow::Cow;

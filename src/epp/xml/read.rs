@@ -4,10 +4,10 @@
 
 use std::str::FromStr;
 
-use super::namespace::Namespace;
-use super::value::{Edit, Invalid};
-use super::xml::{Element, Fragment};
-use super::{Refusal, ResultCode};
+use super::{Element, Fragment};
+use crate::epp::namespace::Namespace;
+use crate::epp::value::{Edit, Invalid};
+use crate::epp::{Refusal, ResultCode};
 
 /// A type that an element's or an attribute's text can be read as.
 pub trait Value: FromStr<Err: Into<Invalid>> {}
@@ -26,25 +26,25 @@ impl<'a> Element<'a> {
     }
 
     /// Response data that passes through, unless it is of a schema of ours and thus out of place.
-    pub(super) fn foreign_data(&self) -> Result<Fragment, Refusal> {
+    pub(in crate::epp) fn foreign_data(&self) -> Result<Fragment, Refusal> {
         if self.namespace.is_empty() || Namespace::known(&self.namespace).is_some() {
             return Err(self.not_response_data());
         }
         Ok(self.into())
     }
 
-    pub(super) fn not_response_data(&self) -> Refusal {
+    pub(in crate::epp) fn not_response_data(&self) -> Refusal {
         Refusal::misplaced(self, format!("<{}> is not response data", self.name))
     }
 
-    pub(super) fn refuse_text(&self) -> Result<(), Refusal> {
+    pub(in crate::epp) fn refuse_text(&self) -> Result<(), Refusal> {
         if self.text.trim_ascii().is_empty() {
             return Ok(());
         }
         Err(Refusal::misplaced(self, format!("<{}> cannot hold text", self.name)))
     }
 
-    pub(super) fn unexpected(&self, child: &Self) -> Refusal {
+    pub(in crate::epp) fn unexpected(&self, child: &Self) -> Refusal {
         Refusal::misplaced(child, format!("<{}> is not allowed in <{}>", child.name, self.name))
     }
 
@@ -61,12 +61,12 @@ impl<'a> Element<'a> {
     }
 
     /// An optional child; one that is blank counts as absent.
-    pub(super) fn filled(&self, name: &str) -> Result<Option<&Self>, Refusal> {
+    pub(in crate::epp) fn filled(&self, name: &str) -> Result<Option<&Self>, Refusal> {
         Ok(self.optional(name)?.filter(|child| !child.is_blank()))
     }
 
     /// Reads every child of a name, of which there may be `limit`.
-    pub(super) fn each<T>(
+    pub(in crate::epp) fn each<T>(
         &self,
         name: &str,
         limit: usize,
@@ -80,18 +80,18 @@ impl<'a> Element<'a> {
     }
 
     /// The text of an element that may have no children.
-    pub(super) fn content(&self) -> Result<&str, Refusal> {
+    pub(in crate::epp) fn content(&self) -> Result<&str, Refusal> {
         match self.children.first() {
             Some(child) => Err(self.unexpected(child)),
             None => Ok(&self.text),
         }
     }
 
-    pub(super) fn value<T: Value>(&self) -> Result<T, Refusal> {
+    pub(in crate::epp) fn value<T: Value>(&self) -> Result<T, Refusal> {
         self.value_with(|text| text.parse().map_err(Into::into))
     }
 
-    pub(super) fn value_with<T>(
+    pub(in crate::epp) fn value_with<T>(
         &self,
         parse: impl FnOnce(&str) -> Result<T, Invalid>,
     ) -> Result<T, Refusal> {
@@ -102,7 +102,7 @@ impl<'a> Element<'a> {
         })
     }
 
-    pub(super) fn value_of<T: Value>(&self, name: &str) -> Result<T, Refusal> {
+    pub(in crate::epp) fn value_of<T: Value>(&self, name: &str) -> Result<T, Refusal> {
         self.required(name)?.value()
     }
 
@@ -115,14 +115,17 @@ impl<'a> Element<'a> {
     }
 
     /// A child of `<chg>`, where a blank one clears the value.
-    pub(super) fn edit_of<T: Value>(&self, name: &str) -> Result<Edit<T>, Refusal> {
+    pub(in crate::epp) fn edit_of<T: Value>(&self, name: &str) -> Result<Edit<T>, Refusal> {
         match self.optional(name)? {
             None => Ok(Edit::Keep),
             Some(_) => self.optional_value_of(name).map(Edit::from),
         }
     }
 
-    pub(super) fn optional_attribute<T: Value>(&self, name: &str) -> Result<Option<T>, Refusal> {
+    pub(in crate::epp) fn optional_attribute<T: Value>(
+        &self,
+        name: &str,
+    ) -> Result<Option<T>, Refusal> {
         let Some(text) = self.attribute(name).map(str::trim_ascii).filter(|text| !text.is_empty())
         else {
             return Ok(None);
@@ -132,7 +135,7 @@ impl<'a> Element<'a> {
         })
     }
 
-    pub(super) fn required_attribute<T: Value>(&self, name: &str) -> Result<T, Refusal> {
+    pub(in crate::epp) fn required_attribute<T: Value>(&self, name: &str) -> Result<T, Refusal> {
         self.optional_attribute(name)?.ok_or_else(|| {
             let reason = format!("<{}> needs the attribute {name}", self.name);
             Refusal::new(ResultCode::ParameterMissing, reason).at(self)
@@ -174,4 +177,4 @@ impl<'a> Element<'a> {
 }
 
 /// For a list on which the schema puts no bound; the frame's limits still do.
-pub(super) const UNBOUNDED: usize = usize::MAX;
+pub(in crate::epp) const UNBOUNDED: usize = usize::MAX;

@@ -34,7 +34,7 @@ pub fn verify_refused(
         Err(failure) => format!("a login cannot be judged: {}; {advice}", failure.cause()),
         Ok(()) => format!(
             "a wrong {secret} is accepted, so anybody could log in; \
-                 make the server require authentication"
+             make the server require authentication"
         ),
     };
     report.fail(subject, finding);

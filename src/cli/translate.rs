@@ -24,7 +24,7 @@ pub struct Arguments {
     /// The object as the RPP server would return it, for a command that reads before it writes
     #[arg(long, value_name = "FILE")]
     current: Option<PathBuf>,
-    /// Take the [upstream] settings from a gateway's configuration
+    /// Take the [upstream] and [epp] settings from a gateway's configuration
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
     /// What the registry does with <disclose> [default: refuse, or that of --config]
@@ -36,13 +36,15 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments) -> Outcome {
-    let settings = arguments.settings().map_err(Failure::usage)?;
+    let (settings, epp) = arguments.settings().map_err(Failure::usage)?;
     let current =
         arguments.current.as_deref().map(text_file::read).transpose().map_err(Failure::usage)?;
-    let request =
-        Request::parse(&read_command(arguments.file.as_deref())?, config::Limits::default().xml());
+    let frame = read_command(arguments.file.as_deref())?;
+    let request = Request::parse(&frame, config::Limits::default().xml(), epp.non_ascii_int);
+    let refuse =
+        |response| refuse(&request, &Response { reason_in_msg: epp.reason_in_msg, ..response });
     let Translation { calls, ending } = match &request {
-        Request::Unreadable { refusal, .. } => return refuse(&request, &refusal.clone().into()),
+        Request::Unreadable { refusal, .. } => return refuse(refusal.clone().into()),
         Request::Command(command) if command.outline.verb != Verb::Logout => block_on(async {
             let current = current.map(Bytes::from);
             translate(command, &settings, &arguments.registrar, current).await.map_err(|problem| {
@@ -56,7 +58,7 @@ pub fn run(arguments: Arguments) -> Outcome {
 
     calls.iter().for_each(|call| print_call(call, &settings));
     match ending {
-        Ending::Refused(response) => refuse(&request, &response),
+        Ending::Refused(response) => refuse(response),
         Ending::NeedsCurrent => Err(Failure::work(
             "this command reads before it writes; give that call's reply with --current FILE",
         )),
@@ -70,14 +72,14 @@ pub fn run(arguments: Arguments) -> Outcome {
 }
 
 impl Arguments {
-    fn settings(&self) -> Result<config::Upstream, config::Error> {
-        let mut settings = match &self.config {
-            Some(path) => Config::load(path)?.upstream,
-            None => config::Upstream::offline(DialectName::default()),
-        };
+    fn settings(&self) -> Result<(config::Upstream, config::Epp), config::Error> {
+        let config = self.config.as_deref().map(Config::load).transpose()?;
+        let epp = config.as_ref().map(|config| config.epp).unwrap_or_default();
+        let offline = || config::Upstream::offline(DialectName::default());
+        let mut settings = config.map_or_else(offline, |config| config.upstream);
         settings.dialect = self.dialect.unwrap_or(settings.dialect);
         settings.disclose = self.disclose.unwrap_or(settings.disclose);
-        settings.verify().map(|()| settings)
+        settings.verify().map(|()| (settings, epp))
     }
 }
 

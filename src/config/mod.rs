@@ -19,6 +19,7 @@ pub use listen::{ClientAuth, Fingerprint, Listen, Registrar};
 pub use route::{Route, RouteCommand, Side};
 pub use upstream::{HttpVersion, OAuth, Upstream, Url};
 
+use crate::epp::contact::NonAsciiInt;
 use crate::epp::greeting::{DataPolicy, ServerId};
 use crate::epp::value::{ClientId, Language};
 use crate::net::tls::Identity;
@@ -30,6 +31,8 @@ pub struct Config {
     pub upstream: Upstream,
     #[serde(default)]
     pub greeting: Greeting,
+    #[serde(default)]
+    pub epp: Epp,
     #[serde(default)]
     pub limits: Limits,
     #[serde(default)]
@@ -123,6 +126,14 @@ impl Greeting {
         self.languages.retain(|language| *language != Language::english());
         self.languages.insert(0, Language::english());
     }
+}
+
+/// Allowances for clients that stray from the RFCs.
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Epp {
+    pub non_ascii_int: NonAsciiInt,
+    pub reason_in_msg: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]

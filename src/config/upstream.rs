@@ -14,8 +14,9 @@ use serde::Deserialize;
 use super::{Error, unit};
 use crate::epp::Name;
 use crate::epp::greeting::Services;
-use crate::profile::{Disclosure, DnssecInterface, Handling, Policy};
+use crate::profile::{Disclosure, DnssecInterface, DsKey, Handling, Policy};
 use crate::rpp::DialectName;
+use crate::rpp::dns::DnsForm;
 use crate::rpp::v2026_11::Signal;
 
 #[derive(Clone, Debug, Deserialize)]
@@ -55,16 +56,24 @@ pub struct Upstream {
     pub max_sig_life: Handling,
     #[serde(default)]
     pub dnssec_interface: DnssecInterface,
+    #[serde(default)]
+    pub ds_key: DsKey,
+    #[serde(default = "enabled")]
+    pub read_back: bool,
 
     /// For `2026-03`.
     pub contacts_collection: Option<String>,
     #[serde(default, deserialize_with = "unit::optional_count")]
     pub default_ttl: Option<usize>,
+    #[serde(default)]
+    pub dns_form: DnsForm,
     /// For `2026-11`.
     #[serde(default)]
     pub signal: Signal,
     #[serde(default)]
     pub host_ns_record: bool,
+    #[serde(default = "enabled")]
+    pub split_signed_create: bool,
     #[serde(default, deserialize_with = "unit::optional")]
     pub login_probe: Option<Name>,
     /// For `2025-03`: further object namespaces and their collections.
@@ -86,6 +95,8 @@ impl Upstream {
             ttls: self.ttls,
             signature_life: self.max_sig_life,
             dnssec_interface: self.dnssec_interface,
+            ds_key: self.ds_key,
+            read_back: self.read_back,
         }
     }
 
@@ -119,6 +130,10 @@ impl Upstream {
         }
         Ok(())
     }
+}
+
+fn enabled() -> bool {
+    true
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]

@@ -17,7 +17,7 @@ use crate::cluster::{Cluster, ObjectLock};
 use crate::config::{self, Config, Side};
 use crate::epp::greeting::Services;
 use crate::epp::namespace::{LOGIN_SEC, UNHANDLED_NAMESPACES};
-use crate::epp::{Answer, Command, Outline, Refusal, ResultCode, Verb};
+use crate::epp::{Answer, Command, Refusal, ResultCode, Verb};
 use crate::migration::{Legacy, MigrationStats, Routes, Shadow};
 use crate::telemetry::Trace;
 use crate::telemetry::metrics::Cause;
@@ -94,7 +94,7 @@ impl Dispatcher {
                 let side = self.routes.side(account.registrar(), outline, None);
                 account.verify_acknowledgement(side == Side::Rpp)?;
             }
-            let _lock = self.lock(outline).await?;
+            let _lock = self.lock(command).await?;
             match &self.legacy {
                 None => {
                     account.legacy_session = None;
@@ -122,10 +122,14 @@ impl Dispatcher {
         })
     }
 
-    /// An update may read before it writes, and so may the end of a transfer.
-    async fn lock(&self, outline: &Outline) -> Result<Option<ObjectLock>, Failure> {
-        let needs_lock =
-            matches!(outline.verb, Verb::Update | Verb::Transfer(_)) && !outline.verb.is_query();
+    /// An update may read before it writes, and so may the end of a transfer. A create may write
+    /// twice.
+    async fn lock(&self, command: &Command) -> Result<Option<ObjectLock>, Failure> {
+        let outline = &command.outline;
+        let needs_lock = match outline.verb {
+            Verb::Update | Verb::Transfer(_) => !outline.verb.is_query(),
+            _ => self.upstream.writes_twice(command),
+        };
         let Some(name) = outline.name().filter(|_| needs_lock) else {
             return Ok(None);
         };

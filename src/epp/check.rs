@@ -1,6 +1,6 @@
 //! `<check>` and its answer, for every kind of object.
 
-use super::value::{ClientId, Flag, Label, Token};
+use super::value::{ClientId, Flag, Label, Language, Token};
 use super::xml::read::UNBOUNDED;
 use super::xml::{self, Element, Writer};
 use super::{Kind, Refusal, Target};
@@ -56,15 +56,17 @@ pub struct Availability {
     pub name: Label,
     pub available: bool,
     pub reason: Option<Token<1, 32>>,
+    /// That of the reason.
+    pub language: Option<Language>,
 }
 
 impl Availability {
     pub fn free(name: Label) -> Self {
-        Self { name, available: true, reason: None }
+        Self { name, available: true, reason: None, language: None }
     }
 
     pub fn taken(name: Label, reason: Option<&str>) -> Self {
-        Self { name, available: false, reason: reason.and_then(Token::cut) }
+        Self { name, available: false, reason: reason.and_then(Token::cut), language: None }
     }
 
     pub fn invalid(name: Label) -> Self {
@@ -74,8 +76,14 @@ impl Availability {
     pub(super) fn write(&self, key: &str, w: &mut Writer) {
         w.element("cd").children(|w| {
             w.element(key).flag("avail", self.available).text(&self.name);
-            // pyepp crashes on an unavailable name without a reason.
-            w.leaves("reason", self.reason.as_deref().or((!self.available).then_some("In use")));
+            match &self.reason {
+                Some(text) => {
+                    w.element("reason").optional("lang", self.language.as_ref()).text(text)
+                }
+                // pyepp crashes on an unavailable name without a reason.
+                None if !self.available => w.leaf("reason", "In use"),
+                None => {}
+            }
         });
     }
 }
@@ -89,6 +97,7 @@ impl Checked {
                 name: read_name(name, kind)?,
                 available: name.required_attribute::<Flag>("avail")?.0,
                 reason: cd.first("reason").and_then(|reason| Token::cut(&reason.text)),
+                language: cd.first("reason").and_then(Element::language),
             })
         })?;
         Ok(Self { kind, answers })

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::check::Check;
+use super::contact::NonAsciiInt;
 use super::extension::{Extensions, ttl};
 use super::foreign::ForeignCommand;
 use super::info::Info;
@@ -26,7 +27,7 @@ pub enum Request {
 }
 
 impl Request {
-    pub fn parse(frame: &[u8], limits: Limits) -> Self {
+    pub fn parse(frame: &[u8], limits: Limits, non_ascii_int: NonAsciiInt) -> Self {
         let unreadable = |error: xml::Malformed, text: &str| Self::Unreadable {
             refusal: Refusal::new(ResultCode::CommandSyntax, format!("Unreadable XML: {error}")),
             client_trid: salvage_client_trid(text),
@@ -36,9 +37,8 @@ impl Request {
             Err(error) => return unreadable(error, &String::from_utf8_lossy(frame)),
         };
         match xml::parse(&text, limits) {
-            Ok(root) => Self::read(&root).unwrap_or_else(|refusal| Self::Unreadable {
-                refusal,
-                client_trid: salvage_client_trid(&text),
+            Ok(root) => Self::read(&root, non_ascii_int).unwrap_or_else(|refusal| {
+                Self::Unreadable { refusal, client_trid: salvage_client_trid(&text) }
             }),
             Err(error) => unreadable(error, &text),
         }
@@ -52,7 +52,7 @@ impl Request {
         }
     }
 
-    fn read(root: &Element<'_>) -> Result<Self, Refusal> {
+    fn read(root: &Element<'_>, non_ascii_int: NonAsciiInt) -> Result<Self, Refusal> {
         if !root.is(EPP.uri, "epp") {
             return Err(Refusal::misplaced(root, format!("the root must be <epp> in {}", EPP.uri)));
         }
@@ -63,7 +63,8 @@ impl Request {
         let refuse = |code, reason| Err(Refusal::new(code, reason).at(content));
         match content.name {
             "hello" => Ok(Self::Hello),
-            "command" => Command::read(content).map(|command| Self::Command(Box::new(command))),
+            "command" => Command::read(content, non_ascii_int)
+                .map(|command| Self::Command(Box::new(command))),
             "extension" => {
                 refuse(ResultCode::UnimplementedExtension, "RPP has no protocol extensions")
             }
@@ -139,7 +140,7 @@ pub enum Action {
 }
 
 impl Command {
-    fn read(element: &Element<'_>) -> Result<Self, Refusal> {
+    fn read(element: &Element<'_>, non_ascii_int: NonAsciiInt) -> Result<Self, Refusal> {
         let is_trailer =
             |child: &&Element<'_>| child.is(EPP.uri, "extension") || child.is(EPP.uri, "clTRID");
         let mut verbs = element.children.iter().filter(|child| !is_trailer(child));
@@ -166,10 +167,11 @@ impl Command {
                 .collect(),
             client_trid: element.optional_value_of("clTRID")?,
         };
-        let (action, foreign_extensions) = match Self::read_action(element, verb, body) {
-            Ok((action, foreign)) => (Ok(action), foreign),
-            Err(refusal) => (Err(refusal), Vec::new()),
-        };
+        let (action, foreign_extensions) =
+            match Self::read_action(element, verb, body, non_ascii_int) {
+                Ok((action, foreign)) => (Ok(action), foreign),
+                Err(refusal) => (Err(refusal), Vec::new()),
+            };
         Ok(Self { outline, action, foreign_extensions })
     }
 
@@ -177,6 +179,7 @@ impl Command {
         command: &Element<'_>,
         verb: Verb,
         body: &Element<'_>,
+        non_ascii_int: NonAsciiInt,
     ) -> Result<(Action, Vec<Fragment>), Refusal> {
         command.verify_attributes()?;
         let mut extensions = Extensions::read(command.first("extension"))?;
@@ -186,7 +189,7 @@ impl Command {
             }
             Verb::Logout => Action::Logout,
             Verb::Poll { .. } => Action::Poll(Poll::read(body)?),
-            _ => Action::read(verb, object_in(body)?, &mut extensions)?,
+            _ => Action::read(verb, object_in(body)?, &mut extensions, non_ascii_int)?,
         };
         let foreign = extensions.into_foreign()?;
         if action.is_empty_update() && foreign.is_empty() {
@@ -203,6 +206,7 @@ impl Action {
         verb: Verb,
         object: &Element<'_>,
         extensions: &mut Extensions<'_, '_>,
+        non_ascii_int: NonAsciiInt,
     ) -> Result<Self, Refusal> {
         let Some(kind) = Kind::of(&object.namespace) else {
             return Ok(Self::Foreign(Box::new(ForeignCommand::read(verb, object)?)));
@@ -222,7 +226,7 @@ impl Action {
             }
             (Verb::Create, Kind::Host) => Self::CreateHost(host::Create::read(object, extensions)?),
             (Verb::Create, Kind::Contact) => {
-                Self::CreateContact(contact::Create::read(object)?.into())
+                Self::CreateContact(contact::Create::read(object, non_ascii_int)?.into())
             }
             (Verb::Update, Kind::Domain) => {
                 Self::UpdateDomain(domain::Update::read(object, extensions)?.into())
@@ -231,7 +235,7 @@ impl Action {
                 Self::UpdateHost(host::Update::read(object, extensions)?.into())
             }
             (Verb::Update, Kind::Contact) => {
-                Self::UpdateContact(contact::Update::read(object)?.into())
+                Self::UpdateContact(contact::Update::read(object, non_ascii_int)?.into())
             }
             (Verb::Delete, _) => {
                 object.allow(&[kind.key()])?;
@@ -279,7 +283,7 @@ impl Action {
     /// Whether this is an update that asks for nothing, leaving foreign extensions aside.
     fn is_empty_update(&self) -> bool {
         match self {
-            Self::UpdateDomain(update) => !update.changes_members() && update.restore.is_none(),
+            Self::UpdateDomain(update) => update.is_empty(),
             Self::UpdateHost(update) => update.is_empty(),
             Self::UpdateContact(update) => update.is_empty(),
             _ => false,

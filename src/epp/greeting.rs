@@ -86,10 +86,24 @@ impl Services {
 
     /// Whether `text` can stand in a menu, and in a comma-separated HTTP header.
     pub fn is_uri(text: &str) -> bool {
-        let allowed = |c: char| c.is_ascii_alphanumeric() || "-._~:/?#@!$&'()*+;=".contains(c);
-        text.starts_with(|c: char| c.is_ascii_alphabetic())
-            && text.contains(':')
-            && text.chars().all(allowed)
+        let Some((scheme, rest)) = text.split_once(':') else {
+            return false;
+        };
+        let has_only = |text: &str, marks: &str| {
+            text.chars().all(|c| c.is_ascii_alphanumeric() || marks.contains(c))
+        };
+        // RFC 3986 §3.2, but for the empty port, which some validators refuse.
+        let is_authority = |text: &str| {
+            let host = text.split_once('@').map_or(text, |(_user, host)| host);
+            let is_port = |port: &str| has_only(port, "") && port.parse::<u16>().is_ok();
+            !host.contains('@') && host.split_once(':').is_none_or(|(_, port)| is_port(port))
+        };
+        let authority = rest.strip_prefix("//").and_then(|rest| rest.split(['/', '?', '#']).next());
+        scheme.starts_with(|c: char| c.is_ascii_alphabetic())
+            && has_only(scheme, "+-.")
+            && has_only(rest, "-._~:/?#@!$&'()*+;=")
+            && rest.matches('#').count() <= 1
+            && authority.is_none_or(is_authority)
     }
 
     pub(super) fn read(parent: &Element<'_>) -> Self {
@@ -165,3 +179,29 @@ choices!(Access: All, None, Null, Other, Personal, PersonalAndOther);
 choices!(Purpose: Admin, Contact, Other, Prov);
 choices!(Recipient: Other, Ours, Public, Same, Unrelated);
 choices!(Retention: Business, Indefinite, Legal, None, Stated);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_uri_can_stand_in_a_menu() {
+        for uri in ["urn:example:a-1.0", "https://u:p@nic.example:8443/a:b@c?d#e", "http://a"] {
+            assert!(Services::is_uri(uri), "{uri}");
+        }
+        for text in [
+            "http://nic.example:ext/a",
+            "http://nic.example:/a",
+            "http://nic.example:99999999999/",
+            "http://a@b@nic.example/",
+            "urn:a#b#c",
+            "a_b:c",
+            "a/b:c",
+            "urn:a,b",
+            "urn:a b",
+            "fee-1.0",
+        ] {
+            assert!(!Services::is_uri(text), "{text}");
+        }
+    }
+}

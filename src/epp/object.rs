@@ -196,6 +196,11 @@ pub struct Created {
 }
 
 impl Created {
+    /// For an object whose server does not tell when it was made.
+    pub fn at(target: Target, created_at: Time) -> Self {
+        Self { target, created_at, expires_at: None }
+    }
+
     pub(super) fn read(element: &Element<'_>, kind: Kind) -> Result<Self, Refusal> {
         Ok(Self {
             target: Target::read(element, kind)?,

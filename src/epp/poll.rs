@@ -1,7 +1,7 @@
 //! `<poll>`, the message queue, and the result of an offline review (RFC 5730 §2.9.2.3).
 
 use super::namespace::EPP;
-use super::value::{AnyToken, Flag, TransactionId};
+use super::value::{AnyToken, Flag, Language, TransactionId};
 use super::xml::{Element, Markup, Writer};
 use super::{Kind, Refusal, ResultCode, Target, Time};
 
@@ -34,12 +34,13 @@ pub struct Queue {
     pub id: AnyToken,
     pub queued_at: Option<Time>,
     pub text: Option<Markup>,
+    pub language: Option<Language>,
 }
 
 impl Queue {
     /// What is left after an acknowledgement.
     pub fn remaining(count: u64, id: AnyToken) -> Self {
-        Self { count, id, queued_at: None, text: None }
+        Self { count, id, queued_at: None, text: None, language: None }
     }
 
     pub(super) fn read(element: &Element<'_>) -> Result<Self, Refusal> {
@@ -48,6 +49,7 @@ impl Queue {
             id: element.required_attribute("id")?,
             queued_at: element.optional_value_of("qDate").unwrap_or_default(),
             text: element.first("msg").map(Markup::from),
+            language: element.first("msg").and_then(Element::language),
         })
     }
 
@@ -59,7 +61,7 @@ impl Queue {
         tag.children(|w| {
             w.leaves("qDate", self.queued_at);
             if let Some(text) = &self.text {
-                text.write("msg", w);
+                text.write_in(self.language.as_ref(), "msg", w);
             }
         });
     }

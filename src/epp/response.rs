@@ -1,16 +1,19 @@
 //! What a server answers (RFC 5730 §2.6).
 
+use std::borrow::Cow;
+
 use super::check::Checked;
 use super::extension::ResponseExtension;
+use super::extension::rgp::GraceStatus;
 use super::greeting::Services;
 use super::namespace::{EPP, Namespace};
 use super::object::Created;
 use super::poll::{Queue, Review};
 use super::refusal::OffendingElement;
-use super::transfer::TransferState;
-use super::value::{AnyLine, TransactionId};
+use super::transfer::{TransferState, TransferStatus};
+use super::value::{AnyLine, Language, TransactionId};
 use super::xml::{Element, Fragment, Writer};
-use super::{Kind, Refusal, ResultCode, contact, domain, host};
+use super::{Kind, Refusal, ResultCode, Target, contact, domain, host};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Response {
@@ -21,6 +24,8 @@ pub struct Response {
     pub extensions: Vec<ResponseExtension>,
     /// The upstream's; the session makes one up where there is none.
     pub server_trid: Option<TransactionId>,
+    /// Whether `<msg>` repeats the reasons of a failure, for clients that show nothing else.
+    pub reason_in_msg: bool,
 }
 
 impl Response {
@@ -32,6 +37,7 @@ impl Response {
             data: Vec::new(),
             extensions: Vec::new(),
             server_trid: None,
+            reason_in_msg: false,
         }
     }
 
@@ -40,8 +46,26 @@ impl Response {
         self
     }
 
+    /// Makes a success 1001, where the server has said otherwise than by its code that the action
+    /// is pending.
+    pub fn pending_if(self, is_pending: bool) -> Self {
+        let applies = is_pending && self.code == ResultCode::Completed;
+        if applies { Self { code: ResultCode::Pending, ..self } } else { self }
+    }
+
+    /// The statuses in `<rgp:infData>` or `<rgp:upData>`.
+    pub fn grace(&self) -> &[GraceStatus] {
+        let statuses = self.extensions.iter().find_map(|extension| match extension {
+            ResponseExtension::Grace(statuses) | ResponseExtension::Restore(statuses) => {
+                Some(statuses)
+            }
+            _ => None,
+        });
+        statuses.map_or(&[], Vec::as_slice)
+    }
+
     pub fn because(mut self, reason: impl Into<String>) -> Self {
-        self.details.push(Detail { subject: Subject::Unnamed, reason: reason.into() });
+        self.details.push(Detail::new(Subject::Unnamed, reason.into()));
         self
     }
 
@@ -57,7 +81,7 @@ impl Response {
         let data = self.data.extract_if(.., |item| unnamed(item.namespace()));
         for subject in data.map(Subject::Data).chain(extensions) {
             let reason = format!("{} not in login services", subject.namespace());
-            self.details.push(Detail { subject, reason });
+            self.details.push(Detail::new(subject, reason));
         }
     }
 
@@ -76,7 +100,7 @@ impl Response {
         Writer::document(envelope, root, |w| {
             w.element("response").children(|w| {
                 w.element("result").attribute("code", self.code.number()).children(|w| {
-                    w.leaf("msg", self.code.text());
+                    w.leaf("msg", self.message());
                     self.details.iter().for_each(|detail| detail.write(w));
                 });
                 if let Some(queue) = &self.queue {
@@ -127,15 +151,25 @@ impl Response {
         }
         outcome
     }
+
+    fn message(&self) -> Cow<'static, str> {
+        let text = self.code.text();
+        if !self.reason_in_msg || self.code.is_success() {
+            return text.into();
+        }
+        let reasons = self.details.iter().map(|detail| detail.reason.as_str());
+        let reasons: Vec<_> = reasons.filter(|reason| *reason != text).collect();
+        match reasons.join("; ").parse::<AnyLine>() {
+            Ok(reasons) => format!("{text}: {reasons}").into(),
+            Err(_) => text.into(),
+        }
+    }
 }
 
 impl From<Refusal> for Response {
     fn from(refusal: Refusal) -> Self {
         let subject = refusal.offending.map_or(Subject::Unnamed, Subject::Offending);
-        Self {
-            details: vec![Detail { subject, reason: refusal.reason }],
-            ..Self::new(refusal.code)
-        }
+        Self { details: vec![Detail::new(subject, refusal.reason)], ..Self::new(refusal.code) }
     }
 }
 
@@ -154,6 +188,24 @@ pub enum Data {
 }
 
 impl Data {
+    /// The one object that it is about.
+    pub fn target(&self) -> Option<Target> {
+        Some(match self {
+            Self::Created(created) => created.target.clone(),
+            Self::Domain(info) => Target::Domain(info.name.clone()),
+            Self::Host(info) => Target::Host(info.name.clone()),
+            Self::Contact(info) => Target::Contact(info.id.clone()),
+            Self::Renewed(renewed) => Target::Domain(renewed.name.clone()),
+            Self::Transfer(transfer) => transfer.target.clone(),
+            Self::Review(review) => review.target.clone(),
+            Self::Checked(_) | Self::Foreign(_) => return None,
+        })
+    }
+
+    pub fn transfer_status(&self) -> Option<TransferStatus> {
+        if let Self::Transfer(transfer) = self { Some(transfer.status) } else { None }
+    }
+
     fn namespace(&self) -> &str {
         let kind = match self {
             Self::Checked(checked) => checked.kind,
@@ -207,6 +259,7 @@ impl Data {
 pub struct Detail {
     subject: Subject,
     pub reason: String,
+    language: Option<Language>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -228,6 +281,10 @@ impl Subject {
 }
 
 impl Detail {
+    fn new(subject: Subject, reason: String) -> Self {
+        Self { subject, reason, language: None }
+    }
+
     /// Everything that a `<result>` says beyond its code, a failure's own wording included.
     fn read_all(result: &Element<'_>, code: ResultCode) -> Vec<Self> {
         let subject = |value: Option<&Element<'_>>| match value.and_then(|v| v.children.first()) {
@@ -239,16 +296,16 @@ impl Detail {
             None => Subject::Unnamed,
         };
         let read = |child: &Element<'_>| {
-            let (subject, reason) = match child.name {
+            let (subject, text) = match child.name {
                 "msg" if code.is_success() || child.text.trim_ascii() == code.text() => {
                     return None;
                 }
-                "msg" => (Subject::Unnamed, &*child.text),
-                "value" => (subject(Some(child)), code.text()),
-                "extValue" => (subject(child.first("value")), &*child.first("reason")?.text),
+                "msg" => (Subject::Unnamed, child),
+                "value" => return Some(Self::new(subject(Some(child)), code.text().to_owned())),
+                "extValue" => (subject(child.first("value")), child.first("reason")?),
                 _ => return None,
             };
-            Some(Self { subject, reason: reason.to_owned() })
+            Some(Self { subject, reason: text.text.to_string(), language: text.language() })
         };
         result.children.iter().filter_map(read).collect()
     }
@@ -262,10 +319,10 @@ impl Detail {
                 Subject::Data(data) => data.write(w),
                 Subject::Extension(extension) => extension.write(w),
             });
-            w.leaf(
-                "reason",
-                self.reason.parse::<AnyLine>().as_deref().unwrap_or("No reason given"),
-            );
+            match self.reason.parse::<AnyLine>() {
+                Ok(text) => w.element("reason").optional("lang", self.language.as_ref()).text(text),
+                Err(_) => w.leaf("reason", "No reason given"),
+            }
         });
     }
 }

@@ -59,22 +59,62 @@ impl fmt::Display for Time {
     }
 }
 
-/// XML Schema's `date`. A zone is ignored; of a whole timestamp, the UTC date counts.
+/// XML Schema's `date`: a day in some zone. Without a zone, or of a whole timestamp, it is the day
+/// in UTC.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Day(pub Date);
+pub struct Day {
+    pub date: Date,
+    zone: Offset,
+}
+
+impl Day {
+    pub fn is_utc(self) -> bool {
+        self.zone == Offset::UTC
+    }
+
+    /// The date of `time` in this day's zone.
+    pub fn date_of(self, time: Time) -> Date {
+        self.zone.to_datetime(time.0).date()
+    }
+
+    pub fn contains(self, time: Time) -> bool {
+        self.date_of(time) == self.date
+    }
+}
+
+impl From<Time> for Day {
+    fn from(time: Time) -> Self {
+        Self { date: time.utc_date(), zone: Offset::UTC }
+    }
+}
 
 impl FromStr for Day {
     type Err = Invalid;
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
-        let date = match text.split_at_checked(10) {
-            Some((_, rest)) if rest.starts_with('T') => text.parse().ok().map(Time::utc_date),
-            Some((date, zone)) if format!("{date}T00:00:00{zone}").parse::<Time>().is_ok() => {
-                date.parse().ok()
-            }
-            _ => None,
+        let in_zone = |date: &str, zone: &str| {
+            // Any day will do to read the offset.
+            let midnight: Time = format!("1970-01-01T00:00:00{zone}").parse().ok()?;
+            let zone = Offset::from_seconds((-midnight.0.as_second()).try_into().ok()?).ok()?;
+            Some(Self { date: date.parse().ok().filter(|date: &Date| date.year() > 0)?, zone })
         };
-        date.map(Self).ok_or(Invalid::syntax("must be a date, such as 2027-03-09"))
+        let day = match text.split_at_checked(10) {
+            Some((_, rest)) if rest.starts_with('T') => text.parse::<Time>().ok().map(Self::from),
+            Some((date, zone)) => in_zone(date, zone),
+            None => None,
+        };
+        day.ok_or(Invalid::syntax("must be a date, such as 2027-03-09"))
+    }
+}
+
+impl fmt::Display for Day {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let minutes = self.zone.seconds().abs() / 60;
+        let sign = if self.zone.is_negative() { '-' } else { '+' };
+        match minutes {
+            0 => write!(f, "{}", self.date),
+            _ => write!(f, "{}{sign}{:02}:{:02}", self.date, minutes / 60, minutes % 60),
+        }
     }
 }
 
@@ -99,9 +139,24 @@ mod tests {
     #[test]
     fn a_date_may_carry_a_zone() {
         for text in ["2027-03-09", "2027-03-09Z", "2027-03-09+02:00", "2027-03-10T01:00:00+02:00"] {
-            assert_eq!(text.parse::<Day>().unwrap().0.to_string(), "2027-03-09", "{text}");
+            assert_eq!(text.parse::<Day>().unwrap().date.to_string(), "2027-03-09", "{text}");
         }
         assert!("2027-02-30".parse::<Day>().is_err());
         assert!("2027-03-09x".parse::<Day>().is_err());
+    }
+
+    #[test]
+    fn a_day_begins_and_ends_in_its_zone() {
+        let time: Time = "2027-03-09T22:30:00Z".parse().unwrap();
+        for (day, contains) in [
+            ("2027-03-09", true),
+            ("2027-03-09+02:00", false),
+            ("2027-03-10+02:00", true),
+            ("2027-03-10+01:15", false),
+            ("2027-03-09-09:30", true),
+        ] {
+            let parsed: Day = day.parse().unwrap();
+            assert_eq!((parsed.contains(time), &*parsed.to_string()), (contains, day));
+        }
     }
 }

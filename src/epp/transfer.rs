@@ -24,6 +24,24 @@ pub enum TransferOperation {
     Cancel,
 }
 
+impl TransferOperation {
+    /// Whether a transfer can have `status` once this operation has succeeded or is pending.
+    pub fn can_lead_to(self, status: TransferStatus) -> bool {
+        use TransferStatus::{
+            ClientApproved, ClientCancelled, ClientRejected, Pending, ServerApproved,
+            ServerCancelled,
+        };
+        match status {
+            _ if self == Self::Query => true,
+            Pending => true,
+            ClientApproved | ServerApproved => matches!(self, Self::Request | Self::Approve),
+            ClientRejected | ClientCancelled | ServerCancelled => {
+                matches!(self, Self::Reject | Self::Cancel)
+            }
+        }
+    }
+}
+
 impl Transfer {
     pub(super) fn read(
         element: &Element<'_>,

@@ -1,7 +1,6 @@
 //! Contacts. Of several phone numbers or e-mail addresses, EPP sees and changes the first.
 
-use super::postcondition::Postcondition;
-use super::{Disclosure, Plan, Postconditions, Profile, convert, object};
+use super::{Disclosure, Profile, convert, object};
 use crate::epp::contact::{self as epp, Create, Form, Info, PostalChange, PostalInfo, Update};
 use crate::epp::namespace::CONTACT;
 use crate::epp::response::Data;
@@ -9,10 +8,10 @@ use crate::epp::value::{AnyToken, Edit};
 use crate::epp::{Kind, Refusal, ResultCode};
 use crate::rpp::contact::{Address, Details, Disclose, Phone, Postal};
 use crate::rpp::object::Contact;
-use crate::rpp::{Change, Object, Operation, Unreadable};
+use crate::rpp::{Change, Object, Unreadable};
 
 impl Profile {
-    pub(super) fn create_contact(&self, create: &Create) -> Result<Plan, Refusal> {
+    pub(super) fn new_contact(&self, create: &Create) -> Result<Object, Refusal> {
         let whole = |info: &PostalInfo| PostalChange {
             form: info.form,
             name: Some(info.name.clone()),
@@ -28,56 +27,82 @@ impl Profile {
             disclose: create.disclose.clone(),
         };
         self.validate_change(&change)?;
-
-        let mut postconditions = Postconditions::default();
-        postconditions.note_other_change();
-        let contact = Contact {
+        Ok(Object::Contact(Box::new(Contact {
             id: create.id.to_string(),
             common: object::new_common(create.password.as_ref()),
             details: self.edit_details(&Details::default(), &change)?,
-            disclose: self.disclose(&change, None, &mut postconditions),
-        };
-        Ok(Plan {
-            operation: Operation::Create { object: Object::Contact(contact.into()), period: None },
-            postconditions,
-        })
+            disclose: self.disclose(&change),
+        })))
     }
 
     pub(super) fn validate_contact_update(&self, update: &Update) -> Result<bool, Refusal> {
         let Update { add, remove, change, .. } = update;
         self.validate_statuses(Kind::Contact, [remove, add])?;
         self.validate_change(change)?;
-        // With nothing to write, only a read shows that the contact exists and is the client's.
-        let writes_nothing =
-            self.policy.disclose == Disclosure::Withheld && change.password.is_keep();
-        Ok(!add.is_empty() || !remove.is_empty() || change.edits_details() || writes_nothing)
+        // A preference needs the read to tell whether it was ignored or, if there is nothing to
+        // write, whether the contact exists and is the client's.
+        let is_password_alone = self.disclose(change).is_none() && !change.password.is_keep();
+        Ok(!add.is_empty() || !remove.is_empty() || change.edits_details() || !is_password_alone)
     }
 
     pub(super) fn contact_changes(
         &self,
         update: &Update,
         current: &Contact,
-        postconditions: &mut Postconditions,
     ) -> Result<Vec<Change>, Refusal> {
         let statuses = [&update.remove[..], &update.add];
-        let mut changes = Vec::from_iter(object::status_change(
-            Kind::Contact,
-            &current.common,
-            statuses,
-            postconditions,
-        )?);
+        let mut changes =
+            Vec::from_iter(object::status_change(Kind::Contact, &current.common, statuses)?);
         if update.change.edits_details() {
             let after = self.edit_details(&current.details, &update.change)?;
             changes.push(Change::Details {
                 before: current.details.clone().into(),
                 after: after.into(),
             });
-            postconditions.note_other_change();
         }
-        changes.extend(object::password_change(&update.change.password, postconditions));
-        let before = current.disclose.clone();
-        changes.extend(self.disclose(&update.change, before, postconditions).map(Change::Disclose));
+        changes.extend(object::password_change(&update.change.password));
+        changes.extend(self.disclose(&update.change).map(Change::Disclose));
         Ok(changes)
+    }
+
+    /// Whether the ASCII form is there only because the dialect needs one. It then follows the
+    /// other form.
+    pub(super) fn is_transliterated(&self, details: &Details) -> bool {
+        self.capabilities.needs_international_form
+            && details.international == details.localised.as_ref().map(transliterate)
+    }
+
+    pub(super) fn describe_contact(&self, contact: &Contact) -> Result<Data, Unreadable> {
+        let Details { international, localised, voice, fax, email, .. } = &contact.details;
+        let mut forms = [(Form::International, international), (Form::Localised, localised)];
+        if self.is_transliterated(&contact.details) {
+            // Many clients read the first form only, and write it back.
+            forms.reverse();
+        }
+        let postal = forms
+            .into_iter()
+            .filter_map(|(form, info)| Some(describe_postal(form, info.as_ref()?)));
+        let details = epp::Details {
+            postal: postal.collect::<Result<_, _>>()?,
+            voice: voice.first().map(describe_phone).transpose()?,
+            fax: fax.first().map(describe_phone).transpose()?,
+            email: convert::required(email.first(), "the e-mail address")?,
+        };
+        if details.postal.is_empty() {
+            return Err(convert::missing("the postal data"));
+        }
+        let disclose = |stored: &Disclose| epp::Disclose {
+            flag: stored.flag,
+            items: stored.elements.iter().filter_map(|item| item.parse().ok()).collect(),
+        };
+        Ok(Data::Contact(Box::new(Info {
+            id: convert::value(&contact.id, "the id")?,
+            provenance: object::provenance(Kind::Contact, &contact.common)?,
+            statuses: object::statuses(Kind::Contact, &contact.common),
+            details,
+            password: object::secret(&contact.common),
+            disclose: contact.disclose.as_ref().map(disclose),
+        })))
     }
 
     fn validate_change(&self, change: &epp::Change) -> Result<(), Refusal> {
@@ -107,22 +132,23 @@ impl Profile {
     }
 
     /// The preference to send, if the registry stores them.
-    fn disclose(
-        &self,
-        change: &epp::Change,
-        before: Option<Disclose>,
-        postconditions: &mut Postconditions,
-    ) -> Option<Disclose> {
+    fn disclose(&self, change: &epp::Change) -> Option<Disclose> {
         let preference =
             change.disclose.as_ref().filter(|_| self.policy.disclose == Disclosure::Forward)?;
         let elements = preference.items.iter().map(|item| item.as_ref().to_owned()).collect();
-        let disclose = Disclose { flag: preference.flag, elements };
-        postconditions.push(Postcondition::Disclose { wanted: disclose.clone(), before });
-        Some(disclose)
+        Some(Disclose { flag: preference.flag, elements })
     }
 
     fn edit_details(&self, before: &Details, change: &epp::Change) -> Result<Details, Refusal> {
         let mut details = before.clone();
+        // A server may leave out a localised form that equals the other. A client that changes a
+        // part of it knows that it is there.
+        let edits_part = |edit: &PostalChange| edit.form == Form::Localised && !is_whole(edit);
+        if self.capabilities.needs_international_form && change.postal.iter().any(edits_part) {
+            details.localised = details.localised.or_else(|| before.international.clone());
+        }
+        let follows = self.is_transliterated(&details)
+            && change.postal.iter().all(|edit| edit.form == Form::Localised);
         for edit in &change.postal {
             let form = match edit.form {
                 Form::International => &mut details.international,
@@ -130,10 +156,7 @@ impl Profile {
             };
             edit_postal(form, edit)?;
         }
-        // An ASCII form that is merely the transliteration of the other follows it.
-        let is_derived = before.international == before.localised.as_ref().map(transliterate)
-            && change.postal.iter().all(|edit| edit.form == Form::Localised);
-        if self.capabilities.needs_international_form && is_derived {
+        if follows {
             details.international = details.localised.as_ref().map(transliterate);
         }
 
@@ -151,7 +174,7 @@ impl Profile {
 }
 
 fn edit_postal(form: &mut Option<Postal>, change: &PostalChange) -> Result<(), Refusal> {
-    if form.is_none() && (change.name.is_none() || change.address.is_none()) {
+    if form.is_none() && !is_whole(change) {
         let reason =
             format!("the contact has no {} form yet, so it needs <name> and <addr>", change.form);
         return Err(Refusal::new(ResultCode::ParameterMissing, reason).on(CONTACT, "postalInfo"));
@@ -174,6 +197,10 @@ fn edit_postal(form: &mut Option<Postal>, change: &PostalChange) -> Result<(), R
         });
     }
     Ok(())
+}
+
+fn is_whole(change: &PostalChange) -> bool {
+    change.name.is_some() && change.address.is_some()
 }
 
 /// The nearest ASCII, cut to what EPP can read back.
@@ -207,35 +234,8 @@ fn phone(phone: &epp::Phone) -> Phone {
     Phone {
         number: phone.number.to_string(),
         extension: phone.extension.as_ref().map(ToString::to_string),
+        spelling: None,
     }
-}
-
-pub(super) fn describe(contact: &Contact) -> Result<Data, Unreadable> {
-    let Details { international, localised, voice, fax, email, .. } = &contact.details;
-    let forms = [(Form::International, international), (Form::Localised, localised)];
-    let postal =
-        forms.into_iter().filter_map(|(form, info)| Some(describe_postal(form, info.as_ref()?)));
-    let details = epp::Details {
-        postal: postal.collect::<Result<_, _>>()?,
-        voice: voice.first().map(describe_phone).transpose()?,
-        fax: fax.first().map(describe_phone).transpose()?,
-        email: convert::required(email.first(), "the e-mail address")?,
-    };
-    if details.postal.is_empty() {
-        return Err(convert::missing("the postal data"));
-    }
-    let disclose = |stored: &Disclose| epp::Disclose {
-        flag: stored.flag,
-        items: stored.elements.iter().filter_map(|item| item.parse().ok()).collect(),
-    };
-    Ok(Data::Contact(Box::new(Info {
-        id: convert::value(&contact.id, "the id")?,
-        provenance: object::provenance(Kind::Contact, &contact.common)?,
-        statuses: object::statuses(Kind::Contact, &contact.common),
-        details,
-        password: object::secret(&contact.common),
-        disclose: contact.disclose.as_ref().map(disclose),
-    })))
 }
 
 fn describe_postal(form: Form, postal: &Postal) -> Result<PostalInfo, Unreadable> {

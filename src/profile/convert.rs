@@ -30,5 +30,5 @@ pub fn name(text: &str) -> Result<Name, Unreadable> {
 }
 
 pub fn missing(what: &str) -> Unreadable {
-    Unreadable::new(format!("{what} is missing"))
+    Unreadable::omission(format!("{what} is missing"))
 }

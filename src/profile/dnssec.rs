@@ -5,14 +5,14 @@
 use std::collections::{HashMap, HashSet};
 
 use super::list::List;
-use super::postcondition::Postcondition;
-use super::{DnssecInterface, Handling, Postconditions, Profile};
-use crate::epp::Refusal;
+use super::{DnssecInterface, DsKey, Handling, Profile};
 use crate::epp::extension::ResponseExtension;
 use crate::epp::extension::secdns::{Data, DsData, Entries, KeyData, Update};
 use crate::epp::namespace::SECDNS;
+use crate::epp::{Refusal, domain};
+use crate::rpp::dialect::TtlLocation;
 use crate::rpp::dns::{Dns, Record, RecordData};
-use crate::rpp::dnssec::{Ds, Key};
+use crate::rpp::dnssec::{Ds, DsSet, Key, SHA_256};
 
 impl Profile {
     pub(super) fn validate_dnssec(&self, update: &Update) -> Result<(), Refusal> {
@@ -31,10 +31,61 @@ impl Profile {
         Ok(())
     }
 
+    pub(super) fn apply_dnssec(
+        &self,
+        update: &Update,
+        name: &str,
+        dns: &mut Dns,
+    ) -> Result<(), Refusal> {
+        let mut edited = DnssecRecords::of(name, dns);
+        let had_ds = !edited.ds.is_empty();
+        if update.removes_all() {
+            edited.ds.clear();
+            edited.keys.clear();
+        }
+        if let Some(entries) = &update.remove {
+            edited.remove(entries)?;
+        }
+        dns.records.retain(|record| match &record.data {
+            RecordData::Ds(ds) if record.owner == name => edited.ds.contains(ds),
+            RecordData::Key(key) if record.owner == name => edited.keys.contains(key),
+            _ => true,
+        });
+        if let Some(entries) = &update.add {
+            let lone_keys = if had_ds { HashSet::new() } else { edited.keys.clone() };
+            let added = edited.add(entries, self.policy.ds_key)?;
+            self.verify_one_interface(entries, &edited, &lone_keys)?;
+            dns.records.extend(added.into_iter().map(|data| Record::new(name, data)));
+        }
+        if let Some(seconds) = update.max_signature_life {
+            // RFC 5910 §3.3: it is the parent's signature over the DS records that expires.
+            dns.signature_lifetimes.insert("DS".to_owned(), seconds);
+        }
+        Ok(())
+    }
+
+    /// Sees to it that each key that an update adds gets its DS. A server must derive them only
+    /// when it is given nothing but keys (data-objects-03 §5.6), so the DS records that it derived
+    /// are not sent back. Where others must be sent, the new keys' go with them.
+    pub(super) fn settle_ds(&self, update: &domain::Update, dns: &mut Dns) {
+        let name = update.name.as_str();
+        if self.has_only_derived_ds(update, dns) {
+            dns.records.retain(|r| r.owner != name || !matches!(r.data, RecordData::Ds(_)));
+        }
+        let present = DsSet::new(name, dns.ds_records(name));
+        if let Some(Entries::Keys(entries)) = &update.dnssec.add
+            && !present.is_empty()
+        {
+            let keys = entries.iter().map(key).filter(|key| !present.covers(key));
+            let own: Vec<Ds> = keys.filter_map(|key| key.ds(name, SHA_256)).collect();
+            dns.records.extend(own.into_iter().map(|ds| Record::new(name, RecordData::Ds(ds))));
+        }
+    }
+
     /// An info response may use one interface only.
     pub(super) fn describe_dnssec(&self, name: &str, dns: &Dns) -> Option<ResponseExtension> {
-        let keys: Vec<&Key> = keys(name, dns).collect();
-        let has_ds = ds_records(name, dns).next().is_some();
+        let keys: Vec<&Key> = dns.keys(name).collect();
+        let has_ds = dns.ds_records(name).next().is_some();
         let entries = if !keys.is_empty()
             && (!has_ds || self.policy.dnssec_interface == DnssecInterface::Key)
         {
@@ -45,7 +96,7 @@ impl Profile {
                 .flat_map(|key| key.digests(name).map(move |digest| (digest, key)))
                 .collect();
             Entries::Ds(
-                ds_records(name, dns)
+                dns.ds_records(name)
                     .map(|ds| ds_data(ds, by_digest.get(&ds.digest).copied()))
                     .collect(),
             )
@@ -55,6 +106,48 @@ impl Profile {
         let max_signature_life =
             dns.signature_life().filter(|life| (1..=i32::MAX as u32).contains(life));
         Some(ResponseExtension::Dnssec(Data { max_signature_life, entries }))
+    }
+
+    /// RFC 5910 §4: refuses an addition after which an info would hide some of the domain's data.
+    /// `lone_keys` are those that stay, of a domain that had no DS.
+    fn verify_one_interface(
+        &self,
+        added: &Entries,
+        result: &DnssecRecords<'_>,
+        lone_keys: &HashSet<Key>,
+    ) -> Result<(), Refusal> {
+        let shows_keys = self.policy.dnssec_interface == DnssecInterface::Key;
+        let (element, reason) = match added {
+            Entries::Ds(_) if shows_keys && !result.keys.is_empty() => {
+                ("dsData", "this registry shows a domain that has keys as <keyData>; use that")
+            }
+            Entries::Ds(_) if !result.covers(lone_keys) => {
+                ("dsData", "the domain has <keyData>; remove it in the same command")
+            }
+            Entries::Keys(_) if shows_keys && !result.follow_from_keys() => {
+                ("keyData", "the domain has <dsData>; remove it in the same command")
+            }
+            _ => return Ok(()),
+        };
+        Err(Refusal::policy(reason).on(SECDNS, element))
+    }
+
+    /// A DS beside its key may also be the client's own, from a `<dsData>` that held the key.
+    fn has_only_derived_ds(&self, update: &domain::Update, dns: &Dns) -> bool {
+        let name = update.name.as_str();
+        let named = || update.dnssec.remove.iter().chain(&update.dnssec.add);
+        let is_never_the_clients = self.policy.dnssec_interface == DnssecInterface::Key
+            || self.policy.ds_key == DsKey::Omit;
+        let is_usual =
+            named().next().is_some() && dns.ds_records(name).all(|ds| ds.digest_type == SHA_256);
+        // Where a TTL stands on the records, it would go with them.
+        let holds_ttl = self.capabilities.ttl_location(dns) != TtlLocation::Controls
+            && (dns.ttls.contains_key("DS")
+                || update.ttls.iter().any(|ttl| ttl.record_type.as_str() == "DS"));
+        named().all(|entries| matches!(entries, Entries::Keys(_)))
+            && (is_never_the_clients || is_usual)
+            && !holds_ttl
+            && DnssecRecords::of(name, dns).follow_from_keys()
     }
 }
 
@@ -67,44 +160,6 @@ pub(super) fn as_update(create: &Data) -> Update {
     }
 }
 
-pub(super) fn apply(
-    update: &Update,
-    name: &str,
-    dns: &mut Dns,
-    postconditions: &mut Postconditions,
-) -> Result<(), Refusal> {
-    let mut edited = DnssecRecords {
-        name,
-        ds: ds_records(name, dns).cloned().collect(),
-        keys: keys(name, dns).cloned().collect(),
-    };
-    if update.remove_all {
-        edited.ds.clear();
-        edited.keys.clear();
-    }
-    if let Some(entries) = &update.remove {
-        edited.remove(entries)?;
-    }
-    dns.records.retain(|record| match &record.data {
-        RecordData::Ds(ds) if record.owner == name => edited.ds.contains(ds),
-        RecordData::Key(key) if record.owner == name => edited.keys.contains(key),
-        _ => true,
-    });
-    if let Some(entries) = &update.add {
-        dns.records.extend(edited.add(entries)?.into_iter().map(|data| Record::new(name, data)));
-    }
-
-    if update.remove_all || update.remove.is_some() || update.add.is_some() {
-        postconditions.note_other_change();
-    }
-    if let Some(seconds) = update.max_signature_life {
-        postconditions.push(Postcondition::SignatureLife { seconds, before: dns.signature_life() });
-        // RFC 5910 §3.3: it is the parent's signature over the DS records that expires.
-        dns.signature_lifetimes.insert("DS".to_owned(), seconds);
-    }
-    Ok(())
-}
-
 /// A domain's DS records and keys while they are being edited.
 struct DnssecRecords<'a> {
     name: &'a str,
@@ -112,7 +167,24 @@ struct DnssecRecords<'a> {
     keys: HashSet<Key>,
 }
 
-impl DnssecRecords<'_> {
+impl<'a> DnssecRecords<'a> {
+    fn of(name: &'a str, dns: &Dns) -> Self {
+        let ds = dns.ds_records(name).cloned().collect();
+        Self { name, ds, keys: dns.keys(name).cloned().collect() }
+    }
+
+    /// Whether each of `keys` has a DS.
+    fn covers(&self, keys: &HashSet<Key>) -> bool {
+        let ds = DsSet::new(self.name, self.ds.iter());
+        keys.iter().all(|key| ds.covers(key))
+    }
+
+    /// Whether each DS is that of one of the keys.
+    fn follow_from_keys(&self) -> bool {
+        let digests: HashSet<_> = self.keys.iter().flat_map(|key| key.digests(self.name)).collect();
+        self.ds.iter().all(|ds| digests.contains(&ds.digest))
+    }
+
     fn remove(&mut self, entries: &Entries) -> Result<(), Refusal> {
         match entries {
             Entries::Ds(entries) => {
@@ -146,7 +218,7 @@ impl DnssecRecords<'_> {
     }
 
     /// The records to append.
-    fn add(&mut self, entries: &Entries) -> Result<Vec<RecordData>, Refusal> {
+    fn add(&mut self, entries: &Entries, ds_key: DsKey) -> Result<Vec<RecordData>, Refusal> {
         let mut records = Vec::new();
         match entries {
             Entries::Ds(entries) => {
@@ -154,8 +226,8 @@ impl DnssecRecords<'_> {
                     DS_LIST.add(&mut self.ds, ds(entry), quote_ds(entry))?;
                     records.push(RecordData::Ds(ds(entry)));
                     // Several digests of one key may each bring it along.
-                    let new_key =
-                        entry.key.as_ref().map(key).filter(|key| self.keys.insert(key.clone()));
+                    let inner = entry.key.as_ref().filter(|_| ds_key == DsKey::Forward);
+                    let new_key = inner.map(key).filter(|key| self.keys.insert(key.clone()));
                     records.extend(new_key.map(RecordData::Key));
                 }
             }
@@ -168,14 +240,6 @@ impl DnssecRecords<'_> {
         }
         Ok(records)
     }
-}
-
-fn ds_records<'a>(name: &'a str, dns: &'a Dns) -> impl Iterator<Item = &'a Ds> {
-    dns.at(name).filter_map(|data| if let RecordData::Ds(ds) = data { Some(ds) } else { None })
-}
-
-fn keys<'a>(name: &'a str, dns: &'a Dns) -> impl Iterator<Item = &'a Key> {
-    dns.at(name).filter_map(|data| if let RecordData::Key(key) = data { Some(key) } else { None })
 }
 
 fn ds(data: &DsData) -> Ds {

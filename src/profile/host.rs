@@ -4,27 +4,22 @@ use std::collections::HashSet;
 use std::net::IpAddr;
 
 use super::list::List;
-use super::{Plan, Postconditions, Profile, convert, object};
+use super::{Profile, convert, object};
 use crate::epp::host::{Create, Info, Update};
 use crate::epp::namespace::HOST;
 use crate::epp::response::Data;
 use crate::epp::{Kind, Refusal};
 use crate::rpp::dns::{Dns, Record, RecordData};
 use crate::rpp::object::Host;
-use crate::rpp::{Change, Object, Operation, Unreadable};
+use crate::rpp::{Change, Object, Unreadable};
 
 impl Profile {
-    pub(super) fn create_host(&self, create: &Create) -> Result<Plan, Refusal> {
+    pub(super) fn new_host(&self, create: &Create) -> Result<Object, Refusal> {
         self.validate_ttls(Kind::Host, &create.ttls)?;
         let mut host = Host { name: create.name.to_string(), ..Host::default() };
-        let mut postconditions = Postconditions::default();
-        postconditions.note_other_change();
         edit_addresses(&host.name, &mut host.dns, &[], &create.addresses)?;
-        self.apply_ttls(Kind::Host, &create.ttls, &mut host.dns, &mut postconditions)?;
-        Ok(Plan {
-            operation: Operation::Create { object: Object::Host(host.into()), period: None },
-            postconditions,
-        })
+        self.apply_ttls(Kind::Host, &create.ttls, &mut host.dns)?;
+        Ok(Object::Host(host.into()))
     }
 
     pub(super) fn validate_host_update(&self, update: &Update) -> Result<bool, Refusal> {
@@ -39,31 +34,24 @@ impl Profile {
         &self,
         update: &Update,
         current: &Host,
-        postconditions: &mut Postconditions,
     ) -> Result<Vec<Change>, Refusal> {
         let Update { add, remove, .. } = update;
-        if update.new_name.is_some() || !remove.addresses.is_empty() || !add.addresses.is_empty() {
-            postconditions.note_other_change();
-        }
-        let mut changes =
-            Vec::from_iter(update.new_name.as_ref().map(|name| Change::HostName(name.to_string())));
         let statuses = [&remove.statuses[..], &add.statuses];
-        changes.extend(object::status_change(
-            Kind::Host,
-            &current.common,
-            statuses,
-            postconditions,
-        )?);
+        let mut changes =
+            Vec::from_iter(object::status_change(Kind::Host, &current.common, statuses)?);
 
-        // A host's records must bear its name (data-objects-03 §9.2), so a rename moves them.
-        let name = update.new_name.as_ref().unwrap_or(&update.name).as_str();
+        // A host's records must bear its name (data-objects-03 §9.2), so someone must move them.
+        let moved_to = update.new_name.as_ref().filter(|_| !self.capabilities.moves_host_records);
+        let name = moved_to.unwrap_or(&update.name).as_str();
         let mut dns = current.dns.clone();
         dns.rename(update.name.as_str(), name);
         if edits_records(update) || dns != current.dns {
             edit_addresses(name, &mut dns, &remove.addresses, &add.addresses)?;
-            self.apply_ttls(Kind::Host, &update.ttls, &mut dns, postconditions)?;
+            self.apply_ttls(Kind::Host, &update.ttls, &mut dns)?;
             changes.push(Change::Dns(dns));
         }
+        // Last, so that a server that works through a patch in order moves the records as edited.
+        changes.extend(update.new_name.as_ref().map(|name| Change::HostName(name.to_string())));
         Ok(changes)
     }
 }

@@ -23,6 +23,7 @@ pub fn deliver(
         id: convert::value(&message.id, "the message's id")?,
         queued_at: Some(message.queued_at.unwrap_or(now).into()),
         text: Some(Markup::Text(text(message))),
+        language: None,
     };
     Ok(Response { queue: Some(queue), ..Response::new(ResultCode::AckToDequeue) }
         .with(data(message)))

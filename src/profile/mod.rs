@@ -11,6 +11,7 @@ mod domain;
 mod host;
 mod list;
 pub mod message;
+mod nameserver;
 mod object;
 mod postcondition;
 pub mod process;
@@ -18,8 +19,9 @@ mod ttl;
 
 use serde::Deserialize;
 
+use crate::epp::extension::ttl::Ttl;
 use crate::epp::{self, Refusal, Response, ResultCode};
-use crate::rpp::{self, Capabilities, Object, Operation, Unreadable};
+use crate::rpp::{Capabilities, Change, Object, Operation, Unreadable};
 
 pub use object::{created, target};
 pub use postcondition::{Effect, Postconditions, Subject};
@@ -38,6 +40,9 @@ pub struct Policy {
     pub ttls: Handling,
     pub signature_life: Handling,
     pub dnssec_interface: DnssecInterface,
+    pub ds_key: DsKey,
+    /// Whether a read right after a change can be relied on to show it.
+    pub read_back: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, clap::ValueEnum)]
@@ -71,10 +76,21 @@ pub enum DnssecInterface {
     Key,
 }
 
+/// What becomes of a key inside `<dsData>`, which RFC 5910 §4.1 leaves to the server.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum DsKey {
+    #[default]
+    Forward,
+    Omit,
+}
+
 /// A create or an update, ready to be sent.
 #[derive(Clone, Debug)]
 pub struct Plan {
     pub operation: Operation,
+    /// The update that completes a create which the server cannot take in one piece.
+    pub follow_up: Option<Operation>,
     /// What the result must be checked for.
     pub postconditions: Postconditions,
 }
@@ -125,11 +141,30 @@ impl Update<'_> {
 
 impl Profile {
     pub fn create(&self, create: Create<'_>) -> Result<Plan, Refusal> {
-        match create {
-            Create::Domain(create) => self.create_domain(create),
-            Create::Host(create) => self.create_host(create),
-            Create::Contact(create) => self.create_contact(create),
-        }
+        let (mut object, period, ttls): (_, _, &[Ttl]) = match create {
+            Create::Domain(create) => (self.new_domain(create)?, create.period, &create.ttls),
+            Create::Host(create) => (self.new_host(create)?, None, &create.ttls),
+            Create::Contact(create) => (self.new_contact(create)?, None, &[]),
+        };
+        let postconditions = self.expect_created(&object, ttls);
+        let target = object.target();
+        let follow_up = match &mut object {
+            Object::Domain(domain) if self.writes_twice(create) => {
+                let changes = vec![Change::Dns(std::mem::take(&mut domain.dns))];
+                Some(Operation::Update { target, changes, urgent: false })
+            }
+            _ => None,
+        };
+        let operation = Operation::Create { object, period: period.map(process::period) };
+        Ok(Plan { operation, follow_up, postconditions })
+    }
+
+    /// Whether the create has both host objects and DNS records, and the server forbids that.
+    pub fn writes_twice(&self, create: Create<'_>) -> bool {
+        let Create::Domain(create) = create else { return false };
+        self.capabilities.splits_signed_create
+            && create.dnssec.is_some()
+            && matches!(create.nameservers, Some(epp::domain::Nameservers::Objects(_)))
     }
 
     /// Refuses what is wrong whatever the object holds, and tells whether it must be read.
@@ -144,26 +179,28 @@ impl Profile {
     /// The one write for an update that [`Profile::needs_current`] has passed. It has no changes
     /// if the registry's policy already meets all that was asked.
     pub fn update(&self, update: Update<'_>, current: Option<&Object>) -> Result<Plan, Refusal> {
-        let mut postconditions = Postconditions::default();
-        let (changes, urgent) = match update {
-            Update::Domain(update) => {
-                let blank = rpp::object::Domain::default();
-                let current = current.and_then(Object::as_domain).unwrap_or(&blank);
-                (self.domain_changes(update, current, &mut postconditions)?, update.dnssec.urgent)
-            }
-            Update::Host(update) => {
-                let blank = rpp::object::Host::default();
-                let current = current.and_then(Object::as_host).unwrap_or(&blank);
-                (self.host_changes(update, current, &mut postconditions)?, false)
-            }
-            Update::Contact(update) => {
-                let blank = rpp::object::Contact::default();
-                let current = current.and_then(Object::as_contact).unwrap_or(&blank);
-                (self.contact_changes(update, current, &mut postconditions)?, false)
-            }
-        };
         let target = target(&update.target());
-        Ok(Plan { operation: Operation::Update { target, changes, urgent }, postconditions })
+        let blank = Object::blank(target.clone());
+        let object = current.unwrap_or(&blank);
+        let (changes, ttls): (_, &[Ttl]) = match (update, object) {
+            (Update::Domain(update), Object::Domain(domain)) => {
+                (self.domain_changes(update, domain)?, &update.ttls)
+            }
+            (Update::Host(update), Object::Host(host)) => {
+                (self.host_changes(update, host)?, &update.ttls)
+            }
+            (Update::Contact(update), Object::Contact(contact)) => {
+                (self.contact_changes(update, contact)?, &[])
+            }
+            _ => return Err(Refusal::new(ResultCode::Failed, "the object is of another kind")),
+        };
+        if changes.is_empty() {
+            object::verify_updatable(object.common())?;
+        }
+        let postconditions = self.expect_updated(&target, current, &changes, ttls);
+        let urgent = matches!(update, Update::Domain(update) if update.dnssec.urgent);
+        let operation = Operation::Update { target, changes, urgent };
+        Ok(Plan { operation, follow_up: None, postconditions })
     }
 
     pub fn read(&self, info: &epp::info::Info) -> Result<Operation, Refusal> {
@@ -180,12 +217,16 @@ impl Profile {
         &self,
         info: &epp::info::Info,
         object: &Object,
+        registrar: &str,
     ) -> Result<Response, Unreadable> {
+        let is_sponsor = !object.common().is_foreign_to(registrar);
         let mut response = Response::new(ResultCode::Completed);
         match object {
-            Object::Domain(domain) => self.describe_domain(domain, info.hosts, &mut response)?,
+            Object::Domain(domain) => {
+                self.describe_domain(domain, info.hosts, is_sponsor, &mut response)?
+            }
             Object::Host(host) => response.data.push(host::describe(host)?),
-            Object::Contact(contact) => response.data.push(contact::describe(contact)?),
+            Object::Contact(contact) => response.data.push(self.describe_contact(contact)?),
         }
         response.extensions.extend(info.ttl.and(object.dns()).and_then(ttl::describe));
         Ok(response)

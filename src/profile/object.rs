@@ -1,13 +1,12 @@
 //! What the three kinds of object share: identity, passwords, statuses and provenance.
 
 use super::list::List;
-use super::postcondition::Postcondition;
-use super::{Handling, Postconditions, Profile, convert};
+use super::{Handling, Profile, convert};
 use crate::epp::object::{Authorisation, Created, Provenance};
 use crate::epp::response::Data;
 use crate::epp::status::{Status, StatusLabel};
 use crate::epp::value::{Edit, Secret};
-use crate::epp::{Kind, Refusal, Target, Time};
+use crate::epp::{Kind, Refusal, ResultCode, Target, Time};
 use crate::rpp::object::{Common, Password};
 use crate::rpp::{self, Change, Object, Unreadable};
 
@@ -46,13 +45,8 @@ pub(super) fn new_common(secret: Option<&Secret>) -> Common {
     Common { password: secret.map(password), ..Common::default() }
 }
 
-pub(super) fn password_change(
-    edit: &Edit<Secret>,
-    postconditions: &mut Postconditions,
-) -> Option<Change> {
-    let change = Change::Password(edit.change()?.map(password));
-    postconditions.note_other_change();
-    Some(change)
+pub(super) fn password_change(edit: &Edit<Secret>) -> Option<Change> {
+    Some(Change::Password(edit.change()?.map(password)))
 }
 
 fn password(secret: &Secret) -> Password {
@@ -87,7 +81,6 @@ pub(super) fn status_change(
     kind: Kind,
     current: &Common,
     [remove, add]: [&[Status]; 2],
-    postconditions: &mut Postconditions,
 ) -> Result<Option<Change>, Refusal> {
     if remove.is_empty() && add.is_empty() {
         return Ok(None);
@@ -104,23 +97,19 @@ pub(super) fn status_change(
     let list = List { namespace: kind.namespace(), element: "status" };
     let change =
         list.edit(&client, convert(remove), convert(add), |status| status.label.clone())?;
-
-    for label in change.removed.iter().chain(&change.added).map(|status| &status.label) {
-        let reason = |list: &[rpp::object::Status]| {
-            list.iter().find(|status| status.label == *label).map(|status| status.reason.clone())
-        };
-        let label = label.clone();
-        let before = reason(&client);
-        let after = reason(&change.result);
-        // A server that shows no reasons cannot show a new one either.
-        postconditions.push(match (before, after) {
-            (Some(before @ Some(_)), Some(after)) if before != after => {
-                Postcondition::Reason { label, before }
-            }
-            (_, after) => Postcondition::Status { label, present: after.is_some() },
-        });
-    }
     Ok(Some(Change::Statuses(change)))
+}
+
+/// For an update that needs no write, which the server therefore cannot refuse (RFC 5731 §2.3).
+pub(super) fn verify_updatable(common: &Common) -> Result<(), Refusal> {
+    let mut labels = common.statuses.iter().map(|status| &status.label);
+    match labels.find(|label| label.ends_with("UpdateProhibited") || label.starts_with("pending")) {
+        Some(label) => Err(Refusal::new(
+            ResultCode::StatusProhibits,
+            format!("the object has the status {label}"),
+        )),
+        None => Ok(()),
+    }
 }
 
 /// The statuses that EPP knows for this kind of object.

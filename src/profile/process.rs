@@ -6,7 +6,7 @@ use super::{convert, object};
 use crate::epp::domain::{Period, PeriodUnit, Renew, Renewed, Update};
 use crate::epp::extension::ResponseExtension;
 use crate::epp::extension::rgp::{Grace, Report, Restore};
-use crate::epp::namespace::{DOMAIN, RGP};
+use crate::epp::namespace::RGP;
 use crate::epp::response::Data;
 use crate::epp::transfer::{Transfer, TransferOperation, TransferState, TransferStatus};
 use crate::epp::{Kind, Refusal, ResultCode, Target, Time};
@@ -17,12 +17,7 @@ use crate::rpp::{Operation, Unreadable};
 /// EPP gives a date and RPP wants the timestamp. Comparing them is what keeps a repeated
 /// command from renewing twice.
 pub fn renew(renew: &Renew, expiry: &Expiry) -> Result<Operation, Refusal> {
-    let given = renew.current_expiry.0;
-    let actual = Time::from(expiry.at).utc_date();
-    if given != actual {
-        let refusal = Refusal::policy(format!("the domain expires on {actual}"));
-        return Err(refusal.on(DOMAIN, "curExpDate").quoting(given));
-    }
+    renew.verify_expiry(expiry.at.into())?;
     Ok(Operation::Renew {
         target: object::target(&Target::Domain(renew.name.clone())),
         current_expiry: expiry.clone(),
@@ -50,23 +45,27 @@ pub fn transfer(transfer: &Transfer) -> Operation {
 }
 
 pub fn transfer_state(target: &Target, transfer: &process::Transfer) -> Result<Data, Unreadable> {
-    use process::TransferStatus as Status;
     Ok(Data::Transfer(Box::new(TransferState {
         target: target.clone(),
-        status: match transfer.status {
-            Status::Pending => TransferStatus::Pending,
-            Status::ClientApproved => TransferStatus::ClientApproved,
-            Status::ClientCancelled => TransferStatus::ClientCancelled,
-            Status::ClientRejected => TransferStatus::ClientRejected,
-            Status::ServerApproved => TransferStatus::ServerApproved,
-            Status::ServerCancelled => TransferStatus::ServerCancelled,
-        },
+        status: transfer_status(transfer.status),
         requester: convert::value(&transfer.requester, "the requesting client")?,
         requested_at: transfer.requested_at.into(),
         actor: convert::value(&transfer.actor, "the acting client")?,
         acted_at: transfer.acted_at.into(),
         expires_at: transfer.expires_at.filter(|_| target.kind() == Kind::Domain).map(Time::from),
     })))
+}
+
+pub fn transfer_status(status: process::TransferStatus) -> TransferStatus {
+    use process::TransferStatus as Status;
+    match status {
+        Status::Pending => TransferStatus::Pending,
+        Status::ClientApproved => TransferStatus::ClientApproved,
+        Status::ClientCancelled => TransferStatus::ClientCancelled,
+        Status::ClientRejected => TransferStatus::ClientRejected,
+        Status::ServerApproved => TransferStatus::ServerApproved,
+        Status::ServerCancelled => TransferStatus::ServerCancelled,
+    }
 }
 
 /// The restore that `update` carries. In RPP it is a process of its own, so it cannot be done in
@@ -85,16 +84,20 @@ pub fn restore(update: &Update, restore: &Restore) -> Result<Operation, Refusal>
 }
 
 /// `<rgp:upData>`, for as long as there is a grace status to tell.
-pub fn restore_state(status: RestoreStatus) -> Option<ResponseExtension> {
+pub fn restore_state(status: RestoreStatus) -> Result<Option<ResponseExtension>, Refusal> {
     match status {
         RestoreStatus::PendingRestore => {
-            Some(ResponseExtension::Restore(vec![Grace::PendingRestore]))
+            Ok(Some(ResponseExtension::Restore(vec![Grace::PendingRestore.into()])))
         }
-        RestoreStatus::RgpPendingDelete => {
-            Some(ResponseExtension::Restore(vec![Grace::PendingDelete]))
-        }
-        RestoreStatus::Restored => None,
+        RestoreStatus::Restored => Ok(None),
+        RestoreStatus::RgpPendingDelete => Err(too_late()),
     }
+}
+
+/// RPP reports such a restore as a process that has ended; RFC 3915 §4.2.5 knows no such success.
+pub fn too_late() -> Refusal {
+    let reason = "the redemption period is over, and the domain will be purged";
+    Refusal::new(ResultCode::StatusProhibits, reason).on(RGP, "restore")
 }
 
 fn report(report: &Report) -> Result<RestoreReport, Refusal> {
@@ -107,8 +110,8 @@ fn report(report: &Report) -> Result<RestoreReport, Refusal> {
         data_after: report.data_after.as_str().to_owned(),
         deleted_at: report.deleted_at.timestamp(),
         restored_at: report.restored_at.timestamp(),
-        reason: report.reason.as_str().to_owned(),
-        statements: [first, second].map(|statement| statement.as_str().to_owned()),
+        reason: report.reason.text.as_str().to_owned(),
+        statements: [first, second].map(|statement| statement.text.as_str().to_owned()),
         other: report.other.as_ref().map(|other| other.as_str().to_owned()),
     })
 }

@@ -1,7 +1,6 @@
 //! TTLs (RFC 9803), on records or as DNS controls.
 
-use super::postcondition::Postcondition;
-use super::{Handling, Postconditions, Profile};
+use super::{Handling, Profile};
 use crate::epp::extension::ResponseExtension;
 use crate::epp::extension::ttl::{Mode, Seconds, Ttl};
 use crate::epp::namespace::TTL;
@@ -48,7 +47,6 @@ impl Profile {
         kind: Kind,
         ttls: &[Ttl],
         dns: &mut Dns,
-        postconditions: &mut Postconditions,
     ) -> Result<(), Refusal> {
         for ttl in ttls {
             let record_type = ttl.record_type.as_str();
@@ -57,7 +55,7 @@ impl Profile {
                 let reason = "without host attributes, the TTL of an address is set on the host";
                 return Err(on_ttl(Refusal::policy(reason), ttl));
             }
-            if let TtlLocation::Records { default } = self.capabilities.ttls {
+            if let TtlLocation::Records { default } = self.capabilities.ttl_location(dns) {
                 if !dns.has_type(record_type) {
                     let reason = format!(
                         "this registry keeps TTLs on records, \
@@ -67,15 +65,7 @@ impl Profile {
                 }
                 seconds = seconds.filter(|seconds| *seconds != default);
             }
-            let before = dns.ttls.get(record_type).copied();
-            let location = self.capabilities.ttls;
             dns.set_ttl(record_type, seconds);
-            postconditions.push(Postcondition::Ttl {
-                record_type: record_type.to_owned(),
-                seconds,
-                before,
-                location,
-            });
         }
         Ok(())
     }

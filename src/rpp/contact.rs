@@ -1,7 +1,5 @@
 //! What a contact holds.
 
-use std::collections::BTreeSet;
-
 use serde::{Deserialize, Serialize};
 
 use super::Unknown;
@@ -41,13 +39,15 @@ pub struct Phone {
     /// As in EPP: `+45.12345678`.
     pub number: String,
     pub extension: Option<String>,
+    /// The server's own, for a number that it sent.
+    pub spelling: Option<String>,
 }
 
 impl Phone {
     /// Reads every spelling in the drafts: `+1.5550100 x9`, `tel:+1.5550100;ext=9`, and
     /// `tel:+1-555-0100`, where the first separator ends the country code.
-    pub fn read(text: &str) -> Self {
-        let text = text.strip_prefix("tel:").unwrap_or(text);
+    pub fn read(spelling: &str) -> Self {
+        let text = spelling.strip_prefix("tel:").unwrap_or(spelling);
         let (number, extension) = match text.split_once(";ext=").or_else(|| text.split_once('x')) {
             Some((number, extension)) => (number.trim(), Some(extension.trim().to_owned())),
             None => (text.trim(), None),
@@ -57,7 +57,7 @@ impl Phone {
             Some((country, rest)) => format!("{country}.{}", rest.replace(separators, "")),
             None => number.to_owned(),
         };
-        Self { number, extension }
+        Self { number, extension, spelling: Some(spelling.to_owned()) }
     }
 }
 
@@ -70,13 +70,6 @@ pub struct Disclose {
     pub elements: Vec<String>,
 }
 
-impl Disclose {
-    pub fn means_the_same_as(&self, other: &Self) -> bool {
-        self.flag == other.flag
-            && BTreeSet::from_iter(&self.elements) == BTreeSet::from_iter(&other.elements)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -86,8 +79,8 @@ mod tests {
         for text in
             ["+1.5550100 x9", "tel:+1.5550100;ext=9", "tel:+1-555-0100;ext=9", "+1 555 0100x9"]
         {
-            let expected = Phone { number: "+1.5550100".into(), extension: Some("9".into()) };
-            assert_eq!(Phone::read(text), expected, "{text}");
+            let Phone { number, extension, .. } = Phone::read(text);
+            assert_eq!((&*number, extension.as_deref()), ("+1.5550100", Some("9")), "{text}");
         }
     }
 }

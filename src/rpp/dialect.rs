@@ -4,8 +4,9 @@ use std::fmt::Debug;
 
 use jiff::Timestamp;
 
+use super::dns::{Dns, DnsForm};
 use super::message::Message;
-use super::process::{RestoreStatus, Transfer};
+use super::process::{RestoreStatus, Transfer, TransferStatus};
 use super::reply::Availability;
 use super::{Object, Operation, Reply, Request, Target, Unreadable, json};
 
@@ -50,6 +51,9 @@ pub trait Dialect: Debug + Send + Sync {
     /// The object `target`, perhaps in part. A body about another object is unreadable.
     fn object(&self, target: &Target, body: &[u8]) -> Result<Object, Unreadable>;
 
+    /// The id that the reply to a create gives the new contact, in its body or its `Location`.
+    fn created_contact(&self, reply: &Reply) -> Option<String>;
+
     /// The new expiry, after a renewal.
     fn renewal(&self, body: &[u8]) -> Result<Timestamp, Unreadable> {
         json::process::read_renewal(body)
@@ -57,6 +61,11 @@ pub trait Dialect: Debug + Send + Sync {
 
     fn transfer(&self, body: &[u8]) -> Result<Transfer, Unreadable> {
         json::process::read_transfer(body)
+    }
+
+    /// The status alone, of a transfer that may be unreadable as a whole.
+    fn transfer_status(&self, body: &[u8]) -> Result<TransferStatus, Unreadable> {
+        json::process::read_transfer_status(body)
     }
 
     fn restore(&self, body: &[u8]) -> Result<RestoreStatus, Unreadable> {
@@ -76,10 +85,25 @@ pub struct Capabilities {
     pub signature_life: bool,
     pub urgent: bool,
     pub unicode_email: bool,
-    /// Whether every contact needs an ASCII postal form.
+    /// Whether every contact needs an ASCII postal form, which then also stands for a localised
+    /// form that is the same.
     pub needs_international_form: bool,
     /// Whether no two calls may bear the same transaction id.
     pub needs_unique_ids: bool,
+    /// Whether a domain cannot be created with both host objects and DNS records.
+    pub splits_signed_create: bool,
+    /// Whether the server moves a renamed host's records by itself.
+    pub moves_host_records: bool,
+    /// Whether host attributes may read back as host objects, so that only the server can tell if
+    /// a domain would have both.
+    pub merges_host_attributes: bool,
+}
+
+impl Capabilities {
+    /// Where the TTLs of `dns` are. It goes back in the form in which it came, if that has controls.
+    pub fn ttl_location(&self, dns: &Dns) -> TtlLocation {
+        if dns.form == DnsForm::Object { TtlLocation::Controls } else { self.ttls }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -4,6 +4,7 @@ use http::{HeaderValue, Method};
 use serde_json::Value;
 
 use super::request::{JSON, header};
+use super::v2026_11::Signal;
 use super::{DialectName, EPP_PRESET, EPP_PROFILE, Request, json};
 
 pub const PATH: &str = "/.well-known/rpp";
@@ -12,16 +13,18 @@ pub const PATH: &str = "/.well-known/rpp";
 pub struct Discovery {
     pub dialect: DialectName,
     pub announces_epp_profile: bool,
+    /// The signals that select EPP's semantics on this server, the best first.
+    pub signals: Vec<Signal>,
     /// As the server lists them: collections in `2026-03`, object types in `2026-11`.
     pub objects: Vec<String>,
 }
 
 impl Discovery {
     /// Its path starts at the origin's root, not at the base URL.
-    pub fn request() -> Request {
+    pub fn request(client_trid: HeaderValue) -> Request {
         let request = Request { path: PATH.to_owned(), ..Request::new(Method::GET, &[]) };
         // Some servers want a transaction id even here.
-        request.accepting(JSON).header(header::CLIENT_TRID, HeaderValue::from_static("discovery"))
+        request.accepting(JSON).header(header::CLIENT_TRID, client_trid)
     }
 
     /// `None` if the body is no dialect's discovery document.
@@ -38,7 +41,24 @@ impl Discovery {
         Some(Self {
             dialect,
             announces_epp_profile: offered.contains(EPP_PROFILE) || offered.contains(EPP_PRESET),
+            signals: signals(&document),
             objects: objects.filter_map(Value::as_str).map(str::to_owned).collect(),
         })
     }
+}
+
+/// Where presets replace the signalling of profiles, `profiles` holds objects instead of names.
+fn signals(document: &Value) -> Vec<Signal> {
+    let entries = |member: &str| document[member].as_array().into_iter().flatten();
+    let preset = entries("presets").find(|preset| preset.to_string().contains(EPP_PRESET));
+    let offers_profile = match preset {
+        Some(_) => entries("profiles").any(|profile| profile == EPP_PROFILE),
+        None => document["profiles"].to_string().contains(EPP_PROFILE),
+    };
+    let signals = [
+        (Signal::Preset, preset.is_some()),
+        (Signal::Profile, offers_profile),
+        (Signal::None, preset.is_some_and(|preset| preset["defaultPreset"] == true)),
+    ];
+    signals.into_iter().filter_map(|(signal, selects)| selects.then_some(signal)).collect()
 }

@@ -18,9 +18,26 @@ pub struct Dns {
     pub signature_lifetimes: BTreeMap<String, u32>,
     pub unknown: Unknown,
     pub unknown_controls: Unknown,
+    /// That in which the server sent it.
+    pub form: DnsForm,
+}
+
+/// The two shapes that the drafts give to DNS data.
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum DnsForm {
+    /// Records in zone-file form, each with its TTL (json-01 §5.1.7).
+    #[default]
+    Array,
+    /// `{records, controls}` (data-objects-03 §5.6).
+    Object,
 }
 
 impl Dns {
+    pub fn is_empty(&self) -> bool {
+        *self == Self { form: self.form, ..Self::default() }
+    }
+
     pub fn has_type(&self, record_type: &str) -> bool {
         self.records.iter().any(|record| record.data.record_type() == record_type)
     }
@@ -28,6 +45,35 @@ impl Dns {
     /// The data of the records that `owner` has.
     pub fn at<'a>(&'a self, owner: &'a str) -> impl Iterator<Item = &'a RecordData> {
         self.records.iter().filter(move |record| record.owner == owner).map(|record| &record.data)
+    }
+
+    pub fn nameservers<'a>(&'a self, owner: &'a str) -> impl Iterator<Item = &'a str> {
+        self.at(owner).filter_map(|data| match data {
+            RecordData::Ns(host) => Some(host.as_str()),
+            _ => None,
+        })
+    }
+
+    pub fn ds_records<'a>(&'a self, owner: &'a str) -> impl Iterator<Item = &'a Ds> {
+        self.at(owner).filter_map(|data| match data {
+            RecordData::Ds(ds) => Some(ds),
+            _ => None,
+        })
+    }
+
+    pub fn keys<'a>(&'a self, owner: &'a str) -> impl Iterator<Item = &'a Key> {
+        self.at(owner).filter_map(|data| match data {
+            RecordData::Key(key) => Some(key),
+            _ => None,
+        })
+    }
+
+    /// Each with its owner.
+    pub fn addresses(&self) -> impl Iterator<Item = (&str, IpAddr)> {
+        self.records.iter().filter_map(|record| match record.data {
+            RecordData::Address(address) => Some((record.owner.as_str(), address)),
+            _ => None,
+        })
     }
 
     /// The lifetime of the signature over the DS records, or else of that over the keys.
@@ -47,17 +93,27 @@ impl Dns {
         }
     }
 
-    /// Moves a host's records to its new name.
+    /// Moves a host's records, at its name and beneath it, to its new name. Those that have moved
+    /// already stay.
     pub fn rename(&mut self, old: &str, new: &str) {
-        for record in &mut self.records {
-            if record.owner == old {
-                new.clone_into(&mut record.owner);
+        let rename = |name: &mut String| {
+            let has_moved = is_within(new, old) && is_within(name, new);
+            if is_within(name, old) && !has_moved {
+                name.replace_range(name.len() - old.len().., new);
             }
-            if matches!(&record.data, RecordData::Ns(name) if name == old) {
-                record.data = RecordData::Ns(new.to_owned());
+        };
+        for record in &mut self.records {
+            rename(&mut record.owner);
+            if let RecordData::Ns(name) = &mut record.data {
+                rename(name);
             }
         }
     }
+}
+
+/// Whether `name` is `zone` itself or a name beneath it.
+pub fn is_within(name: &str, zone: &str) -> bool {
+    name.strip_suffix(zone).is_some_and(|rest| rest.is_empty() || rest.ends_with('.'))
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -68,11 +124,22 @@ pub struct Record {
     /// In a dialect where each record has its own; it overrides [`Dns::ttls`].
     pub ttl: Option<u32>,
     pub unknown: Unknown,
+    pub spelling: Spelling,
+}
+
+/// A record as the server wrote it. A name may have more than one reading, and data may hold
+/// unknown members, so this is what goes back for as long as it means the same.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Spelling {
+    pub owner: Option<String>,
+    /// Null for a record of our own.
+    pub data: Value,
 }
 
 impl Record {
     pub fn new(owner: impl Into<String>, data: RecordData) -> Self {
-        Self { owner: owner.into(), data, ttl: None, unknown: Unknown::new() }
+        let spelling = Spelling::default();
+        Self { owner: owner.into(), data, ttl: None, unknown: Unknown::new(), spelling }
     }
 }
 

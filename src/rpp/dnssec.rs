@@ -1,5 +1,7 @@
 //! DS and DNSKEY records, and how one follows from the other (RFC 4034).
 
+use std::collections::HashSet;
+
 use aws_lc_rs::digest;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -23,7 +25,7 @@ impl Key {
     pub fn ds(&self, owner: &str, digest_type: u8) -> Option<Ds> {
         let mut context = digest::Context::new(match digest_type {
             1 => &digest::SHA1_FOR_LEGACY_USE_ONLY,
-            2 => &digest::SHA256,
+            SHA_256 => &digest::SHA256,
             4 => &digest::SHA384,
             _ => return None,
         });
@@ -39,11 +41,42 @@ impl Key {
 
     /// Every digest that a DS record for this key can have.
     pub fn digests(&self, owner: &str) -> impl Iterator<Item = Vec<u8>> {
-        [1, 2, 4].into_iter().filter_map(|digest_type| Some(self.ds(owner, digest_type)?.digest))
+        DIGEST_TYPES.into_iter().filter_map(|digest_type| Some(self.ds(owner, digest_type)?.digest))
     }
 
     fn rdata(&self) -> Vec<u8> {
         [&self.flags.to_be_bytes(), &[self.protocol, self.algorithm], &self.public_key[..]].concat()
+    }
+}
+
+/// A zone's DS records, to look up which keys they vouch for.
+pub struct DsSet<'a> {
+    owner: &'a str,
+    digests: HashSet<&'a [u8]>,
+    /// The key tag and algorithm of each record whose digest we cannot compute.
+    opaque: HashSet<(u16, u8)>,
+}
+
+impl<'a> DsSet<'a> {
+    pub fn new(owner: &'a str, records: impl Iterator<Item = &'a Ds>) -> Self {
+        let mut set = Self { owner, digests: HashSet::new(), opaque: HashSet::new() };
+        for ds in records {
+            set.digests.insert(&ds.digest);
+            if !DIGEST_TYPES.contains(&ds.digest_type) {
+                set.opaque.insert((ds.key_tag, ds.algorithm));
+            }
+        }
+        set
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.digests.is_empty()
+    }
+
+    pub fn covers(&self, key: &Key) -> bool {
+        !self.is_empty()
+            && (key.digests(self.owner).any(|digest| self.digests.contains(&digest[..]))
+                || self.opaque.contains(&(key_tag(&key.rdata()), key.algorithm)))
     }
 }
 
@@ -53,6 +86,10 @@ fn key_tag(rdata: &[u8]) -> u16 {
     let sum: u64 = rdata.chunks(2).map(word).sum();
     (sum + (sum >> 16 & 0xFFFF)) as u16
 }
+
+/// The digest type that every validator knows (RFC 8624 §3.3), and that servers derive.
+pub const SHA_256: u8 = 2;
+const DIGEST_TYPES: [u8; 3] = [1, SHA_256, 4];
 
 #[cfg(test)]
 mod tests {

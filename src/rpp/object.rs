@@ -23,6 +23,11 @@ pub struct Target {
     pub id: String,
 }
 
+/// Whether two identifiers differ in letter case at most.
+pub fn is_same_id(one: &str, other: &str) -> bool {
+    one == other || one.to_uppercase() == other.to_uppercase()
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum Object {
     Domain(Box<Domain>),
@@ -31,6 +36,16 @@ pub enum Object {
 }
 
 impl Object {
+    /// An object that holds nothing.
+    pub fn blank(target: Target) -> Self {
+        let Target { kind, id } = target;
+        match kind {
+            Kind::Domain => Self::Domain(Domain { name: id, ..Domain::default() }.into()),
+            Kind::Host => Self::Host(Host { name: id, ..Host::default() }.into()),
+            Kind::Contact => Self::Contact(Contact { id, ..Contact::default() }.into()),
+        }
+    }
+
     pub fn target(&self) -> Target {
         let (kind, id) = match self {
             Self::Domain(domain) => (Kind::Domain, &domain.name),
@@ -71,10 +86,6 @@ impl Object {
     pub fn as_host(&self) -> Option<&Host> {
         if let Self::Host(host) = self { Some(host) } else { None }
     }
-
-    pub fn as_contact(&self) -> Option<&Contact> {
-        if let Self::Contact(contact) = self { Some(contact) } else { None }
-    }
 }
 
 /// Names, here and throughout the model, are in lower case without a final dot.
@@ -86,10 +97,17 @@ pub struct Domain {
     pub registrant: Option<String>,
     pub contacts: Vec<DomainContact>,
     /// Host objects. Host attributes are records in `dns`.
-    pub nameservers: Vec<String>,
+    pub nameservers: Vec<Nameserver>,
     pub subordinate_hosts: Vec<String>,
     pub dns: Dns,
     pub expiry: Option<Expiry>,
+}
+
+impl Domain {
+    /// The name servers that it has as host attributes.
+    pub fn delegations(&self) -> impl Iterator<Item = &str> {
+        self.dns.nameservers(&self.name)
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -116,6 +134,8 @@ pub struct Common {
     pub statuses: Vec<Status>,
     /// Hosts have none.
     pub password: Option<Password>,
+    /// What the server's body spelled out, be it as empty.
+    pub shown: Members,
 }
 
 impl Common {
@@ -125,6 +145,43 @@ impl Common {
 
     pub fn sponsor(&self) -> Option<&str> {
         self.metadata.as_ref()?.sponsor.as_deref()
+    }
+
+    /// Whether another registrar is known to sponsor the object.
+    pub fn is_foreign_to(&self, registrar: &str) -> bool {
+        self.sponsor().is_some_and(|sponsor| !is_same_id(sponsor, registrar))
+    }
+}
+
+/// A part of an object that is written as a whole, and that a reply to a change may leave out.
+#[derive(Clone, Copy, Debug, PartialEq, strum::VariantArray)]
+pub enum Member {
+    Id,
+    Statuses,
+    Password,
+    Registrant,
+    Contacts,
+    Nameservers,
+    Dns,
+    Postal,
+    Voice,
+    Fax,
+    Email,
+    Disclose,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Members(u16);
+
+impl Members {
+    pub fn contains(self, member: Member) -> bool {
+        self.0 & 1 << member as u16 != 0
+    }
+}
+
+impl FromIterator<Member> for Members {
+    fn from_iter<I: IntoIterator<Item = Member>>(members: I) -> Self {
+        Self(members.into_iter().fold(0, |set, member| set | 1 << member as u16))
     }
 }
 
@@ -175,6 +232,39 @@ pub struct DomainContact {
     /// `admin`, `billing` or `tech` under the EPP profile.
     pub label: String,
     pub id: String,
+    pub unknown: Association,
+}
+
+impl DomainContact {
+    pub fn new(label: impl Into<String>, id: impl Into<String>) -> Self {
+        Self { label: label.into(), id: id.into(), unknown: Association::default() }
+    }
+}
+
+/// A host object that a domain is delegated to.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Nameserver {
+    pub name: String,
+    /// The server's own, where it differs. A server may match by nothing else.
+    pub spelling: Option<String>,
+    pub unknown: Unknown,
+}
+
+impl Nameserver {
+    pub fn new(name: impl Into<String>) -> Self {
+        Self { name: name.into(), spelling: None, unknown: Unknown::new() }
+    }
+
+    pub fn spelled(&self) -> &str {
+        self.spelling.as_ref().unwrap_or(&self.name)
+    }
+}
+
+/// The unknown members of a labelled association.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Association {
+    pub beside_label: Unknown,
+    pub beside_id: Unknown,
 }
 
 /// When a domain expires. A renewal quotes it back, and the drafts do not say how exactly a
@@ -192,7 +282,7 @@ impl From<Timestamp> for Expiry {
 }
 
 /// An object's password. It has no `Display`, and its `Debug` says nothing.
-#[derive(Clone, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Password(String);
 
 impl Password {

@@ -2,7 +2,7 @@
 
 use super::contact::{Details, Disclose};
 use super::dns::Dns;
-use super::object::{DomainContact, Expiry, Password, Status};
+use super::object::{DomainContact, Expiry, Member, Nameserver, Password, Status};
 use super::process::{Period, RestoreReport, TransferStep};
 use super::{Object, Target};
 
@@ -45,11 +45,6 @@ pub enum Operation {
 }
 
 impl Operation {
-    /// The read that a change depends on or is verified by.
-    pub fn read(target: Target) -> Self {
-        Self::Read { target, authorisation: None, with_password: false }
-    }
-
     /// Whether sending it twice could do something twice.
     pub fn is_change(&self) -> bool {
         !matches!(
@@ -77,7 +72,7 @@ pub enum Change {
     /// Of the client statuses only.
     Statuses(ListChange<Status>),
     Contacts(ListChange<DomainContact>),
-    Nameservers(ListChange<String>),
+    Nameservers(ListChange<Nameserver>),
     Registrant(Option<String>),
     Password(Option<Password>),
     Dns(Dns),
@@ -90,6 +85,41 @@ pub enum Change {
 }
 
 impl Change {
+    /// What a server is to make of it. A change that does not suit the object's kind does nothing.
+    pub fn apply_to(self, object: &mut Object) {
+        match (object, self) {
+            (object, Self::Statuses(list)) => object.common_mut().statuses = list.result,
+            (object, Self::Password(password)) => object.common_mut().password = password,
+            (Object::Domain(domain), Self::Contacts(list)) => domain.contacts = list.result,
+            (Object::Domain(domain), Self::Nameservers(list)) => domain.nameservers = list.result,
+            (Object::Domain(domain), Self::Registrant(id)) => domain.registrant = id,
+            (Object::Domain(domain), Self::Dns(dns)) => domain.dns = dns,
+            (Object::Host(host), Self::Dns(dns)) => host.dns = dns,
+            (Object::Host(host), Self::HostName(name)) => {
+                host.dns.rename(&host.name, &name);
+                host.name = name;
+            }
+            (Object::Contact(contact), Self::Details { after, .. }) => contact.details = *after,
+            (Object::Contact(contact), Self::Disclose(wish)) => contact.disclose = Some(wish),
+            _ => {}
+        }
+    }
+
+    /// The members that it writes.
+    pub fn members(&self) -> &'static [Member] {
+        match self {
+            Self::Statuses(_) => &[Member::Statuses],
+            Self::Contacts(_) => &[Member::Contacts],
+            Self::Nameservers(_) => &[Member::Nameservers],
+            Self::Registrant(_) => &[Member::Registrant],
+            Self::Password(_) => &[Member::Password],
+            Self::Dns(_) => &[Member::Dns],
+            Self::HostName(_) => &[Member::Id, Member::Dns],
+            Self::Details { .. } => &[Member::Postal, Member::Voice, Member::Fax, Member::Email],
+            Self::Disclose(_) => &[Member::Disclose],
+        }
+    }
+
     /// The name that these changes give a host.
     pub fn new_name(changes: &[Self]) -> Option<&String> {
         changes.iter().find_map(|change| match change {

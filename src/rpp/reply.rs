@@ -1,8 +1,9 @@
 //! An HTTP reply, and whether it is an RPP server's verdict or merely something that came back.
 
 use bytes::Bytes;
-use http::header::{AsHeaderName, CONTENT_TYPE};
+use http::header::{AsHeaderName, CONTENT_TYPE, LOCATION};
 use http::{HeaderMap, StatusCode};
+use percent_encoding::percent_decode_str;
 use serde_json::Value;
 
 use super::request::header;
@@ -57,21 +58,33 @@ impl Reply {
         self.header(header::QUEUE_SIZE)?.parse().ok()
     }
 
+    /// The id in `Location`, if that is the URL of an object of `collection`.
+    pub fn created_in(&self, collection: &str) -> Option<String> {
+        let path = self.header(LOCATION)?.split(['?', '#']).next()?;
+        let mut segments = path.trim_end_matches('/').rsplit('/');
+        let id = percent_decode_str(segments.next()?).decode_utf8().ok()?;
+        (segments.next()? == collection).then(|| id.into_owned())
+    }
+
     /// The verdict of a JSON dialect. A proxy's error page is none, and neither is a reply
-    /// whose status contradicts its code.
+    /// whose status, code and body contradict each other.
     pub fn verdict(&self) -> Option<Verdict> {
+        let mut codes = self.headers.get_all(header::CODE).iter();
+        let first_code = codes.next();
+        let succeeded = self.status.is_success();
+        if codes.any(|code| Some(code) != first_code) || (succeeded && self.is_problem()) {
+            return None;
+        }
         let stated = self.header(header::CODE).and_then(Code::read);
         if let Some(Code::Epp(code @ ..2000)) = stated {
-            let verdict = Verdict { code, reasons: Vec::new(), is_inferred: false };
-            return self.status.is_success().then_some(verdict);
+            return succeeded.then_some(Verdict { code, reasons: Vec::new(), is_inferred: false });
         }
         let body = self.json();
-        let first_result = body["errors"][0]["result"].as_str().and_then(Code::read);
-        let (code, is_inferred) = match stated.or(first_result) {
-            Some(Code::Epp(code @ 2000..)) => (code, false),
-            Some(Code::Rpp(..=12001)) if !self.status.is_success() => return None,
-            Some(Code::Rpp(14000..)) if self.status.is_success() => return None,
-            Some(_) => (self.code_by_status()?, true),
+        let (code, is_inferred) = match stated.or_else(|| first_result(&body)) {
+            Some(Code::Epp(..2000) | Code::Rpp(..=12001)) if !succeeded => return None,
+            Some(Code::Epp(2000..) | Code::Rpp(14000..)) if succeeded => return None,
+            Some(Code::Epp(code)) => (code, false),
+            Some(Code::Rpp(_)) => (self.code_by_status()?, true),
             None if self.is_rpp(&body) => (self.code_by_status()?, true),
             None => return None,
         };
@@ -79,10 +92,20 @@ impl Reply {
         Some(Verdict { code, reasons, is_inferred })
     }
 
+    /// Whether the server objects to the media type, version or preset of any request of ours.
+    pub fn refuses_media_type(&self) -> bool {
+        matches!(self.status, StatusCode::NOT_ACCEPTABLE | StatusCode::UNSUPPORTED_MEDIA_TYPE)
+    }
+
+    /// Whether a refusal with `code` is about the form of a request that has nothing but a name in
+    /// it. A preset or a version that is not offered is 2004 with HTTP 400 too.
+    pub fn refuses_form(&self, code: u16) -> bool {
+        self.refuses_media_type() || (code == 2004 && self.status == StatusCode::BAD_REQUEST)
+    }
+
     /// Whether the reply bears an RPP code, in its header or its problem document.
     pub fn has_code(&self) -> bool {
-        self.header(header::CODE).and_then(Code::read).is_some()
-            || self.json()["errors"][0]["result"].as_str().and_then(Code::read).is_some()
+        self.code().is_some()
     }
 
     pub(super) fn has_success_code(&self) -> bool {
@@ -95,17 +118,37 @@ impl Reply {
         struct Body {
             available: Option<bool>,
         }
-        let stated =
-            serde_json::from_slice::<Body>(&self.body).ok().and_then(|body| body.available);
-        let succeeded = self.status.is_success() && self.verdict()?.is_success();
-        if succeeded && stated != Some(false) {
+        let stated = super::json::parse::<Body>(&self.body).ok().and_then(|body| body.available);
+        let is_taken = if self.status.is_success() {
+            self.verdict()?;
+            stated == Some(false)
+        } else if not_found_is_taken && stated != Some(true) && self.may_be_about_the_name() {
+            true
+        } else {
+            return None;
+        };
+        if !is_taken {
             return Some(Availability::Free);
         }
-        (succeeded || not_found_is_taken).then(|| {
-            let body = self.json();
-            let reason = body["reason"].as_str().or(body["errors"][0]["reason"].as_str());
-            Availability::Taken { reason: reason.map(str::to_owned) }
-        })
+        let body = self.json();
+        let reason = body["reason"].as_str().or(body["errors"][0]["reason"].as_str());
+        Some(Availability::Taken { reason: reason.map(str::to_owned) })
+    }
+
+    /// A 404 may also be about the path, the version or the credentials.
+    fn may_be_about_the_name(&self) -> bool {
+        !matches!(self.code(), Some(Code::Epp(2000..=2004 | 2100..=2299 | 2307..)))
+    }
+
+    fn code(&self) -> Option<Code> {
+        self.header(header::CODE).and_then(Code::read).or_else(|| first_result(&self.json()))
+    }
+
+    /// Whether the body is a problem document. Most bodies are told without being parsed.
+    fn is_problem(&self) -> bool {
+        memchr::memmem::find(&self.body, ERROR_TYPE.as_bytes()).is_some()
+            && self.json()["type"].as_str().is_some_and(|urn| urn.starts_with(ERROR_TYPE))
+            || self.header(CONTENT_TYPE).is_some_and(|text| text.contains("problem+json"))
     }
 
     /// The body, or null if it is not JSON.
@@ -162,6 +205,10 @@ impl Code {
     }
 }
 
+fn first_result(problem: &Value) -> Option<Code> {
+    problem["errors"][0]["result"].as_str().and_then(Code::read)
+}
+
 fn reasons(problem: &Value) -> Vec<String> {
     let errors = problem["errors"].as_array().into_iter().flatten().take(MAX_REASONS);
     let mut reasons: Vec<&str> = errors.filter_map(|error| error["reason"].as_str()).collect();
@@ -171,19 +218,20 @@ fn reasons(problem: &Value) -> Vec<String> {
     reasons.into_iter().map(str::to_owned).collect()
 }
 
+const ERROR_TYPE: &str = "urn:ietf:params:rpp:error";
 const MAX_REASONS: usize = 32;
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    fn verdict(status: u16, headers: &[(&'static str, &str)], body: &'static str) -> Option<u16> {
+    fn verdict(status: u16, headers: &[(&'static str, &str)], body: &str) -> Option<u16> {
         let headers =
             headers.iter().map(|(name, value)| (name.parse().unwrap(), value.parse().unwrap()));
         let reply = Reply {
             status: status.try_into().unwrap(),
             headers: headers.collect(),
-            body: body.into(),
+            body: body.to_owned().into(),
         };
         reply.verdict().map(|verdict| verdict.code)
     }
@@ -211,6 +259,16 @@ mod tests {
         assert_eq!(verdict(204, &[], ""), None);
         assert_eq!(verdict(404, &[], r#"{"type":"about:blank","title":"Not Found"}"#), None);
         assert_eq!(verdict(503, &[], r#"{"type":"urn:ietf:params:rpp:error"}"#), None);
+    }
+
+    #[test]
+    fn a_reply_that_contradicts_itself_is_no_verdict() {
+        let problem = r#"{"type":"urn:ietf:params:rpp:error","errors":[{"result":"02306"}]}"#;
+        assert_eq!(verdict(200, &[("rpp-code", "01000")], problem), None);
+        assert_eq!(verdict(200, &[], problem), None);
+        assert_eq!(verdict(400, &[], &problem.replace("02306", "01000")), None);
+        assert_eq!(verdict(200, &[("rpp-code", "01000"), ("rpp-code", "02400")], ""), None);
+        assert_eq!(verdict(201, &[("rpp-code", "02400")], ""), None);
         assert_eq!(verdict(500, &[("rpp-code", "01000")], ""), None);
         assert_eq!(verdict(500, &[("rpp-code", "12000")], ""), None);
         assert_eq!(verdict(200, &[("rpp-code", "14000")], ""), None);

@@ -6,6 +6,7 @@ use bytes::Bytes;
 use http::{HeaderMap, HeaderValue, StatusCode};
 
 use crate::config;
+use crate::epp::contact::NonAsciiInt;
 use crate::epp::frame::{self, Decoder};
 use crate::epp::greeting::Services;
 use crate::epp::login::Login;
@@ -36,7 +37,7 @@ pub fn frames(input: &[u8]) -> bool {
 ///
 /// Tells whether it held a command that the gateway understands.
 pub fn command(input: &[u8]) -> bool {
-    let request = Request::parse(input, config::Limits::default().xml());
+    let request = Request::parse(input, config::Limits::default().xml(), NonAsciiInt::AsLoc);
     let outcome = match &request {
         Request::Hello => return false,
         Request::Unreadable { refusal, .. } => Err(refusal),
@@ -52,7 +53,9 @@ pub fn command(input: &[u8]) -> bool {
         && let Some(written) = write(command, action)
     {
         assert_well_formed(&written);
-        let Request::Command(again) = Request::parse(written.as_bytes(), Limits::default()) else {
+        let Request::Command(again) =
+            Request::parse(written.as_bytes(), Limits::default(), NonAsciiInt::Refuse)
+        else {
             panic!("no command in {written}");
         };
         assert_eq!(again.action, command.action, "{written}");
@@ -120,7 +123,8 @@ fn write(command: &Command, action: &Action) -> Option<String> {
 
 fn run_against_reply(dialect: DialectName, input: &[u8]) -> Option<bool> {
     let mut lines = input.splitn(3, |byte| *byte == b'\n');
-    let Request::Command(command) = Request::parse(lines.next()?, config::Limits::default().xml())
+    let Request::Command(command) =
+        Request::parse(lines.next()?, config::Limits::default().xml(), NonAsciiInt::AsLoc)
     else {
         return None;
     };

@@ -2,6 +2,7 @@
 
 use std::net::Ipv4Addr;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use bytes::Bytes;
 use http::{HeaderMap, HeaderValue, Method, StatusCode};
@@ -45,6 +46,7 @@ pub async fn translate(
     let has_current = current.is_some();
     let caller = caller(command, settings, registrar);
     let server = Arc::new(StubServer {
+        lets_create: AtomicBool::new(false),
         current: current.filter(|_| !is_read_only),
         services: caller.login.services.clone(),
         calls: Mutex::default(),
@@ -54,6 +56,7 @@ pub async fn translate(
         move |call| server.answer(call)
     });
     upstream.refresh_services().await;
+    server.lets_create.store(upstream.writes_twice(command), Ordering::Relaxed);
 
     let client_trid = command.outline.client_trid.as_ref();
     let trace = &Trace::default();
@@ -67,6 +70,8 @@ pub async fn translate(
     let response = match outcome {
         Ok(response) => response,
         Err(Failure::Unreadable(problem)) if has_current => return Err(problem),
+        // The stub has failed the second of two writes.
+        Err(Failure::Partial { .. }) => None,
         Err(failure) => Some(failure.report(context)),
     };
 
@@ -102,6 +107,8 @@ fn caller(command: &Command, settings: &config::Upstream, registrar: &ClientId) 
 }
 
 struct StubServer {
+    /// Whether a create is followed by another write.
+    lets_create: AtomicBool,
     current: Option<Bytes>,
     services: Services,
     calls: Mutex<Vec<http::Request<Bytes>>>,
@@ -117,6 +124,7 @@ impl StubServer {
             (&Method::OPTIONS, _) => return reply(true, self.greeting().into()),
             _ if is_check => (true, Bytes::new()),
             (&Method::GET, Some(current)) => (true, current.clone()),
+            (&Method::POST, _) => (self.lets_create.load(Ordering::Relaxed), Bytes::new()),
             _ => (false, Bytes::new()),
         };
         self.calls.lock().push(call);

@@ -106,7 +106,7 @@ impl RecordingWriter {
 impl ServerValue {
     fn expiry(parent: &Element<'_>, date: &Element<'_>) -> Option<Self> {
         let domain = parent.first("name")?.text.trim_ascii().trim_end_matches('.').to_lowercase();
-        Some(Self::Expiry { domain, date: date.text.trim_ascii().parse::<Day>().ok()?.0 })
+        Some(Self::Expiry { domain, date: date.text.trim_ascii().parse::<Day>().ok()?.date })
     }
 }
 

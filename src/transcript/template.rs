@@ -85,7 +85,7 @@ fn years(filter: &str) -> Option<i8> {
 }
 
 fn date(time: &str, years: i8) -> Option<String> {
-    let Day(date) = time.parse().ok()?;
+    let Day { date, .. } = time.parse().ok()?;
     Some(date.checked_add(Span::new().years(years)).ok()?.to_string())
 }
 

@@ -32,6 +32,20 @@ pub struct LogContext<'a> {
 }
 
 impl Failure {
+    pub(super) fn not_sponsor() -> Self {
+        Refusal::new(ResultCode::Authorization, "another registrar sponsors this object").into()
+    }
+
+    pub(super) fn unnamed_contact() -> Self {
+        Self::Unknown(
+            "a contact was created, but not with the id asked for, and the reply names none".into(),
+        )
+    }
+
+    pub(super) fn contradictory_transfer() -> Self {
+        Self::Unknown("the transfer's status contradicts the result".into())
+    }
+
     /// What went wrong, in words that are safe to log.
     pub fn cause(&self) -> String {
         match self {
@@ -88,7 +102,7 @@ impl Failure {
                 Response::new(ResultCode::FailedClosing)
                     .because("outcome unknown, query the object before retrying")
             }
-            Self::Partial { subject: Subject { element, setting }, is_verified } => {
+            Self::Partial { subject: subject @ Subject { element, .. }, is_verified } => {
                 METRICS.partial_outcomes.inc();
                 let finding = if is_verified {
                     "differs from what was asked"
@@ -100,8 +114,8 @@ impl Failure {
                     command,
                     name,
                     client_trid,
-                    "a change was applied, but its {element} {finding}; \
-                     upstream.{setting} = \"refuse\" turns such commands away beforehand"
+                    "a change was applied, but its {element} {finding}; {}",
+                    subject.advice()
                 );
                 let reason = format!(
                     "partly applied: <{element}> {finding}; query the object before retrying"

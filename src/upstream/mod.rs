@@ -72,6 +72,14 @@ impl Upstream {
         Ok(response)
     }
 
+    /// Whether the command is a create that an update completes, so that it needs the lock.
+    pub fn writes_twice(&self, command: &Command) -> bool {
+        match (&self.commands, &command.action) {
+            (Commands::Json(json), Ok(action)) => json.writes_twice(action),
+            _ => false,
+        }
+    }
+
     /// RPP has no login, so a token or a harmless call must show that the credentials are good.
     pub async fn authenticate(
         &self,
@@ -169,16 +177,18 @@ impl Commands {
         match settings.dialect {
             DialectName::V2025_03 => Self::Xml(XmlCommands::new(settings.collections.clone())),
             DialectName::V2026_03 => {
-                let V2026_03 { contacts, default_ttl } = V2026_03::default();
+                let V2026_03 { contacts, default_ttl, .. } = V2026_03::default();
                 let contacts = settings.contacts_collection.clone().unwrap_or(contacts);
                 let default_ttl =
                     settings.default_ttl.and_then(|ttl| ttl.try_into().ok()).unwrap_or(default_ttl);
-                Self::Json(JsonCommands::new(V2026_03 { contacts, default_ttl }, settings.policy()))
+                let dialect = V2026_03 { contacts, default_ttl, dns_form: settings.dns_form };
+                Self::Json(JsonCommands::new(dialect, settings.policy()))
             }
             DialectName::V2026_11 => {
                 let dialect = V2026_11 {
                     signal: settings.signal,
                     host_ns_record: settings.host_ns_record,
+                    split_signed_create: settings.split_signed_create,
                     login_probe: settings.login_probe.as_ref().map(ToString::to_string),
                 };
                 Self::Json(JsonCommands::new(dialect, settings.policy()))

@@ -1,6 +1,6 @@
 //! `<contact:create>` (RFC 5733 §3.2.1).
 
-use super::{Details, Disclose, postal};
+use super::{Details, Disclose, NonAsciiInt};
 use crate::epp::Refusal;
 use crate::epp::namespace::CONTACT;
 use crate::epp::object::{read_password, write_password};
@@ -16,16 +16,20 @@ pub struct Create {
 }
 
 impl Create {
-    pub(in crate::epp) fn read(element: &Element<'_>) -> Result<Self, Refusal> {
+    pub(in crate::epp) fn read(
+        element: &Element<'_>,
+        non_ascii_int: NonAsciiInt,
+    ) -> Result<Self, Refusal> {
         element.allow(&["id", "postalInfo", "voice", "fax", "email", "authInfo", "disclose"])?;
-        let create = Self {
+        let mut create = Self {
             id: element.value_of("id")?,
             details: Details::read(element)?,
             password: read_password(element)?.into_value(),
             disclose: Disclose::read(element)?,
         };
         element.required("authInfo")?;
-        postal::verify_international(element)?;
+        let forms = create.details.postal.iter_mut().map(|info| &mut info.form).collect();
+        non_ascii_int.apply(element, forms, create.disclose.as_mut())?;
         Ok(create)
     }
 

@@ -44,17 +44,37 @@ impl Disclose {
             return Ok(None);
         };
         element.allow(&["name", "org", "addr", "voice", "fax", "email"])?;
-        let item = |child: &Element<'_>| {
-            let spelling = match child.name {
-                "voice" | "fax" | "email" => child.name.to_owned(),
-                name => format!("{name}:{}", child.required_attribute::<Form>("type")?),
+        let Flag(flag) = element.required_attribute("flag")?;
+        let mut items = BTreeSet::new();
+        for child in &element.children {
+            let in_form = |form: Form| format!("{}:{form}", child.name);
+            let spellings = match child.name {
+                "voice" | "fax" | "email" => vec![child.name.to_owned()],
+                // Some clients name no form when they withhold. To withhold both is safe, whereas
+                // to publish both would be a guess.
+                _ if !flag && child.optional_attribute::<Form>("type")?.is_none() => {
+                    [Form::International, Form::Localised].map(in_form).into()
+                }
+                _ => vec![in_form(child.required_attribute("type")?)],
             };
-            spelling.parse().map_err(|_| element.unexpected(child))
-        };
-        Ok(Some(Self {
-            flag: element.required_attribute::<Flag>("flag")?.0,
-            items: element.children.iter().map(item).collect::<Result<_, _>>()?,
-        }))
+            for spelling in spellings {
+                items.insert(spelling.parse().map_err(|_| element.unexpected(child))?);
+            }
+        }
+        Ok(Some(Self { flag, items }))
+    }
+
+    /// Makes what is said of the `int` form hold for the `loc` form too.
+    pub(super) fn extend_to_localised(&mut self) {
+        for (international, localised) in [
+            (Item::NameInternational, Item::NameLocalised),
+            (Item::OrganisationInternational, Item::OrganisationLocalised),
+            (Item::AddressInternational, Item::AddressLocalised),
+        ] {
+            if self.items.contains(&international) {
+                self.items.insert(localised);
+            }
+        }
     }
 
     pub(super) fn write(disclose: Option<&Self>, w: &mut Writer) {

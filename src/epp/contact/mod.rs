@@ -9,7 +9,7 @@ mod update;
 pub use create::Create;
 pub use disclose::{Disclose, Item};
 pub use info::Info;
-pub use postal::{Address, CountryCode, Form, PostalChange, PostalInfo};
+pub use postal::{Address, CountryCode, NonAsciiInt, PostalChange, PostalInfo};
 pub use update::{Change, Update};
 
 use std::fmt;
@@ -53,6 +53,16 @@ impl Details {
         }
         w.leaf("email", &self.email);
     }
+}
+
+/// Which of its two forms a name and address are in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, strum::Display, strum::EnumString)]
+pub enum Form {
+    /// ASCII only.
+    #[strum(serialize = "int")]
+    International,
+    #[strum(serialize = "loc")]
+    Localised,
 }
 
 #[derive(Clone, Debug, PartialEq)]

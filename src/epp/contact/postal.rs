@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use super::{Disclose, Form};
 use crate::epp::namespace::CONTACT;
 use crate::epp::value::{Edit, Invalid, Line, Token};
 use crate::epp::xml::{Element, Writer};
@@ -14,15 +15,6 @@ pub struct PostalInfo {
     pub name: Line<255>,
     pub organisation: Option<Line<255>>,
     pub address: Address,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString)]
-pub enum Form {
-    /// ASCII only.
-    #[strum(serialize = "int")]
-    International,
-    #[strum(serialize = "loc")]
-    Localised,
 }
 
 impl PostalInfo {
@@ -150,17 +142,39 @@ pub(super) fn verify_distinct(mut forms: impl Iterator<Item = Form>) -> Result<(
     }
 }
 
-/// Refuses anything but ASCII in the `int` form among the children of `parent`.
-pub(super) fn verify_international(parent: &Element<'_>) -> Result<(), Refusal> {
-    let international = |info: &&Element<'_>| info.attribute("type").map(str::trim) == Some("int");
-    let parts = parent.all("postalInfo").filter(international).flat_map(|info| &info.children);
-    let mut lines = parts.flat_map(|part| std::iter::once(part).chain(&part.children));
-    match lines.find(|line| !line.text.is_ascii()) {
-        None => Ok(()),
-        Some(line) => {
+/// What becomes of an `int` form that is not ASCII, which RFC 5733 §2.3 forbids.
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum NonAsciiInt {
+    #[default]
+    Refuse,
+    /// It is the `loc` form, if the command has no other.
+    AsLoc,
+}
+
+impl NonAsciiInt {
+    /// Judges the `int` form among the children of `parent`, from which `forms` were read.
+    pub(super) fn apply(
+        self,
+        parent: &Element<'_>,
+        forms: Vec<&mut Form>,
+        disclose: Option<&mut Disclose>,
+    ) -> Result<(), Refusal> {
+        let is_int = |info: &&Element<'_>| info.attribute("type").map(str::trim) == Some("int");
+        let parts = parent.all("postalInfo").filter(is_int).flat_map(|info| &info.children);
+        let mut lines = parts.flat_map(|part| std::iter::once(part).chain(&part.children));
+        let Some(line) = lines.find(|line| !line.text.is_ascii()) else {
+            return Ok(());
+        };
+        let (Self::AsLoc, Ok([form])) = (self, <[_; 1]>::try_from(forms)) else {
             let reason = "the int form is ASCII only: use type=\"loc\"";
-            Err(Refusal::new(ResultCode::ValueSyntax, reason).at(line).quoting(&line.text))
+            return Err(Refusal::new(ResultCode::ValueSyntax, reason).at(line).quoting(&line.text));
+        };
+        *form = Form::Localised;
+        if let Some(disclose) = disclose {
+            disclose.extend_to_localised();
         }
+        Ok(())
     }
 }
 

@@ -1,6 +1,6 @@
 //! `<contact:update>` (RFC 5733 §3.2.5).
 
-use super::{Disclose, Phone, PostalChange, postal};
+use super::{Disclose, NonAsciiInt, Phone, PostalChange, postal};
 use crate::epp::namespace::CONTACT;
 use crate::epp::object::{read_password, write_password};
 use crate::epp::status::Status;
@@ -32,7 +32,10 @@ impl Update {
         self.add.is_empty() && self.remove.is_empty() && self.change == Change::default()
     }
 
-    pub(in crate::epp) fn read(element: &Element<'_>) -> Result<Self, Refusal> {
+    pub(in crate::epp) fn read(
+        element: &Element<'_>,
+        non_ascii_int: NonAsciiInt,
+    ) -> Result<Self, Refusal> {
         element.allow(&["id", "add", "rem", "chg"])?;
         let statuses = |name| match element.optional(name)? {
             None => Ok(Vec::new()),
@@ -40,11 +43,12 @@ impl Update {
                 list.allow(&["status"]).and_then(|()| Status::read_all(list, Kind::Contact))
             }
         };
+        let change = element.optional("chg")?.map(|change| Change::read(change, non_ascii_int));
         Ok(Self {
             id: element.value_of("id")?,
             add: statuses("add")?,
             remove: statuses("rem")?,
-            change: element.optional("chg")?.map(Change::read).transpose()?.unwrap_or_default(),
+            change: change.transpose()?.unwrap_or_default(),
         })
     }
 
@@ -67,19 +71,21 @@ impl Change {
             || self.email.is_some()
     }
 
-    fn read(element: &Element<'_>) -> Result<Self, Refusal> {
+    fn read(element: &Element<'_>, non_ascii_int: NonAsciiInt) -> Result<Self, Refusal> {
         element.allow(&["postalInfo", "voice", "fax", "email", "authInfo", "disclose"])?;
         let mut postal = element.each("postalInfo", 2, PostalChange::read)?;
         postal.retain(|change| !change.is_empty());
         postal::verify_distinct(postal.iter().map(|change| change.form))?;
-        postal::verify_international(element)?;
+        let mut disclose = Disclose::read(element)?;
+        let forms = postal.iter_mut().map(|change| &mut change.form).collect();
+        non_ascii_int.apply(element, forms, disclose.as_mut())?;
         Ok(Self {
             postal,
             voice: Phone::read(element, "voice")?,
             fax: Phone::read(element, "fax")?,
             email: element.optional("email")?.map(Element::value).transpose()?,
             password: read_password(element)?,
-            disclose: Disclose::read(element)?,
+            disclose,
         })
     }
 

@@ -1,9 +1,10 @@
 //! `<domain:infData>` (RFC 5731 §3.1.2).
 
 use super::{Contact, Nameservers};
+use crate::epp::extension::rgp::{Grace, GraceStatus};
 use crate::epp::namespace::DOMAIN;
 use crate::epp::object::{Provenance, read_disclosed_password, write_password};
-use crate::epp::status::Status;
+use crate::epp::status::{Status, StatusLabel};
 use crate::epp::value::{ClientId, Secret};
 use crate::epp::xml::read::UNBOUNDED;
 use crate::epp::xml::{Element, Writer};
@@ -35,9 +36,35 @@ pub enum HostFilter {
     None,
 }
 
+impl HostFilter {
+    pub fn shows_nameservers(self) -> bool {
+        matches!(self, Self::All | Self::Delegated)
+    }
+}
+
 impl Info {
+    /// RFC 5731 §2.3: a domain always has a status. This is the one that a server's silence means.
+    /// `shows_nameservers` tells whether their absence says anything.
+    pub fn imply_status(&mut self, grace: &[GraceStatus], shows_nameservers: bool) {
+        let is_deleted = |status: &GraceStatus| {
+            use Grace::{PendingDelete, PendingRestore, RedemptionPeriod};
+            matches!(status.period, RedemptionPeriod | PendingRestore | PendingDelete)
+        };
+        if !self.statuses.is_empty() {
+            return;
+        }
+        let label = if grace.iter().any(is_deleted) {
+            StatusLabel::PendingDelete
+        } else if shows_nameservers && self.nameservers.is_none() {
+            StatusLabel::Inactive
+        } else {
+            StatusLabel::Ok
+        };
+        self.statuses.push(Status { label, reason: None, language: None });
+    }
+
     pub fn filter_hosts(&mut self, filter: HostFilter) {
-        if matches!(filter, HostFilter::Subordinate | HostFilter::None) {
+        if !filter.shows_nameservers() {
             self.nameservers = None;
         }
         if matches!(filter, HostFilter::Delegated | HostFilter::None) {

@@ -14,6 +14,17 @@ pub struct Renew {
 }
 
 impl Renew {
+    /// Refuses a command that does not quote `expiry`, which keeps a repeated one from renewing
+    /// twice.
+    pub fn verify_expiry(&self, expiry: Time) -> Result<(), Refusal> {
+        let given = self.current_expiry;
+        if given.contains(expiry) {
+            return Ok(());
+        }
+        let refusal = Refusal::policy(format!("the domain expires on {}", given.date_of(expiry)));
+        Err(refusal.on(DOMAIN, "curExpDate").quoting(given))
+    }
+
     pub(in crate::epp) fn read(element: &Element<'_>) -> Result<Self, Refusal> {
         element.allow(&["name", "curExpDate", "period"])?;
         Ok(Self {
@@ -26,7 +37,7 @@ impl Renew {
     pub(in crate::epp) fn write(&self, w: &mut Writer) {
         w.within(DOMAIN, "renew").children(|w| {
             w.leaf("name", &self.name);
-            w.leaf("curExpDate", self.current_expiry.0);
+            w.leaf("curExpDate", self.current_expiry);
             Period::write(self.period, w);
         });
     }

@@ -35,6 +35,10 @@ impl Update {
         self.edits_lists() || !self.registrant.is_keep() || !self.password.is_keep()
     }
 
+    pub(in crate::epp) fn is_empty(&self) -> bool {
+        !self.changes_members() && self.restore.is_none() && self.dnssec.remove_all.is_none()
+    }
+
     /// Whether its result depends on what the domain holds now.
     pub fn edits_lists(&self) -> bool {
         self.add != Members::default()

@@ -8,6 +8,7 @@ pub mod ttl;
 use super::namespace::{Namespace, RGP, SECDNS, TTL};
 use super::xml::{Element, Fragment, Writer};
 use super::{Refusal, ResultCode};
+use rgp::GraceStatus;
 
 /// The children of a command's `<extension>` that no reader has taken yet.
 #[derive(Debug)]
@@ -62,9 +63,9 @@ impl<'e, 'a> Extensions<'e, 'a> {
 pub enum ResponseExtension {
     Dnssec(secdns::Data),
     /// `<rgp:infData>`.
-    Grace(Vec<rgp::Grace>),
+    Grace(Vec<GraceStatus>),
     /// `<rgp:upData>`.
-    Restore(Vec<rgp::Grace>),
+    Restore(Vec<GraceStatus>),
     Ttl(Vec<ttl::Ttl>),
     Foreign(Fragment),
 }
@@ -82,8 +83,8 @@ impl ResponseExtension {
     pub(super) fn read(element: &Element<'_>) -> Result<Self, Refusal> {
         match (Namespace::known(&element.namespace), element.name) {
             (Some(SECDNS), "infData") => secdns::Data::read(element).map(Self::Dnssec),
-            (Some(RGP), "infData") => rgp::read_statuses(element).map(Self::Grace),
-            (Some(RGP), "upData") => rgp::read_statuses(element).map(Self::Restore),
+            (Some(RGP), "infData") => GraceStatus::read_all(element).map(Self::Grace),
+            (Some(RGP), "upData") => GraceStatus::read_all(element).map(Self::Restore),
             (Some(TTL), "infData") => ttl::read(element).map(Self::Ttl),
             _ => element.foreign_data().map(Self::Foreign),
         }
@@ -92,8 +93,8 @@ impl ResponseExtension {
     pub(super) fn write(&self, w: &mut Writer) {
         match self {
             Self::Dnssec(data) => w.within(SECDNS, "infData").children(|w| data.write(w)),
-            Self::Grace(statuses) => rgp::write_statuses("infData", statuses, w),
-            Self::Restore(statuses) => rgp::write_statuses("upData", statuses, w),
+            Self::Grace(statuses) => GraceStatus::write_all("infData", statuses, w),
+            Self::Restore(statuses) => GraceStatus::write_all("upData", statuses, w),
             Self::Ttl(ttls) => ttl::write("infData", ttls, w),
             Self::Foreign(fragment) => w.verbatim(fragment.as_str()),
         }

@@ -1,7 +1,7 @@
 //! The grace periods and the restore of RFC 3915.
 
 use crate::epp::namespace::RGP;
-use crate::epp::value::AnyToken;
+use crate::epp::value::{AnyLine, AnyToken, Language};
 use crate::epp::xml::read::UNBOUNDED;
 use crate::epp::xml::{Element, Markup, Writer};
 use crate::epp::{Refusal, ResultCode, Time};
@@ -18,10 +18,24 @@ pub struct Report {
     pub data_after: Markup,
     pub deleted_at: Time,
     pub restored_at: Time,
-    pub reason: Markup,
+    pub reason: ReportText,
     /// One or two.
-    pub statements: Vec<Markup>,
+    pub statements: Vec<ReportText>,
     pub other: Option<Markup>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct ReportText {
+    pub text: Markup,
+    pub language: Option<Language>,
+}
+
+/// `<rgpStatus>`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct GraceStatus {
+    pub period: Grace,
+    pub reason: Option<AnyLine>,
+    pub language: Option<Language>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString)]
@@ -82,8 +96,8 @@ impl Report {
             data_after: element.required("postData")?.into(),
             deleted_at: element.value_of("delTime")?,
             restored_at: element.value_of("resTime")?,
-            reason: element.required("resReason")?.into(),
-            statements: element.each("statement", 2, |statement| Ok(statement.into()))?,
+            reason: ReportText::read(element.required("resReason")?)?,
+            statements: element.each("statement", 2, ReportText::read)?,
             other: element
                 .optional("other")?
                 .map(Markup::from)
@@ -104,13 +118,42 @@ impl Report {
     }
 }
 
-pub(super) fn read_statuses(element: &Element<'_>) -> Result<Vec<Grace>, Refusal> {
-    element.first("rgpStatus").ok_or_else(|| Refusal::missing(element, "rgpStatus"))?;
-    element.each("rgpStatus", UNBOUNDED, |status| status.required_attribute("s"))
+impl ReportText {
+    fn read(element: &Element<'_>) -> Result<Self, Refusal> {
+        Ok(Self { text: element.into(), language: element.optional_attribute("lang")? })
+    }
+
+    fn write(&self, name: &str, w: &mut Writer) {
+        self.text.write_in(self.language.as_ref(), name, w);
+    }
 }
 
-pub(super) fn write_statuses(name: &str, statuses: &[Grace], w: &mut Writer) {
-    w.within(RGP, name).children(|w| {
-        statuses.iter().for_each(|status| w.element("rgpStatus").attribute("s", status).empty());
-    });
+impl GraceStatus {
+    pub(super) fn read_all(parent: &Element<'_>) -> Result<Vec<Self>, Refusal> {
+        parent.first("rgpStatus").ok_or_else(|| Refusal::missing(parent, "rgpStatus"))?;
+        parent.each("rgpStatus", UNBOUNDED, |status| {
+            Ok(Self {
+                period: status.required_attribute("s")?,
+                reason: status.text.parse().ok(),
+                language: status.language(),
+            })
+        })
+    }
+
+    pub(super) fn write_all(name: &str, statuses: &[Self], w: &mut Writer) {
+        w.within(RGP, name).children(|w| {
+            for status in statuses {
+                w.element("rgpStatus")
+                    .attribute("s", status.period)
+                    .optional("lang", status.language.as_ref())
+                    .optional_text(status.reason.as_ref());
+            }
+        });
+    }
+}
+
+impl From<Grace> for GraceStatus {
+    fn from(period: Grace) -> Self {
+        Self { period, reason: None, language: None }
+    }
 }

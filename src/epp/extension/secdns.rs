@@ -45,7 +45,8 @@ pub struct KeyData {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Update {
     pub urgent: bool,
-    pub remove_all: bool,
+    /// The value of `<all>`. RFC 5910 §5.2.5: false is a valid way to ask for nothing.
+    pub remove_all: Option<bool>,
     pub remove: Option<Entries>,
     pub add: Option<Entries>,
     pub max_signature_life: Option<u32>,
@@ -67,8 +68,13 @@ impl Data {
 }
 
 impl Update {
+    pub fn removes_all(&self) -> bool {
+        self.remove_all == Some(true)
+    }
+
+    /// Whether it changes nothing.
     pub fn is_empty(&self) -> bool {
-        !self.remove_all
+        !self.removes_all()
             && self.remove.is_none()
             && self.add.is_none()
             && self.max_signature_life.is_none()
@@ -80,10 +86,12 @@ impl Update {
         let mut update = Self { urgent, ..Self::default() };
         if let Some(remove) = element.optional("rem")? {
             remove.allow(&["all", "dsData", "keyData"])?;
-            update.remove_all = remove.optional_value_of::<Flag>("all")?.is_some_and(|flag| flag.0);
-            update.remove = Entries::read(remove)?;
-            if update.remove_all && update.remove.is_some() {
-                return Err(Refusal::misplaced(remove, "<all> stands alone in <rem>"));
+            match (remove.optional_value_of("all")?, Entries::read(remove)?) {
+                (Some(Flag(true)), Some(_)) => {
+                    return Err(Refusal::misplaced(remove, "<all> stands alone in <rem>"));
+                }
+                (_, Some(entries)) => update.remove = Some(entries),
+                (all, None) => update.remove_all = all.map(|Flag(all)| all),
             }
         }
         if let Some(add) = element.optional("add")? {
@@ -99,12 +107,12 @@ impl Update {
     }
 
     pub(in crate::epp) fn write(&self, w: &mut Writer) {
-        if self.is_empty() && !self.urgent {
+        if *self == Self::default() {
             return;
         }
         w.within(SECDNS, "update").optional("urgent", self.urgent.then_some(1)).children(|w| {
             w.unless_empty("rem", |w| {
-                w.leaves("all", self.remove_all.then_some("true"));
+                w.leaves("all", self.remove_all);
                 self.remove.iter().for_each(|entries| entries.write(w));
             });
             w.unless_empty("add", |w| self.add.iter().for_each(|entries| entries.write(w)));

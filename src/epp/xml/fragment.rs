@@ -4,6 +4,7 @@ use std::fmt::Write;
 use std::sync::Arc;
 
 use super::{Element, Writer, bindings, escape};
+use crate::epp::value::Language;
 
 /// An element cut out of its document, byte for byte, so that a signature over it still holds.
 /// Only its start tag gains the namespace declarations that it inherited and uses.
@@ -71,9 +72,14 @@ impl Markup {
     }
 
     pub fn write(&self, name: &str, w: &mut Writer) {
+        self.write_in(None, name, w);
+    }
+
+    pub fn write_in(&self, language: Option<&Language>, name: &str, w: &mut Writer) {
+        let tag = w.element(name).optional("lang", language);
         match self {
-            Self::Text(text) => w.leaf(name, text),
-            Self::Xml(xml) => w.element(name).children(|w| w.verbatim(xml)),
+            Self::Text(text) => tag.text(text),
+            Self::Xml(xml) => tag.children(|w| w.verbatim(xml)),
         }
     }
 }

@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use super::{Element, Fragment};
 use crate::epp::namespace::Namespace;
-use crate::epp::value::{Edit, Invalid};
+use crate::epp::value::{Edit, Invalid, Language};
 use crate::epp::{Refusal, ResultCode};
 
 /// A type that an element's or an attribute's text can be read as.
@@ -140,6 +140,11 @@ impl<'a> Element<'a> {
             let reason = format!("<{}> needs the attribute {name}", self.name);
             Refusal::new(ResultCode::ParameterMissing, reason).at(self)
         })
+    }
+
+    /// The `lang` attribute of a server's text. One that is no language tag is left out.
+    pub(in crate::epp) fn language(&self) -> Option<Language> {
+        self.optional_attribute("lang").ok().flatten()
     }
 
     /// Refuses an attribute that no schema of ours gives to an element of that name, so that a

@@ -1,11 +1,13 @@
 //! What the JSON dialects share: readers that take every spelling in the drafts, since servers
 //! mix them, and the few structures that all dialects write alike.
 
+mod association;
 pub mod dns;
 mod either;
 pub mod message;
 pub mod object;
 pub mod process;
+pub mod record;
 
 use jiff::Timestamp;
 use serde::Deserialize;
@@ -16,16 +18,24 @@ use super::Unknown;
 /// Why a body is not what was asked for. The text names members and never quotes values, so
 /// that it can be logged.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[error("{0}")]
-pub struct Unreadable(String);
+#[error("{problem}")]
+pub struct Unreadable {
+    problem: String,
+    /// Whether something is merely left out, as it is from what another registrar may see.
+    pub is_omission: bool,
+}
 
 impl Unreadable {
     pub fn new(problem: impl Into<String>) -> Self {
-        Self(problem.into())
+        Self { problem: problem.into(), is_omission: false }
     }
 
     pub fn member(name: &str) -> Self {
-        Self(format!("{name} is missing or malformed"))
+        Self::new(format!("{name} is missing or malformed"))
+    }
+
+    pub fn omission(problem: impl Into<String>) -> Self {
+        Self { is_omission: true, ..Self::new(problem) }
     }
 }
 
@@ -34,7 +44,7 @@ pub fn parse<'a, T: Deserialize<'a>>(body: &'a [u8]) -> Result<T, Unreadable> {
     let body = str::from_utf8(body).map_err(|_| Unreadable::new("the body is not UTF-8"))?;
     serde_json::from_str(body.strip_prefix('\u{FEFF}').unwrap_or(body)).map_err(|error| {
         let problem = if error.is_data() { "not of the expected shape" } else { "not JSON" };
-        Unreadable(format!(
+        Unreadable::new(format!(
             "the body is {problem} (line {}, column {})",
             error.line(),
             error.column()
@@ -66,9 +76,9 @@ pub fn time(at: Timestamp) -> Value {
 
 /// The members of an object, to be taken out one by one; what is left is unknown.
 #[derive(Debug)]
-pub struct Members(Unknown);
+pub struct Fields(Unknown);
 
-impl Members {
+impl Fields {
     /// `name` is for the error.
     pub fn of(value: Value, name: &str) -> Result<Self, Unreadable> {
         let Value::Object(mut members) = value else {

@@ -4,11 +4,13 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::{Value, json};
 
+use super::association::{Reference, References};
 use super::either::Either;
-use super::{Unreadable, dns, normalise, read_time, typed, with_unknown};
+use super::{Unreadable, dns, normalise, parse, read_time, typed, with_unknown};
 use crate::rpp::contact::{Details, Disclose};
 use crate::rpp::object::{
-    Common, Contact, Domain, DomainContact, Expiry, Grace, Host, Metadata, Password, Status,
+    Common, Contact, Domain, DomainContact, Expiry, Grace, Host, Member, Members, Metadata,
+    Nameserver, Password, Status, is_same_id,
 };
 use crate::rpp::{Kind, Object, Target, Unknown};
 
@@ -27,12 +29,14 @@ pub struct Body {
     #[serde(alias = "authInfo")]
     authorisation_information: Option<WirePassword>,
     registrant: Option<Reference>,
-    contacts: Option<Vec<WireContact>>,
-    nameservers: Option<Vec<Reference>>,
-    subordinate_hosts: Option<Vec<Reference>>,
+    contacts: Option<References>,
+    nameservers: Option<References>,
+    subordinate_hosts: Option<References>,
     dns: Option<dns::Wire>,
     expiry_date: Option<String>,
     disclose: Value,
+    /// The other spelling is that of the examples in json-01 §4.5.
+    #[serde(alias = "addresses")]
     pub postal_info: Value,
     pub voice: Value,
     pub fax: Value,
@@ -41,25 +45,46 @@ pub struct Body {
 }
 
 impl Body {
-    /// The object `target`, if that is what the body describes.
-    pub fn into_object(mut self, target: &Target, details: Details) -> Result<Object, Unreadable> {
-        self.verify_identity(target)?;
-        let id = target.id.clone();
+    /// The object `target`, if that is what the body describes. `details` reads a contact's.
+    pub fn read(
+        body: &[u8],
+        target: &Target,
+        details: fn(&mut Self) -> Result<Details, Unreadable>,
+    ) -> Result<Object, Unreadable> {
+        let mut body: Self = parse(body)?;
+        let shown = body.members();
+        let id = body.take_id(target)?;
+        let details = details(&mut body)?;
+        body.into_object(Target { id, ..*target }, shown, details)
+    }
+
+    fn into_object(
+        self,
+        Target { kind, id }: Target,
+        shown: Members,
+        details: Details,
+    ) -> Result<Object, Unreadable> {
         let (statuses, grace) = read_statuses(self.status.unwrap_or_default());
-        let password = self.authorisation_information.and_then(|given| given.authdata);
         let common = Common {
             metadata: self.provisioning_metadata.map(WireMetadata::read).transpose()?,
             statuses,
-            password: password.filter(|text| !text.is_empty()).map(Password::new),
+            password: self.authorisation_information.and_then(WirePassword::read),
+            shown,
         };
-        Ok(match target.kind {
+        let each = |references: Option<References>| references.unwrap_or_default().0.into_iter();
+        let unlabelled = || Unreadable::member("the label of a contact");
+        Ok(match kind {
             Kind::Domain => Object::Domain(Box::new(Domain {
                 common,
                 grace,
-                registrant: self.registrant.map(Reference::into_id).filter(|id| !id.is_empty()),
-                contacts: self.contacts.into_iter().flatten().map(WireContact::read).collect(),
-                nameservers: host_names(self.nameservers),
-                subordinate_hosts: host_names(self.subordinate_hosts),
+                registrant: self.registrant.map(|contact| contact.id).filter(|id| !id.is_empty()),
+                contacts: each(self.contacts)
+                    .map(|contact| contact.into_contact().ok_or_else(unlabelled))
+                    .collect::<Result<_, _>>()?,
+                nameservers: each(self.nameservers).map(Reference::into_nameserver).collect(),
+                subordinate_hosts: each(self.subordinate_hosts)
+                    .map(|host| normalise(host.id))
+                    .collect(),
                 dns: dns::read(self.dns, &id)?,
                 expiry: self.expiry_date.map(read_expiry).transpose()?,
                 name: id,
@@ -74,19 +99,46 @@ impl Body {
         })
     }
 
-    fn verify_identity(&mut self, target: &Target) -> Result<(), Unreadable> {
+    /// Some registries fold the case of a contact's id, and theirs is the spelling that counts.
+    fn take_id(&mut self, target: &Target) -> Result<String, Unreadable> {
         let id = match target.kind {
             Kind::Domain => self.name.take().map(normalise),
             Kind::Host => self.host_name.take().map(normalise),
             Kind::Contact => self.id.take(),
         };
         let is_typed = self.type_name.as_deref().map(|name| name == type_name(target.kind));
-        // Some registries fold the case of contact ids.
-        match (id.map(|id| id.eq_ignore_ascii_case(&target.id)), is_typed) {
-            (Some(true), None | Some(true)) | (None, Some(true)) => Ok(()),
+        match (id, is_typed) {
+            (Some(id), None | Some(true)) if is_same_id(&id, &target.id) => Ok(id),
+            (None, Some(true)) => Ok(target.id.clone()),
             _ => Err(Unreadable::new(format!("the body is not the {} asked for", target.kind))),
         }
     }
+
+    fn members(&self) -> Members {
+        let has_card = !self.contact_info.is_null();
+        let members = [
+            (Member::Id, self.name.is_some() || self.host_name.is_some() || self.id.is_some()),
+            (Member::Statuses, self.status.is_some()),
+            (Member::Password, self.authorisation_information.is_some()),
+            (Member::Registrant, self.registrant.is_some()),
+            (Member::Contacts, self.contacts.is_some()),
+            (Member::Nameservers, self.nameservers.is_some()),
+            (Member::Dns, self.dns.is_some()),
+            (Member::Postal, has_card || !self.postal_info.is_null()),
+            (Member::Voice, has_card || !self.voice.is_null()),
+            (Member::Fax, has_card || !self.fax.is_null()),
+            (Member::Email, has_card || !self.email.is_null()),
+            (Member::Disclose, !self.disclose.is_null()),
+        ];
+        members.into_iter().filter_map(|(member, is_shown)| is_shown.then_some(member)).collect()
+    }
+}
+
+/// The id in a body that describes a contact.
+pub fn contact_id(body: &[u8]) -> Option<String> {
+    let body: Value = parse(body).ok()?;
+    let is_contact = body.get("@type").is_none_or(|name| name == type_name(Kind::Contact));
+    body["id"].as_str().filter(|_| is_contact).map(str::to_owned)
 }
 
 #[derive(Debug, Deserialize)]
@@ -125,28 +177,22 @@ impl WireMetadata {
 
 #[derive(Deserialize)]
 struct WirePassword {
-    authdata: Option<String>,
+    method: Option<String>,
+    #[serde(default)]
+    authdata: Value,
+}
+
+impl WirePassword {
+    /// Other methods hold certificates or tokens (data-objects-03 §5.7).
+    fn read(self) -> Option<Password> {
+        let is_password = self.method.is_none_or(|method| method.eq_ignore_ascii_case("authinfo"));
+        self.authdata.as_str().filter(|text| is_password && !text.is_empty()).map(Password::new)
+    }
 }
 
 impl std::fmt::Debug for WirePassword {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str("WirePassword")
-    }
-}
-
-/// A contact or a host, by its identifier alone or as an object.
-type Reference = Either<String, Identified>;
-
-#[derive(Debug, Deserialize)]
-struct Identified {
-    #[serde(alias = "hostName")]
-    id: String,
-}
-
-impl Reference {
-    fn into_id(self) -> String {
-        let (Self::Object(Identified { id }) | Self::Plain(id)) = self;
-        id
     }
 }
 
@@ -158,23 +204,6 @@ struct WireStatus {
     reason: Option<String>,
     #[serde(flatten)]
     unknown: Unknown,
-}
-
-#[derive(Debug, Deserialize)]
-struct WireContact {
-    label: String,
-    #[serde(alias = "id")]
-    object: Reference,
-}
-
-impl WireContact {
-    fn read(self) -> DomainContact {
-        DomainContact { label: self.label, id: self.object.into_id() }
-    }
-}
-
-fn host_names(references: Option<Vec<Reference>>) -> Vec<String> {
-    references.into_iter().flatten().map(|host| normalise(host.into_id())).collect()
 }
 
 fn read_expiry(spelling: String) -> Result<Expiry, Unreadable> {
@@ -224,12 +253,20 @@ pub fn host_reference(name: &str) -> Value {
     json!({"@type": "host", "hostName": name})
 }
 
+pub fn nameserver(host: &Nameserver) -> Value {
+    with_unknown(host_reference(host.spelled()), &host.unknown)
+}
+
 pub fn contact_reference(id: &str) -> Value {
     json!({"@type": "contact", "id": id})
 }
 
 pub fn domain_contact(contact: &DomainContact) -> Value {
-    json!({"label": contact.label, "object": contact_reference(&contact.id)})
+    let reference = with_unknown(contact_reference(&contact.id), &contact.unknown.beside_id);
+    with_unknown(
+        json!({"label": contact.label, "object": reference}),
+        &contact.unknown.beside_label,
+    )
 }
 
 pub fn status(type_name: &str, status: &Status) -> Value {

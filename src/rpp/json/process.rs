@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::{Unreadable, parse, read_time, time, typed};
-use crate::rpp::process::{Period, RestoreReport, RestoreStatus, Transfer};
+use crate::rpp::process::{Period, RestoreReport, RestoreStatus, Transfer, TransferStatus};
 
 pub fn read_renewal(body: &[u8]) -> Result<Timestamp, Unreadable> {
     read_time(text(&parse(body)?, &["expiryDate", "exDate"])?, "expiryDate")
@@ -12,6 +12,10 @@ pub fn read_renewal(body: &[u8]) -> Result<Timestamp, Unreadable> {
 
 pub fn read_transfer(body: &[u8]) -> Result<Transfer, Unreadable> {
     transfer(&parse(body)?)
+}
+
+pub fn read_transfer_status(body: &[u8]) -> Result<TransferStatus, Unreadable> {
+    transfer_status(&parse(body)?)
 }
 
 pub fn read_restore(body: &[u8]) -> Result<RestoreStatus, Unreadable> {
@@ -23,15 +27,19 @@ pub fn read_restore(body: &[u8]) -> Result<RestoreStatus, Unreadable> {
 /// In the spellings of json-01, of the working group, and of the example in core-05.
 pub(super) fn transfer(process: &Value) -> Result<Transfer, Unreadable> {
     let at = |spellings: &[&str]| read_time(text(process, spellings)?, spellings[0]);
-    let status = text(process, &["transferStatus", "trStatus"])?;
     Ok(Transfer {
-        status: status.parse().map_err(|_| Unreadable::member("transferStatus"))?,
+        status: transfer_status(process)?,
         requester: text(process, &["requestingClientId", "reqClientId", "reID"])?.to_owned(),
         requested_at: at(&["requestDate", "reDate"])?,
         actor: text(process, &["actingClientId", "actClientId", "acID"])?.to_owned(),
         acted_at: at(&["actionDate", "acDate"])?,
         expires_at: at(&["expiryDate", "exDate"]).ok(),
     })
+}
+
+fn transfer_status(process: &Value) -> Result<TransferStatus, Unreadable> {
+    let status = text(process, &["transferStatus", "trStatus"])?;
+    status.parse().map_err(|_| Unreadable::member("transferStatus"))
 }
 
 fn text<'v>(object: &'v Value, spellings: &[&str]) -> Result<&'v str, Unreadable> {

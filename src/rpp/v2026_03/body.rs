@@ -3,9 +3,9 @@
 use serde_json::{Value, json};
 
 use super::{V2026_03, contact};
-use crate::rpp::dns::{Dns, Record, RecordData};
-use crate::rpp::json::object::{domain_contact, host_reference, password, status, type_name};
-use crate::rpp::json::{dns, process, typed, with_unknown};
+use crate::rpp::dns::{Dns, DnsForm, Record};
+use crate::rpp::json::object::{domain_contact, nameserver, password, status, type_name};
+use crate::rpp::json::{dns, process, record, typed};
 use crate::rpp::process::Period;
 use crate::rpp::{Change, Object, Target};
 
@@ -21,17 +21,15 @@ impl V2026_03 {
                     ("period", process::period(period)),
                     ("registrant", json!(domain.registrant)),
                     ("contacts", domain.contacts.iter().map(domain_contact).collect()),
-                    (
-                        "nameservers",
-                        domain.nameservers.iter().map(|name| host_reference(name)).collect(),
-                    ),
-                    ("dns", self.records(&domain.dns)),
+                    ("nameservers", domain.nameservers.iter().map(nameserver).collect()),
+                    ("dns", self.new_dns(&domain.dns, &domain.name)),
                     (PASSWORD, stored.map(|_| password(PASSWORD, stored)).into()),
                 ],
             ),
-            Object::Host(host) => {
-                typed("host", [("hostName", json!(host.name)), ("dns", self.records(&host.dns))])
-            }
+            Object::Host(host) => typed(
+                "host",
+                [("hostName", json!(host.name)), ("dns", self.new_dns(&host.dns, &host.name))],
+            ),
             Object::Contact(contact) => {
                 let [postal, voice, fax, email] = contact::members(&contact.details);
                 // The profile requires the password's member of a contact, even if it is empty.
@@ -57,15 +55,14 @@ impl V2026_03 {
                     ("contacts", list.result.iter().map(domain_contact).collect())
                 }
                 Change::Nameservers(list) => {
-                    ("nameservers", list.result.iter().map(|name| host_reference(name)).collect())
+                    ("nameservers", list.result.iter().map(nameserver).collect())
                 }
                 Change::Registrant(id) => ("registrant", json!(id.as_deref().unwrap_or_default())),
                 Change::Password(new) => (PASSWORD, password(PASSWORD, new.as_ref())),
-                Change::Dns(dns) if !fits_an_array(dns) => {
+                Change::Dns(dns) => {
                     let origin = Change::new_name(changes).unwrap_or(&target.id);
-                    ("dns", dns::structured(dns.records.iter(), origin, dns))
+                    ("dns", self.dns(dns, origin))
                 }
-                Change::Dns(dns) => ("dns", self.records(dns)),
                 Change::HostName(name) => ("hostName", json!(name)),
                 Change::Disclose(disclose) => ("disclose", json!(disclose)),
                 Change::Details { before, after } => {
@@ -81,40 +78,27 @@ impl V2026_03 {
         members.into_iter().collect()
     }
 
-    fn records(&self, dns: &Dns) -> Value {
-        let record = |record: &Record| {
-            let record_type = record.data.record_type();
-            let ttl = record.ttl.or(dns.ttls.get(record_type).copied()).unwrap_or(self.default_ttl);
-            let known = json!({
-                "@type": "dnsResourceRecord",
-                "hostNameLabel": format!("{}.", record.owner),
-                "type": record_type,
-                "data": zone_form(&record.data),
-                "ttl": ttl,
-            });
-            with_unknown(known, &record.unknown)
-        };
-        dns.records.iter().map(record).collect()
+    fn new_dns(&self, dns: &Dns, origin: &str) -> Value {
+        if dns.is_empty() { Value::Null } else { self.dns(dns, origin) }
     }
-}
 
-/// A server that answers with `{records, controls}` may hold more than this dialect's array can.
-/// It then gets its own form back, so that nothing is lost.
-fn fits_an_array(dns: &Dns) -> bool {
-    let is_structured = |record: &Record| matches!(&record.data, RecordData::Other { data, .. } if data.is_object());
-    dns.signature_lifetimes.is_empty()
-        && dns.unknown.is_empty()
-        && dns.unknown_controls.is_empty()
-        && !dns.records.iter().any(is_structured)
-}
-
-fn zone_form(data: &RecordData) -> Value {
-    if let RecordData::Other { data, .. } = data {
-        return data.clone();
+    /// A server that answers in the object form gets it back, so that nothing is lost.
+    fn dns(&self, dns: &Dns, origin: &str) -> Value {
+        let is_array = self.dns_form == DnsForm::Array && dns.form == DnsForm::Array;
+        if is_array && dns.records.iter().all(record::fits_zone_form) {
+            let write = |record: &Record| {
+                let ttl = record.ttl.or(dns.ttls.get(record.data.record_type()).copied());
+                record::in_zone_form(record, origin, ttl.unwrap_or(self.default_ttl))
+            };
+            return dns.records.iter().map(write).collect();
+        }
+        let mut object = dns::structured(dns.records.iter(), origin, dns);
+        if dns.records.is_empty() {
+            // A server that merges deeply would keep the records that are not mentioned.
+            object["records"] = json!([]);
+        }
+        object
     }
-    let words: Vec<String> =
-        dns::fields(data).into_iter().flatten().map(|(_, word)| word).collect();
-    words.join(" ").into()
 }
 
 pub(super) fn with_period(mut body: Value, name: &str, period: Option<Period>) -> Value {

@@ -2,10 +2,10 @@
 
 use serde_json::{Value, json};
 
-use crate::rpp::Unreadable;
 use crate::rpp::contact::{Address, Details, Phone, Postal};
 use crate::rpp::json::object::Body;
-use crate::rpp::json::{Members, texts, typed, with_unknown};
+use crate::rpp::json::{Fields, texts, typed, with_unknown};
+use crate::rpp::{Unknown, Unreadable};
 
 pub(super) fn read(body: &mut Body) -> Result<Details, Unreadable> {
     let phones = |value: &mut Value, name| -> Result<_, Unreadable> {
@@ -18,7 +18,7 @@ pub(super) fn read(body: &mut Body) -> Result<Details, Unreadable> {
         ..Details::default()
     };
     if !body.postal_info.is_null() {
-        let mut forms = Members::of(body.postal_info.take(), "postalInfo")?;
+        let mut forms = Fields::of(as_dictionary(body.postal_info.take())?, "postalInfo")?;
         details.international = read_postal(forms.take(&["int"]))?;
         details.localised = read_postal(forms.take(&["loc"]))?;
         details.unknown = forms.into_unknown();
@@ -26,11 +26,35 @@ pub(super) fn read(body: &mut Body) -> Result<Details, Unreadable> {
     Ok(details)
 }
 
+/// json-01 also shows the forms as an array: under labels (rule 11), or bare (rule 4), where only
+/// their characters tell them apart.
+fn as_dictionary(forms: Value) -> Result<Value, Unreadable> {
+    let Value::Array(entries) = forms else {
+        return Ok(forms);
+    };
+    let mut dictionary = Unknown::new();
+    for entry in entries {
+        let mut members = Fields::of(entry, "postalInfo")?;
+        let label = members.text(&["label"])?;
+        let form = match members.take(&["object"]) {
+            Value::Null => members.into_unknown().into(),
+            object => with_unknown(object, &members.into_unknown()),
+        };
+        let is_international = !dictionary.contains_key("int") && form.to_string().is_ascii();
+        let label = label.unwrap_or_else(|| if is_international { "int" } else { "loc" }.into());
+        // Writing the dictionary back would drop one of the two.
+        if dictionary.insert(label, form).is_some() {
+            return Err(Unreadable::new("postalInfo has two forms of one type"));
+        }
+    }
+    Ok(dictionary.into())
+}
+
 fn read_postal(value: Value) -> Result<Option<Postal>, Unreadable> {
     if value.is_null() {
         return Ok(None);
     }
-    let mut members = Members::of(value, "postalInfo")?;
+    let mut members = Fields::of(value, "postalInfo")?;
     Ok(Some(Postal {
         name: members.text(&["name"])?,
         organisation: members.text(&["org"])?,
@@ -43,7 +67,7 @@ fn read_address(value: Value) -> Result<Option<Address>, Unreadable> {
     if value.is_null() {
         return Ok(None);
     }
-    let mut members = Members::of(value, "addr")?;
+    let mut members = Fields::of(value, "addr")?;
     Ok(Some(Address {
         street: texts(members.take(&["street"]), "street")?,
         city: members.text(&["city"])?,
@@ -86,8 +110,9 @@ fn address(address: &Address) -> Value {
 }
 
 fn phone(phone: &Phone) -> String {
-    match &phone.extension {
-        Some(extension) => format!("{} x{extension}", phone.number),
-        None => phone.number.clone(),
+    match (&phone.spelling, &phone.extension) {
+        (Some(spelling), _) => spelling.clone(),
+        (None, Some(extension)) => format!("{} x{extension}", phone.number),
+        (None, None) => phone.number.clone(),
     }
 }

@@ -1,6 +1,7 @@
 //! The `2026-03` dialect: draft-wullink-rpp-json-01 on the endpoints of draft-wullink-rpp-core-05.
 //!
-//! An update replaces whole members, and every record carries its TTL.
+//! An update replaces whole members. In the draft's own form of DNS data, every record carries its
+//! TTL.
 
 mod body;
 mod contact;
@@ -9,9 +10,9 @@ use http::{Method, StatusCode};
 use serde_json::json;
 
 use super::dialect::TtlLocation;
-use super::dns::Dns;
-use super::json::object::Body;
-use super::json::{self, process};
+use super::dns::{Dns, DnsForm};
+use super::json::object::{Body, contact_id};
+use super::json::process;
 use super::process::TransferStep;
 use super::reply::Availability;
 use super::request::{JSON, PROFILE_SIGNAL, header};
@@ -23,23 +24,30 @@ pub struct V2026_03 {
     pub contacts: String,
     /// The TTL of a record for which none was asked.
     pub default_ttl: u32,
+    pub dns_form: DnsForm,
 }
 
 impl Default for V2026_03 {
     fn default() -> Self {
-        Self { contacts: "entities".to_owned(), default_ttl: 3600 }
+        Self { contacts: "entities".to_owned(), default_ttl: 3600, dns_form: DnsForm::Array }
     }
 }
 
 impl Dialect for V2026_03 {
     fn capabilities(&self) -> Capabilities {
         Capabilities {
-            ttls: TtlLocation::Records { default: self.default_ttl },
-            signature_life: false,
+            ttls: match self.dns_form {
+                DnsForm::Array => TtlLocation::Records { default: self.default_ttl },
+                DnsForm::Object => TtlLocation::Controls,
+            },
+            signature_life: self.dns_form == DnsForm::Object,
             urgent: true,
             unicode_email: true,
             needs_international_form: false,
             needs_unique_ids: false,
+            splits_signed_create: false,
+            moves_host_records: false,
+            merges_host_attributes: false,
         }
     }
 
@@ -56,15 +64,17 @@ impl Dialect for V2026_03 {
     }
 
     fn object(&self, target: &Target, body: &[u8]) -> Result<Object, Unreadable> {
-        let mut body: Body = json::parse(body)?;
-        let details = contact::read(&mut body)?;
-        let mut object = body.into_object(target, details)?;
+        let mut object = Body::read(body, target, contact::read)?;
         match &mut object {
             Object::Domain(domain) => self.gather_ttls(&mut domain.dns),
             Object::Host(host) => self.gather_ttls(&mut host.dns),
             Object::Contact(_) => {}
         }
         Ok(object)
+    }
+
+    fn created_contact(&self, reply: &Reply) -> Option<String> {
+        contact_id(&reply.body).or_else(|| reply.created_in(&self.contacts))
     }
 }
 
@@ -134,8 +144,11 @@ impl V2026_03 {
         }
     }
 
-    /// A type's TTL is that of its first record.
+    /// Without controls, a type's TTL is that of its first record.
     fn gather_ttls(&self, dns: &mut Dns) {
+        if dns.form == DnsForm::Object {
+            return;
+        }
         for record in dns.records.iter().rev() {
             let record_type = record.data.record_type();
             match record.ttl {

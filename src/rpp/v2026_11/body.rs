@@ -3,11 +3,10 @@
 use serde_json::{Value, json};
 
 use super::{V2026_11, card};
-use crate::rpp::dns::{Dns, Record, RecordData};
-use crate::rpp::json::object::{
-    contact_reference, domain_contact, host_reference, password, status,
-};
+use crate::rpp::dns::{Dns, Record, RecordData, is_within};
+use crate::rpp::json::object::{contact_reference, domain_contact, nameserver, password, status};
 use crate::rpp::json::{dns, process, typed};
+use crate::rpp::object::DomainContact;
 use crate::rpp::operation::ListChange;
 use crate::rpp::process::Period;
 use crate::rpp::{Change, Kind, Object, Target};
@@ -24,10 +23,7 @@ impl V2026_11 {
                     ("name", json!(domain.name)),
                     ("registrant", domain.registrant.as_deref().map(contact_reference).into()),
                     ("contacts", domain.contacts.iter().map(domain_contact).collect()),
-                    (
-                        "nameservers",
-                        domain.nameservers.iter().map(|name| host_reference(name)).collect(),
-                    ),
+                    ("nameservers", domain.nameservers.iter().map(nameserver).collect()),
                     ("dns", unless_bare(self.dns(Kind::Domain, &domain.name, &domain.dns))),
                     ("authInfo", stored.map(|_| password("authInfo", stored)).into()),
                     ("processes", period.map(create_process).into()),
@@ -51,7 +47,7 @@ impl V2026_11 {
     /// Lists are edited by `match`. Deeper paths are not safe in these drafts, so `/dns` and
     /// `/contactInfo` are set whole.
     pub(super) fn patch(&self, target: &Target, changes: &[Change]) -> Value {
-        let new_name = Change::new_name(changes);
+        let is_rename = Change::new_name(changes).is_some();
         let mut patch = Patch(Vec::new());
         for change in changes {
             match change {
@@ -62,14 +58,17 @@ impl V2026_11 {
                     |added| status(status_type(target.kind), added),
                 ),
                 Change::Contacts(list) => {
-                    patch.edit("/contacts", list, domain_contact, domain_contact)
+                    let pattern = |DomainContact { label, id, .. }: &_| {
+                        domain_contact(&DomainContact::new(label, id))
+                    };
+                    patch.edit("/contacts", list, pattern, domain_contact)
                 }
                 Change::Nameservers(list) => {
                     patch.edit(
                         "/nameservers",
                         list,
-                        |name| json!({"hostName": name}),
-                        |name| host_reference(name),
+                        |removed| json!({"hostName": removed.spelled()}),
+                        nameserver,
                     );
                 }
                 Change::Registrant(id) => {
@@ -79,10 +78,8 @@ impl V2026_11 {
                     patch.set("/authInfo", new.as_ref().map(|new| password("authInfo", Some(new))));
                 }
                 Change::Dns(dns) => {
-                    patch.set(
-                        "/dns",
-                        Some(self.dns(target.kind, new_name.unwrap_or(&target.id), dns)),
-                    );
+                    let dns = if is_rename { &with_relative_owners(dns, &target.id) } else { dns };
+                    patch.set("/dns", Some(self.dns(target.kind, &target.id, dns)));
                 }
                 Change::HostName(name) => {
                     patch.0.push(json!({"op": "replace", "path": "/hostName", "value": name}));
@@ -104,6 +101,16 @@ impl V2026_11 {
         let own_ns = lacks_own_ns.then(|| Record::new(origin, own_ns));
         dns::structured(own_ns.iter().chain(&dns.records), origin, dns)
     }
+}
+
+/// In a rename, only relative names are right under both the old name and the new.
+fn with_relative_owners(dns: &Dns, origin: &str) -> Dns {
+    let mut dns = dns.clone();
+    for record in dns.records.iter_mut().filter(|record| is_within(&record.owner, origin)) {
+        let labels = record.owner[..record.owner.len() - origin.len()].strip_suffix('.');
+        record.spelling.owner = Some(labels.unwrap_or("@").to_owned());
+    }
+    dns
 }
 
 pub fn status_type(kind: Kind) -> &'static str {

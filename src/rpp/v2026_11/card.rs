@@ -32,26 +32,45 @@ pub(super) fn write(details: &Details) -> Value {
     card.entry("@type").or_insert(json!("Card"));
     card.entry("version").or_insert(json!("2.0"));
     if let Some(postal) = &details.international {
-        write_postal(&mut card, postal);
+        write_postal(&mut card, &Card::new(), postal);
     }
     List::Voice.write(&mut card, details.voice.iter().map(phone_uri).collect());
     List::Fax.write(&mut card, details.fax.iter().map(phone_uri).collect());
     List::Email.write(&mut card, details.email.clone());
 
     if let Some(postal) = &details.localised {
-        // EPP's localised form names no language.
-        let (tag, mut localised) = localization(&card)
-            .map_or(("und".to_owned(), Card::new()), |(tag, members)| {
-                (tag.clone(), members.clone())
-            });
-        write_postal(&mut localised, postal);
-        if postal.organisation.is_none() && card.contains_key("organizations") {
-            // Left out, it would take the top level's value.
-            localised.entry("organizations").or_insert(json!({}));
-        }
-        object_at(&mut card, "localizations").insert(tag, localised.into());
+        write_localization(&mut card, postal);
+    }
+    // A card that is not about an organisation may name none, and the reverse.
+    let named = organisations(&card);
+    if named != organisations(&details.unknown) {
+        let kind = if named.is_empty() { "individual" } else { "org" };
+        card.insert("kind".to_owned(), json!(kind));
     }
     card.into()
+}
+
+fn write_localization(card: &mut Card, postal: &Postal) {
+    let (tag, mut localised, inherited) = match localization(card) {
+        Some((tag, members)) => (tag.clone(), members.clone(), &*card),
+        // EPP's localised form names no language.
+        None => ("und".to_owned(), Card::new(), &Card::new()),
+    };
+    write_postal(&mut localised, inherited, postal);
+    if postal.organisation.is_none() && card.contains_key("organizations") {
+        // Left out, it would take the top level's value.
+        localised.entry("organizations").or_insert(json!({}));
+    } else {
+        remove_if_empty(&mut localised, "organizations");
+    }
+    object_at(card, "localizations").insert(tag, localised.into());
+}
+
+/// Those of the top level and of every localization.
+fn organisations(card: &Card) -> Vec<&Value> {
+    let localizations = card.get("localizations").and_then(Value::as_object).into_iter().flatten();
+    let forms = localizations.filter_map(|(_, form)| form.as_object()).chain([card]);
+    forms.filter_map(|form| form.get("organizations")?.as_object()).flat_map(Card::values).collect()
 }
 
 fn localization(card: &Card) -> Option<(&String, &Card)> {
@@ -87,11 +106,14 @@ fn read_address(address: &Value) -> Address {
     }
 }
 
-fn write_postal(form: &mut Card, postal: &Postal) {
-    let before = read_postal(form, form).unwrap_or_default();
+/// Writes what differs from the form as it reads now.
+fn write_postal(form: &mut Card, fallback: &Card, postal: &Postal) {
+    let before = read_postal(form, fallback).unwrap_or_default();
     if postal.name != before.name {
-        // Replaced whole: components of the old name would contradict the new one.
-        form.insert("name".to_owned(), json!({"full": postal.name}));
+        let name = object_at(form, "name");
+        // What describes the parts of the old name would contradict the new one (RFC 9553 §2.2.1).
+        name.retain(|member, _| !NAME_PARTS.contains(&member.as_str()));
+        name.insert("full".to_owned(), json!(postal.name));
     }
     if postal.organisation != before.organisation {
         let organisations = object_at(form, "organizations");
@@ -159,9 +181,7 @@ impl List {
         let entries = object_at(card, member);
         for (key, old) in existing.into_iter().rev() {
             match values.pop() {
-                Some(new)
-                    if new == old
-                        || (self != Self::Email && Phone::read(&new) == Phone::read(&old)) => {}
+                Some(new) if new == old => {}
                 Some(new) => drop(object_at(entries, &key).insert(field.to_owned(), json!(new))),
                 None => drop(entries.shift_remove(&key)),
             }
@@ -180,9 +200,10 @@ impl List {
 }
 
 fn phone_uri(phone: &Phone) -> String {
-    match &phone.extension {
-        Some(extension) => format!("tel:{};ext={extension}", phone.number),
-        None => format!("tel:{}", phone.number),
+    match (&phone.spelling, &phone.extension) {
+        (Some(spelling), _) => spelling.clone(),
+        (None, Some(extension)) => format!("tel:{};ext={extension}", phone.number),
+        (None, None) => format!("tel:{}", phone.number),
     }
 }
 
@@ -208,6 +229,9 @@ fn remove_if_empty(map: &mut Card, key: &str) {
 fn text(value: &Value) -> Option<String> {
     value.as_str().filter(|text| !text.is_empty()).map(str::to_owned)
 }
+
+const NAME_PARTS: [&str; 6] =
+    ["components", "isOrdered", "defaultSeparator", "sortAs", "phoneticScript", "phoneticSystem"];
 
 #[cfg(test)]
 mod tests {

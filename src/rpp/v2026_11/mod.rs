@@ -13,8 +13,8 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::dialect::TtlLocation;
-use super::json::object::Body;
-use super::json::{self, process, typed};
+use super::json::object::{Body, contact_id};
+use super::json::{process, typed};
 use super::process::TransferStep;
 use super::reply::Availability;
 use super::request::{JSON, PROFILE_SIGNAL, header};
@@ -25,13 +25,16 @@ pub struct V2026_11 {
     pub signal: Signal,
     /// Whether a host's records include an `ns` record for itself, as some servers demand.
     pub host_ns_record: bool,
+    /// Whether the server holds a create to the letter of the data objects' §11.2.
+    pub split_signed_create: bool,
     /// The domain whose availability a login asks for, if the server objects to ours.
     pub login_probe: Option<String>,
 }
 
 /// How a request asks for EPP's semantics; the working group is moving from one to the other.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, strum::Display)]
 #[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
 pub enum Signal {
     #[default]
     Profile,
@@ -48,6 +51,9 @@ impl Dialect for V2026_11 {
             unicode_email: false,
             needs_international_form: true,
             needs_unique_ids: true,
+            splits_signed_create: self.split_signed_create,
+            moves_host_records: true,
+            merges_host_attributes: true,
         }
     }
 
@@ -76,9 +82,11 @@ impl Dialect for V2026_11 {
     }
 
     fn object(&self, target: &Target, body: &[u8]) -> Result<Object, Unreadable> {
-        let mut body: Body = json::parse(body)?;
-        let details = card::read(body.contact_info.take())?;
-        body.into_object(target, details)
+        Body::read(body, target, |body| card::read(body.contact_info.take()))
+    }
+
+    fn created_contact(&self, reply: &Reply) -> Option<String> {
+        contact_id(&reply.body).or_else(|| reply.created_in(Self::collection(Kind::Contact)))
     }
 }
 

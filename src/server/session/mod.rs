@@ -18,6 +18,7 @@ use tokio::time::{Instant, sleep, sleep_until, timeout};
 use super::access::Peer;
 use super::{Gateway, Settings};
 use crate::cluster::Rate;
+use crate::config::Config;
 use crate::epp::greeting::Greeting;
 use crate::epp::login::Login;
 use crate::epp::{Action, Answer, Command, Refusal, Request, Response, ResultCode, Verb};
@@ -105,7 +106,8 @@ impl Session<'_> {
     async fn answer(&mut self, frame: Bytes, is_stopping: bool) -> Reply {
         let settings = self.gateway.settings.load_full();
         let received_at = Instant::now();
-        let request = Request::parse(&frame, settings.config.limits.xml());
+        let Config { limits, epp, .. } = &settings.config;
+        let request = Request::parse(&frame, limits.xml(), epp.non_ascii_int);
         let trace = Trace::new(settings.recorder.is_some());
         let answer: Answer = match &request {
             Request::Hello => {
@@ -126,7 +128,8 @@ impl Session<'_> {
         };
 
         let client_trid = request.client_trid();
-        let Answer { response, relayed } = answer;
+        let Answer { mut response, relayed } = answer;
+        response.reason_in_msg = epp.reason_in_msg;
         let own_trid;
         let server_trid = match &response.server_trid {
             Some(id) => id.as_str(),
@@ -240,7 +243,9 @@ impl Session<'_> {
     /// Answers a frame after which the stream cannot be resynchronised.
     fn close_with(&self, cause: Cause, reason: &dyn std::fmt::Display) -> Reply {
         self.log_close(cause, &format!("closing: {reason}"));
-        let frame = closing(&reason.to_string()).to_xml(None, &self.gateway.new_server_trid());
+        let reason_in_msg = self.gateway.settings.load().config.epp.reason_in_msg;
+        let response = Response { reason_in_msg, ..closing(&reason.to_string()) };
+        let frame = response.to_xml(None, &self.gateway.new_server_trid());
         Reply { frame: frame.into(), is_last: true }
     }
 

@@ -178,7 +178,7 @@ impl WorkloadSpec {
 fn expiry(response: &[u8]) -> Option<Date> {
     inspect(response, |root| {
         let data = root.first("response")?.first("resData")?.children.first()?;
-        Some(data.first("exDate")?.text.trim_ascii().parse::<Day>().ok()?.0)
+        Some(data.first("exDate")?.text.trim_ascii().parse::<Day>().ok()?.date)
     })
 }
 

@@ -6,8 +6,10 @@ use super::credentials::verify_refused;
 use super::report::Report;
 use crate::config::Config;
 use crate::epp::login::Login;
+use crate::epp::value::TransactionId;
 use crate::rpp::DialectName;
 use crate::rpp::discovery::{self, Discovery};
+use crate::rpp::v2026_11::Signal;
 use crate::telemetry::Trace;
 use crate::upstream::{Caller, Upstream};
 
@@ -21,7 +23,8 @@ pub async fn check(report: &mut Report, upstream: &Upstream, config: &Config, wr
 async fn dialect(report: &mut Report, upstream: &Upstream, config: &Config) -> bool {
     let url = &config.upstream.url;
     let configured = config.upstream.dialect;
-    let discovery = match upstream.probe(Discovery::request()).await {
+    let client_trid = unique_id().as_str().try_into().expect("the id is ASCII");
+    let discovery = match upstream.probe(Discovery::request(client_trid)).await {
         Ok(reply) => Discovery::read(&reply.body),
         Err(cause) => {
             let advice = if cause.contains("TLS") || cause.contains("alert") {
@@ -84,6 +87,10 @@ fn announcements(report: &mut Report, discovery: Option<&Discovery>, config: &Co
              have the server enable it, and run `epp2rpp replay`",
         );
     }
+    if let Some(discovery) = discovery.filter(|_| config.upstream.dialect == DialectName::V2026_11)
+    {
+        signal(report, &discovery.signals, config.upstream.signal);
+    }
     let lists = |name: &str| {
         discovery.is_some_and(|discovery| discovery.objects.iter().any(|object| object == name))
     };
@@ -101,6 +108,22 @@ fn announcements(report: &mut Report, discovery: Option<&Discovery>, config: &Co
     }
 }
 
+fn signal(report: &mut Report, selecting: &[Signal], configured: Signal) {
+    match selecting.first() {
+        None => {}
+        Some(_) if selecting.contains(&configured) => {
+            report.pass("signal", format!("\"{configured}\" selects EPP's semantics"));
+        }
+        Some(best) => report.warn(
+            "signal",
+            format!(
+                "by the server's discovery document, \"{configured}\" does not select EPP's \
+                 semantics; set upstream.signal = \"{best}\""
+            ),
+        ),
+    }
+}
+
 async fn wrong_password(report: &mut Report, upstream: &Upstream, config: &Config, login: &Login) {
     let caller = || Caller::new(login.clone(), Ipv4Addr::LOCALHOST.into());
     let trace = &Trace::default();
@@ -109,6 +132,16 @@ async fn wrong_password(report: &mut Report, upstream: &Upstream, config: &Confi
         verify_refused(report, "token endpoint", "password", outcome, "check [upstream.oauth]");
     }
     let secret = if config.upstream.oauth.is_some() { "token" } else { "password" };
-    let outcome = upstream.login_probe(&caller().with_made_up_token(), None, trace).await;
-    verify_refused(report, "credentials", secret, outcome, "check the path in upstream.url");
+    let outcome =
+        upstream.login_probe(&caller().with_made_up_token(), Some(&unique_id()), trace).await;
+    let advice = match config.upstream.dialect {
+        DialectName::V2026_11 => "check the path in upstream.url, and upstream.signal",
+        _ => "check the path in upstream.url",
+    };
+    verify_refused(report, "credentials", secret, outcome, advice);
+}
+
+/// A server may take a transaction id that it has seen before for a repeated request.
+fn unique_id() -> TransactionId {
+    format!("check-{:016x}", fastrand::u64(..)).parse().expect("22 characters are a valid id")
 }

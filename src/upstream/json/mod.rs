@@ -1,8 +1,11 @@
 //! The calls that each command needs in a JSON dialect.
 
-mod change;
+mod create;
+mod object;
+mod process;
 mod query;
 mod unique_id;
+mod update;
 
 use super::call::Call;
 use super::failure::Failure;
@@ -12,7 +15,7 @@ use crate::epp::poll::Poll;
 use crate::epp::value::TransactionId;
 use crate::epp::xml::Fragment;
 use crate::epp::{Action, Refusal, Response, ResultCode};
-use crate::profile::{self, Create, Handling, Policy, Profile, Update};
+use crate::profile::{Create, Handling, Policy, Profile, Update};
 use crate::rpp::request::header;
 use crate::rpp::{Dialect, Operation, Reply, Request, Verdict};
 
@@ -45,9 +48,13 @@ impl JsonCommands {
     pub async fn login_probe(&self, call: &Call<'_>) -> Result<(), Failure> {
         let operation = self.dialect.login_probe();
         match operation {
-            Operation::Availability(_) => self.availability(call, &operation).await.map(drop),
+            Operation::Availability(_) => self.availability(call, &operation, true).await.map(drop),
             _ => self.perform(call, &operation).await.map(drop),
         }
+    }
+
+    pub fn writes_twice(&self, action: &Action) -> bool {
+        matches!(action, Action::CreateDomain(create) if self.profile.writes_twice(Create::Domain(create)))
     }
 
     pub async fn execute(
@@ -78,10 +85,7 @@ impl JsonCommands {
             },
             Action::UpdateHost(update) => self.update(call, Update::Host(update)).await,
             Action::UpdateContact(update) => self.update(call, Update::Contact(update)).await,
-            Action::Delete(target) => Ok(self
-                .perform(call, &Operation::Delete(profile::target(target)))
-                .await?
-                .response()),
+            Action::Delete(target) => self.delete(call, target).await,
             Action::Renew(renew) => self.renew(call, renew).await,
             Action::Transfer(transfer) => self.transfer(call, transfer).await,
             Action::Foreign(command) => {
@@ -139,6 +143,8 @@ impl Answered {
         let code = match ResultCode::from_repr(self.verdict.code) {
             _ if self.is_pending() => ResultCode::Pending,
             _ if self.verdict.is_success() => ResultCode::Completed,
+            // The fault is in the gateway's settings, not in the registrar's command.
+            _ if self.reply.refuses_media_type() => ResultCode::Failed,
             code => code.unwrap_or(ResultCode::Failed),
         };
         let response = Response { server_trid: server_trid(&self.reply), ..Response::new(code) };

@@ -20,8 +20,9 @@ impl JsonCommands {
             let Some(target) = check.target(&name) else {
                 return Ok((Availability::invalid(name), None));
             };
-            let (answer, id) =
-                self.availability(call, &Operation::Availability(profile::target(&target))).await?;
+            let (answer, id) = self
+                .availability(call, &Operation::Availability(profile::target(&target)), false)
+                .await?;
             let answer = match answer {
                 reply::Availability::Free => Availability::free(name),
                 reply::Availability::Taken { reason } => {
@@ -39,11 +40,13 @@ impl JsonCommands {
         Ok(response.with([Data::Checked(Checked { kind: check.kind, answers })]))
     }
 
-    /// A name that the registry finds malformed or foreign is one that cannot be had.
+    /// A name that the registry finds malformed or foreign is one that cannot be had. A server may
+    /// find a request malformed before it looks at the password, so that does not do `as_proof`.
     pub(super) async fn availability(
         &self,
         call: &Call<'_>,
         operation: &Operation,
+        as_proof: bool,
     ) -> Result<(reply::Availability, Option<TransactionId>), Failure> {
         let interpret = |reply| {
             if let Some(answer) = self.dialect.availability(&reply) {
@@ -51,8 +54,14 @@ impl JsonCommands {
             }
             let refused =
                 Answered::read(reply).filter(|answered| !answered.verdict.is_success())?;
-            let response = refused.response();
-            Some(if response.code.is_value_error() && refused.reply.has_code() {
+            let mut response = refused.response();
+            if refused.reply.refuses_form(refused.verdict.code) {
+                response.code = ResultCode::Failed;
+            }
+            let is_about_the_name = response.code.is_value_error()
+                && refused.reply.has_code()
+                && (!as_proof || response.code == ResultCode::ValuePolicy);
+            Some(if is_about_the_name {
                 Ok((
                     reply::Availability::Taken {
                         reason: refused.verdict.reasons.into_iter().next(),
@@ -69,19 +78,28 @@ impl JsonCommands {
     pub(super) async fn info(&self, call: &Call<'_>, info: &Info) -> Result<Response, Failure> {
         let answered = self.perform(call, &self.profile.read(info)?).await?;
         let object = self.dialect.object(&profile::target(&info.target), &answered.reply.body)?;
-        Ok(Response {
-            server_trid: server_trid(&answered.reply),
-            ..self.profile.describe(info, &object)?
-        })
+        let registrar = &call.caller.login.registrar;
+        match self.profile.describe(info, &object, registrar) {
+            Ok(response) => Ok(Response { server_trid: server_trid(&answered.reply), ..response }),
+            // data-objects-03 §8.3.2: others get a limited object, for which EPP has no form.
+            Err(problem) if problem.is_omission && object.common().is_foreign_to(registrar) => {
+                Err(Failure::not_sponsor())
+            }
+            Err(problem) => Err(problem.into()),
+        }
     }
 
     pub(super) async fn poll(&self, call: &Call<'_>) -> Result<Response, Failure> {
         let Answered { verdict, reply } = self.perform(call, &Operation::Poll).await?;
         let code = ResultCode::from_repr(verdict.code);
-        let message = if code == Some(ResultCode::NoMessages) {
-            None
-        } else {
-            self.dialect.message(&reply.body)?
+        let message = match self.dialect.message(&reply.body) {
+            Ok(Some(_)) if code == Some(ResultCode::NoMessages) => {
+                return Err(
+                    Unreadable::new("it says that there is no message, and holds one").into()
+                );
+            }
+            Err(_) if code == Some(ResultCode::NoMessages) => None,
+            message => message?,
         };
         let response = match message {
             Some(mut message) => {

@@ -4,6 +4,7 @@
 //! valid XML from a sloppy client and the client gets the usual prefixes from any upstream.
 //! What it does not understand passes through byte for byte.
 
+mod change;
 mod menu;
 mod reply;
 mod request;
@@ -16,14 +17,11 @@ use super::call::Call;
 use super::endpoint::Endpoint;
 use super::failure::Failure;
 use crate::epp::check::{Availability, Checked};
-use crate::epp::domain::Renewed;
 use crate::epp::greeting::Services;
-use crate::epp::object::Created;
 use crate::epp::poll::{Poll, Queue};
 use crate::epp::response::Data;
-use crate::epp::transfer::{TransferOperation, TransferStatus};
 use crate::epp::value::Label;
-use crate::epp::{Action, Command, Kind, Refusal, Response, ResultCode, Target, Verb};
+use crate::epp::{Action, Command, Kind, Refusal, Response, ResultCode, Verb};
 use crate::rpp::{Request, Unreadable};
 use menu::Menu;
 use reply::Answered;
@@ -100,25 +98,14 @@ impl XmlCommands {
             return exchange.check(collection, action).await;
         }
         let resource = Resource::of(collection, verb, action)?;
-        let request = resource.request(command, action)?;
-        if verb.is_query() {
-            return exchange.query(request).await?.with_data();
+        if !verb.is_query() {
+            return exchange.change(resource, command, action).await;
         }
-        if let Verb::Transfer(operation @ (TransferOperation::Cancel | TransferOperation::Reject)) =
-            verb
-        {
-            exchange.verify_role(&resource, operation).await?;
+        let answered = exchange.query(resource.request(command, action)?).await?;
+        match action {
+            Action::Info(info) => answered.describing(info, &call.caller.login.registrar),
+            _ => answered.about(resource.id),
         }
-
-        let mut response = call
-            .change(exchange.with_headers(request), Answered::read)
-            .await?
-            .successful()?
-            .response;
-        if response.data.is_empty() {
-            response.data.extend(exchange.read_back(&resource, verb, action).await);
-        }
-        Ok(response)
     }
 
     fn collection(&self, uri: &str) -> Option<&str> {
@@ -161,6 +148,11 @@ impl Exchange<'_> {
         let Answered { mut response, data_error, .. } =
             self.query(Request::new(Method::GET, &["messages"])).await?;
         match (&mut response.queue, response.code) {
+            (Some(queue), ResultCode::NoMessages) if queue.count > 0 => {
+                return Err(
+                    Unreadable::new("it says that there is no message, and holds one").into()
+                );
+            }
             (_, ResultCode::NoMessages) => response.queue = None,
             (Some(queue), _) => {
                 queue.queued_at.get_or_insert_with(|| jiff::Timestamp::now().into());
@@ -202,64 +194,6 @@ impl Exchange<'_> {
             ..Response::new(ResultCode::Completed)
         }
         .with(data))
-    }
-
-    /// Cancel and reject are the same `DELETE`, which the server tells apart by who sends it.
-    /// It is sent only by the party for whom it means what was asked.
-    async fn verify_role(
-        &self,
-        resource: &Resource<'_>,
-        operation: TransferOperation,
-    ) -> Result<(), Failure> {
-        let parties =
-            self.query(resource.latest_transfer(Method::GET)?).await?.transfer_parties()?;
-        if parties.status != TransferStatus::Pending {
-            return Err(
-                Refusal::new(ResultCode::NotPendingTransfer, "no transfer is pending").into()
-            );
-        }
-        let (entitled, reason) = match operation {
-            TransferOperation::Cancel => {
-                (parties.requester, "only the requester can cancel a transfer")
-            }
-            _ => (parties.actor, "only the sponsor can reject a transfer"),
-        };
-        if entitled.eq_ignore_ascii_case(&self.call.caller.login.registrar) {
-            return Ok(());
-        }
-        Err(Refusal::new(ResultCode::Authorization, reason).into())
-    }
-
-    /// The response data of a change that succeeded without any.
-    async fn read_back(
-        &self,
-        resource: &Resource<'_>,
-        verb: Verb,
-        action: &Action,
-    ) -> Option<Data> {
-        let request = match verb {
-            Verb::Create | Verb::Renew if !matches!(action, Action::Foreign(_)) => {
-                resource.object(Method::GET, &[])
-            }
-            Verb::Transfer(_) => resource.latest_transfer(Method::GET).ok()?,
-            _ => return None,
-        };
-        let data = self.query(request).await.ok()?.response.data.pop()?;
-        let (target, provenance, expires_at) = match (data, action) {
-            (Data::Domain(info), Action::Renew(renew)) => {
-                // A renewal that is pending has not moved the expiry yet.
-                let expires_at =
-                    info.expires_at.filter(|at| at.utc_date() != renew.current_expiry.0);
-                return Some(Data::Renewed(Renewed { name: info.name, expires_at }));
-            }
-            (Data::Domain(info), _) => {
-                (Target::Domain(info.name), info.provenance, info.expires_at)
-            }
-            (Data::Host(info), _) => (Target::Host(info.name), info.provenance, None),
-            (Data::Contact(info), _) => (Target::Contact(info.id), info.provenance, None),
-            (transfer, _) => return Some(transfer),
-        };
-        Some(Data::Created(Created { target, created_at: provenance.created_at?, expires_at }))
     }
 
     async fn query(&self, request: Request) -> Result<Answered, Failure> {

@@ -1,13 +1,17 @@
 //! The draft's replies: a result in the headers, and usually a whole EPP response in the body.
 
-use http::HeaderName;
+use http::header::CONTENT_LANGUAGE;
+use http::{HeaderName, StatusCode};
 
 use crate::epp::check::Availability;
+use crate::epp::info::Info;
 use crate::epp::namespace::{EPP, RPP};
+use crate::epp::response::Data;
 use crate::epp::transfer::TransferStatus;
-use crate::epp::value::{Flag, Label, TransactionId};
+use crate::epp::value::{Flag, Label, Language, TransactionId};
 use crate::epp::xml::{Element, inspect};
-use crate::epp::{Response, ResultCode};
+use crate::epp::{Refusal, Response, ResultCode};
+use crate::rpp::object::is_same_id;
 use crate::rpp::request::header::EPP_CODE;
 use crate::rpp::{Reply, Unreadable};
 use crate::upstream::failure::Failure;
@@ -32,14 +36,27 @@ impl Answered {
         let from_body = inspect(&reply.body, |root| {
             let mut response = Response::read_result(envelope(root)?)?;
             let data_error = response.read_content(root).err();
-            Some((response, data_error.map(|refusal| Unreadable::new(refusal.reason))))
+            let unreadable = |refusal: Refusal| match refusal.code {
+                ResultCode::ParameterMissing => Unreadable::omission(refusal.reason),
+                _ => Unreadable::new(refusal.reason),
+            };
+            Some((response, data_error.map(unreadable)))
         });
         let (mut response, data_error) =
             from_body.or_else(|| Some((Response::new(stated_code(&reply)?), None)))?;
         let succeeded = response.code.is_success();
         let is_disputed = stated_code(&reply).is_some_and(|code| code.is_success() != succeeded);
-        if is_disputed || (succeeded && !reply.status.is_success()) {
+        // The draft's own examples refuse with 200, but never with a status that tells of a deed.
+        let is_done = reply.status.is_success() && reply.status != StatusCode::OK;
+        if is_disputed || (succeeded && !reply.status.is_success()) || (!succeeded && is_done) {
             return None;
+        }
+        if succeeded && stated_code(&reply) == Some(ResultCode::Pending) {
+            response = response.pending_if(true);
+        }
+        if reply.refuses_media_type() {
+            // The fault is in the gateway's settings, not in the registrar's command.
+            response.code = ResultCode::Failed;
         }
         if response.code == ResultCode::EndingSession {
             response.code = ResultCode::Completed;
@@ -53,13 +70,36 @@ impl Answered {
         if self.response.code.is_success() { Ok(self) } else { Err(self.response.into()) }
     }
 
-    /// The answer to a query, which is of no use without all its data.
-    pub fn with_data(self) -> Result<Response, Failure> {
+    /// The answer to a query about the object `id`, which is of no use without all its data.
+    pub fn about(self, id: &str) -> Result<Response, Failure> {
+        let data = &self.response.data;
         match self.data_error {
             Some(data_error) => Err(data_error.into()),
-            None if self.response.data.is_empty() => Err(Unreadable::member("<resData>").into()),
-            None => Ok(self.response),
+            None if data.is_empty() => Err(Unreadable::member("<resData>").into()),
+            None if !data.iter().all(|data| is_about(data, id)) => {
+                Err(Unreadable::new("it is about another object").into())
+            }
+            // A server may repeat 1001 while a transfer is pending, but the query is done.
+            None => Ok(Response { code: ResultCode::Completed, ..self.response }),
         }
+    }
+
+    /// The answer to an info command.
+    pub fn describing(self, info: &Info, registrar: &str) -> Result<Response, Failure> {
+        if self.data_error.as_ref().is_some_and(|problem| problem.is_omission)
+            && self.sponsor().is_some_and(|sponsor| !is_same_id(&sponsor, registrar))
+        {
+            return Err(Failure::not_sponsor());
+        }
+        let mut response = self.about(info.target.id())?;
+        let grace = response.grace().to_vec();
+        // What another registrar is not shown may exist all the same.
+        if let [Data::Domain(domain)] = &mut response.data[..]
+            && is_same_id(&domain.provenance.sponsor, registrar)
+        {
+            domain.imply_status(&grace, info.hosts.shows_nameservers());
+        }
+        Ok(response)
     }
 
     pub fn transfer_parties(&self) -> Result<Parties, Unreadable> {
@@ -74,6 +114,19 @@ impl Answered {
         });
         parties.ok_or_else(|| Unreadable::member("<trnData>"))
     }
+
+    /// That of an object whose data cannot be read as a whole.
+    fn sponsor(&self) -> Option<String> {
+        inspect(&self.reply.body, |root| {
+            let data = root.first("response")?.first("resData")?.children.first()?;
+            Some(data.first("clID")?.text.trim_ascii().to_owned())
+        })
+    }
+}
+
+/// Whether `data` is about the object `id`, or names none that we can read.
+pub fn is_about(data: &Data, id: &str) -> bool {
+    data.target().is_none_or(|target| is_same_id(target.id(), id))
 }
 
 /// The answer to a `HEAD`, with its svTRID.
@@ -83,7 +136,11 @@ pub fn availability(
 ) -> Option<Result<(Availability, Option<TransactionId>), Failure>> {
     let code = stated_code(&reply);
     let available = reply.header(AVAILABLE).and_then(|text| text.parse::<Flag>().ok());
-    let answer = match (code.filter(|code| !code.is_success()), available) {
+    let mut answer = match (code.filter(|code| !code.is_success()), available) {
+        (Some(code), _) if reply.refuses_form(code.number()) => {
+            let response = Answered::read(reply)?.response;
+            return Some(Err(Response { code: ResultCode::Failed, ..response }.into()));
+        }
         (Some(code), _) if code.is_value_error() => {
             Availability::taken(name.clone(), reply.header(REASON).or(Some("Invalid name")))
         }
@@ -93,6 +150,9 @@ pub fn availability(
         (None, Some(Flag(false))) => Availability::taken(name.clone(), reply.header(REASON)),
         (None, None) => return None,
     };
+    let language = reply.header(CONTENT_LANGUAGE).filter(|_| reply.header(REASON).is_some());
+    answer.language =
+        language.and_then(|tag| tag.parse().ok()).filter(|tag| *tag != Language::english());
     Some(Ok((answer, reply.server_trid().and_then(TransactionId::cut))))
 }
 

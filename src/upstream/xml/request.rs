@@ -18,11 +18,11 @@ use crate::upstream::call::Call;
 /// The object of a command, and what of the command travels in the URL and the headers.
 #[derive(Default)]
 pub struct Resource<'a> {
-    collection: &'a str,
-    id: &'a str,
+    pub collection: &'a str,
+    pub id: &'a str,
     authorisation: Option<&'a Authorisation>,
     hosts: HostFilter,
-    current_expiry: Option<Day>,
+    pub current_expiry: Option<Day>,
     period: Option<Period>,
 }
 
@@ -73,6 +73,11 @@ impl<'a> Resource<'a> {
         })
     }
 
+    /// Another object of the same collection.
+    pub fn sibling(&self, id: &'a str) -> Self {
+        Self { collection: self.collection, id, ..Self::default() }
+    }
+
     pub fn request(&self, command: &Command, action: &Action) -> Result<Request, Refusal> {
         let verb = command.outline.verb;
         let request = match verb {
@@ -81,7 +86,7 @@ impl<'a> Resource<'a> {
             Verb::Delete => self.object(Method::DELETE, &[]),
             Verb::Renew => {
                 let mut request = self.object(Method::POST, &["renewals"]);
-                if let Some(Day(date)) = self.current_expiry {
+                if let Some(Day { date, .. }) = self.current_expiry {
                     request = request.query("current-date", &date.to_string());
                 }
                 self.with_period(request)

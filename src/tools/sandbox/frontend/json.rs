@@ -10,10 +10,11 @@ use serde_json::{Value, json};
 
 use super::shape::Shape;
 use crate::epp::{Refusal, ResultCode};
+use crate::rpp::dns::{Dns, Spelling};
 use crate::rpp::json::object::{host_reference, status, type_name};
 use crate::rpp::json::{self, typed};
 use crate::rpp::message::{Event, Message};
-use crate::rpp::object::{Grace, Password, Status};
+use crate::rpp::object::{Association, Grace, Members, Nameserver, Password, Status};
 use crate::rpp::operation::Authorisation;
 use crate::rpp::process::{Period, RestoreStatus, Transfer, TransferStatus};
 use crate::rpp::request::header;
@@ -40,7 +41,27 @@ pub fn object(dialect: &dyn Dialect, kind: Kind, mut body: Value) -> Result<Obje
     let target = super::target(kind, body[key(kind)].as_str().unwrap_or_default())?;
     body[key(kind)] = json!(target.id);
     let object = dialect.object(&target, body.to_string().as_bytes());
-    object.map_err(|error| Refusal::new(ResultCode::ValueSyntax, error.to_string()))
+    let mut object =
+        object.map_err(|error| Refusal::new(ResultCode::ValueSyntax, error.to_string()))?;
+    forget_spellings(&mut object);
+    Ok(object)
+}
+
+/// The readers keep how a server spelled things, to write them back so. A registry stores what
+/// they mean.
+fn forget_spellings(object: &mut Object) {
+    let forget =
+        |dns: &mut Dns| dns.records.iter_mut().for_each(|r| r.spelling = Spelling::default());
+    object.common_mut().shown = Members::default();
+    match object {
+        Object::Domain(domain) => {
+            domain.nameservers.iter_mut().for_each(|host| *host = Nameserver::new(&host.name));
+            domain.contacts.iter_mut().for_each(|link| link.unknown = Association::default());
+            forget(&mut domain.dns);
+        }
+        Object::Host(host) => forget(&mut host.dns),
+        Object::Contact(_) => {}
+    }
 }
 
 /// The member that identifies an object.

@@ -12,6 +12,7 @@ use jiff::Timestamp;
 use super::{
     Frontend, identify, transfer_code, unavailability, unknown_endpoint, verify_parameters,
 };
+use crate::epp::contact::NonAsciiInt;
 use crate::epp::domain::{Period, Renew};
 use crate::epp::extension::{Extensions, ttl};
 use crate::epp::greeting::{DataPolicy, Greeting, Services};
@@ -27,7 +28,7 @@ use crate::profile::{self, Create, Disclosure, Policy, Profile, Update, process}
 use crate::rpp::dialect::TtlLocation;
 use crate::rpp::request::header;
 use crate::rpp::request::header::EPP_CODE;
-use crate::rpp::{Capabilities, Change, Kind, Object, Operation, Unreadable};
+use crate::rpp::{Capabilities, Kind, Operation, Unreadable};
 use crate::tools::sandbox::access::{CHALLENGE, Denial};
 use crate::tools::sandbox::call::{Answer, Call};
 use crate::tools::sandbox::registry::Registry;
@@ -139,11 +140,13 @@ impl Transaction<'_> {
             return Err(unexpected_operation());
         };
         let object = self.registry.read(self.client, &target, authorisation.as_ref())?;
-        profile().describe(&info, &object).map_err(failure)
+        profile().describe(&info, &object, self.client).map_err(failure)
     }
 
     fn create(&mut self, kind: Kind, collection: &str) -> Result<Answer, Refusal> {
-        let action = self.read_body(|object, rest| Action::read(Verb::Create, object, rest))?;
+        let action = self.read_body(|object, rest| {
+            Action::read(Verb::Create, object, rest, NonAsciiInt::default())
+        })?;
         let create = match (&action, kind) {
             (Action::CreateDomain(create), Kind::Domain) => Create::Domain(create),
             (Action::CreateHost(create), Kind::Host) => Create::Host(create),
@@ -159,7 +162,9 @@ impl Transaction<'_> {
     }
 
     fn update(&mut self, addressed: &Target) -> Result<Answer, Refusal> {
-        let action = self.read_body(|object, rest| Action::read(Verb::Update, object, rest))?;
+        let action = self.read_body(|object, rest| {
+            Action::read(Verb::Update, object, rest, NonAsciiInt::default())
+        })?;
         let update = match &action {
             Action::UpdateDomain(update) => Update::Domain(update),
             Action::UpdateHost(update) => Update::Host(update),
@@ -181,20 +186,19 @@ impl Transaction<'_> {
                 }
                 _ => self.registry.request_restore(self.client, &target)?,
             };
-            response.extensions.extend(process::restore_state(status));
+            response.extensions.extend(process::restore_state(status)?);
             return Ok(self.reply(response));
         }
         profile().needs_current(update)?;
         self.registry.update(self.client, &target, |current| {
-            match profile().update(update, Some(current))?.operation {
-                Operation::Update { changes, .. } if changes.is_empty() => {
-                    Err(Refusal::new(ResultCode::ParameterMissing, "the update asks for nothing"))
-                }
-                Operation::Update { changes, .. } => {
-                    Ok(changes.into_iter().fold(current.clone(), apply))
-                }
-                _ => Err(unexpected_operation()),
-            }
+            let Operation::Update { changes, .. } =
+                profile().update(update, Some(current))?.operation
+            else {
+                return Err(unexpected_operation());
+            };
+            let mut object = current.clone();
+            changes.into_iter().for_each(|change| change.apply_to(&mut object));
+            Ok(object)
         })?;
         Ok(self.reply(response))
     }
@@ -341,26 +345,6 @@ impl Transaction<'_> {
     }
 }
 
-/// The profile makes only changes that suit the object's kind.
-fn apply(mut object: Object, change: Change) -> Object {
-    match (&mut object, change) {
-        (object, Change::Statuses(list)) => object.common_mut().statuses = list.result,
-        (object, Change::Password(password)) => object.common_mut().password = password,
-        (Object::Domain(domain), Change::Contacts(list)) => domain.contacts = list.result,
-        (Object::Domain(domain), Change::Nameservers(list)) => domain.nameservers = list.result,
-        (Object::Domain(domain), Change::Registrant(id)) => domain.registrant = id,
-        (Object::Domain(domain), Change::Dns(dns)) => domain.dns = dns,
-        (Object::Host(host), Change::Dns(dns)) => host.dns = dns,
-        (Object::Host(host), Change::HostName(name)) => host.name = name,
-        (Object::Contact(contact), Change::Details { after, .. }) => contact.details = *after,
-        (Object::Contact(contact), Change::Disclose(preference)) => {
-            contact.disclose = Some(preference)
-        }
-        _ => {}
-    }
-    object
-}
-
 /// With nothing between it and the registry, the profile can carry all that the model holds.
 fn profile() -> Profile {
     Profile {
@@ -371,6 +355,9 @@ fn profile() -> Profile {
             unicode_email: true,
             needs_international_form: false,
             needs_unique_ids: false,
+            splits_signed_create: false,
+            moves_host_records: false,
+            merges_host_attributes: false,
         },
         policy: Policy { disclose: Disclosure::Forward, ..Policy::default() },
     }

@@ -12,7 +12,8 @@ use crate::epp::domain::Role;
 use crate::epp::value::{Invalid, Line, Token};
 use crate::epp::{Name, Refusal, ResultCode};
 use crate::rpp::contact::Postal;
-use crate::rpp::dns::{Dns, Record, RecordData};
+use crate::rpp::dns::{Dns, Record, RecordData, is_within};
+use crate::rpp::dnssec::{DsSet, SHA_256};
 use crate::rpp::object::{Contact, Domain, Host};
 use crate::rpp::{Kind, Object};
 
@@ -51,13 +52,13 @@ impl Registry {
             let zones = self.zones.join(", ");
             return Err(Refusal::policy(format!("{name} is not directly beneath one of: {zones}")));
         }
-        verify_distinct(&domain.nameservers, "a name server")?;
+        verify_distinct(domain.nameservers.iter().map(|host| &host.name), "a name server")?;
         verify_distinct(&domain.contacts, "a contact")?;
         if domain.contacts.iter().any(|contact| contact.label.parse::<Role>().is_err()) {
             return Err(Refusal::policy("a contact's label is admin, billing or tech"));
         }
 
-        let servers: HashSet<&str> = delegations(domain).collect();
+        let servers: HashSet<&str> = domain.delegations().collect();
         if !servers.is_empty() && !domain.nameservers.is_empty() {
             return Err(Refusal::policy("a domain has host objects or host attributes, not both"));
         }
@@ -79,7 +80,7 @@ impl Registry {
             let record_type = data.record_type();
             return Err(Refusal::policy(format!("the {record_type} record of {owner} {problem}")));
         }
-        for server in delegations(domain) {
+        for server in domain.delegations() {
             verify_value::<Name>(server, "a name server")?;
             if is_within(server, name) && !glued.contains(server) {
                 return Err(needs_glue(server));
@@ -123,31 +124,19 @@ impl Registry {
     }
 }
 
-/// The name servers that a domain has as host attributes.
-pub fn delegations(domain: &Domain) -> impl Iterator<Item = &str> {
-    domain.dns.at(&domain.name).filter_map(|data| match data {
-        RecordData::Ns(server) => Some(server.as_str()),
-        _ => None,
-    })
-}
-
 /// Gives each new key a DS record, unless the registrar supplies DS records in the same write.
+/// In a write without any DS, all keys count as new.
 fn derive_ds(domain: &mut Domain, before: &Dns) {
-    let name = &domain.name;
+    let Domain { name, dns, .. } = domain;
     let known: HashSet<_> = before.at(name).collect();
-    let (new, kept): (Vec<_>, Vec<_>) = domain.dns.at(name).partition(|d| !known.contains(d));
-    if new.iter().any(|data| matches!(data, RecordData::Ds(_))) {
+    if dns.at(name).any(|data| matches!(data, RecordData::Ds(_)) && !known.contains(data)) {
         return;
     }
-    let is_covered = |digest: Vec<u8>| {
-        kept.iter().any(|data| matches!(data, RecordData::Ds(ds) if ds.digest == digest))
-    };
-    let derived = new.into_iter().filter_map(|data| match data {
-        RecordData::Key(key) if !key.digests(name).any(is_covered) => key.ds(name, SHA_256),
-        _ => None,
-    });
-    let records: Vec<_> = derived.map(|ds| Record::new(name, RecordData::Ds(ds))).collect();
-    domain.dns.records.extend(records);
+    let kept = DsSet::new(name, dns.ds_records(name));
+    let old_keys: HashSet<_> = before.keys(name).filter(|_| !kept.is_empty()).collect();
+    let uncovered = dns.keys(name).filter(|key| !old_keys.contains(key) && !kept.covers(key));
+    let derived: Vec<_> = uncovered.filter_map(|key| key.ds(name, SHA_256)).collect();
+    dns.records.extend(derived.into_iter().map(|ds| Record::new(&*name, RecordData::Ds(ds))));
 }
 
 fn verify_records(dns: &Dns) -> Result<(), Refusal> {
@@ -226,10 +215,6 @@ fn has_address(host: &Host) -> bool {
     host.dns.at(&host.name).any(|data| matches!(data, RecordData::Address(_)))
 }
 
-fn is_within(name: &str, domain: &str) -> bool {
-    name.strip_suffix(domain).is_some_and(|rest| rest.is_empty() || rest.ends_with('.'))
-}
-
 fn needs_glue(server: &str) -> Refusal {
     Refusal::policy(format!("the name server {server} is in the zone, so it needs an address"))
 }
@@ -239,5 +224,3 @@ fn missing(what: &str) -> Refusal {
 }
 
 const TTLS: RangeInclusive<u32> = 60..=604_800;
-/// The digest type of RFC 4509.
-const SHA_256: u8 = 2;

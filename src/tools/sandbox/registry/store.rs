@@ -54,8 +54,8 @@ impl Store {
     pub fn redirect_delegations(&mut self, host: &Target, new_name: &str) {
         for mut entry in self.users(host).cloned().collect::<Vec<_>>() {
             if let Object::Domain(domain) = &mut entry.object {
-                let uses = domain.nameservers.iter_mut().filter(|name| **name == host.id);
-                uses.for_each(|name| new_name.clone_into(name));
+                let uses = domain.nameservers.iter_mut().filter(|used| used.name == host.id);
+                uses.for_each(|used| new_name.clone_into(&mut used.name));
             }
             self.put(entry);
         }
@@ -106,7 +106,7 @@ impl Index {
 pub fn references(object: &Object) -> impl Iterator<Item = Target> {
     object.as_domain().into_iter().flat_map(|domain| {
         let contacts = domain.registrant.iter().chain(domain.contacts.iter().map(|c| &c.id));
-        let hosts = domain.nameservers.iter().map(|name| target(Kind::Host, name));
+        let hosts = domain.nameservers.iter().map(|host| target(Kind::Host, &host.name));
         contacts.map(|id| target(Kind::Contact, id)).chain(hosts)
     })
 }

@@ -7,7 +7,7 @@ use crate::rpp::contact::{Address, Details, Postal};
 use crate::rpp::dns::{Dns, Record, RecordData};
 use crate::rpp::dnssec::{Ds, Key};
 use crate::rpp::message::{Event, Message};
-use crate::rpp::object::{Common, Contact, Domain, Host, Password, Status};
+use crate::rpp::object::{Common, Contact, Domain, Host, Nameserver, Password, Status};
 use crate::rpp::operation::Authorisation;
 use crate::rpp::process::{Transfer, TransferStatus, TransferStep};
 
@@ -329,7 +329,10 @@ fn a_host_needs_its_domain_and_glue_only_within_the_zones() {
     assert_eq!(code(registry.create(Y, host("ns.a.example", true), None)), 2201);
     assert_eq!(code(registry.create(X, host("ns.dns.invalid", true), None)), 2306);
     assert_eq!(code(registry.create(X, host("ns.a.example", false), None)), 1000);
-    assert_eq!(registry.edit(|domain| domain.nameservers.push("ns.a.example".into())), 2306);
+    assert_eq!(
+        registry.edit(|domain| domain.nameservers.push(Nameserver::new("ns.a.example"))),
+        2306
+    );
     assert_eq!(code(registry.delete(X, &name())), 2305);
 }
 
@@ -351,14 +354,14 @@ fn host_attributes_have_glue_just_when_they_lie_in_the_domain() {
 fn domains_follow_a_renamed_host() {
     let mut registry = registry();
     let old = registry.create(X, host("ns.a.example", true), None).unwrap().target();
-    registry.edit(|domain| domain.nameservers.push(old.id.clone()));
+    registry.edit(|domain| domain.nameservers.push(Nameserver::new(&old.id)));
     let renamed = registry.update(X, &old, |_| {
         let dns = Dns { records: vec![address(&old.id)], ..Dns::default() };
         Ok(Object::Host(Host { name: "dns.a.example".into(), dns, ..Host::default() }.into()))
     });
     let renamed = renamed.unwrap();
     assert_eq!(renamed.dns().unwrap().records, [address("dns.a.example")]);
-    assert_eq!(registry.domain().nameservers, ["dns.a.example"]);
+    assert_eq!(registry.domain().nameservers, [Nameserver::new("dns.a.example")]);
     assert_eq!(registry.domain().subordinate_hosts, ["dns.a.example"]);
     assert_eq!(registry.labels(&renamed.target()), ["ok", "linked"]);
     assert_eq!(registry.availability(&old), Availability::Free);
@@ -368,7 +371,7 @@ fn domains_follow_a_renamed_host() {
 fn an_external_host_that_others_use_keeps_its_name() {
     let mut registry = registry();
     let server = registry.create(Y, host("ns.dns.invalid", false), None).unwrap().target();
-    registry.edit(|domain| domain.nameservers.push(server.id.clone()));
+    registry.edit(|domain| domain.nameservers.push(Nameserver::new(&server.id)));
     assert_eq!(code(registry.update(Y, &server, |_| Ok(host("ns.other.invalid", false)))), 2305);
 }
 

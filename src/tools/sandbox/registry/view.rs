@@ -2,7 +2,7 @@
 
 use super::entry::Entry;
 use super::store::references;
-use super::{Registry, content, not_the_sponsor, refuse};
+use super::{Registry, not_the_sponsor, refuse};
 use crate::epp::{Refusal, ResultCode};
 use crate::rpp::object::{Domain, Status};
 use crate::rpp::operation::Authorisation;
@@ -65,7 +65,7 @@ impl Registry {
             domain.grace = entry.grace_at(self.now);
             let hosts = self.subordinate_hosts(&domain.name);
             domain.subordinate_hosts = hosts.map(|host| host.object.target().id).collect();
-            if domain.nameservers.is_empty() && content::delegations(domain).next().is_none() {
+            if domain.nameservers.is_empty() && domain.delegations().next().is_none() {
                 labels.push("inactive");
             }
         }

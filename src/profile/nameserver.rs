@@ -1,0 +1,143 @@
+//! A domain's name servers. Host objects are `nameservers`, and host attributes are NS records
+//! with their glue. A server may keep either as the other, so both are matched by name alone.
+
+use std::collections::{HashMap, HashSet};
+use std::net::IpAddr;
+
+use super::list::List;
+use super::{Profile, convert};
+use crate::epp::domain::{HostAttribute, Nameservers};
+use crate::epp::namespace::DOMAIN;
+use crate::epp::{Name, Refusal};
+use crate::rpp::Unreadable;
+use crate::rpp::dns::{Dns, Record, RecordData, is_within};
+use crate::rpp::object::{Domain, Nameserver};
+use crate::rpp::operation::ListChange;
+
+/// What `<rem>` and `<add>` do to the two members that hold name servers, where they touch them.
+pub struct Delegation {
+    pub objects: Option<ListChange<Nameserver>>,
+    pub dns: Option<Dns>,
+}
+
+impl Profile {
+    pub(super) fn edit_nameservers(
+        &self,
+        current: &Domain,
+        remove: Option<&Nameservers>,
+        add: Option<&Nameservers>,
+    ) -> Result<Delegation, Refusal> {
+        let objects = current.nameservers.iter().map(|host| host.name.as_str());
+        let mut present: HashSet<&str> = objects.chain(current.delegations()).collect();
+        for (list, name) in entries(remove) {
+            list.remove(&mut present, &name, name.to_owned())?;
+        }
+        for (list, name) in entries(add) {
+            list.add(&mut present, name, name.to_owned())?;
+        }
+
+        let gone: HashSet<&str> = entries(remove).map(|(_, name)| name).collect();
+        let objects = edit_objects(&current.nameservers, &gone, host_objects(add));
+        let dns = edit_records(current, &gone, attributes(add));
+        let is_mixed = |objects: &[Nameserver], dns: &Dns| {
+            !objects.is_empty() && dns.nameservers(&current.name).next().is_some()
+        };
+        let may_merge = self.capabilities.merges_host_attributes && !attributes(add).is_empty();
+        if is_mixed(&objects.result, &dns)
+            && !is_mixed(&current.nameservers, &current.dns)
+            && !may_merge
+        {
+            let reason = "a domain has host objects or host attributes, not both";
+            return Err(Refusal::policy(reason).on(DOMAIN, "ns"));
+        }
+        Ok(Delegation {
+            objects: Some(objects)
+                .filter(|list| !list.removed.is_empty() || !list.added.is_empty()),
+            dns: Some(dns).filter(|dns| *dns != current.dns || !attributes(add).is_empty()),
+        })
+    }
+}
+
+/// A domain's records bear its name or one beneath it (data-objects-03 §7.2).
+pub fn validate_glue(domain: &Name, added: Option<&Nameservers>) -> Result<(), Refusal> {
+    let is_foreign = |host: &&HostAttribute| {
+        !host.addresses.is_empty() && !is_within(host.name.as_str(), domain.as_str())
+    };
+    attributes(added).iter().find(is_foreign).map_or(Ok(()), |HostAttribute { name, .. }| {
+        let reason = format!("{name} is outside {domain}, so it takes no address here");
+        Err(Refusal::policy(reason).on(DOMAIN, "hostName").quoting(name))
+    })
+}
+
+/// EPP cannot show both kinds at once. If a server reports both, all are listed as host objects.
+pub fn describe(domain: &Domain) -> Result<Option<Nameservers>, Unreadable> {
+    if !domain.nameservers.is_empty() {
+        let mut seen = HashSet::new();
+        let objects = domain.nameservers.iter().map(|host| host.name.as_str());
+        let names = objects.chain(domain.delegations()).filter(|name| seen.insert(*name));
+        return Ok(Some(Nameservers::Objects(names.map(convert::name).collect::<Result<_, _>>()?)));
+    }
+    let mut glue: HashMap<&str, Vec<IpAddr>> = HashMap::new();
+    domain.dns.addresses().for_each(|(host, address)| glue.entry(host).or_default().push(address));
+    let attribute = |host: &str| {
+        let addresses = glue.remove(host).unwrap_or_default();
+        Ok(HostAttribute { name: convert::name(host)?, addresses })
+    };
+    let hosts: Vec<_> = domain.delegations().map(attribute).collect::<Result<_, Unreadable>>()?;
+    Ok((!hosts.is_empty()).then_some(Nameservers::Attributes(hosts)))
+}
+
+fn edit_objects(
+    current: &[Nameserver],
+    gone: &HashSet<&str>,
+    add: &[Name],
+) -> ListChange<Nameserver> {
+    let (removed, mut result): (Vec<_>, Vec<_>) =
+        current.iter().cloned().partition(|host| gone.contains(host.name.as_str()));
+    let added: Vec<_> = add.iter().map(|name| Nameserver::new(name.as_str())).collect();
+    result.extend(added.iter().cloned());
+    ListChange { removed, added, result }
+}
+
+/// A name server goes with all its glue.
+fn edit_records(current: &Domain, gone: &HashSet<&str>, add: &[HostAttribute]) -> Dns {
+    let mut dns = current.dns.clone();
+    dns.records.retain(|record| match &record.data {
+        RecordData::Ns(host) => record.owner != current.name || !gone.contains(host.as_str()),
+        RecordData::Address(_) => !gone.contains(record.owner.as_str()),
+        _ => true,
+    });
+
+    let mut glue: HashSet<(&str, IpAddr)> =
+        current.dns.addresses().filter(|(host, _)| !gone.contains(host)).collect();
+    for host in add {
+        let name = host.name.as_str();
+        let new = host.addresses.iter().filter(|address| glue.insert((name, **address)));
+        dns.records.push(Record::new(&current.name, RecordData::Ns(name.to_owned())));
+        dns.records.extend(new.map(|address| Record::new(name, RecordData::Address(*address))));
+    }
+    dns
+}
+
+/// Each name, with the list as which a refusal quotes it.
+fn entries(nameservers: Option<&Nameservers>) -> impl Iterator<Item = (List, &str)> {
+    let list = |element| List { namespace: DOMAIN, element };
+    let objects =
+        host_objects(nameservers).iter().map(move |name| (list("hostObj"), name.as_str()));
+    let attributes = attributes(nameservers).iter();
+    objects.chain(attributes.map(move |host| (list("hostName"), host.name.as_str())))
+}
+
+fn host_objects(nameservers: Option<&Nameservers>) -> &[Name] {
+    match nameservers {
+        Some(Nameservers::Objects(names)) => names,
+        Some(Nameservers::Attributes(_)) | None => &[],
+    }
+}
+
+fn attributes(nameservers: Option<&Nameservers>) -> &[HostAttribute] {
+    match nameservers {
+        Some(Nameservers::Attributes(hosts)) => hosts,
+        Some(Nameservers::Objects(_)) | None => &[],
+    }
+}

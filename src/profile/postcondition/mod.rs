@@ -1,0 +1,253 @@
+//! Holds the result of a create or an update against its whole plan.
+//!
+//! The object as it was and as it is to become are each reduced to [facts](fact). Their difference
+//! is what the command asked for, and the server's reply, or else a read, must show it.
+
+mod evidence;
+mod fact;
+
+use std::collections::HashSet;
+
+use strum::VariantArray;
+
+use self::evidence::Evidence;
+use self::fact::{Fact, WatchedTtls};
+use super::Profile;
+use crate::epp::contact::Form;
+use crate::epp::extension::ttl::Ttl;
+use crate::rpp::dialect::TtlLocation;
+use crate::rpp::dnssec::DsSet;
+use crate::rpp::object::{Domain, Member, Members};
+use crate::rpp::{Change, Object, Target};
+
+#[derive(Clone, Debug)]
+pub struct Postconditions {
+    conditions: Vec<Condition>,
+    written: Members,
+    /// The facts of the members written, if the object was read first.
+    before: Option<HashSet<Fact>>,
+    is_create: bool,
+    ttls: WatchedTtls,
+    ttls_are_controls: bool,
+    shows_derived_ds: bool,
+    read_back: bool,
+}
+
+#[derive(Clone, Debug)]
+struct Condition {
+    fact: Fact,
+    member: Member,
+    demand: Demand,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Demand {
+    New,
+    Gone,
+    /// An entry beside those that change. Its loss is a miss, but it is not worth a read.
+    Kept,
+}
+
+/// How much of a command its result shows.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Effect {
+    Complete,
+    /// The command had no effect at all.
+    Ignored(Subject),
+    /// The command had some of its effects.
+    Partial(Subject),
+    /// Nothing shows whether the server did something that it might have left undone.
+    Unverified(Subject),
+}
+
+/// What a postcondition is about.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Subject {
+    pub element: &'static str,
+    /// For what the drafts let a server ignore: the setting that refuses it beforehand.
+    pub setting: Option<&'static str>,
+}
+
+impl Subject {
+    /// What the operator can do about a miss.
+    pub fn advice(self) -> String {
+        match self.setting {
+            Some(setting) => {
+                format!("upstream.{setting} = \"refuse\" turns such commands away beforehand")
+            }
+            None => "if the server's reads lag, set upstream.read_back = false".to_owned(),
+        }
+    }
+}
+
+impl Profile {
+    /// `ttls` are those that the command names.
+    pub(super) fn expect_created(&self, object: &Object, ttls: &[Ttl]) -> Postconditions {
+        let mut expected =
+            self.expect(None, object, Member::VARIANTS.iter().copied().collect(), ttls);
+        // What a create leaves open is the server's to fill in.
+        expected.conditions.retain(|Condition { fact, member, .. }| {
+            *member != Member::Id && (!fact.is_void() || matches!(fact, Fact::Ttl(..)))
+        });
+        Postconditions { is_create: true, ..expected }
+    }
+
+    pub(super) fn expect_updated(
+        &self,
+        target: &Target,
+        current: Option<&Object>,
+        changes: &[Change],
+        ttls: &[Ttl],
+    ) -> Postconditions {
+        let mut planned = current.cloned().unwrap_or_else(|| Object::blank(target.clone()));
+        changes.iter().for_each(|change| change.clone().apply_to(&mut planned));
+        let written = changes.iter().flat_map(Change::members).copied().collect();
+        self.expect(current, &planned, written, ttls)
+    }
+
+    fn expect(
+        &self,
+        current: Option<&Object>,
+        planned: &Object,
+        written: Members,
+        ttls: &[Ttl],
+    ) -> Postconditions {
+        let location = planned.dns().map(|dns| self.capabilities.ttl_location(dns));
+        let mut expected = Postconditions {
+            conditions: Vec::new(),
+            written,
+            before: None,
+            is_create: false,
+            ttls: WatchedTtls {
+                record_types: ttls.iter().map(|ttl| ttl.record_type.as_str().to_owned()).collect(),
+                default: match self.capabilities.ttls {
+                    TtlLocation::Records { default } => Some(default),
+                    TtlLocation::Controls => None,
+                },
+            },
+            ttls_are_controls: location == Some(TtlLocation::Controls),
+            shows_derived_ds: current.and_then(Object::as_domain).is_some_and(has_key_with_ds),
+            read_back: self.policy.read_back,
+        };
+        let before = current.map(|object| fact::of(object, &expected.ttls));
+        expected.before = before.as_deref().map(|facts| expected.comparable(facts));
+        expected.demand(before.unwrap_or_default(), fact::of(planned, &expected.ttls));
+        match planned {
+            Object::Domain(domain) => expected.allow_derived_ds(domain),
+            Object::Contact(contact) if self.is_transliterated(&contact.details) => {
+                let is_ours = |fact: &Fact| matches!(fact, Fact::Postal(Form::International, ..));
+                expected.conditions.retain(|condition| !is_ours(&condition.fact));
+            }
+            _ => {}
+        }
+        expected
+    }
+}
+
+impl Postconditions {
+    /// Whether `reply`, the object in the reply to the change, leaves something to a read.
+    pub fn need_read(&self, reply: Option<&Object>) -> bool {
+        let reply = reply.map(|object| Evidence::new(object, self));
+        self.conditions.iter().filter(|condition| self.trusts_read(condition)).any(|condition| {
+            let is_met = reply.as_ref().and_then(|reply| reply.tells(condition));
+            !is_met.unwrap_or(condition.demand == Demand::Kept)
+        })
+    }
+
+    /// Whether that read must ask for the password.
+    pub fn need_password(&self) -> bool {
+        !self.is_create && self.written.contains(Member::Password)
+    }
+
+    /// Whether `object` can be the one that was made, going by what a server may not ignore.
+    pub fn describe(&self, object: &Object) -> bool {
+        let evidence = Evidence::new(object, self);
+        self.conditions.iter().all(|condition| condition.is_doubtful() || evidence.meets(condition))
+    }
+
+    /// `read` is the object as it was read after the change.
+    pub fn effect(&self, reply: Option<&Object>, read: Option<&Object>) -> Effect {
+        let reply = reply.map(|object| Evidence::new(object, self));
+        let read = read.map(|object| Evidence::new(object, self));
+        let is_met = |condition: &Condition| {
+            let replied = reply.as_ref().and_then(|reply| reply.tells(condition));
+            let read =
+                read.as_ref().filter(|_| replied != Some(true) && self.trusts_read(condition));
+            read.map(|read| read.meets(condition)).or(replied)
+        };
+        let mut asked = self.conditions.iter().filter(|condition| condition.demand != Demand::Kept);
+        let Some(missed) = self.conditions.iter().find(|c| is_met(c) == Some(false)) else {
+            let open =
+                asked.find(|c| c.is_doubtful() && self.trusts_read(c) && is_met(c).is_none());
+            return open.map_or(Effect::Complete, |open| Effect::Unverified(open.fact.subject()));
+        };
+        let is_ignored = !self.is_create
+            && asked.all(|condition| is_met(condition) == Some(false))
+            && read.as_ref().or(reply.as_ref()).is_some_and(Evidence::is_as_before);
+        let subject = missed.fact.subject();
+        if is_ignored { Effect::Ignored(subject) } else { Effect::Partial(subject) }
+    }
+
+    fn demand(&mut self, before: Vec<(Member, Fact)>, planned: Vec<(Member, Fact)>) {
+        let had = self.before.as_ref();
+        let stays: HashSet<&Fact> = planned.iter().map(|(_, fact)| fact).collect();
+        let gone = before.into_iter().filter(|(_, fact)| fact.is_entry() && !stays.contains(fact));
+        let gone = gone.map(|(member, fact)| Condition { fact, member, demand: Demand::Gone });
+        let present =
+            planned.iter().filter(|(_, fact)| fact.must_show()).filter_map(|(member, fact)| {
+                let demand = match fact {
+                    _ if !had.is_some_and(|had| had.contains(fact)) => Demand::New,
+                    Fact::Vouched(_) => Demand::Kept,
+                    _ if fact.is_entry() => Demand::Kept,
+                    _ => return None,
+                };
+                Some(Condition { fact: fact.clone(), member: *member, demand })
+            });
+        let conditions = present.chain(gone).filter(|c| self.watches(c.member, &c.fact));
+        self.conditions = conditions.collect();
+    }
+
+    /// Given nothing but keys, a server puts back the DS records of those keys.
+    fn allow_derived_ds(&mut self, Domain { name, dns, .. }: &Domain) {
+        if dns.ds_records(name).next().is_none() {
+            let derived: HashSet<Vec<u8>> =
+                dns.keys(name).flat_map(|key| key.digests(name)).collect();
+            self.conditions
+                .retain(|c| !matches!(&c.fact, Fact::Ds(ds) if derived.contains(&ds.digest)));
+        }
+    }
+
+    /// A server may turn NS records into host objects, so a write to the one touches the other.
+    fn watches(&self, member: Member, fact: &Fact) -> bool {
+        self.written.contains(member)
+            || (matches!(fact, Fact::Nameserver(_)) && self.written.contains(Member::Dns))
+    }
+
+    /// The facts by which two states are told apart. A password is shown only when asked for.
+    fn comparable(&self, facts: &[(Member, Fact)]) -> HashSet<Fact> {
+        let facts = facts.iter().filter(|(member, _)| *member != Member::Password);
+        let watched = facts.filter(|(member, fact)| self.watches(*member, fact));
+        watched.map(|(_, fact)| fact.clone()).collect()
+    }
+
+    /// Where reads lag, only what a server is allowed to ignore is worth the risk of a false alarm.
+    fn trusts_read(&self, condition: &Condition) -> bool {
+        self.read_back || condition.fact.subject().setting.is_some()
+    }
+}
+
+impl Condition {
+    fn is_removal(&self) -> bool {
+        self.demand == Demand::Gone || self.fact.is_void()
+    }
+
+    /// Whether a conforming server could report success without having met it.
+    fn is_doubtful(&self) -> bool {
+        self.is_removal() || self.fact.subject().setting.is_some()
+    }
+}
+
+fn has_key_with_ds(Domain { name, dns, .. }: &Domain) -> bool {
+    let ds = DsSet::new(name, dns.ds_records(name));
+    dns.keys(name).any(|key| ds.covers(key))
+}

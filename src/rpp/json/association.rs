@@ -1,0 +1,129 @@
+//! References to contacts and hosts, in each form of json-01 §4.5 and §4.6: an identifier, an
+//! object, either of them under a label, and many in an array or a dictionary.
+
+use std::fmt;
+
+use serde::de::value::SeqAccessDeserializer;
+use serde::de::{Deserialize, Deserializer, Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
+
+use super::normalise;
+use crate::rpp::object::{Association, DomainContact, Nameserver};
+
+#[derive(Debug, Default)]
+pub struct Reference {
+    pub id: String,
+    label: Option<String>,
+    unknown: Association,
+}
+
+impl Reference {
+    /// A contact without a label has no role to show or to write back.
+    pub fn into_contact(self) -> Option<DomainContact> {
+        Some(DomainContact { label: self.label?, id: self.id, unknown: self.unknown })
+    }
+
+    pub fn into_nameserver(self) -> Nameserver {
+        let is_normal = !self.id.ends_with('.') && !self.id.bytes().any(|b| b.is_ascii_uppercase());
+        Nameserver {
+            spelling: (!is_normal).then(|| self.id.clone()),
+            name: normalise(self.id),
+            unknown: self.unknown.beside_id,
+        }
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct References(pub Vec<Reference>);
+
+#[derive(serde::Deserialize)]
+#[serde(field_identifier, rename_all = "camelCase")]
+enum Field {
+    Id,
+    HostName,
+    Label,
+    Object,
+    /// The referenced object's own data, which is context and not the domain's to write (rule 8).
+    #[serde(rename = "@type", alias = "provisioningMetadata", alias = "provMetadata")]
+    #[serde(alias = "status", alias = "dns", alias = "processes", alias = "disclose")]
+    #[serde(alias = "postalInfo", alias = "addresses", alias = "contactInfo")]
+    #[serde(alias = "voice", alias = "fax", alias = "email")]
+    #[serde(alias = "authorisationInformation", alias = "authInfo")]
+    Embedded,
+    Unknown(String),
+}
+
+impl<'de> Deserialize<'de> for Reference {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(One)
+    }
+}
+
+impl<'de> Deserialize<'de> for References {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(Many)
+    }
+}
+
+struct One;
+
+impl<'de> Visitor<'de> for One {
+    type Value = Reference;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an identifier or an object")
+    }
+
+    fn visit_str<E: Error>(self, id: &str) -> Result<Reference, E> {
+        Ok(Reference { id: id.to_owned(), ..Reference::default() })
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut members: A) -> Result<Reference, A::Error> {
+        let mut id = None;
+        let mut host_name = None;
+        let mut label = None;
+        let mut object: Option<Reference> = None;
+        let mut unknown = Association::default();
+        while let Some(field) = members.next_key()? {
+            match field {
+                Field::Id => id = members.next_value()?,
+                Field::HostName => host_name = members.next_value()?,
+                Field::Label => label = members.next_value()?,
+                Field::Object => object = members.next_value()?,
+                Field::Embedded => drop(members.next_value::<IgnoredAny>()?),
+                Field::Unknown(name) => drop(unknown.beside_id.insert(name, members.next_value()?)),
+            }
+        }
+        let Some(object) = object else {
+            let id = host_name.or(id).ok_or_else(|| Error::missing_field("id"))?;
+            return Ok(Reference { id, label, unknown });
+        };
+        let unknown = Association { beside_label: unknown.beside_id, ..object.unknown };
+        Ok(Reference { id: object.id, label, unknown })
+    }
+}
+
+struct Many;
+
+impl<'de> Visitor<'de> for Many {
+    type Value = References;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an array or a dictionary")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, array: A) -> Result<References, A::Error> {
+        Vec::deserialize(SeqAccessDeserializer::new(array)).map(References)
+    }
+
+    /// Rule 10: each key is a label.
+    fn visit_map<A: MapAccess<'de>>(self, mut dictionary: A) -> Result<References, A::Error> {
+        let mut references = Vec::new();
+        while let Some((label, reference)) = dictionary.next_entry::<String, Reference>()? {
+            if matches!(label.as_str(), "@type" | "label" | "id" | "hostName") {
+                return Err(Error::custom("one reference where a dictionary of them belongs"));
+            }
+            references.push(Reference { label: Some(label), ..reference });
+        }
+        Ok(References(references))
+    }
+}

@@ -1,0 +1,91 @@
+//! An update: a read if the result depends on one, one write, and a look at what it did.
+
+use http::StatusCode;
+use http::header::IF_MATCH;
+
+use super::object::{is_pending, or_not_sponsor, verify, verify_sponsor};
+use super::{Answered, JsonCommands};
+use crate::epp::{Refusal, Response, ResultCode};
+use crate::profile::{self, Postconditions, Update};
+use crate::rpp::{Operation, Reply};
+use crate::upstream::call::Call;
+use crate::upstream::failure::Failure;
+
+impl JsonCommands {
+    /// The caller holds the object's lock. `If-Match` also guards against writers that do not.
+    pub(super) async fn update(
+        &self,
+        call: &Call<'_>,
+        update: Update<'_>,
+    ) -> Result<Response, Failure> {
+        let needs_current = self.profile.needs_current(update)?;
+        let target = profile::target(&update.target());
+        for _ in 0..ATTEMPTS {
+            let current =
+                if needs_current { Some(self.read(call, &target, false).await?) } else { None };
+            let object = current.as_ref().map(|current| &current.object);
+            let plan = self
+                .profile
+                .update(update, object)
+                .map_err(|refusal| or_not_sponsor(call, object, refusal.into()))?;
+            if matches!(&plan.operation, Operation::Update { changes, .. } if changes.is_empty()) {
+                return verify_sponsor(call, object).map(|()| Response::new(ResultCode::Completed));
+            }
+
+            let mut request = self.request(call, &plan.operation);
+            let etag = current.and_then(|current| current.etag);
+            let is_conditional = etag.is_some();
+            request.headers.extend(etag.map(|etag| (IF_MATCH, etag)));
+            let interpret = |reply: Reply| match reply.status {
+                StatusCode::PRECONDITION_FAILED if is_conditional => Some(None),
+                _ => Answered::read(reply).map(Some),
+            };
+            if let Some(answered) = call.change(request, interpret).await? {
+                return self
+                    .conclude(call, update, &plan.postconditions, answered.successful()?)
+                    .await;
+            }
+        }
+        let reason = "the object keeps being changed by others; nothing was changed";
+        Err(Refusal::new(ResultCode::Failed, reason).into())
+    }
+
+    async fn conclude(
+        &self,
+        call: &Call<'_>,
+        update: Update<'_>,
+        postconditions: &Postconditions,
+        answered: Answered,
+    ) -> Result<Response, Failure> {
+        // A host whose rename was ignored, or is pending, still goes by its old name.
+        let mut names =
+            vec![profile::target(&update.target_after()), profile::target(&update.target())];
+        names.dedup();
+        let replied = names.iter().find_map(|target| self.object_in(&answered, target));
+        if answered.is_pending() || is_pending([&replied], "pendingUpdate") {
+            return Ok(answered.response().pending_if(true));
+        }
+
+        let mut read = None;
+        if postconditions.need_read(replied.as_ref()) {
+            for target in &names {
+                match self.read(call, target, postconditions.need_password()).await {
+                    Err(Failure::Refused(response))
+                        if response.code == ResultCode::ObjectMissing =>
+                    {
+                        continue;
+                    }
+                    outcome => read = outcome.ok().map(|current| current.object),
+                }
+                break;
+            }
+        }
+        let waits = is_pending([&read], "pendingUpdate");
+        if !waits {
+            verify(postconditions.effect(replied.as_ref(), read.as_ref()))?;
+        }
+        Ok(answered.response().pending_if(waits))
+    }
+}
+
+const ATTEMPTS: usize = 4;

@@ -1,0 +1,223 @@
+//! The commands that change an object. The server speaks EPP's result codes, so its verdict stands
+//! unless its own reply belies it.
+
+use http::Method;
+use jiff::Timestamp;
+
+use super::Exchange;
+use super::reply::{Answered, is_about};
+use super::request::Resource;
+use crate::epp::domain::{Renew, Renewed};
+use crate::epp::extension::ResponseExtension;
+use crate::epp::extension::rgp::{Grace, GraceStatus, Restore};
+use crate::epp::object::Created;
+use crate::epp::response::Data;
+use crate::epp::status::StatusLabel;
+use crate::epp::time::Day;
+use crate::epp::transfer::{TransferOperation, TransferStatus};
+use crate::epp::{Action, Command, Refusal, Response, ResultCode, Target, Verb, contact};
+use crate::profile::process;
+use crate::upstream::failure::Failure;
+
+impl Exchange<'_> {
+    pub(super) async fn change(
+        &self,
+        mut resource: Resource<'_>,
+        command: &Command,
+        action: &Action,
+    ) -> Result<Response, Failure> {
+        let verb = command.outline.verb;
+        let mut request = resource.request(command, action)?;
+        match (verb, action) {
+            (Verb::Transfer(step @ (TransferOperation::Cancel | TransferOperation::Reject)), _) => {
+                self.verify_role(&resource, step).await?;
+            }
+            (_, Action::Renew(renew)) if !renew.current_expiry.is_utc() => {
+                resource.current_expiry = Some(self.expiry_in_utc(&resource, renew).await?);
+                request = resource.request(command, action)?;
+            }
+            _ => {}
+        }
+
+        let mut answered =
+            self.call.change(self.with_headers(request), Answered::read).await?.successful()?;
+        if let Action::CreateContact(create) = action {
+            return self.conclude_contact(&resource, create, answered).await;
+        }
+        answered.response.data.retain(|data| is_about(data, resource.id));
+        let response = answered.response;
+        match (verb, action) {
+            (Verb::Transfer(operation), _) => {
+                self.conclude_transfer(&resource, operation, response).await
+            }
+            (_, Action::UpdateDomain(update)) if let Some(restore) = &update.restore => {
+                self.conclude_restore(&resource, restore, response, answered.reply.body.is_empty())
+                    .await
+            }
+            (_, Action::CreateDomain(_) | Action::CreateHost(_)) if response.data.is_empty() => {
+                let info = self.read_back(&resource).await;
+                Ok(created(response, info))
+            }
+            (_, Action::Renew(_)) if response.data.is_empty() => {
+                let info = self.read_back(&resource).await;
+                Ok(renewed(response, info, resource.current_expiry))
+            }
+            _ => Ok(response),
+        }
+    }
+
+    /// Cancel and reject are the same `DELETE`, which the server tells apart by who sends it.
+    /// It is sent only by the party for whom it means what was asked.
+    async fn verify_role(
+        &self,
+        resource: &Resource<'_>,
+        operation: TransferOperation,
+    ) -> Result<(), Failure> {
+        let parties =
+            self.query(resource.latest_transfer(Method::GET)?).await?.transfer_parties()?;
+        if parties.status != TransferStatus::Pending {
+            return Err(
+                Refusal::new(ResultCode::NotPendingTransfer, "no transfer is pending").into()
+            );
+        }
+        let (entitled, reason) = match operation {
+            TransferOperation::Cancel => {
+                (parties.requester, "only the requester can cancel a transfer")
+            }
+            _ => (parties.actor, "only the sponsor can reject a transfer"),
+        };
+        if entitled.eq_ignore_ascii_case(&self.call.caller.login.registrar) {
+            return Ok(());
+        }
+        Err(Refusal::new(ResultCode::Authorization, reason).into())
+    }
+
+    /// The URL has a date without a zone, and only the expiry tells which UTC day is meant.
+    async fn expiry_in_utc(&self, resource: &Resource<'_>, renew: &Renew) -> Result<Day, Failure> {
+        let Some(Data::Domain(info)) = self.read(resource).await?.data.pop() else {
+            return Ok(renew.current_expiry);
+        };
+        // Another registrar may not be shown the expiry; the server will refuse it anyway.
+        let Some(expiry) = info.expires_at else { return Ok(renew.current_expiry) };
+        renew.verify_expiry(expiry)?;
+        Ok(expiry.into())
+    }
+
+    /// A server may give a contact another id than the one asked for.
+    async fn conclude_contact(
+        &self,
+        resource: &Resource<'_>,
+        create: &contact::Create,
+        Answered { response, reply, .. }: Answered,
+    ) -> Result<Response, Failure> {
+        if !response.data.is_empty() {
+            return Ok(response);
+        }
+        if let Some(id) = reply.created_in(resource.collection) {
+            let chosen = id.parse().map(Target::Contact).map_err(|invalid| {
+                Failure::Unknown(format!("a contact was created, but its id {invalid}"))
+            })?;
+            let response = created(response, self.read_back(&resource.sibling(&id)).await);
+            // Without <creData>, the client would never learn of that id.
+            let is_untold = response.data.is_empty() && id != *create.id;
+            return Ok(response.with(
+                is_untold.then(|| Data::Created(Created::at(chosen, Timestamp::now().into()))),
+            ));
+        }
+        let is_another = match self.read(resource).await.map(|mut read| read.data.pop()) {
+            Ok(Some(Data::Contact(info)))
+                if info.details.email.eq_ignore_ascii_case(&create.details.email) =>
+            {
+                return Ok(created(response, Some(Data::Contact(info))));
+            }
+            Ok(_) => true,
+            Err(Failure::Refused(refusal)) => {
+                matches!(refusal.code, ResultCode::ObjectMissing | ResultCode::Authorization)
+            }
+            Err(_) => false,
+        };
+        if is_another && response.code != ResultCode::Pending {
+            return Err(Failure::unnamed_contact());
+        }
+        Ok(response)
+    }
+
+    async fn conclude_transfer(
+        &self,
+        resource: &Resource<'_>,
+        operation: TransferOperation,
+        mut response: Response,
+    ) -> Result<Response, Failure> {
+        let fits =
+            |data: &Data| data.transfer_status().is_none_or(|status| operation.can_lead_to(status));
+        if !response.data.iter().all(fits) {
+            return Err(Failure::contradictory_transfer());
+        }
+        if response.data.is_empty()
+            && let Ok(request) = resource.latest_transfer(Method::GET)
+            && let Ok(mut latest) = self.query(request).await
+        {
+            let data = latest.response.data.pop();
+            response.data.extend(data.filter(|data| is_about(data, resource.id) && fits(data)));
+        }
+        let status = response.data.iter().find_map(Data::transfer_status);
+        Ok(response.pending_if(status == Some(TransferStatus::Pending)))
+    }
+
+    async fn conclude_restore(
+        &self,
+        resource: &Resource<'_>,
+        restore: &Restore,
+        mut response: Response,
+        is_bodiless: bool,
+    ) -> Result<Response, Failure> {
+        if is_bodiless && let Ok(info) = self.read(resource).await {
+            let stage = |status: &&GraceStatus| {
+                matches!(status.period, Grace::PendingRestore | Grace::PendingDelete)
+            };
+            let stages: Vec<_> = info.grace().iter().filter(stage).cloned().collect();
+            response
+                .extensions
+                .extend((!stages.is_empty()).then_some(ResponseExtension::Restore(stages)));
+        }
+        let is_in = |period| response.grace().iter().any(|status| status.period == period);
+        if is_in(Grace::PendingDelete) && !is_in(Grace::PendingRestore) {
+            return Err(process::too_late().into());
+        }
+        let waits = is_in(Grace::PendingRestore) && *restore != Restore::Request;
+        Ok(response.pending_if(waits))
+    }
+
+    async fn read(&self, resource: &Resource<'_>) -> Result<Response, Failure> {
+        self.query(resource.object(Method::GET, &[])).await?.about(resource.id)
+    }
+
+    /// The object after a change that succeeded without response data.
+    async fn read_back(&self, resource: &Resource<'_>) -> Option<Data> {
+        self.read(resource).await.ok()?.data.pop()
+    }
+}
+
+fn created(response: Response, info: Option<Data>) -> Response {
+    let (target, provenance, statuses, expires_at) = match info {
+        Some(Data::Domain(info)) => {
+            (Target::Domain(info.name), info.provenance, info.statuses, info.expires_at)
+        }
+        Some(Data::Host(info)) => (Target::Host(info.name), info.provenance, info.statuses, None),
+        Some(Data::Contact(info)) => {
+            (Target::Contact(info.id), info.provenance, info.statuses, None)
+        }
+        _ => return response,
+    };
+    let data = provenance.created_at.map(|created_at| Created { target, created_at, expires_at });
+    let waits = statuses.iter().any(|status| status.label == StatusLabel::PendingCreate);
+    response.pending_if(waits).with(data.map(Data::Created))
+}
+
+fn renewed(response: Response, info: Option<Data>, old_expiry: Option<Day>) -> Response {
+    let Some(Data::Domain(info)) = info else { return response };
+    // A renewal that is pending has not moved the expiry yet.
+    let expires_at = info.expires_at.filter(|at| !old_expiry.is_some_and(|day| day.contains(*at)));
+    let waits = info.statuses.iter().any(|status| status.label == StatusLabel::PendingRenew);
+    response.pending_if(waits).with([Data::Renewed(Renewed { name: info.name, expires_at })])
+}

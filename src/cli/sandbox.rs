@@ -9,7 +9,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use super::{Failure, Outcome};
 use crate::epp::Name;
 use crate::rpp::DialectName;
-use crate::tools::sandbox::{Account, BASE_PATH, Options, Periods, Sandbox};
+use crate::tools::sandbox::{Account, BASE_PATH, Habit, Options, Periods, Sandbox};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -25,6 +25,9 @@ pub struct Arguments {
     /// A zone to register domains in; repeat for more [default: example test]
     #[arg(long = "zone", value_name = "ZONE")]
     zones: Vec<Name>,
+    /// A way in which other servers differ; repeat for more
+    #[arg(long = "habit", value_name = "NAME")]
+    habits: Vec<Habit>,
     /// Send no ETag and ignore If-Match
     #[arg(long)]
     no_etags: bool,
@@ -58,7 +61,10 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments) -> Outcome {
-    let address = arguments.listen;
+    let Arguments { listen: address, dialect, .. } = arguments;
+    for habit in arguments.habits.iter().filter(|habit| !habit.applies_to(dialect)) {
+        eprintln!("note: the habit {habit} has no effect in the dialect {dialect}");
+    }
     let sandbox = Sandbox::new(arguments.into_options());
     super::block_on(async {
         let cannot_listen = |error| Failure::work(format!("cannot listen on {address}: {error}"));
@@ -99,6 +105,7 @@ impl Arguments {
             },
             etags: !self.no_etags,
             token_lifetime: *self.token_lifetime,
+            habits: self.habits,
         }
     }
 }

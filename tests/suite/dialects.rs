@@ -1,7 +1,7 @@
 //! One session on all three dialects: the answers are the same, but for the differences below.
 
 use crate::support::objects::*;
-use crate::support::{DIALECTS, Reply};
+use crate::support::{DIALECTS, Reply, Rig};
 
 #[test]
 fn a_session_gets_the_same_answers_in_every_dialect() {

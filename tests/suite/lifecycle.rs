@@ -1,27 +1,29 @@
-//! The lives of domains, hosts and contacts, in every dialect, with each value read back.
+//! The lives of domains, hosts and contacts, in every dialect and under every habit, with each
+//! value read back.
 
 use aws_lc_rs::digest::{SHA256, digest};
 use jiff::ToSpan;
 use jiff::civil::DateTime;
 
 use crate::support::objects::*;
-use crate::support::{Client, DIALECTS, Reply};
+use crate::support::{Applied, Client, Reply, Rig, Variant};
 
 #[test]
 fn a_domain_is_created_changed_and_deleted() {
-    for mut rig in Rig::each() {
+    for mut rig in Rig::each_with_habits() {
+        let [first, second] = ["first", "second"].map(|id| rig.add_contact(id));
+        let old_role = rig.loosely(&format!("<contact type='tech'>{first}</contact>"));
         let x = &mut rig.x;
-        for id in ["first", "second"] {
-            x.send(&new_contact(id)).expect(1000);
-        }
         for name in ["ns1.dns.invalid", "ns2.dns.invalid"] {
             x.send(&host("create", name, "")).expect(1000);
         }
         assert!(is_free(x, &domain("check", NAME, "")));
 
         let members = host_objects(&["ns1.dns.invalid"])
-            + "<registrant>first</registrant>
-               <contact type='admin'>first</contact><contact type='tech'>first</contact>";
+            + &format!(
+                "<registrant>{first}</registrant>
+               <contact type='admin'>{first}</contact><contact type='tech'>{first}</contact>"
+            );
         let create = new_domain(NAME, &format!("<period unit='y'>3</period>{members}"));
         let created = x.send(&create).expect(1000).shows("name", "<name>tulip.example</name>");
         assert_eq!(time(&created, "exDate"), time(&created, "crDate") + 3.years());
@@ -36,33 +38,38 @@ fn a_domain_is_created_changed_and_deleted() {
         let (old, new) = (host_objects(&["ns1.dns.invalid"]), host_objects(&["ns2.dns.invalid"]));
         let secret = password("another-Secret-2");
         let change = format!(
-            "<add>{new}<contact type='billing'>second</contact></add>
-             <rem>{old}<contact type='tech'>first</contact></rem>
-             <chg><registrant>second</registrant>{secret}</chg>"
+            "<add>{new}<contact type='billing'>{second}</contact></add>
+             <rem>{old}{old_role}</rem>
+             <chg><registrant>{second}</registrant>{secret}</chg>"
         );
         x.send(&domain("update", NAME, &change)).expect(1000);
         let expected = format!(
-            "{new}{secret}<registrant>second</registrant><upID>ClientX</upID>
-             <contact type='admin'>first</contact><contact type='billing'>second</contact>"
+            "{new}{secret}<registrant>{second}</registrant><upID>ClientX</upID>
+             <contact type='admin'>{first}</contact><contact type='billing'>{second}</contact>"
         );
         info(x).shows("ns registrant contact authInfo upID", &expected);
 
         let clear = format!("<rem>{new}</rem><chg><registrant/><authInfo><null/></authInfo></chg>");
-        x.send(&domain("update", NAME, &clear)).expect(1000);
-        let shown = info(x).shows("ns registrant authInfo", "");
-        assert!(shown.attributes("status", "s").contains(&"inactive".to_owned()));
+        let applied = rig.clear(&domain("update", NAME, &clear));
+        let x = &mut rig.x;
+        if applied == Applied::Wholly {
+            let shown = info(x).shows("ns registrant authInfo", "");
+            assert!(shown.attributes("status", "s").contains(&"inactive".to_owned()));
+        } else {
+            info(x).shows("ns registrant contact authInfo upID", &expected);
+        }
 
-        x.send(&contact("delete", "first", "")).expect(2305);
+        x.send(&contact("delete", &first, "")).expect(2305);
         x.send(&domain("delete", NAME, "")).expect(1000);
         x.send(&domain("info", NAME, "")).expect(2303);
-        x.send(&contact("delete", "first", "")).expect(1000);
+        x.send(&contact("delete", &first, "")).expect(1000);
         assert!(is_free(x, &domain("check", NAME, "")));
     }
 }
 
 #[test]
 fn a_check_answers_each_name_in_the_order_and_spelling_asked() {
-    for mut rig in Rig::each() {
+    for mut rig in Rig::each_with_habits() {
         rig.x.send(&new_domain("bücher.example", "")).expect(1000);
         let names = ["free.test", "XN--BCHER-KVA.example", "-bad-.example", "Bücher.example."];
         let content = names.map(|name| format!("<name>{name}</name>")).concat();
@@ -80,27 +87,39 @@ fn host_attributes_keep_their_glue_until_they_go() {
     let outside = "<hostAttr><hostName>ns.dns.invalid</hostName></hostAttr>";
     let moved = "<hostAttr><hostName>ns.tulip.example</hostName>
         <hostAddr ip='v4'>192.0.2.2</hostAddr></hostAttr>";
-    for mut rig in Rig::each() {
+    for mut rig in Rig::each_with_habits() {
+        // The strict server keeps host attributes as host objects, and their glue on those.
+        let are_objects = rig.habit == "strict";
+        let expect = |x: &mut Client, attributes: &[&str]| {
+            let hosts = format!("<ns>{}</ns>", attributes.concat());
+            if !are_objects {
+                return drop(info(x).shows("ns dsData", &(hosts + &ds(1))));
+            }
+            let sent = Reply(hosts);
+            let names = sent.texts("hostName");
+            let names = Vec::from_iter(names.iter().map(String::as_str));
+            info(x).shows("ns dsData", &(host_objects(&names) + &ds(1)));
+            assert_eq!(x.send(&host("info", names[0], "")).texts("addr"), sent.texts("hostAddr"));
+        };
         let x = &mut rig.x;
-        let both = format!("<ns>{inside}{outside}</ns>");
-        x.send(&new_domain(NAME, &both)).expect(1000);
+        x.send(&new_domain(NAME, &format!("<ns>{inside}{outside}</ns>"))).expect(1000);
         x.send(&domain("update", NAME, "").dnssec("update", &format!("<add>{}</add>", ds(1))))
             .expect(1000);
-        info(x).shows("ns", &both);
+        expect(x, &[inside, outside]);
 
         let by_name = "<ns><hostAttr><hostName>ns.tulip.example</hostName></hostAttr></ns>";
         let renumber = format!("<add><ns>{moved}</ns></add><rem>{by_name}</rem>");
         x.send(&domain("update", NAME, &renumber)).expect(1000);
-        info(x).shows("ns", &format!("<ns>{moved}{outside}</ns>"));
+        expect(x, &[moved, outside]);
         x.send(&domain("update", NAME, &format!("<rem>{by_name}</rem>"))).expect(1000);
-        info(x).shows("ns dsData", &format!("<ns>{outside}</ns>{}", ds(1)));
+        expect(x, &[outside]);
     }
 }
 
 #[test]
 fn ds_records_are_added_rolled_and_removed() {
     let update = |content: String| domain("update", NAME, "").dnssec("update", &content);
-    for mut rig in Rig::each() {
+    for mut rig in Rig::each_with_habits() {
         let x = &mut rig.x;
         x.send(&new_domain(NAME, "").dnssec("create", &(ds(1) + &ds(2)))).expect(1000);
         info(x).shows("dsData", &(ds(1) + &ds(2)));
@@ -110,8 +129,9 @@ fn ds_records_are_added_rolled_and_removed() {
         info(x).shows("dsData", &(ds(2) + &ds(3)));
         x.send(&update(format!("<rem><all>true</all></rem><add>{}</add>", ds(2)))).expect(1000);
         info(x).shows("dsData", &ds(2));
-        x.send(&update("<rem><all>true</all></rem>".into())).expect(1000);
-        info(x).shows("dsData keyData", "");
+        x.send(&update("<rem><all>false</all></rem>".into())).expect(1000);
+        let is_gone = rig.clear(&update("<rem><all>true</all></rem>".into())) == Applied::Wholly;
+        info(&mut rig.x).shows("dsData keyData", &if is_gone { String::new() } else { ds(2) });
     }
 }
 
@@ -132,13 +152,22 @@ fn a_key_and_its_ds_record_come_and_go_together() {
     let update = |list: &str, content: &str| {
         domain("update", NAME, "").dnssec("update", &format!("<{list}>{content}</{list}>"))
     };
-    for mut rig in Rig::each() {
+    for mut rig in Rig::each_with_habits() {
         let x = &mut rig.x;
         x.send(&new_domain(NAME, "").dnssec("create", KEY)).expect(1000);
         info(x).shows("dsData keyData", &pair);
-        x.send(&update("rem", &bare)).expect(1000);
+        if rig.clear(&update("rem", &bare)) != Applied::Wholly {
+            info(&mut rig.x).shows("dsData keyData", &pair);
+            continue;
+        }
+        let x = &mut rig.x;
         info(x).shows("dsData keyData", "");
         x.send(&update("add", &pair)).expect(1000);
+        if rig.habit == "strict" {
+            // There the key inside the DS is left out.
+            info(x).shows("dsData keyData", &bare);
+            continue;
+        }
         info(x).shows("dsData keyData", &pair);
         x.send(&update("rem", KEY)).expect(1000);
         info(x).shows("dsData keyData", "");
@@ -150,7 +179,7 @@ fn ttls_are_set_changed_and_reset() {
     let glue = "<ns><hostAttr><hostName>ns.tulip.example</hostName>
         <hostAddr ip='v4'>192.0.2.1</hostAddr></hostAttr></ns>";
     let (ns, a) = ("<ttl for='NS'>7200</ttl>", "<ttl for='A'>600</ttl>");
-    for mut rig in Rig::each() {
+    for mut rig in Rig::each_with_habits() {
         // The XML dialect has no way to ask for them, so there the sandbox shows them unasked.
         let must_ask = rig.dialect != "2025-03";
         let read = |x: &mut Client, info: String, expected: &str| {
@@ -183,8 +212,8 @@ fn each_client_status_prohibits_its_command_until_it_is_removed() {
         .concat();
     let hold = "<status s='clientHold'/>";
     let update = |list, content| domain("update", NAME, &format!("<{list}>{content}</{list}>"));
-    for mut rig in Rig::each() {
-        let Rig { x, y, .. } = &mut rig;
+    for mut rig in Rig::each_with_habits() {
+        let Rig { x, y, habit, .. } = &mut rig;
         x.send(&host("create", "ns.dns.invalid", "")).expect(1000);
         let created = x.send(&new_domain(NAME, &host_objects(&["ns.dns.invalid"]))).expect(1000);
         x.send(&update("add", &*locks)).expect(1000);
@@ -196,6 +225,11 @@ fn each_client_status_prohibits_its_command_until_it_is_removed() {
         y.send(&domain("transfer request", NAME, PASSWORD)).expect(2304);
         y.send(&update("rem", &locks)).expect(2201);
 
+        if *habit == "empty-means-absent" {
+            // The last statuses cannot go, so the update is one that the lock prohibits.
+            x.send(&update("rem", &locks)).expect(2304);
+            continue;
+        }
         x.send(&update("rem", &locks)).expect(1000);
         info(x).shows("status", "<status s='ok'/>");
         x.send(&update("add", "<status s='serverHold'/>")).expect(2306);
@@ -206,7 +240,7 @@ fn each_client_status_prohibits_its_command_until_it_is_removed() {
 
 #[test]
 fn a_renewal_extends_the_expiry_once() {
-    for mut rig in Rig::each() {
+    for mut rig in Rig::each_with_habits() {
         let Rig { x, y, .. } = &mut rig;
         let created = x.send(&new_domain(NAME, "")).expect(1000);
         let command = renew(&created, "<period unit='y'>2</period>");
@@ -231,7 +265,7 @@ fn a_renewal_extends_the_expiry_once() {
 #[test]
 fn an_approved_transfer_moves_a_domain_with_its_hosts_and_tells_both_registrars() {
     let parties = "<reID>ClientY</reID><acID>ClientX</acID>";
-    for mut rig in Rig::each() {
+    for mut rig in Rig::each_with_habits() {
         let Rig { x, y, .. } = &mut rig;
         let created = x.send(&new_domain(NAME, "")).expect(1000);
         x.send(&host("create", "ns.tulip.example", "<addr>192.0.2.1</addr>")).expect(1000);
@@ -272,11 +306,11 @@ fn an_approved_transfer_moves_a_domain_with_its_hosts_and_tells_both_registrars(
 #[test]
 fn only_the_sponsor_rejects_and_only_the_requester_cancels() {
     type Builder = fn(&str, &str, &str) -> String;
-    let objects: [(Builder, _, _); 2] = [(domain, "name", NAME), (contact, "id", "holder")];
-    for mut rig in Rig::each() {
+    for mut rig in Rig::each_with_habits() {
+        let holder = rig.add_contact("holder");
+        let objects: [(Builder, _, _); 2] = [(domain, "name", NAME), (contact, "id", &*holder)];
         let Rig { x, y, .. } = &mut rig;
         x.send(&new_domain(NAME, "")).expect(1000);
-        x.send(&new_contact("holder")).expect(1000);
         for (build, key, id) in objects {
             let [reject, cancel] = ["transfer reject", "transfer cancel"].map(|v| build(v, id, ""));
             y.send(&build("transfer request", id, PASSWORD)).expect(1001);
@@ -301,8 +335,8 @@ fn only_the_sponsor_rejects_and_only_the_requester_cancels() {
 
 #[test]
 fn a_deleted_domain_is_restored_by_a_request_and_a_report() {
-    for dialect in DIALECTS {
-        let mut rig = Rig::start(dialect, &["--add-grace", "0s"], "");
+    for variant in Variant::all() {
+        let mut rig = Rig::of(variant, &["--add-grace", "0s"], "");
         let Rig { x, y, .. } = &mut rig;
         x.send(&host("create", "ns.dns.invalid", "")).expect(1000);
         let servers = host_objects(&["ns.dns.invalid"]);
@@ -327,7 +361,7 @@ fn a_deleted_domain_is_restored_by_a_request_and_a_report() {
 fn a_host_is_renumbered_and_renamed_beneath_the_domain_that_uses_it() {
     let (old, new) = ("ns1.tulip.example", "ns2.tulip.example");
     let (v4, v6) = ("<addr ip='v4'>192.0.2.1</addr>", "<addr ip='v6'>2001:db8::1</addr>");
-    for mut rig in Rig::each() {
+    for mut rig in Rig::each_with_habits() {
         let Rig { x, y, .. } = &mut rig;
         x.send(&host("create", old, v4)).expect(2303);
         x.send(&new_domain(NAME, "")).expect(1000);
@@ -358,7 +392,12 @@ fn a_host_is_renumbered_and_renamed_beneath_the_domain_that_uses_it() {
         }
 
         x.send(&host("delete", new, "")).expect(2305);
-        x.send(&domain("update", NAME, &format!("<rem>{delegated}</rem>"))).expect(1000);
+        if rig.clear(&domain("update", NAME, &format!("<rem>{delegated}</rem>"))) != Applied::Wholly
+        {
+            info(&mut rig.x).shows("ns", &delegated);
+            continue;
+        }
+        let x = &mut rig.x;
         x.send(&domain("delete", NAME, "")).expect(2305);
         let lock = "<status s='clientDeleteProhibited'/>";
         x.send(&host("update", new, &format!("<add>{lock}</add>"))).expect(1000);
@@ -372,13 +411,14 @@ fn a_host_is_renumbered_and_renamed_beneath_the_domain_that_uses_it() {
 #[test]
 fn a_contact_keeps_both_forms_through_changes_and_a_transfer() {
     let phones = "<voice x='42'>+49.2215550100</voice><fax x='7'>+49.2215550101</fax>";
-    let id = "a/b?c%20d";
+    let asked = "a/b?c%20d";
     let members = "postalInfo voice fax email authInfo";
-    for mut rig in Rig::each() {
+    const ORG: &str = "<org>Example Trading</org>";
+    for mut rig in Rig::each_with_habits() {
         let Rig { x, y, .. } = &mut rig;
         let details = [INTERNATIONAL, LOCALISED, phones, EMAIL, PASSWORD].concat();
-        assert!(is_free(x, &contact("check", id, "")));
-        x.send(&contact("create", id, &details)).expect(1000);
+        assert!(is_free(x, &contact("check", asked, "")));
+        let id = &x.send(&contact("create", asked, &details)).expect(1000).text("id");
         assert!(!is_free(y, &contact("check", id, "")));
         x.send(&contact("info", id, "")).expect(1000).shows(members, &details);
 
@@ -387,10 +427,16 @@ fn a_contact_keeps_both_forms_through_changes_and_a_transfer() {
             "<chg><postalInfo type='int'><org/></postalInfo>
              <postalInfo type='loc'><name>Beispiel Käufer</name></postalInfo>{reach}<fax/></chg>"
         );
-        x.send(&contact("update", id, &change)).expect(1000);
-        let changed = INTERNATIONAL.replace("<org>Example Trading</org>", "")
-            + &LOCALISED.replace("Händler", "Käufer")
-            + reach;
+        let applied = rig.clear(&contact("update", id, &change));
+        let (org, fax) = match rig.habit {
+            "deep-merge" => (ORG, ""),
+            "empty-means-absent" => ("", "<fax x='7'>+49.2215550101</fax>"),
+            _ => ("", ""),
+        };
+        assert_eq!(applied == Applied::Wholly, org == fax);
+        let changed =
+            INTERNATIONAL.replace(ORG, org) + &LOCALISED.replace("Händler", "Käufer") + reach + fax;
+        let Rig { x, y, .. } = &mut rig;
         y.send(&contact("info", id, "")).expect(2201);
         y.send(&contact("info", id, PASSWORD)).expect(1000).shows(members, &changed);
 

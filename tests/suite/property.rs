@@ -1,4 +1,4 @@
-//! Seeded random objects and updates, in every dialect.
+//! Seeded random objects and updates, in every dialect and under every habit.
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
@@ -11,6 +11,7 @@ use proptest::sample::{select, subsequence};
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
 use crate::support::objects::*;
+use crate::support::{Applied, Reply, Rig};
 
 #[test]
 fn a_domain_reads_back_as_it_was_created() {
@@ -37,8 +38,15 @@ fn a_domain_reads_back_as_it_was_created() {
             create = create.dnssec("create", &records);
         }
         rig.x.send(&create).expect(1000);
-        let expected = format!("<name>{name}</name>{members}{records}");
         let shown = rig.x.send(&domain("info", &name, "")).expect(1000);
+        if rig.habit == "strict" && members.contains("hostAttr") {
+            // There they become subordinate hosts, which keep the domain from being deleted.
+            return assert_eq!(
+                shown.texts("hostObj"),
+                Reply(wrap("all", &members)).texts("hostName")
+            );
+        }
+        let expected = format!("<name>{name}</name>{members}{records}");
         shown.shows("name ns registrant contact authInfo dsData", &expected);
         rig.x.send(&domain("delete", &name, "")).expect(1000);
     });
@@ -65,7 +73,11 @@ fn a_contact_reads_back_as_it_was_created() {
     let cases = (text(ANY, 3, 16), forms, phone("voice"), phone("fax"), email(), secret());
     for_all(48, cases, |rig, (id, forms, voice, fax, email, secret)| {
         let details = [&*forms, &voice, &fax, &email, &secret].concat();
-        rig.x.send(&contact("create", &id, &details)).expect(1000);
+        let given = rig.x.send(&contact("create", &id, &details)).expect(1000).text("id");
+        let id = match rig.habit {
+            "assigned-ids" | "upper-cased-ids" | "strict" => escape(&given),
+            _ => id,
+        };
         let mut shown = rig.x.send(&contact("info", &id, "")).expect(1000);
         if rig.dialect == "2026-11" && !forms.contains("type='int'") {
             let start = shown.0.find("<contact:postalInfo type=\"int\"").expect("an ASCII form");
@@ -83,11 +95,10 @@ fn a_domain_follows_its_updates_as_sets_would() {
     let servers = HOSTS.map(|name| format!("<hostObj>{name}</hostObj>")).to_vec();
     let labels = statuses(&["clientHold", "clientRenewProhibited", "clientTransferProhibited"]);
     let lists = [edit(servers), edit(roles()), edit(labels), edit((1..4).map(ds).collect())];
-    let step = (lists, option::of(select(&["", "first", "second"])), secret());
+    let step = (lists, option::of(select(&["", CONTACTS[0], CONTACTS[1]])), secret());
     for_all(6, vec(step, 8..12), |rig, steps| {
-        let x = &mut rig.x;
         let name = "model.example";
-        x.send(&new_domain(name, "")).expect(1000);
+        rig.x.send(&new_domain(name, "")).expect(1000);
         let mut sets = Sets::<4>::new();
         let mut holder = "";
         let mut secret = PASSWORD.to_owned();
@@ -100,8 +111,11 @@ fn a_domain_follows_its_updates_as_sets_would() {
             let content = wrap("add", &add) + &wrap("rem", &remove) + &wrap("chg", &change);
             let signing = wrap("rem", &changes.removed[3]) + &wrap("add", &changes.added[3]);
             let update = domain("update", name, &content).dnssec("update", &signing);
-            x.send(&update).expect(if changes.result.is_some() { 1000 } else { 2306 });
-            if let Some(result) = changes.result {
+            let applied = changes.send(rig, &update);
+            if applied == Applied::InPart {
+                break;
+            }
+            if let Some(result) = changes.result.filter(|_| applied == Applied::Wholly) {
                 sets = result;
                 holder = new_holder.unwrap_or(holder);
                 secret = new_secret;
@@ -119,10 +133,11 @@ fn a_domain_follows_its_updates_as_sets_would() {
                 + &labels
                 + &records
                 + &secret;
-            x.send(&domain("info", name, ""))
+            rig.x
+                .send(&domain("info", name, ""))
                 .shows("ns registrant contact status dsData authInfo", &expected);
         }
-        x.send(&domain("delete", name, "")).expect(1000);
+        rig.x.send(&domain("delete", name, "")).expect(1000);
     });
 }
 
@@ -131,9 +146,8 @@ fn a_host_follows_its_updates_as_a_set_would() {
     let pool = ["192.0.2.1", "192.0.2.2", "2001:db8::1", "2001:db8::2"];
     let pool = pool.map(|text| address("addr", text.parse().unwrap())).to_vec();
     for_all(6, vec([edit(pool)], 6..10), |rig, steps| {
-        let x = &mut rig.x;
         let mut name = "ns.parent.example".to_owned();
-        x.send(&host("create", &name, "")).expect(1000);
+        rig.x.send(&host("create", &name, "")).expect(1000);
         let mut sets = Sets::<1>::new();
         for (step, edits) in steps.iter().enumerate() {
             let changes = sets.changes(edits);
@@ -141,18 +155,15 @@ fn a_host_follows_its_updates_as_a_set_would() {
             let content = wrap("add", &changes.added[0])
                 + &wrap("rem", &changes.removed[0])
                 + &format!("<chg><name>{new_name}</name></chg>");
-            x.send(&host("update", &name, &content)).expect(if changes.result.is_some() {
-                1000
-            } else {
-                2306
-            });
-            if let Some(result) = changes.result {
-                sets = result;
+            let applied = changes.send(rig, &host("update", &name, &content));
+            if applied != Applied::NotAtAll {
                 name = new_name;
             }
-            x.send(&host("info", &name, "")).expect(1000).shows("addr", &sets.contents()[0]);
+            // All that a partial update leaves undone is the removal of the last addresses.
+            sets = changes.result.filter(|_| applied == Applied::Wholly).unwrap_or(sets);
+            rig.x.send(&host("info", &name, "")).expect(1000).shows("addr", &sets.contents()[0]);
         }
-        x.send(&host("delete", &name, "")).expect(1000);
+        rig.x.send(&host("delete", &name, "")).expect(1000);
     });
 }
 
@@ -175,9 +186,10 @@ fn a_contact_update_changes_what_it_names_and_nothing_else() {
     };
     let step = (fields.clone(), subsequence(Vec::from_iter(0..9), 1..4));
     for_all(6, (fields, vec(step, 4..8)), |rig, (mut model, steps)| {
-        let x = &mut rig.x;
-        x.send(&contact("create", "model", &(write(&model) + PASSWORD))).expect(1000);
+        let create = contact("create", "model", &(write(&model) + PASSWORD));
+        let id = &rig.x.send(&create).expect(1000).text("id");
         for (values, chosen) in steps {
+            let before = model.clone();
             let mut change = <[String; 9]>::default();
             for index in chosen {
                 model[index] = values[index].clone();
@@ -186,21 +198,26 @@ fn a_contact_update_changes_what_it_names_and_nothing_else() {
                     value => value.to_owned(),
                 };
             }
-            x.send(&contact("update", "model", &wrap("chg", &write(&change)))).expect(1000);
-            x.send(&contact("info", "model", ""))
+            match rig.clear(&contact("update", id, &wrap("chg", &write(&change)))) {
+                Applied::Wholly => {}
+                Applied::NotAtAll => model = before,
+                Applied::InPart => break,
+            }
+            rig.x
+                .send(&contact("info", id, ""))
                 .shows("postalInfo voice fax email", &write(&model));
         }
-        x.send(&contact("delete", "model", "")).expect(1000);
+        rig.x.send(&contact("delete", id, "")).expect(1000);
     });
 }
 
 /// Runs the same seeded cases in each dialect, on a registry that holds what they refer to.
 /// A failed case leaves objects behind, so it is reported as it is and not shrunk.
 fn for_all<S: Strategy>(cases: u32, strategy: S, test: impl Fn(&mut Rig, S::Value)) {
-    for mut rig in Rig::each() {
+    for mut rig in Rig::each_with_habits() {
+        assert_eq!(CONTACTS.map(|id| rig.add_contact(id)), CONTACTS);
         let hosts = HOSTS.map(|name| host("create", name, ""));
-        let parent = [new_domain("parent.example", "")];
-        for create in [&hosts[..], &CONTACTS.map(new_contact), &parent].concat() {
+        for create in hosts.into_iter().chain([new_domain("parent.example", "")]) {
             rig.x.send(&create).expect(1000);
         }
         let mut runner = TestRunner::new(Config {
@@ -241,6 +258,16 @@ struct Changes<const N: usize> {
     removed: [String; N],
     /// `None` if the update must be refused whole.
     result: Option<Sets<N>>,
+}
+
+impl<const N: usize> Changes<N> {
+    fn send(&self, rig: &mut Rig, update: &str) -> Applied {
+        if self.result.is_some() {
+            return rig.clear(update);
+        }
+        rig.x.send(update).expect(2306);
+        Applied::NotAtAll
+    }
 }
 
 impl<const N: usize> Sets<N> {
@@ -349,9 +376,13 @@ fn text(characters: &str, least: usize, most: usize) -> BoxedStrategy<String> {
     let write = |characters: Vec<char>| {
         let mut text = String::from_iter(characters).replace("  ", " _");
         text = format!("{:_<1$}", text.trim_matches(' '), text.chars().count());
-        text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+        escape(&text)
     };
     vec(character, least..=most).prop_map(write).boxed()
+}
+
+fn escape(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
 }
 
 fn optional(present: impl Strategy<Value = String> + 'static) -> BoxedStrategy<String> {
@@ -364,7 +395,8 @@ fn wrap(name: &str, content: &str) -> String {
 }
 
 const HOSTS: [&str; 3] = ["a.dns.invalid", "b.dns.invalid", "c.dns.invalid"];
-const CONTACTS: [&str; 2] = ["first", "second"];
+/// Ids that no habit changes.
+const CONTACTS: [&str; 2] = ["REG-1", "REG-2"];
 
 /// What means something to XML, JSON, a JSON pointer, a URL or a header.
 const ASCII: &str = "aZ09   <>&\"'\\/%?#+=;:,.~{}]";

@@ -23,7 +23,7 @@ use tokio::runtime::Runtime;
 use tokio_rustls::TlsAcceptor;
 
 use crate::support::objects::*;
-use crate::support::{Client, DIALECTS, Gateway, HttpRequest, Pki, Sandbox, command};
+use crate::support::{Client, DIALECTS, Gateway, HttpRequest, Pki, Rig, Sandbox, command};
 
 #[test]
 fn a_session_runs_on_tls_1_2_and_on_tls_1_3() {

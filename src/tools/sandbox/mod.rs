@@ -5,6 +5,7 @@
 mod access;
 mod call;
 mod frontend;
+mod habit;
 mod registry;
 #[cfg(test)]
 mod tests;
@@ -28,10 +29,12 @@ use tokio::task::JoinSet;
 use self::access::Access;
 use self::call::{Answer, Call};
 use self::frontend::Frontend;
+use self::habit::Habits;
 use self::registry::Registry;
 use crate::rpp::{DialectName, discovery};
 
 pub use access::Account;
+pub use habit::Habit;
 pub use registry::Periods;
 
 /// Where RPP is served, below the origin.
@@ -47,6 +50,7 @@ pub struct Options {
     /// Whether `2026-03` sends `ETag` and heeds `If-Match`. The other dialects have neither.
     pub etags: bool,
     pub token_lifetime: Duration,
+    pub habits: Vec<Habit>,
 }
 
 impl Default for Options {
@@ -61,6 +65,7 @@ impl Default for Options {
             periods: Periods::default(),
             etags: true,
             token_lifetime: Duration::from_hours(1),
+            habits: Vec::new(),
         }
     }
 }
@@ -82,6 +87,7 @@ pub struct Sandbox {
     frontend: Box<dyn Frontend>,
     access: Access,
     zones: Vec<String>,
+    habits: Habits,
     registry: Mutex<Registry>,
     observer: Option<Box<Observer>>,
 }
@@ -90,11 +96,14 @@ type Observer = dyn Fn(&Exchange) + Send + Sync;
 
 impl Sandbox {
     pub fn new(options: Options) -> Self {
+        let habits = Habits::new(options.habits, options.dialect);
+        let registry = Registry::new(options.zones.clone(), options.periods, habits.clone());
         Self {
-            frontend: frontend::of(options.dialect, options.etags),
+            frontend: frontend::of(options.dialect, options.etags, habits.clone()),
             access: Access::new(options.accounts, options.token_lifetime),
-            registry: Mutex::new(Registry::new(options.zones.clone(), options.periods)),
+            registry: Mutex::new(registry),
             zones: options.zones,
+            habits,
             observer: None,
         }
     }
@@ -176,7 +185,7 @@ impl Sandbox {
         };
         let mut registry = self.registry.lock();
         registry.advance_to(now);
-        self.frontend.answer(call, &path, client, &mut registry)
+        self.habits.finish(call, self.frontend.answer(call, &path, client, &mut registry))
     }
 }
 

@@ -1,7 +1,7 @@
 //! The draft's replies: a result in the headers, and usually a whole EPP response in the body.
 
+use http::HeaderName;
 use http::header::CONTENT_LANGUAGE;
-use http::{HeaderName, StatusCode};
 
 use crate::epp::check::Availability;
 use crate::epp::info::Info;
@@ -46,9 +46,8 @@ impl Answered {
             from_body.or_else(|| Some((Response::new(stated_code(&reply)?), None)))?;
         let succeeded = response.code.is_success();
         let is_disputed = stated_code(&reply).is_some_and(|code| code.is_success() != succeeded);
-        // The draft's own examples refuse with 200, but never with a status that tells of a deed.
-        let is_done = reply.status.is_success() && reply.status != StatusCode::OK;
-        if is_disputed || (succeeded && !reply.status.is_success()) || (!succeeded && is_done) {
+        // §8.5: the status tells success from failure just as the code does.
+        if is_disputed || succeeded != reply.status.is_success() {
             return None;
         }
         if succeeded && stated_code(&reply) == Some(ResultCode::Pending) {

@@ -17,7 +17,7 @@ use relay::{Http2Fault, Relay};
 use crate::support::registry::{Registry, check, create, on_domain};
 use crate::support::{
     Client, DIALECTS, Gate, Gateway, Handling, Hop, HttpReply, HttpRequest, Reply, Sandbox,
-    command, eventually,
+    Variant, command, eventually,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -84,9 +84,22 @@ fn an_answer_that_is_not_the_registrys_is_no_verdict() {
 }
 
 #[test]
+fn no_habit_changes_what_a_fault_leads_to() {
+    let cases = [
+        (Delivered, Cut, Unknown),
+        (Delivered, CutInBody, Success),
+        (Lost, Page(200), Unknown),
+        (Lost, Bare(429), Failed),
+    ];
+    for variant in Variant::all().filter(|variant| !variant.habit.is_empty()) {
+        assert_outcomes_on(variant, &cases);
+    }
+}
+
+#[test]
 fn a_stall_leaves_the_outcome_unknown_and_the_late_verdict_is_logged() {
     let stall = |dialect, reach, fault| {
-        let mut rig = Rig::start(dialect);
+        let mut rig = Rig::start(Variant { dialect, habit: "" });
         let (orders, mut sessions) = rig.prepare(reach, fault);
         assert!(rig.gateway.reload("upstream.timeout = '2s'"));
         let mut replies = exchange(&orders, &mut sessions);
@@ -272,30 +285,30 @@ fn a_query_without_a_verdict_is_tried_again_and_then_2400() {
 
 /// Puts every change through each fault.
 fn assert_outcomes(cases: &[(Reach, Fault, Answer)]) {
-    each_dialect(|dialect| {
-        let mut rig = Rig::start(dialect);
-        for &(reach, fault, answer) in cases {
-            let (orders, mut sessions) = rig.prepare(reach, fault);
-            let replies = exchange(&orders, &mut sessions);
-            for ((order, reply), session) in orders.iter().zip(&replies).zip(&mut sessions) {
-                rig.judge(order, reply, reach, answer);
-                if answer == Unknown {
-                    assert!(
-                        reply.text("reason").starts_with("outcome unknown") && session.is_closed()
-                    );
-                }
+    each_dialect(|dialect| assert_outcomes_on(Variant { dialect, habit: "" }, cases));
+}
+
+fn assert_outcomes_on(variant: Variant, cases: &[(Reach, Fault, Answer)]) {
+    let mut rig = Rig::start(variant);
+    for &(reach, fault, answer) in cases {
+        let (orders, mut sessions) = rig.prepare(reach, fault);
+        let replies = exchange(&orders, &mut sessions);
+        for ((order, reply), session) in orders.iter().zip(&replies).zip(&mut sessions) {
+            rig.judge(order, reply, reach, answer);
+            if answer == Unknown {
+                assert!(reply.text("reason").starts_with("outcome unknown") && session.is_closed());
             }
         }
-        let unknown = cases.iter().filter(|case| case.2 == Unknown).count() * CHANGES.len();
-        assert_eq!(rig.gateway.metric("epp2rpp_unknown_outcomes_total"), Some(unknown as f64));
-        let logged = || Some(rig.gateway.log().matches("outcome unknown").count());
-        assert_eq!(eventually("the log", || logged().filter(|count| *count >= unknown)), unknown);
-    });
+    }
+    let unknown = cases.iter().filter(|case| case.2 == Unknown).count() * CHANGES.len();
+    assert_eq!(rig.gateway.metric("epp2rpp_unknown_outcomes_total"), Some(unknown as f64));
+    let logged = || Some(rig.gateway.log().matches("outcome unknown").count());
+    assert_eq!(eventually("the log", || logged().filter(|count| *count >= unknown)), unknown);
 }
 
 /// A gateway whose writes meet a fault on their way to the sandbox.
 struct Rig {
-    dialect: &'static str,
+    variant: Variant,
     gateway: Gateway,
     witness: Witness,
     plan: Arc<Plan>,
@@ -311,16 +324,21 @@ struct Plan {
 }
 
 impl Rig {
-    fn start(dialect: &'static str) -> Self {
-        let sandbox = Sandbox::start(dialect, &Witness::SANDBOX_FLAGS);
+    fn start(variant: Variant) -> Self {
+        let dialect = variant.dialect;
+        let sandbox = variant.sandbox(&Witness::SANDBOX_FLAGS);
         let target = sandbox.address;
         let plan = Arc::new(Plan::default());
         let shared = plan.clone();
         let hop = Hop::start(move |request| shared.handle(request, target));
         Self {
-            dialect,
-            gateway: Gateway::start(hop.address, dialect, "upstream.reply_size = '64KiB'"),
-            witness: Witness::new(Gateway::start(target, dialect, "")),
+            variant,
+            gateway: Gateway::start(
+                hop.address,
+                dialect,
+                &variant.settings("upstream.reply_size = '64KiB'"),
+            ),
+            witness: Witness::new(Gateway::start(target, dialect, &variant.settings(""))),
             plan,
             _servers: (hop, sandbox),
         }
@@ -334,8 +352,12 @@ impl Rig {
     }
 
     fn judge(&mut self, order: &Order, reply: &Reply, reach: Reach, answer: Answer) {
-        let case =
-            format!("{}, {:?}, {:?}", self.dialect, self.plan.fault.lock().unwrap(), order.change);
+        let case = format!(
+            "{:?}, {:?}, {:?}",
+            self.variant,
+            self.plan.fault.lock().unwrap(),
+            order.change
+        );
         verify_answer(&case, order, reply, answer);
         let writes = eventually(&case, || Some(self.plan.writes(order)).filter(|count| *count > 0));
         assert_eq!((writes, self.witness.is_applied(order)), (1, reach == Delivered), "{case}");

@@ -11,6 +11,7 @@ mod outcome;
 mod pki;
 mod process;
 pub mod registry;
+mod rig;
 mod schema;
 mod tap;
 
@@ -23,6 +24,7 @@ pub use old_server::OldServer;
 pub use outcome::Outcome;
 pub use pki::Pki;
 pub use process::{Gateway, Process, Sandbox, binary};
+pub use rig::{Applied, Rig, Variant};
 pub use schema::schema_faults;
 
 pub const DIALECTS: [&str; 3] = ["2025-03", "2026-03", "2026-11"];

@@ -1,37 +1,6 @@
-//! A sandbox behind a gateway, and a short way to write commands for it.
+//! A short way to write commands.
 //!
 //! Each object element declares its namespace as the default, so its content needs no prefixes.
-
-use super::tap::tap;
-use super::{Client, DIALECTS, Gateway, Hop, Sandbox};
-
-pub struct Rig {
-    pub dialect: &'static str,
-    /// Sessions of `ClientX` and `ClientY`.
-    pub x: Client,
-    pub y: Client,
-    pub gateway: Gateway,
-    _tap: Option<Hop>,
-    _sandbox: Sandbox,
-}
-
-impl Rig {
-    pub fn start(dialect: &'static str, sandbox_flags: &[&str], settings: &str) -> Self {
-        // Shown only if the test fails.
-        println!("dialect {dialect}");
-        let sandbox = Sandbox::start(dialect, sandbox_flags);
-        let tap = tap(sandbox.address, dialect);
-        let upstream = tap.as_ref().map_or(sandbox.address, |hop| hop.address);
-        let gateway = Gateway::start(upstream, dialect, settings);
-        let [x, y] = ["ClientX", "ClientY"].map(|registrar| gateway.session(registrar));
-        Self { dialect, x, y, gateway, _tap: tap, _sandbox: sandbox }
-    }
-
-    /// One of each dialect in turn, with the usual settings.
-    pub fn each() -> impl Iterator<Item = Self> {
-        DIALECTS.into_iter().map(|dialect| Self::start(dialect, &[], ""))
-    }
-}
 
 /// `verb` may carry the transfer operation, as in `transfer request`.
 pub fn domain(verb: &str, name: &str, content: &str) -> String {

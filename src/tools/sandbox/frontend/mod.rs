@@ -11,6 +11,7 @@ use jiff::Timestamp;
 
 use super::access::Denial;
 use super::call::{Answer, Call};
+use super::habit::Habits;
 use super::registry::Registry;
 use crate::epp::{self, Refusal, ResultCode};
 use crate::rpp::process::TransferStep;
@@ -34,11 +35,11 @@ pub trait Frontend: Send + Sync {
     }
 }
 
-pub fn of(dialect: DialectName, etags: bool) -> Box<dyn Frontend> {
+pub fn of(dialect: DialectName, etags: bool, habits: Habits) -> Box<dyn Frontend> {
     match dialect {
         DialectName::V2025_03 => Box::new(v2025_03::Xml),
-        DialectName::V2026_03 => Box::new(v2026_03::Json2026_03::new(etags)),
-        DialectName::V2026_11 => Box::new(v2026_11::Json2026_11::default()),
+        DialectName::V2026_03 => Box::new(v2026_03::Json2026_03::new(etags, habits)),
+        DialectName::V2026_11 => Box::new(v2026_11::Json2026_11::new(&habits)),
     }
 }
 

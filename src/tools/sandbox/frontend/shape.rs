@@ -5,7 +5,7 @@ use jiff::Timestamp;
 use serde_json::{Map, Value};
 
 use self::Member::{AllOf, Optional, Required, Type};
-use self::Shape::{Any, Integer, List, Object, OneOf, Open, Text, Time};
+use self::Shape::{Any, Integer, Keyed, List, Object, OneOf, Open, Text, Time};
 use crate::epp::{Refusal, ResultCode};
 
 #[derive(Clone, Copy)]
@@ -19,6 +19,8 @@ pub enum Shape {
     OneOf(&'static [&'static str]),
     Integer(u64, u64),
     List(&'static Shape),
+    /// The first shape for an array, and the second for anything else.
+    ListOr(&'static Shape, &'static Shape),
     /// An object with keys of the client's choosing.
     Keyed(&'static Shape),
     Object(&'static [Member]),
@@ -50,11 +52,14 @@ impl Shape {
                 let reason = format!("{path} must be from {least} to {most}");
                 return Err(Refusal::new(ResultCode::ValueRange, reason));
             }
+            (Self::ListOr(shape, _), Value::Array(_)) | (Self::ListOr(_, shape), _) => {
+                return shape.verify(value, path);
+            }
             (List(shape), Value::Array(items)) => {
                 let mut items = items.iter().enumerate();
                 return items.try_for_each(|(i, item)| shape.verify(item, &format!("{path}[{i}]")));
             }
-            (Self::Keyed(_), Value::Object(object)) => return self.verify_members(object, path),
+            (Keyed(_), Value::Object(object)) => return self.verify_members(object, path),
             (Object(members) | Open(members), Value::Object(object)) => {
                 verify_required(members, object, path)?;
                 return self.verify_members(object, path);
@@ -66,7 +71,7 @@ impl Shape {
             (OneOf(words), _) => &words.join(" or "),
             (Integer(..), _) => "an integer",
             (List(_), _) => "an array",
-            (Self::Keyed(_) | Object(_) | Open(_), _) => "an object",
+            (Keyed(_) | Object(_) | Open(_), _) => "an object",
         };
         Err(Refusal::new(ResultCode::ValueSyntax, format!("{path} must be {expected}")))
     }
@@ -75,7 +80,7 @@ impl Shape {
     pub fn member(self, name: &str) -> Option<Self> {
         match self {
             Any => Some(Any),
-            Self::Keyed(shape) => Some(*shape),
+            Keyed(shape) => Some(*shape),
             Object(members) => find(members, name),
             Open(members) => find(members, name).or(Some(Any)),
             _ => None,
@@ -140,6 +145,23 @@ pub const LINKS: Member = AllOf(&[
     ),
     Optional("nameservers", List(&Open(&[Type("host"), Required("hostName", Text)]))),
 ]);
+
+/// `{records, controls}`.
+pub const DNS_OBJECT: Shape =
+    Object(&[Type("dnsData"), Optional("records", List(&RECORD)), Optional("controls", CONTROLS)]);
+
+const RECORD: Shape = Object(&[
+    Type("dnsRecord"),
+    Required("name", Text),
+    Optional("class", Text),
+    Required("type", Text),
+    Required("rdata", Keyed(&Text)),
+]);
+
+const CONTROLS: Shape =
+    Object(&[Type("dnsControls"), Optional("ttl", SECONDS), Optional("maxSigLifetime", SECONDS)]);
+
+const SECONDS: Shape = Keyed(&Integer(1, u32::MAX as u64));
 
 pub const RESTORE_REPORT: Shape = Object(&[
     Type("restoreReport"),

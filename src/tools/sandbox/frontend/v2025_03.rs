@@ -196,6 +196,14 @@ impl Transaction<'_> {
             else {
                 return Err(unexpected_operation());
             };
+            let is_all_false =
+                matches!(update, Update::Domain(update) if update.dnssec.remove_all.is_some());
+            if changes.is_empty() && !is_all_false {
+                return Err(Refusal::new(
+                    ResultCode::ParameterMissing,
+                    "the update asks for nothing",
+                ));
+            }
             let mut object = current.clone();
             changes.into_iter().for_each(|change| change.apply_to(&mut object));
             Ok(object)

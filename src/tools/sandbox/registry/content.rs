@@ -16,6 +16,7 @@ use crate::rpp::dns::{Dns, Record, RecordData, is_within};
 use crate::rpp::dnssec::{DsSet, SHA_256};
 use crate::rpp::object::{Contact, Domain, Host};
 use crate::rpp::{Kind, Object};
+use crate::tools::sandbox::habit::Habit;
 
 impl Registry {
     /// Refuses an object that breaks a rule, and completes one that does not.
@@ -34,7 +35,9 @@ impl Registry {
         match object {
             Object::Domain(domain) => {
                 self.verify_domain(domain)?;
-                derive_ds(domain, before.and_then(Object::dns).unwrap_or(&Dns::default()));
+                if !self.habits.has(Habit::DsFromKeysAlone) || !domain.dns.has_type("DS") {
+                    derive_ds(domain, before.and_then(Object::dns).unwrap_or(&Dns::default()));
+                }
                 Ok(())
             }
             Object::Host(host) => {
@@ -59,7 +62,8 @@ impl Registry {
         }
 
         let servers: HashSet<&str> = domain.delegations().collect();
-        if !servers.is_empty() && !domain.nameservers.is_empty() {
+        if !servers.is_empty() && !domain.nameservers.is_empty() && !self.habits.has(Habit::Strict)
+        {
             return Err(Refusal::policy("a domain has host objects or host attributes, not both"));
         }
         let mut glued = HashSet::new();

@@ -5,6 +5,7 @@
 
 mod content;
 mod entry;
+mod habit;
 mod lifecycle;
 mod queue;
 mod store;
@@ -23,12 +24,14 @@ use crate::rpp::object::{Grace, Metadata};
 use crate::rpp::process::Period;
 use crate::rpp::reply::Availability;
 use crate::rpp::{Kind, Object, Target};
+use crate::tools::sandbox::habit::{Habit, Habits};
 
 pub use lifecycle::Periods;
 
 pub struct Registry {
     zones: Vec<String>,
     periods: Periods,
+    habits: Habits,
     now: Timestamp,
     store: Store,
     queues: Queues,
@@ -36,12 +39,13 @@ pub struct Registry {
 }
 
 impl Registry {
-    pub fn new(zones: Vec<String>, periods: Periods) -> Self {
+    pub fn new(zones: Vec<String>, periods: Periods, habits: Habits) -> Self {
         Self {
             zones,
             periods,
             now: Timestamp::UNIX_EPOCH,
-            store: Store::default(),
+            store: Store::new(habits.has(Habit::UpperCasedIds)),
+            habits,
             queues: Queues::default(),
             objects_created: 0,
         }
@@ -73,29 +77,18 @@ impl Registry {
         mut object: Object,
         period: Option<Period>,
     ) -> Result<Object, Refusal> {
-        let target = object.target();
-        self.verify_absent(&target)?;
+        self.assign_id(&mut object);
+        self.respell(&mut object);
+        self.verify_absent(&object.target())?;
         self.admit(client, &mut object, None)?;
         if let Object::Domain(domain) = &mut object {
             domain.expiry = Some(self.extend(self.now, period)?.into());
         }
 
-        self.objects_created += 1;
-        let initial = match target.kind {
-            Kind::Domain => 'D',
-            Kind::Host => 'H',
-            Kind::Contact => 'C',
-        };
-        object.common_mut().metadata = Some(Metadata {
-            repository_id: Some(format!("{initial}{}-SANDBOX", self.objects_created)),
-            sponsor: Some(client.to_owned()),
-            creator: Some(client.to_owned()),
-            created_at: Some(self.now),
-            ..Metadata::default()
-        });
+        self.register(client, &mut object);
         let mut entry = Entry::new(object);
         entry.begin_grace(Grace::AddPeriod, self.after(self.periods.add_grace));
-        Ok(self.commit(entry))
+        Ok(self.commit_write(client, entry))
     }
 
     /// `edit` gets the object with its client statuses only, and returns what it is to become.
@@ -107,7 +100,9 @@ impl Registry {
         edit: impl FnOnce(&Object) -> Result<Object, Refusal>,
     ) -> Result<Object, Refusal> {
         let before = self.sponsored(client, target)?;
+        let target = &before.object.target();
         let mut object = edit(&before.object)?;
+        self.respell(&mut object);
         self.verify_nothing_pending(before)?;
         // RFC 5731 §2.3: the update that removes this status is exempt from it.
         if object.common().has_status(UPDATE_PROHIBITED) {
@@ -133,12 +128,13 @@ impl Registry {
             self.store.remove(target);
             self.store.redirect_delegations(target, &entry.object.target().id);
         }
-        Ok(self.commit(entry))
+        Ok(self.commit_write(client, entry))
     }
 
     /// `Completed` if the object is gone, `Pending` if it can still be redeemed.
     pub fn delete(&mut self, client: &str, target: &Target) -> Result<ResultCode, Refusal> {
         let entry = self.sponsored(client, target)?;
+        let target = &entry.object.target();
         self.verify_nothing_pending(entry)?;
         entry.verify_lacks("clientDeleteProhibited")?;
         let obstacle = if self.store.is_linked(target) {
@@ -160,6 +156,34 @@ impl Registry {
         entry.note_update(client, self.now);
         self.begin_redemption(entry);
         Ok(ResultCode::Pending)
+    }
+
+    /// Gives a new object its metadata.
+    fn register(&mut self, client: &str, object: &mut Object) {
+        self.objects_created += 1;
+        let initial = match object.target().kind {
+            Kind::Domain => 'D',
+            Kind::Host => 'H',
+            Kind::Contact => 'C',
+        };
+        object.common_mut().metadata = Some(Metadata {
+            repository_id: Some(format!("{initial}{}-SANDBOX", self.objects_created)),
+            sponsor: Some(client.to_owned()),
+            creator: Some(client.to_owned()),
+            created_at: Some(self.now),
+            ..Metadata::default()
+        });
+    }
+
+    /// As [`Self::commit`], for what a registrar has just written.
+    fn commit_write(&mut self, client: &str, mut entry: Entry) -> Object {
+        if let Object::Domain(domain) = &mut entry.object
+            && self.habits.has(Habit::Strict)
+        {
+            self.adopt_attributes(client, domain);
+            self.respell(&mut entry.object);
+        }
+        self.commit(entry)
     }
 
     /// Stores the entry, and returns it as its sponsor sees it.

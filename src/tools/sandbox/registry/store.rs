@@ -18,11 +18,20 @@ pub struct Store {
     /// When each object next needs attention.
     timers: BTreeSet<(Timestamp, Target)>,
     writes: u64,
+    /// Whether contact ids are stored in upper case, and found in any.
+    folds_ids: bool,
 }
 
 impl Store {
-    pub fn get(&self, target: &Target) -> Option<&Entry> {
-        self.entries.get(target)
+    pub fn new(folds_ids: bool) -> Self {
+        Self { folds_ids, ..Self::default() }
+    }
+
+    pub fn get(&self, wanted: &Target) -> Option<&Entry> {
+        if self.folds_ids && wanted.kind == Kind::Contact {
+            return self.entries.get(&target(Kind::Contact, &wanted.id.to_ascii_uppercase()));
+        }
+        self.entries.get(wanted)
     }
 
     pub fn put(&mut self, mut entry: Entry) {
@@ -55,7 +64,10 @@ impl Store {
         for mut entry in self.users(host).cloned().collect::<Vec<_>>() {
             if let Object::Domain(domain) = &mut entry.object {
                 let uses = domain.nameservers.iter_mut().filter(|used| used.name == host.id);
-                uses.for_each(|used| new_name.clone_into(&mut used.name));
+                for used in uses {
+                    new_name.clone_into(&mut used.name);
+                    used.spelling = self.folds_ids.then(|| new_name.to_ascii_uppercase());
+                }
             }
             self.put(entry);
         }

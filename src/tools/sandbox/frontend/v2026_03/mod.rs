@@ -1,5 +1,6 @@
 //! The `2026-03` frontend: draft-wullink-rpp-json-01 on the endpoints of draft-wullink-rpp-core-05.
 
+mod merge;
 mod shapes;
 
 use http::StatusCode;
@@ -17,11 +18,13 @@ use crate::rpp::v2026_03::V2026_03;
 use crate::rpp::{EPP_PROFILE, Kind, Object, Target};
 use crate::tools::sandbox::access::Denial;
 use crate::tools::sandbox::call::{Answer, Call};
+use crate::tools::sandbox::habit::Habits;
 use crate::tools::sandbox::registry::Registry;
 
 pub struct Json2026_03 {
     dialect: V2026_03,
     etags: bool,
+    habits: Habits,
 }
 
 impl Frontend for Json2026_03 {
@@ -64,8 +67,8 @@ impl Frontend for Json2026_03 {
 }
 
 impl Json2026_03 {
-    pub fn new(etags: bool) -> Self {
-        Self { dialect: V2026_03::default(), etags }
+    pub fn new(etags: bool, habits: Habits) -> Self {
+        Self { dialect: V2026_03::default(), etags, habits }
     }
 
     fn route(
@@ -152,13 +155,10 @@ impl Json2026_03 {
         }
     }
 
-    /// Each member of an update replaces the object's own.
     fn merge(&self, current: &Object, changes: Value) -> Result<Object, Refusal> {
         let mut body = self.dialect.create_body(current, None);
         body["status"] = common::statuses(current, "status", grace_label);
-        for (name, value) in changes.as_object().into_iter().flatten() {
-            body[name] = value.clone();
-        }
+        merge::merge(&mut body, changes, &self.habits);
         common::object(&self.dialect, current.target().kind, body)
     }
 

@@ -3,7 +3,7 @@
 use crate::rpp::Kind;
 use crate::tools::sandbox::frontend::shape::Member::{self, AllOf, Optional, Required, Type};
 use crate::tools::sandbox::frontend::shape::Shape::{
-    self, Flag, Integer, List, Object, OneOf, Pattern, Text, Time,
+    self, Flag, Integer, List, ListOr, Object, OneOf, Pattern, Text, Time,
 };
 use crate::tools::sandbox::frontend::shape::{
     self, CONTACT_LABEL, DOMAIN_LABEL, HOST_LABEL, LINKS, PERIOD, RESTORE_REPORT,
@@ -73,16 +73,16 @@ const PASSWORD: Member = Optional(
     Object(&[Type("authorisationInformation"), shape::PASSWORD]),
 );
 
-const DNS: Member = Optional(
-    "dns",
-    List(&Object(&[
-        Type("dnsResourceRecord"),
-        Required("hostNameLabel", Text),
-        Required("type", Text),
-        Required("data", Text),
-        Required("ttl", Integer(0, u32::MAX as u64)),
-    ])),
-);
+/// The draft's own array, or the object of data-objects-03 §5.6.
+const DNS: Member = Optional("dns", ListOr(&RECORDS, &shape::DNS_OBJECT));
+
+const RECORDS: Shape = List(&Object(&[
+    Type("dnsResourceRecord"),
+    Required("hostNameLabel", Text),
+    Required("type", Text),
+    Required("data", Text),
+    Required("ttl", Integer(0, u32::MAX as u64)),
+]));
 
 const FORMS: Shape = Object(&[Optional("int", POSTAL), Optional("loc", POSTAL)]);
 

@@ -4,6 +4,7 @@
 
 mod patch;
 mod shapes;
+mod strict;
 
 use http::StatusCode;
 use jiff::Timestamp;
@@ -20,11 +21,12 @@ use crate::rpp::v2026_11::{V2026_11, status_type};
 use crate::rpp::{EPP_PRESET, EPP_PROFILE, Kind, Object, Target};
 use crate::tools::sandbox::access::Denial;
 use crate::tools::sandbox::call::{Answer, Call};
+use crate::tools::sandbox::habit::{Habit, Habits};
 use crate::tools::sandbox::registry::Registry;
 
-#[derive(Default)]
 pub struct Json2026_11 {
     dialect: V2026_11,
+    is_strict: bool,
 }
 
 impl Frontend for Json2026_11 {
@@ -32,7 +34,7 @@ impl Frontend for Json2026_11 {
         if !call.carries(common::MEDIA_TYPE) {
             return common::wrong_media_type().with_transaction_ids(call);
         }
-        verify_signal(call)
+        verify_signal(call, self.is_strict)
             .and_then(|()| self.route(call, path, client, registry))
             .unwrap_or_else(|refusal| common::problem(http_status(refusal.code), &refusal))
             .header(header::PROFILE, format!("profile={EPP_PROFILE};version=1.0"))
@@ -45,7 +47,7 @@ impl Frontend for Json2026_11 {
     }
 
     fn discovery(&self, call: &Call, zones: &[String], now: Timestamp) -> Option<Answer> {
-        let document = json!({
+        let mut document = json!({
             "@type": "discovery",
             "versions": [{"@type": "discoveryVersion", "version": "1.0", "baseUrl": call.base_url()}],
             "environment": {"@type": "discoveryEnvironment", "name": "sandbox", "status": "test"},
@@ -54,11 +56,24 @@ impl Frontend for Json2026_11 {
             "datetime": time(now),
             "profiles": [EPP_PROFILE],
         });
+        if self.is_strict {
+            common::remove(&mut document, "profiles");
+            let preset = [
+                ("id", json!(EPP_PRESET)),
+                ("version", json!("1.0")),
+                ("defaultPreset", json!(false)),
+            ];
+            document["presets"] = json!([typed("preset", preset)]);
+        }
         Some(common::completed(&document).with_transaction_ids(call))
     }
 }
 
 impl Json2026_11 {
+    pub fn new(habits: &Habits) -> Self {
+        Self { dialect: V2026_11::default(), is_strict: habits.has(Habit::Strict) }
+    }
+
     fn route(
         &self,
         call: &Call,
@@ -111,6 +126,9 @@ impl Json2026_11 {
         if body.get("uName").or(body.get("lgr")).is_some() {
             return Err(Refusal::unsupported("this registry has no label generation rules"));
         }
+        if self.is_strict {
+            strict::verify_create(kind, &body)?;
+        }
         let period = common::period(&body["processes"]["createProcess"][0]["period"]);
         let object = registry.create(client, common::object(&self.dialect, kind, body)?, period)?;
         Ok(common::success(StatusCode::CREATED, ResultCode::Completed, &self.show(call, &object))
@@ -134,6 +152,9 @@ impl Json2026_11 {
             }
             "PATCH" => {
                 let patch = common::body(call, shapes::PATCH)?;
+                if self.is_strict {
+                    strict::verify_patch(target, &patch)?;
+                }
                 registry.update(client, target, |current| {
                     let mut body = self.writable(current);
                     if target.kind != Kind::Host {
@@ -176,6 +197,9 @@ impl Json2026_11 {
         if object.common().password.is_none() || !included.split(',').any(|name| name == "authInfo")
         {
             common::remove(&mut body, "authInfo");
+        }
+        if let Some(card) = body.get_mut("contactInfo").filter(|_| self.is_strict) {
+            strict::trim_card(card);
         }
         common::add_read_only(&mut body, object, METADATA);
         body
@@ -242,14 +266,18 @@ fn transfer(kind: Kind, transfer: &Transfer) -> Value {
     typed(V2026_11::transfer_type(kind), members)
 }
 
-fn verify_signal(call: &Call) -> Result<(), Refusal> {
+fn verify_signal(call: &Call, is_strict: bool) -> Result<(), Refusal> {
     let names = |signal: &str, urn: &str| {
         signal.split([';', '=']).nth(1).is_some_and(|name| name.trim().trim_matches('"') == urn)
     };
     match (call.header(header::PROFILE), call.header(header::PRESET)) {
         (None, None) => Ok(()),
-        (Some(profile), None) if names(profile, EPP_PROFILE) => Ok(()),
         (None, Some(preset)) if names(preset, EPP_PRESET) => Ok(()),
+        _ if is_strict => Err(Refusal::new(
+            ResultCode::ValueRange,
+            format!("only the preset {EPP_PRESET} is offered"),
+        )),
+        (Some(profile), None) if names(profile, EPP_PROFILE) => Ok(()),
         _ => Err(Refusal::unsupported(format!("ask for either {EPP_PROFILE} or {EPP_PRESET}"))),
     }
 }

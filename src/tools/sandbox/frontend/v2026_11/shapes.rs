@@ -3,7 +3,7 @@
 use crate::rpp::Kind;
 use crate::tools::sandbox::frontend::shape::Member::{self, AllOf, Optional, Required, Type};
 use crate::tools::sandbox::frontend::shape::Shape::{
-    self, Any, Flag, Integer, Keyed, List, Object, OneOf, Pattern, Text, Time,
+    self, Any, Flag, Keyed, List, Object, OneOf, Pattern, Text, Time,
 };
 use crate::tools::sandbox::frontend::shape::{
     self, CONTACT_LABEL, CONTACT_REFERENCE, COUNTRY, DOMAIN_LABEL, HOST_LABEL, LINKS, PERIOD,
@@ -113,23 +113,7 @@ const PROCESSES: Shape = Object(&[
     ),
 ]);
 
-const DNS: Member = Optional(
-    "dns",
-    Object(&[Type("dnsData"), Optional("records", List(&RECORD)), Optional("controls", CONTROLS)]),
-);
-
-const RECORD: Shape = Object(&[
-    Type("dnsRecord"),
-    Required("name", Text),
-    Optional("class", Text),
-    Required("type", Text),
-    Required("rdata", Keyed(&Text)),
-]);
-
-const CONTROLS: Shape =
-    Object(&[Type("dnsControls"), Optional("ttl", SECONDS), Optional("maxSigLifetime", SECONDS)]);
-
-const SECONDS: Shape = Keyed(&Integer(1, u32::MAX as u64));
+const DNS: Member = Optional("dns", shape::DNS_OBJECT);
 
 /// As far as draft-wullink-rpp-jscontact-profile-02 allows JSContact.
 const CARD: Shape = Object(&[

@@ -1,0 +1,62 @@
+//! What the registry makes of an object under a [`Habit`].
+
+use super::entry::Entry;
+use super::{Registry, target};
+use crate::rpp::dns::RecordData;
+use crate::rpp::object::{Domain, Host, Nameserver};
+use crate::rpp::{Kind, Object};
+use crate::tools::sandbox::habit::Habit;
+
+impl Registry {
+    pub(super) fn assign_id(&self, object: &mut Object) {
+        if let Object::Contact(contact) = object
+            && self.habits.has(Habit::AssignedIds)
+        {
+            contact.id = format!("REG-{}", self.objects_created + 1);
+        }
+    }
+
+    pub(super) fn respell(&self, object: &mut Object) {
+        match object {
+            _ if !self.habits.has(Habit::UpperCasedIds) => {}
+            Object::Contact(contact) => contact.id.make_ascii_uppercase(),
+            Object::Domain(domain) => {
+                let linked = domain.contacts.iter_mut().map(|contact| &mut contact.id);
+                linked.chain(&mut domain.registrant).for_each(|id| id.make_ascii_uppercase());
+                for host in &mut domain.nameservers {
+                    host.spelling = Some(host.name.to_ascii_uppercase());
+                }
+            }
+            Object::Host(_) => {}
+        }
+    }
+
+    /// Turns an admitted domain's host attributes into host objects, and gives their glue to those.
+    pub(super) fn adopt_attributes(&mut self, client: &str, domain: &mut Domain) {
+        for name in Vec::from_iter(domain.delegations().map(str::to_owned)) {
+            let is_glue = |data: &RecordData| matches!(data, RecordData::Address(_));
+            let records =
+                domain.dns.records.extract_if(.., |r| r.owner == name && is_glue(&r.data));
+            let glue: Vec<_> = records.collect();
+            let mut entry = match self.store.get(&target(Kind::Host, &name)) {
+                Some(entry) => entry.clone(),
+                None => {
+                    let mut host =
+                        Object::Host(Host { name: name.clone(), ..Host::default() }.into());
+                    self.register(client, &mut host);
+                    Entry::new(host)
+                }
+            };
+            if let Object::Host(host) = &mut entry.object
+                && !glue.is_empty()
+            {
+                host.dns.records = glue;
+            }
+            self.commit(entry);
+            if domain.nameservers.iter().all(|host| host.name != name) {
+                domain.nameservers.push(Nameserver::new(name));
+            }
+        }
+        domain.dns.records.retain(|record| !matches!(record.data, RecordData::Ns(_)));
+    }
+}

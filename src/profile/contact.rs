@@ -20,6 +20,7 @@ impl Profile {
         };
         let change = epp::Change {
             postal: create.details.postal.iter().map(whole).collect(),
+            is_relabelled: false,
             voice: create.details.voice.clone().into(),
             fax: create.details.fax.clone().into(),
             email: Some(create.details.email.clone()),
@@ -147,8 +148,12 @@ impl Profile {
         if self.capabilities.needs_international_form && change.postal.iter().any(edits_part) {
             details.localised = details.localised.or_else(|| before.international.clone());
         }
-        let follows = self.is_transliterated(&details)
-            && change.postal.iter().all(|edit| edit.form == Form::Localised);
+        let follows = if change.is_relabelled {
+            relabel(&mut details)?
+        } else {
+            self.is_transliterated(&details)
+                && change.postal.iter().all(|edit| edit.form == Form::Localised)
+        };
         for edit in &change.postal {
             let form = match edit.form {
                 Form::International => &mut details.international,
@@ -157,7 +162,9 @@ impl Profile {
             edit_postal(form, edit)?;
         }
         if follows {
-            details.international = details.localised.as_ref().map(transliterate);
+            let unknown = details.international.take().unwrap_or_default().unknown;
+            details.international =
+                details.localised.as_ref().map(|form| Postal { unknown, ..transliterate(form) });
         }
 
         for (phones, edit) in [(&mut details.voice, &change.voice), (&mut details.fax, &change.fax)]
@@ -171,6 +178,18 @@ impl Profile {
         }
         Ok(details)
     }
+}
+
+/// Gets ready for a change that was meant for the `int` form and goes to `loc`, and tells whether
+/// there is an `int` form, which must follow.
+fn relabel(details: &mut Details) -> Result<bool, Refusal> {
+    let Some(international) = &details.international else { return Ok(false) };
+    let localised = details.localised.get_or_insert_with(|| international.clone());
+    if transliterate(localised) != transliterate(international) {
+        let reason = "the int form is ASCII only, and the contact has a loc form of its own";
+        return Err(Refusal::new(ResultCode::ValueSyntax, reason).on(CONTACT, "postalInfo"));
+    }
+    Ok(true)
 }
 
 fn edit_postal(form: &mut Option<Postal>, change: &PostalChange) -> Result<(), Refusal> {

@@ -12,7 +12,7 @@ use crate::epp::namespace::SECDNS;
 use crate::epp::{Refusal, domain};
 use crate::rpp::dialect::TtlLocation;
 use crate::rpp::dns::{Dns, Record, RecordData};
-use crate::rpp::dnssec::{Ds, DsSet, Key, SHA_256};
+use crate::rpp::dnssec::{Ds, DsSet, Key, KeySet, SHA_256};
 
 impl Profile {
     pub(super) fn validate_dnssec(&self, update: &Update) -> Result<(), Refusal> {
@@ -45,6 +45,13 @@ impl Profile {
         }
         if let Some(entries) = &update.remove {
             edited.remove(entries)?;
+        }
+        // A key without a DS is hidden behind the other DS records. Left alone when those have
+        // gone, it would get a DS that nobody asked for.
+        let is_unsigned =
+            had_ds && edited.ds.is_empty() && !matches!(update.add, Some(Entries::Ds(_)));
+        if is_unsigned && self.policy.dnssec_interface == DnssecInterface::Ds {
+            edited.keys.clear();
         }
         dns.records.retain(|record| match &record.data {
             RecordData::Ds(ds) if record.owner == name => edited.ds.contains(ds),
@@ -181,8 +188,8 @@ impl<'a> DnssecRecords<'a> {
 
     /// Whether each DS is that of one of the keys.
     fn follow_from_keys(&self) -> bool {
-        let digests: HashSet<_> = self.keys.iter().flat_map(|key| key.digests(self.name)).collect();
-        self.ds.iter().all(|ds| digests.contains(&ds.digest))
+        let keys = KeySet::new(self.name, self.keys.iter());
+        self.ds.iter().all(|ds| keys.owns(ds))
     }
 
     fn remove(&mut self, entries: &Entries) -> Result<(), Refusal> {
@@ -192,26 +199,21 @@ impl<'a> DnssecRecords<'a> {
                     DS_LIST.remove(&mut self.ds, &ds(entry), quote_ds(entry))?;
                 }
                 // A key goes with its last DS, or the server would derive a new one from it.
-                let removed: HashSet<&[u8]> =
-                    entries.iter().map(|entry| &entry.digest[..]).collect();
+                let gone: Vec<Ds> = entries.iter().map(ds).collect();
+                let gone = DsSet::new(self.name, gone.iter());
                 let named: HashSet<Key> =
                     entries.iter().filter_map(|e| e.key.as_ref()).map(key).collect();
-                let left: HashSet<&[u8]> = self.ds.iter().map(|ds| &ds.digest[..]).collect();
-                self.keys.retain(|key| {
-                    let digests: Vec<_> = key.digests(self.name).collect();
-                    let is_in = |set: &HashSet<&[u8]>| {
-                        digests.iter().any(|digest| set.contains(&digest[..]))
-                    };
-                    is_in(&left) || !(is_in(&removed) || named.contains(key))
-                });
+                let left = DsSet::new(self.name, self.ds.iter());
+                self.keys
+                    .retain(|key| left.covers(key) || !(gone.covers(key) || named.contains(key)));
             }
             Entries::Keys(entries) => {
-                let mut digests = HashSet::new();
-                for entry in entries {
-                    KEY_LIST.remove(&mut self.keys, &key(entry), quote_key(entry))?;
-                    digests.extend(key(entry).digests(self.name));
+                let gone: Vec<Key> = entries.iter().map(key).collect();
+                for (key, entry) in gone.iter().zip(entries) {
+                    KEY_LIST.remove(&mut self.keys, key, quote_key(entry))?;
                 }
-                self.ds.retain(|ds| !digests.contains(&ds.digest));
+                let gone = KeySet::new(self.name, gone.iter());
+                self.ds.retain(|ds| !gone.owns(ds));
             }
         }
         Ok(())

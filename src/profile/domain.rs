@@ -84,7 +84,8 @@ impl Profile {
     ) -> Result<(), Unreadable> {
         // A label that EPP has no role for is left out.
         let contacts = domain.contacts.iter().filter_map(|contact| {
-            let role = Some(contact.label.parse().ok()?);
+            let role =
+                if contact.label.is_empty() { None } else { Some(contact.label.parse().ok()?) };
             Some(convert::value(&contact.id, "a contact's id").map(|id| Contact { role, id }))
         });
         let mut info = Info {

@@ -51,12 +51,12 @@ pub trait Dialect: Debug + Send + Sync {
     /// The object `target`, perhaps in part. A body about another object is unreadable.
     fn object(&self, target: &Target, body: &[u8]) -> Result<Object, Unreadable>;
 
-    /// The id that the reply to a create gives the new contact, in its body or its `Location`.
-    fn created_contact(&self, reply: &Reply) -> Option<String>;
+    /// The ids that the reply to a create gives the new contact, in its body and its `Location`.
+    fn created_contact(&self, reply: &Reply) -> [Option<String>; 2];
 
     /// The new expiry, after a renewal.
-    fn renewal(&self, body: &[u8]) -> Result<Timestamp, Unreadable> {
-        json::process::read_renewal(body)
+    fn renewal(&self, target: &Target, body: &[u8]) -> Result<Timestamp, Unreadable> {
+        json::process::read_renewal(&target.id, body)
     }
 
     fn transfer(&self, body: &[u8]) -> Result<Transfer, Unreadable> {

@@ -80,6 +80,32 @@ impl<'a> DsSet<'a> {
     }
 }
 
+/// A zone's keys, to look up which DS records are theirs.
+pub struct KeySet {
+    digests: HashSet<Vec<u8>>,
+    /// By these a record is matched whose digest we cannot compute.
+    tags: HashSet<(u16, u8)>,
+}
+
+impl KeySet {
+    pub fn new<'a>(owner: &str, keys: impl Iterator<Item = &'a Key>) -> Self {
+        let mut set = Self { digests: HashSet::new(), tags: HashSet::new() };
+        for key in keys {
+            set.digests.extend(key.digests(owner));
+            set.tags.insert((key_tag(&key.rdata()), key.algorithm));
+        }
+        set
+    }
+
+    pub fn owns(&self, ds: &Ds) -> bool {
+        if DIGEST_TYPES.contains(&ds.digest_type) {
+            self.digests.contains(&ds.digest)
+        } else {
+            self.tags.contains(&(ds.key_tag, ds.algorithm))
+        }
+    }
+}
+
 /// Appendix B.
 fn key_tag(rdata: &[u8]) -> u16 {
     let word = |pair: &[u8]| u64::from(pair[0]) << 8 | u64::from(pair.get(1).copied().unwrap_or(0));

@@ -229,7 +229,7 @@ pub enum Grace {
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct DomainContact {
-    /// `admin`, `billing` or `tech` under the EPP profile.
+    /// `admin`, `billing` or `tech` under the EPP profile, or empty for none.
     pub label: String,
     pub id: String,
     pub unknown: Association,
@@ -247,12 +247,12 @@ pub struct Nameserver {
     pub name: String,
     /// The server's own, where it differs. A server may match by nothing else.
     pub spelling: Option<String>,
-    pub unknown: Unknown,
+    pub unknown: Association,
 }
 
 impl Nameserver {
     pub fn new(name: impl Into<String>) -> Self {
-        Self { name: name.into(), spelling: None, unknown: Unknown::new() }
+        Self { name: name.into(), spelling: None, unknown: Association::default() }
     }
 
     pub fn spelled(&self) -> &str {

@@ -82,6 +82,8 @@ pub mod header {
     pub const PRESET: HeaderName = HeaderName::from_static("rpp-preset");
     pub const PROFILE: HeaderName = HeaderName::from_static("rpp-profile");
     pub const QUEUE_SIZE: HeaderName = HeaderName::from_static("rpp-queue-size");
+    /// How the examples of `2025-03` spell [`EPP_CODE`].
+    pub const RESULT_CODE: HeaderName = HeaderName::from_static("rpp-result-code");
     pub const SERVER_TRID: HeaderName = HeaderName::from_static("rpp-svtrid");
 }
 

@@ -190,7 +190,9 @@ impl Call<'_> {
 }
 
 fn stated_code(reply: &Reply) -> Option<&str> {
-    reply.header(header::CODE).or_else(|| reply.header(header::EPP_CODE))
+    [header::CODE, header::EPP_CODE, header::RESULT_CODE]
+        .into_iter()
+        .find_map(|name| reply.header(name))
 }
 
 fn not_rpp(status: StatusCode) -> String {

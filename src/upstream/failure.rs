@@ -42,6 +42,10 @@ impl Failure {
         )
     }
 
+    pub(super) fn still_deleted() -> Self {
+        Self::Unknown("a restore was accepted, but the domain is still deleted".into())
+    }
+
     pub(super) fn contradictory_transfer() -> Self {
         Self::Unknown("the transfer's status contradicts the result".into())
     }

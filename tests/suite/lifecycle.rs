@@ -186,15 +186,18 @@ fn ttls_are_set_changed_and_reset() {
             let info = if must_ask { info.ttl("info", "") } else { info };
             x.send(&info).expect(1000).shows("ttl", expected);
         };
+        // On the strict server the glue is a host object's.
+        let [glue_ttl, new_glue_ttl] =
+            if rig.habit == "strict" { ["", ""] } else { [a, "<ttl for='A'>900</ttl>"] };
         let x = &mut rig.x;
-        let all = format!("{ns}{a}<ttl for='DS'>300</ttl>");
+        let all = format!("{ns}{glue_ttl}<ttl for='DS'>300</ttl>");
         x.send(&new_domain(NAME, glue).dnssec("create", &ds(1)).ttl("create", &all)).expect(1000);
         read(x, domain("info", NAME, ""), &all);
 
-        let update = |ttls| domain("update", NAME, "").ttl("update", ttls);
-        x.send(&update("<ttl for='DS'/><ttl for='A'>900</ttl>")).expect(1000);
+        let update = |ttls: &str| domain("update", NAME, "").ttl("update", ttls);
+        x.send(&update(&format!("<ttl for='DS'/>{new_glue_ttl}"))).expect(1000);
         x.send(&update("<ttl for='NS'>59</ttl>")).expect(2004);
-        read(x, domain("info", NAME, ""), &format!("{ns}<ttl for='A'>900</ttl>"));
+        read(x, domain("info", NAME, ""), &format!("{ns}{new_glue_ttl}"));
 
         let name = "ns2.tulip.example";
         x.send(&host("create", name, "<addr>192.0.2.2</addr>").ttl("create", a)).expect(1000);

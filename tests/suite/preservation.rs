@@ -217,7 +217,7 @@ impl Maker {
             "addresses": {"addr": self.odd(json!({"countryCode": "GB", "components": components}))},
             "phones": {"voice": self.odd(json!({"number": first})), "voice-1": {"number": second}},
             "emails": {"email": self.odd(json!({"address": "first@a.example"})), "email-1": {"address": "other@a.example"}},
-            "localizations": {"da": self.odd(json!({"name": {"full": "Ældre"}})), "el": {"name": {"full": "Άλλος"}}},
+            "localizations": {"da": self.odd(json!({"name": {"full": "Ældre"}, "addresses": {"addr": {"countryCode": "DK"}}})), "el": {"name": {"full": "Άλλος"}}},
         });
         self.odd(card)
     }

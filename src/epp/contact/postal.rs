@@ -153,18 +153,19 @@ pub enum NonAsciiInt {
 }
 
 impl NonAsciiInt {
-    /// Judges the `int` form among the children of `parent`, from which `forms` were read.
+    /// Judges the `int` form among the children of `parent`, from which `forms` were read, and
+    /// tells whether it is taken as `loc`.
     pub(super) fn apply(
         self,
         parent: &Element<'_>,
         forms: Vec<&mut Form>,
         disclose: Option<&mut Disclose>,
-    ) -> Result<(), Refusal> {
+    ) -> Result<bool, Refusal> {
         let is_int = |info: &&Element<'_>| info.attribute("type").map(str::trim) == Some("int");
         let parts = parent.all("postalInfo").filter(is_int).flat_map(|info| &info.children);
         let mut lines = parts.flat_map(|part| std::iter::once(part).chain(&part.children));
         let Some(line) = lines.find(|line| !line.text.is_ascii()) else {
-            return Ok(());
+            return Ok(false);
         };
         let (Self::AsLoc, Ok([form])) = (self, <[_; 1]>::try_from(forms)) else {
             let reason = "the int form is ASCII only: use type=\"loc\"";
@@ -174,7 +175,7 @@ impl NonAsciiInt {
         if let Some(disclose) = disclose {
             disclose.extend_to_localised();
         }
-        Ok(())
+        Ok(true)
     }
 }
 

@@ -20,6 +20,8 @@ pub struct Update {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Change {
     pub postal: Vec<PostalChange>,
+    /// Whether the one form in `postal` came as `int`, and was taken as `loc` for its characters.
+    pub is_relabelled: bool,
     pub voice: Edit<Phone>,
     pub fax: Edit<Phone>,
     pub email: Option<AnyToken>,
@@ -78,9 +80,10 @@ impl Change {
         postal::verify_distinct(postal.iter().map(|change| change.form))?;
         let mut disclose = Disclose::read(element)?;
         let forms = postal.iter_mut().map(|change| &mut change.form).collect();
-        non_ascii_int.apply(element, forms, disclose.as_mut())?;
+        let is_relabelled = non_ascii_int.apply(element, forms, disclose.as_mut())?;
         Ok(Self {
             postal,
+            is_relabelled,
             voice: Phone::read(element, "voice")?,
             fax: Phone::read(element, "fax")?,
             email: element.optional("email")?.map(Element::value).transpose()?,

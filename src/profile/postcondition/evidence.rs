@@ -6,7 +6,7 @@ use super::fact::{self, Fact};
 use super::{Condition, Demand, Postconditions};
 use crate::rpp::Object;
 use crate::rpp::dnssec::{DsSet, Key};
-use crate::rpp::object::Member;
+use crate::rpp::object::{Member, Password};
 
 pub struct Evidence<'a> {
     object: &'a Object,
@@ -72,12 +72,9 @@ impl<'a> Evidence<'a> {
         match fact {
             // The address is then the host object's.
             Fact::Glue(host, _) => self.host_objects.contains(host.as_str()),
-            Fact::Password(Some(_)) => {
-                let shown = self.object.common().password.as_ref();
-                shown.is_none_or(|password| password.expose().bytes().all(|byte| byte == b'*'))
-            }
+            Fact::Password(_) => self.object.common().password.as_ref().is_none_or(is_mask),
             // After a reset a server may show its default, which we do not know.
-            Fact::Ttl(record_type, None) if self.expected.ttls_are_controls => {
+            Fact::Ttl(record_type, None) if self.expected.ttls.default.is_none() => {
                 let before = self.expected.before.as_ref();
                 self.facts.iter().any(|shown| {
                     matches!(shown, Fact::Ttl(other, _) if other == record_type)
@@ -95,4 +92,10 @@ impl<'a> Evidence<'a> {
             _ => false,
         }
     }
+}
+
+/// What servers show in place of a password where the schema wants some text.
+fn is_mask(password: &Password) -> bool {
+    let word = password.expose().trim_matches(|c: char| !c.is_alphanumeric()).to_lowercase();
+    word.bytes().all(|byte| byte == b'x') || ["redacted", "hidden", "withheld"].contains(&&*word)
 }

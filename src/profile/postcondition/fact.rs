@@ -10,7 +10,7 @@ use super::Subject;
 use crate::epp::contact::Form;
 use crate::rpp::Object;
 use crate::rpp::contact::{Phone, Postal};
-use crate::rpp::dns::Dns;
+use crate::rpp::dns::{Dns, is_within};
 use crate::rpp::dnssec::{Ds, DsSet, Key};
 use crate::rpp::object::{Contact, Domain, Member, Password};
 
@@ -112,7 +112,8 @@ pub fn of(object: &Object, ttls: &WatchedTtls) -> Vec<(Member, Fact)> {
         Object::Domain(domain) => facts.domain(domain),
         Object::Host(host) => {
             facts.add(Member::Id, [Fact::Name(host.name.clone())]);
-            facts.add(Member::Dns, host.dns.addresses().map(|(_, ip)| Fact::Address(ip)));
+            let own = host.dns.addresses().filter(|(owner, _)| is_within(owner, &host.name));
+            facts.add(Member::Dns, own.map(|(_, ip)| Fact::Address(ip)));
         }
         Object::Contact(contact) => facts.contact(contact),
     }

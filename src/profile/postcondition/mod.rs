@@ -16,7 +16,7 @@ use super::Profile;
 use crate::epp::contact::Form;
 use crate::epp::extension::ttl::Ttl;
 use crate::rpp::dialect::TtlLocation;
-use crate::rpp::dnssec::DsSet;
+use crate::rpp::dnssec::{DsSet, KeySet};
 use crate::rpp::object::{Domain, Member, Members};
 use crate::rpp::{Change, Object, Target};
 
@@ -28,7 +28,6 @@ pub struct Postconditions {
     before: Option<HashSet<Fact>>,
     is_create: bool,
     ttls: WatchedTtls,
-    ttls_are_controls: bool,
     shows_derived_ds: bool,
     read_back: bool,
 }
@@ -120,12 +119,11 @@ impl Profile {
             is_create: false,
             ttls: WatchedTtls {
                 record_types: ttls.iter().map(|ttl| ttl.record_type.as_str().to_owned()).collect(),
-                default: match self.capabilities.ttls {
-                    TtlLocation::Records { default } => Some(default),
-                    TtlLocation::Controls => None,
+                default: match location {
+                    Some(TtlLocation::Records { default }) => Some(default),
+                    Some(TtlLocation::Controls) | None => None,
                 },
             },
-            ttls_are_controls: location == Some(TtlLocation::Controls),
             shows_derived_ds: current.and_then(Object::as_domain).is_some_and(has_key_with_ds),
             read_back: self.policy.read_back,
         };
@@ -134,11 +132,10 @@ impl Profile {
         expected.demand(before.unwrap_or_default(), fact::of(planned, &expected.ttls));
         match planned {
             Object::Domain(domain) => expected.allow_derived_ds(domain),
-            Object::Contact(contact) if self.is_transliterated(&contact.details) => {
-                let is_ours = |fact: &Fact| matches!(fact, Fact::Postal(Form::International, ..));
-                expected.conditions.retain(|condition| !is_ours(&condition.fact));
+            Object::Contact(contact) => {
+                expected.allow_forms(self.is_transliterated(&contact.details))
             }
-            _ => {}
+            Object::Host(_) => {}
         }
         expected
     }
@@ -210,11 +207,22 @@ impl Postconditions {
     /// Given nothing but keys, a server puts back the DS records of those keys.
     fn allow_derived_ds(&mut self, Domain { name, dns, .. }: &Domain) {
         if dns.ds_records(name).next().is_none() {
-            let derived: HashSet<Vec<u8>> =
-                dns.keys(name).flat_map(|key| key.digests(name)).collect();
-            self.conditions
-                .retain(|c| !matches!(&c.fact, Fact::Ds(ds) if derived.contains(&ds.digest)));
+            let keys = KeySet::new(name, dns.keys(name));
+            self.conditions.retain(|c| !matches!(&c.fact, Fact::Ds(ds) if keys.owns(ds)));
         }
+    }
+
+    /// A server may transliterate in its own way, and fill the gaps of a new form from the other.
+    fn allow_forms(&mut self, is_transliterated: bool) {
+        let is_in = |form, fact: &Fact| matches!(fact, Fact::Postal(own, ..) if *own == form);
+        let follows =
+            is_transliterated && self.conditions.iter().any(|c| is_in(Form::Localised, &c.fact));
+        let is_new = |form| !self.before.iter().flatten().any(|fact| is_in(form, fact));
+        self.conditions.retain(|Condition { fact, .. }| match fact {
+            Fact::Postal(Form::International, ..) if follows => false,
+            Fact::Postal(form, _, None) => !is_new(*form),
+            _ => true,
+        });
     }
 
     /// A server may turn NS records into host objects, so a write to the one touches the other.

@@ -17,17 +17,20 @@ pub struct Reference {
 }
 
 impl Reference {
-    /// A contact without a label has no role to show or to write back.
-    pub fn into_contact(self) -> Option<DomainContact> {
-        Some(DomainContact { label: self.label?, id: self.id, unknown: self.unknown })
+    pub fn into_contact(self) -> DomainContact {
+        DomainContact { label: self.label.unwrap_or_default(), id: self.id, unknown: self.unknown }
     }
 
-    pub fn into_nameserver(self) -> Nameserver {
+    pub fn into_nameserver(mut self) -> Nameserver {
+        // The model has no labels for name servers.
+        self.unknown
+            .beside_label
+            .extend(self.label.map(|label| ("label".to_owned(), label.into())));
         let is_normal = !self.id.ends_with('.') && !self.id.bytes().any(|b| b.is_ascii_uppercase());
         Nameserver {
             spelling: (!is_normal).then(|| self.id.clone()),
             name: normalise(self.id),
-            unknown: self.unknown.beside_id,
+            unknown: self.unknown,
         }
     }
 }

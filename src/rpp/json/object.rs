@@ -9,8 +9,8 @@ use super::either::Either;
 use super::{Unreadable, dns, normalise, parse, read_time, typed, with_unknown};
 use crate::rpp::contact::{Details, Disclose};
 use crate::rpp::object::{
-    Common, Contact, Domain, DomainContact, Expiry, Grace, Host, Member, Members, Metadata,
-    Nameserver, Password, Status, is_same_id,
+    Association, Common, Contact, Domain, DomainContact, Expiry, Grace, Host, Member, Members,
+    Metadata, Nameserver, Password, Status, is_same_id,
 };
 use crate::rpp::{Kind, Object, Target, Unknown};
 
@@ -72,15 +72,12 @@ impl Body {
             shown,
         };
         let each = |references: Option<References>| references.unwrap_or_default().0.into_iter();
-        let unlabelled = || Unreadable::member("the label of a contact");
         Ok(match kind {
             Kind::Domain => Object::Domain(Box::new(Domain {
                 common,
                 grace,
                 registrant: self.registrant.map(|contact| contact.id).filter(|id| !id.is_empty()),
-                contacts: each(self.contacts)
-                    .map(|contact| contact.into_contact().ok_or_else(unlabelled))
-                    .collect::<Result<_, _>>()?,
+                contacts: each(self.contacts).map(Reference::into_contact).collect(),
                 nameservers: each(self.nameservers).map(Reference::into_nameserver).collect(),
                 subordinate_hosts: each(self.subordinate_hosts)
                     .map(|host| normalise(host.id))
@@ -254,7 +251,13 @@ pub fn host_reference(name: &str) -> Value {
 }
 
 pub fn nameserver(host: &Nameserver) -> Value {
-    with_unknown(host_reference(host.spelled()), &host.unknown)
+    let Association { beside_label, beside_id } = &host.unknown;
+    let reference = with_unknown(host_reference(host.spelled()), beside_id);
+    if beside_label.is_empty() {
+        reference
+    } else {
+        with_unknown(json!({"object": reference}), beside_label)
+    }
 }
 
 pub fn contact_reference(id: &str) -> Value {
@@ -263,6 +266,9 @@ pub fn contact_reference(id: &str) -> Value {
 
 pub fn domain_contact(contact: &DomainContact) -> Value {
     let reference = with_unknown(contact_reference(&contact.id), &contact.unknown.beside_id);
+    if contact.label.is_empty() && contact.unknown.beside_label.is_empty() {
+        return reference;
+    }
     with_unknown(
         json!({"label": contact.label, "object": reference}),
         &contact.unknown.beside_label,

@@ -3,11 +3,15 @@
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use super::{Unreadable, parse, read_time, time, typed};
+use super::{Unreadable, normalise, parse, read_time, time, typed};
 use crate::rpp::process::{Period, RestoreReport, RestoreStatus, Transfer, TransferStatus};
 
-pub fn read_renewal(body: &[u8]) -> Result<Timestamp, Unreadable> {
-    read_time(text(&parse(body)?, &["expiryDate", "exDate"])?, "expiryDate")
+pub fn read_renewal(name: &str, body: &[u8]) -> Result<Timestamp, Unreadable> {
+    let body = parse(body)?;
+    if text(&body, &["name"]).is_ok_and(|other| normalise(other.to_owned()) != name) {
+        return Err(Unreadable::new("the body is not the domain asked for"));
+    }
+    read_time(text(&body, &["expiryDate", "exDate"])?, "expiryDate")
 }
 
 pub fn read_transfer(body: &[u8]) -> Result<Transfer, Unreadable> {

@@ -73,8 +73,8 @@ impl Dialect for V2026_03 {
         Ok(object)
     }
 
-    fn created_contact(&self, reply: &Reply) -> Option<String> {
-        contact_id(&reply.body).or_else(|| reply.created_in(&self.contacts))
+    fn created_contact(&self, reply: &Reply) -> [Option<String>; 2] {
+        [contact_id(&reply.body), reply.created_in(&self.contacts)]
     }
 }
 

@@ -67,7 +67,14 @@ impl V2026_11 {
                     patch.edit(
                         "/nameservers",
                         list,
-                        |removed| json!({"hostName": removed.spelled()}),
+                        |removed| {
+                            let name = json!({"hostName": removed.spelled()});
+                            if removed.unknown.beside_label.is_empty() {
+                                name
+                            } else {
+                                json!({"object": name})
+                            }
+                        },
                         nameserver,
                     );
                 }

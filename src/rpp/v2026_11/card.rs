@@ -7,6 +7,7 @@ use serde_json::{Map, Value, json};
 
 use crate::rpp::Unreadable;
 use crate::rpp::contact::{Address, Details, Phone, Postal};
+use crate::rpp::json::elements;
 
 type Card = Map<String, Value>;
 
@@ -127,19 +128,40 @@ fn write_postal(form: &mut Card, fallback: &Card, postal: &Postal) {
     if let Some(address) = postal.address.as_ref().filter(|_| postal.address != before.address) {
         let addresses = object_at(form, "addresses");
         let key = main_key(addresses, "addr").to_owned();
-        write_address(object_at(addresses, &key), address);
+        write_address(object_at(addresses, &key), address, &before.address.unwrap_or_default());
     }
 }
 
-fn write_address(members: &mut Card, address: &Address) {
+/// Components of other kinds, such as a landmark, describe the place, and stay as long as it does.
+fn write_address(members: &mut Card, address: &Address, before: &Address) {
     let street = address.street.iter().map(|line| ("name", Some(line)));
     let rest =
         [("locality", &address.city), ("region", &address.region), ("postcode", &address.postcode)];
-    let parts = street.chain(rest.map(|(kind, value)| (kind, value.as_ref())));
-    let components = parts.filter_map(|(kind, value)| Some(json!({"kind": kind, "value": value?})));
+    let mut parts: Vec<_> =
+        street.chain(rest.map(|(kind, value)| (kind, value.as_ref()))).collect();
+    let has_moved = address.street != before.street || address.city != before.city;
+
+    let mut components = Vec::new();
+    for mut old in elements(members.shift_remove("components").unwrap_or_default()) {
+        match parts.iter().position(|(kind, _)| old["kind"] == *kind) {
+            Some(index) => {
+                let Some(value) = parts.remove(index).1 else { continue };
+                old["value"] = json!(value);
+            }
+            None if old["kind"] == "country" && address.country != before.country => continue,
+            None if has_moved => continue,
+            None => {}
+        }
+        components.push(old);
+    }
+    for (kind, value) in parts.into_iter().filter_map(|(kind, value)| Some((kind, value?))) {
+        let rank = |kind: &Value| ADDRESS_PARTS.iter().position(|known| kind == known);
+        let place = components.iter().position(|other| rank(&other["kind"]) > rank(&json!(kind)));
+        components.insert(place.unwrap_or(components.len()), json!({"kind": kind, "value": value}));
+    }
     members.shift_remove("full");
     members.insert("countryCode".to_owned(), json!(address.country));
-    members.insert("components".to_owned(), components.collect());
+    members.insert("components".to_owned(), components.into());
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -163,8 +185,13 @@ impl List {
     fn entries(self, card: &Card) -> Vec<(String, String)> {
         let (member, field, first) = self.names();
         let belongs = |key: &str, entry: &Value| {
-            let is_fax = entry["features"]["fax"] == true || key == "fax";
-            self == Self::Email || is_fax == (self == Self::Fax)
+            let [is_voice, is_fax] = ["voice", "fax"].map(|name| entry["features"][name] == true);
+            let is_fax = is_fax || (key == "fax" && !is_voice);
+            match self {
+                Self::Voice => is_voice || !is_fax,
+                Self::Fax => is_fax,
+                Self::Email => true,
+            }
         };
         let all = card.get(member).and_then(Value::as_object).into_iter().flatten();
         let own = all.filter(|(key, entry)| belongs(key, entry));
@@ -180,8 +207,15 @@ impl List {
         let existing = self.entries(card);
         let entries = object_at(card, member);
         for (key, old) in existing.into_iter().rev() {
+            let is_shared =
+                ["voice", "fax"].iter().all(|name| entries[&key]["features"][name] == true);
             match values.pop() {
                 Some(new) if new == old => {}
+                // The number goes on as the other kind.
+                new if is_shared => {
+                    object_at(object_at(entries, &key), "features").shift_remove(first);
+                    values.extend(new);
+                }
                 Some(new) => drop(object_at(entries, &key).insert(field.to_owned(), json!(new))),
                 None => drop(entries.shift_remove(&key)),
             }
@@ -230,6 +264,7 @@ fn text(value: &Value) -> Option<String> {
     value.as_str().filter(|text| !text.is_empty()).map(str::to_owned)
 }
 
+const ADDRESS_PARTS: [&str; 5] = ["name", "locality", "region", "postcode", "country"];
 const NAME_PARTS: [&str; 6] =
     ["components", "isOrdered", "defaultSeparator", "sortAs", "phoneticScript", "phoneticSystem"];
 
@@ -258,6 +293,43 @@ mod tests {
         expected["emails"]["email"]["address"] = json!("new@x.example");
         expected["phones"].as_object_mut().unwrap().remove("voice");
         assert_eq!(write(&details), expected);
+    }
+
+    #[test]
+    fn a_number_for_both_voice_and_fax_stays_the_one_when_the_other_changes() {
+        let mut card = card();
+        card["phones"] = json!({"voice": {"number": "tel:+1.5550100", "features": {"voice": true, "fax": true}}});
+        let before = read(card).unwrap();
+        let other = vec![Phone::read("tel:+1.5550199")];
+        assert_eq!((before.voice.len(), &before.voice), (1, &before.fax));
+        for (voice, fax) in
+            [(&before.voice, &vec![]), (&before.voice, &other), (&other, &before.fax)]
+        {
+            let details = Details { voice: voice.clone(), fax: fax.clone(), ..before.clone() };
+            let after = read(write(&details)).unwrap();
+            assert_eq!((&after.voice, &after.fax), (voice, fax));
+        }
+    }
+
+    #[test]
+    fn a_landmark_stays_until_the_contact_moves() {
+        let part = |kind, value| json!({"kind": kind, "value": value});
+        let mut card = card();
+        card["addresses"]["addr"]["components"] =
+            json!([part("landmark", "Mill"), part("locality", "Ely")]);
+        let components = |edit: fn(&mut Address)| {
+            let mut details = read(card.clone()).unwrap();
+            edit(details.international.as_mut().unwrap().address.as_mut().unwrap());
+            write(&details)["addresses"]["addr"]["components"].take()
+        };
+        assert_eq!(
+            components(|address| address.postcode = Some("CB7".into())),
+            json!([part("landmark", "Mill"), part("locality", "Ely"), part("postcode", "CB7")])
+        );
+        assert_eq!(
+            components(|address| address.street = vec!["1 Quay".into()]),
+            json!([part("name", "1 Quay"), part("locality", "Ely")])
+        );
     }
 
     #[test]

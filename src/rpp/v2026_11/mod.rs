@@ -85,8 +85,8 @@ impl Dialect for V2026_11 {
         Body::read(body, target, |body| card::read(body.contact_info.take()))
     }
 
-    fn created_contact(&self, reply: &Reply) -> Option<String> {
-        contact_id(&reply.body).or_else(|| reply.created_in(Self::collection(Kind::Contact)))
+    fn created_contact(&self, reply: &Reply) -> [Option<String>; 2] {
+        [contact_id(&reply.body), reply.created_in(Self::collection(Kind::Contact))]
     }
 }
 

@@ -8,6 +8,7 @@ use crate::epp::object::Created;
 use crate::epp::response::Data;
 use crate::epp::{self, Response, ResultCode};
 use crate::profile::{self, Create, Plan, Postconditions, Subject};
+use crate::rpp::object::is_same_id;
 use crate::rpp::{Kind, Object, Operation, Target};
 use crate::upstream::call::Call;
 use crate::upstream::failure::Failure;
@@ -42,7 +43,7 @@ impl JsonCommands {
         } else {
             None
         };
-        waits |= is_pending([&read], "pendingCreate");
+        waits |= is_pending([&read], "pendingCreate") || is_pending([&read], "pendingUpdate");
         if !waits {
             verify(postconditions.effect(replied, read.as_ref()))?;
         }
@@ -65,7 +66,15 @@ impl JsonCommands {
         if profile::target(asked).kind != Kind::Contact {
             return Ok(Some(asked.clone()));
         }
-        let id = self.dialect.created_contact(&answered.reply).map(|id| id.parse());
+        let id = match self.dialect.created_contact(&answered.reply) {
+            // The body may be a mere echo of the request.
+            [Some(id), Some(located)] if id == asked.id() && !is_same_id(&id, &located) => {
+                return Err(Failure::Unknown(
+                    "a contact was created, and the reply gives it two ids".into(),
+                ));
+            }
+            [in_body, located] => in_body.or(located).map(|id| id.parse()),
+        };
         let id = id.transpose().map_err(|invalid| {
             Failure::Unknown(format!("a contact was created, but its id {invalid}"))
         })?;

@@ -42,7 +42,8 @@ impl JsonCommands {
         let answered = self.perform(call, &operation).await?;
 
         // Request and reply share a type, so a reply may merely echo the old expiry.
-        let replied = self.dialect.renewal(&answered.reply.body).ok().filter(|at| *at != expiry.at);
+        let replied =
+            self.dialect.renewal(&target, &answered.reply.body).ok().filter(|at| *at != expiry.at);
         let read = if replied.is_none() { self.read_back(call, &target).await } else { None };
         let shown = read.as_ref().and_then(|object| Some(object.as_domain()?.expiry.as_ref()?.at));
         let renewed = replied.or(shown).filter(|at| *at != expiry.at);
@@ -71,20 +72,28 @@ impl JsonCommands {
 
         let stated =
             self.dialect.transfer_status(&answered.reply.body).ok().map(process::transfer_status);
-        if stated.is_some_and(|status| !operation.can_lead_to(status)) {
-            return Err(Failure::contradictory_transfer());
-        }
         let mut data = state(&answered).ok();
         if data.is_none() {
             let query =
                 Transfer { operation: TransferOperation::Query, period: None, ..transfer.clone() };
             let latest = self.perform(call, &process::transfer(&query)).await.ok();
-            data = latest.and_then(|latest| state(&latest).ok());
-            data = data
-                .filter(|data| data.transfer_status().is_some_and(|s| operation.can_lead_to(s)));
+            // A read that lags shows the transfer as it was, or the one before it.
+            let is_current = |data: &Data| {
+                let is_open = data.transfer_status() == Some(TransferStatus::Pending);
+                self.profile.policy.read_back
+                    || is_open == (operation == TransferOperation::Request)
+            };
+            data = latest.and_then(|latest| state(&latest).ok()).filter(is_current);
         }
-        let status = stated.or(data.as_ref().and_then(Data::transfer_status));
-        Ok(answered.response().pending_if(status == Some(TransferStatus::Pending)).with(data))
+        let waits = match stated.or(data.as_ref().and_then(Data::transfer_status)) {
+            Some(status) if !operation.can_lead_to(status) => {
+                return Err(Failure::contradictory_transfer());
+            }
+            Some(status) => status == TransferStatus::Pending,
+            // RPP's own codes say that a process has begun, and 1000 would say that it is over.
+            None => operation == TransferOperation::Request && answered.verdict.is_inferred,
+        };
+        Ok(answered.response().pending_if(waits).with(data))
     }
 
     pub(super) async fn restore(
@@ -122,7 +131,12 @@ impl JsonCommands {
         target: &Target,
         answered: &Answered,
     ) -> Result<Option<RestoreStatus>, Failure> {
-        let object = self.read_back(call, target).await;
+        let object =
+            match self.object_in(answered, target).filter(|object| !grace(Some(object)).is_empty())
+            {
+                Some(object) => Some(object),
+                None => self.read_back(call, target).await,
+            };
         let is_in = |period| grace(object.as_ref()).contains(&period);
         if is_in(Grace::PendingRestore) {
             Ok(Some(RestoreStatus::PendingRestore))
@@ -132,7 +146,7 @@ impl JsonCommands {
             && self.profile.policy.read_back
             && !answered.is_pending()
         {
-            Err(Failure::Unknown("a restore was accepted, but the domain is still deleted".into()))
+            Err(Failure::still_deleted())
         } else {
             Ok(None)
         }

@@ -9,7 +9,7 @@ use super::reply::{Answered, is_about};
 use super::request::Resource;
 use crate::epp::domain::{Renew, Renewed};
 use crate::epp::extension::ResponseExtension;
-use crate::epp::extension::rgp::{Grace, GraceStatus, Restore};
+use crate::epp::extension::rgp::{Grace, Restore};
 use crate::epp::object::Created;
 use crate::epp::response::Data;
 use crate::epp::status::StatusLabel;
@@ -17,6 +17,7 @@ use crate::epp::time::Day;
 use crate::epp::transfer::{TransferOperation, TransferStatus};
 use crate::epp::{Action, Command, Refusal, Response, ResultCode, Target, Verb, contact};
 use crate::profile::process;
+use crate::rpp::object::is_same_id;
 use crate::upstream::failure::Failure;
 
 impl Exchange<'_> {
@@ -125,9 +126,7 @@ impl Exchange<'_> {
             ));
         }
         let is_another = match self.read(resource).await.map(|mut read| read.data.pop()) {
-            Ok(Some(Data::Contact(info)))
-                if info.details.email.eq_ignore_ascii_case(&create.details.email) =>
-            {
+            Ok(Some(Data::Contact(info))) if resembles(&info.details, &create.details) => {
                 return Ok(created(response, Some(Data::Contact(info))));
             }
             Ok(_) => true,
@@ -148,19 +147,17 @@ impl Exchange<'_> {
         operation: TransferOperation,
         mut response: Response,
     ) -> Result<Response, Failure> {
-        let fits =
-            |data: &Data| data.transfer_status().is_none_or(|status| operation.can_lead_to(status));
-        if !response.data.iter().all(fits) {
-            return Err(Failure::contradictory_transfer());
-        }
         if response.data.is_empty()
             && let Ok(request) = resource.latest_transfer(Method::GET)
-            && let Ok(mut latest) = self.query(request).await
+            && let Ok(latest) =
+                self.query(request).await.and_then(|latest| latest.about(resource.id))
         {
-            let data = latest.response.data.pop();
-            response.data.extend(data.filter(|data| is_about(data, resource.id) && fits(data)));
+            response.data = latest.data;
         }
         let status = response.data.iter().find_map(Data::transfer_status);
+        if status.is_some_and(|status| !operation.can_lead_to(status)) {
+            return Err(Failure::contradictory_transfer());
+        }
         Ok(response.pending_if(status == Some(TransferStatus::Pending)))
     }
 
@@ -171,21 +168,20 @@ impl Exchange<'_> {
         mut response: Response,
         is_bodiless: bool,
     ) -> Result<Response, Failure> {
-        if is_bodiless && let Ok(info) = self.read(resource).await {
-            let stage = |status: &&GraceStatus| {
-                matches!(status.period, Grace::PendingRestore | Grace::PendingDelete)
-            };
-            let stages: Vec<_> = info.grace().iter().filter(stage).cloned().collect();
-            response
-                .extensions
-                .extend((!stages.is_empty()).then_some(ResponseExtension::Restore(stages)));
+        let read = if is_bodiless { self.read(resource).await.ok() } else { None };
+        let grace = read.as_ref().unwrap_or(&response).grace();
+        let stage = |period| grace.iter().find(|status| status.period == period).cloned();
+        if let Some(pending) = stage(Grace::PendingRestore) {
+            response.extensions.extend(read.map(|_| ResponseExtension::Restore(vec![pending])));
+            // A request is done once the restore is pending; a report is not.
+            Ok(response.pending_if(*restore != Restore::Request))
+        } else if stage(Grace::PendingDelete).is_some() {
+            Err(process::too_late().into())
+        } else if stage(Grace::RedemptionPeriod).is_some() && response.code != ResultCode::Pending {
+            Err(Failure::still_deleted())
+        } else {
+            Ok(response)
         }
-        let is_in = |period| response.grace().iter().any(|status| status.period == period);
-        if is_in(Grace::PendingDelete) && !is_in(Grace::PendingRestore) {
-            return Err(process::too_late().into());
-        }
-        let waits = is_in(Grace::PendingRestore) && *restore != Restore::Request;
-        Ok(response.pending_if(waits))
     }
 
     async fn read(&self, resource: &Resource<'_>) -> Result<Response, Failure> {
@@ -220,4 +216,16 @@ fn renewed(response: Response, info: Option<Data>, old_expiry: Option<Day>) -> R
     let expires_at = info.expires_at.filter(|at| !old_expiry.is_some_and(|day| day.contains(*at)));
     let waits = info.statuses.iter().any(|status| status.label == StatusLabel::PendingRenew);
     response.pending_if(waits).with([Data::Renewed(Renewed { name: info.name, expires_at })])
+}
+
+/// Whether a stored contact has the e-mail address, and a name and city, that were sent.
+fn resembles(stored: &contact::Details, sent: &contact::Details) -> bool {
+    let is_sent = |form: &contact::PostalInfo| {
+        let alike = |other: &contact::PostalInfo| {
+            is_same_id(&form.name, &other.name)
+                && is_same_id(&form.address.city, &other.address.city)
+        };
+        sent.postal.iter().any(alike)
+    };
+    is_same_id(&stored.email, &sent.email) && stored.postal.iter().any(is_sent)
 }

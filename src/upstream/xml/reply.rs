@@ -12,7 +12,7 @@ use crate::epp::value::{Flag, Label, Language, TransactionId};
 use crate::epp::xml::{Element, inspect};
 use crate::epp::{Refusal, Response, ResultCode};
 use crate::rpp::object::is_same_id;
-use crate::rpp::request::header::EPP_CODE;
+use crate::rpp::request::header::{EPP_CODE, RESULT_CODE};
 use crate::rpp::{Reply, Unreadable};
 use crate::upstream::failure::Failure;
 
@@ -160,10 +160,9 @@ pub fn envelope<'e, 'a>(root: &'e Element<'a>) -> Option<&'e Element<'a>> {
     (root.is(RPP.uri, "rpp") || root.is(EPP.uri, "epp")).then_some(root)
 }
 
-/// The draft defines one header and spells it another way in its examples.
 fn stated_code(reply: &Reply) -> Option<ResultCode> {
     ResultCode::from_repr(
-        reply.header(EPP_CODE).or_else(|| reply.header("rpp-result-code"))?.parse().ok()?,
+        reply.header(EPP_CODE).or_else(|| reply.header(RESULT_CODE))?.parse().ok()?,
     )
 }
 

@@ -1,5 +1,6 @@
 //! `epp2rpp check`: each fault is found, and each failure says what to change.
 
+use std::collections::HashSet;
 use std::fs;
 use std::io::{BufRead, BufReader, Write};
 use std::net::{SocketAddr, TcpListener};
@@ -33,6 +34,29 @@ fn the_dialect_is_named_and_another_one_fails() {
             |request: &HttpRequest| ["GET", "HEAD", "OPTIONS"].contains(&&*request.method);
         assert!(hop.take_requests().iter().all(is_harmless));
     }
+}
+
+#[test]
+fn the_signal_is_held_against_the_discovery_document_and_no_transaction_id_repeats() {
+    let pki = Pki::new();
+    let sandbox = Sandbox::start("2026-11", &["--habit", "strict"]);
+    let hop = Hop::before(sandbox.address);
+    let with = |signal| {
+        check(
+            &pki,
+            hop.address,
+            &format!("upstream = {{ dialect = '2026-11', signal = '{signal}' }}"),
+        )
+    };
+    with("profile").says(&["set upstream.signal = \"preset\""]);
+    with("none").says(&["set upstream.signal = \"preset\""]);
+    with("preset").expect(0).says(&["ok    signal"]);
+
+    let requests = hop.take_requests();
+    let ids = HashSet::<_>::from_iter(
+        requests.iter().map(|request| request.header("rpp-cltrid").unwrap()),
+    );
+    assert_eq!(ids.len(), requests.len());
 }
 
 #[test]

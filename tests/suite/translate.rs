@@ -98,6 +98,14 @@ fn the_calls_shown_are_those_that_the_gateway_makes() {
 }
 
 #[test]
+fn a_create_that_writes_twice_shows_both_writes() {
+    let create = new_domain("a.example", &host_objects(&["ns.b.example"])).dnssec("create", &ds(1));
+    let run = in_dialect("2026-11", &create, None).expect(0);
+    assert_eq!(run.calls(), ["POST /rpp/v1/domainNames", "PATCH /rpp/v1/domainNames/a.example"]);
+    assert_eq!(run.errors, "");
+}
+
+#[test]
 fn a_command_that_reads_first_asks_for_the_current_object() {
     let update = domain("update", "a.example", "<add><status s='clientHold'/></add>");
     let renew = domain("renew", "a.example", "<curExpDate>2030-01-31</curExpDate>");

@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::either::Either;
 use super::record::{self, WireRecord, read_seconds};
 use super::{Fields, Unreadable, elements, normalise, typed, with_unknown};
-use crate::rpp::dns::{Dns, DnsForm, Record, RecordData};
+use crate::rpp::dns::{Dns, DnsForm, Record, RecordData, is_within};
 
 /// The array of records, or `{records, controls}`.
 pub type Wire = Either<Vec<WireRecord>, Value>;
@@ -66,8 +66,16 @@ fn pair_glue(records: &mut [Record], origin: &str) {
     if !has_glue || !records.iter().any(|record| matches!(record.data, RecordData::Ns(_))) {
         return;
     }
-    let absolute: HashSet<String> =
-        records.iter().filter_map(record::absolute_target).map(str::to_owned).collect();
+    // A server that writes the origin out without its dot writes every name so.
+    let drops_dots = records
+        .iter()
+        .filter_map(|record| record.spelling.owner.as_ref())
+        .any(|owner| !owner.ends_with('.') && is_within(&owner.to_ascii_lowercase(), origin));
+    let target = |record: &Record| match &record.data {
+        RecordData::Ns(name) if drops_dots => Some(name.clone()),
+        _ => record::absolute_target(record).map(str::to_owned),
+    };
+    let absolute: HashSet<String> = records.iter().filter_map(target).collect();
     for glue in records.iter_mut().filter(|record| is_glue(record)) {
         let spelled = glue.spelling.owner.clone().map(normalise);
         if let Some(name) = spelled.filter(|name| absolute.contains(name))
@@ -84,7 +92,7 @@ fn pair_glue(records: &mut [Record], origin: &str) {
             unclaimed.remove(name);
         }
     }
-    for record in records.iter_mut().filter(|record| record::absolute_target(record).is_none()) {
+    for record in records.iter_mut().filter(|record| target(record).is_none()) {
         if let RecordData::Ns(name) = &mut record.data
             && let Some(owner) = unclaimed.take(&format!("{name}.{origin}"))
         {
@@ -143,9 +151,13 @@ mod tests {
 
     #[test]
     fn an_absolute_name_server_is_not_resolved_by_its_glue() {
-        for target in [json!("ns.b.example."), json!({"nsdname": "ns.b.example"})] {
+        for (apex, target) in [
+            ("@", json!("ns.b.example.")),
+            ("@", json!({"nsdname": "ns.b.example"})),
+            ("a.example", json!("ns.b.example")),
+        ] {
             let dns = json!([
-                {"name": "@", "type": "NS", "data": target},
+                {"name": apex, "type": "NS", "data": target},
                 {"name": "ns.b.example", "type": "A", "data": "192.0.2.1"},
             ]);
             let dns = read(dns, "a.example").unwrap();

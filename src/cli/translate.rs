@@ -58,7 +58,7 @@ pub fn run(arguments: Arguments) -> Outcome {
 
     calls.iter().for_each(|call| print_call(call, &settings));
     match ending {
-        Ending::Refused(response) => refuse(response),
+        Ending::Refused(response) => refuse(*response),
         Ending::NeedsCurrent => Err(Failure::work(
             "this command reads before it writes; give that call's reply with --current FILE",
         )),

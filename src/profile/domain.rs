@@ -123,7 +123,7 @@ fn edit_contacts(
     add: &[Contact],
 ) -> Result<ListChange<DomainContact>, Refusal> {
     let key = |contact: &DomainContact| format!("{} contact {}", contact.label, contact.id);
-    // A registry may fold the case of ids, so one that has no exact match stands for its stored twin.
+    // A registry may fold the case of ids, so one without an exact match stands for its twin.
     let exact: HashSet<String> = current.iter().map(key).collect();
     let folded: HashMap<String, &DomainContact> =
         current.iter().map(|contact| (key(contact).to_uppercase(), contact)).collect();

@@ -100,7 +100,7 @@ pub struct Capabilities {
 }
 
 impl Capabilities {
-    /// Where the TTLs of `dns` are. It goes back in the form in which it came, if that has controls.
+    /// Where the TTLs of `dns` are. What came with controls goes back with them.
     pub fn ttl_location(&self, dns: &Dns) -> TtlLocation {
         if dns.form == DnsForm::Object { TtlLocation::Controls } else { self.ttls }
     }

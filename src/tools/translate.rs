@@ -29,7 +29,7 @@ pub enum Ending {
     /// The command has made all its calls.
     Complete,
     /// The gateway itself refuses the command.
-    Refused(Response),
+    Refused(Box<Response>),
     /// The command reads before it writes, and the object was not given.
     NeedsCurrent,
 }
@@ -79,7 +79,7 @@ pub async fn translate(
     let has_only_read = calls.iter().all(|call| call.method() == Method::GET);
     let ending = match response {
         Some(response) if !response.code.is_success() && response.server_trid.is_none() => {
-            Ending::Refused(response)
+            Ending::Refused(response.into())
         }
         _ if !is_read_only && !has_current && has_only_read => Ending::NeedsCurrent,
         _ => Ending::Complete,

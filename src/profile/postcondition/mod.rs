@@ -74,7 +74,7 @@ impl Subject {
             Some(setting) => {
                 format!("upstream.{setting} = \"refuse\" turns such commands away beforehand")
             }
-            None => "if the server's reads lag, set upstream.read_back = false".to_owned(),
+            None => "if only the server's reads lag, set upstream.read_back = false".to_owned(),
         }
     }
 }

@@ -54,7 +54,8 @@ impl JsonCommands {
     }
 
     pub fn writes_twice(&self, action: &Action) -> bool {
-        matches!(action, Action::CreateDomain(create) if self.profile.writes_twice(Create::Domain(create)))
+        let Action::CreateDomain(create) = action else { return false };
+        self.profile.writes_twice(Create::Domain(create))
     }
 
     pub async fn execute(

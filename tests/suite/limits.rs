@@ -4,6 +4,7 @@ use std::io::{Read, Write};
 use std::net::TcpStream;
 use std::time::{Duration, Instant};
 
+use crate::support::objects::{Extensible, domain, ds, host, host_objects, new_domain};
 use crate::support::registry::{Registry, check, create, on_domain};
 use crate::support::{Client, TIMEOUT, command, eventually};
 
@@ -243,6 +244,23 @@ fn an_update_that_cannot_get_its_lock_is_not_sent() {
     assert_eq!(gateway.refusals("object_lock", 1)["object"], "domain:held.example");
     registry.gate.open();
     first.read().unwrap().expect(2303);
+}
+
+#[test]
+fn no_update_comes_between_the_two_writes_of_a_signed_create() {
+    let registry = Registry::speaking("2026-11", &[], |request| request.method == "PATCH");
+    let gateway = registry.gateway("");
+    let [mut first, mut second] = ["ClientX"; 2].map(|id| gateway.session(id));
+    first.send(&host("create", "ns.dns.invalid", "")).expect(1000);
+    let delegated = new_domain("a.example", &host_objects(&["ns.dns.invalid"]));
+    start(&mut first, &delegated.dnssec("create", &ds(1)));
+    registry.gate.await_arrivals(1);
+
+    assert!(gateway.reload("upstream.timeout = '200ms'"));
+    second.send(&domain("update", "a.example", "<add><status s='clientHold'/></add>")).expect(2400);
+    assert_eq!(gateway.refusals("object_lock", 1)["object"], "domain:a.example");
+    registry.gate.open();
+    first.read().unwrap().expect(1000);
 }
 
 #[test]

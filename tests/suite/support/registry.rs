@@ -5,6 +5,7 @@ use super::{Gate, Gateway, Handling, Hop, HttpRequest, Pki, Sandbox};
 pub struct Registry {
     pub hop: Hop,
     pub gate: Gate,
+    dialect: &'static str,
     _sandbox: Sandbox,
 }
 
@@ -18,7 +19,15 @@ impl Registry {
     }
 
     pub fn holding(flags: &[&str], is_held: fn(&HttpRequest) -> bool) -> Self {
-        let sandbox = Sandbox::start(DIALECT, flags);
+        Self::speaking("2026-03", flags, is_held)
+    }
+
+    pub fn speaking(
+        dialect: &'static str,
+        flags: &[&str],
+        is_held: fn(&HttpRequest) -> bool,
+    ) -> Self {
+        let sandbox = Sandbox::start(dialect, flags);
         let gate = Gate::default();
         let target = sandbox.address;
         let barrier = gate.clone();
@@ -28,15 +37,15 @@ impl Registry {
             }
             Handling::Reply(request.send(target))
         });
-        Self { hop, gate, _sandbox: sandbox }
+        Self { hop, gate, dialect, _sandbox: sandbox }
     }
 
     pub fn gateway(&self, settings: &str) -> Gateway {
-        Gateway::start(self.hop.address, DIALECT, settings)
+        Gateway::start(self.hop.address, self.dialect, settings)
     }
 
     pub fn gateway_with(&self, pki: Pki, settings: &str) -> Gateway {
-        Gateway::start_with(pki.into(), self.hop.address, DIALECT, settings)
+        Gateway::start_with(pki.into(), self.hop.address, self.dialect, settings)
     }
 }
 
@@ -60,5 +69,3 @@ pub fn create(name: &str) -> String {
 
 pub const DOMAIN_PASSWORD: &str =
     "<domain:authInfo><domain:pw>Tr4nsfer-word</domain:pw></domain:authInfo>";
-
-const DIALECT: &str = "2026-03";

@@ -11,11 +11,14 @@ macro_rules! say {
 mod bench;
 mod check;
 mod demo;
+mod node;
 mod replay;
 mod sandbox;
 mod serve;
+mod sessions;
 mod target;
 mod translate;
+mod unlock;
 
 use std::fmt::Display;
 use std::process::ExitCode;
@@ -38,6 +41,10 @@ enum Command {
     Serve(serve::Arguments),
     /// Test the configuration, the certificates and the servers behind the gateway
     Check(check::Arguments),
+    /// List the sessions of a running gateway, or end those of one registrar
+    Sessions(sessions::Arguments),
+    /// Lift a registrar's lockout on a running gateway
+    Unlock(unlock::Arguments),
     /// Print the RPP calls for an EPP command, offline
     Translate(translate::Arguments),
     /// Run an in-memory RPP registry, for trying and testing
@@ -54,6 +61,8 @@ pub fn run() -> ExitCode {
         Command::Demo(arguments) => demo::run(arguments),
         Command::Serve(arguments) => serve::run(arguments),
         Command::Check(arguments) => check::run(arguments),
+        Command::Sessions(arguments) => sessions::run(arguments),
+        Command::Unlock(arguments) => unlock::run(arguments),
         Command::Translate(arguments) => translate::run(arguments),
         Command::Sandbox(arguments) => sandbox::run(arguments),
         Command::Replay(arguments) => replay::run(arguments),

@@ -77,39 +77,6 @@ impl Drop for LockGuard {
     }
 }
 
-/// Failed logins, each count with the time at which it is forgotten.
-#[derive(Default)]
-pub struct Failures(Mutex<HashMap<String, (usize, Instant)>>);
-
-impl Failures {
-    pub fn count(&self, key: &str) -> usize {
-        self.0
-            .lock()
-            .get(key)
-            .filter(|(_, until)| *until > Instant::now())
-            .map_or(0, |(count, _)| *count)
-    }
-
-    pub fn note(&self, key: &str, lifetime: Duration) {
-        let mut failures = self.0.lock();
-        let now = Instant::now();
-        if failures.len() >= MAX_FAILURES {
-            // Keep the half that is closest to a lockout.
-            let mut entries: Vec<_> =
-                failures.drain().filter(|(_, (_, until))| *until > now).collect();
-            entries.sort_unstable_by_key(|(_, entry)| std::cmp::Reverse(*entry));
-            failures.extend(entries.into_iter().take(MAX_FAILURES / 2));
-        }
-        let (count, until) = failures.entry(key.to_owned()).or_insert((0, now));
-        *count = if *until > now { *count + 1 } else { 1 };
-        *until = now + lifetime;
-    }
-
-    pub fn forget(&self, key: &str) {
-        self.0.lock().remove(key);
-    }
-}
-
 /// The generic cell rate algorithm: for each registrar, when the commands counted so far will have
 /// run at the steady rate.
 #[derive(Default)]
@@ -124,8 +91,6 @@ impl RateLimiter {
         (*reserved_until - now).saturating_sub(rate.interval * rate.burst)
     }
 }
-
-const MAX_FAILURES: usize = 100_000;
 
 #[cfg(test)]
 mod tests {
@@ -154,18 +119,6 @@ mod tests {
         assert!(locks.acquire("b").now_or_never().is_some());
         drop(held);
         assert!(locks.0.lock().is_empty());
-    }
-
-    #[tokio::test(start_paused = true)]
-    async fn failures_are_forgotten_after_the_last() {
-        let failures = Failures::default();
-        for _ in 0..3 {
-            failures.note("a", 10 * SECOND);
-            tokio::time::advance(9 * SECOND).await;
-        }
-        assert_eq!(failures.count("a"), 3);
-        tokio::time::advance(SECOND).await;
-        assert_eq!(failures.count("a"), 0);
     }
 
     #[tokio::test(start_paused = true)]

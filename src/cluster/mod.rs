@@ -3,25 +3,36 @@
 //! Every node keeps this state itself. With Redis it also keeps it there and goes by the shared
 //! figure; while Redis is lost, the local state is all it needs to go on.
 
+mod failures;
+mod leases;
+mod link;
 mod local;
+mod lockouts;
+mod scripts;
 mod shared;
+mod source;
 
+use std::collections::BTreeSet;
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use local::{Failures, LockGuard, Locks, RateLimiter};
+use failures::Failures;
+pub use failures::LoginSource;
+use leases::Lease;
+use local::{LockGuard, Locks, RateLimiter};
 pub use local::{Slot, Slots};
-use shared::{Lease, Shared};
+use shared::Shared;
 
 use crate::config;
 
 #[derive(Default)]
 pub struct Cluster {
     sessions: Slots<String>,
-    failures: Failures,
+    failures: Arc<Failures>,
     rate_limiter: RateLimiter,
     locks: Locks,
-    shared: Option<Arc<Shared>>,
+    shared: Option<Shared>,
 }
 
 /// One of a registrar's sessions, counted until it is dropped.
@@ -36,6 +47,10 @@ pub struct ObjectLock {
     _local: LockGuard,
 }
 
+/// Redis is out of reach, and without it the work cannot be done.
+#[derive(Debug)]
+pub struct RedisLost;
+
 /// A steady rate, and how many commands may run ahead of it.
 #[derive(Clone, Copy, Debug)]
 pub struct Rate {
@@ -46,16 +61,16 @@ pub struct Rate {
 impl Cluster {
     /// A Redis that cannot be reached is no error: the node starts with its local state.
     pub async fn join(settings: Option<&config::Cluster>) -> Result<Self, config::Error> {
-        let shared = match settings {
-            Some(settings) => Some(Shared::start(settings).await?),
-            None => None,
-        };
-        Ok(Self { shared, ..Self::default() })
+        let mut cluster = Self::default();
+        if let Some(settings) = settings {
+            cluster.shared = Some(Shared::start(settings, cluster.failures.clone()).await?);
+        }
+        Ok(cluster)
     }
 
-    /// Why Redis is out of reach, if it is.
-    pub fn fault(&self) -> Option<String> {
-        self.shared.as_ref()?.fault()
+    /// Whether Redis does all that the gateway asks of it, or why not. `None` without Redis.
+    pub async fn prove(&self) -> Option<Result<(), String>> {
+        Some(self.shared.as_ref()?.prove().await)
     }
 
     /// Waits until the other nodes can see what this one has given back.
@@ -68,47 +83,59 @@ impl Cluster {
     pub async fn open_session(&self, registrar: &str, cap: usize) -> Option<SessionSlot> {
         let local = self.sessions.try_acquire(registrar.to_owned(), cap)?;
         let shared = match &self.shared {
-            Some(shared) => Some(shared.lease(&format!("sessions:{registrar}"), cap).await?),
+            Some(shared) => Some(shared.open_session(registrar, cap).await?),
             None => None,
         };
         Some(SessionSlot { _shared: shared, _local: local })
     }
 
     /// Waits for the lock, for as long as the caller lets it.
-    pub async fn lock(&self, object: &str) -> ObjectLock {
+    pub async fn lock(&self, object: &str) -> Result<ObjectLock, RedisLost> {
         let local = self.locks.acquire(object).await;
-        let Some(shared) = &self.shared else {
-            return ObjectLock { _shared: None, _local: local };
+        let shared = match &self.shared {
+            Some(shared) => Some(shared.lock(object).await?),
+            None => None,
         };
-        let key = format!("lock:{object}");
-        loop {
-            if let Some(lease) = shared.lease(&key, 1).await {
-                return ObjectLock { _shared: Some(lease), _local: local };
-            }
-            tokio::time::sleep(Duration::from_millis(fastrand::u64(1..10))).await;
-        }
+        Ok(ObjectLock { _shared: shared, _local: local })
     }
 
-    pub async fn failed_logins(&self, key: &str) -> usize {
-        match &self.shared {
-            Some(shared) => shared.failures(key).await.unwrap_or_else(|| self.failures.count(key)),
-            None => self.failures.count(key),
-        }
+    pub async fn failed_logins(&self, source: &LoginSource) -> usize {
+        let shared = match &self.shared {
+            Some(shared) => shared.failures.merge(source, None).await,
+            None => None,
+        };
+        shared.or_else(|| Some(self.failures.get(source)?.failures)).unwrap_or(0)
     }
 
-    /// Failures are forgotten `lifetime` after the last one.
-    pub async fn note_failed_login(&self, key: &str, lifetime: Duration) {
-        self.failures.note(key, lifetime);
+    /// Gives the count with this one. Failures are forgotten `lifetime` after the last.
+    pub async fn note_failed_login(&self, source: &LoginSource, lifetime: Duration) -> usize {
+        let shared = match &self.shared {
+            Some(shared) => shared.failures.merge(source, Some(lifetime)).await,
+            None => None,
+        };
+        shared.unwrap_or_else(|| self.failures.add(source, lifetime))
+    }
+
+    pub async fn forget_failed_logins(&self, source: &LoginSource, lifetime: Duration) {
+        self.failures.forget(source);
         if let Some(shared) = &self.shared {
-            shared.note_failure(key, lifetime).await;
+            shared.failures.forget(source, lifetime).await;
         }
     }
 
-    pub async fn forget_failed_logins(&self, key: &str) {
-        self.failures.forget(key);
+    /// Forgets a registrar's failed logins on all nodes, and gives the networks they came from.
+    pub async fn unlock(
+        &self,
+        registrar: &str,
+        lifetime: Duration,
+    ) -> Result<BTreeSet<IpAddr>, RedisLost> {
+        let mut networks = BTreeSet::from_iter(self.failures.forget_registrar(registrar));
         if let Some(shared) = &self.shared {
-            shared.forget_failures(key).await;
+            networks.extend(
+                shared.failures.forget_registrar(registrar, lifetime).await.ok_or(RedisLost)?,
+            );
         }
+        Ok(networks)
     }
 
     /// Counts a registrar's next command against its rate, and tells how long it must wait.

@@ -4,6 +4,7 @@ use std::fmt;
 use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
 use std::str::FromStr;
+use std::time::Duration;
 
 use aws_lc_rs::digest;
 use data_encoding::HEXLOWER;
@@ -25,6 +26,12 @@ pub struct Listen {
     /// Connections from these networks must begin with a PROXY protocol header.
     #[serde(deserialize_with = "unit::parsed_list")]
     pub proxy_protocol: Vec<Network>,
+    /// How long a stopping gateway goes on serving, for a load balancer to notice.
+    #[serde(deserialize_with = "unit::duration_or_zero")]
+    pub drain_time: Duration,
+    /// The longest time over which it then spreads the ends of its sessions.
+    #[serde(deserialize_with = "unit::duration_or_zero")]
+    pub close_time: Duration,
 }
 
 impl Default for Listen {
@@ -37,6 +44,8 @@ impl Default for Listen {
             client_ca: None,
             client_crl: None,
             proxy_protocol: Vec::new(),
+            drain_time: Duration::ZERO,
+            close_time: Duration::from_secs(3),
         }
     }
 }

@@ -1,5 +1,7 @@
 //! The configuration file. An unknown key is an error, and every error names its key.
 
+mod admin;
+mod cluster;
 mod limits;
 mod listen;
 mod route;
@@ -8,16 +10,17 @@ mod unit;
 mod upstream;
 
 use std::collections::HashSet;
-use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use serde::Deserialize;
 
+pub use admin::Admin;
+pub use cluster::{Cluster, OnLoss};
 pub use limits::Limits;
 pub use listen::{ClientAuth, Fingerprint, Listen, Registrar};
 pub use route::{Route, RouteCommand, Side};
-pub use upstream::{HttpVersion, OAuth, Upstream, Url};
+pub use upstream::{ChangeConnection, HttpVersion, OAuth, Upstream, Url};
 
 use crate::epp::contact::NonAsciiInt;
 use crate::epp::greeting::{DataPolicy, ServerId};
@@ -91,6 +94,8 @@ impl Config {
         optional.extend(
             self.registrars.iter_mut().flat_map(|r| [&mut r.legacy_cert, &mut r.legacy_key]),
         );
+        optional.extend(self.cluster.iter_mut().flat_map(|c| [&mut c.ca, &mut c.cert, &mut c.key]));
+        optional.extend(self.admin.as_mut().map(|admin| &mut admin.token_file));
         let record = self.record.as_mut().map(|record| &mut record.directory);
         for path in
             optional.into_iter().flatten().chain([&mut listen.cert, &mut listen.key]).chain(record)
@@ -148,43 +153,6 @@ pub enum LogFormat {
     #[default]
     Text,
     Json,
-}
-
-#[derive(Clone, Debug, PartialEq, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Admin {
-    #[serde(default = "Admin::default_address")]
-    pub address: SocketAddr,
-}
-
-impl Admin {
-    fn default_address() -> SocketAddr {
-        ([127, 0, 0, 1], 9700).into()
-    }
-}
-
-#[derive(Clone, PartialEq, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Cluster {
-    /// A URL, which may hold a password.
-    pub redis: String,
-    #[serde(default = "Cluster::default_prefix")]
-    pub prefix: String,
-    /// How long a dead node's sessions and locks still count.
-    #[serde(default = "unit::seconds::<10>", deserialize_with = "unit::duration")]
-    pub lease: Duration,
-}
-
-impl Cluster {
-    fn default_prefix() -> String {
-        "epp2rpp".to_owned()
-    }
-}
-
-impl std::fmt::Debug for Cluster {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Cluster").field("prefix", &self.prefix).finish_non_exhaustive()
-    }
 }
 
 #[derive(Clone, Debug, Deserialize)]

@@ -7,15 +7,23 @@ use std::time::Duration;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 
-/// Above zero and at most a year, so that adding it to an instant cannot overflow.
 pub fn duration<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Duration, D::Error> {
-    let text = String::deserialize(deserializer).ok();
-    let duration = text.and_then(|text| humantime::parse_duration(&text).ok());
+    let duration = duration_or_zero(deserializer).ok().filter(|duration| !duration.is_zero());
+    duration.ok_or_else(|| {
+        D::Error::custom("must be a time above zero with its unit, such as \"20s\" or \"10m\"")
+    })
+}
+
+/// At most a year, so that adding it to an instant cannot overflow. Zero needs no unit.
+pub fn duration_or_zero<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Duration, D::Error> {
+    let duration = match toml::Value::deserialize(deserializer)? {
+        toml::Value::String(text) => humantime::parse_duration(&text).ok(),
+        toml::Value::Integer(0) => Some(Duration::ZERO),
+        _ => None,
+    };
     duration
-        .filter(|duration| !duration.is_zero() && *duration <= Duration::from_secs(366 * 86_400))
-        .ok_or_else(|| {
-            D::Error::custom("must be a time above zero with its unit, such as \"20s\" or \"10m\"")
-        })
+        .filter(|duration| *duration <= Duration::from_secs(366 * 86_400))
+        .ok_or_else(|| D::Error::custom("must be a time with its unit, such as \"0s\" or \"5s\""))
 }
 
 pub fn size<'de, D: Deserializer<'de>>(deserializer: D) -> Result<usize, D::Error> {

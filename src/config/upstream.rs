@@ -39,10 +39,14 @@ pub struct Upstream {
     pub timeout: Duration,
     #[serde(default = "unit::seconds::<5>", deserialize_with = "unit::duration")]
     pub connect_timeout: Duration,
-    /// Below the five seconds after which some servers close an idle connection: a change sent
-    /// into that close would have an unknown outcome.
+    /// Below the five seconds after which some servers close an idle connection.
     #[serde(default = "unit::seconds::<4>", deserialize_with = "unit::duration")]
     pub idle_timeout: Duration,
+    /// An older connection takes no further call, so that a change in the DNS is followed.
+    #[serde(default = "unit::seconds::<30>", deserialize_with = "unit::duration")]
+    pub connection_lifetime: Duration,
+    #[serde(default)]
+    pub change_connection: ChangeConnection,
     #[serde(default = "unit::mebibytes::<4>", deserialize_with = "unit::size")]
     pub reply_size: usize,
 
@@ -146,6 +150,17 @@ pub enum HttpVersion {
     Http1,
     #[serde(rename = "2")]
     Http2,
+}
+
+/// Which HTTP/1.1 connection a change is sent on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ChangeConnection {
+    /// One of its own. A server may close a used connection at any moment, and HTTP/1.1 cannot
+    /// tell whether the request that crossed the close was read.
+    #[default]
+    Fresh,
+    Pooled,
 }
 
 /// The client credentials grant of RFC 6749 §4.4.

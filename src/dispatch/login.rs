@@ -42,12 +42,12 @@ impl LoginRequest<'_> {
         let registrar = self.login.registrar.as_str();
         let session = match tokio::join!(on_rpp, self.open_session(legacy)) {
             (Ok(()), Ok(session)) => Some(session),
-            (Err(failure @ (Failure::Unavailable(_) | Failure::Refused(_))), Ok(session)) => {
+            (Err(failure), Ok(session)) if failure.is_outage() => {
                 let cause = failure.cause();
                 tracing::warn!(registrar, cause, "logged in without the RPP server");
                 Some(session)
             }
-            (Ok(()), Err(failure @ (Failure::Unavailable(_) | Failure::Refused(_)))) => {
+            (Ok(()), Err(failure)) if failure.is_outage() => {
                 let cause = failure.cause();
                 tracing::warn!(registrar, cause, "logged in without the old server");
                 None

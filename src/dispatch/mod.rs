@@ -13,7 +13,7 @@ use tokio::time::timeout;
 pub use account::Account;
 pub use login::LoginRequest;
 
-use crate::cluster::{Cluster, ObjectLock};
+use crate::cluster::{Cluster, ObjectLock, RedisLost};
 use crate::config::{self, Config, Side};
 use crate::epp::greeting::Services;
 use crate::epp::namespace::{LOGIN_SEC, UNHANDLED_NAMESPACES};
@@ -134,13 +134,20 @@ impl Dispatcher {
             return Ok(None);
         };
         let object = format!("{}:{}", outline.object_label(), outline.normalise(name));
-        let Ok(lock) = Box::pin(timeout(self.lock_timeout, self.cluster.lock(&object))).await
-        else {
-            let cause = Cause::ObjectLock.count();
-            tracing::warn!(object, cause, "the object's lock was not free in time");
-            let reason = "another command is changing the object; nothing was changed";
-            return Err(Refusal::new(ResultCode::Failed, reason).into());
-        };
-        Ok(Some(lock))
+        self.lock_named(&object, "the object").await.map(Some)
+    }
+
+    /// Waits for the lock `name`, which keeps other commands from changing `subject`.
+    pub async fn lock_named(&self, name: &str, subject: &str) -> Result<ObjectLock, Failure> {
+        let (cause, reason) =
+            match Box::pin(timeout(self.lock_timeout, self.cluster.lock(name))).await {
+                Ok(Ok(lock)) => return Ok(lock),
+                Ok(Err(RedisLost)) => {
+                    (Cause::ClusterLost, format!("{subject} cannot be locked just now"))
+                }
+                Err(_) => (Cause::ObjectLock, format!("another command is changing {subject}")),
+            };
+        tracing::warn!(object = name, cause = cause.count(), "the lock could not be taken in time");
+        Err(Refusal::new(ResultCode::Failed, format!("{reason}; nothing was changed")).into())
     }
 }

@@ -44,16 +44,23 @@ impl Login {
         })
     }
 
+    /// The name of a password that only `loginSec` can hold, if there is one.
+    pub fn long_password(&self) -> Option<&'static str> {
+        self.passwords().find(|(_, password)| is_long(password)).map(|(name, _)| name)
+    }
+
+    fn passwords(&self) -> impl Iterator<Item = (&'static str, &str)> {
+        let passwords = [("pw", Some(&self.password)), ("newPW", self.new_password.as_ref())];
+        passwords.into_iter().filter_map(|(name, password)| Some((name, password?.expose())))
+    }
+
     /// The whole frame. A password that is too long for `<pw>` goes into `loginSec`.
     pub fn to_xml(&self) -> String {
-        let passwords = [("pw", Some(&self.password)), ("newPW", self.new_password.as_ref())];
-        let given = || passwords.iter().filter_map(|(name, pw)| Some((*name, (*pw)?.expose())));
-        let is_long = |password: &str| password.chars().count() > 16;
         Writer::document(EPP, "epp", |w| {
             w.element("command").children(|w| {
                 w.element("login").children(|w| {
                     w.leaf("clID", &self.registrar);
-                    for (name, password) in given() {
+                    for (name, password) in self.passwords() {
                         w.leaf(name, if is_long(password) { REDIRECT } else { password });
                     }
                     w.element("options").children(|w| {
@@ -62,7 +69,8 @@ impl Login {
                     });
                     w.element("svcs").children(|w| self.services.write(w));
                 });
-                let long: Vec<_> = given().filter(|(_, password)| is_long(password)).collect();
+                let long: Vec<_> =
+                    self.passwords().filter(|(_, password)| is_long(password)).collect();
                 if !long.is_empty() {
                     w.element("extension").children(|w| {
                         w.within(LOGIN_SEC, "loginSec").children(|w| {
@@ -73,6 +81,10 @@ impl Login {
             });
         })
     }
+}
+
+fn is_long(password: &str) -> bool {
+    password.chars().count() > 16
 }
 
 /// RFC 8807 §3.2: the extension's password counts exactly when the core element says so.

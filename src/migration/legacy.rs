@@ -4,12 +4,15 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use crate::config::{self, Error, Registrar};
+use crate::epp::Refusal;
 use crate::epp::greeting::Services;
 use crate::epp::login::Login;
+use crate::epp::namespace::LOGIN_SEC;
 use crate::epp::value::ClientId;
 use crate::net::client::{self, Client, Endpoint};
+use crate::net::frame_stream::ReadError;
 use crate::net::tls;
-use crate::upstream::Failure;
+use crate::upstream::{Failure, Symptom};
 
 pub struct Legacy {
     common: Endpoint,
@@ -58,9 +61,17 @@ impl Legacy {
             login.services =
                 Services { objects: client.services().objects.clone(), ..login.services };
         }
+        if let Some(name) = login.long_password() {
+            // A server that ignores the extension would take its placeholder for the password.
+            if !client.services().contains(LOGIN_SEC.uri) {
+                let reason = "this registry takes no password of more than 16 characters";
+                return Err(Refusal::unsupported(reason).on(LOGIN_SEC, name).into());
+            }
+            login.services.add_extension(LOGIN_SEC.uri);
+        }
         match client.command(login.to_xml().as_bytes()).await {
             Ok(response) if response.code.is_success() => Ok(client),
-            Ok(refusal) => Err(refusal.into()),
+            Ok(refusal) => Err(Failure::of_login(refusal)),
             Err(error) if login.new_password.is_some() => Err(Failure::Unknown(describe(&error))),
             Err(error) => Err(unavailable(error)),
         }
@@ -68,7 +79,14 @@ impl Legacy {
 }
 
 pub(super) fn unavailable(error: client::Error) -> Failure {
-    Failure::Unavailable(describe(&error))
+    let symptom = match error {
+        client::Error::Tls(_) => Symptom::Unreachable,
+        client::Error::NotEpp(_) | client::Error::Stream(ReadError::Length(_)) => Symptom::Unusable,
+        client::Error::Connect(_) | client::Error::Stream(_) | client::Error::Timeout(_) => {
+            Symptom::NoAnswer
+        }
+    };
+    symptom.because(describe(&error)).into()
 }
 
 pub(super) fn describe(error: &client::Error) -> String {

@@ -6,6 +6,7 @@ use http::{HeaderMap, StatusCode};
 use percent_encoding::percent_decode_str;
 use serde_json::Value;
 
+use super::json::excerpt::{self, Shape};
 use super::request::header;
 
 #[derive(Clone, Debug)]
@@ -151,9 +152,9 @@ impl Reply {
             || self.header(CONTENT_TYPE).is_some_and(|text| text.contains("problem+json"))
     }
 
-    /// The body, or null if it is not JSON.
+    /// What the body says about the result, or null if it is not JSON.
     pub(super) fn json(&self) -> Value {
-        super::json::parse(&self.body).unwrap_or_default()
+        excerpt::read(&self.body, &RESULT).unwrap_or_default()
     }
 
     fn is_rpp(&self, body: &Value) -> bool {
@@ -210,7 +211,7 @@ fn first_result(problem: &Value) -> Option<Code> {
 }
 
 fn reasons(problem: &Value) -> Vec<String> {
-    let errors = problem["errors"].as_array().into_iter().flatten().take(MAX_REASONS);
+    let errors = problem["errors"].as_array().into_iter().flatten();
     let mut reasons: Vec<&str> = errors.filter_map(|error| error["reason"].as_str()).collect();
     if reasons.is_empty() {
         reasons.extend(problem["detail"].as_str().or(problem["title"].as_str()));
@@ -219,7 +220,12 @@ fn reasons(problem: &Value) -> Vec<String> {
 }
 
 const ERROR_TYPE: &str = "urn:ietf:params:rpp:error";
-const MAX_REASONS: usize = 32;
+const RESULT: Shape = Shape::Part {
+    plain: &["@type", "type", "title", "detail", "reason"],
+    nested: &[("errors", ERRORS)],
+    elements: 0,
+};
+const ERRORS: Shape = Shape::Part { plain: &["result", "reason"], nested: &[], elements: 32 };
 
 #[cfg(test)]
 mod tests {

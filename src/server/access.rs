@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::net::{IpAddr, Ipv6Addr};
 
 use data_encoding::HEXUPPER_PERMISSIVE;
+use jiff::Timestamp;
 use rustls::pki_types::CertificateDer;
 use x509_parser::extensions::GeneralName;
 use x509_parser::prelude::{FromDer, X509Certificate};
@@ -12,6 +13,7 @@ use super::Settings;
 use super::certificate::log_refusal;
 use crate::config::{Fingerprint, Registrar};
 use crate::epp::value::ClientId;
+use crate::net::tls::x509::Validity;
 use crate::telemetry::metrics::Cause;
 
 /// The other end of a connection.
@@ -23,6 +25,10 @@ pub struct Peer {
 }
 
 impl Peer {
+    pub fn certificate_expiry(&self) -> Option<Timestamp> {
+        Some(Validity::of(self.chain.first()?)?.until)
+    }
+
     /// The certificate is verified anew, since a reload may have come after the handshake.
     pub fn verify(&self, id: &ClientId, settings: &Settings) -> Result<(), Cause> {
         let registrars = &settings.config.registrars;

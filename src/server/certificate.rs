@@ -128,8 +128,7 @@ impl ClientCertVerifier for Verifier {
 
 /// With what an operator needs in order to let the certificate in.
 pub fn log_refusal(leaf: &CertificateDer<'_>, error: &str) {
-    let parsed = X509Certificate::from_der(leaf).ok();
-    let subject = parsed.map(|(_, certificate)| certificate.subject().to_string());
+    let subject = x509::subject(leaf);
     let fingerprint = Fingerprint::of(leaf).to_string();
     tracing::warn!(subject, fingerprint, error, "a client certificate was refused");
 }

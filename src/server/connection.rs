@@ -5,8 +5,10 @@
 use std::io;
 use std::net::IpAddr;
 use std::sync::Arc;
+use std::time::Duration;
 
 use rustls::{AlertDescription, CertificateError, InvalidMessage};
+use socket2::{SockRef, TcpKeepalive};
 use tokio::net::TcpStream;
 use tokio::time::{Instant, timeout_at};
 use tokio_rustls::server::TlsStream;
@@ -21,7 +23,7 @@ use crate::telemetry::metrics::{Cause, METRICS};
 pub async fn serve(gateway: Arc<Gateway>, socket: TcpStream, mut address: IpAddr) {
     // Boxed, so that a session does not carry the handshake's state for the rest of its life.
     let admission =
-        Box::pin(gateway.stopping.run_until_cancelled(admit(&gateway, socket, &mut address))).await;
+        Box::pin(gateway.closing.run_until_cancelled(admit(&gateway, socket, &mut address))).await;
     match admission {
         Some(Ok(Some(Admitted { stream, _slots }))) => {
             let chain = stream.get_ref().1.peer_certificates().unwrap_or_default().to_vec();
@@ -64,6 +66,7 @@ async fn admit(
     let slot = gateway.connections.try_acquire((), limits.connections);
     let slot = slot.ok_or_else(|| over(Cause::Connections, "connections", limits.connections))?;
     let _ = socket.set_nodelay(true);
+    let _ = SockRef::from(&socket).set_tcp_keepalive(&KEEPALIVE);
     if settings.config.listen.proxy_protocol.iter().any(|network| network.contains(*address)) {
         if !timeout_at(deadline, sends_anything(&socket)).await.map_err(late)? {
             return Ok(None);
@@ -130,3 +133,10 @@ fn remedy(error: &CertificateError) -> &'static str {
         _ => "the client needs another",
     }
 }
+
+/// Keeps a firewall from forgetting a quiet session, and frees the slot of a client that has
+/// vanished within two minutes.
+const KEEPALIVE: TcpKeepalive = TcpKeepalive::new()
+    .with_time(Duration::from_secs(60))
+    .with_interval(Duration::from_secs(10))
+    .with_retries(6);

@@ -4,45 +4,31 @@ mod access;
 mod admin;
 mod certificate;
 mod connection;
+mod gateway;
 mod proxy;
+mod roster;
 mod session;
 mod settings;
 mod signals;
 mod socket;
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use arc_swap::ArcSwap;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
-use tokio::time::{sleep, timeout};
-use tokio_util::sync::CancellationToken;
+use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tokio_util::task::TaskTracker;
 
+pub use admin::operator;
+pub use gateway::Gateway;
 pub use settings::Settings;
 pub use signals::Signals;
 
-use crate::cluster::{Cluster, Slots};
+use crate::cluster::Cluster;
 use crate::config::{self, Config};
 use crate::migration::MigrationStats;
-use crate::telemetry::metrics::METRICS;
-
-/// What all connections share.
-pub struct Gateway {
-    /// Each command runs under the settings that held when it arrived.
-    settings: ArcSwap<Settings>,
-    cluster: Arc<Cluster>,
-    migration_stats: Arc<MigrationStats>,
-    connections: Slots<()>,
-    addresses: Slots<IpAddr>,
-    stopping: CancellationToken,
-    started_at: jiff::Timestamp,
-    /// Tells this process's svTRIDs from those of other nodes and earlier runs.
-    node: u64,
-    serial: AtomicU64,
-}
+use roster::Ending;
 
 /// A gateway that has its sockets and is ready to run.
 pub struct Server {
@@ -65,8 +51,6 @@ impl Server {
         let stats = Arc::new(MigrationStats::default());
         let settings =
             Settings::new(config, cluster.clone(), stats.clone())?.with_recorder(None)?;
-        settings.publish_expiry();
-        raise_file_limit(&settings.config);
         let listener = listen("listen.address", settings.config.listen.address)?;
         let admin = settings
             .config
@@ -77,17 +61,7 @@ impl Server {
         // The first greeting should be right, but an upstream that is down must not hold us up.
         let _ = timeout(FIRST_MENU_TIMEOUT, settings.dispatcher.upstream.refresh_services()).await;
 
-        let gateway = Gateway {
-            settings: ArcSwap::from_pointee(settings),
-            cluster,
-            migration_stats: stats,
-            connections: Slots::default(),
-            addresses: Slots::default(),
-            stopping: CancellationToken::new(),
-            started_at: jiff::Timestamp::now(),
-            node: fastrand::u64(..),
-            serial: AtomicU64::new(1),
-        };
+        let gateway = Gateway::new(settings, cluster, stats);
         Ok(Self { gateway: gateway.into(), listener, admin })
     }
 
@@ -111,18 +85,28 @@ impl Server {
         let menu = tokio::spawn(gateway.clone().keep_menu_fresh());
 
         let connections = TaskTracker::new();
-        while let Some((socket, peer)) =
-            gateway.stopping.run_until_cancelled(accept(&listener)).await
-        {
-            connections.spawn(connection::serve(gateway.clone(), socket, peer.ip().to_canonical()));
+        let accept_all = async {
+            loop {
+                let (socket, peer) = accept(&listener).await;
+                let address = peer.ip().to_canonical();
+                connections.spawn(connection::serve(gateway.clone(), socket, address));
+            }
+        };
+        tokio::select! {
+            () = accept_all => {}
+            () = drain(&gateway) => {}
         }
         drop(listener);
+        gateway.closing.cancel();
         tracing::info!(
             connections = connections.len(),
             "stopping: finishing the commands in flight"
         );
         connections.close();
-        connections.wait().await;
+        tokio::select! {
+            () = end_sessions(&gateway) => connections.wait().await,
+            () = connections.wait() => {}
+        }
 
         gateway.cluster.flush().await;
         if let Some(recorder) = gateway.settings.load().recorder.clone() {
@@ -133,54 +117,26 @@ impl Server {
     }
 }
 
-impl Gateway {
-    pub fn stop(&self) {
-        self.stopping.cancel();
+/// Waits for a stop, and then for a load balancer to notice that `/readyz` fails.
+async fn drain(gateway: &Gateway) {
+    gateway.stopping.cancelled().await;
+    let time = gateway.settings.load().config.listen.drain_time;
+    if !time.is_zero() {
+        tracing::info!(?time, "draining: not ready any more, but still serving");
+        sleep(time).await;
     }
+}
 
-    /// Puts a new configuration in force for every session's next command, or keeps the old one.
-    pub fn reload(&self, config: Result<Config, config::Error>) {
-        let old = self.settings.load_full();
-        let new = config.and_then(|config| {
-            Settings::new(config, self.cluster.clone(), self.migration_stats.clone())
-        });
-        let result = match new.and_then(|new| new.with_recorder(Some(&old))) {
-            Ok(new) => {
-                for key in new.changes_that_need_a_restart(&old) {
-                    tracing::warn!(key, "this setting takes effect only at a restart");
-                }
-                new.dispatcher.upstream.inherit(&old.dispatcher.upstream);
-                new.publish_expiry();
-                raise_file_limit(&new.config);
-                self.settings.store(new.into());
-                tracing::info!("configuration reloaded");
-                "success"
-            }
-            Err(error) => {
-                tracing::error!(
-                    error = error.to_string(),
-                    "reload failed: keeping the configuration in force"
-                );
-                "failure"
-            }
-        };
-        METRICS.reloads.get_or_create(&[("result", result)]).inc();
-    }
-
-    fn next_serial(&self) -> u64 {
-        self.serial.fetch_add(1, Ordering::Relaxed)
-    }
-
-    fn new_server_trid(&self) -> String {
-        format!("gw-{:016x}-{}", self.node, self.next_serial())
-    }
-
-    async fn keep_menu_fresh(self: Arc<Self>) {
-        loop {
-            sleep(MENU_INTERVAL).await;
-            let upstream = self.settings.load().dispatcher.upstream.clone();
-            upstream.refresh_services().await;
-        }
+/// One after the other, so that the registrars do not all come back at once.
+async fn end_sessions(gateway: &Gateway) {
+    let members = gateway.roster.members();
+    let close_time = gateway.settings.load().config.listen.close_time;
+    let interval = close_time.div_f64(members.len().max(1) as f64).min(MAX_CLOSE_INTERVAL);
+    let mut due = Instant::now();
+    for member in members {
+        sleep_until(due).await;
+        member.end(Ending::Stop);
+        due += interval;
     }
 }
 
@@ -205,19 +161,8 @@ async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
     }
 }
 
-fn raise_file_limit(config: &Config) {
-    let per_session = if config.legacy.is_some() { 2 } else { 1 };
-    let needed = (config.limits.connections * per_session
-        + config.limits.upstream_calls
-        + SPARE_FILES) as u64;
-    let allowed = rlimit::increase_nofile_limit(needed).unwrap_or(0);
-    if allowed < needed {
-        tracing::warn!(allowed, needed, "too few open files are allowed for limits.connections");
-    }
-}
-
 const BACKLOG: u32 = 4096;
-const SPARE_FILES: usize = 128;
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 const FIRST_MENU_TIMEOUT: Duration = Duration::from_secs(1);
-const MENU_INTERVAL: Duration = Duration::from_secs(2);
+/// So that a few sessions do not take all of `listen.close_time`.
+const MAX_CLOSE_INTERVAL: Duration = Duration::from_millis(100);

@@ -9,8 +9,9 @@ use tokio_rustls::TlsAcceptor;
 
 use super::certificate::Verifier;
 use crate::cluster::Cluster;
-use crate::config::{ClientAuth, Config, Error};
+use crate::config::{Admin, ClientAuth, Config, Error};
 use crate::dispatch::Dispatcher;
+use crate::epp::value::Secret;
 use crate::migration::MigrationStats;
 use crate::net::tls::x509::Validity;
 use crate::net::tls::{self, Identity, Pem};
@@ -20,6 +21,8 @@ use crate::transcript::Recorder;
 pub struct Settings {
     pub config: Config,
     pub dispatcher: Dispatcher,
+    /// Without it, the admin endpoint changes nothing and shows no session.
+    pub admin_token: Option<Secret>,
     pub(super) acceptor: TlsAcceptor,
     /// `None` if clients present no certificate.
     pub(super) verifier: Option<Arc<Verifier>>,
@@ -50,7 +53,9 @@ impl Settings {
         tls.send_tls13_tickets = 0;
 
         let dispatcher = Dispatcher::new(&config, cluster, stats)?;
-        Ok(Self { config, dispatcher, acceptor: Arc::new(tls).into(), verifier, recorder: None })
+        let admin_token = config.admin.as_ref().map(Admin::read_token).transpose()?.flatten();
+        let acceptor = Arc::new(tls).into();
+        Ok(Self { config, dispatcher, admin_token, acceptor, verifier, recorder: None })
     }
 
     /// Starts recording, or goes on with the recording of the `old` settings.
@@ -75,9 +80,10 @@ impl Settings {
         old: &Self,
     ) -> impl Iterator<Item = &'static str> {
         let (new, old) = (&self.config, &old.config);
+        let admin_address = |config: &Config| config.admin.as_ref().map(|admin| admin.address);
         let changes = [
             ("listen.address", new.listen.address != old.listen.address),
-            ("admin", new.admin != old.admin),
+            ("admin", admin_address(new) != admin_address(old)),
             ("cluster", new.cluster != old.cluster),
             ("log", new.log != old.log),
         ];
@@ -86,12 +92,13 @@ impl Settings {
 
     /// For each setting that names certificates or revocation lists, the one that expires first.
     pub fn certificates(&self) -> Vec<(&'static str, Validity)> {
-        let Config { listen, upstream, legacy, registrars, .. } = &self.config;
-        let files: [(_, Vec<&PathBuf>); 5] = [
+        let Config { listen, upstream, legacy, registrars, cluster, .. } = &self.config;
+        let files: [(_, Vec<&PathBuf>); 6] = [
             ("listen.cert", vec![&listen.cert]),
             ("listen.client_ca", listen.client_ca.iter().collect()),
             ("upstream.cert", upstream.cert.iter().collect()),
             ("legacy.cert", legacy.iter().flat_map(|legacy| &legacy.cert).collect()),
+            ("cluster.cert", cluster.iter().flat_map(|cluster| &cluster.cert).collect()),
             ("registrar.legacy_cert", registrars.iter().flat_map(|r| &r.legacy_cert).collect()),
         ];
         let first_to_expire = |(key, paths): (_, Vec<&PathBuf>)| {

@@ -3,8 +3,8 @@
 //! Only this crate's events get through, whatever `RUST_LOG` says: a dependency's trace of a
 //! request could hold a password.
 //!
-//! One thread does the writing, so a reader that stalls costs lines, which are counted, and never
-//! holds up a command.
+//! One thread does the writing, so a reader that stalls or a full disk costs lines, which are
+//! counted, and never holds up a command.
 
 use std::io::{self, Write};
 use std::time::Duration;
@@ -99,19 +99,37 @@ fn write_out() {
     loop {
         DUE.wait_for(&mut QUEUE.lock(), INTERVAL);
         std::mem::swap(&mut batch, &mut QUEUE.lock().lines);
-        // A log that cannot be written has nowhere to say so.
-        let _ = io::stderr().write_all(&batch);
+        let unwritten = write_some(&mut io::stderr(), &batch);
+        let lost = memchr::memchr_iter(b'\n', unwritten).count() as u64;
+        METRICS.dropped_log_lines.inc_by(lost);
 
         let mut queue = QUEUE.lock();
         queue.unwritten -= batch.len();
-        let lines = std::mem::take(&mut queue.dropped);
+        queue.dropped += lost;
+        // The loss is told once the log works again, or the notice would be lost in its turn.
+        let works = lost == 0 && !batch.is_empty();
+        let lines = if works { std::mem::take(&mut queue.dropped) } else { 0 };
         drop(queue);
         batch.clear();
         if lines > 0 {
-            tracing::error!(lines, "log lines were dropped: standard error was not read in time");
+            tracing::error!(lines, "log lines were dropped: standard error did not take them");
         }
         WRITTEN.notify_all();
     }
+}
+
+/// Writes until an error, and gives what is left.
+fn write_some<'b>(output: &mut impl Write, mut bytes: &'b [u8]) -> &'b [u8] {
+    while !bytes.is_empty() {
+        match output.write(bytes) {
+            Ok(count @ 1..) => bytes = &bytes[count..],
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            // A pipe that the parent process made non-blocking is only full for now.
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => std::thread::sleep(INTERVAL),
+            _ => break,
+        }
+    }
+    bytes
 }
 
 static QUEUE: Mutex<Queue> = Mutex::new(Queue { lines: Vec::new(), unwritten: 0, dropped: 0 });

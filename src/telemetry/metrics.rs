@@ -21,6 +21,15 @@ pub struct Metrics {
     refusals: Family<Labels<1>, Counter>,
     pub connections: Gauge,
     pub sessions: Gauge,
+    pub registrar_commands: Family<RegistrarResultLabels, Counter>,
+    pub registrar_sessions: Family<RegistrarLabels, Gauge>,
+    pub registrar_certificate_expiry: Family<RegistrarLabels, Gauge>,
+    pub upstream_replies: Family<[(&'static str, u16); 1], Counter>,
+    pub upstream_unanswered: Counter,
+    pub upstream_calls: Gauge,
+    pub upstream_queued_calls: Gauge,
+    pub upstream_connections: Gauge,
+    pub upstream_connects: Family<Labels<1>, Counter>,
     pub unknown_outcomes: Counter,
     pub partial_outcomes: Counter,
     pub certificate_expiry: Family<Labels<1>, Gauge>,
@@ -39,6 +48,24 @@ type Timings = Family<Labels<1>, Histogram, fn() -> Histogram>;
 pub struct CommandLabels {
     pub command: &'static str,
     pub object: &'static str,
+    pub result: u16,
+}
+
+/// Only for a registrar that the configuration lists.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, EncodeLabelSet)]
+pub struct RegistrarLabels {
+    pub registrar: String,
+}
+
+impl RegistrarLabels {
+    pub fn of(registrar: &str) -> Self {
+        Self { registrar: registrar.to_owned() }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash, EncodeLabelSet)]
+pub struct RegistrarResultLabels {
+    pub registrar: String,
     pub result: u16,
 }
 
@@ -73,6 +100,8 @@ pub enum Cause {
     CheckNames,
     UpstreamCalls,
     ObjectLock,
+    ClusterLost,
+    RequestSize,
     CommandRate,
 }
 
@@ -81,6 +110,22 @@ impl Cause {
     pub fn count(self) -> &'static str {
         METRICS.refusals.get_or_create(&[("cause", self.into())]).inc();
         self.into()
+    }
+}
+
+/// Counts as one in a gauge until it is dropped.
+pub struct Counted(&'static Gauge);
+
+impl Counted {
+    pub fn new(gauge: &'static Gauge) -> Self {
+        gauge.inc();
+        Self(gauge)
+    }
+}
+
+impl Drop for Counted {
+    fn drop(&mut self) {
+        self.0.dec();
     }
 }
 
@@ -103,70 +148,48 @@ impl Metrics {
     }
 
     fn new() -> Self {
-        fn add<M: Metric + Clone>(registry: &mut Registry, name: &str, help: &str, metric: M) -> M {
-            registry.register(name, help, metric.clone());
-            metric
-        }
-        let timings = || {
-            Timings::new_with_constructor(|| Histogram::new(exponential_buckets(0.000_1, 2.0, 19)))
-        };
         let mut registry = Registry::with_prefix("epp2rpp");
         let r = &mut registry;
         let metrics = Self {
-            commands: add(r, "commands", "Commands answered", Family::default()),
-            gateway_seconds: add(
+            commands: add(r, "commands", "Commands answered"),
+            gateway_seconds: add_timings(r, "gateway_seconds", "A command's time in the gateway"),
+            upstream_seconds: add_timings(r, "upstream_seconds", "A command's wait for a server"),
+            refusals: add(r, "refusals", "Limits and access rules that took effect"),
+            connections: add(r, "connections", "Open connections"),
+            sessions: add(r, "sessions", "Logged-in sessions"),
+            registrar_commands: add(r, "registrar_commands", "Commands of a listed registrar"),
+            registrar_sessions: add(r, "registrar_sessions", "Sessions of a listed registrar"),
+            registrar_certificate_expiry: add(
                 r,
-                "gateway_seconds",
-                "A command's time in the gateway",
-                timings(),
+                "registrar_certificate_expiry_seconds",
+                "When the certificate of a listed registrar's last login expires, in Unix time",
             ),
-            upstream_seconds: add(
-                r,
-                "upstream_seconds",
-                "A command's wait for a server",
-                timings(),
-            ),
-            refusals: add(
-                r,
-                "refusals",
-                "Limits and access rules that took effect",
-                Family::default(),
-            ),
-            connections: add(r, "connections", "Open connections", Gauge::default()),
-            sessions: add(r, "sessions", "Logged-in sessions", Gauge::default()),
-            unknown_outcomes: add(
-                r,
-                "unknown_outcomes",
-                "Changes sent without a verdict",
-                Counter::default(),
-            ),
+            upstream_replies: add(r, "upstream_replies", "Replies of the RPP server by status"),
+            upstream_unanswered: add(r, "upstream_unanswered", "Calls that got no reply"),
+            upstream_calls: add(r, "upstream_calls", "Calls in flight"),
+            upstream_queued_calls: add(r, "upstream_queued_calls", "Calls waiting for their turn"),
+            upstream_connections: add(r, "upstream_connections", "Open HTTP connections"),
+            upstream_connects: add(r, "upstream_connects", "Attempts to open an HTTP connection"),
+            unknown_outcomes: add(r, "unknown_outcomes", "Changes sent without a verdict"),
             partial_outcomes: add(
                 r,
                 "partial_outcomes",
                 "Changes partly applied or not verifiable",
-                Counter::default(),
             ),
             certificate_expiry: add(
                 r,
                 "certificate_expiry_seconds",
                 "When a certificate expires, in Unix time",
-                Family::default(),
             ),
-            reloads: add(r, "reloads", "Configuration reloads", Family::default()),
-            dropped_log_lines: add(
-                r,
-                "dropped_log_lines",
-                "Log lines that found no room",
-                Counter::default(),
-            ),
-            cluster_degraded: add(r, "cluster_degraded", "1 while Redis is lost", Gauge::default()),
-            routed: add(r, "routed", "Commands by the side they were routed to", Family::default()),
-            shadowed: add(r, "shadowed", "Shadowed queries by outcome", Family::default()),
+            reloads: add(r, "reloads", "Configuration reloads"),
+            dropped_log_lines: add(r, "dropped_log_lines", "Log lines that could not be written"),
+            cluster_degraded: add(r, "cluster_degraded", "1 while Redis is lost"),
+            routed: add(r, "routed", "Commands by the side they were routed to"),
+            shadowed: add(r, "shadowed", "Shadowed queries by outcome"),
             shadow_differences: add(
                 r,
                 "shadow_differences",
                 "Shadowed queries in which an element differed",
-                Family::default(),
             ),
             registry,
         };
@@ -176,4 +199,17 @@ impl Metrics {
         }
         metrics
     }
+}
+
+fn add<M: Metric + Clone + Default>(registry: &mut Registry, name: &str, help: &str) -> M {
+    let metric = M::default();
+    registry.register(name, help, metric.clone());
+    metric
+}
+
+fn add_timings(registry: &mut Registry, name: &str, help: &str) -> Timings {
+    let timings =
+        Timings::new_with_constructor(|| Histogram::new(exponential_buckets(0.000_1, 2.0, 19)));
+    registry.register(name, help, timings.clone());
+    timings
 }

@@ -1,5 +1,6 @@
 //! What is not on the gateway's path. Nothing that serves a registrar uses any of it.
 
+pub mod admin;
 pub mod bench;
 pub mod check;
 pub mod demo;

@@ -5,21 +5,24 @@
 
 use std::time::Duration;
 
+use bytes::Bytes;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use http::{HeaderValue, StatusCode};
-use tokio::time::{Instant, sleep, timeout, timeout_at};
+use tokio::time::{Instant, timeout, timeout_at};
 
-use super::concurrency::CallClass;
+use super::concurrency::{CallClass, Permit};
 use super::credentials::Caller;
 use super::endpoint::Endpoint;
 use super::failure::Failure;
-use super::http::{HttpError, Received};
+use super::http::{HttpError, Received, Terms};
+use super::outage::Symptom;
+use super::retry::{Bare, Retries};
 use crate::epp::value::TransactionId;
 use crate::epp::{Refusal, ResultCode};
 use crate::rpp::request::header;
 use crate::rpp::{Reply, Request};
 use crate::telemetry::Trace;
-use crate::telemetry::metrics::Cause;
+use crate::telemetry::metrics::{Cause, METRICS};
 use crate::transcript::RecordedCall;
 
 pub struct Call<'a> {
@@ -37,62 +40,71 @@ impl Call<'_> {
         request: impl Fn() -> Request,
         interpret: impl Fn(Reply) -> Option<T>,
     ) -> Result<T, Failure> {
-        let deadline = Instant::now() + self.endpoint.timeout;
-        let mut pauses = RETRY_PAUSES.into_iter().filter(|_| self.class != CallClass::Shadow);
+        let terms = Terms::query(Instant::now() + self.endpoint.timeout);
+        let mut retries = Retries::until(terms.deadline);
         loop {
-            let (cause, is_transient) = match self.attempt(request(), deadline, deadline).await? {
-                Ok(Received { body_error: Some(cause), .. }) => (cause, true),
+            let outage = match self.attempt(&request, terms).await? {
+                Ok(Received { body_error: Some(cause), .. }) => Symptom::Unusable.because(cause),
                 Ok(Received { reply, .. }) => {
-                    let status = reply.status;
+                    let bare = Bare::of(&reply);
                     match interpret(reply) {
                         Some(verdict) => return Ok(verdict),
-                        None if status == StatusCode::UNAUTHORIZED => {
+                        None if bare.status == StatusCode::UNAUTHORIZED => {
                             return Err(Failure::Credentials);
                         }
-                        None => (not_rpp(status), status.is_server_error()),
+                        None => bare.without(RESULT),
                     }
                 }
-                Err(error) => (error.cause().to_owned(), true),
+                Err(error) => error.into_outage(),
             };
-            match pauses.next().filter(|pause| is_transient && Instant::now() + *pause < deadline) {
-                Some(pause) => sleep(pause).await,
-                None => return Err(Failure::Unavailable(cause)),
+            if self.class == CallClass::Shadow {
+                return Err(outage.into());
             }
+            retries.after(outage).await?;
         }
     }
 
     /// Sends a request that changes something, once.
     pub async fn change<T>(
         &self,
-        request: Request,
+        request: impl Fn() -> Request,
         interpret: impl Fn(Reply) -> Option<T>,
     ) -> Result<T, Failure> {
-        let call = format!("{} {}", request.method, request.path);
-        // Sent in its last moment, a change would be sure to end with an unknown outcome.
-        let now = Instant::now();
-        let allowed = self.endpoint.timeout;
-        match self.attempt(request, now + allowed / 2, now + allowed).await? {
-            Ok(Received { reply, body_error }) => {
-                let status = reply.status;
-                let code = stated_code(&reply).and_then(|code| code.parse::<u16>().ok());
-                interpret(reply).ok_or_else(|| match status.as_u16() {
-                    _ if code.is_some() => Failure::Unknown(format!(
-                        "HTTP {} with a result that contradicts it",
-                        status.as_u16()
-                    )),
-                    401 => Failure::Credentials,
-                    307 | 308 | 400..=499 => Failure::Unavailable(not_rpp(status)),
-                    _ => Failure::Unknown(body_error.unwrap_or_else(|| not_rpp(status))),
-                })
-            }
-            Err(HttpError::NotSent(cause)) => Err(Failure::Unavailable(cause)),
-            Err(HttpError::Unanswered { cause, late }) => {
-                if let Some(late) = late {
-                    self.log_late_verdict(call, late);
+        let terms = Terms::change(self.endpoint.timeout);
+        let mut retries = Retries::until(terms.start_by);
+        let Received { reply, body_error } = loop {
+            match self.attempt(&request, terms).await? {
+                Ok(received) => break received,
+                Err(HttpError::NotSent(outage)) if outage.symptom == Symptom::Busy => {
+                    return Err(outage.into());
                 }
-                Err(Failure::Unknown(cause))
+                Err(HttpError::NotSent(outage)) => retries.after(outage).await?,
+                Err(HttpError::Unanswered { cause, late }) => {
+                    if let Some(late) = late {
+                        self.log_late_verdict(&request(), late);
+                    }
+                    return Err(Failure::Unknown(cause));
+                }
             }
-        }
+        };
+        let bare = Bare::of(&reply);
+        let has_code = stated_code(&reply).is_some_and(|code| code.parse::<u16>().is_ok());
+        interpret(reply).ok_or_else(|| match bare.status.as_u16() {
+            status if has_code => {
+                Failure::Unknown(format!("HTTP {status} with a result that contradicts it"))
+            }
+            401 => Failure::Credentials,
+            307 | 308 | 400..=499 => bare.without(RESULT).into(),
+            _ => Failure::Unknown(body_error.unwrap_or_else(|| bare.without(RESULT).cause)),
+        })
+    }
+
+    /// Has the token endpoint prove the credentials, under the limits of any other call.
+    pub async fn obtain_token(&self) -> Result<(), Failure> {
+        let deadline = Instant::now() + self.endpoint.timeout;
+        let _permit = self.permit(deadline).await?;
+        let _wait = self.trace.wait();
+        self.endpoint.authorization(self.caller, deadline).await.map(drop)
     }
 
     /// Asks about each item, several at a time, and gives the answers in the order asked.
@@ -124,36 +136,55 @@ impl Call<'_> {
     /// The outer error is for a request that did not get as far as the connection.
     async fn attempt(
         &self,
-        request: Request,
-        permit_deadline: Instant,
-        deadline: Instant,
+        request: &impl Fn() -> Request,
+        terms: Terms,
     ) -> Result<Result<Received, HttpError>, Failure> {
         let Self { endpoint, caller, .. } = self;
-        let registrar = caller.login.registrar.as_str();
-        let Ok(Some(_permit)) =
-            timeout_at(permit_deadline, endpoint.limit.acquire(self.class, registrar)).await
-        else {
-            tracing::warn!(
-                registrar,
-                cause = Cause::UpstreamCalls.count(),
-                "no turn at the registry in time"
-            );
-            return Err(Refusal::new(
-                ResultCode::Failed,
-                "too many commands in flight; nothing was changed",
-            )
-            .into());
-        };
+        let _permit = self.permit(terms.start_by).await?;
         let _wait = self.trace.wait();
+        // RFC 6750 §3.1. The password may be as good as ever, if only the issuer has restarted.
+        let mut may_replace_token = endpoint.uses_oauth() && self.class != CallClass::Login;
+        loop {
+            let authorization = endpoint.authorization(caller, terms.start_by).await?;
+            let token = may_replace_token.then(|| authorization.clone());
+            let outcome =
+                self.send(endpoint.prepare(request(), caller, authorization)?, terms).await;
+            let is_rejected =
+                |_: &_| outcome.as_ref().is_ok_and(|got| rejects_credentials(&got.reply));
+            let Some(rejected) = token.filter(is_rejected) else {
+                return Ok(outcome);
+            };
+            caller.discard_token(&rejected).await;
+            may_replace_token = false;
+        }
+    }
 
-        let authorization = endpoint.authorization(caller, deadline).await?;
-        let request = endpoint.prepare(request, caller, authorization)?;
+    async fn permit(&self, deadline: Instant) -> Result<Permit<'_>, Refusal> {
+        let registrar = self.caller.login.registrar.as_str();
+        let acquired = timeout_at(deadline, self.endpoint.limit.acquire(self.class, registrar));
+        acquired.await.ok().flatten().ok_or_else(|| {
+            let cause = Cause::UpstreamCalls.count();
+            tracing::warn!(registrar, cause, "no turn at the registry in time");
+            Refusal::new(ResultCode::Failed, "too many commands in flight; nothing was changed")
+        })
+    }
+
+    async fn send(
+        &self,
+        request: http::Request<Bytes>,
+        terms: Terms,
+    ) -> Result<Received, HttpError> {
+        let registrar = self.caller.login.registrar.as_str();
         let method = request.method().clone();
         let uri = request.uri().clone();
 
-        let outcome = endpoint.send(request, deadline).await;
+        let outcome = self.endpoint.send(request, terms).await;
         let reply = outcome.as_ref().ok().map(|received| &received.reply);
         let status = reply.map(|reply| reply.status.as_u16());
+        match status {
+            Some(status) => METRICS.upstream_replies.get_or_create(&[("status", status)]).inc(),
+            None => METRICS.upstream_unanswered.inc(),
+        };
         tracing::debug!(registrar, %method, %uri, status, "call");
         self.trace.note(|| RecordedCall {
             method: method.to_string(),
@@ -161,15 +192,16 @@ impl Call<'_> {
             status,
             code: reply.and_then(stated_code).map(str::to_owned),
         });
-        Ok(outcome)
+        outcome
     }
 
     /// The registrar has been told that the outcome is unknown; the operator may yet learn it.
     fn log_late_verdict(
         &self,
-        call: String,
+        request: &Request,
         late: impl Future<Output = Option<Reply>> + Send + 'static,
     ) {
+        let call = format!("{} {}", request.method, request.path);
         let registrar = self.caller.login.registrar.clone();
         let client_trid = self.client_trid.cloned();
         let limit = LATE_REPLY_TIMEOUT.max(self.endpoint.timeout);
@@ -195,9 +227,15 @@ fn stated_code(reply: &Reply) -> Option<&str> {
         .find_map(|name| reply.header(name))
 }
 
-fn not_rpp(status: StatusCode) -> String {
-    format!("HTTP {} without an RPP result", status.as_u16())
+/// Whether the server has turned a request away, undone, for the sake of its `Authorization`.
+fn rejects_credentials(reply: &Reply) -> bool {
+    let stated = || stated_code(reply)?.parse::<u16>().ok().filter(|code| *code < 3000);
+    reply.status.is_client_error()
+        && match stated().or_else(|| Some(reply.verdict()?.code)) {
+            Some(code) => matches!(code, 2200 | 2501),
+            None => reply.status == StatusCode::UNAUTHORIZED,
+        }
 }
 
-const RETRY_PAUSES: [Duration; 2] = [Duration::from_millis(10), Duration::from_millis(100)];
+const RESULT: &str = "an RPP result";
 const LATE_REPLY_TIMEOUT: Duration = Duration::from_secs(60);

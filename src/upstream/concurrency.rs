@@ -7,6 +7,7 @@ use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
 
 use crate::config::Limits;
+use crate::telemetry::metrics::{Counted, METRICS};
 
 pub struct ConcurrencyLimit {
     all: Semaphore,
@@ -30,6 +31,7 @@ pub enum CallClass {
 pub struct Permit<'a> {
     _share: OwnedSemaphorePermit,
     _all: SemaphorePermit<'a>,
+    _in_flight: Counted,
 }
 
 impl ConcurrencyLimit {
@@ -53,9 +55,11 @@ impl ConcurrencyLimit {
             CallClass::Login => self.logins.clone(),
             CallClass::Shadow => self.shadows.clone(),
         };
+        let _queued = Counted::new(&METRICS.upstream_queued_calls);
         Some(Permit {
             _share: share.acquire_owned().await.ok()?,
             _all: self.all.acquire().await.ok()?,
+            _in_flight: Counted::new(&METRICS.upstream_calls),
         })
     }
 

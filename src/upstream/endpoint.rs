@@ -11,9 +11,12 @@ use http::header::{ACCEPT_LANGUAGE, AUTHORIZATION, FORWARDED};
 use tokio::time::Instant;
 
 use super::concurrency::ConcurrencyLimit;
-use super::credentials::{Caller, Issuer};
+use super::credentials::Caller;
 use super::failure::Failure;
-use super::http::{HttpClient, HttpError, Options, Received};
+use super::http::{HttpClient, HttpError, Options, Received, Terms};
+use super::outage::Symptom;
+use super::size;
+use super::token::Issuer;
 use crate::config::{self, Error, HttpVersion, Limits, Url};
 use crate::net::tls::{self, Identity};
 use crate::rpp::{Reply, Request};
@@ -78,12 +81,15 @@ impl Endpoint {
     }
 
     /// The caller's value for `Authorization`. With OAuth, this may fetch a token.
-    pub fn authorization(
+    pub async fn authorization(
         &self,
         caller: &Caller,
         deadline: Instant,
-    ) -> impl Future<Output = Result<HeaderValue, Failure>> {
-        caller.authorization(self.issuer.as_ref(), deadline)
+    ) -> Result<HeaderValue, Failure> {
+        match &self.issuer {
+            Some(issuer) => caller.bearer(issuer, deadline).await,
+            None => caller.basic(),
+        }
     }
 
     /// Puts a request under the base URL, and makes it the caller's.
@@ -93,6 +99,7 @@ impl Endpoint {
         caller: &Caller,
         authorization: HeaderValue,
     ) -> Result<http::Request<Bytes>, Failure> {
+        size::verify_request(&request)?;
         let headers = &mut request.headers;
         headers.insert(AUTHORIZATION, authorization);
         headers.insert(FORWARDED, caller.forwarded.clone());
@@ -100,24 +107,26 @@ impl Endpoint {
         if let Some(language) = language.and_then(|language| language.try_into().ok()) {
             headers.insert(ACCEPT_LANGUAGE, language);
         }
-        to_http(&self.base_path, request).map_err(Failure::Unavailable)
+        to_http(&self.base_path, request)
+            .map_err(|cause| Symptom::Unreachable.because(cause).into())
     }
 
     pub async fn send(
         &self,
         request: http::Request<Bytes>,
-        deadline: Instant,
+        terms: Terms,
     ) -> Result<Received, HttpError> {
         match &self.transport {
-            Transport::Http(client) => client.send(request, deadline).await,
+            Transport::Http(client) => client.send(request, terms).await,
             Transport::Offline(server) => Ok(Received { reply: server(request), body_error: None }),
         }
     }
 
     /// One request without credentials, to a path from the origin's root.
     pub async fn probe(&self, request: Request) -> Result<Reply, String> {
-        let sent = self.send(to_http("", request)?, Instant::now() + self.timeout).await;
-        sent.map(|received| received.reply).map_err(|error| error.cause().to_owned())
+        let sent =
+            self.send(to_http("", request)?, Terms::query(Instant::now() + self.timeout)).await;
+        sent.map(|received| received.reply).map_err(|error| error.into_outage().cause)
     }
 }
 

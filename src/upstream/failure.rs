@@ -1,6 +1,7 @@
 //! The ways in which a command ends without the answer it asked for, and what the registrar is
 //! told of each. Causes go to the log; they may name the registry's own hosts.
 
+use super::outage::Outage;
 use crate::epp::{Refusal, Response, ResultCode};
 use crate::profile::Subject;
 use crate::rpp::Unreadable;
@@ -13,7 +14,7 @@ pub enum Failure {
     /// A server does not accept the registrar's credentials.
     Credentials,
     /// No verdict came, and nothing was changed.
-    Unavailable(String),
+    Unavailable(Outage),
     /// A query succeeded, but its reply cannot be put into EPP.
     Unreadable(Unreadable),
     /// A change was sent and no verdict came.
@@ -32,6 +33,25 @@ pub struct LogContext<'a> {
 }
 
 impl Failure {
+    /// A server's refusal of a login. Servers differ in the code for a registrar whom they bar.
+    pub fn of_login(refusal: Response) -> Self {
+        match refusal.code {
+            ResultCode::Authorization | ResultCode::InvalidAuthInfo => Self::Credentials,
+            _ => refusal.into(),
+        }
+    }
+
+    /// Whether a server is down or full, rather than against the command or its sender.
+    pub fn is_outage(&self) -> bool {
+        use ResultCode::{Failed, FailedClosing, SessionLimit};
+        match self {
+            Self::Refused(response) => {
+                matches!(response.code, Failed | FailedClosing | SessionLimit)
+            }
+            failure => matches!(failure, Self::Unavailable(_)),
+        }
+    }
+
     pub(super) fn not_sponsor() -> Self {
         Refusal::new(ResultCode::Authorization, "another registrar sponsors this object").into()
     }
@@ -55,7 +75,7 @@ impl Failure {
         match self {
             Self::Refused(response) => format!("the answer was {}", response.code.number()),
             Self::Credentials => "the credentials were refused".to_owned(),
-            Self::Unavailable(cause) | Self::Unknown(cause) => cause.clone(),
+            Self::Unavailable(Outage { cause, .. }) | Self::Unknown(cause) => cause.clone(),
             Self::Unreadable(problem) => problem.to_string(),
             Self::Partial { subject, .. } => format!("{} was not applied", subject.element),
         }
@@ -75,7 +95,7 @@ impl Failure {
                 Response::new(ResultCode::AuthenticationClosing)
                     .because("the credentials are no longer accepted")
             }
-            Self::Unavailable(cause) => {
+            Self::Unavailable(Outage { symptom, cause }) => {
                 tracing::warn!(
                     registrar,
                     command,
@@ -84,8 +104,7 @@ impl Failure {
                     cause,
                     "no verdict from the registry"
                 );
-                Response::new(ResultCode::Failed)
-                    .because("the registry did not answer; nothing was changed")
+                Response::new(ResultCode::Failed).because(format!("{symptom}; nothing was changed"))
             }
             Self::Unreadable(problem) => {
                 let cause = problem.to_string();
@@ -142,6 +161,12 @@ impl From<Response> for Failure {
 impl From<Refusal> for Failure {
     fn from(refusal: Refusal) -> Self {
         Self::Refused(Box::new(refusal.into()))
+    }
+}
+
+impl From<Outage> for Failure {
+    fn from(outage: Outage) -> Self {
+        Self::Unavailable(outage)
     }
 }
 

@@ -12,14 +12,18 @@ mod endpoint;
 mod failure;
 mod http;
 mod json;
+mod outage;
+mod retry;
+mod size;
+mod token;
 mod xml;
 
 use bytes::Bytes;
-use tokio::time::Instant;
 
 pub use concurrency::CallClass;
 pub use credentials::Caller;
 pub use failure::{Failure, LogContext};
+pub use outage::Symptom;
 
 use crate::config::{self, Error, Limits};
 use crate::epp::greeting::Services;
@@ -94,10 +98,9 @@ impl Upstream {
         }
         if self.endpoint.uses_oauth() {
             // Getting a token is proof enough, and its scope may not cover any call we could pick.
-            let _wait = trace.wait();
-            let deadline = Instant::now() + self.endpoint.timeout;
-            return self.endpoint.authorization(caller, deadline).await.map(drop);
+            return self.login_call(caller, client_trid, trace).obtain_token().await;
         }
+        caller.basic()?;
         self.login_probe(caller, client_trid, trace).await
     }
 
@@ -108,8 +111,7 @@ impl Upstream {
         client_trid: Option<&TransactionId>,
         trace: &Trace,
     ) -> Result<(), Failure> {
-        let class = CallClass::Login;
-        let call = Call { endpoint: &self.endpoint, caller, class, client_trid, trace };
+        let call = self.login_call(caller, client_trid, trace);
         let outcome = match &self.commands {
             Commands::Json(json) => json.login_probe(&call).await,
             Commands::Xml(xml) => xml.login_probe(&call).await,
@@ -119,13 +121,23 @@ impl Upstream {
             Failure::Refused(refusal) => match refusal.code {
                 ResultCode::Authorization | ResultCode::InvalidAuthInfo => Failure::Credentials,
                 ResultCode::Failed | ResultCode::SessionLimit => Failure::Refused(refusal),
-                code => Failure::Unavailable(format!(
-                    "the call that proves the credentials gave {}",
-                    code.number()
-                )),
+                code => {
+                    let code = code.number();
+                    let cause = format!("the call that proves the credentials gave {code}");
+                    Symptom::Unusable.because(cause).into()
+                }
             },
             failure => failure,
         })
+    }
+
+    fn login_call<'a>(
+        &'a self,
+        caller: &'a Caller,
+        client_trid: Option<&'a TransactionId>,
+        trace: &'a Trace,
+    ) -> Call<'a> {
+        Call { endpoint: &self.endpoint, caller, class: CallClass::Login, client_trid, trace }
     }
 
     /// The objects and extensions that can be carried. It makes no call.

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from support.cluster import Cluster
 from support.process import TIMEOUT, eventually
+from support.workload import PASSWORD, is_declined, signer
 
 NAME = "<domain:name>contested.example</domain:name>"
 POLL = '<poll op="req"/>'
@@ -76,7 +77,7 @@ def test_a_command_rate_counts_both_nodes(lab):
 
 
 def test_a_killed_nodes_share_expires_and_a_living_nodes_does_not(lab):
-    cluster = Cluster(lab, lease="4s", sessions_per_registrar=3)
+    cluster = Cluster(lab, {"lease": "4s"}, sessions_per_registrar=3)
     doomed, survivor = cluster.nodes
     for node in (survivor, doomed, doomed):
         cluster.session(node)
@@ -145,11 +146,8 @@ def contend(cluster, midway=lambda: None):
 
 def try_add_signer(session, tag):
     """False if the gateway is stopping."""
-    try:
-        response = add_signer(session, tag)
-    except OSError:
-        return False
-    if response.code == 2500 and b"not carried out" in response.xml:
+    response = add_signer(session, tag)
+    if is_declined(response):
         return False
     response.expect(1000)
     return True
@@ -164,20 +162,11 @@ def try_session(cluster):
 
 
 def create_domain(session):
-    password = "<domain:authInfo><domain:pw>Auth-1</domain:pw></domain:authInfo>"
-    session.act("create", "domain", NAME + password).expect(1000)
+    session.act("create", "domain", NAME + PASSWORD).expect(1000)
 
 
 def add_signer(session, tag):
-    return session.act(
-        "update",
-        "domain",
-        NAME,
-        f"<secDNS:update><secDNS:add><secDNS:dsData><secDNS:keyTag>{tag}</secDNS:keyTag>"
-        "<secDNS:alg>13</secDNS:alg><secDNS:digestType>2</secDNS:digestType>"
-        f"<secDNS:digest>{tag:064X}</secDNS:digest>"
-        "</secDNS:dsData></secDNS:add></secDNS:update>",
-    )
+    return session.act("update", "domain", NAME, signer("add", tag))
 
 
 def updates(node):

@@ -159,7 +159,7 @@ fn a_revocation_takes_effect_at_a_reload() {
     assert!(gateway.reload(settings));
     assert!(connect(&gateway, "client").is_err());
     greeted.login("ClientX", "secret-x").expect(2200);
-    session.send(&check(&["a.example"])).expect(1000);
+    assert!(session.is_closed());
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Both wires: TLS, framing and the session towards registrars, and HTTP towards the registry.
 
+use std::collections::HashSet;
 use std::convert::Infallible;
 use std::io::Write;
 use std::net::{SocketAddr, TcpStream};
@@ -196,10 +197,14 @@ fn assert_carried(dialect: &str, protocols: Option<&[&str]>, setting: &str, vers
         assert_eq!((request.version, &request.peer.certificate), (version, &identity));
     }
     // The gateway's own probe may have raced the first login for a connection.
-    let mut connections: Vec<_> = seen.iter().map(|request| request.peer.address).collect();
-    connections.sort();
-    connections.dedup();
+    let (alone, pooled): (Vec<_>, Vec<_>) =
+        seen.iter().partition(|request| version == Version::HTTP_11 && request.is_change);
+    let connections = HashSet::<_>::from_iter(pooled.iter().map(|request| request.peer.address));
     assert!(seen.len() >= 8 && connections.len() <= 2, "{} on {connections:?}", seen.len());
+    for change in alone {
+        let sharing = seen.iter().filter(|request| request.peer.address == change.peer.address);
+        assert_eq!(sharing.count(), 1, "a change shared its HTTP/1.1 connection");
+    }
 }
 
 fn frame(content: &str) -> Vec<u8> {
@@ -215,6 +220,7 @@ struct Front {
 }
 
 struct Seen {
+    is_change: bool,
     version: Version,
     peer: Peer,
 }
@@ -271,7 +277,12 @@ async fn serve(
     seen: Arc<Mutex<Vec<Seen>>>,
 ) {
     let service = service_fn(move |request: http::Request<Incoming>| {
-        seen.lock().unwrap().push(Seen { version: request.version(), peer: peer.clone() });
+        let is_change = !request.method().is_safe();
+        seen.lock().unwrap().push(Seen {
+            is_change,
+            version: request.version(),
+            peer: peer.clone(),
+        });
         forward(request, target)
     });
     let server = auto::Builder::new(TokioExecutor::new());

@@ -47,6 +47,10 @@ pub fn verify_tls13_signature(
     rustls::crypto::verify_tls13_signature_with_raw_key(message, &key, signed, algorithms)
 }
 
+pub fn subject(certificate: &[u8]) -> Option<String> {
+    Some(X509Certificate::from_der(certificate).ok()?.1.subject().to_string())
+}
+
 /// Through webpki's reader for trust anchors, the only one of its readers that takes X.509 v1.
 fn public_key(
     certificate: &CertificateDer<'_>,

@@ -4,8 +4,9 @@
 use jiff::Timestamp;
 use serde_json::Value;
 
+use super::excerpt::{self, Shape};
 use super::object::type_name;
-use super::{Unreadable, elements, normalise, parse, process};
+use super::{Unreadable, elements, normalise, process};
 use crate::rpp::message::{Event, Message};
 use crate::rpp::process::Transfer;
 use crate::rpp::{Kind, Target};
@@ -15,7 +16,7 @@ pub fn read(body: &[u8]) -> Result<Option<Message>, Unreadable> {
     if body.is_empty() {
         return Ok(None);
     }
-    let first = elements(parse(body)?).into_iter().next();
+    let first = elements(excerpt::read(body, &FIRST_MESSAGE)?).into_iter().next();
     let Some(message) = first.filter(|message| message.as_object().is_none_or(|m| !m.is_empty()))
     else {
         return Ok(None);
@@ -87,3 +88,6 @@ fn text(value: &Value) -> Option<String> {
 fn time(value: &Value) -> Option<Timestamp> {
     value.as_str()?.parse().ok()
 }
+
+const FIRST_MESSAGE: Shape =
+    Shape::Part { plain: &["id", "creationDate"], nested: &[("data", Shape::Whole)], elements: 1 };

@@ -4,13 +4,17 @@
 mod association;
 pub mod dns;
 mod either;
+pub mod excerpt;
 pub mod message;
 pub mod object;
 pub mod process;
 pub mod record;
 
+use std::marker::PhantomData;
+
 use jiff::Timestamp;
 use serde::Deserialize;
+use serde::de::DeserializeSeed;
 use serde_json::Value;
 
 use super::Unknown;
@@ -40,9 +44,14 @@ impl Unreadable {
 }
 
 pub fn parse<'a, T: Deserialize<'a>>(body: &'a [u8]) -> Result<T, Unreadable> {
+    parse_with(body, PhantomData)
+}
+
+fn parse_with<'a, S: DeserializeSeed<'a>>(body: &'a [u8], seed: S) -> Result<S::Value, Unreadable> {
     // Checked once here, serde_json need not check each string.
     let body = str::from_utf8(body).map_err(|_| Unreadable::new("the body is not UTF-8"))?;
-    serde_json::from_str(body.strip_prefix('\u{FEFF}').unwrap_or(body)).map_err(|error| {
+    let mut reader = serde_json::Deserializer::from_str(body.trim_start_matches('\u{FEFF}'));
+    seed.deserialize(&mut reader).and_then(|value| reader.end().map(|()| value)).map_err(|error| {
         let problem = if error.is_data() { "not of the expected shape" } else { "not JSON" };
         Unreadable::new(format!(
             "the body is {problem} (line {}, column {})",

@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 
 use super::association::{Reference, References};
 use super::either::Either;
+use super::excerpt::{self, Shape};
 use super::{Unreadable, dns, normalise, parse, read_time, typed, with_unknown};
 use crate::rpp::contact::{Details, Disclose};
 use crate::rpp::object::{
@@ -133,7 +134,7 @@ impl Body {
 
 /// The id in a body that describes a contact.
 pub fn contact_id(body: &[u8]) -> Option<String> {
-    let body: Value = parse(body).ok()?;
+    let body = excerpt::read(body, &Shape::of(&["@type", "id"])).ok()?;
     let is_contact = body.get("@type").is_none_or(|name| name == type_name(Kind::Contact));
     body["id"].as_str().filter(|_| is_contact).map(str::to_owned)
 }

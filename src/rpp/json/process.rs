@@ -3,7 +3,8 @@
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use super::{Unreadable, normalise, parse, read_time, time, typed};
+use super::excerpt::{self, Shape};
+use super::{Unreadable, normalise, read_time, time, typed};
 use crate::rpp::process::{Period, RestoreReport, RestoreStatus, Transfer, TransferStatus};
 
 pub fn read_renewal(name: &str, body: &[u8]) -> Result<Timestamp, Unreadable> {
@@ -46,6 +47,10 @@ fn transfer_status(process: &Value) -> Result<TransferStatus, Unreadable> {
     status.parse().map_err(|_| Unreadable::member("transferStatus"))
 }
 
+fn parse(body: &[u8]) -> Result<Value, Unreadable> {
+    excerpt::read(body, &PROCESS)
+}
+
 fn text<'v>(object: &'v Value, spellings: &[&str]) -> Result<&'v str, Unreadable> {
     let found = spellings.iter().find_map(|name| object[name].as_str());
     found.ok_or_else(|| Unreadable::member(spellings[0]))
@@ -74,3 +79,11 @@ pub fn report(report: &RestoreReport) -> Value {
         ],
     )
 }
+
+/// Every member that this file reads.
+#[rustfmt::skip]
+const PROCESS: Shape = Shape::of(&[
+    "name", "expiryDate", "exDate", "restoreStatus", "transferStatus", "trStatus",
+    "requestingClientId", "reqClientId", "reID", "requestDate", "reDate",
+    "actingClientId", "actClientId", "acID", "actionDate", "acDate",
+]);

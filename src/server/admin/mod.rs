@@ -1,22 +1,28 @@
-//! The admin endpoint: metrics, health, and the state of a migration. It changes nothing.
+//! The admin endpoint: metrics, health, the state of a migration, and with a token the sessions.
 
+pub mod operator;
 mod readiness;
 
+use std::collections::HashMap;
 use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
 use http::header::{ALLOW, CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE};
-use http::{HeaderValue, Method, Response, StatusCode};
+use http::request::Parts;
+use http::{HeaderName, HeaderValue, Method, Response, StatusCode};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
+use parking_lot::Mutex;
 use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 use tokio::time::timeout;
 
 use super::{Gateway, accept};
-use crate::telemetry::metrics::METRICS;
+use crate::config::Registrar;
+use crate::epp::value::ClientId;
+use crate::telemetry::metrics::{METRICS, RegistrarLabels};
 use readiness::Readiness;
 
 pub async fn serve(gateway: Arc<Gateway>, listener: TcpListener) {
@@ -25,12 +31,9 @@ pub async fn serve(gateway: Arc<Gateway>, listener: TcpListener) {
         let (socket, _) = accept(&listener).await;
         let gateway = gateway.clone();
         tokio::spawn(async move {
-            let service = service_fn(|request: http::Request<_>| {
-                std::future::ready(Ok::<_, Infallible>(answer(
-                    &gateway,
-                    request.method(),
-                    request.uri().path(),
-                )))
+            let gateway = &*gateway;
+            let service = service_fn(|request: http::Request<_>| async move {
+                Ok::<_, Infallible>(answer(gateway, &request.into_parts().0).await)
             });
             let connection = http1::Builder::new()
                 .keep_alive(false)
@@ -41,12 +44,23 @@ pub async fn serve(gateway: Arc<Gateway>, listener: TcpListener) {
     }
 }
 
-fn answer(gateway: &Gateway, method: &Method, path: &str) -> Response<String> {
+async fn answer(gateway: &Gateway, request: &Parts) -> Response<String> {
+    let mut response = match operator::answer(gateway, request).await {
+        Some(response) => response,
+        None => public_page(gateway, &request.method, request.uri.path()),
+    };
+    let policy = "default-src 'none'; style-src 'unsafe-inline'";
+    response.headers_mut().insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
+    response.headers_mut().insert(CONTENT_SECURITY_POLICY, HeaderValue::from_static(policy));
+    response
+}
+
+fn public_page(gateway: &Gateway, method: &Method, path: &str) -> Response<String> {
     let (status, media_type, body) = match path {
         _ if !matches!(*method, Method::GET | Method::HEAD) => {
             (StatusCode::METHOD_NOT_ALLOWED, TEXT, "use GET\n".into())
         }
-        "/metrics" => (StatusCode::OK, OPEN_METRICS, METRICS.render()),
+        "/metrics" => (StatusCode::OK, OPEN_METRICS, metrics(gateway)),
         "/healthz" => (StatusCode::OK, TEXT, "ok\n".into()),
         "/readyz" if gateway.stopping.is_cancelled() => {
             (StatusCode::SERVICE_UNAVAILABLE, TEXT, "stopping\n".into())
@@ -62,14 +76,33 @@ fn answer(gateway: &Gateway, method: &Method, path: &str) -> Response<String> {
             "try /metrics, /healthz, /readyz, /migration or /migration.json\n".into(),
         ),
     };
+    respond(status, body, [(CONTENT_TYPE, media_type), (ALLOW, "GET, HEAD")])
+}
+
+fn metrics(gateway: &Gateway) -> String {
+    let members = gateway.roster.members();
+    let mut sessions: HashMap<&ClientId, i64> = HashMap::new();
+    for registrar in members.iter().filter_map(|member| member.registrar.get()) {
+        *sessions.entry(registrar).or_default() += 1;
+    }
+    // Two scrapes at once must not see each other's half-filled series.
+    static SCRAPING: Mutex<()> = Mutex::new(());
+    let _scraping = SCRAPING.lock();
+    METRICS.registrar_sessions.clear();
+    for Registrar { id, .. } in &gateway.settings.load().config.registrars {
+        let count = sessions.get(id).copied().unwrap_or(0);
+        METRICS.registrar_sessions.get_or_create(&RegistrarLabels::of(id)).set(count);
+    }
+    METRICS.render()
+}
+
+fn respond<const N: usize>(
+    status: StatusCode,
+    body: String,
+    headers: [(HeaderName, &'static str); N],
+) -> Response<String> {
     let mut response = Response::new(body);
     *response.status_mut() = status;
-    let headers = [
-        (CONTENT_TYPE, media_type),
-        (ALLOW, "GET, HEAD"),
-        (CACHE_CONTROL, "no-store"),
-        (CONTENT_SECURITY_POLICY, "default-src 'none'; style-src 'unsafe-inline'"),
-    ];
     response
         .headers_mut()
         .extend(headers.map(|(name, value)| (name, HeaderValue::from_static(value))));

@@ -1,7 +1,8 @@
 //! `<login>`: access rules, lockouts, the credentials, and the session cap, in that order.
 
 use super::active::Active;
-use crate::dispatch::LoginRequest;
+use crate::cluster::{LoginSource, SessionSlot};
+use crate::dispatch::{Account, LoginRequest};
 use crate::epp::login::Login;
 use crate::epp::namespace::EPP;
 use crate::epp::value::TransactionId;
@@ -59,59 +60,86 @@ impl LoginAttempt<'_> {
     }
 
     async fn admit(&self) -> Result<Active, Denial> {
-        let Self { gateway, settings, peer, login, client_trid, trace } = *self;
-        let config = &settings.config;
-        let cluster = &gateway.cluster;
+        let Self { gateway, settings, peer, login, .. } = *self;
         peer.verify(&login.registrar, settings)?;
-
         // A registry may fold the case of ids; spelling must buy no further guesses or sessions.
-        let id = login.registrar.to_lowercase();
-        let pair = format!("{id}@{}", client_network(peer.address));
-        let failures = cluster.failed_logins(&pair).await;
-        if failures >= config.limits.login_failures {
-            return Err(Cause::Lockout.into());
-        }
-
-        let own_cap = config.registrar(&login.registrar).and_then(|registrar| registrar.sessions);
-        let open = async || {
-            let slot = cluster
-                .open_session(&id, own_cap.unwrap_or(config.limits.sessions_per_registrar))
-                .await;
-            slot.ok_or(Cause::SessionsPerRegistrar)
+        let source = LoginSource {
+            registrar: login.registrar.to_lowercase(),
+            network: client_network(peer.address),
         };
-        // A slot goes only to whoever has the password, unless the login changes it: that must
-        // not happen in a login that is then refused.
-        let early_slot = if login.new_password.is_some() { Some(open().await?) } else { None };
-        let request = LoginRequest { login, address: peer.address, client_trid, trace };
-        let outcome = settings.dispatcher.log_in(request).await;
+        let (account, slot) = match login.new_password {
+            None => self.with_password(&source).await?,
+            Some(_) => self.with_new_password(&source).await?,
+        };
+
+        let record = settings.config.record.as_ref();
+        let is_recorded = record.is_some_and(|record| record.registrars.contains(&login.registrar));
+        Ok(Active::new(account, slot, is_recorded.then(|| gateway.next_serial())))
+    }
+
+    async fn with_password(&self, source: &LoginSource) -> Result<(Account, SessionSlot), Denial> {
+        self.failures_short_of_lockout(source).await?;
+        let outcome = self.log_in(source).await;
         // Guesses made side by side all passed the test above; those past the limit learn nothing.
-        if early_slot.is_none()
-            && cluster.failed_logins(&pair).await >= config.limits.login_failures
-        {
-            return Err(Cause::Lockout.into());
-        }
-        let account = match outcome {
-            Ok(account) => account,
-            Err(Failure::Credentials) => {
-                cluster.note_failed_login(&pair, config.limits.lockout).await;
-                return Err(Cause::Password.into());
-            }
-            Err(failure) => return Err(Denial::Failure(failure)),
+        let failures = match outcome {
+            Err(Denial::Cause(cause)) => return Err(cause.into()),
+            _ => self.failures_short_of_lockout(source).await?,
         };
-        if failures > 0 {
-            cluster.forget_failed_logins(&pair).await;
-        }
-        let slot = match early_slot {
-            Some(slot) => slot,
-            None => open().await?,
-        };
+        let account = outcome?;
+        self.forget(failures, source).await;
+        // A slot goes only to whoever has the password.
+        Ok((account, self.open_session(source).await?))
+    }
 
-        let is_recorded = config
-            .record
-            .as_ref()
-            .is_some_and(|record| record.registrars.contains(&login.registrar));
-        let recorded_as = is_recorded.then(|| gateway.next_serial());
-        Ok(Active::new(account, slot, recorded_as))
+    /// Once the password is changed, nothing may refuse the login. So the tests all come first,
+    /// and such logins take turns, so that each knows of the failures before it.
+    async fn with_new_password(
+        &self,
+        source: &LoginSource,
+    ) -> Result<(Account, SessionSlot), Denial> {
+        let name = format!("login:{source}");
+        let _turn = self.settings.dispatcher.lock_named(&name, "the password").await?;
+        let failures = self.failures_short_of_lockout(source).await?;
+        let slot = self.open_session(source).await?;
+        let account = self.log_in(source).await?;
+        self.forget(failures, source).await;
+        Ok((account, slot))
+    }
+
+    /// Has the registry judge the password, and counts a wrong one.
+    async fn log_in(&self, source: &LoginSource) -> Result<Account, Denial> {
+        let Self { gateway, settings, peer, login, client_trid, trace } = *self;
+        let limits = &settings.config.limits;
+        let request = LoginRequest { login, address: peer.address, client_trid, trace };
+        match settings.dispatcher.log_in(request).await {
+            Err(Failure::Credentials) => {
+                let failures = gateway.cluster.note_failed_login(source, limits.lockout).await;
+                let is_past = failures > limits.login_failures;
+                Err(if is_past { Cause::Lockout } else { Cause::Password }.into())
+            }
+            outcome => Ok(outcome?),
+        }
+    }
+
+    async fn failures_short_of_lockout(&self, source: &LoginSource) -> Result<usize, Cause> {
+        let failures = self.gateway.cluster.failed_logins(source).await;
+        let limit = self.settings.config.limits.login_failures;
+        if failures < limit { Ok(failures) } else { Err(Cause::Lockout) }
+    }
+
+    async fn forget(&self, failures: usize, source: &LoginSource) {
+        if failures > 0 {
+            let lifetime = self.settings.config.limits.lockout;
+            self.gateway.cluster.forget_failed_logins(source, lifetime).await;
+        }
+    }
+
+    async fn open_session(&self, source: &LoginSource) -> Result<SessionSlot, Cause> {
+        let config = &self.settings.config;
+        let own_cap = config.registrar(&self.login.registrar).and_then(|listed| listed.sessions);
+        let cap = own_cap.unwrap_or(config.limits.sessions_per_registrar);
+        let slot = self.gateway.cluster.open_session(&source.registrar, cap).await;
+        slot.ok_or(Cause::SessionsPerRegistrar)
     }
 }
 
@@ -123,6 +151,12 @@ enum Denial {
 impl From<Cause> for Denial {
     fn from(cause: Cause) -> Self {
         Self::Cause(cause)
+    }
+}
+
+impl From<Failure> for Denial {
+    fn from(failure: Failure) -> Self {
+        Self::Failure(failure)
     }
 }
 

@@ -6,7 +6,7 @@ mod active;
 mod login;
 mod report;
 
-use std::pin::pin;
+use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -16,6 +16,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use super::access::Peer;
+use super::roster::{Ending, Member};
 use super::{Gateway, Settings};
 use crate::cluster::Rate;
 use crate::config::Config;
@@ -36,65 +37,26 @@ pub async fn run(
     peer: Peer,
 ) {
     let mut stream = FrameStream::new(stream);
-    let mut session = Session { gateway, peer, active: None, failed_logins: 0 };
-    let greeted_at = Instant::now();
-    let stopping = gateway.stopping.child_token();
-    let mut stopped = pin!(stopping.cancelled());
-    let mut idle_timer = pin!(sleep_until(greeted_at));
-
-    let mut reply = Reply { frame: greeting(&gateway.settings.load()).into(), is_last: false };
-    loop {
-        burst::join().await;
-        let limits = gateway.settings.load().config.limits;
-        match timeout(limits.write_timeout, stream.write(&reply.frame)).await {
-            Ok(Ok(())) if !reply.is_last => {}
-            Ok(_) => break,
-            Err(_) => {
-                return session.log_close(Cause::WriteTimeout, "closing: the client does not read");
-            }
-        }
-        drop(reply);
-
-        // Only a login stops the first clock; any frame resets the second.
-        let (deadline, cause) = match session.active {
-            None => (greeted_at + limits.login_timeout, Cause::LoginTimeout),
-            Some(_) => (Instant::now() + limits.idle_timeout, Cause::IdleTimeout),
-        };
-        idle_timer.as_mut().reset(deadline);
-        tokio::select! {
-            biased;
-            () = &mut idle_timer => break session.log_close(cause, "closing: the client took too long"),
-            begun = stream.readable() => if begun.is_err() { break },
-            () = &mut stopped => break,
-        }
-
-        let limits = gateway.settings.load().config.limits;
-        let frame = tokio::select! {
-            biased;
-            frame = timeout(limits.frame_timeout, stream.read(limits.frame_size)) => frame,
-            () = &mut stopped => break,
-        };
-        reply = match frame {
-            // Not boxed: that would spare an idle session 5 KiB, and cost every command a copy.
-            Ok(Ok(frame)) => session.answer(frame, stopping.is_cancelled()).await,
-            Ok(Err(ReadError::Length(length))) => session.close_with(Cause::FrameSize, &length),
-            Ok(Err(error)) => {
-                break tracing::info!(address = %session.peer.address, %error, "connection lost");
-            }
-            Err(_) => session
-                .close_with(Cause::FrameTimeout, &"the rest of the frame did not arrive in time"),
-        };
+    let enrolment = gateway.enrol(peer);
+    let member = &*enrolment.member;
+    let mut session = Session { gateway, member, active: None, failed_logins: 0, late_hellos: 0 };
+    let is_writable = session.converse(&mut stream).await;
+    // Before the close, so that the client can log in again at once.
+    session.end().await;
+    drop(enrolment);
+    if is_writable {
+        let _ = timeout(LINGER, stream.close()).boxed().await;
     }
-    drop(session);
-    let _ = timeout(LINGER, stream.close()).boxed().await;
 }
 
 struct Session<'a> {
     gateway: &'a Gateway,
-    peer: Peer,
+    member: &'a Member,
     /// Only a session that has logged in holds credentials.
     active: Option<Active>,
     failed_logins: usize,
+    /// Those that came after the session was told to end.
+    late_hellos: usize,
 }
 
 struct Reply {
@@ -103,23 +65,90 @@ struct Reply {
 }
 
 impl Session<'_> {
-    async fn answer(&mut self, frame: Bytes, is_stopping: bool) -> Reply {
+    /// Gives false if the client has stopped reading.
+    async fn converse(
+        &mut self,
+        stream: &mut FrameStream<impl AsyncRead + AsyncWrite + Unpin + Send>,
+    ) -> bool {
+        let Self { gateway, member, .. } = *self;
+        let greeted_at = Instant::now();
+        let mut told_to_end = pin!(member.told_to_end());
+        let mut idle_timer = pin!(sleep_until(greeted_at));
+
+        let mut reply = Reply { frame: greeting(&gateway.settings.load()).into(), is_last: false };
+        loop {
+            burst::join().await;
+            let limits = gateway.settings.load().config.limits;
+            match timeout(limits.write_timeout, stream.write(&reply.frame)).await {
+                Ok(Ok(())) if !reply.is_last => {}
+                Ok(_) => return true,
+                Err(_) => {
+                    self.log_close(Cause::WriteTimeout, "closing: the client does not read");
+                    return false;
+                }
+            }
+            drop(reply);
+
+            // Only a login stops the first clock; any frame resets the second.
+            let (deadline, cause) = match self.active {
+                None => (greeted_at + limits.login_timeout, Cause::LoginTimeout),
+                Some(_) => (Instant::now() + limits.idle_timeout, Cause::IdleTimeout),
+            };
+            idle_timer.as_mut().reset(deadline);
+            tokio::select! {
+                biased;
+                () = &mut idle_timer => {
+                    self.log_close(cause, "closing: the client took too long");
+                    return true;
+                }
+                begun = stream.readable() => if begun.is_err() { return true },
+                () = last_call(told_to_end.as_mut()) => return true,
+            }
+
+            let limits = gateway.settings.load().config.limits;
+            let frame = tokio::select! {
+                biased;
+                frame = timeout(limits.frame_timeout, stream.read(limits.frame_size)) => Some(frame),
+                () = last_call(told_to_end.as_mut()) => None,
+            };
+            reply = match frame {
+                // Not boxed: that would spare an idle session 5 KiB, and cost every command a copy.
+                Some(Ok(Ok(frame))) => self.answer(frame).await,
+                Some(Ok(Err(ReadError::Length(length)))) => {
+                    self.close_with(Cause::FrameSize, &length)
+                }
+                Some(Ok(Err(error))) => {
+                    tracing::info!(address = %member.peer.address, %error, "connection lost");
+                    return true;
+                }
+                Some(Err(_)) => self.close_with(
+                    Cause::FrameTimeout,
+                    &"the rest of the frame did not arrive in time",
+                ),
+                None => self.last_reply(self.too_late()),
+            };
+        }
+    }
+
+    async fn answer(&mut self, frame: Bytes) -> Reply {
         let settings = self.gateway.settings.load_full();
         let received_at = Instant::now();
         let Config { limits, epp, .. } = &settings.config;
         let request = Request::parse(&frame, limits.xml(), epp.non_ascii_int);
         let trace = Trace::new(settings.recorder.is_some());
+        let is_ending = self.member.ending().is_some();
         let answer: Answer = match &request {
-            Request::Hello => {
+            // Some clients send one before each command, but more must not keep the session open.
+            Request::Hello if self.late_hellos == 0 => {
+                self.late_hellos += usize::from(is_ending);
                 Report::hello(received_at);
                 return Reply { frame: greeting(&settings).into(), is_last: false };
             }
-            _ if is_stopping => {
-                closing("the server is stopping; this command was not carried out").into()
-            }
+            Request::Hello => return self.last_reply(self.too_late()),
+            _ if is_ending => self.too_late().into(),
             Request::Unreadable { refusal, .. } => {
                 // Not the reason: an unescaped password can turn up in it as an element's name.
-                let address = self.peer.address;
+                let address = self.member.peer.address;
                 let cause = Cause::UnreadableFrame.count();
                 tracing::info!(%address, cause, "frame refused");
                 Response::from(refusal.clone()).into()
@@ -141,7 +170,7 @@ impl Session<'_> {
         let side = if relayed.is_some() { Some("legacy") } else { None };
         let reply = relayed.unwrap_or_else(|| response.to_xml(client_trid, server_trid).into());
         let report = Report {
-            address: self.peer.address,
+            address: self.member.peer.address,
             active: self.active.as_ref(),
             request: &request,
             code: response.code,
@@ -149,7 +178,8 @@ impl Session<'_> {
             side,
             trace: &trace,
         };
-        report.publish(received_at);
+        self.member.count_command();
+        report.publish(&settings, received_at);
         report.record(&settings, &frame, &reply);
 
         let is_last = response.code.ends_session();
@@ -207,10 +237,8 @@ impl Session<'_> {
             let id = registrar.to_lowercase();
             let delay = self.gateway.cluster.reserve_command(&id, rate).boxed().await;
             active.note_delay(delay);
-            if !delay.is_zero()
-                && self.gateway.stopping.run_until_cancelled(sleep(delay)).boxed().await.is_none()
-            {
-                return closing("the server is stopping; this command was not carried out").into();
+            if !delay.is_zero() && timeout(delay, self.member.told_to_end()).boxed().await.is_ok() {
+                return self.too_late().into();
             }
         }
         settings.dispatcher.execute(&mut active.account, command, frame, trace).await
@@ -218,7 +246,7 @@ impl Session<'_> {
 
     async fn log_in(
         &mut self,
-        settings: &Settings,
+        settings: &Arc<Settings>,
         login: &Login,
         command: &Command,
         trace: &Trace,
@@ -226,7 +254,7 @@ impl Session<'_> {
         let attempt = LoginAttempt {
             gateway: self.gateway,
             settings,
-            peer: &self.peer,
+            peer: &self.member.peer,
             login,
             client_trid: command.outline.client_trid.as_ref(),
             trace,
@@ -234,6 +262,7 @@ impl Session<'_> {
         match attempt.run(&mut self.failed_logins).await {
             Ok(active) => {
                 self.active = Some(active);
+                self.gateway.note_login(self.member, &login.registrar, settings);
                 Response::new(ResultCode::Completed)
             }
             Err(refusal) => refusal,
@@ -243,14 +272,23 @@ impl Session<'_> {
     /// Answers a frame after which the stream cannot be resynchronised.
     fn close_with(&self, cause: Cause, reason: &dyn std::fmt::Display) -> Reply {
         self.log_close(cause, &format!("closing: {reason}"));
+        self.last_reply(Response::new(ResultCode::FailedClosing).because(reason.to_string()))
+    }
+
+    fn too_late(&self) -> Response {
+        self.member.ending().unwrap_or(Ending::Stop).response()
+    }
+
+    /// For a frame that has no clTRID, or was not read.
+    fn last_reply(&self, response: Response) -> Reply {
         let reason_in_msg = self.gateway.settings.load().config.epp.reason_in_msg;
-        let response = Response { reason_in_msg, ..closing(&reason.to_string()) };
+        let response = Response { reason_in_msg, ..response };
         let frame = response.to_xml(None, &self.gateway.new_server_trid());
         Reply { frame: frame.into(), is_last: true }
     }
 
     fn log_close(&self, cause: Cause, what: &str) {
-        let address = self.peer.address;
+        let address = self.member.peer.address;
         let registrar = self.active.as_ref().map(|a| a.account.registrar().as_str());
         match cause {
             Cause::IdleTimeout => {
@@ -302,9 +340,13 @@ fn greeting(settings: &Settings) -> String {
     .to_xml()
 }
 
-fn closing(reason: &str) -> Response {
-    Response::new(ResultCode::FailedClosing).because(reason)
+/// Ends a little after the session is told to end. A busy client's next command is on its way by
+/// then, and is owed an answer.
+async fn last_call(told_to_end: Pin<&mut impl Future<Output = ()>>) {
+    told_to_end.await;
+    sleep(LAST_CALL).boxed().await;
 }
 
+const LAST_CALL: Duration = Duration::from_secs(1);
 /// How long a closing connection waits for the client to close too.
 const LINGER: Duration = Duration::from_secs(1);

@@ -12,7 +12,7 @@ use super::active::Active;
 use crate::epp::{Action, Command, Request, ResultCode};
 use crate::server::Settings;
 use crate::telemetry::Trace;
-use crate::telemetry::metrics::{CommandLabels, METRICS};
+use crate::telemetry::metrics::{CommandLabels, METRICS, RegistrarResultLabels};
 use crate::transcript::Exchange;
 
 pub struct Report<'a> {
@@ -38,7 +38,7 @@ impl Report<'_> {
         METRICS.command(&labels, received_at.elapsed(), Duration::ZERO);
     }
 
-    pub fn publish(&self, received_at: Instant) {
+    pub fn publish(&self, settings: &Settings, received_at: Instant) {
         let outline = self.command().map(|command| &command.outline);
         let labels = CommandLabels {
             command: outline.map_or("unreadable", |outline| outline.verb.label()),
@@ -48,6 +48,12 @@ impl Report<'_> {
         let upstream = self.trace.upstream_time();
         let gateway = received_at.elapsed().saturating_sub(upstream);
         METRICS.command(&labels, gateway, upstream);
+        // Once any registrar is listed, no other has a session.
+        if let Some(active) = self.active.filter(|_| !settings.config.registrars.is_empty()) {
+            let registrar = active.account.registrar().to_string();
+            let labels = RegistrarResultLabels { registrar, result: labels.result };
+            METRICS.registrar_commands.get_or_create(&labels).inc();
+        }
         tracing::info!(
             registrar = self.registrar(),
             address = %self.address,

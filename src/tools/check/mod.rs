@@ -44,10 +44,17 @@ pub async fn run(
         let finding = format!("rule {number} can never match: {reason}; mend, move or remove it");
         report.fail("route", finding);
     }
-    match cluster.fault() {
-        Some(fault) => report.fail("cluster", format!("Redis: {fault}; check cluster.redis")),
-        None if config.cluster.is_some() => report.pass("cluster", "Redis answers"),
+    match cluster.prove().await {
+        Some(Ok(())) => report.pass("cluster", "Redis answers, takes writes and runs the scripts"),
+        Some(Err(fault)) => {
+            let advice = "check cluster.redis, and that this user may write and run scripts there";
+            report.fail("cluster", format!("Redis: {fault}; {advice}"));
+        }
         None => {}
+    }
+    if settings.admin_token.as_ref().is_some_and(|token| token.expose().len() < 16) {
+        let advice = "the token is short enough to be guessed; use `openssl rand -hex 32`";
+        report.warn("admin.token_file", advice);
     }
     if let Some(record) = &config.record {
         files::recording(report, &record.directory);

@@ -2,27 +2,32 @@
 
 use bytes::Bytes;
 use h2::RecvStream;
-use http::header::{CONTENT_LENGTH, HOST};
+use http::header::{ACCEPT_ENCODING, CONNECTION, CONTENT_ENCODING, CONTENT_LENGTH, HOST};
+use http::response::Parts;
 use http::uri::{Authority, Scheme};
 use http::{HeaderValue, Method, Request, Response, Uri};
 use hyper::body::Incoming;
 use tokio::time::{Instant, timeout_at};
 use tokio_util::either::Either;
 
-use super::Received;
 use super::error::SendError;
 use super::http1::{self, Http1};
-use super::http2::{self, Http2};
+use super::http2::{self, Reservation};
+use super::{Received, Terms};
 use crate::rpp::Reply;
 
-pub struct Connection {
-    protocol: Protocol,
-    was_reused: bool,
+/// What one call is made on.
+pub enum Connection {
+    Http1 { connection: Box<Http1>, usage: Usage, opened_at: Instant },
+    Http2(Reservation),
 }
 
-pub enum Protocol {
-    Http1(Box<Http1>),
-    Http2(Http2),
+#[derive(Clone, Copy, PartialEq)]
+pub enum Usage {
+    First,
+    Repeated,
+    /// For this call alone.
+    Single,
 }
 
 /// The server, as a request names it.
@@ -33,37 +38,8 @@ pub struct Origin {
 }
 
 impl Connection {
-    pub fn new(protocol: Protocol) -> Self {
-        Self { protocol, was_reused: false }
-    }
-
     pub fn was_reused(&self) -> bool {
-        self.was_reused
-    }
-
-    /// The calls in flight, or `None` for a connection that takes one at a time.
-    pub fn load(&self) -> Option<usize> {
-        match &self.protocol {
-            Protocol::Http1(_) => None,
-            Protocol::Http2(connection) => Some(connection.load()),
-        }
-    }
-
-    /// A further handle on a multiplexed connection.
-    pub fn share(&self) -> Option<Self> {
-        match &self.protocol {
-            Protocol::Http1(_) => None,
-            Protocol::Http2(connection) => {
-                Some(Self { protocol: Protocol::Http2(connection.clone()), was_reused: true })
-            }
-        }
-    }
-
-    pub fn is_usable(&mut self) -> bool {
-        match &mut self.protocol {
-            Protocol::Http1(connection) => connection.is_usable(),
-            Protocol::Http2(connection) => connection.is_usable(),
-        }
+        matches!(self, Self::Http1 { usage: Usage::Repeated, .. })
     }
 
     /// Sends the request and waits for the head of the reply.
@@ -71,12 +47,13 @@ impl Connection {
         mut self,
         origin: &Origin,
         request: Request<Bytes>,
+        terms: Terms,
     ) -> impl Future<Output = Result<Head, SendError>> + use<> {
         let request = self.address(origin, request);
         async move {
-            let response = match &mut self.protocol {
-                Protocol::Http1(connection) => connection.send(request).await?.map(Either::Left),
-                Protocol::Http2(connection) => connection.send(request).await?.map(Either::Right),
+            let response = match &mut self {
+                Self::Http1 { connection, .. } => connection.send(request).await?.map(Either::Left),
+                Self::Http2(stream) => stream.send(request, terms).await?.map(Either::Right),
             };
             Ok(Head { response, connection: self })
         }
@@ -86,15 +63,26 @@ impl Connection {
     /// by a connection of one kind may come to one of the other.
     fn address(&self, origin: &Origin, mut request: Request<Bytes>) -> Request<Bytes> {
         let mut uri = std::mem::take(request.uri_mut()).into_parts();
-        if let Protocol::Http2(_) = self.protocol {
-            uri.scheme = Some(origin.scheme.clone());
-            uri.authority = Some(origin.authority.clone());
-            request.headers_mut().remove(HOST);
-        } else {
-            uri.scheme = None;
-            uri.authority = None;
-            request.headers_mut().insert(HOST, origin.host.clone());
+        let headers = request.headers_mut();
+        match self {
+            Self::Http1 { usage, .. } => {
+                uri.scheme = None;
+                uri.authority = None;
+                headers.insert(HOST, origin.host.clone());
+                if *usage == Usage::Single {
+                    // The side that closes first must keep the port in TIME_WAIT, and ours are few.
+                    headers.insert(CONNECTION, HeaderValue::from_static("close"));
+                }
+            }
+            Self::Http2(_) => {
+                uri.scheme = Some(origin.scheme.clone());
+                uri.authority = Some(origin.authority.clone());
+                headers.remove(HOST);
+                headers.remove(CONNECTION);
+            }
         }
+        // RFC 9110 §12.5.3: without this, any coding is acceptable.
+        headers.insert(ACCEPT_ENCODING, IDENTITY);
         *request.uri_mut() = Uri::from_parts(uri).unwrap_or_default();
         // Some servers answer 411 without it, even if there is no body.
         let length = request.body().len();
@@ -117,16 +105,18 @@ impl Head {
         let Self { response, mut connection } = self;
         let (head, body) = response.into_parts();
         let collecting = timeout_at(deadline, collect(body, limit));
-        let collected = match &mut connection.protocol {
-            Protocol::Http1(connection) => connection.drive(collecting).await,
-            Protocol::Http2(_) => collecting.await,
+        let collected = match &mut connection {
+            Connection::Http1 { connection, .. } => connection.drive(collecting).await,
+            Connection::Http2(_) => collecting.await,
         };
         let (body, body_error) = match collected {
+            Ok(Ok(body)) if !body.is_empty() && is_encoded_data(&head) => {
+                (Bytes::new(), Some("the body has a Content-Encoding, unasked".to_owned()))
+            }
             Ok(Ok(body)) => (body, None),
             Ok(Err(cause)) => (Bytes::new(), Some(cause)),
             Err(_) => (Bytes::new(), Some("the body did not end in time".to_owned())),
         };
-        connection.was_reused = true;
         let connection = body_error.is_none().then_some(connection);
         (
             Received {
@@ -138,9 +128,20 @@ impl Head {
     }
 }
 
+/// A refusal has its verdict in the head, and can do without its body.
+fn is_encoded_data(head: &Parts) -> bool {
+    let is_compression = |coding: &HeaderValue| {
+        let names = ["gzip", "x-gzip", "deflate", "br", "zstd", "compress"];
+        names.iter().any(|name| coding.as_bytes().eq_ignore_ascii_case(name.as_bytes()))
+    };
+    head.status.is_success() && head.headers.get(CONTENT_ENCODING).is_some_and(is_compression)
+}
+
 async fn collect(body: Either<Incoming, RecvStream>, limit: usize) -> Result<Bytes, String> {
     match body {
         Either::Left(body) => http1::collect(body, limit).await,
         Either::Right(body) => http2::collect(body, limit).await,
     }
 }
+
+const IDENTITY: HeaderValue = HeaderValue::from_static("identity");

@@ -1,21 +1,32 @@
 //! Opens connections to one origin: TCP, TLS, and the choice of HTTP version.
 
+use std::io;
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
 use http::uri::Scheme;
 use rustls::ClientConfig;
 use rustls::pki_types::ServerName;
-use tokio::net::TcpStream;
-use tokio::time::timeout;
+use tokio::net::{TcpStream, lookup_host};
+use tokio::time::{Instant, sleep, timeout_at};
 use tokio_rustls::TlsConnector;
 use tokio_util::either::Either;
 
 use super::Options;
-use super::connection::{Connection, Origin, Protocol};
+use super::connection::Origin;
 use super::http1::Http1;
 use super::http2::Http2;
 use crate::config::{HttpVersion, Url};
+use crate::telemetry::metrics::METRICS;
+use crate::upstream::outage::{Outage, Symptom};
+
+pub enum Dialled {
+    Http1(Box<Http1>),
+    Http2(Arc<Http2>),
+}
 
 pub struct Dialer {
     origin: Origin,
@@ -23,6 +34,7 @@ pub struct Dialer {
     tls: Option<(TlsConnector, ServerName<'static>)>,
     version: HttpVersion,
     timeout: Duration,
+    send_timeout: Duration,
 }
 
 impl Dialer {
@@ -49,6 +61,7 @@ impl Dialer {
             tls,
             version: options.version,
             timeout: options.connect_timeout,
+            send_timeout: options.send_timeout,
         })
     }
 
@@ -61,35 +74,81 @@ impl Dialer {
             || (self.version == HttpVersion::Auto && self.tls.is_some())
     }
 
-    pub async fn dial(&self) -> Result<Connection, String> {
-        let dialled = timeout(self.timeout, self.open()).await;
-        dialled.unwrap_or_else(|_| Err("cannot connect: no answer in time".to_owned()))
+    /// Looks the name up anew, and takes the first of its addresses that answers.
+    pub async fn dial(&self) -> Result<Dialled, Outage> {
+        let deadline = Instant::now() + self.timeout;
+        let dialled = async {
+            let addresses = self.resolve(deadline).await?;
+            let opened = timeout_at(deadline, self.race(&addresses, deadline)).await;
+            opened.map_err(|_| Symptom::NoAnswer.because("cannot connect: no answer in time"))?
+        }
+        .await;
+        let result = if dialled.is_ok() { "success" } else { "failure" };
+        METRICS.upstream_connects.get_or_create(&[("result", result)]).inc();
+        dialled
     }
 
-    async fn open(&self) -> Result<Connection, String> {
-        let socket = TcpStream::connect(&self.address)
-            .await
-            .and_then(|socket| socket.set_nodelay(true).map(|()| socket));
-        let socket = socket.map_err(|error| format!("cannot connect: {error}"))?;
+    async fn resolve(&self, deadline: Instant) -> Result<Vec<SocketAddr>, Outage> {
+        let (host, port) = &self.address;
+        let found = timeout_at(deadline, lookup_host((host.as_str(), *port))).await;
+        let found = found.unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into()));
+        found.map(Vec::from_iter).map_err(|error| {
+            Symptom::Unreachable.because(format!("cannot connect: cannot look up {host}: {error}"))
+        })
+    }
+
+    /// RFC 8305 §5: the next address is tried as soon as one fails, or beside one that is slow.
+    async fn race(&self, addresses: &[SocketAddr], deadline: Instant) -> Result<Dialled, Outage> {
+        let share = (deadline - Instant::now()).div_f64(addresses.len().max(1) as f64);
+        let mut untried = addresses.iter();
+        let mut attempts = FuturesUnordered::new();
+        let mut failure = Symptom::Unreachable.because("cannot connect: the name has no address");
+        loop {
+            attempts.extend(untried.next().map(|address| self.open(*address)));
+            tokio::select! {
+                outcome = attempts.next() => match outcome {
+                    Some(Ok(dialled)) => return Ok(dialled),
+                    Some(Err(outage)) => failure = outage,
+                    None => return Err(failure),
+                },
+                () = sleep(share.min(HEAD_START)), if untried.len() > 0 => {}
+            }
+        }
+    }
+
+    async fn open(&self, address: SocketAddr) -> Result<Dialled, Outage> {
+        let socket = self.connect(address).await;
+        let socket = socket
+            .map_err(|error| Symptom::NoAnswer.because(format!("cannot connect: {error}")))?;
         let (stream, chose_h2) = match &self.tls {
             None => (Either::Left(socket), false),
             Some((connector, name)) => {
-                let stream = connector.connect(name.clone(), socket).await;
-                let stream =
-                    stream.map_err(|error| format!("the TLS handshake failed: {error}"))?;
+                let stream = connector.connect(name.clone(), socket).await.map_err(|error| {
+                    Symptom::Unreachable.because(format!("the TLS handshake failed: {error}"))
+                })?;
                 let chose_h2 = stream.get_ref().1.alpn_protocol() == Some(H2.as_bytes());
                 (Either::Right(stream), chose_h2)
             }
         };
 
-        let protocol = if chose_h2 || self.version == HttpVersion::Http2 {
-            Protocol::Http2(Http2::open(stream).await?)
+        let dialled = if chose_h2 || self.version == HttpVersion::Http2 {
+            Http2::open(stream).await.map(Dialled::Http2)
         } else {
-            Protocol::Http1(Http1::open(stream).await?.into())
+            Http1::open(stream).await.map(|connection| Dialled::Http1(connection.into()))
         };
-        Ok(Connection::new(protocol))
+        dialled.map_err(|cause| Symptom::Unreachable.because(cause))
+    }
+
+    async fn connect(&self, address: SocketAddr) -> io::Result<TcpStream> {
+        let socket = TcpStream::connect(address).await?;
+        socket.set_nodelay(true)?;
+        // Otherwise the kernel would deliver a change when the network heals, minutes later.
+        #[cfg(target_os = "linux")]
+        socket2::SockRef::from(&socket).set_tcp_user_timeout(Some(self.send_timeout))?;
+        Ok(socket)
     }
 }
 
+const HEAD_START: Duration = Duration::from_millis(250);
 const H2: &str = "h2";
 const HTTP1: &str = "http/1.1";

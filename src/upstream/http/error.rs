@@ -7,11 +7,12 @@ use futures_util::future::BoxFuture;
 use http::Request;
 
 use crate::rpp::Reply;
+use crate::upstream::outage::{Outage, Symptom};
 
 /// Why the client has no reply to a request.
 pub enum HttpError {
     /// The request did not leave the gateway, or HTTP/2 vouches that it was not processed.
-    NotSent(String),
+    NotSent(Outage),
     /// The server may have acted on the request.
     Unanswered {
         cause: String,
@@ -21,9 +22,12 @@ pub enum HttpError {
 }
 
 impl HttpError {
-    pub fn cause(&self) -> &str {
-        let (Self::NotSent(cause) | Self::Unanswered { cause, .. }) = self;
-        cause
+    /// For a request that changes nothing.
+    pub fn into_outage(self) -> Outage {
+        match self {
+            Self::NotSent(outage) => outage,
+            Self::Unanswered { cause, .. } => Symptom::NoAnswer.because(cause),
+        }
     }
 }
 

@@ -16,10 +16,12 @@ use tokio_rustls::client::TlsStream;
 use tokio_util::either::Either;
 
 use super::error::{SendError, explain};
+use crate::telemetry::metrics::{Counted, METRICS};
 
 pub struct Http1 {
     sender: SendRequest<Full<Bytes>>,
     driver: Driver,
+    _open: Counted,
 }
 
 impl Http1 {
@@ -27,7 +29,8 @@ impl Http1 {
         // A request is small, and one plain write costs the kernel less than a gathered one.
         let handshake = Builder::new().writev(false).handshake(TokioIo::new(stream));
         let (sender, driver) = handshake.await.map_err(|error| explain(&error))?;
-        Ok(Self { sender, driver: Driver(Some(driver)) })
+        let open = Counted::new(&METRICS.upstream_connections);
+        Ok(Self { sender, driver: Driver(Some(driver)), _open: open })
     }
 
     /// Takes in whatever happened while it lay idle, and tells whether it can still be used.

@@ -3,71 +3,115 @@
 //! It uses `h2` itself. hyper's client can fail a stream that the server has accepted with the
 //! connection's GOAWAY, and then nobody can tell whether it is safe to send the request again.
 
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Weak};
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
 use bytes::Bytes;
 use h2::client::{Builder, SendRequest};
-use h2::{Ping, PingPong, Reason, RecvStream};
+use h2::{Ping, PingPong, Reason, RecvStream, SendStream};
 use http::{Request, Response};
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::time::{sleep, timeout};
+use tokio::time::{sleep, timeout, timeout_at};
 
+use super::Terms;
 use super::error::{SendError, explain};
+use super::write_gate::WriteGate;
+use crate::telemetry::metrics::{Counted, METRICS};
 
-/// Each clone but the pool's has a call in flight.
-#[derive(Clone)]
-pub struct Http2(Arc<SendRequest<Bytes>>);
+/// It stays open until it is dropped and its calls have ended.
+pub struct Http2 {
+    sender: SendRequest<Bytes>,
+    calls: AtomicUsize,
+    gate: WriteGate,
+}
 
 impl Http2 {
+    /// Waits for the server's settings, since they say how many calls it takes at once.
     pub async fn open(
         stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
-    ) -> Result<Self, String> {
+    ) -> Result<Arc<Self>, String> {
+        let gate = WriteGate::default();
         let handshake = Builder::new()
             .enable_push(false)
             .initial_window_size(STREAM_WINDOW)
             .initial_connection_window_size(CONNECTION_WINDOW)
-            .initial_max_send_streams(MAX_STREAMS)
+            .initial_max_send_streams(0)
             .max_header_list_size(HEAD_SIZE)
-            .handshake(stream);
+            .handshake(gate.guard(stream));
         let (sender, mut driver) = handshake.await.map_err(|error| explain(&error))?;
+        poll_fn(|cx| match Pin::new(&mut driver).poll(cx) {
+            Poll::Ready(Ok(())) => Poll::Ready(Err("the server closed the connection".to_owned())),
+            Poll::Ready(Err(error)) => Poll::Ready(Err(explain(&error))),
+            Poll::Pending if driver.max_concurrent_send_streams() > 0 => Poll::Ready(Ok(())),
+            Poll::Pending => Poll::Pending,
+        })
+        .await?;
+
         let pings = driver.ping_pong().expect("a new connection has not given out its pings");
-        let sender = Arc::new(sender);
-        let keepalive = ping_until_dead(pings, Arc::downgrade(&sender));
+        let connection = Arc::new(Self { sender, calls: AtomicUsize::new(0), gate });
+        let keepalive = ping_until_dead(pings, Arc::downgrade(&connection));
         // Dropping the driver fails whatever still waits on it.
         tokio::spawn(async move {
+            let _open = Counted::new(&METRICS.upstream_connections);
             tokio::select! {
                 _ = driver => {}
                 () = keepalive => {}
             }
         });
-        Ok(Self(sender))
+        Ok(connection)
     }
 
-    pub fn load(&self) -> usize {
-        Arc::strong_count(&self.0) - 1
+    pub fn is_idle(&self) -> bool {
+        self.calls.load(Ordering::Relaxed) == 0
+    }
+
+    /// Beyond the server's limit, `h2` would queue a request and send it whenever there is room.
+    pub fn has_room(&self) -> bool {
+        self.calls.load(Ordering::Relaxed) < self.sender.current_max_send_streams().min(MAX_STREAMS)
     }
 
     /// False from a GOAWAY on.
     pub fn is_usable(&self) -> bool {
-        let readiness = (*self.0).clone().poll_ready(&mut Context::from_waker(Waker::noop()));
-        !matches!(readiness, Poll::Ready(Err(_)))
+        let readiness = self.sender.clone().poll_ready(&mut Context::from_waker(Waker::noop()));
+        !matches!(readiness, Poll::Ready(Err(_))) && !self.gate.is_shut()
     }
 
-    pub async fn send(&self, request: Request<Bytes>) -> Result<Response<RecvStream>, SendError> {
+    pub fn reserve(self: &Arc<Self>) -> Reservation {
+        self.calls.fetch_add(1, Ordering::Relaxed);
+        Reservation(self.clone())
+    }
+}
+
+/// Room for one call on a connection.
+pub struct Reservation(Arc<Http2>);
+
+impl Reservation {
+    pub async fn send(
+        &self,
+        request: Request<Bytes>,
+        terms: Terms,
+    ) -> Result<Response<RecvStream>, SendError> {
         let (head, body) = request.clone().into_parts();
-        let mut sender = (*self.0).clone();
-        let Ok((reply, mut stream)) =
-            sender.send_request(Request::from_parts(head, ()), body.is_empty())
+        let head = Request::from_parts(head, ());
+        let Ok((mut reply, mut stream)) = self.0.sender.clone().send_request(head, body.is_empty())
         else {
             return Err(SendError::Unprocessed(request.into()));
         };
-        if !body.is_empty() {
-            // If the stream has ended already, the reply tells how.
-            let _ = stream.send_data(body, true);
-        }
-        reply.await.map_err(|error| {
+        let unwritten = (!body.is_empty()).then(|| send_body(&mut stream, body));
+
+        let outcome = if !terms.is_change {
+            reply.await
+        } else if let Ok(outcome) = timeout_at(terms.deadline, &mut reply).await {
+            outcome
+        } else {
+            self.cancel_unsent(&mut stream, unwritten);
+            reply.await
+        };
+        outcome.map_err(|error| {
             if is_unprocessed(&error) {
                 SendError::Unprocessed(request.into())
             } else {
@@ -75,6 +119,38 @@ impl Http2 {
             }
         })
     }
+
+    /// The registrar is being answered, so whatever of its change is still here must stay here.
+    fn cancel_unsent(&self, stream: &mut SendStream<Bytes>, body: Option<Weak<Bytes>>) {
+        let Http2 { sender, calls, gate } = &*self.0;
+        if calls.load(Ordering::Relaxed) > sender.current_max_send_streams() {
+            // The server has lowered its limit, and `h2` sends a queued request even if it is reset.
+            gate.shut();
+        } else if body.is_some_and(|body| body.strong_count() > 0) {
+            stream.send_reset(Reason::CANCEL);
+        }
+    }
+}
+
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        self.0.calls.fetch_sub(1, Ordering::Relaxed);
+    }
+}
+
+/// What it returns is alive until `h2` has written the body, which flow control may hold up.
+fn send_body(stream: &mut SendStream<Bytes>, body: Bytes) -> Weak<Bytes> {
+    struct Watched(Arc<Bytes>);
+    impl AsRef<[u8]> for Watched {
+        fn as_ref(&self) -> &[u8] {
+            &self.0
+        }
+    }
+    let body = Arc::new(body);
+    let unwritten = Arc::downgrade(&body);
+    // If the stream has ended already, the reply tells how.
+    let _ = stream.send_data(Bytes::from_owner(Watched(body)), true);
+    unwritten
 }
 
 pub async fn collect(mut body: RecvStream, limit: usize) -> Result<Bytes, String> {
@@ -90,30 +166,28 @@ pub async fn collect(mut body: RecvStream, limit: usize) -> Result<Bytes, String
     Ok(bytes.into())
 }
 
-/// RFC 9113 §8.7: the stream was refused, or lies beyond the last one that a GOAWAY accepts.
-/// Servers that retire a connection after so many requests do this in normal operation.
+/// RFC 9113 §8.7: the stream was refused, or lies beyond the last one that a GOAWAY accepts,
+/// whatever its error code. `h2` fails no other stream with the server's GOAWAY.
 fn is_unprocessed(error: &h2::Error) -> bool {
     error.is_remote()
-        && match error.reason() {
-            Some(Reason::NO_ERROR) => error.is_go_away(),
-            Some(Reason::REFUSED_STREAM) => error.is_reset(),
-            _ => false,
-        }
+        && (error.is_go_away()
+            || (error.is_reset() && error.reason() == Some(Reason::REFUSED_STREAM)))
 }
 
 /// Without pings, a connection that died in silence would take calls for minutes.
-async fn ping_until_dead(mut pings: PingPong, holders: Weak<SendRequest<Bytes>>) {
+async fn ping_until_dead(mut pings: PingPong, connection: Weak<Http2>) {
     loop {
         sleep(PING).await;
-        let is_busy = holders.strong_count() > 1;
+        // Behind a shut gate no ping gets out, and the replies that are due must still get in.
+        let is_busy = connection.upgrade().is_some_and(|c| !c.is_idle() && !c.gate.is_shut());
         if is_busy && !matches!(timeout(PING, pings.ping(Ping::opaque())).await, Ok(Ok(_))) {
             return;
         }
     }
 }
 
-/// Calls on one connection: the least that RFC 9113 §6.5.2 advises a server to allow.
-pub const MAX_STREAMS: usize = 100;
+/// Calls on one connection, unless the server allows fewer.
+const MAX_STREAMS: usize = 100;
 const STREAM_WINDOW: u32 = 1 << 20;
 const CONNECTION_WINDOW: u32 = 8 << 20;
 const HEAD_SIZE: u32 = 64 << 10;

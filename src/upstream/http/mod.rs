@@ -7,6 +7,7 @@ mod error;
 mod http1;
 mod http2;
 mod pool;
+mod write_gate;
 
 use std::time::Duration;
 
@@ -17,9 +18,11 @@ use tokio::time::{Instant, timeout_at};
 
 pub use error::HttpError;
 
-use crate::config::{self, HttpVersion, Url};
+use super::outage::Symptom;
+use crate::config::{self, ChangeConnection, HttpVersion, Url};
 use crate::net::burst;
 use crate::rpp::Reply;
+use connection::Connection;
 use dialer::Dialer;
 use error::SendError;
 use pool::Pool;
@@ -34,14 +37,46 @@ pub struct HttpClient {
 pub struct Options {
     pub version: HttpVersion,
     pub connect_timeout: Duration,
+    /// How long written data may wait for the server's kernel to take it.
+    pub send_timeout: Duration,
     pub idle_timeout: Duration,
+    pub lifetime: Duration,
+    pub change_connection: ChangeConnection,
     pub reply_size: usize,
 }
 
 impl From<&config::Upstream> for Options {
     fn from(upstream: &config::Upstream) -> Self {
-        let config::Upstream { http, connect_timeout, idle_timeout, reply_size, .. } = *upstream;
-        Self { version: http, connect_timeout, idle_timeout, reply_size }
+        Self {
+            version: upstream.http,
+            connect_timeout: upstream.connect_timeout,
+            // What a change has left at least.
+            send_timeout: upstream.timeout / 2,
+            idle_timeout: upstream.idle_timeout,
+            lifetime: upstream.connection_lifetime,
+            change_connection: upstream.change_connection,
+            reply_size: upstream.reply_size,
+        }
+    }
+}
+
+/// When a request may be sent, and how long its reply is waited for.
+#[derive(Clone, Copy)]
+pub struct Terms {
+    pub is_change: bool,
+    pub start_by: Instant,
+    pub deadline: Instant,
+}
+
+impl Terms {
+    pub fn query(deadline: Instant) -> Self {
+        Self { is_change: false, start_by: deadline, deadline }
+    }
+
+    /// Sent in its last moment, a change would be sure to end with an unknown outcome.
+    pub fn change(timeout: Duration) -> Self {
+        let now = Instant::now();
+        Self { is_change: true, start_by: now + timeout / 2, deadline: now + timeout }
     }
 }
 
@@ -55,7 +90,7 @@ pub struct Received {
 impl HttpClient {
     /// `tls` is used if the URL asks for it.
     pub fn new(url: &Url, tls: Option<ClientConfig>, options: Options) -> Result<Self, String> {
-        let pool = Pool::new(Dialer::new(url, tls, options)?, options.idle_timeout);
+        let pool = Pool::new(Dialer::new(url, tls, options)?, options);
         Ok(Self { pool, reply_size: options.reply_size })
     }
 
@@ -63,68 +98,63 @@ impl HttpClient {
     pub async fn send(
         &self,
         mut request: http::Request<Bytes>,
-        deadline: Instant,
+        terms: Terms,
     ) -> Result<Received, HttpError> {
         burst::join().await;
         let limit = self.reply_size;
+        let deadline = terms.deadline;
         let mut refusals = 0;
         loop {
-            let connection = match timeout_at(deadline, self.pool.checkout()).await {
-                Ok(connection) => connection.map_err(HttpError::NotSent)?,
-                Err(_) => return Err(HttpError::NotSent("no connection in time".to_owned())),
-            };
+            let connection = self.checkout(terms).await?;
             let was_reused = connection.was_reused();
-            let mut sending = connection.send(self.pool.dialer().origin(), request).boxed();
-            let head = match timeout_at(deadline, &mut sending).await {
-                Ok(Ok(head)) => head,
-                // The server closed an idle connection before we wrote to it.
-                Ok(Err(SendError::Unsent(returned))) if was_reused => {
-                    request = *returned;
-                    continue;
-                }
-                Ok(Err(SendError::Unsent(_))) => {
-                    return Err(HttpError::NotSent(
-                        "the server closed the connection at once".to_owned(),
-                    ));
-                }
-                Ok(Err(SendError::Unprocessed(returned))) => {
-                    refusals += 1;
-                    if refusals == MAX_REFUSALS {
-                        return Err(HttpError::NotSent(
-                            "the server refuses HTTP/2 streams".to_owned(),
-                        ));
+            let mut sending = connection.send(self.pool.dialer().origin(), request, terms).boxed();
+            request = match timeout_at(deadline, &mut sending).await {
+                Ok(Ok(head)) => {
+                    let (received, connection) = head.finish(limit, deadline).await;
+                    if let Some(connection) = connection {
+                        self.pool.put_back(connection);
                     }
-                    request = *returned;
-                    continue;
+                    burst::join().await;
+                    return Ok(received);
+                }
+                // The server closed an idle connection before we wrote to it.
+                Ok(Err(SendError::Unsent(returned))) if was_reused => *returned,
+                Ok(Err(SendError::Unsent(_))) => {
+                    let cause = "the server closed the connection at once";
+                    return Err(HttpError::NotSent(Symptom::NoAnswer.because(cause)));
+                }
+                Ok(Err(SendError::Unprocessed(returned))) if refusals + 1 < MAX_REFUSALS => {
+                    refusals += 1;
+                    *returned
+                }
+                Ok(Err(SendError::Unprocessed(_))) => {
+                    let cause = "the server refuses HTTP/2 streams";
+                    return Err(HttpError::NotSent(Symptom::Busy.because(cause)));
                 }
                 Ok(Err(SendError::Broken(cause))) => {
                     return Err(HttpError::Unanswered { cause, late: None });
                 }
                 Err(_) => {
                     let late = async move {
-                        Some(
-                            sending
-                                .await
-                                .ok()?
-                                .finish(limit, deadline + LATE_BODY_TIMEOUT)
-                                .await
-                                .0
-                                .reply,
-                        )
+                        let head = sending.await.ok()?;
+                        let (received, _) = head.finish(limit, deadline + LATE_BODY_TIMEOUT).await;
+                        Some(received.reply)
                     };
-                    return Err(HttpError::Unanswered {
-                        cause: "no reply in time".to_owned(),
-                        late: Some(late.boxed()),
-                    });
+                    let cause = "no reply in time".to_owned();
+                    return Err(HttpError::Unanswered { cause, late: Some(late.boxed()) });
                 }
             };
-            let (received, connection) = head.finish(limit, deadline).await;
-            if let Some(connection) = connection {
-                self.pool.put_back(connection);
-            }
-            burst::join().await;
-            return Ok(received);
         }
+    }
+
+    async fn checkout(&self, terms: Terms) -> Result<Connection, HttpError> {
+        let outage = match timeout_at(terms.start_by, self.pool.checkout(terms.is_change)).await {
+            Ok(Ok(connection)) if Instant::now() < terms.start_by => return Ok(connection),
+            Ok(Ok(_)) => Symptom::Busy.because("too little time was left to send the request"),
+            Ok(Err(outage)) => outage,
+            Err(_) => Symptom::NoAnswer.because("no connection in time"),
+        };
+        Err(HttpError::NotSent(outage))
     }
 }
 

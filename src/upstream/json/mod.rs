@@ -104,7 +104,7 @@ impl JsonCommands {
     /// Carries out an operation; a verdict other than success is the error.
     async fn perform(&self, call: &Call<'_>, operation: &Operation) -> Result<Answered, Failure> {
         let mut answered = if operation.is_change() {
-            call.change(self.request(call, operation), Answered::read).await?
+            call.change(|| self.request(call, operation), Answered::read).await?
         } else {
             call.query(|| self.request(call, operation), Answered::read).await?
         };

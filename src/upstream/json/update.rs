@@ -32,10 +32,13 @@ impl JsonCommands {
                 return verify_sponsor(call, object).map(|()| Response::new(ResultCode::Completed));
             }
 
-            let mut request = self.request(call, &plan.operation);
             let etag = current.and_then(|current| current.etag);
             let is_conditional = etag.is_some();
-            request.headers.extend(etag.map(|etag| (IF_MATCH, etag)));
+            let request = || {
+                let mut request = self.request(call, &plan.operation);
+                request.headers.extend(etag.clone().map(|etag| (IF_MATCH, etag)));
+                request
+            };
             let interpret = |reply: Reply| match reply.status {
                 StatusCode::PRECONDITION_FAILED if is_conditional => Some(None),
                 _ => Answered::read(reply).map(Some),

@@ -40,8 +40,7 @@ impl Exchange<'_> {
             _ => {}
         }
 
-        let mut answered =
-            self.call.change(self.with_headers(request), Answered::read).await?.successful()?;
+        let mut answered = self.change_once(request).await?;
         if let Action::CreateContact(create) = action {
             return self.conclude_contact(&resource, create, answered).await;
         }

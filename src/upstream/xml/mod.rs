@@ -135,9 +135,8 @@ impl XmlCommands {
 impl Exchange<'_> {
     async fn poll(&self, action: &Action) -> Result<Response, Failure> {
         if let Action::Poll(Poll::Acknowledge(id)) = action {
-            let request = self.with_headers(Request::new(Method::DELETE, &["messages", id]));
-            let Answered { mut response, reply, .. } =
-                self.call.change(request, Answered::read).await?.successful()?;
+            let request = Request::new(Method::DELETE, &["messages", id]);
+            let Answered { mut response, reply, .. } = self.change_once(request).await?;
             response.queue.get_or_insert_with(|| {
                 Queue::remaining(reply.queue_size().unwrap_or(0), id.clone())
             });
@@ -198,6 +197,10 @@ impl Exchange<'_> {
 
     async fn query(&self, request: Request) -> Result<Answered, Failure> {
         self.call.query(|| self.with_headers(request.clone()), Answered::read).await?.successful()
+    }
+
+    async fn change_once(&self, request: Request) -> Result<Answered, Failure> {
+        self.call.change(|| self.with_headers(request.clone()), Answered::read).await?.successful()
     }
 
     fn with_headers(&self, mut request: Request) -> Request {

@@ -1,33 +1,70 @@
 """Two gateways with Redis, behind HAProxy as config/haproxy.cfg sets it up."""
 
-import grp
-import os
-import pwd
-import socket
+from collections.abc import Callable
 from typing import Any
 
 from .epp import Client
 from .lab import Lab
-from .process import Process, eventually, free_port
-from .product import ROOT, Gateway, Sandbox
+from .process import eventually, free_port
+from .product import Gateway, Settings
+from .proxy import LoadBalancer
+from .redis import Redis
 
 
 class Cluster:
-    def __init__(self, lab: Lab, lease: str = "10s", **limits: Any) -> None:
-        self.lab, self.redis_port = lab, free_port()
-        self.start_redis()
+    """`cluster` is laid over the nodes' `[cluster]`; if it names no Redis, one is started.
+
+    `upstream` gives a node's `[upstream]`, from its number and the sandbox's port.
+    """
+
+    def __init__(
+        self,
+        lab: Lab,
+        cluster: Settings | None = None,
+        upstream: Callable[[int, int], Settings] = lambda _number, _port: {},
+        drain_time: str = "0s",
+        **limits: Any,
+    ) -> None:
+        self.lab = lab
+        cluster = cluster or {}
+        if "redis" not in cluster:
+            self.redis = Redis(lab)
+            cluster = cluster | {"redis": self.redis.url}
         # Without ETags, nothing but the lock keeps one update from undoing another.
-        sandbox = lab.sandbox("2026-03", "--no-etags")
-        self.nodes = [self._start_node(sandbox, n, lease, limits) for n in (1, 2)]
-        self.port = free_port()
-        self.haproxy = self._start_haproxy()
+        self.sandbox = lab.sandbox("2026-03", "--no-etags")
+        token = lab.folder / "admin.token"
+        token.write_text("a-token-for-both-nodes\n")
+        self._settings = [
+            {
+                "listen": {
+                    "address": f"127.0.0.1:{free_port()}",
+                    "proxy_protocol": ["127.0.0.1/32"],
+                    "drain_time": drain_time,
+                },
+                "admin": {
+                    "address": f"127.0.0.1:{free_port()}",
+                    "token_file": str(token),
+                },
+                "greeting": {"server_id": f"node-{number}"},
+                "upstream": upstream(number, self.sandbox.port),
+                "cluster": cluster,
+                "limits": limits,
+            }
+            for number in (1, 2)
+        ]
+        self.nodes = [lab.gateway(self.sandbox, **each) for each in self._settings]
+        self.haproxy = LoadBalancer(lab, [(n.port, n.admin_port) for n in self.nodes])
+        self.port = self.haproxy.port
 
     def start_redis(self) -> None:
-        """An empty one, always on the same port."""
-        command = ["redis-server", "--bind", "127.0.0.1", "--port", self.redis_port]
-        command += ["--save", "", "--dir", self.lab.folder]
-        redis = self.redis = self.lab.keep(Process(command, self.lab.log("redis")))
-        redis.wait_for("Redis listens", lambda: "Ready to accept" in redis.output())
+        """An empty one, in place of the one that has ended."""
+        self.redis = Redis(self.lab, port=self.redis.port)
+
+    def restart(self, index: int) -> None:
+        """Stops a node, starts it again, and waits until HAProxy uses it."""
+        assert self.nodes[index].terminate() == 0
+        self.nodes[index] = self.lab.gateway(self.sandbox, **self._settings[index])
+        self.connect(self.nodes[index]).close()
 
     def connect(self, node: Gateway, **options: Any) -> Client:
         """A connection through HAProxy that ended up on `node`."""
@@ -54,32 +91,3 @@ class Cluster:
     def node_of(self, client: Client) -> Gateway:
         [name] = client.greeting.texts("epp:svID")
         return self.nodes[int(name.removeprefix("node-")) - 1]
-
-    def _start_node(
-        self, sandbox: Sandbox, number: int, lease: str, limits: dict[str, Any]
-    ) -> Gateway:
-        return self.lab.gateway(
-            sandbox,
-            listen={"proxy_protocol": ["127.0.0.1/32"]},
-            greeting={"server_id": f"node-{number}"},
-            cluster={"redis": f"redis://127.0.0.1:{self.redis_port}", "lease": lease},
-            limits=limits,
-        )
-
-    def _start_haproxy(self) -> Process:
-        environment = {
-            "EPP_BIND": f"127.0.0.1:{self.port}",
-            "EPP_PROXY_USER": pwd.getpwuid(os.getuid()).pw_name,
-            "EPP_PROXY_GROUP": grp.getgrgid(os.getgid()).gr_name,
-        }
-        for number, node in enumerate(self.nodes, 1):
-            environment[f"EPP_GATEWAY_{number}"] = f"127.0.0.1:{node.port}"
-            environment[f"EPP_GATEWAY_{number}_ADMIN_PORT"] = str(node.admin_port)
-        command = ["haproxy", "-db", "-f", ROOT / "config/haproxy.cfg"]
-        haproxy = self.lab.keep(Process(command, self.lab.log("haproxy"), environment))
-        haproxy.wait_for("HAProxy listens", self._is_listening)
-        return haproxy
-
-    def _is_listening(self) -> bool:
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self.port)) == 0

@@ -1,0 +1,127 @@
+//! The failed logins that this node knows of, its own and those it has heard of through Redis.
+
+use std::cmp::Reverse;
+use std::collections::HashMap;
+use std::fmt;
+use std::net::IpAddr;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::time::Instant;
+
+/// Whose failed logins are counted together. A stranger elsewhere cannot lock a registrar out.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct LoginSource {
+    /// In lower case.
+    pub registrar: String,
+    pub network: IpAddr,
+}
+
+impl fmt::Display for LoginSource {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}@{}", self.registrar, self.network)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Count {
+    pub failures: usize,
+    pub forgotten_at: Instant,
+    /// When it was last known to be right.
+    pub known_at: Instant,
+}
+
+impl Count {
+    pub fn time_left(&self) -> Duration {
+        self.forgotten_at - Instant::now()
+    }
+
+    fn is_live(&self) -> bool {
+        self.failures > 0 && !self.time_left().is_zero()
+    }
+}
+
+#[derive(Default)]
+pub struct Failures(Mutex<HashMap<LoginSource, Count>>);
+
+impl Failures {
+    pub fn get(&self, source: &LoginSource) -> Option<Count> {
+        self.0.lock().get(source).copied().filter(Count::is_live)
+    }
+
+    pub fn sources(&self) -> Vec<LoginSource> {
+        let counts = self.0.lock();
+        counts
+            .iter()
+            .filter(|(_, count)| count.is_live())
+            .map(|(source, _)| source.clone())
+            .collect()
+    }
+
+    /// Counts one more, and gives the sum.
+    pub fn add(&self, source: &LoginSource, lifetime: Duration) -> usize {
+        let mut counts = self.0.lock();
+        let before = counts.get(source).filter(|count| count.is_live());
+        let failures = before.map_or(0, |count| count.failures) + 1;
+        let now = Instant::now();
+        insert(
+            &mut counts,
+            source,
+            Count { failures, forgotten_at: now + lifetime, known_at: now },
+        );
+        failures
+    }
+
+    /// Takes over the shared count, unless a later one has overtaken it on the way.
+    pub fn learn(&self, source: &LoginSource, count: Count) {
+        let mut counts = self.0.lock();
+        match counts.get(source) {
+            Some(known) if known.known_at > count.known_at => {}
+            _ if count.is_live() => insert(&mut counts, source, count),
+            _ => drop(counts.remove(source)),
+        }
+    }
+
+    pub fn forget(&self, source: &LoginSource) {
+        self.0.lock().remove(source);
+    }
+
+    /// Gives the networks that had failures.
+    pub fn forget_registrar(&self, registrar: &str) -> Vec<IpAddr> {
+        let mut counts = self.0.lock();
+        let removed = counts.extract_if(|source, _| source.registrar == registrar);
+        removed.filter(|(_, count)| count.is_live()).map(|(source, _)| source.network).collect()
+    }
+}
+
+fn insert(counts: &mut HashMap<LoginSource, Count>, source: &LoginSource, count: Count) {
+    if counts.len() >= MAX_SOURCES {
+        // Keep the half that is closest to a lockout.
+        let mut live: Vec<_> = counts.drain().filter(|(_, count)| count.is_live()).collect();
+        live.sort_unstable_by_key(|(_, count)| Reverse((count.failures, count.forgotten_at)));
+        counts.extend(live.into_iter().take(MAX_SOURCES / 2));
+    }
+    counts.insert(source.clone(), count);
+}
+
+const MAX_SOURCES: usize = 100_000;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SECOND: Duration = Duration::from_secs(1);
+
+    #[tokio::test(start_paused = true)]
+    async fn failures_are_forgotten_after_the_last() {
+        let failures = Failures::default();
+        let source = LoginSource { registrar: "a".into(), network: [192, 0, 2, 1].into() };
+        for count in 1..=3 {
+            assert_eq!(failures.add(&source, 10 * SECOND), count);
+            tokio::time::advance(9 * SECOND).await;
+        }
+        assert!(failures.get(&source).is_some());
+        tokio::time::advance(SECOND).await;
+        assert!(failures.get(&source).is_none());
+    }
+}

@@ -1,0 +1,199 @@
+//! Sessions and locks in Redis. Both are leases: a node renews its own, so a dead node's share
+//! expires, and a Redis that comes back empty or out of date fills up again.
+
+use std::collections::{HashMap, VecDeque};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::sync::{mpsc, oneshot};
+use tokio::time::{Instant, MissedTickBehavior, interval};
+
+use super::link::{Link, Server};
+use super::scripts::{self, Entry};
+use crate::telemetry::metrics::METRICS;
+
+pub struct Leases {
+    link: Arc<Link>,
+    term: Duration,
+    node: u64,
+    serial: AtomicU64,
+    held: Mutex<HashMap<Entry, Purpose>>,
+    jobs: mpsc::UnboundedSender<Job>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Session,
+    /// Renewed at every beat, so that a new server learns of it before it grants any.
+    Lock,
+}
+
+pub enum Grant {
+    Shared(Lease),
+    /// Redis is lost. The lease is entered once it is back.
+    Unconfirmed(Lease),
+    Denied,
+}
+
+pub struct Lease {
+    leases: Arc<Leases>,
+    entry: Entry,
+    is_denied: bool,
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        if !self.is_denied {
+            self.leases.held.lock().remove(&self.entry);
+            let _ = self.leases.jobs.send(Job::Release(self.entry.clone()));
+        }
+    }
+}
+
+enum Job {
+    Release(Entry),
+    Flush(oneshot::Sender<()>),
+}
+
+impl Leases {
+    /// `on_reconnect` is called whenever the leases have been entered over a new connection.
+    pub fn start(
+        link: Arc<Link>,
+        term: Duration,
+        on_reconnect: impl Fn() + Send + Sync + 'static,
+    ) -> Arc<Self> {
+        let (jobs, queue) = mpsc::unbounded_channel();
+        let leases = Arc::new(Self {
+            link,
+            term,
+            node: fastrand::u64(..),
+            serial: AtomicU64::new(0),
+            held: Mutex::default(),
+            jobs,
+        });
+        let keeper = Keeper {
+            leases: leases.clone(),
+            entered_on: None,
+            renewed_at: Instant::now(),
+            released: VecDeque::new(),
+        };
+        tokio::spawn(keeper.run(queue, on_reconnect));
+        leases
+    }
+
+    /// One of `cap` places under `key`.
+    pub async fn acquire(self: &Arc<Self>, key: String, cap: usize, purpose: Purpose) -> Grant {
+        let member = format!("{:x}:{}", self.node, self.serial.fetch_add(1, Ordering::Relaxed));
+        // Made first: if we stop waiting after Redis has granted it, dropping it releases it.
+        let mut lease =
+            Lease { leases: self.clone(), entry: Entry { key, member }, is_denied: false };
+        let grant = match self.link.query(&scripts::acquire(&lease.entry, self.term, cap)).await {
+            Some(false) => {
+                lease.is_denied = true;
+                return Grant::Denied;
+            }
+            Some(true) => Grant::Shared,
+            None => Grant::Unconfirmed,
+        };
+        self.held.lock().insert(lease.entry.clone(), purpose);
+        grant(lease)
+    }
+
+    /// Waits until every dropped lease is released.
+    pub async fn flush(&self) {
+        if self.link.lost_since().is_none() {
+            let (done, flushed) = oneshot::channel();
+            let _ = self.jobs.send(Job::Flush(done));
+            let _ = flushed.await;
+        }
+    }
+}
+
+/// The one task that renews and releases, so that a renewal cannot revive a release.
+struct Keeper {
+    leases: Arc<Leases>,
+    /// The connection over which all leases were last entered.
+    entered_on: Option<Arc<Server>>,
+    renewed_at: Instant,
+    /// Within the last term. A release is repeated after a break, which it may not have survived.
+    released: VecDeque<(Instant, Entry)>,
+}
+
+impl Keeper {
+    async fn run(mut self, mut queue: mpsc::UnboundedReceiver<Job>, on_reconnect: impl Fn()) {
+        let mut beats = interval(self.renewal_interval().min(BEAT));
+        beats.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let mut jobs = Vec::new();
+        loop {
+            tokio::select! {
+                _ = beats.tick() => {
+                    if self.beat().await == Some(true) {
+                        on_reconnect();
+                    }
+                }
+                _ = queue.recv_many(&mut jobs, BATCH) => self.perform(std::mem::take(&mut jobs)).await,
+            }
+        }
+    }
+
+    /// Renews what is due, and tells whether the connection was new. `None` if Redis is lost.
+    async fn beat(&mut self) -> Option<bool> {
+        let Leases { link, term, held, .. } = &*self.leases;
+        while self.released.pop_front_if(|(at, _)| at.elapsed() > *term).is_some() {}
+        let server = link.server().await?;
+        let is_new = self.entered_on.as_ref().is_none_or(|old| !Arc::ptr_eq(old, &server));
+        let renews_all = is_new || self.renewed_at.elapsed() >= self.renewal_interval();
+        let due: Vec<Entry> = (held.lock().iter())
+            .filter(|(_, purpose)| renews_all || **purpose == Purpose::Lock)
+            .map(|(entry, _)| entry.clone())
+            .collect();
+        // Even without leases one round trip is made, to learn whether Redis is there.
+        for batch in due.chunks(BATCH).chain(due.is_empty().then_some(&[][..])) {
+            link.query::<()>(&scripts::renew(batch, *term)).await?;
+        }
+        if is_new {
+            let released = Vec::from_iter(self.released.iter().map(|(_, entry)| entry.clone()));
+            for batch in released.chunks(BATCH) {
+                link.query::<()>(&scripts::release(batch)).await?;
+            }
+        }
+        if renews_all {
+            self.renewed_at = Instant::now();
+        }
+        self.entered_on = Some(server);
+        if METRICS.cluster_degraded.set(0) == 1 {
+            tracing::warn!("Redis is back: limits and locks are shared again");
+        }
+        Some(is_new)
+    }
+
+    async fn perform(&mut self, jobs: Vec<Job>) {
+        let mut releases = Vec::new();
+        let mut waiters = Vec::new();
+        for job in jobs {
+            match job {
+                Job::Release(entry) => releases.push(entry),
+                Job::Flush(done) => waiters.push(done),
+            }
+        }
+        if !releases.is_empty() {
+            self.leases.link.query::<()>(&scripts::release(&releases)).await;
+        }
+        let now = Instant::now();
+        self.released.extend(releases.into_iter().map(|entry| (now, entry)));
+        for done in waiters {
+            let _ = done.send(());
+        }
+    }
+
+    fn renewal_interval(&self) -> Duration {
+        (self.leases.term / 3).clamp(MIN_RENEWAL, MAX_RENEWAL)
+    }
+}
+
+const BEAT: Duration = Duration::from_millis(250);
+const MIN_RENEWAL: Duration = Duration::from_millis(10);
+const MAX_RENEWAL: Duration = Duration::from_secs(2);
+const BATCH: usize = 500;

@@ -1,0 +1,91 @@
+//! Failed logins in Redis. Each node keeps a copy of the counts that it has seen, and enters them
+//! again in a Redis that has lost them.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::{StreamExt, stream};
+use tokio::time::Instant;
+
+use super::failures::{Count, Failures, LoginSource};
+use super::link::Link;
+use super::scripts;
+
+#[derive(Clone)]
+pub struct SharedFailures {
+    pub link: Arc<Link>,
+    pub prefix: String,
+    pub local: Arc<Failures>,
+}
+
+/// Each method gives `None` while Redis is lost.
+impl SharedFailures {
+    /// The count of all nodes, with one more if `added` has its lifetime.
+    pub async fn merge(&self, source: &LoginSource, added: Option<Duration>) -> Option<usize> {
+        let marks = [self.mark(&source.to_string()), self.mark(&source.registrar)];
+        let marks = marks.each_ref().map(String::as_str);
+        let known_at = Instant::now();
+        let known = self.local.get(source);
+        let script = scripts::merge_failures(&self.key(&source.to_string()), marks, known, added);
+        let (failures, left) = self.link.query(&script).await?;
+        let forgotten_at = known_at + Duration::from_millis(left);
+        self.local.learn(source, Count { failures, forgotten_at, known_at });
+        Some(failures)
+    }
+
+    pub async fn enter_all(self) {
+        let merge = async |source| _ = self.merge(&source, None).await;
+        stream::iter(self.local.sources()).for_each_concurrent(PIPELINE, merge).await;
+    }
+
+    pub async fn forget(&self, source: &LoginSource, lifetime: Duration) -> Option<()> {
+        let name = source.to_string();
+        self.clear(&name, &[self.key(&name)], lifetime).await
+    }
+
+    /// Gives the networks that had failures.
+    pub async fn forget_registrar(
+        &self,
+        registrar: &str,
+        lifetime: Duration,
+    ) -> Option<Vec<IpAddr>> {
+        let start = self.key(&format!("{registrar}@"));
+        let pattern = String::from_iter(start.chars().flat_map(|c| ['\\', c]).chain(['*']));
+        let mut keys = Vec::new();
+        let mut networks = Vec::new();
+        let mut cursor = 0_u64;
+        loop {
+            let mut scan = redis::cmd("SCAN");
+            scan.arg((cursor, "MATCH", &pattern, "COUNT", 1000));
+            let (next, found): (u64, Vec<String>) = self.link.query(&scan).await?;
+            for key in found {
+                // Anything else is of a registrar whose own id has an `@` in it.
+                if let Some(Ok(network)) = key.strip_prefix(&start).map(str::parse::<IpAddr>) {
+                    networks.push(network);
+                    keys.push(key);
+                }
+            }
+            cursor = next;
+            if cursor == 0 {
+                return self.clear(registrar, &keys, lifetime).await.map(|()| networks);
+            }
+        }
+    }
+
+    /// The mark must outlast the other nodes' copies, which an earlier setting may have timed.
+    async fn clear(&self, name: &str, keys: &[String], lifetime: Duration) -> Option<()> {
+        let term = lifetime.max(Duration::from_secs(86_400));
+        self.link.query(&scripts::clear_failures(&self.mark(name), keys, term)).await
+    }
+
+    fn key(&self, name: &str) -> String {
+        format!("{}:failures:{name}", self.prefix)
+    }
+
+    fn mark(&self, name: &str) -> String {
+        format!("{}:cleared:{name}", self.prefix)
+    }
+}
+
+const PIPELINE: usize = 100;

@@ -1,0 +1,157 @@
+//! What an operator with the token can do: list sessions, end them, and lift a lockout.
+//!
+//! Without `admin.token_file`, these paths do not exist.
+
+use std::collections::BTreeSet;
+use std::net::IpAddr;
+use std::time::Duration;
+
+use aws_lc_rs::constant_time::verify_slices_are_equal;
+use futures_util::future::join_all;
+use http::header::{ALLOW, AUTHORIZATION, CONTENT_TYPE, WWW_AUTHENTICATE};
+use http::request::Parts;
+use http::{Response, StatusCode};
+use jiff::Timestamp;
+use percent_encoding::percent_decode_str;
+use serde::{Deserialize, Serialize};
+use tokio::time::timeout;
+
+use super::{TEXT, respond};
+use crate::cluster::RedisLost;
+use crate::config::Fingerprint;
+use crate::epp::value::{ClientId, Secret};
+use crate::net::tls::x509;
+use crate::server::Gateway;
+use crate::server::roster::{Ending, Member};
+
+pub const LIST: &str = "/sessions";
+pub const END: &str = "/sessions/end";
+pub const UNLOCK: &str = "/unlock";
+
+#[derive(Serialize, Deserialize)]
+pub struct SessionView {
+    pub registrar: String,
+    pub address: IpAddr,
+    /// `None` if clients present none.
+    pub certificate: Option<CertificateView>,
+    pub age_seconds: u64,
+    pub commands: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct CertificateView {
+    pub subject: Option<String>,
+    pub fingerprint: String,
+    pub expires: Option<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Ended {
+    pub sessions: usize,
+    /// Those of them that still wait for a command in flight.
+    pub finishing: usize,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Unlocked {
+    /// Where the failed logins had come from.
+    pub addresses: BTreeSet<IpAddr>,
+}
+
+/// `None` if the request is none of the operator's.
+pub(super) async fn answer(gateway: &Gateway, request: &Parts) -> Option<Response<String>> {
+    let settings = gateway.settings.load_full();
+    let token = settings.admin_token.as_ref()?;
+    let path = request.uri.path();
+    let method = match path {
+        LIST => "GET",
+        END | UNLOCK => "POST",
+        _ => return None,
+    };
+    if !bears(request, token) {
+        tracing::warn!(path, "an admin request without the right token was refused");
+        let text = "this needs the token of admin.token_file\n".to_owned();
+        let headers = [(CONTENT_TYPE, TEXT), (WWW_AUTHENTICATE, "Bearer")];
+        return Some(respond(StatusCode::UNAUTHORIZED, text, headers));
+    }
+    if request.method != method {
+        let headers = [(CONTENT_TYPE, TEXT), (ALLOW, method)];
+        return Some(respond(StatusCode::METHOD_NOT_ALLOWED, format!("use {method}\n"), headers));
+    }
+    Some(match (path, registrar_in(request)) {
+        (LIST, _) => json(&list(gateway)),
+        (_, None) => refuse(StatusCode::BAD_REQUEST, "name a registrar with ?registrar=ID"),
+        (END, Some(registrar)) => json(&end(gateway, &registrar).await),
+        (_, Some(registrar)) => unlock(gateway, &registrar, settings.config.limits.lockout).await,
+    })
+}
+
+fn list(gateway: &Gateway) -> Vec<SessionView> {
+    let now = Timestamp::now();
+    let view = |member: &Member| {
+        Some(SessionView {
+            registrar: member.registrar.get()?.to_string(),
+            address: member.peer.address,
+            certificate: member.peer.chain.first().map(|leaf| CertificateView {
+                subject: x509::subject(leaf),
+                fingerprint: Fingerprint::of(leaf).to_string(),
+                expires: member.peer.certificate_expiry().map(|expiry| expiry.to_string()),
+            }),
+            age_seconds: now.duration_since(member.connected_at).as_secs().try_into().unwrap_or(0),
+            commands: member.commands(),
+        })
+    };
+    let mut sessions = Vec::from_iter(gateway.roster.members().iter().filter_map(|m| view(m)));
+    sessions.sort_by_cached_key(|session| session.registrar.to_lowercase());
+    sessions
+}
+
+/// Waits a little for the sessions to go, so that the answer is mostly final.
+async fn end(gateway: &Gateway, registrar: &str) -> Ended {
+    let mut members = gateway.roster.members();
+    members
+        .retain(|member| member.registrar.get().is_some_and(|id| id.to_lowercase() == registrar));
+    members.iter().for_each(|member| member.end(Ending::Operator));
+    tracing::warn!(registrar, sessions = members.len(), "an operator ends a registrar's sessions");
+
+    let gone = join_all(members.iter().map(|member| timeout(END_TIMEOUT, member.gone()))).await;
+    Ended { sessions: members.len(), finishing: gone.iter().filter(|gone| gone.is_err()).count() }
+}
+
+async fn unlock(gateway: &Gateway, registrar: &str, lockout: Duration) -> Response<String> {
+    tracing::warn!(registrar, "an operator lifts a registrar's lockouts");
+    match gateway.cluster.unlock(registrar, lockout).await {
+        Ok(addresses) => json(&Unlocked { addresses }),
+        Err(RedisLost) => refuse(
+            StatusCode::SERVICE_UNAVAILABLE,
+            "Redis is lost, so only this node has forgotten the failed logins; \
+             repeat this once Redis is back",
+        ),
+    }
+}
+
+fn bears(request: &Parts, token: &Secret) -> bool {
+    let header = request.headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok());
+    header.and_then(|header| header.split_once(' ')).is_some_and(|(scheme, given)| {
+        scheme.eq_ignore_ascii_case("bearer")
+            && verify_slices_are_equal(given.trim().as_bytes(), token.expose().as_bytes()).is_ok()
+    })
+}
+
+/// In lower case, as the limits have it.
+fn registrar_in(request: &Parts) -> Option<String> {
+    let text = request.uri.query()?.split('&').find_map(|pair| pair.strip_prefix("registrar="))?;
+    let id: ClientId = percent_decode_str(text).decode_utf8().ok()?.parse().ok()?;
+    Some(id.to_lowercase())
+}
+
+fn json(value: &impl Serialize) -> Response<String> {
+    let text = serde_json::to_string(value).expect("the views have no map that JSON lacks");
+    respond(StatusCode::OK, text + "\n", [(CONTENT_TYPE, "application/json")])
+}
+
+fn refuse(status: StatusCode, reason: &str) -> Response<String> {
+    respond(status, format!("{reason}\n"), [(CONTENT_TYPE, TEXT)])
+}
+
+const END_TIMEOUT: Duration = Duration::from_secs(3);

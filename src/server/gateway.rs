@@ -1,0 +1,179 @@
+//! What all connections share, and how a reload changes it under them.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use arc_swap::ArcSwap;
+use tokio::time::sleep;
+use tokio_util::sync::CancellationToken;
+
+use super::access::Peer;
+use super::roster::{Ending, Enrolment, Member, Roster};
+use super::settings::Settings;
+use crate::cluster::{Cluster, Slots};
+use crate::config::{self, Config};
+use crate::epp::value::ClientId;
+use crate::migration::MigrationStats;
+use crate::telemetry::metrics::{METRICS, RegistrarLabels};
+
+pub struct Gateway {
+    /// Each command runs under the settings that held when it arrived.
+    pub(super) settings: ArcSwap<Settings>,
+    pub(super) cluster: Arc<Cluster>,
+    pub(super) migration_stats: Arc<MigrationStats>,
+    pub(super) connections: Slots<()>,
+    pub(super) addresses: Slots<IpAddr>,
+    pub(super) roster: Roster,
+    /// From the signal on.
+    pub(super) stopping: CancellationToken,
+    /// From the end of `listen.drain_time` on.
+    pub(super) closing: CancellationToken,
+    pub(super) started_at: jiff::Timestamp,
+    /// Tells this process's svTRIDs from those of other nodes and earlier runs.
+    node: u64,
+    serial: AtomicU64,
+}
+
+impl Gateway {
+    pub(super) fn new(
+        settings: Settings,
+        cluster: Arc<Cluster>,
+        migration_stats: Arc<MigrationStats>,
+    ) -> Self {
+        settings.publish_expiry();
+        raise_file_limit(&settings.config);
+        Self {
+            settings: ArcSwap::from_pointee(settings),
+            cluster,
+            migration_stats,
+            connections: Slots::default(),
+            addresses: Slots::default(),
+            roster: Roster::default(),
+            stopping: CancellationToken::new(),
+            closing: CancellationToken::new(),
+            started_at: jiff::Timestamp::now(),
+            node: fastrand::u64(..),
+            serial: AtomicU64::new(1),
+        }
+    }
+
+    pub fn stop(&self) {
+        self.stopping.cancel();
+    }
+
+    /// Puts a new configuration in force for every session's next command, or keeps the old one.
+    pub fn reload(&self, config: Result<Config, config::Error>) {
+        let old = self.settings.load_full();
+        let new = config.and_then(|config| {
+            Settings::new(config, self.cluster.clone(), self.migration_stats.clone())
+        });
+        let result = match new.and_then(|new| new.with_recorder(Some(&old))) {
+            Ok(new) => {
+                self.replace_settings(&old, new.into());
+                tracing::info!("configuration reloaded");
+                "success"
+            }
+            Err(error) => {
+                tracing::error!(
+                    error = error.to_string(),
+                    "reload failed: keeping the configuration in force"
+                );
+                "failure"
+            }
+        };
+        METRICS.reloads.get_or_create(&[("result", result)]).inc();
+    }
+
+    fn replace_settings(&self, old: &Settings, new: Arc<Settings>) {
+        for key in new.changes_that_need_a_restart(old) {
+            tracing::warn!(key, "this setting takes effect only at a restart");
+        }
+        new.dispatcher.upstream.inherit(&old.dispatcher.upstream);
+        new.publish_expiry();
+        raise_file_limit(&new.config);
+        self.settings.store(new.clone());
+        for member in self.roster.members() {
+            end_if_barred(&member, &new);
+        }
+        let ids = old.config.registrars.iter().map(|registrar| &registrar.id);
+        for removed in ids.filter(|id| new.config.registrar(id).is_none()) {
+            METRICS.registrar_certificate_expiry.remove(&RegistrarLabels::of(removed));
+        }
+    }
+
+    pub(super) fn enrol(&self, peer: Peer) -> Enrolment<'_> {
+        let enrolment = self.roster.enrol(peer);
+        if self.closing.is_cancelled() {
+            enrolment.member.end(Ending::Stop);
+        }
+        enrolment
+    }
+
+    /// `admitted_by` are the settings under which the login began.
+    pub(super) fn note_login(
+        &self,
+        member: &Member,
+        registrar: &ClientId,
+        admitted_by: &Arc<Settings>,
+    ) {
+        let _ = member.registrar.set(registrar.clone());
+        let settings = self.settings.load();
+        if !Arc::ptr_eq(&settings, admitted_by) {
+            end_if_barred(member, &settings);
+        }
+        let listed = settings.config.registrar(registrar);
+        if let Some(expiry) = listed.and_then(|_| member.peer.certificate_expiry()) {
+            let labels = RegistrarLabels::of(registrar);
+            METRICS.registrar_certificate_expiry.get_or_create(&labels).set(expiry.as_second());
+        }
+    }
+
+    pub(super) fn next_serial(&self) -> u64 {
+        self.serial.fetch_add(1, Ordering::Relaxed)
+    }
+
+    pub(super) fn new_server_trid(&self) -> String {
+        format!("gw-{:016x}-{}", self.node, self.next_serial())
+    }
+
+    pub(super) async fn keep_menu_fresh(self: Arc<Self>) {
+        loop {
+            sleep(MENU_INTERVAL).await;
+            let upstream = self.settings.load().dispatcher.upstream.clone();
+            upstream.refresh_services().await;
+        }
+    }
+}
+
+/// A connection that has not logged in meets the new rules when it does.
+fn end_if_barred(member: &Member, settings: &Settings) {
+    if let Some(registrar) = member.registrar.get()
+        && member.ending().is_none()
+        && let Err(cause) = member.peer.verify(registrar, settings)
+    {
+        member.end(Ending::Barred);
+        tracing::warn!(
+            address = %member.peer.address,
+            registrar = registrar.as_str(),
+            cause = cause.count(),
+            "ending a session that the new configuration does not let in"
+        );
+    }
+}
+
+/// A change over HTTP/1.1 has a connection of its own, beside those that queries keep.
+fn raise_file_limit(config: &Config) {
+    let per_session = if config.legacy.is_some() { 2 } else { 1 };
+    let limits = &config.limits;
+    let needed =
+        (limits.connections * per_session + limits.upstream_calls * 2 + SPARE_FILES) as u64;
+    let allowed = rlimit::increase_nofile_limit(needed).unwrap_or(0);
+    if allowed < needed {
+        tracing::warn!(allowed, needed, "too few open files are allowed for limits.connections");
+    }
+}
+
+const SPARE_FILES: usize = 128;
+const MENU_INTERVAL: Duration = Duration::from_secs(2);

@@ -1,0 +1,78 @@
+"""The shipped nginx and HAProxy configurations, between a gateway and its RPP server."""
+
+import socket
+import threading
+from contextlib import suppress
+
+import pytest
+from support.proxy import Nginx, RppHaproxy
+from support.workload import PASSWORD, Workload, element
+
+NAME = element("wren.example")
+each_proxy = pytest.mark.parametrize("kind", [Nginx, RppHaproxy])
+
+
+@each_proxy
+def test_a_server_that_is_down_costs_no_session(lab, kind):
+    sandbox = lab.sandbox("2026-03")
+    gateway = lab.gateway(sandbox, upstream=kind(lab, sandbox.port).upstream(lab))
+    session = lab.session(gateway.port, "ClientX")
+    sandbox.kill()
+    for verb, more in [("create", PASSWORD), ("delete", "")]:
+        answer = session.act(verb, "domain", NAME + more).expect(2400)
+        assert b"HTTP 429" in answer.xml
+
+
+@each_proxy
+def test_a_delete_that_got_no_reply_is_not_repeated_and_is_unknown(lab, kind):
+    sandbox = lab.sandbox("2026-03")
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        deletes = []
+        threading.Thread(target=drop_deletes, args=(listener, deletes), daemon=True).start()
+        proxy = kind(lab, listener.getsockname()[1])
+        session = lab.session(
+            lab.gateway(sandbox, upstream=proxy.upstream(lab)).port, "ClientX"
+        )
+        assert b"outcome unknown" in session.act("delete", "domain", NAME).expect(2500).xml
+        assert len(deletes) == 1
+
+
+def test_a_rate_limit_in_nginx_costs_no_session(lab):
+    sandbox = lab.sandbox("2026-03")
+    zone = "limit_req_zone $request_method zone=slow:1m rate=1r/m;"
+    nginx = Nginx(lab, sandbox.port, zone, "limit_req zone=slow;")
+    session = lab.session(lab.gateway(sandbox, upstream=nginx.upstream(lab)).port, "ClientX")
+    for code in (1000, 2400, 2400):
+        session.act("create", "domain", NAME + PASSWORD).expect(code)
+
+
+@each_proxy
+def test_no_text_of_one_registrar_disturbs_another(lab, kind):
+    sandbox = lab.sandbox("2026-03", "--no-etags")
+    gateway = lab.gateway(sandbox, upstream=kind(lab, sandbox.port).upstream(lab))
+    other = lab.session(gateway.port, "ClientY")
+    workload = Workload(lambda: lab.connect(gateway.port))
+    with workload.running():
+        for length, code in [(1500, 2303), (1600, 2306), (9000, 2306), (99000, 2306)]:
+            password = PASSWORD.replace("Auth-1", "~" * length)
+            other.act("info", "domain", NAME + password).expect(code)
+        for length, code in [(2000, 2303), (99000, 2306)]:
+            other.command(f'<poll op="ack" msgID="{"9" * length}"/>').expect(code)
+        workload.await_progress()
+    assert gateway.metric('epp2rpp_upstream_connects_total{result="failure"}') == 0
+
+
+def drop_deletes(listener, deletes):
+    """Keeps its connections alive, answers a query, and hangs up on a DELETE."""
+
+    def serve(peer):
+        with peer:
+            while request := peer.recv(65536):
+                if request.startswith(b"DELETE"):
+                    return deletes.append(request)
+                peer.sendall(b"HTTP/1.1 200 OK\r\nRPP-Code: 01300\r\nContent-Length: 0\r\n\r\n")
+
+    with suppress(OSError):
+        while True:
+            peer, _ = listener.accept()
+            threading.Thread(target=serve, args=(peer,), daemon=True).start()

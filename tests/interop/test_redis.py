@@ -1,0 +1,134 @@
+"""What a restart, a loss or a failover of Redis does to locks and lockouts."""
+
+import subprocess
+
+import pytest
+from support.cluster import Cluster
+from support.process import eventually, free_port, run
+from support.product import BINARY
+from support.redis import Redis, Sentinel
+from support.workload import PASSWORD, Workload, element, signer
+
+NAME = element("wren.example")
+
+
+def test_without_redis_only_what_needs_a_lock_is_refused(lab):
+    cluster = Cluster(lab, {"on_loss": "refuse"})
+    node = cluster.nodes[0]
+    cluster.redis.kill()
+    session = cluster.session(node)
+    session.act("create", "domain", NAME + PASSWORD).expect(1000)
+    answer = session.act("update", "domain", NAME, signer("add", 1)).expect(2400)
+    assert b"nothing was changed" in answer.xml
+    assert not session.act("info", "domain", NAME).expect(1000).texts("secDNS:keyTag")
+    assert node.metric('epp2rpp_refusals_total{cause="cluster_lost"}') == 1
+
+    cluster.start_redis()
+    node.wait_for("Redis is back", lambda: node.events("Redis is back"))
+    session.act("update", "domain", NAME, signer("add", 1)).expect(1000)
+
+
+@pytest.mark.parametrize("event", ["restart", "crash under Sentinel"])
+def test_a_lock_that_is_held_outlasts_its_server(lab, event):
+    sentinel = Sentinel(lab) if "Sentinel" in event else None
+    settings = {"on_loss": "refuse"} | (sentinel.settings if sentinel else {})
+    cluster = Cluster(lab, settings)
+    workload = Workload(lambda: lab.connect(cluster.port), may_lack_locks=True)
+    with workload.running():
+        if sentinel:
+            sentinel.master().kill()
+            sentinel.await_switch()
+        else:
+            cluster.redis.kill()
+            cluster.start_redis()
+        workload.await_progress()
+    workload.verify(cluster.session(cluster.nodes[0]))
+
+
+def test_a_lockout_outlasts_a_restart_and_reaches_the_other_node(lab):
+    cluster = Cluster(lab, login_failures=2)
+    first, second = cluster.nodes
+    assert [login(cluster, first, "mistyped") for _ in range(2)] == [2200, 2200]
+    cluster.redis.kill()
+    assert login(cluster, first) == 2501
+    cluster.start_redis()
+    eventually("it is entered", lambda: cluster.redis.ask("keys", "*:failures:*"))
+    assert [login(cluster, node) for node in (second, first)] == [2501, 2501]
+
+
+def test_a_count_that_one_node_has_cleared_does_not_come_back_from_another(lab):
+    cluster = Cluster(lab, login_failures=2)
+    first, second = cluster.nodes
+    for _ in range(3):
+        assert (login(cluster, first, "mistyped"), login(cluster, second)) == (2200, 1000)
+
+    assert [login(cluster, node, "mistyped") for node in cluster.nodes] == [2200, 2200]
+    assert [login(cluster, node) for node in cluster.nodes] == [2501, 2501]
+    said = run(BINARY, "unlock", "clientx", "--config", second.config)
+    assert "127.0.0.1" in said
+    assert login(cluster, first) == 1000
+
+
+@pytest.mark.parametrize("with_sentinel", [False, True])
+def test_redis_may_want_tls_a_certificate_and_a_password(lab, with_sentinel):
+    pki = lab.pki
+
+    def secure(*options, **more):
+        port = free_port()
+        Redis(
+            lab,
+            *options,
+            *("--tls-port", port, "--tls-replication", "yes"),
+            *("--tls-cert-file", pki.server.cert, "--tls-key-file", pki.server.key),
+            *("--tls-ca-cert-file", pki.ca.cert),
+            **more,
+        )
+        return port
+
+    port = secure("--requirepass", "hush")
+    settings = {"redis": f"rediss://:hush@127.0.0.1:{port}/2", "ca": str(pki.ca.cert)}
+    if with_sentinel:
+        config = lab.folder / "sentinel.conf"
+        config.write_text(
+            f"sentinel monitor main 127.0.0.1 {port} 1\nsentinel auth-pass main hush\n"
+        )
+        port = secure("--sentinel", "--requirepass", "still", config=config)
+        settings["redis"] = "rediss://:hush@main/2"
+        settings["sentinels"] = [f"rediss://:still@127.0.0.1:{port}"]
+
+    status, finding = check(lab, settings)
+    assert status == 1 and "hush" not in finding, finding
+    identity = {"cert": str(pki.client.cert), "key": str(pki.client.key)}
+    eventually("check passes", lambda: check(lab, settings | identity)[0] == 0)
+
+
+@pytest.mark.parametrize(
+    ("hindrance", "named"),
+    [
+        ("config set min-replicas-to-write 1", "NOREPLICAS"),
+        ("config set maxmemory 1", "OOM"),
+        ("acl setuser default -eval", "eval"),
+        ("acl setuser default -zscore", "script"),
+        ("acl setuser default -scan", "scan"),
+        ("acl setuser default resetkeys ~epp2rpp:probe", "keys"),
+    ],
+)
+def test_check_finds_a_redis_that_cannot_do_its_work(lab, hindrance, named):
+    redis = Redis(lab)
+    assert check(lab, {"redis": redis.url})[0] == 0
+    assert redis.ask(*hindrance.split()) == "OK"
+    status, finding = check(lab, {"redis": redis.url})
+    assert status == 1 and named.lower() in finding.partition(";")[0].lower(), finding
+
+
+def login(cluster, node, password=None):
+    return cluster.connect(node).login("ClientX", password).code
+
+
+def check(lab, cluster):
+    """The exit status of `epp2rpp check`, and its finding on Redis."""
+    gateway = lab.gateway(lab.sandbox("2026-03"), cluster=cluster)
+    command = [BINARY, "check", "--config", gateway.config]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    [finding] = [line for line in done.stdout.splitlines() if " cluster: " in line]
+    return done.returncode, finding

@@ -55,6 +55,7 @@ fn an_error_names_the_setting_and_the_remedy() {
         ("dialect = '2026-11'\ndisclose = 'forward'", "upstream.disclose: dialect 2026-11 cannot"),
         ("[limits]\nframe_size = '4096'", "frame_size: must be a size above zero with its unit"),
         ("[limits]\nconnections = 0", "connections: must be a whole number from 1"),
+        ("[cluster]\nredis = 'r'\non_loss = 'race'", "expected `local` or `refuse`"),
         ("[[route]]\nto = 'legacy'", "route.to: a route to the old server needs a [legacy]"),
         ("[[route]]\nto = 'rpp'\nobjects = ['domains']", "\"domains\" must be domain, host"),
         ("[[registrar]]\nid = 'abc'\n[[registrar]]\nid = 'abc'", "abc is listed twice"),
@@ -63,6 +64,16 @@ fn an_error_names_the_setting_and_the_remedy() {
         let error = load(format!("{MINIMAL}{addition}")).unwrap_err();
         assert!(error.contains(expected), "{error}");
     }
+}
+
+#[test]
+fn no_drain_time_may_be_written_with_or_without_a_unit() {
+    let with =
+        |value| load(MINIMAL.replace("[upstream]", &format!("drain_time = {value}\n[upstream]")));
+    for zero in ["0", "'0'", "'0s'"] {
+        assert_eq!(with(zero).unwrap().listen.drain_time, Duration::ZERO);
+    }
+    assert!(with("5").unwrap_err().contains("drain_time: must be a time with its unit"));
 }
 
 #[test]

@@ -197,6 +197,9 @@ impl Metrics {
         for cause in <Cause as strum::VariantArray>::VARIANTS {
             drop(metrics.refusals.get_or_create(&[("cause", cause.into())]));
         }
+        for result in ["success", "failure"] {
+            drop(metrics.upstream_connects.get_or_create(&[("result", result)]));
+        }
         metrics
     }
 }

@@ -11,8 +11,8 @@ from support.workload import Workload
 def test_every_answer_holds_through_a_day_of_ordinary_events(lab, http):
     proxies = []
 
-    def through_a_proxy(number, port):
-        proxies.append((Nginx, RppHaproxy)[number - 1](lab, port))
+    def through_a_proxy(number, sandbox):
+        proxies.append((Nginx, RppHaproxy)[number - 1](lab, sandbox.port))
         return proxies[-1].upstream(lab, http=http)
 
     sentinel = Sentinel(lab)

@@ -3,6 +3,7 @@
 import socket
 import threading
 from contextlib import suppress
+from functools import partial
 
 import pytest
 from support.proxy import Nginx, RppHaproxy
@@ -23,25 +24,34 @@ def test_a_server_that_is_down_costs_no_session(lab, kind):
         assert b"HTTP 429" in answer.xml
 
 
-@each_proxy
-def test_a_delete_that_got_no_reply_is_not_repeated_and_is_unknown(lab, kind):
-    sandbox = lab.sandbox("2026-03")
+@pytest.mark.parametrize(
+    ("kind", "settings"),
+    [
+        (Nginx, {}),
+        (RppHaproxy, {}),
+        (partial(RppHaproxy, with_detour=False), {"trust_refused_stream": False}),
+    ],
+)
+def test_a_delete_that_got_no_reply_is_not_repeated_and_is_unknown(lab, kind, settings):
     with socket.create_server(("127.0.0.1", 0)) as listener:
         deletes = []
-        threading.Thread(target=drop_deletes, args=(listener, deletes), daemon=True).start()
-        proxy = kind(lab, listener.getsockname()[1])
-        session = lab.session(
-            lab.gateway(sandbox, upstream=proxy.upstream(lab)).port, "ClientX"
-        )
-        assert b"outcome unknown" in session.act("delete", "domain", NAME).expect(2500).xml
+        threading.Thread(
+            target=drop_deletes, args=(listener, deletes), daemon=True
+        ).start()
+        upstream = kind(lab, listener.getsockname()[1]).upstream(lab, **settings)
+        gateway = lab.gateway(lab.sandbox("2026-03"), upstream=upstream)
+        answer = lab.session(gateway.port, "ClientX").act("delete", "domain", NAME)
         assert len(deletes) == 1
+        assert b"outcome unknown" in answer.expect(2500).xml
 
 
 def test_a_rate_limit_in_nginx_costs_no_session(lab):
     sandbox = lab.sandbox("2026-03")
     zone = "limit_req_zone $request_method zone=slow:1m rate=1r/m;"
     nginx = Nginx(lab, sandbox.port, zone, "limit_req zone=slow;")
-    session = lab.session(lab.gateway(sandbox, upstream=nginx.upstream(lab)).port, "ClientX")
+    session = lab.session(
+        lab.gateway(sandbox, upstream=nginx.upstream(lab)).port, "ClientX"
+    )
     for code in (1000, 2400, 2400):
         session.act("create", "domain", NAME + PASSWORD).expect(code)
 
@@ -59,7 +69,7 @@ def test_no_text_of_one_registrar_disturbs_another(lab, kind):
         for length, code in [(2000, 2303), (99000, 2306)]:
             other.command(f'<poll op="ack" msgID="{"9" * length}"/>').expect(code)
         workload.await_progress()
-    assert gateway.metric('epp2rpp_upstream_connects_total{result="failure"}') == 0
+    assert gateway.metric("epp2rpp_upstream_unanswered_total") == 0
 
 
 def drop_deletes(listener, deletes):
@@ -70,7 +80,9 @@ def drop_deletes(listener, deletes):
             while request := peer.recv(65536):
                 if request.startswith(b"DELETE"):
                     return deletes.append(request)
-                peer.sendall(b"HTTP/1.1 200 OK\r\nRPP-Code: 01300\r\nContent-Length: 0\r\n\r\n")
+                peer.sendall(
+                    b"HTTP/1.1 200 OK\r\nRPP-Code: 01300\r\nContent-Length: 0\r\n\r\n"
+                )
 
     with suppress(OSError):
         while True:

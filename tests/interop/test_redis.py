@@ -1,13 +1,16 @@
 """What a restart, a loss or a failover of Redis does to locks and lockouts."""
 
+import signal
 import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from support.cluster import Cluster
 from support.process import eventually, free_port, run
 from support.product import BINARY
 from support.redis import Redis, Sentinel
-from support.workload import PASSWORD, Workload, element, signer
+from support.workload import PASSWORD, element, signer
 
 NAME = element("wren.example")
 
@@ -30,19 +33,45 @@ def test_without_redis_only_what_needs_a_lock_is_refused(lab):
 
 @pytest.mark.parametrize("event", ["restart", "crash under Sentinel"])
 def test_a_lock_that_is_held_outlasts_its_server(lab, event):
+    hops = []
+
+    def through_a_hop(_number, sandbox):
+        hops.append(lab.hop(sandbox))
+        return {"url": f"http://127.0.0.1:{hops[-1].port}/rpp/v1", "timeout": "60s"}
+
     sentinel = Sentinel(lab) if "Sentinel" in event else None
-    settings = {"on_loss": "refuse"} | (sentinel.settings if sentinel else {})
-    cluster = Cluster(lab, settings)
-    workload = Workload(lambda: lab.connect(cluster.port), may_lack_locks=True)
-    with workload.running():
+    cluster = Cluster(lab, sentinel and sentinel.settings, through_a_hop)
+    slow, quick = cluster.nodes
+    sessions = [cluster.session(node) for node in cluster.nodes]
+    sessions[0].act("create", "domain", NAME + PASSWORD).expect(1000)
+
+    def update(index):
+        return sessions[index].act("update", "domain", NAME, signer("add", index)).code
+
+    with ThreadPoolExecutor() as pool:
+        hops[0].gate.clear()
+        first = pool.submit(update, 0)
+        eventually("the first update has read the domain", lambda: hops[0].held)
+        # The node with the lock is the last to find the new server.
+        slow.child.send_signal(signal.SIGSTOP)
         if sentinel:
             sentinel.master().kill()
             sentinel.await_switch()
+            # As if the lock had not been replicated in time.
+            sentinel.master().ask("flushall")
         else:
             cluster.redis.kill()
             cluster.start_redis()
-        workload.await_progress()
-    workload.verify(cluster.session(cluster.nodes[0]))
+        quick.wait_for("it reconnects", lambda: quick.events("connected to Redis anew"))
+        second = pool.submit(update, 1)
+        time.sleep(0.2)
+        slow.child.send_signal(signal.SIGCONT)
+        # Past the time for which a new server grants no lock at all.
+        time.sleep(2.5)
+        hops[0].gate.set()
+        assert (first.result(), second.result()) == (1000, 1000)
+    shown = sessions[0].act("info", "domain", NAME)
+    assert sorted(shown.texts("secDNS:keyTag")) == ["0", "1"]
 
 
 def test_a_lockout_outlasts_a_restart_and_reaches_the_other_node(lab):
@@ -60,7 +89,10 @@ def test_a_count_that_one_node_has_cleared_does_not_come_back_from_another(lab):
     cluster = Cluster(lab, login_failures=2)
     first, second = cluster.nodes
     for _ in range(3):
-        assert (login(cluster, first, "mistyped"), login(cluster, second)) == (2200, 1000)
+        assert (login(cluster, first, "mistyped"), login(cluster, second)) == (
+            2200,
+            1000,
+        )
 
     assert [login(cluster, node, "mistyped") for node in cluster.nodes] == [2200, 2200]
     assert [login(cluster, node) for node in cluster.nodes] == [2501, 2501]

@@ -1,9 +1,7 @@
-//! Who gets in: certificates, networks, the PROXY protocol, OAuth and lockouts.
+//! Who gets in: certificates, networks, the PROXY protocol and lockouts.
 
-use std::collections::HashSet;
 use std::io::{self, Read, Write};
 use std::net::TcpStream;
-use std::time::Duration;
 use std::{fs, thread};
 
 use base64::Engine;
@@ -17,9 +15,7 @@ use rustls::pki_types::pem::PemObject;
 use rustls::version::{TLS12, TLS13};
 
 use crate::support::registry::{Registry, check};
-use crate::support::{
-    Client, Gateway, Handling, Hop, HttpReply, Pki, Sandbox, TIMEOUT, eventually,
-};
+use crate::support::{Client, Gateway, Pki, TIMEOUT, eventually};
 
 #[test]
 fn a_pinned_certificate_needs_no_authority_but_does_need_its_key() {
@@ -343,72 +339,6 @@ fn a_login_under_way_does_not_outrun_a_lockout() {
         gateway.connect().login("ClientX", "mistaken").expect(2200);
         registry.gate.open();
     });
-}
-
-#[test]
-fn a_long_secret_buys_a_token_and_goes_nowhere_else() {
-    let secret = "a secret: 100% longer + odder than EPP allows";
-    let registry = Registry::start(&["--account", &format!("ClientX:{secret}")]);
-    let gateway = registry.gateway(&oauth(&registry.hop));
-    let mut client = gateway.connect();
-    let mut login = |secret| {
-        client.send(&format!(
-            "<login><clID>ClientX</clID><pw>[LOGIN-SECURITY]</pw>
-             <options><version>1.0</version><lang>en</lang></options>
-             <svcs><objURI>urn:ietf:params:xml:ns:domain-1.0</objURI></svcs></login>
-             <extension><loginSec:loginSec><loginSec:pw>{secret}</loginSec:pw></loginSec:loginSec></extension>"
-        ))
-    };
-    login(&secret[..16]).expect(2200);
-    registry.hop.take_requests();
-    login(secret).expect(1000);
-    client.send(&check(&["a.example", "b.example"])).expect(1000);
-
-    let [purchase, calls @ ..] = &registry.hop.take_requests()[..] else { panic!("no call") };
-    assert_eq!((purchase.path.as_str(), calls.len()), ("/oauth2/token", 2));
-    assert_eq!(purchase.body, b"grant_type=client_credentials&scope=read%20write");
-    let log = gateway.log_through("check");
-    for call in calls {
-        let token = call.header("authorization").unwrap().strip_prefix("Bearer ").unwrap();
-        assert!(!log.contains(token) && !log.contains("odder"), "{log}");
-    }
-}
-
-#[test]
-fn a_token_is_renewed_before_it_expires() {
-    let registry = Registry::start(&["--token-lifetime", "5s"]);
-    let gateway = registry.gateway(&oauth(&registry.hop));
-    let mut client = gateway.session("ClientX");
-    let mut tokens = HashSet::new();
-    // The sandbox refuses an expired token, which would end the session.
-    eventually("a second token", || {
-        client.send(&check(&["a.example"])).expect(1000);
-        tokens.insert(registry.hop.take_requests().pop()?.header("authorization")?.to_owned());
-        thread::sleep(Duration::from_millis(50));
-        (tokens.len() == 2).then_some(())
-    });
-}
-
-#[test]
-fn a_token_endpoint_that_is_down_is_no_wrong_password() {
-    let sandbox = Sandbox::start("2026-03", &[]);
-    let issuer = Hop::start(|_| Handling::Reply(HttpReply::new(503, &[], "")));
-    let settings = format!("{}\nlimits.login_failures = 1", oauth(&issuer));
-    let gateway = Gateway::start(sandbox.address, "2026-03", &settings);
-    let mut client = gateway.connect();
-    for _ in 0..4 {
-        client.login("ClientX", "secret-x").expect(2400);
-    }
-    gateway.event("the cause", |event| {
-        event["cause"].to_string().contains("token endpoint: HTTP 503")
-    });
-}
-
-fn oauth(issuer: &Hop) -> String {
-    format!(
-        "upstream.oauth = {{ token_url = 'http://{}/oauth2/token', scope = 'read write' }}",
-        issuer.address
-    )
 }
 
 fn socket(gateway: &Gateway) -> TcpStream {

@@ -2,6 +2,7 @@
 //! layout of its source.
 
 mod access;
+mod admin;
 mod check;
 mod dialects;
 mod faults;
@@ -11,12 +12,15 @@ mod layout;
 mod lifecycle;
 mod limits;
 mod migration;
+mod oauth;
 mod operations;
 mod preservation;
 mod property;
 mod replay;
 mod schemas;
 mod smoke;
+mod stopping;
 mod support;
 mod translate;
 mod transport;
+mod upstream;

@@ -1,21 +1,20 @@
-//! Running the gateway: signals, exit codes, metrics and the log.
+//! Running the gateway: reloads, exit codes, metrics and the log.
 
 use std::fs;
 use std::io::{BufRead, BufReader};
-use std::net::TcpStream;
+use std::net::SocketAddr;
 use std::process::Stdio;
 use std::sync::{Arc, Mutex};
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use rcgen::date_time_ymd;
-use rustix::process::Signal;
 use serde_json::{Value, json};
 
 use crate::support::registry::{DOMAIN_PASSWORD, Registry, check, create, on_domain};
 use crate::support::{
-    Client, DIALECTS, Gateway, Handling, Hop, HttpReply, Pki, Process, Sandbox, binary, command,
-    eventually,
+    Client, DIALECTS, Gateway, Handling, Hop, HttpReply, HttpRequest, Pki, Process, Sandbox,
+    binary, command, eventually, login,
 };
 
 #[test]
@@ -80,34 +79,44 @@ fn a_reload_says_what_needs_a_restart() {
 }
 
 #[test]
-fn a_stop_finishes_the_command_in_flight_and_takes_no_other() {
-    for signal in [Signal::TERM, Signal::INT] {
+fn a_reload_ends_the_sessions_that_it_would_not_let_in_after_their_command_in_flight() {
+    let pin = format!("certificates = ['sha256:{}']", "0".repeat(64));
+    for (entry, cause) in [
+        ("id = 'ClientZ'".to_owned(), "unknown_registrar"),
+        ("id = 'ClientX', networks = ['192.0.2.0/24']".to_owned(), "network"),
+        (format!("id = 'ClientX', {pin}"), "certificate"),
+    ] {
         let registry = Registry::start(&[]);
-        let mut gateway = registry.gateway("");
+        let gateway = registry.gateway("");
         let [mut idle, mut busy] = ["ClientX"; 2].map(|id| gateway.session(id));
-        let _silent = TcpStream::connect(gateway.address).unwrap();
+        let mut other = gateway.session("ClientY");
         for name in ["held.example", "next.example"] {
             busy.write(command(&create(name)).as_bytes()).unwrap();
         }
         registry.gate.await_arrivals(1);
-        registry.hop.take_requests();
-        let health = || ["/healthz", "/readyz"].map(|path| gateway.admin_get(path).status);
-        assert_eq!(health(), [200, 200]);
 
-        gateway.signal(signal);
-        gateway.event("the stop", |event| event["message"].to_string().contains("stopping"));
-        assert_eq!(health(), [200, 503]);
-        assert!(Client::connect(gateway.address, &gateway.pki, Some("client")).is_err());
+        assert!(gateway.reload(&format!("registrar = [{{ {entry} }}, {{ id = 'ClientY' }}]")));
+        gateway.refusals(cause, 2);
         assert!(idle.is_closed());
-
         registry.gate.open();
-        assert_eq!(busy.read().unwrap().expect(1000).text("name"), "held.example");
-        assert!(busy.read().unwrap().expect(2500).text("reason").contains("not carried out"));
-        drop((idle, busy));
-        assert_eq!(gateway.exit_status().code(), Some(0));
-        assert!(registry.hop.take_requests().is_empty());
-        assert!(gateway.log().contains("held.example"), "the log was not written out");
+        busy.read().unwrap().expect(1000);
+        assert!(busy.read().unwrap().expect(2501).text("reason").contains("not carried out"));
+        other.send(&create("next.example")).expect(1000);
     }
+}
+
+#[test]
+fn a_login_that_a_reload_overtakes_gets_no_command_in() {
+    let registry = Registry::holding(&[], |request| request.path.contains("/messages"));
+    let gateway = registry.gateway("");
+    let mut client = gateway.connect();
+    client.write(command(&login("secret-x", None)).as_bytes()).unwrap();
+    client.write(command(&create("a.example")).as_bytes()).unwrap();
+    registry.gate.await_arrivals(1);
+    assert!(gateway.reload("registrar = [{ id = 'ClientY' }]"));
+    registry.gate.open();
+    client.read().unwrap();
+    client.read().unwrap().expect(2501);
 }
 
 #[test]
@@ -175,21 +184,55 @@ fn metrics_count_commands_and_hold_no_text_of_a_client() {
 }
 
 #[test]
-fn a_log_that_nobody_reads_holds_up_no_command() {
-    let sandbox = Sandbox::start("2026-03", &[]);
+fn metrics_tell_listed_registrars_and_upstream_statuses_apart() {
+    let registry = Registry::start(&[]);
     let pki = Pki::new();
-    let settings = format!(
-        "listen = {{ address = '127.0.0.1:0', client_ca = 'ca.pem' }}
-         upstream.url = 'http://{}/rpp/v1'",
-        sandbox.address
-    );
-    fs::write(pki.path("unread.toml"), settings).unwrap();
-    let mut serve = binary();
-    serve.args(["serve", "--config"]).arg(pki.path("unread.toml")).stderr(Stdio::piped());
-    let mut gateway = Process(serve.spawn().unwrap());
-    let mut log = BufReader::new(gateway.0.stderr.take().unwrap()).lines().map(Result::unwrap);
-    let listening = log.find(|line| line.contains("listening")).unwrap();
-    let address = listening.split('"').nth(1).unwrap().parse().unwrap();
+    pki.issue("client", |client| client.not_after = date_time_ymd(2100, 1, 1));
+    let gateway =
+        registry.gateway_with(pki, "registrar = [{ id = 'ClientX' }, { id = 'ClientY' }]");
+    let mut client = gateway.session("ClientX");
+    gateway.connect().login("Stranger", "secret-x").expect(2200);
+    for code in [1000, 2302, 2302] {
+        client.send(&create("a.example")).expect(code);
+    }
+    let expiry = r#"registrar_certificate_expiry_seconds{registrar="ClientX"}"#;
+    for (series, value) in [
+        (r#"registrar_commands_total{registrar="ClientX",result="2302"}"#, 2.0),
+        (r#"registrar_sessions{registrar="ClientX"}"#, 1.0),
+        (r#"registrar_sessions{registrar="ClientY"}"#, 0.0),
+        (expiry, 4_102_444_800.0),
+        (r#"upstream_replies_total{status="201"}"#, 1.0),
+        (r#"upstream_replies_total{status="409"}"#, 2.0),
+        (r#"upstream_connects_total{result="failure"}"#, 0.0),
+        ("upstream_connections", 1.0),
+        ("upstream_calls", 0.0),
+    ] {
+        assert_eq!(gateway.metric(&format!("epp2rpp_{series}")), Some(value), "{series}");
+    }
+    assert!(!gateway.admin_get("/metrics").text().contains("Stranger"));
+
+    assert!(gateway.reload("registrar = [{ id = 'ClientY' }]"));
+    assert_eq!(gateway.metric(&format!("epp2rpp_{expiry}")), None);
+}
+
+#[test]
+fn log_lines_that_cannot_be_written_are_counted() {
+    let (pki, mut gateway, address, admin) = piped_gateway();
+    drop(gateway.0.stderr.take());
+    let mut client = Client::connect(address, &pki, Some("client")).unwrap();
+    for _ in 0..3 {
+        client.send(&check(&["a.example"])).expect(2002);
+    }
+    eventually("the count", || {
+        let metrics = HttpRequest::new("GET", "/metrics").send(admin).text();
+        metrics.contains("epp2rpp_dropped_log_lines_total 3\n").then_some(())
+    });
+}
+
+#[test]
+fn a_log_that_nobody_reads_holds_up_no_command() {
+    let (pki, mut gateway, address, _) = piped_gateway();
+    let log = BufReader::new(gateway.0.stderr.take().unwrap()).lines().map(Result::unwrap);
 
     // Several times what a pipe and a write buffer hold.
     let mut client = Client::connect(address, &pki, Some("client")).unwrap();
@@ -339,6 +382,23 @@ fn neither_a_client_nor_the_registry_can_forge_a_log_line() {
             }
         }
     }
+}
+
+/// A gateway without an upstream, and its two addresses. Its log goes into a pipe.
+fn piped_gateway() -> (Pki, Process, SocketAddr, SocketAddr) {
+    let pki = Pki::new();
+    let settings = "listen = { address = '127.0.0.1:0', client_ca = 'ca.pem' }
+                    admin.address = '127.0.0.1:0'
+                    upstream.url = 'http://127.0.0.1:1/rpp/v1'";
+    fs::write(pki.path("piped.toml"), settings).unwrap();
+    let mut serve = binary();
+    serve.args(["serve", "--config"]).arg(pki.path("piped.toml")).stderr(Stdio::piped());
+    let mut gateway = Process(serve.spawn().unwrap());
+    let mut log = BufReader::new(gateway.0.stderr.as_mut().unwrap()).lines().map(Result::unwrap);
+    let listening = log.find(|line| line.contains("listening")).unwrap();
+    let mut addresses = listening.split('"').filter_map(|text| text.parse().ok());
+    let [address, admin] = [(); 2].map(|()| addresses.next().unwrap());
+    (pki, gateway, address, admin)
 }
 
 /// Changes the sandbox's reply. The text is the whole request, secrets and all.

@@ -24,7 +24,9 @@ use tokio::runtime::Runtime;
 use tokio_rustls::TlsAcceptor;
 
 use crate::support::objects::*;
-use crate::support::{Client, DIALECTS, Gateway, HttpRequest, Pki, Rig, Sandbox, command};
+use crate::support::{
+    Client, DIALECTS, Gateway, HttpRequest, Pki, Rig, Sandbox, command, eventually,
+};
 
 #[test]
 fn a_session_runs_on_tls_1_2_and_on_tls_1_3() {
@@ -40,6 +42,20 @@ fn a_session_runs_on_tls_1_2_and_on_tls_1_3() {
         client.send(POLL).expect(1300);
         assert!(connect(None).is_err(), "greeted without a certificate");
     }
+}
+
+#[test]
+fn a_quiet_connection_has_tcp_keepalive() {
+    let rig = Rig::start("2026-03", &[], "");
+    let ports = [rig.gateway.address, rig.x.stream.sock.local_addr().unwrap()];
+    let [own, peer] = ports.map(|address| format!(":{:04X}", address.port()));
+    // In the sixth column, 02 is the keepalive timer.
+    eventually("the timer", || {
+        let table = std::fs::read_to_string("/proc/net/tcp").unwrap();
+        let mut rows = table.lines().map(|line| Vec::from_iter(line.split_whitespace()));
+        let row = rows.find(|row| row[1].ends_with(&own) && row[2].ends_with(&peer))?;
+        row[5].starts_with("02:").then_some(())
+    });
 }
 
 #[test]

@@ -152,3 +152,32 @@ impl Dialer {
 const HEAD_START: Duration = Duration::from_millis(250);
 const H2: &str = "h2";
 const HTTP1: &str = "http/1.1";
+
+#[cfg(test)]
+mod tests {
+    use tokio::net::TcpListener;
+
+    use super::*;
+    use crate::config;
+
+    #[tokio::test]
+    async fn an_address_that_refuses_or_is_silent_does_not_hide_the_next() {
+        let bind = async || TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let refusing = tokio::net::TcpSocket::new_v4().unwrap();
+        refusing.bind(([127, 0, 0, 1], 0).into()).unwrap();
+        let [silent, live] = [bind().await, bind().await];
+        let addresses = [refusing.local_addr(), silent.local_addr(), live.local_addr()];
+        tokio::spawn(async move {
+            let mut server = h2::server::handshake(live.accept().await.unwrap().0).await.unwrap();
+            server.accept().await;
+        });
+
+        let settings = config::Upstream::offline(Default::default());
+        let options = Options { version: HttpVersion::Http2, ..(&settings).into() };
+        let dialer = Dialer::new(&"http://rpp.example/".parse().unwrap(), None, options).unwrap();
+        let deadline = Instant::now() + Duration::from_secs(60);
+        let addresses = addresses.map(Result::unwrap);
+        assert!(timeout_at(deadline, dialer.race(&addresses, deadline)).await.unwrap().is_ok());
+        assert!(dialer.race(&addresses[..1], deadline).await.is_err());
+    }
+}

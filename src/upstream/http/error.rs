@@ -36,8 +36,10 @@ impl HttpError {
 pub enum SendError {
     /// hyper handed the request back, so none of it was written.
     Unsent(Box<Request<Bytes>>),
-    /// HTTP/2 did not open a stream for it, or the server has stated that it did not process it.
+    /// HTTP/2 did not open a stream for it, or the stream lies beyond the server's GOAWAY.
     Unprocessed(Box<Request<Bytes>>),
+    /// The server has reset the stream with `REFUSED_STREAM`.
+    Refused(Box<Request<Bytes>>),
     Broken(String),
 }
 

@@ -111,12 +111,12 @@ impl Reservation {
             self.cancel_unsent(&mut stream, unwritten);
             reply.await
         };
-        outcome.map_err(|error| {
-            if is_unprocessed(&error) {
-                SendError::Unprocessed(request.into())
-            } else {
-                SendError::Broken(explain(&error))
-            }
+        // RFC 9113 §8.7. A GOAWAY counts whatever its code, and `h2` fails with it only those
+        // streams that lie beyond the last one it accepts.
+        outcome.map_err(|error| match error.reason().filter(|_| error.is_remote()) {
+            Some(_) if error.is_go_away() => SendError::Unprocessed(request.into()),
+            Some(Reason::REFUSED_STREAM) => SendError::Refused(request.into()),
+            _ => SendError::Broken(explain(&error)),
         })
     }
 
@@ -164,14 +164,6 @@ pub async fn collect(mut body: RecvStream, limit: usize) -> Result<Bytes, String
         let _ = body.flow_control().release_capacity(chunk.len());
     }
     Ok(bytes.into())
-}
-
-/// RFC 9113 §8.7: the stream was refused, or lies beyond the last one that a GOAWAY accepts,
-/// whatever its error code. `h2` fails no other stream with the server's GOAWAY.
-fn is_unprocessed(error: &h2::Error) -> bool {
-    error.is_remote()
-        && (error.is_go_away()
-            || (error.is_reset() && error.reason() == Some(Reason::REFUSED_STREAM)))
 }
 
 /// Without pings, a connection that died in silence would take calls for minutes.

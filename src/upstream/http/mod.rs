@@ -30,7 +30,7 @@ use pool::Pool;
 /// The connections to one origin.
 pub struct HttpClient {
     pool: Pool,
-    reply_size: usize,
+    options: Options,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -42,6 +42,7 @@ pub struct Options {
     pub idle_timeout: Duration,
     pub lifetime: Duration,
     pub change_connection: ChangeConnection,
+    pub trusts_refused_stream: bool,
     pub reply_size: usize,
 }
 
@@ -55,6 +56,7 @@ impl From<&config::Upstream> for Options {
             idle_timeout: upstream.idle_timeout,
             lifetime: upstream.connection_lifetime,
             change_connection: upstream.change_connection,
+            trusts_refused_stream: upstream.trust_refused_stream,
             reply_size: upstream.reply_size,
         }
     }
@@ -91,7 +93,7 @@ impl HttpClient {
     /// `tls` is used if the URL asks for it.
     pub fn new(url: &Url, tls: Option<ClientConfig>, options: Options) -> Result<Self, String> {
         let pool = Pool::new(Dialer::new(url, tls, options)?, options);
-        Ok(Self { pool, reply_size: options.reply_size })
+        Ok(Self { pool, options })
     }
 
     /// Sends a request whose URI is a path.
@@ -101,7 +103,7 @@ impl HttpClient {
         terms: Terms,
     ) -> Result<Received, HttpError> {
         burst::join().await;
-        let limit = self.reply_size;
+        let limit = self.options.reply_size;
         let deadline = terms.deadline;
         let mut refusals = 0;
         loop {
@@ -123,11 +125,19 @@ impl HttpClient {
                     let cause = "the server closed the connection at once";
                     return Err(HttpError::NotSent(Symptom::NoAnswer.because(cause)));
                 }
-                Ok(Err(SendError::Unprocessed(returned))) if refusals + 1 < MAX_REFUSALS => {
+                Ok(Err(SendError::Refused(_)))
+                    if terms.is_change && !self.options.trusts_refused_stream =>
+                {
+                    let cause = "the server reset the stream with REFUSED_STREAM".to_owned();
+                    return Err(HttpError::Unanswered { cause, late: None });
+                }
+                Ok(Err(SendError::Unprocessed(returned) | SendError::Refused(returned)))
+                    if refusals + 1 < MAX_REFUSALS =>
+                {
                     refusals += 1;
                     *returned
                 }
-                Ok(Err(SendError::Unprocessed(_))) => {
+                Ok(Err(SendError::Unprocessed(_) | SendError::Refused(_))) => {
                     let cause = "the server refuses HTTP/2 streams";
                     return Err(HttpError::NotSent(Symptom::Busy.because(cause)));
                 }

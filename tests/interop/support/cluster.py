@@ -6,7 +6,7 @@ from typing import Any
 from .epp import Client
 from .lab import Lab
 from .process import eventually, free_port
-from .product import Gateway, Settings
+from .product import Gateway, Sandbox, Settings
 from .proxy import LoadBalancer
 from .redis import Redis
 
@@ -14,14 +14,14 @@ from .redis import Redis
 class Cluster:
     """`cluster` is laid over the nodes' `[cluster]`; if it names no Redis, one is started.
 
-    `upstream` gives a node's `[upstream]`, from its number and the sandbox's port.
+    `upstream` gives a node's `[upstream]`, from its number and the sandbox.
     """
 
     def __init__(
         self,
         lab: Lab,
         cluster: Settings | None = None,
-        upstream: Callable[[int, int], Settings] = lambda _number, _port: {},
+        upstream: Callable[[int, Sandbox], Settings] = lambda _number, _sandbox: {},
         drain_time: str = "0s",
         **limits: Any,
     ) -> None:
@@ -46,7 +46,7 @@ class Cluster:
                     "token_file": str(token),
                 },
                 "greeting": {"server_id": f"node-{number}"},
-                "upstream": upstream(number, self.sandbox.port),
+                "upstream": upstream(number, self.sandbox),
                 "cluster": cluster,
                 "limits": limits,
             }

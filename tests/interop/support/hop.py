@@ -29,6 +29,9 @@ class Hop(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), Forwarder)
         self.upstream, self.port = upstream, self.server_port
         self.calls: list[Call] = []
+        # While `gate` is clear, a PATCH waits here, and its path is in `held`.
+        self.gate, self.held = threading.Event(), []
+        self.gate.set()
         threading.Thread(target=self.serve_forever, args=[0.05], daemon=True).start()
 
     def close(self) -> None:
@@ -43,6 +46,9 @@ class Forwarder(BaseHTTPRequestHandler):
 
     def forward(self) -> None:
         request = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        if self.command == "PATCH" and not self.server.gate.is_set():
+            self.server.held.append(self.path)
+            self.server.gate.wait(TIMEOUT)
         address = ("127.0.0.1", self.server.upstream)
         with closing(HTTPConnection(*address, timeout=TIMEOUT)) as upstream:
             upstream.request(self.command, self.path, request, dict(self.headers))

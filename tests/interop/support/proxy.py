@@ -87,15 +87,20 @@ class Nginx(Proxy):
 class RppHaproxy(Proxy):
     RELOAD = signal.SIGUSR2
 
-    def __init__(self, lab: Lab, rpp: int) -> None:
+    def __init__(self, lab: Lab, rpp: int, with_detour: bool = True) -> None:
         self.port = free_port()
+        config = ROOT / "config/haproxy-rpp.cfg"
+        if not with_detour:
+            text = config.read_text().replace("_backend changes", "_backend queries")
+            config = lab.log("haproxy").with_suffix(".cfg")
+            config.write_text(text)
         both = lab.log("identity").with_suffix(".pem")
         both.write_text(
             lab.pki.server.cert.read_text() + lab.pki.server.key.read_text()
         )
         self.start(
             lab,
-            ["haproxy", "-W", "-db", "-f", ROOT / "config/haproxy-rpp.cfg"],
+            ["haproxy", "-W", "-db", "-f", config],
             RPP_BIND=f"127.0.0.1:{self.port}",
             RPP_CERTIFICATE=str(both),
             RPP_SERVER=f"127.0.0.1:{rpp}",

@@ -1,7 +1,6 @@
 """Registrars who create, renew, update and delete without a pause, and note every answer."""
 
 import threading
-import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -13,8 +12,8 @@ from .epp import Client, Response
 from .process import eventually
 
 PASSWORD = "<domain:authInfo><domain:pw>Auth-1</domain:pw></domain:authInfo>"
-# All writers update these, so that only a lock keeps one update from undoing another.
-CONTESTED = [f"contested-{number}.example" for number in range(2)]
+# All writers update it, and only a lock keeps one update from undoing another.
+CONTESTED = "contested.example"
 
 
 @dataclass
@@ -26,15 +25,10 @@ class Domain:
 
 
 class Workload:
-    """With `may_lack_locks`, an update that is refused for want of Redis is sent again."""
-
-    def __init__(
-        self, connect: Callable[[], Client], writers: int = 6, may_lack_locks: bool = False
-    ) -> None:
+    def __init__(self, connect: Callable[[], Client], writers: int = 6) -> None:
         self.connect, self.writers = connect, writers
-        self.may_lack_locks = may_lack_locks
         self.domains: dict[str, Domain] = {}
-        self.signers: dict[str, set[int]] = {name: set() for name in CONTESTED}
+        self.signers: set[int] = set()
         # Commands that a stopping gateway declined, by their verb. They are sent again.
         self.declined: Counter[str] = Counter()
         self._rounds = [0] * writers
@@ -44,8 +38,7 @@ class Workload:
     @contextmanager
     def running(self) -> Iterator[None]:
         first = Writer(self)
-        for name in CONTESTED:
-            first.act("create", name, PASSWORD)
+        first.act("create", CONTESTED, PASSWORD)
         first.session.close()
         with ThreadPoolExecutor(self.writers) as pool:
             self._work = [pool.submit(self._write, n) for n in range(self.writers)]
@@ -75,13 +68,11 @@ class Workload:
             shown = witness.act("info", "domain", element(name)).expect(1000)
             assert year(shown) == domain.expiry_year, name
             assert (b"pendingDelete" in shown.xml) == domain.is_deleted, name
-        for name, tags in self.signers.items():
-            shown = witness.act("info", "domain", element(name)).expect(1000)
-            assert set(map(int, shown.texts("secDNS:keyTag"))) == tags, name
+        shown = witness.act("info", "domain", element(CONTESTED)).expect(1000)
+        assert set(map(int, shown.texts("secDNS:keyTag"))) == self.signers
 
     def _write(self, number: int) -> None:
         writer = Writer(self)
-        contested = CONTESTED[number % len(CONTESTED)]
         held: list[int] = []
         while not self._ending.is_set():
             name = f"writer-{number}-{self._rounds[number]}.example"
@@ -95,11 +86,11 @@ class Workload:
 
             # If an addition or a removal was lost, a later removal or `verify` finds out.
             held.append(next(self._tags))
-            writer.act("update", contested, extension=signer("add", held[-1]))
-            self.signers[contested].add(held[-1])
+            writer.act("update", CONTESTED, extension=signer("add", held[-1]))
+            self.signers.add(held[-1])
             if len(held) > 2:
-                writer.act("update", contested, extension=signer("rem", held[0]))
-                self.signers[contested].remove(held.pop(0))
+                writer.act("update", CONTESTED, extension=signer("rem", held[0]))
+                self.signers.remove(held.pop(0))
 
             if self._rounds[number] % 2:
                 writer.act("delete", name, code=1001)
@@ -116,13 +107,15 @@ class Writer:
         self.session = self._log_in()
 
     def act(
-        self, verb: str, name: str, more: str = "", extension: str = "", code: int = 1000
+        self,
+        verb: str,
+        name: str,
+        more: str = "",
+        extension: str = "",
+        code: int = 1000,
     ) -> Response:
         while True:
             answer = self.session.act(verb, "domain", element(name) + more, extension)
-            if self.workload.may_lack_locks and b"cannot be locked" in answer.xml:
-                time.sleep(0.1)
-                continue
             if not is_declined(answer):
                 return answer.expect(code)
             # Had it been carried out after all, the second try would be refused.

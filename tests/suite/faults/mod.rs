@@ -5,6 +5,7 @@
 
 mod change;
 mod relay;
+mod streams;
 
 use std::io::Write;
 use std::net::{SocketAddr, TcpStream};

@@ -119,23 +119,6 @@ fn an_old_server_that_is_down_changes_nothing_and_leaves_rpp_usable() {
 }
 
 #[test]
-fn an_old_server_that_is_full_leaves_rpp_usable() {
-    let routes = "route = [{ to = 'legacy', commands = ['renew'] }]";
-    let both = Scripted::start(routes, |_| Some(OldServer::response(2502, "")));
-    both.gateway.session("ClientX").send(&check(&["a.example"])).expect(1000);
-}
-
-#[test]
-fn either_side_can_refuse_a_login() {
-    let Scripted { gateway, .. } =
-        &Scripted::start("route = [{ to = 'legacy', zones = ['test'] }]", |frame| {
-            Some(OldServer::response(if frame.contains("ClientY") { 2200 } else { 1000 }, ""))
-        });
-    gateway.connect().login("ClientY", "secret-y").expect(2200);
-    gateway.connect().login("ClientX", "not-on-rpp").expect(2200);
-}
-
-#[test]
 fn a_routed_extension_joins_the_greeting_and_its_commands_work() {
     let fee = OldServer::FEE;
     let Scripted { gateway, old, .. } = &Scripted::start(
@@ -154,32 +137,4 @@ fn a_routed_extension_joins_the_greeting_and_its_commands_work() {
     assert!(gateway.reload(""));
     assert!(!gateway.connect().greeting.0.contains(fee));
     client.send(&priced).expect(2103);
-}
-
-#[test]
-fn a_new_password_is_set_once_and_then_serves_on_both_sides() {
-    let Scripted { gateway, old, rpp, .. } =
-        &Scripted::start("route = [{ to = 'legacy', zones = ['test'] }]", |frame| {
-            succeed(frame).filter(|_| !frame.contains("ClientY"))
-        });
-    let login = |registrar: &str| {
-        format!(
-            "<login><clID>{registrar}</clID><pw>former-pw</pw><newPW>secret-x</newPW>
-             <options><version>1.0</version><lang>en</lang></options>
-             <svcs><objURI>urn:ietf:params:xml:ns:domain-1.0</objURI></svcs></login>"
-        )
-    };
-    let mut client = gateway.connect();
-    client.send(&login("ClientX")).expect(1000);
-    assert!(rpp.take_requests().is_empty());
-    client.send(&create("tulip.example")).expect(1000);
-    old.drop_connections();
-    client.send(&info("tulip.test")).expect(1000);
-
-    let logins = old.received("<login>").into_iter().map(|login| Reply(login.text));
-    let passwords: Vec<_> = logins.map(|l| [l.texts("pw"), l.texts("newPW")].concat()).collect();
-    assert_eq!(passwords, [vec!["former-pw", "secret-x"], vec!["secret-x"]]);
-
-    assert!(gateway.connect().send(&login("ClientY")).expect(2500).0.contains("unknown"));
-    assert_eq!(old.received("ClientY").len(), 1);
 }

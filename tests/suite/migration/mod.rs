@@ -1,6 +1,7 @@
 //! A gateway between RPP and an old EPP server: a second gateway on the same sandbox, or a script.
 
 mod legacy;
+mod login;
 mod routes;
 mod shadow;
 

@@ -132,6 +132,28 @@ pub fn command(content: &str) -> String {
     )
 }
 
+/// The content of a login as `ClientX`. A password too long for its element goes into `loginSec`.
+pub fn login(password: &str, new_password: Option<&str>) -> String {
+    let mut core = String::new();
+    let mut extension = String::new();
+    for (name, password) in [("pw", Some(password)), ("newPW", new_password)] {
+        let Some(mut password) = password else { continue };
+        if password.chars().count() > 16 {
+            extension += &format!("<loginSec:{name}>{password}</loginSec:{name}>");
+            password = "[LOGIN-SECURITY]";
+        }
+        core += &format!("<{name}>{password}</{name}>");
+    }
+    if !extension.is_empty() {
+        extension =
+            format!("<extension><loginSec:loginSec>{extension}</loginSec:loginSec></extension>");
+    }
+    format!(
+        "<login><clID>ClientX</clID>{core}<options><version>1.0</version><lang>en</lang></options>
+         <svcs><objURI>urn:ietf:params:xml:ns:domain-1.0</objURI></svcs></login>{extension}"
+    )
+}
+
 /// A frame from the server. Elements are found by their local names.
 #[derive(Clone, Debug)]
 pub struct Reply(pub String);

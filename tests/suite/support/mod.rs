@@ -17,7 +17,7 @@ mod tap;
 
 use std::time::{Duration, Instant};
 
-pub use client::{Client, Reply, command};
+pub use client::{Client, Reply, command, login};
 pub use gate::Gate;
 pub use hop::{Handling, Hop, HttpReply, HttpRequest};
 pub use old_server::OldServer;

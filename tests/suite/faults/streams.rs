@@ -1,0 +1,151 @@
+//! An HTTP/2 server, frame by frame, that limits streams and data and goes away.
+//!
+//! Whatever it does, nothing of a change may reach it after the registrar has had its answer.
+
+use std::io::{Read, Write};
+use std::net::{TcpListener, TcpStream};
+
+use crate::support::registry::{create, on_domain};
+use crate::support::{Client, Gateway, TIMEOUT, command, login};
+
+#[test]
+fn a_change_beyond_the_stream_limit_gets_another_connection() {
+    let (server, mut first, gateway, mut clients) = start(&[(MAX_CONCURRENT_STREAMS, 1)], "");
+    delete(&mut clients[0]);
+    let held = first.await_request();
+    delete(&mut clients[1]);
+    let mut second = Peer::accept(&server, &[]);
+    let stream = second.await_request();
+    second.succeed(stream);
+    clients[1].read().unwrap().expect(1000);
+    first.succeed(held);
+    clients[0].read().unwrap().expect(1000);
+    assert_eq!(gateway.metric("epp2rpp_upstream_connections"), Some(2.0));
+}
+
+#[test]
+fn a_body_that_flow_control_held_up_is_not_sent_after_the_answer() {
+    let (_server, mut peer, _gateway, mut clients) = start(&[(INITIAL_WINDOW_SIZE, 0)], HASTY);
+    clients[0].write(command(&create("a.example")).as_bytes()).unwrap();
+    let stream = peer.await_request();
+    clients[0].read().unwrap().expect(2500);
+    peer.write(WINDOW_UPDATE, 0, stream, &65_535_u32.to_be_bytes());
+    assert_eq!(peer.await_one_of(&[DATA, RST_STREAM]), Some((RST_STREAM, stream)));
+}
+
+#[test]
+fn once_the_limit_is_lowered_nothing_leaves_after_a_time_out_and_late_verdicts_still_arrive() {
+    let (_server, mut peer, gateway, mut clients) = start(&[], HASTY);
+    let streams = clients.each_mut().map(|client| {
+        delete(client);
+        peer.await_request()
+    });
+    peer.settings(&[(MAX_CONCURRENT_STREAMS, 1)]);
+    for client in &mut clients {
+        client.read().unwrap().expect(2500);
+    }
+    peer.succeed(streams[0]);
+    gateway.log_through("late verdict");
+    peer.write(PING, 0, 0, &[0; 8]);
+    peer.socket.shutdown(std::net::Shutdown::Write).unwrap();
+    assert_eq!(peer.await_one_of(&[PING, HEADERS]), None);
+}
+
+#[test]
+fn a_goaway_counts_by_its_last_stream_and_not_by_its_code() {
+    for code in [0_u32, 1, 2, 11] {
+        let (server, mut peer, _gateway, mut clients) = start(&[], "");
+        let [accepted, _] = clients.each_mut().map(|client| {
+            delete(client);
+            peer.await_request()
+        });
+        peer.write(GOAWAY, 0, 0, &[accepted.to_be_bytes(), code.to_be_bytes()].concat());
+        let mut second = Peer::accept(&server, &[]);
+        drop(peer);
+        let stream = second.await_request();
+        second.succeed(stream);
+        assert_eq!(clients.map(|mut client| client.read().unwrap().code()), [2500, 1000]);
+    }
+}
+
+/// The server, its first connection, and two sessions that have logged in over that.
+fn start(settings: &[(u16, u32)], more: &str) -> (TcpListener, Peer, Gateway, [Client; 2]) {
+    let server = TcpListener::bind("127.0.0.1:0").unwrap();
+    let usual = "upstream.http = '2'\nupstream.idle_timeout = '10m'";
+    let gateway =
+        Gateway::start(server.local_addr().unwrap(), "2026-03", &format!("{usual}\n{more}"));
+    let mut peer = None;
+    let clients = [(); 2].map(|()| {
+        let mut client = gateway.connect();
+        client.write(command(&login("secret-x", None)).as_bytes()).unwrap();
+        let peer = peer.get_or_insert_with(|| Peer::accept(&server, settings));
+        let stream = peer.await_request();
+        peer.succeed(stream);
+        client.read().unwrap().expect(1000);
+        client
+    });
+    (server, peer.unwrap(), gateway, clients)
+}
+
+fn delete(client: &mut Client) {
+    client.write(command(&on_domain("delete", "a.example", "")).as_bytes()).unwrap();
+}
+
+struct Peer {
+    socket: TcpStream,
+}
+
+impl Peer {
+    fn accept(server: &TcpListener, settings: &[(u16, u32)]) -> Self {
+        let mut peer = Self { socket: server.accept().unwrap().0 };
+        peer.socket.set_read_timeout(Some(TIMEOUT)).unwrap();
+        peer.socket.read_exact(&mut [0; 24]).unwrap();
+        peer.settings(settings);
+        peer
+    }
+
+    fn settings(&mut self, settings: &[(u16, u32)]) {
+        let entry =
+            |(id, value): &(u16, u32)| [&id.to_be_bytes()[..], &value.to_be_bytes()].concat();
+        self.write(SETTINGS, 0, 0, &Vec::from_iter(settings.iter().flat_map(entry)));
+    }
+
+    fn await_request(&mut self) -> u32 {
+        self.await_one_of(&[HEADERS]).expect("a request").1
+    }
+
+    /// The kind and the stream of the next such frame, or `None` at the connection's end.
+    fn await_one_of(&mut self, kinds: &[u8]) -> Option<(u8, u32)> {
+        loop {
+            let mut head = [0; 9];
+            self.socket.read_exact(&mut head).ok()?;
+            let word = |at: usize| u32::from_be_bytes(head[at..at + 4].try_into().unwrap());
+            self.socket.read_exact(&mut vec![0; word(0) as usize >> 8]).ok()?;
+            if kinds.contains(&head[3]) {
+                return Some((head[3], word(5)));
+            }
+        }
+    }
+
+    /// `:status: 200` from HPACK's static table, and one literal header.
+    fn succeed(&mut self, stream: u32) {
+        self.write(HEADERS, END_STREAM_AND_HEADERS, stream, b"\x88\x00\x08rpp-code\x0501000");
+    }
+
+    fn write(&mut self, kind: u8, flags: u8, stream: u32, payload: &[u8]) {
+        let head = [0, 0, payload.len().try_into().unwrap(), kind, flags];
+        self.socket.write_all(&[&head[..], &stream.to_be_bytes(), payload].concat()).unwrap();
+    }
+}
+
+const HASTY: &str = "upstream.timeout = '4s'";
+const DATA: u8 = 0;
+const HEADERS: u8 = 1;
+const RST_STREAM: u8 = 3;
+const SETTINGS: u8 = 4;
+const PING: u8 = 6;
+const GOAWAY: u8 = 7;
+const WINDOW_UPDATE: u8 = 8;
+const END_STREAM_AND_HEADERS: u8 = 5;
+const MAX_CONCURRENT_STREAMS: u16 = 3;
+const INITIAL_WINDOW_SIZE: u16 = 4;

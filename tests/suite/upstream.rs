@@ -1,0 +1,165 @@
+//! What the gateway asks of an RPP server or its proxy, and what it takes from one.
+
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use crate::support::registry::{Registry, check, create, on_domain};
+use crate::support::{
+    Client, DIALECTS, Gateway, Handling, Hop, HttpReply, Sandbox, eventually, login,
+};
+
+#[test]
+fn text_that_is_too_long_for_a_url_or_a_header_is_refused_unsent() {
+    let long = "é".repeat(1024);
+    let password = format!("<domain:authInfo><domain:pw>{long}x</domain:pw></domain:authInfo>");
+    for dialect in DIALECTS {
+        let registry = Registry::speaking(dialect, &[], |_| false);
+        let gateway = registry.gateway("");
+        let mut client = gateway.session("ClientX");
+        client.send(&create("a.example")).expect(1000);
+        for (content, named) in [
+            (on_domain("info", "a.example", &password), "authInfo"),
+            (on_domain("transfer op='request'", "a.example", &password), "authInfo"),
+            (on_domain("transfer op='query'", "a.example", &password), "authInfo"),
+            (format!("<poll op='ack' msgID='{long}'/>"), "id"),
+        ] {
+            registry.hop.take_requests();
+            let reason = client.send(&content).expect(2306).text("reason");
+            assert!(reason.contains(named) && reason.contains("too long"), "{dialect}: {reason}");
+            assert!(registry.hop.take_requests().is_empty(), "{dialect}: {content}");
+        }
+        gateway.connect().send(&login(&long, None)).expect(2306);
+        gateway.refusals("request_size", 5);
+        // The longest that loginSec has room for, in ASCII.
+        gateway.connect().send(&login(&"~".repeat(1024), None)).expect(2200);
+    }
+}
+
+#[test]
+fn retry_after_is_waited_for_or_ends_the_tries() {
+    let mut rig = Rig::start();
+    let asking = |status, pause| HttpReply::new(status, &[("retry-after", pause)], "");
+    let started = Instant::now();
+    assert_eq!(rig.play(&[asking(429, "1")], &check(&["a.example"])), (1000, String::new(), 2));
+    assert!(started.elapsed() >= Duration::from_secs(1));
+
+    for (reply, content) in [
+        (asking(503, "120"), check(&["a.example"])),
+        (asking(503, "Fri, 31 Dec 2100 23:59:59 GMT"), check(&["a.example"])),
+        (asking(429, "0"), create("a.example")),
+    ] {
+        let (code, reason, calls) = rig.play(&[reply], &content);
+        assert!((code, calls) == (2400, 1) && reason.contains("asks for a pause"), "{reason}");
+    }
+}
+
+#[test]
+fn a_reason_says_what_became_of_the_call() {
+    let mut rig = Rig::start();
+    let info = on_domain("info", "a.example", "");
+    let packed = HttpReply::new(200, &[("rpp-code", "01000"), ("content-encoding", "gzip")], "?");
+    for (reply, said) in [
+        (HttpReply::new(404, &[], ""), "answered HTTP 404"),
+        (HttpReply::new(200, &[("rpp-code", "01000")], vec![b' '; 5 << 20]), "reply is unusable"),
+        (packed, "reply is unusable"),
+        (HttpReply::new(HANG_UP, &[], ""), "did not answer"),
+    ] {
+        let (code, reason, _) = rig.play(&[reply.clone(), reply.clone(), reply], &info);
+        assert!(code == 2400 && reason.contains(said), "{reason}");
+    }
+    rig.client.send(&create("a.example")).expect(1000);
+    assert!(
+        rig.hop.take_requests().iter().all(|r| r.header("accept-encoding") == Some("identity"))
+    );
+}
+
+#[test]
+fn what_a_reply_holds_beyond_its_use_takes_no_memory() {
+    let mut rig = Rig::start();
+    let zeros = format!("[{}0]", "0,".repeat(2_000_000));
+    let before = rig.peak_mebibytes();
+    for (content, status, code, body) in [
+        (check(&["a.example"]), 400, "02306", zeros.clone()),
+        (create("a.example"), 400, "02306", format!(r#"{{"errors":{zeros}}}"#)),
+        (create("a.example"), 400, "02306", format!(r#"{{"errors":[{{"reason":{zeros}}}]}}"#)),
+        (on_domain("transfer op='query'", "a.example", ""), 200, "01000", zeros.clone()),
+        ("<poll op='req'/>".to_owned(), 200, "01301", format!(r#"[{{"id":1}},{zeros}]"#)),
+    ] {
+        let (_, _, calls) =
+            rig.play(&[HttpReply::new(status, &[("rpp-code", code)], body)], &content);
+        assert_eq!(calls, 1);
+    }
+    // As a tree, each of them takes 137 MiB.
+    let growth = rig.peak_mebibytes() - before;
+    assert!(growth < 80, "{growth} MiB");
+}
+
+#[test]
+fn a_connection_in_constant_use_is_retired_by_its_age() {
+    let sandbox = Sandbox::start("2026-03", &[]);
+    for version in ["1.1", "2"] {
+        let settings = format!(
+            "upstream = {{ http = '{version}', idle_timeout = '10m', connection_lifetime = '200ms' }}"
+        );
+        let gateway = Gateway::start(sandbox.address, "2026-03", &settings);
+        let mut client = gateway.session("ClientX");
+        eventually("three connections in turn", || {
+            client.send(&check(&["a.example"])).expect(1000);
+            let opened = gateway.metric(r#"epp2rpp_upstream_connects_total{result="success"}"#)?;
+            (opened >= 3.0 && gateway.metric("epp2rpp_upstream_connections")? == 1.0).then_some(())
+        });
+    }
+}
+
+#[test]
+fn changes_share_connections_only_on_request() {
+    for (setting, closes) in [("fresh", Some("close")), ("pooled", None)] {
+        let registry = Registry::start(&[]);
+        let gateway = registry.gateway(&format!("upstream.change_connection = '{setting}'"));
+        gateway.session("ClientX").send(&create("a.example")).expect(1000);
+        let create = registry.hop.take_requests().into_iter().find(|r| r.method == "POST").unwrap();
+        assert_eq!(create.header("connection"), closes);
+    }
+}
+
+/// A session, and a hop that gives scripted replies before it lets calls through to the sandbox.
+struct Rig {
+    client: Client,
+    gateway: Gateway,
+    hop: Hop,
+    script: Arc<Mutex<Vec<HttpReply>>>,
+    _sandbox: Sandbox,
+}
+
+impl Rig {
+    fn start() -> Self {
+        let sandbox = Sandbox::start("2026-03", &[]);
+        let target = sandbox.address;
+        let script: Arc<Mutex<Vec<HttpReply>>> = Arc::default();
+        let replies = script.clone();
+        let hop = Hop::start(move |request| match replies.lock().unwrap().pop() {
+            Some(reply) if reply.status == HANG_UP => Handling::Raw(Box::new(|_| {})),
+            reply => Handling::Reply(reply.unwrap_or_else(|| request.send(target))),
+        });
+        let gateway = Gateway::start(hop.address, "2026-03", "");
+        Self { client: gateway.session("ClientX"), gateway, hop, script, _sandbox: sandbox }
+    }
+
+    /// Gives the result code, the reason, and the number of calls.
+    fn play(&mut self, replies: &[HttpReply], content: &str) -> (u16, String, usize) {
+        *self.script.lock().unwrap() = replies.to_vec();
+        self.hop.take_requests();
+        let reply = self.client.send(content);
+        (reply.code(), reply.texts("reason").concat(), self.hop.take_requests().len())
+    }
+
+    fn peak_mebibytes(&self) -> u64 {
+        let status =
+            std::fs::read_to_string(format!("/proc/{}/status", self.gateway.id())).unwrap();
+        let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
+        peak.trim().trim_end_matches(" kB").parse::<u64>().unwrap() >> 10
+    }
+}
+
+/// In a script, this status stands for a connection that closes without a reply.
+const HANG_UP: u16 = 0;

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from load import DOMAIN, epp_cost, epp_load, http_cost
+from reloads import compare as compare_ways
 from stage import Stage
 
 CHECK = f"--sessions 32 --mix check --name {DOMAIN}"
@@ -172,6 +173,11 @@ def scaling(plan: Plan) -> None:
     )
 
 
+def reloads(plan: Plan) -> None:
+    for way, figures, unknown in compare_ways(plan.stage):
+        report(f"HTTP/1.1 changes in 50 reloads: {way}", figures, "0", unknown == 0)
+
+
 def soak(plan: Plan) -> None:
     """Any error fails the run. Memory is flat if it ends within 10% of where it was after a tenth."""
     mix = "--sessions 32 --mix check=50,info=25,create=5,update=8,renew=2,delete=5,poll=3,hello=2"
@@ -193,7 +199,7 @@ def soak(plan: Plan) -> None:
 
 
 MEASUREMENTS = {
-    run.__name__: run for run in (cpu, paced, memory, fan_out, scaling, soak)
+    run.__name__: run for run in (cpu, paced, memory, fan_out, scaling, reloads, soak)
 }
 
 

@@ -62,6 +62,14 @@ class Stage:
             yield server
 
     @contextmanager
+    def reloadable_nginx(self) -> Iterator[Server]:
+        port, config = free_port(), "nginx-reloads.conf"
+        self._fill(config, port=port, inner=free_port())
+        command = ["nginx", "-p", str(self.folder), "-e", "stderr", "-c", config]
+        with self._serve(command, port) as server:
+            yield server
+
+    @contextmanager
     def haproxy(self, upstream: Server) -> Iterator[Server]:
         port = free_port()
         self._fill("haproxy.cfg", port=port, upstream=upstream.port)

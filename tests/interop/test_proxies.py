@@ -1,9 +1,8 @@
 """The shipped nginx and HAProxy configurations, between a gateway and its RPP server."""
 
-import socket
 import threading
-from contextlib import suppress
 from functools import partial
+from socketserver import BaseRequestHandler, ThreadingTCPServer
 
 import pytest
 from support.proxy import Nginx, RppHaproxy
@@ -33,16 +32,16 @@ def test_a_server_that_is_down_costs_no_session(lab, kind):
     ],
 )
 def test_a_delete_that_got_no_reply_is_not_repeated_and_is_unknown(lab, kind, settings):
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        deletes = []
-        threading.Thread(
-            target=drop_deletes, args=(listener, deletes), daemon=True
-        ).start()
-        upstream = kind(lab, listener.getsockname()[1]).upstream(lab, **settings)
-        gateway = lab.gateway(lab.sandbox("2026-03"), upstream=upstream)
-        answer = lab.session(gateway.port, "ClientX").act("delete", "domain", NAME)
-        assert len(deletes) == 1
-        assert b"outcome unknown" in answer.expect(2500).xml
+    server = lab.enter_context(ThreadingTCPServer(("127.0.0.1", 0), DropsDeletes))
+    server.deletes, server.daemon_threads = [], True
+    threading.Thread(target=server.serve_forever, args=[0.05]).start()
+    lab.callback(server.shutdown)
+
+    upstream = kind(lab, server.server_address[1]).upstream(lab, **settings)
+    gateway = lab.gateway(lab.sandbox("2026-03"), upstream=upstream)
+    answer = lab.session(gateway.port, "ClientX").act("delete", "domain", NAME)
+    assert len(server.deletes) == 1
+    assert b"outcome unknown" in answer.expect(2500).xml
 
 
 def test_a_rate_limit_in_nginx_costs_no_session(lab):
@@ -72,19 +71,13 @@ def test_no_text_of_one_registrar_disturbs_another(lab, kind):
     assert gateway.metric("epp2rpp_upstream_unanswered_total") == 0
 
 
-def drop_deletes(listener, deletes):
-    """Keeps its connections alive, answers a query, and hangs up on a DELETE."""
+class DropsDeletes(BaseRequestHandler):
+    """Keeps its connection alive, answers a query, and hangs up on a DELETE."""
 
-    def serve(peer):
-        with peer:
-            while request := peer.recv(65536):
-                if request.startswith(b"DELETE"):
-                    return deletes.append(request)
-                peer.sendall(
-                    b"HTTP/1.1 200 OK\r\nRPP-Code: 01300\r\nContent-Length: 0\r\n\r\n"
-                )
-
-    with suppress(OSError):
-        while True:
-            peer, _ = listener.accept()
-            threading.Thread(target=serve, args=(peer,), daemon=True).start()
+    def handle(self):
+        while request := self.request.recv(65536):
+            if request.startswith(b"DELETE"):
+                return self.server.deletes.append(request)
+            self.request.sendall(
+                b"HTTP/1.1 200 OK\r\nRPP-Code: 01300\r\nContent-Length: 0\r\n\r\n"
+            )

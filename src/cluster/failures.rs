@@ -27,7 +27,7 @@ impl fmt::Display for LoginSource {
 pub struct Count {
     pub failures: usize,
     pub forgotten_at: Instant,
-    /// When it was last known to be right.
+    /// When this node counted it, or heard of it.
     pub known_at: Instant,
 }
 
@@ -77,6 +77,8 @@ impl Failures {
         let mut counts = self.0.lock();
         match counts.get(source) {
             Some(known) if known.known_at > count.known_at => {}
+            // The older the copy, the less doubt there is that a clearing came after it.
+            Some(known) if known.is_live() && known.failures == count.failures => {}
             _ if count.is_live() => insert(&mut counts, source, count),
             _ => drop(counts.remove(source)),
         }

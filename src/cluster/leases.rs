@@ -58,12 +58,7 @@ enum Job {
 }
 
 impl Leases {
-    /// `on_reconnect` is called whenever the leases have been entered over a new connection.
-    pub fn start(
-        link: Arc<Link>,
-        term: Duration,
-        on_reconnect: impl Fn() + Send + Sync + 'static,
-    ) -> Arc<Self> {
+    pub fn start(link: Arc<Link>, term: Duration) -> Arc<Self> {
         let (jobs, queue) = mpsc::unbounded_channel();
         let leases = Arc::new(Self {
             link,
@@ -79,7 +74,7 @@ impl Leases {
             renewed_at: Instant::now(),
             released: VecDeque::new(),
         };
-        tokio::spawn(keeper.run(queue, on_reconnect));
+        tokio::spawn(keeper.run(queue));
         leases
     }
 
@@ -122,24 +117,20 @@ struct Keeper {
 }
 
 impl Keeper {
-    async fn run(mut self, mut queue: mpsc::UnboundedReceiver<Job>, on_reconnect: impl Fn()) {
+    async fn run(mut self, mut queue: mpsc::UnboundedReceiver<Job>) {
         let mut beats = interval(self.renewal_interval().min(BEAT));
         beats.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut jobs = Vec::new();
         loop {
             tokio::select! {
-                _ = beats.tick() => {
-                    if self.beat().await == Some(true) {
-                        on_reconnect();
-                    }
-                }
+                _ = beats.tick() => self.beat().await.unwrap_or_default(),
                 _ = queue.recv_many(&mut jobs, BATCH) => self.perform(std::mem::take(&mut jobs)).await,
             }
         }
     }
 
-    /// Renews what is due, and tells whether the connection was new. `None` if Redis is lost.
-    async fn beat(&mut self) -> Option<bool> {
+    /// Renews what is due. `None` if Redis is lost.
+    async fn beat(&mut self) -> Option<()> {
         let Leases { link, term, held, .. } = &*self.leases;
         while self.released.pop_front_if(|(at, _)| at.elapsed() > *term).is_some() {}
         let server = link.server().await?;
@@ -166,7 +157,7 @@ impl Keeper {
         if METRICS.cluster_degraded.set(0) == 1 {
             tracing::warn!("Redis is back: limits and locks are shared again");
         }
-        Some(is_new)
+        Some(())
     }
 
     async fn perform(&mut self, jobs: Vec<Job>) {

@@ -28,7 +28,7 @@ pub struct Link {
 /// One connection to one run of a Redis server.
 pub struct Server {
     connection: MultiplexedConnection,
-    address: String,
+    client: Client,
     /// `None` if the server does not tell.
     run_id: Option<String>,
     /// Another server than the last knows nothing of the locks that are held, until each node has
@@ -87,7 +87,9 @@ impl Link {
                 Err(error) if repeats == MAX_REPEATS || (repeats > 0 && error.is_timeout()) => {
                     // Under the lock, or it could undo half of another task's connecting.
                     let _connecting = self.last.lock().await;
-                    self.lose(error.to_string());
+                    if self.current.load().as_ref().is_some_and(|now| Arc::ptr_eq(now, &server)) {
+                        self.lose(error.to_string());
+                    }
                     return None;
                 }
                 Err(_) => server = Box::pin(self.replace(Some(&server))).await?,
@@ -106,7 +108,7 @@ impl Link {
         match self.connect(last.as_deref()).await {
             Ok(server) => {
                 if last.is_some() {
-                    tracing::info!(address = server.address, "connected to Redis anew");
+                    tracing::info!(address = address(&server.client), "connected to Redis anew");
                 }
                 *last = Some(server.into());
                 self.current.store(last.clone());
@@ -123,7 +125,12 @@ impl Link {
     /// The source is made anew each time, so that a renewed certificate is read.
     async fn connect(&self, last: Option<&Server>) -> Result<Server, String> {
         let mut source = Source::new(&self.settings).map_err(|error| error.to_string())?;
-        let client = locate(&mut source).await?;
+        let client = match (locate(&mut source).await, last) {
+            (Ok(client), _) => client,
+            // Without the Sentinels there is no failover either, so the master still holds.
+            (Err(_), Some(last)) => last.client.clone(),
+            (Err(cause), None) => return Err(cause),
+        };
         let mut connection = self.open_connection(&client).await.map_err(|e| e.to_string())?;
         let info = redis::cmd("INFO").arg("server").query_async::<InfoDict>(&mut connection).await;
         let run_id = info.ok().and_then(|info| info.get("run_id"));
@@ -132,7 +139,7 @@ impl Link {
             None if self.lost_since().is_none() => Instant::now(),
             _ => Instant::now() + SETTLING_TIME,
         };
-        Ok(Server { connection, address: address(&client), run_id, knows_locks_at })
+        Ok(Server { connection, client, run_id, knows_locks_at })
     }
 
     async fn open_connection(&self, client: &Client) -> RedisResult<MultiplexedConnection> {
@@ -150,9 +157,8 @@ impl Link {
             sleep(SENTINEL_INTERVAL).await;
             let Some(current) = self.current.load_full() else { continue };
             match locate(&mut sentinels).await {
-                Ok(master) if address(&master) == current.address => {}
+                Ok(master) if address(&master) == address(&current.client) => {}
                 Ok(_) => drop(self.replace(Some(&current)).await),
-                // Without the Sentinels there is no failover either, so the master still holds.
                 Err(_) => sentinels = Source::new(&self.settings).unwrap_or(sentinels),
             }
         }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
-use tokio::time::Instant;
+use tokio::time::{Instant, sleep};
 
 use super::failures::{Count, Failures, LoginSource};
 use super::link::Link;
@@ -19,7 +19,7 @@ pub struct SharedFailures {
     pub local: Arc<Failures>,
 }
 
-/// Each method gives `None` while Redis is lost.
+/// `None` means that Redis is lost.
 impl SharedFailures {
     /// The count of all nodes, with one more if `added` has its lifetime.
     pub async fn merge(&self, source: &LoginSource, added: Option<Duration>) -> Option<usize> {
@@ -34,9 +34,16 @@ impl SharedFailures {
         Some(failures)
     }
 
-    pub async fn enter_all(self) {
-        let merge = async |source| _ = self.merge(&source, None).await;
-        stream::iter(self.local.sources()).for_each_concurrent(PIPELINE, merge).await;
+    /// Fills a Redis that has come back empty, and drops the copies of counts that were cleared
+    /// before a restart can revive them. The more there are, the longer the pause.
+    pub async fn keep_merging(self) {
+        loop {
+            let sources = self.local.sources();
+            let pause = Duration::from_millis(1000 + sources.len() as u64);
+            let merge = async |source| _ = self.merge(&source, None).await;
+            stream::iter(sources).for_each_concurrent(PIPELINE, merge).await;
+            sleep(pause).await;
+        }
     }
 
     pub async fn forget(&self, source: &LoginSource, lifetime: Duration) -> Option<()> {

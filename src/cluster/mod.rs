@@ -47,9 +47,9 @@ pub struct ObjectLock {
     _local: LockGuard,
 }
 
-/// Redis is out of reach, and without it the work cannot be done.
+/// Redis is out of reach, and without it the work cannot be done. It holds the cause.
 #[derive(Debug)]
-pub struct RedisLost;
+pub struct RedisLost(pub String);
 
 /// A steady rate, and how many commands may run ahead of it.
 #[derive(Clone, Copy, Debug)]
@@ -132,7 +132,11 @@ impl Cluster {
         let mut networks = BTreeSet::from_iter(self.failures.forget_registrar(registrar));
         if let Some(shared) = &self.shared {
             networks.extend(
-                shared.failures.forget_registrar(registrar, lifetime).await.ok_or(RedisLost)?,
+                shared
+                    .failures
+                    .forget_registrar(registrar, lifetime)
+                    .await
+                    .ok_or_else(|| RedisLost(shared.last_fault()))?,
             );
         }
         Ok(networks)

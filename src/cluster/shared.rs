@@ -31,9 +31,8 @@ impl Shared {
         let link = Link::open(settings, scripts::renew(&[probe(&prefix)], PROBE_TERM)).await?;
         let failures =
             SharedFailures { link: link.clone(), prefix: prefix.clone(), local: failures };
-        let known = failures.clone();
-        let enter_failures = move || drop(tokio::spawn(known.clone().enter_all()));
-        let leases = Leases::start(link.clone(), settings.lease, enter_failures);
+        tokio::spawn(failures.clone().keep_merging());
+        let leases = Leases::start(link.clone(), settings.lease);
         Ok(Self { failures, link, leases, prefix, on_loss: settings.on_loss })
     }
 
@@ -61,7 +60,9 @@ impl Shared {
                     // The server may have changed under the request.
                     Grant::Shared(lease) if self.link.knows_locks() => return Ok(lease),
                     Grant::Unconfirmed(lease) if gives_up => {
-                        return (self.on_loss == OnLoss::Local).then_some(lease).ok_or(RedisLost);
+                        return (self.on_loss == OnLoss::Local)
+                            .then_some(lease)
+                            .ok_or_else(|| RedisLost(self.last_fault()));
                     }
                     _ => {}
                 }
@@ -73,6 +74,10 @@ impl Shared {
     pub async fn reserve(&self, registrar: &str, rate: Rate) -> Option<Duration> {
         let script = scripts::reserve(&self.key("rate", registrar), rate);
         self.link.query(&script).await.map(Duration::from_micros)
+    }
+
+    pub fn last_fault(&self) -> String {
+        self.link.last_fault()
     }
 
     /// Runs every script and command once, on keys that no registrar can have.
@@ -92,7 +97,7 @@ impl Shared {
             self.failures.merge(&source, Some(PROBE_TERM)).await?;
             self.failures.forget_registrar(&source.registrar, PROBE_TERM).await
         };
-        run_all.await.map(drop).ok_or_else(|| self.link.last_fault())
+        run_all.await.map(drop).ok_or_else(|| self.last_fault())
     }
 
     fn key(&self, kind: &str, name: &str) -> String {

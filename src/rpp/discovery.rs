@@ -3,9 +3,10 @@
 use http::{HeaderValue, Method};
 use serde_json::Value;
 
+use super::json::excerpt::{self, Shape};
 use super::request::{JSON, header};
 use super::v2026_11::Signal;
-use super::{DialectName, EPP_PRESET, EPP_PROFILE, Request, json};
+use super::{DialectName, EPP_PRESET, EPP_PROFILE, Request};
 
 pub const PATH: &str = "/.well-known/rpp";
 
@@ -29,7 +30,7 @@ impl Discovery {
 
     /// `None` if the body is no dialect's discovery document.
     pub fn read(body: &[u8]) -> Option<Self> {
-        let document: Value = json::parse(body).ok()?;
+        let document = excerpt::read(body, Shape::Whole).ok()?;
         let dialect = match (&document["versions"], &document["base_url"]) {
             (Value::Array(_), _) => DialectName::V2026_11,
             (_, Value::String(_)) => DialectName::V2026_03,

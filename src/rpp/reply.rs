@@ -154,7 +154,7 @@ impl Reply {
 
     /// What the body says about the result, or null if it is not JSON.
     pub(super) fn json(&self) -> Value {
-        excerpt::read(&self.body, &RESULT).unwrap_or_default()
+        excerpt::read(&self.body, RESULT).unwrap_or_default()
     }
 
     fn is_rpp(&self, body: &Value) -> bool {

@@ -17,6 +17,7 @@ use super::failure::Failure;
 use super::http::{HttpError, Received, Terms};
 use super::outage::Symptom;
 use super::retry::{Bare, Retries};
+use super::token::Issuer;
 use crate::epp::value::TransactionId;
 use crate::epp::{Refusal, ResultCode};
 use crate::rpp::request::header;
@@ -44,7 +45,11 @@ impl Call<'_> {
         let mut retries = Retries::until(terms.deadline);
         loop {
             let outage = match self.attempt(&request, terms).await? {
-                Ok(Received { body_error: Some(cause), .. }) => Symptom::Unusable.because(cause),
+                Ok(Received { body_error: Some(cause), reply })
+                    if !Bare::of(&reply).asks_for_pause() =>
+                {
+                    Symptom::Unusable.because(cause)
+                }
                 Ok(Received { reply, .. }) => {
                     let bare = Bare::of(&reply);
                     match interpret(reply) {
@@ -79,11 +84,11 @@ impl Call<'_> {
                     return Err(outage.into());
                 }
                 Err(HttpError::NotSent(outage)) => retries.after(outage).await?,
-                Err(HttpError::Unanswered { cause, late }) => {
+                Err(HttpError::Unanswered { outage, late }) => {
                     if let Some(late) = late {
                         self.log_late_verdict(&request(), late);
                     }
-                    return Err(Failure::Unknown(cause));
+                    return Err(Failure::Unknown(outage.cause));
                 }
             }
         };
@@ -100,11 +105,12 @@ impl Call<'_> {
     }
 
     /// Has the token endpoint prove the credentials, under the limits of any other call.
-    pub async fn obtain_token(&self) -> Result<(), Failure> {
+    pub async fn obtain_token(&self, issuer: &Issuer) -> Result<(), Failure> {
         let deadline = Instant::now() + self.endpoint.timeout;
-        let _permit = self.permit(deadline).await?;
-        let _wait = self.trace.wait();
-        self.endpoint.authorization(self.caller, deadline).await.map(drop)
+        // All logins share their permits, so none is held through a pause between tries.
+        let admit = || async { Ok((self.permit(deadline).await?, self.trace.wait())) };
+        self.caller.keep(issuer.issue(&self.caller.login, deadline, admit).await?).await;
+        Ok(())
     }
 
     /// Asks about each item, several at a time, and gives the answers in the order asked.
@@ -143,7 +149,7 @@ impl Call<'_> {
         let _permit = self.permit(terms.start_by).await?;
         let _wait = self.trace.wait();
         // RFC 6750 §3.1. The password may be as good as ever, if only the issuer has restarted.
-        let mut may_replace_token = endpoint.uses_oauth() && self.class != CallClass::Login;
+        let mut may_replace_token = endpoint.issuer.is_some() && self.class != CallClass::Login;
         loop {
             let authorization = endpoint.authorization(caller, terms.start_by).await?;
             let token = may_replace_token.then(|| authorization.clone());

@@ -71,7 +71,9 @@ impl Caller {
         let allowed = deadline - now;
         let deadline =
             now + if spare.is_some() { RENEWAL_TIMEOUT.min(allowed / 2) } else { allowed };
-        match (Box::pin(issuer.issue(&self.login, deadline)).await, token.as_mut()) {
+        // The call that needs the token has its permit already.
+        let issued = Box::pin(issuer.issue(&self.login, deadline, || async { Ok(()) })).await;
+        match (issued, token.as_mut()) {
             (Ok(new), _) => Ok(token.insert(new).header.clone()),
             (Err(Failure::Unavailable(Outage { cause, .. })), Some(old))
                 if Instant::now() < old.expires_at =>
@@ -86,6 +88,10 @@ impl Caller {
             }
             (Err(failure), _) => Err(failure),
         }
+    }
+
+    pub(super) async fn keep(&self, token: Token) {
+        *self.token.lock().await = Some(token);
     }
 
     /// Forgets the token that the server has rejected, unless another call has replaced it already.

@@ -23,7 +23,8 @@ use crate::rpp::{Reply, Request};
 
 pub struct Endpoint {
     transport: Transport,
-    issuer: Option<Issuer>,
+    /// `None` without OAuth.
+    pub issuer: Option<Issuer>,
     /// Without a final slash.
     pub base_path: String,
     /// For one call, with its wait for a permit and its retries.
@@ -74,10 +75,6 @@ impl Endpoint {
             limit: ConcurrencyLimit::new(limits),
             calls_per_check: limits.calls_per_check,
         }
-    }
-
-    pub fn uses_oauth(&self) -> bool {
-        self.issuer.is_some()
     }
 
     /// The caller's value for `Authorization`. With OAuth, this may fetch a token.

@@ -96,9 +96,9 @@ impl Upstream {
                 .on(EPP, "newPW")
                 .into());
         }
-        if self.endpoint.uses_oauth() {
+        if let Some(issuer) = &self.endpoint.issuer {
             // Getting a token is proof enough, and its scope may not cover any call we could pick.
-            return self.login_call(caller, client_trid, trace).obtain_token().await;
+            return self.login_call(caller, client_trid, trace).obtain_token(issuer).await;
         }
         caller.basic()?;
         self.login_probe(caller, client_trid, trace).await
@@ -118,14 +118,15 @@ impl Upstream {
         };
         // The registrar did not ask for that call, so its result code is not the login's.
         outcome.map_err(|failure| match failure {
-            Failure::Refused(refusal) => match refusal.code {
-                ResultCode::Authorization | ResultCode::InvalidAuthInfo => Failure::Credentials,
-                ResultCode::Failed | ResultCode::SessionLimit => Failure::Refused(refusal),
-                code => {
-                    let code = code.number();
+            Failure::Refused(refusal) => match Failure::of_login(*refusal) {
+                Failure::Refused(refusal)
+                    if !matches!(refusal.code, ResultCode::Failed | ResultCode::SessionLimit) =>
+                {
+                    let code = refusal.code.number();
                     let cause = format!("the call that proves the credentials gave {code}");
                     Symptom::Unusable.because(cause).into()
                 }
+                failure => failure,
             },
             failure => failure,
         })

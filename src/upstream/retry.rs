@@ -51,6 +51,10 @@ impl Bare {
         Self { status, retry_after: asked.and_then(|text| read_pause(text, Timestamp::now())) }
     }
 
+    pub fn asks_for_pause(self) -> bool {
+        self.retry_after.is_some()
+    }
+
     pub fn without(self, wanted: &str) -> Outage {
         let Self { status, retry_after } = self;
         Symptom::NoResult { status, retry_after }

@@ -37,7 +37,7 @@ impl Token {
 
     /// `Ok(None)` if the issuer refuses the credentials.
     fn read(reply: &Reply, asked_at: Instant) -> Result<Option<Self>, Outage> {
-        let body = excerpt::read(&reply.body, &MEMBERS).unwrap_or_default();
+        let body = excerpt::read(&reply.body, MEMBERS).unwrap_or_default();
         let names_client = matches!(
             body["error"].as_str(),
             Some("invalid_client" | "unauthorized_client" | "invalid_grant")
@@ -79,15 +79,24 @@ impl Issuer {
         Self { client, path: settings.token_url.path.clone(), form: form.into() }
     }
 
-    /// A second token does no harm, so the request is tried again as a query is.
-    pub async fn issue(&self, login: &Login, deadline: Instant) -> Result<Token, Failure> {
+    /// A second token does no harm, so the request is tried again as a query is. Each try
+    /// waits for `admit`, and holds what that gives.
+    pub async fn issue<Permit, F: Future<Output = Result<Permit, Failure>>>(
+        &self,
+        login: &Login,
+        deadline: Instant,
+        admit: impl Fn() -> F,
+    ) -> Result<Token, Failure> {
         // §2.3.1: id and secret are form-encoded before they are joined.
         let encoded = |text| utf8_percent_encode(text, FORM).to_string();
         let credentials = basic(&encoded(&login.registrar), &encoded(login.password.expose()));
         size::verify_credentials(&credentials)?;
         let mut retries = Retries::until(deadline);
         loop {
-            match self.ask(credentials.clone(), deadline).await {
+            let permit = admit().await?;
+            let outcome = self.ask(credentials.clone(), deadline).await;
+            drop(permit);
+            match outcome {
                 Ok(token) => return token.ok_or(Failure::Credentials),
                 Err(outage) => {
                     retries.after(outage).await.map_err(|Outage { cause, .. }| {

@@ -74,6 +74,16 @@ def test_a_lock_that_is_held_outlasts_its_server(lab, event):
     assert sorted(shown.texts("secDNS:keyTag")) == ["0", "1"]
 
 
+def test_the_master_holds_while_no_sentinel_answers(lab):
+    sentinel = Sentinel(lab)
+    cluster = Cluster(lab, sentinel.settings | {"on_loss": "refuse"})
+    session, master = cluster.session(cluster.nodes[0]), sentinel.master()
+    session.act("create", "domain", NAME + PASSWORD).expect(1000)
+    sentinel.process.kill()
+    master.drop_connections()
+    session.act("update", "domain", NAME, signer("add", 1)).expect(1000)
+
+
 def test_a_lockout_outlasts_a_restart_and_reaches_the_other_node(lab):
     cluster = Cluster(lab, login_failures=2)
     first, second = cluster.nodes
@@ -98,6 +108,9 @@ def test_a_count_that_one_node_has_cleared_does_not_come_back_from_another(lab):
     assert [login(cluster, node) for node in cluster.nodes] == [2501, 2501]
     said = run(BINARY, "unlock", "clientx", "--config", second.config)
     assert "127.0.0.1" in said
+    # Each node looks at its copies once a second. Then not even an empty Redis revives them.
+    time.sleep(3)
+    cluster.redis.ask("flushall")
     assert login(cluster, first) == 1000
 
 

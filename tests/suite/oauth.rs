@@ -1,7 +1,7 @@
 //! Bearer tokens towards the registry: buying, renewing and replacing them.
 
 use std::collections::HashSet;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
@@ -129,6 +129,28 @@ fn token_requests_keep_to_the_logins_share_of_the_calls() {
     for client in &mut clients {
         client.read().unwrap().expect(1000);
     }
+}
+
+#[test]
+fn a_login_that_is_asked_to_pause_holds_up_no_other() {
+    let sandbox = Sandbox::start("2026-03", &[]);
+    let target = sandbox.address;
+    let is_first = AtomicBool::new(true);
+    let issuer = Hop::start(move |request| {
+        let pause = HttpReply::new(429, &[("retry-after", "500")], "");
+        Handling::Reply(if is_first.swap(false, Ordering::SeqCst) {
+            pause
+        } else {
+            request.send(target)
+        })
+    });
+    let settings =
+        format!("{}\nlimits.upstream_calls = 2\nupstream.timeout = '10m'", oauth(&issuer));
+    let gateway = Gateway::start(target, "2026-03", &settings);
+    let mut paused = gateway.connect();
+    paused.write(command(&login("secret-x", None)).as_bytes()).unwrap();
+    eventually("its request", || issuer.take_requests().pop());
+    gateway.session("ClientY");
 }
 
 #[test]

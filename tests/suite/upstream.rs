@@ -46,6 +46,7 @@ fn retry_after_is_waited_for_or_ends_the_tries() {
     for (reply, content) in [
         (asking(503, "120"), check(&["a.example"])),
         (asking(503, "Fri, 31 Dec 2100 23:59:59 GMT"), check(&["a.example"])),
+        (HttpReply { body: vec![b' '; 5 << 20], ..asking(503, "120") }, check(&["a.example"])),
         (asking(429, "0"), create("a.example")),
     ] {
         let (code, reason, calls) = rig.play(&[reply], &content);
@@ -62,6 +63,7 @@ fn a_reason_says_what_became_of_the_call() {
         (HttpReply::new(404, &[], ""), "answered HTTP 404"),
         (HttpReply::new(200, &[("rpp-code", "01000")], vec![b' '; 5 << 20]), "reply is unusable"),
         (packed, "reply is unusable"),
+        (HttpReply::new(200, &[("bad name", "")], ""), "reply is unusable"),
         (HttpReply::new(HANG_UP, &[], ""), "did not answer"),
     ] {
         let (code, reason, _) = rig.play(&[reply.clone(), reply.clone(), reply], &info);
@@ -77,6 +79,7 @@ fn a_reason_says_what_became_of_the_call() {
 fn what_a_reply_holds_beyond_its_use_takes_no_memory() {
     let mut rig = Rig::start();
     let zeros = format!("[{}0]", "0,".repeat(2_000_000));
+    let info = on_domain("info", "a.example", "");
     let before = rig.peak_mebibytes();
     for (content, status, code, body) in [
         (check(&["a.example"]), 400, "02306", zeros.clone()),
@@ -84,11 +87,17 @@ fn what_a_reply_holds_beyond_its_use_takes_no_memory() {
         (create("a.example"), 400, "02306", format!(r#"{{"errors":[{{"reason":{zeros}}}]}}"#)),
         (on_domain("transfer op='query'", "a.example", ""), 200, "01000", zeros.clone()),
         ("<poll op='req'/>".to_owned(), 200, "01301", format!(r#"[{{"id":1}},{zeros}]"#)),
+        (info.clone(), 200, "01000", format!(r#"{{"@type":"domainName","voice":{zeros}}}"#)),
+        (info, 200, "01000", format!(r#"{{"@type":"domainName","dns":{{"x":{zeros}}}}}"#)),
     ] {
         let (_, _, calls) =
             rig.play(&[HttpReply::new(status, &[("rpp-code", code)], body)], &content);
         assert_eq!(calls, 1);
     }
+    // A message is delivered all the same, or it would block the queue.
+    let message = format!(r#"[{{"id":1,"data":{{"x":{zeros}}}}}]"#);
+    let reply = HttpReply::new(200, &[("rpp-code", "01301")], message);
+    assert_eq!(rig.play(&[reply], "<poll op='req'/>").0, 1301);
     // As a tree, each of them takes 137 MiB.
     let growth = rig.peak_mebibytes() - before;
     assert!(growth < 80, "{growth} MiB");

@@ -3,10 +3,11 @@
 //! A whole document as a [`Value`] can take forty times its size.
 
 use std::borrow::Cow;
+use std::cell::Cell;
 use std::fmt;
 
 use serde::Deserialize;
-use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
+use serde::de::{DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::{Map, Value};
 
 use super::{Unreadable, parse_with};
@@ -29,33 +30,56 @@ impl Shape {
     pub const fn of(plain: &'static [&'static str]) -> Self {
         Self::Part { plain, nested: &[], elements: 0 }
     }
-}
 
-/// An object that has lost members gets a null under [`OMITTED`], so that it is not empty.
-pub fn read(body: &[u8], shape: &Shape) -> Result<Value, Unreadable> {
-    parse_with(body, *shape)
-}
-
-impl<'de> DeserializeSeed<'de> for Shape {
-    type Value = Value;
-
-    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Value, D::Error> {
+    fn member(self, name: &str) -> Option<Self> {
         match self {
-            Self::Whole => Value::deserialize(deserializer),
+            Self::Whole => Some(self),
+            Self::Part { plain, .. } if plain.contains(&name) => Some(Self::of(&[])),
+            Self::Part { nested, .. } => {
+                nested.iter().find(|(wanted, _)| *wanted == name).map(|(_, shape)| *shape)
+            }
+        }
+    }
+
+    /// Their shape, and how many to keep.
+    fn elements(self) -> (Self, usize) {
+        match self {
+            Self::Whole => (self, usize::MAX),
             Self::Part { plain, nested, elements } => {
-                deserializer.deserialize_any(Reader { plain, nested, elements })
+                (Self::Part { plain, nested, elements: 0 }, elements)
             }
         }
     }
 }
 
-struct Reader {
-    plain: &'static [&'static str],
-    nested: &'static [(&'static str, Shape)],
-    elements: usize,
+/// An object that has lost members gets a null under [`OMITTED`], so that it is not empty.
+pub fn read(body: &[u8], shape: Shape) -> Result<Value, Unreadable> {
+    parse_with(body, Reader { shape, budget: &Cell::new(MAX_VALUES) })
 }
 
-impl<'de> Visitor<'de> for Reader {
+/// For `deserialize_with`: a whole value, unless it is far larger than any that RPP has.
+pub fn bounded<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Value, D::Error> {
+    Reader { shape: Shape::Whole, budget: &Cell::new(MAX_VALUES) }.deserialize(deserializer)
+}
+
+#[derive(Clone, Copy)]
+struct Reader<'b> {
+    shape: Shape,
+    /// How many more values may be kept.
+    budget: &'b Cell<usize>,
+}
+
+impl<'de> DeserializeSeed<'de> for Reader<'_> {
+    type Value = Value;
+
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Value, D::Error> {
+        let left = self.budget.get().checked_sub(1);
+        self.budget.set(left.ok_or_else(|| D::Error::custom("too many values"))?);
+        deserializer.deserialize_any(self)
+    }
+}
+
+impl<'de> Visitor<'de> for Reader<'_> {
     type Value = Value;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -65,10 +89,8 @@ impl<'de> Visitor<'de> for Reader {
     fn visit_map<A: MapAccess<'de>>(self, mut object: A) -> Result<Value, A::Error> {
         let mut kept = Map::new();
         while let Some(Name(name)) = object.next_key()? {
-            let nested = self.nested.iter().find(|(wanted, _)| *wanted == name);
-            let plain = self.plain.contains(&&*name).then_some(Shape::of(&[]));
-            if let Some(shape) = nested.map(|(_, shape)| *shape).or(plain) {
-                kept.insert(name.into_owned(), object.next_value_seed(shape)?);
+            if let Some(shape) = self.shape.member(&name) {
+                kept.insert(name.into_owned(), object.next_value_seed(Self { shape, ..self })?);
             } else {
                 object.next_value::<IgnoredAny>()?;
                 kept.insert(OMITTED.to_owned(), Value::Null);
@@ -78,10 +100,10 @@ impl<'de> Visitor<'de> for Reader {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut array: A) -> Result<Value, A::Error> {
-        let shape = Shape::Part { plain: self.plain, nested: self.nested, elements: 0 };
+        let (shape, count) = self.shape.elements();
         let mut kept = Vec::new();
-        while kept.len() < self.elements {
-            match array.next_element_seed(shape)? {
+        while kept.len() < count {
+            match array.next_element_seed(Self { shape, ..self })? {
                 Some(element) => kept.push(element),
                 None => return Ok(kept.into()),
             }
@@ -119,7 +141,8 @@ impl<'de> Visitor<'de> for Reader {
 #[derive(Deserialize)]
 struct Name<'a>(#[serde(borrow)] Cow<'a, str>);
 
-const OMITTED: &str = "";
+const OMITTED: &str = "…";
+const MAX_VALUES: usize = 50_000;
 
 #[cfg(test)]
 mod tests {
@@ -138,15 +161,15 @@ mod tests {
         let body = r#"{"pad": [1, 2], "ti\u0074le": "t", "type": [[1]], "data": {"a": [1]},
                        "errors": [{"reason": "r"}, [{"reason": "s"}], {"reason": "u"}]}"#;
         let kept = json!({
-            "": null, "title": "t", "type": [], "data": {"a": [1]}, "errors": [{"reason": "r"}, []],
+            "…": null, "title": "t", "type": [], "data": {"a": [1]}, "errors": [{"reason": "r"}, []],
         });
-        assert_eq!(read(body.as_bytes(), &SHAPE), Ok(kept));
+        assert_eq!(read(body.as_bytes(), SHAPE), Ok(kept));
     }
 
     #[test]
     fn what_is_passed_over_must_still_be_json() {
         for body in [r#"{"pad": [1, }"#, "[0, 0", "{} {}"] {
-            assert!(read(body.as_bytes(), &Shape::of(&[])).is_err(), "{body}");
+            assert!(read(body.as_bytes(), Shape::of(&[])).is_err(), "{body}");
         }
     }
 }

@@ -16,7 +16,8 @@ pub fn read(body: &[u8]) -> Result<Option<Message>, Unreadable> {
     if body.is_empty() {
         return Ok(None);
     }
-    let first = elements(excerpt::read(body, &FIRST_MESSAGE)?).into_iter().next();
+    let queue = excerpt::read(body, FIRST_MESSAGE).or_else(|_| excerpt::read(body, ITS_GIST))?;
+    let first = elements(queue).into_iter().next();
     let Some(message) = first.filter(|message| message.as_object().is_none_or(|m| !m.is_empty()))
     else {
         return Ok(None);
@@ -91,3 +92,9 @@ fn time(value: &Value) -> Option<Timestamp> {
 
 const FIRST_MESSAGE: Shape =
     Shape::Part { plain: &["id", "creationDate"], nested: &[("data", Shape::Whole)], elements: 1 };
+/// For a message whose data is too large to be read whole.
+const ITS_GIST: Shape = Shape::Part {
+    plain: &["id", "creationDate"],
+    nested: &[("data", Shape::of(&["@type", "message", "objectType", "objectId"]))],
+    elements: 1,
+};

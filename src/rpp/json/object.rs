@@ -35,13 +35,18 @@ pub struct Body {
     subordinate_hosts: Option<References>,
     dns: Option<dns::Wire>,
     expiry_date: Option<String>,
+    #[serde(deserialize_with = "excerpt::bounded")]
     disclose: Value,
     /// The other spelling is that of the examples in json-01 §4.5.
-    #[serde(alias = "addresses")]
+    #[serde(alias = "addresses", deserialize_with = "excerpt::bounded")]
     pub postal_info: Value,
+    #[serde(deserialize_with = "excerpt::bounded")]
     pub voice: Value,
+    #[serde(deserialize_with = "excerpt::bounded")]
     pub fax: Value,
+    #[serde(deserialize_with = "excerpt::bounded")]
     pub email: Value,
+    #[serde(deserialize_with = "excerpt::bounded")]
     pub contact_info: Value,
 }
 
@@ -134,7 +139,7 @@ impl Body {
 
 /// The id in a body that describes a contact.
 pub fn contact_id(body: &[u8]) -> Option<String> {
-    let body = excerpt::read(body, &Shape::of(&["@type", "id"])).ok()?;
+    let body = excerpt::read(body, Shape::of(&["@type", "id"])).ok()?;
     let is_contact = body.get("@type").is_none_or(|name| name == type_name(Kind::Contact));
     body["id"].as_str().filter(|_| is_contact).map(str::to_owned)
 }
@@ -176,7 +181,7 @@ impl WireMetadata {
 #[derive(Deserialize)]
 struct WirePassword {
     method: Option<String>,
-    #[serde(default)]
+    #[serde(default, deserialize_with = "excerpt::bounded")]
     authdata: Value,
 }
 

@@ -48,7 +48,7 @@ fn transfer_status(process: &Value) -> Result<TransferStatus, Unreadable> {
 }
 
 fn parse(body: &[u8]) -> Result<Value, Unreadable> {
-    excerpt::read(body, &PROCESS)
+    excerpt::read(body, PROCESS)
 }
 
 fn text<'v>(object: &'v Value, spellings: &[&str]) -> Result<&'v str, Unreadable> {

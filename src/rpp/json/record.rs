@@ -10,7 +10,7 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::{Value, json};
 
-use super::{Unreadable, normalise, typed, with_unknown};
+use super::{Unreadable, excerpt, normalise, typed, with_unknown};
 use crate::rpp::Unknown;
 use crate::rpp::dns::{Record, RecordData, Spelling, is_within};
 use crate::rpp::dnssec::{Ds, Key};
@@ -23,9 +23,9 @@ pub struct WireRecord {
     owner: Option<String>,
     #[serde(rename = "type")]
     record_type: String,
-    #[serde(default, alias = "rdata")]
+    #[serde(default, alias = "rdata", deserialize_with = "excerpt::bounded")]
     data: Value,
-    #[serde(default)]
+    #[serde(default, deserialize_with = "excerpt::bounded")]
     ttl: Value,
     #[serde(flatten)]
     unknown: Unknown,

@@ -122,11 +122,13 @@ async fn unlock(gateway: &Gateway, registrar: &str, lockout: Duration) -> Respon
     tracing::warn!(registrar, "an operator lifts a registrar's lockouts");
     match gateway.cluster.unlock(registrar, lockout).await {
         Ok(addresses) => json(&Unlocked { addresses }),
-        Err(RedisLost) => refuse(
-            StatusCode::SERVICE_UNAVAILABLE,
-            "Redis is lost, so only this node has forgotten the failed logins; \
-             repeat this once Redis is back",
-        ),
+        Err(RedisLost(cause)) => {
+            let reason = format!(
+                "only this node has forgotten the failed logins, since Redis failed: {cause}; \
+                 mend that, and repeat this"
+            );
+            refuse(StatusCode::SERVICE_UNAVAILABLE, &reason)
+        }
     }
 }
 

@@ -70,7 +70,6 @@ impl Connection {
                 uri.authority = None;
                 headers.insert(HOST, origin.host.clone());
                 if *usage == Usage::Single {
-                    // The side that closes first must keep the port in TIME_WAIT, and ours are few.
                     headers.insert(CONNECTION, HeaderValue::from_static("close"));
                 }
             }

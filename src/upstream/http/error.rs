@@ -7,7 +7,7 @@ use futures_util::future::BoxFuture;
 use http::Request;
 
 use crate::rpp::Reply;
-use crate::upstream::outage::{Outage, Symptom};
+use crate::upstream::outage::Outage;
 
 /// Why the client has no reply to a request.
 pub enum HttpError {
@@ -15,7 +15,7 @@ pub enum HttpError {
     NotSent(Outage),
     /// The server may have acted on the request.
     Unanswered {
-        cause: String,
+        outage: Outage,
         /// After a time-out: the reply, should it still come.
         late: Option<BoxFuture<'static, Option<Reply>>>,
     },
@@ -24,10 +24,8 @@ pub enum HttpError {
 impl HttpError {
     /// For a request that changes nothing.
     pub fn into_outage(self) -> Outage {
-        match self {
-            Self::NotSent(outage) => outage,
-            Self::Unanswered { cause, .. } => Symptom::NoAnswer.because(cause),
-        }
+        let (Self::NotSent(outage) | Self::Unanswered { outage, .. }) = self;
+        outage
     }
 }
 
@@ -40,7 +38,9 @@ pub enum SendError {
     Unprocessed(Box<Request<Bytes>>),
     /// The server has reset the stream with `REFUSED_STREAM`.
     Refused(Box<Request<Bytes>>),
-    Broken(String),
+    /// HTTP/2 flow control held the body up, and the request was cancelled.
+    Withheld,
+    Broken(Outage),
 }
 
 /// An error with its causes: hyper's own text is often just "connection error".

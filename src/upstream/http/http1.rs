@@ -2,8 +2,9 @@
 //! hand-overs a call.
 
 use std::future::poll_fn;
-use std::pin::{Pin, pin};
+use std::pin::pin;
 use std::task::{Context, Waker};
+use std::time::Duration;
 
 use bytes::Bytes;
 use http::{Request, Response};
@@ -11,12 +12,15 @@ use http_body_util::{BodyExt, Full, Limited};
 use hyper::body::Incoming;
 use hyper::client::conn::http1::{Builder, Connection, SendRequest};
 use hyper_util::rt::TokioIo;
+use tokio::io::{AsyncWriteExt, copy, sink};
 use tokio::net::TcpStream;
+use tokio::time::timeout;
 use tokio_rustls::client::TlsStream;
 use tokio_util::either::Either;
 
 use super::error::{SendError, explain};
 use crate::telemetry::metrics::{Counted, METRICS};
+use crate::upstream::outage::Symptom;
 
 pub struct Http1 {
     sender: SendRequest<Full<Bytes>>,
@@ -44,7 +48,11 @@ impl Http1 {
         let outcome = self.driver.run(self.sender.try_send_request(request.map(Full::new))).await;
         outcome.map_err(|mut error| match error.take_message() {
             Some(request) => SendError::Unsent(request.map(|_| body).into()),
-            None => SendError::Broken(explain(&error.into_error())),
+            None => {
+                let error = error.into_error();
+                let symptom = if error.is_parse() { Symptom::Unusable } else { Symptom::NoAnswer };
+                SendError::Broken(symptom.because(explain(&error)))
+            }
         })
     }
 
@@ -67,9 +75,9 @@ type Stream = Either<TcpStream, TlsStream<TcpStream>>;
 
 impl Driver {
     fn poll(&mut self, cx: &mut Context<'_>) {
-        if self.0.as_mut().is_some_and(|driver| Pin::new(driver).poll(cx).is_ready()) {
-            // Dropping it fails whatever still waits on it.
-            self.0 = None;
+        if let Some(ended) = self.0.take_if(|driver| driver.poll_without_shutdown(cx).is_ready()) {
+            // Taking it apart fails whatever still waits on it.
+            tokio::spawn(close_second(ended.into_parts().io.into_inner()));
         }
     }
 
@@ -82,3 +90,12 @@ impl Driver {
         .await
     }
 }
+
+/// The side that closes first must keep the port in TIME_WAIT for a minute. With a connection for
+/// each change we would run out of ports, so the server is given time to close first.
+async fn close_second(mut stream: Stream) {
+    let _ = timeout(CLOSE_TIMEOUT, copy(&mut stream, &mut sink())).await;
+    let _ = timeout(CLOSE_TIMEOUT, stream.shutdown()).await;
+}
+
+const CLOSE_TIMEOUT: Duration = Duration::from_millis(250);

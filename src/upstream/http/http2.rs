@@ -10,7 +10,7 @@ use std::sync::{Arc, Weak};
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
-use bytes::Bytes;
+use bytes::{Buf, Bytes};
 use h2::client::{Builder, SendRequest};
 use h2::{Ping, PingPong, Reason, RecvStream, SendStream};
 use http::{Request, Response};
@@ -21,10 +21,11 @@ use super::Terms;
 use super::error::{SendError, explain};
 use super::write_gate::WriteGate;
 use crate::telemetry::metrics::{Counted, METRICS};
+use crate::upstream::outage::Symptom;
 
 /// It stays open until it is dropped and its calls have ended.
 pub struct Http2 {
-    sender: SendRequest<Bytes>,
+    sender: SendRequest<Body>,
     calls: AtomicUsize,
     gate: WriteGate,
 }
@@ -105,10 +106,11 @@ impl Reservation {
 
         let outcome = if !terms.is_change {
             reply.await
-        } else if let Ok(outcome) = timeout_at(terms.deadline, &mut reply).await {
+        } else if let Ok(outcome) = timeout_at(terms.start_by, &mut reply).await {
             outcome
+        } else if self.cancel_unsent(&mut stream, unwritten) {
+            return Err(SendError::Withheld);
         } else {
-            self.cancel_unsent(&mut stream, unwritten);
             reply.await
         };
         // RFC 9113 §8.7. A GOAWAY counts whatever its code, and `h2` fails with it only those
@@ -116,19 +118,28 @@ impl Reservation {
         outcome.map_err(|error| match error.reason().filter(|_| error.is_remote()) {
             Some(_) if error.is_go_away() => SendError::Unprocessed(request.into()),
             Some(Reason::REFUSED_STREAM) => SendError::Refused(request.into()),
-            _ => SendError::Broken(explain(&error)),
+            _ if error.is_library() => {
+                SendError::Broken(Symptom::Unusable.because(explain(&error)))
+            }
+            _ => SendError::Broken(Symptom::NoAnswer.because(explain(&error))),
         })
     }
 
-    /// The registrar is being answered, so whatever of its change is still here must stay here.
-    fn cancel_unsent(&self, stream: &mut SendStream<Bytes>, body: Option<Weak<Bytes>>) {
+    /// It is too late to start a change, so whatever of it is still here must stay here. Tells
+    /// whether the server is sure never to get all of it.
+    fn cancel_unsent(&self, stream: &mut SendStream<Body>, unwritten: Option<Unwritten>) -> bool {
         let Http2 { sender, calls, gate } = &*self.0;
         if calls.load(Ordering::Relaxed) > sender.current_max_send_streams() {
             // The server has lowered its limit, and `h2` sends a queued request even if it is reset.
             gate.shut();
-        } else if body.is_some_and(|body| body.strong_count() > 0) {
-            stream.send_reset(Reason::CANCEL);
+            return false;
         }
+        let is_incomplete = |unwritten: &Unwritten| unwritten.load(Ordering::Acquire) > 0;
+        let Some(unwritten) = unwritten.filter(is_incomplete) else {
+            return false;
+        };
+        stream.send_reset(Reason::CANCEL);
+        Arc::into_inner(unwritten).is_some_and(|unwritten| unwritten.into_inner() > 0)
     }
 }
 
@@ -138,18 +149,34 @@ impl Drop for Reservation {
     }
 }
 
-/// What it returns is alive until `h2` has written the body, which flow control may hold up.
-fn send_body(stream: &mut SendStream<Bytes>, body: Bytes) -> Weak<Bytes> {
-    struct Watched(Arc<Bytes>);
-    impl AsRef<[u8]> for Watched {
-        fn as_ref(&self) -> &[u8] {
-            &self.0
-        }
+/// A request's body, which flow control may hold up inside `h2`.
+struct Body {
+    bytes: Bytes,
+    unwritten: Unwritten,
+}
+
+/// How many bytes of a body are left. It has no other owner once `h2` has let go of the body.
+type Unwritten = Arc<AtomicUsize>;
+
+impl Buf for Body {
+    fn remaining(&self) -> usize {
+        self.bytes.len()
     }
-    let body = Arc::new(body);
-    let unwritten = Arc::downgrade(&body);
+
+    fn chunk(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    fn advance(&mut self, count: usize) {
+        self.bytes.advance(count);
+        self.unwritten.store(self.bytes.len(), Ordering::Release);
+    }
+}
+
+fn send_body(stream: &mut SendStream<Body>, bytes: Bytes) -> Unwritten {
+    let unwritten = Arc::new(AtomicUsize::new(bytes.len()));
     // If the stream has ended already, the reply tells how.
-    let _ = stream.send_data(Bytes::from_owner(Watched(body)), true);
+    let _ = stream.send_data(Body { bytes, unwritten: unwritten.clone() }, true);
     unwritten
 }
 

@@ -119,42 +119,53 @@ impl HttpClient {
                     burst::join().await;
                     return Ok(received);
                 }
-                // The server closed an idle connection before we wrote to it.
-                Ok(Err(SendError::Unsent(returned))) if was_reused => *returned,
-                Ok(Err(SendError::Unsent(_))) => {
-                    let cause = "the server closed the connection at once";
-                    return Err(HttpError::NotSent(Symptom::NoAnswer.because(cause)));
-                }
-                Ok(Err(SendError::Refused(_)))
-                    if terms.is_change && !self.options.trusts_refused_stream =>
-                {
-                    let cause = "the server reset the stream with REFUSED_STREAM".to_owned();
-                    return Err(HttpError::Unanswered { cause, late: None });
-                }
-                Ok(Err(SendError::Unprocessed(returned) | SendError::Refused(returned)))
-                    if refusals + 1 < MAX_REFUSALS =>
-                {
-                    refusals += 1;
-                    *returned
-                }
-                Ok(Err(SendError::Unprocessed(_) | SendError::Refused(_))) => {
-                    let cause = "the server refuses HTTP/2 streams";
-                    return Err(HttpError::NotSent(Symptom::Busy.because(cause)));
-                }
-                Ok(Err(SendError::Broken(cause))) => {
-                    return Err(HttpError::Unanswered { cause, late: None });
-                }
+                Ok(Err(error)) => self.take_back(error, was_reused, terms, &mut refusals)?,
                 Err(_) => {
                     let late = async move {
                         let head = sending.await.ok()?;
                         let (received, _) = head.finish(limit, deadline + LATE_BODY_TIMEOUT).await;
                         Some(received.reply)
                     };
-                    let cause = "no reply in time".to_owned();
-                    return Err(HttpError::Unanswered { cause, late: Some(late.boxed()) });
+                    let outage = Symptom::NoAnswer.because("no reply in time");
+                    return Err(HttpError::Unanswered { outage, late: Some(late.boxed()) });
                 }
             };
         }
+    }
+
+    /// The request, if another connection may take it.
+    fn take_back(
+        &self,
+        error: SendError,
+        was_reused: bool,
+        terms: Terms,
+        refusals: &mut usize,
+    ) -> Result<http::Request<Bytes>, HttpError> {
+        let not_sent = |symptom: Symptom, cause| Err(HttpError::NotSent(symptom.because(cause)));
+        let unanswered = |outage| Err(HttpError::Unanswered { outage, late: None });
+        let request = match error {
+            // The server closed an idle connection before we wrote to it.
+            SendError::Unsent(request) if was_reused => return Ok(*request),
+            SendError::Unsent(_) => {
+                return not_sent(Symptom::NoAnswer, "the server closed the connection at once");
+            }
+            SendError::Withheld => return not_sent(Symptom::Busy, "the server takes no data"),
+            SendError::Broken(outage) => return unanswered(outage),
+            SendError::Refused(request) if terms.is_change => {
+                let cause = "the server reset a change's stream with REFUSED_STREAM";
+                if !self.options.trusts_refused_stream {
+                    return unanswered(Symptom::NoAnswer.because(cause));
+                }
+                tracing::warn!("{cause}; if it is HAProxy, see upstream.trust_refused_stream");
+                request
+            }
+            SendError::Refused(request) | SendError::Unprocessed(request) => request,
+        };
+        *refusals += 1;
+        if *refusals == MAX_REFUSALS {
+            return not_sent(Symptom::Busy, "the server refuses HTTP/2 streams");
+        }
+        Ok(*request)
     }
 
     async fn checkout(&self, terms: Terms) -> Result<Connection, HttpError> {

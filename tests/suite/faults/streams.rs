@@ -24,11 +24,11 @@ fn a_change_beyond_the_stream_limit_gets_another_connection() {
 }
 
 #[test]
-fn a_body_that_flow_control_held_up_is_not_sent_after_the_answer() {
+fn a_body_that_flow_control_held_up_is_cancelled_and_changes_nothing() {
     let (_server, mut peer, _gateway, mut clients) = start(&[(INITIAL_WINDOW_SIZE, 0)], HASTY);
     clients[0].write(command(&create("a.example")).as_bytes()).unwrap();
     let stream = peer.await_request();
-    clients[0].read().unwrap().expect(2500);
+    clients[0].read().unwrap().expect(2400);
     peer.write(WINDOW_UPDATE, 0, stream, &65_535_u32.to_be_bytes());
     assert_eq!(peer.await_one_of(&[DATA, RST_STREAM]), Some((RST_STREAM, stream)));
 }

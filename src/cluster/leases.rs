@@ -124,7 +124,9 @@ impl Keeper {
         loop {
             tokio::select! {
                 _ = beats.tick() => self.beat().await.unwrap_or_default(),
-                _ = queue.recv_many(&mut jobs, BATCH) => self.perform(std::mem::take(&mut jobs)).await,
+                _ = queue.recv_many(&mut jobs, BATCH) => {
+                    self.perform(std::mem::take(&mut jobs)).await;
+                }
             }
         }
     }

@@ -161,7 +161,8 @@ mod tests {
         let body = r#"{"pad": [1, 2], "ti\u0074le": "t", "type": [[1]], "data": {"a": [1]},
                        "errors": [{"reason": "r"}, [{"reason": "s"}], {"reason": "u"}]}"#;
         let kept = json!({
-            "…": null, "title": "t", "type": [], "data": {"a": [1]}, "errors": [{"reason": "r"}, []],
+            "…": null, "title": "t", "type": [], "data": {"a": [1]},
+            "errors": [{"reason": "r"}, []],
         });
         assert_eq!(read(body.as_bytes(), SHAPE), Ok(kept));
     }

@@ -156,4 +156,4 @@ fn refuse(status: StatusCode, reason: &str) -> Response<String> {
     respond(status, format!("{reason}\n"), [(CONTENT_TYPE, TEXT)])
 }
 
-const END_TIMEOUT: Duration = Duration::from_secs(3);
+const END_TIMEOUT: Duration = Duration::from_secs(4);

@@ -106,9 +106,10 @@ impl Session<'_> {
             }
 
             let limits = gateway.settings.load().config.limits;
+            let reading = timeout(limits.frame_timeout, stream.read(limits.frame_size));
             let frame = tokio::select! {
                 biased;
-                frame = timeout(limits.frame_timeout, stream.read(limits.frame_size)) => Some(frame),
+                frame = reading => Some(frame),
                 () = last_call(told_to_end.as_mut()) => None,
             };
             reply = match frame {
@@ -347,6 +348,7 @@ async fn last_call(told_to_end: Pin<&mut impl Future<Output = ()>>) {
     sleep(LAST_CALL).boxed().await;
 }
 
-const LAST_CALL: Duration = Duration::from_secs(1);
+/// Longer than the pause of a client that paces itself to one command a second.
+const LAST_CALL: Duration = Duration::from_secs(2);
 /// How long a closing connection waits for the client to close too.
 const LINGER: Duration = Duration::from_secs(1);

@@ -130,7 +130,7 @@ impl Reservation {
     fn cancel_unsent(&self, stream: &mut SendStream<Body>, unwritten: Option<Unwritten>) -> bool {
         let Http2 { sender, calls, gate } = &*self.0;
         if calls.load(Ordering::Relaxed) > sender.current_max_send_streams() {
-            // The server has lowered its limit, and `h2` sends a queued request even if it is reset.
+            // The limit was lowered, and `h2` sends a queued request even if it is reset.
             gate.shut();
             return false;
         }

@@ -23,11 +23,12 @@ pub struct SharedFailures {
 impl SharedFailures {
     /// The count of all nodes, with one more if `added` has its lifetime.
     pub async fn merge(&self, source: &LoginSource, added: Option<Duration>) -> Option<usize> {
-        let marks = [self.mark(&source.to_string()), self.mark(&source.registrar)];
+        let name = source.to_string();
+        let marks = [self.mark(&name), self.mark(&source.registrar)];
         let marks = marks.each_ref().map(String::as_str);
         let known_at = Instant::now();
         let known = self.local.get(source);
-        let script = scripts::merge_failures(&self.key(&source.to_string()), marks, known, added);
+        let script = scripts::merge_failures(&self.key(&name), marks, known, added);
         let (failures, left) = self.link.query(&script).await?;
         let forgotten_at = known_at + Duration::from_millis(left);
         self.local.learn(source, Count { failures, forgotten_at, known_at });

@@ -47,9 +47,9 @@ pub struct ObjectLock {
     _local: LockGuard,
 }
 
-/// Redis is out of reach, and without it the work cannot be done. It holds the cause.
+/// Redis is out of reach, and `cluster.on_loss` allows no lock without it.
 #[derive(Debug)]
-pub struct RedisLost(pub String);
+pub struct RedisLost;
 
 /// A steady rate, and how many commands may run ahead of it.
 #[derive(Clone, Copy, Debug)]
@@ -124,20 +124,15 @@ impl Cluster {
     }
 
     /// Forgets a registrar's failed logins on all nodes, and gives the networks they came from.
+    /// The error is why Redis failed.
     pub async fn unlock(
         &self,
         registrar: &str,
         lifetime: Duration,
-    ) -> Result<BTreeSet<IpAddr>, RedisLost> {
+    ) -> Result<BTreeSet<IpAddr>, String> {
         let mut networks = BTreeSet::from_iter(self.failures.forget_registrar(registrar));
         if let Some(shared) = &self.shared {
-            networks.extend(
-                shared
-                    .failures
-                    .forget_registrar(registrar, lifetime)
-                    .await
-                    .ok_or_else(|| RedisLost(shared.last_fault()))?,
-            );
+            networks.extend(shared.unlock(registrar, lifetime).await?);
         }
         Ok(networks)
     }

@@ -1,6 +1,6 @@
 //! The state that the nodes share in Redis, and the keys that it is kept under.
 
-use std::net::Ipv4Addr;
+use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -60,9 +60,7 @@ impl Shared {
                     // The server may have changed under the request.
                     Grant::Shared(lease) if self.link.knows_locks() => return Ok(lease),
                     Grant::Unconfirmed(lease) if gives_up => {
-                        return (self.on_loss == OnLoss::Local)
-                            .then_some(lease)
-                            .ok_or_else(|| RedisLost(self.last_fault()));
+                        return (self.on_loss == OnLoss::Local).then_some(lease).ok_or(RedisLost);
                     }
                     _ => {}
                 }
@@ -76,8 +74,9 @@ impl Shared {
         self.link.query(&script).await.map(Duration::from_micros)
     }
 
-    pub fn last_fault(&self) -> String {
-        self.link.last_fault()
+    pub async fn unlock(&self, registrar: &str, lifetime: Duration) -> Result<Vec<IpAddr>, String> {
+        let networks = self.failures.forget_registrar(registrar, lifetime).await;
+        networks.ok_or_else(|| self.link.last_fault())
     }
 
     /// Runs every script and command once, on keys that no registrar can have.
@@ -88,6 +87,7 @@ impl Shared {
         let run_all = async {
             for script in [
                 scripts::acquire(&entries[0], PROBE_TERM, 1),
+                // A full set takes the script through its other commands.
                 scripts::acquire(&entries[0], PROBE_TERM, 0),
                 scripts::release(&entries),
             ] {
@@ -97,7 +97,7 @@ impl Shared {
             self.failures.merge(&source, Some(PROBE_TERM)).await?;
             self.failures.forget_registrar(&source.registrar, PROBE_TERM).await
         };
-        run_all.await.map(drop).ok_or_else(|| self.last_fault())
+        run_all.await.map(drop).ok_or_else(|| self.link.last_fault())
     }
 
     fn key(&self, kind: &str, name: &str) -> String {

@@ -142,7 +142,7 @@ impl Dispatcher {
         let (cause, reason) =
             match Box::pin(timeout(self.lock_timeout, self.cluster.lock(name))).await {
                 Ok(Ok(lock)) => return Ok(lock),
-                Ok(Err(RedisLost(_))) => {
+                Ok(Err(RedisLost)) => {
                     (Cause::ClusterLost, format!("{subject} cannot be locked just now"))
                 }
                 Err(_) => (Cause::ObjectLock, format!("another command is changing {subject}")),

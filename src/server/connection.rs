@@ -18,7 +18,7 @@ use super::access::{Peer, client_network};
 use super::socket::Socket;
 use super::{Gateway, proxy, session};
 use crate::cluster::Slot;
-use crate::telemetry::metrics::{Cause, METRICS};
+use crate::telemetry::metrics::{Cause, Counted, METRICS};
 
 pub async fn serve(gateway: Arc<Gateway>, socket: TcpStream, mut address: IpAddr) {
     // Boxed, so that a session does not carry the handshake's state for the rest of its life.
@@ -27,9 +27,8 @@ pub async fn serve(gateway: Arc<Gateway>, socket: TcpStream, mut address: IpAddr
     match admission {
         Some(Ok(Some(Admitted { stream, _slots }))) => {
             let chain = stream.get_ref().1.peer_certificates().unwrap_or_default().to_vec();
-            METRICS.connections.inc();
+            let _open = Counted::new(&METRICS.connections);
             session::run(&gateway, stream, Peer { address, chain }).await;
-            METRICS.connections.dec();
         }
         Some(Err(Refused(cause, detail))) => {
             tracing::warn!(%address, cause = cause.count(), detail, "connection refused");

@@ -15,8 +15,8 @@ use super::credentials::Caller;
 use super::endpoint::Endpoint;
 use super::failure::Failure;
 use super::http::{HttpError, Received, Terms};
-use super::outage::Symptom;
-use super::retry::{Bare, Retries};
+use super::outage::{Bare, Symptom};
+use super::retry::Retries;
 use super::token::Issuer;
 use crate::epp::value::TransactionId;
 use crate::epp::{Refusal, ResultCode};
@@ -45,19 +45,17 @@ impl Call<'_> {
         let mut retries = Retries::until(terms.deadline);
         loop {
             let outage = match self.attempt(&request, terms).await? {
-                Ok(Received { body_error: Some(cause), reply })
-                    if !Bare::of(&reply).asks_for_pause() =>
-                {
-                    Symptom::Unusable.because(cause)
-                }
-                Ok(Received { reply, .. }) => {
+                Ok(Received { reply, body_error }) => {
                     let bare = Bare::of(&reply);
-                    match interpret(reply) {
-                        Some(verdict) => return Ok(verdict),
-                        None if bare.status == StatusCode::UNAUTHORIZED => {
-                            return Err(Failure::Credentials);
-                        }
-                        None => bare.without(RESULT),
+                    // A reply that asks for a pause is heeded, whatever became of its body.
+                    if let Some(cause) = body_error.filter(|_| bare.retry_after.is_none()) {
+                        Symptom::Unusable.because(cause)
+                    } else if let Some(verdict) = interpret(reply) {
+                        return Ok(verdict);
+                    } else if bare.status == StatusCode::UNAUTHORIZED {
+                        return Err(Failure::Credentials);
+                    } else {
+                        bare.without(RESULT)
                     }
                 }
                 Err(error) => error.into_outage(),

@@ -65,12 +65,10 @@ impl Caller {
             return Ok(token.header.clone());
         }
         // With a token in hand, a stalled issuer must not use up the call's time.
-        let spare =
-            token.as_ref().filter(|token| Instant::now() + RENEWAL_TIMEOUT < token.expires_at);
         let now = Instant::now();
-        let allowed = deadline - now;
+        let has_spare = token.as_ref().is_some_and(|old| now + RENEWAL_TIMEOUT < old.expires_at);
         let deadline =
-            now + if spare.is_some() { RENEWAL_TIMEOUT.min(allowed / 2) } else { allowed };
+            if has_spare { now + RENEWAL_TIMEOUT.min((deadline - now) / 2) } else { deadline };
         // The call that needs the token has its permit already.
         let issued = Box::pin(issuer.issue(&self.login, deadline, || async { Ok(()) })).await;
         match (issued, token.as_mut()) {

@@ -2,14 +2,9 @@
 
 use std::time::Duration;
 
-use http::StatusCode;
-use http::header::RETRY_AFTER;
-use jiff::Timestamp;
-use jiff::fmt::rfc2822::DateTimeParser;
 use tokio::time::{Instant, sleep};
 
-use super::outage::{Outage, Symptom};
-use crate::rpp::Reply;
+use super::outage::{Bare, Outage, Symptom};
 
 /// The tries that are left after the first.
 pub struct Retries {
@@ -25,8 +20,8 @@ impl Retries {
     /// Waits until the next try is due, or gives `outage` back if there is to be none.
     pub async fn after(&mut self, outage: Outage) -> Result<(), Outage> {
         let asked = match outage.symptom {
-            Symptom::NoResult { retry_after: Some(pause), .. } => pause,
-            Symptom::NoResult { status, .. } if !status.is_server_error() => return Err(outage),
+            Symptom::NoResult(Bare { retry_after: Some(pause), .. }) => pause,
+            Symptom::NoResult(bare) if !bare.status.is_server_error() => return Err(outage),
             _ => Duration::ZERO,
         };
         let pause = self.pauses.next().map(|pause| asked.max(*pause));
@@ -36,62 +31,19 @@ impl Retries {
     }
 }
 
-/// What a reply says if it holds no result: its status, and when to come back.
-#[derive(Clone, Copy)]
-pub struct Bare {
-    pub status: StatusCode,
-    retry_after: Option<Duration>,
-}
-
-impl Bare {
-    pub fn of(reply: &Reply) -> Self {
-        let status = reply.status;
-        let is_passing = status.is_server_error() || status == StatusCode::TOO_MANY_REQUESTS;
-        let asked = is_passing.then(|| reply.header(RETRY_AFTER)).flatten();
-        Self { status, retry_after: asked.and_then(|text| read_pause(text, Timestamp::now())) }
-    }
-
-    pub fn asks_for_pause(self) -> bool {
-        self.retry_after.is_some()
-    }
-
-    pub fn without(self, wanted: &str) -> Outage {
-        let Self { status, retry_after } = self;
-        Symptom::NoResult { status, retry_after }
-            .because(format!("HTTP {} without {wanted}", status.as_u16()))
-    }
-}
-
-/// RFC 9110 §10.2.3: seconds, or a date.
-fn read_pause(text: &str, now: Timestamp) -> Option<Duration> {
-    if let Ok(seconds) = text.parse() {
-        return Some(Duration::from_secs(seconds));
-    }
-    let date = DateTimeParser::new().parse_timestamp(text).ok()?;
-    Some(date.duration_since(now).try_into().unwrap_or_default())
-}
-
 static PAUSES: [Duration; 2] = [Duration::from_millis(10), Duration::from_millis(100)];
 
 #[cfg(test)]
 mod tests {
-    use super::*;
+    use http::StatusCode;
 
-    #[test]
-    fn a_pause_is_given_in_seconds_or_as_a_date() {
-        let now = "2026-12-24T10:00:00Z".parse().unwrap();
-        let seconds = |text| read_pause(text, now).map(|pause| pause.as_secs());
-        assert_eq!(seconds("120"), Some(120));
-        assert_eq!(seconds("Thu, 24 Dec 2026 10:00:07 GMT"), Some(7));
-        assert_eq!(seconds("Thu, 24 Dec 2026 09:00:00 GMT"), Some(0));
-        assert_eq!(seconds("soon"), None);
-    }
+    use super::*;
 
     #[tokio::test(start_paused = true)]
     async fn the_servers_pause_is_kept_if_it_ends_before_the_deadline() {
         let asking = |seconds| {
             let retry_after = Some(Duration::from_secs(seconds));
-            Symptom::NoResult { status: StatusCode::TOO_MANY_REQUESTS, retry_after }.because("")
+            Bare { status: StatusCode::TOO_MANY_REQUESTS, retry_after }.without("")
         };
         let start = Instant::now();
         let mut retries = Retries::until(start + Duration::from_secs(20));

@@ -12,8 +12,8 @@ use tokio::time::Instant;
 
 use super::failure::Failure;
 use super::http::{HttpClient, Received, Terms};
-use super::outage::{Outage, Symptom};
-use super::retry::{Bare, Retries};
+use super::outage::{Bare, Outage, Symptom};
+use super::retry::Retries;
 use super::size;
 use crate::config::OAuth;
 use crate::epp::login::Login;

@@ -17,7 +17,6 @@ use serde::{Deserialize, Serialize};
 use tokio::time::timeout;
 
 use super::{TEXT, respond};
-use crate::cluster::RedisLost;
 use crate::config::Fingerprint;
 use crate::epp::value::{ClientId, Secret};
 use crate::net::tls::x509;
@@ -122,7 +121,7 @@ async fn unlock(gateway: &Gateway, registrar: &str, lockout: Duration) -> Respon
     tracing::warn!(registrar, "an operator lifts a registrar's lockouts");
     match gateway.cluster.unlock(registrar, lockout).await {
         Ok(addresses) => json(&Unlocked { addresses }),
-        Err(RedisLost(cause)) => {
+        Err(cause) => {
             let reason = format!(
                 "only this node has forgotten the failed logins, since Redis failed: {cause}; \
                  mend that, and repeat this"

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::cluster::SessionSlot;
 use crate::dispatch::Account;
-use crate::telemetry::metrics::{Cause, METRICS};
+use crate::telemetry::metrics::{Cause, Counted, METRICS};
 
 /// It counts towards the sessions gauge and its registrar's cap until it is dropped.
 pub struct Active {
@@ -12,13 +12,14 @@ pub struct Active {
     /// Its number in a recording, if it is being recorded.
     pub recorded_as: Option<u64>,
     is_delayed: bool,
+    _counted: Counted,
     _slot: SessionSlot,
 }
 
 impl Active {
     pub fn new(account: Account, slot: SessionSlot, recorded_as: Option<u64>) -> Self {
-        METRICS.sessions.inc();
-        Self { account, recorded_as, is_delayed: false, _slot: slot }
+        let counted = Counted::new(&METRICS.sessions);
+        Self { account, recorded_as, is_delayed: false, _counted: counted, _slot: slot }
     }
 
     /// Counts every command that the rate limit delays, and logs the first of a run.
@@ -31,11 +32,5 @@ impl Active {
                 tracing::info!(registrar, cause, ?delay, "commands are being delayed");
             }
         }
-    }
-}
-
-impl Drop for Active {
-    fn drop(&mut self) {
-        METRICS.sessions.dec();
     }
 }

@@ -39,7 +39,8 @@ pub async fn run(
     let mut stream = FrameStream::new(stream);
     let enrolment = gateway.enrol(peer);
     let member = &*enrolment.member;
-    let mut session = Session { gateway, member, active: None, failed_logins: 0, late_hellos: 0 };
+    let mut session =
+        Session { gateway, member, active: None, failed_logins: 0, had_late_hello: false };
     let is_writable = session.converse(&mut stream).await;
     // Before the close, so that the client can log in again at once.
     session.end().await;
@@ -55,8 +56,8 @@ struct Session<'a> {
     /// Only a session that has logged in holds credentials.
     active: Option<Active>,
     failed_logins: usize,
-    /// Those that came after the session was told to end.
-    late_hellos: usize,
+    /// Whether one has come since the session was told to end.
+    had_late_hello: bool,
 }
 
 struct Reply {
@@ -140,8 +141,8 @@ impl Session<'_> {
         let is_ending = self.member.ending().is_some();
         let answer: Answer = match &request {
             // Some clients send one before each command, but more must not keep the session open.
-            Request::Hello if self.late_hellos == 0 => {
-                self.late_hellos += usize::from(is_ending);
+            Request::Hello if !self.had_late_hello => {
+                self.had_late_hello = is_ending;
                 Report::hello(received_at);
                 return Reply { frame: greeting(&settings).into(), is_last: false };
             }

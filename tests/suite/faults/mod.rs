@@ -4,6 +4,7 @@
 //! that was made is answered 2400. A second gateway, which meets no fault, tells what was made.
 
 mod change;
+mod frame;
 mod relay;
 mod streams;
 

@@ -8,6 +8,8 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt, copy_bidirectional};
 use tokio::net::{TcpSocket, TcpStream};
 use tokio::runtime::{Builder, Runtime};
 
+use super::frame::{HEADERS, Head, PREFACE, go_away, reset};
+
 pub struct Relay {
     pub address: SocketAddr,
     /// Bound but not listening: connections are refused, and no other test can get the port.
@@ -106,7 +108,7 @@ async fn relay(
             match fault.filter(|_| kind == HEADERS && stream == marked) {
                 Some(Http2Fault::GoAwayAndClose) => return Ok(()),
                 Some(Http2Fault::Reset) => {
-                    client.write_all(&encode(RST_STREAM, stream, &[INTERNAL_ERROR])).await?;
+                    client.write_all(&reset(stream, INTERNAL_ERROR)).await?;
                     return leave(client, stream).await;
                 }
                 _ => client.write_all(&frame.bytes).await?,
@@ -122,11 +124,11 @@ async fn relay(
                     return leave(client, stream.saturating_sub(2)).await;
                 }
                 Some(Http2Fault::RefuseStream) => {
-                    client.write_all(&encode(RST_STREAM, stream, &[REFUSED_STREAM])).await?;
+                    client.write_all(&reset(stream, REFUSED_STREAM)).await?;
                     return leave(client, stream).await;
                 }
                 Some(Http2Fault::GoAwayAndAnswer | Http2Fault::GoAwayAndClose) => {
-                    client.write_all(&encode(GOAWAY, 0, &[stream, NO_ERROR])).await?;
+                    client.write_all(&go_away(stream, NO_ERROR)).await?;
                 }
                 Some(Http2Fault::Reset) | None => {}
             }
@@ -138,11 +140,10 @@ async fn relay(
 /// A header block that was held back leaves the two ends' HPACK tables apart, so the connection
 /// cannot go on.
 async fn leave(mut client: TcpStream, last_stream: u32) -> io::Result<()> {
-    client.write_all(&encode(GOAWAY, 0, &[last_stream, NO_ERROR])).await?;
+    client.write_all(&go_away(last_stream, NO_ERROR)).await?;
     client.read_to_end(&mut Vec::new()).await.map(drop)
 }
 
-/// RFC 9113 §4.1.
 struct Frame {
     kind: u8,
     stream: u32,
@@ -151,28 +152,15 @@ struct Frame {
 
 impl Frame {
     async fn read(source: &mut (impl AsyncRead + Unpin)) -> io::Result<Self> {
-        let mut bytes = vec![0; 9];
-        source.read_exact(&mut bytes).await?;
-        let word = |at: usize| u32::from_be_bytes(bytes[at..at + 4].try_into().unwrap());
-        let length = word(0) >> 8;
-        let kind = bytes[3];
-        let stream = word(5);
-        source.take(length.into()).read_to_end(&mut bytes).await?;
+        let mut head = [0; 9];
+        source.read_exact(&mut head).await?;
+        let Head { length, kind, stream } = Head::decode(head);
+        let mut bytes = head.to_vec();
+        source.take(length as u64).read_to_end(&mut bytes).await?;
         Ok(Self { kind, stream, bytes })
     }
 }
 
-fn encode(kind: u8, stream: u32, words: &[u32]) -> Vec<u8> {
-    let head = [0, 0, u8::try_from(words.len() * 4).unwrap(), kind, 0];
-    head.into_iter()
-        .chain([stream].iter().chain(words).flat_map(|word| word.to_be_bytes()))
-        .collect()
-}
-
-const PREFACE: &[u8; 24] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
-const HEADERS: u8 = 1;
-const RST_STREAM: u8 = 3;
-const GOAWAY: u8 = 7;
 const NO_ERROR: u32 = 0;
 const INTERNAL_ERROR: u32 = 2;
 const REFUSED_STREAM: u32 = 7;

@@ -5,6 +5,7 @@
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
 
+use super::frame::*;
 use crate::support::registry::{create, on_domain};
 use crate::support::{Client, Gateway, TIMEOUT, command, login};
 
@@ -59,7 +60,7 @@ fn a_goaway_counts_by_its_last_stream_and_not_by_its_code() {
             delete(client);
             peer.await_request()
         });
-        peer.write(GOAWAY, 0, 0, &[accepted.to_be_bytes(), code.to_be_bytes()].concat());
+        peer.socket.write_all(&go_away(accepted, code)).unwrap();
         let mut second = Peer::accept(&server, &[]);
         drop(peer);
         let stream = second.await_request();
@@ -99,7 +100,7 @@ impl Peer {
     fn accept(server: &TcpListener, settings: &[(u16, u32)]) -> Self {
         let mut peer = Self { socket: server.accept().unwrap().0 };
         peer.socket.set_read_timeout(Some(TIMEOUT)).unwrap();
-        peer.socket.read_exact(&mut [0; 24]).unwrap();
+        peer.socket.read_exact(&mut [0; PREFACE.len()]).unwrap();
         peer.settings(settings);
         peer
     }
@@ -119,10 +120,10 @@ impl Peer {
         loop {
             let mut head = [0; 9];
             self.socket.read_exact(&mut head).ok()?;
-            let word = |at: usize| u32::from_be_bytes(head[at..at + 4].try_into().unwrap());
-            self.socket.read_exact(&mut vec![0; word(0) as usize >> 8]).ok()?;
-            if kinds.contains(&head[3]) {
-                return Some((head[3], word(5)));
+            let Head { length, kind, stream } = Head::decode(head);
+            self.socket.read_exact(&mut vec![0; length]).ok()?;
+            if kinds.contains(&kind) {
+                return Some((kind, stream));
             }
         }
     }
@@ -133,19 +134,11 @@ impl Peer {
     }
 
     fn write(&mut self, kind: u8, flags: u8, stream: u32, payload: &[u8]) {
-        let head = [0, 0, payload.len().try_into().unwrap(), kind, flags];
-        self.socket.write_all(&[&head[..], &stream.to_be_bytes(), payload].concat()).unwrap();
+        self.socket.write_all(&encode(kind, flags, stream, payload)).unwrap();
     }
 }
 
 const HASTY: &str = "upstream.timeout = '4s'";
-const DATA: u8 = 0;
-const HEADERS: u8 = 1;
-const RST_STREAM: u8 = 3;
-const SETTINGS: u8 = 4;
-const PING: u8 = 6;
-const GOAWAY: u8 = 7;
-const WINDOW_UPDATE: u8 = 8;
 const END_STREAM_AND_HEADERS: u8 = 5;
 const MAX_CONCURRENT_STREAMS: u16 = 3;
 const INITIAL_WINDOW_SIZE: u16 = 4;

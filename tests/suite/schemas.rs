@@ -25,6 +25,7 @@ fn the_schemas_accept_a_command_of_each_kind() {
         domain("renew", name, "<curExpDate>2030-01-31</curExpDate><period unit='y'>2</period>"),
         domain("transfer request", name, PASSWORD),
         domain("delete", name, ""),
+        domain("create", name, "<authInfo><ext><a xmlns='urn:example:a'/></ext></authInfo>"),
         restore(name, RESTORE_REQUEST),
         restore(name, RESTORE_REPORT),
         host("check", name, ""),
@@ -56,6 +57,8 @@ fn the_schemas_reject_a_response_with_any_one_fault() {
         ("<msg>Done</msg>", "<msg>Done</msg><extra/>"),
         ("<roid>D1-EX</roid>", ""),
         ("D1-EX", "D1"),
+        ("D1-EX", "D«1»-EX"),
+        ("Done", "\u{ffff}"),
         ("<status s='ok'/>", "<status/>"),
         ("'ok'", "'linked'"),
         ("<status s='ok'/><clID>ClientX</clID>", "<clID>ClientX</clID><status s='ok'/>"),
@@ -69,16 +72,45 @@ fn the_schemas_reject_a_response_with_any_one_fault() {
 }
 
 #[test]
-fn the_schemas_reject_a_command_that_the_gateway_does_not_understand() {
+fn the_schemas_reject_a_command_that_the_rfcs_do_not_allow() {
     for content in [
         "<list/>".to_owned(),
         domain("transfer seize", "a.example", ""),
-        domain("create", "a.example", "<authInfo><ext><a xmlns='urn:example:a'/></ext></authInfo>"),
+        domain("create", "a.example", "<authInfo><ext/></authInfo>"),
+        contact("check", &"é".repeat(17), ""),
+        contact("check", "éé", ""),
         new_domain("a.example", "<period unit='y'>100</period>"),
         new_domain("a.example", "").dnssec("create", &(ds(1) + KEY)),
         contact("update", "holder", "<chg><voice>555 0100</voice></chg>"),
     ] {
         assert!(!schema_faults(&command(&content)).is_empty(), "{content}");
+    }
+}
+
+#[test]
+fn the_schemas_check_each_built_in_extension() {
+    let mark = "<phase>sunrise</phase>
+        <signedMark xmlns='urn:ietf:params:xml:ns:signedMark-1.0' id='m1'><id>1-2</id>
+        <issuerInfo issuerID='2'><org>Validator</org><email>a@b.example</email></issuerInfo>
+        <notBefore>2030-01-31T00:00:00Z</notBefore><notAfter>2031-01-31T00:00:00Z</notAfter>
+        <mark xmlns='urn:ietf:params:xml:ns:mark-1.0'/>
+        <Signature xmlns='http://www.w3.org/2000/09/xmldsig#'><Anything/></Signature></signedMark>";
+    let change = "<operation>update</operation><date>2030-01-31T00:00:00Z</date>
+        <svTRID>abc</svTRID><who>Staff</who>";
+    for (schema, element, content, right, wrong) in [
+        ("epp:fee", "create", "<currency>EUR</currency><fee>5.00</fee>", "5.00", "-5.00"),
+        ("launch", "create", mark, "1-2", "12"),
+        ("allocationToken", "allocationToken", "secret", "secret", ""),
+        ("changePoll", "changeData", change, "update", "check"),
+        ("idn", "data", "<table>es</table><uname>ñ.example</uname>", "<table>es</table>", ""),
+    ] {
+        let faults = |content: &str| {
+            let start = format!("<{element} xmlns='urn:ietf:params:xml:ns:{schema}-1.0'>");
+            let extension = format!("{start}{content}</{element}></extension>");
+            schema_faults(&RESPONSE.replace("</extension>", &extension))
+        };
+        assert_eq!(faults(content), [""; 0], "{schema}");
+        assert!(!faults(&content.replace(right, wrong)).is_empty(), "{schema}");
     }
 }
 

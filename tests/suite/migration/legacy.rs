@@ -130,7 +130,8 @@ fn a_routed_extension_joins_the_greeting_and_its_commands_work() {
     assert!(old.received("<login>")[0].text.contains(fee));
 
     let plain = check(&["a.example", "b.example"]);
-    let priced = format!("{plain}<extension><fee:check xmlns:fee='{fee}'/></extension>");
+    let quote = format!("<fee:check xmlns:fee='{fee}'><fee:command name='create'/></fee:check>");
+    let priced = format!("{plain}<extension>{quote}</extension>");
     assert!(is_from_script(&client.send(&priced).expect(1000)));
     assert!(!is_from_script(&client.send(&plain).expect(1000)));
 

@@ -7,6 +7,7 @@ mod cluster;
 mod config;
 mod dispatch;
 mod epp;
+mod extension;
 mod migration;
 mod net;
 mod profile;

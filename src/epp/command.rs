@@ -29,7 +29,7 @@ pub enum Request {
 impl Request {
     pub fn parse(frame: &[u8], limits: Limits, non_ascii_int: NonAsciiInt) -> Self {
         let unreadable = |error: xml::Malformed, text: &str| Self::Unreadable {
-            refusal: Refusal::new(ResultCode::CommandSyntax, format!("Unreadable XML: {error}")),
+            refusal: error.into(),
             client_trid: salvage_client_trid(text),
         };
         let text = match xml::decode(frame) {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::ResultCode;
 use super::namespace::Namespace;
 use super::value::Invalid;
-use super::xml::{Element, Fragment, Writer};
+use super::xml::{Element, Fragment, Malformed, Writer};
 
 /// A result code with the element at fault and a reason: what `<extValue>` holds.
 ///
@@ -77,6 +77,12 @@ impl Refusal {
     fn naming(mut self, offending: OffendingElement) -> Self {
         self.offending = Some(Box::new(offending));
         self
+    }
+}
+
+impl From<Malformed> for Refusal {
+    fn from(error: Malformed) -> Self {
+        Self::new(ResultCode::CommandSyntax, format!("Unreadable XML: {error}"))
     }
 }
 

@@ -2,9 +2,9 @@
 
 use std::net::IpAddr;
 
-use super::redact::is_secret;
 use crate::epp::Time;
 use crate::epp::namespace::{CONTACT, DOMAIN, EPP, HOST, Namespace, SECDNS};
+use crate::epp::value::is_secret;
 use crate::epp::xml::{Attribute, Element};
 
 /// Which of the values that differ from server to server are compared all the same.

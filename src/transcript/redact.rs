@@ -8,15 +8,8 @@ use data_encoding::HEXLOWER;
 
 use crate::epp::login::REDIRECT;
 use crate::epp::namespace::Namespace;
+use crate::epp::value::is_secret;
 use crate::epp::xml::{Element, escape};
-
-/// Whether an element or attribute of this name holds a secret. It goes by the name alone, and
-/// generously, so that a wrong namespace, a misspelling or a registry's own extension is covered.
-pub fn is_secret(name: &str) -> bool {
-    let name = name.to_ascii_lowercase();
-    let words = ["authinfo", "authcode", "passw", "pwd", "secret", "token"];
-    name.ends_with("pw") || name == "pass" || words.iter().any(|word| name.contains(word))
-}
 
 /// Gives equal secrets equal stand-ins, under a key that is never stored.
 pub struct Placeholders(hmac::Key);

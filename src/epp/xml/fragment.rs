@@ -3,7 +3,7 @@
 use std::fmt::Write;
 use std::sync::Arc;
 
-use super::{Element, Writer, bindings, escape};
+use super::{Element, Limits, Malformed, Writer, bindings, escape, parse};
 use crate::epp::value::Language;
 
 /// An element cut out of its document, byte for byte, so that a signature over it still holds.
@@ -16,8 +16,17 @@ pub struct Fragment {
 }
 
 impl Fragment {
+    /// `xml` must be that element, well-formed and with all its namespaces declared.
+    pub fn new(namespace: Arc<str>, name: &str, xml: String) -> Self {
+        Self { namespace, name: name.to_owned(), xml }
+    }
+
     pub fn as_str(&self) -> &str {
         &self.xml
+    }
+
+    pub fn parse(&self) -> Result<Element<'_>, Malformed> {
+        parse(&self.xml, Limits::default())
     }
 }
 
@@ -89,24 +98,28 @@ impl From<&Element<'_>> for Markup {
         if element.children.is_empty() {
             return Self::Text(element.text.trim_ascii().to_owned());
         }
-        let between =
-            |from: usize, to: usize| &element.source[from - element.offset..to - element.offset];
-        let content = element.content_range();
+        Self::Xml(element.inner_xml().trim_ascii().to_owned())
+    }
+}
+
+impl Element<'_> {
+    /// The source between the tags, in which each child declares the namespaces that it inherits.
+    pub fn inner_xml(&self) -> String {
+        let between = |from: usize, to: usize| &self.source[from - self.offset..to - self.offset];
+        let content = self.content_range();
         let mut xml = String::new();
         let mut position = content.start;
-        for child in &element.children {
+        for child in &self.children {
             xml.push_str(between(position, child.offset));
             xml.push_str(Fragment::from(child).as_str());
             position = child.offset + child.source.len();
         }
-        xml.push_str(between(position, content.end));
-        Self::Xml(xml.trim_ascii().to_owned())
+        xml + between(position, content.end)
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::super::{Limits, parse};
     use super::*;
 
     fn first_child(document: &str) -> String {

@@ -10,6 +10,8 @@ mod write;
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use quick_xml::events::attributes::Attributes;
+
 pub use decode::decode;
 pub use fragment::{Fragment, Markup};
 pub use parse::{Limits, parse};
@@ -52,6 +54,34 @@ impl<'a> Element<'a> {
     pub fn attribute(&self, name: &str) -> Option<&str> {
         let attribute = self.attributes.iter().find(|attribute| attribute.name == name)?;
         Some(&attribute.value)
+    }
+
+    /// What a prefix stands for at this element. Without a declaration, "" is no namespace.
+    pub fn namespace_of(&self, prefix: &str) -> Option<&str> {
+        let declared = bindings(&self.scope).find(|binding| binding.prefix == prefix);
+        match (declared, prefix) {
+            (Some(binding), _) => Some(&binding.uri),
+            (None, "") => Some(""),
+            (None, "xml") => Some(XML),
+            (None, _) => None,
+        }
+    }
+
+    /// A prefix that is declared for `uri` at this element.
+    pub fn prefix_of(&self, uri: &str) -> Option<&'a str> {
+        let is_for_it = |binding: &&Binding<'_>| *binding.uri == *uri && !binding.prefix.is_empty();
+        bindings(&self.scope).find(is_for_it).map(|binding| binding.prefix)
+    }
+
+    /// The value of an `xsi:` attribute, such as `nil`.
+    pub fn hint(&self, name: &str) -> Option<String> {
+        let tag = self.source[1..self.start_tag].trim_end_matches(['/', '>']);
+        let start = tag.find(|c: char| c.is_ascii_whitespace())?;
+        Attributes::new(tag, start).flatten().find_map(|attribute| {
+            let (prefix, local) = attribute.key.into_inner().split_once(':')?;
+            let is_wanted = local == name && self.namespace_of(prefix) == Some(SCHEMA_INSTANCE);
+            is_wanted.then(|| attribute.value.trim_ascii().to_owned())
+        })
     }
 
     /// The children of this name in the element's own namespace.
@@ -113,6 +143,9 @@ fn bindings<'s, 'a>(scope: &'s Scope<'a>) -> impl Iterator<Item = &'s Binding<'a
 }
 
 /// XML 1.0 §2.2.
-fn is_xml_char(c: char) -> bool {
+pub fn is_xml_char(c: char) -> bool {
     matches!(c, '\t' | '\n' | '\r' | ' '..='\u{FFFD}' | '\u{10000}'..)
 }
+
+pub const SCHEMA_INSTANCE: &str = "http://www.w3.org/2001/XMLSchema-instance";
+pub const XML: &str = "http://www.w3.org/XML/1998/namespace";

@@ -7,7 +7,9 @@ use quick_xml::events::attributes::Attributes;
 use quick_xml::events::{BytesRef, Event};
 use quick_xml::{Reader, XmlVersion};
 
-use super::{Attribute, Binding, Element, Malformed, Scope, bindings, is_xml_char};
+use super::{
+    Attribute, Binding, Element, Malformed, SCHEMA_INSTANCE, Scope, XML, bindings, is_xml_char,
+};
 
 /// Bounds on a document's tree. Work is linear in the text up to them.
 #[derive(Clone, Copy, Debug)]
@@ -277,8 +279,6 @@ const MAX_ATTRIBUTES: usize = 64;
 const MAX_BINDINGS: usize = 64;
 const MAX_URI: usize = 512;
 
-const SCHEMA_INSTANCE: &str = "http://www.w3.org/2001/XMLSchema-instance";
-const XML: &str = "http://www.w3.org/XML/1998/namespace";
 const XMLNS: &str = "http://www.w3.org/2000/xmlns/";
 
 const BAD_ATTRIBUTE: &str = "a malformed or repeated attribute";

@@ -37,14 +37,14 @@ impl<'a> Element<'a> {
         Refusal::misplaced(self, format!("<{}> is not response data", self.name))
     }
 
-    pub(in crate::epp) fn refuse_text(&self) -> Result<(), Refusal> {
+    pub fn refuse_text(&self) -> Result<(), Refusal> {
         if self.text.trim_ascii().is_empty() {
             return Ok(());
         }
         Err(Refusal::misplaced(self, format!("<{}> cannot hold text", self.name)))
     }
 
-    pub(in crate::epp) fn unexpected(&self, child: &Self) -> Refusal {
+    pub fn unexpected(&self, child: &Self) -> Refusal {
         Refusal::misplaced(child, format!("<{}> is not allowed in <{}>", child.name, self.name))
     }
 
@@ -80,7 +80,7 @@ impl<'a> Element<'a> {
     }
 
     /// The text of an element that may have no children.
-    pub(in crate::epp) fn content(&self) -> Result<&str, Refusal> {
+    pub fn content(&self) -> Result<&str, Refusal> {
         match self.children.first() {
             Some(child) => Err(self.unexpected(child)),
             None => Ok(&self.text),

@@ -1,0 +1,28 @@
+//! Any EPP extension between XML and JSON, from its XSD alone.
+//!
+//! [`xsd`] reads a schema into the [`model`] once. [`to_json`] and [`to_xml`] then translate by
+//! that model, and check as they go: an element is carried whole or not at all.
+//! Nothing here holds a socket, reads a clock or opens a file.
+
+mod builtin;
+mod content;
+mod identity;
+mod json_schema;
+mod model;
+mod sample;
+mod simple;
+mod to_json;
+mod to_xml;
+pub mod xsd;
+
+pub use builtin::BuiltIn;
+pub use model::Schema;
+pub use to_xml::Mismatch;
+
+/// The member that holds a top element's name.
+pub const TYPE: &str = "@type";
+/// The member that holds text beside attributes.
+const VALUE: &str = "value";
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,317 @@
+//! From XML to JSON. Children may come in any order; all else is held to the schema.
+
+use std::collections::HashSet;
+
+use serde_json::{Map, Value};
+
+use super::content::Misfit;
+use super::model::{Children, Content, Declaration, MemberKind, Schema, Type, Wildcard};
+use super::simple::{Primitive, SimpleType};
+use super::{TYPE, VALUE};
+use crate::epp::value::{Invalid, is_secret};
+use crate::epp::xml::{Element, Fragment};
+use crate::epp::{Refusal, ResultCode};
+
+impl Schema {
+    /// A top element as an object. The refusal's reason names elements and rules, never values.
+    pub fn to_json(&self, element: &Element<'_>) -> Result<Value, Refusal> {
+        Reader::new(self, Purpose::Translate).top(element)
+    }
+
+    pub fn read(&self, fragment: &Fragment) -> Result<Value, Refusal> {
+        self.to_json(&fragment.parse()?)
+    }
+}
+
+pub(super) struct Reader<'s> {
+    schema: &'s Schema,
+    purpose: Purpose,
+    /// Whether something was forgiven that a validator would not.
+    pub is_irregular: bool,
+    ids: HashSet<String>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Purpose {
+    /// What is signed is for the registry to judge, and nothing may be lost in JSON.
+    Translate,
+    /// The XML itself goes on, so all of it must be valid.
+    Validate,
+}
+
+impl<'s> Reader<'s> {
+    pub fn new(schema: &'s Schema, purpose: Purpose) -> Self {
+        Self { schema, purpose, is_irregular: false, ids: HashSet::new() }
+    }
+
+    pub fn top(&mut self, element: &Element<'_>) -> Result<Value, Refusal> {
+        let schema = self.schema;
+        let declaration = schema.global(&element.namespace, element.name).ok_or_else(|| {
+            let reason = format!("{} has no element <{}>", element.namespace, element.name);
+            Refusal::misplaced(element, reason)
+        })?;
+        let mut object = Map::from_iter([(TYPE.to_owned(), element.name.into())]);
+        match self.element(element, declaration)? {
+            Value::Object(members) => object.extend(members),
+            bare => drop(object.insert(VALUE.to_owned(), bare)),
+        }
+        Ok(object.into())
+    }
+
+    pub fn element(
+        &mut self,
+        element: &Element<'_>,
+        declaration: &Declaration,
+    ) -> Result<Value, Refusal> {
+        let own_type = self.schema.type_of(declaration);
+        if own_type.is_signed && self.purpose == Purpose::Translate {
+            return Ok(Fragment::from(element).as_str().into());
+        }
+        let mut object = self.attributes(element, own_type)?;
+        if self.is_nil(element, declaration)? {
+            return Ok(if object.is_empty() { Value::Null } else { nil_with_attributes(element)? });
+        }
+
+        let content = match &own_type.content {
+            Content::Text(text_type) => self.text(element, declaration, text_type)?,
+            Content::Mixed(children) => {
+                self.children(element, children, &mut Map::new())?;
+                element.inner_xml().into()
+            }
+            Content::Elements(children) => {
+                element.refuse_text()?;
+                // An element of empty content may not even hold white space.
+                self.is_irregular |= children.members.is_empty() && !element.text.is_empty();
+                self.children(element, children, &mut object)?;
+                "".into()
+            }
+        };
+        declaration.uniques.iter().try_for_each(|unique| unique.verify(element))?;
+        if own_type.is_signed {
+            return Ok(Fragment::from(element).as_str().into());
+        }
+        if !own_type.is_object {
+            return Ok(content);
+        }
+        let is_indented = matches!(own_type.content, Content::Mixed(_))
+            && content.as_str().is_some_and(|xml| xml.trim_ascii().is_empty());
+        if content != "" && !is_indented {
+            object.insert(VALUE.to_owned(), content);
+        }
+        Ok(object.into())
+    }
+
+    /// An element that a wildcard matches is checked if its schema is at hand.
+    pub fn any(&mut self, element: &Element<'_>, wildcard: &Wildcard) -> Result<(), Refusal> {
+        match self.schema.global(&element.namespace, element.name) {
+            Some(declaration) if wildcard.is_checked => {
+                self.element(element, declaration).map(drop)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub fn children(
+        &mut self,
+        parent: &Element<'_>,
+        children: &Children,
+        object: &mut Map<String, Value>,
+    ) -> Result<(), Refusal> {
+        let mut given = Vec::with_capacity(parent.children.len());
+        let mut values = vec![Vec::new(); children.members.len()];
+        for child in &parent.children {
+            let member = children.member_of(child).ok_or_else(|| parent.unexpected(child))?;
+            given.push(member);
+            values[member].push(match &children.members[member].kind {
+                MemberKind::Element(declaration) => self.element(child, declaration)?,
+                MemberKind::Any(wildcard) => {
+                    self.any(child, wildcard)?;
+                    Fragment::from(child).as_str().into()
+                }
+            });
+        }
+
+        let model = &children.model;
+        let counts: Vec<usize> = values.iter().map(Vec::len).collect();
+        let arranged =
+            model.arrange(&counts).map_err(|misfit| refuse(parent, children, &misfit))?;
+        if given != arranged {
+            let is_valid = model.accepts(&given);
+            self.is_irregular |= !is_valid;
+            let stays_xml = is_valid && self.purpose == Purpose::Validate;
+            if !stays_xml && !model.keeps_pairs(&given, &arranged) {
+                let name = parent.name;
+                let reason = format!("RPP cannot tell which children of <{name}> belong together");
+                return Err(Refusal::unsupported(reason).at(parent));
+            }
+        }
+        for (index, (member, mut values)) in children.members.iter().zip(values).enumerate() {
+            let value = match values.len() {
+                0 => continue,
+                _ if model.repeats(index) => values.into(),
+                _ => values.swap_remove(0),
+            };
+            object.insert(member.key.clone(), value);
+        }
+        Ok(())
+    }
+
+    fn attributes(
+        &mut self,
+        element: &Element<'_>,
+        own_type: &Type,
+    ) -> Result<Map<String, Value>, Refusal> {
+        let mut object = Map::new();
+        for given in &element.attributes {
+            let (namespace, name) = match given.name.split_once(':') {
+                Some((prefix, name)) => (element.namespace_of(prefix).unwrap_or_default(), name),
+                None => ("", given.name),
+            };
+            let mut declared = own_type.attributes.iter();
+            let Some(attribute) = declared.find(|a| a.name == name && *a.namespace == *namespace)
+            else {
+                self.undeclared_attribute(element, own_type, given.name)?;
+                continue;
+            };
+            let value = self.value(&given.value, &attribute.value_type, attribute.fixed.as_deref());
+            let value = value.map_err(|invalid| {
+                Refusal::invalid(format_args!("{name} of <{}>", element.name), &invalid).at(element)
+            })?;
+            if object.insert(attribute.key.clone(), value).is_some() {
+                return Err(Refusal::misplaced(
+                    element,
+                    format!("the attribute {name} is repeated"),
+                ));
+            }
+        }
+        match own_type.attributes.iter().find(|a| a.is_required && !object.contains_key(&a.key)) {
+            None => Ok(object),
+            Some(missing) => {
+                let reason = format!("<{}> needs the attribute {}", element.name, missing.name);
+                Err(Refusal::new(ResultCode::ParameterMissing, reason).at(element))
+            }
+        }
+    }
+
+    fn undeclared_attribute(
+        &self,
+        element: &Element<'_>,
+        own_type: &Type,
+        name: &str,
+    ) -> Result<(), Refusal> {
+        let owner = element.name;
+        match (own_type.has_open_attributes, self.purpose) {
+            (true, Purpose::Validate) => Ok(()),
+            (true, Purpose::Translate) => {
+                let reason = format!("RPP has no place for the attribute {name} of <{owner}>");
+                Err(Refusal::unsupported(reason).at(element))
+            }
+            (false, _) => {
+                Err(Refusal::misplaced(element, format!("<{owner}> has no attribute {name}")))
+            }
+        }
+    }
+
+    fn is_nil(
+        &mut self,
+        element: &Element<'_>,
+        declaration: &Declaration,
+    ) -> Result<bool, Refusal> {
+        let nil = element.hint("nil");
+        self.is_irregular |= element.hint("type").is_some()
+            || (nil.is_some() && !(declaration.is_nillable && element.text.is_empty()));
+        if !matches!(nil.as_deref(), Some("1" | "true")) {
+            return Ok(false);
+        }
+        if declaration.is_nillable && element.children.is_empty() && element.is_blank() {
+            return Ok(true);
+        }
+        Err(Refusal::misplaced(element, format!("<{}> cannot be nil", element.name)))
+    }
+
+    fn text(
+        &mut self,
+        element: &Element<'_>,
+        declaration: &Declaration,
+        text_type: &SimpleType,
+    ) -> Result<Value, Refusal> {
+        let given = element.content()?;
+        let text = declaration.default.as_deref().filter(|_| given.is_empty()).unwrap_or(given);
+        self.value(text, text_type, declaration.fixed()).map_err(|invalid| {
+            let refusal =
+                Refusal::invalid(format_args!("<{}>", element.name), &invalid).at(element);
+            if is_secret(element.name) { refusal } else { refusal.quoting(text.trim_ascii()) }
+        })
+    }
+
+    fn value(
+        &mut self,
+        text: &str,
+        text_type: &SimpleType,
+        fixed: Option<&str>,
+    ) -> Result<Value, Invalid> {
+        let trimmed = text.trim_ascii();
+        let primitive = text_type.primitive();
+        // Some validators refuse a padded number or date.
+        self.is_irregular |= trimmed != text
+            && !matches!(primitive, None | Some(Primitive::String | Primitive::Base64Binary));
+        // Clients indent their values, even where the type would keep the white space.
+        let checked = text_type.check(text, fixed).or_else(|invalid| {
+            self.is_irregular = true;
+            text_type.check(trimmed, fixed).map_err(|_| invalid)
+        })?;
+        if primitive == Some(Primitive::Id) && !self.ids.insert(checked.to_string()) {
+            return Err(Invalid::syntax("is an id that is already in use"));
+        }
+        Ok(text_type.to_json(&checked))
+    }
+}
+
+fn nil_with_attributes(element: &Element<'_>) -> Result<Value, Refusal> {
+    let reason = format!("RPP has no place for the attributes of a nil <{}>", element.name);
+    Err(Refusal::unsupported(reason).at(element))
+}
+
+fn refuse(parent: &Element<'_>, children: &Children, misfit: &Misfit) -> Refusal {
+    let owner = parent.name;
+    let name = |member: &usize| match &children.members[*member].kind {
+        MemberKind::Element(declaration) => format!("<{}>", declaration.name),
+        MemberKind::Any(_) => "an element of another schema".to_owned(),
+    };
+    let last_of = |member: usize| {
+        let is_one = |child: &&Element<'_>| children.member_of(child) == Some(member);
+        parent.children.iter().rfind(is_one).unwrap_or(parent)
+    };
+    match *misfit {
+        Misfit::Missing(ref needed) => match needed[..] {
+            [member] if let MemberKind::Element(child) = &children.members[member].kind => {
+                match children.model.totals[member].min {
+                    0 | 1 => Refusal::missing(parent, &child.name),
+                    min => {
+                        let reason = format!("<{owner}> needs {min} of {}", name(&member));
+                        Refusal::new(ResultCode::ParameterMissing, reason).at(parent)
+                    }
+                }
+            }
+            _ => {
+                let names = needed.iter().map(name).collect::<Vec<_>>().join(" or ");
+                let reason = format!("<{owner}> needs {names}");
+                Refusal::new(ResultCode::ParameterMissing, reason).at(parent)
+            }
+        },
+        Misfit::TooMany(member) => match children.model.totals[member].max {
+            1 => Refusal::misplaced(last_of(member), format!("{} is repeated", name(&member))),
+            max => {
+                let reason = format!("<{owner}> holds at most {max} of {}", name(&member));
+                Refusal::new(ResultCode::ValueRange, reason).at(last_of(member))
+            }
+        },
+        Misfit::Exclusive(one, other) => {
+            let reason = format!("<{owner}> holds {} or {}, not both", name(&one), name(&other));
+            Refusal::misplaced(last_of(other), reason)
+        }
+        Misfit::Other => {
+            Refusal::misplaced(parent, format!("<{owner}> cannot hold these children together"))
+        }
+    }
+}

@@ -1,0 +1,305 @@
+//! From JSON to XML, in the schema's order. What comes out is valid, or nothing does.
+
+use std::fmt::{self, Display};
+
+use serde_json::{Map, Value};
+
+use super::content::Misfit;
+use super::model::{Children, Content, Declaration, Member, MemberKind, Schema, Type};
+use super::to_json::{Purpose, Reader};
+use super::{TYPE, VALUE};
+use crate::epp::Refusal;
+use crate::epp::xml::{self, Element, Fragment, Limits, SCHEMA_INSTANCE, XML, escape};
+
+impl Schema {
+    /// A top element, from the object whose `@type` names it.
+    pub fn to_xml(&self, value: &Value) -> Result<Fragment, Mismatch> {
+        let name = value[TYPE].as_str().unwrap_or_default();
+        let declaration = self.global(&self.namespace, name);
+        let declaration = declaration
+            .ok_or_else(|| Mismatch::new("must name an element of the schema").within(TYPE))?;
+        let own_type = self.type_of(declaration);
+
+        let mut writer = Writer { schema: self, xml: String::new(), declared: Vec::new() };
+        let empty = Value::from("");
+        let content = match value.get(VALUE) {
+            Some(Value::Null) if declaration.is_nillable => Some(&Value::Null),
+            _ if own_type.is_object => None,
+            content => Some(content.unwrap_or(&empty)),
+        };
+        match content {
+            None => writer.element(declaration, value)?,
+            Some(content) => {
+                verify_known(value, |key| key == VALUE)?;
+                writer.element(declaration, content).map_err(|wrong| wrong.within(VALUE))?;
+            }
+        }
+
+        let fragment = Fragment::new(self.namespace.clone(), name, writer.xml);
+        if self.has_identities {
+            let element = fragment.parse().map_err(Mismatch::new)?;
+            Reader::new(self, Purpose::Validate).top(&element)?;
+        }
+        Ok(fragment)
+    }
+
+    /// Checks XML that travels as XML. If it is valid but for its form, such as the order of its
+    /// children, it is written anew.
+    pub fn conform(&self, fragment: &mut Fragment) -> Result<(), Refusal> {
+        let mut reader = Reader::new(self, Purpose::Validate);
+        reader.top(&fragment.parse()?)?;
+        if reader.is_irregular {
+            *fragment = self.to_xml(&self.read(fragment)?).map_err(|mismatch| {
+                Refusal::unsupported(format!("<{}> is not valid: {mismatch}", fragment.name))
+                    .about(fragment)
+            })?;
+        }
+        Ok(())
+    }
+}
+
+/// Why a JSON value does not fit its schema. It quotes no value, so it can be logged.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Mismatch {
+    /// A JSON pointer.
+    place: String,
+    problem: String,
+}
+
+impl Mismatch {
+    pub fn new(problem: impl Display) -> Self {
+        Self { place: String::new(), problem: problem.to_string() }
+    }
+
+    /// Makes the place relative to the parent that has it under `key`.
+    pub fn within(mut self, key: impl Display) -> Self {
+        self.place = format!("/{key}{}", self.place);
+        self
+    }
+}
+
+impl From<Refusal> for Mismatch {
+    fn from(refusal: Refusal) -> Self {
+        Self::new(format_args!("is not valid: {}", refusal.reason))
+    }
+}
+
+impl Display for Mismatch {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let subject = self.place.strip_prefix('/').unwrap_or("it");
+        write!(f, "{subject} {}", self.problem)
+    }
+}
+
+struct Writer<'s> {
+    schema: &'s Schema,
+    xml: String,
+    /// The namespaces whose prefixes are in scope.
+    declared: Vec<&'s str>,
+}
+
+impl<'s> Writer<'s> {
+    fn element(&mut self, declaration: &'s Declaration, value: &Value) -> Result<(), Mismatch> {
+        let own_type = self.schema.type_of(declaration);
+        if own_type.is_signed {
+            return self.embed(value, |element, reader| {
+                if !element.is(&declaration.namespace, &declaration.name) {
+                    return Err(Mismatch::new(format_args!("must be a <{}>", declaration.name)));
+                }
+                reader.element(element, declaration)?;
+                Ok(Fragment::from(element).as_str().to_owned())
+            });
+        }
+
+        let outer_scope = self.declared.len();
+        self.xml.push('<');
+        let start = self.xml.len();
+        self.name(&declaration.namespace, &declaration.name);
+        let name = start..self.xml.len();
+        self.declare(&declaration.namespace);
+        if value.is_null() && declaration.is_nillable {
+            self.attributes(own_type, &Map::new().into())?;
+            self.xml.extend([" xmlns:xsi=\"", SCHEMA_INSTANCE, "\" xsi:nil=\"true\"/>"]);
+        } else {
+            if own_type.is_object {
+                verify_known(value, |key| own_type.has_key(key))?;
+                self.attributes(own_type, value)?;
+            }
+            self.xml.push('>');
+            let content_start = self.xml.len();
+            self.content(declaration, own_type, value)?;
+            if self.xml.len() == content_start {
+                self.xml.insert(content_start - 1, '/');
+            } else {
+                self.xml.push_str("</");
+                self.xml.extend_from_within(name);
+                self.xml.push('>');
+            }
+        }
+        self.declared.truncate(outer_scope);
+        Ok(())
+    }
+
+    fn attributes(&mut self, own_type: &'s Type, object: &Value) -> Result<(), Mismatch> {
+        for attribute in &own_type.attributes {
+            let wrong = |problem: &dyn Display| Mismatch::new(problem).within(&attribute.key);
+            let value = match &object[&attribute.key] {
+                Value::Null if attribute.is_required => return Err(wrong(&MISSING)),
+                Value::Null => continue,
+                value => value,
+            };
+            let text = attribute.value_type.to_text(value, attribute.fixed.as_deref());
+            let text = text.map_err(|invalid| wrong(&invalid))?;
+            if !attribute.namespace.is_empty() {
+                self.declare(&attribute.namespace);
+            }
+            self.xml.push(' ');
+            self.name(&attribute.namespace, &attribute.name);
+            // A parser would turn these two into spaces.
+            let text = escape(&text).replace('\n', "&#10;").replace('\t', "&#9;");
+            self.xml.extend(["=\"", &text, "\""]);
+        }
+        Ok(())
+    }
+
+    fn content(
+        &mut self,
+        declaration: &Declaration,
+        own_type: &'s Type,
+        value: &Value,
+    ) -> Result<(), Mismatch> {
+        let empty = Value::from("");
+        let bare = match &value[VALUE] {
+            _ if !own_type.is_object => value,
+            Value::Null => &empty,
+            bare => bare,
+        };
+        let written = match &own_type.content {
+            Content::Elements(children) => return self.children(children, value),
+            Content::Text(text_type) => match text_type.to_text(bare, declaration.fixed()) {
+                Ok(text) => {
+                    self.xml.push_str(&escape(&text));
+                    Ok(())
+                }
+                Err(_) if std::ptr::eq(bare, &empty) => Err(Mismatch::new(MISSING)),
+                Err(invalid) => Err(Mismatch::new(invalid)),
+            },
+            Content::Mixed(children) => {
+                let wrapped = bare.as_str().map(|xml| format!("<content>{xml}</content>"));
+                self.embed(&wrapped.into(), |element, reader| {
+                    reader.children(element, children, &mut Map::new())?;
+                    Ok(element.inner_xml())
+                })
+            }
+        };
+        written.map_err(|wrong| if own_type.is_object { wrong.within(VALUE) } else { wrong })
+    }
+
+    fn children(&mut self, children: &'s Children, object: &Value) -> Result<(), Mismatch> {
+        let mut values = Vec::with_capacity(children.members.len());
+        for (index, Member { key, kind }) in children.members.iter().enumerate() {
+            let is_nillable = matches!(kind, MemberKind::Element(child) if child.is_nillable);
+            values.push(match (object.get(key), children.model.repeats(index)) {
+                (Some(nil @ Value::Null), false) if is_nillable => std::slice::from_ref(nil),
+                // The drafts equate null and an empty array with absent.
+                (None | Some(Value::Null), _) => &[],
+                (Some(Value::Array(items)), true) => items,
+                (Some(_), true) => return Err(Mismatch::new("must be an array").within(key)),
+                (Some(single), false) => std::slice::from_ref(single),
+            });
+        }
+        let counts: Vec<usize> = values.iter().map(|items| items.len()).collect();
+        let order = children.model.arrange(&counts).map_err(|misfit| explain(children, &misfit))?;
+
+        let mut written = vec![0; counts.len()];
+        for index in order {
+            let Member { key, kind } = &children.members[index];
+            let position = written[index];
+            written[index] += 1;
+            let value = &values[index][position];
+            let outcome = match kind {
+                MemberKind::Element(declaration) => self.element(declaration, value),
+                MemberKind::Any(wildcard) => self.embed(value, |element, reader| {
+                    if children.member_of(element) != Some(index) {
+                        return Err(Mismatch::new("is an element that is not allowed here"));
+                    }
+                    reader.any(element, wildcard)?;
+                    Ok(Fragment::from(element).as_str().to_owned())
+                }),
+            };
+            outcome.map_err(|wrong| {
+                if children.model.repeats(index) { wrong.within(position) } else { wrong }
+                    .within(key)
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Writes what `check` makes of XML that came in a string. It cannot be mended, so it must be
+    /// valid as it is.
+    fn embed(
+        &mut self,
+        value: &Value,
+        check: impl FnOnce(&Element<'_>, &mut Reader<'_>) -> Result<String, Mismatch>,
+    ) -> Result<(), Mismatch> {
+        let text = value.as_str().ok_or_else(|| Mismatch::new("must be a string of XML"))?;
+        let element = xml::parse(text, Limits::default())
+            .map_err(|error| Mismatch::new(format_args!("is not XML: {error}")))?;
+        let mut reader = Reader::new(self.schema, Purpose::Validate);
+        let xml = check(&element, &mut reader)?;
+        if reader.is_irregular {
+            return Err(Mismatch::new("is XML that is not valid as it stands"));
+        }
+        self.xml.push_str(&xml);
+        Ok(())
+    }
+
+    fn name(&mut self, namespace: &str, name: &str) {
+        match self.schema.prefix_of(namespace) {
+            "" => self.xml.push_str(name),
+            prefix => self.xml.extend([prefix, ":", name]),
+        }
+    }
+
+    /// For no namespace, this undoes the frame's default one.
+    fn declare(&mut self, namespace: &'s str) {
+        if namespace == XML || self.declared.contains(&namespace) {
+            return;
+        }
+        self.declared.push(namespace);
+        let prefix = self.schema.prefix_of(namespace);
+        let colon = if prefix.is_empty() { "" } else { ":" };
+        self.xml.extend([" xmlns", colon, prefix, "=\"", &escape(namespace), "\""]);
+    }
+}
+
+/// RPP gives every object a `@type`, so one is let pass anywhere.
+fn verify_known(value: &Value, is_known: impl Fn(&str) -> bool) -> Result<(), Mismatch> {
+    let object = value.as_object().ok_or_else(|| Mismatch::new("must be an object"))?;
+    match object.iter().find(|(key, value)| *key != TYPE && !is_known(key) && !value.is_null()) {
+        None => Ok(()),
+        Some((key, _)) => {
+            Err(Mismatch::new("is not in the schema").within(&key[..key.floor_char_boundary(64)]))
+        }
+    }
+}
+
+fn explain(children: &Children, misfit: &Misfit) -> Mismatch {
+    let key = |member: &usize| children.members[*member].key.as_str();
+    match misfit {
+        Misfit::Missing(needed) => {
+            let keys: Vec<_> = needed.iter().map(key).collect();
+            Mismatch::new(MISSING).within(keys.join(" or "))
+        }
+        Misfit::TooMany(member) => {
+            let max = children.model.totals[*member].max;
+            Mismatch::new(format_args!("has more than {max} items")).within(key(member))
+        }
+        Misfit::Exclusive(one, other) => {
+            Mismatch::new(format_args!("cannot stand beside {}", key(one))).within(key(other))
+        }
+        Misfit::Other => Mismatch::new("has members that do not go together"),
+    }
+}
+
+const MISSING: &str = "is missing";

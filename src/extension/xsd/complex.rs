@@ -1,0 +1,239 @@
+//! `<complexType>`: attributes, content and derivation, and the JSON names that they get.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use super::element::Members;
+use super::library::Node;
+use super::simple::restrict;
+use super::{Compiler, Error, TypeReference};
+use crate::epp::xml::XML;
+use crate::extension::VALUE;
+use crate::extension::content::{ContentModel, Count, Particle};
+use crate::extension::model::{
+    Attribute, Children, Content, Member, MemberKind, Namespaces, Type, Wildcard,
+};
+use crate::extension::simple::SimpleType;
+
+/// A type with all that it inherits.
+#[derive(Default)]
+struct Definition {
+    attributes: Vec<Attribute>,
+    has_open_attributes: bool,
+    /// For simple content.
+    text: Option<Arc<SimpleType>>,
+    particles: Vec<Particle>,
+    members: Members,
+    is_mixed: bool,
+}
+
+impl<'d> Compiler<'d> {
+    pub(super) fn element_type(
+        &mut self,
+        reference: TypeReference<'d>,
+        name: &str,
+        user: Node<'d>,
+    ) -> Result<Type, Error> {
+        if let TypeReference::Defined(node) = reference
+            && node.flag("abstract")
+        {
+            return Err(user.error("an <element> of an abstract type cannot be mapped to JSON"));
+        }
+        let Definition { mut attributes, has_open_attributes, text, particles, members, is_mixed } =
+            self.definition(reference, user)?;
+        let children = Children {
+            model: ContentModel::new(Particle::sequence(particles), members.kinds.len()),
+            members: self.name_members(members.kinds),
+        };
+        let is_signed = children.members.iter().any(is_signature);
+        let content = match text {
+            Some(text_type) => Content::Text(text_type),
+            None if is_mixed => Content::Mixed(children),
+            None => Content::Elements(children),
+        };
+
+        let content_keys: Vec<&str> = match &content {
+            Content::Elements(children) => children.members.iter().map(|m| &*m.key).collect(),
+            Content::Text(_) | Content::Mixed(_) => vec![VALUE],
+        };
+        for attribute in attributes.iter_mut().filter(|a| content_keys.contains(&&*a.name)) {
+            attribute.key.insert(0, '@');
+        }
+        let mut seen = HashSet::new();
+        let mut keys = content_keys.into_iter().chain(attributes.iter().map(|a| &*a.key));
+        if let Some(twice) = keys.find(|key| !seen.insert(*key)) {
+            return Err(
+                user.error(format!("two parts of this <element> map to the member {twice}"))
+            );
+        }
+
+        // Schemas leave the type off an element that is meant to be empty.
+        let is_untyped = matches!(reference, TypeReference::BuiltIn("anyType"));
+        let has_members = !attributes.is_empty() || matches!(content, Content::Elements(_));
+        let is_object = (has_members || is_untyped) && !is_signed;
+        Ok(Type {
+            name: name.to_owned(),
+            attributes,
+            has_open_attributes,
+            content,
+            is_object,
+            is_signed,
+        })
+    }
+
+    /// Children that share a local name are told apart by their prefixes.
+    fn name_members(&self, kinds: Vec<MemberKind>) -> Vec<Member> {
+        let local_name = |kind: &MemberKind| match kind {
+            MemberKind::Element(declaration) => declaration.name.clone(),
+            MemberKind::Any(_) => "xml".to_owned(),
+        };
+        let names: Vec<String> = kinds.iter().map(local_name).collect();
+        let member = |(kind, name): (MemberKind, &String)| {
+            let is_shared = names.iter().filter(|other| *other == name).count() > 1;
+            let prefix = match &kind {
+                MemberKind::Element(own) if is_shared => self.prefixes.of(&own.namespace),
+                _ => None,
+            };
+            Member { key: prefix.map_or(name.clone(), |prefix| format!("{prefix}:{name}")), kind }
+        };
+        kinds.into_iter().zip(&names).map(member).collect()
+    }
+
+    fn definition(
+        &mut self,
+        reference: TypeReference<'d>,
+        user: Node<'d>,
+    ) -> Result<Definition, Error> {
+        match reference {
+            TypeReference::BuiltIn("anyType") => {
+                let mut members = Members::default();
+                let anything = Wildcard { namespaces: Namespaces::Any, is_checked: true };
+                let leaf =
+                    Particle::leaf(Count::ANY, members.add(user, MemberKind::Any(anything))?);
+                let open = Definition { has_open_attributes: true, ..Definition::default() };
+                Ok(Definition { particles: vec![leaf], members, is_mixed: true, ..open })
+            }
+            TypeReference::Defined(node) if node.kind() == "complexType" => {
+                self.nested(node, |this| this.complex_type(node))
+            }
+            _ => {
+                let text = Some(self.simple_type(reference, user)?);
+                Ok(Definition { text, ..Definition::default() })
+            }
+        }
+    }
+
+    fn complex_type(&mut self, node: Node<'d>) -> Result<Definition, Error> {
+        let Some(content) = node.child("simpleContent").or_else(|| node.child("complexContent"))
+        else {
+            let definition = Definition { is_mixed: node.flag("mixed"), ..Definition::default() };
+            return self.extend(definition, node);
+        };
+        let derivation = content.children().next().ok_or_else(|| content.unmappable())?;
+        let base = self.type_named(derivation, derivation.required("base")?)?;
+        let mut definition = self.definition(base, derivation)?;
+        let is_mixed = content.flag("mixed") || node.flag("mixed");
+        match (derivation.kind(), content.kind()) {
+            ("extension", _) => {
+                definition.is_mixed |= is_mixed;
+                self.extend(definition, derivation)
+            }
+            // A restriction says its content anew, and inherits only the attributes.
+            ("restriction", "complexContent") => {
+                let attributes = definition.attributes;
+                self.extend(
+                    Definition { attributes, is_mixed, ..Definition::default() },
+                    derivation,
+                )
+            }
+            ("restriction", _) => {
+                let base = match derivation.child("simpleType") {
+                    Some(inline) => self.simple_type(TypeReference::Defined(inline), derivation)?,
+                    None => definition.text.ok_or_else(|| derivation.unmappable())?,
+                };
+                let text = Some(restrict(&base, derivation)?.into());
+                let attributes = definition.attributes;
+                let mut definition = Definition { attributes, text, ..Definition::default() };
+                for part in derivation.children().filter(|part| is_about_attributes(*part)) {
+                    self.add_attributes(&mut definition, part)?;
+                }
+                Ok(definition)
+            }
+            _ => Err(derivation.unmappable()),
+        }
+    }
+
+    /// Adds the content and the attributes among the children of `node`.
+    fn extend(&mut self, mut definition: Definition, node: Node<'d>) -> Result<Definition, Error> {
+        for part in node.children() {
+            if is_about_attributes(part) {
+                self.add_attributes(&mut definition, part)?;
+                continue;
+            }
+            definition.particles.extend(self.particle(part, &mut definition.members)?);
+            if definition.text.is_some() && !definition.members.kinds.is_empty() {
+                return Err(part.unmappable());
+            }
+        }
+        Ok(definition)
+    }
+
+    fn add_attributes(&mut self, definition: &mut Definition, node: Node<'d>) -> Result<(), Error> {
+        self.nested(node, |this| match node.kind() {
+            "anyAttribute" => {
+                definition.has_open_attributes = true;
+                Ok(())
+            }
+            "attributeGroup" => {
+                let group = this.library.find("attributeGroup", node, node.required("ref")?)?;
+                group.children().try_for_each(|part| this.add_attributes(definition, part))
+            }
+            "attribute" => {
+                let new = this.attribute(node)?;
+                let attributes = &mut definition.attributes;
+                attributes.retain(|old| old.name != new.name || old.namespace != new.namespace);
+                attributes.extend((node.attribute("use") != Some("prohibited")).then_some(new));
+                if attributes.len() > MAX_ATTRIBUTES {
+                    return Err(node.error(format!("a type has over {MAX_ATTRIBUTES} attributes")));
+                }
+                Ok(())
+            }
+            _ => Err(node.unmappable()),
+        })
+    }
+
+    fn attribute(&mut self, usage: Node<'d>) -> Result<Attribute, Error> {
+        let mut fixed = usage.literal("fixed");
+        let ((namespace, name), reference) = match usage.attribute("ref") {
+            Some(name) if usage.resolve(name)? == (XML, "lang") => {
+                ((XML.into(), "lang".to_owned()), Some(TypeReference::BuiltIn("language")))
+            }
+            Some(name) => {
+                let global = self.library.find("attribute", usage, name)?;
+                fixed = fixed.or(global.literal("fixed"));
+                (global.declared_name()?, self.type_at(global, "type")?)
+            }
+            None => (usage.declared_name()?, self.type_at(usage, "type")?),
+        };
+        let reference = reference.unwrap_or(TypeReference::BuiltIn("anySimpleType"));
+        Ok(Attribute {
+            namespace,
+            key: name.clone(),
+            name,
+            value_type: self.simple_type(reference, usage)?,
+            is_required: usage.attribute("use") == Some("required"),
+            fixed: fixed.map(str::to_owned),
+        })
+    }
+}
+
+fn is_about_attributes(node: Node<'_>) -> bool {
+    matches!(node.kind(), "attribute" | "attributeGroup" | "anyAttribute")
+}
+
+fn is_signature(member: &Member) -> bool {
+    let MemberKind::Element(child) = &member.kind else { return false };
+    child.name == "Signature" && *child.namespace == *"http://www.w3.org/2000/09/xmldsig#"
+}
+
+const MAX_ATTRIBUTES: usize = 500;

@@ -1,0 +1,152 @@
+//! Reads XML Schema 1.0 into the model.
+//!
+//! Only what the top elements can reach is read. A construct that cannot be mapped is an error
+//! with its line, and so is a schema that would take unbounded time or memory.
+
+mod complex;
+mod element;
+mod library;
+mod prefix;
+mod simple;
+mod source;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+pub use source::{Error, Source};
+
+use super::model::{Schema, Type};
+use super::simple::SimpleType;
+use crate::epp::greeting::Services;
+use library::{Document, Library, Node, NodeId};
+use prefix::Prefixes;
+
+/// The schema of the first of `sources`, which hold all that it includes and imports.
+pub fn compile(sources: &[Source], prefix: Option<&str>) -> Result<Schema, Error> {
+    let documents: Vec<_> = sources.iter().map(Document::new).collect::<Result<_, _>>()?;
+    let root = documents.first().ok_or_else(|| Error::new("", 0, "there is no schema"))?.root();
+    let namespace = root.namespace();
+    if !Services::is_uri(namespace) {
+        return Err(root.error("an extension needs a targetNamespace that is a URI"));
+    }
+    let library = Library::new(&documents)?;
+    let mut compiler = Compiler {
+        library: &library,
+        prefixes: Prefixes::new(&library, prefix),
+        types: Vec::new(),
+        type_indexes: HashMap::new(),
+        pending: Vec::new(),
+        simple_types: HashMap::new(),
+        has_wildcards: false,
+        has_identities: false,
+        steps: 0,
+        depth: 0,
+    };
+
+    let concrete = library.elements.iter().filter(|element| !element.flag("abstract"));
+    let (own, imported): (Vec<Node<'_>>, _) = concrete.partition(|e| e.namespace() == namespace);
+    if own.is_empty() {
+        return Err(root.error("the schema declares no element at its top"));
+    }
+    let mut globals = compiler.globals(&own)?;
+    if compiler.has_wildcards {
+        globals.extend(compiler.globals(&imported)?);
+    }
+    let schema = Schema {
+        namespace: namespace.clone(),
+        globals,
+        types: compiler.types,
+        prefixes: compiler.prefixes.into_list(),
+        has_identities: compiler.has_identities,
+    };
+    let clash = schema.tops().position(|top| schema.type_of(top).has_key(super::TYPE));
+    match clash {
+        None => Ok(schema),
+        Some(index) => Err(own[index].error(
+            "a top element cannot have both an attribute and a child called type, \
+             since @type holds its name",
+        )),
+    }
+}
+
+struct Compiler<'d> {
+    library: &'d Library<'d>,
+    prefixes: Prefixes,
+    types: Vec<Type>,
+    type_indexes: HashMap<TypeKey<'d>, usize>,
+    /// The type of each index, with a name for it and the element that first had it. Those beyond
+    /// `types` are yet to be read, so that a recursive type needs no recursion.
+    pending: Vec<(TypeReference<'d>, &'d str, Node<'d>)>,
+    simple_types: HashMap<TypeKey<'d>, Arc<SimpleType>>,
+    has_wildcards: bool,
+    has_identities: bool,
+    steps: usize,
+    depth: usize,
+}
+
+#[derive(Clone, Copy)]
+enum TypeReference<'d> {
+    /// One of XML Schema's own.
+    BuiltIn(&'d str),
+    Defined(Node<'d>),
+}
+
+#[derive(PartialEq, Eq, Hash)]
+enum TypeKey<'d> {
+    BuiltIn(&'d str),
+    Defined(NodeId),
+}
+
+impl<'d> TypeReference<'d> {
+    fn key(self) -> TypeKey<'d> {
+        match self {
+            Self::BuiltIn(name) => TypeKey::BuiltIn(name),
+            Self::Defined(node) => TypeKey::Defined(node.id()),
+        }
+    }
+}
+
+impl<'d> Compiler<'d> {
+    /// The type that `node` names in an attribute or defines in a child.
+    fn type_at(&self, node: Node<'d>, attribute: &str) -> Result<Option<TypeReference<'d>>, Error> {
+        match node.attribute(attribute) {
+            Some(name) => self.type_named(node, name).map(Some),
+            None => {
+                let inline = node.child("simpleType").or_else(|| node.child("complexType"));
+                Ok(inline.map(TypeReference::Defined))
+            }
+        }
+    }
+
+    fn type_named(&self, from: Node<'d>, name: &'d str) -> Result<TypeReference<'d>, Error> {
+        match from.resolve(name)? {
+            (source::XSD, local) => Ok(TypeReference::BuiltIn(local)),
+            _ => self.library.find("type", from, name).map(TypeReference::Defined),
+        }
+    }
+
+    /// Reads a part of `node`, within the bounds on depth and on work.
+    fn nested<T>(
+        &mut self,
+        node: Node<'d>,
+        read: impl FnOnce(&mut Self) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let kind = node.kind();
+        if self.depth == MAX_DEPTH {
+            let problem = format!("<{kind}> is part of itself, or nests deeper than {MAX_DEPTH}");
+            return Err(node.error(problem));
+        }
+        if self.steps == MAX_STEPS {
+            let problem = format!("at <{kind}>, the schema expands to over {MAX_STEPS} parts");
+            return Err(node.error(problem));
+        }
+        self.steps += 1;
+        self.depth += 1;
+        let outcome = read(self);
+        self.depth -= 1;
+        outcome
+    }
+}
+
+const MAX_DEPTH: usize = 64;
+const MAX_STEPS: usize = 50_000;

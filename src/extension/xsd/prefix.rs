@@ -1,0 +1,50 @@
+//! The prefixes in our frames. Clients look elements up by the one that their manual shows.
+
+use std::sync::Arc;
+
+use super::library::Library;
+use crate::epp::xml::{SCHEMA_INSTANCE, XML};
+
+pub struct Prefixes(Vec<(Arc<str>, String)>);
+
+impl Prefixes {
+    /// Each file's own, or else one that follows from its namespace. `chosen` is for the first.
+    pub fn new(library: &Library<'_>, mut chosen: Option<&str>) -> Self {
+        let reserved = [(XML, "xml"), (SCHEMA_INSTANCE, "xsi")];
+        let mut prefixes = Self(reserved.map(|(uri, own)| (uri.into(), own.to_owned())).into());
+        for root in library.documents.iter().map(|document| document.root()) {
+            let namespace = root.namespace();
+            let wanted = chosen.take().or(root.prefix()).unwrap_or_else(|| stem(namespace));
+            if !namespace.is_empty() && prefixes.of(namespace).is_none() {
+                prefixes.add(namespace, wanted);
+            }
+        }
+        prefixes
+    }
+
+    pub fn of(&self, namespace: &str) -> Option<&str> {
+        self.0.iter().find(|(uri, _)| **uri == *namespace).map(|(_, prefix)| prefix.as_str())
+    }
+
+    pub fn into_list(self) -> Vec<(Arc<str>, String)> {
+        self.0
+    }
+
+    fn add(&mut self, namespace: &Arc<str>, wanted: &str) {
+        let mut prefix = wanted.to_owned();
+        for number in 2.. {
+            if self.0.iter().all(|(_, taken)| *taken != prefix) {
+                break;
+            }
+            prefix = format!("{wanted}{number}");
+        }
+        self.0.push((namespace.clone(), prefix));
+    }
+}
+
+/// `price` for `https://nic.example/epp/price-1.0`.
+fn stem(namespace: &str) -> &str {
+    let words = namespace.rsplit([':', '/', '#']);
+    let mut stems = words.filter_map(|word| word.split(|c: char| !c.is_ascii_alphabetic()).next());
+    stems.find(|stem| !stem.is_empty() && !stem.starts_with("xml")).unwrap_or("ext")
+}

@@ -9,11 +9,13 @@ macro_rules! say {
 }
 
 mod bench;
+mod call;
 mod check;
 mod demo;
 mod node;
 mod replay;
 mod sandbox;
+mod schema;
 mod serve;
 mod sessions;
 mod target;
@@ -47,6 +49,8 @@ enum Command {
     Unlock(unlock::Arguments),
     /// Print the RPP calls for an EPP command, offline
     Translate(translate::Arguments),
+    /// Print the JSON Schema that an RPP server must implement for an EPP extension
+    Schema(schema::Arguments),
     /// Run an in-memory RPP registry, for trying and testing
     Sandbox(sandbox::Arguments),
     /// Play session files, or the built-in suite, against an EPP server
@@ -64,6 +68,7 @@ pub fn run() -> ExitCode {
         Command::Sessions(arguments) => sessions::run(arguments),
         Command::Unlock(arguments) => unlock::run(arguments),
         Command::Translate(arguments) => translate::run(arguments),
+        Command::Schema(arguments) => schema::run(arguments),
         Command::Sandbox(arguments) => sandbox::run(arguments),
         Command::Replay(arguments) => replay::run(arguments),
         Command::Bench(arguments) => bench::run(arguments),

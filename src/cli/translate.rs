@@ -4,15 +4,16 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
-use http::header::{AUTHORIZATION, FORWARDED};
 
-use super::{Failure, Outcome, block_on};
+use super::{Failure, Outcome, block_on, call};
 use crate::config::{self, Config, text_file};
+use crate::dispatch::Offer;
 use crate::epp::value::ClientId;
-use crate::epp::{Request, Response, Verb, frame};
+use crate::epp::{Request, Response, ResultCode, Verb, frame};
+use crate::extension::BuiltIn;
 use crate::profile::Disclosure;
 use crate::rpp::DialectName;
-use crate::tools::translate::{Ending, Translation, translate};
+use crate::tools::translate::{Ending, Settings, Translation, translate};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -24,9 +25,12 @@ pub struct Arguments {
     /// The object as the RPP server would return it, for a command that reads before it writes
     #[arg(long, value_name = "FILE")]
     current: Option<PathBuf>,
-    /// Take the [upstream] and [epp] settings from a gateway's configuration
+    /// Take the settings and the extensions from a gateway's configuration
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
+    /// Declare a built-in extension; may be repeated
+    #[arg(long, value_name = "NAME", value_enum)]
+    extension: Vec<BuiltIn>,
     /// What the registry does with <disclose> [default: refuse, or that of --config]
     #[arg(long, value_enum)]
     disclose: Option<Disclosure>,
@@ -56,8 +60,14 @@ pub fn run(arguments: Arguments) -> Outcome {
         }
     };
 
-    calls.iter().for_each(|call| print_call(call, &settings));
+    calls.iter().for_each(|one| call::print(one, &settings.upstream));
     match ending {
+        Ending::Refused(response) if response.code == ResultCode::UnimplementedExtension => {
+            refuse(*response).map_err(|failure| {
+                let advice = "an extension is declared with --extension, or in --config";
+                Failure::work(format!("{}; {advice}", failure.message))
+            })
+        }
         Ending::Refused(response) => refuse(*response),
         Ending::NeedsCurrent => Err(Failure::work(
             "this command reads before it writes; give that call's reply with --current FILE",
@@ -72,14 +82,24 @@ pub fn run(arguments: Arguments) -> Outcome {
 }
 
 impl Arguments {
-    fn settings(&self) -> Result<(config::Upstream, config::Epp), config::Error> {
-        let config = self.config.as_deref().map(Config::load).transpose()?;
-        let epp = config.as_ref().map(|config| config.epp).unwrap_or_default();
-        let offline = || config::Upstream::offline(DialectName::default());
-        let mut settings = config.map_or_else(offline, |config| config.upstream);
-        settings.dialect = self.dialect.unwrap_or(settings.dialect);
-        settings.disclose = self.disclose.unwrap_or(settings.disclose);
-        settings.verify().map(|()| (settings, epp))
+    fn settings(&self) -> Result<(Settings, config::Epp), config::Error> {
+        let (mut upstream, greeting, epp, mut extensions) = match &self.config {
+            Some(path) => {
+                let Config { upstream, greeting, epp, extensions, .. } = Config::load(path)?;
+                (upstream, greeting, epp, extensions)
+            }
+            None => {
+                let upstream = config::Upstream::offline(DialectName::default());
+                (upstream, config::Greeting::default(), config::Epp::default(), Vec::new())
+            }
+        };
+        upstream.dialect = self.dialect.unwrap_or(upstream.dialect);
+        upstream.disclose = self.disclose.unwrap_or(upstream.disclose);
+        let built_in =
+            |name: &BuiltIn| config::Extension { name: Some(*name), ..Default::default() };
+        extensions.extend(self.extension.iter().map(built_in));
+        let extensions = config::Extension::declare(&extensions, upstream.dialect)?;
+        Ok((Settings { upstream, extensions, offer: Offer::new(&greeting, &epp) }, epp))
     }
 }
 
@@ -101,21 +121,4 @@ fn refuse(request: &Request, response: &Response) -> Outcome {
     say!("{}", response.to_xml(request.client_trid(), "offline"));
     let reasons: Vec<_> = response.details.iter().map(|detail| detail.reason.as_str()).collect();
     Err(Failure::work(format!("refused with {}: {}", response.code.number(), reasons.join("; "))))
-}
-
-fn print_call(call: &http::Request<Bytes>, settings: &config::Upstream) {
-    say!("{} {}", call.method(), call.uri());
-    for (name, value) in call.headers() {
-        match *name {
-            AUTHORIZATION if settings.oauth.is_some() => say!("{name}: Bearer <token>"),
-            AUTHORIZATION => say!("{name}: Basic <clID and password>"),
-            FORWARDED => say!("{name}: for=<the client's address>"),
-            _ => say!("{name}: {}", String::from_utf8_lossy(value.as_bytes())),
-        }
-    }
-    match serde_json::from_slice::<serde_json::Value>(call.body()) {
-        Ok(json) => say!("\n{json:#}\n"),
-        Err(_) if call.body().is_empty() => say!(),
-        Err(_) => say!("\n{}\n", String::from_utf8_lossy(call.body())),
-    }
 }

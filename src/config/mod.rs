@@ -2,9 +2,14 @@
 
 mod admin;
 mod cluster;
+mod custom_call;
+mod epp;
+mod extension;
 mod limits;
 mod listen;
+mod namespace;
 mod route;
+mod schema_files;
 pub mod text_file;
 mod unit;
 mod upstream;
@@ -17,14 +22,15 @@ use serde::Deserialize;
 
 pub use admin::Admin;
 pub use cluster::{Cluster, OnLoss};
+pub use custom_call::{CustomCommand, PasswordChange};
+pub use epp::{Epp, Greeting, HostAttributes};
+pub use extension::Extension;
 pub use limits::Limits;
 pub use listen::{ClientAuth, Fingerprint, Listen, Registrar};
 pub use route::{Route, RouteCommand, Side};
 pub use upstream::{ChangeConnection, HttpVersion, OAuth, Upstream, Url};
 
-use crate::epp::contact::NonAsciiInt;
-use crate::epp::greeting::{DataPolicy, ServerId};
-use crate::epp::value::{ClientId, Language};
+use crate::epp::value::ClientId;
 use crate::net::tls::Identity;
 
 #[derive(Clone, Debug, Deserialize)]
@@ -36,6 +42,8 @@ pub struct Config {
     pub greeting: Greeting,
     #[serde(default)]
     pub epp: Epp,
+    #[serde(default, rename = "extension")]
+    pub extensions: Vec<Extension>,
     #[serde(default)]
     pub limits: Limits,
     #[serde(default)]
@@ -68,6 +76,7 @@ impl Config {
     fn verify(&self) -> Result<(), Error> {
         self.listen.verify(&self.registrars)?;
         self.upstream.verify()?;
+        self.greeting.verify()?;
         let mut ids = HashSet::new();
         if let Some(twice) = self.registrars.iter().find(|registrar| !ids.insert(&registrar.id)) {
             return Err(Error::new("registrar.id", format!("{} is listed twice", twice.id)));
@@ -96,6 +105,11 @@ impl Config {
         );
         optional.extend(self.cluster.iter_mut().flat_map(|c| [&mut c.ca, &mut c.cert, &mut c.key]));
         optional.extend(self.admin.as_mut().map(|admin| &mut admin.token_file));
+        for extension in &mut self.extensions {
+            for path in extension.schema.iter_mut().chain(&mut extension.imports) {
+                *path = folder.join(&path);
+            }
+        }
         let record = self.record.as_mut().map(|record| &mut record.directory);
         for path in
             optional.into_iter().flatten().chain([&mut listen.cert, &mut listen.key]).chain(record)
@@ -103,42 +117,6 @@ impl Config {
             *path = folder.join(&path);
         }
     }
-}
-
-#[derive(Clone, Debug, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Greeting {
-    #[serde(deserialize_with = "unit::parsed")]
-    pub server_id: ServerId,
-    #[serde(deserialize_with = "unit::parsed_list")]
-    pub languages: Vec<Language>,
-    pub policy: DataPolicy,
-}
-
-impl Default for Greeting {
-    fn default() -> Self {
-        Self {
-            server_id: "epp2rpp".parse().expect("seven characters are a valid server id"),
-            languages: Vec::new(),
-            policy: DataPolicy::default(),
-        }
-    }
-}
-
-impl Greeting {
-    /// Clients take the first language, and our own texts are in English.
-    fn put_english_first(&mut self) {
-        self.languages.retain(|language| *language != Language::english());
-        self.languages.insert(0, Language::english());
-    }
-}
-
-/// Allowances for clients that stray from the RFCs.
-#[derive(Clone, Copy, Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Epp {
-    pub non_ascii_int: NonAsciiInt,
-    pub reason_in_msg: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
@@ -189,6 +167,11 @@ pub fn identity(key: &str, files: [&Option<PathBuf>; 2]) -> Result<Option<Identi
         }
         _ => Err(Error::new(key, "a certificate and its key go together; set both or neither")),
     }
+}
+
+/// Whether `name` addresses something when it stands between two slashes of a URL.
+pub fn is_segment(name: &str) -> bool {
+    !matches!(name, "" | "." | "..") && !name.contains('/')
 }
 
 /// A setting that is wrong, and what is wrong with it.

@@ -1,14 +1,10 @@
 //! `[[route]]`: which commands go to which side during a migration.
 
-use std::fmt;
-use std::str::FromStr;
-
 use serde::{Deserialize, Serialize};
 
+use super::namespace::NamespaceUri;
 use super::unit;
 use crate::epp::Name;
-use crate::epp::greeting::Services;
-use crate::epp::namespace::{self, Namespace};
 use crate::epp::value::ClientId;
 
 /// A key that is left out matches everything.
@@ -53,37 +49,6 @@ pub enum RouteCommand {
     Renew,
     Transfer,
     Poll,
-}
-
-/// A namespace URI. One of ours may be given by its usual prefix, such as `domain` or `secDNS`.
-#[derive(Clone, Debug, PartialEq)]
-pub struct NamespaceUri(String);
-
-impl NamespaceUri {
-    pub fn as_str(&self) -> &str {
-        &self.0
-    }
-}
-
-impl FromStr for NamespaceUri {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        match namespace::KNOWN
-            .iter()
-            .find(|known| !text.is_empty() && known.prefix.eq_ignore_ascii_case(text))
-        {
-            Some(known) => Ok(Self(known.uri.to_owned())),
-            None if Services::is_uri(text) => Ok(Self(text.to_owned())),
-            None => Err("must be domain, host, contact, secDNS, rgp, ttl or a namespace URI"),
-        }
-    }
-}
-
-impl fmt::Display for NamespaceUri {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(Namespace::known(&self.0).map_or(&self.0, |known| known.prefix))
-    }
 }
 
 /// People write zones with a leading dot too.

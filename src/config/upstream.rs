@@ -11,7 +11,8 @@ use http::Uri;
 use http::uri::Authority;
 use serde::Deserialize;
 
-use super::{Error, unit};
+use super::custom_call::{CustomCommand, PasswordChange};
+use super::{Error, is_segment, unit};
 use crate::epp::Name;
 use crate::epp::greeting::Services;
 use crate::profile::{Disclosure, DnssecInterface, DsKey, Handling, Policy};
@@ -34,6 +35,9 @@ pub struct Upstream {
     pub cert: Option<PathBuf>,
     pub key: Option<PathBuf>,
     pub oauth: Option<OAuth>,
+    pub password_change: Option<PasswordChange>,
+    #[serde(default, rename = "command")]
+    pub commands: Vec<CustomCommand>,
 
     #[serde(default = "unit::seconds::<20>", deserialize_with = "unit::duration")]
     pub timeout: Duration,
@@ -120,13 +124,14 @@ impl Upstream {
         if self.url.path.contains('?') {
             return Err(Error::new("upstream.url", "a base URL has no query"));
         }
-        if self.dialect == DialectName::V2026_11 && self.disclose == Disclosure::Forward {
-            let advice = "dialect 2026-11 cannot forward it; choose \"refuse\" or \"withheld\"";
-            return Err(Error::new("upstream.disclose", advice));
+        self.password_change.iter().try_for_each(PasswordChange::verify)?;
+        for (index, CustomCommand { element, .. }) in self.commands.iter().enumerate() {
+            if self.commands[..index].iter().any(|earlier| earlier.element == *element) {
+                let problem = format!("{} is listed twice", element.name);
+                return Err(Error::new("upstream.command.element", problem));
+            }
         }
-        let is_segment =
-            |name: &String| !matches!(name.as_str(), "" | "." | "..") && !name.contains('/');
-        if !self.contacts_collection.iter().all(is_segment) {
+        if !self.contacts_collection.as_deref().is_none_or(is_segment) {
             return Err(Error::new("upstream.contacts_collection", "must be one path segment"));
         }
         if !self.collections.iter().all(|(uri, name)| Services::is_uri(uri) && is_segment(name)) {

@@ -19,15 +19,22 @@ pub struct LoginRequest<'a> {
 }
 
 impl LoginRequest<'_> {
-    pub(super) async fn on_rpp(&self, upstream: &Upstream) -> Result<Account, Failure> {
+    /// Once a password is changed, nothing may fail the login, or the registrar would not know
+    /// which password holds.
+    pub async fn on_rpp(&self, upstream: &Upstream) -> Result<Account, Failure> {
         let caller = self.caller();
-        upstream.authenticate(&caller, self.client_trid, self.trace).await?;
-        Ok(Account::new(caller, None))
+        if self.login.new_password.is_none() {
+            upstream.authenticate(&caller, self.client_trid, self.trace).await?;
+            return Ok(Account::new(caller, None));
+        }
+        self.prepare_change(upstream, &caller).await?;
+        upstream.change_password(&caller, self.client_trid, self.trace).await?;
+        Ok(Account::new(caller.with_new_password().into(), None))
     }
 
     pub(super) async fn on_legacy(&self, legacy: &Legacy) -> Result<Account, Failure> {
         let session = self.open_session(legacy).await?;
-        Ok(Account::new(self.caller(), Some(session)))
+        Ok(Account::new(self.caller().with_new_password().into(), Some(session)))
     }
 
     /// Either side may refuse the registrar. One that is merely down does not keep it from the
@@ -59,13 +66,32 @@ impl LoginRequest<'_> {
         Ok(Account::new(caller, session))
     }
 
-    /// Only the old server can change a password. Once it has, nothing may fail the login, or the
-    /// registrar would not know which password holds.
-    pub(super) async fn change_password(&self, legacy: &Legacy) -> Result<Account, Failure> {
-        let session = self.open_session(legacy).await?;
-        let mut login = self.login.clone();
-        login.password = login.new_password.take().unwrap_or(login.password);
-        Ok(Account::new(Caller::new(login, self.address).into(), Some(session)))
+    /// The old server goes first. If RPP then takes the new password, the two share their store.
+    pub(super) async fn change_password_on_both(
+        &self,
+        upstream: &Upstream,
+        legacy: &Legacy,
+    ) -> Result<Account, Failure> {
+        let old = self.caller();
+        self.prepare_change(upstream, &old).await?;
+        let account = self.on_legacy(legacy).await?;
+        let on_rpp =
+            match upstream.authenticate(&account.caller, self.client_trid, self.trace).await {
+                Err(Failure::Credentials) => {
+                    upstream.change_password(&old, self.client_trid, self.trace).await
+                }
+                outcome => outcome,
+            };
+        on_rpp.map(|()| account).map_err(|failure| {
+            let cause = failure.cause();
+            Failure::Unknown(format!("the old server has the new password, but on RPP: {cause}"))
+        })
+    }
+
+    /// The old password is proven by the usual call, so that nothing rests on the other.
+    async fn prepare_change(&self, upstream: &Upstream, caller: &Caller) -> Result<(), Failure> {
+        upstream.verify_password_change(caller)?;
+        upstream.authenticate(caller, self.client_trid, self.trace).await
     }
 
     async fn open_session(&self, legacy: &Legacy) -> Result<LegacySession, Failure> {

@@ -2,6 +2,7 @@
 
 mod account;
 mod login;
+mod offer;
 mod router;
 mod split;
 
@@ -12,6 +13,7 @@ use tokio::time::timeout;
 
 pub use account::Account;
 pub use login::LoginRequest;
+pub use offer::Offer;
 
 use crate::cluster::{Cluster, ObjectLock, RedisLost};
 use crate::config::{self, Config, Side};
@@ -29,6 +31,7 @@ pub struct Dispatcher {
     pub upstream: Arc<Upstream>,
     pub legacy: Option<Legacy>,
     pub routes: Routes,
+    pub offer: Offer,
     shadow: Shadow,
     cluster: Arc<Cluster>,
     lock_timeout: Duration,
@@ -40,11 +43,13 @@ impl Dispatcher {
         cluster: Arc<Cluster>,
         stats: Arc<MigrationStats>,
     ) -> Result<Self, config::Error> {
-        let upstream = Arc::new(Upstream::new(&config.upstream, &config.limits)?);
+        let extensions = config::Extension::declare(&config.extensions, config.upstream.dialect)?;
+        let upstream = Arc::new(Upstream::new(&config.upstream, extensions, &config.limits)?);
         let legacy = config.legacy.as_ref().map(|legacy| Legacy::new(legacy, &config.registrars));
         Ok(Self {
             legacy: legacy.transpose()?,
             routes: Routes(config.routes.clone()),
+            offer: Offer::new(&config.greeting, &config.epp),
             shadow: Shadow::new(upstream.clone(), stats, config.limits.shadow_calls),
             upstream,
             cluster,
@@ -58,24 +63,31 @@ impl Dispatcher {
         services.add_extension(LOGIN_SEC.uri);
         services.add_extension(UNHANDLED_NAMESPACES);
         self.routes.extend_menu(&mut services);
+        self.offer.edit_menu(&mut services);
         services
     }
 
     /// Logs in on each side that the routes can take this registrar to.
     pub async fn log_in(&self, request: LoginRequest<'_>) -> Result<Account, Failure> {
-        let registrar = &request.login.registrar;
-        match &self.legacy {
-            Some(legacy) if request.login.new_password.is_some() => {
-                request.change_password(legacy).await
-            }
-            Some(legacy) if self.routes.reach_legacy(registrar) => {
-                if self.routes.reach_rpp(registrar) {
-                    request.on_both(&self.upstream, legacy).await
-                } else {
-                    request.on_legacy(legacy).await
-                }
-            }
-            _ => request.on_rpp(&self.upstream).await,
+        let mut login = request.login.clone();
+        self.offer.hide(&mut login.services);
+        let request = LoginRequest { login: &login, ..request };
+        let upstream = &self.upstream;
+        let Some(legacy) = &self.legacy else {
+            return request.on_rpp(upstream).await;
+        };
+        let reaches_legacy = self.routes.reach_legacy(&login.registrar);
+        let reaches_rpp = self.routes.reach_rpp(&login.registrar);
+        // Without a call of its own for that, RPP must share the old server's passwords.
+        let is_left_to_legacy = login.new_password.is_some() && !upstream.changes_passwords();
+        if is_left_to_legacy || (reaches_legacy && !reaches_rpp) {
+            request.on_legacy(legacy).await
+        } else if !reaches_legacy {
+            request.on_rpp(upstream).await
+        } else if login.new_password.is_some() {
+            request.change_password_on_both(upstream, legacy).await
+        } else {
+            request.on_both(upstream, legacy).await
         }
     }
 
@@ -89,6 +101,7 @@ impl Dispatcher {
     ) -> Answer {
         let outline = &command.outline;
         let outcome = async {
+            self.offer.admit(command)?;
             // With or without an old server: a reload may have added or removed it since the poll.
             if outline.verb == (Verb::Poll { acknowledge: true }) {
                 let side = self.routes.side(account.registrar(), outline, None);

@@ -103,15 +103,18 @@ impl Router<'_> {
         );
 
         let answer = from_legacy?;
+        let declared = &self.upstream.extensions;
         if let (Some(comparison), Some(part)) = (comparison, &shadowed)
-            && let Ok(expected) =
-                split::read(&answer).and_then(|response| split::assemble(part, vec![response]))
+            && let Ok(expected) = split::read(&answer)
+                .and_then(|response| split::assemble(part, vec![response], declared))
         {
             let _ = comparison.send(expected.to_xml(None, "legacy").into());
         }
         match from_rpp? {
-            Some(response) => split::assemble(split.command, vec![response, split::read(&answer)?])
-                .map(Answer::from),
+            Some(response) => {
+                split::assemble(split.command, vec![response, split::read(&answer)?], declared)
+                    .map(Answer::from)
+            }
             None => Ok(answer),
         }
     }

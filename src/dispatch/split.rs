@@ -7,6 +7,7 @@ use crate::epp::check::{self, Availability, Check, Checked};
 use crate::epp::response::Data;
 use crate::epp::xml::inspect;
 use crate::epp::{Action, Answer, Command, Response};
+use crate::extension::Declared;
 use crate::rpp::Unreadable;
 use crate::upstream::Failure;
 
@@ -49,7 +50,11 @@ pub fn read(answer: &Answer) -> Result<Response, Failure> {
 }
 
 /// One response for the names of `command`, out of `parts`. If a part failed, that is the answer.
-pub fn assemble(command: &Command, parts: Vec<Response>) -> Result<Response, Failure> {
+pub fn assemble(
+    command: &Command,
+    parts: Vec<Response>,
+    declared: &Declared,
+) -> Result<Response, Failure> {
     let (Ok(Action::Check(check)), Some(first)) = (&command.action, parts.first()) else {
         return Err(Unreadable::new("there is no check to answer").into());
     };
@@ -59,8 +64,9 @@ pub fn assemble(command: &Command, parts: Vec<Response>) -> Result<Response, Fai
     let mut response =
         Response { server_trid: first.server_trid.clone(), ..Response::new(first.code) };
     let mut known: HashMap<String, Availability> = HashMap::new();
+    let mut extensions = Vec::new();
     for part in parts {
-        response.extensions.extend(part.extensions);
+        extensions.push(part.extensions);
         for data in part.data {
             let Data::Checked(Checked { answers, .. }) = data else { continue };
             for answer in answers {
@@ -72,6 +78,10 @@ pub fn assemble(command: &Command, parts: Vec<Response>) -> Result<Response, Fai
             }
         }
     }
+
+    response.extensions = declared.merge(extensions).map_err(|mismatch| {
+        Unreadable::new(format!("its extensions cannot be merged: {mismatch}"))
+    })?;
 
     let answers = check.names.iter().map(|name| {
         let answer =

@@ -22,6 +22,11 @@ impl Check {
         Ok(Self { kind, names })
     }
 
+    pub(super) fn write(&self, w: &mut Writer) {
+        w.within(self.kind.namespace(), "check")
+            .children(|w| w.leaves(self.kind.key(), &self.names));
+    }
+
     /// The object behind a name, or `None` if no object can have that name.
     pub fn target(&self, name: &Label) -> Option<Target> {
         Target::parse(self.kind, name).ok()

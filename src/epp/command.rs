@@ -8,7 +8,7 @@ use super::extension::{Extensions, ttl};
 use super::foreign::ForeignCommand;
 use super::info::Info;
 use super::login::Login;
-use super::namespace::{EPP, LOGIN_SEC};
+use super::namespace::{EPP, LOGIN_SEC, Namespace};
 use super::poll::Poll;
 use super::transfer::Transfer;
 use super::value::TransactionId;
@@ -60,15 +60,16 @@ impl Request {
         let [content] = &root.children[..] else {
             return Err(Refusal::misplaced(root, "<epp> holds one <hello> or one <command>"));
         };
-        let refuse = |code, reason| Err(Refusal::new(code, reason).at(content));
         match content.name {
             "hello" => Ok(Self::Hello),
             "command" => Command::read(content, non_ascii_int)
                 .map(|command| Self::Command(Box::new(command))),
-            "extension" => {
-                refuse(ResultCode::UnimplementedExtension, "RPP has no protocol extensions")
+            "extension" => Command::read_protocol_extension(content)
+                .map(|command| Self::Command(Box::new(command))),
+            _ => {
+                Err(Refusal::new(ResultCode::UnknownCommand, "only a server sends this")
+                    .at(content))
             }
-            _ => refuse(ResultCode::UnknownCommand, "only a server sends this"),
         }
     }
 }
@@ -137,6 +138,8 @@ pub enum Action {
     Renew(domain::Renew),
     Transfer(Transfer),
     Foreign(Box<ForeignCommand>),
+    /// The element of a protocol extension.
+    Extension(Fragment),
 }
 
 impl Command {
@@ -173,6 +176,33 @@ impl Command {
                 Err(refusal) => (Err(refusal), Vec::new()),
             };
         Ok(Self { outline, action, foreign_extensions })
+    }
+
+    /// Such a command has its clTRID wherever its own schema says.
+    fn read_protocol_extension(container: &Element<'_>) -> Result<Self, Refusal> {
+        container.refuse_text()?;
+        let mut elements = container.children.iter().filter(|child| !child.is(EPP.uri, "clTRID"));
+        let is_foreign =
+            |e: &Element<'_>| !e.namespace.is_empty() && Namespace::known(&e.namespace).is_none();
+        let element = match (elements.next(), elements.next()) {
+            (Some(element), None) if is_foreign(element) => element,
+            _ => {
+                let reason = "a protocol extension must be one element of its own namespace";
+                return Err(Refusal::new(ResultCode::UnimplementedExtension, reason).at(container));
+            }
+        };
+        let grandchildren = element.children.iter().flat_map(|child| &child.children);
+        let mut near = container.children.iter().chain(&element.children).chain(grandchildren);
+        let client_trid = near.find(|child| child.name == "clTRID" && !child.is_blank());
+        let outline = Outline {
+            verb: Verb::Extension,
+            object: None,
+            names: Vec::new(),
+            extensions: vec![element.namespace.clone()],
+            client_trid: client_trid.map(Element::value).transpose()?,
+        };
+        let action = Ok(Action::Extension(element.into()));
+        Ok(Self { outline, action, foreign_extensions: Vec::new() })
     }
 
     fn read_action(
@@ -265,23 +295,36 @@ impl Action {
             Self::Renew(renew) => renew.write(w),
             Self::Transfer(transfer) => transfer.write(w),
             Self::Foreign(command) => w.verbatim(command.xml.as_str()),
-            Self::Login(_) | Self::Logout | Self::Poll(_) | Self::Check(_) | Self::Info(_) => {}
+            Self::Check(check) => check.write(w),
+            Self::Info(info) => info.write(w),
+            Self::Login(_) | Self::Logout | Self::Poll(_) | Self::Extension(_) => {}
         }
     }
 
-    /// Writes the children of `<extension>` that a create or an update holds.
+    /// Writes the children of `<extension>` that the action holds.
     pub fn write_extensions(&self, w: &mut Writer) {
         match self {
             Self::CreateDomain(create) => create.write_extensions(w),
             Self::CreateHost(create) => ttl::write("create", &create.ttls, w),
             Self::UpdateDomain(update) => update.write_extensions(w),
             Self::UpdateHost(update) => ttl::write("update", &update.ttls, w),
+            Self::Info(Info { ttl: Some(mode), .. }) => mode.write(w),
             _ => {}
         }
     }
 
+    /// Whether it gives a name server as a host attribute (RFC 5731 §1.1).
+    pub fn has_host_attributes(&self) -> bool {
+        let lists = match self {
+            Self::CreateDomain(create) => [&create.nameservers, &None],
+            Self::UpdateDomain(update) => [&update.add.nameservers, &update.remove.nameservers],
+            _ => return false,
+        };
+        lists.iter().any(|list| matches!(list, Some(domain::Nameservers::Attributes(_))))
+    }
+
     /// Whether this is an update that asks for nothing, leaving foreign extensions aside.
-    fn is_empty_update(&self) -> bool {
+    pub fn is_empty_update(&self) -> bool {
         match self {
             Self::UpdateDomain(update) => update.is_empty(),
             Self::UpdateHost(update) => update.is_empty(),

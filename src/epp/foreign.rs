@@ -60,6 +60,21 @@ impl ForeignCommand {
         Ok(command)
     }
 
+    /// A check with only one of its ids, and all else as it was.
+    pub fn narrowed_to(&self, id: &Label) -> Self {
+        let mut xml = self.xml.as_str().to_owned();
+        if let Ok(root) = self.xml.parse() {
+            let own = root.all(&self.key).find(|key| key.value().as_ref() == Ok(id));
+            let is_other = |key: &&Element<'_>| own.is_none_or(|own| own.offset != key.offset);
+            let others: Vec<_> = root.all(&self.key).filter(is_other).collect();
+            for other in others.into_iter().rev() {
+                xml.replace_range(other.offset..other.offset + other.source.len(), "");
+            }
+        }
+        let xml = Fragment::new(self.xml.namespace.clone(), &self.xml.name, xml);
+        Self { xml, ids: vec![id.clone()], ..self.clone() }
+    }
+
     /// The `<chkData>` for a check, on the pattern that every EPP mapping follows.
     pub fn checked(&self, answers: &[Availability]) -> Option<Data> {
         let document = Writer::document(EPP, "resData", |w| {

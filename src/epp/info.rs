@@ -3,7 +3,7 @@
 use super::domain::HostFilter;
 use super::extension::ttl;
 use super::object::Authorisation;
-use super::xml::Element;
+use super::xml::{Element, Writer};
 use super::{Kind, Refusal, Target};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -26,5 +26,18 @@ impl Info {
             hosts: element.required(kind.key())?.optional_attribute("hosts")?.unwrap_or_default(),
             ttl: None,
         })
+    }
+
+    pub(super) fn write(&self, w: &mut Writer) {
+        let kind = self.target.kind();
+        let hosts = Some(self.hosts).filter(|hosts| *hosts != HostFilter::All);
+        w.within(kind.namespace(), "info").children(|w| {
+            w.element(kind.key()).optional("hosts", hosts).text(self.target.id());
+            if let Some(Authorisation { password, roid }) = &self.authorisation {
+                w.element("authInfo").children(|w| {
+                    w.element("pw").optional("roid", roid.as_ref()).text(password.expose());
+                });
+            }
+        });
     }
 }

@@ -10,7 +10,9 @@ use super::{Refusal, ResultCode};
 pub enum Verb {
     Login,
     Logout,
-    Poll { acknowledge: bool },
+    Poll {
+        acknowledge: bool,
+    },
     Check,
     Info,
     Create,
@@ -18,6 +20,8 @@ pub enum Verb {
     Delete,
     Renew,
     Transfer(TransferOperation),
+    /// A command that a protocol extension defines (RFC 5730 §2.7.1).
+    Extension,
 }
 
 impl Verb {

@@ -5,19 +5,20 @@ use std::sync::{Arc, LazyLock, OnceLock};
 use super::model::Schema;
 use super::xsd::{self, Error, Source};
 
-#[derive(Clone, Copy, Debug, PartialEq, serde::Deserialize, strum::Display, strum::EnumString)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Deserialize, strum::Display, clap::ValueEnum)]
+#[value(rename_all = "camelCase")]
 #[serde(rename_all = "camelCase")]
 #[strum(serialize_all = "camelCase")]
 pub enum BuiltIn {
-    /// RFC 8748.
+    /// Prices (RFC 8748)
     Fee,
-    /// RFC 8334.
+    /// Launch phases (RFC 8334)
     Launch,
-    /// RFC 8495.
+    /// Tokens for reserved names (RFC 8495)
     AllocationToken,
-    /// draft-ietf-eppext-idnmap.
+    /// IDN tables (idn-1.0)
     Idn,
-    /// RFC 8590.
+    /// Messages about the server's own changes (RFC 8590)
     ChangePoll,
 }
 

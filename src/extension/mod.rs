@@ -2,13 +2,17 @@
 //!
 //! [`xsd`] reads a schema into the [`model`] once. [`to_json`] and [`to_xml`] then translate by
 //! that model, and check as they go: an element is carried whole or not at all.
+//! [`declared`] holds the extensions of a registry, with where each travels.
 //! Nothing here holds a socket, reads a clock or opens a file.
 
 mod builtin;
+mod check;
 mod content;
+mod declared;
 mod identity;
 mod json_schema;
 mod model;
+mod place;
 mod sample;
 mod simple;
 mod to_json;
@@ -16,7 +20,11 @@ mod to_xml;
 pub mod xsd;
 
 pub use builtin::BuiltIn;
+pub use check::{merge, narrow};
+pub use declared::{Carried, Carrier, Declared, Extension};
 pub use model::Schema;
+pub use place::Place;
+pub use simple::Primitive;
 pub use to_xml::Mismatch;
 
 /// The member that holds a top element's name.

@@ -46,7 +46,16 @@ impl Schema {
     /// Checks XML that travels as XML. If it is valid but for its form, such as the order of its
     /// children, it is written anew.
     pub fn conform(&self, fragment: &mut Fragment) -> Result<(), Refusal> {
-        let mut reader = Reader::new(self, Purpose::Validate);
+        self.regularise(fragment, Purpose::Validate)
+    }
+
+    /// The same for a client's XML, in which a signed element is for the registry to judge.
+    pub fn conform_command(&self, fragment: &mut Fragment) -> Result<(), Refusal> {
+        self.regularise(fragment, Purpose::Translate)
+    }
+
+    fn regularise(&self, fragment: &mut Fragment, purpose: Purpose) -> Result<(), Refusal> {
+        let mut reader = Reader::new(self, purpose);
         reader.top(&fragment.parse()?)?;
         if reader.is_irregular {
             *fragment = self.to_xml(&self.read(fragment)?).map_err(|mismatch| {

@@ -18,11 +18,13 @@ impl Routes {
         let command = route_command(outline.verb);
         let name = name.filter(|_| !self.0.is_empty()).map(|name| outline.normalise(name));
         let matches = |route: &&Route| {
-            if !admits(&route.registrars, registrar) || !admits(&route.commands, &command) {
+            if !admits(&route.registrars, registrar)
+                || !any(&route.commands, |listed| Some(*listed) == command)
+            {
                 return false;
             }
             // A queue lives on one side, so a poll goes by its registrar alone.
-            if command == RouteCommand::Poll {
+            if command == Some(RouteCommand::Poll) {
                 return takes_every_object(route);
             }
             let host_name = || {
@@ -204,8 +206,10 @@ fn bucket(name: &str) -> u8 {
     (number % 100) as u8
 }
 
-fn route_command(verb: Verb) -> RouteCommand {
-    match verb {
+/// `None` for a protocol extension, which only a rule without `commands` matches.
+fn route_command(verb: Verb) -> Option<RouteCommand> {
+    Some(match verb {
+        Verb::Extension => return None,
         Verb::Check => RouteCommand::Check,
         Verb::Info => RouteCommand::Info,
         Verb::Create => RouteCommand::Create,
@@ -215,7 +219,7 @@ fn route_command(verb: Verb) -> RouteCommand {
         Verb::Transfer(_) => RouteCommand::Transfer,
         // The session answers the other two itself.
         Verb::Poll { .. } | Verb::Login | Verb::Logout => RouteCommand::Poll,
-    }
+    })
 }
 
 #[cfg(test)]

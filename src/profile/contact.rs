@@ -127,6 +127,9 @@ impl Profile {
             (Disclosure::Withheld, Some(preference)) if preference.flag => {
                 "this registry publishes no contact data"
             }
+            (Disclosure::Published, Some(preference)) if !preference.flag => {
+                "this registry publishes all contact data"
+            }
             _ => return Ok(()),
         };
         Err(Refusal::new(ResultCode::DataPolicy, reason).on(CONTACT, "disclose"))

@@ -23,7 +23,7 @@ use crate::epp::extension::ttl::Ttl;
 use crate::epp::{self, Refusal, Response, ResultCode};
 use crate::rpp::{Capabilities, Change, Object, Operation, Unreadable};
 
-pub use object::{created, target};
+pub use object::{authorisation, created, epp_target, target};
 pub use postcondition::{Effect, Postconditions, Subject};
 
 #[derive(Clone, Copy, Debug)]
@@ -53,6 +53,8 @@ pub enum Disclosure {
     Refuse,
     /// The registry publishes no contact data, so a wish to withhold some is already met
     Withheld,
+    /// The registry publishes all contact data, so a wish to publish some is already met
+    Published,
     /// The registry stores the preference
     Forward,
 }

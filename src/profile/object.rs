@@ -19,7 +19,7 @@ pub fn target(target: &Target) -> rpp::Target {
     rpp::Target { kind, id: target.id().to_owned() }
 }
 
-pub(super) fn epp_target(target: &rpp::Target) -> Option<Target> {
+pub fn epp_target(target: &rpp::Target) -> Option<Target> {
     Some(match target.kind {
         rpp::Kind::Domain => Target::Domain(convert::name(&target.id).ok()?),
         rpp::Kind::Host => Target::Host(convert::name(&target.id).ok()?),
@@ -36,7 +36,7 @@ pub fn created(object: &Object) -> Option<Data> {
     }))
 }
 
-pub(super) fn authorisation(given: &Authorisation) -> rpp::operation::Authorisation {
+pub fn authorisation(given: &Authorisation) -> rpp::operation::Authorisation {
     let roid = given.roid.as_ref().map(ToString::to_string);
     rpp::operation::Authorisation { password: password(&given.password), roid }
 }

@@ -42,6 +42,9 @@ pub trait Dialect: Debug + Send + Sync {
     /// The request, without credentials or a transaction id.
     fn request(&self, operation: &Operation) -> Request;
 
+    /// Gives a request that is no [`Operation`] the headers that all of the dialect's have.
+    fn with_headers(&self, request: Request) -> Request;
+
     /// An authenticated operation that changes nothing, to prove credentials with.
     fn login_probe(&self) -> Operation;
 

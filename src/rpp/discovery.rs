@@ -18,6 +18,15 @@ pub struct Discovery {
     pub signals: Vec<Signal>,
     /// As the server lists them: collections in `2026-03`, object types in `2026-11`.
     pub objects: Vec<String>,
+    pub extensions: Vec<ListedExtension>,
+    pub has_idn_tables: bool,
+}
+
+/// Either may be empty.
+#[derive(Debug, PartialEq)]
+pub struct ListedExtension {
+    pub id: String,
+    pub name: String,
 }
 
 impl Discovery {
@@ -39,7 +48,15 @@ impl Discovery {
         // Profiles are strings in one draft and objects in two others.
         let offered = format!("{}{}", document["profiles"], document["presets"]);
         let objects = document["objects"].as_array().into_iter().flatten();
+        let text = |value: &Value| value.as_str().unwrap_or_default().to_owned();
+        let extension = |entry: &Value| ListedExtension {
+            id: text(entry.get("id").unwrap_or(entry)),
+            name: text(&entry["name"]),
+        };
+        let extensions = document["extensions"].as_array().into_iter().flatten();
         Some(Self {
+            extensions: extensions.map(extension).collect(),
+            has_idn_tables: document["idnLgr"].get(0).is_some(),
             dialect,
             announces_epp_profile: offered.contains(EPP_PROFILE) || offered.contains(EPP_PRESET),
             signals: signals(&document),

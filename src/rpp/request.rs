@@ -50,11 +50,11 @@ impl Request {
         self.header(CONTENT_TYPE, media_type)
     }
 
-    pub(super) fn json(self, body: &Value) -> Self {
+    pub fn json(self, body: &Value) -> Self {
         self.body(JSON, body.to_string())
     }
 
-    pub(super) fn authorised_by(self, authorisation: Option<&Authorisation>) -> Self {
+    pub fn authorised_by(self, authorisation: Option<&Authorisation>) -> Self {
         let Some(Authorisation { password, roid }) = authorisation else {
             return self;
         };
@@ -70,6 +70,14 @@ impl Request {
     }
 }
 
+/// A path and query for a log. Parameters in JSON, which come last, are a registrar's extensions.
+pub fn loggable(uri: &str) -> String {
+    match ["=%7B", "=%5B"].iter().filter_map(|json| uri.find(json)).min() {
+        Some(start) => format!("{}=…", &uri[..start]),
+        None => uri.to_owned(),
+    }
+}
+
 /// The header names that the dialects share.
 pub mod header {
     use super::HeaderName;
@@ -79,6 +87,8 @@ pub mod header {
     pub const CODE: HeaderName = HeaderName::from_static("rpp-code");
     /// What `2025-03` has in place of [`CODE`].
     pub const EPP_CODE: HeaderName = HeaderName::from_static("rpp-eppcode");
+    /// Our own: a list of `<member>=<base64 of its JSON>`.
+    pub const EXTENSION: HeaderName = HeaderName::from_static("rpp-extension");
     pub const PRESET: HeaderName = HeaderName::from_static("rpp-preset");
     pub const PROFILE: HeaderName = HeaderName::from_static("rpp-profile");
     pub const QUEUE_SIZE: HeaderName = HeaderName::from_static("rpp-queue-size");

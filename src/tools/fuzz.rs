@@ -12,8 +12,10 @@ use crate::epp::greeting::Services;
 use crate::epp::login::Login;
 use crate::epp::namespace::{EPP, RGP, SECDNS, TTL};
 use crate::epp::value::{Language, Secret};
-use crate::epp::xml::{Limits, Writer};
+use crate::epp::xml::{self, Limits, Writer};
 use crate::epp::{Action, Command, Request, Response, ResultCode, Verb};
+use crate::extension::xsd::Source;
+use crate::extension::{BuiltIn, Schema};
 use crate::rpp::request::header::{CODE, EPP_CODE};
 use crate::rpp::{DialectName, Reply};
 use crate::telemetry::Trace;
@@ -79,6 +81,39 @@ pub fn xml_reply(input: &[u8]) -> bool {
     run_against_reply(DialectName::V2025_03, input) == Some(true)
 }
 
+/// A schema is refused, or gives a model. By it, XML and JSON are refused, or are written as
+/// well-formed XML that the model finds valid as it stands.
+///
+/// The first line is a built-in extension's name or an XSD, and the rest an element in XML or
+/// JSON. Tells whether the element was accepted.
+pub fn extension(input: &[u8]) -> bool {
+    let Some((schema, element)) = str::from_utf8(input).ok().and_then(|text| text.split_once('\n'))
+    else {
+        return false;
+    };
+    let schema = match BuiltIn::ALL.into_iter().find(|own| own.to_string() == schema) {
+        Some(built_in) => built_in.schema().clone(),
+        None => {
+            let source = Source::new("fuzz.xsd", schema.as_bytes());
+            let Ok(schema) = source.and_then(|source| Schema::compile(vec![source], None)) else {
+                return false;
+            };
+            schema.json_schema();
+            schema.top_names().take(2).for_each(|name| drop(schema.sample(name, 1)));
+            schema.into()
+        }
+    };
+    let json = match xml::parse(element, Limits::default()) {
+        Ok(element) => schema.to_json(&element).ok(),
+        Err(_) => serde_json::from_str(element).ok(),
+    };
+    let Some(written) = json.and_then(|json| schema.to_xml(&json).ok()) else { return false };
+    assert_well_formed(written.as_str());
+    let mut conformed = written.clone();
+    assert_eq!(schema.conform(&mut conformed).map(|()| conformed), Ok(written));
+    true
+}
+
 fn decode<'a>(
     pieces: impl IntoIterator<Item = &'a [u8]>,
 ) -> (Vec<Bytes>, Option<frame::BadLength>) {
@@ -103,7 +138,7 @@ fn write(command: &Command, action: &Action) -> Option<String> {
         Action::Login(login) => {
             return command.foreign_extensions.is_empty().then(|| login.to_xml());
         }
-        Action::Logout | Action::Poll(_) | Action::Check(_) | Action::Info(_) => return None,
+        Action::Logout | Action::Poll(_) | Action::Extension(_) => return None,
         // The password travels in a header, so a body leaves it out.
         Action::Transfer(transfer) if transfer.authorisation.is_some() => return None,
         _ => {}
@@ -135,14 +170,20 @@ fn run_against_reply(dialect: DialectName, input: &[u8]) -> Option<bool> {
         headers: HeaderMap::from_iter([(CODE, code.clone()), (EPP_CODE, code)]),
         body: Bytes::copy_from_slice(lines.next()?),
     };
-    let upstream = Upstream::offline(&config::Upstream::offline(dialect), move |_| reply.clone());
+    let built_in =
+        BuiltIn::ALL.map(|name| config::Extension { name: Some(name), ..Default::default() });
+    let extensions = config::Extension::declare(&built_in, dialect).ok()?;
+    let mut services = Services::standard(&[SECDNS, RGP, TTL]);
+    extensions.extend_menu(&mut services);
+    let settings = config::Upstream::offline(dialect);
+    let upstream = Upstream::offline(&settings, extensions, move |_| reply.clone());
 
     let login = Login {
         registrar: "ClientX".parse().ok()?,
         password: Secret::new(""),
         new_password: None,
         language: Language::english(),
-        services: Services::standard(&[SECDNS, RGP, TTL]),
+        services,
     };
     let client_trid = command.outline.client_trid.as_ref();
     let caller = Caller::new(login, Ipv4Addr::LOCALHOST.into());
@@ -183,6 +224,7 @@ mod tests {
             ("command", command),
             ("json_reply", json_reply),
             ("xml_reply", xml_reply),
+            ("extension", extension),
         ];
         for (name, target) in targets {
             let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("fuzz/seeds").join(name);

@@ -4,6 +4,7 @@ pub mod admin;
 pub mod bench;
 pub mod check;
 pub mod demo;
+pub mod example;
 #[cfg(any(fuzzing, test))]
 pub mod fuzz;
 pub mod replay;

@@ -9,15 +9,24 @@ use http::{HeaderMap, HeaderValue, Method, StatusCode};
 use parking_lot::Mutex;
 
 use crate::config;
+use crate::dispatch::Offer;
 use crate::epp::greeting::{DataPolicy, Greeting, Services};
 use crate::epp::login::Login;
 use crate::epp::namespace::{RGP, RPP, SECDNS, TTL};
 use crate::epp::value::{ClientId, Language, Secret};
 use crate::epp::{Action, Command, Response, Verb};
+use crate::extension::Declared;
 use crate::rpp::request::header::{CODE, EPP_CODE, SERVER_TRID};
 use crate::rpp::{Reply, Unreadable};
 use crate::telemetry::Trace;
 use crate::upstream::{CallClass, Caller, Failure, LogContext, Upstream};
+
+/// The part of a configuration that bears on a translation.
+pub struct Settings {
+    pub upstream: config::Upstream,
+    pub extensions: Declared,
+    pub offer: Offer,
+}
 
 /// The calls that a command makes, and how it ends after them.
 pub struct Translation {
@@ -37,21 +46,29 @@ pub enum Ending {
 /// `current` is the object as the server would return it. The error says why it cannot be.
 pub async fn translate(
     command: &Command,
-    settings: &config::Upstream,
+    settings: &Settings,
     registrar: &ClientId,
     current: Option<Bytes>,
 ) -> Result<Translation, Unreadable> {
+    if let Err(refusal) = settings.offer.admit(command) {
+        return Ok(Translation {
+            calls: Vec::new(),
+            ending: Ending::Refused(Box::new(refusal.into())),
+        });
+    }
     let verb = command.outline.verb;
-    let is_read_only = verb.is_query() || matches!(verb, Verb::Login | Verb::Poll { .. });
+    let needs_no_object =
+        verb.is_query() || matches!(verb, Verb::Login | Verb::Poll { .. } | Verb::Extension);
     let has_current = current.is_some();
-    let caller = caller(command, settings, registrar);
+    let caller = caller(command, &settings.upstream, registrar);
     let server = Arc::new(StubServer {
+        is_check: verb == Verb::Check,
         lets_create: AtomicBool::new(false),
-        current: current.filter(|_| !is_read_only),
+        current: current.filter(|_| !needs_no_object),
         services: caller.login.services.clone(),
         calls: Mutex::default(),
     });
-    let upstream = Upstream::offline(settings, {
+    let upstream = Upstream::offline(&settings.upstream, settings.extensions.clone(), {
         let server = server.clone();
         move |call| server.answer(call)
     });
@@ -61,6 +78,15 @@ pub async fn translate(
     let client_trid = command.outline.client_trid.as_ref();
     let trace = &Trace::default();
     let outcome = match &command.action {
+        Ok(Action::Login(login)) if login.new_password.is_some() => {
+            let change = async {
+                upstream.verify_password_change(&caller)?;
+                // The stub fails it, but here that need not end the command.
+                let _ = upstream.authenticate(&caller, client_trid, trace).await;
+                upstream.change_password(&caller, client_trid, trace).await
+            };
+            change.await.map(|()| None)
+        }
         Ok(Action::Login(_)) => {
             upstream.authenticate(&caller, client_trid, trace).await.map(|()| None)
         }
@@ -81,7 +107,7 @@ pub async fn translate(
         Some(response) if !response.code.is_success() && response.server_trid.is_none() => {
             Ending::Refused(response.into())
         }
-        _ if !is_read_only && !has_current && has_only_read => Ending::NeedsCurrent,
+        _ if !needs_no_object && !has_current && has_only_read => Ending::NeedsCurrent,
         _ => Ending::Complete,
     };
     Ok(Translation { calls, ending })
@@ -107,6 +133,7 @@ fn caller(command: &Command, settings: &config::Upstream, registrar: &ClientId) 
 }
 
 struct StubServer {
+    is_check: bool,
     /// Whether a create is followed by another write.
     lets_create: AtomicBool,
     current: Option<Bytes>,
@@ -118,8 +145,7 @@ impl StubServer {
     /// Gives a command what it needs to make all its calls, and fails the last of them, which
     /// ends it. Only such a failure bears an svTRID.
     fn answer(&self, call: http::Request<Bytes>) -> Reply {
-        let is_check =
-            call.method() == Method::HEAD || call.uri().path().ends_with("/availability");
+        let is_check = self.is_check || call.uri().path().ends_with("/availability");
         let (succeeds, body) = match (call.method(), &self.current) {
             (&Method::OPTIONS, _) => return reply(true, self.greeting().into()),
             _ if is_check => (true, Bytes::new()),

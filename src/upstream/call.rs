@@ -20,8 +20,8 @@ use super::retry::Retries;
 use super::token::Issuer;
 use crate::epp::value::TransactionId;
 use crate::epp::{Refusal, ResultCode};
-use crate::rpp::request::header;
-use crate::rpp::{Reply, Request};
+use crate::rpp::request::{header, loggable};
+use crate::rpp::{Reply, Request, Unreadable};
 use crate::telemetry::Trace;
 use crate::telemetry::metrics::{Cause, METRICS};
 use crate::transcript::RecordedCall;
@@ -132,6 +132,16 @@ impl Call<'_> {
         }
     }
 
+    /// For a part of a reply that would make the response invalid.
+    pub fn log_left_out(&self, problem: &Unreadable) {
+        tracing::error!(
+            registrar = self.caller.login.registrar.as_str(),
+            client_trid = self.client_trid.map(TransactionId::as_str),
+            cause = problem.to_string(),
+            "a part of the registry's reply was left out"
+        );
+    }
+
     /// The clTRID, if a header can hold it.
     pub fn client_trid_header(&self) -> Option<HeaderValue> {
         self.client_trid.filter(|id| id.is_ascii())?.as_str().try_into().ok()
@@ -189,10 +199,11 @@ impl Call<'_> {
             Some(status) => METRICS.upstream_replies.get_or_create(&[("status", status)]).inc(),
             None => METRICS.upstream_unanswered.inc(),
         };
-        tracing::debug!(registrar, %method, %uri, status, "call");
+        let path = || loggable(&uri.to_string());
+        tracing::debug!(registrar, %method, uri = %path(), status, "call");
         self.trace.note(|| RecordedCall {
             method: method.to_string(),
-            path: uri.to_string(),
+            path: path(),
             status,
             code: reply.and_then(stated_code).map(str::to_owned),
         });
@@ -205,7 +216,7 @@ impl Call<'_> {
         request: &Request,
         late: impl Future<Output = Option<Reply>> + Send + 'static,
     ) {
-        let call = format!("{} {}", request.method, request.path);
+        let call = format!("{} {}", request.method, loggable(&request.path));
         let registrar = self.caller.login.registrar.clone();
         let client_trid = self.client_trid.cloned();
         let limit = LATE_REPLY_TIMEOUT.max(self.endpoint.timeout);

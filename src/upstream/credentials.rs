@@ -28,12 +28,19 @@ impl Caller {
             IpAddr::V4(address) => format!("for={address}"),
             IpAddr::V6(address) => format!("for=\"[{address}]\""),
         };
-        Self {
-            forwarded: forwarded.try_into().expect("an address is visible ASCII"),
-            basic: basic(&login.registrar, login.password.expose()),
-            token: Mutex::default(),
-            login,
-        }
+        Self::forwarding(login, forwarded.try_into().expect("an address is visible ASCII"))
+    }
+
+    /// The same registrar once its password is changed, if its login asks for that.
+    pub fn with_new_password(&self) -> Self {
+        let mut login = self.login.clone();
+        login.password = login.new_password.take().unwrap_or(login.password);
+        Self::forwarding(login, self.forwarded.clone())
+    }
+
+    fn forwarding(login: Login, forwarded: HeaderValue) -> Self {
+        let basic = basic(&login.registrar, login.password.expose());
+        Self { login, forwarded, basic, token: Mutex::default() }
     }
 
     /// Holds a bearer token that nobody issued, to test that a server refuses it.

@@ -2,7 +2,7 @@
 //! told of each. Causes go to the log; they may name the registry's own hosts.
 
 use super::outage::Outage;
-use crate::epp::{Refusal, Response, ResultCode};
+use crate::epp::{Refusal, Response, ResultCode, Verb};
 use crate::profile::Subject;
 use crate::rpp::Unreadable;
 use crate::telemetry::metrics::METRICS;
@@ -122,8 +122,14 @@ impl Failure {
             Self::Unknown(cause) => {
                 METRICS.unknown_outcomes.inc();
                 tracing::error!(registrar, command, name, client_trid, cause, "outcome unknown");
-                Response::new(ResultCode::FailedClosing)
-                    .because("outcome unknown, query the object before retrying")
+                // The only change that a login makes is that of the password.
+                Response::new(ResultCode::FailedClosing).because(
+                    if command == Verb::Login.label() {
+                        "outcome unknown, either the old or the new password may now hold"
+                    } else {
+                        "outcome unknown, query the object before retrying"
+                    },
+                )
             }
             Self::Partial { subject: subject @ Subject { element, .. }, is_verified } => {
                 METRICS.partial_outcomes.inc();

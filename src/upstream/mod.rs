@@ -13,6 +13,8 @@ mod failure;
 mod http;
 mod json;
 mod outage;
+mod password;
+mod protocol;
 mod retry;
 mod size;
 mod token;
@@ -25,11 +27,12 @@ pub use credentials::Caller;
 pub use failure::{Failure, LogContext};
 pub use outage::Symptom;
 
-use crate::config::{self, Error, Limits};
+use crate::config::{self, CustomCommand, Error, Limits, PasswordChange};
 use crate::epp::greeting::Services;
-use crate::epp::namespace::EPP;
 use crate::epp::value::TransactionId;
-use crate::epp::{Command, Refusal, Response, ResultCode};
+use crate::epp::xml::Fragment;
+use crate::epp::{Action, Command, Response, ResultCode};
+use crate::extension::Declared;
 use crate::rpp::v2026_03::V2026_03;
 use crate::rpp::v2026_11::V2026_11;
 use crate::rpp::{DialectName, Reply, Request};
@@ -42,19 +45,37 @@ use xml::XmlCommands;
 pub struct Upstream {
     commands: Commands,
     endpoint: Endpoint,
+    pub extensions: Declared,
+    password_change: Option<PasswordChange>,
+    custom_commands: Vec<CustomCommand>,
 }
 
 impl Upstream {
-    pub fn new(settings: &config::Upstream, limits: &Limits) -> Result<Self, Error> {
-        Ok(Self { commands: Commands::new(settings), endpoint: Endpoint::new(settings, limits)? })
+    pub fn new(
+        settings: &config::Upstream,
+        extensions: Declared,
+        limits: &Limits,
+    ) -> Result<Self, Error> {
+        Ok(Self::at(Endpoint::new(settings, limits)?, settings, extensions))
     }
 
     /// An upstream whose every request goes to `server`.
     pub fn offline(
         settings: &config::Upstream,
+        extensions: Declared,
         server: impl Fn(::http::Request<Bytes>) -> Reply + Send + Sync + 'static,
     ) -> Self {
-        Self { commands: Commands::new(settings), endpoint: Endpoint::offline(settings, server) }
+        Self::at(Endpoint::offline(settings, server), settings, extensions)
+    }
+
+    fn at(endpoint: Endpoint, settings: &config::Upstream, extensions: Declared) -> Self {
+        Self {
+            commands: Commands::new(settings, extensions.clone()),
+            endpoint,
+            extensions,
+            password_change: settings.password_change.clone(),
+            custom_commands: settings.commands.clone(),
+        }
     }
 
     /// Carries out any command but login and logout.
@@ -69,7 +90,10 @@ impl Upstream {
         let client_trid = command.outline.client_trid.as_ref();
         let call = Call { endpoint: &self.endpoint, caller, class, client_trid, trace };
         let mut response = match &self.commands {
-            Commands::Json(json) => json.execute(&call, action, &command.foreign_extensions).await,
+            _ if let Action::Extension(element) = action => {
+                Box::pin(self.protocol_extension(&call, element)).await
+            }
+            Commands::Json(json) => json.execute(&call, command, action).await,
             Commands::Xml(xml) => Box::pin(xml.execute(&call, command, action)).await,
         }?;
         response.restrict_to(&caller.login.services);
@@ -91,11 +115,6 @@ impl Upstream {
         client_trid: Option<&TransactionId>,
         trace: &Trace,
     ) -> Result<(), Failure> {
-        if caller.login.new_password.is_some() {
-            return Err(Refusal::unsupported("RPP has no way to change a password")
-                .on(EPP, "newPW")
-                .into());
-        }
         if let Some(issuer) = &self.endpoint.issuer {
             // Getting a token is proof enough, and its scope may not cover any call we could pick.
             return self.login_call(caller, client_trid, trace).obtain_token(issuer).await;
@@ -143,10 +162,12 @@ impl Upstream {
 
     /// The objects and extensions that can be carried. It makes no call.
     pub fn services(&self) -> Services {
-        match &self.commands {
+        let mut services = match &self.commands {
             Commands::Json(json) => json.services(),
             Commands::Xml(xml) => xml.services(),
-        }
+        };
+        self.custom_commands.iter().for_each(|own| services.add_extension(&own.element.namespace));
+        services
     }
 
     /// Asks the server what it offers, in a dialect where it can tell, if that is due.
@@ -168,15 +189,23 @@ impl Upstream {
         self.endpoint.limit.has_headroom()
     }
 
-    /// Whether the server greets at `OPTIONS /`, as one of dialect `2025-03` does.
-    pub async fn greets(&self) -> bool {
-        xml::ask_menu(&self.endpoint).await.is_some()
+    /// What the server offers at `OPTIONS /`, as one of dialect `2025-03` does.
+    pub async fn menu(&self) -> Option<Services> {
+        xml::ask_menu(&self.endpoint).await
     }
 
     /// One request without credentials, to a path from the origin's root.
     pub async fn probe(&self, request: Request) -> Result<Reply, String> {
         self.endpoint.probe(request).await
     }
+}
+
+/// The call for a protocol extension.
+struct ProtocolCall<'a> {
+    request: Request,
+    takes_body: bool,
+    /// The command, if it says more than the path does.
+    rest: Option<&'a Fragment>,
 }
 
 /// What carries out commands in the configured dialect.
@@ -186,16 +215,18 @@ enum Commands {
 }
 
 impl Commands {
-    fn new(settings: &config::Upstream) -> Self {
+    fn new(settings: &config::Upstream, extensions: Declared) -> Self {
         match settings.dialect {
-            DialectName::V2025_03 => Self::Xml(XmlCommands::new(settings.collections.clone())),
+            DialectName::V2025_03 => {
+                Self::Xml(XmlCommands::new(settings.collections.clone(), extensions))
+            }
             DialectName::V2026_03 => {
                 let V2026_03 { contacts, default_ttl, .. } = V2026_03::default();
                 let contacts = settings.contacts_collection.clone().unwrap_or(contacts);
                 let default_ttl =
                     settings.default_ttl.and_then(|ttl| ttl.try_into().ok()).unwrap_or(default_ttl);
                 let dialect = V2026_03 { contacts, default_ttl, dns_form: settings.dns_form };
-                Self::Json(JsonCommands::new(dialect, settings.policy()))
+                Self::Json(JsonCommands::new(dialect, settings.policy(), extensions))
             }
             DialectName::V2026_11 => {
                 let dialect = V2026_11 {
@@ -204,7 +235,7 @@ impl Commands {
                     split_signed_create: settings.split_signed_create,
                     login_probe: settings.login_probe.as_ref().map(ToString::to_string),
                 };
-                Self::Json(JsonCommands::new(dialect, settings.policy()))
+                Self::Json(JsonCommands::new(dialect, settings.policy(), extensions))
             }
         }
     }

@@ -8,13 +8,19 @@ use http::HeaderValue;
 use crate::epp::Refusal;
 use crate::epp::namespace::LOGIN_SEC;
 use crate::rpp::Request;
+use crate::rpp::request::header;
 use crate::telemetry::metrics::Cause;
 
 /// The headers that can hold text without a length limit are the secret ones.
 pub fn verify_request(request: &Request) -> Result<(), Refusal> {
-    verify(request.path.len(), "the object's name or id", "a URL")?;
-    let mut secrets = request.headers.values().filter(|value| value.is_sensitive());
-    secrets.try_for_each(|value| verify(value.len(), "<authInfo>", "an HTTP header"))
+    let size = request.path.len();
+    let has_long_query = size > MAX_SIZE && request.path.find('?').is_some_and(|at| at < size / 2);
+    verify(size, if has_long_query { EXTENSION } else { "the object's name or id" }, "a URL")?;
+    for (name, value) in request.headers.iter().filter(|(_, value)| value.is_sensitive()) {
+        let subject = if name == header::EXTENSION { EXTENSION } else { "<authInfo>" };
+        verify(value.len(), subject, "an HTTP header")?;
+    }
+    Ok(())
 }
 
 pub fn verify_credentials(header: &HeaderValue) -> Result<(), Refusal> {
@@ -32,4 +38,5 @@ fn verify(size: usize, subject: &str, place: &str) -> Result<(), Refusal> {
     Err(Refusal::policy(reason))
 }
 
+const EXTENSION: &str = "the <extension>";
 const MAX_SIZE: usize = 2048;

@@ -30,6 +30,10 @@ impl Mode {
         let policy = element.optional_attribute::<Flag>("policy")?.is_some_and(|flag| flag.0);
         Ok(if policy { Self::Policy } else { Self::Default })
     }
+
+    pub(in crate::epp) fn write(self, w: &mut Writer) {
+        w.within(TTL, "info").flag("policy", self == Self::Policy).empty();
+    }
 }
 
 /// A record type's mnemonic, in upper case.

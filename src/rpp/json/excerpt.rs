@@ -14,20 +14,20 @@ use super::{Unreadable, parse_with};
 
 /// What to keep of a value. A string, number or boolean is always kept.
 #[derive(Clone, Copy)]
-pub enum Shape {
+pub enum Shape<'a> {
     Whole,
     Part {
         /// Members that are looked at as a string, number or boolean.
-        plain: &'static [&'static str],
-        nested: &'static [(&'static str, Shape)],
+        plain: &'a [&'a str],
+        nested: &'a [(&'a str, Self)],
         /// How many to keep if the value is an array. Each is then read as such an object.
         elements: usize,
     },
 }
 
-impl Shape {
+impl<'a> Shape<'a> {
     /// An object with these plain members.
-    pub const fn of(plain: &'static [&'static str]) -> Self {
+    pub const fn of(plain: &'a [&'a str]) -> Self {
         Self::Part { plain, nested: &[], elements: 0 }
     }
 
@@ -53,8 +53,23 @@ impl Shape {
 }
 
 /// An object that has lost members gets a null under [`OMITTED`], so that it is not empty.
-pub fn read(body: &[u8], shape: Shape) -> Result<Value, Unreadable> {
+pub fn read(body: &[u8], shape: Shape<'_>) -> Result<Value, Unreadable> {
     parse_with(body, Reader { shape, budget: &Cell::new(MAX_VALUES) })
+}
+
+/// The members `names` of an object, whole. Most bodies are seen to have none without a parse.
+pub fn members(body: &[u8], names: &[&str]) -> Result<Value, Unreadable> {
+    if !may_hold(body, names) {
+        return Ok(Value::Null);
+    }
+    let nested: Vec<_> = names.iter().map(|name| (*name, Shape::Whole)).collect();
+    read(body, Shape::Part { plain: &[], nested: &nested, elements: 0 })
+}
+
+/// Whether one of `names` is in the text, or an escape that might spell one.
+pub(super) fn may_hold(body: &[u8], names: &[&str]) -> bool {
+    let holds = |text: &str| memchr::memmem::find(body, text.as_bytes()).is_some();
+    names.iter().any(|name| holds(name)) || (!names.is_empty() && holds("\\u00"))
 }
 
 /// For `deserialize_with`: a whole value, unless it is far larger than any that RPP has.
@@ -64,7 +79,7 @@ pub fn bounded<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Value, D::E
 
 #[derive(Clone, Copy)]
 struct Reader<'b> {
-    shape: Shape,
+    shape: Shape<'b>,
     /// How many more values may be kept.
     budget: &'b Cell<usize>,
 }

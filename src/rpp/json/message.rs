@@ -31,16 +31,40 @@ pub fn read(body: &[u8]) -> Result<Option<Message>, Unreadable> {
     Ok(Some(Message {
         id,
         queued_at: time(&message["creationDate"]),
-        target: target(data),
+        target: target(&data["objectType"], &data["objectId"]),
         text: text(&data["message"]),
         event: event(data).unwrap_or_else(|| Event::Other { members: summary(data) }),
     }))
 }
 
-fn target(data: &Value) -> Option<Target> {
-    let is_named = |kind: &Kind| data["objectType"] == type_name(*kind);
+/// What the first message holds beside its event: the object that it is about, and the members
+/// `names`. They stand beside `data`, but are also taken from within it.
+pub fn enclosures(body: &[u8], names: &[&str]) -> Result<Value, Unreadable> {
+    if !excerpt::may_hold(body, names) && !excerpt::may_hold(body, &["\"object\""]) {
+        return Ok(Value::Null);
+    }
+    let names = [names, &[OBJECT]].concat();
+    let wanted: Vec<_> = names.iter().map(|name| (*name, Shape::Whole)).collect();
+    let in_data = ("data", Shape::Part { plain: &[], nested: &wanted, elements: 0 });
+    let nested = &[&wanted[..], &[in_data]].concat();
+    let queue = excerpt::read(body, Shape::Part { plain: &[], nested, elements: 1 })?;
+    let message = elements(queue).into_iter().next().unwrap_or_default();
+    let find =
+        |name: &str| [&message, &message["data"]].into_iter().find_map(|part| part.get(name));
+    Ok(names.iter().filter_map(|name| Some((*name, find(name)?.clone()))).collect())
+}
+
+/// The domain, host or contact among [`enclosures`].
+pub fn enclosed_object(enclosures: &Value) -> Option<(Target, &Value)> {
+    let object = &enclosures[OBJECT];
+    let id = ["name", "hostName", "id"].into_iter().find_map(|key| object.get(key))?;
+    Some((target(&object["@type"], id)?, object))
+}
+
+fn target(object_type: &Value, id: &Value) -> Option<Target> {
+    let is_named = |kind: &Kind| object_type == type_name(*kind);
     let kind = [Kind::Domain, Kind::Host, Kind::Contact].into_iter().find(is_named)?;
-    let id = text(&data["objectId"])?;
+    let id = text(id)?;
     Some(Target { kind, id: if kind == Kind::Contact { id } else { normalise(id) } })
 }
 
@@ -75,9 +99,11 @@ fn transfer_event(data: &Value) -> Event {
 
 /// The members that [`Message`] has no field for, as JSON.
 fn summary(data: &Value) -> String {
+    // A whole object may hold its password, and is shown as response data.
+    let has_object = enclosed_object(data).is_some();
     let mut data = data.clone();
     if let Value::Object(members) = &mut data {
-        members.shift_remove("message");
+        members.retain(|name, _| name != "message" && !(has_object && name == OBJECT));
     }
     if data.is_null() { String::new() } else { data.to_string() }
 }
@@ -90,6 +116,7 @@ fn time(value: &Value) -> Option<Timestamp> {
     value.as_str()?.parse().ok()
 }
 
+const OBJECT: &str = "object";
 const FIRST_MESSAGE: Shape =
     Shape::Part { plain: &["id", "creationDate"], nested: &[("data", Shape::Whole)], elements: 1 };
 /// For a message whose data is too large to be read whole.

@@ -37,6 +37,9 @@ pub struct Body {
     expiry_date: Option<String>,
     #[serde(deserialize_with = "excerpt::bounded")]
     disclose: Value,
+    /// The working group's drafts have no place for it, so there it is a private member.
+    #[serde(rename = "epp2rpp.disclose", deserialize_with = "excerpt::bounded")]
+    private_disclose: Value,
     /// The other spelling is that of the examples in json-01 §4.5.
     #[serde(alias = "addresses", deserialize_with = "excerpt::bounded")]
     pub postal_info: Value,
@@ -58,6 +61,9 @@ impl Body {
         details: fn(&mut Self) -> Result<Details, Unreadable>,
     ) -> Result<Object, Unreadable> {
         let mut body: Self = parse(body)?;
+        if !body.private_disclose.is_null() {
+            body.disclose = body.private_disclose.take();
+        }
         let shown = body.members();
         let id = body.take_id(target)?;
         let details = details(&mut body)?;
@@ -135,6 +141,16 @@ impl Body {
         ];
         members.into_iter().filter_map(|(member, is_shown)| is_shown.then_some(member)).collect()
     }
+}
+
+/// Whether the drafts, or the gateway itself, give a member of this name a meaning in some body.
+pub fn is_base_member(name: &str) -> bool {
+    let names = "authInfo authorisationInformation available contactInfo contacts creationDate \
+        currentExpiryDate data detail disclose dns email epp2rpp.disclose errors expiryDate fax \
+        hostName id includeElements lgr name nameservers object period postalInfo processes \
+        provisioningMetadata provMetadata reason registrant renewalPeriod restoreReport status \
+        subordinateHosts title transferDir transferDirection transferPeriod type uName urgent voice";
+    names.split(' ').any(|base| base == name)
 }
 
 /// The id in a body that describes a contact.

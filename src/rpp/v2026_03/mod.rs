@@ -52,7 +52,11 @@ impl Dialect for V2026_03 {
     }
 
     fn request(&self, operation: &Operation) -> Request {
-        self.bare_request(operation).accepting(JSON).header(header::PROFILE, PROFILE_SIGNAL)
+        self.with_headers(self.bare_request(operation))
+    }
+
+    fn with_headers(&self, request: Request) -> Request {
+        request.accepting(JSON).header(header::PROFILE, PROFILE_SIGNAL)
     }
 
     fn login_probe(&self) -> Operation {

@@ -39,6 +39,7 @@ impl V2026_11 {
                     ("id", json!(contact.id)),
                     ("contactInfo", card::write(&contact.details)),
                     ("authInfo", password("authInfo", stored)),
+                    ("epp2rpp.disclose", json!(contact.disclose)),
                 ],
             ),
         }
@@ -94,8 +95,7 @@ impl V2026_11 {
                 Change::Details { after, .. } => {
                     patch.set("/contactInfo", Some(card::write(after)))
                 }
-                // The configuration refuses `forward` for this dialect, which has no shape for it.
-                Change::Disclose(disclose) => patch.set("/disclose", Some(json!(disclose))),
+                Change::Disclose(disclose) => patch.set("/epp2rpp.disclose", Some(json!(disclose))),
             }
         }
         patch.0.into()

@@ -58,8 +58,12 @@ impl Dialect for V2026_11 {
     }
 
     fn request(&self, operation: &Operation) -> Request {
+        self.with_headers(self.bare_request(operation))
+    }
+
+    fn with_headers(&self, request: Request) -> Request {
         // The core draft's §13 wants a content type even without a body.
-        let request = self.bare_request(operation).accepting(VERSIONED).header(CONTENT_TYPE, JSON);
+        let request = request.accepting(VERSIONED).header(CONTENT_TYPE, JSON);
         match self.signal {
             Signal::Profile => request.header(header::PROFILE, PROFILE_SIGNAL),
             Signal::Preset => request.header(header::PRESET, PRESET_SIGNAL),

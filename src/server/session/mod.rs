@@ -253,6 +253,9 @@ impl Session<'_> {
         command: &Command,
         trace: &Trace,
     ) -> Response {
+        if let Err(refusal) = settings.dispatcher.offer.admit(command) {
+            return refusal.into();
+        }
         let attempt = LoginAttempt {
             gateway: self.gateway,
             settings,

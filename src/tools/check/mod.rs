@@ -3,6 +3,7 @@
 //! It changes nothing, and needs no registrar's password.
 
 mod credentials;
+mod extensions;
 mod files;
 mod legacy;
 mod report;
@@ -37,6 +38,7 @@ pub async fn run(
         files::certificate(report, key, validity);
     }
     upstream::check(report, &dispatcher.upstream, config, &wrong_login).await;
+    extensions::name_server_forms(report, config, &dispatcher.services());
     if let Some(legacy) = &dispatcher.legacy {
         legacy::check(report, legacy, config, &wrong_login).await;
     }

@@ -3,6 +3,7 @@
 use std::net::Ipv4Addr;
 
 use super::credentials::verify_refused;
+use super::extensions;
 use super::report::Report;
 use crate::config::Config;
 use crate::epp::login::Login;
@@ -50,8 +51,8 @@ async fn dialect(report: &mut Report, upstream: &Upstream, config: &Config) -> b
 
     // A server may speak several; the configured one is looked for first.
     let discovered = discovery.as_ref().map(|discovery| discovery.dialect);
-    let greets = discovered != Some(configured) && upstream.greets().await;
-    let greeted = greets.then_some(DialectName::V2025_03);
+    let menu = if discovered == Some(configured) { None } else { upstream.menu().await };
+    let greeted = menu.as_ref().map(|_| DialectName::V2025_03);
     match greeted.filter(|dialect| *dialect == configured).or(discovered).or(greeted) {
         Some(spoken) if spoken == configured => {
             report.pass("dialect", format!("the server speaks {spoken}"))
@@ -71,8 +72,11 @@ async fn dialect(report: &mut Report, upstream: &Upstream, config: &Config) -> b
             format!("neither {} nor OPTIONS tells; assuming {configured}", discovery::PATH),
         ),
     }
-    if configured != DialectName::V2025_03 {
+    if configured == DialectName::V2025_03 {
+        extensions::against_menu(report, &upstream.extensions, menu.as_ref());
+    } else {
         announcements(report, discovery.as_ref(), config);
+        extensions::against_discovery(report, &upstream.extensions, discovery.as_ref());
     }
     true
 }

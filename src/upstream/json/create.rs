@@ -7,6 +7,7 @@ use super::{Answered, JsonCommands};
 use crate::epp::object::Created;
 use crate::epp::response::Data;
 use crate::epp::{self, Response, ResultCode};
+use crate::extension::Carried;
 use crate::profile::{self, Create, Plan, Postconditions, Subject};
 use crate::rpp::object::is_same_id;
 use crate::rpp::{Kind, Object, Operation, Target};
@@ -18,10 +19,11 @@ impl JsonCommands {
         &self,
         call: &Call<'_>,
         create: Create<'_>,
+        carried: &[Carried<'_>],
     ) -> Result<Response, Failure> {
         let Plan { operation, follow_up, postconditions } = self.profile.create(create)?;
         let asked = create.target();
-        let answered = self.perform(call, &operation).await?;
+        let answered = self.perform_asked(call, &operation, carried).await?;
         let named = self.named_in(&answered, &asked)?;
         let target = profile::target(named.as_ref().unwrap_or(&asked));
         let made = self.object_in(&answered, &target);

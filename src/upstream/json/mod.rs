@@ -1,6 +1,9 @@
 //! The calls that each command needs in a JSON dialect.
 
+mod check;
 mod create;
+mod custom;
+mod extension;
 mod object;
 mod process;
 mod query;
@@ -9,12 +12,13 @@ mod update;
 
 use super::call::Call;
 use super::failure::Failure;
+use crate::epp::extension::ResponseExtension;
 use crate::epp::greeting::Services;
 use crate::epp::namespace::{RGP, SECDNS, TTL};
 use crate::epp::poll::Poll;
 use crate::epp::value::TransactionId;
-use crate::epp::xml::Fragment;
-use crate::epp::{Action, Refusal, Response, ResultCode};
+use crate::epp::{Action, Command, Refusal, Response, ResultCode};
+use crate::extension::{Carried, Declared};
 use crate::profile::{Create, Handling, Policy, Profile, Update};
 use crate::rpp::request::header;
 use crate::rpp::{Dialect, Operation, Reply, Request, Verdict};
@@ -22,27 +26,33 @@ use crate::rpp::{Dialect, Operation, Reply, Request, Verdict};
 pub struct JsonCommands {
     dialect: Box<dyn Dialect>,
     profile: Profile,
+    extensions: Declared,
 }
 
 /// A reply with a verdict.
 struct Answered {
     verdict: Verdict,
     reply: Reply,
+    /// Those of the reply, once they have been read.
+    extensions: Vec<ResponseExtension>,
 }
 
 impl JsonCommands {
-    pub fn new(dialect: impl Dialect + 'static, policy: Policy) -> Self {
+    pub fn new(dialect: impl Dialect + 'static, policy: Policy, extensions: Declared) -> Self {
         Self {
             profile: Profile { capabilities: dialect.capabilities(), policy },
             dialect: Box::new(dialect),
+            extensions,
         }
     }
 
     pub fn services(&self) -> Services {
-        match self.profile.policy.ttls {
+        let mut services = match self.profile.policy.ttls {
             Handling::Forward => Services::standard(&[SECDNS, RGP, TTL]),
             Handling::Refuse => Services::standard(&[SECDNS, RGP]),
-        }
+        };
+        self.extensions.extend_menu(&mut services);
+        services
     }
 
     pub async fn login_probe(&self, call: &Call<'_>) -> Result<(), Failure> {
@@ -61,66 +71,97 @@ impl JsonCommands {
     pub async fn execute(
         &self,
         call: &Call<'_>,
+        command: &Command,
         action: &Action,
-        foreign_extensions: &[Fragment],
     ) -> Result<Response, Failure> {
-        if let Some(extension) = foreign_extensions.first()
-            && !matches!(action, Action::Foreign(_))
-        {
-            let reason = format!("RPP has no place for the extension {}", extension.namespace);
-            return Err(Refusal::new(ResultCode::UnimplementedExtension, reason)
-                .about(extension)
-                .into());
+        let translate = || self.extensions.translate(&command.foreign_extensions);
+        if let Action::Foreign(foreign) = action {
+            let mapping = self.mapping_of(command.outline.verb, foreign)?;
+            return Box::pin(self.foreign_info(call, mapping, foreign, &translate()?)).await;
         }
+        let carried = &translate()?;
+        let create = |create| self.create(call, create, carried);
+        let update = |update| self.update(call, update, carried, action.is_empty_update());
         match action {
-            Action::Check(check) => self.check(call, check).await,
-            Action::Info(info) => self.info(call, info).await,
-            Action::Poll(Poll::Request) => self.poll(call).await,
-            Action::Poll(Poll::Acknowledge(id)) => self.acknowledge(call, id).await,
-            Action::CreateDomain(create) => self.create(call, Create::Domain(create)).await,
-            Action::CreateHost(create) => self.create(call, Create::Host(create)).await,
-            Action::CreateContact(create) => self.create(call, Create::Contact(create)).await,
-            Action::UpdateDomain(update) => match &update.restore {
-                Some(restore) => self.restore(call, update, restore).await,
-                None => self.update(call, Update::Domain(update)).await,
+            Action::Check(check) => self.check(call, check, carried).await,
+            Action::Info(info) => self.info(call, info, carried).await,
+            Action::Poll(Poll::Request) => self.poll(call, carried).await,
+            Action::Poll(Poll::Acknowledge(id)) => self.acknowledge(call, id, carried).await,
+            Action::CreateDomain(domain) => create(Create::Domain(domain)).await,
+            Action::CreateHost(host) => create(Create::Host(host)).await,
+            Action::CreateContact(contact) => create(Create::Contact(contact)).await,
+            Action::UpdateDomain(domain) => match &domain.restore {
+                Some(restore) => self.restore(call, domain, restore, carried).await,
+                None => update(Update::Domain(domain)).await,
             },
-            Action::UpdateHost(update) => self.update(call, Update::Host(update)).await,
-            Action::UpdateContact(update) => self.update(call, Update::Contact(update)).await,
-            Action::Delete(target) => self.delete(call, target).await,
-            Action::Renew(renew) => self.renew(call, renew).await,
-            Action::Transfer(transfer) => self.transfer(call, transfer).await,
-            Action::Foreign(command) => {
-                let reason = format!("RPP has no objects of {}", command.xml.namespace);
-                Err(Refusal::new(ResultCode::UnimplementedObject, reason)
-                    .about(&command.xml)
-                    .into())
-            }
-            Action::Login(_) | Action::Logout => {
-                Err(Refusal::new(ResultCode::CommandUse, "a session command makes no call").into())
+            Action::UpdateHost(host) => update(Update::Host(host)).await,
+            Action::UpdateContact(contact) => update(Update::Contact(contact)).await,
+            Action::Delete(target) => self.delete(call, target, carried).await,
+            Action::Renew(renew) => self.renew(call, renew, carried).await,
+            Action::Transfer(transfer) => self.transfer(call, transfer, carried).await,
+            Action::Login(_) | Action::Logout | Action::Foreign(_) | Action::Extension(_) => {
+                Err(Refusal::new(ResultCode::CommandUse, "this command is no operation").into())
             }
         }
     }
 
-    /// Carries out an operation; a verdict other than success is the error.
-    async fn perform(&self, call: &Call<'_>, operation: &Operation) -> Result<Answered, Failure> {
-        let mut answered = if operation.is_change() {
-            call.change(|| self.request(call, operation), Answered::read).await?
-        } else {
-            call.query(|| self.request(call, operation), Answered::read).await?
-        };
+    /// Carries out the operation that the client asked for, with the extensions both ways.
+    async fn perform_asked(
+        &self,
+        call: &Call<'_>,
+        operation: &Operation,
+        carried: &[Carried<'_>],
+    ) -> Result<Answered, Failure> {
+        let is_change = operation.is_change();
+        let mut answered =
+            Self::send(call, is_change, self.request(call, operation, carried)?).await?;
         if let Operation::Create { .. } = operation {
             answered.verdict = answered.verdict.of_create();
         }
+        self.read_extensions(call, &mut answered, extension::usual_name(operation), !is_change)?;
         answered.successful()
     }
 
-    fn request(&self, call: &Call<'_>, operation: &Operation) -> Request {
+    /// Carries out an operation of the gateway's own; a verdict other than success is the error.
+    async fn perform(&self, call: &Call<'_>, operation: &Operation) -> Result<Answered, Failure> {
+        Self::send(call, operation.is_change(), self.request(call, operation, &[])?)
+            .await?
+            .successful()
+    }
+
+    async fn send(
+        call: &Call<'_>,
+        is_change: bool,
+        request: impl Fn() -> Request,
+    ) -> Result<Answered, Failure> {
+        if is_change {
+            call.change(request, Answered::read).await
+        } else {
+            call.query(request, Answered::read).await
+        }
+    }
+
+    /// What makes the request anew for each try.
+    fn request<'a>(
+        &'a self,
+        call: &'a Call<'a>,
+        operation: &'a Operation,
+        carried: &[Carried<'_>],
+    ) -> Result<impl Fn() -> Request + use<'a>, Refusal> {
+        let plain = || self.dialect.request(operation);
+        let extended = match carried {
+            [] => None,
+            _ => Some(Box::new(extension::attach(plain(), carried)?)),
+        };
+        Ok(move || self.identified(call, extended.as_deref().map_or_else(plain, Request::clone)))
+    }
+
+    fn identified(&self, call: &Call<'_>, mut request: Request) -> Request {
         let mut id = call.client_trid_header();
         if self.profile.capabilities.needs_unique_ids {
             let own = id.as_ref().and_then(|id| id.to_str().ok()).unwrap_or_default();
             id = unique_id::from(own).try_into().ok();
         }
-        let mut request = self.dialect.request(operation);
         request.headers.extend(id.map(|id| (header::CLIENT_TRID, id)));
         request
     }
@@ -128,7 +169,7 @@ impl JsonCommands {
 
 impl Answered {
     fn read(reply: Reply) -> Option<Self> {
-        Some(Self { verdict: reply.verdict()?, reply })
+        Some(Self { verdict: reply.verdict()?, reply, extensions: Vec::new() })
     }
 
     fn successful(self) -> Result<Self, Failure> {
@@ -148,7 +189,11 @@ impl Answered {
             _ if self.reply.refuses_media_type() => ResultCode::Failed,
             code => code.unwrap_or(ResultCode::Failed),
         };
-        let response = Response { server_trid: server_trid(&self.reply), ..Response::new(code) };
+        let response = Response {
+            server_trid: server_trid(&self.reply),
+            extensions: self.extensions.clone(),
+            ..Response::new(code)
+        };
         self.verdict.reasons.iter().fold(response, Response::because)
     }
 }

@@ -10,6 +10,7 @@ use crate::epp::response::Data;
 use crate::epp::transfer::{Transfer, TransferOperation, TransferStatus};
 use crate::epp::value::AnyToken;
 use crate::epp::{self, Response, ResultCode};
+use crate::extension::Carried;
 use crate::profile::{self, process};
 use crate::rpp::object::Grace;
 use crate::rpp::process::RestoreStatus;
@@ -22,9 +23,11 @@ impl JsonCommands {
         &self,
         call: &Call<'_>,
         target: &epp::Target,
+        carried: &[Carried<'_>],
     ) -> Result<Response, Failure> {
         let target = profile::target(target);
-        let answered = self.perform(call, &Operation::Delete(target.clone())).await?;
+        let answered =
+            self.perform_asked(call, &Operation::Delete(target.clone()), carried).await?;
         let replied = self.object_in(&answered, &target);
         let lingers = grace(replied.as_ref())
             .iter()
@@ -32,14 +35,19 @@ impl JsonCommands {
         Ok(answered.response().pending_if(lingers || is_pending([&replied], "pendingDelete")))
     }
 
-    pub(super) async fn renew(&self, call: &Call<'_>, renew: &Renew) -> Result<Response, Failure> {
+    pub(super) async fn renew(
+        &self,
+        call: &Call<'_>,
+        renew: &Renew,
+        carried: &[Carried<'_>],
+    ) -> Result<Response, Failure> {
         let target = profile::target(&epp::Target::Domain(renew.name.clone()));
         let Current { object, .. } = self.read(call, &target, false).await?;
         let fail = |failure| or_not_sponsor(call, Some(&object), failure);
         let expiry = object.as_domain().and_then(|domain| domain.expiry.as_ref());
         let expiry = expiry.ok_or_else(|| fail(Unreadable::member("expiryDate").into()))?;
         let operation = process::renew(renew, expiry).map_err(|refusal| fail(refusal.into()))?;
-        let answered = self.perform(call, &operation).await?;
+        let answered = self.perform_asked(call, &operation, carried).await?;
 
         // Request and reply share a type, so a reply may merely echo the old expiry.
         let replied =
@@ -58,12 +66,13 @@ impl JsonCommands {
         &self,
         call: &Call<'_>,
         transfer: &Transfer,
+        carried: &[Carried<'_>],
     ) -> Result<Response, Failure> {
         let operation = transfer.operation;
         let state = |answered: &Answered| {
             process::transfer_state(&transfer.target, &self.dialect.transfer(&answered.reply.body)?)
         };
-        let answered = self.perform(call, &process::transfer(transfer)).await?;
+        let answered = self.perform_asked(call, &process::transfer(transfer), carried).await?;
         if operation == TransferOperation::Query {
             // A server may repeat 01001 while the transfer is pending, but the query is done.
             let response = Response { code: ResultCode::Completed, ..answered.response() };
@@ -101,8 +110,10 @@ impl JsonCommands {
         call: &Call<'_>,
         update: &domain::Update,
         restore: &Restore,
+        carried: &[Carried<'_>],
     ) -> Result<Response, Failure> {
-        let answered = self.perform(call, &process::restore(update, restore)?).await?;
+        let answered =
+            self.perform_asked(call, &process::restore(update, restore)?, carried).await?;
         let target = profile::target(&epp::Target::Domain(update.name.clone()));
         let status = match self.dialect.restore(&answered.reply.body) {
             Ok(status) => Some(status),
@@ -111,15 +122,19 @@ impl JsonCommands {
         let state = status.map(process::restore_state).transpose()?.flatten();
         // A request is done once the restore is pending; a report is not (RFC 3915 §4.2.5).
         let waits = state.is_some() && *restore != Restore::Request;
-        Ok(Response { extensions: Vec::from_iter(state), ..answered.response().pending_if(waits) })
+        let mut response = answered.response().pending_if(waits);
+        response.extensions.splice(..0, state);
+        Ok(response)
     }
 
     pub(super) async fn acknowledge(
         &self,
         call: &Call<'_>,
         id: &AnyToken,
+        carried: &[Carried<'_>],
     ) -> Result<Response, Failure> {
-        let answered = self.perform(call, &Operation::Acknowledge(id.to_string())).await?;
+        let answered =
+            self.perform_asked(call, &Operation::Acknowledge(id.to_string()), carried).await?;
         let queue = Queue::remaining(answered.reply.queue_size().unwrap_or(0), id.clone());
         Ok(Response { queue: Some(queue), ..answered.response() })
     }

@@ -1,86 +1,38 @@
-//! The commands that change nothing.
+//! An info and a poll.
 
 use jiff::Timestamp;
+use serde_json::Value;
 
+use super::extension::write;
 use super::{Answered, JsonCommands, server_trid, unique_id};
-use crate::epp::check::{Availability, Check, Checked};
+use crate::epp::domain::HostFilter;
+use crate::epp::extension::ResponseExtension;
 use crate::epp::info::Info;
 use crate::epp::response::Data;
-use crate::epp::value::{Label, TransactionId};
 use crate::epp::{Response, ResultCode};
+use crate::extension::Carried;
 use crate::profile;
+use crate::rpp::json::message::{enclosed_object, enclosures};
 use crate::rpp::message::Event;
-use crate::rpp::{Operation, Unreadable, reply};
+use crate::rpp::{Operation, Target, Unreadable};
 use crate::upstream::call::Call;
 use crate::upstream::failure::Failure;
 
 impl JsonCommands {
-    pub(super) async fn check(&self, call: &Call<'_>, check: &Check) -> Result<Response, Failure> {
-        let ask = |name: Label| async move {
-            let Some(target) = check.target(&name) else {
-                return Ok((Availability::invalid(name), None));
-            };
-            let (answer, id) = self
-                .availability(call, &Operation::Availability(profile::target(&target)), false)
-                .await?;
-            let answer = match answer {
-                reply::Availability::Free => Availability::free(name),
-                reply::Availability::Taken { reason } => {
-                    Availability::taken(name, reason.as_deref())
-                }
-            };
-            Ok((answer, id))
-        };
-        let (answers, ids): (_, Vec<_>) =
-            call.for_each(check.names.clone(), ask).await?.into_iter().unzip();
-        let response = Response {
-            server_trid: ids.into_iter().flatten().next(),
-            ..Response::new(ResultCode::Completed)
-        };
-        Ok(response.with([Data::Checked(Checked { kind: check.kind, answers })]))
-    }
-
-    /// A name that the registry finds malformed or foreign is one that cannot be had. A server may
-    /// find a request malformed before it looks at the password, so that does not do `as_proof`.
-    pub(super) async fn availability(
+    pub(super) async fn info(
         &self,
         call: &Call<'_>,
-        operation: &Operation,
-        as_proof: bool,
-    ) -> Result<(reply::Availability, Option<TransactionId>), Failure> {
-        let interpret = |reply| {
-            if let Some(answer) = self.dialect.availability(&reply) {
-                return Some(Ok((answer, server_trid(&reply))));
-            }
-            let refused =
-                Answered::read(reply).filter(|answered| !answered.verdict.is_success())?;
-            let mut response = refused.response();
-            if refused.reply.refuses_form(refused.verdict.code) {
-                response.code = ResultCode::Failed;
-            }
-            let is_about_the_name = response.code.is_value_error()
-                && refused.reply.has_code()
-                && (!as_proof || response.code == ResultCode::ValuePolicy);
-            Some(if is_about_the_name {
-                Ok((
-                    reply::Availability::Taken {
-                        reason: refused.verdict.reasons.into_iter().next(),
-                    },
-                    response.server_trid,
-                ))
-            } else {
-                Err(response.into())
-            })
-        };
-        call.query(|| self.request(call, operation), interpret).await?
-    }
-
-    pub(super) async fn info(&self, call: &Call<'_>, info: &Info) -> Result<Response, Failure> {
-        let answered = self.perform(call, &self.profile.read(info)?).await?;
+        info: &Info,
+        carried: &[Carried<'_>],
+    ) -> Result<Response, Failure> {
+        let answered = self.perform_asked(call, &self.profile.read(info)?, carried).await?;
         let object = self.dialect.object(&profile::target(&info.target), &answered.reply.body)?;
         let registrar = &call.caller.login.registrar;
         match self.profile.describe(info, &object, registrar) {
-            Ok(response) => Ok(Response { server_trid: server_trid(&answered.reply), ..response }),
+            Ok(mut response) => {
+                response.extensions.extend(answered.extensions);
+                Ok(Response { server_trid: server_trid(&answered.reply), ..response })
+            }
             // data-objects-03 §8.3.2: others get a limited object, for which EPP has no form.
             Err(problem) if problem.is_omission && object.common().is_foreign_to(registrar) => {
                 Err(Failure::not_sponsor())
@@ -89,8 +41,14 @@ impl JsonCommands {
         }
     }
 
-    pub(super) async fn poll(&self, call: &Call<'_>) -> Result<Response, Failure> {
-        let Answered { verdict, reply } = self.perform(call, &Operation::Poll).await?;
+    pub(super) async fn poll(
+        &self,
+        call: &Call<'_>,
+        carried: &[Carried<'_>],
+    ) -> Result<Response, Failure> {
+        let request = self.request(call, &Operation::Poll, carried)?;
+        let Answered { verdict, reply, .. } =
+            Self::send(call, false, request).await?.successful()?;
         let code = ResultCode::from_repr(verdict.code);
         let message = match self.dialect.message(&reply.body) {
             Ok(Some(_)) if code == Some(ResultCode::NoMessages) => {
@@ -109,7 +67,14 @@ impl JsonCommands {
                     *client_trid =
                         client_trid.as_deref().and_then(unique_id::original).map(str::to_owned);
                 }
-                profile::message::deliver(&message, reply.queue_size(), Timestamp::now())?
+                let mut response =
+                    profile::message::deliver(&message, reply.queue_size(), Timestamp::now())?;
+                // A message that is not delivered cannot be acknowledged, and blocks the queue.
+                for problem in self.add_enclosures(call, &reply.body, &mut response) {
+                    call.log_left_out(&problem);
+                    response = response.because(format!("data left out: {problem}"));
+                }
+                response
             }
             None if code == Some(ResultCode::AckToDequeue) => {
                 return Err(Unreadable::member("the message").into());
@@ -117,5 +82,59 @@ impl JsonCommands {
             None => Response::new(ResultCode::NoMessages),
         };
         Ok(Response { server_trid: server_trid(&reply), ..response })
+    }
+
+    /// Adds a message's object and extensions, and tells what could not be. Those that the client
+    /// did not name are added too, since RFC 9038 has a place for them.
+    fn add_enclosures(
+        &self,
+        call: &Call<'_>,
+        body: &[u8],
+        response: &mut Response,
+    ) -> Vec<Unreadable> {
+        let declared = &*self.extensions.0;
+        let names: Vec<&str> = declared.iter().map(|extension| &*extension.member).collect();
+        let enclosures = match enclosures(body, &names) {
+            Ok(enclosures) => enclosures,
+            Err(problem) => return vec![problem],
+        };
+        let mut problems = Vec::new();
+        let object = enclosed_object(&enclosures);
+        match object.as_ref().map(|(target, object)| self.describe_enclosed(call, target, object)) {
+            Some(Ok(described)) => {
+                response.data.extend(described.data);
+                response.extensions.extend(described.extensions);
+            }
+            Some(Err(problem)) => problems.push(problem),
+            None => {}
+        }
+        for extension in declared {
+            let mut elements = extension.find_in(&enclosures, "infData");
+            if let Some((_, object)) = object.as_ref().filter(|_| elements.is_empty()) {
+                elements = extension.find_in(object, "infData");
+            }
+            match write(extension, &elements) {
+                Ok(written) if extension.collection.is_some() => {
+                    response.data.extend(written.into_iter().map(Data::Foreign));
+                }
+                Ok(written) => {
+                    response.extensions.extend(written.into_iter().map(ResponseExtension::Foreign));
+                }
+                Err(problem) => problems.push(problem),
+            }
+        }
+        problems
+    }
+
+    fn describe_enclosed(
+        &self,
+        call: &Call<'_>,
+        target: &Target,
+        object: &Value,
+    ) -> Result<Response, Unreadable> {
+        let object = self.dialect.object(target, object.to_string().as_bytes())?;
+        let target = profile::epp_target(target).ok_or_else(|| Unreadable::member("its name"))?;
+        let info = Info { target, authorisation: None, hosts: HostFilter::All, ttl: None };
+        self.profile.describe(&info, &object, &call.caller.login.registrar)
     }
 }

@@ -3,10 +3,12 @@
 use http::StatusCode;
 use http::header::IF_MATCH;
 
+use super::extension::usual_name;
 use super::object::{is_pending, or_not_sponsor, verify, verify_sponsor};
 use super::{Answered, JsonCommands};
 use crate::epp::{Refusal, Response, ResultCode};
-use crate::profile::{self, Postconditions, Update};
+use crate::extension::Carried;
+use crate::profile::{self, Effect, Postconditions, Update};
 use crate::rpp::{Operation, Reply};
 use crate::upstream::call::Call;
 use crate::upstream::failure::Failure;
@@ -17,8 +19,10 @@ impl JsonCommands {
         &self,
         call: &Call<'_>,
         update: Update<'_>,
+        carried: &[Carried<'_>],
+        has_only_extensions: bool,
     ) -> Result<Response, Failure> {
-        let needs_current = self.profile.needs_current(update)?;
+        let needs_current = self.profile.needs_current(update)? && !has_only_extensions;
         let target = profile::target(&update.target());
         for _ in 0..ATTEMPTS {
             let current =
@@ -28,14 +32,17 @@ impl JsonCommands {
                 .profile
                 .update(update, object)
                 .map_err(|refusal| or_not_sponsor(call, object, refusal.into()))?;
-            if matches!(&plan.operation, Operation::Update { changes, .. } if changes.is_empty()) {
+            if carried.is_empty()
+                && matches!(&plan.operation, Operation::Update { changes, .. } if changes.is_empty())
+            {
                 return verify_sponsor(call, object).map(|()| Response::new(ResultCode::Completed));
             }
 
             let etag = current.and_then(|current| current.etag);
             let is_conditional = etag.is_some();
+            let unconditional = self.request(call, &plan.operation, carried)?;
             let request = || {
-                let mut request = self.request(call, &plan.operation);
+                let mut request = unconditional();
                 request.headers.extend(etag.clone().map(|etag| (IF_MATCH, etag)));
                 request
             };
@@ -43,10 +50,10 @@ impl JsonCommands {
                 StatusCode::PRECONDITION_FAILED if is_conditional => Some(None),
                 _ => Answered::read(reply).map(Some),
             };
-            if let Some(answered) = call.change(request, interpret).await? {
-                return self
-                    .conclude(call, update, &plan.postconditions, answered.successful()?)
-                    .await;
+            if let Some(mut answered) = call.change(request, interpret).await? {
+                self.read_extensions(call, &mut answered, usual_name(&plan.operation), false)?;
+                let answered = answered.successful()?;
+                return self.conclude(call, update, carried, &plan.postconditions, answered).await;
             }
         }
         let reason = "the object keeps being changed by others; nothing was changed";
@@ -57,6 +64,7 @@ impl JsonCommands {
         &self,
         call: &Call<'_>,
         update: Update<'_>,
+        carried: &[Carried<'_>],
         postconditions: &Postconditions,
         answered: Answered,
     ) -> Result<Response, Failure> {
@@ -85,7 +93,11 @@ impl JsonCommands {
         }
         let waits = is_pending([&read], "pendingUpdate");
         if !waits {
-            verify(postconditions.effect(replied.as_ref(), read.as_ref()))?;
+            verify(match postconditions.effect(replied.as_ref(), read.as_ref()) {
+                // The extension may have had its effect.
+                Effect::Ignored(subject) if !carried.is_empty() => Effect::Partial(subject),
+                effect => effect,
+            })?;
         }
         Ok(answered.response().pending_if(waits))
     }

@@ -11,6 +11,7 @@ use crate::epp::greeting::Services;
 use crate::epp::namespace::{RGP, SECDNS};
 use crate::epp::xml::inspect;
 use crate::epp::{Command, Refusal, ResultCode};
+use crate::extension::Declared;
 use crate::rpp::{Reply, Request};
 use crate::upstream::call::Call;
 use crate::upstream::endpoint::Endpoint;
@@ -52,11 +53,18 @@ impl Menu {
         Ok(())
     }
 
-    /// A server might ignore an extension that it does not offer, so none is sent to it.
-    pub async fn verify_offered(&self, call: &Call<'_>, command: &Command) -> Result<(), Failure> {
+    /// A server might ignore an extension that it does not offer, so none is sent to it unless the
+    /// operator has declared it.
+    pub async fn verify_offered(
+        &self,
+        call: &Call<'_>,
+        command: &Command,
+        declared: &Declared,
+    ) -> Result<(), Failure> {
         let missing = || {
             let offered = self.services();
-            command.outline.extensions.iter().find(|uri| !offered.contains(uri))
+            let mut used = command.outline.extensions.iter();
+            used.find(|uri| !offered.contains(uri) && declared.get(uri).is_none())
         };
         if command.outline.extensions.is_empty() || missing().is_none() {
             return Ok(());

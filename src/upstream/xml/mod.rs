@@ -2,9 +2,11 @@
 //!
 //! What the gateway understands is read and written anew in both directions, so the upstream gets
 //! valid XML from a sloppy client and the client gets the usual prefixes from any upstream.
-//! What it does not understand passes through byte for byte.
+//! What it does not understand passes through byte for byte, and is checked if its schema is known.
 
 mod change;
+mod check;
+mod extension;
 mod menu;
 mod reply;
 mod request;
@@ -13,15 +15,14 @@ use std::collections::BTreeMap;
 
 use http::Method;
 
+use super::ProtocolCall;
 use super::call::Call;
 use super::endpoint::Endpoint;
 use super::failure::Failure;
-use crate::epp::check::{Availability, Checked};
 use crate::epp::greeting::Services;
 use crate::epp::poll::{Poll, Queue};
-use crate::epp::response::Data;
-use crate::epp::value::Label;
 use crate::epp::{Action, Command, Kind, Refusal, Response, ResultCode, Verb};
+use crate::extension::Declared;
 use crate::rpp::{Request, Unreadable};
 use menu::Menu;
 use reply::Answered;
@@ -32,6 +33,7 @@ pub use menu::ask as ask_menu;
 pub struct XmlCommands {
     /// Further object namespaces, and the collection of each (§9.6.2).
     collections: BTreeMap<String, String>,
+    extensions: Declared,
     menu: Menu,
 }
 
@@ -42,8 +44,8 @@ struct Exchange<'a> {
 }
 
 impl XmlCommands {
-    pub fn new(collections: BTreeMap<String, String>) -> Self {
-        Self { collections, menu: Menu::default() }
+    pub fn new(collections: BTreeMap<String, String>, extensions: Declared) -> Self {
+        Self { collections, extensions, menu: Menu::default() }
     }
 
     pub fn services(&self) -> Services {
@@ -52,6 +54,7 @@ impl XmlCommands {
         if services.objects.is_empty() {
             services.objects = Services::standard(&[]).objects;
         }
+        self.extensions.extend_menu(&mut services);
         services
     }
 
@@ -64,7 +67,8 @@ impl XmlCommands {
     }
 
     pub async fn login_probe(&self, call: &Call<'_>) -> Result<(), Failure> {
-        let exchange = Exchange { call, headers: request::headers(call, None, &self.services()) };
+        let exchange =
+            Exchange { call, headers: request::headers(call, |_| false, &self.services()) };
         exchange.query(Request::new(Method::GET, &["messages"])).await?;
         // Some servers show their menu to registrars only.
         let _ = self.menu.ensure(call).await;
@@ -77,25 +81,71 @@ impl XmlCommands {
         command: &Command,
         action: &Action,
     ) -> Result<Response, Failure> {
-        let verb = command.outline.verb;
-        let collection = command
-            .outline
-            .object
-            .as_deref()
-            .map(|uri| self.required_collection(uri, action))
-            .transpose()?;
-        request::verify_carried(command, action)?;
-        self.menu.verify_offered(call, command).await?;
-        let exchange = Exchange {
-            call,
-            headers: request::headers(call, Some(&command.outline), &self.services()),
+        let outcome = self.perform(call, command, action).await;
+        self.vet(call, outcome, command.outline.verb.is_query())
+    }
+
+    pub(super) async fn protocol_extension(
+        &self,
+        call: &Call<'_>,
+        ProtocolCall { mut request, rest, .. }: ProtocolCall<'_>,
+        namespace: &str,
+    ) -> Result<Response, Failure> {
+        if let Some(command) = rest {
+            if request.method == Method::GET {
+                let reason = "this command holds more than its RPP call has a place for";
+                return Err(Refusal::unsupported(reason).about(command).into());
+            }
+            request = request.body(request::XML, request::protocol_envelope(command));
+        }
+        self.custom_call(call, request, Some(namespace)).await
+    }
+
+    /// A call that is none of the draft's, perhaps for the extension `used`.
+    pub async fn custom_call(
+        &self,
+        call: &Call<'_>,
+        request: Request,
+        used: Option<&str>,
+    ) -> Result<Response, Failure> {
+        let mut offered = self.services();
+        used.inspect(|uri| offered.add_extension(uri));
+        let headers = request::headers(call, |uri| used == Some(uri), &offered);
+        let exchange = Exchange { call, headers };
+        let is_query = request.method == Method::GET;
+        let answered = if is_query {
+            exchange.query(request).await
+        } else {
+            exchange.change_once(request).await
         };
+        self.vet(call, answered.map(|answered| answered.response), is_query)
+    }
+
+    async fn perform(
+        &self,
+        call: &Call<'_>,
+        command: &Command,
+        action: &Action,
+    ) -> Result<Response, Failure> {
+        let outline = &command.outline;
+        let verb = outline.verb;
+        let object = outline.object.as_deref();
+        let collection = object.map(|uri| self.required_collection(uri, action)).transpose()?;
+        let is_declared = object.is_some_and(|uri| self.extensions.get(uri).is_some());
+        request::verify_carried(command, action, is_declared)?;
+        self.menu.verify_offered(call, command, &self.extensions).await?;
+        let command = &*self.conformed(command)?;
+        let action = command.action.as_ref().unwrap_or(action);
+        let is_used =
+            |uri: &str| outline.object.iter().chain(&outline.extensions).any(|u| **u == *uri);
+        let exchange =
+            Exchange { call, headers: request::headers(call, is_used, &self.services()) };
 
         let Some(collection) = collection else {
             return exchange.poll(action).await;
         };
         if verb == Verb::Check {
-            return exchange.check(collection, action).await;
+            return exchange.check(collection, command, action, &self.extensions).await;
         }
         let resource = Resource::of(collection, verb, action)?;
         if !verb.is_query() {
@@ -114,7 +164,8 @@ impl XmlCommands {
             Kind::Host => "hosts",
             Kind::Contact => "contacts",
         });
-        self.collections.get(uri).map(String::as_str).or(standard)
+        let declared = || self.extensions.get(uri)?.collection.as_deref();
+        self.collections.get(uri).map(String::as_str).or(standard).or_else(declared)
     }
 
     fn required_collection(&self, uri: &str, action: &Action) -> Result<&str, Refusal> {
@@ -162,37 +213,6 @@ impl Exchange<'_> {
         Ok(data_error.into_iter().fold(response, |response, data_error| {
             response.because(format!("data left out: {data_error}"))
         }))
-    }
-
-    async fn check(&self, collection: &str, action: &Action) -> Result<Response, Failure> {
-        let names = match action {
-            Action::Check(check) => check.names.clone(),
-            Action::Foreign(command) => command.ids.clone(),
-            _ => Vec::new(),
-        };
-        let ask = |name: Label| async move {
-            let id = match action {
-                Action::Check(check) => check.target(&name).map(|target| target.id().to_owned()),
-                _ => Some(name.to_string()),
-            };
-            let Some(id) = id else {
-                return Ok((Availability::invalid(name), None));
-            };
-            let request = || self.with_headers(Request::new(Method::HEAD, &[collection, &id]));
-            self.call.query(request, |reply| reply::availability(reply, &name)).await?
-        };
-        let (answers, ids): (Vec<_>, Vec<_>) =
-            self.call.for_each(names, ask).await?.into_iter().unzip();
-        let data = match action {
-            Action::Check(check) => Some(Data::Checked(Checked { kind: check.kind, answers })),
-            Action::Foreign(command) => command.checked(&answers),
-            _ => None,
-        };
-        Ok(Response {
-            server_trid: ids.into_iter().flatten().next(),
-            ..Response::new(ResultCode::Completed)
-        }
-        .with(data))
     }
 
     async fn query(&self, request: Request) -> Result<Answered, Failure> {

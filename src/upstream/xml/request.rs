@@ -5,12 +5,12 @@ use http::{HeaderMap, HeaderName, HeaderValue, Method};
 
 use crate::epp::domain::{HostFilter, Period};
 use crate::epp::greeting::Services;
-use crate::epp::namespace::{RPP, TTL};
+use crate::epp::namespace::RPP;
 use crate::epp::object::Authorisation;
 use crate::epp::time::Day;
 use crate::epp::transfer::TransferOperation;
-use crate::epp::xml::Writer;
-use crate::epp::{Action, Command, Outline, Refusal, ResultCode, Verb};
+use crate::epp::xml::{Fragment, Writer};
+use crate::epp::{Action, Command, Refusal, ResultCode, Verb};
 use crate::rpp::Request;
 use crate::rpp::request::header::CLIENT_TRID;
 use crate::upstream::call::Call;
@@ -53,6 +53,9 @@ impl<'a> Resource<'a> {
                 ..named(transfer.target.id())
             },
             Action::Foreign(_) if verb == Verb::Create => named(""),
+            Action::Foreign(command) if verb == Verb::Info && command.ids.is_empty() => {
+                Self { authorisation: command.authorisation.as_ref(), ..named("") }
+            }
             Action::Foreign(command) => {
                 let [id] = &command.ids[..] else {
                     let refusal = Refusal::new(
@@ -69,7 +72,11 @@ impl<'a> Resource<'a> {
                     ..named(id)
                 }
             }
-            Action::Login(_) | Action::Logout | Action::Poll(_) | Action::Check(_) => named(""),
+            Action::Login(_)
+            | Action::Logout
+            | Action::Poll(_)
+            | Action::Check(_)
+            | Action::Extension(_) => named(""),
         })
     }
 
@@ -103,15 +110,18 @@ impl<'a> Resource<'a> {
                 .query("filter", "hosts")
                 .query("val", &self.hosts.to_string()),
         };
-        // Otherwise the URL says it all, unless more must travel than it can hold.
-        let has_more = !command.foreign_extensions.is_empty()
-            || matches!(action, Action::Foreign(command) if command.further_element.is_some());
-        let has_body = matches!(verb, Verb::Create | Verb::Update) || has_more;
-        Ok(if has_body { request.body(XML, envelope(command, action)) } else { request })
+        if !matches!(verb, Verb::Create | Verb::Update) && !needs_body(command, action) {
+            return Ok(request);
+        }
+        // §9.4: a GET has no body.
+        let method = if verb.is_query() { Method::POST } else { request.method };
+        Ok(Request { method, ..request }.body(XML, envelope(command, action)))
     }
 
+    /// Without an id, that is the collection itself.
     pub fn object(&self, method: Method, rest: &[&str]) -> Request {
-        Request::new(method, &[&[self.collection, self.id], rest].concat())
+        let id = Some(self.id).filter(|id| !id.is_empty());
+        Request::new(method, &[&[self.collection], id.as_slice(), rest].concat())
     }
 
     pub fn latest_transfer(&self, method: Method) -> Result<Request, Refusal> {
@@ -147,47 +157,47 @@ impl<'a> Resource<'a> {
     }
 }
 
-/// Refuses what would need a body in a request that has none.
-pub fn verify_carried(command: &Command, action: &Action) -> Result<(), Refusal> {
-    let verb = command.outline.verb;
-    if let Action::Foreign(foreign) = action
-        && foreign.xml.name != verb.name()
-        && !matches!(verb, Verb::Create | Verb::Update)
-    {
-        // The server goes by the method alone, and would do what the verb usually does.
-        let reason = format!("the only {0} that RPP has is <{0}>", verb.name());
-        return Err(Refusal::unsupported(reason).about(&foreign.xml));
-    }
-    if !verb.is_query() && !matches!(action, Action::Poll(_)) {
-        return Ok(());
-    }
-    let no_body = Refusal::new(
-        ResultCode::UnimplementedExtension,
-        "this request has no body to carry an extension",
-    );
-    match (command.foreign_extensions.first(), action) {
-        (Some(extension), _) => Err(no_body.about(extension)),
-        (_, Action::Info(info)) if info.ttl.is_some() => Err(no_body.on(TTL, "info")),
-        (_, Action::Foreign(command)) => match (&command.further_element, command.ids.is_empty()) {
-            (Some(name), _) => {
-                Err(Refusal::unsupported(format!("this request has no body to carry <{name}>")))
-            }
-            (_, true) => {
-                Err(Refusal::new(ResultCode::ParameterMissing, "the command names no object"))
-            }
-            _ => Ok(()),
+/// Whether more must travel than the URL and the headers can hold.
+pub fn needs_body(command: &Command, action: &Action) -> bool {
+    !command.foreign_extensions.is_empty()
+        || match action {
+            Action::Foreign(command) => command.further_element.is_some(),
+            Action::Info(info) => info.ttl.is_some(),
+            _ => false,
         }
-        .map_err(|refusal| refusal.about(&command.xml)),
+}
+
+/// Refuses what the draft has no request for. An object whose mapping `is_declared` may be the
+/// only one of its collection, as a registrar's balance is.
+pub fn verify_carried(
+    command: &Command,
+    action: &Action,
+    is_declared: bool,
+) -> Result<(), Refusal> {
+    let verb = command.outline.verb;
+    match (action, command.foreign_extensions.first()) {
+        (Action::Poll(_), Some(extension)) => {
+            let reason = "this request has no body to carry an extension";
+            Err(Refusal::new(ResultCode::UnimplementedExtension, reason).about(extension))
+        }
+        (Action::Foreign(_), _) if matches!(verb, Verb::Create | Verb::Update) => Ok(()),
+        (Action::Foreign(foreign), _) if foreign.xml.name != verb.name() => {
+            // The server goes by the method alone, and would do what the verb usually does.
+            let reason = format!("the only {0} that RPP has is <{0}>", verb.name());
+            Err(Refusal::unsupported(reason).about(&foreign.xml))
+        }
+        (Action::Foreign(_), _) if is_declared && verb == Verb::Info => Ok(()),
+        (Action::Foreign(foreign), _) if verb.is_query() && foreign.ids.is_empty() => {
+            let refusal = Refusal::new(ResultCode::ParameterMissing, "the command names no object");
+            Err(refusal.about(&foreign.xml))
+        }
         _ => Ok(()),
     }
 }
 
 /// The headers of every call. The services are those that the client named at login or uses
 /// now, as far as the server offers them.
-pub fn headers(call: &Call<'_>, command: Option<&Outline>, offered: &Services) -> HeaderMap {
-    let is_used = |uri: &str| {
-        command.is_some_and(|c| c.object.iter().chain(&c.extensions).any(|used| **used == *uri))
-    };
+pub fn headers(call: &Call<'_>, is_used: impl Fn(&str) -> bool, offered: &Services) -> HeaderMap {
     let list = |uris: &[String]| {
         let wanted =
             uris.iter().filter(|uri| call.caller.login.services.contains(uri) || is_used(uri));
@@ -203,7 +213,13 @@ pub fn headers(call: &Call<'_>, command: Option<&Outline>, offered: &Services) -
     headers.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
 }
 
-fn envelope(command: &Command, action: &Action) -> String {
+pub fn protocol_envelope(command: &Fragment) -> String {
+    Writer::document(RPP, "rpp", |w| {
+        w.element("extension").children(|w| w.verbatim(command.as_str()))
+    })
+}
+
+pub fn envelope(command: &Command, action: &Action) -> String {
     Writer::document(RPP, "rpp", |w| {
         w.element("request").children(|w| {
             w.element("body").children(|w| action.write_object(w));

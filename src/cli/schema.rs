@@ -1,0 +1,95 @@
+//! `epp2rpp schema`: prints what an RPP server must implement for an EPP extension.
+
+use std::path::{Path, PathBuf};
+
+use clap::ValueEnum;
+use serde_json::json;
+
+use super::{Failure, Outcome, block_on, call};
+use crate::config;
+use crate::extension::{BuiltIn, Extension, Schema};
+use crate::rpp::DialectName;
+use crate::tools::example::Example;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// An XSD file, or one of fee, launch, allocationToken, idn and changePoll
+    extension: String,
+    /// A further folder in which to find imports; may be repeated
+    #[arg(long, value_name = "FOLDER")]
+    imports: Vec<PathBuf>,
+    /// Print a command and a reply instead, each in EPP and in RPP
+    #[arg(long)]
+    example: bool,
+    /// The extension's JSON member in the example [default: epp2rpp.<name>, or example.ext]
+    #[arg(long, requires = "example")]
+    member: Option<String>,
+    /// Show the extension as an object mapping, with this collection
+    #[arg(long, requires = "example")]
+    collection: Option<String>,
+    /// The RPP of the example
+    #[arg(long, value_enum, default_value_t, requires = "example")]
+    dialect: DialectName,
+    /// Print so many made-up instances of each top element instead, in XML and JSON, one a line
+    #[arg(long, value_name = "COUNT", conflicts_with = "example")]
+    samples: Option<u64>,
+}
+
+pub fn run(arguments: Arguments) -> Outcome {
+    let extension = arguments.setting()?.load(arguments.dialect).map_err(Failure::usage)?;
+    match arguments.samples {
+        Some(count) => print_samples(&extension.schema, count),
+        None if arguments.example => print_example(extension, arguments.dialect),
+        None => {
+            say!("{:#}", extension.schema.json_schema());
+            Ok(())
+        }
+    }
+}
+
+impl Arguments {
+    fn setting(&self) -> Result<config::Extension, Failure> {
+        let name = BuiltIn::from_str(&self.extension, true).ok();
+        let path = Path::new(&self.extension);
+        if name.is_none() && !path.exists() {
+            let names = BuiltIn::ALL.map(|own| own.to_string()).join(", ");
+            let problem = format!("{} is neither a file nor one of {names}", self.extension);
+            return Err(Failure::usage(problem));
+        }
+        Ok(config::Extension {
+            name,
+            schema: name.is_none().then(|| path.to_owned()),
+            member: self.member.clone().or(name.is_none().then(|| "example.ext".to_owned())),
+            imports: self.imports.clone(),
+            collection: self.collection.clone(),
+            ..config::Extension::default()
+        })
+    }
+}
+
+fn print_samples(schema: &Schema, count: u64) -> Outcome {
+    for (name, seed) in schema.top_names().flat_map(|name| (0..count).map(move |n| (name, n))) {
+        let none = || Failure::work(format!("no <{name}> of a modest size could be made up"));
+        let xml = schema.sample(name, seed).ok_or_else(none)?;
+        let json = schema.read(&xml).map_err(|refusal| Failure::work(refusal.reason))?;
+        say!("{}", json!({"xml": xml.as_str(), "json": json}));
+    }
+    Ok(())
+}
+
+fn print_example(extension: Extension, dialect: DialectName) -> Outcome {
+    if dialect == DialectName::V2025_03 {
+        return Err(Failure::usage(
+            "in 2025-03 an extension stays XML, so there is nothing to show",
+        ));
+    }
+    let example = block_on(async { Example::of(extension, dialect).await.map_err(Failure::work) })?;
+    say!("# The registrar sends this command.\n{}\n", example.command);
+    say!("# The RPP server gets this call.");
+    example.calls.iter().for_each(|one| call::print(one, &config::Upstream::offline(dialect)));
+    if let Some((json, xml)) = example.reply {
+        say!("# Its reply holds this.\n{json:#}\n");
+        say!("# The registrar's response then holds this.\n{xml}");
+    }
+    Ok(())
+}

@@ -1,0 +1,134 @@
+//! A made-up command and reply that show an extension at work.
+
+use bytes::Bytes;
+use serde_json::{Value, json};
+
+use super::translate::{Ending, Settings, translate};
+use crate::config;
+use crate::dispatch::Offer;
+use crate::epp::Request;
+use crate::epp::namespace::{DOMAIN, EPP};
+use crate::epp::xml::{self, Element, Fragment, Limits};
+use crate::extension::{Carried, Declared, Extension};
+use crate::rpp::DialectName;
+
+pub struct Example {
+    pub command: String,
+    pub calls: Vec<http::Request<Bytes>>,
+    /// The extension's part of the reply's body and of the response, if it has one.
+    pub reply: Option<(Value, String)>,
+}
+
+impl Example {
+    pub async fn of(extension: Extension, dialect: DialectName) -> Result<Self, String> {
+        let (asked, answered) = choose_elements(&extension);
+        let command = indent(&command(&extension, asked)?)?;
+        let reply = answered.map(|name| reply(&extension, name)).transpose()?;
+
+        let epp = config::Epp::default();
+        let Request::Command(parsed) =
+            Request::parse(command.as_bytes(), Limits::default(), epp.non_ascii_int)
+        else {
+            return Err("the made-up command cannot be read".to_owned());
+        };
+        let settings = Settings {
+            upstream: config::Upstream::offline(dialect),
+            extensions: Declared([extension].into()),
+            offer: Offer::new(&config::Greeting::default(), &epp),
+        };
+        let registrar = "ClientX".parse().expect("seven characters are a valid id");
+        let translation = translate(&parsed, &settings, &registrar, None).await;
+        let translation = translation.map_err(|problem| problem.to_string())?;
+        if let Ending::Refused(response) = translation.ending {
+            let reason = response.details.first().map_or("", |detail| &detail.reason);
+            return Err(format!("the made-up command is refused: {reason}"));
+        }
+        Ok(Self { command, calls: translation.calls, reply })
+    }
+}
+
+/// A top element for the command and one for its reply, by EPP's customary names.
+fn choose_elements(extension: &Extension) -> (Option<&str>, Option<&str>) {
+    let names = || extension.schema.top_names();
+    let named = |wanted: &str| names().find(|name| *name == wanted);
+    if extension.collection.is_some() {
+        return (named("info"), named("infData"));
+    }
+    let is_data = |name: &&str| name.ends_with("Data") || name.starts_with("resp");
+    let customary = PAIRS.iter().find_map(|(ask, answer)| Some((named(ask)?, named(answer)?)));
+    if let Some((asked, answered)) = customary {
+        return (Some(asked), Some(answered));
+    }
+    let is_verb = |name: &&str| PAIRS.iter().any(|(verb, _)| verb == name);
+    let neutral = names().find(|name| !is_data(name) && !is_verb(name));
+    (neutral.or_else(|| names().find(is_verb)), names().find(is_data).or(neutral))
+}
+
+/// An extension with no element for a command belongs in a poll message.
+fn command(extension: &Extension, asked: Option<&str>) -> Result<String, String> {
+    let body = match asked {
+        None => "<poll op=\"req\"/>".to_owned(),
+        Some(name) if extension.collection.is_some() => {
+            format!("<info>{}</info>", sample(extension, name)?.1.as_str())
+        }
+        Some(name) => {
+            let verb = PAIRS.iter().find(|(verb, _)| *verb == name).map_or("create", |pair| pair.0);
+            let password =
+                "<domain:authInfo><domain:pw>Kx7!domain-pw</domain:pw></domain:authInfo>";
+            format!(
+                "<{verb}><domain:{verb} xmlns:domain=\"{}\"><domain:name>wren.example</domain:name>\
+                 {}</domain:{verb}></{verb}><extension>{}</extension>",
+                DOMAIN.uri,
+                if verb == "create" { password } else { "" },
+                sample(extension, name)?.1.as_str()
+            )
+        }
+    };
+    Ok(format!("<epp xmlns=\"{}\"><command>{body}<clTRID>ABC-1</clTRID></command></epp>", EPP.uri))
+}
+
+fn reply(extension: &Extension, name: &str) -> Result<(Value, String), String> {
+    let (element, xml) = sample(extension, name)?;
+    let xml = xml.as_str();
+    if extension.collection.is_some() {
+        return Ok((element, indent(&format!("<resData>{xml}</resData>"))?));
+    }
+    let mut body = json!({});
+    for (pointer, value) in (Carried { extension, elements: vec![element] }).body_parts() {
+        let _ = pointer.put(&mut body, value);
+    }
+    Ok((body, indent(&format!("<extension>{xml}</extension>"))?))
+}
+
+fn sample(extension: &Extension, name: &str) -> Result<(Value, Fragment), String> {
+    let schema = &extension.schema;
+    let none = || format!("no <{name}> of a modest size could be made up");
+    let json = schema.read(&schema.sample(name, 0).ok_or_else(none)?).map_err(|r| r.reason)?;
+    let xml = schema.to_xml(&json).map_err(|mismatch| mismatch.to_string())?;
+    Ok((json, xml))
+}
+
+fn indent(document: &str) -> Result<String, String> {
+    let root = xml::parse(document, Limits::default()).map_err(|error| error.to_string())?;
+    Ok(indented(&root, ""))
+}
+
+fn indented(element: &Element<'_>, margin: &str) -> String {
+    if element.children.is_empty() || !element.text.is_empty() {
+        return format!("{margin}{}", element.source);
+    }
+    let content = element.content_range();
+    let start_tag = &element.source[..content.start - element.offset];
+    let end_tag = &element.source[content.end - element.offset..];
+    let inner = format!("{margin}  ");
+    let children: Vec<_> = element.children.iter().map(|child| indented(child, &inner)).collect();
+    format!("{margin}{start_tag}\n{}\n{margin}{end_tag}", children.join("\n"))
+}
+
+const PAIRS: [(&str, &str); 5] = [
+    ("check", "chkData"),
+    ("create", "creData"),
+    ("update", "updData"),
+    ("info", "infData"),
+    ("delete", "delData"),
+];

@@ -1,0 +1,107 @@
+//! Calls that are no operation of the drafts: an info on an object of a further mapping, a
+//! protocol extension, and a change of password.
+
+use http::Method;
+use serde_json::{Value, json};
+
+use super::extension::{attach, misfit};
+use super::{Answered, JsonCommands};
+use crate::epp::foreign::ForeignCommand;
+use crate::epp::response::Data;
+use crate::epp::{Refusal, Response, ResultCode, Verb};
+use crate::extension::{Carried, Extension, TYPE};
+use crate::profile;
+use crate::rpp::json::excerpt::{self, Shape};
+use crate::rpp::{Request, Unreadable};
+use crate::upstream::ProtocolCall;
+use crate::upstream::call::Call;
+use crate::upstream::failure::Failure;
+
+impl JsonCommands {
+    /// The extension that maps the command's object, if the command is one that RPP can carry.
+    pub(super) fn mapping_of(
+        &self,
+        verb: Verb,
+        command: &ForeignCommand,
+    ) -> Result<(&Extension, &str), Refusal> {
+        let namespace = &command.xml.namespace;
+        let refuse = |code, reason: String| Refusal::new(code, reason).about(&command.xml);
+        let mapping = self.extensions.get(namespace);
+        let mapping = mapping.and_then(|own| Some((own, own.collection.as_deref()?)));
+        let mapping = mapping.ok_or_else(|| {
+            refuse(ResultCode::UnimplementedObject, format!("RPP has no objects of {namespace}"))
+        })?;
+        if verb != Verb::Info {
+            let reason = format!("the only command for objects of {namespace} is <info>");
+            return Err(refuse(ResultCode::UnimplementedCommand, reason));
+        }
+        Ok(mapping)
+    }
+
+    pub(super) async fn foreign_info(
+        &self,
+        call: &Call<'_>,
+        (mapping, collection): (&Extension, &str),
+        command: &ForeignCommand,
+        carried: &[Carried<'_>],
+    ) -> Result<Response, Failure> {
+        let mut element = mapping.schema.read(&command.xml)?;
+        let id = command.ids.first().map(|id| id.as_str());
+        let authorisation = command.authorisation.as_ref().map(profile::authorisation);
+        let segments: Vec<&str> = [collection].into_iter().chain(id).collect();
+        let request = Request::new(Method::GET, &segments).authorised_by(authorisation.as_ref());
+
+        // What the path cannot say travels as any extension does, but for the password.
+        let mut carried = carried.to_vec();
+        if command.further_element.is_some() || command.ids.len() > 1 || command.xml.name != "info"
+        {
+            if let (Value::Object(members), Some(_)) = (&mut element, &authorisation) {
+                members.shift_remove("authInfo");
+            }
+            carried.push(Carried { extension: mapping, elements: vec![element] });
+        }
+        let answered = self.send_custom(call, attach(request, &carried)?).await?;
+
+        let mut object = excerpt::read(&answered.reply.body, Shape::Whole)?;
+        let members = object.as_object_mut().ok_or_else(|| Unreadable::member("the object"))?;
+        members.retain(|name, _| self.extensions.0.iter().all(|other| other.member != *name));
+        members.entry(TYPE).or_insert("infData".into());
+        let data = mapping.schema.to_xml(&object).map_err(|wrong| misfit(mapping, &wrong))?;
+        Ok(answered.response().with([Data::Foreign(data)]))
+    }
+
+    pub(in crate::upstream) async fn protocol_extension(
+        &self,
+        call: &Call<'_>,
+        ProtocolCall { mut request, takes_body, rest }: ProtocolCall<'_>,
+    ) -> Result<Response, Failure> {
+        if let Some(command) = rest {
+            if self.extensions.get(&command.namespace).is_none() {
+                let reason = "this command holds more than its RPP call has a place for";
+                return Err(Refusal::unsupported(reason).about(command).into());
+            }
+            if takes_body {
+                request = request.json(&json!({}));
+            }
+            request = attach(request, &self.extensions.translate(std::slice::from_ref(command))?)?;
+        }
+        self.custom_call(call, request).await
+    }
+
+    pub async fn custom_call(
+        &self,
+        call: &Call<'_>,
+        request: Request,
+    ) -> Result<Response, Failure> {
+        Ok(self.send_custom(call, request).await?.response())
+    }
+
+    async fn send_custom(&self, call: &Call<'_>, request: Request) -> Result<Answered, Failure> {
+        let is_query = request.method == Method::GET;
+        let request = self.dialect.with_headers(request);
+        let request = || self.identified(call, request.clone());
+        let mut answered = Self::send(call, !is_query, request).await?;
+        self.read_extensions(call, &mut answered, "infData", is_query)?;
+        answered.successful()
+    }
+}

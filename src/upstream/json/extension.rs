@@ -1,0 +1,117 @@
+//! Where an extension goes in a call, and where it is found in the reply.
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use http::HeaderValue;
+use serde_json::{Value, json};
+
+use super::{Answered, JsonCommands};
+use crate::epp::Refusal;
+use crate::epp::extension::ResponseExtension;
+use crate::epp::xml::Fragment;
+use crate::extension::{Carried, Carrier, Extension, Mismatch};
+use crate::rpp::json::excerpt;
+use crate::rpp::request::header;
+use crate::rpp::{Operation, Request, Unreadable};
+use crate::upstream::call::Call;
+use crate::upstream::failure::Failure;
+
+/// Adds a command's extensions to its call.
+pub fn attach(mut request: Request, carried: &[Carried<'_>]) -> Result<Request, Refusal> {
+    let Ok(mut body) = serde_json::from_slice::<Value>(&request.body) else {
+        return Ok(attach_to_head(request, carried));
+    };
+    for (pointer, value) in carried.iter().flat_map(Carried::body_parts) {
+        if let Value::Array(patch) = &mut body {
+            patch.push(json!({"op": "add", "path": pointer.to_string(), "value": value}));
+        } else if !pointer.put(&mut body, value) {
+            let reason = format!("this command has two values for RPP's member {pointer}");
+            return Err(Refusal::policy(reason));
+        }
+    }
+    request.body = body.to_string().into();
+    Ok(request)
+}
+
+fn attach_to_head(mut request: Request, carried: &[Carried<'_>]) -> Request {
+    let mut in_header = Vec::new();
+    for one in carried {
+        let Extension { member, queries, .. } = one.extension;
+        let json = one.value().to_string();
+        match queries {
+            Carrier::Parameter => request = request.query(member, &json),
+            Carrier::Header => in_header.push(format!("{member}={}", BASE64_STANDARD.encode(json))),
+        }
+    }
+    if in_header.is_empty() {
+        return request;
+    }
+    let mut value = HeaderValue::try_from(in_header.join(", "))
+        .expect("a member's name and base64 are visible ASCII");
+    value.set_sensitive(true);
+    request.header(header::EXTENSION, value)
+}
+
+impl JsonCommands {
+    /// The extensions whose replies the client may see.
+    pub(super) fn named(&self, call: &Call<'_>) -> Vec<&Extension> {
+        self.extensions.named_in(&call.caller.login.services)
+    }
+
+    /// Adds the reply's extensions to its verdict. One that does not fit fails a query; any other
+    /// verdict stands without it.
+    pub(super) fn read_extensions(
+        &self,
+        call: &Call<'_>,
+        answered: &mut Answered,
+        usual_name: &str,
+        is_query: bool,
+    ) -> Result<(), Failure> {
+        for extension in self.named(call) {
+            match find(extension, &answered.reply.body, usual_name)
+                .and_then(|elements| write(extension, &elements))
+            {
+                Ok(written) => {
+                    answered.extensions.extend(written.into_iter().map(ResponseExtension::Foreign))
+                }
+                Err(problem) if is_query && answered.verdict.is_success() => {
+                    return Err(problem.into());
+                }
+                Err(problem) => call.log_left_out(&problem),
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The top elements of one extension in a reply's body.
+pub fn find(
+    extension: &Extension,
+    body: &[u8],
+    usual_name: &str,
+) -> Result<Vec<Value>, Unreadable> {
+    let names: Vec<&str> = extension.reply_members().collect();
+    Ok(extension.find_in(&excerpt::members(body, &names)?, usual_name))
+}
+
+pub fn write(extension: &Extension, elements: &[Value]) -> Result<Vec<Fragment>, Unreadable> {
+    let written = elements.iter().map(|element| extension.schema.to_xml(element));
+    written.collect::<Result<_, _>>().map_err(|mismatch| misfit(extension, &mismatch))
+}
+
+pub fn misfit(extension: &Extension, mismatch: &Mismatch) -> Unreadable {
+    Unreadable::new(format!("{} does not fit its schema: {mismatch}", extension.member))
+}
+
+/// What EPP mappings call the response data of such an operation.
+pub fn usual_name(operation: &Operation) -> &'static str {
+    match operation {
+        Operation::Availability(_) => "chkData",
+        Operation::Read { .. } | Operation::Poll => "infData",
+        Operation::Create { .. } => "creData",
+        Operation::Update { .. } | Operation::Restore { .. } => "updData",
+        Operation::Delete(_) | Operation::Acknowledge(_) => "delData",
+        Operation::Renew { .. } => "renData",
+        Operation::Transfer { .. } => "trnData",
+    }
+}

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::{Failure, Outcome, block_on, call};
 use crate::config;
-use crate::extension::{BuiltIn, Extension, Schema};
+use crate::extension::{BuiltIn, Schema};
 use crate::rpp::DialectName;
 use crate::tools::example::Example;
 
@@ -36,12 +36,15 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments) -> Outcome {
-    let extension = arguments.setting()?.load(arguments.dialect).map_err(Failure::usage)?;
+    let setting = arguments.setting()?;
+    if arguments.example {
+        return print_example(setting, arguments.dialect);
+    }
+    let schema = setting.read_schema().map_err(Failure::usage)?;
     match arguments.samples {
-        Some(count) => print_samples(&extension.schema, count),
-        None if arguments.example => print_example(extension, arguments.dialect),
+        Some(count) => print_samples(&schema, count),
         None => {
-            say!("{:#}", extension.schema.json_schema());
+            say!("{:#}", schema.json_schema());
             Ok(())
         }
     }
@@ -77,18 +80,19 @@ fn print_samples(schema: &Schema, count: u64) -> Outcome {
     Ok(())
 }
 
-fn print_example(extension: Extension, dialect: DialectName) -> Outcome {
+fn print_example(setting: config::Extension, dialect: DialectName) -> Outcome {
     if dialect == DialectName::V2025_03 {
         return Err(Failure::usage(
             "in 2025-03 an extension stays XML, so there is nothing to show",
         ));
     }
-    let example = block_on(async { Example::of(extension, dialect).await.map_err(Failure::work) })?;
+    let declared = config::Extension::declare(&[setting], dialect).map_err(Failure::usage)?;
+    let example = block_on(async { Example::of(declared, dialect).await.map_err(Failure::work) })?;
     say!("# The registrar sends this command.\n{}\n", example.command);
     say!("# The RPP server gets this call.");
     example.calls.iter().for_each(|one| call::print(one, &config::Upstream::offline(dialect)));
     if let Some((json, xml)) = example.reply {
-        say!("# Its reply holds this.\n{json:#}\n");
+        say!("# The body of a reply may hold this.\n{json:#}\n");
         say!("# The registrar's response then holds this.\n{xml}");
     }
     Ok(())

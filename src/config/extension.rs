@@ -34,7 +34,7 @@ impl Extension {
             let new = setting.load(dialect)?;
             let namespace = &new.schema.namespace;
             if Namespace::known(namespace).is_some() {
-                let problem = format!("the gateway maps {namespace} by itself; remove this entry");
+                let problem = format!("the gateway maps {namespace} by itself, without an XSD");
                 return Err(Error::new("extension.schema", problem));
             }
             if all.iter().any(|other| other.schema.namespace == *namespace) {
@@ -74,7 +74,7 @@ impl Extension {
         schema.map(Arc::new).map_err(Error::at("extension.schema"))
     }
 
-    pub fn load(&self, dialect: DialectName) -> Result<extension::Extension, Error> {
+    fn load(&self, dialect: DialectName) -> Result<extension::Extension, Error> {
         let schema = self.read_schema()?;
         if !self.collection.as_deref().is_none_or(is_segment) {
             return Err(Error::new("extension.collection", "must be one path segment"));

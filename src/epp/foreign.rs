@@ -28,7 +28,7 @@ pub struct ForeignCommand {
 }
 
 impl ForeignCommand {
-    pub(super) fn read(verb: Verb, element: &Element<'_>) -> Result<Self, Refusal> {
+    pub fn read(verb: Verb, element: &Element<'_>) -> Result<Self, Refusal> {
         let key = element.children.first().map_or("", |first| first.name);
         let ids: Vec<Label> = element.all(key).filter_map(|id| id.value().ok()).collect();
         if ids.iter().any(|id| matches!(id.as_str(), "." | "..")) {

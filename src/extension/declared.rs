@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
+use super::TYPE;
 use super::builtin::BuiltIn;
+use super::merge::merge;
 use super::model::Schema;
 use super::place::{Place, Pointer};
 use super::to_xml::Mismatch;
-use super::{TYPE, check};
 use crate::epp::extension::ResponseExtension;
 use crate::epp::greeting::Services;
 use crate::epp::xml::Fragment;
@@ -102,7 +103,7 @@ impl Declared {
             {
                 let element = schema.read(fragment)?;
                 match merged.iter_mut().find(|(own, _)| own.namespace == schema.namespace) {
-                    Some((_, elements)) => check::merge(elements, vec![element])?,
+                    Some((_, elements)) => merge(elements, vec![element])?,
                     None => merged.push((schema, vec![element])),
                 }
             } else if !joined.contains(&extension) {

@@ -6,12 +6,13 @@
 //! Nothing here holds a socket, reads a clock or opens a file.
 
 mod builtin;
-mod check;
 mod content;
 mod declared;
 mod identity;
 mod json_schema;
+mod merge;
 mod model;
+mod narrow;
 mod place;
 mod sample;
 mod simple;
@@ -20,9 +21,10 @@ mod to_xml;
 pub mod xsd;
 
 pub use builtin::BuiltIn;
-pub use check::{merge, narrow};
 pub use declared::{Carried, Carrier, Declared, Extension};
+pub use merge::merge;
 pub use model::Schema;
+pub use narrow::narrow;
 pub use place::Place;
 pub use simple::Primitive;
 pub use to_xml::Mismatch;

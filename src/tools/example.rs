@@ -20,10 +20,12 @@ pub struct Example {
 }
 
 impl Example {
-    pub async fn of(extension: Extension, dialect: DialectName) -> Result<Self, String> {
-        let (asked, answered) = choose_elements(&extension);
-        let command = indent(&command(&extension, asked)?)?;
-        let reply = answered.map(|name| reply(&extension, name)).transpose()?;
+    /// For the first of `extensions`.
+    pub async fn of(extensions: Declared, dialect: DialectName) -> Result<Self, String> {
+        let extension = extensions.0.first().ok_or("there is no extension")?;
+        let (asked, answered) = choose_elements(extension);
+        let command = indent(&command(extension, asked)?)?;
+        let reply = answered.map(|name| reply(extension, name)).transpose()?;
 
         let epp = config::Epp::default();
         let Request::Command(parsed) =
@@ -33,7 +35,7 @@ impl Example {
         };
         let settings = Settings {
             upstream: config::Upstream::offline(dialect),
-            extensions: Declared([extension].into()),
+            extensions,
             offer: Offer::new(&config::Greeting::default(), &epp),
         };
         let registrar = "ClientX".parse().expect("seven characters are a valid id");

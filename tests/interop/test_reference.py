@@ -14,7 +14,7 @@ from support.scene import ZONES, set_scene
 from support.schemas import SHARED, assert_valid_bodies, assert_valid_xml
 
 # The most that each dialect can do with <disclose>, so that such frames get through.
-DISCLOSE = {"2025-03": "refuse", "2026-03": "forward", "2026-11": "withheld"}
+DISCLOSE = {"2025-03": "refuse", "2026-03": "forward", "2026-11": "forward"}
 
 
 @pytest.mark.parametrize("dialect", DIALECTS)

@@ -22,7 +22,8 @@ fn the_dialect_is_named_and_another_one_fails() {
         let sandbox = Sandbox::start(spoken, &[]);
         let hop = Hop::before(sandbox.address);
         for configured in DIALECTS {
-            let run = check(&pki, hop.address, &format!("upstream.dialect = '{configured}'"));
+            let settings = format!("upstream.dialect = '{configured}'\ngreeting.hide = ['host']");
+            let run = check(&pki, hop.address, &settings);
             if configured == spoken {
                 assert_eq!(run.lines("ok").count(), run.lines("").count(), "{}", run.output);
                 run.expect(0).says(&[&format!("speaks {spoken}"), "a wrong password is refused"]);
@@ -34,6 +35,26 @@ fn the_dialect_is_named_and_another_one_fails() {
             |request: &HttpRequest| ["GET", "HEAD", "OPTIONS"].contains(&&*request.method);
         assert!(hop.take_requests().iter().all(is_harmless));
     }
+}
+
+#[test]
+fn what_is_declared_is_held_against_the_discovery_document() {
+    let document = r#"{"base_url": "https://rpp.example", "extensions": [
+        {"name": "Prices", "id": "urn:ietf:params:xml:ns:epp:fee-1.0"},
+        {"name": "epp2rpp.idn", "id": "urn:example:idn"},
+        {"name": "Locks", "id": "urn:example:lock"}]}"#;
+    let hop = Hop::start(move |request| match request.path.as_str() {
+        "/.well-known/rpp" => Handling::Reply(HttpReply::new(200, &[], document)),
+        _ => Handling::Reply(HttpReply::new(401, &[], "")),
+    });
+    let settings = "extension = [{ name = 'fee' }, { name = 'idn' }, { name = 'launch' }]";
+    check(&Pki::new(), hop.address, settings).expect(0).says(&[
+        "ok    extension: epp2rpp.fee",
+        "ok    extension: epp2rpp.idn",
+        "warn  extension: epp2rpp.launch",
+        "warn  extension: the server lists urn:example:lock",
+        "warn  epp.host_attributes: both host objects and host attributes",
+    ]);
 }
 
 #[test]

@@ -5,6 +5,7 @@ mod access;
 mod admin;
 mod check;
 mod dialects;
+mod extensions;
 mod faults;
 mod golden;
 mod habits;

@@ -130,7 +130,7 @@ fn a_refusal_is_printed_as_the_response_and_exits_with_1() {
         ("2026-03", "<unclosed>".to_owned(), 2001),
         ("2026-11", new_domain("a.example", "<period unit='y'>0</period>"), 2004),
         ("2026-03", domain("update", "a.example", "").dnssec("update", life), 2102),
-        ("2025-03", domain("info", "a.example", "").ttl("info", ""), 2103),
+        ("2025-03", domain("delete", "a.example", "").ttl("info", ""), 2103),
         ("2026-03", domain("renew", "a.example", "<curExpDate>2029-01-31</curExpDate>"), 2306),
         ("2026-03", domain("update", "a.example", "<rem><status s='clientHold'/></rem>"), 2306),
     ] {

@@ -46,6 +46,9 @@ impl JsonCommands {
         carried: &[Carried<'_>],
     ) -> Result<Response, Failure> {
         let mut element = mapping.schema.read(&command.xml)?;
+        // The first child in the schema's order, since a client may keep to none.
+        let tidy = mapping.schema.to_xml(&element).unwrap_or_else(|_| command.xml.clone());
+        let command = &ForeignCommand::read(Verb::Info, &tidy.parse().map_err(Refusal::from)?)?;
         let id = command.ids.first().map(|id| id.as_str());
         let authorisation = command.authorisation.as_ref().map(profile::authorisation);
         let segments: Vec<&str> = [collection].into_iter().chain(id).collect();

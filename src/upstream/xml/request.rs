@@ -175,11 +175,12 @@ pub fn verify_carried(
     is_declared: bool,
 ) -> Result<(), Refusal> {
     let verb = command.outline.verb;
+    let no_body = |extension| {
+        let reason = "this request has no body to carry an extension";
+        Refusal::new(ResultCode::UnimplementedExtension, reason).about(extension)
+    };
     match (action, command.foreign_extensions.first()) {
-        (Action::Poll(_), Some(extension)) => {
-            let reason = "this request has no body to carry an extension";
-            Err(Refusal::new(ResultCode::UnimplementedExtension, reason).about(extension))
-        }
+        (Action::Poll(_), Some(extension)) => Err(no_body(extension)),
         (Action::Foreign(_), _) if matches!(verb, Verb::Create | Verb::Update) => Ok(()),
         (Action::Foreign(foreign), _) if foreign.xml.name != verb.name() => {
             // The server goes by the method alone, and would do what the verb usually does.
@@ -187,8 +188,18 @@ pub fn verify_carried(
             Err(Refusal::unsupported(reason).about(&foreign.xml))
         }
         (Action::Foreign(_), _) if is_declared && verb == Verb::Info => Ok(()),
-        (Action::Foreign(foreign), _) if verb.is_query() && foreign.ids.is_empty() => {
-            let refusal = Refusal::new(ResultCode::ParameterMissing, "the command names no object");
+        (Action::Foreign(foreign), extension) if verb.is_query() => {
+            // §9.6.2 creates such an object with the very POST that §9.4 has for a query.
+            let refusal = match (&foreign.further_element, extension) {
+                (_, Some(extension)) if !is_declared => return Err(no_body(extension)),
+                (Some(name), _) if !is_declared => {
+                    Refusal::unsupported(format!("this request has no body to carry <{name}>"))
+                }
+                _ if foreign.ids.is_empty() => {
+                    Refusal::new(ResultCode::ParameterMissing, "the command names no object")
+                }
+                _ => return Ok(()),
+            };
             Err(refusal.about(&foreign.xml))
         }
         _ => Ok(()),

@@ -18,6 +18,8 @@ class Call:
     status: int
     reply_type: str
     reply: bytes
+    extensions: str = ""
+    """The query and the header in which they travel without a body."""
 
 
 class Hop(ThreadingHTTPServer):
@@ -57,7 +59,10 @@ class Forwarder(BaseHTTPRequestHandler):
 
         path = self.path.partition("?")[0].removeprefix("/rpp/v1")
         reply_type = response.getheader("Content-Type", "")
-        call = Call(self.command, path, request, response.status, reply_type, reply)
+        extensions = self.path.partition("?")[2] + self.headers.get("RPP-Extension", "")
+        call = Call(
+            self.command, path, request, response.status, reply_type, reply, extensions
+        )
         self.server.calls.append(call)
 
         self.send_response_only(response.status)

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, TypeVar
 
+from .echo import Echo
 from .epp import Client
 from .hop import Hop
 from .pki import Pki
@@ -38,7 +39,7 @@ class Lab(ExitStack):
         return hop
 
     def gateway(
-        self, sandbox: Sandbox, via: Hop | None = None, **settings: Any
+        self, sandbox: Sandbox | Echo, via: Hop | None = None, **settings: Any
     ) -> Gateway:
         log, port = self.log("gateway"), (via or sandbox).port
         return self.keep(Gateway(log, self.pki, port, sandbox.dialect, settings))

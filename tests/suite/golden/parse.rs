@@ -68,6 +68,7 @@ impl Context {
             ("C:" | "C=" | "C#", Some(case)) => {
                 let sent = match entry.keyword {
                     "C:" => framed(&self.command(&text)),
+                    "C=" if text.contains("</>") => framed(&close_tags(&text)),
                     "C=" => framed(&text),
                     _ => text.parse::<u32>().ok()?.to_be_bytes().into(),
                 };
@@ -114,6 +115,10 @@ impl Context {
     fn call(&self, line: usize, text: &str) -> Option<Call> {
         let (first, own, body) = message(text);
         let (method, path) = first.split_once(' ')?;
+        let path = match path.find(['{', '[']).map(|json| path.split_at(json)) {
+            Some((plain, json)) => plain.to_owned() + &percent_encoded(json),
+            None => path.to_owned(),
+        };
         let media_type = (!body.is_empty()).then(|| self.media_type());
         Some(Call {
             method: method.to_owned(),
@@ -180,6 +185,15 @@ fn message(text: &str) -> (&str, Vec<(String, String)>, String) {
     let headers =
         std::iter::from_fn(|| lines.next_if(|line| header(line).is_some()).and_then(header));
     (first, headers.collect(), close_tags(&lines.collect::<Vec<_>>().join("\n")))
+}
+
+fn percent_encoded(text: &str) -> String {
+    let encode = |byte: u8| match byte {
+        b'-' | b'.' | b'_' | b'~' => char::from(byte).to_string(),
+        _ if byte.is_ascii_alphanumeric() => char::from(byte).to_string(),
+        _ => format!("%{byte:02X}"),
+    };
+    text.bytes().map(encode).collect()
 }
 
 fn header(line: &str) -> Option<(String, String)> {

@@ -52,7 +52,9 @@ impl Expected {
 impl Call {
     /// The calls of a check are concurrent, so they may arrive in any order.
     pub fn is_check(&self) -> bool {
-        self.method == "HEAD" || self.path.ends_with("/availability")
+        self.method == "HEAD"
+            || self.path.contains("/availability")
+            || self.body.text.contains(":check>")
     }
 
     /// Named after the method, so that a read's cannot pass for the write's.

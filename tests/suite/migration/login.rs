@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU16, Ordering};
 
 use super::*;
-use crate::support::{command, login};
+use crate::support::{Handling, HttpReply, command, login};
 
 #[test]
 fn an_old_server_that_is_full_leaves_rpp_usable() {
@@ -48,6 +48,33 @@ fn a_new_password_is_set_once_and_then_serves_on_both_sides() {
 
     assert!(gateway.connect().send(&login("ClientY")).expect(2500).0.contains("unknown"));
     assert_eq!(old.received("ClientY").len(), 1);
+}
+
+#[test]
+fn with_a_call_for_it_a_new_password_reaches_each_side_once() {
+    // Whether RPP knows the new password by itself, what it says to the change, and the outcome.
+    for (is_shared, verdict, code, changes) in
+        [(true, 200, 1000, 0), (false, 200, 1000, 1), (false, 400, 2500, 1)]
+    {
+        let pki = Arc::new(Pki::new());
+        let old = OldServer::start(&pki, succeed);
+        let rpp = Hop::start(move |request| {
+            let has_old = request.header("authorization") == Some("Basic Q2xpZW50WDpzZWNyZXQteA==");
+            let (status, code) = match request.method.as_str() {
+                "PUT" if verdict == 400 => (400, "02306"),
+                _ if has_old || is_shared => (200, "01000"),
+                _ => (401, "02200"),
+            };
+            Handling::Reply(HttpReply::new(status, &[("rpp-code", code)], ""))
+        });
+        let more = "route = [{ to = 'legacy', zones = ['test'] }]
+                    upstream.password_change = { method = 'PUT', path = '/pw', member = 'pw' }";
+        let gateway =
+            Gateway::start_with(pki, rpp.address, "2026-03", &settings(old.address, more));
+        gateway.connect().send(&login("secret-x", Some("brand-new"))).expect(code);
+        assert_eq!(old.received("<newPW>").len(), 1);
+        assert_eq!(rpp.take_requests().iter().filter(|r| r.method == "PUT").count(), changes);
+    }
 }
 
 #[test]

@@ -28,6 +28,9 @@ pub struct Arguments {
     /// A way in which other servers differ; repeat for more
     #[arg(long = "habit", value_name = "NAME")]
     habits: Vec<Habit>,
+    /// Offer fee, launch, allocationToken, idn and changePoll, and password change
+    #[arg(long)]
+    extensions: bool,
     /// Send no ETag and ignore If-Match
     #[arg(long)]
     no_etags: bool,
@@ -104,6 +107,7 @@ impl Arguments {
                 pending_delete: *self.pending_delete,
             },
             etags: !self.no_etags,
+            extensions: self.extensions,
             token_lifetime: *self.token_lifetime,
             habits: self.habits,
         }

@@ -18,6 +18,7 @@ mod operations;
 mod preservation;
 mod property;
 mod replay;
+mod sandbox_extensions;
 mod schemas;
 mod smoke;
 mod stopping;

@@ -1,5 +1,7 @@
 //! Who is calling: Basic credentials, and the bearer tokens of OAuth's client credentials grant.
+//! A registrar may change its password.
 
+use std::collections::HashMap;
 use std::str::FromStr;
 use std::time::Duration;
 
@@ -10,10 +12,14 @@ use data_encoding::HEXLOWER;
 use http::StatusCode;
 use http::header::{AUTHORIZATION, CACHE_CONTROL, WWW_AUTHENTICATE};
 use jiff::Timestamp;
+use parking_lot::RwLock;
+use serde::Deserialize;
 use serde_json::json;
 
 use super::call::{Answer, Call, form_decode, form_fields};
 use crate::epp::value::ClientId;
+use crate::epp::{Refusal, ResultCode};
+use crate::rpp::json;
 use crate::rpp::object::Password;
 
 pub const TOKEN_PATH: &str = "/oauth2/token";
@@ -54,7 +60,7 @@ pub enum Denial {
 }
 
 pub struct Access {
-    accounts: Vec<Account>,
+    passwords: HashMap<String, RwLock<Password>>,
     token_lifetime: Duration,
     /// Tokens are signed rather than stored, so that handing them out takes no memory.
     key: hmac::Key,
@@ -64,7 +70,10 @@ impl Access {
     pub fn new(accounts: Vec<Account>, token_lifetime: Duration) -> Self {
         let mut secret = [0; 32];
         aws_lc_rs::rand::fill(&mut secret).expect("AWS-LC aborts rather than fail to be random");
-        Self { accounts, token_lifetime, key: hmac::Key::new(hmac::HMAC_SHA256, &secret) }
+        // Of two accounts with one id, the first counts.
+        let accounts = accounts.into_iter().rev();
+        let passwords = accounts.map(|account| (account.id, account.password.into())).collect();
+        Self { passwords, token_lifetime, key: hmac::Key::new(hmac::HMAC_SHA256, &secret) }
     }
 
     /// The id of the registrar that makes the call.
@@ -103,11 +112,29 @@ impl Access {
         answer(StatusCode::BAD_REQUEST, json!({"error": error}))
     }
 
+    /// Gives `account` the password in the call's body. Tokens stay good until they expire.
+    pub fn change_password(&self, client: &str, account: &str, call: &Call) -> Result<(), Refusal> {
+        let Some(stored) = self.passwords.get(account).filter(|_| account == client) else {
+            let reason = "a registrar can change only its own password";
+            return Err(Refusal::new(ResultCode::Authorization, reason));
+        };
+        let malformed =
+            |_| Refusal::new(ResultCode::CommandSyntax, r#"the body must be {"password": "…"}"#);
+        let NewPassword { password } = json::parse(&call.body).map_err(malformed)?;
+        if is_weak(&password) {
+            let reason =
+                "a password has 8 characters or more, and is not all letters or all digits";
+            return Err(Refusal::policy(reason));
+        }
+        *stored.write() = Password::new(password);
+        Ok(())
+    }
+
     fn owner_of(&self, basic: &str, decode: fn(&str) -> String) -> Option<&str> {
         let pair = String::from_utf8(BASE64_STANDARD.decode(basic).ok()?).ok()?;
         let (id, password) = pair.split_once(':')?;
-        let account = self.account(&decode(id))?;
-        (account.password.expose() == decode(password)).then_some(&account.id)
+        let (id, stored) = self.passwords.get_key_value(&decode(id))?;
+        (stored.read().expose() == decode(password)).then_some(id)
     }
 
     fn token_for(&self, client: &str, now: Timestamp) -> String {
@@ -122,12 +149,20 @@ impl Access {
             .ok()?;
         let claims = String::from_utf8(BASE64_URL_SAFE_NO_PAD.decode(claims).ok()?).ok()?;
         let (expires_at, client) = claims.split_once(' ')?;
-        (now < expires_at.parse().ok()?).then_some(&self.account(client)?.id)
+        (now < expires_at.parse().ok()?).then_some(self.passwords.get_key_value(client)?.0)
     }
+}
 
-    fn account(&self, id: &str) -> Option<&Account> {
-        self.accounts.iter().find(|account| account.id == id)
-    }
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct NewPassword {
+    password: String,
+}
+
+fn is_weak(password: &str) -> bool {
+    password.chars().count() < 8
+        || password.chars().all(char::is_alphabetic)
+        || password.chars().all(char::is_numeric)
 }
 
 fn credentials<'c>(call: &'c Call, scheme: &str) -> Option<&'c str> {

@@ -12,11 +12,14 @@ use serde_json::Value;
 use super::BASE_PATH;
 use crate::rpp::request::{Request, header};
 
+#[derive(Clone)]
 pub struct Call {
     pub method: Method,
     pub uri: Uri,
     pub body: Bytes,
     pub server_trid: String,
+    /// Those of the query, decoded.
+    pub parameters: Vec<(String, String)>,
     headers: HeaderMap,
     /// The decoded segments below the base path, if that is where the call is aimed.
     segments: Option<Vec<String>>,
@@ -32,6 +35,7 @@ impl Call {
         });
         let server_trid = format!("SANDBOX-{}", CALLS.fetch_add(1, Ordering::Relaxed));
         Self {
+            parameters: form_fields(head.uri.query().unwrap_or_default()).collect(),
             method: head.method,
             uri: head.uri,
             body,
@@ -49,18 +53,18 @@ impl Call {
         str::from_utf8(self.headers.get(name)?.as_bytes()).ok()
     }
 
+    pub fn headers(&self, name: HeaderName) -> impl Iterator<Item = &[u8]> {
+        self.headers.get_all(name).into_iter().map(HeaderValue::as_bytes)
+    }
+
     /// Whether the body, if there is one, is declared to be of this type.
     pub fn carries(&self, media_type: &str) -> bool {
         let declared = self.header(CONTENT_TYPE).and_then(|text| text.split(';').next());
         self.body.is_empty() || declared.is_some_and(|t| t.trim().eq_ignore_ascii_case(media_type))
     }
 
-    pub fn parameters(&self) -> impl Iterator<Item = (String, String)> {
-        form_fields(self.uri.query().unwrap_or_default())
-    }
-
     pub fn parameter(&self, name: &str) -> Option<String> {
-        self.parameters().find(|(key, _)| key == name).map(|(_, value)| value)
+        self.parameters.iter().find(|(key, _)| key == name).map(|(_, value)| value.clone())
     }
 
     /// The host and port that the client asked for.
@@ -111,9 +115,11 @@ impl Answer {
         self.body(media_type, body.to_string())
     }
 
-    /// Every value is our own text or came in a header, so a header can hold it.
+    /// Replaces any earlier value. Each is our own text or came in a header, so it fits in one.
     pub fn header(mut self, name: HeaderName, value: impl ToString) -> Self {
-        self.headers.extend(HeaderValue::try_from(value.to_string()).map(|value| (name, value)));
+        if let Ok(value) = HeaderValue::try_from(value.to_string()) {
+            self.headers.insert(name, value);
+        }
         self
     }
 

@@ -1,9 +1,11 @@
 //! An in-memory registry behind an RPP server, for trying and testing. It keeps nothing.
 //!
 //! There is one [`registry`], which holds every rule, and a thin [`frontend`] for each dialect.
+//! The registry takes the rules of the built-in extensions from [`extension`].
 
 mod access;
 mod call;
+mod extension;
 mod frontend;
 mod habit;
 mod registry;
@@ -30,7 +32,7 @@ use self::access::Access;
 use self::call::{Answer, Call};
 use self::frontend::Frontend;
 use self::habit::Habits;
-use self::registry::Registry;
+use self::registry::{Registry, Transaction};
 use crate::rpp::{DialectName, discovery};
 
 pub use access::Account;
@@ -49,6 +51,8 @@ pub struct Options {
     pub periods: Periods,
     /// Whether `2026-03` sends `ETag` and heeds `If-Match`. The other dialects have neither.
     pub etags: bool,
+    /// Whether it has the built-in extensions, and lets a registrar change its password.
+    pub extensions: bool,
     pub token_lifetime: Duration,
     pub habits: Vec<Habit>,
 }
@@ -64,6 +68,7 @@ impl Default for Options {
             zones: vec!["example".to_owned(), "test".to_owned()],
             periods: Periods::default(),
             etags: true,
+            extensions: false,
             token_lifetime: Duration::from_hours(1),
             habits: Vec::new(),
         }
@@ -88,6 +93,7 @@ pub struct Sandbox {
     access: Access,
     zones: Vec<String>,
     habits: Habits,
+    is_extended: bool,
     registry: Mutex<Registry>,
     observer: Option<Box<Observer>>,
 }
@@ -96,14 +102,15 @@ type Observer = dyn Fn(&Exchange) + Send + Sync;
 
 impl Sandbox {
     pub fn new(options: Options) -> Self {
-        let habits = Habits::new(options.habits, options.dialect);
+        let habits = Habits::new(options.habits.clone(), options.dialect);
         let registry = Registry::new(options.zones.clone(), options.periods, habits.clone());
         Self {
-            frontend: frontend::of(options.dialect, options.etags, habits.clone()),
+            frontend: frontend::of(&options, habits.clone()),
             access: Access::new(options.accounts, options.token_lifetime),
             registry: Mutex::new(registry),
             zones: options.zones,
             habits,
+            is_extended: options.extensions,
             observer: None,
         }
     }
@@ -183,9 +190,16 @@ impl Sandbox {
             Ok(client) => client,
             Err(denial) => return self.frontend.deny(call, denial),
         };
+        if let ("PUT", ["organisations", id, "password"]) = (call.method.as_str(), &path[..])
+            && self.is_extended
+        {
+            let outcome = self.access.change_password(client, id, call);
+            return self.habits.finish(call, self.frontend.verdict(call, outcome));
+        }
         let mut registry = self.registry.lock();
         registry.advance_to(now);
-        self.habits.finish(call, self.frontend.answer(call, &path, client, &mut registry))
+        let transaction = Transaction::new(&mut registry, client, self.is_extended);
+        self.habits.finish(call, self.frontend.answer(call, &path, transaction))
     }
 }
 

@@ -29,6 +29,12 @@ pub use schema::schema_faults;
 
 pub const DIALECTS: [&str; 3] = ["2025-03", "2026-03", "2026-11"];
 
+/// The gateway's settings for all that `sandbox --extensions` has.
+pub const EXTENSIONS: &str = "
+    upstream.password_change = { method = 'PUT', path = '/organisations/{id}/password', member = 'password' }
+    extension = [{ name = 'fee' }, { name = 'launch' }, { name = 'allocationToken' },
+                 { name = 'idn' }, { name = 'changePoll' }]";
+
 /// How long a test waits for what must happen. Only a failing test waits this long.
 pub const TIMEOUT: Duration = Duration::from_secs(60);
 

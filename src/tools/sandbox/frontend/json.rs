@@ -21,7 +21,7 @@ use crate::rpp::request::header;
 use crate::rpp::{Dialect, Kind, Object, Target, Unreadable};
 use crate::tools::sandbox::access::CHALLENGE;
 use crate::tools::sandbox::call::{Answer, Call};
-use crate::tools::sandbox::registry::Registry;
+use crate::tools::sandbox::registry::Transaction;
 
 pub const MEDIA_TYPE: &str = "application/rpp+json";
 
@@ -110,23 +110,22 @@ pub fn verify_pull(direction: &Value) -> Result<(), Refusal> {
 
 /// A restore request, its report, or both at once.
 pub fn restore(
-    registry: &mut Registry,
-    client: &str,
+    transaction: &mut Transaction<'_>,
     target: &Target,
     is_request: bool,
     report: &Value,
 ) -> Result<RestoreStatus, Refusal> {
     if report.is_null() && is_request {
-        return registry.request_restore(client, target);
+        return transaction.request_restore(target);
     }
     if report["statements"].as_array().is_none_or(|statements| statements.len() != 2) {
         let reason = "a restore report with two statements is needed";
         return Err(Refusal::new(ResultCode::ParameterMissing, reason));
     }
     if is_request {
-        registry.request_restore(client, target)?;
+        transaction.request_restore(target)?;
     }
-    registry.report_restore(client, target)
+    transaction.report_restore(target)
 }
 
 pub fn verdict(status: StatusCode, code: ResultCode) -> Answer {
@@ -198,12 +197,24 @@ pub fn remove(body: &mut Value, name: &str) {
     }
 }
 
-/// The oldest message in an array, with `process` writing the dialect's transfer object.
-pub fn poll(registry: &Registry, client: &str, process: fn(Kind, &Transfer) -> Value) -> Answer {
-    let oldest = registry.poll(client);
+/// The oldest message in an array. `process` and `show` write a transfer and an object in the
+/// dialect.
+pub fn poll(
+    transaction: &mut Transaction<'_>,
+    process: fn(Kind, &Transfer) -> Value,
+    show: impl Fn(&Object) -> Value,
+) -> Result<Answer, Refusal> {
+    let oldest = transaction.poll()?;
     let code = if oldest.is_some() { ResultCode::AckToDequeue } else { ResultCode::NoMessages };
-    let messages = oldest.into_iter().map(|oldest| message(oldest, process)).collect();
-    success(StatusCode::OK, code, &messages).header(header::QUEUE_SIZE, registry.queue_size(client))
+    let messages = oldest.into_iter().map(|queued| {
+        let mut envelope = message(&queued.message, process);
+        if let Some(change) = &queued.change {
+            envelope["object"] = show(&change.object);
+        }
+        envelope
+    });
+    let answer = success(StatusCode::OK, code, &messages.collect());
+    Ok(answer.header(header::QUEUE_SIZE, transaction.queue_size()))
 }
 
 fn message(message: &Message, process: fn(Kind, &Transfer) -> Value) -> Value {

@@ -1,6 +1,7 @@
 //! The registry in each dialect. A frontend reads requests and writes replies, and holds no rule of
 //! the registry's.
 
+mod extension;
 mod json;
 mod shape;
 mod v2025_03;
@@ -9,18 +10,21 @@ mod v2026_11;
 
 use jiff::Timestamp;
 
+use super::Options;
 use super::access::Denial;
 use super::call::{Answer, Call};
 use super::habit::Habits;
-use super::registry::Registry;
+use super::registry::Transaction;
 use crate::epp::{self, Refusal, ResultCode};
 use crate::rpp::process::TransferStep;
-use crate::rpp::reply::Availability;
 use crate::rpp::{DialectName, Kind, Target};
 
 pub trait Frontend: Send + Sync {
     /// Carries out an authenticated call to `path`, which lies below the base URL.
-    fn answer(&self, call: &Call, path: &[&str], client: &str, registry: &mut Registry) -> Answer;
+    fn answer(&self, call: &Call, path: &[&str], transaction: Transaction<'_>) -> Answer;
+
+    /// The answer to a call that has nothing to show but its result.
+    fn verdict(&self, call: &Call, outcome: Result<(), Refusal>) -> Answer;
 
     fn deny(&self, call: &Call, denial: Denial) -> Answer;
 
@@ -35,11 +39,12 @@ pub trait Frontend: Send + Sync {
     }
 }
 
-pub fn of(dialect: DialectName, etags: bool, habits: Habits) -> Box<dyn Frontend> {
+pub fn of(options: &Options, habits: Habits) -> Box<dyn Frontend> {
+    let Options { dialect, etags, extensions: is_extended, .. } = *options;
     match dialect {
-        DialectName::V2025_03 => Box::new(v2025_03::Xml),
-        DialectName::V2026_03 => Box::new(v2026_03::Json2026_03::new(etags, habits)),
-        DialectName::V2026_11 => Box::new(v2026_11::Json2026_11::new(&habits)),
+        DialectName::V2025_03 => Box::new(v2025_03::Xml { is_extended }),
+        DialectName::V2026_03 => Box::new(v2026_03::Json2026_03::new(etags, is_extended, habits)),
+        DialectName::V2026_11 => Box::new(v2026_11::Json2026_11::new(is_extended, &habits)),
     }
 }
 
@@ -59,12 +64,12 @@ fn target(kind: Kind, id: &str) -> Result<Target, Refusal> {
 }
 
 /// Why the object cannot be created, if there is a reason.
-fn unavailability(registry: &Registry, kind: Kind, id: &str) -> Option<String> {
-    match target(kind, id).map(|target| registry.availability(&target)) {
-        Ok(Availability::Free) => None,
-        Ok(Availability::Taken { reason }) => Some(reason.unwrap_or_default()),
-        Err(_) => Some("Invalid name".to_owned()),
-    }
+fn unavailability(
+    transaction: &mut Transaction<'_>,
+    kind: Kind,
+    id: &str,
+) -> Result<Option<String>, Refusal> {
+    transaction.check(kind, id, target(kind, id).ok().as_ref())
 }
 
 fn transfer_code(step: TransferStep) -> ResultCode {
@@ -73,7 +78,7 @@ fn transfer_code(step: TransferStep) -> ResultCode {
 
 fn verify_parameters(call: &Call, known: &[&str]) -> Result<(), Refusal> {
     let mut seen = Vec::new();
-    for (name, _) in call.parameters() {
+    for (name, _) in &call.parameters {
         if !known.contains(&name.as_str()) || seen.contains(&name) {
             let reason = format!("the parameter {name} is unknown here, or repeated");
             return Err(Refusal::new(ResultCode::CommandSyntax, reason));

@@ -135,6 +135,10 @@ pub const PERIOD: Shape = Object(&[
 pub const PASSWORD: Member =
     AllOf(&[Required("method", OneOf(&["authinfo"])), Required("authdata", Text)]);
 
+/// The drafts leave this shape open; it is the gateway's.
+pub const DISCLOSE: Shape =
+    Object(&[Required("flag", Shape::Flag), Optional("elements", List(&Text))]);
+
 pub const CONTACT_REFERENCE: Shape = Open(&[Type("contact"), Required("id", Text)]);
 
 /// A domain's `contacts` and `nameservers`.

@@ -7,6 +7,8 @@ use crate::epp::{Refusal, ResultCode};
 use crate::rpp::object::{Grace, Metadata};
 use crate::rpp::process::{Transfer, TransferStatus};
 use crate::rpp::{Object, Target};
+use crate::tools::sandbox::extension::fee::Price;
+use crate::tools::sandbox::extension::{idn, launch};
 
 #[derive(Clone)]
 pub struct Entry {
@@ -20,6 +22,19 @@ pub struct Entry {
     pub deletion: Option<Deletion>,
     /// The latest one.
     pub transfer: Option<Transfer>,
+    /// Whether the registry has set `serverHold`.
+    pub is_suspended: bool,
+    pub annex: Annex,
+}
+
+/// What the extensions keep about a domain. It stays blank in a registry without them.
+#[derive(Clone, Default)]
+pub struct Annex {
+    pub create_price: Option<Price>,
+    /// That of the latest transfer.
+    pub transfer_price: Option<Price>,
+    pub launch: launch::Registration,
+    pub idn_table: Option<&'static idn::Table>,
 }
 
 impl Entry {
@@ -31,6 +46,8 @@ impl Entry {
             grace: Vec::new(),
             deletion: None,
             transfer: None,
+            is_suspended: false,
+            annex: Annex::default(),
         }
     }
 

@@ -11,6 +11,7 @@ mod queue;
 mod store;
 #[cfg(test)]
 mod tests;
+mod transaction;
 mod transfer;
 mod view;
 
@@ -27,6 +28,7 @@ use crate::rpp::{Kind, Object, Target};
 use crate::tools::sandbox::habit::{Habit, Habits};
 
 pub use lifecycle::Periods;
+pub use transaction::Transaction;
 
 pub struct Registry {
     zones: Vec<String>,

@@ -106,7 +106,7 @@ impl Registry {
 
     fn drain(&mut self, client: &str) -> Vec<Message> {
         std::iter::from_fn(|| {
-            let message = self.poll(client)?.clone();
+            let message = self.poll(client)?.message.clone();
             self.acknowledge(client, &message.id).unwrap();
             Some(message)
         })
@@ -404,6 +404,6 @@ fn a_queue_that_nobody_polls_stops_growing() {
     let mut registry = registry();
     (0..=queue::MAX_QUEUE).for_each(|_| registry.notify(X, name(), Event::Notice));
     assert_eq!(registry.queue_size(X), queue::MAX_QUEUE as u64);
-    assert_eq!(registry.poll(X).unwrap().id, "2");
+    assert_eq!(registry.poll(X).unwrap().message.id, "2");
     assert_eq!(code(registry.acknowledge(Y, "2")), 2303);
 }

@@ -61,6 +61,7 @@ impl Registry {
     pub(super) fn sponsor_view(&self, entry: &Entry) -> Object {
         let mut object = entry.object.clone();
         let mut labels = Vec::from_iter(self.pending_status(entry));
+        labels.extend(entry.is_suspended.then_some("serverHold"));
         if let Object::Domain(domain) = &mut object {
             domain.grace = entry.grace_at(self.now);
             let hosts = self.subordinate_hosts(&domain.name);

@@ -8,7 +8,9 @@ use http::header::{ETAG, IF_MATCH};
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use super::{Frontend, json as common, target, transfer_code, unavailability, unknown_endpoint};
+use super::{
+    Frontend, extension, json as common, target, transfer_code, unavailability, unknown_endpoint,
+};
 use crate::epp::{Refusal, ResultCode};
 use crate::rpp::json::{time, typed};
 use crate::rpp::object::Grace;
@@ -19,22 +21,33 @@ use crate::rpp::{EPP_PROFILE, Kind, Object, Target};
 use crate::tools::sandbox::access::Denial;
 use crate::tools::sandbox::call::{Answer, Call};
 use crate::tools::sandbox::habit::Habits;
-use crate::tools::sandbox::registry::Registry;
+use crate::tools::sandbox::registry::{Registry, Transaction};
 
 pub struct Json2026_03 {
     dialect: V2026_03,
     etags: bool,
+    is_extended: bool,
     habits: Habits,
 }
 
 impl Frontend for Json2026_03 {
-    fn answer(&self, call: &Call, path: &[&str], client: &str, registry: &mut Registry) -> Answer {
+    fn answer(&self, call: &Call, path: &[&str], mut transaction: Transaction<'_>) -> Answer {
         if !call.carries(common::MEDIA_TYPE) {
             return common::wrong_media_type().with_transaction_ids(call);
         }
-        self.route(call, path, client, registry)
+        extension::detach(call, &mut transaction)
+            .and_then(|call| self.route(&call, path, &mut transaction))
+            .map(|answer| extension::attach(answer, extension::members(&transaction.returned)))
             .unwrap_or_else(|refusal| common::problem(http_status(refusal.code), &refusal))
             .with_transaction_ids(call)
+    }
+
+    fn verdict(&self, call: &Call, outcome: Result<(), Refusal>) -> Answer {
+        let answer = match outcome {
+            Ok(()) => common::verdict(StatusCode::NO_CONTENT, ResultCode::Completed),
+            Err(refusal) => common::problem(http_status(refusal.code), &refusal),
+        };
+        answer.with_transaction_ids(call)
     }
 
     fn deny(&self, call: &Call, denial: Denial) -> Answer {
@@ -48,7 +61,7 @@ impl Frontend for Json2026_03 {
 
     fn discovery(&self, call: &Call, zones: &[String], _: Timestamp) -> Option<Answer> {
         let endpoints = ENDPOINTS.map(|(name, url)| json!({"name": name, "url_template": url}));
-        let document = json!({
+        let mut document = json!({
             "base_url": call.base_url(),
             "version": "1.0",
             "tlds": zones,
@@ -62,21 +75,23 @@ impl Frontend for Json2026_03 {
             "endpoints": endpoints,
             "authentication": ["Basic", "Bearer"],
         });
+        if self.is_extended {
+            document["extensions"] = extension::listing().map(Value::from_iter).collect();
+        }
         Some(common::completed(&document).with_transaction_ids(call))
     }
 }
 
 impl Json2026_03 {
-    pub fn new(etags: bool, habits: Habits) -> Self {
-        Self { dialect: V2026_03::default(), etags, habits }
+    pub fn new(etags: bool, is_extended: bool, habits: Habits) -> Self {
+        Self { dialect: V2026_03::default(), etags, is_extended, habits }
     }
 
     fn route(
         &self,
         call: &Call,
         path: &[&str],
-        client: &str,
-        registry: &mut Registry,
+        transaction: &mut Transaction<'_>,
     ) -> Result<Answer, Refusal> {
         let kind = |collection: &str| match collection {
             "domains" => Ok(Kind::Domain),
@@ -86,26 +101,28 @@ impl Json2026_03 {
         };
         super::verify_parameters(call, &[])?;
         match (call.method.as_str(), path) {
-            ("GET", ["messages"]) => {
-                Ok(common::poll(registry, client, |_, process| transfer(process)))
-            }
+            ("GET", ["messages"]) => common::poll(
+                transaction,
+                |_, process| transfer(process),
+                |object| self.body(object),
+            ),
             ("DELETE", ["messages", id]) => {
-                registry.acknowledge(client, id)?;
+                transaction.acknowledge(id)?;
                 Ok(common::verdict(StatusCode::NO_CONTENT, ResultCode::Completed)
-                    .header(header::QUEUE_SIZE, registry.queue_size(client)))
+                    .header(header::QUEUE_SIZE, transaction.queue_size()))
             }
             ("POST", [collection]) => {
                 let kind = kind(collection)?;
                 let body = common::body(call, shapes::create(kind))?;
                 let period = common::period(&body["period"]);
                 let object = common::object(&self.dialect, kind, body)?;
-                let object = registry.create(client, object, period)?;
+                let object = transaction.create(object, period)?;
                 Ok(self
-                    .show(StatusCode::CREATED, &object, registry)
+                    .show(StatusCode::CREATED, &object, transaction.registry())
                     .located_at(call, &[collection, &object.target().id]))
             }
             ("GET" | "HEAD", [collection, id, "availability"]) => {
-                Ok(match unavailability(registry, kind(collection)?, id) {
+                Ok(match unavailability(transaction, kind(collection)?, id)? {
                     None => common::completed(&json!({})),
                     Some(reason) => {
                         let taken = Refusal::new(ResultCode::ObjectExists, reason);
@@ -114,10 +131,10 @@ impl Json2026_03 {
                 })
             }
             (_, [collection, id]) => {
-                self.object(call, &target(kind(collection)?, id)?, client, registry)
+                self.object(call, &target(kind(collection)?, id)?, transaction)
             }
             (_, [collection, id, "processes", path @ ..]) => {
-                process(call, &target(kind(collection)?, id)?, path, client, registry)
+                process(call, &target(kind(collection)?, id)?, path, transaction)
             }
             _ => Err(unknown_endpoint(call)),
         }
@@ -127,27 +144,24 @@ impl Json2026_03 {
         &self,
         call: &Call,
         target: &Target,
-        client: &str,
-        registry: &mut Registry,
+        transaction: &mut Transaction<'_>,
     ) -> Result<Answer, Refusal> {
         match call.method.as_str() {
             "GET" | "HEAD" => {
-                let object =
-                    registry.read(client, target, common::authorisation(call)?.as_ref())?;
-                Ok(self.show(StatusCode::OK, &object, registry))
+                let object = transaction.read(target, common::authorisation(call)?.as_ref())?;
+                Ok(self.show(StatusCode::OK, &object, transaction.registry()))
             }
-            "PATCH" | "DELETE" if self.is_stale(call, target, registry) => {
+            "PATCH" | "DELETE" if self.is_stale(call, target, transaction.registry()) => {
                 let refusal =
                     Refusal::new(ResultCode::Failed, "the object has changed since it was read");
                 Ok(common::problem(StatusCode::PRECONDITION_FAILED, &refusal))
             }
             "PATCH" => {
                 let changes = common::body(call, shapes::update(target.kind))?;
-                let object =
-                    registry.update(client, target, |current| self.merge(current, changes))?;
-                Ok(self.show(StatusCode::OK, &object, registry))
+                let object = transaction.update(target, |current| self.merge(current, changes))?;
+                Ok(self.show(StatusCode::OK, &object, transaction.registry()))
             }
-            "DELETE" => Ok(match registry.delete(client, target)? {
+            "DELETE" => Ok(match transaction.delete(target)? {
                 code @ ResultCode::Pending => common::verdict(StatusCode::ACCEPTED, code),
                 code => common::verdict(StatusCode::NO_CONTENT, code),
             }),
@@ -163,14 +177,18 @@ impl Json2026_03 {
     }
 
     fn show(&self, status: StatusCode, object: &Object, registry: &Registry) -> Answer {
+        common::success(status, ResultCode::Completed, &self.body(object))
+            .optional_header(ETAG, self.etag(&object.target(), registry))
+    }
+
+    fn body(&self, object: &Object) -> Value {
         let mut body = self.dialect.create_body(object, None);
         if object.common().password.is_none() {
             common::remove(&mut body, "authorisationInformation");
         }
         body["status"] = common::statuses(object, "status", grace_label);
         common::add_read_only(&mut body, object, METADATA);
-        common::success(status, ResultCode::Completed, &body)
-            .optional_header(ETAG, self.etag(&object.target(), registry))
+        body
     }
 
     fn etag(&self, target: &Target, registry: &Registry) -> Option<String> {
@@ -189,21 +207,20 @@ fn process(
     call: &Call,
     target: &Target,
     path: &[&str],
-    client: &str,
-    registry: &mut Registry,
+    transaction: &mut Transaction<'_>,
 ) -> Result<Answer, Refusal> {
     let step = match (target.kind, call.method.as_str(), path) {
         (Kind::Domain, "POST", ["renewals"]) => {
             let body = common::body(call, shapes::RENEW)?;
             let current = common::timestamp(&body["currentExpiryDate"]);
             let expiry =
-                registry.renew(client, target, current, common::period(&body["renewalPeriod"]))?;
+                transaction.renew(target, current, common::period(&body["renewalPeriod"]))?;
             let members = [("name", json!(target.id)), ("expiryDate", time(expiry))];
             return Ok(common::completed(&typed("domainName", members)));
         }
         (Kind::Domain, "POST", ["restores"] | ["restores", "latest", "report"]) => {
             let report = &common::body(call, shapes::RESTORE)?["restoreReport"];
-            let status = common::restore(registry, client, target, path == ["restores"], report)?;
+            let status = common::restore(transaction, target, path == ["restores"], report)?;
             let members = [("restoreStatus", json!(status.to_string()))];
             return Ok(common::completed(&typed("restoreData", members)));
         }
@@ -223,7 +240,7 @@ fn process(
     common::verify_pull(&body["transferDirection"])?;
     let period = common::period(&body["transferPeriod"]);
     let authorisation = common::authorisation(call)?;
-    let state = registry.transfer(client, target, step, period, authorisation.as_ref())?;
+    let state = transaction.transfer(target, step, period, authorisation.as_ref())?;
     Ok(common::success(status, transfer_code(step), &transfer(&state)))
 }
 

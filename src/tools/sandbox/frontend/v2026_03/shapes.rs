@@ -62,7 +62,7 @@ const CONTACT: Member = AllOf(&[
     Optional("voice", PHONES),
     Optional("fax", PHONES),
     Optional("email", List(&Text)),
-    Optional("disclose", Object(&[Required("flag", Flag), Optional("elements", List(&Text))])),
+    Optional("disclose", shape::DISCLOSE),
     PASSWORD,
 ]);
 

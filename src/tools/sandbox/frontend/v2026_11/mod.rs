@@ -2,6 +2,7 @@
 //!
 //! EPP's semantics are its default, and it answers to them as a profile and as a preset.
 
+mod idn;
 mod patch;
 mod shapes;
 mod strict;
@@ -10,7 +11,9 @@ use http::StatusCode;
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use super::{Frontend, json as common, target, transfer_code, unavailability, unknown_endpoint};
+use super::{
+    Frontend, extension, json as common, target, transfer_code, unavailability, unknown_endpoint,
+};
 use crate::epp::{Refusal, ResultCode};
 use crate::rpp::json::object::type_name;
 use crate::rpp::json::{time, typed};
@@ -22,23 +25,36 @@ use crate::rpp::{EPP_PRESET, EPP_PROFILE, Kind, Object, Target};
 use crate::tools::sandbox::access::Denial;
 use crate::tools::sandbox::call::{Answer, Call};
 use crate::tools::sandbox::habit::{Habit, Habits};
-use crate::tools::sandbox::registry::Registry;
+use crate::tools::sandbox::registry::Transaction;
 
 pub struct Json2026_11 {
     dialect: V2026_11,
+    is_extended: bool,
     is_strict: bool,
 }
 
 impl Frontend for Json2026_11 {
-    fn answer(&self, call: &Call, path: &[&str], client: &str, registry: &mut Registry) -> Answer {
+    fn answer(&self, call: &Call, path: &[&str], mut transaction: Transaction<'_>) -> Answer {
         if !call.carries(common::MEDIA_TYPE) {
             return common::wrong_media_type().with_transaction_ids(call);
         }
         verify_signal(call, self.is_strict)
-            .and_then(|()| self.route(call, path, client, registry))
+            .and_then(|()| extension::detach(call, &mut transaction))
+            .and_then(|call| self.route(&call, path, &mut transaction))
+            .map(|answer| {
+                extension::attach(answer, idn::respell(extension::members(&transaction.returned)))
+            })
             .unwrap_or_else(|refusal| common::problem(http_status(refusal.code), &refusal))
             .header(header::PROFILE, format!("profile={EPP_PROFILE};version=1.0"))
             .with_transaction_ids(call)
+    }
+
+    fn verdict(&self, call: &Call, outcome: Result<(), Refusal>) -> Answer {
+        let answer = match outcome {
+            Ok(()) => common::verdict(StatusCode::OK, ResultCode::Completed),
+            Err(refusal) => common::problem(http_status(refusal.code), &refusal),
+        };
+        answer.with_transaction_ids(call)
     }
 
     fn deny(&self, call: &Call, denial: Denial) -> Answer {
@@ -65,21 +81,25 @@ impl Frontend for Json2026_11 {
             ];
             document["presets"] = json!([typed("preset", preset)]);
         }
+        if self.is_extended {
+            let entries = extension::listing().map(|members| typed("extension", members));
+            document["extensions"] = entries.collect();
+            document["idnLgr"] = idn::listing(zones);
+        }
         Some(common::completed(&document).with_transaction_ids(call))
     }
 }
 
 impl Json2026_11 {
-    pub fn new(habits: &Habits) -> Self {
-        Self { dialect: V2026_11::default(), is_strict: habits.has(Habit::Strict) }
+    pub fn new(is_extended: bool, habits: &Habits) -> Self {
+        Self { dialect: V2026_11::default(), is_extended, is_strict: habits.has(Habit::Strict) }
     }
 
     fn route(
         &self,
         call: &Call,
         path: &[&str],
-        client: &str,
-        registry: &mut Registry,
+        transaction: &mut Transaction<'_>,
     ) -> Result<Answer, Refusal> {
         let kind = |collection: &str| {
             let found = KINDS.into_iter().find(|kind| V2026_11::collection(*kind) == collection);
@@ -87,29 +107,31 @@ impl Json2026_11 {
         };
         verify_query(call, path)?;
         match (call.method.as_str(), path) {
-            ("GET", ["messages"]) => Ok(common::poll(registry, client, transfer)),
+            ("GET", ["messages"]) => {
+                common::poll(transaction, transfer, |object| self.show(call, object))
+            }
             ("DELETE", _) if !call.body.is_empty() => {
                 Err(Refusal::new(ResultCode::CommandSyntax, "a DELETE has no body"))
             }
             ("DELETE", ["messages", id]) => {
-                registry.acknowledge(client, id)?;
+                transaction.acknowledge(id)?;
                 Ok(common::verdict(StatusCode::OK, ResultCode::Completed)
-                    .header(header::QUEUE_SIZE, registry.queue_size(client)))
+                    .header(header::QUEUE_SIZE, transaction.queue_size()))
             }
-            ("POST", [collection]) => self.create(call, kind(collection)?, client, registry),
+            ("POST", [collection]) => self.create(call, kind(collection)?, transaction),
             ("GET" | "HEAD", [collection, id, "availability"]) => {
                 let kind = kind(collection)?;
-                let reason = unavailability(registry, kind, id);
+                let reason = unavailability(transaction, kind, id)?;
                 let status = if reason.is_none() { StatusCode::OK } else { StatusCode::NOT_FOUND };
                 let members = [("available", json!(reason.is_none())), ("reason", json!(reason))];
                 let body = typed(&format!("{}Availability", type_name(kind)), members);
                 Ok(common::success(status, ResultCode::Completed, &body))
             }
             (_, [collection, id]) => {
-                self.object(call, &target(kind(collection)?, id)?, client, registry)
+                self.object(call, &target(kind(collection)?, id)?, transaction)
             }
             (_, [collection, id, "processes", path @ ..]) => {
-                process(call, &target(kind(collection)?, id)?, path, client, registry)
+                process(call, &target(kind(collection)?, id)?, path, transaction)
             }
             _ => Err(unknown_endpoint(call)),
         }
@@ -119,18 +141,15 @@ impl Json2026_11 {
         &self,
         call: &Call,
         kind: Kind,
-        client: &str,
-        registry: &mut Registry,
+        transaction: &mut Transaction<'_>,
     ) -> Result<Answer, Refusal> {
         let body = common::body(call, shapes::create(kind))?;
-        if body.get("uName").or(body.get("lgr")).is_some() {
-            return Err(Refusal::unsupported("this registry has no label generation rules"));
-        }
+        idn::receive(&body, transaction)?;
         if self.is_strict {
             strict::verify_create(kind, &body)?;
         }
         let period = common::period(&body["processes"]["createProcess"][0]["period"]);
-        let object = registry.create(client, common::object(&self.dialect, kind, body)?, period)?;
+        let object = transaction.create(common::object(&self.dialect, kind, body)?, period)?;
         Ok(common::success(StatusCode::CREATED, ResultCode::Completed, &self.show(call, &object))
             .located_at(call, &[V2026_11::collection(kind), &object.target().id]))
     }
@@ -139,23 +158,25 @@ impl Json2026_11 {
         &self,
         call: &Call,
         target: &Target,
-        client: &str,
-        registry: &mut Registry,
+        transaction: &mut Transaction<'_>,
     ) -> Result<Answer, Refusal> {
         let shape = shapes::writable(target.kind);
         let object = match call.method.as_str() {
             "GET" | "HEAD" => {
-                let mut object =
-                    registry.read(client, target, common::authorisation(call)?.as_ref())?;
+                let mut object = transaction.read(target, common::authorisation(call)?.as_ref())?;
                 filter_hosts(&mut object, call.parameter("hostsFilter").as_deref())?;
                 object
             }
             "PATCH" => {
                 let patch = common::body(call, shapes::PATCH)?;
+                if patch == json!([]) && transaction.received.is_empty() {
+                    let reason = "a patch needs an operation";
+                    return Err(Refusal::new(ResultCode::ParameterMissing, reason));
+                }
                 if self.is_strict {
                     strict::verify_patch(target, &patch)?;
                 }
-                registry.update(client, target, |current| {
+                transaction.update(target, |current| {
                     let mut body = self.writable(current);
                     if target.kind != Kind::Host {
                         common::remove(&mut body, common::key(target.kind));
@@ -167,10 +188,10 @@ impl Json2026_11 {
             }
             "PUT" => {
                 let body = common::body(call, shape)?;
-                registry.update(client, target, |_| self.replacement(target, body))?
+                transaction.update(target, |_| self.replacement(target, body))?
             }
             "DELETE" => {
-                return Ok(common::verdict(StatusCode::OK, registry.delete(client, target)?));
+                return Ok(common::verdict(StatusCode::OK, transaction.delete(target)?));
             }
             _ => return Err(unknown_endpoint(call)),
         };
@@ -211,21 +232,20 @@ fn process(
     call: &Call,
     target: &Target,
     path: &[&str],
-    client: &str,
-    registry: &mut Registry,
+    transaction: &mut Transaction<'_>,
 ) -> Result<Answer, Refusal> {
     let step = match (target.kind, call.method.as_str(), path) {
         (Kind::Domain, "POST", ["renewProcesses"]) => {
             let body = common::body(call, shapes::RENEW)?;
             let current = common::timestamp(&body["expiryDate"]);
             let expiry =
-                registry.renew(client, target, current, common::period(&body["renewalPeriod"]))?;
+                transaction.renew(target, current, common::period(&body["renewalPeriod"]))?;
             return Ok(common::completed(&typed("renewProcess", [("expiryDate", time(expiry))])));
         }
         (Kind::Domain, "POST", ["restoreProcesses"])
         | (Kind::Domain, "PUT", ["restoreProcesses", "latest"]) => {
             let report = &common::body(call, shapes::RESTORE)?["restoreReport"];
-            let status = common::restore(registry, client, target, call.method == "POST", report)?;
+            let status = common::restore(transaction, target, call.method == "POST", report)?;
             let members = [("restoreStatus", json!(status.to_string()))];
             return Ok(common::completed(&typed("restoreProcess", members)));
         }
@@ -249,7 +269,7 @@ fn process(
     }
     let period = common::period(&body["transferPeriod"]);
     let authorisation = common::authorisation(call)?;
-    let state = registry.transfer(client, target, step, period, authorisation.as_ref())?;
+    let state = transaction.transfer(target, step, period, authorisation.as_ref())?;
     Ok(common::success(StatusCode::OK, transfer_code(step), &transfer(target.kind, &state)))
 }
 

@@ -8,9 +8,7 @@ use crate::tools::sandbox::frontend::shape::{Shape, not_writable};
 /// Applies the operations in order. `shape` is the document's: it says which members may be named
 /// though absent, and which are arrays. The caller verifies the result.
 pub fn apply(document: &mut Value, shape: Shape, patch: &Value) -> Result<(), Refusal> {
-    let operations = patch.as_array().filter(|operations| !operations.is_empty());
-    let empty = || Refusal::new(ResultCode::ParameterMissing, "a patch needs an operation");
-    operations.ok_or_else(empty)?.iter().try_for_each(|step| apply_one(document, shape, step))
+    patch.as_array().into_iter().flatten().try_for_each(|step| apply_one(document, shape, step))
 }
 
 fn apply_one(document: &mut Value, shape: Shape, operation: &Value) -> Result<(), Refusal> {

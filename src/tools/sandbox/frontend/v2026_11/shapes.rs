@@ -98,6 +98,7 @@ const CONTACT: Member = AllOf(&[
     ),
     Required("contactInfo", CARD),
     Optional("disclose", Object(&[Type("disclose")])),
+    Optional("epp2rpp.disclose", shape::DISCLOSE),
     PASSWORD,
 ]);
 

@@ -1,5 +1,7 @@
 //! The frontends, by their literal wire.
 
+mod extension;
+
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use serde_json::{Value, json};

@@ -1,0 +1,272 @@
+//! Prices, and a registrar's agreement to them (RFC 8748). `premium-…` names cost more.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::amount::Amount;
+use super::launch::Phase;
+use super::{missing, out_of_range};
+use crate::epp::Refusal;
+use crate::rpp::json::typed;
+use crate::rpp::process;
+
+/// `<fee:check>`.
+#[derive(Deserialize)]
+pub struct Check {
+    currency: Option<String>,
+    command: Vec<Question>,
+}
+
+impl Check {
+    /// `<fee:chkData>`. A name that cannot be registered has no price.
+    pub fn answer(&self, name: &str, is_registrable: bool) -> Result<Value, Refusal> {
+        verify_currency(self.currency.as_deref())?;
+        self.command.iter().try_for_each(Question::verify)?;
+        let mut entry = json!({"avail": false, "objID": {"value": name}});
+        if is_registrable {
+            let quotes = Vec::from_iter(self.command.iter().map(|question| question.quote(name)));
+            entry["avail"] = json!(quotes.iter().all(|quote| quote.reason.is_none()));
+            entry["class"] = json!(if is_premium(name) { "premium" } else { "standard" });
+            entry["command"] = json!(quotes);
+        } else {
+            entry["reason"] = json!({"value": "Not a name of this registry"});
+        }
+        Ok(typed("chkData", [("currency", json!(CURRENCY)), ("cd", json!([entry]))]))
+    }
+}
+
+/// One `<fee:command>` of a check.
+#[derive(Clone, Deserialize, Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Question {
+    name: Command,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    custom_name: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    phase: Option<String>,
+    #[serde(skip_serializing)]
+    subphase: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    period: Option<Period>,
+}
+
+impl Question {
+    /// §3.1 and §3.8. Every phase has the same prices.
+    fn verify(&self) -> Result<(), Refusal> {
+        if self.name == Command::Custom && self.custom_name.is_none() {
+            return Err(missing("a custom command needs its customName"));
+        }
+        match (&self.phase, &self.subphase) {
+            (None, Some(_)) => Err(missing("a subphase needs its phase")),
+            (Some(_), Some(_)) => Err(out_of_range("this registry has no subphases")),
+            (Some(phase), None) if phase.parse::<Phase>().is_err() => {
+                Err(out_of_range(format!("this registry has no phase {phase}")))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn quote(&self, name: &str) -> Quote {
+        let price = Price::over(self.period.unwrap_or(ONE_YEAR), self.name, name);
+        let reason = match self.name {
+            Command::Custom => Some("This registry has no custom commands"),
+            _ if price.period.months() > MAX_MONTHS => Some("A period is ten years at most"),
+            _ => None,
+        };
+        // §5.1.1: every command but a restore states its period.
+        let period = (self.name != Command::Restore).then_some(price.period);
+        Quote {
+            question: Self { period, ..self.clone() },
+            standard: !price.is_premium,
+            fee: if reason.is_none() { price.fees() } else { Vec::new() },
+            reason: reason.map(|text| json!({"value": text})),
+        }
+    }
+}
+
+#[derive(Serialize)]
+struct Quote {
+    #[serde(flatten)]
+    question: Question,
+    standard: bool,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    fee: Vec<Value>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason: Option<Value>,
+}
+
+/// `<fee:create>`, `<fee:renew>`, `<fee:transfer>` or `<fee:update>`: the most that a registrar
+/// will pay.
+#[derive(Deserialize)]
+pub struct Agreement {
+    currency: Option<String>,
+    fee: Vec<Entry>,
+    #[serde(default)]
+    credit: Vec<Entry>,
+}
+
+impl Agreement {
+    /// Credits are negative (§3.4).
+    fn total(&self) -> Result<Amount, Refusal> {
+        let amounts = self.fee.iter().chain(&self.credit).map(|entry| Amount::parse(&entry.value));
+        let total: Option<Amount> = amounts.sum();
+        total.ok_or_else(|| out_of_range("an amount is too large, or splits a cent"))
+    }
+}
+
+#[derive(Deserialize)]
+struct Entry {
+    value: String,
+}
+
+/// What one command on one name costs.
+#[derive(Clone, Copy)]
+pub struct Price {
+    command: Command,
+    period: Period,
+    amount: Amount,
+    is_premium: bool,
+}
+
+impl Price {
+    pub fn of(command: Command, name: &str, period: Option<process::Period>) -> Self {
+        Self::over(period.map_or(ONE_YEAR, Period::from), command, name)
+    }
+
+    fn over(period: Period, command: Command, name: &str) -> Self {
+        let is_by_period = matches!(command, Command::Create | Command::Renew | Command::Transfer);
+        let is_premium = is_by_period && is_premium(name);
+        let units = match command {
+            _ if is_premium => PREMIUM_PER_MONTH * period.months(),
+            _ if is_by_period => STANDARD_PER_MONTH * period.months(),
+            Command::Restore => RESTORE,
+            _ => 0,
+        };
+        Self { command, period, amount: Amount::whole(units), is_premium }
+    }
+
+    /// §4. A standard price needs no agreement.
+    pub fn verify(self, agreement: Option<&Agreement>) -> Result<(), Refusal> {
+        let Self { command, amount, .. } = self;
+        let cost = format!("this {command} costs {amount} {CURRENCY}");
+        match agreement {
+            None if self.is_premium => {
+                Err(missing(format!("{cost}, so it needs the fee extension")))
+            }
+            None => Ok(()),
+            Some(agreement) => {
+                verify_currency(agreement.currency.as_deref())?;
+                if agreement.total()? < amount { Err(out_of_range(cost)) } else { Ok(()) }
+            }
+        }
+    }
+
+    /// `<fee:creData>`. A delete within `grace` refunds it (§3.4.3).
+    pub fn refundable_receipt(self, grace: Duration) -> Value {
+        let mut fees = self.fees();
+        for fee in fees.iter_mut().filter(|_| !grace.is_zero()) {
+            fee["refundable"] = json!(true);
+            fee["grace-period"] = json!(duration(grace));
+        }
+        typed("creData", [("currency", json!(CURRENCY)), ("fee", fees.into())])
+    }
+
+    /// The element called `name`, such as `renData`, that tells what was charged.
+    pub fn receipt(self, name: &str) -> Value {
+        typed(name, [("currency", json!(CURRENCY)), ("fee", self.fees().into())])
+    }
+
+    /// `<fee:trnData>` for a transfer query (§5.1.2).
+    pub fn statement(self) -> Value {
+        let mut statement = self.receipt("trnData");
+        statement["period"] = json!(self.period);
+        statement
+    }
+
+    /// `<fee:delData>`.
+    pub fn refund(self) -> Value {
+        let credit = json!({"value": -self.amount, "description": "add grace period"});
+        typed("delData", [("currency", json!(CURRENCY)), ("credit", json!([credit]))])
+    }
+
+    /// What is free has no fee at all.
+    fn fees(self) -> Vec<Value> {
+        let fee = json!({"value": self.amount, "description": self.command});
+        Vec::from_iter((self.amount != Amount::ZERO).then_some(fee))
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Deserialize, Serialize, strum::Display)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+pub enum Command {
+    Create,
+    Delete,
+    Renew,
+    Update,
+    Transfer,
+    Restore,
+    Custom,
+}
+
+#[derive(Clone, Copy, Deserialize, Serialize)]
+#[serde(tag = "unit", content = "value")]
+enum Period {
+    #[serde(rename = "y")]
+    Years(u8),
+    #[serde(rename = "m")]
+    Months(u8),
+}
+
+impl Period {
+    fn months(self) -> u32 {
+        match self {
+            Self::Years(count) => 12 * u32::from(count),
+            Self::Months(count) => count.into(),
+        }
+    }
+}
+
+impl From<process::Period> for Period {
+    fn from(period: process::Period) -> Self {
+        match period {
+            process::Period::Years(count) => Self::Years(count),
+            process::Period::Months(count) => Self::Months(count),
+        }
+    }
+}
+
+/// §4: a name that cannot be created without the extension is not available without it.
+pub fn obstacle(name: &str, check: Option<&Check>) -> Option<&'static str> {
+    (is_premium(name) && check.is_none()).then_some("Premium: check its fee")
+}
+
+fn is_premium(name: &str) -> bool {
+    name.starts_with("premium-")
+}
+
+/// §3.2: there is no conversion.
+fn verify_currency(currency: Option<&str>) -> Result<(), Refusal> {
+    if currency.is_some_and(|currency| currency != CURRENCY) {
+        return Err(out_of_range(format!("this registry charges in {CURRENCY}")));
+    }
+    Ok(())
+}
+
+/// As an `xs:duration`.
+fn duration(time: Duration) -> String {
+    match time.as_secs() {
+        seconds if seconds.is_multiple_of(DAY) => format!("P{}D", seconds / DAY),
+        seconds => format!("PT{seconds}S"),
+    }
+}
+
+const CURRENCY: &str = "EUR";
+const STANDARD_PER_MONTH: u32 = 1;
+const PREMIUM_PER_MONTH: u32 = 50;
+const RESTORE: u32 = 40;
+const ONE_YEAR: Period = Period::Years(1);
+const MAX_MONTHS: u32 = 120;
+const DAY: u64 = 86_400;

@@ -1,0 +1,230 @@
+//! Launch phases (RFC 8334). Sunrise, claims and open all run at once, and a create registers its
+//! name at once: there are no applications.
+//!
+//! `sunrise-…` names are only for the holders of marks, and `claims-…` names have a claim on them.
+
+use jiff::Timestamp;
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use serde_json::{Value, json};
+
+use super::signed_mark::{Encoded, SignedMark};
+use super::{label, missing};
+use crate::epp::{Refusal, ResultCode, Time};
+use crate::rpp::json::typed;
+
+#[derive(Clone, Copy, Default, PartialEq, strum::Display, strum::EnumString)]
+#[strum(serialize_all = "lowercase")]
+pub enum Phase {
+    Sunrise,
+    Claims,
+    #[default]
+    Open,
+}
+
+impl Phase {
+    fn to_json(self) -> Value {
+        json!({"value": self.to_string()})
+    }
+}
+
+/// `<launch:phase>`, which may name one that the registry lacks.
+#[derive(Deserialize)]
+struct NamedPhase {
+    value: String,
+    name: Option<String>,
+}
+
+impl NamedPhase {
+    /// §2.3.
+    fn active(&self) -> Result<Phase, Refusal> {
+        let phase = self.value.parse().ok().filter(|_| self.name.is_none());
+        phase.ok_or_else(|| {
+            Refusal::policy("the phases are sunrise, claims and open, without a name")
+        })
+    }
+}
+
+/// `<launch:check>`.
+#[derive(Deserialize)]
+pub struct Check {
+    #[serde(default, rename = "type")]
+    form: Form,
+    phase: Option<NamedPhase>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Form {
+    #[default]
+    Claims,
+    Avail,
+    Trademark,
+}
+
+impl Check {
+    /// `<launch:chkData>`, which the availability form does without (§3.1.2).
+    pub fn answer(&self, name: &str) -> Result<Option<Value>, Refusal> {
+        let phase = self.phase.as_ref().map(NamedPhase::active).transpose()?;
+        let phase = match (self.form, phase) {
+            (Form::Avail, None) => return Err(missing("an availability check needs its phase")),
+            (Form::Avail, Some(_)) => return Ok(None),
+            (Form::Claims, phase) => phase,
+            (Form::Trademark, _) => None,
+        };
+        let key = claim_key(name);
+        let mut entry = json!({"name": {"value": name, "exists": key.is_some()}});
+        if let Some(key) = key {
+            entry["claimKey"] = json!([{"value": key}]);
+        }
+        let members = [("phase", phase.map(Phase::to_json).into()), ("cd", json!([entry]))];
+        Ok(Some(typed("chkData", members)))
+    }
+
+    fn asks_about_sunrise(&self) -> bool {
+        self.form == Form::Avail
+            && self.phase.as_ref().is_some_and(|p| p.active() == Ok(Phase::Sunrise))
+    }
+}
+
+/// `<launch:create>`.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Create {
+    #[serde(rename = "type")]
+    object_type: Option<String>,
+    phase: NamedPhase,
+    #[serde(default)]
+    code_mark: Vec<IgnoredAny>,
+    #[serde(default)]
+    signed_mark: Vec<String>,
+    #[serde(default)]
+    encoded_signed_mark: Vec<Encoded>,
+    #[serde(default)]
+    notice: Vec<Notice>,
+}
+
+impl Create {
+    fn marks(&self) -> Result<Vec<SignedMark>, Refusal> {
+        if !self.code_mark.is_empty() {
+            return Err(Refusal::unsupported("this registry takes only signed marks"));
+        }
+        let plain = self.signed_mark.iter().map(|xml| SignedMark::read(xml.as_bytes()));
+        plain.chain(self.encoded_signed_mark.iter().map(Encoded::decode)).collect()
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Notice {
+    #[serde(rename = "noticeID")]
+    id: NoticeId,
+    not_after: String,
+    accepted_date: String,
+}
+
+#[derive(Deserialize)]
+struct NoticeId {
+    value: String,
+    #[serde(rename = "validatorID")]
+    validator: Option<String>,
+}
+
+impl Notice {
+    /// With no clearinghouse to fetch a notice from, a claim's key is also its notice's id.
+    fn verify(&self, name: &str, now: Timestamp) -> Result<(), Refusal> {
+        let time = |text: &str| {
+            let time = text.parse::<Time>().map(Time::timestamp);
+            time.map_err(|invalid| Refusal::invalid("a notice's time", &invalid))
+        };
+        let is_default_validator = self.id.validator.as_ref().is_none_or(|id| id == "tmch");
+        let problem = if !is_default_validator || claim_key(name).as_ref() != Some(&self.id.value) {
+            "is not that of a claim on this name"
+        } else if time(&self.not_after)? < now {
+            "has expired"
+        } else if time(&self.accepted_date)? > now {
+            "is accepted in the future"
+        } else {
+            return Ok(());
+        };
+        Err(Refusal::policy(format!("the notice {problem}")))
+    }
+}
+
+/// `<launch:info>`.
+#[derive(Deserialize)]
+pub struct Info {
+    phase: NamedPhase,
+    #[serde(rename = "applicationID")]
+    application: Option<IgnoredAny>,
+    #[serde(default, rename = "includeMark")]
+    includes_marks: bool,
+}
+
+/// How a domain was registered. One that was created without the extension counts as open.
+#[derive(Clone, Default)]
+pub struct Registration {
+    phase: Phase,
+    marks: Vec<Value>,
+}
+
+impl Registration {
+    /// §3.3.
+    pub fn admit(name: &str, create: Option<&Create>, now: Timestamp) -> Result<Self, Refusal> {
+        let Some(create) = create else {
+            if is_sunrise_only(name) || claim_key(name).is_some() {
+                return Err(missing("a create of this name needs the launch extension"));
+            }
+            return Ok(Self::default());
+        };
+        if create.object_type.as_ref().is_some_and(|wanted| wanted != "registration") {
+            return Err(Refusal::policy(NO_APPLICATIONS));
+        }
+        let phase = create.phase.active()?;
+        let marks = create.marks()?;
+        if phase == Phase::Sunrise {
+            if marks.is_empty() {
+                return Err(missing("a create in sunrise needs a signed mark"));
+            }
+        } else if is_sunrise_only(name) || !marks.is_empty() {
+            return Err(Refusal::policy("this create belongs in the phase sunrise"));
+        } else if claim_key(name).is_some() && create.notice.is_empty() {
+            return Err(missing("this name has a claim on it, so its create needs the notice"));
+        }
+        marks.iter().try_for_each(|mark| mark.verify(label(name), now))?;
+        create.notice.iter().try_for_each(|notice| notice.verify(name, now))?;
+        Ok(Self { phase, marks: marks.into_iter().map(|signed| signed.mark).collect() })
+    }
+
+    /// `<launch:infData>` (§3.2).
+    pub fn describe(&self, info: &Info) -> Result<Value, Refusal> {
+        if info.application.is_some() {
+            return Err(Refusal::new(ResultCode::ObjectMissing, NO_APPLICATIONS));
+        }
+        if info.phase.active()? != self.phase {
+            return Err(Refusal::policy(format!("the domain is from the phase {}", self.phase)));
+        }
+        let marks = if info.includes_marks { &self.marks[..] } else { &[] };
+        Ok(typed("infData", [("phase", self.phase.to_json()), ("mark", json!(marks))]))
+    }
+}
+
+pub fn obstacle(name: &str, check: Option<&Check>) -> Option<&'static str> {
+    let is_sunrise = check.is_some_and(Check::asks_about_sunrise);
+    (is_sunrise_only(name) && !is_sunrise).then_some("Sunrise only")
+}
+
+/// §3.4 and §3.5: `<launch:update>` and `<launch:delete>` are about applications.
+pub fn refuse_application(element: Option<IgnoredAny>) -> Result<(), Refusal> {
+    element.map_or(Ok(()), |_| Err(Refusal::unsupported(NO_APPLICATIONS)))
+}
+
+fn is_sunrise_only(name: &str) -> bool {
+    name.starts_with("sunrise-")
+}
+
+fn claim_key(name: &str) -> Option<String> {
+    label(name).strip_prefix("claims-").map(|rest| format!("notice-{rest}"))
+}
+
+const NO_APPLICATIONS: &str = "this registry has registrations, and no applications";

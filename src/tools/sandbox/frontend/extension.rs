@@ -1,0 +1,149 @@
+//! Where extensions travel in the JSON dialects. They are taken out of a call before it is routed,
+//! and put into the answer afterwards, so the routes know nothing of them.
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use http::{HeaderName, StatusCode};
+use serde_json::{Value, json};
+
+use super::json::MEDIA_TYPE;
+use crate::epp::{Refusal, ResultCode};
+use crate::extension::BuiltIn;
+use crate::rpp::json;
+use crate::tools::sandbox::call::{Answer, Call};
+use crate::tools::sandbox::extension::Extensions;
+use crate::tools::sandbox::registry::Transaction;
+
+/// Hands a call's extensions to the transaction, and returns the call without them. A member or a
+/// parameter that the registry does not offer stays, to be refused like any that is unknown.
+pub fn detach(call: &Call, transaction: &mut Transaction<'_>) -> Result<Call, Refusal> {
+    let mut call = call.clone();
+    let mut found = in_headers(&call, transaction.is_extended)?;
+    if transaction.is_extended {
+        found.extend(take_parameters(&mut call)?);
+        found.extend(take_members(&mut call));
+    }
+    for (extension, value) in found {
+        let elements = match value {
+            Value::Array(several) if !several.is_empty() => several,
+            one => vec![one],
+        };
+        elements.into_iter().try_for_each(|e| transaction.received.admit(extension, e))?;
+    }
+    Ok(call)
+}
+
+/// Adds members to the body of an answer, or in a poll to its message.
+pub fn attach(mut answer: Answer, members: Vec<(String, Value)>) -> Answer {
+    if members.is_empty() {
+        return answer;
+    }
+    let mut body = json::parse(&answer.body).unwrap_or_else(|_| json!({}));
+    let holder = if body.is_array() { body.get_mut(0) } else { Some(&mut body) };
+    if let Some(Value::Object(holder)) = holder {
+        holder.extend(members);
+    }
+    if answer.body.is_empty() {
+        answer = answer.json(MEDIA_TYPE, &body);
+    } else {
+        answer.body = body.to_string().into();
+    }
+    if answer.status == StatusCode::NO_CONTENT {
+        answer.status = StatusCode::OK;
+    }
+    answer
+}
+
+/// No reply of the registry's has two elements of one extension.
+pub fn members(extensions: &Extensions) -> Vec<(String, Value)> {
+    extensions.iter().map(|(extension, element)| (extension.member(), element.clone())).collect()
+}
+
+/// The entries of `extensions` in the discovery document.
+pub fn listing() -> impl Iterator<Item = [(&'static str, Value); 4]> {
+    BuiltIn::ALL.into_iter().map(|extension| {
+        [
+            ("name", json!(extension.member())),
+            ("id", json!(extension.namespace())),
+            ("version", json!("1.0")),
+            ("url", json!(specification(extension))),
+        ]
+    })
+}
+
+pub fn specification(extension: BuiltIn) -> &'static str {
+    match extension {
+        BuiltIn::Fee => "https://www.rfc-editor.org/info/rfc8748",
+        BuiltIn::Launch => "https://www.rfc-editor.org/info/rfc8334",
+        BuiltIn::AllocationToken => "https://www.rfc-editor.org/info/rfc8495",
+        BuiltIn::Idn => "https://datatracker.ietf.org/doc/draft-ietf-eppext-idnmap/",
+        BuiltIn::ChangePoll => "https://www.rfc-editor.org/info/rfc8590",
+    }
+}
+
+type Found = (BuiltIn, Value);
+
+/// `RPP-Extension: <member>=<base64>, …`.
+fn in_headers(call: &Call, is_extended: bool) -> Result<Vec<Found>, Refusal> {
+    let fields = call.headers(HEADER).flat_map(|header| header.split(|byte| *byte == b','));
+    let read = |field: &[u8]| {
+        let field = String::from_utf8_lossy(field);
+        let (member, encoded) = field.trim().split_once('=').unwrap_or((field.trim(), ""));
+        let unknown = || syntax(format!("{member} in RPP-Extension is unknown"));
+        let extension = named(member).filter(|_| is_extended).ok_or_else(unknown)?;
+        let decoded = BASE64_STANDARD.decode(encoded);
+        let decoded = decoded.map_err(|_| syntax(format!("{member} is not in base64")))?;
+        parse(extension, &decoded)
+    };
+    fields.map(read).collect()
+}
+
+fn take_parameters(call: &mut Call) -> Result<Vec<Found>, Refusal> {
+    let taken = call.parameters.extract_if(.., |(name, _)| named(name).is_some());
+    taken.filter_map(|(name, text)| Some(parse(named(&name)?, text.as_bytes()))).collect()
+}
+
+/// From an object's top level, or from a patch. What is wrong with the rest is for the route to say.
+fn take_members(call: &mut Call) -> Vec<Found> {
+    let Ok(mut body) = json::parse::<Value>(&call.body) else { return Vec::new() };
+    let mut found = Vec::new();
+    match &mut body {
+        Value::Object(members) => {
+            let take =
+                |extension: BuiltIn| Some((extension, members.shift_remove(&extension.member())?));
+            found.extend(BuiltIn::ALL.into_iter().filter_map(take));
+        }
+        Value::Array(patch) => {
+            found.extend(patch.iter().filter_map(added));
+            patch.retain(|operation| added(operation).is_none());
+        }
+        _ => {}
+    }
+    if !found.is_empty() {
+        call.body = body.to_string().into();
+    }
+    found
+}
+
+/// The extension that an operation of a patch adds, if that is all it does.
+fn added(operation: &Value) -> Option<Found> {
+    let extension = named(operation["path"].as_str()?.strip_prefix('/')?)?;
+    let is_plain = operation["op"] == "add" && operation.as_object()?.len() == 3;
+    Some((extension, operation.get("value").filter(|_| is_plain)?.clone()))
+}
+
+fn named(member: &str) -> Option<BuiltIn> {
+    BuiltIn::ALL.into_iter().find(|extension| extension.member() == member)
+}
+
+fn parse(extension: BuiltIn, text: &[u8]) -> Result<Found, Refusal> {
+    let value =
+        json::parse(text).map_err(|_| syntax(format!("{} is not JSON", extension.member())))?;
+    Ok((extension, value))
+}
+
+fn syntax(reason: String) -> Refusal {
+    Refusal::new(ResultCode::CommandSyntax, reason)
+}
+
+const HEADER: HeaderName = HeaderName::from_static("rpp-extension");

@@ -1,0 +1,399 @@
+//! The `2025-03` frontend: EPP's XML over HTTP (draft-wullink-restful-epp-02).
+//!
+//! A request is read as the EPP command that it stands for, and the profile makes an operation
+//! of that, just as it does in the gateway for the JSON dialects.
+
+mod request;
+
+use http::header::{CACHE_CONTROL, WWW_AUTHENTICATE};
+use http::{HeaderName, StatusCode};
+use jiff::Timestamp;
+
+use self::request::{Request, parse};
+use super::{
+    Frontend, identify, transfer_code, unavailability, unknown_endpoint, verify_parameters,
+};
+use crate::epp::check::{Availability, Check, Checked};
+use crate::epp::domain::HostFilter;
+use crate::epp::extension::ResponseExtension;
+use crate::epp::greeting::{DataPolicy, Greeting, Services};
+use crate::epp::info::Info;
+use crate::epp::namespace::{RGP, RPP, SECDNS, TTL};
+use crate::epp::poll::Queue;
+use crate::epp::response::Data;
+use crate::epp::transfer::TransferOperation;
+use crate::epp::value::Language;
+use crate::epp::{Action, Refusal, Response, ResultCode, Target, Verb};
+use crate::extension::BuiltIn;
+use crate::profile::{self, Create, Disclosure, Policy, Profile, Update, process};
+use crate::rpp::dialect::TtlLocation;
+use crate::rpp::request::header;
+use crate::rpp::request::header::EPP_CODE;
+use crate::rpp::{Capabilities, Kind, Operation};
+use crate::tools::sandbox::access::{CHALLENGE, Denial};
+use crate::tools::sandbox::call::{Answer, Call};
+use crate::tools::sandbox::registry::Transaction;
+
+pub struct Xml {
+    pub is_extended: bool,
+}
+
+impl Frontend for Xml {
+    fn answer(&self, call: &Call, path: &[&str], transaction: Transaction<'_>) -> Answer {
+        if !call.carries(MEDIA_TYPE) {
+            let complaint = format!("a body must be {MEDIA_TYPE}");
+            return Answer::text(StatusCode::UNSUPPORTED_MEDIA_TYPE, &complaint);
+        }
+        let mut handler = Handler { request: Request::new(call), transaction };
+        let answer = handler.route(path);
+        answer
+            .unwrap_or_else(|refusal| document(&handler.request, &refusal.into()))
+            .header(CACHE_CONTROL, "No-Store")
+            .with_transaction_ids(call)
+    }
+
+    fn verdict(&self, call: &Call, outcome: Result<(), Refusal>) -> Answer {
+        let response =
+            outcome.map_or_else(Response::from, |()| Response::new(ResultCode::Completed));
+        document(&Request::new(call), &response)
+            .header(CACHE_CONTROL, "No-Store")
+            .with_transaction_ids(call)
+    }
+
+    fn deny(&self, _: &Call, _: Denial) -> Answer {
+        Answer::new(StatusCode::UNAUTHORIZED).header(WWW_AUTHENTICATE, CHALLENGE)
+    }
+
+    fn greeting(&self, now: Timestamp) -> Option<Answer> {
+        let mut services = Services::standard(&[SECDNS, RGP, TTL]);
+        if self.is_extended {
+            BuiltIn::ALL.iter().for_each(|extension| services.add_extension(extension.namespace()));
+        }
+        let greeting = Greeting {
+            server_id: &"epp2rpp sandbox".parse().ok()?,
+            time: now.into(),
+            languages: &[Language::english()],
+            services: &services,
+            policy: &DataPolicy::default(),
+        };
+        let answer = Answer::new(StatusCode::OK).body(MEDIA_TYPE, greeting.to_xml_in(RPP, "rpp"));
+        Some(answer.header(CACHE_CONTROL, "No-Store"))
+    }
+}
+
+struct Handler<'a, 't> {
+    request: Request<'a>,
+    transaction: Transaction<'t>,
+}
+
+impl Handler<'_, '_> {
+    fn route(&mut self, path: &[&str]) -> Result<Answer, Refusal> {
+        let call = self.request.call;
+        let kind = |collection: &str| match collection {
+            "domains" => Ok(Kind::Domain),
+            "hosts" => Ok(Kind::Host),
+            "contacts" => Ok(Kind::Contact),
+            _ => Err(unknown_endpoint(call)),
+        };
+        let method = call.method.as_str();
+        verify_parameters(
+            call,
+            match (method, path) {
+                ("GET" | "POST", ["domains", _]) => &["filter", "val"],
+                ("POST", ["domains", _, "renewals"]) => &["current-date", "unit", "value"],
+                ("POST", ["domains", _, "transfers"]) => &["unit", "value"],
+                _ => &[],
+            },
+        )?;
+        if !call.body.is_empty() && (call.method.is_safe() || path.first() == Some(&"messages")) {
+            return Err(Refusal::new(ResultCode::CommandSyntax, "this request has no body"));
+        }
+
+        match (method, path) {
+            ("GET", ["messages"]) => self.poll(),
+            ("DELETE", ["messages", id]) => self.acknowledge(id),
+            ("POST", [collection]) => self.create(kind(collection)?, collection),
+            ("PATCH", [collection, id]) => self.update(&identify(kind(collection)?, id)?),
+            ("HEAD", [collection, id]) => {
+                let reason = unavailability(&mut self.transaction, kind(collection)?, id)?;
+                let answer =
+                    Answer::new(StatusCode::OK).header(EPP_CODE, ResultCode::Completed.number());
+                Ok(with_availability(answer, reason))
+            }
+            ("GET", [collection, id]) => {
+                self.info(&self.request.info(identify(kind(collection)?, id)?)?)
+            }
+            ("POST", [collection, id]) => self.query(kind(collection)?, id),
+            ("DELETE", [collection, id]) => self.delete(&identify(kind(collection)?, id)?),
+            ("POST", ["domains", name, "renewals"]) => self.renew(name),
+            (_, [collection @ ("domains" | "contacts"), id, "transfers", rest @ ..]) => {
+                self.transfer(identify(kind(collection)?, id)?, collection, rest)
+            }
+            _ => Err(unknown_endpoint(call)),
+        }
+    }
+
+    /// §9.4: a check or an info that has an extension is posted.
+    fn query(&mut self, kind: Kind, id: &str) -> Result<Answer, Refusal> {
+        match self.request.read_body(&[Verb::Info, Verb::Check], &mut self.transaction)? {
+            Action::Check(check) => self.check(&check, kind, id),
+            Action::Info(info) if info.target == identify(kind, id)? => self.info(&info),
+            _ => Ok(mismatch()),
+        }
+    }
+
+    fn check(&mut self, check: &Check, kind: Kind, id: &str) -> Result<Answer, Refusal> {
+        let [name] = &check.names[..] else { return Ok(mismatch()) };
+        let target = check.target(name);
+        if target != identify(kind, id).ok() || (target.is_none() && **name != *id) {
+            return Ok(mismatch());
+        }
+        let reason = unavailability(&mut self.transaction, kind, id)?;
+        let answer = match &reason {
+            Some(reason) => Availability::taken(name.clone(), Some(reason)),
+            None => Availability::free(name.clone()),
+        };
+        let data = Data::Checked(Checked { kind: check.kind, answers: vec![answer] });
+        Ok(with_availability(
+            self.reply(Response::new(ResultCode::Completed).with([data]))?,
+            reason,
+        ))
+    }
+
+    fn info(&mut self, info: &Info) -> Result<Answer, Refusal> {
+        let Operation::Read { target, authorisation, .. } = profile().read(info)? else {
+            return Err(unexpected_operation());
+        };
+        let object = self.transaction.read(&target, authorisation.as_ref())?;
+        self.reply(profile().describe(info, &object, self.transaction.client).map_err(failure)?)
+    }
+
+    fn create(&mut self, kind: Kind, collection: &str) -> Result<Answer, Refusal> {
+        let action = self.request.read_body(&[Verb::Create], &mut self.transaction)?;
+        let create = match (&action, kind) {
+            (Action::CreateDomain(create), Kind::Domain) => Create::Domain(create),
+            (Action::CreateHost(create), Kind::Host) => Create::Host(create),
+            (Action::CreateContact(create), Kind::Contact) => Create::Contact(create),
+            _ => return Ok(mismatch()),
+        };
+        let Operation::Create { object, period } = profile().create(create)?.operation else {
+            return Err(unexpected_operation());
+        };
+        let object = self.transaction.create(object, period)?;
+        let response = Response::new(ResultCode::Completed).with(profile::created(&object));
+        Ok(self.reply(response)?.located_at(self.request.call, &[collection, &object.target().id]))
+    }
+
+    fn update(&mut self, addressed: &Target) -> Result<Answer, Refusal> {
+        let action = self.request.read_body(&[Verb::Update], &mut self.transaction)?;
+        let update = match &action {
+            Action::UpdateDomain(update) => Update::Domain(update),
+            Action::UpdateHost(update) => Update::Host(update),
+            Action::UpdateContact(update) => Update::Contact(update),
+            _ => return Ok(mismatch()),
+        };
+        if update.target() != *addressed {
+            return Ok(mismatch());
+        }
+
+        let target = profile::target(addressed);
+        let mut response = Response::new(ResultCode::Completed);
+        if let Update::Domain(update) = update
+            && let Some(restore) = &update.restore
+        {
+            let status = match process::restore(update, restore)? {
+                Operation::Restore { report: Some(_), .. } => {
+                    self.transaction.report_restore(&target)?
+                }
+                _ => self.transaction.request_restore(&target)?,
+            };
+            response.extensions.extend(process::restore_state(status)?);
+            return self.reply(response);
+        }
+        profile().needs_current(update)?;
+        let may_change_nothing = !self.transaction.received.is_empty()
+            || matches!(update, Update::Domain(update) if update.dnssec.remove_all.is_some());
+        self.transaction.update(&target, |current| {
+            let Operation::Update { changes, .. } =
+                profile().update(update, Some(current))?.operation
+            else {
+                return Err(unexpected_operation());
+            };
+            if changes.is_empty() && !may_change_nothing {
+                return Err(Refusal::new(
+                    ResultCode::ParameterMissing,
+                    "the update asks for nothing",
+                ));
+            }
+            let mut object = current.clone();
+            changes.into_iter().for_each(|change| change.apply_to(&mut object));
+            Ok(object)
+        })?;
+        self.reply(response)
+    }
+
+    fn delete(&mut self, target: &Target) -> Result<Answer, Refusal> {
+        if self
+            .optional_body(Verb::Delete)?
+            .is_some_and(|body| body != Action::Delete(target.clone()))
+        {
+            return Ok(mismatch());
+        }
+        let code = self.transaction.delete(&profile::target(target))?;
+        self.reply(Response::new(code))
+    }
+
+    fn renew(&mut self, name: &str) -> Result<Answer, Refusal> {
+        let renew = match self.optional_body(Verb::Renew)? {
+            None => self.request.renew(name)?,
+            Some(Action::Renew(renew)) if name.parse().as_ref() == Ok(&renew.name) => renew,
+            Some(_) => return Ok(mismatch()),
+        };
+        let target = profile::target(&Target::Domain(renew.name.clone()));
+        let current = self.transaction.registry().read(self.transaction.client, &target, None)?;
+        let expiry = current.as_domain().and_then(|domain| domain.expiry.as_ref());
+        let operation = expiry.map(|expiry| process::renew(&renew, expiry)).transpose()?;
+        let Some(Operation::Renew { current_expiry, period, .. }) = operation else {
+            return Err(unexpected_operation());
+        };
+        let expires_at = self.transaction.renew(&target, Some(current_expiry.at), period)?;
+        self.reply(
+            Response::new(ResultCode::Completed).with([process::renewed(&renew, expires_at)]),
+        )
+    }
+
+    fn transfer(
+        &mut self,
+        target: Target,
+        collection: &str,
+        path: &[&str],
+    ) -> Result<Answer, Refusal> {
+        let call = self.request.call;
+        let client = self.transaction.client;
+        let is_sponsor = self.transaction.registry().is_sponsor(client, &profile::target(&target));
+        let operation = match (call.method.as_str(), path) {
+            ("POST", []) => TransferOperation::Request,
+            ("GET" | "POST", ["latest"]) => TransferOperation::Query,
+            ("PUT", ["latest"]) => TransferOperation::Approve,
+            ("DELETE", ["latest"]) if is_sponsor => TransferOperation::Reject,
+            ("DELETE", ["latest"]) => TransferOperation::Cancel,
+            _ => return Err(unknown_endpoint(call)),
+        };
+        let command = match self.optional_body(Verb::Transfer(operation))? {
+            None => self.request.transfer(target, operation)?,
+            Some(Action::Transfer(command)) if command.target == target => command,
+            Some(_) => return Ok(mismatch()),
+        };
+        let Operation::Transfer { target, step, period, authorisation } =
+            process::transfer(&command)
+        else {
+            return Err(unexpected_operation());
+        };
+        let state = self.transaction.transfer(&target, step, period, authorisation.as_ref())?;
+        let data = process::transfer_state(&command.target, &state).map_err(failure)?;
+        let answer = self.reply(Response::new(transfer_code(step)).with([data]))?;
+        Ok(match operation {
+            TransferOperation::Request => {
+                answer.located_at(call, &[collection, &target.id, "transfers", "latest"])
+            }
+            _ => answer,
+        })
+    }
+
+    fn poll(&mut self) -> Result<Answer, Refusal> {
+        let size = self.transaction.queue_size();
+        let Some(queued) = self.transaction.poll()? else {
+            return Ok(self
+                .reply(Response::new(ResultCode::NoMessages))?
+                .header(header::QUEUE_SIZE, size));
+        };
+        let now = self.transaction.registry().now();
+        let mut response =
+            profile::message::deliver(&queued.message, Some(size), now).map_err(failure)?;
+        if let Some(change) = &queued.change {
+            let about = change.object.target();
+            let target = identify(about.kind, &about.id)?;
+            let info = Info { target, authorisation: None, hosts: HostFilter::All, ttl: None };
+            let object = profile().describe(&info, &change.object, self.transaction.client);
+            let Response { data, extensions, .. } = object.map_err(failure)?;
+            response = Response { data, extensions, ..response };
+        }
+        Ok(self.reply(response)?.header(header::QUEUE_SIZE, size))
+    }
+
+    fn acknowledge(&mut self, id: &str) -> Result<Answer, Refusal> {
+        self.transaction.acknowledge(id)?;
+        let size = self.transaction.queue_size();
+        let queue = Some(Queue::remaining(size, parse(id, "the message's id")?));
+        let response = Response { queue, ..Response::new(ResultCode::Completed) };
+        Ok(self.reply(response)?.header(header::QUEUE_SIZE, size))
+    }
+
+    /// The command in the body of a request whose URL could say all but its extensions.
+    fn optional_body(&mut self, verb: Verb) -> Result<Option<Action>, Refusal> {
+        if self.request.call.body.is_empty() {
+            return Ok(None);
+        }
+        let action = self.request.read_body(&[verb], &mut self.transaction)?;
+        if self.transaction.received.is_empty() && !verb.is_query() {
+            let reason = "this request has a body only to carry extensions";
+            return Err(Refusal::new(ResultCode::CommandSyntax, reason));
+        }
+        Ok(Some(action))
+    }
+
+    /// A success, with the extensions that the registry has returned.
+    fn reply(&self, mut response: Response) -> Result<Answer, Refusal> {
+        for (extension, element) in self.transaction.returned.iter() {
+            let fragment = extension.schema().to_xml(element).map_err(failure)?;
+            response.extensions.push(ResponseExtension::Foreign(fragment));
+        }
+        Ok(document(&self.request, &response))
+    }
+}
+
+fn document(request: &Request<'_>, response: &Response) -> Answer {
+    let status =
+        if response.code.is_success() { StatusCode::OK } else { StatusCode::UNPROCESSABLE_ENTITY };
+    let document =
+        response.to_xml_in(RPP, "rpp", request.client_trid.as_ref(), &request.call.server_trid);
+    Answer::new(status).header(EPP_CODE, response.code.number()).body(MEDIA_TYPE, document)
+}
+
+fn with_availability(answer: Answer, reason: Option<String>) -> Answer {
+    answer.header(CHECK_AVAILABLE, u8::from(reason.is_none())).optional_header(CHECK_REASON, reason)
+}
+
+/// With nothing between it and the registry, the profile can carry all that the model holds.
+fn profile() -> Profile {
+    Profile {
+        capabilities: Capabilities {
+            ttls: TtlLocation::Controls,
+            signature_life: true,
+            urgent: true,
+            unicode_email: true,
+            needs_international_form: false,
+            needs_unique_ids: false,
+            splits_signed_create: false,
+            moves_host_records: false,
+            merges_host_attributes: false,
+        },
+        policy: Policy { disclose: Disclosure::Forward, ..Policy::default() },
+    }
+}
+
+fn mismatch() -> Answer {
+    Answer::text(StatusCode::BAD_REQUEST, "the body and the URL name different objects")
+}
+
+fn failure(cause: impl ToString) -> Refusal {
+    Refusal::new(ResultCode::Failed, cause.to_string())
+}
+
+fn unexpected_operation() -> Refusal {
+    Refusal::new(ResultCode::Failed, "the profile made another operation of this command")
+}
+
+const MEDIA_TYPE: &str = "application/epp+xml";
+const CHECK_AVAILABLE: HeaderName = HeaderName::from_static("rpp-check-avail");
+const CHECK_REASON: HeaderName = HeaderName::from_static("rpp-check-reason");

@@ -1,0 +1,169 @@
+//! What a request says: in its body, or else in its URL and its headers.
+
+use std::str::FromStr;
+
+use crate::epp::contact::NonAsciiInt;
+use crate::epp::domain::{Period, Renew};
+use crate::epp::extension::{Extensions, ttl};
+use crate::epp::info::Info;
+use crate::epp::namespace::{RPP, TTL};
+use crate::epp::object::Authorisation;
+use crate::epp::transfer::{Transfer, TransferOperation};
+use crate::epp::value::{Invalid, Secret, TransactionId};
+use crate::epp::xml::{self, Element, Limits};
+use crate::epp::{Action, Refusal, ResultCode, Target, Verb};
+use crate::extension::BuiltIn;
+use crate::rpp::request::header;
+use crate::tools::sandbox::call::Call;
+use crate::tools::sandbox::registry::Transaction;
+
+pub struct Request<'a> {
+    pub call: &'a Call,
+    /// The body's, once that is read, and else the header's.
+    pub client_trid: Option<TransactionId>,
+}
+
+impl<'a> Request<'a> {
+    pub fn new(call: &'a Call) -> Self {
+        Self { call, client_trid: call.header(header::CLIENT_TRID).and_then(|id| id.parse().ok()) }
+    }
+
+    /// The command in the body, which has one of `verbs`. The extensions that it does not hold
+    /// itself go to the transaction.
+    pub fn read_body(
+        &mut self,
+        verbs: &[Verb],
+        transaction: &mut Transaction<'_>,
+    ) -> Result<Action, Refusal> {
+        let text = xml::decode(&self.call.body)?;
+        let root = xml::parse(&text, Limits::default())?;
+        let request = open(&root)?;
+        self.client_trid = request.optional_value_of("clTRID")?.or(self.client_trid.take());
+        let body = request.required("body")?;
+        let [object] = &body.children[..] else {
+            return Err(Refusal::misplaced(body, "<body> holds one object element"));
+        };
+        let verb = verbs.iter().find(|verb| verb.name() == object.name).or(verbs.first());
+        let verb = verb.ok_or_else(|| Refusal::misplaced(body, "this request has no body"))?;
+
+        let mut extensions = Extensions::read(request.optional("extension")?)?;
+        let action = self.action(*verb, object, &mut extensions)?;
+        for fragment in extensions.into_foreign()? {
+            let offered = BuiltIn::of(&fragment.namespace).filter(|_| transaction.is_extended);
+            let Some(extension) = offered else {
+                let reason = format!("this registry does not offer {}", fragment.namespace);
+                return Err(Refusal::new(ResultCode::UnimplementedExtension, reason));
+            };
+            transaction.received.add(extension, extension.schema().read(&fragment)?);
+        }
+        Ok(action)
+    }
+
+    pub fn info(&self, target: Target) -> Result<Info, Refusal> {
+        if self.call.parameter("filter").is_some_and(|filter| filter != "hosts") {
+            return Err(Refusal::new(ResultCode::ValueSyntax, "the only filter is hosts"));
+        }
+        Ok(Info {
+            target,
+            authorisation: self.authorisation()?,
+            hosts: self.parameter("val")?.unwrap_or_default(),
+            ttl: self.ttl_mode(),
+        })
+    }
+
+    /// A `GET` cannot ask for TTLs, so a client that names the extension gets them unasked.
+    fn ttl_mode(&self) -> Option<ttl::Mode> {
+        let mut extensions = self.call.header("rpp-svcs-ext").unwrap_or_default().split(',');
+        extensions.any(|uri| uri.trim() == TTL.uri).then_some(ttl::Mode::Default)
+    }
+
+    pub fn renew(&self, name: &str) -> Result<Renew, Refusal> {
+        let missing = || Refusal::new(ResultCode::ParameterMissing, "a renewal needs current-date");
+        Ok(Renew {
+            name: parse(name, "the domain's name")?,
+            current_expiry: self.parameter("current-date")?.ok_or_else(missing)?,
+            period: self.period()?,
+        })
+    }
+
+    pub fn transfer(
+        &self,
+        target: Target,
+        operation: TransferOperation,
+    ) -> Result<Transfer, Refusal> {
+        Ok(Transfer {
+            operation,
+            target,
+            period: self.period()?,
+            authorisation: self.authorisation()?,
+        })
+    }
+
+    /// A password stays in its header, and a transfer's period in the URL, even beside a body.
+    fn action<'e, 'x>(
+        &self,
+        verb: Verb,
+        object: &'e Element<'x>,
+        extensions: &mut Extensions<'e, 'x>,
+    ) -> Result<Action, Refusal> {
+        // EPP's reader wants the password in a transfer request, but not in a query.
+        let lenient = match verb {
+            Verb::Transfer(_) => Verb::Transfer(TransferOperation::Query),
+            other => other,
+        };
+        Ok(match (verb, Action::read(lenient, object, extensions, NonAsciiInt::default())?) {
+            (Verb::Transfer(operation), Action::Transfer(body)) => {
+                let outside = self.transfer(body.target, operation)?;
+                if object.first("period").is_some() && outside.period.is_none() {
+                    let reason = "a transfer's period needs unit and value in the URL";
+                    return Err(Refusal::new(ResultCode::ParameterMissing, reason));
+                }
+                let authorisation = body.authorisation.or(outside.authorisation);
+                Action::Transfer(Transfer { authorisation, ..outside })
+            }
+            (_, Action::Info(body)) => Action::Info(Info {
+                authorisation: body.authorisation.or(self.authorisation()?),
+                ttl: body.ttl.or(self.ttl_mode()),
+                ..body
+            }),
+            (_, action) => action,
+        })
+    }
+
+    fn authorisation(&self) -> Result<Option<Authorisation>, Refusal> {
+        let roid = self.call.header("rpp-roid").map(|roid| parse(roid, "RPP-Roid")).transpose()?;
+        let password = self.call.header("rpp-authinfo").map(Secret::new);
+        Ok(password.map(|password| Authorisation { password, roid }))
+    }
+
+    fn period(&self) -> Result<Option<Period>, Refusal> {
+        match (self.parameter("value")?, self.parameter("unit")?) {
+            (None, None) => Ok(None),
+            (Some(count @ 1..=99), Some(unit)) => Ok(Some(Period { count, unit })),
+            (Some(_), Some(_)) => {
+                Err(Refusal::new(ResultCode::ValueRange, "value must be from 1 to 99"))
+            }
+            _ => Err(Refusal::new(ResultCode::ParameterMissing, "a period needs unit and value")),
+        }
+    }
+
+    fn parameter<T: FromStr<Err: Into<Invalid>>>(&self, name: &str) -> Result<Option<T>, Refusal> {
+        self.call.parameter(name).map(|text| parse(&text, name)).transpose()
+    }
+}
+
+pub fn parse<T: FromStr<Err: Into<Invalid>>>(text: &str, what: &str) -> Result<T, Refusal> {
+    text.parse::<T>().map_err(|invalid| Refusal::invalid(what, &invalid.into()))
+}
+
+/// The `<request>` in the envelope.
+fn open<'e, 'x>(root: &'e Element<'x>) -> Result<&'e Element<'x>, Refusal> {
+    if !root.is(RPP.uri, "rpp") {
+        return Err(Refusal::misplaced(root, format!("the root must be <rpp> in {}", RPP.uri)));
+    }
+    root.allow(&["request"])?;
+    let request = root.required("request")?;
+    request.allow(&["body", "extension", "clTRID"])?;
+    request.verify_attributes()?;
+    Ok(request)
+}

@@ -1,0 +1,288 @@
+//! One registrar's command, with the extensions that come with it and those that answer it.
+//!
+//! Each method takes the elements that suit its command. The registry is reached only through
+//! [`Transaction::proceed`], which refuses any that are left, so none is ever ignored.
+
+use jiff::Timestamp;
+use serde::de::IgnoredAny;
+
+use super::entry::{Annex, Entry};
+use super::queue::{Change, Queued};
+use super::{Registry, not_the_sponsor};
+use crate::epp::{Refusal, ResultCode};
+use crate::extension::BuiltIn::{AllocationToken, ChangePoll, Fee, Idn, Launch};
+use crate::rpp::operation::Authorisation;
+use crate::rpp::process::{Period, RestoreStatus, Transfer, TransferStep};
+use crate::rpp::reply::Availability;
+use crate::rpp::{Kind, Object, Target};
+use crate::tools::sandbox::extension::fee::{Command, Price};
+use crate::tools::sandbox::extension::token::Token;
+use crate::tools::sandbox::extension::{Extensions, change_poll, fee, idn, launch, token};
+
+pub struct Transaction<'a> {
+    pub client: &'a str,
+    /// Whether the registry has the extensions at all.
+    pub is_extended: bool,
+    /// The command's, as far as they are not taken yet.
+    pub received: Extensions,
+    /// The reply's. There are none unless the command has succeeded.
+    pub returned: Extensions,
+    registry: &'a mut Registry,
+}
+
+impl<'a> Transaction<'a> {
+    pub fn new(registry: &'a mut Registry, client: &'a str, is_extended: bool) -> Self {
+        let received = Extensions::default();
+        Self { client, is_extended, received, returned: Extensions::default(), registry }
+    }
+
+    pub fn registry(&self) -> &Registry {
+        self.registry
+    }
+
+    /// Why the object cannot be created, if there is a reason. `target` is `None` if no object
+    /// can have the name `asked`.
+    pub fn check(
+        &mut self,
+        kind: Kind,
+        asked: &str,
+        target: Option<&Target>,
+    ) -> Result<Option<String>, Refusal> {
+        let reason = match target.map(|target| self.registry.availability(target)) {
+            Some(Availability::Free) => None,
+            Some(Availability::Taken { reason }) => Some(reason.unwrap_or_default()),
+            None => Some("Invalid name".to_owned()),
+        };
+        if !self.extends(kind) {
+            return self.proceed().map(|_| reason);
+        }
+        let prices = self.received.take::<fee::Check>(Fee, "check")?;
+        let claims = self.received.take::<launch::Check>(Launch, "check")?;
+        let token = self.take_token()?;
+        let name = target.map_or(asked, |target| &target.id);
+        let is_registrable = self.proceed()?.is_registrable(name) && target.is_some();
+
+        let quotes = prices.as_ref().map(|check| check.answer(name, is_registrable)).transpose()?;
+        let keys = claims.as_ref().map(|check| check.answer(name)).transpose()?;
+        self.returned.add(Fee, quotes);
+        self.returned.add(Launch, keys.flatten());
+        let obstacle = fee::obstacle(name, prices.as_ref())
+            .or(launch::obstacle(name, claims.as_ref()))
+            .or(token::obstacle(name, token.as_ref()));
+        Ok(reason.or(obstacle.map(str::to_owned)))
+    }
+
+    pub fn read(
+        &mut self,
+        target: &Target,
+        authorisation: Option<&Authorisation>,
+    ) -> Result<Object, Refusal> {
+        let client = self.client;
+        if !self.extends(target.kind) {
+            return self.proceed()?.read(client, target, authorisation);
+        }
+        let launch = self.received.take::<launch::Info>(Launch, "info")?;
+        let token = self.received.take::<IgnoredAny>(AllocationToken, "info")?;
+        let object = self.proceed()?.read(client, target, authorisation)?;
+
+        let entry = self.registry.existing(target)?;
+        if (launch.is_some() || token.is_some()) && entry.sponsor() != client {
+            return Err(not_the_sponsor(target));
+        }
+        let launch = launch.map(|info| entry.annex.launch.describe(&info)).transpose()?;
+        let token = token.map(|_| token::describe(&target.id)).transpose()?;
+        self.returned.add(Launch, launch);
+        self.returned.add(AllocationToken, token);
+        self.returned.add(Idn, entry.annex.idn_table.map(|table| table.describe(&target.id)));
+        Ok(object)
+    }
+
+    pub fn create(&mut self, object: Object, period: Option<Period>) -> Result<Object, Refusal> {
+        let client = self.client;
+        let target = object.target();
+        if !self.extends(target.kind) {
+            return self.proceed()?.create(client, object, period);
+        }
+        let agreement = self.received.take(Fee, "create")?;
+        let launch = self.received.take(Launch, "create")?;
+        let idn = self.received.take(Idn, "data")?;
+        let token = self.take_token()?;
+        self.proceed()?.verify_absent(&target)?;
+
+        let name = &target.id;
+        let price = Price::of(Command::Create, name, period);
+        price.verify(agreement.as_ref())?;
+        token::verify_create(name, token.as_ref())?;
+        let annex = Annex {
+            launch: launch::Registration::admit(name, launch.as_ref(), self.registry.now)?,
+            idn_table: idn::Table::admit(name, idn.as_ref())?,
+            create_price: Some(price),
+            ..Annex::default()
+        };
+        let object = self.proceed()?.create(client, object, period)?;
+        self.registry.annotate(&target, |blank| *blank = annex)?;
+        self.returned.add(Fee, price.refundable_receipt(self.registry.periods.add_grace));
+        if change_poll::is_to_be_suspended(name) {
+            self.registry.suspend(&target)
+        } else {
+            Ok(object)
+        }
+    }
+
+    pub fn update(
+        &mut self,
+        target: &Target,
+        edit: impl FnOnce(&Object) -> Result<Object, Refusal>,
+    ) -> Result<Object, Refusal> {
+        self.updating(Command::Update, target, |registry, client| {
+            registry.update(client, target, edit)
+        })
+    }
+
+    pub fn request_restore(&mut self, target: &Target) -> Result<RestoreStatus, Refusal> {
+        self.updating(Command::Restore, target, |registry, client| {
+            registry.request_restore(client, target)
+        })
+    }
+
+    /// The request has paid for the restore.
+    pub fn report_restore(&mut self, target: &Target) -> Result<RestoreStatus, Refusal> {
+        self.updating(Command::Update, target, |registry, client| {
+            registry.report_restore(client, target)
+        })
+    }
+
+    pub fn delete(&mut self, target: &Target) -> Result<ResultCode, Refusal> {
+        let client = self.client;
+        if self.extends(target.kind) {
+            launch::refuse_application(self.received.take(Launch, "delete")?)?;
+        }
+        let paid = self.proceed()?.existing(target)?.annex.create_price;
+        let code = self.proceed()?.delete(client, target)?;
+        // Only in its add grace period is a domain gone at once.
+        self.returned.add(Fee, paid.filter(|_| code == ResultCode::Completed).map(Price::refund));
+        Ok(code)
+    }
+
+    pub fn renew(
+        &mut self,
+        target: &Target,
+        current_expiry: Option<Timestamp>,
+        period: Option<Period>,
+    ) -> Result<Timestamp, Refusal> {
+        let client = self.client;
+        if !self.extends(target.kind) {
+            return self.proceed()?.renew(client, target, current_expiry, period);
+        }
+        let agreement = self.received.take(Fee, "renew")?;
+        self.proceed()?.sponsored(client, target)?;
+        let price = Price::of(Command::Renew, &target.id, period);
+        price.verify(agreement.as_ref())?;
+        let expires_at = self.proceed()?.renew(client, target, current_expiry, period)?;
+        self.returned.add(Fee, price.receipt("renData"));
+        Ok(expires_at)
+    }
+
+    pub fn transfer(
+        &mut self,
+        target: &Target,
+        step: TransferStep,
+        period: Option<Period>,
+        authorisation: Option<&Authorisation>,
+    ) -> Result<Transfer, Refusal> {
+        let client = self.client;
+        if step != TransferStep::Request || !self.extends(target.kind) {
+            let transfer = self.proceed()?.transfer(client, target, step, period, authorisation)?;
+            // RFC 8748 §5.1.2: the fee is the business of the registrar that pays it.
+            if step == TransferStep::Query && transfer.requester == client {
+                let price = self.registry.existing(target)?.annex.transfer_price;
+                self.returned.add(Fee, price.map(Price::statement));
+            }
+            return Ok(transfer);
+        }
+        let agreement = self.received.take(Fee, "transfer")?;
+        let token = self.take_token()?;
+        self.proceed()?.existing(target)?;
+
+        let price = Price::of(Command::Transfer, &target.id, period);
+        price.verify(agreement.as_ref())?;
+        token.map(|token| token.verify(&target.id)).transpose()?;
+        let transfer = self.proceed()?.transfer(client, target, step, period, authorisation)?;
+        self.registry.annotate(target, |annex| annex.transfer_price = Some(price))?;
+        self.returned.add(Fee, price.receipt("trnData"));
+        Ok(transfer)
+    }
+
+    pub fn poll(&mut self) -> Result<Option<Queued>, Refusal> {
+        let client = self.client;
+        let oldest = self.proceed()?.poll(client).cloned();
+        let change = oldest.as_ref().and_then(|queued| queued.change.as_ref());
+        self.returned.add(ChangePoll, change.map(|change| change.data.clone()));
+        Ok(oldest)
+    }
+
+    pub fn acknowledge(&mut self, id: &str) -> Result<(), Refusal> {
+        let client = self.client;
+        self.proceed()?.acknowledge(client, id)
+    }
+
+    pub fn queue_size(&self) -> u64 {
+        self.registry.queue_size(self.client)
+    }
+
+    /// Carries out what is an update in EPP, and so has `<fee:update>` for its price.
+    fn updating<T>(
+        &mut self,
+        command: Command,
+        target: &Target,
+        operation: impl FnOnce(&mut Registry, &str) -> Result<T, Refusal>,
+    ) -> Result<T, Refusal> {
+        let client = self.client;
+        if !self.extends(target.kind) {
+            return operation(self.proceed()?, client);
+        }
+        launch::refuse_application(self.received.take(Launch, "update")?)?;
+        let agreement = self.received.take(Fee, "update")?;
+        let price = Price::of(command, &target.id, None);
+        price.verify(agreement.as_ref())?;
+        let outcome = operation(self.proceed()?, client)?;
+        if command == Command::Restore || agreement.is_some() {
+            self.returned.add(Fee, price.receipt("updData"));
+        }
+        Ok(outcome)
+    }
+
+    fn take_token(&mut self) -> Result<Option<Token>, Refusal> {
+        self.received.take(AllocationToken, "allocationToken")
+    }
+
+    /// All five extensions are about domains.
+    fn extends(&self, kind: Kind) -> bool {
+        self.is_extended && kind == Kind::Domain
+    }
+
+    fn proceed(&mut self) -> Result<&mut Registry, Refusal> {
+        self.received.verify_taken()?;
+        Ok(self.registry)
+    }
+}
+
+impl Registry {
+    fn annotate(&mut self, target: &Target, edit: impl FnOnce(&mut Annex)) -> Result<(), Refusal> {
+        let mut entry = self.existing(target)?.clone();
+        edit(&mut entry.annex);
+        self.store.put(entry);
+        Ok(())
+    }
+
+    /// Puts a domain on hold, and tells its sponsor.
+    fn suspend(&mut self, target: &Target) -> Result<Object, Refusal> {
+        let entry = Entry { is_suspended: true, ..self.existing(target)?.clone() };
+        let sponsor = entry.sponsor().to_owned();
+        let server_trid = format!("SANDBOX-CHANGE-{}", entry.revision);
+        let object = self.commit(entry);
+        let data = change_poll::suspension(self.now, &server_trid);
+        self.report_change(&sponsor, "serverHold was set", Change { object: object.clone(), data });
+        Ok(object)
+    }
+}

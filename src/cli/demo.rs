@@ -1,5 +1,6 @@
 //! `epp2rpp demo`: a sandbox and a gateway on loopback, and a short session through both.
 
+use percent_encoding::percent_decode_str;
 use tracing::level_filters::LevelFilter;
 
 use super::{Failure, Outcome, block_on};
@@ -50,7 +51,9 @@ fn show(event: Event<'_>) {
 
 fn show_call(call: &Exchange) {
     let code = call.code.as_deref().unwrap_or_default();
-    say!("  RPP  {} {}  ->  {} {code}", call.method, call.path, call.status.as_u16());
+    // An extension in a query is JSON, which nobody can read while it is percent-encoded.
+    let path = percent_decode_str(&call.path).decode_utf8_lossy().replace(char::is_control, "?");
+    say!("  RPP  {} {path}  ->  {} {code}", call.method, call.status.as_u16());
     let body = String::from_utf8_lossy(&call.body);
     // The XML dialect's declaration and envelope would fill the line.
     let body = body.split_once("<body>").map_or(&*body, |(_, object)| object);

@@ -12,6 +12,8 @@ fn the_demo_shows_each_command_beside_its_calls() {
             shown.contains("RPP  PATCH /rpp/v1/domain") && shown.contains("clID ClientY"),
             "{shown}"
         );
+        let premium = shown.split_once("class premium, fee 600.00").map(|(_, rest)| rest);
+        assert!(premium.is_some_and(|create| create.contains("fee 600.00")), "{shown}");
     }
 }
 

@@ -13,6 +13,7 @@ use tokio::net::TcpListener;
 use super::sandbox::{self, Exchange, Sandbox};
 use crate::config::Config;
 use crate::epp::ResultCode;
+use crate::extension::BuiltIn;
 use crate::net::client::Endpoint;
 use crate::net::tls::{self, Identity};
 use crate::rpp::DialectName;
@@ -105,18 +106,22 @@ impl Setup {
 async fn start_sandbox(dialect: DialectName, observe: Observer) -> Result<String, Error> {
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     let url = format!("http://{}{}", listener.local_addr()?, sandbox::BASE_PATH);
-    let sandbox = Sandbox::new(sandbox::Options { dialect, ..sandbox::Options::default() });
+    let options = sandbox::Options { dialect, extensions: true, ..sandbox::Options::default() };
+    let sandbox = Sandbox::new(options);
     tokio::spawn(sandbox.observed_by(move |call| observe(Event::Call(call))).serve(listener));
     Ok(url)
 }
 
 fn configuration(port: u16, registry: &str, dialect: DialectName) -> String {
-    let disclose = if dialect == DialectName::V2026_11 { "withheld" } else { "forward" };
+    let extensions =
+        BuiltIn::ALL.map(|name| format!("\n[[extension]]\nname = \"{name}\"\n")).concat();
     format!(
         "[listen]\naddress = \"127.0.0.1:{port}\"\ncert = \"server.pem\"\nkey = \"server.key\"\n\
          client_ca = \"ca.pem\"\n\n\
-         [upstream]\nurl = \"{registry}\"\ndialect = \"{dialect}\"\ndisclose = \"{disclose}\"\n\n\
-         [limits]\nconnections = 200\nupstream_calls = 128\n"
+         [upstream]\nurl = \"{registry}\"\ndialect = \"{dialect}\"\ndisclose = \"forward\"\n\n\
+         [upstream.password_change]\nmethod = \"PUT\"\n\
+         path = \"/organisations/{{id}}/password\"\nmember = \"password\"\n\n\
+         [limits]\nconnections = 200\nupstream_calls = 128\n{extensions}"
     )
 }
 

@@ -1,9 +1,11 @@
-//! The demo's session: a domain's life, from a check to a transfer between two registrars.
+//! The demo's session: a domain's life, from a check to a transfer between two registrars, and
+//! then a premium name at its price.
 
 use super::{Error, Event, Observer};
 use crate::epp::value::Secret;
 use crate::epp::xml::{Element, inspect};
 use crate::epp::{Response, namespace};
+use crate::extension::BuiltIn;
 use crate::net::client::{Client, Endpoint};
 
 pub async fn play(endpoint: &Endpoint, observe: Observer) -> Result<(), Error> {
@@ -38,6 +40,7 @@ pub async fn play(endpoint: &Endpoint, observe: Observer) -> Result<(), Error> {
         &["clID", "hostObj", "keyTag", "status"],
     )
     .await?;
+    y.buy_premium_name().await?;
     x.client.logout().await;
     y.client.logout().await;
     Ok(())
@@ -62,6 +65,17 @@ impl Registrar {
         let registrar = Self { id, client, observe };
         registrar.report(&login?, &[])?;
         Ok(registrar)
+    }
+
+    async fn buy_premium_name(&mut self) -> Result<(), Error> {
+        let check =
+            on_name(PREMIUM, "check", "", "") + &fee("check", "<fee:command name='create'/>");
+        let title = format!("ask what {PREMIUM} costs");
+        let quote = self.send(&title, &check, &["class", "fee", "currency"]).await?;
+        let price = quote.get(1).and_then(|fee| fee.split(' ').next()).unwrap_or_default();
+        let agreement = fee("create", &format!("<fee:fee>{price}</fee:fee>"));
+        let create = on_name(PREMIUM, "create", "", PASSWORD) + &agreement;
+        self.send("create it at that price", &create, &["fee", "currency"]).await.map(drop)
     }
 
     async fn read_message(&mut self) -> Result<(), Error> {
@@ -127,10 +141,22 @@ fn value(element: &Element<'_>) -> String {
 }
 
 fn on_domain(verb: &str, attributes: &str, rest: &str) -> String {
+    on_name("tulip.example", verb, attributes, rest)
+}
+
+fn on_name(name: &str, verb: &str, attributes: &str, rest: &str) -> String {
     format!(
-        "<{verb}{attributes}><domain:{verb}><domain:name>tulip.example</domain:name>{rest}</domain:{verb}></{verb}>"
+        "<{verb}{attributes}><domain:{verb}><domain:name>{name}</domain:name>{rest}</domain:{verb}></{verb}>"
     )
 }
+
+fn fee(verb: &str, content: &str) -> String {
+    let uri = BuiltIn::Fee.namespace();
+    format!("<extension><fee:{verb} xmlns:fee='{uri}'>{content}</fee:{verb}></extension>")
+}
+
+/// The sandbox goes by how a name begins.
+const PREMIUM: &str = "premium-rose.example";
 
 const CONTACT: &str = "<create><contact:create><contact:id>holder-1</contact:id>
     <contact:postalInfo type='int'><contact:name>Example Holder</contact:name>

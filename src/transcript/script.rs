@@ -12,6 +12,7 @@ use super::template::BadVariable;
 pub use super::template::Template;
 use crate::epp::namespace::KNOWN;
 use crate::epp::xml::{self, Limits, Malformed};
+use crate::extension::BuiltIn;
 
 #[derive(Debug)]
 pub struct Script {
@@ -318,7 +319,9 @@ fn first_word(text: &str) -> (&str, &str) {
 
 fn uri(name: &str) -> Option<String> {
     let known = KNOWN.iter().find(|namespace| namespace.prefix == name);
-    known.map(|namespace| namespace.uri).or(name.contains(':').then_some(name)).map(str::to_owned)
+    let built_in = BuiltIn::ALL.into_iter().find(|built_in| built_in.to_string() == name);
+    let uri = known.map(|namespace| namespace.uri).or(built_in.map(BuiltIn::namespace));
+    uri.or(name.contains(':').then_some(name)).map(str::to_owned)
 }
 
 fn is_built_in(name: &str) -> bool {

@@ -11,21 +11,19 @@ use rustix::process::Signal;
 use serde_json::Value;
 
 use crate::support::{
-    Client, DIALECTS, Gateway, Handling, Hop, HttpRequest, Outcome, Reply, Sandbox, binary,
-    command, eventually,
+    Client, DIALECTS, EXTENSIONS, Gateway, Handling, Hop, HttpRequest, Outcome, Reply, Sandbox,
+    binary, command, eventually,
 };
 
 #[test]
 fn the_suite_passes_twice_on_every_dialect_and_leaves_only_what_redemption_keeps() {
     for dialect in DIALECTS {
-        let sandbox = Sandbox::start(dialect, &[]);
-        let gateway = Gateway::start(sandbox.address, dialect, "");
+        let sandbox = Sandbox::start(dialect, &["--extensions"]);
+        let gateway = Gateway::start(sandbox.address, dialect, EXTENSIONS);
         for _ in 0..2 {
             let run = replay(&gateway, &[]).expect(0);
-            let skipped: Vec<_> = run.lines("  skip").collect();
-            let is_excused = |line: &&str| dialect == "2025-03" && line.contains("<ttl:info>");
-            assert!(skipped.iter().all(is_excused), "{dialect}: {skipped:?}");
-            assert!(run.lines("  pass").count() > 60);
+            assert_eq!(Vec::from_iter(run.lines("  skip")), [""; 0], "{dialect}");
+            assert!(run.lines("  pass").count() > 70);
             assert!(run.errors.contains("creates") && !run.errors.contains("ICANN"));
         }
 
@@ -87,6 +85,51 @@ fn the_suite_skips_by_name_what_the_greeting_does_not_offer() {
     let gateway = Gateway::start(hop.address, "2025-03", "");
     replay(&gateway, &[]).expect(0).says(&["skip  A domain is created with a DS record: \
          the greeting does not offer urn:ietf:params:xml:ns:secDNS-1.1"]);
+}
+
+#[test]
+fn without_the_extensions_the_suite_skips_their_cases_and_no_other() {
+    for dialect in DIALECTS {
+        let (_sandbox, gateway) = registry(dialect, "");
+        let run = replay(&gateway, &[]).expect(0);
+        assert_eq!(run.lines("  skip").count(), 11, "{}", run.output);
+        assert!(run.lines("  skip").all(|line| line.contains("the greeting does not offer")));
+    }
+}
+
+#[test]
+fn the_suite_skips_the_special_names_on_a_server_to_which_they_are_ordinary() {
+    let sandbox = Sandbox::start("2025-03", &["--extensions"]);
+    let target = sandbox.address;
+    let special = ["premium-", "claims-", "sunrise-", "reserved-", "suspended-"];
+    let disguise = move |text: &str| {
+        special
+            .iter()
+            .fold(text.to_owned(), |text, start| text.replace(start, &format!("x{start}")))
+    };
+    let hop = Hop::start(move |request| {
+        let mut request = request.clone();
+        request.path = disguise(&request.path);
+        request.body = disguise(&String::from_utf8_lossy(&request.body)).into();
+        let mut reply = request.send(target);
+        let restore = |text: String, start: &&str| text.replace(&format!("x{start}"), start);
+        reply.body = special.iter().fold(reply.text(), restore).into();
+        Handling::Reply(reply)
+    });
+    let run = replay(&Gateway::start(hop.address, "2025-03", EXTENSIONS), &[]).expect(0);
+    assert_eq!(run.lines("  skip").count(), special.len(), "{}", run.output);
+    run.says(&special);
+}
+
+#[test]
+fn the_suite_finds_a_fee_that_is_not_the_quoted_one() {
+    let sandbox = Sandbox::start("2025-03", &["--extensions"]);
+    let hop = editing_replies(sandbox.address, |_, body| {
+        if body.contains("creData") { body.replace("600.00", "700.00") } else { body }
+    });
+    replay(&Gateway::start(hop.address, "2025-03", EXTENSIONS), &[])
+        .expect(1)
+        .says(&["fee:creData/fee:fee: expected 600.00, got 700.00"]);
 }
 
 #[test]

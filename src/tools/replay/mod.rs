@@ -28,6 +28,11 @@ pub fn suite() -> Result<Vec<Script>, LoadError> {
         "domain.epp",
         "host.epp",
         "extension.epp",
+        "fee.epp",
+        "launch.epp",
+        "token.epp",
+        "idn.epp",
+        "change.epp",
         "transfer.epp",
         "delete.epp"
     ];

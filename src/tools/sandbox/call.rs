@@ -49,6 +49,13 @@ impl Call {
         Some(self.segments.as_ref()?.iter().map(String::as_str).collect())
     }
 
+    /// In `2025-03`, a query that has a body is posted.
+    pub fn is_query(&self) -> bool {
+        let path = self.segments().unwrap_or_default();
+        let is_posted = matches!(path[..], [_, _] | [_, _, "transfers", "latest"]);
+        self.method.is_safe() || (self.method == Method::POST && is_posted)
+    }
+
     pub fn header(&self, name: impl AsHeaderName) -> Option<&str> {
         str::from_utf8(self.headers.get(name)?.as_bytes()).ok()
     }

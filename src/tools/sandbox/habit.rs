@@ -54,8 +54,7 @@ impl Habits {
 
     /// What the habits make of an answer that is otherwise complete.
     pub fn finish(&self, call: &Call, mut answer: Answer) -> Answer {
-        if self.has(Habit::BodilessReplies) && !call.method.is_safe() && answer.status.is_success()
-        {
+        if self.has(Habit::BodilessReplies) && !call.is_query() && answer.status.is_success() {
             answer.body.clear();
             answer.headers.remove(CONTENT_TYPE);
         }

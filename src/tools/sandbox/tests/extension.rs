@@ -147,6 +147,14 @@ fn a_posted_query_is_about_the_object_in_its_url() {
 }
 
 #[test]
+fn a_posted_query_keeps_its_body_where_changes_have_none() {
+    let habits = vec![Habit::BodilessReplies];
+    let client = Client::with(Options { dialect: V2025_03, habits, ..Options::default() });
+    assert!(client.send("POST ~/domains", envelope("create", XML_PASSWORD, "")).body.is_empty());
+    assert!(client.send("POST ~/domains/a.example", envelope("info", "", "")).says("infData"));
+}
+
+#[test]
 fn a_registrar_changes_its_own_password_and_no_other() {
     for dialect in [V2025_03, V2026_03, V2026_11] {
         let client = Client::extended(dialect);

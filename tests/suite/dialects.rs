@@ -90,11 +90,11 @@ fn the_dialects_differ_in_what_they_can_carry() {
             [1000, 2102, 1000],
         ),
         ("urgent", sign("update urgent='1'", &format!("<add>{}</add>", ds(2))), [1000, 1000, 2102]),
-        ("reading TTLs", domain("info", "a.example", "").ttl("info", ""), [2103, 1000, 1000]),
+        ("reading TTLs", domain("info", "a.example", "").ttl("info", ""), [1000, 1000, 1000]),
         (
             "TTL policy",
             domain("info", "a.example", "").ttl("info policy='1'", ""),
-            [2103, 2102, 2102],
+            [2102, 2102, 2102],
         ),
         ("a TTL without records", ttl("<ttl for='NS'>600</ttl>"), [1000, 2102, 1000]),
         // The sandbox has a minimum, so 2004 shows that the value reached it. The 2102 of 2025-03

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import subprocess
 from contextlib import closing
 from xml.etree import ElementTree
@@ -185,6 +186,8 @@ def test_every_valid_frame_with_a_built_in_extension_reaches_the_sandbox(lab, di
         used.kill()
         frame = (SHARED / "frames" / row["path"]).read_bytes()
         set_scene(frame, x, y)
+        if row["command"] == "renew":
+            frame = with_true_expiry(frame, x)
         start = len(hop.calls)
         response = x.send(frame)
         responses.append((row["path"], response.xml))
@@ -197,3 +200,11 @@ def test_every_valid_frame_with_a_built_in_extension_reaches_the_sandbox(lab, di
     assert not missed, "\n".join(map(str, missed))
     assert_valid_xml(responses, XSD / "all.xsd")
     print(f"\n  {len(rows)} frames", end="")
+
+
+def with_true_expiry(frame, client):
+    """The gateway refuses a renewal with another date, whatever its extension."""
+    name = ElementTree.fromstring(frame).findtext(".//{*}name")
+    info = client.act("info", "domain", f"<domain:name>{name}</domain:name>")
+    day = info.texts("domain:exDate")[0][:10].encode()
+    return re.sub(rb"(?<=curExpDate>)[\d-]{10}", day, frame)

@@ -7,7 +7,7 @@ use tokio_util::sync::CancellationToken;
 use super::account::Account;
 use super::split::{self, SplitCheck};
 use crate::config::Side;
-use crate::epp::{Action, Answer, Command, Outline, Refusal, Response, Verb};
+use crate::epp::{Action, Answer, Command, Outline, Refusal, Response, ResultCode, Verb};
 use crate::migration::stats::Slice;
 use crate::migration::{Legacy, LegacySession, Routes, Shadow};
 use crate::telemetry::Trace;
@@ -30,6 +30,14 @@ impl Router<'_> {
         trace: &Trace,
     ) -> Result<Answer, Failure> {
         let outline = &command.outline;
+        if outline.verb == Verb::Extension
+            && self.routes.depend_on_the_object(account.registrar(), outline)
+        {
+            let namespace = outline.extensions.first().map(|uri| &**uri);
+            tracing::warn!(namespace, "a protocol extension needs a [[route]] by its namespace");
+            let reason = "this protocol extension is not available during the registry's migration";
+            return Err(Refusal::new(ResultCode::UnimplementedExtension, reason).into());
+        }
         let side_of = |name| match self.routes.side(account.registrar(), outline, name) {
             Side::Shadow if !outline.verb.is_query() => Side::Legacy,
             side => side,
@@ -105,18 +113,17 @@ impl Router<'_> {
         let answer = from_legacy?;
         let declared = &self.upstream.extensions;
         if let (Some(comparison), Some(part)) = (comparison, &shadowed)
-            && let Ok(expected) = split::read(&answer)
-                .and_then(|response| split::assemble(part, vec![response], declared))
+            && let Ok(response) = split::read(&answer)
+            && let Ok(expected) = split::assemble(part, vec![(Vec::new(), response)], declared)
         {
             let _ = comparison.send(expected.to_xml(None, "legacy").into());
         }
-        match from_rpp? {
-            Some(response) => {
-                split::assemble(split.command, vec![response, split::read(&answer)?], declared)
-                    .map(Answer::from)
-            }
-            None => Ok(answer),
-        }
+        let Some(response) = from_rpp? else { return Ok(answer) };
+        let parts = vec![
+            (split.names_on(&[Side::Rpp]), response),
+            (split.names_on(&[Side::Legacy, Side::Shadow]), split::read(&answer)?),
+        ];
+        split::assemble(split.command, parts, declared).map(Answer::from)
     }
 
     async fn on_rpp(

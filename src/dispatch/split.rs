@@ -5,9 +5,10 @@ use std::collections::HashMap;
 use crate::config::Side;
 use crate::epp::check::{self, Availability, Check, Checked};
 use crate::epp::response::Data;
+use crate::epp::value::Label;
 use crate::epp::xml::inspect;
 use crate::epp::{Action, Answer, Command, Response};
-use crate::extension::Declared;
+use crate::extension::{CheckNames, Declared, Part};
 use crate::rpp::Unreadable;
 use crate::upstream::Failure;
 
@@ -21,12 +22,16 @@ pub struct SplitCheck<'a> {
 impl SplitCheck<'_> {
     /// The command with only the names of one side, if there are any.
     pub fn part(&self, side: Side) -> Option<Command> {
-        let own = self.check.names.iter().zip(self.sides).filter(|(_, own)| **own == side);
-        let names: Vec<_> = own.map(|(name, _)| name.clone()).collect();
+        let names = self.names_on(&[side]);
         let mut part = self.command.clone();
         part.outline.names = names.iter().map(ToString::to_string).collect();
         part.action = Ok(Action::Check(Check { kind: self.check.kind, names }));
         (!part.outline.names.is_empty()).then_some(part)
+    }
+
+    pub fn names_on(&self, sides: &[Side]) -> Vec<Label> {
+        let own = self.check.names.iter().zip(self.sides).filter(|(_, own)| sides.contains(own));
+        own.map(|(name, _)| name.clone()).collect()
     }
 
     /// The client's frame with only the names that the old server answers.
@@ -49,24 +54,27 @@ pub fn read(answer: &Answer) -> Result<Response, Failure> {
         .ok_or_else(|| Unreadable::member("the old server's <chkData>").into())
 }
 
-/// One response for the names of `command`, out of `parts`. If a part failed, that is the answer.
+/// One response for the names of `command`, out of the answers for some names each. If a part
+/// failed, that is the answer.
 pub fn assemble(
     command: &Command,
-    parts: Vec<Response>,
+    parts: Vec<(Vec<Label>, Response)>,
     declared: &Declared,
 ) -> Result<Response, Failure> {
-    let (Ok(Action::Check(check)), Some(first)) = (&command.action, parts.first()) else {
+    let (Ok(Action::Check(check)), Some((_, first))) = (&command.action, parts.first()) else {
         return Err(Unreadable::new("there is no check to answer").into());
     };
-    if let Some(failed) = parts.iter().find(|part| !part.code.is_success()) {
+    if let Some((_, failed)) = parts.iter().find(|(_, part)| !part.code.is_success()) {
         return Ok(failed.clone());
     }
+    // RFC 8334 §3.1.1: a claims check is answered in its extension alone.
+    let is_claims_check = parts.iter().any(|(_, p)| p.data.is_empty() && !p.extensions.is_empty());
     let mut response =
         Response { server_trid: first.server_trid.clone(), ..Response::new(first.code) };
     let mut known: HashMap<String, Availability> = HashMap::new();
     let mut extensions = Vec::new();
-    for part in parts {
-        extensions.push(part.extensions);
+    for (names, part) in parts {
+        extensions.push(Part { extensions: part.extensions, names: Some(names) });
         for data in part.data {
             let Data::Checked(Checked { answers, .. }) = data else { continue };
             for answer in answers {
@@ -79,9 +87,13 @@ pub fn assemble(
         }
     }
 
-    response.extensions = declared.merge(extensions).map_err(|mismatch| {
-        Unreadable::new(format!("its extensions cannot be merged: {mismatch}"))
-    })?;
+    response.extensions =
+        declared.merge(CheckNames::of(check), extensions).map_err(|mismatch| {
+            Unreadable::new(format!("its extensions cannot be merged: {mismatch}"))
+        })?;
+    if is_claims_check {
+        return Ok(response);
+    }
 
     let answers = check.names.iter().map(|name| {
         let answer =

@@ -46,59 +46,67 @@ impl BuiltIn {
     }
 
     pub fn source(self) -> Source {
-        embedded(self.namespace()).expect("each built-in extension has a file")
+        Embedded::of(self.namespace()).expect(TESTED).source.clone()
     }
 
     /// It is read when it is first needed.
     pub fn schema(self) -> &'static Arc<Schema> {
-        static SCHEMAS: [OnceLock<Arc<Schema>>; 5] = [const { OnceLock::new() }; 5];
-        SCHEMAS[self as usize].get_or_init(|| {
-            Schema::compile(vec![self.source()], None).expect("our own schemas are tested").into()
-        })
+        Embedded::of(self.namespace()).and_then(Embedded::schema).expect(TESTED)
     }
 }
 
 impl Schema {
+    pub(super) fn built_in(namespace: &str) -> Option<&'static Self> {
+        Embedded::of(namespace)?.schema().map(Arc::as_ref)
+    }
+
     /// The schema of the first of `sources`. An import that none of them satisfies may be built in.
     pub fn compile(mut sources: Vec<Source>, prefix: Option<&str>) -> Result<Self, Error> {
         loop {
             let is_missing = |uri: &&str| sources.iter().all(|source| source.namespace != *uri);
             let next =
-                sources.iter().flat_map(Source::imports).filter(is_missing).find_map(embedded);
+                sources.iter().flat_map(Source::imports).filter(is_missing).find_map(Embedded::of);
             match next {
-                Some(source) => sources.push(source),
+                Some(file) => sources.push(file.source.clone()),
                 None => return xsd::compile(&sources, prefix),
             }
         }
     }
 }
 
-fn embedded(namespace: &str) -> Option<Source> {
-    macro_rules! files {
-        ($($name:literal),+) => {
-            [$((concat!("built-in ", $name, ".xsd"), include_str!(concat!("../../xsd/", $name, ".xsd")))),+]
-        };
-    }
-    static SOURCES: LazyLock<Vec<Source>> = LazyLock::new(|| {
-        let files = files![
-            "allocationToken",
-            "changePoll",
-            "contact",
-            "domain",
-            "epp",
-            "eppcom",
-            "fee",
-            "host",
-            "idn",
-            "launch",
-            "mark",
-            "rgp",
-            "secDNS",
-            "signedMark",
-            "xmldsig"
-        ];
-        let read = |(name, text): (&str, &str)| Source::new(name, text.as_bytes());
-        files.into_iter().map(read).collect::<Result<_, _>>().expect("our own schemas are tested")
-    });
-    SOURCES.iter().find(|source| source.namespace == namespace).cloned()
+/// One of our own files, with its model once that is needed.
+struct Embedded {
+    source: Source,
+    schema: OnceLock<Option<Arc<Schema>>>,
 }
+
+impl Embedded {
+    fn of(namespace: &str) -> Option<&'static Self> {
+        macro_rules! files {
+            ($($name:literal),+) => {
+                [$(($name, include_str!(concat!("../../xsd/", $name)))),+]
+            };
+        }
+        static ALL: LazyLock<[Embedded; 15]> = LazyLock::new(|| {
+            #[rustfmt::skip]
+            let files = files![
+                "allocationToken.xsd", "changePoll.xsd", "contact.xsd", "domain.xsd", "epp.xsd",
+                "eppcom.xsd", "fee.xsd", "host.xsd", "idn.xsd", "launch.xsd", "mark.xsd", "rgp.xsd",
+                "secDNS.xsd", "signedMark.xsd", "xmldsig.xsd"
+            ];
+            files.map(|(name, text)| {
+                let source = Source::new(&format!("built-in {name}"), text.as_bytes());
+                Embedded { source: source.expect(TESTED), schema: OnceLock::new() }
+            })
+        });
+        ALL.iter().find(|file| file.source.namespace == namespace)
+    }
+
+    /// `None` for a file that has only types.
+    fn schema(&self) -> Option<&Arc<Schema>> {
+        let compile = || Schema::compile(vec![self.source.clone()], None).ok().map(Arc::new);
+        self.schema.get_or_init(compile).as_ref()
+    }
+}
+
+const TESTED: &str = "the tests read each of our own schemas";

@@ -6,12 +6,14 @@ use serde_json::{Value, json};
 
 use super::TYPE;
 use super::builtin::BuiltIn;
-use super::merge::merge;
+use super::merge::Merger;
 use super::model::Schema;
+use super::names::CheckNames;
 use super::place::{Place, Pointer};
 use super::to_xml::Mismatch;
 use crate::epp::extension::ResponseExtension;
 use crate::epp::greeting::Services;
+use crate::epp::value::Label;
 use crate::epp::xml::Fragment;
 use crate::epp::{Refusal, ResultCode};
 
@@ -42,6 +44,13 @@ pub enum Carrier {
 pub struct Carried<'e> {
     pub extension: &'e Extension,
     pub elements: Vec<Value>,
+}
+
+/// The extensions in the answer to a part of a check.
+pub struct Part {
+    pub extensions: Vec<ResponseExtension>,
+    /// If the parts went to different servers, the names that this one's entries count for.
+    pub names: Option<Vec<Label>>,
 }
 
 impl Declared {
@@ -90,32 +99,52 @@ impl Declared {
     /// that differ stand side by side.
     pub fn merge(
         &self,
-        parts: Vec<Vec<ResponseExtension>>,
+        names: CheckNames<'_>,
+        mut parts: Vec<Part>,
     ) -> Result<Vec<ResponseExtension>, Mismatch> {
-        if parts.iter().filter(|part| !part.is_empty()).count() <= 1 {
-            return Ok(parts.concat());
+        if let [only] = &mut parts[..] {
+            return Ok(std::mem::take(&mut only.extensions));
         }
         let mut joined = Vec::new();
-        let mut merged: Vec<(&Schema, Vec<Value>)> = Vec::new();
-        for extension in parts.into_iter().flatten() {
-            if let ResponseExtension::Foreign(fragment) = &extension
-                && let Some(schema) = self.schema(&fragment.namespace)
-            {
-                let element = schema.read(fragment)?;
-                match merged.iter_mut().find(|(own, _)| own.namespace == schema.namespace) {
-                    Some((_, elements)) => merge(elements, vec![element])?,
-                    None => merged.push((schema, vec![element])),
+        let mut mergers: Vec<Merger<'_>> = Vec::new();
+        for part in &parts {
+            for extension in &part.extensions {
+                match self.schema(extension.namespace()) {
+                    None if !joined.contains(extension) => joined.push(extension.clone()),
+                    Some(new) if mergers.iter().all(|m| m.schema.namespace != new.namespace) => {
+                        mergers.push(Merger::new(new, names));
+                    }
+                    _ => {}
                 }
-            } else if !joined.contains(&extension) {
-                joined.push(extension);
             }
         }
-        for (schema, elements) in merged {
-            for element in elements {
-                joined.push(ResponseExtension::Foreign(schema.to_xml(&element)?));
+        for mut merger in mergers {
+            for part in &parts {
+                merger.add(part.read(merger.schema, names)?)?;
             }
+            if parts.iter().any(|part| part.names.is_some()) {
+                merger.sort();
+            }
+            joined.extend(merger.to_xml()?.into_iter().map(ResponseExtension::Foreign));
         }
         Ok(joined)
+    }
+}
+
+impl Part {
+    fn read(&self, schema: &Schema, all: CheckNames<'_>) -> Result<Vec<Value>, Mismatch> {
+        let mut elements = Vec::new();
+        for extension in &self.extensions {
+            if let ResponseExtension::Foreign(fragment) = extension
+                && fragment.namespace == schema.namespace
+            {
+                elements.push(schema.read(fragment)?);
+            }
+        }
+        if let Some(own) = &self.names {
+            elements.iter_mut().for_each(|element| _ = all.drop_others(element, own));
+        }
+        Ok(elements)
     }
 }
 
@@ -134,6 +163,7 @@ impl Extension {
             Value::Array(elements) => elements.clone(),
             element => vec![element.clone()],
         };
+        let is_implied = elements.is_empty();
         for Place { in_extension, in_body } in &self.places {
             let Some(value) = in_body.get(body) else { continue };
             let key = in_extension.head();
@@ -147,6 +177,8 @@ impl Extension {
                 }
             }
         }
+        // Members of the base model need not make a whole element, and fail no query.
+        elements.retain(|element| !is_implied || self.schema.to_xml(element).is_ok());
         elements
     }
 
@@ -161,6 +193,25 @@ impl Extension {
 }
 
 impl Carried<'_> {
+    /// What goes with the call for one name of a check: all but the entries about its other names.
+    pub fn narrowed(&self, all: CheckNames<'_>, name: &Label) -> Option<Self> {
+        let mut elements = self.elements.clone();
+        // What is no longer valid without those entries was about the other names alone.
+        elements.retain_mut(|element| {
+            !all.drop_others(element, std::slice::from_ref(name))
+                || self.extension.schema.to_xml(element).is_ok()
+        });
+        (!elements.is_empty()).then_some(Self { elements, ..*self })
+    }
+
+    /// If this is the update of a launch application, the info that reads it (RFC 8334 §3.2).
+    pub fn application_query(&self) -> Option<Self> {
+        let is_launch = BuiltIn::of(&self.extension.schema.namespace) == Some(BuiltIn::Launch);
+        let mut query = self.elements.iter().find(|e| is_launch && e[TYPE] == "update")?.clone();
+        query[TYPE] = "info".into();
+        Some(Self { elements: vec![query], ..*self })
+    }
+
     /// The value of the extension's member.
     pub fn value(&self) -> Value {
         one_or_all(self.elements.clone())

@@ -159,7 +159,7 @@ impl Sampler<'_> {
         }
         if let Some(pattern) = self.rng.choice(&own.patterns) {
             let mut text = String::new();
-            self.spell(&regex_syntax::parse(pattern.translated()).ok()?, &mut text)?;
+            self.spell(&regex_syntax::parse(&pattern.translated).ok()?, &mut text)?;
             return Some(text);
         }
         let most = own.max_length.unwrap_or(usize::MAX).min(own.min_length.saturating_add(8));

@@ -3,7 +3,7 @@ use std::sync::LazyLock;
 use serde_json::{Value, json};
 
 use super::xsd::Source;
-use super::{BuiltIn, Schema};
+use super::{BuiltIn, CheckNames, Merger, Schema};
 use crate::epp::Refusal;
 use crate::epp::xml::{self, Element, Fragment, Limits};
 
@@ -156,6 +156,7 @@ fn a_refusal_has_the_usual_code_and_names_the_element() {
         ("<keyed><item name='a'/><item name='a'/></keyed>", 2306, "<item> has the same key"),
         ("<keyed><item id='a'/><item id='a'/></keyed>", 2005, "already in use"),
         ("<open><untyped a='1'/></open>", 2102, "no place for the attribute a"),
+        ("<tree xsi:type='oak'/>", 2102, "no place for the xsi:type of <tree>"),
         ("<open><tree/></open>", 2001, "<tree> is not allowed in <open>"),
     ] {
         let refusal = read(xml).unwrap_err();
@@ -170,7 +171,36 @@ fn children_that_json_would_pair_otherwise_are_refused() {
     let json = read(&format!("<groups>{a}{one}{b}</groups>")).unwrap();
     let xml = EVERY.to_xml(&json).unwrap().as_str().replace("every:", "");
     assert!(xml.contains(&format!("{a}{one}{b}")), "{xml}");
-    assert_eq!(read(&format!("<groups>{a}{b}{one}</groups>")).unwrap_err().code.number(), 2102);
+
+    let other = format!("<groups>{a}{b}{one}</groups>");
+    assert_eq!(read(&other).unwrap_err().code.number(), 2102);
+    assert_eq!(EVERY.conform_command(&mut fragment(&EVERY, &other)), Ok(()));
+}
+
+#[test]
+fn a_merge_moves_no_value_to_another_name() {
+    let ids = ["wren", "gold"].map(|id| id.parse().unwrap());
+    let merge = |replies: [Value; 2]| {
+        let mut merger = Merger::new(&EVERY, CheckNames::of_ids(&ids));
+        replies.into_iter().try_for_each(|reply| merger.add(vec![reply]))?;
+        merger.to_xml().map(|all| all.iter().map(|f| EVERY.read(f).unwrap()).collect::<Vec<_>>())
+    };
+    let priced = json!({"@type": "groups", "label": ["gold"], "amount": [900]});
+    let free = json!({"@type": "groups", "label": ["wren"]});
+    let both = json!({"@type": "groups", "label": ["gold", "wren"], "amount": [900]});
+    assert_eq!(merge([priced.clone(), free.clone()]), Ok(vec![both]));
+    assert!(merge([free, priced]).is_err());
+
+    let each = ["wren", "gold"].map(|name| json!({"@type": "clashes", "name": {"value": name}}));
+    assert_eq!(merge(each.clone()), Ok(each.into()));
+}
+
+#[test]
+fn inherited_namespaces_cannot_multiply_a_command() {
+    let long = format!("xmlns:o='urn:{}'", "o".repeat(500));
+    let with = |count| read(&format!("<open {long}>{}</open>", "<o:x/>".repeat(count)));
+    assert!(with(100).is_ok());
+    assert_eq!(with(1000).unwrap_err().code.number(), 2306);
 }
 
 #[test]
@@ -189,6 +219,7 @@ fn json_is_written_in_the_schemas_order_with_booleans_as_digits() {
 
 #[test]
 fn json_that_does_not_fit_is_located_and_not_quoted() {
+    let fee = "<delData xmlns='urn:ietf:params:xml:ns:epp:fee-1.0'><credit>ten</credit></delData>";
     let host = "xmlns='urn:ietf:params:xml:ns:host-1.0'";
     for (json, expected) in [
         (json!([]), "@type must name an element of the schema"),
@@ -208,6 +239,10 @@ fn json_that_does_not_fit_is_located_and_not_quoted() {
         (json!({"@type": "open", "note": "<b/>"}), "note is not valid: <b> is not allowed"),
         (json!({"@type": "open", "xml": ["<plain/>"]}), "xml/0 is an element that is not allowed"),
         (json!({"@type": "open", "xml": [format!("<info {host}/>")]}), "xml/0 is not valid"),
+        (
+            json!({"@type": "open", "untyped": {"value": format!("<a>{fee}</a>")}}),
+            "untyped/value is not",
+        ),
     ] {
         let mismatch = EVERY.to_xml(&json).unwrap_err().to_string();
         assert!(mismatch.starts_with(expected) && !mismatch.contains("secret"), "{mismatch}");

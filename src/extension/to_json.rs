@@ -29,19 +29,23 @@ pub(super) struct Reader<'s> {
     /// Whether something was forgiven that a validator would not.
     pub is_irregular: bool,
     ids: HashSet<String>,
+    /// How many bytes of inherited namespace declarations have been added to XML in strings.
+    growth: usize,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Purpose {
-    /// What is signed is for the registry to judge, and nothing may be lost in JSON.
+    /// Nothing may be lost in JSON. What is signed is for the registry to judge.
     Translate,
-    /// The XML itself goes on, so all of it must be valid.
+    /// A client's XML goes on as it is. What is signed is for the registry to judge.
+    Forward,
+    /// XML goes into a frame of ours as it is, so all of it must be valid.
     Validate,
 }
 
 impl<'s> Reader<'s> {
     pub fn new(schema: &'s Schema, purpose: Purpose) -> Self {
-        Self { schema, purpose, is_irregular: false, ids: HashSet::new() }
+        Self { schema, purpose, is_irregular: false, ids: HashSet::new(), growth: 0 }
     }
 
     pub fn top(&mut self, element: &Element<'_>) -> Result<Value, Refusal> {
@@ -64,9 +68,10 @@ impl<'s> Reader<'s> {
         declaration: &Declaration,
     ) -> Result<Value, Refusal> {
         let own_type = self.schema.type_of(declaration);
-        if own_type.is_signed && self.purpose == Purpose::Translate {
-            return Ok(Fragment::from(element).as_str().into());
+        if own_type.is_signed && self.purpose != Purpose::Validate {
+            return self.cut(element);
         }
+        self.verify_type_hint(element, own_type)?;
         let mut object = self.attributes(element, own_type)?;
         if self.is_nil(element, declaration)? {
             return Ok(if object.is_empty() { Value::Null } else { nil_with_attributes(element)? });
@@ -76,6 +81,7 @@ impl<'s> Reader<'s> {
             Content::Text(text_type) => self.text(element, declaration, text_type)?,
             Content::Mixed(children) => {
                 self.children(element, children, &mut Map::new())?;
+                element.children.iter().try_for_each(|child| self.cut(child).map(drop))?;
                 element.inner_xml().into()
             }
             Content::Elements(children) => {
@@ -88,7 +94,7 @@ impl<'s> Reader<'s> {
         };
         declaration.uniques.iter().try_for_each(|unique| unique.verify(element))?;
         if own_type.is_signed {
-            return Ok(Fragment::from(element).as_str().into());
+            return self.cut(element);
         }
         if !own_type.is_object {
             return Ok(content);
@@ -101,14 +107,33 @@ impl<'s> Reader<'s> {
         Ok(object.into())
     }
 
-    /// An element that a wildcard matches is checked if its schema is at hand.
+    /// What a wildcard matches is checked wherever its schema is imported or built in.
     pub fn any(&mut self, element: &Element<'_>, wildcard: &Wildcard) -> Result<(), Refusal> {
-        match self.schema.global(&element.namespace, element.name) {
-            Some(declaration) if wildcard.is_checked => {
-                self.element(element, declaration).map(drop)
-            }
-            _ => Ok(()),
+        if !wildcard.is_checked {
+            return Ok(());
         }
+        let own = self.schema;
+        let declared_in =
+            |schema: &'s Schema| Some((schema, schema.global(&element.namespace, element.name)?));
+        let found = declared_in(own).or_else(|| declared_in(Schema::built_in(&element.namespace)?));
+        let Some((schema, declaration)) = found else {
+            return element.children.iter().try_for_each(|child| self.any(child, wildcard));
+        };
+        self.schema = schema;
+        let outcome = self.element(element, declaration);
+        self.schema = own;
+        outcome.map(drop)
+    }
+
+    /// Many small elements beneath many long declarations would multiply the size of a frame.
+    fn cut(&mut self, element: &Element<'_>) -> Result<Value, Refusal> {
+        let fragment = Fragment::from(element);
+        self.growth += fragment.as_str().len() - element.source.len();
+        if self.growth > MAX_GROWTH {
+            let reason = "too many elements inherit their namespaces; declare fewer";
+            return Err(Refusal::policy(reason).at(element));
+        }
+        Ok(fragment.as_str().into())
     }
 
     pub fn children(
@@ -126,7 +151,7 @@ impl<'s> Reader<'s> {
                 MemberKind::Element(declaration) => self.element(child, declaration)?,
                 MemberKind::Any(wildcard) => {
                     self.any(child, wildcard)?;
-                    Fragment::from(child).as_str().into()
+                    self.cut(child)?
                 }
             });
         }
@@ -138,7 +163,7 @@ impl<'s> Reader<'s> {
         if given != arranged {
             let is_valid = model.accepts(&given);
             self.is_irregular |= !is_valid;
-            let stays_xml = is_valid && self.purpose == Purpose::Validate;
+            let stays_xml = is_valid && self.purpose != Purpose::Translate;
             if !stays_xml && !model.keeps_pairs(&given, &arranged) {
                 let name = parent.name;
                 let reason = format!("RPP cannot tell which children of <{name}> belong together");
@@ -201,7 +226,7 @@ impl<'s> Reader<'s> {
     ) -> Result<(), Refusal> {
         let owner = element.name;
         match (own_type.has_open_attributes, self.purpose) {
-            (true, Purpose::Validate) => Ok(()),
+            (true, Purpose::Forward | Purpose::Validate) => Ok(()),
             (true, Purpose::Translate) => {
                 let reason = format!("RPP has no place for the attribute {name} of <{owner}>");
                 Err(Refusal::unsupported(reason).at(element))
@@ -212,14 +237,25 @@ impl<'s> Reader<'s> {
         }
     }
 
+    /// Generated clients name an element's own type. A derived one would mean something more.
+    fn verify_type_hint(&mut self, element: &Element<'_>, own_type: &Type) -> Result<(), Refusal> {
+        let Some(hint) = element.hint("type") else { return Ok(()) };
+        self.is_irregular = true;
+        let is_own = hint.rsplit(':').next() == Some(&own_type.name);
+        if is_own || !matches!(own_type.content, Content::Elements(_)) {
+            return Ok(());
+        }
+        let reason = format!("RPP has no place for the xsi:type of <{}>", element.name);
+        Err(Refusal::unsupported(reason).at(element))
+    }
+
     fn is_nil(
         &mut self,
         element: &Element<'_>,
         declaration: &Declaration,
     ) -> Result<bool, Refusal> {
         let nil = element.hint("nil");
-        self.is_irregular |= element.hint("type").is_some()
-            || (nil.is_some() && !(declaration.is_nillable && element.text.is_empty()));
+        self.is_irregular |= nil.is_some() && !(declaration.is_nillable && element.text.is_empty());
         if !matches!(nil.as_deref(), Some("1" | "true")) {
             return Ok(false);
         }
@@ -315,3 +351,5 @@ fn refuse(parent: &Element<'_>, children: &Children, misfit: &Misfit) -> Refusal
         }
     }
 }
+
+const MAX_GROWTH: usize = 256 << 10;

@@ -51,7 +51,7 @@ impl Schema {
 
     /// The same for a client's XML, in which a signed element is for the registry to judge.
     pub fn conform_command(&self, fragment: &mut Fragment) -> Result<(), Refusal> {
-        self.regularise(fragment, Purpose::Translate)
+        self.regularise(fragment, Purpose::Forward)
     }
 
     fn regularise(&self, fragment: &mut Fragment, purpose: Purpose) -> Result<(), Refusal> {

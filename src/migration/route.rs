@@ -18,13 +18,11 @@ impl Routes {
         let command = route_command(outline.verb);
         let name = name.filter(|_| !self.0.is_empty()).map(|name| outline.normalise(name));
         let matches = |route: &&Route| {
-            if !admits(&route.registrars, registrar)
-                || !any(&route.commands, |listed| Some(*listed) == command)
-            {
+            if !admits(&route.registrars, registrar) || !admits(&route.commands, &command) {
                 return false;
             }
             // A queue lives on one side, so a poll goes by its registrar alone.
-            if command == Some(RouteCommand::Poll) {
+            if command == RouteCommand::Poll {
                 return takes_every_object(route);
             }
             let host_name = || {
@@ -32,14 +30,28 @@ impl Routes {
                     .filter(|_| matches!(outline.kind(), Some(Kind::Domain | Kind::Host)))
             };
             any(&route.objects, |uri| outline.object.as_deref() == Some(uri.as_str()))
-                && any(&route.extensions, |uri| {
-                    outline.extensions.iter().any(|used| **used == *uri.as_str())
-                })
+                && takes_extensions(route, outline)
                 && any(&route.zones, |zone| host_name().is_some_and(|name| is_in_zone(name, zone)))
                 && (route.percent == 100
                     || name.as_deref().is_some_and(|name| bucket(name) < route.percent))
         };
         self.0.iter().find(matches).map_or(Side::Rpp, |route| route.to)
+    }
+
+    /// Whether the side of a protocol extension would depend on its object, which the gateway
+    /// cannot make out.
+    pub fn depend_on_the_object(&self, registrar: &ClientId, outline: &Outline) -> bool {
+        let is_on_rpp = self.side(registrar, outline, None) == Side::Rpp;
+        let applies = |route: &&Route| {
+            admits(&route.registrars, registrar)
+                && admits(&route.commands, &route_command(outline.verb))
+                && takes_extensions(route, outline)
+        };
+        let asks_for_object = |route: &&Route| {
+            route.objects.is_some() || route.zones.is_some() || route.percent < 100
+        };
+        let mut passed_over = self.0.iter().filter(applies).take_while(asks_for_object);
+        passed_over.any(|route| (route.to == Side::Rpp) != is_on_rpp)
     }
 
     /// Whether any command of this registrar can be answered by the old server.
@@ -179,6 +191,10 @@ fn covers(first: &Route, later: &Route) -> bool {
         && further_mappings.all(|uri| admits(&first.objects, uri))
 }
 
+fn takes_extensions(route: &Route, outline: &Outline) -> bool {
+    any(&route.extensions, |uri| outline.extensions.iter().any(|used| **used == *uri.as_str()))
+}
+
 fn takes_every_object(route: &Route) -> bool {
     route.objects.is_none()
         && route.zones.is_none()
@@ -206,20 +222,18 @@ fn bucket(name: &str) -> u8 {
     (number % 100) as u8
 }
 
-/// `None` for a protocol extension, which only a rule without `commands` matches.
-fn route_command(verb: Verb) -> Option<RouteCommand> {
-    Some(match verb {
-        Verb::Extension => return None,
+fn route_command(verb: Verb) -> RouteCommand {
+    match verb {
         Verb::Check => RouteCommand::Check,
         Verb::Info => RouteCommand::Info,
         Verb::Create => RouteCommand::Create,
-        Verb::Update => RouteCommand::Update,
+        Verb::Update | Verb::Extension => RouteCommand::Update,
         Verb::Delete => RouteCommand::Delete,
         Verb::Renew => RouteCommand::Renew,
         Verb::Transfer(_) => RouteCommand::Transfer,
         // The session answers the other two itself.
         Verb::Poll { .. } | Verb::Login | Verb::Logout => RouteCommand::Poll,
-    })
+    }
 }
 
 #[cfg(test)]

@@ -10,6 +10,7 @@ use crate::epp::login::REDIRECT;
 use crate::epp::namespace::Namespace;
 use crate::epp::value::is_secret;
 use crate::epp::xml::{Element, escape};
+use crate::extension::BuiltIn;
 
 /// Gives equal secrets equal stand-ins, under a key that is never stored.
 pub struct Placeholders(hmac::Key);
@@ -71,9 +72,11 @@ impl<'a> Redactor<'a> {
         depth: Option<usize>,
         in_secret: bool,
     ) -> Result<(), Unmaskable> {
-        let secret = in_secret || is_secret(element.name);
+        let is_sunrise_code = element.is(BuiltIn::Launch.namespace(), "code");
+        let secret = in_secret || is_secret(element.name) || is_sunrise_code;
         let is_mixed = !element.children.is_empty() && !element.text.trim_ascii().is_empty();
-        let is_risky = |name| is_secret(name) || (secret && name != "roid");
+        let is_risky =
+            |name| is_secret(name) || (secret && !matches!(name, "roid" | "validatorID"));
         if (secret && is_mixed) || element.attributes.iter().any(|a| is_risky(a.name)) {
             return Err(Unmaskable);
         }

@@ -31,7 +31,7 @@ use crate::config::{self, CustomCommand, Error, Limits, PasswordChange};
 use crate::epp::greeting::Services;
 use crate::epp::value::TransactionId;
 use crate::epp::xml::Fragment;
-use crate::epp::{Action, Command, Response, ResultCode};
+use crate::epp::{Action, Command, Refusal, Response, ResultCode};
 use crate::extension::Declared;
 use crate::rpp::v2026_03::V2026_03;
 use crate::rpp::v2026_11::V2026_11;
@@ -202,10 +202,15 @@ impl Upstream {
 
 /// The call for a protocol extension.
 struct ProtocolCall<'a> {
+    command: &'a Fragment,
     request: Request,
     takes_body: bool,
-    /// The command, if it says more than the path does.
-    rest: Option<&'a Fragment>,
+    /// Whether the command says more than the path does.
+    says_more: bool,
+}
+
+fn no_place_for(command: &Fragment) -> Refusal {
+    Refusal::unsupported("this command holds more than its RPP call has a place for").about(command)
 }
 
 /// What carries out commands in the configured dialect.

@@ -18,7 +18,7 @@ impl Upstream {
         let planned = plan(&self.custom_commands, command)?;
         match &self.commands {
             Commands::Json(json) => json.protocol_extension(call, planned).await,
-            Commands::Xml(xml) => xml.protocol_extension(call, planned, &command.namespace).await,
+            Commands::Xml(xml) => xml.protocol_extension(call, planned).await,
         }
     }
 }
@@ -47,9 +47,10 @@ fn plan<'a>(known: &[CustomCommand], command: &'a Fragment) -> Result<ProtocolCa
     let is_told = holds_only(element, is_in_path)
         && (element.offset == root.offset || holds_only(&root, |own| own.offset == element.offset));
     Ok(ProtocolCall {
+        command,
         request: Request::new(call.method.clone(), &segments),
         takes_body: call.has_body(),
-        rest: (!is_told).then_some(command),
+        says_more: !is_told,
     })
 }
 

@@ -131,6 +131,16 @@ fn an_extension_in_a_url_or_a_header_is_bounded_and_never_logged() {
 }
 
 #[test]
+fn the_replies_to_one_check_are_bounded_together() {
+    let item = json!({"@type": "quote", "item": [{"name": "n"}]});
+    let hop = server(&json!({"nic.account": item, "padding": " ".repeat(1 << 20)}).to_string());
+    let gateway = Gateway::start(hop.address, "2026-03", &declared(""));
+    let mut client = gateway.session("ClientX");
+    assert_eq!(client.send(&check(&["accounts.example"; 3])).expect(1000).texts("item").len(), 3);
+    client.send(&check(&["accounts.example"; 5])).expect(2400);
+}
+
+#[test]
 fn a_member_can_be_placed_elsewhere_but_not_over_another() {
     let hop = server("");
     let settings = declared("place = { '/amount' = '/billing/amount', '/id' = '/period' }");
@@ -152,7 +162,7 @@ fn a_member_can_be_placed_elsewhere_but_not_over_another() {
 
 #[test]
 fn a_protocol_extension_with_a_schema_is_carried_whole() {
-    let hop = server("");
+    let hop = server(r#"{"@type": "infData", "balance": "17.50", "currency": "EUR"}"#);
     let rule = format!("element = '{{{NIC}}}deposit'\nmethod = 'POST'\npath = '/accounts/{{id}}'");
     let gateway =
         Gateway::start(hop.address, "2026-03", &declared(&format!("[[upstream.command]]\n{rule}")));
@@ -161,7 +171,8 @@ fn a_protocol_extension_with_a_schema_is_carried_whole() {
          <id>A-1</id><amount>5.0</amount></deposit></extension></epp>"
     );
     gateway.connect().exchange(frame.as_bytes()).expect(2002);
-    gateway.session("ClientX").exchange(frame.as_bytes()).expect(1000);
+    let reply = gateway.session("ClientX").exchange(frame.as_bytes()).expect(1000);
+    assert_eq!(reply.text("balance"), "17.50");
     let post = hop.take_requests().pop().unwrap();
     let body: Value = serde_json::from_slice(&post.body).unwrap();
     assert_eq!(post.path, "/rpp/v1/accounts/A-1");

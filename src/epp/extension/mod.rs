@@ -71,7 +71,7 @@ pub enum ResponseExtension {
 }
 
 impl ResponseExtension {
-    pub(super) fn namespace(&self) -> &str {
+    pub fn namespace(&self) -> &str {
         match self {
             Self::Dnssec(_) => SECDNS.uri,
             Self::Grace(_) | Self::Restore(_) => RGP.uri,

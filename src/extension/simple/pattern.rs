@@ -1,34 +1,44 @@
 //! XML Schema's regular expressions (part 2, appendix F), run by the `regex` crate in linear time.
 
 use std::iter::Peekable;
+use std::ops::RangeInclusive;
 use std::str::Chars;
 
 use regex::{Regex, RegexBuilder};
+use regex_syntax::hir::{HirKind, Repetition};
 
 #[derive(Clone, Debug)]
 pub struct Pattern {
     /// As the schema has it.
     pub source: String,
+    /// In the syntax of the `regex` crate.
+    pub translated: String,
     regex: Regex,
+    /// In characters.
+    length: RangeInclusive<usize>,
 }
 
 impl Pattern {
     pub fn new(source: &str) -> Result<Self, String> {
-        let translated = format!(r"\A(?:{})\z", translate(source)?);
-        match RegexBuilder::new(&translated).size_limit(MAX_SIZE).build() {
-            Ok(regex) => Ok(Self { source: source.to_owned(), regex }),
-            Err(regex::Error::CompiledTooBig(_)) => Err("repeats too often".to_owned()),
-            Err(_) => Err(MALFORMED.to_owned()),
-        }
+        let translated = translate(source)?;
+        let parsed = regex_syntax::parse(&translated).map_err(|_| MALFORMED)?;
+        // `\w{1,255}` is common, and each repetition would hold most of Unicode.
+        let (expression, length) = match parsed.kind() {
+            HirKind::Repetition(Repetition { min, max, sub, .. })
+                if matches!(sub.kind(), HirKind::Class(_)) =>
+            {
+                (format!("{sub}*"), *min as usize..=max.map_or(usize::MAX, |max| max as usize))
+            }
+            _ => (translated.clone(), 0..=usize::MAX),
+        };
+        let regex =
+            RegexBuilder::new(&format!(r"\A(?:{expression})\z")).size_limit(MAX_SIZE).build();
+        let regex = regex.map_err(|_| "repeats too often")?;
+        Ok(Self { source: source.to_owned(), translated, regex, length })
     }
 
     pub fn matches(&self, text: &str) -> bool {
-        self.regex.is_match(text)
-    }
-
-    /// In the syntax of the `regex` crate.
-    pub fn translated(&self) -> &str {
-        self.regex.as_str()
+        self.regex.is_match(text) && self.length.contains(&text.chars().count())
     }
 
     /// The same for JSON Schema, if it uses nothing that validators lack or read otherwise.
@@ -113,7 +123,7 @@ fn property(name: &str) -> Result<String, String> {
     Ok(format!(r"\x{{{first:X}}}-\x{{{last:X}}}"))
 }
 
-const BLOCKS: [(&str, u32, u32); 17] = [
+const BLOCKS: [(&str, u32, u32); 21] = [
     ("BasicLatin", 0, 0x7F),
     ("Latin-1Supplement", 0x80, 0xFF),
     ("LatinExtended-A", 0x100, 0x17F),
@@ -121,18 +131,21 @@ const BLOCKS: [(&str, u32, u32); 17] = [
     ("CombiningDiacriticalMarks", 0x300, 0x36F),
     ("Greek", 0x370, 0x3FF),
     ("Cyrillic", 0x400, 0x4FF),
+    ("CyrillicSupplement", 0x500, 0x52F),
     ("Armenian", 0x530, 0x58F),
     ("Hebrew", 0x590, 0x5FF),
     ("Arabic", 0x600, 0x6FF),
     ("Devanagari", 0x900, 0x97F),
     ("Thai", 0xE00, 0xE7F),
+    ("Georgian", 0x10A0, 0x10FF),
     ("LatinExtendedAdditional", 0x1E00, 0x1EFF),
+    ("GreekExtended", 0x1F00, 0x1FFF),
+    ("GeneralPunctuation", 0x2000, 0x206F),
     ("Hiragana", 0x3040, 0x309F),
     ("Katakana", 0x30A0, 0x30FF),
     ("CJKUnifiedIdeographs", 0x4E00, 0x9FFF),
     ("HangulSyllables", 0xAC00, 0xD7A3),
 ];
-/// Enough for `\w{1,255}`, in which every repetition holds most of Unicode.
 const MAX_SIZE: usize = 32 << 20;
 const MALFORMED: &str = "is not a regular expression";
 
@@ -145,6 +158,7 @@ mod tests {
         for (source, matching, other) in [
             ("a|b", "b", "ab"),
             ("^a$", "^a$", "a"),
+            (r"\w{3,65535}", "aéb", "aé"),
             ("a.", "aé", "a\r"),
             (r"\w+", "a+é", "a_b"),
             (r"[a-z-[aeiou]]+", "xyz", "xaz"),

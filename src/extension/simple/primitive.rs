@@ -78,7 +78,9 @@ impl Primitive {
     pub fn ordinal(self, text: &str) -> Option<Decimal> {
         let instant = |local: &str, zone: &str| {
             let zoned = format!("{local}{zone}");
-            let at: Timestamp = zoned.parse().or_else(|_| format!("{zoned}Z").parse()).ok()?;
+            let at = zoned.parse().or_else(|_| format!("{zoned}Z").parse()).ok();
+            // The last day of 9999, a usual way to say "never", lies just beyond jiff's range.
+            let at: Timestamp = at.or(zoned.starts_with("9999-12-3").then_some(Timestamp::MAX))?;
             Decimal::parse(&at.as_nanosecond().to_string())
         };
         match self {
@@ -130,7 +132,9 @@ impl Primitive {
         let day = "(?:0[1-9]|[12][0-9]|3[01])";
         let time = r"(?:(?:[01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9](?:\.[0-9]+)?|24:00:00)";
         let zone = "(?:Z|[+-](?:(?:0[0-9]|1[0-3]):[0-5][0-9]|14:00))?";
-        let name = r"\p{L}\p{Mn}\p{Mc}\p{Nd}._\-";
+        // XML 1.0 leaves these three out of its letters.
+        let letter = r"[\p{L}--[ªµº]]";
+        let name = format!(r"{letter}\p{{Mn}}\p{{Mc}}\p{{Nd}}._\-");
         match self {
             Self::Double => {
                 r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[Ee][+-]?[0-9]+)?|-?INF|NaN".to_owned()
@@ -151,8 +155,8 @@ impl Primitive {
             Self::Uri => uri_reference(),
             Self::Language => "[A-Za-z]{1,8}(?:-[A-Za-z0-9]{1,8})*".to_owned(),
             Self::NameToken => format!("[:{name}]+"),
-            Self::Name => format!(r"[\p{{L}}_:][:{name}]*"),
-            Self::LocalName | Self::Id => format!(r"[\p{{L}}_][{name}]*"),
+            Self::Name => format!("[{letter}_:][:{name}]*"),
+            Self::LocalName | Self::Id => format!("[{letter}_][{name}]*"),
             Self::String | Self::Boolean | Self::Decimal | Self::Integer | Self::Base64Binary => {
                 "(?s).*".to_owned()
             }
@@ -197,7 +201,7 @@ mod tests {
             ("base64Binary", "AQ== AQID", "AQ AR== A?=="),
             ("anyURI", "urn:a:b //h:80/é?q#f a/b:c", "%zz a#b#c :a http://h:port/ a[1]"),
             ("language", "en de-CH-1996", "en_US toolongtag"),
-            ("ID", "_a-1.é", "1a a:b"),
+            ("ID", "_a-1.é", "1a a:b µ"),
         ] {
             let primitive: Primitive = name.parse().unwrap();
             assert!(primitive.accepts(primitive.example()), "{name}");

@@ -2,18 +2,19 @@
 
 use serde_json::Value;
 
-use super::extension::{find, misfit, write};
+use super::extension::{find, misfit};
 use super::{Answered, JsonCommands, server_trid};
 use crate::epp::check::{Availability, Check, Checked};
 use crate::epp::extension::ResponseExtension;
 use crate::epp::response::Data;
 use crate::epp::value::{Label, TransactionId};
 use crate::epp::{Response, ResultCode};
-use crate::extension::{self, Carried};
+use crate::extension::{Carried, CheckNames, Merger};
 use crate::profile;
 use crate::rpp::{Operation, Reply, reply};
 use crate::upstream::call::Call;
 use crate::upstream::failure::Failure;
+use crate::upstream::size::ReplyBudget;
 
 /// What the server says of one name.
 struct Finding {
@@ -31,16 +32,22 @@ impl JsonCommands {
         carried: &[Carried<'_>],
     ) -> Result<Response, Failure> {
         let named = &self.named(call);
+        let names = CheckNames::of(check);
+        let budget = &ReplyBudget::default();
         let ask = |name: Label| async move {
             let Some(target) = check.target(&name) else {
                 let availability = Availability::invalid(name);
                 return Ok(Finding { availability, server_trid: None, extensions: Vec::new() });
             };
             let operation = &Operation::Availability(profile::target(&target));
-            let (answer, reply) = match &extension::narrow(carried, check, &name)[..] {
+            let own: Vec<_> = carried.iter().filter_map(|c| c.narrowed(names, &name)).collect();
+            let (answer, reply) = match &own[..] {
                 [] => self.availability(call, operation, false).await?,
                 own => Box::pin(self.extended_availability(call, operation, own)).await?,
             };
+            if !named.is_empty() {
+                budget.spend(&reply)?;
+            }
             let extensions = named.iter().map(|extension| find(extension, &reply.body, "chkData"));
             Ok(Finding {
                 availability: match answer {
@@ -56,16 +63,16 @@ impl JsonCommands {
 
         let mut response = Response::new(ResultCode::Completed);
         let mut answers = Vec::with_capacity(check.names.len());
-        let mut merged = vec![Vec::new(); named.len()];
+        let mut mergers: Vec<_> = named.iter().map(|own| Merger::new(&own.schema, names)).collect();
         for finding in call.for_each(check.names.clone(), ask).await? {
             answers.push(finding.availability);
             response.server_trid = response.server_trid.or(finding.server_trid);
-            for ((all, own), of) in merged.iter_mut().zip(finding.extensions).zip(named) {
-                extension::merge(all, own).map_err(|mismatch| misfit(of, &mismatch))?;
+            for ((merger, own), of) in mergers.iter_mut().zip(finding.extensions).zip(named) {
+                merger.add(own).map_err(|mismatch| misfit(of, &mismatch))?;
             }
         }
-        for (extension, elements) in named.iter().zip(&merged) {
-            let written = write(extension, elements)?;
+        for (merger, of) in mergers.iter().zip(named) {
+            let written = merger.to_xml().map_err(|mismatch| misfit(of, &mismatch))?;
             response.extensions.extend(written.into_iter().map(ResponseExtension::Foreign));
         }
         Ok(response.with([Data::Checked(Checked { kind: check.kind, answers })]))

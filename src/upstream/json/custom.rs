@@ -13,9 +13,9 @@ use crate::extension::{Carried, Extension, TYPE};
 use crate::profile;
 use crate::rpp::json::excerpt::{self, Shape};
 use crate::rpp::{Request, Unreadable};
-use crate::upstream::ProtocolCall;
 use crate::upstream::call::Call;
 use crate::upstream::failure::Failure;
+use crate::upstream::{ProtocolCall, no_place_for};
 
 impl JsonCommands {
     /// The extension that maps the command's object, if the command is one that RPP can carry.
@@ -67,28 +67,52 @@ impl JsonCommands {
 
         let mut object = excerpt::read(&answered.reply.body, Shape::Whole)?;
         let members = object.as_object_mut().ok_or_else(|| Unreadable::member("the object"))?;
-        members.retain(|name, _| self.extensions.0.iter().all(|other| other.member != *name));
         members.entry(TYPE).or_insert("infData".into());
-        let data = mapping.schema.to_xml(&object).map_err(|wrong| misfit(mapping, &wrong))?;
-        Ok(answered.response().with([Data::Foreign(data)]))
+        Ok(answered.response().with([self.response_data(mapping, object)?]))
     }
 
+    /// With a schema, the command may say more than its path, and the reply may hold data.
     pub(in crate::upstream) async fn protocol_extension(
         &self,
         call: &Call<'_>,
-        ProtocolCall { mut request, takes_body, rest }: ProtocolCall<'_>,
+        ProtocolCall { command, mut request, takes_body, says_more }: ProtocolCall<'_>,
     ) -> Result<Response, Failure> {
-        if let Some(command) = rest {
-            if self.extensions.get(&command.namespace).is_none() {
-                let reason = "this command holds more than its RPP call has a place for";
-                return Err(Refusal::unsupported(reason).about(command).into());
+        let Some(extension) = self.extensions.get(&command.namespace) else {
+            if says_more {
+                return Err(no_place_for(command).into());
             }
+            return self.custom_call(call, request).await;
+        };
+        let elements = vec![extension.schema.read(command)?];
+        if says_more {
             if takes_body {
                 request = request.json(&json!({}));
             }
-            request = attach(request, &self.extensions.translate(std::slice::from_ref(command))?)?;
+            request = attach(request, &[Carried { extension, elements }])?;
         }
-        self.custom_call(call, request).await
+        let is_query = request.method == Method::GET;
+        let answered = self.send_custom(call, request).await?;
+
+        let body = excerpt::read(&answered.reply.body, Shape::Whole).unwrap_or_default();
+        let is_data = extension.schema.top_names().any(|name| body[TYPE] == name);
+        match is_data.then(|| self.response_data(extension, body)).transpose() {
+            Ok(data) => Ok(answered.response().with(data)),
+            Err(problem) if is_query => Err(problem.into()),
+            Err(problem) => {
+                call.log_left_out(&problem);
+                Ok(answered.response())
+            }
+        }
+    }
+
+    /// A body that is a top element of `mapping`, but for the members of extensions.
+    fn response_data(&self, mapping: &Extension, mut body: Value) -> Result<Data, Unreadable> {
+        let name = body[TYPE].as_str().unwrap_or_default().to_owned();
+        let is_extension = |key: &str| self.extensions.0.iter().any(|own| own.member == key);
+        if let Value::Object(members) = &mut body {
+            members.retain(|key, _| !is_extension(key) || mapping.schema.has_member(&name, key));
+        }
+        mapping.schema.to_xml(&body).map(Data::Foreign).map_err(|wrong| misfit(mapping, &wrong))
     }
 
     pub async fn custom_call(

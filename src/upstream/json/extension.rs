@@ -67,7 +67,8 @@ impl JsonCommands {
         usual_name: &str,
         is_query: bool,
     ) -> Result<(), Failure> {
-        for extension in self.named(call) {
+        // An object mapping is the body itself, and no member of it.
+        for extension in self.named(call).into_iter().filter(|own| own.collection.is_none()) {
             match find(extension, &answered.reply.body, usual_name)
                 .and_then(|elements| write(extension, &elements))
             {

@@ -4,7 +4,8 @@ use http::HeaderValue;
 use http::header::ETAG;
 
 use super::{Answered, JsonCommands};
-use crate::epp::Refusal;
+use crate::epp::{Refusal, ResultCode};
+use crate::extension::Carried;
 use crate::profile::{Effect, Subject};
 use crate::rpp::{Object, Operation, Target, Unreadable};
 use crate::upstream::call::Call;
@@ -23,8 +24,42 @@ impl JsonCommands {
         target: &Target,
         with_password: bool,
     ) -> Result<Current, Failure> {
+        self.read_with(call, target, with_password, &[]).await
+    }
+
+    /// The object that an update with these extensions changes. A launch application is no domain
+    /// yet, so a plain read may find nothing, or the domain of another registrar.
+    pub(super) async fn read_updated(
+        &self,
+        call: &Call<'_>,
+        target: &Target,
+        with_password: bool,
+        carried: &[Carried<'_>],
+    ) -> Result<Current, Failure> {
+        let outcome = self.read(call, target, with_password).await;
+        let is_not_it = match &outcome {
+            Ok(current) => verify_sponsor(call, Some(&current.object)).is_err(),
+            Err(Failure::Refused(refusal)) => {
+                matches!(refusal.code, ResultCode::ObjectMissing | ResultCode::Authorization)
+            }
+            Err(_) => false,
+        };
+        match carried.iter().find_map(Carried::application_query).filter(|_| is_not_it) {
+            Some(query) => Box::pin(self.read_with(call, target, with_password, &[query])).await,
+            None => outcome,
+        }
+    }
+
+    async fn read_with(
+        &self,
+        call: &Call<'_>,
+        target: &Target,
+        with_password: bool,
+        carried: &[Carried<'_>],
+    ) -> Result<Current, Failure> {
         let read = Operation::Read { target: target.clone(), authorisation: None, with_password };
-        let Answered { reply, .. } = self.perform(call, &read).await?;
+        let answered = Self::send(call, false, self.request(call, &read, carried)?).await?;
+        let Answered { reply, .. } = answered.successful()?;
         let object = self.dialect.object(target, &reply.body)?;
         // A list missing from a mere reference would be taken for an empty one, and overwritten.
         if object.common().metadata.is_none() {

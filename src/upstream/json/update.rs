@@ -25,8 +25,11 @@ impl JsonCommands {
         let needs_current = self.profile.needs_current(update)? && !has_only_extensions;
         let target = profile::target(&update.target());
         for _ in 0..ATTEMPTS {
-            let current =
-                if needs_current { Some(self.read(call, &target, false).await?) } else { None };
+            let current = if needs_current {
+                Some(self.read_updated(call, &target, false, carried).await?)
+            } else {
+                None
+            };
             let object = current.as_ref().map(|current| &current.object);
             let plan = self
                 .profile
@@ -80,7 +83,8 @@ impl JsonCommands {
         let mut read = None;
         if postconditions.need_read(replied.as_ref()) {
             for target in &names {
-                match self.read(call, target, postconditions.need_password()).await {
+                match self.read_updated(call, target, postconditions.need_password(), carried).await
+                {
                     Err(Failure::Refused(response))
                         if response.code == ResultCode::ObjectMissing =>
                     {

@@ -10,10 +10,11 @@ use crate::epp::response::Data;
 use crate::epp::value::{Label, TransactionId};
 use crate::epp::xml::Fragment;
 use crate::epp::{Action, Command, Response, ResultCode};
-use crate::extension::{self, Declared};
+use crate::extension::{CheckNames, Declared, Part};
 use crate::rpp::object::is_same_id;
 use crate::rpp::{Reply, Request, Unreadable};
 use crate::upstream::failure::Failure;
+use crate::upstream::size::ReplyBudget;
 
 /// What the server says of one name.
 struct Finding {
@@ -31,11 +32,12 @@ impl Exchange<'_> {
         action: &Action,
         declared: &Declared,
     ) -> Result<Response, Failure> {
-        let names = match action {
-            Action::Check(check) => check.names.clone(),
-            Action::Foreign(command) => command.ids.clone(),
-            _ => Vec::new(),
+        let (names, all) = match action {
+            Action::Check(check) => (check.names.clone(), CheckNames::of(check)),
+            Action::Foreign(command) => (command.ids.clone(), CheckNames::of_ids(&command.ids)),
+            _ => (Vec::new(), CheckNames::of_ids(&[])),
         };
+        let budget = &ReplyBudget::default();
         let ask = |name: Label| async move {
             let id = match action {
                 Action::Check(check) => check.target(&name).map(|target| target.id().to_owned()),
@@ -46,21 +48,21 @@ impl Exchange<'_> {
             };
             match body_for(command, action, &name, declared) {
                 None => self.head(&[collection, &id], &name).await.map(|(finding, _)| finding),
-                Some(body) => self.post(&[collection, &id], &name, body).await,
+                Some(body) => self.post(&[collection, &id], &name, body, budget).await,
             }
         };
 
         let mut response = Response::new(ResultCode::Completed);
         let mut answers = Vec::new();
-        let mut extensions = Vec::new();
+        let mut parts = Vec::new();
         for Finding { availability, response: mut own } in self.call.for_each(names, ask).await? {
             own.restrict_to(&self.call.caller.login.services);
             answers.extend(availability);
-            extensions.push(own.extensions);
+            parts.push(Part { extensions: own.extensions, names: None });
             response.data.extend(own.data);
             response.server_trid = response.server_trid.or(own.server_trid);
         }
-        response.extensions = declared.merge(extensions).map_err(|mismatch| {
+        response.extensions = declared.merge(all, parts).map_err(|mismatch| {
             Unreadable::new(format!("its extensions cannot be merged: {mismatch}"))
         })?;
         Ok(response.with(match action {
@@ -82,7 +84,13 @@ impl Exchange<'_> {
         self.call.query(request, interpret).await?
     }
 
-    async fn post(&self, path: &[&str], name: &Label, body: String) -> Result<Finding, Failure> {
+    async fn post(
+        &self,
+        path: &[&str],
+        name: &Label,
+        body: String,
+        budget: &ReplyBudget,
+    ) -> Result<Finding, Failure> {
         let outcome = self.query(Request::new(Method::POST, path).body(XML, body)).await;
         // A value may be wrong in the name or in the extension. Only a plain check tells which.
         if matches!(&outcome, Err(Failure::Refused(refusal)) if refusal.code.is_value_error())
@@ -91,6 +99,7 @@ impl Exchange<'_> {
             return Ok(finding);
         }
         let Answered { mut response, data_error, reply } = outcome?;
+        budget.spend(&reply)?;
         data_error.map_or(Ok(()), Err)?;
 
         let availability = match response.data.pop_if(|data| matches!(data, Data::Checked(_))) {
@@ -155,7 +164,7 @@ fn narrow(
     let Ok(whole) = declared.translate(std::slice::from_ref(fragment)) else {
         return Some(fragment.clone());
     };
-    let own = extension::narrow(&whole, check, name).pop()?;
+    let own = whole.first()?.narrowed(CheckNames::of(check), name)?;
     if whole.iter().all(|whole| whole.elements == own.elements) {
         return Some(fragment.clone());
     }

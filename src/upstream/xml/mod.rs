@@ -15,10 +15,10 @@ use std::collections::BTreeMap;
 
 use http::Method;
 
-use super::ProtocolCall;
 use super::call::Call;
 use super::endpoint::Endpoint;
 use super::failure::Failure;
+use super::{ProtocolCall, no_place_for};
 use crate::epp::greeting::Services;
 use crate::epp::poll::{Poll, Queue};
 use crate::epp::{Action, Command, Kind, Refusal, Response, ResultCode, Verb};
@@ -88,17 +88,19 @@ impl XmlCommands {
     pub(super) async fn protocol_extension(
         &self,
         call: &Call<'_>,
-        ProtocolCall { mut request, rest, .. }: ProtocolCall<'_>,
-        namespace: &str,
+        ProtocolCall { command, mut request, says_more, .. }: ProtocolCall<'_>,
     ) -> Result<Response, Failure> {
-        if let Some(command) = rest {
-            if request.method == Method::GET {
-                let reason = "this command holds more than its RPP call has a place for";
-                return Err(Refusal::unsupported(reason).about(command).into());
-            }
-            request = request.body(request::XML, request::protocol_envelope(command));
+        let mut command = command.clone();
+        if let Some(extension) = self.extensions.get(&command.namespace) {
+            extension.schema.conform_command(&mut command)?;
         }
-        self.custom_call(call, request, Some(namespace)).await
+        if says_more && request.method == Method::GET {
+            return Err(no_place_for(&command).into());
+        }
+        if says_more {
+            request = request.body(request::XML, request::protocol_envelope(&command));
+        }
+        self.custom_call(call, request, Some(&command.namespace)).await
     }
 
     /// A call that is none of the draft's, perhaps for the extension `used`.

@@ -174,3 +174,64 @@ fn one_session_lives_through_a_migration_and_its_rollback_with_each_change_made_
         assert!(on_rpp.contains(&renewals), "{renewals} renewals on RPP with {routes}");
     }
 }
+
+#[test]
+fn a_protocol_extension_is_refused_while_its_side_would_depend_on_its_object() {
+    let frame = "<epp xmlns='urn:ietf:params:xml:ns:epp-1.0'><extension>\
+                 <undelete xmlns='urn:example:x'><name>a.test</name></undelete></extension></epp>";
+    let call = "{ element = '{urn:example:x}undelete', method = 'DELETE', path = '/x/{name}' }";
+    let migration = Scripted::start("", succeed);
+    let mut client = migration.gateway.session("ClientX");
+    let by_zone = "{ to = 'legacy', zones = ['test'] }";
+    for (rules, expected) in [
+        ("{ to = 'legacy' }".to_owned(), "legacy"),
+        ("{ to = 'shadow', commands = ['info'], objects = ['domain'] }".to_owned(), "rpp"),
+        (by_zone.to_owned(), "refused"),
+        ("{ to = 'rpp', percent = 50 }, { to = 'legacy' }".to_owned(), "refused"),
+        (format!("{{ to = 'legacy', extensions = ['urn:example:x'] }}, {by_zone}"), "legacy"),
+    ] {
+        migration.reroute(&format!("upstream.command = [{call}]\nroute = [{rules}]"));
+        let reply = client.exchange(frame.as_bytes());
+        let side = match migration.rpp.take_requests().iter().any(|call| call.method == "DELETE") {
+            true => "rpp",
+            false if is_from_script(&reply) => "legacy",
+            false => {
+                reply.expect(2103);
+                "refused"
+            }
+        };
+        assert_eq!(side, expected, "{rules}");
+    }
+}
+
+#[test]
+fn the_prices_of_a_split_check_come_each_from_its_own_side_in_the_order_asked() {
+    let pki = Arc::new(Pki::new());
+    let fee = OldServer::FEE;
+    // It also quotes a name that is not its own.
+    let old = OldServer::start(&pki, move |frame| {
+        let each = |entry: &dyn Fn(&str) -> String, names: &[&str]| -> String {
+            names.iter().map(|name| entry(name)).collect()
+        };
+        let free = |name: &str| format!("<cd><name avail='1'>{name}</name></cd>");
+        let price = |name: &str| format!("<cd><objID>{name}</objID><class>old</class></cd>");
+        let content = format!(
+            "<resData><chkData xmlns='urn:ietf:params:xml:ns:domain-1.0'>{}</chkData></resData>\
+             <extension><chkData xmlns='{fee}'><currency>EUR</currency>{}</chkData></extension>",
+            each(&free, &["a.test", "c.test"]),
+            each(&price, &["a.test", "b.example", "c.test"]),
+        );
+        Some(OldServer::response(1000, if frame.contains("<check>") { &content } else { "" }))
+    });
+    let sandbox = Sandbox::start("2026-03", &["--extensions"]);
+    let more = "extension = [{ name = 'fee' }]\nroute = [{ to = 'legacy', zones = ['test'] }]";
+    let gateway =
+        Gateway::start_with(pki, sandbox.address, "2026-03", &settings(old.address, more));
+
+    let names = ["a.test", "b.example", "c.test"];
+    let quote =
+        format!("<extension><check xmlns='{fee}'><command name='create'/></check></extension>");
+    let reply = gateway.session("ClientX").send(&(check(&names) + &quote)).expect(1000);
+    assert_eq!(reply.texts("objID"), names);
+    assert_eq!(reply.texts("class"), ["old", "standard", "old"]);
+}

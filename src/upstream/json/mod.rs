@@ -80,11 +80,23 @@ impl JsonCommands {
             return Box::pin(self.foreign_info(call, mapping, foreign, &translate()?)).await;
         }
         let carried = &translate()?;
-        let create = |create| self.create(call, create, carried);
-        let update = |update| self.update(call, update, carried, action.is_empty_update());
         match action {
             Action::Check(check) => self.check(call, check, carried).await,
             Action::Info(info) => self.info(call, info, carried).await,
+            // Every session holds room for the largest command that is not boxed.
+            _ => Box::pin(self.execute_other(call, action, carried)).await,
+        }
+    }
+
+    async fn execute_other(
+        &self,
+        call: &Call<'_>,
+        action: &Action,
+        carried: &[Carried<'_>],
+    ) -> Result<Response, Failure> {
+        let create = |create| self.create(call, create, carried);
+        let update = |update| self.update(call, update, carried, action.is_empty_update());
+        match action {
             Action::Poll(Poll::Request) => self.poll(call, carried).await,
             Action::Poll(Poll::Acknowledge(id)) => self.acknowledge(call, id, carried).await,
             Action::CreateDomain(domain) => create(Create::Domain(domain)).await,
@@ -99,8 +111,14 @@ impl JsonCommands {
             Action::Delete(target) => self.delete(call, target, carried).await,
             Action::Renew(renew) => self.renew(call, renew, carried).await,
             Action::Transfer(transfer) => self.transfer(call, transfer, carried).await,
-            Action::Login(_) | Action::Logout | Action::Foreign(_) | Action::Extension(_) => {
-                Err(Refusal::new(ResultCode::CommandUse, "this command is no operation").into())
+            Action::Check(_)
+            | Action::Info(_)
+            | Action::Foreign(_)
+            | Action::Extension(_)
+            | Action::Login(_)
+            | Action::Logout => {
+                Err(Refusal::new(ResultCode::CommandUse, "this command is not carried out here")
+                    .into())
             }
         }
     }

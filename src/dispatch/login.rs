@@ -21,7 +21,7 @@ pub struct LoginRequest<'a> {
 impl LoginRequest<'_> {
     /// Once a password is changed, nothing may fail the login, or the registrar would not know
     /// which password holds.
-    pub async fn on_rpp(&self, upstream: &Upstream) -> Result<Account, Failure> {
+    pub(super) async fn on_rpp(&self, upstream: &Upstream) -> Result<Account, Failure> {
         let caller = self.caller();
         if self.login.new_password.is_none() {
             upstream.authenticate(&caller, self.client_trid, self.trace).await?;

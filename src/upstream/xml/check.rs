@@ -10,7 +10,7 @@ use crate::epp::response::Data;
 use crate::epp::value::{Label, TransactionId};
 use crate::epp::xml::Fragment;
 use crate::epp::{Action, Command, Response, ResultCode};
-use crate::extension::{CheckNames, Declared, Part};
+use crate::extension::{Carried, CheckNames, Declared, Part};
 use crate::rpp::object::is_same_id;
 use crate::rpp::{Reply, Request, Unreadable};
 use crate::upstream::failure::Failure;
@@ -22,6 +22,12 @@ struct Finding {
     /// the data of a further mapping.
     availability: Option<Availability>,
     response: Response,
+}
+
+/// One of the command's extensions, read once for all of its names.
+struct Asked<'a> {
+    fragment: &'a Fragment,
+    translated: Option<Vec<Carried<'a>>>,
 }
 
 impl Exchange<'_> {
@@ -37,6 +43,8 @@ impl Exchange<'_> {
             Action::Foreign(command) => (command.ids.clone(), CheckNames::of_ids(&command.ids)),
             _ => (Vec::new(), CheckNames::of_ids(&[])),
         };
+        let asked: &Vec<_> =
+            &command.foreign_extensions.iter().map(|one| Asked::new(one, declared)).collect();
         let budget = &ReplyBudget::default();
         let ask = |name: Label| async move {
             let id = match action {
@@ -46,7 +54,7 @@ impl Exchange<'_> {
             let Some(id) = id else {
                 return Ok(Finding::of(Availability::invalid(name), None));
             };
-            match body_for(command, action, &name, declared) {
+            match body_for(command, action, &name, asked) {
                 None => self.head(&[collection, &id], &name).await.map(|(finding, _)| finding),
                 Some(body) => self.post(&[collection, &id], &name, body, budget).await,
             }
@@ -135,7 +143,7 @@ fn body_for(
     command: &Command,
     action: &Action,
     name: &Label,
-    declared: &Declared,
+    asked: &[Asked<'_>],
 ) -> Option<String> {
     if !needs_body(command, action) {
         return None;
@@ -143,9 +151,8 @@ fn body_for(
     let mut own = command.clone();
     let action = match action {
         Action::Check(check) => {
-            let narrowed = |fragment| narrow(fragment, check, name, declared);
             own.foreign_extensions =
-                command.foreign_extensions.iter().filter_map(narrowed).collect();
+                asked.iter().filter_map(|one| one.narrowed(check, name)).collect();
             Action::Check(Check { kind: check.kind, names: vec![name.clone()] })
         }
         Action::Foreign(foreign) => Action::Foreign(foreign.narrowed_to(name).into()),
@@ -154,19 +161,20 @@ fn body_for(
     needs_body(&own, &action).then(|| envelope(&own, &action))
 }
 
-/// Without its schema nobody can tell an extension's entries, so it goes whole with each name.
-fn narrow(
-    fragment: &Fragment,
-    check: &Check,
-    name: &Label,
-    declared: &Declared,
-) -> Option<Fragment> {
-    let Ok(whole) = declared.translate(std::slice::from_ref(fragment)) else {
-        return Some(fragment.clone());
-    };
-    let own = whole.first()?.narrowed(CheckNames::of(check), name)?;
-    if whole.iter().all(|whole| whole.elements == own.elements) {
-        return Some(fragment.clone());
+impl<'a> Asked<'a> {
+    fn new(fragment: &'a Fragment, declared: &'a Declared) -> Self {
+        Self { fragment, translated: declared.translate(std::slice::from_ref(fragment)).ok() }
     }
-    own.extension.schema.to_xml(own.elements.first()?).ok()
+
+    /// Without its schema nobody can tell an extension's entries, so it goes whole with each name.
+    fn narrowed(&self, check: &Check, name: &Label) -> Option<Fragment> {
+        let Some(whole) = &self.translated else {
+            return Some(self.fragment.clone());
+        };
+        let own = whole.first()?.narrowed(CheckNames::of(check), name)?;
+        if whole.iter().all(|whole| whole.elements == own.elements) {
+            return Some(self.fragment.clone());
+        }
+        own.extension.schema.to_xml(own.elements.first()?).ok()
+    }
 }

@@ -3,13 +3,14 @@
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use http::{HeaderName, StatusCode};
+use http::StatusCode;
 use serde_json::{Value, json};
 
 use super::json::MEDIA_TYPE;
 use crate::epp::{Refusal, ResultCode};
 use crate::extension::BuiltIn;
 use crate::rpp::json;
+use crate::rpp::request::header;
 use crate::tools::sandbox::call::{Answer, Call};
 use crate::tools::sandbox::extension::Extensions;
 use crate::tools::sandbox::registry::Transaction;
@@ -85,7 +86,8 @@ type Found = (BuiltIn, Value);
 
 /// `RPP-Extension: <member>=<base64>, …`.
 fn in_headers(call: &Call, is_extended: bool) -> Result<Vec<Found>, Refusal> {
-    let fields = call.headers(HEADER).flat_map(|header| header.split(|byte| *byte == b','));
+    let fields =
+        call.headers(header::EXTENSION).flat_map(|header| header.split(|byte| *byte == b','));
     let read = |field: &[u8]| {
         let field = String::from_utf8_lossy(field);
         let (member, encoded) = field.trim().split_once('=').unwrap_or((field.trim(), ""));
@@ -145,5 +147,3 @@ fn parse(extension: BuiltIn, text: &[u8]) -> Result<Found, Refusal> {
 fn syntax(reason: String) -> Refusal {
     Refusal::new(ResultCode::CommandSyntax, reason)
 }
-
-const HEADER: HeaderName = HeaderName::from_static("rpp-extension");

@@ -1,6 +1,5 @@
 """Published extension schemas go in, and xmllint and a JSON Schema validator judge."""
 
-import csv
 import json
 import re
 import subprocess
@@ -12,7 +11,7 @@ from jsonschema import Draft202012Validator
 from support.echo import Echo
 from support.product import BINARY, DIALECTS, ROOT
 from support.scene import ZONES, set_scene
-from support.schemas import SHARED, assert_valid_xml
+from support.schemas import SHARED, assert_valid_xml, frame_index
 
 XSD = SHARED / "xsd"
 BUILT_IN = {
@@ -161,15 +160,13 @@ def test_every_valid_frame_with_a_built_in_extension_reaches_the_sandbox(lab, di
         "launch-1.0": "launch",
         "allocationToken": "allocationToken",
     }
-    with (SHARED / "frames/index.tsv").open() as index:
-        rows = list(csv.DictReader(index, delimiter="\t", quoting=csv.QUOTE_NONE))
 
     def used_in(row):
         return [
             name for uri, name in members.items() if uri in row["extension_namespaces"]
         ]
 
-    rows = [row for row in rows if row["valid"] == "yes" and used_in(row)]
+    rows = [row for row in frame_index() if row["valid"] == "yes" and used_in(row)]
     assert len(rows) >= 50
     flags = ["--extensions", *(f"--zone={zone}" for zone in ZONES)]
     sandbox = lab.sandbox(dialect, *flags)
@@ -181,9 +178,7 @@ def test_every_valid_frame_with_a_built_in_extension_reaches_the_sandbox(lab, di
 
     responses, missed = [], []
     for row in rows:
-        sandbox, used = lab.sandbox(dialect, *flags), sandbox
-        hop.upstream = sandbox.port
-        used.kill()
+        sandbox = lab.replace(sandbox, hop, *flags)
         frame = (SHARED / "frames" / row["path"]).read_bytes()
         set_scene(frame, x, y)
         if row["command"] == "renew":

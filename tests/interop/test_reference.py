@@ -1,6 +1,5 @@
 """Frames written by others go in, and schemas written by others judge what comes out."""
 
-import csv
 import json
 import os
 import subprocess
@@ -11,7 +10,7 @@ from support import net_epp, py_epp
 from support.hop import Call
 from support.product import DIALECTS, ROOT
 from support.scene import ZONES, set_scene
-from support.schemas import SHARED, assert_valid_bodies, assert_valid_xml
+from support.schemas import SHARED, assert_valid_bodies, assert_valid_xml, frame_index
 
 # The most that each dialect can do with <disclose>, so that such frames get through.
 DISCLOSE = {"2025-03": "refuse", "2026-03": "forward", "2026-11": "forward"}
@@ -44,8 +43,7 @@ def test_every_body_of_the_end_to_end_and_property_tests_is_valid(tmp_path):
 
 @pytest.mark.parametrize("dialect", DIALECTS)
 def test_every_reference_frame_gets_a_valid_answer(lab, dialect):
-    with (SHARED / "frames/index.tsv").open() as index:
-        rows = list(csv.DictReader(index, delimiter="\t", quoting=csv.QUOTE_NONE))
+    rows = frame_index()
     assert len(rows) >= 298
 
     zones = [f"--zone={zone}" for zone in ZONES]
@@ -61,9 +59,7 @@ def test_every_reference_frame_gets_a_valid_answer(lab, dialect):
     responses, with_body = {}, 0
     for row in rows:
         # Each frame meets a registry of its own, so that none depends on another.
-        sandbox, used = lab.sandbox(dialect, *zones), sandbox
-        hop.upstream = sandbox.port
-        used.kill()
+        sandbox = lab.replace(sandbox, hop, *zones)
         frame = (SHARED / "frames" / row["path"]).read_bytes()
         set_scene(frame, x, y)
 

@@ -33,6 +33,13 @@ class Lab(ExitStack):
         log = self.log("sandbox")
         return self.keep(Sandbox(log, dialect, "--add-grace", "0s", *flags))
 
+    def replace(self, used: Sandbox, hop: Hop, *flags: str) -> Sandbox:
+        """Puts an empty registry behind `hop`, and ends the one that was there."""
+        sandbox = self.sandbox(used.dialect, *flags)
+        hop.upstream = sandbox.port
+        used.kill()
+        return sandbox
+
     def hop(self, sandbox: Sandbox) -> Hop:
         hop = Hop(sandbox.port)
         self.callback(hop.close)

@@ -1,5 +1,6 @@
 """Judges what went over the wire by other people's schemas."""
 
+import csv
 import json
 import os
 import re
@@ -64,6 +65,12 @@ TYPES = {
     "entities": "contact",
     "contacts": "contact",
 }
+
+
+def frame_index() -> list[dict[str, str]]:
+    """One row for each of the reference frames."""
+    with (SHARED / "frames/index.tsv").open() as index:
+        return list(csv.DictReader(index, delimiter="\t", quoting=csv.QUOTE_NONE))
 
 
 def assert_valid_xml(documents: Iterable[tuple[str, bytes]], *schemas: Path) -> None:

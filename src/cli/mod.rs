@@ -11,6 +11,7 @@ macro_rules! say {
 mod bench;
 mod call;
 mod check;
+mod compare;
 mod demo;
 mod node;
 mod replay;
@@ -43,6 +44,8 @@ enum Command {
     Serve(serve::Arguments),
     /// Test the configuration, the certificates and the servers behind the gateway
     Check(check::Arguments),
+    /// Read domains with their hosts and contacts on the old server and on RPP, and compare them
+    Compare(compare::Arguments),
     /// List the sessions of a running gateway, or end those of one registrar
     Sessions(sessions::Arguments),
     /// Lift a registrar's lockout on a running gateway
@@ -65,6 +68,7 @@ pub fn run() -> ExitCode {
         Command::Demo(arguments) => demo::run(arguments),
         Command::Serve(arguments) => serve::run(arguments),
         Command::Check(arguments) => check::run(arguments),
+        Command::Compare(arguments) => compare::run(arguments),
         Command::Sessions(arguments) => sessions::run(arguments),
         Command::Unlock(arguments) => unlock::run(arguments),
         Command::Translate(arguments) => translate::run(arguments),
@@ -76,7 +80,9 @@ pub fn run() -> ExitCode {
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {
-            eprintln!("epp2rpp: {}", failure.message);
+            if !failure.message.is_empty() {
+                eprintln!("epp2rpp: {}", failure.message);
+            }
             ExitCode::from(failure.status)
         }
     }
@@ -100,6 +106,11 @@ impl Failure {
     /// The arguments or the configuration are wrong.
     fn usage(cause: impl Display) -> Self {
         Self { status: 2, message: cause.to_string() }
+    }
+
+    /// For a command whose output has told the cause.
+    fn silent(self) -> Self {
+        Self { message: String::new(), ..self }
     }
 }
 

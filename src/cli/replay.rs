@@ -57,6 +57,7 @@ pub fn run(arguments: Arguments) -> Outcome {
         times: compare.contains(&Volatile::Times),
         roids: compare.contains(&Volatile::Roids),
         transaction_ids: compare.contains(&Volatile::TransactionIds),
+        ..Options::default()
     };
     block_on(async {
         let player = Player::connect(accounts, zone, &run, options).await;

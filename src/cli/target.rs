@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::Failure;
 use crate::epp::Name;
-use crate::epp::value::Secret;
+use crate::epp::value::{ClientId, Secret};
 use crate::net::client::Endpoint;
 use crate::net::tls::{self, Identity};
 use crate::tools::replay::Account;
@@ -58,13 +58,16 @@ impl Target {
                 tls::client_config(trust.clone(), identity.as_ref()).map_err(Failure::usage)?;
             let endpoint = Endpoint::new(&self.server, Arc::new(tls), self.timeout)
                 .and_then(|endpoint| endpoint.named(self.server_name.as_deref()));
-            credentials(position, argument, endpoint.map_err(Failure::usage)?)
+            let endpoint = endpoint.map_err(Failure::usage)?;
+            let (id, password) = credentials(position, argument)?;
+            Ok(Account { id, password, endpoint })
         };
         (1..).zip(&self.account).map(account).collect()
     }
 }
 
-fn credentials(position: usize, argument: &str, endpoint: Endpoint) -> Result<Account, Failure> {
+/// Reads the `--account` at this position, counted from 1.
+pub fn credentials(position: usize, argument: &str) -> Result<(ClientId, Secret), Failure> {
     let variable = format!("EPP2RPP_PASSWORD_{position}");
     let (id, password) = match argument.split_once(':') {
         Some((id, password)) => (id, Some(password.to_owned())),
@@ -75,9 +78,9 @@ fn credentials(position: usize, argument: &str, endpoint: Endpoint) -> Result<Ac
     let password = password.filter(|password| !password.is_empty());
     let password =
         password.ok_or_else(|| unusable(format!("give ID:PASSWORD, or set {variable}")))?;
-    Ok(Account { id, password: Secret::new(password), endpoint })
+    Ok((id, Secret::new(password)))
 }
 
-fn zone(text: &str) -> Result<Name, String> {
+pub fn zone(text: &str) -> Result<Name, String> {
     text.trim_start_matches('.').parse::<Name>().map_err(|invalid| invalid.to_string())
 }

@@ -3,6 +3,7 @@
 //! Every node keeps this state itself. With Redis it also keeps it there and goes by the shared
 //! figure; while Redis is lost, the local state is all it needs to go on.
 
+mod document;
 mod failures;
 mod leases;
 mod link;
@@ -17,6 +18,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use document::{Document, Revision};
 use failures::Failures;
 pub use failures::LoginSource;
 use leases::Lease;
@@ -47,7 +49,7 @@ pub struct ObjectLock {
     _local: LockGuard,
 }
 
-/// Redis is out of reach, and `cluster.on_loss` allows no lock without it.
+/// Redis is out of reach, and the node's own state will not do.
 #[derive(Debug)]
 pub struct RedisLost;
 
@@ -71,6 +73,11 @@ impl Cluster {
     /// Whether Redis does all that the gateway asks of it, or why not. `None` without Redis.
     pub async fn prove(&self) -> Option<Result<(), String>> {
         Some(self.shared.as_ref()?.prove().await)
+    }
+
+    /// A value that all nodes share under this name. `None` without Redis.
+    pub fn document(&self, name: &str) -> Option<Document> {
+        self.shared.as_ref().map(|shared| shared.document(name))
     }
 
     /// Waits until the other nodes can see what this one has given back.

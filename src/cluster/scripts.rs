@@ -93,6 +93,29 @@ pub fn clear_failures(mark: &str, keys: &[String], term: Duration) -> Cmd {
     script(source, &keys, millis(term))
 }
 
+/// Gives the revision of the document at `key`, and its text unless the reader has that revision
+/// or one with a higher `number`.
+pub fn read_document(key: &str, known: &str, number: u64) -> Cmd {
+    let source = "
+        local revision = redis.call('GET', KEYS[2]) or '0:0'
+        local is_earlier = (tonumber(string.match(revision, '^%d+')) or 0) < tonumber(ARGV[2])
+        if revision == ARGV[1] or is_earlier then return {revision, false} end
+        return {revision, redis.call('GET', KEYS[1]) or ''}";
+    script(source, &[key, &format!("{key}:revision")], (known, number))
+}
+
+/// Replaces the document at `key` if it has the `old` revision, and tells whether it has the new.
+pub fn replace_document(key: &str, [old, new]: &[String; 2], text: &[u8], term: Duration) -> Cmd {
+    let source = "
+        local revision = redis.call('GET', KEYS[2]) or '0:0'
+        if revision == ARGV[2] then return 1 end
+        if revision ~= ARGV[1] then return 0 end
+        redis.call('SET', KEYS[1], ARGV[3], 'PX', ARGV[4])
+        redis.call('SET', KEYS[2], ARGV[2], 'PX', ARGV[4])
+        return 1";
+    script(source, &[key, &format!("{key}:revision")], (old, new, text, millis(term)))
+}
+
 /// `source` finds the time in `now`, in milliseconds.
 fn script(source: &str, keys: &[&str], arguments: impl ToRedisArgs) -> Cmd {
     let clock = "

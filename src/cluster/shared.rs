@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
+use super::document::{Document, Revision};
 use super::failures::{Failures, LoginSource};
 use super::leases::{Grant, Lease, Leases, Purpose};
 use super::link::Link;
@@ -79,6 +80,10 @@ impl Shared {
         networks.ok_or_else(|| self.link.last_fault())
     }
 
+    pub fn document(&self, name: &str) -> Document {
+        Document { link: self.link.clone(), key: self.key("document", name) }
+    }
+
     /// Runs every script and command once, on keys that no registrar can have.
     pub async fn prove(&self) -> Result<(), String> {
         let entries = [probe(&self.prefix)];
@@ -94,6 +99,9 @@ impl Shared {
                 self.link.query::<()>(&script).await?;
             }
             self.reserve(&source.registrar, Rate { interval: PROBE_TERM, burst: 1 }).await?;
+            let document = self.document("-");
+            let (stored, _) = document.read(Revision::default()).await.ok()?;
+            document.replace(stored, stored.next(), b"", PROBE_TERM).await.ok()?;
             self.failures.merge(&source, Some(PROBE_TERM)).await?;
             self.failures.forget_registrar(&source.registrar, PROBE_TERM).await
         };

@@ -5,6 +5,7 @@ mod cluster;
 mod custom_call;
 mod epp;
 mod extension;
+mod legacy;
 mod limits;
 mod listen;
 mod namespace;
@@ -16,7 +17,6 @@ mod upstream;
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use serde::Deserialize;
 
@@ -25,8 +25,10 @@ pub use cluster::{Cluster, OnLoss};
 pub use custom_call::{CustomCommand, PasswordChange};
 pub use epp::{Epp, Greeting, HostAttributes};
 pub use extension::Extension;
+pub use legacy::{ElementPath, Legacy};
 pub use limits::Limits;
 pub use listen::{ClientAuth, Fingerprint, Listen, Registrar};
+pub use namespace::NamespaceUri;
 pub use route::{Route, RouteCommand, Side};
 pub use upstream::{ChangeConnection, HttpVersion, OAuth, Upstream, Url};
 
@@ -131,21 +133,6 @@ pub enum LogFormat {
     #[default]
     Text,
     Json,
-}
-
-#[derive(Clone, Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Legacy {
-    pub address: String,
-    /// The name in its certificate, if not that in `address`.
-    pub server_name: Option<String>,
-    pub ca: Option<PathBuf>,
-    pub cert: Option<PathBuf>,
-    pub key: Option<PathBuf>,
-    #[serde(default = "unit::seconds::<20>", deserialize_with = "unit::duration")]
-    pub timeout: Duration,
-    #[serde(default = "unit::seconds::<60>", deserialize_with = "unit::duration")]
-    pub keepalive: Duration,
 }
 
 #[derive(Clone, Debug, Deserialize)]

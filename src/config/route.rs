@@ -52,7 +52,9 @@ pub enum RouteCommand {
 }
 
 /// People write zones with a leading dot too.
-fn zones<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Vec<Name>>, D::Error> {
+pub(super) fn zones<'de, D: serde::Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Option<Vec<Name>>, D::Error> {
     let parse = |zone: String| {
         let name = zone.strip_prefix('.').unwrap_or(&zone).parse();
         name.map_err(|invalid| serde::de::Error::custom(format!("{zone:?} {invalid}")))

@@ -28,6 +28,14 @@ impl Account {
         &self.caller.login.registrar
     }
 
+    /// Returns once the old server has ended its session too, so that the registrar can log in again
+    /// at once.
+    pub async fn log_out(self) {
+        if let Some(session) = self.legacy_session {
+            session.end().await;
+        }
+    }
+
     /// The two sides number their messages apart, so an id from one could remove another message
     /// on the other.
     pub(super) fn verify_acknowledgement(&self, on_rpp: bool) -> Result<(), Refusal> {

@@ -9,6 +9,7 @@ mod split;
 use std::sync::Arc;
 use std::time::Duration;
 
+use bytes::Bytes;
 use tokio::time::timeout;
 
 pub use account::Account;
@@ -17,13 +18,14 @@ pub use offer::Offer;
 
 use crate::cluster::{Cluster, ObjectLock, RedisLost};
 use crate::config::{self, Config, Side};
-use crate::epp::greeting::Services;
+use crate::epp::greeting::Menu;
 use crate::epp::namespace::{LOGIN_SEC, UNHANDLED_NAMESPACES};
-use crate::epp::{Answer, Command, Refusal, ResultCode, Verb};
+use crate::epp::{Answer, Command, Outline, Refusal, ResultCode, Verb};
 use crate::migration::{Legacy, MigrationStats, Routes, Shadow};
 use crate::telemetry::Trace;
 use crate::telemetry::metrics::Cause;
 use crate::upstream::{CallClass, Failure, LogContext, Upstream};
+use offer::Sides;
 use router::Router;
 
 /// The servers behind the gateway, as one configuration describes them.
@@ -48,9 +50,9 @@ impl Dispatcher {
         let legacy = config.legacy.as_ref().map(|legacy| Legacy::new(legacy, &config.registrars));
         Ok(Self {
             legacy: legacy.transpose()?,
-            routes: Routes(config.routes.clone()),
+            routes: Routes::new(&config.routes, &config.registrars),
             offer: Offer::new(&config.greeting, &config.epp),
-            shadow: Shadow::new(upstream.clone(), stats, config.limits.shadow_calls),
+            shadow: Shadow::new(upstream.clone(), stats, config),
             upstream,
             cluster,
             lock_timeout: config.upstream.timeout,
@@ -58,13 +60,37 @@ impl Dispatcher {
     }
 
     /// The greeting's menu. It makes no call.
-    pub fn services(&self) -> Services {
-        let mut services = self.upstream.services();
-        services.add_extension(LOGIN_SEC.uri);
-        services.add_extension(UNHANDLED_NAMESPACES);
-        self.routes.extend_menu(&mut services);
-        self.offer.edit_menu(&mut services);
-        services
+    pub fn menu(&self) -> Arc<Menu> {
+        let mut rpp = self.upstream.services();
+        rpp.add_extension(LOGIN_SEC.uri);
+        rpp.add_extension(UNHANDLED_NAMESPACES);
+        let legacy = self.legacy.as_ref().and_then(Legacy::menu);
+        self.offer.menu(Sides { rpp, legacy }, &self.routes)
+    }
+
+    /// Asks each side that is in use what it offers, if that is due.
+    pub async fn refresh_menu(&self) {
+        tokio::join!(self.upstream.refresh_services(), self.refresh_legacy_menu());
+    }
+
+    pub async fn refresh_legacy_menu(&self) {
+        if let Some(legacy) = self.legacy.as_ref().filter(|_| self.routes.use_legacy()) {
+            legacy.refresh_menu().await;
+        }
+    }
+
+    /// Takes over what the servers have told `predecessor`, until they have been asked again.
+    pub fn inherit(&self, predecessor: &Self) {
+        self.upstream.inherit(&predecessor.upstream);
+        if let (Some(new), Some(old)) = (&self.legacy, &predecessor.legacy) {
+            new.inherit(old);
+        }
+    }
+
+    /// Whether the whole of a command goes to the old server, which may understand what the gateway
+    /// does not.
+    pub fn relays(&self, account: &Account, outline: &Outline) -> bool {
+        self.router().is_some_and(|router| router.relays(account.registrar(), outline))
     }
 
     /// Logs in on each side that the routes can take this registrar to.
@@ -96,7 +122,7 @@ impl Dispatcher {
         &self,
         account: &mut Account,
         command: &Command,
-        frame: &[u8],
+        frame: &Bytes,
         trace: &Trace,
     ) -> Answer {
         let outline = &command.outline;
@@ -108,7 +134,7 @@ impl Dispatcher {
                 account.verify_acknowledgement(side == Side::Rpp)?;
             }
             let _lock = self.lock(command).await?;
-            match &self.legacy {
+            match self.router() {
                 None => {
                     account.legacy_session = None;
                     let class = CallClass::Registrar;
@@ -117,11 +143,7 @@ impl Dispatcher {
                         .await
                         .map(Answer::from)
                 }
-                Some(legacy) => {
-                    let Self { routes, upstream, shadow, .. } = self;
-                    let router = Router { routes, upstream, legacy, shadow };
-                    Box::pin(router.execute(account, command, frame, trace)).await
-                }
+                Some(router) => Box::pin(router.execute(account, command, frame, trace)).await,
             }
         };
         outcome.await.inspect(|answer| account.note_message(answer)).unwrap_or_else(|failure| {
@@ -133,6 +155,11 @@ impl Dispatcher {
             };
             failure.report(context).into()
         })
+    }
+
+    fn router(&self) -> Option<Router<'_>> {
+        let Self { routes, upstream, shadow, offer, .. } = self;
+        self.legacy.as_ref().map(|legacy| Router { routes, upstream, legacy, shadow, offer })
     }
 
     /// An update may read before it writes, and so may the end of a transfer. A create may write

@@ -1,28 +1,78 @@
 //! The registry's own menu: what it lacks is neither offered nor taken.
 
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
 use crate::config::{Epp, Greeting, HostAttributes};
-use crate::epp::greeting::Services;
-use crate::epp::namespace::DOMAIN;
-use crate::epp::{Action, Command, Refusal, ResultCode};
+use crate::epp::greeting::{Menu, Services};
+use crate::epp::namespace::{DOMAIN, RGP, SECDNS};
+use crate::epp::{Action, Command, Outline, Refusal, ResultCode};
+use crate::migration::Routes;
 
 pub struct Offer {
     greeting: Greeting,
     host_attributes: HostAttributes,
+    /// Some clients ask for the greeting before every command.
+    last: Mutex<Option<(Sides, Arc<Menu>)>>,
+}
+
+/// What each side offers.
+#[derive(PartialEq)]
+pub(super) struct Sides {
+    pub rpp: Services,
+    /// `None` until the old server has greeted.
+    pub legacy: Option<Arc<Menu>>,
 }
 
 impl Offer {
     pub fn new(greeting: &Greeting, epp: &Epp) -> Self {
-        Self { greeting: greeting.clone(), host_attributes: epp.host_attributes }
+        let greeting = greeting.clone();
+        Self { greeting, host_attributes: epp.host_attributes, last: Mutex::default() }
     }
 
-    /// Makes the greeting's menu out of all that could be carried.
-    pub fn edit_menu(&self, services: &mut Services) {
+    /// The greeting's menu.
+    pub(super) fn menu(&self, sides: Sides, routes: &Routes) -> Arc<Menu> {
+        let mut last = self.last.lock();
+        match &*last {
+            Some((known, menu)) if *known == sides => menu.clone(),
+            _ => {
+                let menu = Arc::new(self.compose(&sides, routes));
+                *last = Some((sides, menu.clone()));
+                menu
+            }
+        }
+    }
+
+    fn compose(&self, sides: &Sides, routes: &Routes) -> Menu {
+        let mut menu = Menu { languages: self.greeting.languages.clone(), ..Menu::default() };
+        menu.services = match &sides.legacy {
+            Some(legacy) => routes.menu(&sides.rpp, &legacy.services),
+            None => routes.menu(&sides.rpp, &routes.with_named(Services::standard(&[SECDNS, RGP]))),
+        };
+        if let Some(legacy) = sides.legacy.as_ref().filter(|_| routes.use_legacy()) {
+            menu.languages.extend(legacy.beyond(&menu).languages);
+        }
+
+        let services = &mut menu.services;
         self.greeting.announce.iter().for_each(|uri| services.add_extension(uri.as_str()));
         self.hide(services);
         // A server may offer nothing but what is hidden, and a greeting needs some object.
         if services.objects.is_empty() {
             services.objects = Services::standard(&[]).objects;
             self.hide(services);
+        }
+        menu
+    }
+
+    /// An old server may ignore an extension that it does not offer, and answer 1000 for nothing.
+    /// It cannot do that to a protocol extension, which is the whole command.
+    pub(super) fn admit_on_legacy(&self, outline: &Outline, menu: &Menu) -> Result<(), Refusal> {
+        let is_announced = |uri: &str| self.greeting.announce.iter().any(|own| own.as_str() == uri);
+        let mut used = outline.extensions.iter();
+        match used.find(|uri| !menu.services.contains(uri) && !is_announced(uri)) {
+            Some(uri) if !outline.is_protocol_extension() => Err(not_offered(uri)),
+            _ => Ok(()),
         }
     }
 
@@ -37,8 +87,7 @@ impl Offer {
             return Err(Refusal::new(ResultCode::UnimplementedObject, reason));
         }
         if let Some(uri) = outline.extensions.iter().find(|uri| self.greeting.hides(uri)) {
-            let reason = format!("this registry does not offer {uri}");
-            return Err(Refusal::new(ResultCode::UnimplementedExtension, reason));
+            return Err(not_offered(uri));
         }
         if self.host_attributes == HostAttributes::Refuse
             && command.action.as_ref().is_ok_and(Action::has_host_attributes)
@@ -48,4 +97,8 @@ impl Offer {
         }
         Ok(())
     }
+}
+
+fn not_offered(uri: &str) -> Refusal {
+    Refusal::new(ResultCode::UnimplementedExtension, format!("this registry does not offer {uri}"))
 }

@@ -2,14 +2,19 @@
 
 use std::sync::Arc;
 
+use bytes::Bytes;
+use tokio::sync::oneshot;
 use tokio_util::sync::CancellationToken;
 
 use super::account::Account;
+use super::offer::Offer;
 use super::split::{self, SplitCheck};
 use crate::config::Side;
-use crate::epp::{Action, Answer, Command, Outline, Refusal, Response, ResultCode, Verb};
-use crate::migration::stats::Slice;
-use crate::migration::{Legacy, LegacySession, Routes, Shadow};
+use crate::epp::value::ClientId;
+use crate::epp::{
+    Action, Answer, Command, Kind, Name, Outline, Refusal, Response, ResultCode, Verb,
+};
+use crate::migration::{Legacy, LegacySession, Routes, Shadow, Shadowed, Slice};
 use crate::telemetry::Trace;
 use crate::upstream::{CallClass, Caller, Failure, Upstream};
 
@@ -19,6 +24,7 @@ pub struct Router<'a> {
     pub upstream: &'a Upstream,
     pub legacy: &'a Legacy,
     pub shadow: &'a Shadow,
+    pub offer: &'a Offer,
 }
 
 impl Router<'_> {
@@ -26,45 +32,30 @@ impl Router<'_> {
         &self,
         account: &mut Account,
         command: &Command,
-        frame: &[u8],
+        frame: &Bytes,
         trace: &Trace,
     ) -> Result<Answer, Failure> {
         let outline = &command.outline;
-        if outline.verb == Verb::Extension
-            && self.routes.depend_on_the_object(account.registrar(), outline)
-        {
+        if self.is_undecidable(account.registrar(), outline) {
             let namespace = outline.extensions.first().map(|uri| &**uri);
             tracing::warn!(namespace, "a protocol extension needs a [[route]] by its namespace");
             let reason = "this protocol extension is not available during the registry's migration";
             return Err(Refusal::new(ResultCode::UnimplementedExtension, reason).into());
         }
-        let side_of = |name| match self.routes.side(account.registrar(), outline, name) {
-            Side::Shadow if !outline.verb.is_query() => Side::Legacy,
-            side => side,
-        };
-        let sides: Vec<Side> = outline.names.iter().map(|name| side_of(Some(name))).collect();
-        let side = sides.first().copied().unwrap_or_else(|| side_of(None));
-        for used in [Side::Rpp, Side::Legacy, Side::Shadow]
-            .into_iter()
-            .filter(|s| *s == side || sides.contains(s))
-        {
-            self.shadow.stats.routed(Slice::of(outline), used);
-        }
-        if !outline.verb.is_query() && !matches!(outline.verb, Verb::Poll { .. }) {
+        let sides = self.sides(account.registrar(), outline);
+        self.count(outline, &sides, trace);
+        if is_change(outline) {
             std::mem::take(&mut account.next_change).cancel();
         }
-        let caller = account.caller.clone();
-        let next_change = &account.next_change;
-        if side == Side::Rpp && sides.iter().all(|other| *other == side) {
-            return self.on_rpp(&caller, command, trace).await.map(Answer::from);
+        let Account { caller, legacy_session, next_change, .. } = account;
+        if sides.iter().all(|side| *side == Side::Rpp) {
+            return self.on_rpp(caller, command, trace).await.map(Answer::from);
         }
 
-        let legacy = self.legacy;
-        let session =
-            account.legacy_session.get_or_insert_with(|| LegacySession::new(legacy, None));
-        let relay = Relay { legacy, session, caller: &caller, next_change, outline, trace };
+        let session = legacy_session.get_or_insert_with(|| LegacySession::new(self.legacy, None));
+        let relay = Relay { router: self, session, caller, next_change, outline, trace };
         match &command.action {
-            Ok(Action::Check(check)) if sides.iter().any(|other| *other != side) => {
+            Ok(Action::Check(check)) if sides.iter().any(|side| *side != sides[0]) => {
                 self.split(&SplitCheck { command, check, sides: &sides }, &relay, frame).await
             }
             _ if sides.contains(&Side::Rpp) => Err(match &command.action {
@@ -75,14 +66,61 @@ impl Router<'_> {
                 .into(),
             }),
             _ => {
-                let shadowed = (side == Side::Shadow).then_some(command);
-                let comparison = shadowed.and_then(|c| self.shadow.start(&caller, c, next_change));
+                let is_shadowed = sides[0] == Side::Shadow;
+                let comparison = is_shadowed.then(|| relay.compare(command.clone(), frame.clone()));
                 let answer = relay.send(frame).await?;
-                if let (Some(comparison), Some(frame)) = (comparison, &answer.relayed) {
+                if let (Some(Some(comparison)), Some(frame)) = (comparison, &answer.relayed) {
                     let _ = comparison.send(frame.clone());
                 }
+                self.note_zone(outline, &answer);
                 Ok(answer)
             }
+        }
+    }
+
+    /// Whether no part of the command goes to RPP.
+    pub fn relays(&self, registrar: &ClientId, outline: &Outline) -> bool {
+        !self.is_undecidable(registrar, outline)
+            && !self.sides(registrar, outline).contains(&Side::Rpp)
+    }
+
+    fn is_undecidable(&self, registrar: &ClientId, outline: &Outline) -> bool {
+        outline.verb == Verb::Extension && self.routes.depend_on_the_object(registrar, outline)
+    }
+
+    /// One for each name, or one for a command without any.
+    fn sides(&self, registrar: &ClientId, outline: &Outline) -> Vec<Side> {
+        let side_of = |name| match self.routes.side(registrar, outline, name) {
+            Side::Shadow if !outline.verb.is_query() => Side::Legacy,
+            side => side,
+        };
+        match &outline.names[..] {
+            [] => vec![side_of(None)],
+            names => names.iter().map(|name| side_of(Some(name))).collect(),
+        }
+    }
+
+    fn count(&self, outline: &Outline, sides: &[Side], trace: &Trace) {
+        for side in [Side::Rpp, Side::Legacy, Side::Shadow] {
+            if sides.contains(&side) {
+                self.shadow.stats.routed(Slice::of(outline), side);
+            }
+        }
+        trace.note_side(match sides.iter().filter(|side| **side == Side::Rpp).count() {
+            0 => "legacy",
+            on_rpp if on_rpp == sides.len() => "rpp",
+            _ => "both",
+        });
+    }
+
+    /// A zone needs evidence even if nothing in it has been compared yet.
+    fn note_zone(&self, outline: &Outline, answer: &Answer) {
+        if outline.kind() == Some(Kind::Domain)
+            && outline.verb != Verb::Check
+            && answer.response.code.is_success()
+            && let Some(zone) = outline.name().and_then(|name| name.parse::<Name>().ok()?.zone())
+        {
+            self.shadow.stats.note_zone(&zone);
         }
     }
 
@@ -92,15 +130,16 @@ impl Router<'_> {
         relay: &Relay<'_>,
         frame: &[u8],
     ) -> Result<Answer, Failure> {
-        let Relay { caller, next_change, trace, .. } = *relay;
         let shadowed = split.part(Side::Shadow);
-        let comparison =
-            shadowed.as_ref().and_then(|part| self.shadow.start(caller, part, next_change));
+        let comparison = match &shadowed {
+            Some(part) => relay.compare(part.clone(), split.frame(frame, &[Side::Shadow])?.into()),
+            None => None,
+        };
         let rpp_part = split.part(Side::Rpp);
-        let legacy_frame = split.legacy_frame(frame)?;
+        let legacy_frame = split.frame(frame, &[Side::Legacy, Side::Shadow])?;
         let on_rpp = async {
             match &rpp_part {
-                Some(part) => self.on_rpp(caller, part, trace).await.map(Some),
+                Some(part) => self.on_rpp(relay.caller, part, relay.trace).await.map(Some),
                 None => Ok(None),
             }
         };
@@ -138,7 +177,7 @@ impl Router<'_> {
 
 /// One command's way to the old server.
 struct Relay<'a> {
-    legacy: &'a Legacy,
+    router: &'a Router<'a>,
     session: &'a LegacySession,
     caller: &'a Arc<Caller>,
     next_change: &'a CancellationToken,
@@ -148,7 +187,24 @@ struct Relay<'a> {
 
 impl Relay<'_> {
     async fn send(&self, frame: &[u8]) -> Result<Answer, Failure> {
+        let Router { legacy, offer, .. } = self.router;
         let _wait = self.trace.wait();
-        self.session.relay(self.legacy, &self.caller.login, self.outline, frame).await
+        let admit = |menu: &_| offer.admit_on_legacy(self.outline, menu);
+        self.session.relay(legacy, &self.caller.login, self.outline, frame, admit).await
     }
+
+    /// Starts a comparison, which then waits for the old server's frame.
+    fn compare(&self, command: Command, frame: Bytes) -> Option<oneshot::Sender<Bytes>> {
+        self.router.shadow.start(Shadowed {
+            command,
+            frame,
+            caller: self.caller.clone(),
+            legacy: self.session.connection().clone(),
+            next_change: self.next_change.clone(),
+        })
+    }
+}
+
+fn is_change(outline: &Outline) -> bool {
+    !outline.verb.is_query() && !matches!(outline.verb, Verb::Poll { .. })
 }

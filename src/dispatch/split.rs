@@ -34,9 +34,9 @@ impl SplitCheck<'_> {
         own.map(|(name, _)| name.clone()).collect()
     }
 
-    /// The client's frame with only the names that the old server answers.
-    pub fn legacy_frame(&self, frame: &[u8]) -> Result<String, Failure> {
-        let keep: Vec<bool> = self.sides.iter().map(|side| *side != Side::Rpp).collect();
+    /// The client's frame with only the names of some sides.
+    pub fn frame(&self, frame: &[u8], sides: &[Side]) -> Result<String, Failure> {
+        let keep: Vec<bool> = self.sides.iter().map(|side| sides.contains(side)).collect();
         Ok(check::narrow(frame, &keep)
             .ok_or_else(|| Unreadable::new("the check cannot be split"))?)
     }

@@ -53,6 +53,11 @@ impl ResultCode {
         matches!(self, Self::ValueRange | Self::ValueSyntax | Self::ValuePolicy)
     }
 
+    /// Whether it tells of trouble with the server or the session, and nothing of the object.
+    pub fn is_about_the_server(self) -> bool {
+        self == Self::Failed || self.ends_session()
+    }
+
     /// Whether the server closes the connection after a response with this code.
     pub fn ends_session(self) -> bool {
         self == Self::EndingSession || self.number() >= 2500

@@ -1,7 +1,5 @@
 //! What a client sends: the `<epp>` envelope, and the typed command inside it.
 
-use std::sync::Arc;
-
 use super::check::Check;
 use super::contact::NonAsciiInt;
 use super::extension::{Extensions, ttl};
@@ -9,6 +7,7 @@ use super::foreign::ForeignCommand;
 use super::info::Info;
 use super::login::Login;
 use super::namespace::{EPP, LOGIN_SEC, Namespace};
+use super::outline::{Outline, is_trailer};
 use super::poll::Poll;
 use super::transfer::Transfer;
 use super::value::TransactionId;
@@ -23,6 +22,8 @@ pub enum Request {
     Unreadable {
         refusal: Refusal,
         client_trid: Option<TransactionId>,
+        /// Set if an old server may know better.
+        outline: Option<Box<Outline>>,
     },
 }
 
@@ -31,6 +32,7 @@ impl Request {
         let unreadable = |error: xml::Malformed, text: &str| Self::Unreadable {
             refusal: error.into(),
             client_trid: salvage_client_trid(text),
+            outline: None,
         };
         let text = match xml::decode(frame) {
             Ok(text) => text,
@@ -38,7 +40,10 @@ impl Request {
         };
         match xml::parse(&text, limits) {
             Ok(root) => Self::read(&root, non_ascii_int).unwrap_or_else(|refusal| {
-                Self::Unreadable { refusal, client_trid: salvage_client_trid(&text) }
+                let client_trid = salvage_client_trid(&text);
+                let outline = Outline::salvage(&root)
+                    .map(|outline| Outline { client_trid: client_trid.clone(), ..outline }.into());
+                Self::Unreadable { refusal, client_trid, outline }
             }),
             Err(error) => unreadable(error, &text),
         }
@@ -84,43 +89,6 @@ pub struct Command {
     pub foreign_extensions: Vec<Fragment>,
 }
 
-/// What can be said of a command without understanding its object.
-#[derive(Clone, Debug)]
-pub struct Outline {
-    pub verb: Verb,
-    /// The namespace of the object element.
-    pub object: Option<Arc<str>>,
-    /// The objects' names or identifiers, as spelled.
-    pub names: Vec<String>,
-    /// The namespaces of all command extensions.
-    pub extensions: Vec<Arc<str>>,
-    pub client_trid: Option<TransactionId>,
-}
-
-impl Outline {
-    pub fn kind(&self) -> Option<Kind> {
-        self.object.as_deref().and_then(Kind::of)
-    }
-
-    /// The kind of object, as one of a few fixed words: for logs and metrics.
-    pub fn object_label(&self) -> &'static str {
-        self.kind().map_or(if self.object.is_some() { "other" } else { "none" }, Into::into)
-    }
-
-    /// The first name, cut to what a name can be.
-    pub fn name(&self) -> Option<&str> {
-        self.names.first().map(|name| &name[..name.floor_char_boundary(255)])
-    }
-
-    /// One spelling for all the spellings of an object's name.
-    pub fn normalise(&self, name: &str) -> String {
-        match self.kind().map(|kind| Target::parse(kind, name)) {
-            Some(Ok(target)) => target.id().to_lowercase(),
-            _ => name.to_lowercase(),
-        }
-    }
-}
-
 #[derive(Clone, Debug, PartialEq)]
 pub enum Action {
     Login(Login),
@@ -143,9 +111,12 @@ pub enum Action {
 }
 
 impl Command {
+    /// A command of which only the outline is known.
+    pub fn unreadable(outline: Outline, refusal: Refusal) -> Self {
+        Self { outline, action: Err(refusal), foreign_extensions: Vec::new() }
+    }
+
     fn read(element: &Element<'_>, non_ascii_int: NonAsciiInt) -> Result<Self, Refusal> {
-        let is_trailer =
-            |child: &&Element<'_>| child.is(EPP.uri, "extension") || child.is(EPP.uri, "clTRID");
         let mut verbs = element.children.iter().filter(|child| !is_trailer(child));
         let body = verbs.next().ok_or_else(|| Refusal::misplaced(element, "<command> is empty"))?;
         if let Some(second) = verbs.next() {
@@ -154,22 +125,8 @@ impl Command {
         element.refuse_text()?;
         let verb = Verb::read(body)?;
         let extension = element.optional("extension")?;
-
-        let object = match verb {
-            Verb::Login | Verb::Logout | Verb::Poll { .. } => None,
-            _ => body.children.first(),
-        };
-        let outline = Outline {
-            verb,
-            object: object.map(|object| object.namespace.clone()),
-            names: object.map(names_in).unwrap_or_default(),
-            extensions: extension
-                .iter()
-                .flat_map(|e| &e.children)
-                .map(|e| e.namespace.clone())
-                .collect(),
-            client_trid: element.optional_value_of("clTRID")?,
-        };
+        let client_trid = element.optional_value_of("clTRID")?;
+        let outline = Outline { client_trid, ..Outline::of(verb, body, extension) };
         let (action, foreign_extensions) =
             match Self::read_action(element, verb, body, non_ascii_int) {
                 Ok((action, foreign)) => (Ok(action), foreign),
@@ -195,11 +152,9 @@ impl Command {
         let mut near = container.children.iter().chain(&element.children).chain(grandchildren);
         let client_trid = near.find(|child| child.name == "clTRID" && !child.is_blank());
         let outline = Outline {
-            verb: Verb::Extension,
-            object: None,
-            names: Vec::new(),
             extensions: vec![element.namespace.clone()],
             client_trid: client_trid.map(Element::value).transpose()?,
+            ..Outline::protocol_extension()
         };
         let action = Ok(Action::Extension(element.into()));
         Ok(Self { outline, action, foreign_extensions: Vec::new() })
@@ -346,15 +301,6 @@ fn object_in<'e, 'a>(body: &'e Element<'a>) -> Result<&'e Element<'a>, Refusal> 
         }
         [.., last] => Err(body.unexpected(last)),
     }
-}
-
-fn names_in(object: &Element<'_>) -> Vec<String> {
-    let key = match Kind::of(&object.namespace) {
-        Some(kind) => kind.key(),
-        // Of an unknown mapping, only what is surely an identifier: this reaches the log.
-        None => object.first("name").map_or("id", |_| "name"),
-    };
-    object.all(key).map(|name| name.text.trim_ascii().to_owned()).collect()
 }
 
 /// Finds the clTRID in a frame that is not a command, or not even XML.

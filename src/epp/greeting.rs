@@ -42,6 +42,40 @@ impl Greeting<'_> {
     }
 }
 
+/// A greeting's `<svcMenu>`.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Menu {
+    pub languages: Vec<Language>,
+    pub services: Services,
+}
+
+impl Menu {
+    /// That of a document whose root holds a greeting.
+    pub fn offered_in(root: &Element<'_>) -> Option<Self> {
+        let menu = root.first("greeting")?.first("svcMenu")?;
+        let languages = menu.all("lang").filter_map(|tag| tag.text.trim_ascii().parse().ok());
+        Some(Self { languages: languages.collect(), services: Services::read(menu) })
+    }
+
+    pub fn speaks(&self, language: &Language) -> bool {
+        self.languages.iter().any(|own| own.as_str().eq_ignore_ascii_case(language.as_str()))
+    }
+
+    /// The namespaces and languages that `other` does not offer.
+    pub fn beyond(&self, other: &Self) -> Self {
+        let mut extra = self.clone();
+        extra.languages.retain(|language| !other.speaks(language));
+        extra.services.retain(|uri| !other.services.contains(uri));
+        extra
+    }
+
+    /// Its namespaces and languages, in words.
+    pub fn entries(&self) -> Vec<String> {
+        let uris = self.services.objects.iter().chain(&self.services.extensions).cloned();
+        uris.chain(self.languages.iter().map(|tag| format!("the language {tag}"))).collect()
+    }
+}
+
 /// Object and extension namespaces: those a server offers, or those a client names at login.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Services {
@@ -58,9 +92,9 @@ impl Services {
         }
     }
 
-    /// The menu of a document whose root holds a greeting.
+    /// Those of a document whose root holds a greeting.
     pub fn offered_in(root: &Element<'_>) -> Option<Self> {
-        root.first("greeting")?.first("svcMenu").map(Self::read)
+        Menu::offered_in(root).map(|menu| menu.services)
     }
 
     pub fn contains(&self, uri: &str) -> bool {

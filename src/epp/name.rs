@@ -6,7 +6,7 @@ use std::str::FromStr;
 use super::value::{Invalid, Label};
 
 /// Lower-case A-labels without a final dot.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Name(String);
 
 impl Name {
@@ -27,6 +27,11 @@ impl Name {
 
     pub fn as_str(&self) -> &str {
         &self.0
+    }
+
+    /// The name without its first label.
+    pub fn zone(&self) -> Option<Self> {
+        self.0.split_once('.').map(|(_, zone)| Self(zone.to_owned()))
     }
 
     /// Whether this is `zone` itself or a name beneath it.

@@ -25,6 +25,25 @@ pub enum Verb {
 }
 
 impl Verb {
+    pub const ALL: [Self; 16] = [
+        Self::Login,
+        Self::Logout,
+        Self::Poll { acknowledge: false },
+        Self::Poll { acknowledge: true },
+        Self::Check,
+        Self::Info,
+        Self::Create,
+        Self::Update,
+        Self::Delete,
+        Self::Renew,
+        Self::Transfer(TransferOperation::Request),
+        Self::Transfer(TransferOperation::Query),
+        Self::Transfer(TransferOperation::Approve),
+        Self::Transfer(TransferOperation::Reject),
+        Self::Transfer(TransferOperation::Cancel),
+        Self::Extension,
+    ];
+
     /// The command element's name.
     pub fn name(self) -> &'static str {
         self.into()

@@ -1,11 +1,15 @@
-//! The old EPP server: where it is, and how a registrar logs in there.
+//! The old EPP server: where it is, what it offers, and how a registrar logs in there.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::time::Instant;
 
 use crate::config::{self, Error, Registrar};
 use crate::epp::Refusal;
-use crate::epp::greeting::Services;
+use crate::epp::greeting::{Menu, Services};
 use crate::epp::login::Login;
 use crate::epp::namespace::LOGIN_SEC;
 use crate::epp::value::ClientId;
@@ -16,9 +20,19 @@ use crate::upstream::{Failure, Symptom};
 
 pub struct Legacy {
     common: Endpoint,
-    /// For the registrars that have a certificate of their own there.
-    own: HashMap<ClientId, Endpoint>,
+    /// For the registrars that have a certificate of their own there, by their id.
+    own: BTreeMap<String, Endpoint>,
+    has_common_certificate: bool,
+    greeting: Mutex<LastGreeting>,
     pub(super) keepalive: Duration,
+}
+
+/// The menu is kept, because the gateway's own greeting waits for no server.
+#[derive(Default)]
+struct LastGreeting {
+    menu: Option<Arc<Menu>>,
+    /// When the server is to be asked again. `None` means at once.
+    due_at: Option<Instant>,
 }
 
 impl Legacy {
@@ -36,39 +50,68 @@ impl Legacy {
             .filter(|r| r.legacy_cert.is_some() || r.legacy_key.is_some())
             .map(|r| {
                 Ok((
-                    r.id.clone(),
+                    r.id.to_string(),
                     endpoint("registrar.legacy_cert", [&r.legacy_cert, &r.legacy_key])?,
                 ))
             });
         Ok(Self {
             own: own.collect::<Result<_, Error>>()?,
             common: endpoint("legacy.cert", [&settings.cert, &settings.key])?,
+            has_common_certificate: settings.cert.is_some(),
+            greeting: Mutex::default(),
             keepalive: settings.keepalive,
         })
     }
 
-    pub fn endpoint(&self, registrar: &ClientId) -> &Endpoint {
-        self.own.get(registrar).unwrap_or(&self.common)
+    /// What its last greeting offered, if it has ever greeted.
+    pub fn menu(&self) -> Option<Arc<Menu>> {
+        self.greeting.lock().menu.clone()
     }
 
-    /// Logs in with the client's credentials, and with those of its services that are offered
-    /// there. A login that sets a password is a change like any other.
-    pub async fn log_in(&self, login: &Login) -> Result<Client, Failure> {
-        let mut client = self.endpoint(&login.registrar).connect().await.map_err(unavailable)?;
-        let mut login = login.clone();
-        login.services.retain(|uri| client.services().contains(uri));
-        if login.services.objects.is_empty() {
-            login.services =
-                Services { objects: client.services().objects.clone(), ..login.services };
+    /// Takes over what the server has told `predecessor`, until it has greeted again.
+    pub fn inherit(&self, predecessor: &Self) {
+        self.greeting.lock().menu = predecessor.menu();
+    }
+
+    /// Connects for the greeting alone, unless a session has lately seen one.
+    pub async fn refresh_menu(&self) {
+        if self.greeting.lock().due_at.is_some_and(|due_at| Instant::now() < due_at) {
+            return;
         }
-        if let Some(name) = login.long_password() {
-            // A server that ignores the extension would take its placeholder for the password.
-            if !client.services().contains(LOGIN_SEC.uri) {
-                let reason = "this registry takes no password of more than 16 characters";
-                return Err(Refusal::unsupported(reason).on(LOGIN_SEC, name).into());
+        match self.connect(None).await {
+            Ok(client) => drop(tokio::spawn(client.close())),
+            Err(error) => {
+                let mut last = self.greeting.lock();
+                if last.due_at.is_none() {
+                    tracing::warn!(cause = describe(&error), "cannot read the old server's menu");
+                }
+                let pause = if last.menu.is_some() { MENU_LIFETIME } else { Duration::ZERO };
+                last.due_at = Some(Instant::now() + pause);
             }
-            login.services.add_extension(LOGIN_SEC.uri);
         }
+    }
+
+    /// Connects with the certificate of `registrar`. Without one, it takes the common
+    /// certificate, or else any.
+    pub async fn connect(&self, registrar: Option<&ClientId>) -> Result<Client, client::Error> {
+        let endpoint = match registrar {
+            Some(id) => self.own.get(id.as_str()),
+            None => self.own.values().next().filter(|_| !self.has_common_certificate),
+        };
+        let client = endpoint.unwrap_or(&self.common).connect().await?;
+        self.note_menu(client.menu());
+        Ok(client)
+    }
+
+    /// Logs in with the client's credentials. A login that sets a password is a change like any
+    /// other.
+    pub async fn log_in(&self, login: &Login) -> Result<Client, Failure> {
+        let client = self.connect(Some(&login.registrar)).await.map_err(unavailable)?;
+        Self::log_in_over(client, login).await
+    }
+
+    pub async fn log_in_over(mut client: Client, login: &Login) -> Result<Client, Failure> {
+        let login = fit_login(login, client.menu())?;
         match client.command(login.to_xml().as_bytes()).await {
             Ok(response) if response.code.is_success() => Ok(client),
             Ok(refusal) => Err(Failure::of_login(refusal)),
@@ -76,6 +119,36 @@ impl Legacy {
             Err(error) => Err(unavailable(error)),
         }
     }
+
+    fn note_menu(&self, menu: &Menu) {
+        let mut last = self.greeting.lock();
+        last.due_at = Some(Instant::now() + MENU_LIFETIME);
+        // A server that is full or starting may greet with an empty menu.
+        if !menu.services.objects.is_empty() && last.menu.as_deref() != Some(menu) {
+            last.menu = Some(menu.clone().into());
+        }
+    }
+}
+
+/// The login with only those of its services and options that `menu` offers.
+pub fn fit_login(login: &Login, menu: &Menu) -> Result<Login, Refusal> {
+    let mut login = login.clone();
+    login.services.retain(|uri| menu.services.contains(uri));
+    if login.services.objects.is_empty() {
+        login.services = Services { objects: menu.services.objects.clone(), ..login.services };
+    }
+    if let Some(first) = menu.languages.first().filter(|_| !menu.speaks(&login.language)) {
+        login.language = first.clone();
+    }
+    if let Some(name) = login.long_password() {
+        // A server that ignores the extension would take its placeholder for the password.
+        if !menu.services.contains(LOGIN_SEC.uri) {
+            let reason = "this registry takes no password of more than 16 characters";
+            return Err(Refusal::unsupported(reason).on(LOGIN_SEC, name));
+        }
+        login.services.add_extension(LOGIN_SEC.uri);
+    }
+    Ok(login)
 }
 
 pub(super) fn unavailable(error: client::Error) -> Failure {
@@ -92,3 +165,5 @@ pub(super) fn unavailable(error: client::Error) -> Failure {
 pub(super) fn describe(error: &client::Error) -> String {
     format!("the old server: {error}")
 }
+
+const MENU_LIFETIME: Duration = Duration::from_secs(60);

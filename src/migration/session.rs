@@ -9,18 +9,24 @@ use tokio::time::{Instant, sleep_until, timeout};
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 use super::legacy::{Legacy, describe, unavailable};
+use crate::epp::greeting::Menu;
 use crate::epp::login::Login;
 use crate::epp::value::{ClientId, TransactionId};
 use crate::epp::xml::inspect;
-use crate::epp::{Answer, Outline, Response, Verb};
+use crate::epp::{Answer, Outline, Refusal, Response, Verb};
 use crate::net::client::{self, Client};
 use crate::upstream::Failure;
 
-/// A client session's counterpart on the old server. It logs out there when dropped.
+/// A client session's counterpart on the old server. If it is dropped, it logs out there in the
+/// background.
 pub struct LegacySession {
-    state: Arc<Mutex<State>>,
+    connection: Connection,
     _keepalive: DropGuard,
 }
+
+/// The connection of a session, which the session's comparisons share.
+#[derive(Clone)]
+pub struct Connection(Arc<Mutex<State>>);
 
 struct State {
     client: Option<Client>,
@@ -30,36 +36,44 @@ struct State {
 impl LegacySession {
     /// Without a client, the first command opens the session.
     pub fn new(legacy: &Legacy, client: Option<Client>) -> Self {
-        let state = Arc::new(Mutex::new(State { client, used_at: Instant::now() }));
+        let connection = Connection(Mutex::new(State { client, used_at: Instant::now() }).into());
         let ended = CancellationToken::new();
-        tokio::spawn(keep_alive(state.clone(), legacy.keepalive, ended.clone()));
-        Self { state, _keepalive: ended.drop_guard() }
+        tokio::spawn(connection.clone().keep_alive(legacy.keepalive, ended.clone()));
+        Self { connection, _keepalive: ended.drop_guard() }
+    }
+
+    pub fn connection(&self) -> &Connection {
+        &self.connection
     }
 
     /// Relays one frame. A session that has dropped is opened again first; a command that it
-    /// drops under is sent again only if it is a query.
+    /// drops under is sent again only if it is a query. `admit` judges the command by the menu of
+    /// the very connection that it would go over.
     pub async fn relay(
         &self,
         legacy: &Legacy,
         login: &Login,
         outline: &Outline,
         frame: &[u8],
+        admit: impl Fn(&Menu) -> Result<(), Refusal>,
     ) -> Result<Answer, Failure> {
         let is_retryable =
             outline.verb.is_query() || outline.verb == Verb::Poll { acknowledge: false };
-        let mut state = self.state.lock().await;
+        let mut state = self.connection.0.lock().await;
         loop {
-            let open =
-                state.client.take().and_then(|mut client| client.is_idle().then_some(client));
+            let open = state.take_open();
             let was_open = open.is_some();
             let mut client = match open {
                 Some(client) => client,
                 None => legacy.log_in(login).await?,
             };
+            if let Err(refusal) = admit(client.menu()) {
+                state.client = Some(client);
+                return Err(refusal.into());
+            }
             let error = match client.exchange(frame).await.and_then(|reply| read(reply, outline)) {
                 Ok(answer) => {
-                    let client = (!answer.response.code.ends_session()).then_some(client);
-                    *state = State { client, used_at: Instant::now() };
+                    state.put_back(client, &answer);
                     return Ok(answer);
                 }
                 Err(error) => error,
@@ -80,24 +94,56 @@ impl LegacySession {
             }
         }
     }
+
+    /// Logs out, and waits until the old server has taken note.
+    pub async fn end(self) {
+        self.connection.log_out().await;
+    }
 }
 
-/// Keeps the session alive until it is dropped, then ends it.
-async fn keep_alive(state: Arc<Mutex<State>>, keepalive: Duration, ended: CancellationToken) {
-    let mut due = Instant::now() + keepalive;
-    while ended.run_until_cancelled(sleep_until(due)).await.is_some() {
-        let mut state = state.lock().await;
-        if state.used_at.elapsed() >= keepalive {
-            if let Some(mut client) = state.client.take() {
-                state.client = client.hello().await.is_ok().then_some(client);
-            }
-            state.used_at = Instant::now();
-        }
-        due = state.used_at + keepalive;
+impl Connection {
+    /// Sends a query once more, if the session is still open. It never logs in: the registrar may
+    /// have left.
+    pub async fn query(&self, outline: &Outline, frame: &[u8]) -> Option<Answer> {
+        let mut state = self.0.lock().await;
+        let mut client = state.take_open()?;
+        let answer = client.exchange(frame).await.and_then(|reply| read(reply, outline)).ok()?;
+        state.put_back(client, &answer);
+        Some(answer)
     }
-    let client = state.lock().await.client.take();
-    if let Some(client) = client {
-        client.logout().await;
+
+    /// Keeps the session alive until `ended`, and then ends it.
+    async fn keep_alive(self, keepalive: Duration, ended: CancellationToken) {
+        let mut due = Instant::now() + keepalive;
+        while ended.run_until_cancelled(sleep_until(due)).await.is_some() {
+            let mut state = self.0.lock().await;
+            if state.used_at.elapsed() >= keepalive {
+                if let Some(mut client) = state.client.take() {
+                    state.client = client.hello().await.is_ok().then_some(client);
+                }
+                state.used_at = Instant::now();
+            }
+            due = state.used_at + keepalive;
+        }
+        self.log_out().await;
+    }
+
+    async fn log_out(&self) {
+        let client = self.0.lock().await.client.take();
+        if let Some(client) = client {
+            client.logout().await;
+        }
+    }
+}
+
+impl State {
+    fn take_open(&mut self) -> Option<Client> {
+        self.client.take().and_then(|mut client| client.is_idle().then_some(client))
+    }
+
+    fn put_back(&mut self, client: Client, answer: &Answer) {
+        self.client = (!answer.response.code.ends_session()).then_some(client);
+        self.used_at = Instant::now();
     }
 }
 

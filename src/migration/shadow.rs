@@ -1,61 +1,68 @@
-//! Asks RPP what the old server was asked, off the client's path, and compares the answers.
+//! Asks RPP what the old server was asked, off the client's path, and records how they compare.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use tokio::sync::{Semaphore, oneshot};
 use tokio_util::sync::CancellationToken;
 
-use super::stats::{MigrationStats, Outcome, Slice};
-use crate::epp::xml::inspect;
-use crate::epp::{Command, Response, ResultCode};
-use crate::telemetry::Trace;
-use crate::transcript::{self, Options};
-use crate::upstream::{CallClass, Caller, Failure, Upstream};
+use super::comparison::{Comparison, Conclusion};
+use super::evidence::{Observation, Outcome};
+use super::finding::Query;
+use super::session::Connection;
+use super::slice::Slice;
+use super::stats::MigrationStats;
+use crate::config::{Config, ElementPath};
+use crate::epp::Command;
+use crate::upstream::{Caller, Failure, Upstream};
 
 pub struct Shadow {
     upstream: Arc<Upstream>,
     pub stats: Arc<MigrationStats>,
+    ignored: Arc<[ElementPath]>,
     /// One for each comparison under way.
     permits: Arc<Semaphore>,
 }
 
+/// A query that the old server is about to answer, and the session that it belongs to.
+pub struct Shadowed {
+    pub command: Command,
+    pub frame: Bytes,
+    pub caller: Arc<Caller>,
+    pub legacy: Connection,
+    /// Cancelled when the session next changes an object.
+    pub next_change: CancellationToken,
+}
+
 impl Shadow {
-    pub fn new(upstream: Arc<Upstream>, stats: Arc<MigrationStats>, comparisons: usize) -> Self {
-        Self { upstream, stats, permits: Semaphore::new(comparisons).into() }
+    pub fn new(upstream: Arc<Upstream>, stats: Arc<MigrationStats>, config: &Config) -> Self {
+        let ignored = config.legacy.iter().flat_map(|legacy| &legacy.ignore).cloned().collect();
+        let permits = Semaphore::new(config.limits.shadow_calls).into();
+        Self { upstream, stats, ignored, permits }
     }
 
     /// Starts the RPP half at once, so that both sides see the object at nearly the same moment.
     /// The old server's frame goes into the sender. Under load the comparison is shed instead.
-    /// So is one that the session's `next_change` overtakes, as a create may its check: RPP may
-    /// then have answered about a later state.
-    pub fn start(
-        &self,
-        caller: &Arc<Caller>,
-        command: &Command,
-        next_change: &CancellationToken,
-    ) -> Option<oneshot::Sender<Bytes>> {
-        let slice = Slice::of(&command.outline);
+    pub fn start(&self, shadowed: Shadowed) -> Option<oneshot::Sender<Bytes>> {
+        let slice = Slice::of(&shadowed.command.outline);
+        if !shadowed.query(&self.ignored).is_comparable() {
+            self.stats.not_compared(slice, Outcome::Skipped);
+            return None;
+        }
         let permit =
             self.permits.clone().try_acquire_owned().ok().filter(|_| self.upstream.has_headroom());
         let Some(permit) = permit else {
-            self.stats.shadowed(slice, Outcome::Shed);
+            self.stats.not_compared(slice, Outcome::Shed);
             return None;
         };
-        let (sender, legacy_frame) = oneshot::channel::<Bytes>();
+        let (sender, legacy_frame) = oneshot::channel();
         let upstream = self.upstream.clone();
         let stats = self.stats.clone();
-        let caller = caller.clone();
-        let command = command.clone();
-        let next_change = next_change.clone();
+        let ignored = self.ignored.clone();
         tokio::spawn(async move {
-            let outcome =
-                upstream.execute(&caller, CallClass::Shadow, &command, &Trace::default()).await;
-            if next_change.is_cancelled() && matches!(outcome, Ok(_) | Err(Failure::Refused(_))) {
-                stats.shadowed(slice, Outcome::Shed);
-            } else if let Ok(frame) = legacy_frame.await {
-                conclude(&stats, &caller, &command, &frame, outcome);
+            match shadowed.observe(&upstream, &ignored, legacy_frame).await {
+                Ok(observation) => stats.observed(observation),
+                Err(outcome) => stats.not_compared(slice, outcome),
             }
             drop(permit);
         });
@@ -63,58 +70,48 @@ impl Shadow {
     }
 }
 
-fn conclude(
-    stats: &MigrationStats,
-    caller: &Caller,
-    command: &Command,
-    legacy: &[u8],
-    rpp: Result<Response, Failure>,
-) {
-    let slice = Slice::of(&command.outline);
-    let name = command.outline.name();
-    let Slice { command: verb, object } = slice;
-    let registrar = caller.login.registrar.as_str();
-    let response = match rpp {
-        Ok(response) => Ok(response),
-        Err(Failure::Refused(response)) if response.code != ResultCode::Failed => Ok(*response),
-        Err(failure) => Err(failure.cause()),
-    };
-    match response.map(|response| differing_elements(legacy, &response)) {
-        Ok(elements) if elements.is_empty() => stats.shadowed(slice, Outcome::Agreed),
-        Ok(elements) => {
-            // Names of elements only: their values are passwords and people's addresses.
-            let listed = elements.iter().map(String::as_str).collect::<Vec<_>>().join(" ");
-            tracing::info!(
-                registrar,
-                command = verb,
-                object,
-                name,
-                elements = listed,
-                "shadow answers differ"
-            );
-            stats.differed(slice, elements, name.unwrap_or_default());
-        }
-        Err(cause) => {
-            tracing::info!(registrar, command = verb, object, name, cause, "shadow query failed");
-            stats.shadowed(slice, Outcome::Failed);
-        }
-    }
-}
+impl Shadowed {
+    /// The error is why nothing was learnt.
+    async fn observe(
+        &self,
+        upstream: &Upstream,
+        ignored: &[ElementPath],
+        legacy_frame: oneshot::Receiver<Bytes>,
+    ) -> Result<Observation, Outcome> {
+        let Self { frame, caller, legacy, .. } = self;
+        let query = self.query(ignored);
+        let comparison = Comparison { query, frame, legacy, upstream, caller };
+        let rpp = comparison.ask_rpp().await;
+        // As a create may its check. RPP may then have answered about a later state.
+        let is_overtaken = self.next_change.is_cancelled();
+        let legacy = legacy_frame.await.map_err(|_| Outcome::Skipped)?;
 
-/// Both sides tell of the same object, so here its times and its roid must agree too.
-/// A server is free to mention its queue in any response, or not to (RFC 5730 §2.6).
-fn differing_elements(legacy: &[u8], rpp: &Response) -> BTreeSet<String> {
-    let options = Options { times: true, roids: true, ..Options::default() };
-    let differences = inspect(legacy, |expected| {
-        inspect(rpp.to_xml(None, "shadow").as_bytes(), |actual| {
-            Some(transcript::compare(expected, actual, options))
-        })
-    });
-    match differences {
-        Some(differences) => {
-            let elements = differences.into_iter().map(|difference| difference.element);
-            elements.filter(|element| !element.starts_with("msgQ")).collect()
+        let (findings, failure) = match rpp {
+            Ok(rpp) => match comparison.conclude(legacy, &rpp).await {
+                Conclusion { is_confirmed: false, .. } if is_overtaken => {
+                    return Err(Outcome::Shed);
+                }
+                Conclusion { findings, .. } => (findings, None),
+            },
+            Err(failure) => (query.compare(&legacy, None), Some(failure)),
+        };
+        if findings.is_empty() {
+            return Err(Outcome::Skipped);
         }
-        None => ["epp".to_owned()].into(),
+        Ok(Observation {
+            slice: Slice::of(&self.command.outline),
+            registrar: query.registrar.to_string(),
+            findings,
+            failure: failure.as_ref().map(Failure::cause),
+            is_about_the_objects: matches!(
+                failure,
+                Some(Failure::Refused(_) | Failure::Unreadable(_))
+            ),
+            at: jiff::Timestamp::now(),
+        })
+    }
+
+    fn query<'a>(&'a self, ignored: &'a [ElementPath]) -> Query<'a> {
+        Query { command: &self.command, registrar: &self.caller.login.registrar, ignored }
     }
 }

@@ -1,78 +1,71 @@
-//! The evidence for a migration: traffic on each side, and how well the sides agree.
-//! It covers one node since its start.
+//! Records what the routes and the comparisons do: in the log, the metrics and the evidence.
+//!
+//! A command only adds to a list of news. That is worked into the evidence a few times a second,
+//! and with `[cluster]` into the one copy that all nodes keep in Redis.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::Duration;
 
 use jiff::Timestamp;
 use parking_lot::Mutex;
-use serde::Serialize;
+use tokio::task::spawn_blocking;
 
-use crate::config::Side;
-use crate::epp::Outline;
+use super::evidence::{Evidence, News, Observation, Outcome, Standard, plain};
+use super::finding::fingerprint;
+use super::slice::Slice;
+use crate::cluster::{Cluster, Document, RedisLost, Revision};
+use crate::config::{self, Side};
+use crate::epp::Name;
 use crate::telemetry::metrics::{DifferenceLabels, METRICS};
 
-#[derive(Default)]
-pub struct MigrationStats(Mutex<Snapshot>);
-
-#[derive(Clone, Default)]
-pub struct Snapshot {
-    pub tallies: BTreeMap<Slice, Tally>,
-    pub differences: BTreeMap<(Slice, String), Difference>,
+pub struct MigrationStats {
+    news: Mutex<News>,
+    known: tokio::sync::Mutex<Known>,
+    shared: Option<Document>,
+    /// The elements that have a series in the metrics.
+    labels: Mutex<HashSet<String>>,
 }
 
-/// A command on a kind of object: the smallest part of the traffic that can be judged by itself.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-pub struct Slice {
-    pub object: &'static str,
-    pub command: &'static str,
+/// The evidence as this node last saw it.
+struct Known {
+    evidence: Arc<Evidence>,
+    revision: Revision,
+    /// In bytes, as Redis holds it.
+    size: usize,
 }
 
-impl Slice {
-    pub fn of(outline: &Outline) -> Self {
-        Self { object: outline.object_label(), command: outline.verb.label() }
-    }
-}
-
-#[derive(Clone, Copy, Debug, Default, Serialize)]
-pub struct Tally {
-    pub rpp: u64,
-    pub legacy: u64,
-    pub shadow: u64,
-    pub agreed: u64,
-    pub differed: u64,
-    pub failed: u64,
-    pub shed: u64,
-    /// Comparisons that agreed since the last that differed or failed.
-    pub agreed_in_a_row: u64,
-}
-
-#[derive(Clone, Debug)]
-pub struct Difference {
-    pub count: u64,
-    /// The object on which it was last seen.
-    pub example: String,
-    pub seen_at: Timestamp,
-}
-
-#[derive(Clone, Copy, Debug, strum::IntoStaticStr)]
-#[strum(serialize_all = "lowercase")]
-pub enum Outcome {
-    Agreed,
-    Differed,
-    /// RPP gave no answer to compare.
-    Failed,
-    Shed,
+/// Whose comparisons a report covers.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Coverage {
+    Node,
+    Cluster,
+    /// All nodes until Redis was lost, and this one since.
+    ClusterLost,
 }
 
 impl MigrationStats {
-    pub fn snapshot(&self) -> Snapshot {
-        self.0.lock().clone()
+    pub fn new(cluster: &Cluster) -> Self {
+        let evidence = Evidence::new(Timestamp::now()).into();
+        Self {
+            news: Mutex::default(),
+            known: Known { evidence, revision: Revision::default(), size: 0 }.into(),
+            shared: cluster.document(DOCUMENT),
+            labels: Mutex::default(),
+        }
+    }
+
+    /// Tells which RPP server the comparisons are made with from now on.
+    pub fn compare_with(&self, upstream: &config::Upstream) {
+        let name = format!("{} {}", upstream.url, upstream.dialect);
+        self.news.lock().upstream = Some(fingerprint(&name));
     }
 
     pub fn routed(&self, slice: Slice, side: Side) {
         METRICS.routed.get_or_create(&[("command", slice.command), ("side", side.into())]).inc();
-        let mut state = self.0.lock();
-        let tally = state.tallies.entry(slice).or_default();
+        let mut news = self.news.lock();
+        let tally = news.tallies.entry(slice).or_default();
         match side {
             Side::Rpp => tally.rpp += 1,
             Side::Legacy => tally.legacy += 1,
@@ -80,54 +73,180 @@ impl MigrationStats {
         }
     }
 
-    pub fn shadowed(&self, slice: Slice, outcome: Outcome) {
-        METRICS
-            .shadowed
-            .get_or_create(&[("command", slice.command), ("outcome", outcome.into())])
-            .inc();
-        let mut state = self.0.lock();
-        let tally = state.tallies.entry(slice).or_default();
-        match outcome {
-            Outcome::Agreed => {
-                tally.agreed += 1;
-                tally.agreed_in_a_row += 1;
-            }
-            Outcome::Differed => {
-                tally.differed += 1;
-                tally.agreed_in_a_row = 0;
-            }
-            Outcome::Failed => {
-                tally.failed += 1;
-                tally.agreed_in_a_row = 0;
-            }
-            Outcome::Shed => tally.shed += 1,
-        }
+    /// The old server has carried out a command on a domain in this zone.
+    pub fn note_zone(&self, zone: &Name) {
+        self.news.lock().note_zone(zone);
     }
 
-    pub fn differed(&self, slice: Slice, elements: BTreeSet<String>, example: &str) {
-        let mut state = self.0.lock();
-        for element in elements {
-            // The servers choose element names, so their number and their spelling are bounded.
-            let plain = |c: char| c.is_ascii_alphanumeric() || ":/@-_.".contains(c);
-            let mut key = (
-                slice,
-                element.replace(|c| !plain(c), "_").chars().take(MAX_LENGTH).collect::<String>(),
-            );
-            if state.differences.len() >= MAX_ELEMENTS && !state.differences.contains_key(&key) {
-                key.1 = "other".to_owned();
-            }
-            let labels = DifferenceLabels { command: slice.command, element: key.1.clone() };
+    pub fn not_compared(&self, slice: Slice, outcome: Outcome) {
+        count(slice, outcome);
+        self.news.lock().tallies.entry(slice).or_default().count(outcome);
+    }
+
+    pub fn observed(&self, observation: Observation) {
+        log(&observation);
+        count(observation.slice, observation.outcome());
+        for element in observation.elements().into_keys() {
+            let element = self.label(element);
+            let labels = DifferenceLabels { command: observation.slice.command, element };
             METRICS.shadow_differences.get_or_create(&labels).inc();
-            let count = state.differences.get(&key).map_or(0, |known| known.count) + 1;
-            state.differences.insert(
-                key,
-                Difference { count, example: example.to_owned(), seen_at: Timestamp::now() },
-            );
         }
-        drop(state);
-        self.shadowed(slice, Outcome::Differed);
+        self.news.lock().push(observation);
+    }
+
+    /// The evidence as it stands now.
+    pub async fn evidence(&self, standard: &Standard) -> (Evidence, Coverage) {
+        let mut known = self.known.lock().await;
+        let coverage = match self.update(&mut known, standard).await {
+            _ if self.shared.is_none() => Coverage::Node,
+            Ok(()) => Coverage::Cluster,
+            Err(RedisLost) => Coverage::ClusterLost,
+        };
+        let mut evidence = Evidence::clone(&known.evidence);
+        let news = self.news.lock().clone();
+        evidence.absorb(&news, standard, Timestamp::now());
+        (evidence, coverage)
+    }
+
+    /// Works the news into the evidence, and tells how long to wait before the next time. The more
+    /// there is to send to Redis, the longer that is.
+    pub async fn save(&self, standard: &Standard) -> Duration {
+        let mut known = self.known.lock().await;
+        // The news is kept for the next time.
+        let _ = self.update(&mut known, standard).await;
+        SAVE_INTERVAL + Duration::from_micros(known.size as u64)
+    }
+
+    async fn update(&self, known: &mut Known, standard: &Standard) -> Result<(), RedisLost> {
+        let taken = Taken { news: std::mem::take(&mut *self.news.lock()).into(), from: &self.news };
+        match &self.shared {
+            Some(shared) => known.share(shared, &taken.news, standard).await?,
+            None if taken.news.is_empty() => {}
+            None => {
+                Arc::make_mut(&mut known.evidence).absorb(&taken.news, standard, Timestamp::now())
+            }
+        }
+        taken.done();
+        Ok(())
+    }
+
+    fn label(&self, element: &str) -> String {
+        let label = plain(element);
+        let mut labels = self.labels.lock();
+        if labels.len() >= MAX_LABELS && !labels.contains(&label) {
+            return "other".to_owned();
+        }
+        labels.insert(label.clone());
+        label
     }
 }
 
-const MAX_ELEMENTS: usize = 200;
-const MAX_LENGTH: usize = 160;
+impl Known {
+    /// Adds the news to the latest evidence in Redis. If Redis has lost that, this node's copy
+    /// takes its place.
+    async fn share(
+        &mut self,
+        shared: &Document,
+        news: &Arc<News>,
+        standard: &Standard,
+    ) -> Result<(), RedisLost> {
+        for _ in 0..MAX_ATTEMPTS {
+            let (stored, newer) = shared.read(self.revision).await?;
+            if let Some(text) = newer {
+                self.adopt(stored, text).await;
+            }
+            if news.is_empty() && stored == self.revision {
+                return Ok(());
+            }
+            let mut evidence = self.evidence.clone();
+            let news = news.clone();
+            let standard = standard.clone();
+            let edited = spawn_blocking(move || {
+                Arc::make_mut(&mut evidence).absorb(&news, &standard, Timestamp::now());
+                serde_json::to_vec(&*evidence).map(|text| (evidence, text))
+            });
+            let Ok(Ok((evidence, text))) = edited.await else { break };
+            let revision = self.revision.next();
+            if shared.replace(stored, revision, &text, RETENTION).await? {
+                *self = Self { evidence, revision, size: text.len() };
+                return Ok(());
+            }
+            tokio::time::sleep(Duration::from_millis(fastrand::u64(1..50))).await;
+        }
+        Err(RedisLost)
+    }
+
+    async fn adopt(&mut self, revision: Revision, text: Vec<u8>) {
+        self.size = text.len();
+        match spawn_blocking(move || serde_json::from_slice::<Evidence>(&text)).await {
+            Ok(Ok(evidence)) => self.evidence = evidence.into(),
+            _ => tracing::warn!("the migration's evidence in Redis is unreadable, and is replaced"),
+        }
+        self.revision = revision;
+    }
+}
+
+/// News on its way into the evidence. Unless it gets there, it goes back.
+struct Taken<'a> {
+    news: Arc<News>,
+    from: &'a Mutex<News>,
+}
+
+impl Taken<'_> {
+    fn done(mut self) {
+        self.news = Arc::default();
+    }
+}
+
+impl Drop for Taken<'_> {
+    fn drop(&mut self) {
+        if !self.news.is_empty() {
+            let earlier = Arc::unwrap_or_clone(std::mem::take(&mut self.news));
+            let mut news = self.from.lock();
+            let later = std::mem::replace(&mut *news, earlier);
+            news.append(later);
+        }
+    }
+}
+
+fn count(slice: Slice, outcome: Outcome) {
+    let labels = [("command", slice.command), ("outcome", outcome.into())];
+    METRICS.shadowed.get_or_create(&labels).inc();
+}
+
+fn log(observation: &Observation) {
+    let Observation { slice: Slice { command, object }, findings, .. } = observation;
+    let registrar = observation.registrar.as_str();
+    if let Some(cause) = observation.failure.as_deref() {
+        let name = findings.first().map(|finding| finding.object.as_str());
+        return tracing::info!(registrar, command, object, name, cause, "shadow query failed");
+    }
+    for finding in findings.iter().filter(|finding| !finding.differences.is_empty()) {
+        let mut elements = Vec::from_iter(finding.differences.iter().map(|d| d.element.as_str()));
+        elements.sort_unstable();
+        elements.dedup();
+        let values = finding.differences.iter().take(MAX_LOGGED).map(|difference| {
+            format!(
+                "{}: legacy {}, rpp {}",
+                difference.element, difference.expected, difference.actual
+            )
+        });
+        tracing::info!(
+            registrar,
+            command,
+            object,
+            name = finding.object,
+            elements = elements.join(" "),
+            values = Vec::from_iter(values).join("; "),
+            "shadow answers differ"
+        );
+    }
+}
+
+/// Its name changes with its format.
+const DOCUMENT: &str = "migration-1";
+const RETENTION: Duration = Duration::from_secs(30 * 86_400);
+const SAVE_INTERVAL: Duration = Duration::from_millis(250);
+const MAX_ATTEMPTS: usize = 10;
+const MAX_LABELS: usize = 200;
+const MAX_LOGGED: usize = 20;

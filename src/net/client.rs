@@ -14,7 +14,7 @@ use tokio_rustls::TlsConnector;
 use tokio_rustls::client::TlsStream;
 
 use super::frame_stream::{FrameStream, ReadError};
-use crate::epp::greeting::Services;
+use crate::epp::greeting::{Menu, Services};
 use crate::epp::login::Login;
 use crate::epp::namespace::EPP;
 use crate::epp::value::{ClientId, Language, Secret};
@@ -59,9 +59,8 @@ impl Endpoint {
             let handshake = TlsConnector::from(self.tls.clone()).connect(self.name.clone(), socket);
             let mut stream = FrameStream::new(handshake.await.map_err(Error::Tls)?);
             let greeting = stream.read(MAX_RESPONSE).await?;
-            let services =
-                inspect(&greeting, Services::offered_in).ok_or(Error::NotEpp("greeting"))?;
-            Ok(Client { stream, services, timeout: self.timeout })
+            let menu = inspect(&greeting, Menu::offered_in).ok_or(Error::NotEpp("greeting"))?;
+            Ok(Client { stream, menu, timeout: self.timeout })
         };
         timeout(self.timeout, open).await.unwrap_or(Err(Error::Timeout(self.timeout)))
     }
@@ -71,14 +70,18 @@ impl Endpoint {
 #[derive(Debug)]
 pub struct Client {
     stream: FrameStream<TlsStream<TcpStream>>,
-    services: Services,
+    menu: Menu,
     timeout: Duration,
 }
 
 impl Client {
     /// What the greeting offered.
+    pub fn menu(&self) -> &Menu {
+        &self.menu
+    }
+
     pub fn services(&self) -> &Services {
-        &self.services
+        &self.menu.services
     }
 
     /// Sends one frame and returns the next.
@@ -107,7 +110,7 @@ impl Client {
             password: password.clone(),
             new_password: None,
             language: Language::english(),
-            services: self.services.clone(),
+            services: self.services().clone(),
         };
         self.command(login.to_xml().as_bytes()).await
     }
@@ -115,15 +118,22 @@ impl Client {
     pub async fn hello(&mut self) -> Result<(), Error> {
         let hello = Writer::document(EPP, "epp", |w| w.element("hello").empty());
         let greeting = self.exchange(hello.as_bytes()).await?;
-        inspect(&greeting, Services::offered_in).map(drop).ok_or(Error::NotEpp("greeting"))
+        inspect(&greeting, Menu::offered_in).map(drop).ok_or(Error::NotEpp("greeting"))
     }
 
-    /// Says goodbye. Nothing depends on the answer.
+    /// Ends the session, whatever the server answers.
     pub async fn logout(mut self) {
         let logout = Writer::document(EPP, "epp", |w| {
             w.element("command").children(|w| w.element(Verb::Logout.name()).empty());
         });
-        let _ = self.exchange(logout.as_bytes()).await;
+        if self.exchange(logout.as_bytes()).await.is_ok() {
+            self.close().await;
+        }
+    }
+
+    /// Waits a moment for the server to close too: some count a session until then.
+    pub async fn close(self) {
+        let _ = timeout(LINGER, self.stream.close()).await;
     }
 
     /// Goes on waiting after a time-out, for as long as the caller likes.
@@ -151,6 +161,20 @@ pub enum Error {
     NotEpp(&'static str),
 }
 
+impl Error {
+    /// Whether the server is away, rather than at odds with our settings.
+    pub fn is_outage(&self) -> bool {
+        match self {
+            // So rustls reports a certificate that is refused, by either end.
+            Self::Tls(error) | Self::Stream(ReadError::Io(error)) => {
+                error.kind() != io::ErrorKind::InvalidData
+            }
+            Self::NotEpp(_) | Self::Stream(ReadError::Length(_)) => false,
+            Self::Connect(_) | Self::Stream(_) | Self::Timeout(_) => true,
+        }
+    }
+}
+
 #[derive(Debug, thiserror::Error)]
 pub enum BadAddress {
     #[error("{0:?} is not HOST:PORT")]
@@ -160,3 +184,4 @@ pub enum BadAddress {
 }
 
 const MAX_RESPONSE: usize = 8 << 20;
+const LINGER: Duration = Duration::from_secs(1);

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use arc_swap::ArcSwap;
-use tokio::time::sleep;
+use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 use super::access::Peer;
@@ -16,6 +16,7 @@ use crate::cluster::{Cluster, Slots};
 use crate::config::{self, Config};
 use crate::epp::value::ClientId;
 use crate::migration::MigrationStats;
+use crate::migration::evidence::Standard;
 use crate::telemetry::metrics::{METRICS, RegistrarLabels};
 
 pub struct Gateway {
@@ -30,7 +31,6 @@ pub struct Gateway {
     pub(super) stopping: CancellationToken,
     /// From the end of `listen.drain_time` on.
     pub(super) closing: CancellationToken,
-    pub(super) started_at: jiff::Timestamp,
     /// Tells this process's svTRIDs from those of other nodes and earlier runs.
     node: u64,
     serial: AtomicU64,
@@ -42,8 +42,7 @@ impl Gateway {
         cluster: Arc<Cluster>,
         migration_stats: Arc<MigrationStats>,
     ) -> Self {
-        settings.publish_expiry();
-        raise_file_limit(&settings.config);
+        settings.put_in_force(&migration_stats);
         Self {
             settings: ArcSwap::from_pointee(settings),
             cluster,
@@ -53,7 +52,6 @@ impl Gateway {
             roster: Roster::default(),
             stopping: CancellationToken::new(),
             closing: CancellationToken::new(),
-            started_at: jiff::Timestamp::now(),
             node: fastrand::u64(..),
             serial: AtomicU64::new(1),
         }
@@ -64,13 +62,15 @@ impl Gateway {
     }
 
     /// Puts a new configuration in force for every session's next command, or keeps the old one.
-    pub fn reload(&self, config: Result<Config, config::Error>) {
+    pub async fn reload(&self, config: Result<Config, config::Error>) {
         let old = self.settings.load_full();
         let new = config.and_then(|config| {
             Settings::new(config, self.cluster.clone(), self.migration_stats.clone())
         });
         let result = match new.and_then(|new| new.with_recorder(Some(&old))) {
             Ok(new) => {
+                new.dispatcher.inherit(&old.dispatcher);
+                let _ = timeout(MENU_TIMEOUT, new.dispatcher.refresh_legacy_menu()).await;
                 self.replace_settings(&old, new.into());
                 tracing::info!("configuration reloaded");
                 "success"
@@ -90,9 +90,11 @@ impl Gateway {
         for key in new.changes_that_need_a_restart(old) {
             tracing::warn!(key, "this setting takes effect only at a restart");
         }
-        new.dispatcher.upstream.inherit(&old.dispatcher.upstream);
-        new.publish_expiry();
-        raise_file_limit(&new.config);
+        let withdrawn = old.dispatcher.menu().beyond(&new.dispatcher.menu()).entries();
+        if !withdrawn.is_empty() {
+            tracing::warn!(withdrawn = withdrawn.join(", "), "the greeting now offers less");
+        }
+        new.put_in_force(&self.migration_stats);
         self.settings.store(new.clone());
         for member in self.roster.members() {
             end_if_barred(&member, &new);
@@ -141,8 +143,22 @@ impl Gateway {
     pub(super) async fn keep_menu_fresh(self: Arc<Self>) {
         loop {
             sleep(MENU_INTERVAL).await;
-            let upstream = self.settings.load().dispatcher.upstream.clone();
-            upstream.refresh_services().await;
+            self.settings.load_full().dispatcher.refresh_menu().await;
+        }
+    }
+
+    pub(super) async fn keep_saving_evidence(self: Arc<Self>) {
+        loop {
+            sleep(self.save_evidence().await).await;
+        }
+    }
+
+    /// Tells when to do so again.
+    pub(super) async fn save_evidence(&self) -> Duration {
+        let settings = self.settings.load_full();
+        match settings.config.legacy {
+            Some(_) => self.migration_stats.save(&Standard::of(&settings.config)).await,
+            None => MENU_INTERVAL,
         }
     }
 }
@@ -163,17 +179,6 @@ fn end_if_barred(member: &Member, settings: &Settings) {
     }
 }
 
-/// A change over HTTP/1.1 has a connection of its own, beside those that queries keep.
-fn raise_file_limit(config: &Config) {
-    let per_session = if config.legacy.is_some() { 2 } else { 1 };
-    let limits = &config.limits;
-    let needed =
-        (limits.connections * per_session + limits.upstream_calls * 2 + SPARE_FILES) as u64;
-    let allowed = rlimit::increase_nofile_limit(needed).unwrap_or(0);
-    if allowed < needed {
-        tracing::warn!(allowed, needed, "too few open files are allowed for limits.connections");
-    }
-}
-
-const SPARE_FILES: usize = 128;
+/// The next greeting should be right, but a server that is down must not hold us up.
+pub(super) const MENU_TIMEOUT: Duration = Duration::from_secs(2);
 const MENU_INTERVAL: Duration = Duration::from_secs(2);

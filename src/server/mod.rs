@@ -20,7 +20,7 @@ use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tokio_util::task::TaskTracker;
 
-pub use admin::operator;
+pub use admin::{operator, readiness};
 pub use gateway::Gateway;
 pub use settings::Settings;
 pub use signals::Signals;
@@ -28,6 +28,7 @@ pub use signals::Signals;
 use crate::cluster::Cluster;
 use crate::config::{self, Config};
 use crate::migration::MigrationStats;
+use gateway::MENU_TIMEOUT;
 use roster::Ending;
 
 /// A gateway that has its sockets and is ready to run.
@@ -48,7 +49,7 @@ pub enum StartError {
 impl Server {
     pub async fn start(config: Config) -> Result<Self, StartError> {
         let cluster = Arc::new(Cluster::join(config.cluster.as_ref()).await?);
-        let stats = Arc::new(MigrationStats::default());
+        let stats = Arc::new(MigrationStats::new(&cluster));
         let settings =
             Settings::new(config, cluster.clone(), stats.clone())?.with_recorder(None)?;
         let listener = listen("listen.address", settings.config.listen.address)?;
@@ -58,8 +59,7 @@ impl Server {
             .as_ref()
             .map(|admin| listen("admin.address", admin.address))
             .transpose()?;
-        // The first greeting should be right, but an upstream that is down must not hold us up.
-        let _ = timeout(FIRST_MENU_TIMEOUT, settings.dispatcher.upstream.refresh_services()).await;
+        let _ = timeout(MENU_TIMEOUT, settings.dispatcher.refresh_menu()).await;
 
         let gateway = Gateway::new(settings, cluster, stats);
         Ok(Self { gateway: gateway.into(), listener, admin })
@@ -83,6 +83,7 @@ impl Server {
         );
         let admin = admin.map(|listener| tokio::spawn(admin::serve(gateway.clone(), listener)));
         let menu = tokio::spawn(gateway.clone().keep_menu_fresh());
+        let evidence = tokio::spawn(gateway.clone().keep_saving_evidence());
 
         let connections = TaskTracker::new();
         let accept_all = async {
@@ -108,11 +109,11 @@ impl Server {
             () = connections.wait() => {}
         }
 
-        gateway.cluster.flush().await;
+        tokio::join!(gateway.cluster.flush(), gateway.save_evidence());
         if let Some(recorder) = gateway.settings.load().recorder.clone() {
             let _ = tokio::task::spawn_blocking(move || recorder.finish()).await;
         }
-        admin.into_iter().chain([menu]).for_each(|task| task.abort());
+        admin.into_iter().chain([menu, evidence]).for_each(|task| task.abort());
         tracing::info!("stopped");
     }
 }
@@ -163,6 +164,5 @@ async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
 
 const BACKLOG: u32 = 4096;
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
-const FIRST_MENU_TIMEOUT: Duration = Duration::from_secs(1);
 /// So that a few sessions do not take all of `listen.close_time`.
 const MAX_CLOSE_INTERVAL: Duration = Duration::from_millis(100);

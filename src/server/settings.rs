@@ -120,7 +120,16 @@ impl Settings {
         files.into_iter().filter_map(first_to_expire).chain(first_due).collect()
     }
 
-    pub(super) fn publish_expiry(&self) {
+    /// Tells the parts that outlive a configuration of this one.
+    pub(super) fn put_in_force(&self, stats: &MigrationStats) {
+        self.publish_expiry();
+        raise_file_limit(&self.config);
+        if self.config.legacy.is_some() {
+            stats.compare_with(&self.config.upstream);
+        }
+    }
+
+    fn publish_expiry(&self) {
         METRICS.certificate_expiry.clear();
         for (key, Validity { until, .. }) in self.certificates() {
             METRICS
@@ -133,3 +142,17 @@ impl Settings {
         }
     }
 }
+
+/// A change over HTTP/1.1 has a connection of its own, beside those that queries keep.
+fn raise_file_limit(config: &Config) {
+    let per_session = if config.legacy.is_some() { 2 } else { 1 };
+    let limits = &config.limits;
+    let needed =
+        (limits.connections * per_session + limits.upstream_calls * 2 + SPARE_FILES) as u64;
+    let allowed = rlimit::increase_nofile_limit(needed).unwrap_or(0);
+    if allowed < needed {
+        tracing::warn!(allowed, needed, "too few open files are allowed for limits.connections");
+    }
+}
+
+const SPARE_FILES: usize = 128;

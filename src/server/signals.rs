@@ -31,7 +31,7 @@ impl Signals {
         let mut running = tokio::spawn(server.run());
         loop {
             tokio::select! {
-                _ = self.hangup.recv() => gateway.reload(Config::load(config)),
+                _ = self.hangup.recv() => gateway.reload(Config::load(config)).await,
                 _ = self.terminate.recv() => gateway.stop(),
                 _ = self.interrupt.recv() => gateway.stop(),
                 ended = &mut running => return ended,

@@ -37,6 +37,7 @@ pub struct Metrics {
     pub dropped_log_lines: Counter,
     pub cluster_degraded: Gauge,
     pub routed: Family<Labels<2>, Counter>,
+    pub routed_results: Family<SideResultLabels, Counter>,
     pub shadowed: Family<Labels<2>, Counter>,
     pub shadow_differences: Family<DifferenceLabels, Counter>,
 }
@@ -48,6 +49,14 @@ type Timings = Family<Labels<1>, Histogram, fn() -> Histogram>;
 pub struct CommandLabels {
     pub command: &'static str,
     pub object: &'static str,
+    pub result: u16,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash, EncodeLabelSet)]
+pub struct SideResultLabels {
+    pub command: &'static str,
+    pub object: &'static str,
+    pub side: &'static str,
     pub result: u16,
 }
 
@@ -185,6 +194,7 @@ impl Metrics {
             dropped_log_lines: add(r, "dropped_log_lines", "Log lines that could not be written"),
             cluster_degraded: add(r, "cluster_degraded", "1 while Redis is lost"),
             routed: add(r, "routed", "Commands by the side they were routed to"),
+            routed_results: add(r, "routed_results", "Results by the side that was to answer"),
             shadowed: add(r, "shadowed", "Shadowed queries by outcome"),
             shadow_differences: add(
                 r,

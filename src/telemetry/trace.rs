@@ -1,5 +1,6 @@
 //! What happened behind one command, for its log line, the metrics and a recording.
 
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -12,6 +13,8 @@ pub struct Trace {
     waiting: Mutex<Waiting>,
     /// Kept only for a session that is being recorded.
     calls: Option<Mutex<Vec<RecordedCall>>>,
+    /// Where the routes sent it, during a migration.
+    side: OnceLock<&'static str>,
 }
 
 /// The time during which at least one call was out; a check's calls overlap.
@@ -39,6 +42,14 @@ impl Trace {
         if let Some(calls) = &self.calls {
             calls.lock().push(call());
         }
+    }
+
+    pub fn note_side(&self, side: &'static str) {
+        let _ = self.side.set(side);
+    }
+
+    pub fn side(&self) -> Option<&'static str> {
+        self.side.get().copied()
     }
 
     pub fn upstream_time(&self) -> Duration {

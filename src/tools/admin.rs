@@ -16,12 +16,14 @@ use tokio::net::TcpStream;
 use tokio::time::timeout;
 
 use crate::config::{self, Config};
+use crate::epp::greeting::Menu;
 use crate::epp::value::{ClientId, Secret};
 use crate::server::operator::{self, Ended, SessionView, Unlocked};
+use crate::server::readiness::{self, MenuView};
 
 pub struct AdminClient {
     address: SocketAddr,
-    token: Secret,
+    token: Option<Secret>,
 }
 
 /// Each message says what to mend.
@@ -49,13 +51,27 @@ impl AdminClient {
         };
         let admin = config.admin.as_ref().ok_or_else(unset)?;
         let token = admin.read_token()?.ok_or_else(unset)?;
-        let mut address = address.unwrap_or(admin.address);
+        Ok(Self { token: Some(token), ..Self::without_token(address.unwrap_or(admin.address)) })
+    }
+
+    /// Enough for the pages that anybody may read.
+    pub fn without_token(mut address: SocketAddr) -> Self {
         match address {
             _ if !address.ip().is_unspecified() => {}
             SocketAddr::V4(_) => address.set_ip(Ipv4Addr::LOCALHOST.into()),
             SocketAddr::V6(_) => address.set_ip(Ipv6Addr::LOCALHOST.into()),
         }
-        Ok(Self { address, token })
+        Self { address, token: None }
+    }
+
+    /// What the gateway's greeting offers now.
+    pub async fn menu(&self) -> Result<Menu, Error> {
+        #[derive(serde::Deserialize)]
+        struct Report {
+            menu: MenuView,
+        }
+        let report: Report = self.call(Method::GET, readiness::JSON.to_owned()).await?;
+        Ok(report.menu.into())
     }
 
     pub async fn sessions(&self) -> Result<Vec<SessionView>, Error> {
@@ -94,12 +110,12 @@ impl AdminClient {
         method: Method,
         path: String,
     ) -> Result<(StatusCode, Bytes), Box<dyn StdError>> {
-        let request = Request::builder()
-            .method(method)
-            .uri(path)
-            .header(HOST, self.address.to_string())
-            .header(AUTHORIZATION, format!("Bearer {}", self.token.expose()))
-            .body(Empty::<Bytes>::new())?;
+        let mut request =
+            Request::builder().method(method).uri(path).header(HOST, self.address.to_string());
+        if let Some(token) = &self.token {
+            request = request.header(AUTHORIZATION, format!("Bearer {}", token.expose()));
+        }
+        let request = request.body(Empty::<Bytes>::new())?;
         let socket = TcpStream::connect(self.address).await?;
         let (mut sender, connection) = http1::handshake(TokioIo::new(socket)).await?;
         tokio::spawn(connection);

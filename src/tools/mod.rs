@@ -3,6 +3,7 @@
 pub mod admin;
 pub mod bench;
 pub mod check;
+pub mod compare;
 pub mod demo;
 pub mod example;
 #[cfg(any(fuzzing, test))]

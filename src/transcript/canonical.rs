@@ -2,12 +2,12 @@
 
 use std::net::IpAddr;
 
-use crate::epp::Time;
+use super::privacy::{self, ContactData};
 use crate::epp::namespace::{CONTACT, DOMAIN, EPP, HOST, Namespace, SECDNS};
-use crate::epp::value::is_secret;
 use crate::epp::xml::{Attribute, Element};
+use crate::epp::{Kind, Time};
 
-/// Which of the values that differ from server to server are compared all the same.
+/// Which of the values that differ from server to server are compared all the same, and how.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Options {
     /// To the second.
@@ -15,6 +15,9 @@ pub struct Options {
     pub roids: bool,
     /// Message ids too.
     pub transaction_ids: bool,
+    /// Whether an empty element is the same as none.
+    pub skips_empty: bool,
+    pub contact_data: ContactData,
 }
 
 /// An element or an attribute in canonical form: two nodes mean the same if they are equal.
@@ -24,7 +27,8 @@ pub struct Node<'a> {
     pub value: String,
     /// Sorted, except that repeats whose order has meaning stay in it.
     pub children: Vec<Node<'a>>,
-    secret: bool,
+    /// What a summary shows instead of the value.
+    mask: Option<&'static str>,
 }
 
 /// Attributes sort first, so that repeats line up by their `type` or the like.
@@ -36,7 +40,7 @@ pub enum Key<'a> {
 
 impl<'a> Node<'a> {
     pub fn new(element: &'a Element<'_>, options: Options) -> Self {
-        Self::within(element, options, false)
+        Self::within(element, options, None)
     }
 
     /// Whether `other` has the name and the value that this node, as a pattern, asks for.
@@ -50,6 +54,7 @@ impl<'a> Node<'a> {
     pub fn summary(&self) -> String {
         let mut words = Vec::new();
         self.collect_words(&mut words);
+        words.dedup_by(|word, before| word == before && privacy::is_mask(word));
         let line = words.join(" ");
         match line.char_indices().nth(MAX_SUMMARY) {
             Some((end, _)) => format!("{}…", &line[..end]),
@@ -58,22 +63,22 @@ impl<'a> Node<'a> {
         }
     }
 
-    fn within(element: &'a Element<'_>, options: Options, in_secret: bool) -> Self {
-        let secret = in_secret || is_secret(element.name);
+    fn within(element: &'a Element<'_>, options: Options, outer: Option<&'static str>) -> Self {
+        let mask = outer.or_else(|| privacy::mask(element, options.contact_data));
         let attributes = element.attributes.iter();
         let mut children: Vec<_> = attributes
-            .filter_map(|attribute| Self::attribute(element, attribute, options, secret))
+            .filter_map(|attribute| Self::attribute(element, attribute, options, mask))
             .collect();
-        children.extend(content(element, options).map(|e| Self::within(e, options, secret)));
+        children.extend(content(element, options).map(|e| Self::within(e, options, mask)));
         children.sort_by(|a, b| if a.key.is_ordered() { a.key.cmp(&b.key) } else { a.cmp(b) });
-        Self { key: Key::of(element), value: value(element, options), children, secret }
+        Self { key: Key::of(element), value: value(element, options), children, mask }
     }
 
     fn attribute(
         element: &Element<'_>,
         attribute: &'a Attribute<'_>,
         options: Options,
-        in_secret: bool,
+        outer: Option<&'static str>,
     ) -> Option<Self> {
         let value = match (element.name, attribute.name, attribute.value.trim_ascii()) {
             (_, "lang", _) | ("addr" | "hostAddr", "ip", "v4") | ("voice" | "fax", "x", "") => {
@@ -86,13 +91,13 @@ impl<'a> Node<'a> {
             (.., "false") => "0".to_owned(),
             (.., value) => collapse(value),
         };
-        let secret = in_secret || is_secret(attribute.name);
-        Some(Self { key: Key::Attribute(attribute.name), value, children: Vec::new(), secret })
+        let mask = outer.or_else(|| privacy::mask_by_name(attribute.name, options.contact_data));
+        Some(Self { key: Key::Attribute(attribute.name), value, children: Vec::new(), mask })
     }
 
     fn collect_words<'s>(&'s self, words: &mut Vec<&'s str>) {
         if !self.value.is_empty() {
-            words.push(if self.secret { "(a secret)" } else { &self.value });
+            words.push(self.mask.unwrap_or(&self.value));
         }
         self.children.iter().for_each(|child| child.collect_words(words));
     }
@@ -139,12 +144,29 @@ fn content<'a, 'x>(
         let is_container = child.is(EPP.uri, "resData") || child.is(EPP.uri, "extension");
         if is_container { &child.children[..] } else { std::slice::from_ref(child) }
     });
+    // What `<disclose>` applies to is listed as empty elements (RFC 5733 §2.9).
+    let skips_empty = options.skips_empty && element.name != "disclose";
     opened.filter(move |child| match child.name {
+        _ if skips_empty && is_empty(child) => false,
         "msg" | "value" | "extValue" => *child.namespace != *EPP.uri,
         "reason" => false,
         "trID" | "paTRID" => options.transaction_ids,
         _ => true,
     })
+}
+
+/// Whether an element says nothing. An attribute that only tells what kind of value would follow
+/// says nothing either.
+fn is_empty(element: &Element<'_>) -> bool {
+    let is_of_an_object = Kind::of(&element.namespace).is_some();
+    let is_mute = |attribute: &Attribute<'_>| {
+        attribute.value.trim_ascii().is_empty()
+            || attribute.name == "lang"
+            || (is_of_an_object && matches!(attribute.name, "type" | "ip"))
+    };
+    element.text.trim_ascii().is_empty()
+        && element.attributes.iter().all(is_mute)
+        && element.children.iter().all(is_empty)
 }
 
 /// An ignored time or roid has an empty value, so that its presence still counts.

@@ -41,7 +41,7 @@ pub fn compare(expected: &Element<'_>, actual: &Element<'_>, options: Options) -
 /// What `pattern` says and `actual` does not. Whatever the pattern leaves out is not compared,
 /// an empty element stands for any value, and a date for any time on that day.
 pub fn lacking(pattern: &Element<'_>, actual: &Element<'_>) -> Vec<Difference> {
-    let options = Options { times: true, roids: true, transaction_ids: true };
+    let options = Options { times: true, roids: true, transaction_ids: true, ..Options::default() };
     let (pattern, actual) = (Node::new(pattern, options), Node::new(actual, options));
     let mut walk = Walk::default();
     walk.find(&pattern, &[&actual]);
@@ -157,6 +157,7 @@ pub const ABSENT: &str = "(absent)";
 mod tests {
     use super::*;
     use crate::epp::xml::{Limits, parse};
+    use crate::transcript::ContactData;
 
     /// Each difference between two `<response>` contents, as `element: expected / actual`.
     fn differences(expected: &str, actual: &str, options: Options) -> Vec<String> {
@@ -235,6 +236,57 @@ mod tests {
         assert_eq!(differences(&noon, &expiry("2030-01-01T12:00:01Z"), times).len(), 1);
         assert!(differences(&noon, &expiry("2031-01-01T12:00:00Z"), Options::default()).is_empty());
         assert_eq!(differences(&noon, "", Options::default()).len(), 1);
+    }
+
+    #[test]
+    fn an_empty_element_may_equal_an_absent_one_unless_it_says_something() {
+        let options = Options { skips_empty: true, ..Options::default() };
+        for empty in [
+            "<c:fax x=''/>",
+            "<c:org> </c:org>",
+            "<d:contact type='billing'/>",
+            "<d:ns><d:hostObj/></d:ns>",
+            "<d:upDate/>",
+            "<extension><s:infData/></extension>",
+        ] {
+            assert_eq!(differences(empty, "", options), [""; 0], "{empty}");
+        }
+        for (one, other) in [
+            ("<d:status s='ok'/>", ""),
+            ("<f:cd avail='0'/>", ""),
+            ("<c:org/>", "<c:org>Example</c:org>"),
+            ("<c:disclose flag='0'><c:voice/></c:disclose>", "<c:disclose flag='0'/>"),
+            (
+                "<c:disclose flag='0'><c:name type='int'/></c:disclose>",
+                "<c:disclose flag='0'><c:name type='loc'/></c:disclose>",
+            ),
+        ] {
+            assert_eq!(differences(one, other, options).len(), 1, "{one}");
+        }
+    }
+
+    #[test]
+    fn contact_data_can_be_withheld_wherever_it_stands() {
+        let shown = |content, contact_data| {
+            differences(content, "", Options { contact_data, ..Options::default() }).concat()
+        };
+        let contact = "<c:infData><c:id>c-1</c:id><c:email>a@example.com</c:email>
+            <c:postalInfo type='int'><c:name>Example Holder</c:name></c:postalInfo></c:infData>";
+        assert!(shown(contact, ContactData::Shown).contains("Example Holder"));
+        assert_eq!(
+            shown(contact, ContactData::Withheld),
+            "contact:infData: (contact data) c-1 (contact data) / (absent)"
+        );
+        let extension =
+            "<f:x><f:class>premium</f:class><f:ownerMail>a@b.example</f:ownerMail></f:x>";
+        assert_eq!(
+            shown(extension, ContactData::Withheld),
+            "fee:x: premium (contact data) / (absent)"
+        );
+        assert_eq!(
+            shown(extension, ContactData::WithheldWithExtensions),
+            "fee:x: (contact data) / (absent)"
+        );
     }
 
     #[test]

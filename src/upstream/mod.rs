@@ -120,7 +120,17 @@ impl Upstream {
             return self.login_call(caller, client_trid, trace).obtain_token(issuer).await;
         }
         caller.basic()?;
-        self.login_probe(caller, client_trid, trace).await
+        // The registrar did not ask for that call, so its result code is not the login's.
+        self.login_probe(caller, client_trid, trace).await.map_err(|failure| match failure {
+            Failure::Refused(refusal)
+                if !matches!(refusal.code, ResultCode::Failed | ResultCode::SessionLimit) =>
+            {
+                let code = refusal.code.number();
+                let cause = format!("the call that proves the credentials gave {code}");
+                Symptom::Unusable.because(cause).into()
+            }
+            failure => failure,
+        })
     }
 
     /// Makes a call that needs credentials and changes nothing.
@@ -135,18 +145,8 @@ impl Upstream {
             Commands::Json(json) => json.login_probe(&call).await,
             Commands::Xml(xml) => xml.login_probe(&call).await,
         };
-        // The registrar did not ask for that call, so its result code is not the login's.
         outcome.map_err(|failure| match failure {
-            Failure::Refused(refusal) => match Failure::of_login(*refusal) {
-                Failure::Refused(refusal)
-                    if !matches!(refusal.code, ResultCode::Failed | ResultCode::SessionLimit) =>
-                {
-                    let code = refusal.code.number();
-                    let cause = format!("the call that proves the credentials gave {code}");
-                    Symptom::Unusable.because(cause).into()
-                }
-                failure => failure,
-            },
+            Failure::Refused(refusal) => Failure::of_login(*refusal),
             failure => failure,
         })
     }

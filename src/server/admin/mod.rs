@@ -1,7 +1,7 @@
 //! The admin endpoint: metrics, health, the state of a migration, and with a token the sessions.
 
 pub mod operator;
-mod readiness;
+pub mod readiness;
 
 use std::collections::HashMap;
 use std::convert::Infallible;
@@ -47,7 +47,7 @@ pub async fn serve(gateway: Arc<Gateway>, listener: TcpListener) {
 async fn answer(gateway: &Gateway, request: &Parts) -> Response<String> {
     let mut response = match operator::answer(gateway, request).await {
         Some(response) => response,
-        None => public_page(gateway, &request.method, request.uri.path()),
+        None => public_page(gateway, &request.method, request.uri.path()).await,
     };
     let policy = "default-src 'none'; style-src 'unsafe-inline'";
     response.headers_mut().insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
@@ -55,7 +55,7 @@ async fn answer(gateway: &Gateway, request: &Parts) -> Response<String> {
     response
 }
 
-fn public_page(gateway: &Gateway, method: &Method, path: &str) -> Response<String> {
+async fn public_page(gateway: &Gateway, method: &Method, path: &str) -> Response<String> {
     let (status, media_type, body) = match path {
         _ if !matches!(*method, Method::GET | Method::HEAD) => {
             (StatusCode::METHOD_NOT_ALLOWED, TEXT, "use GET\n".into())
@@ -67,9 +67,11 @@ fn public_page(gateway: &Gateway, method: &Method, path: &str) -> Response<Strin
         }
         "/readyz" => (StatusCode::OK, TEXT, "ready\n".into()),
         "/" | "/migration" => {
-            (StatusCode::OK, "text/html; charset=utf-8", Readiness::of(gateway).to_html())
+            (StatusCode::OK, "text/html; charset=utf-8", Readiness::of(gateway).await.to_html())
         }
-        "/migration.json" => (StatusCode::OK, "application/json", Readiness::of(gateway).to_json()),
+        readiness::JSON => {
+            (StatusCode::OK, "application/json", Readiness::of(gateway).await.to_json())
+        }
         _ => (
             StatusCode::NOT_FOUND,
             TEXT,

@@ -22,6 +22,11 @@ impl Active {
         Self { account, recorded_as, is_delayed: false, _counted: counted, _slot: slot }
     }
 
+    /// Gives up the session's place.
+    pub fn into_account(self) -> Account {
+        self.account
+    }
+
     /// Counts every command that the rate limit delays, and logs the first of a run.
     pub fn note_delay(&mut self, delay: Duration) {
         let was_delayed = std::mem::replace(&mut self.is_delayed, !delay.is_zero());

@@ -26,11 +26,7 @@ impl LoginAttempt<'_> {
     /// `failed_logins` counts the refusals on this connection.
     pub async fn run(&self, failed_logins: &mut usize) -> Result<Active, Response> {
         let Self { settings, login, .. } = *self;
-        let languages = &settings.config.greeting.languages;
-        if !languages
-            .iter()
-            .any(|offered| offered.as_str().eq_ignore_ascii_case(login.language.as_str()))
-        {
+        if !settings.dispatcher.menu().speaks(&login.language) {
             let refusal = Refusal::unsupported("the greeting does not offer this language");
             return Err(refusal.on(EPP, "lang").quoting(&login.language).into());
         }

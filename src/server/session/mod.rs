@@ -22,7 +22,7 @@ use crate::cluster::Rate;
 use crate::config::Config;
 use crate::epp::greeting::Greeting;
 use crate::epp::login::Login;
-use crate::epp::{Action, Answer, Command, Refusal, Request, Response, ResultCode, Verb};
+use crate::epp::{Action, Answer, Command, Outline, Refusal, Request, Response, ResultCode, Verb};
 use crate::net::burst;
 use crate::net::frame_stream::{FrameStream, ReadError};
 use crate::telemetry::Trace;
@@ -136,7 +136,14 @@ impl Session<'_> {
         let settings = self.gateway.settings.load_full();
         let received_at = Instant::now();
         let Config { limits, epp, .. } = &settings.config;
-        let request = Request::parse(&frame, limits.xml(), epp.non_ascii_int);
+        let request = match Request::parse(&frame, limits.xml(), epp.non_ascii_int) {
+            Request::Unreadable { refusal, outline: Some(outline), .. }
+                if self.relays(&settings, &outline) =>
+            {
+                Request::Command(Command::unreadable(*outline, refusal).into())
+            }
+            request => request,
+        };
         let trace = Trace::new(settings.recorder.is_some());
         let is_ending = self.member.ending().is_some();
         let answer: Answer = match &request {
@@ -192,11 +199,16 @@ impl Session<'_> {
         Reply { frame: reply, is_last }
     }
 
+    fn relays(&self, settings: &Settings, outline: &Outline) -> bool {
+        let active = self.active.as_ref();
+        active.is_some_and(|active| settings.dispatcher.relays(&active.account, outline))
+    }
+
     async fn perform(
         &mut self,
         settings: &Arc<Settings>,
         command: &Command,
-        frame: &[u8],
+        frame: &Bytes,
         trace: &Trace,
     ) -> Answer {
         let use_error = |reason| Response::new(ResultCode::CommandUse).because(reason).into();
@@ -304,8 +316,8 @@ impl Session<'_> {
     }
 
     async fn end(&mut self) {
-        if self.active.take().is_some() {
-            self.gateway.cluster.flush().boxed().await;
+        if let Some(account) = self.active.take().map(Active::into_account) {
+            async { tokio::join!(self.gateway.cluster.flush(), account.log_out()) }.boxed().await;
         }
     }
 }
@@ -333,13 +345,13 @@ fn rate(settings: &Settings, active: &Active) -> Option<Rate> {
 
 fn greeting(settings: &Settings) -> String {
     let own = &settings.config.greeting;
-    let services = &settings.dispatcher.services();
+    let menu = settings.dispatcher.menu();
     let time = jiff::Timestamp::now().into();
     Greeting {
         server_id: &own.server_id,
         time,
-        languages: &own.languages,
-        services,
+        languages: &menu.languages,
+        services: &menu.services,
         policy: &own.policy,
     }
     .to_xml()

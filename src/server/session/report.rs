@@ -12,7 +12,7 @@ use super::active::Active;
 use crate::epp::{Action, Command, Request, ResultCode};
 use crate::server::Settings;
 use crate::telemetry::Trace;
-use crate::telemetry::metrics::{CommandLabels, METRICS, RegistrarResultLabels};
+use crate::telemetry::metrics::{CommandLabels, METRICS, RegistrarResultLabels, SideResultLabels};
 use crate::transcript::Exchange;
 
 pub struct Report<'a> {
@@ -48,6 +48,11 @@ impl Report<'_> {
         let upstream = self.trace.upstream_time();
         let gateway = received_at.elapsed().saturating_sub(upstream);
         METRICS.command(&labels, gateway, upstream);
+        if let Some(side) = self.trace.side() {
+            let CommandLabels { command, object, result } = labels;
+            let labels = SideResultLabels { command, object, side, result };
+            METRICS.routed_results.get_or_create(&labels).inc();
+        }
         // Once any registrar is listed, no other has a session.
         if let Some(active) = self.active.filter(|_| !settings.config.registrars.is_empty()) {
             let registrar = active.account.registrar().to_string();

@@ -1,41 +1,88 @@
 //! The old EPP server: that it greets, offers what is routed to it, and refuses a wrong password.
 
-use super::credentials::verify_refused;
+use super::credentials::WrongLogin;
 use super::report::Report;
-use crate::config::{Config, Side};
-use crate::epp::login::Login;
-use crate::migration::Legacy;
+use crate::config::Config;
+use crate::epp::greeting::Services;
+use crate::epp::value::ClientId;
+use crate::migration::{Legacy, Routes, fit_login};
+use crate::net::client::{Client, Error};
+use crate::upstream::Failure;
 
-pub async fn check(report: &mut Report, legacy: &Legacy, config: &Config, wrong_login: &Login) {
-    let own = config.registrars.iter().filter(|registrar| registrar.legacy_cert.is_some());
-    for id in own.map(|registrar| &registrar.id).filter(|id| **id != wrong_login.registrar) {
-        if let Err(error) = legacy.endpoint(id).connect().await {
-            report.fail("legacy", format!("as {id}: {error}; check its legacy_cert"));
-        }
-    }
-    let client = match legacy.endpoint(&wrong_login.registrar).connect().await {
+pub async fn check(
+    report: &mut Report,
+    legacy: &Legacy,
+    routes: &Routes,
+    config: &Config,
+    wrong: &WrongLogin,
+) {
+    report.turn_to_side(routes.use_legacy());
+    let tried = (!wrong.is_made_up).then_some(&wrong.login.registrar);
+    let client = match legacy.connect(tried).await {
         Ok(client) => client,
         Err(error) => {
-            return report.fail(
-                "legacy",
-                format!("{error}; check legacy.address, legacy.ca and legacy.cert"),
-            );
+            let finding = format!("{error}; check legacy.address, legacy.ca and legacy.cert");
+            return report.fail_to_reach("legacy", error.is_outage(), finding);
         }
     };
     report.pass("legacy", "the old server greets");
-    let routes = config.routes.iter().filter(|route| route.to != Side::Rpp);
-    let routed = routes.flat_map(|route| route.objects.iter().chain(&route.extensions)).flatten();
-    for uri in routed.filter(|uri| !client.services().contains(uri.as_str())) {
+    let mut named = routes.with_named(Services::default());
+    named.retain(|uri| !client.services().contains(uri));
+    for uri in named.objects.iter().chain(&named.extensions) {
         report.fail(
             "legacy",
             format!("{uri} is routed to the old server, which does not offer it; correct the rule"),
         );
     }
-    verify_refused(
-        report,
-        "legacy",
-        "password",
-        legacy.log_in(wrong_login).await.map(drop),
-        "look into the old server's log",
-    );
+    wrong_password(report, client, wrong).await;
+
+    let own = config.registrars.iter().filter(|registrar| registrar.legacy_cert.is_some());
+    for id in own.map(|registrar| &registrar.id) {
+        own_certificate(report, legacy, id).await;
+    }
+}
+
+async fn wrong_password(report: &mut Report, mut client: Client, wrong: &WrongLogin) {
+    let login = fit_login(&wrong.login, client.menu()).expect("the password is short");
+    let outcome = match client.command(login.to_xml().as_bytes()).await {
+        Ok(response) if response.code.is_success() => {
+            client.logout().await;
+            Ok(())
+        }
+        Ok(refusal) => {
+            client.close().await;
+            Err(Failure::of_login(refusal))
+        }
+        Err(Error::Stream(_)) if wrong.is_made_up => {
+            return report.pass("legacy", "a wrong password is refused: the server hangs up");
+        }
+        Err(error) => {
+            let finding = format!("a login cannot be judged: {error}; look into its log");
+            return report.fail_to_reach("legacy", error.is_outage(), finding);
+        }
+    };
+    match outcome {
+        // Servers have many codes for a registrar whom they do not know, and some stumble.
+        Err(failure @ Failure::Refused(_)) if wrong.is_made_up && !failure.is_outage() => {
+            report.pass("legacy", format!("a wrong password is refused: {}", failure.cause()));
+        }
+        Err(failure) if wrong.is_made_up && failure.is_outage() => {
+            let doubt = "which may also mean that the server is in trouble";
+            report.warn(
+                "legacy",
+                format!("a wrong password is refused: {}, {doubt}", failure.cause()),
+            );
+        }
+        outcome => wrong.verify_refused(report, "legacy", "password", outcome, "look into its log"),
+    }
+}
+
+async fn own_certificate(report: &mut Report, legacy: &Legacy, id: &ClientId) {
+    match legacy.connect(Some(id)).await {
+        Ok(client) => client.close().await,
+        Err(error) => {
+            let finding = format!("as {id}: {error}; check its legacy_cert");
+            report.fail_to_reach("legacy", error.is_outage(), finding);
+        }
+    }
 }

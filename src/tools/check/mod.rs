@@ -6,6 +6,7 @@ mod credentials;
 mod extensions;
 mod files;
 mod legacy;
+mod menu;
 mod report;
 mod upstream;
 
@@ -16,33 +17,49 @@ pub use report::{Finding, Level};
 use crate::cluster::Cluster;
 use crate::config::{self, ClientAuth, Config};
 use crate::epp::value::ClientId;
+use crate::migration::{Legacy, MigrationStats};
 use crate::server::Settings;
+use credentials::WrongLogin;
 use report::Report;
 
 /// Hands each finding to `observe` as it is made, and returns how many are failures. A wrong
-/// password is tried as `registrar`, or else as the first that is listed.
+/// password is tried as `registrar`, or else under a made-up id.
 pub async fn run(
     config: Config,
     registrar: Option<ClientId>,
     observe: fn(Finding<'_>),
 ) -> Result<usize, config::Error> {
     let cluster = Arc::new(Cluster::join(config.cluster.as_ref()).await?);
-    let settings = Settings::new(config, cluster.clone(), Arc::default())?;
+    let settings = Settings::new(config, cluster.clone(), MigrationStats::new(&cluster).into())?;
     let Settings { config, dispatcher, .. } = &settings;
-    let listed = config.registrars.first().map(|registrar| registrar.id.clone());
-    let wrong_login = credentials::wrong_login(registrar.or(listed));
+    let routes = &dispatcher.routes;
+    let wrong_login = WrongLogin::new(registrar);
 
     let report = &mut Report::new(observe);
     report.pass("configuration", "valid, and every key belongs to its certificate");
     for (key, validity) in settings.certificates() {
         files::certificate(report, key, validity);
     }
-    upstream::check(report, &dispatcher.upstream, config, &wrong_login).await;
-    extensions::name_server_forms(report, config, &dispatcher.services());
-    if let Some(legacy) = &dispatcher.legacy {
-        legacy::check(report, legacy, config, &wrong_login).await;
+    report.turn_to_side(routes.use_rpp());
+    if upstream::check(report, &dispatcher.upstream, config, &wrong_login).await {
+        dispatcher.upstream.refresh_services().await;
     }
-    for (number, reason) in dispatcher.routes.dead_rules(&config.registrars) {
+    if let Some(legacy) = &dispatcher.legacy {
+        legacy::check(report, legacy, routes, config, &wrong_login).await;
+    }
+
+    let offered = dispatcher.menu();
+    let old_menu = dispatcher.legacy.as_ref().and_then(Legacy::menu);
+    if routes.use_rpp() {
+        extensions::name_server_forms(report, config, &offered.services);
+    }
+    if let Some(old_menu) = &old_menu {
+        menu::against_the_old_server(report, &offered, old_menu, config);
+    }
+    if old_menu.is_some() || !routes.use_legacy() {
+        menu::against_the_running_gateway(report, &offered, config).await;
+    }
+    for (number, reason) in routes.dead_rules() {
         let finding = format!("rule {number} can never match: {reason}; mend, move or remove it");
         report.fail("route", finding);
     }

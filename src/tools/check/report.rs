@@ -5,6 +5,8 @@ use std::fmt::Display;
 pub struct Report {
     observe: fn(Finding<'_>),
     failures: usize,
+    /// Whether any route leads to the server that is being tested.
+    is_needed: bool,
 }
 
 pub struct Finding<'a> {
@@ -22,7 +24,7 @@ pub enum Level {
 
 impl Report {
     pub fn new(observe: fn(Finding<'_>)) -> Self {
-        Self { observe, failures: 0 }
+        Self { observe, failures: 0, is_needed: true }
     }
 
     pub fn pass(&self, subject: &str, text: impl Display) {
@@ -36,6 +38,20 @@ impl Report {
     pub fn fail(&mut self, subject: &str, text: impl Display) {
         self.failures += 1;
         (self.observe)(Finding { level: Level::Fail, subject, text: &text });
+    }
+
+    /// Begins the findings on one of the two sides.
+    pub fn turn_to_side(&mut self, is_needed: bool) {
+        self.is_needed = is_needed;
+    }
+
+    /// A side that no route reaches may be down, but not set up wrongly.
+    pub fn fail_to_reach(&mut self, subject: &str, is_down: bool, text: impl Display) {
+        if is_down && !self.is_needed {
+            self.warn(subject, format!("{text}; no route needs it now"));
+        } else {
+            self.fail(subject, text);
+        }
     }
 
     pub fn failures(&self) -> usize {

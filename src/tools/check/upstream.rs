@@ -2,11 +2,10 @@
 
 use std::net::Ipv4Addr;
 
-use super::credentials::verify_refused;
+use super::credentials::WrongLogin;
 use super::extensions;
 use super::report::Report;
 use crate::config::Config;
-use crate::epp::login::Login;
 use crate::epp::value::TransactionId;
 use crate::rpp::DialectName;
 use crate::rpp::discovery::{self, Discovery};
@@ -14,10 +13,18 @@ use crate::rpp::v2026_11::Signal;
 use crate::telemetry::Trace;
 use crate::upstream::{Caller, Upstream};
 
-pub async fn check(report: &mut Report, upstream: &Upstream, config: &Config, wrong_login: &Login) {
-    if dialect(report, upstream, config).await {
-        wrong_password(report, upstream, config, wrong_login).await;
+/// Tells whether the server answers in the configured dialect.
+pub async fn check(
+    report: &mut Report,
+    upstream: &Upstream,
+    config: &Config,
+    wrong: &WrongLogin,
+) -> bool {
+    let answers = dialect(report, upstream, config).await;
+    if answers {
+        wrong_password(report, upstream, config, wrong).await;
     }
+    answers
 }
 
 /// Whether it makes sense to go on with calls in the configured dialect.
@@ -28,7 +35,8 @@ async fn dialect(report: &mut Report, upstream: &Upstream, config: &Config) -> b
     let discovery = match upstream.probe(Discovery::request(client_trid)).await {
         Ok(reply) => Discovery::read(&reply.body),
         Err(cause) => {
-            let advice = if cause.contains("TLS") || cause.contains("alert") {
+            let is_about_tls = cause.contains("TLS") || cause.contains("alert");
+            let advice = if is_about_tls {
                 "check upstream.ca, the name in upstream.url, and upstream.cert"
             } else if url.is_secure {
                 // In TLS 1.3 only the close tells a client that its certificate was refused.
@@ -37,7 +45,7 @@ async fn dialect(report: &mut Report, upstream: &Upstream, config: &Config) -> b
             } else {
                 "check upstream.url, and that the server is running"
             };
-            report.fail("upstream", format!("{url}: {cause}; {advice}"));
+            report.fail_to_reach("upstream", !is_about_tls, format!("{url}: {cause}; {advice}"));
             return false;
         }
     };
@@ -128,12 +136,23 @@ fn signal(report: &mut Report, selecting: &[Signal], configured: Signal) {
     }
 }
 
-async fn wrong_password(report: &mut Report, upstream: &Upstream, config: &Config, login: &Login) {
-    let caller = || Caller::new(login.clone(), Ipv4Addr::LOCALHOST.into());
+async fn wrong_password(
+    report: &mut Report,
+    upstream: &Upstream,
+    config: &Config,
+    wrong: &WrongLogin,
+) {
+    let caller = || Caller::new(wrong.login.clone(), Ipv4Addr::LOCALHOST.into());
     let trace = &Trace::default();
     if config.upstream.oauth.is_some() {
         let outcome = upstream.authenticate(&caller(), None, trace).await;
-        verify_refused(report, "token endpoint", "password", outcome, "check [upstream.oauth]");
+        wrong.verify_refused(
+            report,
+            "token endpoint",
+            "password",
+            outcome,
+            "check [upstream.oauth]",
+        );
     }
     let secret = if config.upstream.oauth.is_some() { "token" } else { "password" };
     let outcome =
@@ -142,7 +161,7 @@ async fn wrong_password(report: &mut Report, upstream: &Upstream, config: &Confi
         DialectName::V2026_11 => "check the path in upstream.url, and upstream.signal",
         _ => "check the path in upstream.url",
     };
-    verify_refused(report, "credentials", secret, outcome, advice);
+    wrong.verify_refused(report, "credentials", secret, outcome, advice);
 }
 
 /// A server may take a transaction id that it has seen before for a repeated request.

@@ -1,25 +1,48 @@
-//! Which slice of the traffic is safe to move to RPP next, by this node's evidence.
+//! The readiness report: which slice of the traffic is safe to move to RPP next, and why not.
 
 mod page;
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
 use jiff::Timestamp;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::config::{Route, Side};
-use crate::migration::stats::{Slice, Snapshot, Tally};
+use crate::epp::greeting::{Menu, Services};
+use crate::migration::evidence::{
+    Assessment, Evidence, Example, Judge, SliceEvidence, Standard, Tally,
+};
+use crate::migration::{Coverage, Routes, Slice};
 use crate::server::Gateway;
 
+pub const JSON: &str = "/migration.json";
+
 #[derive(Serialize)]
-pub struct Readiness {
+pub(super) struct Readiness {
     since: String,
+    covers: Coverage,
     /// Whether an old server is configured at all.
     migrating: bool,
+    evidence: usize,
+    difference_lifetime: String,
+    ignore: Vec<String>,
+    menu: MenuView,
     routes: Vec<Rule>,
     slices: Vec<SliceReport>,
-    /// The most frequent first.
+    /// The latest first.
+    open: Vec<OpenReport>,
+    /// The most frequent first, as are the failures.
     differences: Vec<DifferenceReport>,
+    failures: Vec<FailureReport>,
+}
+
+/// What the greeting offers.
+#[derive(Serialize, Deserialize)]
+pub struct MenuView {
+    objects: Vec<String>,
+    extensions: Vec<String>,
+    languages: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -31,80 +54,143 @@ struct Rule {
     never_matches: Option<String>,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+struct SliceView {
+    object: &'static str,
+    command: &'static str,
+}
+
 #[derive(Serialize)]
 struct SliceReport {
     #[serde(flatten)]
-    slice: Slice,
-    verdict: Verdict,
+    slice: SliceView,
+    #[serde(flatten)]
+    assessment: Assessment,
     #[serde(flatten)]
     tally: Tally,
 }
 
-/// In the order in which an operator wants to see them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "snake_case")]
-enum Verdict {
-    Ready,
-    NotReady,
-    Collecting,
-    NotCompared,
-    OnRpp,
+#[derive(Serialize)]
+struct OpenReport {
+    #[serde(flatten)]
+    slice: SliceView,
+    name: String,
+    registrar: String,
+    /// Empty if RPP failed on the object.
+    elements: Vec<String>,
+    closes_at: String,
 }
 
 #[derive(Serialize)]
 struct DifferenceReport {
     #[serde(flatten)]
-    slice: Slice,
+    slice: SliceView,
     element: String,
+    legacy: String,
+    rpp: String,
+    #[serde(flatten)]
+    sighting: Sighting,
+}
+
+#[derive(Serialize)]
+struct FailureReport {
+    #[serde(flatten)]
+    slice: SliceView,
+    cause: String,
+    #[serde(flatten)]
+    sighting: Sighting,
+}
+
+#[derive(Serialize)]
+struct Sighting {
     count: u64,
+    /// The object on which it was last seen.
     example: String,
     last_seen: String,
 }
 
 impl Readiness {
-    pub fn of(gateway: &Gateway) -> Self {
-        let settings = gateway.settings.load();
-        let dead = settings.dispatcher.routes.dead_rules(&settings.config.registrars);
-        let reason = |number| {
-            dead.iter().find(|(dead, _)| *dead == number).map(|(_, reason)| reason.clone())
-        };
-        let routes = settings
-            .config
-            .routes
-            .iter()
-            .zip(1..)
-            .map(|(route, number)| Rule::of(route, reason(number)));
-
-        let Snapshot { tallies, differences } = gateway.migration_stats.snapshot();
-        let mut slices: Vec<_> = tallies
-            .into_iter()
-            .map(|(slice, tally)| {
-                let has_moved = settings.dispatcher.routes.have_moved(slice);
-                let verdict = if has_moved { Verdict::OnRpp } else { Verdict::of(&tally) };
-                SliceReport { slice, verdict, tally }
-            })
-            .collect();
-        slices.sort_by_key(|report| report.verdict);
-        let mut differences: Vec<_> = differences
-            .into_iter()
-            .map(|((slice, element), seen)| DifferenceReport {
-                slice,
-                element,
-                count: seen.count,
-                example: seen.example,
-                last_seen: to_the_second(seen.seen_at),
-            })
-            .collect();
-        differences.sort_by_key(|report| Reverse(report.count));
-
-        let since = to_the_second(gateway.started_at);
-        let migrating = settings.config.legacy.is_some();
-        Self { since, migrating, routes: routes.collect(), slices, differences }
+    pub async fn of(gateway: &Gateway) -> Self {
+        let settings = gateway.settings.load_full();
+        let routes = &settings.dispatcher.routes;
+        let standard = &Standard::of(&settings.config);
+        let (evidence, covers) = &gateway.migration_stats.evidence(standard).await;
+        let is_complete = *covers != Coverage::ClusterLost;
+        let judge = Judge { evidence, standard, routes, now: Timestamp::now(), is_complete };
+        let lifetime = standard.difference_lifetime.unsigned_abs();
+        Self {
+            since: to_the_second(evidence.since),
+            covers: *covers,
+            migrating: settings.config.legacy.is_some(),
+            evidence: standard.objects,
+            difference_lifetime: humantime::format_duration(lifetime).to_string(),
+            ignore: standard.ignored.iter().map(ToString::to_string).collect(),
+            menu: MenuView::from(&*settings.dispatcher.menu()),
+            routes: rules(&settings.config.routes, routes),
+            slices: slices(&judge),
+            open: open(evidence, standard),
+            differences: Vec::from_iter(examples(evidence, |own| &own.differences).map(
+                |(slice, element, example)| DifferenceReport {
+                    slice,
+                    element,
+                    legacy: example.legacy.clone(),
+                    rpp: example.rpp.clone(),
+                    sighting: example.into(),
+                },
+            )),
+            failures: Vec::from_iter(examples(evidence, |own| &own.failures).map(
+                |(slice, cause, example)| FailureReport { slice, cause, sighting: example.into() },
+            )),
+        }
     }
 
     pub fn to_json(&self) -> String {
         serde_json::to_string_pretty(self).unwrap_or_default()
     }
+}
+
+fn rules(rules: &[Route], routes: &Routes) -> Vec<Rule> {
+    let mut dead = BTreeMap::from_iter(routes.dead_rules());
+    rules.iter().zip(1..).map(|(route, number)| Rule::of(route, dead.remove(&number))).collect()
+}
+
+fn slices(judge: &Judge<'_>) -> Vec<SliceReport> {
+    let report = |(slice, own): (&Slice, &SliceEvidence)| SliceReport {
+        slice: slice.into(),
+        assessment: judge.assess(*slice, own),
+        tally: own.tally,
+    };
+    let mut slices = Vec::from_iter(judge.evidence.slices.iter().map(report));
+    slices.sort_by_key(|report| report.assessment.verdict);
+    slices
+}
+
+fn open(evidence: &Evidence, standard: &Standard) -> Vec<OpenReport> {
+    let mut reports = Vec::new();
+    for (slice, own) in &evidence.slices {
+        reports.extend(own.open_differences().map(|(name, open)| OpenReport {
+            slice: slice.into(),
+            name: name.to_owned(),
+            registrar: open.registrar.clone(),
+            elements: open.elements.iter().cloned().collect(),
+            closes_at: to_the_second(open.closes_at(standard)),
+        }));
+    }
+    reports.sort_by(|one, other| other.closes_at.cmp(&one.closes_at));
+    reports
+}
+
+/// Those of all slices, the most frequent first.
+fn examples(
+    evidence: &Evidence,
+    of_slice: fn(&SliceEvidence) -> &BTreeMap<String, Example>,
+) -> impl Iterator<Item = (SliceView, String, &Example)> {
+    let mut all = Vec::new();
+    for (slice, own) in &evidence.slices {
+        all.extend(of_slice(own).iter().map(|(key, example)| (slice.into(), key.clone(), example)));
+    }
+    all.sort_by_key(|(.., example): &(_, _, &Example)| Reverse(example.count));
+    all.into_iter()
 }
 
 impl Rule {
@@ -128,44 +214,37 @@ impl Rule {
     }
 }
 
-impl Verdict {
-    /// A run of agreement counts rather than the total, so that a mended fault can be lived down.
-    fn of(tally: &Tally) -> Self {
-        match tally {
-            Tally { agreed_in_a_row: EVIDENCE.., .. } => Self::Ready,
-            Tally { differed: 1.., .. } | Tally { failed: 1.., .. } => Self::NotReady,
-            Tally { agreed: 1.., .. } | Tally { shed: 1.., .. } => Self::Collecting,
-            Tally { legacy: 0, shadow: 0, .. } => Self::OnRpp,
-            _ => Self::NotCompared,
+impl From<&Slice> for SliceView {
+    fn from(&Slice { object, command }: &Slice) -> Self {
+        Self { object, command }
+    }
+}
+
+impl From<&Example> for Sighting {
+    fn from(example: &Example) -> Self {
+        let last_seen = to_the_second(example.seen_at);
+        Self { count: example.count, example: example.object.clone(), last_seen }
+    }
+}
+
+impl From<&Menu> for MenuView {
+    fn from(menu: &Menu) -> Self {
+        let Services { objects, extensions } = menu.services.clone();
+        Self {
+            objects,
+            extensions,
+            languages: menu.languages.iter().map(|l| l.to_string()).collect(),
         }
+    }
+}
+
+impl From<MenuView> for Menu {
+    fn from(MenuView { objects, extensions, languages }: MenuView) -> Self {
+        let languages = languages.iter().filter_map(|tag| tag.parse().ok()).collect();
+        Self { languages, services: Services { objects, extensions } }
     }
 }
 
 fn to_the_second(time: Timestamp) -> String {
     format!("{time:.0}")
-}
-
-/// How many comparisons in a row must agree.
-const EVIDENCE: u64 = 100;
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_slice_is_ready_only_after_a_run_of_agreement() {
-        let verdict = |agreed_in_a_row, differed| {
-            Verdict::of(&Tally {
-                shadow: 500,
-                agreed: 400,
-                agreed_in_a_row,
-                differed,
-                ..Tally::default()
-            })
-        };
-        assert_eq!(verdict(99, 0), Verdict::Collecting);
-        assert_eq!(verdict(99, 1), Verdict::NotReady);
-        assert_eq!(verdict(100, 1), Verdict::Ready);
-        assert_eq!(Verdict::of(&Tally { shadow: 500, ..Tally::default() }), Verdict::NotCompared);
-    }
 }

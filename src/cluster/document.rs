@@ -1,0 +1,61 @@
+//! A value that all nodes keep in Redis. A node replaces it only if no other has done so since it
+//! was read.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::link::Link;
+use super::{RedisLost, scripts};
+
+pub struct Document {
+    pub(super) link: Arc<Link>,
+    pub(super) key: String,
+}
+
+/// The default is that of a document that does not exist.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Revision {
+    number: u64,
+    /// Tells apart two revisions of one number, which a restart of Redis can bring about.
+    tag: u64,
+}
+
+impl Document {
+    /// The revision in Redis, and the text unless `known` is the same or later.
+    pub async fn read(&self, known: Revision) -> Result<(Revision, Option<Vec<u8>>), RedisLost> {
+        let script = scripts::read_document(&self.key, &known.to_string(), known.number);
+        let (revision, text): (String, _) = self.link.query(&script).await.ok_or(RedisLost)?;
+        Ok((Revision::parse(&revision).unwrap_or_default(), text))
+    }
+
+    /// Gives false if Redis no longer holds the revision `old`.
+    pub async fn replace(
+        &self,
+        old: Revision,
+        new: Revision,
+        text: &[u8],
+        term: Duration,
+    ) -> Result<bool, RedisLost> {
+        let revisions = [old, new].map(|revision| revision.to_string());
+        let script = scripts::replace_document(&self.key, &revisions, text, term);
+        self.link.query(&script).await.ok_or(RedisLost)
+    }
+}
+
+impl Revision {
+    pub fn next(self) -> Self {
+        Self { number: self.number + 1, tag: fastrand::u64(..) }
+    }
+
+    fn parse(text: &str) -> Option<Self> {
+        let (number, tag) = text.split_once(':')?;
+        Some(Self { number: number.parse().ok()?, tag: tag.parse().ok()? })
+    }
+}
+
+impl fmt::Display for Revision {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}", self.number, self.tag)
+    }
+}

@@ -1,0 +1,77 @@
+//! One query on both sides. The two reads are never at the same moment, so what differs is read
+//! again before it counts.
+
+use bytes::Bytes;
+
+use super::finding::{Finding, Query};
+use super::session::Connection;
+use crate::epp::{Response, ResultCode};
+use crate::telemetry::Trace;
+use crate::upstream::{CallClass, Caller, Failure, Upstream};
+
+pub struct Comparison<'a> {
+    pub query: Query<'a>,
+    /// The query as the old server gets it.
+    pub frame: &'a [u8],
+    pub legacy: &'a Connection,
+    pub upstream: &'a Upstream,
+    pub caller: &'a Caller,
+}
+
+pub struct Conclusion {
+    pub findings: Vec<Finding>,
+    /// False if something differs, and a side could not be read again.
+    pub is_confirmed: bool,
+}
+
+impl Comparison<'_> {
+    /// A refusal is an answer like any other, but 2400 is not.
+    pub async fn ask_rpp(&self) -> Result<Response, Failure> {
+        let trace = &Trace::default();
+        match self.upstream.execute(self.caller, CallClass::Shadow, self.query.command, trace).await
+        {
+            Err(Failure::Refused(response)) if response.code != ResultCode::Failed => Ok(*response),
+            outcome => outcome,
+        }
+    }
+
+    /// Judges the first two answers. A difference is certain once the old server has said the same
+    /// before and after a read of RPP.
+    pub async fn conclude(&self, mut legacy: Bytes, rpp: &Response) -> Conclusion {
+        let mut findings = self.query.compare(&legacy, Some(rpp));
+        for _ in 0..MAX_REREADS {
+            if all_agree(&findings) {
+                break;
+            }
+            let Ok(rpp) = self.ask_rpp().await else {
+                return Conclusion { findings, is_confirmed: false };
+            };
+            let before = self.query.compare(&legacy, Some(&rpp));
+            if all_agree(&before) {
+                return Conclusion { findings: before, is_confirmed: true };
+            }
+            let Some((again, after)) = self.reread_legacy(&rpp).await else {
+                return Conclusion { findings, is_confirmed: false };
+            };
+            legacy = again;
+            findings = after;
+            if findings == before {
+                break;
+            }
+        }
+        Conclusion { findings, is_confirmed: true }
+    }
+
+    async fn reread_legacy(&self, rpp: &Response) -> Option<(Bytes, Vec<Finding>)> {
+        let frame = self.legacy.query(&self.query.command.outline, self.frame).await?.relayed?;
+        let findings = self.query.compare(&frame, Some(rpp));
+        (!findings.is_empty()).then_some((frame, findings))
+    }
+}
+
+fn all_agree(findings: &[Finding]) -> bool {
+    findings.iter().all(|finding| finding.differences.is_empty())
+}
+
+/// What is new at every read, such as a clock in an extension, must count in the end.
+const MAX_REREADS: usize = 3;

@@ -1,0 +1,52 @@
+//! The parts into which the traffic is divided for counting and judging.
+
+use std::fmt;
+
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use crate::epp::{Kind, Outline, Verb};
+
+/// A command on a kind of object: the smallest part of the traffic that is moved by itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Slice {
+    pub object: &'static str,
+    pub command: &'static str,
+}
+
+impl Slice {
+    pub fn of(outline: &Outline) -> Self {
+        Self { object: outline.object_label(), command: outline.verb.label() }
+    }
+
+    pub fn kind(self) -> Option<Kind> {
+        Kind::ALL.into_iter().find(|kind| <&str>::from(kind) == self.object)
+    }
+
+    pub fn verb(self) -> Option<Verb> {
+        Verb::ALL.into_iter().find(|verb| verb.label() == self.command)
+    }
+}
+
+impl fmt::Display for Slice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}", self.object, self.command)
+    }
+}
+
+/// As one string, so that it can be the key of a JSON object.
+impl Serialize for Slice {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+impl<'de> Deserialize<'de> for Slice {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let text = String::deserialize(deserializer)?;
+        let objects = Kind::ALL.map(<&str>::from).into_iter().chain(["other", "none"]);
+        let mut all =
+            objects.flat_map(|object| Verb::ALL.map(|verb| Self { object, command: verb.label() }));
+        all.find(|slice| slice.to_string() == text).ok_or_else(|| D::Error::custom("no such slice"))
+    }
+}

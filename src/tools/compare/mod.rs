@@ -1,0 +1,146 @@
+//! Reads a portfolio of domains, with their hosts and contacts, on both sides of a migration, and
+//! compares them. It sends nothing but infos, and its memory does not grow with the portfolio.
+
+mod names;
+mod recent;
+mod session;
+
+use std::num::NonZeroU32;
+use std::time::Duration;
+
+use futures_util::future::{join_all, try_join_all};
+use parking_lot::Mutex;
+use tokio::sync::mpsc;
+use tokio::time::{Instant, sleep_until};
+
+pub use names::{BadLine, Input, Inputs};
+pub use session::{Outcome, Sides};
+
+use crate::epp::value::{ClientId, Secret};
+use crate::epp::{Name, Target};
+use recent::Recent;
+use session::Session;
+
+pub struct Plan {
+    pub registrar: ClientId,
+    pub password: Secret,
+    /// Objects in a second, over all sessions.
+    pub rate: Option<NonZeroU32>,
+    pub sessions: usize,
+}
+
+/// What a run reports as it goes.
+pub enum Event<'a> {
+    Compared(&'a Target, &'a Outcome),
+    BadLine(&'a BadLine),
+    /// So many bytes of the input are done.
+    Progress(u64),
+}
+
+/// Why a run ends before its input does.
+#[derive(Debug, thiserror::Error)]
+pub enum Abort {
+    #[error("cannot log in on {side} as {registrar}: {cause}")]
+    Login { side: &'static str, registrar: ClientId, cause: String },
+    #[error("the password is no longer accepted")]
+    Credentials,
+    #[error("a server gave no answer for {MAX_OUTAGES} objects in a row; the last time: {0}")]
+    Outage(String),
+}
+
+pub async fn run(
+    sides: &Sides,
+    plan: &Plan,
+    inputs: Inputs,
+    observe: impl FnMut(Event<'_>),
+) -> Result<(), Abort> {
+    let mut sessions = Vec::new();
+    let outcome = async {
+        // One after the other, so that a wrong password is tried once.
+        for _ in 0..plan.sessions {
+            sessions.push(Session::open(sides, plan).await?);
+        }
+        let run = Run {
+            names: inputs.read().into(),
+            recent: Mutex::default(),
+            interval: plan.rate.map_or(Duration::ZERO, |rate| Duration::from_secs(1) / rate.get()),
+            next_turn: Instant::now().into(),
+            observe: Mutex::new(observe),
+        };
+        try_join_all(sessions.iter().map(|session| run.work(session))).await.map(drop)
+    };
+    let outcome = outcome.await;
+    join_all(sessions.into_iter().map(Session::end)).await;
+    outcome
+}
+
+/// What the sessions of a run share.
+struct Run<F> {
+    names: tokio::sync::Mutex<mpsc::Receiver<names::Entry>>,
+    recent: Mutex<Recent>,
+    interval: Duration,
+    next_turn: Mutex<Instant>,
+    observe: Mutex<F>,
+}
+
+impl<F: FnMut(Event<'_>)> Run<F> {
+    async fn work(&self, session: &Session<'_>) -> Result<(), Abort> {
+        let mut outages = 0;
+        loop {
+            let Some(entry) = self.names.lock().await.recv().await else { return Ok(()) };
+            match entry.name {
+                Ok(name) => self.compare_domain(session, name, &mut outages).await?,
+                Err(bad_line) => self.report(Event::BadLine(&bad_line)),
+            }
+            self.report(Event::Progress(entry.position));
+        }
+    }
+
+    async fn compare_domain(
+        &self,
+        session: &Session<'_>,
+        name: Name,
+        outages: &mut usize,
+    ) -> Result<(), Abort> {
+        let mut pending = vec![Target::Domain(name)];
+        while let Some(target) = pending.pop() {
+            if !self.recent.lock().insert(&target) {
+                continue;
+            }
+            self.await_turn().await;
+            let (outcome, related) = session.compare(&target).await?;
+            self.report(Event::Compared(&target, &outcome));
+            pending.extend(related.into_iter().rev());
+            match outcome {
+                Outcome::Failed { cause, is_outage: true } if *outages + 1 == MAX_OUTAGES => {
+                    return Err(Abort::Outage(cause));
+                }
+                Outcome::Failed { is_outage: true, .. } => *outages += 1,
+                _ => *outages = 0,
+            }
+        }
+        Ok(())
+    }
+
+    /// Time that a slow answer has lost is not made up in a burst.
+    async fn await_turn(&self) {
+        let now = Instant::now();
+        let turn = {
+            let mut next_turn = self.next_turn.lock();
+            let turn = (*next_turn).max(now - TIMER_SLACK);
+            *next_turn = turn + self.interval;
+            turn
+        };
+        if turn > now {
+            sleep_until(turn).await;
+        }
+    }
+
+    fn report(&self, event: Event<'_>) {
+        (self.observe.lock())(event);
+    }
+}
+
+const MAX_OUTAGES: usize = 10;
+/// By how much a timer may be late without slowing the rate.
+const TIMER_SLACK: Duration = Duration::from_millis(2);

@@ -1,0 +1,54 @@
+//! The first column of a table, of which a plain list is the simplest case.
+//!
+//! No name holds a delimiter, so it does not matter which one the table uses.
+
+use super::parse_domain;
+use crate::epp::Name;
+
+#[derive(Default)]
+pub struct Table {
+    is_past_heading: bool,
+    /// The line on which a quoted cell began that goes on in the next.
+    pub open_quote: Option<usize>,
+}
+
+impl Table {
+    pub fn read(&mut self, line: &str, number: usize) -> Result<Option<Name>, String> {
+        let was_quoted = self.open_quote.is_some();
+        let is_blank = |c: char| c.is_whitespace() || c == '"' || DELIMITERS.contains(&c);
+        if !was_quoted && (line.chars().all(is_blank) || line.trim_start().starts_with('#')) {
+            return Ok(None);
+        }
+        self.follow_quotes(line, number);
+        if was_quoted {
+            return Ok(None);
+        }
+
+        let cell = line.split(DELIMITERS).next().unwrap_or_default();
+        let cell = cell.split(" #").next().unwrap_or_default();
+        // `="…"` keeps a spreadsheet from taking the cell for a number.
+        let cell = cell.trim().trim_start_matches('=').trim_matches(['"', '\'']).trim();
+        let is_first = !std::mem::replace(&mut self.is_past_heading, true);
+        match cell {
+            _ if is_first && !cell.contains('.') => Ok(None),
+            "" => Err("the first column is empty".to_owned()),
+            _ => parse_domain(cell).map(Some),
+        }
+    }
+
+    /// RFC 4180 §2: only a quotation mark at the start of a cell opens it, and two stand for one.
+    fn follow_quotes(&mut self, line: &str, number: usize) {
+        let mut is_at_start = true;
+        let mut characters = line.chars().peekable();
+        while let Some(character) = characters.next() {
+            match (character, self.open_quote) {
+                ('"', None) if is_at_start => self.open_quote = Some(number),
+                ('"', Some(_)) if characters.next_if_eq(&'"').is_none() => self.open_quote = None,
+                _ => {}
+            }
+            is_at_start = DELIMITERS.contains(&character) || (is_at_start && character == ' ');
+        }
+    }
+}
+
+const DELIMITERS: [char; 4] = [',', ';', '\t', '|'];

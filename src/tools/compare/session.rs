@@ -1,0 +1,181 @@
+//! A registrar's session on both sides, and the comparison of one object over it.
+
+use std::net::Ipv4Addr;
+
+use super::{Abort, Plan};
+use crate::config::{self, Config, ElementPath};
+use crate::epp::contact::NonAsciiInt;
+use crate::epp::greeting::Services;
+use crate::epp::login::Login;
+use crate::epp::namespace::{DOMAIN, EPP};
+use crate::epp::value::Language;
+use crate::epp::xml::{Element, Limits, Writer, inspect};
+use crate::epp::{Command, Kind, Request, Response, ResultCode, Target};
+use crate::migration::{Comparison, Legacy, LegacySession, Query};
+use crate::telemetry::Trace;
+use crate::transcript::Difference;
+use crate::upstream::{Caller, Failure, Upstream};
+
+/// The two servers of a configuration. The routes play no part.
+pub struct Sides {
+    legacy: Legacy,
+    upstream: Upstream,
+    greeting: config::Greeting,
+    pub ignored: Vec<ElementPath>,
+}
+
+impl Sides {
+    pub fn new(config: &Config) -> Result<Self, config::Error> {
+        let unset =
+            || config::Error::new("legacy", "is not set; it names the server to compare with");
+        let legacy = config.legacy.as_ref().ok_or_else(unset)?;
+        let extensions = config::Extension::declare(&config.extensions, config.upstream.dialect)?;
+        Ok(Self {
+            legacy: Legacy::new(legacy, &config.registrars)?,
+            upstream: Upstream::new(&config.upstream, extensions, &config.limits)?,
+            greeting: config.greeting.clone(),
+            ignored: legacy.ignore.clone(),
+        })
+    }
+}
+
+pub enum Outcome {
+    Agreed,
+    /// Neither side has it.
+    NotFound,
+    /// Both sides refuse to show it, so nothing is known of its content.
+    Refused,
+    /// The old server's value is the one expected.
+    Differed(Vec<Difference>),
+    Failed {
+        cause: String,
+        is_outage: bool,
+    },
+}
+
+pub struct Session<'a> {
+    sides: &'a Sides,
+    caller: Caller,
+    legacy: LegacySession,
+}
+
+impl<'a> Session<'a> {
+    /// Logs in as a registrar would that names all the old server offers.
+    pub async fn open(sides: &'a Sides, plan: &Plan) -> Result<Self, Abort> {
+        let refused = |side, cause| Abort::Login { side, registrar: plan.registrar.clone(), cause };
+        let on_legacy = |cause| refused("the old server", cause);
+        let client = sides.legacy.connect(Some(&plan.registrar)).await;
+        let client = client.map_err(|error| on_legacy(error.to_string()))?;
+        let mut services: Services = client.services().clone();
+        services.retain(|uri| !sides.greeting.hides(uri));
+        let login = Login {
+            registrar: plan.registrar.clone(),
+            password: plan.password.clone(),
+            new_password: None,
+            language: Language::english(),
+            services,
+        };
+        let client = Legacy::log_in_over(client, &login).await;
+        let client = client.map_err(|failure| on_legacy(failure.cause()))?;
+
+        let legacy = LegacySession::new(&sides.legacy, Some(client));
+        let session =
+            Self { sides, caller: Caller::new(login, Ipv4Addr::LOCALHOST.into()), legacy };
+        if let Err(failure) =
+            sides.upstream.authenticate(&session.caller, None, &Trace::default()).await
+        {
+            session.end().await;
+            return Err(refused("the RPP server", failure.cause()));
+        }
+        Ok(session)
+    }
+
+    pub async fn end(self) {
+        self.legacy.end().await;
+    }
+
+    /// Also gives the hosts and contacts that either side names for a domain.
+    pub async fn compare(&self, target: &Target) -> Result<(Outcome, Vec<Target>), Abort> {
+        let Sides { legacy, upstream, ignored, .. } = self.sides;
+        let login = &self.caller.login;
+        let (frame, command) = info(target);
+        let frame = frame.as_bytes();
+        let query = Query { command: &command, registrar: &login.registrar, ignored };
+        let connection = self.legacy.connection();
+        let comparison =
+            Comparison { query, frame, legacy: connection, upstream, caller: &self.caller };
+        let on_legacy = self.legacy.relay(legacy, login, &command.outline, frame, |_| Ok(()));
+        let (old, new) = tokio::join!(on_legacy, comparison.ask_rpp());
+
+        let old = match old {
+            Ok(answer) if !answer.response.code.is_about_the_server() => answer,
+            Ok(answer) => {
+                return Ok((failed("the old server", answer.response.into())?, Vec::new()));
+            }
+            Err(failure) => return Ok((failed("the old server", failure)?, Vec::new())),
+        };
+        let old_frame = old.relayed.unwrap_or_default();
+        let mut related = related_in(&old_frame);
+        let outcome = match new {
+            Ok(new) => {
+                related.extend(related_in(new.to_xml(None, "compared").as_bytes()));
+                let findings = comparison.conclude(old_frame, &new).await.findings;
+                judge(findings.into_iter().next().map(|f| f.differences), &old.response)
+            }
+            Err(failure) => failed("the RPP server", failure)?,
+        };
+        related.retain(|object| login.services.contains(object.kind().namespace().uri));
+        Ok((outcome, related))
+    }
+}
+
+fn judge(differences: Option<Vec<Difference>>, old: &Response) -> Outcome {
+    match differences {
+        None => {
+            Outcome::Failed { cause: "the answers cannot be read".to_owned(), is_outage: false }
+        }
+        Some(differences) if !differences.is_empty() => Outcome::Differed(differences),
+        Some(_) if old.code.is_success() => Outcome::Agreed,
+        Some(_) if old.code == ResultCode::ObjectMissing => Outcome::NotFound,
+        Some(_) => Outcome::Refused,
+    }
+}
+
+/// Further tries with a password that is refused would lock the registrar out.
+fn failed(side: &str, failure: Failure) -> Result<Outcome, Abort> {
+    if let Failure::Credentials = failure {
+        return Err(Abort::Credentials);
+    }
+    let cause = failure.cause();
+    let cause = if cause.starts_with(side) { cause } else { format!("{side}: {cause}") };
+    Ok(Outcome::Failed { cause, is_outage: failure.is_outage() })
+}
+
+/// The frame, and the command as the gateway would read it.
+fn info(target: &Target) -> (String, Box<Command>) {
+    let frame = Writer::document(EPP, "epp", |w| {
+        w.element("command").children(|w| {
+            w.element("info").children(|w| target.write("info", w, |_| {}));
+            w.leaf("clTRID", format!("compare-{:016x}", fastrand::u64(..)));
+        });
+    });
+    match Request::parse(frame.as_bytes(), Limits::default(), NonAsciiInt::default()) {
+        Request::Command(command) => (frame, command),
+        _ => unreachable!("the frame above holds one command"),
+    }
+}
+
+/// It reads no more of the response than it needs, so that no quirk of a server hides an object.
+/// A name that the gateway finds malformed cannot be asked about.
+fn related_in(response: &[u8]) -> Vec<Target> {
+    let parse = |kind, element: &Element<'_>| Target::parse(kind, element.text.trim_ascii()).ok();
+    let related = inspect(response, |root| {
+        let data = &root.first("response")?.first("resData")?.children;
+        let domain = data.iter().find(|data| data.is(DOMAIN.uri, "infData"))?;
+        let hosts = domain.all("ns").flat_map(|ns| ns.all("hostObj")).chain(domain.all("host"));
+        let contacts = domain.all("registrant").chain(domain.all("contact"));
+        let hosts = hosts.filter_map(|host| parse(Kind::Host, host));
+        Some(hosts.chain(contacts.filter_map(|contact| parse(Kind::Contact, contact))).collect())
+    });
+    related.unwrap_or_default()
+}

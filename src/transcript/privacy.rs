@@ -1,0 +1,59 @@
+//! Which values are compared but never shown.
+
+use crate::epp::namespace::{CONTACT, Namespace};
+use crate::epp::value::is_secret;
+use crate::epp::xml::Element;
+
+/// What is done with people's names and addresses. Secrets are always withheld.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum ContactData {
+    #[default]
+    Shown,
+    /// In an extension, such data can only be guessed from the element's name.
+    Withheld,
+    /// For an answer about a contact, whose extensions may hold anything about a person.
+    WithheldWithExtensions,
+}
+
+/// What stands for the values in an element, if they are not to be shown.
+pub fn mask(element: &Element<'_>, contact_data: ContactData) -> Option<&'static str> {
+    let is_personal = match (contact_data, Namespace::known(&element.namespace)) {
+        (ContactData::Shown, _) => false,
+        (_, Some(CONTACT)) => !IMPERSONAL.contains(&element.name),
+        (_, Some(_)) => false,
+        (ContactData::Withheld, None) => suggests_a_person(element.name),
+        (ContactData::WithheldWithExtensions, None) => true,
+    };
+    if is_secret(element.name) { Some(SECRET) } else { is_personal.then_some(PERSONAL) }
+}
+
+/// The same for an attribute.
+pub fn mask_by_name(name: &str, contact_data: ContactData) -> Option<&'static str> {
+    let is_personal = contact_data != ContactData::Shown && suggests_a_person(name);
+    if is_secret(name) { Some(SECRET) } else { is_personal.then_some(PERSONAL) }
+}
+
+pub fn is_mask(text: &str) -> bool {
+    [SECRET, PERSONAL].contains(&text)
+}
+
+fn suggests_a_person(name: &str) -> bool {
+    let name = name.to_ascii_lowercase();
+    PERSONAL_WORDS.iter().any(|word| name.contains(word))
+}
+
+const SECRET: &str = "(a secret)";
+const PERSONAL: &str = "(contact data)";
+
+/// What the contact mapping says of the object rather than of the person.
+#[rustfmt::skip]
+const IMPERSONAL: [&str; 19] = [
+    "infData", "chkData", "trnData", "cd", "id", "roid", "status", "clID", "crID", "crDate", "upID",
+    "upDate", "trDate", "trStatus", "reID", "reDate", "acID", "acDate", "disclose",
+];
+#[rustfmt::skip]
+const PERSONAL_WORDS: [&str; 22] = [
+    "contact", "registrant", "owner", "holder", "person", "ident", "birth", "firstname", "lastname",
+    "surname", "company", "vat", "mail", "voice", "phone", "mobile", "fax", "postal", "address",
+    "street", "city", "zip",
+];

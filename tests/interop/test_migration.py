@@ -1,4 +1,4 @@
-"""A registry moves to RPP and back under a session that notices nothing."""
+"""A migration under a real client that notices nothing, and its evidence in Redis."""
 
 import json
 import re
@@ -6,6 +6,8 @@ from collections import Counter
 
 from support import net_epp
 from support.process import TIMEOUT, Process
+from support.redis import Redis
+from support.workload import PASSWORD, element
 
 LEGACY, SHADOW, RPP = {"to": "legacy"}, {"to": "shadow"}, {"to": "rpp"}
 HALF = RPP | {"objects": ["domain"], "percent": 50}
@@ -24,12 +26,7 @@ def test_one_session_outlives_a_migration_and_its_rollback(lab):
     sandbox = lab.sandbox("2026-03")
     old_hop, new_hop = lab.hop(sandbox), lab.hop(sandbox)
     old = lab.gateway(sandbox, via=old_hop)
-    legacy = {
-        "address": f"127.0.0.1:{old.port}",
-        "ca": str(lab.pki.ca.cert),
-        "cert": str(lab.pki.client.cert),
-        "key": str(lab.pki.client.key),
-    }
+    legacy = legacy_section(lab, old)
     gateway = lab.gateway(sandbox, via=new_hop, legacy=legacy, route=[LEGACY])
     command = net_epp.command("steady-work.pl", gateway)
     client = lab.keep(Process(command, lab.log("net-epp")))
@@ -87,3 +84,70 @@ def changes(hop):
         return "update" if call.method == "PATCH" else "renew", call.path.split("/")[2]
 
     return Counter(change(call) for call in hop.calls if call.method != "GET")
+
+
+def test_the_evidence_covers_all_nodes_and_outlasts_them_and_redis(lab):
+    sandbox, redis = lab.sandbox("2026-03"), Redis(lab)
+    old = lab.gateway(sandbox)
+    settings = {
+        "legacy": legacy_section(lab, old) | {"evidence": 4},
+        "route": [SHADOW],
+        "cluster": {"redis": redis.url},
+    }
+    hop = lab.hop(sandbox)
+    nodes = [lab.gateway(sandbox, via=hop, **settings) for _ in range(2)]
+
+    def ask(node, number):
+        session = lab.session(node.port, "ClientX")
+        for name in (f"d{number}.example", f"free{number}.example"):
+            session.act("check", "domain", element(name)).expect(1000)
+
+    def await_checks(node, **expected):
+        node.wait_for(
+            f"the page shows {expected}",
+            lambda: expected.items() <= checks(node).items(),
+        )
+
+    owner = lab.session(old.port, "ClientX")
+    for number in range(5):
+        owner.act("create", "domain", element(f"d{number}.example") + PASSWORD)
+    for number in range(4):
+        ask(nodes[number % 2], number)
+    for node in nodes:
+        await_checks(node, verdict="ready", agreed=8)
+
+    # One node alone meets an RPP database that lacks a name.
+    hop.upstream = lab.sandbox("2026-03").port
+    ask(nodes[0], 4)
+    await_checks(nodes[1], verdict="not_ready", differed=1, agreed=9)
+    hop.upstream = sandbox.port
+    for node in nodes:
+        node.kill()
+    node = lab.gateway(sandbox, via=hop, **settings)
+    for number in range(4):
+        ask(node, number)
+    await_checks(node, verdict="not_ready", differed=1, agreed=17)
+
+    # What is seen without Redis is kept, but is not enough.
+    redis.kill()
+    ask(node, 4)
+    lost = "Redis is out of reach, so what other nodes see is unknown."
+    await_checks(node, verdict="collecting", missing=[lost], agreed=19)
+    Redis(lab, port=redis.port)
+    await_checks(node, verdict="ready", agreed=19)
+    node.kill()
+    await_checks(lab.gateway(sandbox, via=hop, **settings), verdict="ready", agreed=19)
+
+
+def checks(gateway):
+    slices = json.loads(gateway.admin("/migration.json"))["slices"]
+    return next((slice for slice in slices if slice["command"] == "check"), {})
+
+
+def legacy_section(lab, old):
+    return {
+        "address": f"127.0.0.1:{old.port}",
+        "ca": str(lab.pki.ca.cert),
+        "cert": str(lab.pki.client.cert),
+        "key": str(lab.pki.client.key),
+    }

@@ -21,11 +21,11 @@ fn frames_pass_unchanged_and_each_session_has_its_own_with_its_credentials_and_s
 
     let login = Reply(old.received("<login>").remove(1).text);
     assert_eq!([login.text("clID"), login.text("pw")], ["ClientY", "secret-y"]);
-    assert_eq!(login.texts("extURI"), ["urn:ietf:params:xml:ns:secDNS-1.1"]);
+    assert_eq!(login.texts("extURI"), ["urn:ietf:params:xml:ns:secDNS-1.1", OldServer::FEE]);
     assert!(rpp.take_requests().is_empty());
 
     y.send("<logout/>").expect(1500);
-    assert_eq!(eventually("the logout", || old.received("<logout").pop()).connection, 1);
+    assert_eq!(old.received("<logout")[0].connection, 1);
     gateway.event("the log to catch up", |event| event["command"] == "logout");
     assert!(!gateway.log().contains("secret-") && !gateway.log().contains("Sesame"));
 }
@@ -89,7 +89,7 @@ fn a_change_without_a_usable_answer_is_unknown_and_a_late_verdict_is_logged() {
     let held = gate.clone();
     let Scripted { gateway, old, .. } = &Scripted::start(&more, move |frame| {
         if frame.contains("slow.example") {
-            held.wait();
+            held.pass();
         }
         let answer = OldServer::response(1000, "");
         Some(match frame {

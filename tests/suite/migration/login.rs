@@ -116,7 +116,7 @@ fn guesses_with_a_new_password_stop_at_the_lockout_even_side_by_side() {
     let barrier = gate.clone();
     let settings = format!("{ALL_LEGACY}\nlimits.login_failures = 3");
     let Scripted { gateway, old, .. } = &Scripted::start(&settings, move |_| {
-        barrier.wait();
+        barrier.pass();
         Some(OldServer::response(2200, ""))
     });
     let mut clients = [(); 12].map(|()| gateway.connect());

@@ -1,17 +1,24 @@
-//! A gateway between RPP and an old EPP server: a second gateway on the same sandbox, or a script.
+//! A gateway between RPP and an old EPP server: a second gateway on the same sandbox, a script, or
+//! a server with Namingo's habits.
 
+mod check;
+mod compare;
+mod greeting;
+mod guide;
 mod legacy;
 mod login;
 mod routes;
 mod shadow;
+mod verdict;
 
 use std::net::SocketAddr;
-use std::sync::{Arc, Condvar, Mutex};
+use std::sync::Arc;
 
 use serde_json::Value;
 
 use crate::support::{
-    Gateway, Handling, Hop, HttpRequest, OldServer, Pki, Reply, Sandbox, TIMEOUT, eventually,
+    Client, EXTENSIONS, Gate, Gateway, Handling, Hop, HttpRequest, Namingo, OldServer, Outcome,
+    Pki, Reply, Sandbox, binary, eventually,
 };
 
 /// Both sides on one registry. The hop sees what the gateway sends to RPP, and nothing else.
@@ -70,20 +77,80 @@ impl Scripted {
     }
 }
 
-/// Holds threads back until the test opens it.
-#[derive(Clone, Default)]
-struct Gate(Arc<(Mutex<bool>, Condvar)>);
+/// A server with Namingo's habits, and an RPP server on the same database or on one of its own.
+struct Registry {
+    gateway: Gateway,
+    old: Namingo,
+    rpp: Hop,
+    /// Gateways straight to the old server's database and to RPP's.
+    stores: [Gateway; 2],
+    _sandboxes: Vec<Sandbox>,
+}
 
-impl Gate {
-    fn wait(&self) {
-        let (is_open, opened) = &*self.0;
-        drop(opened.wait_timeout_while(is_open.lock().unwrap(), TIMEOUT * 2, |open| !*open));
+impl Registry {
+    fn with_one_database(dialect: &str, more: &str) -> Self {
+        Self::start(dialect, 1, more)
     }
 
-    fn open(&self) {
-        *self.0.0.lock().unwrap() = true;
-        self.0.1.notify_all();
+    fn with_two_databases(more: &str) -> Self {
+        Self::start("2026-03", 2, more)
     }
+
+    fn start(dialect: &str, databases: usize, more: &str) -> Self {
+        let pki = Arc::new(Pki::new());
+        let flags: &[&str] = if dialect == "2025-03" { &[] } else { &["--extensions"] };
+        let sandboxes = Vec::from_iter((0..databases).map(|_| Sandbox::start(dialect, flags)));
+        let addresses = [sandboxes[0].address, sandboxes[databases - 1].address];
+        let declared = if flags.is_empty() { "" } else { EXTENSIONS };
+        let stores = addresses.map(|to| Gateway::start_with(pki.clone(), to, dialect, declared));
+        let old = Namingo::before(&stores[0]);
+        let rpp = Hop::before(addresses[1]);
+        let settings = settings(old.server.address, more);
+        let gateway = Gateway::start_with(pki, rpp.address, dialect, &settings);
+        Self { gateway, old, rpp, stores, _sandboxes: sandboxes }
+    }
+
+    fn reroute(&self, more: &str) {
+        assert!(self.gateway.reload(&settings(self.old.server.address, more)));
+    }
+
+    /// Runs a subcommand on the gateway's configuration.
+    fn run(&self, subcommand: &str, arguments: &[&str]) -> Outcome {
+        let mut command = binary();
+        command.current_dir(self.gateway.pki.path("")).arg(subcommand);
+        Outcome::of(command.arg("--config").arg(&self.gateway.config).args(arguments))
+    }
+
+    /// `compare` as `ClientX`, on a file with this content.
+    fn compare(&self, content: impl AsRef<[u8]>, flags: &[&str]) -> Outcome {
+        std::fs::write(self.gateway.pki.path("names"), content).unwrap();
+        self.run("compare", &[&["--account", "ClientX:secret-x", "names"], flags].concat())
+    }
+}
+
+/// The namespaces in a greeting, without the IETF's prefix, in order.
+fn offered(greeting: &Reply) -> Vec<String> {
+    let uris = [greeting.texts("objURI"), greeting.texts("extURI")].concat();
+    sorted(uris.iter().map(|uri| uri.trim_start_matches("urn:ietf:params:xml:ns:")))
+}
+
+fn sorted<'a>(names: impl IntoIterator<Item = &'a str>) -> Vec<String> {
+    let mut names = Vec::from_iter(names.into_iter().map(str::to_owned));
+    names.sort();
+    names
+}
+
+fn hello(client: &mut Client) -> Reply {
+    client.exchange(b"<epp xmlns='urn:ietf:params:xml:ns:epp-1.0'><hello/></epp>")
+}
+
+/// The readiness report, once every shadowed query has an outcome.
+fn settled_report(gateway: &Gateway) -> Value {
+    let is_settled = |slice: &Value| {
+        let outcomes = ["agreed", "differed", "failed", "shed", "skipped"];
+        slice["shadow"] == outcomes.iter().map(|key| slice[key].as_u64().unwrap()).sum::<u64>()
+    };
+    report(gateway, |report| report["slices"].as_array().unwrap().iter().all(is_settled))
 }
 
 fn settings(old: SocketAddr, more: &str) -> String {
@@ -141,3 +208,7 @@ const ALL_LEGACY: &str = "route = [{ to = 'legacy' }]";
 const ALL_SHADOW: &str = "route = [{ to = 'shadow' }]";
 const PASSWORD: &str = "<domain:authInfo><domain:pw>Open-Sesame-1</domain:pw></domain:authInfo>";
 const POLL: &str = "<poll op='req'/>";
+const TTL_UPDATE: &str =
+    "<extension><ttl:update><ttl:ttl for='A'>3600</ttl:ttl></ttl:update></extension>";
+const FEE_CHECK: &str = "<extension><check xmlns='urn:ietf:params:xml:ns:epp:fee-1.0'>\
+                         <command name='create'/></check></extension>";

@@ -124,7 +124,7 @@ fn an_update_on_either_side_holds_the_objects_lock() {
     let rules = "route = [{ to = 'legacy', registrars = ['ClientY'] }]";
     let migration = Scripted::start(rules, move |frame| {
         if frame.contains("clientHold") {
-            held.wait();
+            held.pass();
         }
         succeed(frame)
     });
@@ -234,4 +234,25 @@ fn the_prices_of_a_split_check_come_each_from_its_own_side_in_the_order_asked() 
     let reply = gateway.session("ClientX").send(&(check(&names) + &quote)).expect(1000);
     assert_eq!(reply.texts("objID"), names);
     assert_eq!(reply.texts("class"), ["old", "standard", "old"]);
+}
+
+#[test]
+fn results_are_counted_by_the_side_that_was_to_answer() {
+    let routes = "route = [{ to = 'shadow', zones = ['test'] }]";
+    let Migration { gateway, .. } = &Migration::start(routes);
+    let mut client = gateway.session("ClientX");
+    client.send(&create("a.test")).expect(1000);
+    client.send(&create("a.test")).expect(2302);
+    client.send(&create("a.example")).expect(1000);
+    client.send(&check(&["a.example", "a.test"])).expect(1000);
+    for (command, side, result) in [
+        ("create", "legacy", 1000),
+        ("create", "legacy", 2302),
+        ("create", "rpp", 1000),
+        ("check", "both", 1000),
+    ] {
+        let labels =
+            format!(r#"command="{command}",object="domain",side="{side}",result="{result}""#);
+        assert_eq!(gateway.metric(&format!("epp2rpp_routed_results_total{{{labels}}}")), Some(1.0));
+    }
 }

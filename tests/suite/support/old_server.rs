@@ -21,11 +21,13 @@ pub struct OldServer {
 struct State {
     frames: Vec<Received>,
     sockets: Vec<TcpStream>,
+    /// `None` while the server hangs up on every connection.
+    greeting: Option<String>,
 }
 
 #[derive(Clone, Debug)]
 pub struct Received {
-    /// Counted from 0.
+    /// Counted from 0, without the connections that have only read the greeting.
     pub connection: usize,
     pub certificate: CertificateDer<'static>,
     pub text: String,
@@ -39,26 +41,65 @@ impl OldServer {
         pki: &Pki,
         script: impl Fn(&str) -> Option<String> + Send + Sync + 'static,
     ) -> Self {
+        let script = Arc::new(script);
+        Self::with_sessions(pki, move || {
+            let script = script.clone();
+            move |frame: &str| script(frame)
+        })
+    }
+
+    /// The same with a script for each connection, which `open` makes.
+    pub fn with_sessions<S: FnMut(&str) -> Option<String>>(
+        pki: &Pki,
+        open: impl Fn() -> S + Send + Sync + 'static,
+    ) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let server = Self { address: listener.local_addr().unwrap(), state: Arc::default() };
+        server.offer(&["domain-1.0"], &["secDNS-1.1", "epp:fee-1.0"]);
         let tls = Self::tls(pki);
-        let script = Arc::new(script);
+        let open = Arc::new(open);
         let state = server.state.clone();
         thread::spawn(move || {
-            for (number, socket) in listener.incoming().flatten().enumerate() {
+            for socket in listener.incoming().flatten() {
                 socket.set_nodelay(true).unwrap();
                 state.lock().unwrap().sockets.push(socket.try_clone().unwrap());
-                let script = script.clone();
+                let open = open.clone();
                 let state = state.clone();
                 let connection = ServerConnection::new(tls.clone()).unwrap();
                 thread::spawn(move || {
                     let mut stream = StreamOwned::new(connection, socket);
-                    let _ = serve(&mut stream, number, &*script, &state);
+                    let _ = serve(&mut stream, open(), &state);
                     let _ = stream.sock.shutdown(Shutdown::Both);
                 });
             }
         });
         server
+    }
+
+    /// Sets the menu of its next greetings; see [`OldServer::uri`].
+    pub fn offer(&self, objects: &[&str], extensions: &[&str]) {
+        let list = |element: &str, names: &[&str]| -> String {
+            names.iter().map(|name| format!("<{element}>{}</{element}>", Self::uri(name))).collect()
+        };
+        self.state.lock().unwrap().greeting = Some(format!(
+            "<epp xmlns='urn:ietf:params:xml:ns:epp-1.0'><greeting><svID>Old</svID>
+             <svDate>2030-01-01T00:00:00Z</svDate><svcMenu><version>1.0</version><lang>en</lang>
+             <lang>fr</lang>{}<svcExtension>{}</svcExtension></svcMenu></greeting></epp>",
+            list("objURI", objects),
+            list("extURI", extensions)
+        ));
+    }
+
+    /// The IETF's namespaces may be given by their ends.
+    pub fn uri(name: &str) -> String {
+        let is_whole = name.starts_with("urn:");
+        if is_whole { name.to_owned() } else { format!("urn:ietf:params:xml:ns:{name}") }
+    }
+
+    /// Until the next [`OldServer::offer`].
+    pub fn go_down(&self) {
+        self.state.lock().unwrap().greeting = None;
+        self.drop_connections();
     }
 
     /// The `server` certificate of `pki`, and a demand for a client's from the same CA.
@@ -99,11 +140,12 @@ impl OldServer {
 
 fn serve(
     stream: &mut StreamOwned<ServerConnection, TcpStream>,
-    connection: usize,
-    script: &impl Fn(&str) -> Option<String>,
+    mut script: impl FnMut(&str) -> Option<String>,
     state: &Mutex<State>,
 ) -> io::Result<()> {
-    let mut reply = Some(GREETING.to_owned());
+    let greeting = || state.lock().unwrap().greeting.clone();
+    let mut number = None;
+    let mut reply = greeting();
     while let Some(frame) = reply {
         let length = u32::try_from(frame.len() + 4).unwrap();
         stream.write_all(&[&length.to_be_bytes(), frame.as_bytes()].concat())?;
@@ -114,14 +156,13 @@ fn serve(
         stream.read_exact(&mut payload)?;
         let text = String::from_utf8(payload).unwrap();
         let certificate = stream.conn.peer_certificates().unwrap()[0].clone();
-        state.lock().unwrap().frames.push(Received { connection, certificate, text: text.clone() });
-        reply = if text.contains("<hello") { Some(GREETING.to_owned()) } else { script(&text) };
+        {
+            let frames = &mut state.lock().unwrap().frames;
+            let next = || frames.iter().map(|frame| frame.connection + 1).max().unwrap_or(0);
+            let connection = *number.get_or_insert_with(next);
+            frames.push(Received { connection, certificate, text: text.clone() });
+        }
+        reply = if text.contains("<hello") { greeting() } else { script(&text) };
     }
     Ok(())
 }
-
-const GREETING: &str = "<epp xmlns='urn:ietf:params:xml:ns:epp-1.0'><greeting><svID>Old</svID>
-    <svDate>2030-01-01T00:00:00Z</svDate><svcMenu><version>1.0</version><lang>en</lang>
-    <objURI>urn:ietf:params:xml:ns:domain-1.0</objURI><svcExtension>
-    <extURI>urn:ietf:params:xml:ns:secDNS-1.1</extURI>
-    <extURI>urn:ietf:params:xml:ns:epp:fee-1.0</extURI></svcExtension></svcMenu></greeting></epp>";

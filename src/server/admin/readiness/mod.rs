@@ -117,13 +117,12 @@ impl Readiness {
         let (evidence, covers) = &gateway.migration_stats.evidence(standard).await;
         let is_complete = *covers != Coverage::ClusterLost;
         let judge = Judge { evidence, standard, routes, now: Timestamp::now(), is_complete };
-        let lifetime = standard.difference_lifetime.unsigned_abs();
         Self {
             since: to_the_second(evidence.since),
             covers: *covers,
             migrating: settings.config.legacy.is_some(),
             evidence: standard.objects,
-            difference_lifetime: humantime::format_duration(lifetime).to_string(),
+            difference_lifetime: format!("{:#}", standard.difference_lifetime),
             ignore: standard.ignored.iter().map(ToString::to_string).collect(),
             menu: MenuView::from(&*settings.dispatcher.menu()),
             routes: rules(&settings.config.routes, routes),

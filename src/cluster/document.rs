@@ -14,7 +14,7 @@ pub struct Document {
 }
 
 /// The default is that of a document that does not exist.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Revision {
     number: u64,
     /// Tells apart two revisions of one number, which a restart of Redis can bring about.
@@ -22,9 +22,9 @@ pub struct Revision {
 }
 
 impl Document {
-    /// The revision in Redis, and the text unless `known` is the same or later.
+    /// The revision in Redis, and the text if there is one and its revision is not `known`.
     pub async fn read(&self, known: Revision) -> Result<(Revision, Option<Vec<u8>>), RedisLost> {
-        let script = scripts::read_document(&self.key, &known.to_string(), known.number);
+        let script = scripts::read_document(&self.key, &known.to_string());
         let (revision, text): (String, _) = self.link.query(&script).await.ok_or(RedisLost)?;
         Ok((Revision::parse(&revision).unwrap_or_default(), text))
     }

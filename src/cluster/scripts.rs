@@ -93,15 +93,12 @@ pub fn clear_failures(mark: &str, keys: &[String], term: Duration) -> Cmd {
     script(source, &keys, millis(term))
 }
 
-/// Gives the revision of the document at `key`, and its text unless the reader has that revision
-/// or one with a higher `number`.
-pub fn read_document(key: &str, known: &str, number: u64) -> Cmd {
+/// Gives the revision of the document at `key`, and its text unless the reader has that revision.
+pub fn read_document(key: &str, known: &str) -> Cmd {
     let source = "
         local revision = redis.call('GET', KEYS[2]) or '0:0'
-        local is_earlier = (tonumber(string.match(revision, '^%d+')) or 0) < tonumber(ARGV[2])
-        if revision == ARGV[1] or is_earlier then return {revision, false} end
-        return {revision, redis.call('GET', KEYS[1]) or ''}";
-    script(source, &[key, &format!("{key}:revision")], (known, number))
+        return {revision, revision ~= ARGV[1] and redis.call('GET', KEYS[1])}";
+    script(source, &[key, &format!("{key}:revision")], known)
 }
 
 /// Replaces the document at `key` if it has the `old` revision, and tells whether it has the new.

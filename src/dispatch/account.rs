@@ -1,12 +1,13 @@
 //! What the dispatcher keeps for a logged-in session.
 
+use std::mem::take;
 use std::sync::Arc;
 
 use tokio_util::sync::CancellationToken;
 
 use crate::epp::namespace::EPP;
 use crate::epp::value::ClientId;
-use crate::epp::{Answer, Refusal, ResultCode};
+use crate::epp::{Answer, Refusal, Response, ResultCode};
 use crate::migration::LegacySession;
 use crate::upstream::Caller;
 
@@ -26,6 +27,17 @@ impl Account {
 
     pub fn registrar(&self) -> &ClientId {
         &self.caller.login.registrar
+    }
+
+    /// The answer to the login, with what the old server has added to its own.
+    pub fn welcome(&mut self) -> Response {
+        let notices = self.legacy_session.as_mut().map(|session| take(&mut session.notices));
+        let mut response = Response {
+            extensions: notices.unwrap_or_default(),
+            ..Response::new(ResultCode::Completed)
+        };
+        response.restrict_to(&self.caller.login.services);
+        response
     }
 
     /// Returns once the old server has ended its session too, so that the registrar can log in again

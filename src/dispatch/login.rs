@@ -54,7 +54,8 @@ impl LoginRequest<'_> {
                 tracing::warn!(registrar, cause, "logged in without the RPP server");
                 Some(session)
             }
-            (Ok(()), Err(failure)) if failure.is_outage() => {
+            // An extension may be a second factor, which only the old server can verify.
+            (Ok(()), Err(failure)) if failure.is_outage() && self.login.extensions.is_empty() => {
                 let cause = failure.cause();
                 tracing::warn!(registrar, cause, "logged in without the old server");
                 None
@@ -96,8 +97,10 @@ impl LoginRequest<'_> {
 
     async fn open_session(&self, legacy: &Legacy) -> Result<LegacySession, Failure> {
         let _wait = self.trace.wait();
-        let client = legacy.log_in(self.login).await?;
-        Ok(LegacySession::new(legacy, Some(client)))
+        let (client, notices) = legacy.log_in(self.login).await?;
+        let mut session = LegacySession::new(legacy, Some(client));
+        session.notices = notices;
+        Ok(session)
     }
 
     fn caller(&self) -> Arc<Caller> {

@@ -19,6 +19,7 @@ pub use offer::Offer;
 use crate::cluster::{Cluster, ObjectLock, RedisLost};
 use crate::config::{self, Config, Side};
 use crate::epp::greeting::Menu;
+use crate::epp::login::Login;
 use crate::epp::namespace::{LOGIN_SEC, UNHANDLED_NAMESPACES};
 use crate::epp::{Answer, Command, Outline, Refusal, ResultCode, Verb};
 use crate::migration::{Legacy, MigrationStats, Routes, Shadow};
@@ -34,7 +35,7 @@ pub struct Dispatcher {
     pub legacy: Option<Legacy>,
     pub routes: Routes,
     pub offer: Offer,
-    shadow: Shadow,
+    shadow: Arc<Shadow>,
     cluster: Arc<Cluster>,
     lock_timeout: Duration,
 }
@@ -52,7 +53,7 @@ impl Dispatcher {
             legacy: legacy.transpose()?,
             routes: Routes::new(&config.routes, &config.registrars),
             offer: Offer::new(&config.greeting, &config.epp),
-            shadow: Shadow::new(upstream.clone(), stats, config),
+            shadow: Shadow::new(upstream.clone(), stats, config).into(),
             upstream,
             cluster,
             lock_timeout: config.upstream.timeout,
@@ -91,6 +92,14 @@ impl Dispatcher {
     /// does not.
     pub fn relays(&self, account: &Account, outline: &Outline) -> bool {
         self.router().is_some_and(|router| router.relays(account.registrar(), outline))
+    }
+
+    /// Whether a login goes to an old server that offers all of its extensions.
+    pub fn takes_extensions_of(&self, login: &Login) -> bool {
+        let menu = self.legacy.as_ref().and_then(Legacy::menu);
+        let offers = |uri: &str| menu.as_ref().is_some_and(|menu| menu.services.contains(uri));
+        login.extensions.iter().all(|extension| offers(&extension.namespace))
+            && self.routes.reach_legacy(&login.registrar)
     }
 
     /// Logs in on each side that the routes can take this registrar to.

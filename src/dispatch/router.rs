@@ -23,7 +23,7 @@ pub struct Router<'a> {
     pub routes: &'a Routes,
     pub upstream: &'a Upstream,
     pub legacy: &'a Legacy,
-    pub shadow: &'a Shadow,
+    pub shadow: &'a Arc<Shadow>,
     pub offer: &'a Offer,
 }
 
@@ -199,7 +199,7 @@ impl Relay<'_> {
             command,
             frame,
             caller: self.caller.clone(),
-            legacy: self.session.connection().clone(),
+            legacy: self.session.lend(),
             next_change: self.next_change.clone(),
         })
     }

@@ -168,7 +168,7 @@ impl Command {
     ) -> Result<(Action, Vec<Fragment>), Refusal> {
         command.verify_attributes()?;
         let mut extensions = Extensions::read(command.first("extension"))?;
-        let action = match verb {
+        let mut action = match verb {
             Verb::Login => {
                 Action::Login(Login::read(body, extensions.take(LOGIN_SEC, "loginSec"))?)
             }
@@ -177,6 +177,9 @@ impl Command {
             _ => Action::read(verb, object_in(body)?, &mut extensions, non_ascii_int)?,
         };
         let foreign = extensions.into_foreign()?;
+        if let Action::Login(login) = &mut action {
+            login.extensions.clone_from(&foreign);
+        }
         if action.is_empty_update() && foreign.is_empty() {
             let reason = "an update needs something in <add>, <rem>, <chg> or an extension";
             return Err(Refusal::new(ResultCode::ParameterMissing, reason).at(object_in(body)?));

@@ -3,7 +3,7 @@
 use super::greeting::Services;
 use super::namespace::{EPP, LOGIN_SEC};
 use super::value::{AnyToken, ClientId, Language, Secret, Token};
-use super::xml::{Element, Writer};
+use super::xml::{Element, Fragment, Writer};
 use super::{Refusal, ResultCode};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -13,9 +13,17 @@ pub struct Login {
     pub new_password: Option<Secret>,
     pub language: Language,
     pub services: Services,
+    /// Those that only an old server understands.
+    pub extensions: Vec<Fragment>,
 }
 
 impl Login {
+    /// In English, and without extensions.
+    pub fn new(registrar: ClientId, password: Secret, services: Services) -> Self {
+        let language = Language::english();
+        Self { registrar, password, new_password: None, language, services, extensions: Vec::new() }
+    }
+
     pub(super) fn read(
         element: &Element<'_>,
         security: Option<&Element<'_>>,
@@ -41,6 +49,7 @@ impl Login {
             new_password: read_password(element, security, "newPW")?,
             language: options.value_of("lang")?,
             services: Services::read(services),
+            extensions: Vec::new(),
         })
     }
 
@@ -71,13 +80,14 @@ impl Login {
                 });
                 let long: Vec<_> =
                     self.passwords().filter(|(_, password)| is_long(password)).collect();
-                if !long.is_empty() {
-                    w.element("extension").children(|w| {
+                w.unless_empty("extension", |w| {
+                    if !long.is_empty() {
                         w.within(LOGIN_SEC, "loginSec").children(|w| {
                             long.iter().for_each(|(name, password)| w.leaf(name, password));
                         });
-                    });
-                }
+                    }
+                    self.extensions.iter().for_each(|extension| w.verbatim(extension.as_str()));
+                });
             });
         })
     }

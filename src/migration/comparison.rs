@@ -4,7 +4,7 @@
 use bytes::Bytes;
 
 use super::finding::{Finding, Query};
-use super::session::Connection;
+use super::session::Loan;
 use crate::epp::{Response, ResultCode};
 use crate::telemetry::Trace;
 use crate::upstream::{CallClass, Caller, Failure, Upstream};
@@ -13,7 +13,7 @@ pub struct Comparison<'a> {
     pub query: Query<'a>,
     /// The query as the old server gets it.
     pub frame: &'a [u8],
-    pub legacy: &'a Connection,
+    pub legacy: &'a Loan,
     pub upstream: &'a Upstream,
     pub caller: &'a Caller,
 }
@@ -35,10 +35,15 @@ impl Comparison<'_> {
         }
     }
 
-    /// Judges the first two answers. A difference is certain once the old server has said the same
-    /// before and after a read of RPP.
-    pub async fn conclude(&self, mut legacy: Bytes, rpp: &Response) -> Conclusion {
-        let mut findings = self.query.compare(&legacy, Some(rpp));
+    /// After a failure: whether it is about this query, and no outage. It is if the server answers
+    /// another call, and then fails again.
+    pub async fn fails_on_a_working_server(&self) -> bool {
+        self.upstream.answers(self.caller).await && self.ask_rpp().await.is_err()
+    }
+
+    /// Tests the `findings` of the first two answers. A difference is certain once the old server
+    /// has said the same before and after a read of RPP.
+    pub async fn confirm(&self, mut legacy: Bytes, mut findings: Vec<Finding>) -> Conclusion {
         for _ in 0..MAX_REREADS {
             if all_agree(&findings) {
                 break;

@@ -26,6 +26,13 @@ pub struct Finding {
     pub is_missing: bool,
 }
 
+impl Finding {
+    /// Empty without a zone.
+    pub fn zone_name(&self) -> &str {
+        self.zone.as_ref().map_or("", Name::as_str)
+    }
+}
+
 /// What the old server said of an object.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -34,7 +41,7 @@ pub enum AnswerKind {
     Free,
     Found,
     NotFound,
-    /// Such as a refusal to show another registrar's object. It proves nothing about the data.
+    /// Such as a reserved name, or a refusal to show an object. It proves nothing about the data.
     Other,
 }
 
@@ -95,11 +102,11 @@ impl Query<'_> {
             let mut differences = common.clone();
             let mut is_missing = rpp.is_some_and(|rpp| rpp.is_not_found() != legacy.is_not_found());
             let mut answer = legacy.answer_kind(self.command.outline.verb);
-            if !legacy.available.is_empty() {
+            if !legacy.checked.is_empty() {
                 // A name that the old server has left out cannot be judged.
-                let is_free = *legacy.available.get(&object)?;
-                answer = if is_free { AnswerKind::Free } else { AnswerKind::Taken };
-                let on_rpp = answered.map(|rpp| rpp.available.get(&object).copied());
+                answer = *legacy.checked.get(&object)?;
+                let is_free = answer == AnswerKind::Free;
+                let on_rpp = answered.map(|rpp| rpp.is_free(&object));
                 if let Some(on_rpp) = on_rpp.filter(|on_rpp| *on_rpp != Some(is_free)) {
                     differences.insert(0, legacy.availability_difference(is_free, on_rpp));
                     is_missing = common.is_empty();
@@ -113,7 +120,8 @@ impl Query<'_> {
     /// An old server that is in trouble says nothing about the object. And where it refuses a whole
     /// check for one bad name, the gateway answers that this name cannot be had.
     fn is_no_evidence(&self, legacy: &Reading<'_>, rpp: Option<&Reading<'_>>) -> bool {
-        let has_unavailable = rpp.is_some_and(|rpp| rpp.available.values().any(|free| !free));
+        let has_unavailable =
+            rpp.is_some_and(|rpp| rpp.checked.values().any(|a| *a != AnswerKind::Free));
         legacy.code.is_about_the_server()
             || (legacy.code.is_value_error() && has_unavailable)
             || (!legacy.code.is_success() && self.has_malformed_name())
@@ -198,8 +206,8 @@ impl Query<'_> {
 struct Reading<'a> {
     root: &'a Element<'a>,
     code: ResultCode,
-    /// For a check, whether each object is free.
-    available: HashMap<String, bool>,
+    /// For a check, what is said of each object.
+    checked: HashMap<String, AnswerKind>,
     /// The steps down to the element that says so.
     check_path: Vec<String>,
 }
@@ -207,7 +215,7 @@ struct Reading<'a> {
 impl<'a> Reading<'a> {
     fn of(root: &'a Element<'a>, query: &Query<'_>) -> Option<Self> {
         let code = Response::read_result(root)?.code;
-        let mut reading = Self { root, code, available: HashMap::new(), check_path: Vec::new() };
+        let mut reading = Self { root, code, checked: HashMap::new(), check_path: Vec::new() };
         let data = root.first("response")?.all("resData").flat_map(|data| &data.children);
         for checked in data.filter(|data| data.name == "chkData") {
             for entry in checked.all("cd") {
@@ -225,7 +233,7 @@ impl<'a> Reading<'a> {
                     asked.or_else(|| names.iter().find(|n| n.eq_ignore_ascii_case(answered)));
                 let object = query.object(asked.map_or(answered, String::as_str));
                 let object = object.map_or(answered.to_owned(), |(object, _)| object);
-                reading.available.insert(object, is_free);
+                reading.checked.insert(object, answer_in(entry, is_free));
             }
         }
         Some(reading)
@@ -238,6 +246,10 @@ impl<'a> Reading<'a> {
             code if code.is_success() => AnswerKind::Found,
             _ => AnswerKind::Other,
         }
+    }
+
+    fn is_free(&self, object: &str) -> Option<bool> {
+        self.checked.get(object).map(|answer| *answer == AnswerKind::Free)
     }
 
     fn is_not_found(&self) -> bool {
@@ -255,8 +267,25 @@ fn availability<'e, 'a>(key: &'e Element<'a>) -> Option<(&'e Element<'a>, bool)>
     Some((key, key.attribute("avail")?.parse::<Flag>().ok()?.0))
 }
 
+/// Even an empty database calls a name unavailable that a policy withholds. Only the wording of the
+/// reason tells such a name from a registered one.
+fn answer_in(entry: &Element<'_>, is_free: bool) -> AnswerKind {
+    let reason = entry.first("reason").map(|reason| reason.text.to_lowercase()).unwrap_or_default();
+    match is_free {
+        true => AnswerKind::Free,
+        false if POLICY_WORDS.iter().any(|word| reason.contains(word)) => AnswerKind::Other,
+        false => AnswerKind::Taken,
+    }
+}
+
 /// The same on every node and in every release.
 pub fn fingerprint(text: &str) -> u32 {
     let digest = digest::digest(&digest::SHA256, text.as_bytes());
     digest.as_ref().iter().take(4).fold(0, |number, byte| number << 8 | u32::from(*byte))
 }
+
+#[rustfmt::skip]
+const POLICY_WORDS: [&str; 13] = [
+    "reserv", "block", "restrict", "prohibit", "forbid", "allow", "policy", "premium", "token",
+    "invalid", "support", "zone", "tld",
+];

@@ -8,11 +8,13 @@ use parking_lot::Mutex;
 use tokio::time::Instant;
 
 use crate::config::{self, Error, Registrar};
-use crate::epp::Refusal;
+use crate::epp::extension::ResponseExtension;
 use crate::epp::greeting::{Menu, Services};
 use crate::epp::login::Login;
 use crate::epp::namespace::LOGIN_SEC;
 use crate::epp::value::ClientId;
+use crate::epp::xml::inspect;
+use crate::epp::{Refusal, Response};
 use crate::net::client::{self, Client, Endpoint};
 use crate::net::frame_stream::ReadError;
 use crate::net::tls;
@@ -104,16 +106,19 @@ impl Legacy {
     }
 
     /// Logs in with the client's credentials. A login that sets a password is a change like any
-    /// other.
-    pub async fn log_in(&self, login: &Login) -> Result<Client, Failure> {
+    /// other. Also gives the extensions of the response, such as a warning of the password's expiry.
+    pub async fn log_in(&self, login: &Login) -> Result<(Client, Vec<ResponseExtension>), Failure> {
         let client = self.connect(Some(&login.registrar)).await.map_err(unavailable)?;
         Self::log_in_over(client, login).await
     }
 
-    pub async fn log_in_over(mut client: Client, login: &Login) -> Result<Client, Failure> {
+    pub async fn log_in_over(
+        mut client: Client,
+        login: &Login,
+    ) -> Result<(Client, Vec<ResponseExtension>), Failure> {
         let login = fit_login(login, client.menu())?;
-        match client.command(login.to_xml().as_bytes()).await {
-            Ok(response) if response.code.is_success() => Ok(client),
+        match client.exchange(login.to_xml().as_bytes()).await.and_then(|frame| read(&frame)) {
+            Ok(response) if response.code.is_success() => Ok((client, response.extensions)),
             Ok(refusal) => Err(Failure::of_login(refusal)),
             Err(error) if login.new_password.is_some() => Err(Failure::Unknown(describe(&error))),
             Err(error) => Err(unavailable(error)),
@@ -149,6 +154,16 @@ pub fn fit_login(login: &Login, menu: &Menu) -> Result<Login, Refusal> {
         login.services.add_extension(LOGIN_SEC.uri);
     }
     Ok(login)
+}
+
+/// The result stands, whatever else is unreadable.
+fn read(frame: &[u8]) -> Result<Response, client::Error> {
+    let response = inspect(frame, |root| {
+        let mut response = Response::read_result(root)?;
+        let _ = response.read_content(root);
+        Some(response)
+    });
+    response.ok_or(client::Error::NotEpp("response"))
 }
 
 pub(super) fn unavailable(error: client::Error) -> Failure {

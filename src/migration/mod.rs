@@ -5,6 +5,7 @@ mod comparison;
 pub mod evidence;
 mod finding;
 mod legacy;
+mod record;
 mod route;
 mod session;
 mod shadow;

@@ -7,8 +7,11 @@ use bytes::Bytes;
 use tokio::sync::Mutex;
 use tokio::time::{Instant, sleep_until, timeout};
 use tokio_util::sync::{CancellationToken, DropGuard};
+use tokio_util::task::TaskTracker;
+use tokio_util::task::task_tracker::TaskTrackerToken;
 
 use super::legacy::{Legacy, describe, unavailable};
+use crate::epp::extension::ResponseExtension;
 use crate::epp::greeting::Menu;
 use crate::epp::login::Login;
 use crate::epp::value::{ClientId, TransactionId};
@@ -20,13 +23,21 @@ use crate::upstream::Failure;
 /// A client session's counterpart on the old server. If it is dropped, it logs out there in the
 /// background.
 pub struct LegacySession {
+    /// The extensions of the response to the login, until the client has them.
+    pub notices: Vec<ResponseExtension>,
     connection: Connection,
+    loans: TaskTracker,
     _keepalive: DropGuard,
 }
 
-/// The connection of a session, which the session's comparisons share.
+/// A comparison's use of a session, to read an object again.
+pub struct Loan {
+    connection: Connection,
+    _token: TaskTrackerToken,
+}
+
 #[derive(Clone)]
-pub struct Connection(Arc<Mutex<State>>);
+struct Connection(Arc<Mutex<State>>);
 
 struct State {
     client: Option<Client>,
@@ -39,11 +50,16 @@ impl LegacySession {
         let connection = Connection(Mutex::new(State { client, used_at: Instant::now() }).into());
         let ended = CancellationToken::new();
         tokio::spawn(connection.clone().keep_alive(legacy.keepalive, ended.clone()));
-        Self { connection, _keepalive: ended.drop_guard() }
+        Self {
+            notices: Vec::new(),
+            connection,
+            loans: TaskTracker::new(),
+            _keepalive: ended.drop_guard(),
+        }
     }
 
-    pub fn connection(&self) -> &Connection {
-        &self.connection
+    pub fn lend(&self) -> Loan {
+        Loan { connection: self.connection.clone(), _token: self.loans.token() }
     }
 
     /// Relays one frame. A session that has dropped is opened again first; a command that it
@@ -65,7 +81,7 @@ impl LegacySession {
             let was_open = open.is_some();
             let mut client = match open {
                 Some(client) => client,
-                None => legacy.log_in(login).await?,
+                None => legacy.log_in(login).await?.0,
             };
             if let Err(refusal) = admit(client.menu()) {
                 state.client = Some(client);
@@ -95,23 +111,28 @@ impl LegacySession {
         }
     }
 
-    /// Logs out, and waits until the old server has taken note.
+    /// Logs out, and waits until the old server has taken note. Many clients log out after each
+    /// query, so a comparison gets a moment to finish.
     pub async fn end(self) {
+        self.loans.close();
+        let _ = timeout(LOAN_TIMEOUT, self.loans.wait()).await;
         self.connection.log_out().await;
     }
 }
 
-impl Connection {
+impl Loan {
     /// Sends a query once more, if the session is still open. It never logs in: the registrar may
     /// have left.
     pub async fn query(&self, outline: &Outline, frame: &[u8]) -> Option<Answer> {
-        let mut state = self.0.lock().await;
+        let mut state = self.connection.0.lock().await;
         let mut client = state.take_open()?;
         let answer = client.exchange(frame).await.and_then(|reply| read(reply, outline)).ok()?;
         state.put_back(client, &answer);
         Some(answer)
     }
+}
 
+impl Connection {
     /// Keeps the session alive until `ended`, and then ends it.
     async fn keep_alive(self, keepalive: Duration, ended: CancellationToken) {
         let mut due = Instant::now() + keepalive;
@@ -172,4 +193,5 @@ async fn log_late_verdict(client: Client, registrar: ClientId, client_trid: Opti
     }
 }
 
+const LOAN_TIMEOUT: Duration = Duration::from_millis(250);
 const LATE_RESPONSE_TIMEOUT: Duration = Duration::from_secs(60);

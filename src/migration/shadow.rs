@@ -1,27 +1,32 @@
 //! Asks RPP what the old server was asked, off the client's path, and records how they compare.
 
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
+use std::time::Duration;
 
 use bytes::Bytes;
+use parking_lot::Mutex;
 use tokio::sync::{Semaphore, oneshot};
+use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
 use super::comparison::{Comparison, Conclusion};
 use super::evidence::{Observation, Outcome};
-use super::finding::Query;
-use super::session::Connection;
+use super::finding::{Finding, Query};
+use super::session::Loan;
 use super::slice::Slice;
 use super::stats::MigrationStats;
 use crate::config::{Config, ElementPath};
-use crate::epp::Command;
+use crate::epp::{Command, Response};
 use crate::upstream::{Caller, Failure, Upstream};
 
 pub struct Shadow {
     upstream: Arc<Upstream>,
     pub stats: Arc<MigrationStats>,
-    ignored: Arc<[ElementPath]>,
+    ignored: Vec<ElementPath>,
     /// One for each comparison under way.
     permits: Arc<Semaphore>,
+    confirmations: Mutex<Confirmations>,
 }
 
 /// A query that the old server is about to answer, and the session that it belongs to.
@@ -29,23 +34,27 @@ pub struct Shadowed {
     pub command: Command,
     pub frame: Bytes,
     pub caller: Arc<Caller>,
-    pub legacy: Connection,
+    pub legacy: Loan,
     /// Cancelled when the session next changes an object.
     pub next_change: CancellationToken,
 }
 
 impl Shadow {
     pub fn new(upstream: Arc<Upstream>, stats: Arc<MigrationStats>, config: &Config) -> Self {
-        let ignored = config.legacy.iter().flat_map(|legacy| &legacy.ignore).cloned().collect();
-        let permits = Semaphore::new(config.limits.shadow_calls).into();
-        Self { upstream, stats, ignored, permits }
+        Self {
+            upstream,
+            stats,
+            ignored: config.legacy.iter().flat_map(|legacy| &legacy.ignore).cloned().collect(),
+            permits: Semaphore::new(config.limits.shadow_calls).into(),
+            confirmations: Mutex::default(),
+        }
     }
 
     /// Starts the RPP half at once, so that both sides see the object at nearly the same moment.
     /// The old server's frame goes into the sender. Under load the comparison is shed instead.
-    pub fn start(&self, shadowed: Shadowed) -> Option<oneshot::Sender<Bytes>> {
+    pub fn start(self: &Arc<Self>, shadowed: Shadowed) -> Option<oneshot::Sender<Bytes>> {
         let slice = Slice::of(&shadowed.command.outline);
-        if !shadowed.query(&self.ignored).is_comparable() {
+        if !self.comparison(&shadowed).query.is_comparable() {
             self.stats.not_compared(slice, Outcome::Skipped);
             return None;
         }
@@ -56,62 +65,106 @@ impl Shadow {
             return None;
         };
         let (sender, legacy_frame) = oneshot::channel();
-        let upstream = self.upstream.clone();
-        let stats = self.stats.clone();
-        let ignored = self.ignored.clone();
+        let shadow = self.clone();
         tokio::spawn(async move {
-            match shadowed.observe(&upstream, &ignored, legacy_frame).await {
-                Ok(observation) => stats.observed(observation),
-                Err(outcome) => stats.not_compared(slice, outcome),
+            if let Err(outcome) = shadow.compare(&shadowed, legacy_frame).await {
+                shadow.stats.not_compared(slice, outcome);
             }
             drop(permit);
         });
         Some(sender)
     }
-}
 
-impl Shadowed {
     /// The error is why nothing was learnt.
-    async fn observe(
+    async fn compare(
         &self,
-        upstream: &Upstream,
-        ignored: &[ElementPath],
+        shadowed: &Shadowed,
         legacy_frame: oneshot::Receiver<Bytes>,
-    ) -> Result<Observation, Outcome> {
-        let Self { frame, caller, legacy, .. } = self;
-        let query = self.query(ignored);
-        let comparison = Comparison { query, frame, legacy, upstream, caller };
+    ) -> Result<(), Outcome> {
+        let comparison = self.comparison(shadowed);
         let rpp = comparison.ask_rpp().await;
         // As a create may its check. RPP may then have answered about a later state.
-        let is_overtaken = self.next_change.is_cancelled();
+        let is_overtaken = shadowed.next_change.is_cancelled();
         let legacy = legacy_frame.await.map_err(|_| Outcome::Skipped)?;
 
-        let (findings, failure) = match rpp {
-            Ok(rpp) => match comparison.conclude(legacy, &rpp).await {
+        let findings = match &rpp {
+            Ok(rpp) => match self.conclude(&comparison, legacy, rpp).await {
                 Conclusion { is_confirmed: false, .. } if is_overtaken => {
                     return Err(Outcome::Shed);
                 }
-                Conclusion { findings, .. } => (findings, None),
+                Conclusion { findings, .. } => findings,
             },
-            Err(failure) => (query.compare(&legacy, None), Some(failure)),
+            Err(_) => comparison.query.compare(&legacy, None),
         };
         if findings.is_empty() {
             return Err(Outcome::Skipped);
         }
-        Ok(Observation {
-            slice: Slice::of(&self.command.outline),
-            registrar: query.registrar.to_string(),
+        let observation = Observation {
+            slice: Slice::of(&shadowed.command.outline),
+            registrar: comparison.query.registrar.to_string(),
             findings,
-            failure: failure.as_ref().map(Failure::cause),
-            is_about_the_objects: matches!(
-                failure,
-                Some(Failure::Refused(_) | Failure::Unreadable(_))
-            ),
+            failure: rpp.as_ref().err().map(Failure::cause),
+            is_registrar_refused: matches!(rpp, Err(Failure::Credentials)),
             at: jiff::Timestamp::now(),
-        })
+        };
+        let failed =
+            (rpp.is_err() && !observation.is_registrar_refused).then(|| observation.clone());
+        self.stats.observed(observation);
+        if let Some(failed) = failed
+            && comparison.fails_on_a_working_server().await
+        {
+            self.stats.failed_again(failed);
+        }
+        Ok(())
     }
 
-    fn query<'a>(&'a self, ignored: &'a [ElementPath]) -> Query<'a> {
-        Query { command: &self.command, registrar: &self.caller.login.registrar, ignored }
+    /// A second read takes the registrar's turn on the old server, so a difference that every
+    /// object has is not read again each time.
+    async fn conclude(
+        &self,
+        comparison: &Comparison<'_>,
+        legacy: Bytes,
+        rpp: &Response,
+    ) -> Conclusion {
+        let findings = comparison.query.compare(&legacy, Some(rpp));
+        let elements = elements(&findings);
+        if elements.is_empty() || self.confirmations.lock().are_enough(&elements) {
+            return Conclusion { is_confirmed: elements.is_empty(), findings };
+        }
+        let conclusion = comparison.confirm(legacy, findings).await;
+        if conclusion.is_confirmed && elements == self::elements(&conclusion.findings) {
+            *self.confirmations.lock().counts.entry(elements).or_default() += 1;
+        }
+        conclusion
+    }
+
+    fn comparison<'a>(&'a self, shadowed: &'a Shadowed) -> Comparison<'a> {
+        let Shadowed { command, frame, caller, legacy, .. } = shadowed;
+        let query = Query { command, registrar: &caller.login.registrar, ignored: &self.ignored };
+        Comparison { query, frame, legacy, upstream: &self.upstream, caller }
     }
 }
+
+/// How often a second read has lately confirmed a difference, by its elements.
+#[derive(Default)]
+struct Confirmations {
+    counts: HashMap<BTreeSet<String>, usize>,
+    since: Option<Instant>,
+}
+
+impl Confirmations {
+    fn are_enough(&mut self, elements: &BTreeSet<String>) -> bool {
+        if self.since.is_none_or(|since| since.elapsed() >= CONFIRMATION_PERIOD) {
+            *self = Self { counts: HashMap::new(), since: Some(Instant::now()) };
+        }
+        self.counts.get(elements).is_some_and(|count| *count >= CONFIRMATIONS)
+    }
+}
+
+fn elements(findings: &[Finding]) -> BTreeSet<String> {
+    let differences = findings.iter().flat_map(|finding| &finding.differences);
+    differences.map(|difference| difference.element.clone()).collect()
+}
+
+const CONFIRMATIONS: usize = 10;
+const CONFIRMATION_PERIOD: Duration = Duration::from_secs(10);

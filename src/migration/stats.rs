@@ -9,30 +9,24 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 use parking_lot::Mutex;
-use tokio::task::spawn_blocking;
 
-use super::evidence::{Evidence, News, Observation, Outcome, Standard, plain};
+use super::evidence::{Evidence, News, Observation, Outcome, Setup, Standard, plain};
 use super::finding::fingerprint;
+use super::record::Record;
 use super::slice::Slice;
-use crate::cluster::{Cluster, Document, RedisLost, Revision};
+use crate::cluster::{Cluster, Document, RedisLost};
 use crate::config::{self, Side};
 use crate::epp::Name;
 use crate::telemetry::metrics::{DifferenceLabels, METRICS};
 
 pub struct MigrationStats {
     news: Mutex<News>,
-    known: tokio::sync::Mutex<Known>,
+    known: tokio::sync::Mutex<Record>,
     shared: Option<Document>,
+    /// The fingerprint of the RPP server.
+    upstream: Mutex<Option<u32>>,
     /// The elements that have a series in the metrics.
     labels: Mutex<HashSet<String>>,
-}
-
-/// The evidence as this node last saw it.
-struct Known {
-    evidence: Arc<Evidence>,
-    revision: Revision,
-    /// In bytes, as Redis holds it.
-    size: usize,
 }
 
 /// Whose comparisons a report covers.
@@ -47,19 +41,21 @@ pub enum Coverage {
 
 impl MigrationStats {
     pub fn new(cluster: &Cluster) -> Self {
-        let evidence = Evidence::new(Timestamp::now()).into();
         Self {
             news: Mutex::default(),
-            known: Known { evidence, revision: Revision::default(), size: 0 }.into(),
+            known: Record::new().into(),
             shared: cluster.document(DOCUMENT),
+            upstream: Mutex::default(),
             labels: Mutex::default(),
         }
     }
 
-    /// Tells which RPP server the comparisons are made with from now on.
-    pub fn compare_with(&self, upstream: &config::Upstream) {
-        let name = format!("{} {}", upstream.url, upstream.dialect);
-        self.news.lock().upstream = Some(fingerprint(&name));
+    /// Tells under which settings the comparisons are made from now on.
+    pub fn note_setup(&self, upstream: &config::Upstream, legacy: &config::Legacy) {
+        let upstream = fingerprint(&format!("{} {}", upstream.url, upstream.dialect));
+        let has_changed = self.upstream.lock().replace(upstream).is_some_and(|old| old != upstream);
+        let ignored = legacy.ignore.iter().map(ToString::to_string).collect();
+        self.news.lock().note_setup(Setup { upstream, has_changed, ignored });
     }
 
     pub fn routed(&self, slice: Slice, side: Side) {
@@ -94,6 +90,11 @@ impl MigrationStats {
         self.news.lock().push(observation);
     }
 
+    /// A failure that was observed is about its objects, and no outage.
+    pub fn failed_again(&self, observation: Observation) {
+        self.news.lock().push_lasting_failure(observation);
+    }
+
     /// The evidence as it stands now.
     pub async fn evidence(&self, standard: &Standard) -> (Evidence, Coverage) {
         let mut known = self.known.lock().await;
@@ -117,14 +118,12 @@ impl MigrationStats {
         SAVE_INTERVAL + Duration::from_micros(known.size as u64)
     }
 
-    async fn update(&self, known: &mut Known, standard: &Standard) -> Result<(), RedisLost> {
+    async fn update(&self, known: &mut Record, standard: &Standard) -> Result<(), RedisLost> {
         let taken = Taken { news: std::mem::take(&mut *self.news.lock()).into(), from: &self.news };
         match &self.shared {
             Some(shared) => known.share(shared, &taken.news, standard).await?,
             None if taken.news.is_empty() => {}
-            None => {
-                Arc::make_mut(&mut known.evidence).absorb(&taken.news, standard, Timestamp::now())
-            }
+            None => known.add(&taken.news, standard),
         }
         taken.done();
         Ok(())
@@ -138,51 +137,6 @@ impl MigrationStats {
         }
         labels.insert(label.clone());
         label
-    }
-}
-
-impl Known {
-    /// Adds the news to the latest evidence in Redis. If Redis has lost that, this node's copy
-    /// takes its place.
-    async fn share(
-        &mut self,
-        shared: &Document,
-        news: &Arc<News>,
-        standard: &Standard,
-    ) -> Result<(), RedisLost> {
-        for _ in 0..MAX_ATTEMPTS {
-            let (stored, newer) = shared.read(self.revision).await?;
-            if let Some(text) = newer {
-                self.adopt(stored, text).await;
-            }
-            if news.is_empty() && stored == self.revision {
-                return Ok(());
-            }
-            let mut evidence = self.evidence.clone();
-            let news = news.clone();
-            let standard = standard.clone();
-            let edited = spawn_blocking(move || {
-                Arc::make_mut(&mut evidence).absorb(&news, &standard, Timestamp::now());
-                serde_json::to_vec(&*evidence).map(|text| (evidence, text))
-            });
-            let Ok(Ok((evidence, text))) = edited.await else { break };
-            let revision = self.revision.next();
-            if shared.replace(stored, revision, &text, RETENTION).await? {
-                *self = Self { evidence, revision, size: text.len() };
-                return Ok(());
-            }
-            tokio::time::sleep(Duration::from_millis(fastrand::u64(1..50))).await;
-        }
-        Err(RedisLost)
-    }
-
-    async fn adopt(&mut self, revision: Revision, text: Vec<u8>) {
-        self.size = text.len();
-        match spawn_blocking(move || serde_json::from_slice::<Evidence>(&text)).await {
-            Ok(Ok(evidence)) => self.evidence = evidence.into(),
-            _ => tracing::warn!("the migration's evidence in Redis is unreadable, and is replaced"),
-        }
-        self.revision = revision;
     }
 }
 
@@ -245,8 +199,6 @@ fn log(observation: &Observation) {
 
 /// Its name changes with its format.
 const DOCUMENT: &str = "migration-1";
-const RETENTION: Duration = Duration::from_secs(30 * 86_400);
 const SAVE_INTERVAL: Duration = Duration::from_millis(250);
-const MAX_ATTEMPTS: usize = 10;
 const MAX_LABELS: usize = 200;
 const MAX_LOGGED: usize = 20;

@@ -17,7 +17,7 @@ use super::frame_stream::{FrameStream, ReadError};
 use crate::epp::greeting::{Menu, Services};
 use crate::epp::login::Login;
 use crate::epp::namespace::EPP;
-use crate::epp::value::{ClientId, Language, Secret};
+use crate::epp::value::{ClientId, Secret};
 use crate::epp::xml::{Writer, inspect};
 use crate::epp::{Response, Verb};
 
@@ -105,13 +105,7 @@ impl Client {
         registrar: &ClientId,
         password: &Secret,
     ) -> Result<Response, Error> {
-        let login = Login {
-            registrar: registrar.clone(),
-            password: password.clone(),
-            new_password: None,
-            language: Language::english(),
-            services: self.services().clone(),
-        };
+        let login = Login::new(registrar.clone(), password.clone(), self.services().clone());
         self.command(login.to_xml().as_bytes()).await
     }
 

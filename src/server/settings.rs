@@ -124,8 +124,8 @@ impl Settings {
     pub(super) fn put_in_force(&self, stats: &MigrationStats) {
         self.publish_expiry();
         raise_file_limit(&self.config);
-        if self.config.legacy.is_some() {
-            stats.compare_with(&self.config.upstream);
+        if let Some(legacy) = &self.config.legacy {
+            stats.note_setup(&self.config.upstream, legacy);
         }
     }
 

@@ -11,7 +11,7 @@ use crate::epp::frame::{self, Decoder};
 use crate::epp::greeting::Services;
 use crate::epp::login::Login;
 use crate::epp::namespace::{EPP, RGP, SECDNS, TTL};
-use crate::epp::value::{Language, Secret};
+use crate::epp::value::Secret;
 use crate::epp::xml::{self, Limits, Writer};
 use crate::epp::{Action, Command, Request, Response, ResultCode, Verb};
 use crate::extension::xsd::Source;
@@ -178,13 +178,7 @@ fn run_against_reply(dialect: DialectName, input: &[u8]) -> Option<bool> {
     let settings = config::Upstream::offline(dialect);
     let upstream = Upstream::offline(&settings, extensions, move |_| reply.clone());
 
-    let login = Login {
-        registrar: "ClientX".parse().ok()?,
-        password: Secret::new(""),
-        new_password: None,
-        language: Language::english(),
-        services,
-    };
+    let login = Login::new("ClientX".parse().ok()?, Secret::new(""), services);
     let client_trid = command.outline.client_trid.as_ref();
     let caller = Caller::new(login, Ipv4Addr::LOCALHOST.into());
     // The one class in which a failed query does not pause and try again.

@@ -122,13 +122,7 @@ fn caller(command: &Command, settings: &config::Upstream, registrar: &ClientId) 
         Ok(Action::Login(login)) => login.new_password.clone(),
         _ => None,
     };
-    let login = Login {
-        registrar: registrar.clone(),
-        password: Secret::new(""),
-        new_password,
-        language: Language::english(),
-        services,
-    };
+    let login = Login { new_password, ..Login::new(registrar.clone(), Secret::new(""), services) };
     Caller::new(login, Ipv4Addr::LOCALHOST.into())
 }
 

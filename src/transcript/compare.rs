@@ -283,6 +283,9 @@ mod tests {
             shown(extension, ContactData::Withheld),
             "fee:x: premium (contact data) / (absent)"
         );
+        let own =
+            "<g:x><g:admin><g:id>7</g:id></g:admin><g:by>a@b.example</g:by><g:tel>1</g:tel></g:x>";
+        assert_eq!(shown(own, ContactData::Withheld), "fee:x: (contact data) / (absent)");
         assert_eq!(
             shown(extension, ContactData::WithheldWithExtensions),
             "fee:x: (contact data) / (absent)"

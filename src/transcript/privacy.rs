@@ -3,13 +3,14 @@
 use crate::epp::namespace::{CONTACT, Namespace};
 use crate::epp::value::is_secret;
 use crate::epp::xml::Element;
+use crate::extension::BuiltIn;
 
 /// What is done with people's names and addresses. Secrets are always withheld.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum ContactData {
     #[default]
     Shown,
-    /// In an extension, such data can only be guessed from the element's name.
+    /// In an extension, such data can only be guessed at.
     Withheld,
     /// For an answer about a contact, whose extensions may hold anything about a person.
     WithheldWithExtensions,
@@ -21,7 +22,12 @@ pub fn mask(element: &Element<'_>, contact_data: ContactData) -> Option<&'static
         (ContactData::Shown, _) => false,
         (_, Some(CONTACT)) => !IMPERSONAL.contains(&element.name),
         (_, Some(_)) => false,
-        (ContactData::Withheld, None) => suggests_a_person(element.name),
+        (ContactData::Withheld, None) => {
+            let is_own = BuiltIn::of(&element.namespace).is_none();
+            suggests_a_person(element.name)
+                || element.text.contains('@')
+                || (is_own && PERSONAL_NAMES.contains(&&*element.name.to_ascii_lowercase()))
+        }
         (ContactData::WithheldWithExtensions, None) => true,
     };
     if is_secret(element.name) { Some(SECRET) } else { is_personal.then_some(PERSONAL) }
@@ -52,8 +58,13 @@ const IMPERSONAL: [&str; 19] = [
     "upDate", "trDate", "trStatus", "reID", "reDate", "acID", "acDate", "disclose",
 ];
 #[rustfmt::skip]
-const PERSONAL_WORDS: [&str; 22] = [
+const PERSONAL_WORDS: [&str; 26] = [
     "contact", "registrant", "owner", "holder", "person", "ident", "birth", "firstname", "lastname",
-    "surname", "company", "vat", "mail", "voice", "phone", "mobile", "fax", "postal", "address",
-    "street", "city", "zip",
+    "surname", "company", "vatid", "mail", "voice", "phone", "mobile", "fax", "postal", "address",
+    "street", "city", "zip", "passport", "fullname", "organi", "citizen",
+];
+/// Too short to be looked for within a name.
+#[rustfmt::skip]
+const PERSONAL_NAMES: [&str; 13] = [
+    "name", "org", "addr", "pc", "tel", "admin", "tech", "billing", "nin", "ssn", "dob", "pin", "sp",
 ];

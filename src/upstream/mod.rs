@@ -140,15 +140,25 @@ impl Upstream {
         client_trid: Option<&TransactionId>,
         trace: &Trace,
     ) -> Result<(), Failure> {
-        let call = self.login_call(caller, client_trid, trace);
-        let outcome = match &self.commands {
-            Commands::Json(json) => json.login_probe(&call).await,
-            Commands::Xml(xml) => xml.login_probe(&call).await,
-        };
+        let outcome = self.harmless_call(&self.login_call(caller, client_trid, trace)).await;
         outcome.map_err(|failure| match failure {
             Failure::Refused(refusal) => Failure::of_login(*refusal),
             failure => failure,
         })
+    }
+
+    /// Whether the server works, as far as the same call shows. It counts as a comparison's.
+    pub async fn answers(&self, caller: &Caller) -> bool {
+        let trace = &Trace::default();
+        let call = Call { class: CallClass::Shadow, ..self.login_call(caller, None, trace) };
+        self.harmless_call(&call).await.err().is_none_or(|failure| !failure.is_outage())
+    }
+
+    async fn harmless_call(&self, call: &Call<'_>) -> Result<(), Failure> {
+        match &self.commands {
+            Commands::Json(json) => json.login_probe(call).await,
+            Commands::Xml(xml) => xml.login_probe(call).await,
+        }
     }
 
     fn login_call<'a>(

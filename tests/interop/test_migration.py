@@ -2,6 +2,7 @@
 
 import json
 import re
+import signal
 from collections import Counter
 
 from support import net_epp
@@ -133,10 +134,22 @@ def test_the_evidence_covers_all_nodes_and_outlasts_them_and_redis(lab):
     ask(node, 4)
     lost = "Redis is out of reach, so what other nodes see is unknown."
     await_checks(node, verdict="collecting", missing=[lost], agreed=19)
-    Redis(lab, port=redis.port)
+    restarted = Redis(lab, port=redis.port)
     await_checks(node, verdict="ready", agreed=19)
     node.kill()
-    await_checks(lab.gateway(sandbox, via=hop, **settings), verdict="ready", agreed=19)
+    node = lab.gateway(sandbox, via=hop, **settings)
+    await_checks(node, verdict="ready", agreed=19)
+
+    # A new node begins a record in an empty Redis, before the old node can enter its own.
+    node.child.send_signal(signal.SIGSTOP)
+    restarted.ask("flushall")
+    newcomer = lab.gateway(sandbox, via=hop, **settings)
+    hop.upstream = lab.sandbox("2026-03").port
+    ask(newcomer, 0)
+    await_checks(newcomer, differed=1, agreed=1)
+    node.child.send_signal(signal.SIGCONT)
+    for each in (node, newcomer):
+        await_checks(each, verdict="not_ready", differed=2, agreed=20)
 
 
 def checks(gateway):

@@ -31,6 +31,9 @@ pub struct Arguments {
     /// The origin of a zone file that has no $ORIGIN
     #[arg(long, value_parser = zone)]
     zone: Option<Name>,
+    /// Also list the objects that neither side has, or that both refuse to show
+    #[arg(long)]
+    verbose: bool,
     /// Print one JSON document instead of text
     #[arg(long)]
     json: bool,
@@ -41,7 +44,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments) -> Outcome {
-    let Arguments { config, account, rate, sessions, zone, json, mut files } = arguments;
+    let Arguments { config, account, rate, sessions, zone, verbose, json, mut files } = arguments;
     let config = Config::load(&config).map_err(Failure::usage)?;
     let (registrar, password) = credentials(1, &account)?;
     let plan = Plan { registrar, password, rate: NonZeroU32::new(rate), sessions: sessions.into() };
@@ -55,7 +58,7 @@ pub fn run(arguments: Arguments) -> Outcome {
 
     block_on(async {
         let sides = Sides::new(&config).map_err(Failure::usage)?;
-        let mut output = Output::start(json, inputs.size());
+        let mut output = Output::start(json, verbose, inputs.size());
         let abort = compare::run(&sides, &plan, inputs, |event| output.show(event)).await.err();
         let failure = abort.map(Failure::work).or_else(|| verdict(&output.totals));
         output.finish(&sides.ignored, failure.as_ref().map(|failure| &*failure.message));
@@ -65,11 +68,13 @@ pub fn run(arguments: Arguments) -> Outcome {
 }
 
 fn verdict(totals: &Totals) -> Option<Failure> {
-    let Totals { objects, differed, failed, bad_lines, .. } = *totals;
+    let Totals { objects, agreed, differed, failed, refused, bad_lines, .. } = *totals;
     Some(if differed > 0 {
         Failure::work(format!("{differed} of {objects} objects differ"))
     } else if failed > 0 {
         Failure::work(format!("{failed} of {objects} objects could not be compared"))
+    } else if agreed == 0 && refused > 0 {
+        Failure::work("nothing was compared, since this account is not shown these objects")
     } else if bad_lines > 0 {
         Failure::usage(format!("{bad_lines} of the input's lines could not be read"))
     } else if objects == 0 {

@@ -14,6 +14,7 @@ use crate::transcript::Difference;
 pub struct Output {
     pub totals: Totals,
     is_json: bool,
+    is_verbose: bool,
     has_findings: bool,
     /// It shows only on a terminal.
     bar: ProgressBar,
@@ -25,17 +26,17 @@ pub struct Totals {
     domains: u64,
     hosts: u64,
     contacts: u64,
-    agreed: u64,
+    pub agreed: u64,
     pub differed: u64,
     pub failed: u64,
     not_found: u64,
-    refused: u64,
+    pub refused: u64,
     pub bad_lines: u64,
 }
 
 impl Output {
     /// `size` is that of the input, if it is known.
-    pub fn start(is_json: bool, size: Option<u64>) -> Self {
+    pub fn start(is_json: bool, is_verbose: bool, size: Option<u64>) -> Self {
         let (bar, template) = match size {
             Some(size) => (ProgressBar::new(size), "{wide_bar} {percent}%, {msg}, {eta} left"),
             None => (ProgressBar::new_spinner(), "{spinner} {msg}, {elapsed}"),
@@ -46,7 +47,7 @@ impl Output {
         if is_json {
             bar.suspend(|| say!("{{\"findings\": ["));
         }
-        Self { totals: Totals::default(), is_json, has_findings: false, bar }
+        Self { totals: Totals::default(), is_json, is_verbose, has_findings: false, bar }
     }
 
     pub fn show(&mut self, event: Event<'_>) {
@@ -90,6 +91,14 @@ impl Output {
         let mut finding = json!({"object": object, "name": target.id()});
         let mut text = format!("{object} {}", target.id());
         match outcome {
+            Outcome::NotFound if self.is_verbose => {
+                finding["outcome"] = "not_found".into();
+                text += " exists on neither side";
+            }
+            Outcome::Refused if self.is_verbose => {
+                finding["outcome"] = "refused".into();
+                text += " is refused to this account on both sides";
+            }
             Outcome::Agreed | Outcome::NotFound | Outcome::Refused => return,
             Outcome::Failed { cause, .. } => {
                 finding["outcome"] = "failed".into();
@@ -135,6 +144,9 @@ impl Output {
             if count > 0 {
                 say!("{count:>9} {meaning}");
             }
+        }
+        if agreed + differed == 0 && not_found > 0 {
+            say!("No object was found, so this proves nothing; --verbose shows what was asked for");
         }
         if !ignored.is_empty() {
             say!("Ignored, by legacy.ignore: {}", ignored.join(", "));

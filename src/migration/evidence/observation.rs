@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::epp::Name;
-use crate::migration::finding::{AnswerKind, Finding};
+use crate::migration::finding::Finding;
 use crate::migration::slice::Slice;
 use crate::transcript::Difference;
 
@@ -15,12 +15,24 @@ pub struct News {
     /// What `observations` does not count.
     pub tallies: BTreeMap<Slice, Tally>,
     pub observations: Vec<Observation>,
+    /// Queries that RPP has failed again, while it answered another call.
+    pub lasting_failures: Vec<Observation>,
     /// How many findings those hold.
     findings: usize,
     /// Zones that the old server has shown to be its own.
     pub zones: BTreeSet<Name>,
-    /// The fingerprint of the RPP server, after a start or a reload.
-    pub upstream: Option<u32>,
+    /// After a start or a reload.
+    pub setup: Option<Setup>,
+}
+
+/// What a node compares with, and what it leaves out.
+#[derive(Clone, Debug)]
+pub struct Setup {
+    /// The fingerprint of the RPP server.
+    pub upstream: u32,
+    /// Whether the node had another one before.
+    pub has_changed: bool,
+    pub ignored: BTreeSet<String>,
 }
 
 impl News {
@@ -28,15 +40,12 @@ impl News {
         self.tallies.is_empty()
             && self.observations.is_empty()
             && self.zones.is_empty()
-            && self.upstream.is_none()
+            && self.lasting_failures.is_empty()
+            && self.setup.is_none()
     }
 
     /// News piles up while Redis is lost. Agreement is then shed first, since to lose it is safe.
     pub fn push(&mut self, observation: Observation) {
-        let findings = observation.findings.iter();
-        let own = findings.filter(|f| matches!(f.answer, AnswerKind::Free | AnswerKind::Found));
-        own.filter_map(|finding| finding.zone.as_ref()).for_each(|zone| self.note_zone(zone));
-
         let room = match observation.outcome() {
             Outcome::Agreed => MAX_FINDINGS / 2,
             _ => MAX_FINDINGS,
@@ -47,6 +56,18 @@ impl News {
         } else {
             self.tallies.entry(observation.slice).or_default().count(Outcome::Shed);
         }
+    }
+
+    pub fn push_lasting_failure(&mut self, observation: Observation) {
+        if self.findings < MAX_FINDINGS {
+            self.findings += observation.findings.len();
+            self.lasting_failures.push(observation);
+        }
+    }
+
+    pub fn note_setup(&mut self, mut setup: Setup) {
+        setup.has_changed |= self.setup.as_ref().is_some_and(|earlier| earlier.has_changed);
+        self.setup = Some(setup);
     }
 
     pub fn note_zone(&mut self, zone: &Name) {
@@ -61,7 +82,8 @@ impl News {
         }
         later.observations.into_iter().for_each(|observation| self.push(observation));
         later.zones.iter().for_each(|zone| self.note_zone(zone));
-        self.upstream = later.upstream.or(self.upstream);
+        later.lasting_failures.into_iter().for_each(|failure| self.push_lasting_failure(failure));
+        later.setup.into_iter().for_each(|setup| self.note_setup(setup));
     }
 }
 
@@ -73,8 +95,8 @@ pub struct Observation {
     pub findings: Vec<Finding>,
     /// Why RPP gave no answer to compare.
     pub failure: Option<String>,
-    /// Whether that was RPP's reply to this very query, rather than an outage.
-    pub is_about_the_objects: bool,
+    /// Whether that was a refusal of the registrar's credentials.
+    pub is_registrar_refused: bool,
     pub at: Timestamp,
 }
 
@@ -142,14 +164,23 @@ impl Tally {
         }
     }
 
-    /// Adds the counts whose order does not matter.
     pub(super) fn add(&mut self, other: &Self) {
         self.rpp += other.rpp;
         self.legacy += other.legacy;
         self.shadow += other.shadow;
+        self.agreed += other.agreed;
+        self.differed += other.differed;
+        self.failed += other.failed;
         self.shed += other.shed;
         self.skipped += other.skipped;
     }
 }
 
+/// The servers choose element names, so their spelling and their length are bounded.
+pub fn plain(element: &str) -> String {
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || ":/@-_.".contains(c);
+    element.chars().map(|c| if is_plain(c) { c } else { '_' }).take(MAX_LENGTH).collect()
+}
+
+const MAX_LENGTH: usize = 160;
 const MAX_FINDINGS: usize = 200_000;

@@ -1,6 +1,6 @@
 use std::ops::Range;
 
-use super::slice::MAX_OPEN;
+use super::open::MAX_OPEN;
 use super::*;
 use crate::migration::Routes;
 use crate::migration::finding::{AnswerKind, Finding};
@@ -44,20 +44,33 @@ impl Trial {
     }
 
     fn agree(&mut self, answer: AnswerKind, zone: &str, numbers: Range<usize>) {
-        numbers.for_each(|number| self.see(finding(answer, &format!("d{number}.{zone}")), None));
+        numbers.for_each(|number| self.see(finding(answer, &format!("d{number}.{zone}"))));
     }
 
-    /// A failure is its cause, and whether it is about the object.
-    fn see(&mut self, finding: Finding, failure: Option<(&str, bool)>) {
-        let mut news = News::default();
-        news.push(Observation {
+    fn see(&mut self, finding: Finding) {
+        let observation = self.observation(finding);
+        self.tell(|news| news.push(observation));
+    }
+
+    fn observation(&self, finding: Finding) -> Observation {
+        Observation {
             slice: if matches!(finding.answer, Taken | Free) { CHECK } else { INFO },
             registrar: "ClientX".to_owned(),
             findings: vec![finding],
-            failure: failure.map(|(cause, _)| cause.to_owned()),
-            is_about_the_objects: failure.is_some_and(|(_, is_about)| is_about),
+            failure: None,
+            is_registrar_refused: false,
             at: self.now,
-        });
+        }
+    }
+
+    fn failure(&self) -> Observation {
+        let failure = Some("a cause".to_owned());
+        Observation { failure, ..self.observation(finding(Found, "a.example")) }
+    }
+
+    fn tell(&mut self, write: impl FnOnce(&mut News)) {
+        let mut news = News::default();
+        write(&mut news);
         self.evidence.absorb(&news, &self.standard, self.now);
     }
 
@@ -122,7 +135,10 @@ fn every_zone_of_the_registry_needs_evidence_and_no_other() {
     trial.agree(NotFound, "foreign", 0..3);
     assert_eq!(trial.verdict(CHECK), Verdict::Ready);
 
-    trial.agree(Found, "test", 0..1);
+    trial.agree(Free, "test", 0..2);
+    assert_eq!(trial.verdict(CHECK), Verdict::Ready);
+
+    trial.agree(Free, "test", 2..3);
     let Assessment { verdict, zones, .. } = trial.assess(CHECK);
     assert_eq!(verdict, Verdict::Collecting);
     assert_eq!(
@@ -141,7 +157,8 @@ fn every_zone_of_the_registry_needs_evidence_and_no_other() {
 #[test]
 fn a_zone_that_has_moved_holds_back_no_other() {
     let mut trial = Trial::ready();
-    trial.see(differing("a.test", EXPIRY), None);
+    trial.agree(Free, "test", 0..3);
+    trial.see(differing("a.test", EXPIRY));
     assert_eq!(trial.verdict(CHECK), Verdict::NotReady);
     trial.route(&["to = 'rpp'; zones = ['test']", "to = 'shadow'"]);
     assert_eq!(trial.verdict(CHECK), Verdict::Ready);
@@ -151,16 +168,17 @@ fn a_zone_that_has_moved_holds_back_no_other() {
 fn a_difference_stays_open_until_its_object_agrees_or_its_time_has_passed() {
     let stale = || {
         let mut trial = Trial::ready();
-        trial.see(differing("stale.example", EXPIRY), None);
+        trial.see(differing("stale.example", EXPIRY));
         trial.agree(Found, "example", 0..500);
         assert_eq!([trial.verdict(CHECK), trial.verdict(INFO)], [Verdict::NotReady; 2]);
         trial
     };
     let mut trial = stale();
-    trial.see(finding(Taken, "stale.example"), None);
-    trial.see(Finding { view: 7, ..finding(Found, "stale.example") }, None);
+    trial.see(finding(Taken, "stale.example"));
+    trial.see(finding(Other, "stale.example"));
+    trial.see(Finding { view: 7, ..finding(Found, "stale.example") });
     assert_eq!(trial.assess(INFO).missing, ["1 object has an open difference."]);
-    trial.see(finding(Found, "stale.example"), None);
+    trial.see(finding(Found, "stale.example"));
     assert_eq!(trial.verdict(INFO), Verdict::Ready);
 
     let mut trial = stale();
@@ -177,10 +195,10 @@ fn a_difference_stays_open_until_its_object_agrees_or_its_time_has_passed() {
 #[test]
 fn an_object_that_was_missing_is_seen_to_exist_in_any_view() {
     let mut trial = Trial::ready();
-    trial.see(Finding { is_missing: true, ..differing("new.example", "result/@code") }, None);
-    trial.see(Finding { view: 7, ..finding(Other, "new.example") }, None);
+    trial.see(Finding { is_missing: true, ..differing("new.example", "result/@code") });
+    trial.see(Finding { view: 7, ..finding(Other, "new.example") });
     assert_eq!(trial.verdict(CHECK), Verdict::NotReady);
-    trial.see(Finding { view: 7, ..finding(Found, "new.example") }, None);
+    trial.see(Finding { view: 7, ..finding(Found, "new.example") });
     assert_eq!(trial.verdict(CHECK), Verdict::Ready);
     assert_eq!(trial.verdict(INFO), Verdict::Collecting, "the run begins anew");
 }
@@ -189,7 +207,7 @@ fn an_object_that_was_missing_is_seen_to_exist_in_any_view() {
 fn differences_beyond_those_that_are_kept_close_only_with_time() {
     let mut trial = Trial::ready();
     for number in 0..=MAX_OPEN {
-        trial.see(differing(&format!("d{number}.example"), EXPIRY), None);
+        trial.see(differing(&format!("d{number}.example"), EXPIRY));
     }
     trial.agree(Found, "example", 0..MAX_OPEN + 1);
     assert!(trial.assess(INFO).missing[0].starts_with("More objects differed than are kept"));
@@ -199,9 +217,13 @@ fn differences_beyond_those_that_are_kept_close_only_with_time() {
 
 #[test]
 fn an_outage_breaks_the_run_and_a_failure_on_one_object_stays_open() {
-    for (is_about_the_object, after) in [(false, Verdict::Ready), (true, Verdict::NotReady)] {
+    for (lasts, after) in [(false, Verdict::Ready), (true, Verdict::NotReady)] {
         let mut trial = Trial::ready();
-        trial.see(finding(Found, "a.example"), Some(("a cause", is_about_the_object)));
+        let failure = trial.failure();
+        trial.tell(|news| {
+            news.push(failure.clone());
+            lasts.then(|| news.push_lasting_failure(failure));
+        });
         assert_eq!(trial.verdict(INFO), Verdict::NotReady);
         trial.agree(Found, "example", 0..10);
         assert_eq!(trial.verdict(INFO), after);
@@ -209,21 +231,55 @@ fn an_outage_breaks_the_run_and_a_failure_on_one_object_stays_open() {
 }
 
 #[test]
-fn agreement_lapses_with_time_and_with_a_new_rpp_server() {
+fn a_registrar_that_rpp_refuses_holds_everything_back_until_it_is_served() {
     let mut trial = Trial::ready();
-    trial.now += MEMORY;
-    assert_eq!(trial.verdict(CHECK), Verdict::Collecting);
+    let of_another = |seen| Observation { registrar: "ClientY".to_owned(), ..seen };
+    let refusal = of_another(Observation { is_registrar_refused: true, ..trial.failure() });
+    trial.tell(|news| news.push(refusal));
+    trial.fill("example");
+    assert_eq!(trial.assess(CHECK).missing, ["RPP does not accept the password of clienty."]);
+    let agreement = of_another(trial.observation(finding(Free, "b.example")));
+    trial.tell(|news| news.push(agreement));
+    assert_eq!(trial.verdict(CHECK), Verdict::Ready);
+}
+
+#[test]
+fn agreement_lapses_with_time_with_another_rpp_server_and_when_less_is_ignored() {
+    let mut trial = Trial::ready();
+    for _ in 0..30 {
+        trial.now += DAY;
+        trial.agree(Free, "example", 0..1);
+    }
+    assert_eq!(trial.assess(CHECK).missing, ["Agreement on taken names in example: 10 more."]);
 
     let mut trial = Trial::new();
-    for (upstream, verdict) in
-        [(1, Verdict::Collecting), (1, Verdict::Ready), (2, Verdict::Collecting)]
-    {
+    for (upstream, has_changed, ignored, verdict) in [
+        (1, false, "roid", Verdict::Ready),
+        (1, false, "roid upID", Verdict::Ready),
+        (1, false, "upID", Verdict::Collecting),
+        (2, false, "upID", Verdict::Collecting),
+        (1, false, "upID", Verdict::Ready),
+        (2, true, "upID", Verdict::Collecting),
+    ] {
         trial.fill("example");
-        let mut news = News::default();
-        news.upstream = Some(upstream);
-        trial.evidence.absorb(&news, &trial.standard, trial.now);
+        let ignored = ignored.split(' ').map(str::to_owned).collect();
+        trial.tell(|news| news.note_setup(Setup { upstream, has_changed, ignored }));
         assert_eq!(trial.verdict(CHECK), verdict);
     }
+}
+
+#[test]
+fn a_record_that_was_kept_apart_brings_its_differences() {
+    let mut apart = Trial::new();
+    apart.evidence = Evidence::new(apart.now + DAY);
+    apart.see(differing("stale.example", EXPIRY));
+    let mut trial = Trial::ready();
+    assert!(!trial.evidence.descends_from(&apart.evidence));
+    trial.evidence.merge(&apart.evidence);
+    assert!(trial.evidence.descends_from(&apart.evidence));
+    assert_eq!(trial.verdict(CHECK), Verdict::NotReady);
+    trial.see(finding(Found, "stale.example"));
+    assert_eq!([trial.verdict(CHECK), trial.verdict(INFO)], [Verdict::Ready, Verdict::Collecting]);
 }
 
 #[test]
@@ -231,6 +287,6 @@ fn a_flood_of_foreign_zones_is_bounded_and_displaces_no_evidence() {
     let mut trial = Trial::ready();
     trial.now += DAY;
     (0..MAX_ZONES + 200).for_each(|number| trial.agree(Taken, &format!("z{number}"), 0..1));
-    assert!(trial.evidence.slices[&CHECK].runs.len() < MAX_ZONES + 200);
+    assert!(trial.evidence.slices[&CHECK].runs.zones().count() < MAX_ZONES + 200);
     assert_eq!(trial.verdict(CHECK), Verdict::Ready);
 }

@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use jiff::Timestamp;
 use serde::Serialize;
 
-use super::slice::{OpenDifference, SliceEvidence};
+use super::open::OpenDifference;
+use super::slice::SliceEvidence;
 use super::{Evidence, Standard};
 use crate::epp::{Kind, Name, Verb};
 use crate::migration::finding::AnswerKind;
@@ -88,14 +89,16 @@ impl Judge<'_> {
     }
 
     fn assess_zone(&self, slice: Slice, own: &SliceEvidence, zone: &str) -> ZoneAssessment {
-        let runs = own.runs.get(zone);
-        let progress = |(answer, needed): (AnswerKind, usize)| {
-            let agreed = runs.and_then(|runs| runs.objects.get(&answer)).map_or(0, BTreeSet::len);
-            Progress { answer, agreed: agreed.min(needed), needed }
+        let progress = |(answer, needed): (AnswerKind, usize)| Progress {
+            answer,
+            agreed: own.runs.length(zone, answer).min(needed),
+            needed,
         };
         let evidence = Vec::from(self.needs(slice).map(progress));
         let open_differences = self.open_objects(slice, |open| open.zone == zone);
-        let has_open = open_differences > 0 || self.overflow(slice).is_some();
+        let has_open = open_differences > 0
+            || self.overflow(slice).is_some()
+            || !self.evidence.refused.is_empty();
         let has_enough = self.is_complete && evidence.iter().all(|p| p.agreed == p.needed);
         let verdict = match self.has_moved(slice, zone) {
             true => Verdict::OnRpp,
@@ -130,7 +133,7 @@ impl Judge<'_> {
         match &self.standard.zones {
             _ if slice.kind() != Some(Kind::Domain) => [""].into(),
             Some(listed) => listed.iter().map(Name::as_str).collect(),
-            None if self.evidence.zones.is_empty() => own.runs.keys().map(String::as_str).collect(),
+            None if self.evidence.zones.is_empty() => own.runs.zones().collect(),
             None => self.evidence.zones.keys().map(String::as_str).collect(),
         }
     }
@@ -145,17 +148,19 @@ impl Judge<'_> {
         let unnamed = self.overflow(slice).map(|closes_at| {
             format!("More objects differed than are kept; they count until {closes_at:.0}.")
         });
-        named.into_iter().chain(unnamed).collect()
+        let refused = self.evidence.refused.keys();
+        let refused = refused.map(|id| format!("RPP does not accept the password of {id}."));
+        named.into_iter().chain(unnamed).chain(refused).collect()
     }
 
     fn open_objects(&self, slice: Slice, counts: impl Fn(&OpenDifference) -> bool) -> usize {
-        let open = self.related(slice).flat_map(|evidence| &evidence.open);
-        let objects = open.filter(|(_, views)| views.iter().any(&counts));
+        let open = self.related(slice).flat_map(|evidence| evidence.open.iter());
+        let objects = open.filter(|(_, open)| counts(open));
         BTreeSet::from_iter(objects.map(|(object, _)| object)).len()
     }
 
     fn overflow(&self, slice: Slice) -> Option<Timestamp> {
-        let overflows = self.related(slice).filter_map(|evidence| evidence.overflow.as_ref());
+        let overflows = self.related(slice).filter_map(|evidence| evidence.open.overflow.as_ref());
         overflows.map(|open| open.closes_at(self.standard)).max()
     }
 

@@ -64,7 +64,8 @@ impl Routes {
             sides.peek().is_some() && sides.all(|side| has(side, uri))
         };
         let names_it = |rule: &&Route| {
-            lists(&rule.extensions, uri) || (lists(&rule.objects, uri) && Kind::of(uri).is_none())
+            let as_mapping = lists(&rule.objects, uri) && Kind::of(uri).is_none();
+            (lists(&rule.extensions, uri) || as_mapping) && rule.percent == 100
         };
         is_served(None) || self.rules.iter().filter(names_it).any(|rule| is_served(Some(rule)))
     }

@@ -146,6 +146,7 @@ fn the_menu_has_what_all_its_commands_find_on_their_side() {
         // An earlier rule takes some of its commands away.
         (&[queries, "to = 'legacy'; extensions = ['fee']"], "domain host contact secDNS ttl"),
         (&["to = 'legacy'; extensions = ['ttl', 'launch']"], "domain host contact secDNS"),
+        (&["to = 'legacy'; extensions = ['fee']; percent = 50"], "domain host contact secDNS ttl"),
         (&["to = 'legacy'; commands = ['poll']"], "domain host contact secDNS changePoll ttl"),
         (&["to = 'legacy'; objects = ['contact']"], "domain host secDNS ttl"),
         (&["to = 'legacy'; objects = ['domain']"], "domain host contact secDNS fee"),

@@ -216,7 +216,15 @@ impl Session<'_> {
         let limits = &settings.config.limits;
         let active = match (&mut self.active, verb) {
             (None, Verb::Login) => {
-                return match session_action(command) {
+                let action = match &command.action {
+                    Ok(action @ Action::Login(login))
+                        if settings.dispatcher.takes_extensions_of(login) =>
+                    {
+                        Ok(action)
+                    }
+                    _ => session_action(command),
+                };
+                return match action {
                     Ok(Action::Login(login)) => {
                         self.log_in(settings, login, command, trace).boxed().await.into()
                     }
@@ -278,9 +286,9 @@ impl Session<'_> {
         };
         match attempt.run(&mut self.failed_logins).await {
             Ok(active) => {
-                self.active = Some(active);
+                let account = &mut self.active.insert(active).account;
                 self.gateway.note_login(self.member, &login.registrar, settings);
-                Response::new(ResultCode::Completed)
+                account.welcome()
             }
             Err(refusal) => refusal,
         }
@@ -322,7 +330,7 @@ impl Session<'_> {
     }
 }
 
-/// The action of a login or a logout, neither of which can carry a foreign extension anywhere.
+/// The action of a login or a logout, which has no way to carry a foreign extension to RPP.
 fn session_action(command: &Command) -> Result<&Action, Refusal> {
     match command.foreign_extensions.first() {
         None => command.action.as_ref().map_err(Clone::clone),

@@ -1,10 +1,12 @@
 //! A server must refuse a wrong password, or anybody could log in.
 
+use http::StatusCode;
+
 use super::report::Report;
 use crate::epp::greeting::Services;
 use crate::epp::login::Login;
-use crate::epp::value::{ClientId, Language, Secret};
-use crate::upstream::Failure;
+use crate::epp::value::{ClientId, Secret};
+use crate::upstream::{Failure, Symptom};
 
 /// A login with a password that nobody has.
 pub struct WrongLogin {
@@ -17,13 +19,11 @@ impl WrongLogin {
     pub fn new(registrar: Option<ClientId>) -> Self {
         let is_made_up = registrar.is_none();
         let made_up = || "epp2rpp-check".parse().expect("13 characters are a valid id");
-        let login = Login {
-            registrar: registrar.unwrap_or_else(made_up),
-            password: Secret::new(format!("No-{:012x}", fastrand::u64(..1 << 48))),
-            new_password: None,
-            language: Language::english(),
-            services: Services::standard(&[]),
-        };
+        let login = Login::new(
+            registrar.unwrap_or_else(made_up),
+            Secret::new(format!("No-{:012x}", fastrand::u64(..1 << 48))),
+            Services::standard(&[]),
+        );
         Self { login, is_made_up }
     }
 
@@ -40,13 +40,9 @@ impl WrongLogin {
             Err(Failure::Credentials) => {
                 report.pass(subject, format!("a wrong {secret} is refused"))
             }
-            // So a server may refuse a registrar whom it does not know, but also a wrong path.
-            Err(Failure::Refused(refusal))
-                if self.is_made_up && (2300..2400).contains(&refusal.code.number()) =>
-            {
-                let code = refusal.code.number();
-                let doubt = format!("if registrars cannot log in, {advice}");
-                report.warn(subject, format!("a wrong {secret} is refused, with {code}; {doubt}"));
+            Err(failure) if self.is_made_up && may_mean_a_stranger(&failure) => {
+                let finding = format!("a wrong {secret} is refused: {}", failure.cause());
+                report.warn(subject, format!("{finding}; if registrars cannot log in, {advice}"));
             }
             Err(failure) => {
                 let finding = format!("a login cannot be judged: {}; {advice}", failure.cause());
@@ -60,5 +56,19 @@ impl WrongLogin {
                 ),
             ),
         }
+    }
+}
+
+/// Servers have many ways to refuse a registrar whom they do not know, though a wrong path or a
+/// proxy may answer so too. The codes left out say that the call itself was not understood.
+fn may_mean_a_stranger(failure: &Failure) -> bool {
+    match failure {
+        Failure::Refused(refusal) => {
+            !matches!(refusal.code.number(), 2000 | 2001 | 2004 | 2100..=2103 | 2400..)
+        }
+        Failure::Unavailable(outage) => {
+            matches!(outage.symptom, Symptom::NoResult(bare) if bare.status == StatusCode::FORBIDDEN)
+        }
+        _ => false,
     }
 }

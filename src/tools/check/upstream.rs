@@ -35,7 +35,9 @@ async fn dialect(report: &mut Report, upstream: &Upstream, config: &Config) -> b
     let discovery = match upstream.probe(Discovery::request(client_trid)).await {
         Ok(reply) => Discovery::read(&reply.body),
         Err(cause) => {
-            let is_about_tls = cause.contains("TLS") || cause.contains("alert");
+            // A load balancer without a server behind it closes during the handshake.
+            let is_cut_off = cause.contains("eof") || cause.contains("reset");
+            let is_about_tls = (cause.contains("TLS") || cause.contains("alert")) && !is_cut_off;
             let advice = if is_about_tls {
                 "check upstream.ca, the name in upstream.url, and upstream.cert"
             } else if url.is_secure {

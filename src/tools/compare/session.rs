@@ -7,8 +7,7 @@ use crate::config::{self, Config, ElementPath};
 use crate::epp::contact::NonAsciiInt;
 use crate::epp::greeting::Services;
 use crate::epp::login::Login;
-use crate::epp::namespace::{DOMAIN, EPP};
-use crate::epp::value::Language;
+use crate::epp::namespace::{DOMAIN, EPP, TTL};
 use crate::epp::xml::{Element, Limits, Writer, inspect};
 use crate::epp::{Command, Kind, Request, Response, ResultCode, Target};
 use crate::migration::{Comparison, Legacy, LegacySession, Query};
@@ -20,6 +19,8 @@ use crate::upstream::{Caller, Failure, Upstream};
 pub struct Sides {
     legacy: Legacy,
     upstream: Upstream,
+    /// Whether RPP is known to show them. In `2025-03` it is not, and asking would take a `POST`.
+    has_ttls: bool,
     greeting: config::Greeting,
     pub ignored: Vec<ElementPath>,
 }
@@ -30,9 +31,11 @@ impl Sides {
             || config::Error::new("legacy", "is not set; it names the server to compare with");
         let legacy = config.legacy.as_ref().ok_or_else(unset)?;
         let extensions = config::Extension::declare(&config.extensions, config.upstream.dialect)?;
+        let upstream = Upstream::new(&config.upstream, extensions, &config.limits)?;
         Ok(Self {
             legacy: Legacy::new(legacy, &config.registrars)?,
-            upstream: Upstream::new(&config.upstream, extensions, &config.limits)?,
+            has_ttls: upstream.services().contains(TTL.uri),
+            upstream,
             greeting: config.greeting.clone(),
             ignored: legacy.ignore.clone(),
         })
@@ -68,15 +71,9 @@ impl<'a> Session<'a> {
         let client = client.map_err(|error| on_legacy(error.to_string()))?;
         let mut services: Services = client.services().clone();
         services.retain(|uri| !sides.greeting.hides(uri));
-        let login = Login {
-            registrar: plan.registrar.clone(),
-            password: plan.password.clone(),
-            new_password: None,
-            language: Language::english(),
-            services,
-        };
+        let login = Login::new(plan.registrar.clone(), plan.password.clone(), services);
         let client = Legacy::log_in_over(client, &login).await;
-        let client = client.map_err(|failure| on_legacy(failure.cause()))?;
+        let (client, _) = client.map_err(|failure| on_legacy(failure.cause()))?;
 
         let legacy = LegacySession::new(&sides.legacy, Some(client));
         let session =
@@ -98,12 +95,12 @@ impl<'a> Session<'a> {
     pub async fn compare(&self, target: &Target) -> Result<(Outcome, Vec<Target>), Abort> {
         let Sides { legacy, upstream, ignored, .. } = self.sides;
         let login = &self.caller.login;
-        let (frame, command) = info(target);
+        let (frame, command) =
+            info(target, self.sides.has_ttls && login.services.contains(TTL.uri));
         let frame = frame.as_bytes();
         let query = Query { command: &command, registrar: &login.registrar, ignored };
-        let connection = self.legacy.connection();
-        let comparison =
-            Comparison { query, frame, legacy: connection, upstream, caller: &self.caller };
+        let loan = self.legacy.lend();
+        let comparison = Comparison { query, frame, legacy: &loan, upstream, caller: &self.caller };
         let on_legacy = self.legacy.relay(legacy, login, &command.outline, frame, |_| Ok(()));
         let (old, new) = tokio::join!(on_legacy, comparison.ask_rpp());
 
@@ -119,7 +116,8 @@ impl<'a> Session<'a> {
         let outcome = match new {
             Ok(new) => {
                 related.extend(related_in(new.to_xml(None, "compared").as_bytes()));
-                let findings = comparison.conclude(old_frame, &new).await.findings;
+                let findings = query.compare(&old_frame, Some(&new));
+                let findings = comparison.confirm(old_frame, findings).await.findings;
                 judge(findings.into_iter().next().map(|f| f.differences), &old.response)
             }
             Err(failure) => failed("the RPP server", failure)?,
@@ -152,10 +150,13 @@ fn failed(side: &str, failure: Failure) -> Result<Outcome, Abort> {
 }
 
 /// The frame, and the command as the gateway would read it.
-fn info(target: &Target) -> (String, Box<Command>) {
+fn info(target: &Target, with_ttls: bool) -> (String, Box<Command>) {
     let frame = Writer::document(EPP, "epp", |w| {
         w.element("command").children(|w| {
             w.element("info").children(|w| target.write("info", w, |_| {}));
+            if with_ttls && target.kind() != Kind::Contact {
+                w.element("extension").children(|w| w.within(TTL, "info").empty());
+            }
             w.leaf("clTRID", format!("compare-{:016x}", fastrand::u64(..)));
         });
     });

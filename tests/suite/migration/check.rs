@@ -55,11 +55,14 @@ fn any_refusal_of_a_made_up_registrar_is_a_refusal() {
         .expect(1)
         .says(&["cannot be judged"]);
 
-    let rpp = Hop::start(|_| Handling::Reply(HttpReply::new(404, &[("rpp-code", "02303")], "")));
-    let upstream = format!("upstream.url = 'http://{}/rpp/v1'", rpp.address);
-    check_with(gateway, &upstream, &[])
-        .expect(0)
-        .says(&["credentials: a wrong password is refused"]);
+    for (status, code) in [(404, Some("02303")), (400, Some("02005")), (403, None)] {
+        let headers = Vec::from_iter(code.map(|code| ("rpp-code", code)));
+        let rpp = Hop::start(move |_| Handling::Reply(HttpReply::new(status, &headers, "")));
+        let upstream = format!("upstream.url = 'http://{}/rpp/v1'", rpp.address);
+        check_with(gateway, &upstream, &[])
+            .expect(0)
+            .says(&["credentials: a wrong password is refused"]);
+    }
 }
 
 #[test]

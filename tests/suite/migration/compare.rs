@@ -101,12 +101,57 @@ fn input_that_proves_nothing_does_not_pass() {
         "domains 1,",
         "0 differ",
     ]);
+    registry
+        .compare("a.example.example", &["--verbose"])
+        .expect(0)
+        .says(&["a.example.example exists on neither side", "proves nothing"]);
     registry.compare("# nothing\n", &[]).expect(2).says(&["holds no domain name"]);
     registry.compare("b.example", &["absent"]).expect(2).says(&["cannot read absent"]);
     registry.compare("b.example", &["."]).expect(2).says(&["cannot read ."]);
 
     assert!(registry.gateway.reload(""));
     registry.compare("b.example", &[]).expect(2).says(&["legacy: is not set"]);
+}
+
+#[test]
+fn ttls_are_compared_where_both_sides_have_them_and_refusals_alone_do_not_pass() {
+    let sandboxes = [(); 2].map(|()| Sandbox::start("2026-03", &[]));
+    let old = Gateway::start(sandboxes[0].address, "2026-03", "");
+    let new = Gateway::start_with(
+        old.pki.clone(),
+        sandboxes[1].address,
+        "2026-03",
+        &settings(old.address, IGNORED),
+    );
+    let [mut on_legacy, _] = [&old, &new].map(fill);
+    on_legacy
+        .send(&(host("update", "ns1.a.example", "") + &TTL_UPDATE.replace("3600", "777")))
+        .expect(1000);
+    let list = old.pki.path("names");
+    fs::write(&list, "b.example").unwrap();
+    let run = |gateway: &Gateway| {
+        let mut command = binary();
+        command.args(["compare", "--account", "ClientX:secret-x", "--config"]);
+        Outcome::of(command.arg(&gateway.config).arg(&list))
+    };
+    run(&new).expect(1).says(&["host ns1.a.example differs", "777"]);
+
+    let script = |frame: &str| {
+        Some(OldServer::response(if frame.contains("<info>") { 2201 } else { 1000 }, ""))
+    };
+    let refusing = OldServer::start(&old.pki, script);
+    let target = sandboxes[1].address;
+    let rpp = Hop::start(move |request| match request.path.contains("/domains/") {
+        true => Handling::Reply(HttpReply::new(403, &[("rpp-code", "02201")], "")),
+        false => Handling::Reply(request.send(target)),
+    });
+    let gateway = Gateway::start_with(
+        old.pki.clone(),
+        rpp.address,
+        "2026-03",
+        &settings(refusing.address, ""),
+    );
+    run(&gateway).expect(1).says(&["nothing was compared"]);
 }
 
 #[test]

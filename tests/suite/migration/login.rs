@@ -130,3 +130,32 @@ fn guesses_with_a_new_password_stop_at_the_lockout_even_side_by_side() {
     assert_eq!(old.received("<login>").len(), 3);
     gateway.connect().login("ClientX", "secret-x").expect(2501);
 }
+
+#[test]
+fn a_logins_extension_reaches_the_old_server_and_its_notice_the_client() {
+    let migration = Scripted::start("", |_| {
+        let notice = "<extension><expiry xmlns='urn:example:otp'>soon</expiry></extension>";
+        Some(OldServer::response(1000, notice))
+    });
+    let Scripted { gateway, old, .. } = &migration;
+    let named = "<svcExtension><extURI>urn:example:otp</extURI></svcExtension></svcs>";
+    let extended = login("secret-x", None).replace("</svcs>", named)
+        + "<extension><code xmlns='urn:example:otp'>271828</code></extension>";
+    let both = "route = [{ to = 'legacy', commands = ['renew'] }]";
+    migration.reroute(both);
+    gateway.connect().send(&extended).expect(2103);
+
+    old.offer(&["domain-1.0"], &["urn:example:otp"]);
+    migration.reroute(both);
+    assert_eq!(gateway.connect().send(&extended).expect(1000).text("expiry"), "soon");
+    assert_eq!(old.received("271828").len(), 1);
+    assert!(
+        gateway.connect().send(&login("secret-x", None)).expect(1000).texts("expiry").is_empty()
+    );
+
+    // RPP alone cannot verify it.
+    old.go_down();
+    gateway.connect().send(&extended).expect(2400);
+    migration.reroute("");
+    gateway.connect().send(&extended).expect(2103);
+}

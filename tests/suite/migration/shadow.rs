@@ -249,6 +249,62 @@ fn an_element_that_the_operator_accepts_is_listed_and_closes_its_differences() {
 }
 
 #[test]
+fn a_failure_stays_open_if_it_is_about_the_object_and_not_if_rpp_is_down() {
+    for (fails_on, is_open) in [("/broken.example", true), ("/", false)] {
+        let more = format!("limits.shadow_calls = 1\n{ALL_SHADOW}");
+        let Migration { gateway, .. } =
+            &Migration::with_hop("2026-03", &more, move |request, to| {
+                let failure = HttpReply::new(500, &[("rpp-code", "02400")], "");
+                Handling::Reply(if request.path.contains(fails_on) {
+                    failure
+                } else {
+                    request.send(to)
+                })
+            });
+        let mut client = gateway.session("ClientX");
+        client.send(&info("broken.example")).expect(2303);
+        // The next comparison gets its turn only once this one has ended.
+        let report = eventually("the next comparison", || {
+            client.send(&check(&["free.example"])).expect(1000);
+            let report = settled_report(gateway);
+            Some(report)
+                .filter(|r| slice(r, "domain check")["shed"] != slice(r, "domain check")["shadow"])
+        });
+        assert_eq!(report["open"][0]["name"] == "broken.example", is_open, "{report}");
+    }
+}
+
+#[test]
+fn a_difference_that_every_object_has_is_not_read_again_each_time() {
+    let Scripted { gateway, old, .. } = &Scripted::start(ALL_SHADOW, succeed);
+    let mut client = gateway.session("ClientX");
+    for number in 0..30 {
+        client.send(&info(&format!("d{number}.example"))).expect(1000);
+        settled_report(gateway);
+    }
+    assert_eq!(slice(&settled_report(gateway), "domain info")["differed"], 30);
+    assert!((40..60).contains(&old.received("<info>").len()));
+}
+
+#[test]
+fn a_name_that_a_policy_withholds_is_no_evidence_of_a_registered_one() {
+    let migration = Scripted::start("", |_| {
+        let data = availability(&[("a.example", 0), ("b.example", 0)]);
+        let reason = |text| format!("</name><reason>{text}</reason></cd>");
+        let data = data.replacen("</name></cd>", &reason("Reserved"), 1);
+        Some(OldServer::response(1000, &data.replacen("</name></cd>", &reason("In use"), 1)))
+    });
+    let mut client = migration.gateway.session("ClientX");
+    for name in ["a.example", "b.example"] {
+        client.send(&create(name)).expect(1000);
+    }
+    migration.reroute(ALL_SHADOW);
+    client.send(&check(&["a.example", "b.example"])).expect(1000);
+    let checks = slice(&settled_report(&migration.gateway), "domain check");
+    assert!(checks["agreed"] == 1 && checks["zones"][0]["evidence"][0]["agreed"] == 1, "{checks}");
+}
+
+#[test]
 fn a_broken_rpp_server_fails_no_shadowed_session() {
     type Fault = fn() -> Handling;
     let faults: [(Fault, &str); 3] = [

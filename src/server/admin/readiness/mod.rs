@@ -118,7 +118,7 @@ impl Readiness {
         let is_complete = *covers != Coverage::ClusterLost;
         let judge = Judge { evidence, standard, routes, now: Timestamp::now(), is_complete };
         Self {
-            since: to_the_second(evidence.since),
+            since: to_the_second(evidence.since()),
             covers: *covers,
             migrating: settings.config.legacy.is_some(),
             evidence: standard.objects,
@@ -167,7 +167,7 @@ fn slices(judge: &Judge<'_>) -> Vec<SliceReport> {
 fn open(evidence: &Evidence, standard: &Standard) -> Vec<OpenReport> {
     let mut reports = Vec::new();
     for (slice, own) in &evidence.slices {
-        reports.extend(own.open_differences().map(|(name, open)| OpenReport {
+        reports.extend(own.open.iter().map(|(name, open)| OpenReport {
             slice: slice.into(),
             name: name.to_owned(),
             registrar: open.registrar.clone(),

@@ -14,14 +14,22 @@ pub struct Table {
 
 impl Table {
     pub fn read(&mut self, line: &str, number: usize) -> Result<Option<Name>, String> {
-        let was_quoted = self.open_quote.is_some();
+        let quoted_since = self.open_quote;
+        let was_quoted = quoted_since.is_some();
         let is_blank = |c: char| c.is_whitespace() || c == '"' || DELIMITERS.contains(&c);
         if !was_quoted && (line.chars().all(is_blank) || line.trim_start().starts_with('#')) {
             return Ok(None);
         }
-        self.follow_quotes(line, number);
-        if was_quoted {
-            return Ok(None);
+        let is_well_quoted = self.follow_quotes(line, number);
+        match quoted_since {
+            Some(_) if is_well_quoted => return Ok(None),
+            Some(first) => {
+                self.open_quote = None;
+                return Err(format!(
+                    "a stray quotation mark in line {first} hides the rows up to here"
+                ));
+            }
+            None => {}
         }
 
         let cell = line.split(DELIMITERS).next().unwrap_or_default();
@@ -37,17 +45,24 @@ impl Table {
     }
 
     /// RFC 4180 §2: only a quotation mark at the start of a cell opens it, and two stand for one.
-    fn follow_quotes(&mut self, line: &str, number: usize) {
+    /// Gives false if one closes a cell before the cell's end.
+    fn follow_quotes(&mut self, line: &str, number: usize) -> bool {
+        let mut is_well_quoted = true;
         let mut is_at_start = true;
         let mut characters = line.chars().peekable();
         while let Some(character) = characters.next() {
             match (character, self.open_quote) {
                 ('"', None) if is_at_start => self.open_quote = Some(number),
-                ('"', Some(_)) if characters.next_if_eq(&'"').is_none() => self.open_quote = None,
+                ('"', Some(_)) if characters.next_if_eq(&'"').is_none() => {
+                    self.open_quote = None;
+                    is_well_quoted &=
+                        characters.peek().is_none_or(|next| DELIMITERS.contains(next));
+                }
                 _ => {}
             }
             is_at_start = DELIMITERS.contains(&character) || (is_at_start && character == ' ');
         }
+        is_well_quoted
     }
 }
 

@@ -28,6 +28,7 @@ fn lists_and_tables_give_their_first_column() {
         "# Portfolio\n\n  A.EXAMPLE.  \nxn--bcher-kva.example # an IDN\n\u{A0}c.co.example\n\n",
         "Domain name,Expires\na.example,2030\nbücher.example,2030\n,,\nc.co.example,2031\n",
         "sep=;\n\"Name\";\"Note\"\n\"a.example\";\"1,5\"\n=\"bücher.example\";\nc.co.example;5\" disk\n",
+        "Domain\tNS\tExpires\na.example\tns.test\t1\nbücher.example\t\t\nc.co.example\n",
         "a.example\tIN\tActive\nbücher.example\tDE\tActive\nc.co.example\tNS\n",
         "name,note\na.example,\"say \"\"hi\"\",\nnot.example,\n\n# \"\nbücher.example,\nc.co.example,\"\"\n",
     ] {
@@ -71,6 +72,9 @@ fn a_zone_file_gives_each_delegation_once() {
     assert_eq!(read(written), NAMES);
     assert_eq!(read(transferred), NAMES);
 
+    let parts = "$ORIGIN a.example.\n@ NS a.\nxn--bcher-kva.example. CLASS1 NS a.\nc.co.example. TYPE2 \\# 1 00";
+    assert_eq!(read(parts), NAMES);
+
     let bare = "@ SOA a. b. 1 2 3 4 5\n NS a.\na NS a.\nxn--bcher-kva NS a.\nc.co NS a.\n";
     assert_eq!(read_with(bare, Some("example")), NAMES);
     assert!(read(bare).iter().all(|found| found.ends_with("give --zone")));
@@ -78,7 +82,12 @@ fn a_zone_file_gives_each_delegation_once() {
 
 #[test]
 fn what_cannot_be_read_is_named_with_its_line_and_the_rest_is_read() {
-    let expectations: [(&[u8], &[&str]); 8] = [
+    let expectations: [(&[u8], &[&str]); 10] = [
+        (
+            b"a.example\t\"Big\nb.example\tThe \"B\" shop\nc.example\n",
+            &["a.example", "2: a stray", "c.example"],
+        ),
+        (b"\"a.example\",\"27\\\"\"\n\"b.example\",\"x\"\n", &["a.example", "2: a stray"]),
         (b"a_b.example\nb.example", &["1: \"a_b.example\" is no domain name", "b.example"]),
         (
             b"a.example\r\n\r\ntotal\r\n",

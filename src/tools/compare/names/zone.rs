@@ -6,7 +6,7 @@ use crate::epp::Name;
 /// Names are kept in lower case and without the final dot. Not all are host names.
 pub struct Zone {
     origin: Option<String>,
-    /// The owner of the SOA record, or else the first origin.
+    /// The owner of the SOA record, or else the origin that was given.
     apex: Option<String>,
     /// That of the last record, which the next has too unless it names its own.
     owner: Result<String, String>,
@@ -28,7 +28,9 @@ impl Zone {
         let types = if has_class { &COMMON_TYPES[..] } else { &COMMON_TYPES[..2] };
         let is_record =
             matches!(after_ttl_and_class(fields), [kind, _, ..] if is_one_of(kind, types));
-        line.starts_with('$') || (is_record && !words[0].contains([',', ';', '"']))
+        // `Domain NS Expires` is the heading of a table.
+        let is_heading = !has_class && !line.contains(['.', '@']);
+        line.starts_with('$') || (is_record && !is_heading && !words[0].contains([',', ';', '"']))
     }
 
     pub fn new(origin: Option<Name>) -> Self {
@@ -68,9 +70,7 @@ impl Zone {
             ("$ttl", _) => {}
             ("$origin", [name, ..]) => {
                 // People leave out the dot of the first.
-                let origin = self.absolute(name).unwrap_or_else(|_| (*name).to_owned());
-                self.apex.get_or_insert_with(|| origin.clone());
-                self.origin = Some(origin);
+                self.origin = Some(self.absolute(name).unwrap_or_else(|_| (*name).to_owned()));
             }
             _ => {
                 let directive = directive.to_ascii_uppercase();
@@ -92,7 +92,7 @@ impl Zone {
                 self.apex = Some(owner.clone());
                 Ok(None)
             }
-            (["ns", _, ..], Ok(owner)) => {
+            (["ns" | "type2", _, ..], Ok(owner)) => {
                 let is_apex = self.apex.as_ref() == Some(owner) || !owner.contains('.');
                 if is_apex || *owner == self.last_delegation {
                     return Ok(None);
@@ -100,7 +100,7 @@ impl Zone {
                 self.last_delegation.clone_from(owner);
                 parse_domain(owner).map(Some)
             }
-            (["ns", _, ..], Err(problem)) => Err(problem.clone()),
+            (["ns" | "type2", _, ..], Err(problem)) => Err(problem.clone()),
             ([kind, _, ..], _) if kind.starts_with(char::is_alphabetic) && !kind.contains('.') => {
                 Ok(None)
             }
@@ -163,7 +163,7 @@ fn after_ttl_and_class<'w, 'a>(fields: &'w [&'a str]) -> &'w [&'a str] {
 }
 
 fn is_class(word: &str) -> bool {
-    word.eq_ignore_ascii_case("IN")
+    word.eq_ignore_ascii_case("IN") || word.eq_ignore_ascii_case("CLASS1")
 }
 
 /// The owner, the TTL, the class, the type and the beginning of the data.

@@ -161,8 +161,14 @@ fn is_remark(line: &str) -> bool {
 fn parse_domain(text: &str) -> Result<Name, String> {
     let shown = &text[..text.floor_char_boundary(80)];
     match text.parse::<Name>() {
-        Ok(name) if name.zone().is_some() => Ok(name),
-        Ok(_) => Err(format!("{shown:?} is no domain name: it has no dot")),
+        Ok(name) if name.zone().is_none() => {
+            Err(format!("{shown:?} is no domain name: it has no dot"))
+        }
+        // Such as a price or a date, in a table whose names are in another column.
+        Ok(_) if text.chars().all(|c| c.is_ascii_digit() || c == '.') => {
+            Err(format!("{shown:?} is no domain name: it is a number"))
+        }
+        Ok(name) => Ok(name),
         Err(invalid) => Err(format!("{shown:?} is no domain name: it {invalid}")),
     }
 }

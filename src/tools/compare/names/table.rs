@@ -7,7 +7,8 @@ use crate::epp::Name;
 
 #[derive(Default)]
 pub struct Table {
-    is_past_heading: bool,
+    has_rows: bool,
+    has_names: bool,
     /// The line on which a quoted cell began that goes on in the next.
     pub open_quote: Option<usize>,
 }
@@ -36,9 +37,14 @@ impl Table {
         let cell = cell.split(" #").next().unwrap_or_default();
         // `="…"` keeps a spreadsheet from taking the cell for a number.
         let cell = cell.trim().trim_start_matches('=').trim_matches(['"', '\'']).trim();
-        let is_first = !std::mem::replace(&mut self.is_past_heading, true);
+        // A title may stand above the heading.
+        let is_first = !std::mem::replace(&mut self.has_rows, true);
+        let has_only_words =
+            line.contains(DELIMITERS) && !line.contains(|c: char| c.is_ascii_digit());
+        self.has_names |= cell.contains('.');
         match cell {
-            _ if is_first && !cell.contains('.') => Ok(None),
+            _ if !self.has_names && (is_first || has_only_words) && !cell.is_empty() => Ok(None),
+            "" if is_first => Ok(None),
             "" => Err("the first column is empty".to_owned()),
             _ => parse_domain(cell).map(Some),
         }

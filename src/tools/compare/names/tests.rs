@@ -26,7 +26,7 @@ fn lists_and_tables_give_their_first_column() {
     for text in [
         "a.example\nbücher.example\nc.co.example",
         "# Portfolio\n\n  A.EXAMPLE.  \nxn--bcher-kva.example # an IDN\n\u{A0}c.co.example\n\n",
-        "Domain name,Expires\na.example,2030\nbücher.example,2030\n,,\nc.co.example,2031\n",
+        "Portfolio of 2030\n\nDomain name,Expires\na.example,2030\nbücher.example,2030\n,,\nc.co.example,2031\n",
         "sep=;\n\"Name\";\"Note\"\n\"a.example\";\"1,5\"\n=\"bücher.example\";\nc.co.example;5\" disk\n",
         "Domain\tNS\tExpires\na.example\tns.test\t1\nbücher.example\t\t\nc.co.example\n",
         "a.example\tIN\tActive\nbücher.example\tDE\tActive\nc.co.example\tNS\n",
@@ -82,7 +82,8 @@ fn a_zone_file_gives_each_delegation_once() {
 
 #[test]
 fn what_cannot_be_read_is_named_with_its_line_and_the_rest_is_read() {
-    let expectations: [(&[u8], &[&str]); 10] = [
+    let expectations: [(&[u8], &[&str]); 11] = [
+        (b"price,name\n12.50,a.example", &["2: \"12.50\" is no domain name: it is a number"]),
         (
             b"a.example\t\"Big\nb.example\tThe \"B\" shop\nc.example\n",
             &["a.example", "2: a stray", "c.example"],

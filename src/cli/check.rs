@@ -12,7 +12,7 @@ pub struct Arguments {
     /// The configuration file
     #[arg(long, value_name = "FILE")]
     config: PathBuf,
-    /// Try the wrong password with this id, which counts towards its lockout [default: a made-up id]
+    /// Try the wrong password with this id, which counts as a failed login [default: a made-up id]
     #[arg(long, value_name = "ID")]
     registrar: Option<ClientId>,
 }

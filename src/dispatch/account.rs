@@ -40,8 +40,8 @@ impl Account {
         response
     }
 
-    /// Returns once the old server has ended its session too, so that the registrar can log in again
-    /// at once.
+    /// Returns once the old server has ended its session too, so that the registrar can log in
+    /// again at once.
     pub async fn log_out(self) {
         if let Some(session) = self.legacy_session {
             session.end().await;

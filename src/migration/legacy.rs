@@ -106,7 +106,8 @@ impl Legacy {
     }
 
     /// Logs in with the client's credentials. A login that sets a password is a change like any
-    /// other. Also gives the extensions of the response, such as a warning of the password's expiry.
+    /// other. Also gives the extensions of the response, such as a warning of the password's
+    /// expiry.
     pub async fn log_in(&self, login: &Login) -> Result<(Client, Vec<ResponseExtension>), Failure> {
         let client = self.connect(Some(&login.registrar)).await.map_err(unavailable)?;
         Self::log_in_over(client, login).await

@@ -65,6 +65,6 @@ const PERSONAL_WORDS: [&str; 26] = [
 ];
 /// Too short to be looked for within a name.
 #[rustfmt::skip]
-const PERSONAL_NAMES: [&str; 13] = [
-    "name", "org", "addr", "pc", "tel", "admin", "tech", "billing", "nin", "ssn", "dob", "pin", "sp",
+const PERSONAL_NAMES: [&str; 12] = [
+    "name", "org", "addr", "pc", "tel", "admin", "tech", "billing", "nin", "ssn", "dob", "pin",
 ];

@@ -6,6 +6,8 @@ use std::io::IsTerminal;
 use std::num::NonZeroU32;
 use std::path::PathBuf;
 
+use clap::value_parser;
+
 use super::target::{credentials, zone};
 use super::{Failure, Outcome, block_on};
 use crate::config::Config;
@@ -26,7 +28,7 @@ pub struct Arguments {
     #[arg(long, value_name = "N", default_value_t = 100)]
     rate: u32,
     /// How many sessions to open on the old server
-    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..=32))]
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u8).range(1..=32))]
     sessions: u8,
     /// The origin of a zone file that has no $ORIGIN
     #[arg(long, value_parser = zone)]

@@ -51,8 +51,8 @@ impl OpenDifferences {
         self.insert(&finding.object, open);
     }
 
-    /// An answer that hides what differed closes nothing, be it a refusal or the little that another
-    /// registrar is shown. Whether an object exists shows in every view.
+    /// An answer that hides what differed closes nothing, be it a refusal or the little that
+    /// another registrar is shown. Whether an object exists shows in every view.
     pub(super) fn close(&mut self, agreement: &Finding) {
         let is_settled = |open: &OpenDifference| match agreement.answer {
             AnswerKind::Other => open.view == agreement.view && open.answer == AnswerKind::Other,

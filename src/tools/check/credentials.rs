@@ -66,9 +66,10 @@ fn may_mean_a_stranger(failure: &Failure) -> bool {
         Failure::Refused(refusal) => {
             !matches!(refusal.code.number(), 2000 | 2001 | 2004 | 2100..=2103 | 2400..)
         }
-        Failure::Unavailable(outage) => {
-            matches!(outage.symptom, Symptom::NoResult(bare) if bare.status == StatusCode::FORBIDDEN)
-        }
+        Failure::Unavailable(outage) => match outage.symptom {
+            Symptom::NoResult(bare) => bare.status == StatusCode::FORBIDDEN,
+            _ => false,
+        },
         _ => false,
     }
 }

@@ -16,23 +16,24 @@ pub struct Table {
 impl Table {
     pub fn read(&mut self, line: &str, number: usize) -> Result<Option<Name>, String> {
         let quoted_since = self.open_quote;
-        let was_quoted = quoted_since.is_some();
         let is_blank = |c: char| c.is_whitespace() || c == '"' || DELIMITERS.contains(&c);
-        if !was_quoted && (line.chars().all(is_blank) || line.trim_start().starts_with('#')) {
+        if quoted_since.is_none()
+            && (line.chars().all(is_blank) || line.trim_start().starts_with('#'))
+        {
             return Ok(None);
         }
         let is_well_quoted = self.follow_quotes(line, number);
         match quoted_since {
-            Some(_) if is_well_quoted => return Ok(None),
+            None => self.read_row(line),
+            Some(_) if is_well_quoted => Ok(None),
             Some(first) => {
                 self.open_quote = None;
-                return Err(format!(
-                    "a stray quotation mark in line {first} hides the rows up to here"
-                ));
+                Err(format!("a stray quotation mark in line {first} hides the rows up to here"))
             }
-            None => {}
         }
+    }
 
+    fn read_row(&mut self, line: &str) -> Result<Option<Name>, String> {
         let cell = line.split(DELIMITERS).next().unwrap_or_default();
         let cell = cell.split(" #").next().unwrap_or_default();
         // `="…"` keeps a spreadsheet from taking the cell for a number.

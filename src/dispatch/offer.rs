@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 
 use crate::config::{Epp, Greeting, HostAttributes};
 use crate::epp::greeting::{Menu, Services};
-use crate::epp::namespace::{DOMAIN, RGP, SECDNS};
+use crate::epp::namespace::DOMAIN;
 use crate::epp::{Action, Command, Outline, Refusal, ResultCode};
 use crate::migration::Routes;
 
@@ -48,7 +48,7 @@ impl Offer {
         let mut menu = Menu { languages: self.greeting.languages.clone(), ..Menu::default() };
         menu.services = match &sides.legacy {
             Some(legacy) => routes.menu(&sides.rpp, &legacy.services),
-            None => routes.menu(&sides.rpp, &routes.with_named(Services::standard(&[SECDNS, RGP]))),
+            None => routes.menu(&sides.rpp, &routes.with_named(Services::usual())),
         };
         if let Some(legacy) = sides.legacy.as_ref().filter(|_| routes.use_legacy()) {
             menu.languages.extend(legacy.beyond(&menu).languages);
@@ -71,7 +71,7 @@ impl Offer {
         let is_announced = |uri: &str| self.greeting.announce.iter().any(|own| own.as_str() == uri);
         let mut used = outline.extensions.iter();
         match used.find(|uri| !menu.services.contains(uri) && !is_announced(uri)) {
-            Some(uri) if !outline.is_protocol_extension() => Err(not_offered(uri)),
+            Some(uri) if !outline.is_protocol_extension() => Err(Refusal::not_offered(uri)),
             _ => Ok(()),
         }
     }
@@ -87,7 +87,7 @@ impl Offer {
             return Err(Refusal::new(ResultCode::UnimplementedObject, reason));
         }
         if let Some(uri) = outline.extensions.iter().find(|uri| self.greeting.hides(uri)) {
-            return Err(not_offered(uri));
+            return Err(Refusal::not_offered(uri));
         }
         if self.host_attributes == HostAttributes::Refuse
             && command.action.as_ref().is_ok_and(Action::has_host_attributes)
@@ -97,8 +97,4 @@ impl Offer {
         }
         Ok(())
     }
-}
-
-fn not_offered(uri: &str) -> Refusal {
-    Refusal::new(ResultCode::UnimplementedExtension, format!("this registry does not offer {uri}"))
 }

@@ -66,10 +66,12 @@ impl Router<'_> {
                 .into(),
             }),
             _ => {
-                let is_shadowed = sides[0] == Side::Shadow;
-                let comparison = is_shadowed.then(|| relay.compare(command.clone(), frame.clone()));
+                let comparison = match sides[0] {
+                    Side::Shadow => relay.compare(command.clone(), frame.clone()),
+                    Side::Legacy | Side::Rpp => None,
+                };
                 let answer = relay.send(frame).await?;
-                if let (Some(Some(comparison)), Some(frame)) = (comparison, &answer.relayed) {
+                if let (Some(comparison), Some(frame)) = (comparison, &answer.relayed) {
                     let _ = comparison.send(frame.clone());
                 }
                 self.note_zone(outline, &answer);

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::Deserialize;
 
-use super::namespace::{EPP, Namespace};
+use super::namespace::{EPP, Namespace, RGP, SECDNS};
 use super::value::{Language, Text};
 use super::xml::{Element, Writer};
 use super::{Kind, Time};
@@ -90,6 +90,11 @@ impl Services {
             objects: Kind::ALL.map(|kind| kind.namespace().uri.to_owned()).into(),
             extensions: extensions.iter().map(|namespace| namespace.uri.to_owned()).collect(),
         }
+    }
+
+    /// What nearly every registry has, to assume of a server that has not told yet.
+    pub fn usual() -> Self {
+        Self::standard(&[SECDNS, RGP])
     }
 
     /// Those of a document whose root holds a greeting.

@@ -28,6 +28,11 @@ impl Refusal {
         Self::new(ResultCode::UnimplementedOption, reason)
     }
 
+    /// An extension that the registry lacks.
+    pub fn not_offered(uri: &str) -> Self {
+        Self::new(ResultCode::UnimplementedExtension, format!("this registry does not offer {uri}"))
+    }
+
     /// A well-formed request that makes no sense for the object as it is.
     pub fn policy(reason: impl Into<String>) -> Self {
         Self::new(ResultCode::ValuePolicy, reason)

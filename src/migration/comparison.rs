@@ -75,7 +75,7 @@ impl Comparison<'_> {
 }
 
 fn all_agree(findings: &[Finding]) -> bool {
-    findings.iter().all(|finding| finding.differences.is_empty())
+    !findings.iter().any(Finding::differs)
 }
 
 /// What is new at every read, such as a clock in an extension, must count in the end.

@@ -27,6 +27,10 @@ pub struct Finding {
 }
 
 impl Finding {
+    pub fn differs(&self) -> bool {
+        !self.differences.is_empty()
+    }
+
     /// Empty without a zone.
     pub fn zone_name(&self) -> &str {
         self.zone.as_ref().map_or("", Name::as_str)

@@ -44,9 +44,14 @@ impl Serialize for Slice {
 impl<'de> Deserialize<'de> for Slice {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let text = String::deserialize(deserializer)?;
-        let objects = Kind::ALL.map(<&str>::from).into_iter().chain(["other", "none"]);
-        let mut all =
-            objects.flat_map(|object| Verb::ALL.map(|verb| Self { object, command: verb.label() }));
-        all.find(|slice| slice.to_string() == text).ok_or_else(|| D::Error::custom("no such slice"))
+        let slice = text.split_once(' ').and_then(|(object, command)| {
+            let mut objects = Kind::ALL.map(<&str>::from).into_iter().chain(["other", "none"]);
+            let mut commands = Verb::ALL.map(Verb::label).into_iter();
+            Some(Self {
+                object: objects.find(|known| *known == object)?,
+                command: commands.find(|known| *known == command)?,
+            })
+        });
+        slice.ok_or_else(|| D::Error::custom("no such slice"))
     }
 }

@@ -175,7 +175,7 @@ fn log(observation: &Observation) {
         let name = findings.first().map(|finding| finding.object.as_str());
         return tracing::info!(registrar, command, object, name, cause, "shadow query failed");
     }
-    for finding in findings.iter().filter(|finding| !finding.differences.is_empty()) {
+    for finding in findings.iter().filter(|finding| finding.differs()) {
         let mut elements = Vec::from_iter(finding.differences.iter().map(|d| d.element.as_str()));
         elements.sort_unstable();
         elements.dedup();

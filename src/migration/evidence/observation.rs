@@ -104,8 +104,8 @@ impl Observation {
     pub fn outcome(&self) -> Outcome {
         match self.failure {
             Some(_) => Outcome::Failed,
-            None if self.findings.iter().all(|f| f.differences.is_empty()) => Outcome::Agreed,
-            None => Outcome::Differed,
+            None if self.findings.iter().any(Finding::differs) => Outcome::Differed,
+            None => Outcome::Agreed,
         }
     }
 

@@ -35,13 +35,13 @@ impl SliceEvidence {
     pub(super) fn observe(&mut self, observation: &Observation, standard: &Standard) {
         self.tally.count(observation.outcome());
         for finding in &observation.findings {
-            if observation.failure.is_none() && finding.differences.is_empty() {
+            if observation.failure.is_none() && !finding.differs() {
                 self.runs.extend(finding, standard.objects, observation.at);
                 self.open.close(finding);
             } else {
                 self.runs.restart(finding, observation.at);
             }
-            if !finding.differences.is_empty() {
+            if finding.differs() {
                 self.open.open(finding, observation);
             }
         }

@@ -216,15 +216,7 @@ impl Session<'_> {
         let limits = &settings.config.limits;
         let active = match (&mut self.active, verb) {
             (None, Verb::Login) => {
-                let action = match &command.action {
-                    Ok(action @ Action::Login(login))
-                        if settings.dispatcher.takes_extensions_of(login) =>
-                    {
-                        Ok(action)
-                    }
-                    _ => session_action(command),
-                };
-                return match action {
+                return match session_action(command, settings) {
                     Ok(Action::Login(login)) => {
                         self.log_in(settings, login, command, trace).boxed().await.into()
                     }
@@ -235,7 +227,7 @@ impl Session<'_> {
             (None, _) => return use_error("log in first"),
             (Some(_), Verb::Login) => return use_error("this session is already logged in"),
             (Some(_), Verb::Logout) => {
-                return session_action(command)
+                return session_action(command, settings)
                     .map_or_else(Response::from, |_| Response::new(ResultCode::EndingSession))
                     .into();
             }
@@ -330,9 +322,14 @@ impl Session<'_> {
     }
 }
 
-/// The action of a login or a logout, which has no way to carry a foreign extension to RPP.
-fn session_action(command: &Command) -> Result<&Action, Refusal> {
-    match command.foreign_extensions.first() {
+/// The action of a login or a logout. A foreign extension can only go with a login, and only to an
+/// old server.
+fn session_action<'c>(command: &'c Command, settings: &Settings) -> Result<&'c Action, Refusal> {
+    let is_relayed = || match &command.action {
+        Ok(Action::Login(login)) => settings.dispatcher.takes_extensions_of(login),
+        _ => false,
+    };
+    match command.foreign_extensions.first().filter(|_| !is_relayed()) {
         None => command.action.as_ref().map_err(Clone::clone),
         Some(extension) => {
             let reason =

@@ -8,9 +8,8 @@ use tokio::time::Instant;
 
 use super::{reply, request};
 use crate::epp::greeting::Services;
-use crate::epp::namespace::{RGP, SECDNS};
 use crate::epp::xml::inspect;
-use crate::epp::{Command, Refusal, ResultCode};
+use crate::epp::{Command, Refusal};
 use crate::extension::Declared;
 use crate::rpp::{Reply, Request};
 use crate::upstream::call::Call;
@@ -29,7 +28,7 @@ struct Known {
 impl Menu {
     /// Until the server has told, what every registry has.
     pub fn services(&self) -> Services {
-        self.0.lock().services.clone().unwrap_or_else(|| Services::standard(&[SECDNS, RGP]))
+        self.0.lock().services.clone().unwrap_or_else(Services::usual)
     }
 
     pub fn inherit(&self, predecessor: &Self) {
@@ -73,10 +72,7 @@ impl Menu {
         let Some(uri) = missing() else {
             return Ok(());
         };
-        let refusal = Refusal::new(
-            ResultCode::UnimplementedExtension,
-            format!("this registry does not offer {uri}"),
-        );
+        let refusal = Refusal::not_offered(uri);
         Err(match command.foreign_extensions.iter().find(|extension| extension.namespace == *uri) {
             Some(extension) => refusal.about(extension).into(),
             None => refusal.into(),

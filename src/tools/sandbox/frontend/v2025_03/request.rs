@@ -50,10 +50,7 @@ impl<'a> Request<'a> {
         let action = self.action(*verb, object, &mut extensions)?;
         for fragment in extensions.into_foreign()? {
             let offered = BuiltIn::of(&fragment.namespace).filter(|_| transaction.is_extended);
-            let Some(extension) = offered else {
-                let reason = format!("this registry does not offer {}", fragment.namespace);
-                return Err(Refusal::new(ResultCode::UnimplementedExtension, reason));
-            };
+            let extension = offered.ok_or_else(|| Refusal::not_offered(&fragment.namespace))?;
             transaction.received.add(extension, extension.schema().read(&fragment)?);
         }
         Ok(action)

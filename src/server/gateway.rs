@@ -70,7 +70,7 @@ impl Gateway {
         let result = match new.and_then(|new| new.with_recorder(Some(&old))) {
             Ok(new) => {
                 new.dispatcher.inherit(&old.dispatcher);
-                let _ = timeout(MENU_TIMEOUT, new.dispatcher.refresh_legacy_menu()).await;
+                let _ = timeout(LEGACY_MENU_TIMEOUT, new.dispatcher.refresh_legacy_menu()).await;
                 self.replace_settings(&old, new.into());
                 tracing::info!("configuration reloaded");
                 "success"
@@ -179,6 +179,6 @@ fn end_if_barred(member: &Member, settings: &Settings) {
     }
 }
 
-/// The next greeting should be right, but a server that is down must not hold us up.
-pub(super) const MENU_TIMEOUT: Duration = Duration::from_secs(2);
+/// How long a start or a reload waits for the old server's greeting.
+pub(super) const LEGACY_MENU_TIMEOUT: Duration = Duration::from_secs(2);
 const MENU_INTERVAL: Duration = Duration::from_secs(2);

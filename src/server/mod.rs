@@ -28,7 +28,7 @@ pub use signals::Signals;
 use crate::cluster::Cluster;
 use crate::config::{self, Config};
 use crate::migration::MigrationStats;
-use gateway::MENU_TIMEOUT;
+use gateway::LEGACY_MENU_TIMEOUT;
 use roster::Ending;
 
 /// A gateway that has its sockets and is ready to run.
@@ -59,7 +59,12 @@ impl Server {
             .as_ref()
             .map(|admin| listen("admin.address", admin.address))
             .transpose()?;
-        let _ = timeout(MENU_TIMEOUT, settings.dispatcher.refresh_menu()).await;
+        // The first greeting should be right, but a server that is down must not hold us up.
+        let dispatcher = &settings.dispatcher;
+        let _ = tokio::join!(
+            timeout(FIRST_MENU_TIMEOUT, dispatcher.upstream.refresh_services()),
+            timeout(LEGACY_MENU_TIMEOUT, dispatcher.refresh_legacy_menu()),
+        );
 
         let gateway = Gateway::new(settings, cluster, stats);
         Ok(Self { gateway: gateway.into(), listener, admin })
@@ -164,5 +169,6 @@ async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
 
 const BACKLOG: u32 = 4096;
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+const FIRST_MENU_TIMEOUT: Duration = Duration::from_secs(1);
 /// So that a few sessions do not take all of `listen.close_time`.
 const MAX_CLOSE_INTERVAL: Duration = Duration::from_millis(100);

@@ -12,7 +12,10 @@ mod bench;
 mod call;
 mod check;
 mod compare;
+mod completions;
+mod config;
 mod demo;
+mod man;
 mod node;
 mod replay;
 mod sandbox;
@@ -24,9 +27,10 @@ mod translate;
 mod unlock;
 
 use std::fmt::Display;
+use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 /// A gateway that lets unmodified EPP clients run a domain registry over RPP.
 #[derive(Parser)]
@@ -60,6 +64,12 @@ enum Command {
     Replay(replay::Arguments),
     /// Put an EPP server under load, and measure it
     Bench(bench::Arguments),
+    /// Print a sample configuration that shows and explains every setting
+    Config,
+    /// Print a shell's completion script for this program
+    Completions(completions::Arguments),
+    /// Print the manual page, in the format that man reads
+    Man(man::Arguments),
 }
 
 /// Runs the command that the process's arguments name.
@@ -76,6 +86,9 @@ pub fn run() -> ExitCode {
         Command::Sandbox(arguments) => sandbox::run(arguments),
         Command::Replay(arguments) => replay::run(arguments),
         Command::Bench(arguments) => bench::run(arguments),
+        Command::Config => config::run(),
+        Command::Completions(arguments) => completions::run(arguments, Arguments::command()),
+        Command::Man(arguments) => man::run(arguments, Arguments::command()),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
@@ -111,6 +124,17 @@ impl Failure {
     /// For a command whose output has told the cause.
     fn silent(self) -> Self {
         Self { message: String::new(), ..self }
+    }
+}
+
+/// Writes a document to standard output. A reader that has left is no failure; a full disk is.
+fn emit(document: &[u8]) -> Outcome {
+    let mut output = io::stdout().lock();
+    match output.write_all(document).and_then(|()| output.flush()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Failure::work(format!("cannot write to standard output: {error}")))
+        }
+        _ => Ok(()),
     }
 }
 

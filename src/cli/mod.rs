@@ -20,6 +20,7 @@ mod node;
 mod replay;
 mod sandbox;
 mod schema;
+mod send;
 mod serve;
 mod sessions;
 mod target;
@@ -31,6 +32,10 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::tools::input::Input;
+use crate::transcript::Tolerance;
+use crate::transcript::script::Script;
 
 /// A gateway that lets unmodified EPP clients run a domain registry over RPP.
 #[derive(Parser)]
@@ -54,13 +59,15 @@ enum Command {
     Sessions(sessions::Arguments),
     /// Lift a registrar's lockout on a running gateway
     Unlock(unlock::Arguments),
-    /// Print the RPP calls for an EPP command, offline
+    /// Print the RPP calls for EPP commands, offline
     Translate(translate::Arguments),
     /// Print the JSON Schema that an RPP server must implement for an EPP extension
     Schema(schema::Arguments),
     /// Run an in-memory RPP registry, for trying and testing
     Sandbox(sandbox::Arguments),
-    /// Play session files, or the built-in suite, against an EPP server
+    /// Send commands to an EPP server and print its responses, or open a shell on it
+    Send(send::Arguments),
+    /// Play session files, captured traffic or the built-in suite against an EPP server
     Replay(replay::Arguments),
     /// Put an EPP server under load, and measure it
     Bench(bench::Arguments),
@@ -84,6 +91,7 @@ pub fn run() -> ExitCode {
         Command::Translate(arguments) => translate::run(arguments),
         Command::Schema(arguments) => schema::run(arguments),
         Command::Sandbox(arguments) => sandbox::run(arguments),
+        Command::Send(arguments) => send::run(arguments),
         Command::Replay(arguments) => replay::run(arguments),
         Command::Bench(arguments) => bench::run(arguments),
         Command::Config => config::run(),
@@ -125,6 +133,13 @@ impl Failure {
     fn silent(self) -> Self {
         Self { message: String::new(), ..self }
     }
+}
+
+/// Parses what a subcommand was given to play, and tells what is left out of it.
+fn scripts(input: Input, accounts: &[&str], tolerance: Tolerance) -> Result<Vec<Script>, Failure> {
+    let reading = input.parse(accounts, tolerance).map_err(Failure::usage)?;
+    reading.notices.iter().for_each(|notice| eprintln!("epp2rpp: {notice}"));
+    Ok(reading.scripts)
 }
 
 /// Writes a document to standard output. A reader that has left is no failure; a full disk is.

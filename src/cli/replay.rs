@@ -1,24 +1,38 @@
-//! `epp2rpp replay`: plays session files, or the built-in suite, against an EPP server.
+//! `epp2rpp replay`: plays session files, captured traffic or the built-in suite against an EPP
+//! server.
 
 use std::fs;
+use std::net::IpAddr;
 use std::path::PathBuf;
 
 use super::target::Target;
-use super::{Failure, Outcome, block_on};
-use crate::tools::replay::{self, Player, Report};
-use crate::transcript::Options;
+use super::{Failure, Outcome, block_on, scripts};
+use crate::tools::input::Input;
+use crate::tools::replay::{self, Account, Case, Glue, Player, Report, Run};
+use crate::transcript::{Options, Tolerance};
 
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
     target: Target,
+    /// Two IPv4 addresses and one IPv6 address for the hosts of the built-in suite, for a server
+    /// that refuses documentation addresses [default: 192.0.2.1,192.0.2.2,2001:db8::1]
+    #[arg(long, value_name = "ADDRESS", value_delimiter = ',')]
+    glue: Vec<IpAddr>,
     /// Also compare these values of whole frames, which otherwise may differ
     #[arg(long, value_name = "WHAT", value_delimiter = ',')]
     compare: Vec<Volatile>,
+    /// Show each command and its response, without passwords
+    #[arg(long, short)]
+    verbose: bool,
     /// Also write the results to this file, as JUnit XML
     #[arg(long, value_name = "FILE")]
     junit: Option<PathBuf>,
-    /// Session files, bare commands or folders of them [default: the built-in suite]
+    /// Also write the results to this file, as a web page with each failed exchange
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+    /// Session files, frames, client logs, RFC text, folders of them, or - for standard input
+    /// [default: the built-in suite]
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
 }
@@ -31,45 +45,54 @@ enum Volatile {
 }
 
 pub fn run(arguments: Arguments) -> Outcome {
-    let Arguments { target, compare, junit, files } = arguments;
+    let Arguments { target, glue, compare, verbose, files, .. } = &arguments;
     let accounts = target.accounts()?;
-    let scripts = if files.is_empty() { replay::suite() } else { replay::load(&files) };
-    let scripts = scripts.map_err(Failure::usage)?;
-    let write_junit = |report: &Report| match &junit {
-        Some(path) => fs::write(path, replay::junit(&report.cases))
-            .map_err(|error| format!("cannot write {}: {error}", path.display())),
-        None => Ok(()),
+    let run = Run {
+        glue: Glue::new(glue).map_err(Failure::usage)?,
+        options: Options {
+            times: compare.contains(&Volatile::Times),
+            roids: compare.contains(&Volatile::Roids),
+            transaction_ids: compare.contains(&Volatile::TransactionIds),
+            ..Options::default()
+        },
+        ..Run::new(target.zone.as_str())
+    };
+    let scripts = match files.is_empty() {
+        true => replay::suite().map_err(Failure::usage)?,
+        false => {
+            let input = Input::open(files).map_err(Failure::usage)?;
+            scripts(input, &Account::ids(&accounts), Tolerance::Refused)?
+        }
     };
     // Written empty first: a bad path stops us early, and no earlier result is left standing.
-    let mut report = Report::new();
-    write_junit(&report).map_err(Failure::usage)?;
+    arguments.write_files(&[]).map_err(Failure::usage)?;
 
-    let run = replay::run_id();
-    let zone = target.zone.as_str();
     if files.is_empty() {
         eprintln!(
             "The built-in suite creates, changes and deletes contacts, hosts and domains under \
-             .{zone} on {}.\nA registry may bill for them. Their names contain {run}.\n",
-            target.server
+             .{} on {}.\nA registry may bill for them. Their names contain {}.\n",
+            run.zone, target.server, run.id
         );
     }
-    let options = Options {
-        times: compare.contains(&Volatile::Times),
-        roids: compare.contains(&Volatile::Roids),
-        transaction_ids: compare.contains(&Volatile::TransactionIds),
-        ..Options::default()
-    };
+    let mut report = Report::new(*verbose);
     block_on(async {
-        let player = Player::connect(accounts, zone, &run, options).await;
-        player.map_err(Failure::work)?.play(&scripts, &mut report).await;
+        let mut player = Player::connect(accounts, run).await.map_err(Failure::work)?;
+        player.play(&scripts, |event| report.add(event)).await;
+        player.close().await;
         Ok(())
     })?;
 
     let totals = report.conclude();
-    write_junit(&report).map_err(Failure::work)?;
-    match (totals.passed, totals.failed) {
-        (0, 0) => Err(Failure::work("no case could run")),
-        (_, 0) => Ok(()),
-        (passed, failed) => Err(Failure::work(format!("{failed} of {} failed", passed + failed))),
+    arguments.write_files(&report.cases).map_err(Failure::work)?;
+    totals.failure().map_or(Ok(()), |failure| Err(Failure::work(failure)))
+}
+
+impl Arguments {
+    fn write_files(&self, cases: &[Case]) -> Result<(), String> {
+        let junit = self.junit.iter().map(|path| (path, replay::junit(cases)));
+        let html = self.html.iter().map(|path| (path, replay::html(&self.target.server, cases)));
+        junit.chain(html).try_for_each(|(path, text)| {
+            fs::write(path, text).map_err(|e| format!("cannot write {}: {e}", path.display()))
+        })
     }
 }

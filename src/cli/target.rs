@@ -1,4 +1,4 @@
-//! The arguments with which `replay` and `bench` reach an EPP server.
+//! The arguments with which `send`, `replay` and `bench` reach an EPP server.
 
 use std::env;
 use std::path::PathBuf;
@@ -21,13 +21,13 @@ pub struct Target {
     /// The name in the server's certificate, if not that in --server
     #[arg(long, value_name = "NAME")]
     server_name: Option<String>,
-    /// Trust the certificates in this PEM file instead of the system's
+    /// Trust the certificates in this file instead of the system's
     #[arg(long, value_name = "FILE")]
     ca: Option<PathBuf>,
     /// A client certificate: once for all accounts, or once for each, in their order
-    #[arg(long, value_name = "FILE", requires = "key")]
+    #[arg(long, value_name = "FILE")]
     cert: Vec<PathBuf>,
-    /// The key of each --cert
+    /// The key of each --cert, unless that file holds its key too
     #[arg(long, value_name = "FILE", requires = "cert")]
     key: Vec<PathBuf>,
     /// A registrar's account; repeat for more. Without :PASSWORD, the first account's is read from
@@ -46,11 +46,12 @@ impl Target {
     pub fn accounts(&self) -> Result<Vec<Account>, Failure> {
         let certificates = self.cert.len();
         let accounts = self.account.len();
-        if certificates != self.key.len() || ![0, 1, accounts].contains(&certificates) {
+        let keys = if self.key.is_empty() { &self.cert } else { &self.key };
+        if certificates != keys.len() || ![0, 1, accounts].contains(&certificates) {
             return Err(Failure::usage("give --cert and --key once, or once for each --account"));
         }
         let trust = tls::Trust::load(self.ca.as_deref()).map_err(Failure::usage)?;
-        let mut pairs = self.cert.iter().zip(&self.key).cycle();
+        let mut pairs = self.cert.iter().zip(keys).cycle();
         let account = |(position, argument): (usize, &String)| {
             let identity = pairs.next().map(|(cert, key)| Identity::load(cert, key));
             let identity = identity.transpose().map_err(Failure::usage)?;

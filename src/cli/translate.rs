@@ -1,24 +1,27 @@
-//! `epp2rpp translate`: prints the RPP calls for one EPP command.
+//! `epp2rpp translate`: prints the RPP calls for EPP commands.
 
-use std::io::{self, Read};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use bytes::Bytes;
 
-use super::{Failure, Outcome, block_on, call};
+use super::{Failure, Outcome, block_on, call, scripts};
 use crate::config::{self, Config, text_file};
 use crate::dispatch::Offer;
 use crate::epp::value::ClientId;
-use crate::epp::{Request, Response, ResultCode, Verb, frame};
+use crate::epp::{Request, Response, ResultCode, Verb};
 use crate::extension::BuiltIn;
 use crate::profile::Disclosure;
 use crate::rpp::DialectName;
+use crate::tools::input::Input;
+use crate::tools::replay::{Planned, Run, dry_run};
 use crate::tools::translate::{Ending, Settings, Translation, translate};
+use crate::transcript::Tolerance;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// An EPP command; standard input if left out, or `-`
-    file: Option<PathBuf>,
+    /// Frames, session files, client logs, RFC text, folders of them, or - for standard input
+    #[arg(value_name = "FILE", default_value = "-")]
+    files: Vec<PathBuf>,
     /// The RPP to translate into [default: 2026-03, or that of --config]
     #[arg(long, value_enum)]
     dialect: Option<DialectName>,
@@ -43,40 +46,85 @@ pub fn run(arguments: Arguments) -> Outcome {
     let (settings, epp) = arguments.settings().map_err(Failure::usage)?;
     let current =
         arguments.current.as_deref().map(text_file::read).transpose().map_err(Failure::usage)?;
-    let frame = read_command(arguments.file.as_deref())?;
-    let request = Request::parse(&frame, config::Limits::default().xml(), epp.non_ascii_int);
-    let refuse =
-        |response| refuse(&request, &Response { reason_in_msg: epp.reason_in_msg, ..response });
-    let Translation { calls, ending } = match &request {
-        Request::Unreadable { refusal, .. } => return refuse(refusal.clone().into()),
-        Request::Command(command) if command.outline.verb != Verb::Logout => block_on(async {
-            let current = current.map(Bytes::from);
-            translate(command, &settings, &arguments.registrar, current).await.map_err(|problem| {
-                Failure::usage(format!("--current is not what the server would send: {problem}"))
-            })
-        })?,
-        Request::Hello | Request::Command(_) => {
-            Translation { calls: Vec::new(), ending: Ending::Complete }
-        }
+    let translator = Translator {
+        settings,
+        epp,
+        registrar: arguments.registrar,
+        current: current.map(Bytes::from),
     };
+    let registrar = translator.registrar.as_str();
+    let input = Input::open(&arguments.files).map_err(Failure::usage)?;
+    let scripts = scripts(input, &[registrar], Tolerance::Any)?;
+    match &dry_run(&scripts, &Run::new("example"), registrar)[..] {
+        [] => Err(Failure::usage("the input holds no command")),
+        [only] => translator.print(only),
+        several => translator.print_each(several),
+    }
+}
 
-    calls.iter().for_each(|one| call::print(one, &settings.upstream));
-    match ending {
-        Ending::Refused(response) if response.code == ResultCode::UnimplementedExtension => {
-            refuse(*response).map_err(|failure| {
-                let advice = "an extension is declared with --extension, or in --config";
-                Failure::work(format!("{}; {advice}", failure.message))
-            })
-        }
-        Ending::Refused(response) => refuse(*response),
-        Ending::NeedsCurrent => Err(Failure::work(
-            "this command reads before it writes; give that call's reply with --current FILE",
-        )),
-        Ending::Complete => {
-            if calls.is_empty() {
-                say!("# No call: the gateway answers this itself.");
+struct Translator {
+    settings: Settings,
+    epp: config::Epp,
+    registrar: ClientId,
+    current: Option<Bytes>,
+}
+
+impl Translator {
+    /// Each under a heading. One that fails does not keep the others from being shown.
+    fn print_each(&self, commands: &[Planned]) -> Outcome {
+        let mut failed = 0;
+        for planned @ Planned { place, command } in commands {
+            let title = command.as_ref().map_or("a command".into(), |command| command.title());
+            say!("# {title} ({place})");
+            if let Err(failure) = self.print(planned) {
+                eprintln!("epp2rpp: {place}: {}", failure.message);
+                failed += 1;
             }
-            Ok(())
+        }
+        match failed {
+            0 => Ok(()),
+            _ => Err(Failure::work(format!("{failed} of {} commands failed", commands.len()))),
+        }
+    }
+
+    fn print(&self, planned: &Planned) -> Outcome {
+        let Self { settings, epp, registrar, current } = self;
+        let frame = planned.command.as_ref().map_err(Failure::work)?.xml.as_bytes();
+        let request = Request::parse(frame, config::Limits::default().xml(), epp.non_ascii_int);
+        let refuse =
+            |response| refuse(&request, &Response { reason_in_msg: epp.reason_in_msg, ..response });
+        let Translation { calls, ending } = match &request {
+            Request::Unreadable { refusal, .. } => return refuse(refusal.clone().into()),
+            Request::Command(command) if command.outline.verb != Verb::Logout => block_on(async {
+                translate(command, settings, registrar, current.clone()).await.map_err(|problem| {
+                    Failure::usage(format!(
+                        "--current is not what the server would send: {problem}"
+                    ))
+                })
+            })?,
+            Request::Hello | Request::Command(_) => {
+                Translation { calls: Vec::new(), ending: Ending::Complete }
+            }
+        };
+
+        calls.iter().for_each(|one| call::print(one, &settings.upstream));
+        match ending {
+            Ending::Refused(response) if response.code == ResultCode::UnimplementedExtension => {
+                refuse(*response).map_err(|failure| {
+                    let advice = "an extension is declared with --extension, or in --config";
+                    Failure::work(format!("{}; {advice}", failure.message))
+                })
+            }
+            Ending::Refused(response) => refuse(*response),
+            Ending::NeedsCurrent => Err(Failure::work(
+                "this command reads before it writes; give that call's reply with --current FILE",
+            )),
+            Ending::Complete => {
+                if calls.is_empty() {
+                    say!("# No call: the gateway answers this itself.");
+                }
+                Ok(())
+            }
         }
     }
 }
@@ -101,20 +149,6 @@ impl Arguments {
         let extensions = config::Extension::declare(&extensions, upstream.dialect)?;
         Ok((Settings { upstream, extensions, offer: Offer::new(&greeting, &epp) }, epp))
     }
-}
-
-fn read_command(file: Option<&Path>) -> Result<Vec<u8>, Failure> {
-    let mut bytes = Vec::new();
-    match file.filter(|path| *path != Path::new("-")) {
-        Some(path) => {
-            bytes = std::fs::read(path)
-                .map_err(|e| Failure::usage(format!("cannot read {}: {e}", path.display())))?
-        }
-        None => drop(io::stdin().read_to_end(&mut bytes).map_err(Failure::usage)?),
-    }
-    // A frame captured from the wire still has its length in front.
-    let payload = bytes.get(4..).filter(|payload| frame::encode(payload) == bytes);
-    Ok(payload.unwrap_or(&bytes).to_vec())
 }
 
 fn refuse(request: &Request, response: &Response) -> Outcome {

@@ -9,8 +9,12 @@ use crate::epp::xml;
 pub fn read(path: &Path) -> Result<String, Unreadable> {
     let unreadable = |cause| Unreadable { path: path.to_owned(), cause };
     let bytes = fs::read(path).map_err(unreadable)?;
-    let text = xml::decode(&bytes).map_err(|error| unreadable(io::Error::other(error)))?;
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+    decode(&bytes).map_err(|error| unreadable(io::Error::other(error)))
+}
+
+/// The same for text that has been read already.
+pub fn decode(bytes: &[u8]) -> Result<String, xml::Malformed> {
+    Ok(xml::decode(bytes)?.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 #[derive(Debug, thiserror::Error)]

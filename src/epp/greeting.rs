@@ -145,7 +145,7 @@ impl Services {
             && authority.is_none_or(is_authority)
     }
 
-    pub(super) fn read(parent: &Element<'_>) -> Self {
+    pub fn read(parent: &Element<'_>) -> Self {
         let uris = |parent: &Element<'_>, name| -> Vec<String> {
             let texts = parent.all(name).map(|uri| uri.text.trim_ascii());
             texts.filter(|text| Self::is_uri(text)).map(str::to_owned).collect()

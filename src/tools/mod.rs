@@ -8,6 +8,8 @@ pub mod demo;
 pub mod example;
 #[cfg(any(fuzzing, test))]
 pub mod fuzz;
+pub mod input;
 pub mod replay;
 pub mod sandbox;
+pub mod send;
 pub mod translate;

@@ -50,6 +50,15 @@ impl<'a> Node<'a> {
         self.key == other.key && (self.value.is_empty() || self.value == other.value || same_day)
     }
 
+    /// The object that this node is about, if it is one answer of a check or a response's data.
+    pub fn object(&self) -> Option<&str> {
+        let is_named = |node: &Self, wanted: fn(&str) -> bool| matches!(node.key, Key::Element { name, .. } if wanted(name));
+        let is_id = |child: &&Self| is_named(child, |name| matches!(name, "name" | "id" | "objID"));
+        let is_about_one = is_named(self, |name| name == "cd" || name.ends_with("Data"));
+        let id = self.children.iter().find(is_id).filter(|id| is_about_one && id.mask.is_none())?;
+        Some(id.value.as_str()).filter(|id| !id.is_empty())
+    }
+
     /// The node's values on one short line, without secrets.
     pub fn summary(&self) -> String {
         let mut words = Vec::new();

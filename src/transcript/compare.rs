@@ -15,18 +15,25 @@ pub struct Difference {
     pub element: String,
     pub expected: String,
     pub actual: String,
+    /// The name or id of the domain, host or contact that differs, where that is known.
+    pub object: Option<String>,
 }
 
 impl Difference {
     pub fn new(element: impl ToString, expected: impl ToString, actual: impl ToString) -> Self {
-        let (expected, actual) = (expected.to_string(), actual.to_string());
-        Self { element: element.to_string(), expected, actual }
+        Self {
+            element: element.to_string(),
+            expected: expected.to_string(),
+            actual: actual.to_string(),
+            object: None,
+        }
     }
 }
 
 impl fmt::Display for Difference {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}: expected {}, got {}", self.element, self.expected, self.actual)
+        write!(f, "{}: expected {}, got {}", self.element, self.expected, self.actual)?;
+        self.object.iter().try_for_each(|object| write!(f, " (for {object})"))
     }
 }
 
@@ -74,6 +81,7 @@ impl<'a> Walk<'a> {
         if expected.value != actual.value {
             return self.report(expected.key, expected.summary(), actual.summary());
         }
+        let earlier = self.found.len();
         self.path.push(expected.key);
         for (key, [expected, actual]) in by_key(expected, actual) {
             let [expected, actual] =
@@ -81,6 +89,7 @@ impl<'a> Walk<'a> {
             self.repeats(&expected, &actual);
         }
         self.path.pop();
+        name_object(&mut self.found[earlier..], expected);
     }
 
     /// Looks for `pattern` among nodes of its name, and reports on the closest. Patterns are
@@ -95,6 +104,7 @@ impl<'a> Walk<'a> {
                     attempt.find(pattern, if key.is_ordered() { in_place } else { &nodes });
                 }
             }
+            name_object(&mut attempt.found, candidate);
             attempt.found
         });
         match attempts.min_by_key(Vec::len) {
@@ -116,7 +126,14 @@ impl<'a> Walk<'a> {
         };
         let steps = self.path.iter().skip_while(is_envelope).chain([&key]);
         let element = steps.map(|key| key.label()).collect::<Vec<_>>().join("/");
-        self.found.push(Difference { element, expected, actual });
+        self.found.push(Difference { element, expected, actual, object: None });
+    }
+}
+
+/// Puts the differences found within a node down to its object, unless one further in has them.
+fn name_object(found: &mut [Difference], node: &Node<'_>) {
+    for difference in found.iter_mut().filter(|difference| difference.object.is_none()) {
+        difference.object = node.object().map(str::to_owned);
     }
 }
 

@@ -3,6 +3,7 @@
 use super::canonical::Options;
 use super::compare::{self, ABSENT, Difference};
 use super::frame;
+use super::privacy::{self, SECRET};
 use crate::epp::xml::{self, Element, Limits, Malformed};
 
 #[derive(Debug)]
@@ -57,7 +58,13 @@ impl Expectation {
     ) -> Result<Vec<Difference>, Malformed> {
         let mut found = match self {
             Self::Whole(text) => {
-                compare::compare(&xml::parse(text, Limits::default())?, response, options)
+                let expected = xml::parse(text, Limits::default())?;
+                let mut found = compare::compare(&expected, response, options);
+                // A log's mask stands for any password.
+                if privacy::has_masked_secret(&expected) {
+                    found.retain(|d| d.expected != SECRET || d.actual != SECRET);
+                }
+                found
             }
             Self::Short { codes, pattern } => {
                 let mut found =
@@ -83,18 +90,16 @@ fn wrong_code(codes: &str, response: &Element<'_>) -> Option<Difference> {
     let matches = |code: &str| {
         actual.len() == 4 && code.bytes().zip(actual.bytes()).all(|(c, a)| c == a || c == b'x')
     };
-    (!codes.split('|').any(matches)).then(|| Difference {
-        element: CODE.to_owned(),
-        expected: codes.replace('|', " or "),
-        actual: actual.to_owned(),
-    })
+    let expected = codes.replace('|', " or ");
+    (!codes.split('|').any(matches)).then(|| Difference::new(CODE, expected, actual))
 }
 
-fn result_code<'e>(root: &'e Element<'_>) -> Option<&'e str> {
+pub fn result_code<'e>(root: &'e Element<'_>) -> Option<&'e str> {
     root.first("response")?.first("result")?.attribute("code").map(str::trim_ascii)
 }
 
-const CODE: &str = "result/@code";
+/// The [`Difference::element`] of a wrong result code.
+pub const CODE: &str = "result/@code";
 
 #[cfg(test)]
 mod tests {

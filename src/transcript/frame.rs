@@ -41,16 +41,30 @@ impl Outgoing {
         let Ok(root) = xml::parse(&self.xml, Limits::default()) else {
             return "malformed frame".to_owned();
         };
-        let is_verb = |child: &&Element<'_>| !matches!(child.name, "extension" | "clTRID");
-        let verb = root.first("command").unwrap_or(&root).children.iter().find(is_verb);
-        let verb = verb.unwrap_or(&root);
-        let object = verb.children.iter().find(|child| child.namespace != verb.namespace);
-        let id = object.and_then(|object| object.first("name").or(object.first("id")));
-
+        let (verb, object) = parts(&root);
         let label = Key::of(object.unwrap_or(verb)).label();
-        let words = [Some(&*label), verb.attribute("op"), id.map(|id| &*id.text)];
+        let id = object.and_then(|object| ids(object).next());
+        let words = [Some(&*label), verb.attribute("op"), id];
         words.into_iter().flatten().flat_map(str::split_whitespace).collect::<Vec<_>>().join(" ")
     }
+
+    /// The name or id of the object that the frame is about, if there is just one.
+    pub fn object(&self) -> Option<String> {
+        let root = xml::parse(&self.xml, Limits::default()).ok()?;
+        let mut ids = ids(parts(&root).1?);
+        ids.next().filter(|_| ids.next().is_none()).map(str::to_owned)
+    }
+}
+
+/// A command's verb, and the object's element within it.
+fn parts<'e, 'a>(root: &'e Element<'a>) -> (&'e Element<'a>, Option<&'e Element<'a>>) {
+    let is_verb = |child: &&Element<'_>| !matches!(child.name, "extension" | "clTRID");
+    let verb = root.first("command").unwrap_or(root).children.iter().find(is_verb).unwrap_or(root);
+    (verb, verb.children.iter().find(|child| child.namespace != verb.namespace))
+}
+
+fn ids<'e>(object: &'e Element<'_>) -> impl Iterator<Item = &'e str> {
+    object.all("name").chain(object.all("id")).map(|id| id.text.trim_ascii())
 }
 
 /// A whole document from the short form of a response or a greeting.
@@ -60,9 +74,21 @@ pub fn expand_response(text: &str) -> Result<String, Malformed> {
 
 /// Whether `text` begins with a declaration, a comment or the like, or with `<epp>`.
 pub fn is_whole(text: &str) -> bool {
-    let Some(tag) = text.trim_ascii_start().strip_prefix('<') else { return false };
-    let name = tag.split(|c: char| c.is_whitespace() || matches!(c, '>' | '/')).next();
-    tag.starts_with(['?', '!']) || name.and_then(|name| name.rsplit(':').next()) == Some("epp")
+    first_tag(text).is_some_and(|tag| tag.starts_with(['?', '!']) || local_name(tag) == "epp")
+}
+
+/// Whether `text` begins with one of EPP's commands, as the short form does.
+pub fn is_short_command(text: &str) -> bool {
+    first_tag(text).is_some_and(|tag| COMMANDS.contains(&local_name(tag)))
+}
+
+fn first_tag(text: &str) -> Option<&str> {
+    let tag = text.trim_ascii_start().strip_prefix('<')?;
+    tag.split(|c: char| c.is_whitespace() || matches!(c, '>' | '/')).next()
+}
+
+fn local_name(tag: &str) -> &str {
+    tag.rsplit(':').next().unwrap_or(tag)
 }
 
 /// Writes `content` inside `container`, unless the text is just the element named `bare`.
@@ -126,6 +152,12 @@ fn as_utf8(text: &str) -> Cow<'_, str> {
         _ => text.into(),
     }
 }
+
+#[rustfmt::skip]
+const COMMANDS: [&str; 11] = [
+    "hello", "login", "logout", "check", "info", "poll", "transfer", "create", "delete", "renew",
+    "update",
+];
 
 #[cfg(test)]
 mod tests {

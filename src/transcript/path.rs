@@ -11,6 +11,14 @@ use crate::epp::xml::Element;
 pub struct Path(String);
 
 impl Path {
+    pub fn expiry() -> Self {
+        Self("domain:exDate".to_owned())
+    }
+
+    pub fn message_id() -> Self {
+        Self(MESSAGE_ID.to_owned())
+    }
+
     /// Every value at this path, in document order.
     pub fn values<'e>(&self, root: &'e Element<'_>) -> Vec<&'e str> {
         let mut values = Vec::new();
@@ -19,7 +27,7 @@ impl Path {
     }
 
     pub fn is_message_id(&self) -> bool {
-        self.0.ends_with("msgQ/@id")
+        self.0.ends_with(MESSAGE_ID)
     }
 
     fn search<'e>(&self, element: &'e Element<'_>, values: &mut Vec<&'e str>) {
@@ -60,6 +68,8 @@ impl fmt::Display for Path {
         f.write_str(&self.0)
     }
 }
+
+const MESSAGE_ID: &str = "msgQ/@id";
 
 #[derive(Debug, thiserror::Error)]
 #[error("expected a path, such as domain:exDate or msgQ/@id")]

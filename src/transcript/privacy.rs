@@ -43,12 +43,20 @@ pub fn is_mask(text: &str) -> bool {
     [SECRET, PERSONAL].contains(&text)
 }
 
+/// Whether a log has put `XXXX` or `****` in the place of a secret.
+pub fn has_masked_secret(element: &Element<'_>) -> bool {
+    let text = element.text.trim_ascii();
+    let is_masked =
+        text.len() >= 3 && ['X', 'x', '*'].iter().any(|&c| text.trim_matches(c).is_empty());
+    (is_masked && is_secret(element.name)) || element.children.iter().any(has_masked_secret)
+}
+
 fn suggests_a_person(name: &str) -> bool {
     let name = name.to_ascii_lowercase();
     PERSONAL_WORDS.iter().any(|word| name.contains(word))
 }
 
-const SECRET: &str = "(a secret)";
+pub const SECRET: &str = "(a secret)";
 const PERSONAL: &str = "(contact data)";
 
 /// What the contact mapping says of the object rather than of the person.

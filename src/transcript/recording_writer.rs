@@ -1,28 +1,19 @@
 //! Turns exchanges into the text of a session file that replays on another server and day.
 
-use std::collections::HashMap;
 use std::fmt::Write;
 use std::io;
 
-use jiff::civil::Date;
-
 use super::exchange::Exchange;
+use super::expectation::result_code;
 use super::redact::{Placeholders, Redactor, Substitution, Unmaskable};
+use super::server_value::{Quote, ServerValues};
 use crate::epp::login::REDIRECT;
-use crate::epp::namespace::{DOMAIN, LOGIN_SEC};
-use crate::epp::time::Day;
+use crate::epp::namespace::LOGIN_SEC;
 use crate::epp::xml::{self, Element, Limits, Malformed};
 
 pub struct RecordingWriter {
     placeholders: Placeholders,
-    /// The variable that holds each value which a server chose and a later command may quote.
-    captured: HashMap<ServerValue, String>,
-}
-
-#[derive(PartialEq, Eq, Hash)]
-enum ServerValue {
-    Expiry { domain: String, date: Date },
-    Message { registrar: String, id: String },
+    server_values: ServerValues,
 }
 
 /// Why an exchange is left out. It quotes nothing, as a broken frame may hold a secret anywhere.
@@ -36,7 +27,7 @@ enum Omission {
 
 impl RecordingWriter {
     pub fn new() -> io::Result<Self> {
-        Ok(Self { placeholders: Placeholders::new()?, captured: HashMap::new() })
+        Ok(Self { placeholders: Placeholders::new()?, server_values: ServerValues::default() })
     }
 
     pub fn write(&mut self, exchange: &Exchange) -> String {
@@ -53,10 +44,15 @@ impl RecordingWriter {
         let response = xml::decode(&exchange.response)?;
         let command = xml::parse(&command, Limits::default())?;
         let response = xml::parse(&response, Limits::default())?;
-        let code = descend(&response, &["response", "result"]).and_then(|r| r.attribute("code"));
 
-        let mut substitutions = Vec::from_iter(self.quoted(&command, &exchange.registrar));
-        if code == Some("1000") {
+        let quote = self.server_values.quoted(&command, &exchange.registrar);
+        let mut substitutions =
+            Vec::from_iter(quote.map(|Quote { element, attribute, variable }| Substitution {
+                offset: element.offset,
+                attribute,
+                variable,
+            }));
+        if result_code(&response) == Some("1000") {
             substitutions.extend(login_passwords(&command));
         }
         let mut redactor = Redactor::new(&self.placeholders);
@@ -71,54 +67,11 @@ impl RecordingWriter {
         }
         text += &prefixed("S:", &redactor.copy(&response, &[]).map_err(unmaskable)?);
 
-        text.extend(expiry(&response).map(|value| self.capture(value)));
-        if code == Some("1301") {
-            text.extend(message(&response, &exchange.registrar).map(|value| self.capture(value)));
+        for (variable, path) in self.server_values.capture(&response, &exchange.registrar) {
+            let _ = writeln!(text, "capture {variable} {path}");
         }
         Ok(text)
     }
-
-    /// The place where a command quotes a captured value.
-    fn quoted(&self, root: &Element<'_>, registrar: &str) -> Option<Substitution> {
-        if let Some(poll) = descend(root, &["command", "poll"]) {
-            let id = poll.attribute("msgID")?.trim_ascii().to_owned();
-            let value = ServerValue::Message { registrar: registrar.to_owned(), id };
-            let variable = self.captured.get(&value)?.clone();
-            return Some(Substitution { offset: poll.offset, attribute: Some("msgID"), variable });
-        }
-        let renew = descend(root, &["command", "renew"])?.children.first()?;
-        let date = renew.first("curExpDate")?;
-        let variable = format!("{}|date", self.captured.get(&ServerValue::expiry(renew, date)?)?);
-        Some(Substitution { offset: date.offset, attribute: None, variable })
-    }
-
-    fn capture(&mut self, value: ServerValue) -> String {
-        let (stem, path) = match value {
-            ServerValue::Expiry { .. } => ("expiry", "domain:exDate"),
-            ServerValue::Message { .. } => ("message", "msgQ/@id"),
-        };
-        let number = self.captured.len() + 1;
-        let variable = self.captured.entry(value).or_insert_with(|| format!("{stem}{number}"));
-        format!("capture {variable} {path}\n")
-    }
-}
-
-impl ServerValue {
-    fn expiry(parent: &Element<'_>, date: &Element<'_>) -> Option<Self> {
-        let domain = parent.first("name")?.text.trim_ascii().trim_end_matches('.').to_lowercase();
-        Some(Self::Expiry { domain, date: date.text.trim_ascii().parse::<Day>().ok()?.date })
-    }
-}
-
-fn expiry(response: &Element<'_>) -> Option<ServerValue> {
-    let items = &descend(response, &["response", "resData"])?.children;
-    let data = items.iter().find(|item| *item.namespace == *DOMAIN.uri)?;
-    ServerValue::expiry(data, data.first("exDate")?)
-}
-
-fn message(response: &Element<'_>, registrar: &str) -> Option<ServerValue> {
-    let id = descend(response, &["response", "msgQ"])?.attribute("id")?.trim_ascii().to_owned();
-    Some(ServerValue::Message { registrar: registrar.to_owned(), id })
 }
 
 /// A login that worked must work again, so it takes the password that the replay is given. So

@@ -1,6 +1,7 @@
 //! Text with variables: `${name}`, `${name|date}`, `${name|+2y}`, and `$${` for a plain `${`.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use jiff::Span;
 
@@ -8,6 +9,10 @@ use crate::epp::time::Day;
 
 /// Values by name, each as XML.
 pub type Variables = HashMap<String, String>;
+
+/// The variables of the addresses that hosts are given: two of IPv4, and one of IPv6. Unlike the
+/// other built-in variables, a file may set them.
+pub const GLUE: [&str; 3] = ["glue4", "other-glue4", "glue6"];
 
 #[derive(Clone, Debug, Default)]
 pub struct Template(Vec<Piece>);
@@ -25,6 +30,20 @@ enum Piece {
 impl Template {
     pub fn literal(text: &str) -> Self {
         Self(vec![Piece::Text(text.to_owned())])
+    }
+
+    /// A literal text in which each of these ranges, in ascending order, gives way to a variable.
+    pub fn with(text: &str, variables: impl IntoIterator<Item = (Range<usize>, String)>) -> Self {
+        let mut pieces = Vec::new();
+        let mut position = 0;
+        for (range, variable) in variables {
+            let (name, filter) = variable.split_once('|').unwrap_or((&variable, ""));
+            pieces.push(Piece::Text(text[position..range.start].to_owned()));
+            pieces.push(Piece::Variable { name: name.to_owned(), years: years(filter) });
+            position = range.end;
+        }
+        pieces.push(Piece::Text(text[position..].to_owned()));
+        Self(pieces)
     }
 
     /// Reads one more line. `is_known` says which variables exist.

@@ -108,7 +108,7 @@ impl Output {
             Outcome::Differed(differences) => {
                 let mut entries = Vec::new();
                 text += " differs";
-                for Difference { element, expected, actual } in differences {
+                for Difference { element, expected, actual, .. } in differences {
                     entries.push(json!({"element": element, "legacy": expected, "rpp": actual}));
                     text +=
                         &format!("\n  {element}: {expected} on the old server, {actual} on RPP");

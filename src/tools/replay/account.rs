@@ -1,6 +1,12 @@
 //! A registrar's account on the server under test.
 
+use bytes::Bytes;
+
+use crate::epp::Response;
+use crate::epp::greeting::Services;
+use crate::epp::login::Login;
 use crate::epp::value::{ClientId, Secret};
+use crate::epp::xml::inspect;
 use crate::net::client::{self, Client, Endpoint};
 
 #[derive(Clone, Debug)]
@@ -12,15 +18,33 @@ pub struct Account {
 }
 
 impl Account {
+    pub fn ids(accounts: &[Self]) -> Vec<&str> {
+        accounts.iter().map(|account| account.id.as_str()).collect()
+    }
+
     pub async fn connect(&self) -> Result<Client, LoginError> {
         self.endpoint.connect().await.map_err(|cause| self.unreachable(cause))
     }
 
+    /// Names everything that the greeting offered.
     pub async fn log_in(&self, client: &mut Client) -> Result<(), LoginError> {
-        let response = client.login(&self.id, &self.password).await;
-        let response = response.map_err(|cause| self.unreachable(cause))?;
+        let services = client.services().clone();
+        self.log_in_with(client, services).await.map(drop)
+    }
+
+    /// Returns the login that was sent, and its response.
+    pub async fn log_in_with(
+        &self,
+        client: &mut Client,
+        services: Services,
+    ) -> Result<(String, Bytes), LoginError> {
+        let login = Login::new(self.id.clone(), self.password.clone(), services).to_xml();
+        let frame = client.exchange(login.as_bytes()).await.map_err(|e| self.unreachable(e))?;
+        let response = inspect(&frame, Response::read_result);
+        let response =
+            response.ok_or_else(|| self.unreachable(client::Error::NotEpp("response")))?;
         if response.code.is_success() {
-            return Ok(());
+            return Ok((login, frame));
         }
         let reason = response.details.first().map_or(response.code.text(), |detail| &detail.reason);
         let account = self.id.clone();

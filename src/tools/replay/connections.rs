@@ -1,6 +1,6 @@
 //! The connections of a replay: one for each account, and one for each named session.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use bytes::Bytes;
 
@@ -13,11 +13,13 @@ use crate::transcript::script::SessionRef;
 
 pub struct Connections {
     accounts: Vec<Account>,
-    /// By the account's index and the session's name.
-    open: HashMap<(usize, Option<String>), Connection>,
-    /// Accounts that got no session. They are not tried again, so as not to lock them.
-    failed_accounts: HashSet<usize>,
+    open: HashMap<Key, Connection>,
+    /// Why each of these accounts got no session. They are not tried again, so as not to lock them.
+    failures: HashMap<usize, String>,
 }
+
+/// The account's index, and the session's name.
+type Key = (usize, Option<String>);
 
 struct Connection {
     client: Client,
@@ -35,7 +37,7 @@ impl Connections {
             services = client.services().clone();
             open.insert((0, None), Connection { client, needs_login: true });
         }
-        Ok((Self { accounts, open, failed_accounts: HashSet::new() }, services))
+        Ok((Self { accounts, open, failures: HashMap::new() }, services))
     }
 
     pub fn account(&self, session_ref: &SessionRef) -> Option<&Account> {
@@ -48,44 +50,99 @@ impl Connections {
         session_ref: &SessionRef,
         frame: &str,
     ) -> Result<Bytes, Error> {
-        let index = self.index(session_ref).filter(|index| !self.failed_accounts.contains(index));
-        let index = index.ok_or_else(|| Error::NoAccount(session_ref.account.clone()))?;
-        let outcome = self.send(index, session_ref.session.clone(), frame).await;
-        if let Err(Error::Login(_)) = outcome {
-            self.failed_accounts.insert(index);
-        }
-        outcome
-    }
-
-    async fn send(
-        &mut self,
-        index: usize,
-        session: Option<String>,
-        frame: &str,
-    ) -> Result<Bytes, Error> {
-        let account = &self.accounts[index];
-        let key = (index, session);
-        let Connection { mut client, mut needs_login } = match self.open.remove(&key) {
-            Some(connection) => connection,
-            None => Connection { client: account.connect().await?, needs_login: key.1.is_none() },
-        };
-
         let is_hello = inspect(frame.as_bytes(), |root| root.first("hello").map(drop)).is_some();
         let is_login =
             inspect(frame.as_bytes(), |root| root.first("command")?.first("login").map(drop));
-        if needs_login && !is_hello {
+        let (key, mut connection) = self.take(session_ref).await?;
+        if connection.needs_login && !is_hello {
             if is_login.is_none() {
-                account.log_in(&mut client).await?;
+                self.log_in(key.0, &mut connection, None).await?;
             }
-            needs_login = false;
+            connection.needs_login = false;
         }
 
-        let response = client.exchange(frame.as_bytes()).await?;
+        let response = connection.client.exchange(frame.as_bytes()).await?;
         let code = inspect(&response, Response::read_result).map(|response| response.code);
         if !code.is_some_and(ResultCode::ends_session) {
-            self.open.insert(key, Connection { client, needs_login });
+            self.open.insert(key, connection);
         }
         Ok(response)
+    }
+
+    /// Logs an account in, unless it is, and gives its id.
+    pub async fn prepare(&mut self, session_ref: &SessionRef) -> Result<String, Error> {
+        let (key, mut connection) = self.take(session_ref).await?;
+        if connection.needs_login {
+            self.log_in(key.0, &mut connection, None).await?;
+        }
+        let id = self.accounts[key.0].id.to_string();
+        self.open.insert(key, connection);
+        Ok(id)
+    }
+
+    /// Gives an account a new session with these extensions. Returns the login and its response.
+    pub async fn renew(
+        &mut self,
+        session_ref: &SessionRef,
+        extensions: &[String],
+    ) -> Result<(String, Bytes), Error> {
+        let (key, mut connection) = self.take(session_ref).await?;
+        if !connection.needs_login {
+            connection.client.logout().await;
+            (_, connection) = self.take(session_ref).await?;
+        }
+        let exchange = self.log_in(key.0, &mut connection, Some(extensions)).await?;
+        self.open.insert(key, connection);
+        Ok(exchange)
+    }
+
+    /// The session's connection, which is opened if need be. It is to be put back if it stays fit.
+    async fn take(&mut self, session_ref: &SessionRef) -> Result<(Key, Connection), Error> {
+        let index = self.index(session_ref);
+        let index = index.ok_or_else(|| Error::NoAccount(session_ref.account.clone()))?;
+        if let Some(failure) = self.failures.get(&index) {
+            return Err(Error::Login(failure.clone()));
+        }
+        let key = (index, session_ref.session.clone());
+        if let Some(connection) = self.open.remove(&key) {
+            return Ok((key, connection));
+        }
+        let client = self.accounts[index].connect().await.map_err(|e| self.fail(index, &e))?;
+        Ok((key, Connection { client, needs_login: session_ref.session.is_none() }))
+    }
+
+    async fn log_in(
+        &mut self,
+        index: usize,
+        connection: &mut Connection,
+        extensions: Option<&[String]>,
+    ) -> Result<(String, Bytes), Error> {
+        let mut services = connection.client.services().clone();
+        services.extensions.retain(|uri| extensions.is_none_or(|wanted| wanted.contains(uri)));
+        let outcome = self.accounts[index].log_in_with(&mut connection.client, services).await;
+        connection.needs_login = false;
+        outcome.map_err(|error| self.fail(index, &error))
+    }
+
+    fn fail(&mut self, index: usize, error: &LoginError) -> Error {
+        self.failures.insert(index, error.to_string());
+        Error::Login(error.to_string())
+    }
+
+    /// Whether the account of any of these sessions could not log in.
+    pub fn has_failed<'s>(&self, mut sessions: impl Iterator<Item = &'s SessionRef>) -> bool {
+        sessions.any(|s| self.index(s).is_some_and(|index| self.failures.contains_key(&index)))
+    }
+
+    /// Lets every account be tried again.
+    pub fn forget_failures(&mut self) {
+        self.failures.clear();
+    }
+
+    /// Forgets the accounts' connections that the server has closed, as it does after a time, so
+    /// that their next commands get new ones. A named session is its file's affair.
+    pub fn drop_closed(&mut self) {
+        self.open.retain(|(_, name), connection| name.is_some() || connection.client.is_idle());
     }
 
     /// Ends the named sessions: another file may use the same names.
@@ -119,8 +176,8 @@ impl Connections {
 pub enum Error {
     #[error("needs account {0}")]
     NoAccount(String),
-    #[error(transparent)]
-    Login(#[from] LoginError),
+    #[error("{0}")]
+    Login(String),
     #[error(transparent)]
     Exchange(#[from] client::Error),
 }

@@ -1,6 +1,6 @@
 //! Results as JUnit XML, which CI systems display.
 
-use super::report::{Case, Totals, Verdict};
+use super::case::{Case, Totals, Verdict};
 use crate::epp::namespace::Namespace;
 use crate::epp::xml::Writer;
 
@@ -24,12 +24,21 @@ fn write_case(case: &Case, w: &mut Writer) {
         .attribute("classname", &case.file)
         .attribute("name", &case.title)
         .attribute("time", format_args!("{:.3}", case.duration.as_secs_f64()))
-        .children(|w| match &case.verdict {
-            Verdict::Passed => {}
-            Verdict::Skipped(reason) => w.element("skipped").attribute("message", reason).empty(),
-            Verdict::Failed { line, findings } => w
-                .element("failure")
-                .optional("message", findings.first())
-                .text(format_args!("at {}:{line}\n{}", case.file, findings.join("\n"))),
+        .children(|w| {
+            write_verdict(case, w);
+            if !case.notes.is_empty() {
+                w.leaf("system-out", format_args!("note: {}", case.notes.join("\nnote: ")));
+            }
         });
+}
+
+fn write_verdict(case: &Case, w: &mut Writer) {
+    match &case.verdict {
+        Verdict::Passed => {}
+        Verdict::Skipped(reason) => w.element("skipped").attribute("message", reason).empty(),
+        Verdict::Failed { line, findings } => w
+            .element("failure")
+            .optional("message", findings.first())
+            .text(format_args!("at {}:{line}\n{}", case.file, findings.join("\n"))),
+    }
 }

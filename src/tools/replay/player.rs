@@ -1,80 +1,97 @@
-//! Runs the cases of session files, and judges each response.
+//! Runs the cases of scripts on a server.
 
+use std::mem;
 use std::time::Instant;
 
+use bytes::Bytes;
+
 use super::account::{Account, LoginError};
+use super::case::{Case, Event, Record, Verdict};
 use super::connections::{self, Connections};
-use super::report::{Case, Report, Verdict};
+use super::judge::{self, Halt, Judge};
+use super::run::Run;
+use crate::epp::Response;
 use crate::epp::greeting::Services;
-use crate::epp::xml::{self, Element, Limits, Malformed, escape, inspect};
-use crate::epp::{Response, ResultCode};
+use crate::epp::xml::{self, Element, Limits, escape, inspect};
 use crate::transcript::script::{
-    Action, Condition, Exchange, Expectation, Script, Section, SessionRef, Step, Title,
+    Action, Exchange, Prerequisite, Script, Section, SessionRef, Step, Terms, Title,
 };
-use crate::transcript::{Difference, Options, Outgoing, Unfilled, Variables};
+use crate::transcript::{Expectation, Outgoing, Variables};
 
 pub struct Player {
     connections: Connections,
     offered: Services,
-    options: Options,
+    run: Run,
     variables: Variables,
-    run: String,
     /// Numbers the transaction ids.
     sent: u64,
-}
-
-/// Why a case ends early.
-enum Halt {
-    Skip(String),
-    Fail(Vec<String>),
-    /// No session can be had. Going on would fail every case, and might lock the account.
-    Abort(LoginError),
+    /// Those of the section in hand.
+    exchanges: Vec<Record>,
+    notes: Vec<String>,
 }
 
 impl Player {
-    pub async fn connect(
-        accounts: Vec<Account>,
-        zone: &str,
-        run: &str,
-        options: Options,
-    ) -> Result<Self, LoginError> {
-        let mut variables =
-            Variables::from([("run".into(), run.into()), ("zone".into(), zone.into())]);
-        for (position, account) in (1..).zip(&accounts) {
-            variables.insert(format!("account{position}"), escape(&account.id).into());
-        }
+    pub async fn connect(accounts: Vec<Account>, run: Run) -> Result<Self, LoginError> {
+        let variables = run.variables(&Account::ids(&accounts));
         let (connections, offered) = Connections::open(accounts).await?;
-        Ok(Self { connections, offered, options, variables, run: run.to_owned(), sent: 0 })
+        Ok(Self {
+            connections,
+            offered,
+            run,
+            variables,
+            sent: 0,
+            exchanges: Vec::new(),
+            notes: Vec::new(),
+        })
+    }
+
+    /// Logs an account in before its first command, and gives its id.
+    pub async fn log_in(&mut self, account: &SessionRef) -> Result<String, connections::Error> {
+        self.connections.forget_failures();
+        self.connections.prepare(account).await
     }
 
     /// Plays every script, unless an account turns out to have no session.
-    pub async fn play(mut self, scripts: &[Script], report: &mut Report) {
-        let mut aborted = false;
+    pub async fn play(&mut self, scripts: &[Script], mut tell: impl FnMut(Event)) {
+        let mut is_aborted = false;
+        self.connections.forget_failures();
         for script in scripts {
             for section in &script.sections {
+                self.connections.drop_closed();
+                let file = script.name.clone();
                 if section.title == Title::Cleanup {
-                    self.clean_up(section).await;
-                } else if !aborted {
-                    let started = Instant::now();
-                    let title = self.title(section);
-                    let verdict = match self.case(section).await {
-                        Ok(()) => Verdict::Passed,
-                        Err((_, Halt::Skip(reason))) => Verdict::Skipped(reason),
-                        Err((line, Halt::Fail(findings))) => Verdict::Failed { line, findings },
-                        Err((line, Halt::Abort(error))) => {
-                            aborted = true;
-                            let findings = vec![error.to_string(), "no further case is run".into()];
-                            Verdict::Failed { line, findings }
-                        }
-                    };
-                    let file = script.name.clone();
-                    let duration = started.elapsed();
-                    report.add(Case { file, title, verdict, duration });
+                    tell(Event::Cleanup { file, exchanges: self.clean_up(section).await });
+                } else if !is_aborted {
+                    let mut case = self.case(file, section).await;
+                    // Going on would fail every case.
+                    if let Verdict::Failed { findings, .. } = &mut case.verdict
+                        && self.connections.has_failed(section.steps.iter().map(|s| &s.session_ref))
+                    {
+                        findings.push("no further case is run".into());
+                        is_aborted = true;
+                    }
+                    tell(Event::Case(case));
                 }
             }
             self.connections.close_sessions().await;
         }
+    }
+
+    pub async fn close(self) {
         self.connections.close().await;
+    }
+
+    async fn case(&mut self, file: String, section: &Section) -> Case {
+        let started = Instant::now();
+        let title = self.title(section);
+        let verdict = match self.steps(section).await {
+            Ok(()) => Verdict::Passed,
+            Err((_, Halt::Skip(reason))) => Verdict::Skipped(reason),
+            Err((line, Halt::Fail(findings))) => Verdict::Failed { line, findings },
+        };
+        let notes = mem::take(&mut self.notes);
+        let exchanges = mem::take(&mut self.exchanges);
+        Case { file, title, verdict, notes, exchanges, duration: started.elapsed() }
     }
 
     fn title(&self, section: &Section) -> String {
@@ -86,49 +103,64 @@ impl Player {
                     Outgoing::new(&text.unwrap_or_else(|_| exchange.command.sample()), "");
                 format!("{} (line {line})", command.map(|c| c.title()).unwrap_or_default())
             }
+            (_, Some(Step { line, action: Action::Login(_), session_ref })) => {
+                let account = self.connections.account(session_ref);
+                format!("login as {} (line {line})", account.map_or("", |a| a.id.as_str()))
+            }
             _ => String::new(),
         }
     }
 
-    async fn case(&mut self, section: &Section) -> Result<(), (usize, Halt)> {
-        if let Some(reason) = self.unmet_need(section) {
+    async fn steps(&mut self, section: &Section) -> Result<(), (usize, Halt)> {
+        if let Some(reason) = self.unmet(&section.terms) {
             return Err((0, Halt::Skip(reason)));
         }
-        if let Some(step) =
-            section.steps.iter().find(|s| self.connections.account(&s.session_ref).is_none())
-        {
-            return Err((
-                step.line,
-                connections::Error::NoAccount(step.session_ref.account.clone()).into(),
-            ));
+        let mut accounts = section.steps.iter().map(|step| &step.session_ref);
+        if let Some(missing) = accounts.find(|s| self.connections.account(s).is_none()) {
+            return Err((0, connections::Error::NoAccount(missing.account.clone()).into()));
         }
         for step in &section.steps {
-            self.step(step).await.map_err(|halt| (step.line, halt))?;
+            self.step(step, &section.terms).await.map_err(|halt| (step.line, halt))?;
         }
         Ok(())
     }
 
-    async fn clean_up(&mut self, section: &Section) {
-        if self.unmet_need(section).is_none() {
+    async fn clean_up(&mut self, section: &Section) -> Vec<Record> {
+        if self.unmet(&section.terms).is_none() {
             for step in &section.steps {
-                let _ = self.step(step).await;
+                let _ = self.step(step, &section.terms).await;
             }
         }
+        self.notes.clear();
+        mem::take(&mut self.exchanges)
     }
 
-    fn unmet_need(&self, section: &Section) -> Option<String> {
-        let uri = section.needs.iter().find(|uri| !self.offered.contains(uri))?;
-        Some(format!("the greeting does not offer {uri}"))
+    /// Why a section cannot run.
+    fn unmet(&self, terms: &Terms) -> Option<String> {
+        if let Some(uri) = terms.needs.iter().find(|uri| !self.offered.contains(uri)) {
+            return Some(format!("the greeting does not offer {uri}"));
+        }
+        let is_unset = |p: &&Prerequisite| !self.variables.contains_key(&p.variable);
+        Some(match terms.requires.iter().find(is_unset)? {
+            Prerequisite { case: Some(title), .. } => format!("it builds on \"{title}\""),
+            Prerequisite { variable, .. } => format!("${{{variable}}} has no value"),
+        })
     }
 
-    async fn step(&mut self, Step { session_ref, action, .. }: &Step) -> Result<(), Halt> {
-        if let Some(account) = self.connections.account(session_ref) {
+    async fn step(&mut self, step: &Step, terms: &Terms) -> Result<(), Halt> {
+        if let Some(account) = self.connections.account(&step.session_ref) {
             self.variables.insert("account".into(), escape(&account.id).into());
             self.variables.insert("password".into(), escape(account.password.expose()).into());
         }
-        match action {
-            Action::Exchange(exchange) => self.exchange(session_ref, exchange).await,
-            Action::Drain(text) => self.drain(session_ref, &text.fill(&self.variables)?).await,
+        match &step.action {
+            Action::Exchange(exchange) => self.exchange(step, exchange, &terms.policy).await,
+            Action::Login(login) => {
+                let outcome = self.connections.renew(&step.session_ref, &login.extensions).await;
+                let (command, response) = outcome?;
+                self.record(step, command, Some(&response));
+                Ok(())
+            }
+            Action::Drain(text) => self.drain(step, &text.fill(&self.variables)?).await,
             Action::Let(name, value) => {
                 self.variables.insert(name.clone(), value.fill(&self.variables)?);
                 Ok(())
@@ -138,88 +170,64 @@ impl Player {
 
     async fn exchange(
         &mut self,
-        session_ref: &SessionRef,
+        step: &Step,
         exchange: &Exchange,
+        policy: &[u16],
     ) -> Result<(), Halt> {
         let client_trid = self.next_transaction_id();
         let command = Outgoing::new(&exchange.command.fill(&self.variables)?, &client_trid)?;
-        let frame = self.connections.exchange(session_ref, &command.xml).await?;
+        let frame = self.send(step, &command).await?;
         let text = xml::decode(&frame)?;
         let response = xml::parse(&text, Limits::default())?;
 
         // Captured before judging, so that one difference does not fail every later command.
-        let uncaptured = self.capture(exchange, &response);
+        let uncaptured = judge::capture(exchange, &response, &mut self.variables);
         let expectation = match &exchange.response {
             Some(template) => Expectation::new(&template.fill(&self.variables)?)?,
             None => Expectation::success(&response),
         };
-        let mut differences = expectation.differences(&response, self.options)?;
-        for condition in &exchange.lacks {
-            differences.extend(
-                self.find(condition, &response)?
-                    .map(|actual| Difference::new(&condition.path, "(absent)", actual)),
-            );
-        }
-        if command.has_our_id {
-            differences.extend(wrong_echo(&response, &client_trid));
-        }
-        if !differences.is_empty() {
-            // A message that is not the one expected may be a real one: no ack may name it.
-            for (name, _) in exchange.captures.iter().filter(|(_, path)| path.is_message_id()) {
-                self.variables.remove(name);
-            }
-            return Err(Halt::differing(&differences, &response));
-        }
-
-        for condition in &exchange.provided {
-            if self.find(condition, &response)?.is_none() {
-                let value = condition.value.as_ref().map(|value| value.fill(&self.variables));
-                let value =
-                    value.transpose()?.map_or(String::new(), |value| format!(" of {value}"));
-                let plain = || format!("the response has no {}{value}", condition.path);
-                return Err(Halt::Skip(exchange.otherwise.clone().unwrap_or_else(plain)));
-            }
-        }
-        if uncaptured.is_empty() { Ok(()) } else { Err(Halt::differing(&uncaptured, &response)) }
-    }
-
-    /// Sets the exchange's variables, and returns those that the response has no value for.
-    fn capture(&mut self, exchange: &Exchange, response: &Element<'_>) -> Vec<Difference> {
-        let mut missing = Vec::new();
-        for (name, path) in &exchange.captures {
-            self.variables.remove(name);
-            match path.values(response).first() {
-                Some(value) => self.variables.extend([(name.clone(), escape(value).into())]),
-                None => missing.push(Difference::new(path, "a value to capture", "(absent)")),
-            }
-        }
-        missing
-    }
-
-    /// What satisfies a condition: the value that it names, or else a word for any.
-    fn find(
-        &self,
-        condition: &Condition,
-        response: &Element<'_>,
-    ) -> Result<Option<String>, Unfilled> {
-        let values = condition.path.values(response);
-        let Some(wanted) = &condition.value else {
-            return Ok(values.first().map(|_| "(present)".to_owned()));
+        let judge = Judge {
+            exchange,
+            command: &command,
+            response: &response,
+            variables: &self.variables,
+            options: self.run.options,
         };
-        let wanted = wanted.fill(&self.variables)?;
-        Ok(values.iter().any(|value| escape(value).eq_ignore_ascii_case(&wanted)).then_some(wanted))
+        let differences = judge.differences(&expectation, &client_trid)?;
+        if let Some(record) = self.exchanges.last_mut() {
+            record.expected = Some(expectation);
+        }
+
+        if differences.is_empty() {
+            self.notes.extend(judge.notes()?);
+            judge.verify_provisos()?;
+            return if uncaptured.is_empty() { Ok(()) } else { Err(judge.failure(uncaptured)) };
+        }
+        let halt = match judge.policy_note(&differences, policy) {
+            Some(note) => {
+                self.notes.push(note);
+                let plain = || "the server's policy does not let it go on".to_owned();
+                Halt::Skip(exchange.otherwise.clone().unwrap_or_else(plain))
+            }
+            None => judge.failure(differences),
+        };
+        // A message that is not the one expected may be a real one: no ack may name it.
+        for (name, _) in exchange.captures.iter().filter(|(_, path)| path.is_message_id()) {
+            self.variables.remove(name);
+        }
+        Err(halt)
     }
 
     /// Stops at the first message that does not mention `text`: that one is not from this run.
-    async fn drain(&mut self, session_ref: &SessionRef, text: &str) -> Result<(), Halt> {
+    async fn drain(&mut self, step: &Step, text: &str) -> Result<(), Halt> {
         for _ in 0..MAX_DRAINED {
             let request = Outgoing::new("<poll op='req'/>", &self.next_transaction_id())?;
-            let response = self.connections.exchange(session_ref, &request.xml).await?;
+            let response = self.send(step, &request).await?;
             let Some(id) = inspect(&response, |root| message_about(root, text)) else { break };
 
             let ack = format!("<poll op='ack' msgID=\"{}\"/>", escape(&id));
             let ack = Outgoing::new(&ack, &self.next_transaction_id())?;
-            let response = self.connections.exchange(session_ref, &ack.xml).await?;
+            let response = self.send(step, &ack).await?;
             if !inspect(&response, Response::read_result).is_some_and(|r| r.code.is_success()) {
                 return Err(Halt::Fail(vec![format!("message {id} cannot be acknowledged")]));
             }
@@ -227,9 +235,40 @@ impl Player {
         Ok(())
     }
 
+    async fn send(&mut self, step: &Step, command: &Outgoing) -> Result<Bytes, Halt> {
+        let outcome = self.connections.exchange(&step.session_ref, &command.xml).await;
+        if matches!(outcome, Ok(_) | Err(connections::Error::Exchange(_))) {
+            self.record(step, command.xml.clone(), outcome.as_ref().ok());
+        }
+        Ok(outcome?)
+    }
+
+    fn record(&mut self, step: &Step, command: String, response: Option<&Bytes>) {
+        let account = self.connections.account(&step.session_ref);
+        let text = |frame: &Bytes| {
+            xml::decode(frame).unwrap_or_else(|_| String::from_utf8_lossy(frame)).into_owned()
+        };
+        self.exchanges.push(Record {
+            line: step.line,
+            account: account.map(|account| account.id.to_string()).unwrap_or_default(),
+            command,
+            expected: None,
+            response: response.map(text),
+        });
+    }
+
     fn next_transaction_id(&mut self) -> String {
         self.sent += 1;
-        format!("replay-{}-{}", self.run, self.sent)
+        format!("replay-{}-{}", self.run.id, self.sent)
+    }
+}
+
+impl From<connections::Error> for Halt {
+    fn from(error: connections::Error) -> Self {
+        match error {
+            connections::Error::NoAccount(_) => Self::Skip(error.to_string()),
+            _ => Self::Fail(vec![error.to_string()]),
+        }
     }
 }
 
@@ -241,48 +280,6 @@ fn message_about(root: &Element<'_>, text: &str) -> Option<String> {
     let mut parts = [queue.first("msg"), response.first("resData")].into_iter().flatten();
     let is_ours = !text.is_empty() && parts.any(|part| part.source.contains(text));
     queue.attribute("id").filter(|_| is_ours).map(str::to_owned)
-}
-
-/// RFC 5730 §2.6. A server that could not parse the command may not have found the id.
-fn wrong_echo(root: &Element<'_>, sent: &str) -> Option<Difference> {
-    let ids = root.first("response").and_then(|response| response.first("trID"));
-    let echoed = ids.and_then(|ids| ids.first("clTRID")).map(|id| id.text.trim_ascii());
-    let code = Response::read_result(root).map(|response| response.code);
-    let is_excused = echoed.is_none() && code == Some(ResultCode::CommandSyntax);
-    (echoed != Some(sent) && !is_excused)
-        .then(|| Difference::new("trID/clTRID", sent, echoed.unwrap_or("(absent)")))
-}
-
-impl Halt {
-    fn differing(differences: &[Difference], response: &Element<'_>) -> Self {
-        let mut findings: Vec<_> = differences.iter().map(Difference::to_string).collect();
-        let refusal = Response::read_result(response).filter(|result| !result.code.is_success());
-        let details = refusal.into_iter().flat_map(|refusal| refusal.details);
-        findings.extend(details.map(|detail| format!("the server says: {}", detail.reason.trim())));
-        Self::Fail(findings)
-    }
-}
-
-impl From<connections::Error> for Halt {
-    fn from(error: connections::Error) -> Self {
-        match error {
-            connections::Error::NoAccount(_) => Self::Skip(error.to_string()),
-            connections::Error::Login(error) => Self::Abort(error),
-            connections::Error::Exchange(error) => Self::Fail(vec![error.to_string()]),
-        }
-    }
-}
-
-impl From<Unfilled> for Halt {
-    fn from(error: Unfilled) -> Self {
-        Self::Fail(vec![error.to_string()])
-    }
-}
-
-impl From<Malformed> for Halt {
-    fn from(error: Malformed) -> Self {
-        Self::Fail(vec![format!("a frame is not well-formed: {error}")])
-    }
 }
 
 /// Ends a drain on a server that acknowledges messages without removing them.

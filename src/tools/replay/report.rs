@@ -3,45 +3,40 @@
 use std::io::{self, IsTerminal, Write};
 use std::time::Duration;
 
+use super::case::{Case, Event, Record, Shown, Totals, Verdict};
+
 #[derive(Debug)]
 pub struct Report {
+    /// Only those that failed keep their exchanges.
     pub cases: Vec<Case>,
+    shows_exchanges: bool,
     is_coloured: bool,
-}
-
-#[derive(Debug)]
-pub struct Case {
-    pub file: String,
-    pub title: String,
-    pub verdict: Verdict,
-    pub duration: Duration,
-}
-
-#[derive(Debug)]
-pub enum Verdict {
-    Passed,
-    Skipped(String),
-    Failed { line: usize, findings: Vec<String> },
-}
-
-#[derive(Debug, Default)]
-pub struct Totals {
-    pub passed: usize,
-    pub failed: usize,
-    pub skipped: usize,
+    /// The file whose name was printed last.
+    file: String,
 }
 
 impl Report {
     /// A report on standard output, in colour if that is a terminal and `NO_COLOR` is not set.
-    pub fn new() -> Self {
+    pub fn new(shows_exchanges: bool) -> Self {
         let is_declined = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
-        Self { cases: Vec::new(), is_coloured: io::stdout().is_terminal() && !is_declined }
+        let is_coloured = io::stdout().is_terminal() && !is_declined;
+        Self { cases: Vec::new(), shows_exchanges, is_coloured, file: String::new() }
     }
 
-    pub fn add(&mut self, case: Case) {
-        if self.cases.last().is_none_or(|last| last.file != case.file) {
-            print(&self.paint(BOLD, &case.file));
+    pub fn add(&mut self, event: Event) {
+        match event {
+            Event::Case(case) => self.add_case(case),
+            Event::Cleanup { file, exchanges } if self.shows_exchanges && !exchanges.is_empty() => {
+                self.enter(&file);
+                print("  cleanup");
+                exchanges.iter().for_each(print_exchange);
+            }
+            Event::Cleanup { .. } => {}
         }
+    }
+
+    fn add_case(&mut self, mut case: Case) {
+        self.enter(&case.file);
         let Case { file, title, .. } = &case;
         match &case.verdict {
             Verdict::Passed => print(&format!("  {}  {title}", self.paint(GREEN, "pass"))),
@@ -50,11 +45,18 @@ impl Report {
             }
             Verdict::Failed { line, findings } => {
                 print(&format!("  {}  {title}", self.paint(RED, "FAIL")));
-                print(&format!("        at {file}:{line}"));
-                for finding in findings {
-                    print(&format!("        {}", finding.replace(char::is_control, " ")));
-                }
+                print(&format!("{MARGIN}at {file}:{line}"));
+                findings.iter().for_each(|finding| print(&format!("{MARGIN}{finding}")));
             }
+        }
+        for note in &case.notes {
+            print(&format!("{MARGIN}{} {note}", self.paint(YELLOW, "note:")));
+        }
+        if self.shows_exchanges {
+            case.exchanges.iter().for_each(print_exchange);
+        }
+        if !matches!(case.verdict, Verdict::Failed { .. }) {
+            case.exchanges = Vec::new();
         }
         self.cases.push(case);
     }
@@ -62,12 +64,17 @@ impl Report {
     /// Prints the summary.
     pub fn conclude(&self) -> Totals {
         let totals = Totals::of(&self.cases);
-        let Totals { passed, failed, skipped } = totals;
         let seconds = self.cases.iter().map(|case| case.duration).sum::<Duration>().as_secs_f64();
-        let summary = format!("{passed} passed, {failed} failed, {skipped} skipped");
-        let colour = if failed == 0 { GREEN } else { RED };
-        print(&format!("\n{} in {seconds:.1} s", self.paint(colour, &summary)));
+        let colour = if totals.failed == 0 { GREEN } else { RED };
+        print(&format!("\n{} in {seconds:.1} s", self.paint(colour, &totals.to_string())));
         totals
+    }
+
+    fn enter(&mut self, file: &str) {
+        if self.file != file {
+            print(&self.paint(BOLD, file));
+            file.clone_into(&mut self.file);
+        }
     }
 
     fn paint(&self, colour: u8, text: &str) -> String {
@@ -75,18 +82,12 @@ impl Report {
     }
 }
 
-impl Totals {
-    pub fn of(cases: &[Case]) -> Self {
-        let mut totals = Self::default();
-        for case in cases {
-            match case.verdict {
-                Verdict::Passed => totals.passed += 1,
-                Verdict::Skipped(_) => totals.skipped += 1,
-                Verdict::Failed { .. } => totals.failed += 1,
-            }
-        }
-        totals
-    }
+fn print_exchange(record: &Record) {
+    let Shown { command, response, .. } = record.show();
+    print(&format!("{MARGIN}# line {}, as {}", record.line, record.account));
+    command.lines().for_each(|line| print(&format!("{MARGIN}C: {line}")));
+    response.iter().flat_map(|r| r.lines()).for_each(|line| print(&format!("{MARGIN}S: {line}")));
+    print("");
 }
 
 /// A closed pipe must not stop the run before it has cleaned up.
@@ -94,6 +95,7 @@ fn print(line: &str) {
     let _ = writeln!(io::stdout(), "{line}");
 }
 
+const MARGIN: &str = "        ";
 const BOLD: u8 = 1;
 const RED: u8 = 31;
 const GREEN: u8 = 32;

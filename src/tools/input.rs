@@ -1,0 +1,202 @@
+//! What `replay`, `send` and `translate` read: files, folders and standard input.
+
+use std::cmp::Ordering;
+use std::ffi::OsStr;
+use std::fs;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use alphanumeric_sort::compare_os_str;
+use walkdir::WalkDir;
+
+use crate::config::text_file;
+use crate::epp::frame::Decoder;
+use crate::epp::xml::Malformed;
+use crate::transcript::Tolerance;
+use crate::transcript::reader::{self, Reader, Reading};
+
+/// Texts in the order in which they are played.
+#[derive(Debug, Default)]
+pub struct Input {
+    pub texts: Vec<Text>,
+    notices: Vec<String>,
+}
+
+#[derive(Debug)]
+pub struct Text {
+    pub name: String,
+    pub content: String,
+}
+
+impl Input {
+    /// Reads files and folders. `-` is standard input.
+    pub fn open(paths: &[PathBuf]) -> Result<Self, Error> {
+        let mut input = Self::default();
+        paths.iter().try_for_each(|path| input.add(path))?;
+        Ok(input)
+    }
+
+    pub fn add(&mut self, path: &Path) -> Result<(), Error> {
+        if path == "-" {
+            let mut bytes = Vec::new();
+            let read = io::stdin().read_to_end(&mut bytes).map(|_| bytes);
+            self.texts.push(Text::decode("standard input", read)?);
+        } else if path.is_dir() {
+            self.add_folder(path)?;
+        } else {
+            self.texts.push(Text::read(path)?);
+        }
+        Ok(())
+    }
+
+    /// `accounts` are the ids that captured logins yield to.
+    pub fn parse(self, accounts: &[&str], tolerance: Tolerance) -> Result<Reading, Error> {
+        let mut reader = Reader::new(tolerance);
+        self.texts.iter().try_for_each(|text| reader.read(&text.name, &text.content))?;
+        let Reading { scripts, notices } = reader.finish(accounts)?;
+        if scripts.is_empty() {
+            return Err(Error::NoCommand);
+        }
+        Ok(Reading { scripts, notices: [self.notices, notices].concat() })
+    }
+
+    fn add_folder(&mut self, folder: &Path) -> Result<(), Error> {
+        let is_hidden = |name: &OsStr| name.as_encoded_bytes().starts_with(b".");
+        let entries = WalkDir::new(folder)
+            .min_depth(1)
+            .follow_links(true)
+            .sort_by(|a, b| natural_order(a.path(), b.path()))
+            .into_iter()
+            .filter_entry(|entry| !is_hidden(entry.file_name()));
+
+        let before = self.texts.len();
+        let mut others = Vec::new();
+        for entry in entries {
+            let entry = entry?;
+            if !entry.file_type().is_file() {
+                continue;
+            }
+            let extension = entry.path().extension().unwrap_or_default().to_ascii_lowercase();
+            let text = match extension.to_str() {
+                Some("epp" | "xml") => Some(Text::read(entry.path())?),
+                // Not every log or note in a folder is about EPP.
+                Some("log" | "txt") => Some(Text::read(entry.path())?).filter(Text::has_traffic),
+                _ => None,
+            };
+            match text {
+                Some(text) => self.texts.push(text),
+                None => others.push(entry.into_path()),
+            }
+        }
+
+        if self.texts.len() == before {
+            return Err(Error::EmptyFolder(folder.into()));
+        }
+        if let [first, rest @ ..] = &others[..] {
+            let more =
+                if rest.is_empty() { String::new() } else { format!(" and {} more", rest.len()) };
+            self.notices.push(format!("left out {}{more}: {FOLDER_RULE}", first.display()));
+        }
+        Ok(())
+    }
+}
+
+impl Text {
+    fn read(path: &Path) -> Result<Self, Error> {
+        Self::decode(&path.display().to_string(), fs::read(path))
+    }
+
+    fn decode(name: &str, bytes: io::Result<Vec<u8>>) -> Result<Self, Error> {
+        let name = name.to_owned();
+        let decode = |bytes: Vec<u8>| unframe(&bytes).unwrap_or_else(|| text_file::decode(&bytes));
+        match bytes.and_then(|bytes| decode(bytes).map_err(io::Error::other)) {
+            Ok(content) => Ok(Self { name, content }),
+            Err(cause) => Err(Error::Unreadable { name, cause }),
+        }
+    }
+
+    pub fn has_traffic(&self) -> bool {
+        reader::mentions_frames(&self.content)
+    }
+}
+
+/// The text of frames that were captured from the wire, each with its length in front.
+fn unframe(bytes: &[u8]) -> Option<Result<String, Malformed>> {
+    let mut decoder = Decoder::default();
+    decoder.buffer().extend_from_slice(bytes);
+    let mut frames = Vec::new();
+    while !decoder.is_empty() {
+        frames.push(decoder.next(bytes.len()).ok()??);
+    }
+    let texts: Result<Vec<_>, _> = frames.iter().map(|frame| text_file::decode(frame)).collect();
+    Some(texts.map(|texts| texts.join("\n")))
+}
+
+/// 2 comes before 10, and `check.xml` before `check-response.xml`.
+fn natural_order(a: &Path, b: &Path) -> Ordering {
+    let stems =
+        compare_os_str(a.file_stem().unwrap_or_default(), b.file_stem().unwrap_or_default());
+    stems.then_with(|| a.cmp(b))
+}
+
+const FOLDER_RULE: &str =
+    "a folder's .epp and .xml files are read, and its .log and .txt files that hold frames";
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("cannot read {name}: {cause}")]
+    Unreadable { name: String, cause: io::Error },
+    #[error(transparent)]
+    Folder(#[from] walkdir::Error),
+    #[error("{0} has nothing to read: {FOLDER_RULE}")]
+    EmptyFolder(PathBuf),
+    #[error("the input holds no command to send, only responses, greetings or refused logins")]
+    NoCommand,
+    #[error(transparent)]
+    Broken(#[from] reader::Error),
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::epp::frame;
+
+    fn folder(files: &[(&str, &[u8])]) -> (tempfile::TempDir, Input) {
+        let folder = tempfile::tempdir().unwrap();
+        for (name, bytes) in files {
+            let path = folder.path().join(name);
+            fs::create_dir_all(path.parent().unwrap()).unwrap();
+            fs::write(path, bytes).unwrap();
+        }
+        let input = Input::open(&[folder.path().into()]).unwrap();
+        (folder, input)
+    }
+
+    #[test]
+    fn a_file_reads_the_same_however_it_was_saved() {
+        let text = "case Grüße\nC: <hello/>\nS: <greeting/>";
+        let windows = format!("\u{FEFF}{}\r\n", text.replace('\n', "\r\n"));
+        let utf16: Vec<_> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let wire: Vec<_> = text.lines().flat_map(|line| frame::encode(line.as_bytes())).collect();
+        let files: [(_, &[u8]); 4] = [
+            ("a.epp", text.as_bytes()),
+            ("b.EPP", windows.as_bytes()),
+            ("c.xml", &utf16),
+            ("d.log", &wire),
+        ];
+        let (_folder, input) = folder(&files);
+        assert_eq!(Vec::from_iter(input.texts.iter().map(|text| &*text.content)), [text; 4]);
+    }
+
+    #[test]
+    fn a_folder_is_read_to_its_depth_in_natural_order_and_says_what_it_leaves_out() {
+        let played =
+            ["1.xml", "1-response.xml", "2/9.epp", "2/10.log", "10.txt", "a9.xml", "a10.xml"];
+        let mut files = played.map(|name| (name, b"C: <hello/>".as_slice())).to_vec();
+        files.extend([(".git/1.xml", &b"x"[..]), ("README", b"x"), ("notes.txt", b"Ask first")]);
+        let (folder, input) = folder(&files);
+        let names = played.map(|name| folder.path().join(name).display().to_string());
+        assert_eq!(Vec::from_iter(input.texts.into_iter().map(|text| text.name)), names);
+        assert!(matches!(&input.notices[..], [one] if one.contains("README and 1 more")));
+    }
+}

@@ -1,0 +1,306 @@
+//! Reads a line of words, and writes its command in the short form.
+
+use std::fmt::Write;
+use std::net::IpAddr;
+
+use super::grammar::{self, OPERATIONS, Part, Verb};
+use crate::epp::Kind;
+use crate::epp::xml::escape;
+use crate::transcript::Template;
+use crate::transcript::script::{Action, Exchange, Script, Section, SessionRef, Step};
+
+#[derive(Debug, PartialEq)]
+pub enum Line {
+    /// In the short form, or a whole frame.
+    Command(String),
+    As(String),
+    Help,
+    Quit,
+}
+
+/// Whether a text begins with the name of a command.
+pub fn is_command(text: &str) -> bool {
+    let first = text.lines().map(str::trim).find(|line| !line.is_empty() && !line.starts_with('#'));
+    let word = first.and_then(|line| line.split_whitespace().next()).unwrap_or_default();
+    word.parse::<Verb>().is_ok()
+}
+
+/// A script of these lines, numbered as they are given.
+pub fn script(name: &str, lines: impl IntoIterator<Item = (usize, Line)>) -> Script {
+    let mut session_ref = SessionRef::first();
+    let mut sections = Vec::new();
+    for (number, line) in lines {
+        match line {
+            Line::Command(xml) => {
+                let action = Action::Exchange(Exchange::new(Template::literal(&xml)));
+                let session_ref = session_ref.clone();
+                sections.push(Section::of(Step { line: number, session_ref, action }));
+            }
+            Line::As(account) => session_ref = SessionRef::of(account),
+            Line::Help => {}
+            Line::Quit => break,
+        }
+    }
+    Script { name: name.to_owned(), sections }
+}
+
+impl Line {
+    /// Splits a line as a shell does. A blank line and a comment give `None`.
+    pub fn parse(text: &str) -> Result<Option<Self>, Error> {
+        let words = shlex::split(text).ok_or(Error::Quote)?;
+        (!words.is_empty()).then(|| Self::of(&words)).transpose()
+    }
+
+    pub fn of(words: &[String]) -> Result<Self, Error> {
+        let words: Vec<_> = words.iter().map(String::as_str).collect();
+        let Some((Ok(verb), rest)) = words.split_first().map(|(v, rest)| (v.parse(), rest)) else {
+            return Err(Error::Unknown);
+        };
+        let xml = match (verb, rest) {
+            (Verb::Help, _) => return Ok(Self::Help),
+            (Verb::Quit, []) => return Ok(Self::Quit),
+            (Verb::As, [account]) => return Ok(Self::As((*account).to_owned())),
+            (Verb::Hello | Verb::Logout, []) => format!("<{verb}/>"),
+            (Verb::Poll, [] | ["req"]) => "<poll op=\"req\"/>".to_owned(),
+            (Verb::Poll, ["ack", id]) | (Verb::Ack, [id]) => {
+                format!("<poll op=\"ack\" msgID=\"{}\"/>", escape(id))
+            }
+            (Verb::As, _) => return Err(Error::Takes(verb, "one account")),
+            (Verb::Ack, _) => return Err(Error::Takes(verb, "the id of one message")),
+            _ if verb.kinds().is_empty() => return Err(Error::Takes(verb, "nothing more")),
+            _ => Command::read(verb, rest)?.to_xml()?,
+        };
+        Ok(Self::Command(xml))
+    }
+}
+
+/// A command on objects.
+struct Command<'a> {
+    verb: Verb,
+    kind: Kind,
+    operation: Option<&'a str>,
+    ids: Vec<&'a str>,
+    fields: Vec<(Part, &'a str, &'a str)>,
+}
+
+impl<'a> Command<'a> {
+    fn read(verb: Verb, words: &[&'a str]) -> Result<Self, Error> {
+        let mut command =
+            Self { verb, kind: Kind::Domain, operation: None, ids: Vec::new(), fields: Vec::new() };
+        let mut part = Part::Main;
+        let mut has_kind = false;
+        for &word in words {
+            let is_leading = command.ids.is_empty();
+            if let Some((key, value)) = word.split_once('=') {
+                let keys = verb.keys(command.kind, part);
+                if !keys.contains(&key) {
+                    return Err(command.unknown_key(key, keys));
+                }
+                command.fields.push((part, key, value));
+            } else if let Some(kind) = grammar::kind(word).filter(|_| is_leading && !has_kind) {
+                command.kind = kind;
+                has_kind = true;
+            } else if verb == Verb::Transfer && is_leading && OPERATIONS.contains(&word) {
+                command.operation = Some(word);
+            } else if let (Verb::Update, false, Ok(next)) = (verb, is_leading, word.parse()) {
+                part = next;
+            } else {
+                command.ids.push(word);
+            }
+        }
+        command.verify().map(|()| command)
+    }
+
+    fn verify(&self) -> Result<(), Error> {
+        let takes = |what| Err(Error::Takes(self.verb, what));
+        match (self.verb, self.ids.len()) {
+            _ if !self.verb.kinds().contains(&self.kind) => Err(Error::Kind(self.verb, self.kind)),
+            (Verb::Transfer, _) if self.operation.is_none() => {
+                takes("request, query, approve, reject or cancel before the name")
+            }
+            (_, 0) => takes("a name or an id"),
+            (Verb::Check, _) => Ok(()),
+            (_, 2..) => takes("one name or id, and then key=value, with quotes around spaces"),
+            (Verb::Update, _) if self.fields.is_empty() => takes("something to add, rem or chg"),
+            // It is what keeps a renewal from being made, and billed, twice.
+            (Verb::Renew, _) if self.values(Part::Main, "expiry").next().is_none() => {
+                takes("the date on which the domain now expires, as expiry=2030-01-31")
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn unknown_key(&self, key: &str, keys: &[&str]) -> Error {
+        let is_listed =
+            self.verb == Verb::Update && self.verb.keys(self.kind, Part::Add).contains(&key);
+        match keys {
+            _ if is_listed => Error::Part(key.to_owned()),
+            [] => Error::Takes(self.verb, "no key=value for this object"),
+            _ => Error::Key(keys.join("=, ")),
+        }
+    }
+
+    fn to_xml(&self) -> Result<String, Error> {
+        let Self { verb, kind, .. } = *self;
+        let id = |id: &&str| {
+            leaf(kind.key(), &if kind == Kind::Contact { (*id).to_owned() } else { a_label(id) })
+        };
+        let ids: String = self.ids.iter().map(id).collect();
+        let content = match verb {
+            Verb::Restore => {
+                let restore = "<rgp:update><restore op=\"request\"/></rgp:update>";
+                return Ok(format!("<domain:update>{ids}<chg/></domain:update>{restore}"));
+            }
+            Verb::Update => {
+                let mut content = String::new();
+                for (name, part) in [("add", Part::Add), ("rem", Part::Rem), ("chg", Part::Main)] {
+                    content += &unless_empty(name, &self.elements(part)?);
+                }
+                content
+            }
+            _ => self.elements(Part::Main)?,
+        };
+        let operation = self.operation.map(|op| format!(" op=\"{op}\"")).unwrap_or_default();
+        Ok(format!("<{kind}:{verb}{operation}>{ids}{content}</{kind}:{verb}>"))
+    }
+
+    /// One order serves every command of RFC 5731 to 5733.
+    fn elements(&self, part: Part) -> Result<String, Error> {
+        let leaves = |key, name| self.values(part, key).map(|v| leaf(name, v)).collect::<String>();
+        let list = |key| self.values(part, key).flat_map(|values| values.split(','));
+
+        let mut xml = leaves("expiry", "curExpDate");
+        for period in self.values(part, "period") {
+            let unit = if period.ends_with('m') { 'm' } else { 'y' };
+            let count = escape(period.trim_end_matches(unit));
+            let _ = write!(xml, "<period unit=\"{unit}\">{count}</period>");
+        }
+        xml += &unless_empty(
+            "ns",
+            &list("ns").map(|h| leaf("hostObj", &a_label(h))).collect::<String>(),
+        );
+        for address in list("addr") {
+            let address: IpAddr = address.parse().map_err(|_| Error::Address)?;
+            let version = if address.is_ipv4() { "v4" } else { "v6" };
+            let _ = write!(xml, "<addr ip=\"{version}\">{address}</addr>");
+        }
+        xml.extend(self.values(part, "rename").map(|name| leaf("name", &a_label(name))));
+        xml += &leaves("registrant", "registrant");
+        for role in ["admin", "tech", "billing"] {
+            xml.extend(
+                list(role).map(|id| format!("<contact type=\"{role}\">{}</contact>", escape(id))),
+            );
+        }
+
+        let address = ["street", "city", "sp", "pc", "cc"].map(|key| leaves(key, key)).concat();
+        let postal =
+            leaves("name", "name") + &leaves("org", "org") + &unless_empty("addr", &address);
+        if !postal.is_empty() {
+            let form = if postal.is_ascii() { "int" } else { "loc" };
+            let _ = write!(xml, "<postalInfo type=\"{form}\">{postal}</postalInfo>");
+        }
+        xml.extend(["voice", "fax", "email"].map(|key| leaves(key, key)));
+        xml.extend(list("status").map(|status| format!("<status s=\"{}\"/>", escape(status))));
+
+        // A create must have one, and RFC 9154 lets it be empty.
+        let needs_password = self.verb == Verb::Create && self.kind != Kind::Host;
+        let password = Some(leaves("auth", "pw")).filter(|password| !password.is_empty());
+        let password = password.or(needs_password.then(|| leaf("pw", "")));
+        Ok(xml + &unless_empty("authInfo", &password.unwrap_or_default()))
+    }
+
+    fn values(&self, part: Part, key: &'static str) -> impl Iterator<Item = &'a str> {
+        let fields = self.fields.iter().filter(move |field| (field.0, field.1) == (part, key));
+        fields.map(|field| field.2)
+    }
+}
+
+fn leaf(name: &str, text: &str) -> String {
+    format!("<{name}>{}</{name}>", escape(text))
+}
+
+fn unless_empty(name: &str, content: &str) -> String {
+    if content.is_empty() { String::new() } else { format!("<{name}>{content}</{name}>") }
+}
+
+/// EPP takes an internationalised name in its ASCII form. Any other name is sent as typed.
+fn a_label(name: &str) -> String {
+    let converted = (!name.is_ascii()).then(|| idna::domain_to_ascii(name).ok()).flatten();
+    converted.unwrap_or_else(|| name.to_owned())
+}
+
+/// None of these quotes the line, which may hold a password.
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub enum Error {
+    #[error("there is no such command; help lists them")]
+    Unknown,
+    #[error("a quote is not closed")]
+    Quote,
+    #[error("{0} takes {1}")]
+    Takes(Verb, &'static str),
+    #[error("EPP has no {0} for a {1}")]
+    Kind(Verb, Kind),
+    #[error("the keys here are {0}=")]
+    Key(String),
+    #[error("put add or rem before {0}=")]
+    Part(String),
+    #[error("addr= takes IPv4 and IPv6 addresses")]
+    Address,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn words_become_the_elements_of_the_schemas_in_their_order() {
+        for (words, xml) in [
+            (
+                "check a.example bücher.example",
+                "<domain:check><name>a.example</name><name>xn--bcher-kva.example</name></domain:check>",
+            ),
+            (
+                "INFO contact host auth='a <b>'",
+                "<contact:info><id>host</id><authInfo><pw>a &lt;b&gt;</pw></authInfo></contact:info>",
+            ),
+            (
+                "create a.example tech=t ns=x.test,y.test period=18m",
+                "<domain:create><name>a.example</name><period unit=\"m\">18</period>\
+                 <ns><hostObj>x.test</hostObj><hostObj>y.test</hostObj></ns>\
+                 <contact type=\"tech\">t</contact><authInfo><pw></pw></authInfo></domain:create>",
+            ),
+            (
+                "update host x.test rename=y.test rem status=clientHold add addr=::1",
+                "<host:update><name>x.test</name><add><addr ip=\"v6\">::1</addr></add>\
+                 <rem><status s=\"clientHold\"/></rem><chg><name>y.test</name></chg></host:update>",
+            ),
+            (
+                "transfer domain query a.example",
+                "<domain:transfer op=\"query\"><name>a.example</name></domain:transfer>",
+            ),
+            ("poll ack 7", "<poll op=\"ack\" msgID=\"7\"/>"),
+        ] {
+            assert_eq!(Line::parse(words), Ok(Some(Line::Command(xml.to_owned()))));
+        }
+    }
+
+    #[test]
+    fn a_mistake_is_named_and_nothing_is_guessed() {
+        for (words, message) in [
+            ("chekc a.example", "no such command"),
+            ("info", "takes a name"),
+            ("delete a.example b.example", "takes one name"),
+            ("renew a.example period=1", "expiry="),
+            ("renew host a.example", "no renew for a host"),
+            ("transfer a.example", "request, query"),
+            ("update a.example ns=x.test", "add or rem before ns="),
+            ("update a.example add", "something to add"),
+            ("info a.example pw=x", "are auth="),
+            ("create host x.test addr=1.2.3", "IPv4 and IPv6"),
+            ("info 'a.example", "not closed"),
+        ] {
+            let error = Line::parse(words).unwrap_err().to_string();
+            assert!(error.contains(message), "{words}: {error}");
+        }
+    }
+}

@@ -34,7 +34,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::tools::input::Input;
-use crate::transcript::Tolerance;
+use crate::transcript::Purpose;
 use crate::transcript::script::Script;
 
 /// A gateway that lets unmodified EPP clients run a domain registry over RPP.
@@ -136,8 +136,8 @@ impl Failure {
 }
 
 /// Parses what a subcommand was given to play, and tells what is left out of it.
-fn scripts(input: Input, accounts: &[&str], tolerance: Tolerance) -> Result<Vec<Script>, Failure> {
-    let reading = input.parse(accounts, tolerance).map_err(Failure::usage)?;
+fn scripts(input: Input, accounts: &[&str], purpose: Purpose) -> Result<Vec<Script>, Failure> {
+    let reading = input.parse(accounts, purpose).map_err(Failure::usage)?;
     reading.notices.iter().for_each(|notice| eprintln!("epp2rpp: {notice}"));
     Ok(reading.scripts)
 }

@@ -9,7 +9,7 @@ use super::target::Target;
 use super::{Failure, Outcome, block_on, scripts};
 use crate::tools::input::Input;
 use crate::tools::replay::{self, Account, Case, Glue, Player, Report, Run};
-use crate::transcript::{Options, Tolerance};
+use crate::transcript::{Options, Purpose};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -61,7 +61,7 @@ pub fn run(arguments: Arguments) -> Outcome {
         true => replay::suite().map_err(Failure::usage)?,
         false => {
             let input = Input::open(files).map_err(Failure::usage)?;
-            scripts(input, &Account::ids(&accounts), Tolerance::Refused)?
+            scripts(input, &Account::ids(&accounts), Purpose::Play)?
         }
     };
     // Written empty first: a bad path stops us early, and no earlier result is left standing.

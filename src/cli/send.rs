@@ -10,7 +10,7 @@ use super::{Failure, Outcome, block_on, scripts};
 use crate::tools::input::{Input, Text};
 use crate::tools::replay::{Account, Case, Event, Player, Record, Run, Totals, Verdict};
 use crate::tools::send::{self, Line, Shell};
-use crate::transcript::Tolerance;
+use crate::transcript::Purpose;
 use crate::transcript::display::indent;
 use crate::transcript::script::{Script, SessionRef};
 
@@ -68,6 +68,9 @@ fn read(arguments: &[String], accounts: &[Account]) -> Result<Vec<Script>, Failu
             && !is_path(argument)
         {
             input.texts.push(Text { name: ARGUMENT.to_owned(), content: argument.clone() });
+        } else if !is_path(argument) && !argument.contains(['.', '/']) {
+            let advice = "send --help lists the commands";
+            return Err(Failure::usage(format!("{argument} is no file and no command; {advice}")));
         } else {
             input.add(Path::new(argument)).map_err(Failure::usage)?;
         }
@@ -80,7 +83,7 @@ fn read(arguments: &[String], accounts: &[Account]) -> Result<Vec<Script>, Failu
         [text] if send::is_command(&text.content) && !text.has_traffic() => {
             read_words(text).map(|script| vec![script])
         }
-        _ => scripts(input, &Account::ids(accounts), Tolerance::Refused),
+        _ => scripts(input, &Account::ids(accounts), Purpose::Play),
     }
 }
 

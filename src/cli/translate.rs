@@ -15,7 +15,7 @@ use crate::rpp::DialectName;
 use crate::tools::input::Input;
 use crate::tools::replay::{Planned, Run, dry_run};
 use crate::tools::translate::{Ending, Settings, Translation, translate};
-use crate::transcript::Tolerance;
+use crate::transcript::Purpose;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -54,7 +54,7 @@ pub fn run(arguments: Arguments) -> Outcome {
     };
     let registrar = translator.registrar.as_str();
     let input = Input::open(&arguments.files).map_err(Failure::usage)?;
-    let scripts = scripts(input, &[registrar], Tolerance::Any)?;
+    let scripts = scripts(input, &[registrar], Purpose::Inspect)?;
     match &dry_run(&scripts, &Run::new("example"), registrar)[..] {
         [] => Err(Failure::usage("the input holds no command")),
         [only] => translator.print(only),

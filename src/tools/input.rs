@@ -12,7 +12,7 @@ use walkdir::WalkDir;
 use crate::config::text_file;
 use crate::epp::frame::Decoder;
 use crate::epp::xml::Malformed;
-use crate::transcript::Tolerance;
+use crate::transcript::Purpose;
 use crate::transcript::reader::{self, Reader, Reading};
 
 /// Texts in the order in which they are played.
@@ -50,8 +50,8 @@ impl Input {
     }
 
     /// `accounts` are the ids that captured logins yield to.
-    pub fn parse(self, accounts: &[&str], tolerance: Tolerance) -> Result<Reading, Error> {
-        let mut reader = Reader::new(tolerance);
+    pub fn parse(self, accounts: &[&str], purpose: Purpose) -> Result<Reading, Error> {
+        let mut reader = Reader::new(purpose);
         self.texts.iter().try_for_each(|text| reader.read(&text.name, &text.content))?;
         let Reading { scripts, notices } = reader.finish(accounts)?;
         if scripts.is_empty() {

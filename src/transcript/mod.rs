@@ -28,4 +28,4 @@ pub use frame::Outgoing;
 pub use privacy::ContactData;
 pub use record::Recorder;
 pub use template::{GLUE, Template, Unfilled, Variables};
-pub use traffic::Tolerance;
+pub use traffic::Purpose;

@@ -2,13 +2,14 @@
 
 import json
 import os
+import re
 import subprocess
 from collections import Counter
 
 import pytest
 from support import net_epp, py_epp
 from support.hop import Call
-from support.product import DIALECTS, ROOT
+from support.product import BINARY, DIALECTS, ROOT
 from support.scene import ZONES, set_scene
 from support.schemas import SHARED, assert_valid_bodies, assert_valid_xml, frame_index
 
@@ -25,6 +26,18 @@ def test_every_body_of_the_clients_life_cycles_is_valid(lab, dialect):
         client.life_cycle(lab.gateway(sandbox, via=hop))
         calls += hop.calls
     show_bodies(assert_valid_bodies(dialect, calls))
+
+
+@pytest.mark.parametrize("number", [3915, 5730, 5731, 5732, 5733, 5910])
+def test_every_command_in_the_text_of_an_rfc_is_found(number):
+    rfc = SHARED / f"specs/epp/rfc{number}.txt"
+    lines = enumerate(rfc.read_text().split("\n"), 1)
+    starts = [str(n) for n, line in lines if line.startswith("   C:<epp ")]
+    done = subprocess.run(
+        [BINARY, "translate", rfc], capture_output=True, text=True, check=False
+    )
+    assert re.findall(r"^# .*\.txt:(\d+)\)$", done.stdout, re.MULTILINE) == starts
+    assert starts and "malformed" not in done.stdout
 
 
 def test_every_body_of_the_end_to_end_and_property_tests_is_valid(tmp_path):

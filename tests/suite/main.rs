@@ -12,6 +12,7 @@ mod habits;
 mod layout;
 mod lifecycle;
 mod limits;
+mod manual;
 mod migration;
 mod oauth;
 mod operations;

@@ -1,14 +1,14 @@
 //! `epp2rpp translate`: the calls for a command, or its refusal, without a server.
 
 use std::fs;
-use std::io::Write;
-use std::process::Stdio;
 
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::support::objects::*;
-use crate::support::{DIALECTS, Gateway, Hop, Reply, Sandbox, binary, command, schema_faults};
+use crate::support::{
+    DIALECTS, Gateway, Hop, Outcome, Reply, Sandbox, binary, command, schema_faults,
+};
 
 #[test]
 fn a_file_standard_input_and_a_captured_frame_read_the_same() {
@@ -23,6 +23,22 @@ fn a_file_standard_input_and_a_captured_frame_read_the_same() {
             assert_eq!(run.calls(), ["DELETE /rpp/v1/domains/a.example"]);
         }
     }
+}
+
+#[test]
+fn each_command_of_a_session_file_or_a_log_is_shown_under_its_title() {
+    let session = "let name a.${zone}\nC: <domain:delete><name>${name}</name></domain:delete>\n\
+        S: 1000\ncapture id msgQ/@id\nC: <poll op='ack' msgID='${id}'/>\n\nC: <poll op='req'/>";
+    let run = translate(&[], session.as_bytes(), &[]).expect(1);
+    assert_eq!(run.calls(), ["DELETE /rpp/v1/domains/a.example", "GET /rpp/v1/messages"]);
+    run.says(&["# domain:delete a.example (standard input:2)", "input:5: it quotes a value"]);
+
+    let entry = |name| format!("10:00:00 sent {}\n", command(&domain("delete", name, "")));
+    let log = entry("a.example") + "10:00:01 timed out\n" + &entry("b.example");
+    let run = translate(&["client.log"], b"", &[("client.log", log.as_bytes())]).expect(0);
+    assert_eq!(run.calls(), ["a", "b"].map(|l| format!("DELETE /rpp/v1/domains/{l}.example")));
+
+    translate(&[], b"C: <hello/>\nS 1000", &[]).expect(2).says(&["standard input:2: "]);
 }
 
 #[test]
@@ -192,19 +208,7 @@ fn bad_usage_exits_with_2_and_names_the_cause() {
     }
 }
 
-struct Run {
-    status: Option<i32>,
-    output: String,
-    errors: String,
-}
-
-impl Run {
-    #[track_caller]
-    fn expect(self, status: i32) -> Self {
-        assert_eq!(self.status, Some(status), "{}{}", self.output, self.errors);
-        self
-    }
-
+impl Outcome {
     fn calls(&self) -> Vec<&str> {
         let is_method =
             |word: &str| !word.is_empty() && word.bytes().all(|b| b.is_ascii_uppercase());
@@ -213,23 +217,15 @@ impl Run {
     }
 }
 
-fn in_dialect(dialect: &str, content: &str, current: Option<&[u8]>) -> Run {
+fn in_dialect(dialect: &str, content: &str, current: Option<&[u8]>) -> Outcome {
     let mut arguments = vec!["--dialect", dialect];
     arguments.extend(current.iter().flat_map(|_| ["--current", "current"]));
     translate(&arguments, command(content).as_bytes(), &[("current", current.unwrap_or_default())])
 }
 
 /// Runs in a folder that holds `files`.
-fn translate(arguments: &[&str], input: &[u8], files: &[(&str, &[u8])]) -> Run {
+fn translate(arguments: &[&str], input: &[u8], files: &[(&str, &[u8])]) -> Outcome {
     let folder = TempDir::new().unwrap();
     files.iter().for_each(|(name, content)| fs::write(folder.path().join(name), content).unwrap());
-    let mut command = binary();
-    command.arg("translate").args(arguments).current_dir(&folder);
-    command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-    let mut child = command.spawn().unwrap();
-    child.stdin.take().unwrap().write_all(input).unwrap();
-    let finished = child.wait_with_output().unwrap();
-    let [output, errors] =
-        [finished.stdout, finished.stderr].map(|b| String::from_utf8(b).unwrap());
-    Run { status: finished.status.code(), output, errors }
+    Outcome::with_input(binary().arg("translate").args(arguments).current_dir(&folder), input)
 }

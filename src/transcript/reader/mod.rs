@@ -9,14 +9,14 @@ use super::frame;
 use super::lines;
 use super::script::{Script, Section};
 use super::session_file::{self, Defined};
-use super::traffic::{self, Capture, Tolerance};
+use super::traffic::{self, Capture, Purpose};
 use crate::epp::xml::{self, Limits, Malformed};
 
 /// A variable holds from the line that sets it onwards, and a captured response may stand in
 /// another file than its command. So one reader takes all the texts, in their order.
 #[derive(Default)]
 pub struct Reader {
-    tolerance: Tolerance,
+    purpose: Purpose,
     defined: Defined,
     texts: Vec<(String, Text)>,
 }
@@ -34,8 +34,8 @@ pub struct Reading {
 }
 
 impl Reader {
-    pub fn new(tolerance: Tolerance) -> Self {
-        Self { tolerance, ..Self::default() }
+    pub fn new(purpose: Purpose) -> Self {
+        Self { purpose, ..Self::default() }
     }
 
     pub fn read(&mut self, name: &str, text: &str) -> Result<(), Error> {
@@ -54,7 +54,7 @@ impl Reader {
                 Text::Session(_) => None,
             })
             .collect();
-        let converted = traffic::convert(&captures, accounts, self.tolerance);
+        let converted = traffic::convert(&captures, accounts, self.purpose);
         let converted =
             converted.map_err(|(file, fault)| Error { file: file.to_owned(), fault })?;
 
@@ -108,7 +108,7 @@ impl Reader {
                 capture if !capture.is_empty() => Ok(Text::Traffic(capture)),
                 _ if text.trim().is_empty() => Err(fault),
                 _ => {
-                    let problem = format!("{} (and no line holds an <epp> frame)", fault.problem);
+                    let problem = format!("{NO_FRAME}: {}", fault.problem);
                     Err(Malformed { problem: problem.into(), ..fault })
                 }
             },
@@ -122,6 +122,7 @@ pub fn mentions_frames(text: &str) -> bool {
     lines::numbered(text).iter().any(has_sender) || !Capture::find(text).is_ok_and(|c| c.is_empty())
 }
 
+const NO_FRAME: &str = "the text holds no <epp> frame, and is no session file either";
 const NOT_EPP: &str = "expected a frame whose root is <epp>, or a command in the short form, \
     such as <domain:check><name>a.example</name></domain:check>";
 

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::accounts::Accounts;
 use super::find::Frame;
 use super::pair::{Message, pair};
-use super::{Capture, Tolerance};
+use super::{Capture, Purpose};
 use crate::epp::greeting::Services;
 use crate::epp::xml::{self, Element, Limits, Malformed};
 use crate::transcript::expectation::result_code;
@@ -25,7 +25,7 @@ pub struct Converted {
 pub fn convert<'n>(
     captures: &[(&'n str, &Capture)],
     accounts: &[&str],
-    tolerance: Tolerance,
+    purpose: Purpose,
 ) -> Result<Converted, (&'n str, Malformed)> {
     let frames = parse(captures);
     let messages: Vec<_> = frames.iter().map(Parsed::message).collect();
@@ -38,17 +38,23 @@ pub fn convert<'n>(
     let mut converter = Converter::new(captures, Accounts::assign(&registrars, accounts));
     let paired: HashSet<_> = responses.values().collect();
     for (index, frame) in frames.iter().enumerate() {
-        if let Err(fault) = &frame.root {
-            let is_kept = is_refused(index) || tolerance == Tolerance::Any;
-            if !is_kept {
-                return Err((captures[frame.file].0, frame.source.locate(fault.clone())));
+        let is_played = purpose == Purpose::Play;
+        match &frame.root {
+            Err(fault) if is_played && !is_refused(index) => {
+                let problem = format!("{}; {MALFORMED}", fault.problem).into();
+                let fault = frame.source.locate(Malformed { problem, line: fault.line });
+                return Err((captures[frame.file].0, fault));
             }
+            _ if paired.contains(&index) => {}
+            _ if frame.is_response() => converter.note(frame, Notice::Unpaired),
+            _ if is_played && frame.registrar().is_some() && is_refused(index) => {
+                converter.note(frame, Notice::RefusedLogin);
+            }
+            _ => converter.add(frame, response(index)),
         }
-        if !frame.is_response() {
-            converter.add(frame, response(index));
-        } else if !paired.contains(&index) {
-            converter.note(frame, Notice::Unpaired);
-        }
+    }
+    if purpose == Purpose::Inspect {
+        converter.notices.retain(|(_, notice), _| *notice < Notice::RefusedLogin);
     }
     Ok(converter.finish(captures))
 }
@@ -131,10 +137,11 @@ struct Converter<'a> {
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, strum::Display)]
 enum Notice {
-    #[strum(to_string = "left out the end of a frame that has no start tag with a namespace")]
+    #[strum(to_string = "left out XML that is not within <epp xmlns=…> and </epp>")]
     Stray,
     #[strum(to_string = "left out a response that answers no command")]
     Unpaired,
+    // Those from here on are about sending.
     #[strum(to_string = "left out a login that was refused, as it could lock an account")]
     RefusedLogin,
     #[strum(to_string = "left out a login's new password, so that the account keeps its own")]
@@ -161,9 +168,6 @@ impl<'a> Converter<'a> {
     fn add(&mut self, command: &'a Parsed<'a>, response: Option<&Parsed<'_>>) {
         let process = command.source.process.as_deref();
         if let Some(registrar) = command.registrar() {
-            if response.is_some_and(Parsed::is_refusal) {
-                return self.note(command, Notice::RefusedLogin);
-            }
             let account = self.accounts.position(registrar).unwrap_or(1);
             self.logged_in.extend([(process, account), (None, account)]);
         }
@@ -234,3 +238,6 @@ impl<'a> Converter<'a> {
         Converted { sections: self.sections, notices: notices.collect() }
     }
 }
+
+const MALFORMED: &str =
+    "correct or remove the frame; it is sent as it is only if its refusal was captured too";

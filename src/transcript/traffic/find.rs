@@ -20,7 +20,7 @@ pub struct Frame {
     pub process: Option<String>,
 }
 
-/// The frames in the order of their starts, and the lines that end a frame which never began.
+/// The frames in the order of their starts, and the lines with XML that is in none of them.
 pub fn find(text: &str) -> Result<(Vec<Frame>, Vec<usize>), Malformed> {
     let escaped = lines::numbered(text);
     let texts: Vec<_> = escaped.iter().map(|line| escape::undo(line.text)).collect();
@@ -41,6 +41,11 @@ pub fn find(text: &str) -> Result<(Vec<Frame>, Vec<usize>), Malformed> {
             } else {
                 frames.push(cut(&mut lines[index..], tag.start())?);
             }
+        }
+        let rest = lines[index].content().trim();
+        let is_prolog = rest.is_empty() || rest.starts_with("<?") || rest.starts_with("<!");
+        if lines[index].sender().is_some() && !is_prolog {
+            strays.push(lines[index].number);
         }
     }
     Ok((frames, strays))

@@ -19,18 +19,18 @@ use crate::epp::xml::{Malformed, inspect};
 #[derive(Debug)]
 pub struct Capture {
     frames: Vec<Frame>,
-    /// The lines that end a frame whose start is missing.
+    /// The lines with XML that is in no frame.
     strays: Vec<usize>,
 }
 
-/// What becomes of a captured command that is not well-formed.
+/// What captured commands are read for.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Tolerance {
-    /// It is an error, unless the traffic shows that the server refused it.
+pub enum Purpose {
+    /// To be sent. One that is not well-formed is an error, unless the traffic shows its refusal.
     #[default]
-    Refused,
-    /// It is kept, for whoever wants to see how it is refused.
-    Any,
+    Play,
+    /// To be looked at offline, where no command can do harm. All are kept.
+    Inspect,
 }
 
 impl Capture {

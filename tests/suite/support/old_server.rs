@@ -84,7 +84,7 @@ impl OldServer {
         self.state.lock().unwrap().greeting = Some(format!(
             "<epp xmlns='urn:ietf:params:xml:ns:epp-1.0'><greeting><svID>Old</svID>
              <svDate>2030-01-01T00:00:00Z</svDate><svcMenu><version>1.0</version><lang>en</lang>
-             <lang>fr</lang>{}<svcExtension>{}</svcExtension></svcMenu></greeting></epp>",
+             <lang>fr</lang>{}<svcExtension>{}</svcExtension></svcMenu><dcp/></greeting></epp>",
             list("objURI", objects),
             list("extURI", extensions)
         ));

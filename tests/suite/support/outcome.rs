@@ -1,6 +1,7 @@
 //! What a run of the binary left behind.
 
-use std::process::Command;
+use std::io::Write;
+use std::process::{Command, Output, Stdio};
 
 pub struct Outcome {
     status: Option<i32>,
@@ -10,7 +11,17 @@ pub struct Outcome {
 
 impl Outcome {
     pub fn of(command: &mut Command) -> Self {
-        let finished = command.output().unwrap();
+        Self::after(command.output().unwrap())
+    }
+
+    pub fn with_input(command: &mut Command, input: impl AsRef<[u8]>) -> Self {
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let mut child = command.spawn().unwrap();
+        child.stdin.take().unwrap().write_all(input.as_ref()).unwrap();
+        Self::after(child.wait_with_output().unwrap())
+    }
+
+    fn after(finished: Output) -> Self {
         let [output, errors] =
             [finished.stdout, finished.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
         Self { status: finished.status.code(), output, errors }

@@ -1,5 +1,9 @@
 //! `replay`, its built-in suite, recordings and `bench`, against a gateway and the sandbox.
 
+mod fairness;
+mod send;
+mod traffic;
+
 use std::collections::BTreeSet;
 use std::fs;
 use std::net::SocketAddr;
@@ -23,7 +27,7 @@ fn the_suite_passes_twice_on_every_dialect_and_leaves_only_what_redemption_keeps
         for _ in 0..2 {
             let run = replay(&gateway, &[]).expect(0);
             assert_eq!(Vec::from_iter(run.lines("  skip")), [""; 0], "{dialect}");
-            assert!(run.lines("  pass").count() > 70);
+            assert!(run.lines("  pass").count() > 80 && !run.output.contains("note"));
             assert!(run.errors.contains("creates") && !run.errors.contains("ICANN"));
         }
 
@@ -196,7 +200,7 @@ fn a_failure_has_its_line_and_both_values_on_the_screen_and_in_junit() {
         C: <hello/>";
     fs::write(gateway.pki.path("own.epp"), session).unwrap();
 
-    let finding = "domain:chkData/domain:cd/domain:name/@avail: expected 0, got 1";
+    let finding = "domain:chkData/domain:cd/domain:name/@avail: expected 0, got 1 (for a.example)";
     let run = replay(&gateway, &["--junit", "junit.xml", "own.epp"]).expect(1);
     run.says(&["pass  Free & <easy>", "at own.epp:6", finding, "1 passed, 1 failed, 1 skipped"]);
     assert!(!run.output.contains('\x1B'), "colour in a pipe");

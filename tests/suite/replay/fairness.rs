@@ -1,0 +1,116 @@
+//! The built-in suite on servers that keep to the RFCs in other ways than the sandbox does.
+
+use std::sync::Arc;
+
+use super::{registry, replay, without};
+use crate::support::{Client, Gateway, OldServer, Outcome, Variant, binary};
+
+#[test]
+fn what_the_rfcs_leave_to_a_server_is_a_note_and_no_failure() {
+    let run = suite_on(&[], |frame, forward| {
+        let has = |text: &str| frame.contains(text);
+        match () {
+            () if has("<clID>no-") => answer(frame, 2201),
+            () if has("type=\"other\"") => answer(frame, 2003),
+            () if has("<domain:delete") && has(">parent-") => answer(frame, 1000),
+            () if has("<domain:renew") && has(">9<") => answer(frame, 1000),
+            () if has("<secDNS:create") => answer(frame, 2306),
+            () if has("op=\"request\"") && has("<domain:transfer") => answer(frame, 2106),
+            () => without(&forward(frame), "domain:host", |host| host.starts_with("<domain:host>")),
+        }
+    });
+    run.expect(0).says(&[
+        "pass  An unknown registrar is refused\n        note: result/@code: expected 2200 or 2501, got 2201",
+        "pass  A domain with a subordinate host cannot be deleted\n        note: RFC 5731 §3.2.2",
+        "note: RFC 5731 §3.1.2 has a domain list its subordinate hosts",
+        "note: most registries limit a term to ten years",
+        "skip  A domain is created with a DS record: the server's policy",
+        "got 2306 Parameter value policy error",
+        "skip  A cancelled transfer cannot be approved: it builds on",
+    ]);
+}
+
+#[test]
+fn a_server_that_refuses_documentation_addresses_is_given_others() {
+    let is_refused = |frame: &str| frame.contains(">192.0.2.") || frame.contains(">2001:db8:");
+    let edit = move |frame: &str, forward: Forward| match is_refused(frame) {
+        true => answer(frame, 2005),
+        false => forward(frame),
+    };
+    suite_on(&[], edit).expect(0).says(&[
+        "give others with --glue",
+        "skip  A host gains an IPv6 address: it builds on \"A subordinate host is created",
+        "pass  A renamed host keeps its delegations",
+    ]);
+    let run = suite_on(&["--glue", "10.1.1.1,fd00::1,10.1.1.2"], edit).expect(0);
+    assert!(run.lines("  skip").all(|line| line.contains("the greeting")), "{}", run.output);
+}
+
+#[test]
+fn one_broken_command_fails_one_case() {
+    for words in [
+        ["<contact:create", ">h-"],
+        ["<domain:create", ">main-"],
+        ["<host:create", ">ns1.dns-"],
+        ["<host:update", ">ns2.dns-"],
+        ["<domain:update", "<domain:rem><domain:status s=\"clientUpdateProhibited"],
+        ["<secDNS:create", ""],
+        ["<domain:transfer", "<transfer op=\"reject\""],
+    ] {
+        let run = suite_on(&[], move |frame, forward| {
+            let is_broken = words.iter().all(|word| frame.contains(word));
+            if is_broken { answer(frame, 2400) } else { forward(frame) }
+        });
+        let run = run.expect(1);
+        assert_eq!(run.lines("  FAIL").count(), 1, "{words:?}: {}", run.output);
+    }
+}
+
+#[test]
+fn what_the_rfcs_require_still_fails() {
+    let run = suite_on(&[], |frame, forward| match frame.contains("<extension><thing:") {
+        true => answer(frame, 1000),
+        false => forward(frame),
+    });
+    run.expect(1).says(&["FAIL  An unknown extension is refused", " 1 failed"]);
+}
+
+#[test]
+fn the_suite_passes_under_each_habit_of_the_sandbox() {
+    for variant in Variant::all().filter(|variant| variant.dialect == "2026-11") {
+        let sandbox = variant.sandbox(&[]);
+        replay(&Gateway::start(sandbox.address, variant.dialect, &variant.settings("")), &[])
+            .expect(0);
+    }
+}
+
+type Forward<'a> = &'a mut dyn FnMut(&str) -> String;
+
+/// Runs the suite on a server that answers as `edit` does, which may ask a gateway.
+fn suite_on(
+    arguments: &[&str],
+    edit: impl Fn(&str, Forward) -> String + Send + Sync + 'static,
+) -> Outcome {
+    let (_sandbox, gateway) = registry("2026-03", "");
+    let address = gateway.address;
+    let pki = gateway.pki.clone();
+    let edit = Arc::new(edit);
+    let server = OldServer::with_sessions(&gateway.pki, move || {
+        let mut client = Client::connect(address, &pki, Some("client")).unwrap();
+        let edit = edit.clone();
+        move |frame: &str| Some(edit(frame, &mut |frame| client.exchange(frame.as_bytes()).0))
+    });
+    server.offer(&["domain-1.0", "host-1.0", "contact-1.0"], &["secDNS-1.1", "rgp-1.0"]);
+
+    let mut command = binary();
+    command.current_dir(gateway.pki.folder());
+    command.args(["replay", "--server", &server.address.to_string(), "--ca", "ca.pem"]);
+    command.args(["--cert", "client.pem", "--key", "client.key"]).args(arguments);
+    Outcome::of(command.args(["--account=ClientX:secret-x", "--account=ClientY:secret-y"]))
+}
+
+fn answer(frame: &str, code: u16) -> String {
+    let id = frame.split_once("<clTRID>").and_then(|(_, rest)| rest.split_once('<'));
+    let echo = id.map(|(id, _)| format!("<trID><clTRID>{id}</clTRID>")).unwrap_or("<trID>".into());
+    OldServer::response(code, "").replace("<trID>", &echo)
+}

@@ -1,13 +1,11 @@
 //! Where Redis is: at a fixed address, or wherever the Sentinels say.
 
-use std::path::Path;
-
 use redis::sentinel::{SentinelClient, SentinelClientBuilder, SentinelServerType};
 use redis::{
     Client, ClientTlsConfig, ConnectionAddr, ConnectionInfo, RedisResult, TlsCertificates, TlsMode,
 };
 
-use crate::config::{self, Error, text_file};
+use crate::config::{self, Error};
 use crate::net::tls::Trust;
 
 pub enum Source {
@@ -91,22 +89,17 @@ fn sentinel_client(
     builder.build().map_err(Error::at(SENTINELS))
 }
 
-/// Our own readers go first, since their errors say what to mend.
+/// The Redis client reads only clean PEM, so it gets what our own readers have found.
 fn certificates(settings: &config::Cluster) -> Result<Option<TlsCertificates>, Error> {
     let config::Cluster { ca, cert, key, .. } = settings;
-    let read = |key, path: &Path| text_file::read(path).map(Vec::from).map_err(Error::at(key));
-    let mut certificates = TlsCertificates { client_tls: None, root_cert: None };
-    if let Some(ca) = ca {
-        Trust::load(Some(ca)).map_err(Error::at("cluster.ca"))?;
-        certificates.root_cert = Some(read("cluster.ca", ca)?);
-    }
-    config::identity("cluster.cert", [cert, key])?;
-    if let (Some(cert), Some(key)) = (cert, key) {
-        let client_cert = read("cluster.cert", cert)?;
-        let client_key = read("cluster.key", key)?;
-        certificates.client_tls = Some(ClientTlsConfig { client_cert, client_key });
-    }
-    Ok((ca.is_some() || cert.is_some()).then_some(certificates))
+    let trust = ca.as_deref().map(|ca| Trust::load(Some(ca)));
+    let root_cert =
+        trust.transpose().map_err(Error::at("cluster.ca"))?.map(|ca| ca.to_pem().into());
+    let client_tls = config::identity("cluster.cert", [cert, key])?.map(|identity| {
+        let (chain, key) = identity.to_pem();
+        ClientTlsConfig { client_cert: chain.into(), client_key: key.into() }
+    });
+    Ok((ca.is_some() || cert.is_some()).then_some(TlsCertificates { client_tls, root_cert }))
 }
 
 /// The error does not quote the URL, which may hold a password.

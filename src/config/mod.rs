@@ -3,12 +3,15 @@
 mod admin;
 mod cluster;
 mod custom_call;
+mod environment;
 mod epp;
 mod extension;
 mod legacy;
 mod limits;
 mod listen;
 mod namespace;
+mod network;
+mod registrar;
 mod route;
 mod schema_files;
 pub mod text_file;
@@ -16,6 +19,7 @@ mod unit;
 mod upstream;
 
 use std::collections::HashSet;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
@@ -27,13 +31,15 @@ pub use epp::{Epp, Greeting, HostAttributes};
 pub use extension::Extension;
 pub use legacy::{ElementPath, Legacy};
 pub use limits::Limits;
-pub use listen::{ClientAuth, Fingerprint, Listen, Registrar};
+pub use listen::{ClientAuth, Listen};
 pub use namespace::NamespaceUri;
+pub use registrar::Registrar;
 pub use route::{Route, RouteCommand, Side};
 pub use upstream::{ChangeConnection, HttpVersion, OAuth, Upstream, Url};
 
 use crate::epp::value::ClientId;
 use crate::net::tls::Identity;
+use environment::{Environment, Fault, Lookup, Variable};
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -58,15 +64,22 @@ pub struct Config {
     #[serde(default, rename = "route")]
     pub routes: Vec<Route>,
     pub record: Option<Record>,
+    #[serde(skip)]
+    pub environment: Environment,
 }
 
 impl Config {
     pub fn load(path: &Path) -> Result<Self, Error> {
+        Self::load_with(path, &|name| std::env::var_os(name))
+    }
+
+    fn load_with(path: &Path, lookup: Lookup<'_>) -> Result<Self, Error> {
         let text = text_file::read(path).map_err(|error| Error::new("--config", error))?;
-        let mut config: Self =
-            toml::from_str(&text).map_err(|error| Error::located(path, &text, &error))?;
+        let (config, environment) =
+            Environment::read(&text, lookup).map_err(|fault| Error::located(path, &text, fault))?;
+        let mut config = Self { environment, ..config };
         config.verify()?;
-        config.resolve_paths(path.parent().unwrap_or(Path::new("")));
+        config.resolve_paths(path.parent().unwrap_or(Path::new("")))?;
         config.greeting.put_english_first();
         Ok(config)
     }
@@ -76,6 +89,7 @@ impl Config {
     }
 
     fn verify(&self) -> Result<(), Error> {
+        self.registrars.iter().try_for_each(Registrar::verify)?;
         self.listen.verify(&self.registrars)?;
         self.upstream.verify()?;
         self.greeting.verify()?;
@@ -93,10 +107,10 @@ impl Config {
     }
 
     /// Relative paths start at the file's folder.
-    fn resolve_paths(&mut self, folder: &Path) {
+    fn resolve_paths(&mut self, folder: &Path) -> Result<(), Error> {
         let listen = &mut self.listen;
         let upstream = &mut self.upstream;
-        let mut optional = vec![&mut listen.client_ca, &mut listen.client_crl];
+        let mut optional = vec![&mut listen.key, &mut listen.client_ca, &mut listen.client_crl];
         optional.extend([&mut upstream.ca, &mut upstream.cert, &mut upstream.key]);
         optional.extend(upstream.oauth.as_mut().map(|oauth| &mut oauth.ca));
         optional.extend(
@@ -107,17 +121,27 @@ impl Config {
         );
         optional.extend(self.cluster.iter_mut().flat_map(|c| [&mut c.ca, &mut c.cert, &mut c.key]));
         optional.extend(self.admin.as_mut().map(|admin| &mut admin.token_file));
-        for extension in &mut self.extensions {
-            for path in extension.schema.iter_mut().chain(&mut extension.imports) {
-                *path = folder.join(&path);
+        let schemas = self.extensions.iter_mut();
+        let schemas = schemas.flat_map(|each| each.schema.iter_mut().chain(&mut each.imports));
+        for path in optional.into_iter().flatten().chain([&mut listen.cert]).chain(schemas) {
+            let variable = path.to_str().and_then(|text| self.environment.source_of(text));
+            *path = folder.join(&path);
+            // A key or a token that was taken for a path must not reach a later message.
+            if let Some(Variable { setting, name, .. }) = variable
+                && path.metadata().is_err_and(|error| error.kind() != ErrorKind::PermissionDenied)
+            {
+                let problem = format!(
+                    "the environment variable {name} names no file; \
+                     it must hold the file's path, not its content"
+                );
+                return Err(Error::new(setting, problem));
             }
         }
         let record = self.record.as_mut().map(|record| &mut record.directory);
-        for path in
-            optional.into_iter().flatten().chain([&mut listen.cert, &mut listen.key]).chain(record)
-        {
+        for path in record.into_iter().chain([&mut listen.default_key]) {
             *path = folder.join(&path);
         }
+        Ok(())
     }
 }
 
@@ -145,14 +169,16 @@ pub struct Record {
     pub max_size: usize,
 }
 
-/// Loads a certificate and key that are optional, but only together. `key` names the setting.
-pub fn identity(key: &str, files: [&Option<PathBuf>; 2]) -> Result<Option<Identity>, Error> {
+/// Loads an optional certificate with its key, which may be in the same file. `setting` names the
+/// certificate, and ends in `cert` where the key's name ends in `key`.
+pub fn identity(setting: &str, files: [&Option<PathBuf>; 2]) -> Result<Option<Identity>, Error> {
+    let key_setting = format!("{}key", setting.trim_end_matches("cert"));
     match files {
         [None, None] => Ok(None),
-        [Some(cert), Some(private)] => {
-            Identity::load(cert, private).map(Some).map_err(Error::at(key))
-        }
-        _ => Err(Error::new(key, "a certificate and its key go together; set both or neither")),
+        [None, Some(_)] => Err(Error::new(setting, format!("must be set too, with {key_setting}"))),
+        [Some(cert), key] => Identity::load(cert, key.as_ref().unwrap_or(cert))
+            .map(Some)
+            .map_err(|error| Error::new(error.blames(setting, &key_setting), &error)),
     }
 }
 
@@ -180,12 +206,17 @@ impl Error {
     }
 
     /// Gives the line and its key, but not the line itself, which may hold a password.
-    fn located(path: &Path, text: &str, error: &toml::de::Error) -> Self {
-        let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+    fn located(path: &Path, text: &str, Fault { span, setting, mut message }: Fault) -> Self {
+        let before = span.and_then(|span| text.get(..span.start)).unwrap_or_default();
         let number = before.matches('\n').count() + 1;
         let assigned = before.rsplit('\n').next().and_then(|line| line.split_once('='));
-        let key = assigned.map(|(key, _)| format!(", {}", key.trim())).unwrap_or_default();
-        Self::new(&format!("{}, line {number}{key}", path.display()), error.message())
+        let key = setting.as_deref().or(assigned.map(|(key, _)| key.trim()));
+        let key = key.map(|key| format!(", {key}")).unwrap_or_default();
+        // As in a pasted subject, or a path on Windows.
+        if message.contains("escape") {
+            message += "; put a value that has backslashes in single quotes";
+        }
+        Self::new(&format!("{}, line {number}{key}", path.display()), message)
     }
 }
 

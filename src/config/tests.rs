@@ -10,7 +10,7 @@ fn load(bytes: impl AsRef<[u8]>) -> Result<Config, String> {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("epp2rpp.toml");
     std::fs::write(&path, bytes).unwrap();
-    Config::load(&path).map_err(|error| error.to_string())
+    Config::load_with(&path, &variable).map_err(|error| error.to_string())
 }
 
 #[test]
@@ -67,6 +67,8 @@ fn an_error_names_the_setting_and_the_remedy() {
         ("[[route]]\nto = 'legacy'", "route.to: a route to the old server needs a [legacy]"),
         ("[[route]]\nto = 'rpp'\nobjects = ['domains']", "\"domains\" must be domain, host"),
         ("[[registrar]]\nid = 'abc'\n[[registrar]]\nid = 'abc'", "abc is listed twice"),
+        ("[[registrar]]\nid = 'abc'\nsubject = ' '", "line 7, subject: is empty"),
+        ("[[registrar]]\nsubject = \"O=M\\C3\\BC\"", "backslashes in single quotes"),
         ("[[registrar]]\nid = 'abc'\nsan = 'a.example'", "abc is tied to a certificate"),
     ] {
         let error = load(format!("{MINIMAL}{addition}")).unwrap_err();
@@ -105,4 +107,75 @@ fn an_error_does_not_quote_a_line_with_a_password() {
     let error =
         load(format!("{MINIMAL}[cluster]\nredis = 'redis://:hunter2@localhost")).unwrap_err();
     assert!(error.contains("line 6") && !error.contains("hunter2"), "{error}");
+}
+
+#[test]
+fn server_usage_needs_a_name_to_go_by() {
+    let with = |more: &str| {
+        let listen = MINIMAL.replace("client_auth = 'none'", "client_ca = 'ca.pem'");
+        load(format!("{listen}[[registrar]]\nid = 'abc'\nallow_server_usage = true\n{more}"))
+    };
+    assert!(with("san = 'a.example'").is_ok() && with("subject = 'CN=a'").is_ok());
+    for more in [String::new(), format!("public_keys = ['{}']", "0".repeat(64))] {
+        let error = with(&more).unwrap_err();
+        assert!(error.starts_with("registrar.allow_server_usage: abc needs san or subject"));
+    }
+}
+
+#[test]
+fn a_whole_value_comes_from_the_environment_whatever_its_type() {
+    let text = "read_back = '${FLAG}'\ntimeout = '${TIME}'
+        [limits]\nconnections = '${NUMBER}'
+        [cluster]\nredis = '${URL}'\nsentinels = ['a', \"${URL}\"]\nprefix = '${NUMBER}'";
+    let config = load(format!("{MINIMAL}{text}")).unwrap();
+    assert!(!format!("{config:?}").contains("hunter2"));
+    assert!(!config.upstream.read_back);
+    assert_eq!(config.upstream.timeout, Duration::from_secs(7));
+    assert_eq!(config.limits.connections, 42);
+    let cluster = config.cluster.unwrap();
+    assert_eq!(cluster.redis, "redis://:\"hunter2'@a");
+    assert_eq!(cluster.sentinels, ["a", &cluster.redis]);
+    assert_eq!(cluster.prefix, "42");
+}
+
+#[test]
+fn other_values_with_a_dollar_sign_stay_as_they_are() {
+    let text = "# '${UNSET}'\n[cluster]\nredis = 'redis://:${URL}@a'\nprefix = '$${URL}'";
+    let config = load(format!("{MINIMAL}{text}")).unwrap();
+    assert_eq!(config.environment.unreplaced, ["cluster.redis"]);
+    let cluster = config.cluster.unwrap();
+    assert_eq!([cluster.redis, cluster.prefix], ["redis://:${URL}@a", "${URL}"]);
+}
+
+#[test]
+fn an_error_names_the_variable_and_its_setting_but_never_its_value() {
+    for (addition, expected) in [
+        ("ca = '${UNSET}'", "line 5, upstream.ca: the environment variable UNSET is not set"),
+        ("ca = '${EMPTY}'", "line 5, upstream.ca: the environment variable EMPTY is empty"),
+        ("key = '${URL}'", "upstream.key: the environment variable URL names no file"),
+        ("[admin]\ntoken_file = '${URL}'", "admin.token_file: the environment variable URL"),
+        ("dialect = '${URL}'", "line 5, upstream.dialect: unknown variant ${URL}"),
+        ("http = '${NUMBER}'", "line 5, upstream.http: unknown variant ${NUMBER}"),
+        ("read_back = '${URL}'", "string ${URL}, expected a boolean"),
+        ("timeout = '${NUMBER}'", "from the environment variable NUMBER"),
+        ("[greeting]\nhide = ['${KEY}']", "line 6, hide: ${KEY} must be"),
+        ("[cluster]\nredis = 'r'\nsentinels = '${URL}'", "string ${URL}, expected a sequence"),
+        ("read_back = '${FLAG}'\nca = '${KEY}'\nbogus = 1", "line 7: unknown field `bogus`"),
+    ] {
+        let error = load(format!("{MINIMAL}{addition}")).unwrap_err();
+        assert!(error.contains(expected) && !error.contains("hunter2"), "{error}");
+    }
+}
+
+fn variable(name: &str) -> Option<std::ffi::OsString> {
+    let value = match name {
+        "URL" => "redis://:\"hunter2'@a\n",
+        "KEY" => "first line\nhunter2\nlast line",
+        "FLAG" => "false",
+        "TIME" => "7s",
+        "NUMBER" => "42",
+        "EMPTY" => "",
+        _ => return None,
+    };
+    Some(value.into())
 }

@@ -1,95 +1,111 @@
-//! Which client certificates are let in: those that a registrar has pinned, and those from the CA.
+//! Which client certificates are let in, and whose they are.
 //!
-//! A pinned certificate needs no chain. Its validity, the revocation lists and the client's proof
-//! of its key count all the same.
-
-use std::collections::HashSet;
-use std::sync::Arc;
+//! A pinned certificate or key needs no chain. Its validity, the revocation lists and the client's
+//! proof of its key count all the same. Names count only in a certificate from the CA.
 
 use rustls::client::danger::HandshakeSignatureValid;
-use rustls::pki_types::{CertificateDer, CertificateRevocationListDer, UnixTime};
-use rustls::server::WebPkiClientVerifier;
+use rustls::pki_types::{CertificateDer, UnixTime};
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
-use rustls::{CertificateError, DigitallySignedStruct, DistinguishedName, SignatureScheme};
-use x509_parser::prelude::{CertificateRevocationList, FromDer, X509Certificate};
+use rustls::{DigitallySignedStruct, DistinguishedName, SignatureScheme};
 
-use crate::config::{Config, Error, Fingerprint};
-use crate::net::tls::{PROVIDER, Pem, Trust, x509};
+use super::authority::{Authority, Usage};
+use super::fault::Fault;
+use crate::config::{Config, Error, Registrar};
+use crate::epp::value::ClientId;
+use crate::net::tls::{AltNames, Fingerprint, KeyPin, PROVIDER, Subject, x509};
 
 #[derive(Debug)]
 pub struct Verifier {
-    pins: HashSet<Fingerprint>,
-    authority: Option<Arc<dyn ClientCertVerifier>>,
-    revocations: Revocations,
+    authority: Option<Authority>,
+    /// The registrars that are tied to a certificate.
+    tied: Vec<Registrar>,
 }
 
 impl Verifier {
     pub fn new(config: &Config) -> Result<Self, Error> {
-        let lists = match &config.listen.client_crl {
-            Some(path) => {
-                Pem::read(path).and_then(Pem::revocation_lists).map_err(Error::at(CRL))?
-            }
-            None => Vec::new(),
-        };
-        let revocations = Revocations::of(&lists);
-        let authority = config.listen.client_ca.as_deref().map(|ca| {
-            let roots = Trust::load(Some(ca)).map_err(Error::at("listen.client_ca"))?.roots.clone();
-            let has_list = |name: &DistinguishedName| revocations.issuers.contains(name.as_ref());
-            if !lists.is_empty() && !roots.subjects().iter().any(has_list) {
-                return Err(Error::new(
-                    CRL,
-                    "no list in it is from client_ca, so nobody could get in",
-                ));
-            }
-            let builder = WebPkiClientVerifier::builder_with_provider(roots, PROVIDER.clone());
-            builder.with_crls(lists).build().map_err(|error| {
-                Error::new(
-                    CRL,
-                    format!("{error}; it must be version 2 (set crlnumber in openssl.cnf)"),
-                )
-            })
-        });
-        let pins = config.registrars.iter().flat_map(|registrar| &registrar.certificates);
-        Ok(Self { pins: pins.copied().collect(), authority: authority.transpose()?, revocations })
+        let crl = config.listen.client_crl.as_deref();
+        let authority = config.listen.client_ca.as_deref().map(|ca| Authority::load(ca, crl));
+        let tied = config.registrars.iter().filter(|registrar| registrar.is_tied_to_certificate());
+        Ok(Self { authority: authority.transpose()?, tied: tied.cloned().collect() })
     }
 
-    /// Whether the CA vouches for the certificate now.
-    pub fn is_issued(
+    /// Whether the certificate may log in as `id` now. It is verified anew, since a reload may have
+    /// come after the handshake.
+    pub fn verify_for(
+        &self,
+        id: &ClientId,
+        leaf: &CertificateDer<'_>,
+        intermediates: &[CertificateDer<'_>],
+    ) -> Result<(), Fault> {
+        let holder = self.verify(leaf, intermediates)?;
+        let own_rules = self.tied.iter().find(|registrar| registrar.id == *id);
+        let owner = self.tied.iter().find(|registrar| holder.is(registrar));
+        let reason = match (own_rules, owner) {
+            (Some(registrar), _) if holder.is(registrar) => return Ok(()),
+            // Any client certificate from the CA will do, unless it is known to be somebody else's.
+            (None, None) if holder.usage == Some(Usage::Client) => return Ok(()),
+            (_, Some(owner)) => format!("it is tied to {}", owner.id),
+            (Some(registrar), None) => holder.shortfall(registrar),
+            (None, None) => "it is no client certificate from listen.client_ca".to_owned(),
+        };
+        Err(Fault::at_login(format!("it is not that of {id}: {reason}")))
+    }
+
+    /// Whether the certificate may pass the handshake, before any registrar is named.
+    fn verify(
         &self,
         leaf: &CertificateDer<'_>,
         intermediates: &[CertificateDer<'_>],
-    ) -> bool {
-        let verify = |authority: &Arc<dyn ClientCertVerifier>| {
-            authority.verify_client_cert(leaf, intermediates, UnixTime::now())
+    ) -> Result<Holder, Fault> {
+        let Some(authority) = &self.authority else {
+            return self.verify_claimed(Holder::of(leaf, None), leaf, Fault::unpinned);
         };
-        self.authority.as_ref().is_some_and(|authority| verify(authority).is_ok())
-    }
-
-    pub fn verify(
-        &self,
-        leaf: &CertificateDer<'_>,
-        intermediates: &[CertificateDer<'_>],
-    ) -> Result<(), rustls::Error> {
-        let verify = |authority: &Arc<dyn ClientCertVerifier>| {
-            authority.verify_client_cert(leaf, intermediates, UnixTime::now()).map(drop)
-        };
-        match self.authority.as_ref().map_or(Err(CertificateError::UnknownIssuer.into()), verify) {
+        match authority.verify(leaf, intermediates) {
+            Ok(Usage::Client) => Ok(Holder::of(leaf, Some(Usage::Client))),
+            Ok(usage @ Usage::ServerOnly) => {
+                self.verify_claimed(Holder::of(leaf, Some(usage)), leaf, Fault::for_servers_only)
+            }
             // A pin does not outrank a revocation, with or without a chain to the CA.
-            Err(_) if self.revocations.include(leaf) => Err(CertificateError::Revoked.into()),
-            Err(error @ rustls::Error::InvalidCertificate(CertificateError::Revoked)) => Err(error),
-            Err(_) if self.pins.contains(&Fingerprint::of(leaf)) => x509::verify_validity(leaf),
-            verdict => verdict,
+            Err(_) if authority.has_revoked(leaf) => Err(Fault::revoked()),
+            Err(error) => {
+                let is_final = error == webpki::Error::CertRevoked;
+                let fault =
+                    || Fault::of_chain(error, leaf, intermediates, authority.certificates());
+                if is_final {
+                    return Err(fault());
+                }
+                self.verify_claimed(Holder::of(leaf, None), leaf, fault)
+            }
         }
+    }
+
+    /// A certificate that the CA has not issued for clients gets in only as some registrar's own.
+    fn verify_claimed(
+        &self,
+        holder: Holder,
+        leaf: &CertificateDer<'_>,
+        otherwise: impl FnOnce() -> Fault,
+    ) -> Result<Holder, Fault> {
+        if !self.tied.iter().any(|registrar| holder.is(registrar)) {
+            return Err(otherwise());
+        }
+        Fault::of_validity(leaf, "it").map_or(Ok(holder), Err)
+    }
+
+    fn refuse_signature(
+        &self,
+        leaf: &CertificateDer<'_>,
+        signed: &DigitallySignedStruct,
+    ) -> rustls::Error {
+        refuse(leaf, Fault::of_handshake_signature(signed.scheme, &self.supported_verify_schemes()))
     }
 }
 
 impl ClientCertVerifier for Verifier {
     /// With pins there are no hints: a Java client offers nothing unless its issuer is listed.
     fn root_hint_subjects(&self) -> &[DistinguishedName] {
-        self.authority
-            .as_ref()
-            .filter(|_| self.pins.is_empty())
-            .map_or(&[], |ca| ca.root_hint_subjects())
+        let has_pins = self.tied.iter().any(Registrar::has_pins);
+        self.authority.as_ref().filter(|_| !has_pins).map_or(&[], |authority| &authority.names)
     }
 
     fn verify_client_cert(
@@ -98,27 +114,28 @@ impl ClientCertVerifier for Verifier {
         intermediates: &[CertificateDer<'_>],
         _now: UnixTime,
     ) -> Result<ClientCertVerified, rustls::Error> {
-        self.verify(leaf, intermediates)
-            .inspect_err(|error| log_refusal(leaf, &error.to_string()))?;
+        self.verify(leaf, intermediates).map_err(|fault| refuse(leaf, fault))?;
         Ok(ClientCertVerified::assertion())
     }
 
     fn verify_tls12_signature(
         &self,
         message: &[u8],
-        certificate: &CertificateDer<'_>,
+        leaf: &CertificateDer<'_>,
         signed: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        x509::verify_tls12_signature(message, certificate, signed)
+        x509::verify_tls12_signature(message, leaf, signed)
+            .map_err(|_| self.refuse_signature(leaf, signed))
     }
 
     fn verify_tls13_signature(
         &self,
         message: &[u8],
-        certificate: &CertificateDer<'_>,
+        leaf: &CertificateDer<'_>,
         signed: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        x509::verify_tls13_signature(message, certificate, signed)
+        x509::verify_tls13_signature(message, leaf, signed)
+            .map_err(|_| self.refuse_signature(leaf, signed))
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
@@ -126,39 +143,62 @@ impl ClientCertVerifier for Verifier {
     }
 }
 
-/// With what an operator needs in order to let the certificate in.
-pub fn log_refusal(leaf: &CertificateDer<'_>, error: &str) {
-    let subject = x509::subject(leaf);
-    let fingerprint = Fingerprint::of(leaf).to_string();
-    tracing::warn!(subject, fingerprint, error, "a client certificate was refused");
+fn refuse(leaf: &CertificateDer<'_>, fault: Fault) -> rustls::Error {
+    let fault = Fault::of_key(leaf).unwrap_or(fault);
+    fault.log(leaf);
+    fault.into()
 }
 
-/// What the lists say, as DER. The operator has put them there, so their signatures need no check.
-#[derive(Debug, Default)]
-struct Revocations {
-    issuers: HashSet<Vec<u8>>,
-    /// Each an issuer followed by a serial number.
-    certificates: HashSet<Vec<u8>>,
+/// What a certificate tells of its holder.
+struct Holder {
+    fingerprint: Fingerprint,
+    key: Option<KeyPin>,
+    /// `None` if it cannot be parsed.
+    names: Option<(Subject, AltNames)>,
+    /// `None` if the CA does not vouch for it.
+    usage: Option<Usage>,
 }
 
-impl Revocations {
-    fn of(lists: &[CertificateRevocationListDer<'_>]) -> Self {
-        let mut all = Self::default();
-        for (_, list) in lists.iter().flat_map(|der| CertificateRevocationList::from_der(der)) {
-            let issuer = list.issuer().as_raw();
-            let revoked = list.iter_revoked_certificates();
-            all.certificates.extend(revoked.map(|entry| [issuer, entry.raw_serial()].concat()));
-            all.issuers.insert(issuer.to_vec());
+impl Holder {
+    fn of(leaf: &CertificateDer<'_>, usage: Option<Usage>) -> Self {
+        let names = x509::parse(leaf).map(|own| (Subject::of(own.subject()), AltNames::of(&own)));
+        Self { fingerprint: Fingerprint::of(leaf), key: KeyPin::of(leaf), names, usage }
+    }
+
+    fn is(&self, registrar: &Registrar) -> bool {
+        let names_count = match self.usage {
+            Some(Usage::Client) => true,
+            Some(Usage::ServerOnly) => registrar.allow_server_usage,
+            None => false,
+        };
+        let is_pinned = registrar.certificates.contains(&self.fingerprint)
+            || self.key.is_some_and(|key| registrar.public_keys.contains(&key));
+        let is_named =
+            registrar.has_names() && self.has_subject(registrar) && self.has_san(registrar);
+        // Without its names, its validity could not be read either.
+        self.names.is_some() && (is_pinned || (names_count && is_named))
+    }
+
+    fn has_subject(&self, registrar: &Registrar) -> bool {
+        let has = |wanted| self.names.as_ref().is_some_and(|(subject, _)| subject.includes(wanted));
+        registrar.subject.as_ref().is_none_or(has)
+    }
+
+    fn has_san(&self, registrar: &Registrar) -> bool {
+        let has = |wanted| self.names.as_ref().is_some_and(|(_, names)| names.include(wanted));
+        registrar.san.as_ref().is_none_or(has)
+    }
+
+    /// Which of the registrar's rules it fails.
+    fn shortfall(&self, registrar: &Registrar) -> String {
+        match (&registrar.subject, &registrar.san) {
+            (Some(subject), _) if !self.has_subject(registrar) => {
+                format!("its subject does not have {subject}")
+            }
+            (_, Some(san)) if !self.has_san(registrar) => {
+                format!("its alternative names do not have {san}")
+            }
+            _ => "it is not in the registrar's certificates, nor its key in public_keys".to_owned(),
         }
-        all
-    }
-
-    fn include(&self, leaf: &CertificateDer<'_>) -> bool {
-        X509Certificate::from_der(leaf).is_ok_and(|(_, certificate)| {
-            let identity = [certificate.issuer().as_raw(), certificate.raw_serial()].concat();
-            self.certificates.contains(&identity)
-        })
     }
 }
-
-const CRL: &str = "listen.client_crl";

@@ -7,7 +7,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use rustls::{AlertDescription, CertificateError, InvalidMessage};
+use rustls::{AlertDescription, InvalidMessage};
 use socket2::{SockRef, TcpKeepalive};
 use tokio::net::TcpStream;
 use tokio::time::{Instant, timeout_at};
@@ -100,15 +100,16 @@ fn explain(error: &io::Error) -> String {
         AlertReceived, InvalidCertificate, NoCertificatesPresented, PeerIncompatible,
     };
     let meaning = match error.get_ref().and_then(|inner| inner.downcast_ref()) {
-        Some(NoCertificatesPresented) => "the client presented no certificate",
-        Some(InvalidCertificate(error)) => {
-            return format!(
-                "the client's certificate is not accepted: {} ({error})",
-                remedy(error)
-            );
+        Some(NoCertificatesPresented) => {
+            "the client presented no certificate: it has none, \
+             or holds it back because its type of key or its issuer was not asked for"
+        }
+        Some(InvalidCertificate(_)) => {
+            "the client's certificate is not accepted, for the cause logged with its subject"
         }
         Some(PeerIncompatible(_)) => {
-            "the client needs TLS 1.2 or later, with ECDHE and AES-GCM or ChaCha20"
+            "the client needs TLS 1.2 or later, with ECDHE and AES-GCM or ChaCha20, \
+             or a proxy in front as in haproxy-tls10.cfg"
         }
         Some(AlertReceived(
             AlertDescription::UnknownCA
@@ -122,15 +123,6 @@ fn explain(error: &io::Error) -> String {
         _ => "the TLS handshake failed",
     };
     format!("{meaning} ({error})")
-}
-
-fn remedy(error: &CertificateError) -> &'static str {
-    match error {
-        CertificateError::UnknownIssuer => "pin it, or have the client send its intermediates",
-        CertificateError::UnknownRevocationStatus => "client_crl lacks a CA of its chain",
-        CertificateError::Other(_) => "if it is X.509 v1 or CA:TRUE, pin it",
-        _ => "the client needs another",
-    }
 }
 
 /// Keeps a firewall from forgetting a quiet session, and frees the slot of a client that has

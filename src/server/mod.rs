@@ -2,8 +2,10 @@
 
 mod access;
 mod admin;
+mod authority;
 mod certificate;
 mod connection;
+mod fault;
 mod gateway;
 mod proxy;
 mod roster;

@@ -14,7 +14,7 @@ use crate::dispatch::Dispatcher;
 use crate::epp::value::Secret;
 use crate::migration::MigrationStats;
 use crate::net::tls::x509::Validity;
-use crate::net::tls::{self, Identity, Pem};
+use crate::net::tls::{self, Bundle, Identity};
 use crate::telemetry::metrics::METRICS;
 use crate::transcript::Recorder;
 
@@ -23,6 +23,8 @@ pub struct Settings {
     pub dispatcher: Dispatcher,
     /// Without it, the admin endpoint changes nothing and shows no session.
     pub admin_token: Option<Secret>,
+    /// What the gateway presents to clients.
+    pub identity: Identity,
     pub(super) acceptor: TlsAcceptor,
     /// `None` if clients present no certificate.
     pub(super) verifier: Option<Arc<Verifier>>,
@@ -35,8 +37,7 @@ impl Settings {
         cluster: Arc<Cluster>,
         stats: Arc<MigrationStats>,
     ) -> Result<Self, Error> {
-        let identity = Identity::load(&config.listen.cert, &config.listen.key)
-            .map_err(Error::at("listen.cert"))?;
+        let identity = config.listen.identity()?;
         let verifier = match config.listen.client_auth {
             ClientAuth::Required => Some(Arc::new(Verifier::new(&config)?)),
             ClientAuth::None => None,
@@ -55,7 +56,7 @@ impl Settings {
         let dispatcher = Dispatcher::new(&config, cluster, stats)?;
         let admin_token = config.admin.as_ref().map(Admin::read_token).transpose()?.flatten();
         let acceptor = Arc::new(tls).into();
-        Ok(Self { config, dispatcher, admin_token, acceptor, verifier, recorder: None })
+        Ok(Self { config, dispatcher, admin_token, identity, acceptor, verifier, recorder: None })
     }
 
     /// Starts recording, or goes on with the recording of the `old` settings.
@@ -102,10 +103,8 @@ impl Settings {
             ("registrar.legacy_cert", registrars.iter().flat_map(|r| &r.legacy_cert).collect()),
         ];
         let first_to_expire = |(key, paths): (_, Vec<&PathBuf>)| {
-            let certificates = paths
-                .into_iter()
-                .flat_map(|path| Pem::read(path).and_then(Pem::certificates))
-                .flatten();
+            let certificates =
+                paths.into_iter().flat_map(|path| Bundle::read(path)?.certificates()).flatten();
             Some((
                 key,
                 certificates
@@ -113,7 +112,8 @@ impl Settings {
                     .min_by_key(|validity| validity.until)?,
             ))
         };
-        let lists = listen.client_crl.iter().flat_map(|path| Pem::read(path)?.revocation_lists());
+        let lists =
+            listen.client_crl.iter().flat_map(|path| Bundle::read(path)?.revocation_lists());
         let first_due = lists.flatten().filter_map(|der| Validity::of_list(&der));
         let first_due =
             first_due.min_by_key(|validity| validity.until).map(|due| ("listen.client_crl", due));

@@ -7,8 +7,7 @@ use std::{fs, thread};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use rcgen::{
-    BasicConstraints, Certificate, CertificateParams, CertificateRevocationListParams, DnType,
-    IsCa, KeyIdMethod, KeyPair, RevokedCertParams, date_time_ymd,
+    BasicConstraints, Certificate, CertificateParams, DnType, IsCa, KeyPair, date_time_ymd,
 };
 use rustls::pki_types::CertificateRevocationListDer;
 use rustls::pki_types::pem::PemObject;
@@ -113,7 +112,7 @@ fn a_revoked_or_untimely_certificate_is_refused_pinned_or_not() {
             parameters.not_before = date_time_ymd(3000, 1, 1)
         }),
     ];
-    revoke(&pki, &[1, 2, 3]);
+    pki.revoke(&[1, 2, 3]);
     let settings = format!(
         "listen.client_crl = 'ca.crl'
          registrar = [{{ id = 'ClientX' }}, {{ id = 'ClientY', certificates = {:?} }}]",
@@ -142,7 +141,7 @@ fn a_revocation_takes_effect_at_a_reload() {
     let registry = Registry::start(&[]);
     let pki = Pki::new();
     pki.issue("client", |parameters| parameters.serial_number = Some(7.into()));
-    revoke(&pki, &[]);
+    pki.revoke(&[]);
     let settings = "listen.client_crl = 'ca.crl'";
     let gateway = registry.gateway_with(pki, settings);
     let mut session = gateway.session("ClientX");
@@ -151,7 +150,7 @@ fn a_revocation_takes_effect_at_a_reload() {
         gateway.metric(r#"epp2rpp_certificate_expiry_seconds{certificate="listen.client_crl"}"#);
     assert_eq!(due, Some(date_time_ymd(3000, 1, 1).unix_timestamp() as f64));
 
-    revoke(&gateway.pki, &[7]);
+    gateway.pki.revoke(&[7]);
     assert!(gateway.reload(settings));
     assert!(connect(&gateway, "client").is_err());
     greeted.login("ClientX", "secret-x").expect(2200);
@@ -164,7 +163,7 @@ fn a_revocation_list_may_be_der_but_must_be_from_the_ca() {
     let pki = Pki::new();
     let stranger = Pki::new();
     pki.issue("revoked", |parameters| parameters.serial_number = Some(1.into()));
-    revoke(&pki, &[1]);
+    pki.revoke(&[1]);
     let list = CertificateRevocationListDer::from_pem_file(pki.path("ca.crl")).unwrap();
     fs::write(pki.path("ca.crl"), list).unwrap();
     let gateway = registry.gateway_with(pki, "listen.client_crl = 'ca.crl'");
@@ -371,25 +370,6 @@ fn self_sign(pki: &Pki, name: &str, adjust: impl FnOnce(&mut CertificateParams))
 fn pin(certificate: &Certificate) -> String {
     let digest = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, certificate.der());
     format!("sha256:{}", data_encoding::HEXLOWER.encode(digest.as_ref()))
-}
-
-/// Writes `ca.crl`.
-fn revoke(pki: &Pki, serial_numbers: &[u64]) {
-    let entry = |number: &u64| RevokedCertParams {
-        serial_number: (*number).into(),
-        revocation_time: date_time_ymd(2020, 1, 1),
-        reason_code: None,
-        invalidity_date: None,
-    };
-    let list = CertificateRevocationListParams {
-        this_update: date_time_ymd(2020, 1, 1),
-        next_update: date_time_ymd(3000, 1, 1),
-        crl_number: 1.into(),
-        issuing_distribution_point: None,
-        revoked_certs: serial_numbers.iter().map(entry).collect(),
-        key_identifier_method: KeyIdMethod::Sha256,
-    };
-    fs::write(pki.path("ca.crl"), list.signed_by(&pki.authority).unwrap().pem().unwrap()).unwrap();
 }
 
 const BALANCED: &str = "listen.proxy_protocol = ['127.0.0.1']";

@@ -7,7 +7,7 @@ use std::net::{SocketAddr, TcpListener};
 use std::thread;
 use std::time::{Duration, SystemTime};
 
-use rcgen::{BasicConstraints, CertificateParams, IsCa, KeyPair};
+use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 use rustls::{ServerConnection, StreamOwned};
 
 use crate::support::{
@@ -22,7 +22,10 @@ fn the_dialect_is_named_and_another_one_fails() {
         let sandbox = Sandbox::start(spoken, &[]);
         let hop = Hop::before(sandbox.address);
         for configured in DIALECTS {
-            let settings = format!("upstream.dialect = '{configured}'\ngreeting.hide = ['host']");
+            let settings = format!(
+                "upstream.dialect = '{configured}'\ngreeting.hide = ['host']
+                 registrar = [{{ id = 'ClientX', san = 'x.example' }}]"
+            );
             let run = check(&pki, hop.address, &settings);
             if configured == spoken {
                 assert_eq!(run.lines("ok").count(), run.lines("").count(), "{}", run.output);
@@ -87,7 +90,7 @@ fn a_broken_configuration_names_its_setting() {
     for (settings, phrases) in [
         ("limits.frame_sise = '1MiB'", &["frame_sise"][..]),
         ("listen.cert = 'absent.pem'", &["listen.cert", "absent.pem"]),
-        ("listen.key = 'client.key'", &["listen.", "client.key", "server.pem"]),
+        ("listen.key = 'client.key'", &["listen.key", "client.key", "server.pem"]),
         ("route = [{ to = 'legacy' }]", &["needs a [legacy] section"]),
     ] {
         check(&pki, sandbox.address, settings).expect(2).says(phrases);
@@ -108,6 +111,79 @@ fn a_certificate_outside_its_validity_fails_and_one_near_its_end_warns() {
         pki.issue("server", |own| (own.not_before, own.not_after) = (from.into(), until.into()));
         check(&pki, sandbox.address, "").expect(status).says(&phrases);
     }
+}
+
+#[test]
+fn a_server_certificate_without_names_is_a_warning() {
+    let pki = Pki::new();
+    let sandbox = Sandbox::start("2026-03", &[]);
+    pki.issue("server", |own| own.subject_alt_names.clear());
+    let warning = "warn  listen.cert: the certificate has no host name";
+    check(&pki, sandbox.address, "").expect(0).says(&[warning]);
+}
+
+#[test]
+fn a_chain_that_is_incomplete_or_out_of_order_is_a_warning() {
+    let pki = Pki::new();
+    let sandbox = Sandbox::start("2026-03", &[]);
+    let mut parameters = CertificateParams::default();
+    parameters.distinguished_name.push(DnType::CommonName, "Middle");
+    parameters.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+    let key = KeyPair::generate().unwrap();
+    let middle = CertifiedIssuer::signed_by(parameters, key, &pki.authority).unwrap();
+    let key = KeyPair::generate().unwrap();
+    let own = CertificateParams::new(["epp.example".into()]).unwrap().signed_by(&key, &middle);
+    fs::write(pki.path("server.key"), key.serialize_pem()).unwrap();
+    let [own, middle, root] = &[own.unwrap().pem(), middle.pem(), pki.authority.pem()];
+    fs::write(pki.path("both.pem"), format!("{middle}{root}")).unwrap();
+
+    for (chain, ca, warning) in [
+        (format!("{own}{middle}"), "ca.pem", None),
+        (format!("{own}{middle}{root}"), "ca.pem", None),
+        (own.clone(), "ca.pem", Some("ends before CN=Middle")),
+        (own.clone(), "both.pem", Some("ends before CN=Middle")),
+        (format!("{own}{root}{middle}"), "ca.pem", Some("; CN=Middle; CN=Test CA")),
+        (format!("{middle}{own}"), "ca.pem", Some("wrong order")),
+    ] {
+        fs::write(pki.path("server.pem"), chain).unwrap();
+        let run = check(&pki, sandbox.address, &format!("listen.client_ca = '{ca}'")).expect(0);
+        let warnings = run.lines("warn  listen.cert").count();
+        assert_eq!(warnings, usize::from(warning.is_some()), "{}", run.output);
+        run.says(warning.as_slice());
+    }
+}
+
+#[test]
+fn registrars_that_can_use_each_others_certificates_are_a_warning() {
+    let pki = Pki::new();
+    let sandbox = Sandbox::start("2026-03", &[]);
+    let tied = "{ id = 'Tied', san = 'a.example' }";
+    for (registrars, warning) in [
+        (String::new(), Some("any registrar can use another's certificate")),
+        ("{ id = 'One' }".to_owned(), Some("any registrar can use another's certificate")),
+        (format!("{tied}, {{ id = 'One' }}, {{ id = 'Two' }}"), Some("One, Two are not tied")),
+        (format!("{tied}, {{ id = 'One' }}"), None),
+    ] {
+        let run = check(&pki, sandbox.address, &format!("registrar = [{registrars}]")).expect(0);
+        assert_eq!(run.lines("warn  registrar").count(), usize::from(warning.is_some()));
+        run.says(warning.as_slice());
+    }
+}
+
+#[test]
+fn a_variable_is_read_as_a_whole_value_only_and_is_never_shown() {
+    let pki = Pki::new();
+    let sandbox = Sandbox::start("2026-03", &[]);
+    // The sandbox is no Redis, so that the check has a failure to tell of.
+    let settings = "cluster = { redis = '${REDIS_URL}', prefix = 'epp-${STAGE}' }";
+    check(&pki, sandbox.address, settings).expect(2).says(&["cluster.redis", "REDIS_URL is not"]);
+
+    let mut command = binary();
+    command.args(["check", "--config"]).arg(pki.path("checked.toml"));
+    let url = format!("redis://:hunter2@{}", sandbox.address);
+    let run = Outcome::of(command.env("REDIS_URL", url)).expect(1);
+    run.says(&["FAIL  cluster", "warn  cluster.prefix: only a whole value"]);
+    assert!(!run.output.contains("hunter2") && !run.errors.contains("hunter2"));
 }
 
 #[test]

@@ -3,6 +3,7 @@
 
 mod access;
 mod admin;
+mod certificates;
 mod check;
 mod dialects;
 mod extensions;

@@ -1,45 +1,32 @@
-//! TLS set-up: key material from files, and the configuration of outgoing connections.
+//! TLS set-up: key material from files, the names in a certificate, and the configuration of
+//! outgoing connections.
 
+mod alt_name;
+mod bundle;
+mod der;
+mod identity;
 mod pem;
+mod pin;
+mod subject;
 mod trust;
+mod unusable;
 pub mod x509;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{Arc, LazyLock};
 
 use rustls::ClientConfig;
 use rustls::crypto::CryptoProvider;
-use rustls::sign::{CertifiedKey, SingleCertAndKey};
 
-pub use pem::Pem;
+pub use alt_name::AltNames;
+pub use bundle::Bundle;
+pub use identity::Identity;
+pub use pin::{Fingerprint, KeyPin};
+pub use subject::Subject;
 pub use trust::Trust;
 
 pub static PROVIDER: LazyLock<Arc<CryptoProvider>> =
     LazyLock::new(|| Arc::new(rustls::crypto::aws_lc_rs::default_provider()));
-
-/// A certificate chain and its private key.
-#[derive(Clone, Debug)]
-pub struct Identity(Arc<CertifiedKey>);
-
-impl Identity {
-    pub fn load(cert: &Path, key: &Path) -> Result<Self, Error> {
-        let chain = Pem::read(cert)?.certificates()?;
-        let private = PROVIDER.key_provider.load_private_key(Pem::read(key)?.private_key()?);
-        let private = private.map_err(|_| Error::UnusableKey(key.to_owned()))?;
-
-        // Compared here rather than by rustls, which cannot parse an X.509 v1 certificate.
-        let certified = x509_parser::parse_x509_certificate(&chain[0]);
-        let (_, certified) = certified.map_err(|_| Error::BadCertificate(cert.to_owned()))?;
-        if private.public_key().is_some_and(|public| *public != *certified.public_key().raw) {
-            return Err(Error::Mismatch { cert: cert.to_owned(), key: key.to_owned() });
-        }
-        Ok(Self(Arc::new(CertifiedKey::new(chain, private))))
-    }
-
-    pub fn resolver(&self) -> Arc<SingleCertAndKey> {
-        Arc::new(self.0.clone().into())
-    }
-}
 
 pub fn client_config(
     trust: Arc<Trust>,
@@ -60,16 +47,22 @@ pub fn client_config(
 pub enum Error {
     #[error("cannot read {path}: {cause}")]
     Unreadable { path: PathBuf, cause: std::io::Error },
-    #[error("{path} holds no {wanted}; it must be PEM, and a key must not be encrypted")]
-    Missing { path: PathBuf, wanted: &'static str },
-    #[error("{0} holds a malformed certificate; issue it again")]
-    BadCertificate(PathBuf),
-    #[error("{0} holds a key that TLS cannot use; use ECDSA, Ed25519 or RSA of 2048 bits or more")]
-    UnusableKey(PathBuf),
-    #[error("the key in {key} does not belong to the first certificate in {cert}")]
-    Mismatch { cert: PathBuf, key: PathBuf },
+    #[error("{path} {problem}")]
+    Content { path: PathBuf, problem: String },
+    #[error("{0} holds a certificate but no private key; add the key, or name the key's file too")]
+    CertificateAlone(PathBuf),
+    /// A fault of the key's own file, rather than the certificate's.
+    #[error(transparent)]
+    Key(Box<Error>),
     #[error("this system has no root certificates; name a CA file")]
     NoSystemRoots,
     #[error(transparent)]
     Rustls(#[from] rustls::Error),
+}
+
+impl Error {
+    /// Of the two settings or options that name a certificate and its key, the one to mend.
+    pub fn blames<'a>(&self, cert: &'a str, key: &'a str) -> &'a str {
+        if matches!(self, Self::Key(_)) { key } else { cert }
+    }
 }

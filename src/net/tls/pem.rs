@@ -1,66 +1,158 @@
-//! PEM files.
+//! PEM as people save it. A block is found wherever it stands, and one that cannot be read is an
+//! error: leaving it out would drop a CA or a revocation in silence.
 
-use std::path::{Path, PathBuf};
-use std::{fs, io};
+use std::iter;
+use std::sync::LazyLock;
 
-use rustls::pki_types::{CertificateDer, CertificateRevocationListDer, PrivateKeyDer};
-use rustls_pemfile::Item;
-use x509_parser::prelude::{CertificateRevocationList, FromDer};
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use regex::Regex;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
-use super::Error;
+use super::der::{self, Item};
+use super::unusable::Unusable;
 
-/// The sections of one file, which may mix certificates, keys and revocation lists.
-pub struct Pem {
-    path: PathBuf,
-    items: Vec<Item>,
-}
-
-impl Pem {
-    /// The only use of rustls-pemfile, which is no longer maintained (RUSTSEC-2025-0134).
-    pub fn read(path: &Path) -> Result<Self, Error> {
-        let read = || {
-            let bytes = fs::read(path)?;
-            // CAs publish revocation lists as DER.
-            if CertificateRevocationList::from_der(&bytes).is_ok() {
-                return Ok(vec![Item::Crl(bytes.into())]);
-            }
-            let mut text = bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(&bytes);
-            rustls_pemfile::read_all(&mut text).collect::<io::Result<_>>()
+/// The error continues a sentence about the file.
+pub fn read(bytes: &[u8]) -> Result<Vec<Item>, String> {
+    let text = ascii(bytes);
+    let mut markers = markers(&text);
+    let mut items = Vec::new();
+    while let Some(begin) = markers.next() {
+        let label = begin.label;
+        let fault = |problem: &str| {
+            let line = text[..begin.start].matches('\n').count() + 1;
+            format!("has a {label} block at line {line} that {problem}")
         };
-        match read() {
-            Ok(items) => Ok(Self { path: path.to_owned(), items }),
-            Err(cause) => Err(Error::Unreadable { path: path.to_owned(), cause }),
+        if !begin.is_begin {
+            return Err(fault("lacks its BEGIN line; copy the block again"));
         }
+        let end = markers.next().filter(|end| !end.is_begin && end.label == label);
+        let end = end.ok_or_else(|| fault("is cut off before its END line; copy it again"))?;
+        items.push(block(label, &text[begin.end..end.start]).map_err(fault)?);
     }
-
-    /// One or more.
-    pub fn certificates(self) -> Result<Vec<CertificateDer<'static>>, Error> {
-        self.all("certificate", |item| match item {
-            Item::X509Certificate(certificate) => Some(certificate),
-            _ => None,
-        })
+    if items.is_empty() {
+        // Some portals hand out the Base64 without the lines around it.
+        let bare = BASE64_STANDARD.decode(base64_of(&text)).ok().filter(|der| der::is_binary(der));
+        let readable = bare.and_then(|der| der::read(&der).ok()).unwrap_or_default();
+        items.extend(readable.into_iter().filter(|item| !matches!(item, Item::Unusable(_))));
     }
-
-    /// One or more.
-    pub fn revocation_lists(self) -> Result<Vec<CertificateRevocationListDer<'static>>, Error> {
-        self.all("revocation list", |item| match item {
-            Item::Crl(list) => Some(list),
-            _ => None,
-        })
-    }
-
-    pub fn private_key(self) -> Result<PrivateKeyDer<'static>, Error> {
-        let mut keys = self.all("private key", |item| match item {
-            Item::Pkcs1Key(key) => Some(key.into()),
-            Item::Pkcs8Key(key) => Some(key.into()),
-            Item::Sec1Key(key) => Some(key.into()),
-            _ => None,
-        })?;
-        Ok(keys.swap_remove(0))
-    }
-
-    fn all<T>(self, wanted: &'static str, pick: fn(Item) -> Option<T>) -> Result<Vec<T>, Error> {
-        let found: Vec<T> = self.items.into_iter().filter_map(pick).collect();
-        if found.is_empty() { Err(Error::Missing { path: self.path, wanted }) } else { Ok(found) }
-    }
+    Ok(items)
 }
+
+pub fn write_certificates(certificates: &[CertificateDer<'_>]) -> String {
+    certificates.iter().map(|der| armour(CERTIFICATE, &BASE64_STANDARD.encode(der))).collect()
+}
+
+pub fn write_key(key: &PrivateKeyDer<'_>) -> String {
+    let label = match key {
+        PrivateKeyDer::Pkcs1(_) => "RSA PRIVATE KEY",
+        PrivateKeyDer::Sec1(_) => "EC PRIVATE KEY",
+        _ => "PRIVATE KEY",
+    };
+    armour(label, &BASE64_STANDARD.encode(key.secret_der()))
+}
+
+/// PEM is ASCII, so leaving out all else undoes UTF-16 and byte order marks, even in a file that
+/// was joined from several. A word processor's dashes become hyphens again.
+fn ascii(bytes: &[u8]) -> String {
+    let text = String::from_utf8_lossy(bytes).replace('\u{2014}', "---").replace('\u{2013}', "--");
+    let text: String = text.chars().filter(|c| c.is_ascii() && *c != '\0').collect();
+    text.replace("\r\n", "\n").replace('\r', "\n")
+}
+
+/// A `BEGIN` or `END` line, and its place in the text.
+struct Marker<'a> {
+    is_begin: bool,
+    label: &'a str,
+    start: usize,
+    end: usize,
+}
+
+fn markers(text: &str) -> impl Iterator<Item = Marker<'_>> {
+    static MARKER: LazyLock<Regex> =
+        LazyLock::new(|| Regex::new("----(BEGIN|END) ([A-Z0-9 ]*)").expect("the pattern is valid"));
+    // A CA that was commented out must stay out.
+    let is_comment = |start: usize| {
+        let line = text[..start].rsplit('\n').next().unwrap_or_default().trim_start();
+        ["#", ";", "//"].iter().any(|sign| line.starts_with(sign))
+    };
+    let all = MARKER.captures_iter(text).map(|found| {
+        let (_, [kind, label]) = found.extract();
+        let range = found.get_match().range();
+        Marker {
+            is_begin: kind == "BEGIN",
+            label: label.trim(),
+            start: range.start,
+            end: range.end,
+        }
+    });
+    all.filter(move |marker| !is_comment(marker.start))
+}
+
+fn block(label: &str, body: &str) -> Result<Item, &'static str> {
+    let unusable = match label {
+        CERTIFICATE | "X509 CERTIFICATE" | "TRUSTED CERTIFICATE" => return certificate(body),
+        "ENCRYPTED PRIVATE KEY" => Unusable::Encrypted,
+        _ if label.ends_with("PRIVATE KEY") && body.contains("Proc-Type:") => Unusable::Encrypted,
+        "PRIVATE KEY" | "RSA PRIVATE KEY" | "EC PRIVATE KEY" | "X509 CRL" => {
+            let der = decode(label, body).ok_or(DAMAGED)?;
+            return der::split_first(&der).and_then(|(der, _)| Item::identify(der)).ok_or(DAMAGED);
+        }
+        "PKCS7" | "PKCS" | "CMS" => Unusable::Pkcs7,
+        "CERTIFICATE REQUEST" | "NEW CERTIFICATE REQUEST" => Unusable::Request,
+        "PUBLIC KEY" | "RSA PUBLIC KEY" => Unusable::PublicKey,
+        _ if label.contains("CERT") || label.contains("CRL") => {
+            return Err("is of an unknown type; its label must be CERTIFICATE or X509 CRL");
+        }
+        _ => Unusable::Other(label.to_owned()),
+    };
+    Ok(Item::Unusable(unusable))
+}
+
+fn certificate(body: &str) -> Result<Item, &'static str> {
+    let bytes = decode(CERTIFICATE, body).ok_or(DAMAGED)?;
+    // Microsoft's CA labels its PKCS#7 bundles so.
+    if let Some(container) = der::container(&bytes) {
+        return Ok(Item::Unusable(container));
+    }
+    let (certificate, trust_settings) = der::split_first(&bytes).ok_or(DAMAGED)?;
+    if rejects_a_use(trust_settings) {
+        return Err("is marked as rejected for some uses; remove the block, \
+                    or lift the mark with `openssl x509 -clrreject`");
+    }
+    Item::identify(certificate).ok_or(DAMAGED)
+}
+
+/// OpenSSL's `X509_CERT_AUX` lists the rejected uses under the tag `[0]`.
+fn rejects_a_use(trust_settings: &[u8]) -> bool {
+    let first = der::content(trust_settings).and_then(der::split_first);
+    iter::successors(first, |(_, rest)| der::split_first(rest)).any(|(field, _)| field[0] == 0xA0)
+}
+
+/// The only use of rustls-pemfile, which is no longer maintained (RUSTSEC-2025-0134).
+fn decode(label: &str, body: &str) -> Option<Vec<u8>> {
+    use rustls_pemfile::Item::{Crl, Pkcs1Key, Pkcs8Key, Sec1Key, X509Certificate};
+    let clean = armour(label, &base64_of(body));
+    let der = match &rustls_pemfile::read_one_from_slice(clean.as_bytes()).ok()??.0 {
+        X509Certificate(certificate) => certificate.to_vec(),
+        Crl(list) => list.to_vec(),
+        Pkcs1Key(key) => key.secret_pkcs1_der().to_vec(),
+        Pkcs8Key(key) => key.secret_pkcs8_der().to_vec(),
+        Sec1Key(key) => key.secret_sec1_der().to_vec(),
+        _ => return None,
+    };
+    Some(der)
+}
+
+/// Without white space, the line ends of a JSON string and the quote marks of an e-mail.
+fn base64_of(body: &str) -> String {
+    let body = body.trim_matches('-').replace("\\n", "").replace("\\r", "");
+    body.chars().filter(|c| !c.is_whitespace() && *c != '>').collect()
+}
+
+fn armour(label: &str, base64: &str) -> String {
+    format!("-----BEGIN {label}-----\n{base64}\n-----END {label}-----\n")
+}
+
+const CERTIFICATE: &str = "CERTIFICATE";
+const DAMAGED: &str = "is damaged, as by a lost line or a changed character; copy it again";

@@ -8,7 +8,7 @@ use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, Server
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::{DigitallySignedStruct, RootCertStore, SignatureScheme};
 
-use super::{Error, PROVIDER, Pem, x509};
+use super::{Bundle, Error, PROVIDER, pem, x509};
 
 /// The certificates of a `ca` file, or the system's roots. A server that presents one of the
 /// file's certificates itself is trusted under any name: that is how self-signed ones are used.
@@ -16,7 +16,8 @@ use super::{Error, PROVIDER, Pem, x509};
 pub struct Trust {
     pub roots: Arc<RootCertStore>,
     chains: Arc<WebPkiServerVerifier>,
-    listed: Vec<CertificateDer<'static>>,
+    /// Empty without a file.
+    pub listed: Vec<CertificateDer<'static>>,
 }
 
 impl Trust {
@@ -25,9 +26,13 @@ impl Trust {
         let mut listed = Vec::new();
         match ca {
             Some(path) => {
-                listed = Pem::read(path)?.certificates()?;
-                for certificate in listed.iter().cloned() {
-                    roots.add(certificate).map_err(|_| Error::BadCertificate(path.to_owned()))?;
+                let bundle = Bundle::read(path)?;
+                listed = bundle.certificates()?;
+                for certificate in &listed {
+                    roots.add(certificate.clone()).map_err(|_| {
+                        let subject = x509::subject(certificate).unwrap_or_default();
+                        bundle.error(format!("holds a malformed certificate, {subject}; remove it"))
+                    })?;
                 }
             }
             None => {
@@ -38,6 +43,11 @@ impl Trust {
         let chains = WebPkiServerVerifier::builder_with_provider(roots.clone(), PROVIDER.clone());
         let chains = chains.build().map_err(|_| Error::NoSystemRoots)?;
         Ok(Arc::new(Self { roots, chains, listed }))
+    }
+
+    /// The file's certificates, for a library that reads nothing but clean PEM.
+    pub fn to_pem(&self) -> String {
+        pem::write_certificates(&self.listed)
     }
 }
 

@@ -1,13 +1,17 @@
-//! Checks on a certificate that is trusted by itself, without a chain. It may be self-signed,
-//! `CA:TRUE` or X.509 v1, all of which the stock checks of rustls and webpki refuse.
+//! What a certificate says, and checks on one that is trusted by itself, without a chain. It may be
+//! self-signed, `CA:TRUE` or X.509 v1, all of which the stock checks of rustls and webpki refuse.
 
 use jiff::Timestamp;
 use rustls::client::danger::HandshakeSignatureValid;
 use rustls::pki_types::{CertificateDer, SubjectPublicKeyInfoDer};
 use rustls::{CertificateError, DigitallySignedStruct, Error};
+use x509_parser::asn1_rs::Oid;
+use x509_parser::objects::{oid_registry, oid2sn};
+use x509_parser::oid_registry as oids;
 use x509_parser::prelude::{ASN1Time, CertificateRevocationList, FromDer, X509Certificate};
+use x509_parser::public_key::PublicKey;
 
-use super::PROVIDER;
+use super::{PROVIDER, Subject};
 
 pub fn verify_validity(certificate: &CertificateDer<'_>) -> Result<(), Error> {
     let Validity { from, until } =
@@ -47,12 +51,54 @@ pub fn verify_tls13_signature(
     rustls::crypto::verify_tls13_signature_with_raw_key(message, &key, signed, algorithms)
 }
 
+pub fn parse(der: &[u8]) -> Option<X509Certificate<'_>> {
+    Some(X509Certificate::from_der(der).ok()?.1)
+}
+
 pub fn subject(certificate: &[u8]) -> Option<String> {
-    Some(X509Certificate::from_der(certificate).ok()?.1.subject().to_string())
+    Some(Subject::of(parse(certificate)?.subject()).to_string())
+}
+
+/// Going by the names alone. A self-signed certificate is its own issuer.
+pub fn is_issuer(issuer: &X509Certificate<'_>, of: &X509Certificate<'_>) -> bool {
+    issuer.subject().as_raw() == of.issuer().as_raw()
+}
+
+/// Describes the certificate's key, if it is none of [`SUPPORTED_KEYS`].
+pub fn unsupported_key(certificate: &X509Certificate<'_>) -> Option<String> {
+    let key = certificate.public_key();
+    let kind = &key.algorithm.algorithm;
+    if let Ok(PublicKey::RSA(rsa)) = key.parsed() {
+        let first = rsa.modulus.iter().position(|byte| *byte != 0)?;
+        let bits = (rsa.modulus.len() - first) * 8 - rsa.modulus[first].leading_zeros() as usize;
+        return (!(2048..=8192).contains(&bits)).then(|| format!("RSA of {bits} bits"));
+    }
+    if *kind == oids::OID_KEY_TYPE_EC_PUBLIC_KEY {
+        let curve = key.algorithm.parameters.as_ref().and_then(|curve| curve.as_oid().ok());
+        let Some(curve) = curve else {
+            return Some("ECDSA with explicit curve parameters".to_owned());
+        };
+        let supported = [oids::OID_EC_P256, oids::OID_NIST_EC_P384, oids::OID_NIST_EC_P521];
+        return (!supported.contains(&curve)).then(|| format!("ECDSA on {}", algorithm(&curve)));
+    }
+    (*kind != oids::OID_SIG_ED25519).then(|| algorithm(kind))
+}
+
+/// The usual name of an algorithm or a curve, or else its number.
+pub fn algorithm(oid: &Oid<'_>) -> String {
+    let number = oid.to_id_string();
+    let name = match &*number {
+        "1.2.840.113549.1.1.4" => "MD5",
+        "1.2.840.113549.1.1.5" | "1.3.14.3.2.29" | "1.2.840.10045.4.1" => "SHA-1",
+        "1.2.840.10040.4.1" => "DSA",
+        "1.3.132.0.10" => "secp256k1",
+        _ => oid2sn(oid, oid_registry()).unwrap_or(&number),
+    };
+    name.to_owned()
 }
 
 /// Through webpki's reader for trust anchors, the only one of its readers that takes X.509 v1.
-fn public_key(
+pub(super) fn public_key(
     certificate: &CertificateDer<'_>,
 ) -> Result<SubjectPublicKeyInfoDer<'static>, CertificateError> {
     let anchor =
@@ -68,7 +114,7 @@ pub struct Validity {
 
 impl Validity {
     pub fn of(der: &[u8]) -> Option<Self> {
-        let (_, certificate) = X509Certificate::from_der(der).ok()?;
+        let certificate = parse(der)?;
         Some(Self::between(certificate.validity().not_before, certificate.validity().not_after))
     }
 
@@ -85,3 +131,6 @@ impl Validity {
         Self { from: time(from), until: time(until) }
     }
 }
+
+pub const SUPPORTED_KEYS: &str =
+    "RSA of 2048 to 8192 bits, ECDSA on P-256, P-384 or P-521, or Ed25519";

@@ -17,9 +17,8 @@ use serde::{Deserialize, Serialize};
 use tokio::time::timeout;
 
 use super::{TEXT, respond};
-use crate::config::Fingerprint;
 use crate::epp::value::{ClientId, Secret};
-use crate::net::tls::x509;
+use crate::net::tls::{Fingerprint, x509};
 use crate::server::Gateway;
 use crate::server::roster::{Ending, Member};
 

@@ -2,6 +2,7 @@
 //!
 //! It changes nothing, and needs no registrar's password.
 
+mod certificates;
 mod credentials;
 mod extensions;
 mod files;
@@ -15,7 +16,7 @@ use std::sync::Arc;
 pub use report::{Finding, Level};
 
 use crate::cluster::Cluster;
-use crate::config::{self, ClientAuth, Config};
+use crate::config::{self, Config};
 use crate::epp::value::ClientId;
 use crate::migration::{Legacy, MigrationStats};
 use crate::server::Settings;
@@ -37,9 +38,15 @@ pub async fn run(
 
     let report = &mut Report::new(observe);
     report.pass("configuration", "valid, and every key belongs to its certificate");
+    for setting in &config.environment.unreplaced {
+        let advice = "only a whole value \"${NAME}\" comes from the environment, and this one is \
+                      taken as it is written; put all of it into the variable";
+        report.warn(setting, advice);
+    }
     for (key, validity) in settings.certificates() {
         files::certificate(report, key, validity);
     }
+    certificates::server(report, config, settings.identity.chain());
     report.turn_to_side(routes.use_rpp());
     if upstream::check(report, &dispatcher.upstream, config, &wrong_login).await {
         dispatcher.upstream.refresh_services().await;
@@ -78,8 +85,6 @@ pub async fn run(
     if let Some(record) = &config.record {
         files::recording(report, &record.directory);
     }
-    if config.listen.client_auth == ClientAuth::None {
-        report.warn("listen.client_auth", "no client needs a certificate; RFC 5734 asks for one");
-    }
+    certificates::registrars(report, config);
     Ok(report.failures())
 }

@@ -30,6 +30,14 @@ impl Client {
         identity: Option<&str>,
         versions: &[&'static SupportedProtocolVersion],
     ) -> io::Result<Self> {
+        Self::with(socket, Self::tls(pki, identity, versions))
+    }
+
+    pub fn tls(
+        pki: &Pki,
+        identity: Option<&str>,
+        versions: &[&'static SupportedProtocolVersion],
+    ) -> Arc<ClientConfig> {
         let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
         let certificate =
             |name: &str| CertificateDer::from_pem_file(pki.path(&format!("{name}.pem"))).unwrap();
@@ -49,11 +57,14 @@ impl Client {
                 builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(key)))
             }
         };
+        config.into()
+    }
 
+    /// Connections that share `tls` resume each other's sessions, if the server lets them.
+    pub fn with(socket: TcpStream, tls: Arc<ClientConfig>) -> io::Result<Self> {
         socket.set_nodelay(true)?;
         socket.set_read_timeout(Some(TIMEOUT))?;
-        let connection =
-            ClientConnection::new(config.into(), "127.0.0.1".try_into().unwrap()).unwrap();
+        let connection = ClientConnection::new(tls, "127.0.0.1".try_into().unwrap()).unwrap();
         let mut client =
             Self { stream: StreamOwned::new(connection, socket), greeting: Reply(String::new()) };
         client.greeting = client.read()?;

@@ -1,0 +1,139 @@
+use rcgen::{CertificateParams, CertifiedKey, KeyPair};
+use tempfile::NamedTempFile;
+
+use super::*;
+use crate::net::tls::Identity;
+
+fn generate() -> CertifiedKey<KeyPair> {
+    rcgen::generate_simple_self_signed(["epp.example".to_owned()]).unwrap()
+}
+
+fn file(bytes: impl AsRef<[u8]>) -> NamedTempFile {
+    let file = NamedTempFile::new().unwrap();
+    fs::write(&file, bytes).unwrap();
+    file
+}
+
+fn certificates(bytes: impl AsRef<[u8]>) -> Result<Vec<CertificateDer<'static>>, String> {
+    let found = Bundle::read(file(bytes).path()).and_then(|bundle| bundle.certificates());
+    found.map_err(|error| error.to_string())
+}
+
+fn utf16(text: &str) -> Vec<u8> {
+    format!("\u{FEFF}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect()
+}
+
+#[test]
+fn both_certificates_are_read_however_the_file_was_saved() {
+    let [first, second] = [generate().cert, generate().cert];
+    let [a, b] = [first.pem(), second.pem()];
+    let both = format!("{a}{b}");
+    let variants: [Vec<u8>; _] = [
+        format!("{}{b}", a.trim_end()).into(),
+        format!("\u{FEFF}{a}\u{FEFF}{b}").into(),
+        both.replace('\n', "\r\n").into(),
+        both.replace('\n', "\r").into(),
+        both.replace('\n', " ").into(),
+        both.replace('\n', "\\n").into(),
+        both.replace('\n', "\n  \u{A0}").into(),
+        both.replace('\n', "\n> ").into(),
+        both.replace("-----", "\u{2014}\u{2013}").into(),
+        both.replace("CERTIFICATE", "TRUSTED CERTIFICATE").into(),
+        format!("0 s:CN = a\n{a}Bag Attributes\n    friendlyName: b\n{b}---\n").into(),
+        [&b"M\xFCller\n"[..], both.as_bytes()].concat(),
+        utf16(&both),
+        [a.as_bytes(), &utf16(&b)].concat(),
+        [&first.der()[..], second.der(), b"\n"].concat(),
+    ];
+    for bytes in variants {
+        let text = String::from_utf8_lossy(&bytes);
+        assert_eq!(
+            certificates(&bytes),
+            Ok(vec![first.der().clone(), second.der().clone()]),
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn base64_needs_no_lines_around_it() {
+    let certificate = generate().cert;
+    let pem = certificate.pem();
+    let bare: String = pem.split_inclusive('\n').filter(|line| !line.starts_with('-')).collect();
+    assert_eq!(certificates(bare), Ok(vec![certificate.der().clone()]));
+}
+
+#[test]
+fn a_block_that_is_commented_out_stays_out() {
+    let kept = generate().cert;
+    let removed: String = generate().cert.pem().lines().map(|line| format!("# {line}\n")).collect();
+    assert_eq!(certificates(removed + &kept.pem()), Ok(vec![kept.der().clone()]));
+}
+
+#[test]
+fn a_damaged_block_is_an_error_with_its_line_though_another_is_whole() {
+    let whole = generate().cert.pem();
+    let lines: Vec<_> = whole.split_inclusive('\n').collect();
+    let without = |lost: usize| [&lines[..lost], &lines[lost + 1..]].concat().concat();
+    let second = lines.len() + 1;
+    for (text, expected) in [
+        (whole.clone() + &without(lines.len() - 1), format!("line {second} that is cut off")),
+        (without(lines.len() - 1) + &whole, "line 1 that is cut off".to_owned()),
+        (whole.clone() + "-----BEGIN CERTI", format!("line {second} that is cut off")),
+        (whole.clone() + &without(0), "lacks its BEGIN line".to_owned()),
+        (whole.clone() + &without(2), format!("line {second} that is damaged")),
+        (whole.replacen("MI", "M*", 1) + &whole, "line 1 that is damaged".to_owned()),
+        (whole.replace("CERTIFICATE", "CERT") + &whole, "of an unknown type".to_owned()),
+    ] {
+        let error = certificates(text).unwrap_err();
+        assert!(error.contains(&expected), "{error}");
+    }
+}
+
+#[test]
+fn der_that_is_cut_off_anywhere_is_an_error() {
+    let der = generate().cert.der().to_vec();
+    for length in 1..der.len() {
+        let error = certificates([&der, &der[..length]].concat()).unwrap_err();
+        assert!(error.contains(&format!("at byte {}", der.len())), "{error}");
+        assert!(certificates(&der[..length]).is_err());
+    }
+}
+
+#[test]
+fn one_file_holds_the_key_and_the_chain_in_any_order() {
+    let CertifiedKey { cert, signing_key } = generate();
+    let other = generate().cert;
+    for bytes in [
+        (cert.pem() + &other.pem() + &signing_key.serialize_pem()).into_bytes(),
+        (signing_key.serialize_pem() + &other.pem() + &cert.pem()).into_bytes(),
+        [&signing_key.serialize_der()[..], cert.der(), other.der()].concat(),
+    ] {
+        let file = file(bytes);
+        let identity = Identity::load(file.path(), file.path()).unwrap();
+        assert_eq!(identity.chain(), [cert.der().clone(), other.der().clone()]);
+    }
+}
+
+#[test]
+fn the_wrong_file_is_named_with_what_it_holds_and_its_setting_is_blamed() {
+    let CertifiedKey { cert, signing_key } = generate();
+    let request = CertificateParams::default().serialize_request(&signing_key).unwrap();
+    let [certificate, key] = [cert.pem(), signing_key.serialize_pem()].map(file);
+    let other_key = file(generate().signing_key.serialize_der());
+    let public_key = file(signing_key.public_key_pem());
+    let request = file(request.der());
+    let empty = file("");
+    for (cert, key, blamed, expected) in [
+        (&key, &certificate, "cert", "only a private key; check that"),
+        (&request, &key, "cert", "only a certificate signing request"),
+        (&empty, &key, "cert", "holds no certificate; the file must be PEM or DER"),
+        (&certificate, &certificate, "cert", "a certificate but no private key"),
+        (&certificate, &public_key, "key", "only a public key"),
+        (&certificate, &other_key, "key", "belongs to no certificate in"),
+    ] {
+        let error = Identity::load(cert.path(), key.path()).unwrap_err();
+        assert!(error.to_string().contains(expected), "{error}");
+        assert_eq!(error.blames("cert", "key"), blamed, "{error}");
+    }
+}

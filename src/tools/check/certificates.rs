@@ -1,0 +1,96 @@
+//! What registrars would meet at the handshake: the server's certificate, and whose theirs is.
+
+use rustls::pki_types::CertificateDer;
+use x509_parser::prelude::X509Certificate;
+
+use super::report::Report;
+use crate::config::{ClientAuth, Config};
+use crate::net::tls::{AltNames, Bundle, Subject, x509};
+
+/// `sent` is the chain as clients get it, with the server's own certificate first.
+pub fn server(report: &mut Report, config: &Config, sent: &[CertificateDer<'_>]) {
+    let chain = parsed(sent);
+    let Some(own) = chain.first() else { return };
+    if !AltNames::of(own).name_a_host() {
+        report.warn(
+            CERT,
+            "the certificate has no host name or address as a subject alternative name (SAN), \
+             so clients that verify names refuse it; have it issued again with one",
+        );
+    }
+
+    let path = path_up(&chain);
+    let top = path[path.len() - 1];
+    if !x509::is_issuer(top, top) && may_lack_intermediate(top, path.len(), config) {
+        let finding = format!(
+            "the chain ends before {}, which is no root known here; append that intermediate \
+             certificate, or clients cannot verify the server (a private root may be appended too)",
+            Subject::of(top.issuer())
+        );
+        report.warn(CERT, finding);
+    }
+
+    let written = Bundle::read(&config.listen.cert).and_then(|file| file.certificates());
+    let written = written.unwrap_or_default();
+    if !parsed(&written).iter().eq(path.iter().copied()) {
+        let order = Vec::from_iter(path.iter().map(|each| Subject::of(each.subject()).to_string()));
+        let finding = format!(
+            "the chain is in the wrong order or has a certificate too many, which some clients \
+             refuse; the order must be: {}",
+            order.join("; ")
+        );
+        report.warn(CERT, finding);
+    }
+}
+
+pub fn registrars(report: &mut Report, config: &Config) {
+    if config.listen.client_auth == ClientAuth::None {
+        let finding = "no client needs a certificate; RFC 5734 asks for one";
+        return report.warn("listen.client_auth", finding);
+    }
+    let untied = config.registrars.iter().filter(|registrar| !registrar.is_tied_to_certificate());
+    let untied = Vec::from_iter(untied.map(|registrar| registrar.id.as_str()));
+    let finding = if untied.len() == config.registrars.len() {
+        "no registrar is tied to a certificate, so any registrar can use another's certificate"
+            .to_owned()
+    } else if untied.len() > 1 {
+        let ids = untied.join(", ");
+        format!("{ids} are not tied to a certificate, so each can use another's certificate")
+    } else {
+        return;
+    };
+    let cure = "give each [[registrar]] a san, a subject, public_keys or certificates";
+    report.warn("registrar", format!("{finding}; {cure}"));
+}
+
+/// The first certificate and its issuers, as far as `chain` has them.
+fn path_up<'a>(chain: &'a [X509Certificate<'a>]) -> Vec<&'a X509Certificate<'a>> {
+    let mut path = vec![&chain[0]];
+    while let Some(issuer) = chain
+        .iter()
+        .find(|each| x509::is_issuer(each, path[path.len() - 1]) && !path.contains(each))
+    {
+        path.push(issuer);
+    }
+    path
+}
+
+/// A root need not be sent. An unknown issuer above an intermediate is taken for a private root.
+fn may_lack_intermediate(top: &X509Certificate<'_>, length: usize, config: &Config) -> bool {
+    let legacy = config.legacy.as_ref().and_then(|legacy| legacy.ca.as_ref());
+    let files = config.listen.client_ca.iter().chain(&config.upstream.ca).chain(legacy);
+    let configured = files.flat_map(|path| Bundle::read(path)?.certificates()).flatten();
+    let known = Vec::from_iter(configured.chain(rustls_native_certs::load_native_certs().certs));
+    let mut issuers = parsed(&known);
+    issuers.retain(|issuer| x509::is_issuer(issuer, top));
+    if issuers.is_empty() {
+        return length == 1;
+    }
+    !issuers.iter().any(|issuer| x509::is_issuer(issuer, issuer))
+}
+
+fn parsed<'a>(certificates: &'a [CertificateDer<'_>]) -> Vec<X509Certificate<'a>> {
+    certificates.iter().filter_map(|der| x509::parse(der)).collect()
+}
+
+const CERT: &str = "listen.cert";

@@ -1,6 +1,7 @@
 """What a restart, a loss or a failover of Redis does to locks and lockouts."""
 
 import signal
+import ssl
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -145,6 +146,11 @@ def test_redis_may_want_tls_a_certificate_and_a_password(lab, with_sentinel):
     assert status == 1 and "hush" not in finding, finding
     identity = {"cert": str(pki.client.cert), "key": str(pki.client.key)}
     eventually("check passes", lambda: check(lab, settings | identity)[0] == 0)
+
+    ca, both = lab.folder / "ca.cer", lab.folder / "both.pem"
+    ca.write_bytes(ssl.PEM_cert_to_DER_cert(pki.ca.cert.read_text()))
+    both.write_text(pki.client.joined(), encoding="utf-16")
+    assert check(lab, settings | {"ca": str(ca), "cert": str(both)})[0] == 0
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,8 @@ class Client:
         source: str = "127.0.0.1",
     ) -> None:
         context = ssl.create_default_context(cafile=pki.ca.cert)
+        # So that it is the server that refuses an old version or a weak certificate.
+        context.set_ciphers("DEFAULT:@SECLEVEL=0")
         identity = identity or pki.client
         context.load_cert_chain(identity.cert, identity.key)
         if version:

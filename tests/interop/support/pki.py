@@ -14,6 +14,10 @@ class Identity:
     def show(self, *options: str) -> str:
         return run("openssl", "x509", "-noout", "-in", self.cert, *options)
 
+    def joined(self) -> str:
+        """The certificate and the key as one file's text."""
+        return self.cert.read_text() + self.key.read_text()
+
     def pin(self) -> str:
         """The fingerprint as an operator would paste it from OpenSSL."""
         return "sha256:" + self.show("-fingerprint", "-sha256").split("=")[1].strip()

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .lab import Lab
+from .pki import Identity
 from .process import Process, free_port
 from .product import ROOT
 
@@ -95,9 +96,7 @@ class RppHaproxy(Proxy):
             config = lab.log("haproxy").with_suffix(".cfg")
             config.write_text(text)
         both = lab.log("identity").with_suffix(".pem")
-        both.write_text(
-            lab.pki.server.cert.read_text() + lab.pki.server.key.read_text()
-        )
+        both.write_text(lab.pki.server.joined())
         self.start(
             lab,
             ["haproxy", "-W", "-db", "-f", config],
@@ -127,4 +126,28 @@ class LoadBalancer(Proxy):
             EPP_PROXY_USER=USER,
             EPP_PROXY_GROUP=GROUP,
             **environment,
+        )
+
+
+class OldTlsProxy(Proxy):
+    """Finds its certificates in the lab's folder. `clients` has each registrar's own."""
+
+    RELOAD = signal.SIGUSR2
+
+    def __init__(self, lab: Lab, gateway: int, clients: dict[str, Identity]) -> None:
+        self.port = free_port()
+        text = (ROOT / "config/haproxy-tls10.cfg").read_text()
+        for id, identity in clients.items():
+            digits = identity.pin().removeprefix("sha256:").replace(":", "").lower()
+            text = text.replace(f"FINGERPRINT-OF-{id.upper()}", digits)
+        config = lab.log("haproxy").with_suffix(".cfg")
+        config.write_text(text)
+        self.start(
+            lab,
+            ["haproxy", "-W", "-db", "-f", config],
+            EPP_BIND=f"127.0.0.1:{self.port}",
+            EPP_GATEWAY=f"127.0.0.1:{gateway}",
+            EPP_FILES=str(lab.folder),
+            EPP_PROXY_USER=USER,
+            EPP_PROXY_GROUP=GROUP,
         )

@@ -216,6 +216,11 @@ impl Error {
         if message.contains("escape") {
             message += "; put a value that has backslashes in single quotes";
         }
+        // As in text that was copied from a web page.
+        let line = text.lines().nth(number - 1).unwrap_or_default();
+        if line.contains(['\u{A0}', '“', '”', '‘', '’']) {
+            message += "; the line has a no-break space or a typographic quote, so type it again";
+        }
         Self::new(&format!("{}, line {number}{key}", path.display()), message)
     }
 }

@@ -53,6 +53,7 @@ fn a_file_saved_on_windows_reads_the_same() {
 fn an_error_names_the_setting_and_the_remedy() {
     for (addition, expected) in [
         ("timeuot = '5s'", "line 5: unknown field `timeuot`"),
+        ("timeout =\u{A0}'5s'", "the line has a no-break space"),
         ("timeout = 5", "line 5, timeout: must be a time above zero with its unit"),
         ("[[extension]]\nname = 'fees'", "name: unknown variant `fees`, expected one of `fee`"),
         ("[greeting]\nhide = ['domain', 'host', 'contact']", "must offer some object"),

@@ -43,7 +43,9 @@ impl Verifier {
         let reason = match (own_rules, owner) {
             (Some(registrar), _) if holder.is(registrar) => return Ok(()),
             // Any client certificate from the CA will do, unless it is known to be somebody else's.
-            (None, None) if holder.usage == Some(Usage::Client) => return Ok(()),
+            (None, None) if holder.usage == Some(Usage::Client) && holder.names.is_some() => {
+                return Ok(());
+            }
             (_, Some(owner)) => format!("it is tied to {}", owner.id),
             (Some(registrar), None) => holder.shortfall(registrar),
             (None, None) => "it is no client certificate from listen.client_ca".to_owned(),

@@ -86,8 +86,8 @@ impl Fault {
         let path = issuers(&certificate, intermediates.iter().chain(roots));
         let explained = match &error {
             CertExpired { .. } | CertNotValidYet { .. } => {
-                let of_issuer = |(der, issuer): &(_, X509Certificate<'_>)| {
-                    Self::of_validity(*der, &format!("its CA certificate {}", name(issuer)))
+                let of_issuer = |(der, issuer): &Issuer<'_>| {
+                    Self::of_validity(der, &format!("its CA certificate {}", name(issuer)))
                 };
                 Self::of_validity(leaf, "it").or_else(|| path.iter().find_map(of_issuer))
             }
@@ -169,7 +169,7 @@ impl From<Fault> for rustls::Error {
 
 type Issuer<'a> = (&'a CertificateDer<'a>, X509Certificate<'a>);
 
-/// The issuers above `leaf`, as far as their names lead. This explains a refusal and proves nothing.
+/// The issuers above `leaf`, as far as their names lead. No signature is checked.
 fn issuers<'a>(
     leaf: &X509Certificate<'_>,
     known: impl Iterator<Item = &'a CertificateDer<'a>>,

@@ -6,7 +6,8 @@ use std::{fs, io};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use rcgen::{
-    CertificateParams, DnType, ExtendedKeyUsagePurpose, KeyPair, PublicKeyData, date_time_ymd,
+    BasicConstraints, CertificateParams, CertifiedIssuer, DnType, ExtendedKeyUsagePurpose, IsCa,
+    KeyPair, PublicKeyData, date_time_ymd,
 };
 use rustls::HandshakeKind;
 use rustls::version::{TLS12, TLS13};
@@ -73,6 +74,38 @@ fn a_server_certificate_must_pass_every_other_check() {
         assert!(connect(&gateway, name).is_err(), "{name}");
         refusal(&gateway, name, cause);
     }
+}
+
+#[test]
+fn the_intermediate_may_be_for_servers_too_and_a_fault_in_it_is_named() {
+    let registry = Registry::start(&[]);
+    let pki = Pki::new();
+    for (name, year) in [("current", 3000), ("outdated", 2020)] {
+        let mut middle = CertificateParams::default();
+        middle.distinguished_name.push(DnType::CommonName, "Middle");
+        middle.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+        middle.extended_key_usages = vec![ExtendedKeyUsagePurpose::ServerAuth];
+        middle.not_after = date_time_ymd(year, 1, 1);
+        let key = KeyPair::generate().unwrap();
+        let middle = CertifiedIssuer::signed_by(middle, key, &pki.authority).unwrap();
+        let mut own = CertificateParams::new(["epp.x.example".into()]).unwrap();
+        own.distinguished_name.push(DnType::CommonName, name);
+        own.extended_key_usages = vec![ExtendedKeyUsagePurpose::ServerAuth];
+        let key = KeyPair::generate().unwrap();
+        let chain = own.signed_by(&key, &middle).unwrap().pem() + &middle.pem();
+        fs::write(pki.path(&format!("{name}.pem")), chain).unwrap();
+        fs::write(pki.path(&format!("{name}.key")), key.serialize_pem()).unwrap();
+    }
+    pki.revoke(&[]);
+    let settings = format!("registrar = [{ALLOWED}]");
+    let gateway = registry.gateway_with(pki, &settings);
+
+    connect(&gateway, "current").unwrap().login("ClientX", "secret-x").expect(1000);
+    assert!(connect(&gateway, "outdated").is_err());
+    refusal(&gateway, "outdated", "its CA certificate CN=Middle expired at 2020-01-01");
+    assert!(gateway.reload(&format!("{settings}\nlisten.client_crl = 'ca.crl'")));
+    assert!(connect(&gateway, "current").is_err());
+    refusal(&gateway, "current", "add a list from each of: CN=Middle; CN=Test CA");
 }
 
 #[test]

@@ -141,6 +141,7 @@ fn a_chain_that_is_incomplete_or_out_of_order_is_a_warning() {
         (format!("{own}{middle}"), "ca.pem", None),
         (format!("{own}{middle}{root}"), "ca.pem", None),
         (own.clone(), "ca.pem", Some("ends before CN=Middle")),
+        (format!("{own}{root}"), "ca.pem", Some("ends before CN=Middle")),
         (own.clone(), "both.pem", Some("ends before CN=Middle")),
         (format!("{own}{root}{middle}"), "ca.pem", Some("; CN=Middle; CN=Test CA")),
         (format!("{middle}{own}"), "ca.pem", Some("wrong order")),

@@ -91,7 +91,9 @@ pub fn algorithm(oid: &Oid<'_>) -> String {
         "1.2.840.113549.1.1.4" => "MD5",
         "1.2.840.113549.1.1.5" | "1.3.14.3.2.29" | "1.2.840.10045.4.1" => "SHA-1",
         "1.2.840.10040.4.1" => "DSA",
+        "1.3.132.0.33" => "P-224",
         "1.3.132.0.10" => "secp256k1",
+        _ if number.starts_with("1.3.36.3.3.2.8.") => "a Brainpool curve",
         _ => oid2sn(oid, oid_registry()).unwrap_or(&number),
     };
     name.to_owned()

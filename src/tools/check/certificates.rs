@@ -27,7 +27,7 @@ pub fn server(report: &mut Report, config: &Config, sent: &[CertificateDer<'_>])
              certificate, or clients cannot verify the server (a private root may be appended too)",
             Subject::of(top.issuer())
         );
-        report.warn(CERT, finding);
+        return report.warn(CERT, finding);
     }
 
     let written = Bundle::read(&config.listen.cert).and_then(|file| file.certificates());

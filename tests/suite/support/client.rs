@@ -50,8 +50,9 @@ impl Client {
             None => builder.with_no_client_auth(),
             Some(name) => {
                 let key = PrivateKeyDer::from_pem_file(pki.path(&format!("{name}.key"))).unwrap();
+                let chain = CertificateDer::pem_file_iter(pki.path(&format!("{name}.pem")));
                 let key = CertifiedKey::new(
-                    vec![certificate(name)],
+                    chain.unwrap().map(Result::unwrap).collect(),
                     provider.key_provider.load_private_key(key).unwrap(),
                 );
                 builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(key)))

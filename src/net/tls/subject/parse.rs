@@ -19,10 +19,10 @@ pub fn attributes(text: &str) -> Result<Vec<Attribute>, String> {
             Some((name, _)) => (name.trim(), &rest[name.len() + 1..]),
             None => ("CN", rest),
         };
-        let oid = oid_of(name).ok_or_else(|| {
+        let oid = oid_of(name).ok_or(
             "has an attribute whose name is unknown; use what `openssl x509 -in FILE -noout \
-             -subject` prints, and put a value that holds \"=\" in double quotes"
-        })?;
+             -subject` prints, and put a value that holds \"=\" in double quotes",
+        )?;
         let (value, next) = syntax.value(after);
         attributes.push(Attribute { oid, value });
         match next {

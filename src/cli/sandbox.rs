@@ -9,7 +9,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use super::{Failure, Outcome};
 use crate::epp::Name;
 use crate::rpp::DialectName;
-use crate::tools::sandbox::{Account, BASE_PATH, Habit, Options, Periods, Sandbox};
+use crate::tools::sandbox::{Account, BASE_PATH, Habit, Options, Periods, Policy, Sandbox};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -25,6 +25,9 @@ pub struct Arguments {
     /// A zone to register domains in; repeat for more [default: example test]
     #[arg(long = "zone", value_name = "ZONE")]
     zones: Vec<Name>,
+    /// Which values the registry refuses
+    #[arg(long, value_name = "NAME", default_value_t)]
+    policy: Policy,
     /// A way in which other servers differ; repeat for more
     #[arg(long = "habit", value_name = "NAME")]
     habits: Vec<Habit>,
@@ -106,8 +109,9 @@ impl Arguments {
                 restore_wait: *self.restore_wait,
                 pending_delete: *self.pending_delete,
             },
+            policy: self.policy,
             etags: !self.no_etags,
-            extensions: self.extensions,
+            extensions: self.extensions || self.policy == Policy::Icann,
             token_lifetime: *self.token_lifetime,
             habits: self.habits,
         }

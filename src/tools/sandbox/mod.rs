@@ -8,6 +8,7 @@ mod call;
 mod extension;
 mod frontend;
 mod habit;
+mod policy;
 mod registry;
 #[cfg(test)]
 mod tests;
@@ -37,6 +38,7 @@ use crate::rpp::{DialectName, discovery};
 
 pub use access::Account;
 pub use habit::Habit;
+pub use policy::Policy;
 pub use registry::Periods;
 
 /// Where RPP is served, below the origin.
@@ -49,6 +51,7 @@ pub struct Options {
     /// In lower case, without a final dot. Domains are registered directly beneath them.
     pub zones: Vec<String>,
     pub periods: Periods,
+    pub policy: Policy,
     /// Whether `2026-03` sends `ETag` and heeds `If-Match`. The other dialects have neither.
     pub etags: bool,
     /// Whether it has the built-in extensions, and lets a registrar change its password.
@@ -67,6 +70,7 @@ impl Default for Options {
             ],
             zones: vec!["example".to_owned(), "test".to_owned()],
             periods: Periods::default(),
+            policy: Policy::default(),
             etags: true,
             extensions: false,
             token_lifetime: Duration::from_hours(1),
@@ -103,7 +107,8 @@ type Observer = dyn Fn(&Exchange) + Send + Sync;
 impl Sandbox {
     pub fn new(options: Options) -> Self {
         let habits = Habits::new(options.habits.clone(), options.dialect);
-        let registry = Registry::new(options.zones.clone(), options.periods, habits.clone());
+        let registry =
+            Registry::new(options.zones.clone(), options.periods, options.policy, habits.clone());
         Self {
             frontend: frontend::of(&options, habits.clone()),
             access: Access::new(options.accounts, options.token_lifetime),

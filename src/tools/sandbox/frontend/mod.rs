@@ -40,9 +40,11 @@ pub trait Frontend: Send + Sync {
 }
 
 pub fn of(options: &Options, habits: Habits) -> Box<dyn Frontend> {
-    let Options { dialect, etags, extensions: is_extended, .. } = *options;
+    let Options { dialect, etags, extensions: is_extended, policy, .. } = *options;
     match dialect {
-        DialectName::V2025_03 => Box::new(v2025_03::Xml { is_extended }),
+        DialectName::V2025_03 => {
+            Box::new(v2025_03::Xml { is_extended, practices: policy.practices() })
+        }
         DialectName::V2026_03 => Box::new(v2026_03::Json2026_03::new(etags, is_extended, habits)),
         DialectName::V2026_11 => Box::new(v2026_11::Json2026_11::new(is_extended, &habits)),
     }

@@ -38,15 +38,16 @@ impl Registry {
                 if !self.habits.has(Habit::DsFromKeysAlone) || !domain.dns.has_type("DS") {
                     derive_ds(domain, before.and_then(Object::dns).unwrap_or(&Dns::default()));
                 }
-                Ok(())
             }
             Object::Host(host) => {
                 self.verify_host(client, host)?;
-                let is_in_use = before.is_some_and(|host| self.store.is_linked(&host.target()));
-                if is_in_use { self.verify_reachable(host) } else { Ok(()) }
+                if before.is_some_and(|host| self.store.is_linked(&host.target())) {
+                    self.verify_reachable(host)?;
+                }
             }
-            Object::Contact(contact) => verify_contact(contact),
+            Object::Contact(contact) => verify_contact(contact)?,
         }
+        self.policy.verify(object)
     }
 
     fn verify_domain(&self, domain: &Domain) -> Result<(), Refusal> {

@@ -26,6 +26,7 @@ use crate::rpp::process::Period;
 use crate::rpp::reply::Availability;
 use crate::rpp::{Kind, Object, Target};
 use crate::tools::sandbox::habit::{Habit, Habits};
+use crate::tools::sandbox::policy::Policy;
 
 pub use lifecycle::Periods;
 pub use transaction::Transaction;
@@ -33,6 +34,7 @@ pub use transaction::Transaction;
 pub struct Registry {
     zones: Vec<String>,
     periods: Periods,
+    policy: Policy,
     habits: Habits,
     now: Timestamp,
     store: Store,
@@ -41,10 +43,11 @@ pub struct Registry {
 }
 
 impl Registry {
-    pub fn new(zones: Vec<String>, periods: Periods, habits: Habits) -> Self {
+    pub fn new(zones: Vec<String>, periods: Periods, policy: Policy, habits: Habits) -> Self {
         Self {
             zones,
             periods,
+            policy,
             now: Timestamp::UNIX_EPOCH,
             store: Store::new(habits.has(Habit::UpperCasedIds)),
             habits,
@@ -62,6 +65,8 @@ impl Registry {
             "In use"
         } else if target.kind == Kind::Domain && !self.is_registrable(&target.id) {
             "Not in a zone of this registry"
+        } else if target.kind == Kind::Domain && self.policy.verify_name(&target.id).is_err() {
+            "Reserved label"
         } else {
             return Availability::Free;
         };

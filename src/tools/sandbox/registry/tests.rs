@@ -17,8 +17,12 @@ const NAME: &str = "a.example";
 
 /// A registry in which `X` has just registered `NAME` for a year.
 fn registry_at(time: &str) -> Registry {
-    let mut registry =
-        Registry::new(vec!["example".to_owned()], Periods::default(), Habits::default());
+    let mut registry = Registry::new(
+        vec!["example".to_owned()],
+        Periods::default(),
+        Policy::Rfc,
+        Habits::default(),
+    );
     registry.advance_to(time.parse().unwrap());
     registry.create(X, domain(NAME, |_| {}), None).unwrap();
     registry

@@ -36,6 +36,8 @@ use crate::tools::sandbox::registry::Transaction;
 
 pub struct Xml {
     pub is_extended: bool,
+    /// Namespaces that the greeting lists, and that have no elements.
+    pub practices: &'static [&'static str],
 }
 
 impl Frontend for Xml {
@@ -69,6 +71,7 @@ impl Frontend for Xml {
         if self.is_extended {
             BuiltIn::ALL.iter().for_each(|extension| services.add_extension(extension.namespace()));
         }
+        self.practices.iter().for_each(|uri| services.add_extension(uri));
         let greeting = Greeting {
             server_id: &"epp2rpp sandbox".parse().ok()?,
             time: now.into(),

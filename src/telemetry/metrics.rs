@@ -10,6 +10,8 @@ use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::{Metric, Registry};
 
+use super::process::Process;
+
 pub static METRICS: LazyLock<Metrics> = LazyLock::new(Metrics::new);
 
 #[derive(Debug)]
@@ -157,8 +159,13 @@ impl Metrics {
     }
 
     fn new() -> Self {
-        let mut registry = Registry::with_prefix("epp2rpp");
-        let r = &mut registry;
+        let mut registry = Registry::default();
+        registry.register_collector(Box::new(Process::starting_now()));
+        let r = registry.sub_registry_with_prefix("epp2rpp");
+        // A gauge, as is usual: OpenMetrics' own type for this is unknown to many readers.
+        let build: Family<Labels<1>, Gauge> =
+            add(r, "build_info", "1, with the version as a label");
+        build.get_or_create(&[("version", env!("CARGO_PKG_VERSION"))]).set(1);
         let metrics = Self {
             commands: add(r, "commands", "Commands answered"),
             gateway_seconds: add_timings(r, "gateway_seconds", "A command's time in the gateway"),
@@ -176,10 +183,10 @@ impl Metrics {
             upstream_replies: add(r, "upstream_replies", "Replies of the RPP server by status"),
             upstream_unanswered: add(r, "upstream_unanswered", "Calls that got no reply"),
             upstream_calls: add(r, "upstream_calls", "Calls in flight"),
-            upstream_queued_calls: add(r, "upstream_queued_calls", "Calls waiting for their turn"),
+            upstream_queued_calls: add(r, "upstream_queued_calls", "Calls waiting to be sent"),
             upstream_connections: add(r, "upstream_connections", "Open HTTP connections"),
             upstream_connects: add(r, "upstream_connects", "Attempts to open an HTTP connection"),
-            unknown_outcomes: add(r, "unknown_outcomes", "Changes sent without a verdict"),
+            unknown_outcomes: add(r, "unknown_outcomes", "Changes sent that got no result"),
             partial_outcomes: add(
                 r,
                 "partial_outcomes",
@@ -209,6 +216,7 @@ impl Metrics {
         }
         for result in ["success", "failure"] {
             drop(metrics.upstream_connects.get_or_create(&[("result", result)]));
+            drop(metrics.reloads.get_or_create(&[("result", result)]));
         }
         metrics
     }

@@ -2,6 +2,7 @@
 
 pub mod log;
 pub mod metrics;
+mod process;
 mod trace;
 
 pub use trace::Trace;

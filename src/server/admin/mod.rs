@@ -17,6 +17,7 @@ use hyper_util::rt::TokioIo;
 use parking_lot::Mutex;
 use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
+use tokio::task::spawn_blocking;
 use tokio::time::timeout;
 
 use super::{Gateway, accept};
@@ -31,7 +32,7 @@ pub async fn serve(gateway: Arc<Gateway>, listener: TcpListener) {
         let (socket, _) = accept(&listener).await;
         let gateway = gateway.clone();
         tokio::spawn(async move {
-            let gateway = &*gateway;
+            let gateway = &gateway;
             let service = service_fn(|request: http::Request<_>| async move {
                 Ok::<_, Infallible>(answer(gateway, &request.into_parts().0).await)
             });
@@ -44,7 +45,7 @@ pub async fn serve(gateway: Arc<Gateway>, listener: TcpListener) {
     }
 }
 
-async fn answer(gateway: &Gateway, request: &Parts) -> Response<String> {
+async fn answer(gateway: &Arc<Gateway>, request: &Parts) -> Response<String> {
     let mut response = match operator::answer(gateway, request).await {
         Some(response) => response,
         None => public_page(gateway, &request.method, request.uri.path()).await,
@@ -55,12 +56,19 @@ async fn answer(gateway: &Gateway, request: &Parts) -> Response<String> {
     response
 }
 
-async fn public_page(gateway: &Gateway, method: &Method, path: &str) -> Response<String> {
+async fn public_page(gateway: &Arc<Gateway>, method: &Method, path: &str) -> Response<String> {
     let (status, media_type, body) = match path {
         _ if !matches!(*method, Method::GET | Method::HEAD) => {
             (StatusCode::METHOD_NOT_ALLOWED, TEXT, "use GET\n".into())
         }
-        "/metrics" => (StatusCode::OK, OPEN_METRICS, metrics(gateway)),
+        "/metrics" => {
+            // The kernel takes a while to list thousands of open files, and no session must wait.
+            let gateway = gateway.clone();
+            match spawn_blocking(move || metrics(&gateway)).await {
+                Ok(text) => (StatusCode::OK, OPEN_METRICS, text),
+                Err(error) => (StatusCode::INTERNAL_SERVER_ERROR, TEXT, format!("{error}\n")),
+            }
+        }
         "/healthz" => (StatusCode::OK, TEXT, "ok\n".into()),
         "/readyz" if gateway.stopping.is_cancelled() => {
             (StatusCode::SERVICE_UNAVAILABLE, TEXT, "stopping\n".into())

@@ -1,4 +1,4 @@
-//! What the targets in `fuzz/` call. Each takes any bytes, and panics if a promise is broken.
+//! What the targets in `.fuzz/` call. Each takes any bytes, and panics if a promise is broken.
 
 use std::net::Ipv4Addr;
 
@@ -221,7 +221,7 @@ mod tests {
             ("extension", extension),
         ];
         for (name, target) in targets {
-            let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("fuzz/seeds").join(name);
+            let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join(".fuzz/seeds").join(name);
             for entry in fs::read_dir(folder).unwrap().map(Result::unwrap) {
                 let is_refused = entry.file_name().to_string_lossy().starts_with("refused");
                 let seed = fs::read(entry.path()).unwrap();

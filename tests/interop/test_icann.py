@@ -11,7 +11,8 @@ from xml.etree import ElementTree
 
 import pytest
 from support.icann import VALID, Examiner
-from support.product import DIALECTS, ROOT
+from support.process import run
+from support.product import BINARY, DIALECTS, ROOT
 from support.schemas import SHARED
 
 # A refusal of the values, as opposed to one of the command or a failure of the server.
@@ -69,6 +70,25 @@ def test_the_greeting_offers_what_icann_asks_for(lab, dialect):
     assert "en" in greeting.texts("epp:lang")
     [date] = map(datetime.fromisoformat, greeting.texts("epp:svDate"))
     assert abs(datetime.now(UTC) - date) < timedelta(seconds=30)
+
+
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_the_built_in_suite_passes_under_the_policy(lab, pki, dialect):
+    sandbox = lab.sandbox(dialect, "--policy", "icann")
+    gateway = lab.gateway(sandbox, **documented_settings())
+    report = run(
+        *(
+            BINARY,
+            "replay",
+            "--server",
+            f"127.0.0.1:{gateway.port}",
+            "--ca",
+            pki.ca.cert,
+        ),
+        *("--cert", pki.client.cert, "--key", pki.client.key),
+        *("--account", "ClientX:secret-x", "--account", "ClientY:secret-y"),
+    )
+    assert int(re.search(r"(\d+) passed", report)[1]) >= 50
 
 
 def examiner(lab, dialect, policy, host_model="objects", interface="dsData"):

@@ -163,8 +163,7 @@ impl Metrics {
         registry.register_collector(Box::new(Process::starting_now()));
         let r = registry.sub_registry_with_prefix("epp2rpp");
         // A gauge, as is usual: OpenMetrics' own type for this is unknown to many readers.
-        let build: Family<Labels<1>, Gauge> =
-            add(r, "build_info", "1, with the version as a label");
+        let build: Family<Labels<1>, Gauge> = add(r, "build_info", "The version, as a label");
         build.get_or_create(&[("version", env!("CARGO_PKG_VERSION"))]).set(1);
         let metrics = Self {
             commands: add(r, "commands", "Commands answered"),

@@ -63,7 +63,7 @@ def test_the_package_is_installed_run_upgraded_and_purged(package, machine, pki,
     assert "clID ClientY" in as_service("/usr/bin/epp2rpp", "demo", "--once")
     assert as_service("cat", CONFIG) == run(BINARY, "config")
     assert owners_and_modes() == ["root:epp2rpp 2750", "root:epp2rpp 640"]
-    assert not list(Path("/etc/systemd/system").glob("*.wants/epp2rpp.service"))
+    assert not is_enabled()
     assert "\nUser=epp2rpp\n" in UNIT.read_text()
     commands = dict(re.findall(r"^Exec(\w+)=(.*)", UNIT.read_text(), re.MULTILINE))
     assert commands["Start"] == f"/usr/bin/epp2rpp serve --config {CONFIG}"
@@ -82,6 +82,7 @@ def test_the_package_is_installed_run_upgraded_and_purged(package, machine, pki,
 
     assert "systemctl enable" not in install(build(lab.folder, revision=2))
     assert url in as_service("cat", CONFIG)
+    assert not is_enabled()
     assert owners_and_modes() == ["root:epp2rpp 2750", "root:epp2rpp 640"]
 
     dpkg("--purge", "epp2rpp")
@@ -138,6 +139,10 @@ def as_service(*command):
 
 def owners_and_modes():
     return run(*AS_ROOT, "stat", "-c", "%U:%G %a", CONFIG.parent, CONFIG).splitlines()
+
+
+def is_enabled():
+    return any(Path("/etc/systemd/system").glob("*.wants/epp2rpp.service"))
 
 
 def has_user():

@@ -171,9 +171,12 @@ tests:
   - name: a certificate has 14 days and 10 minutes left, and a revocation list 10 minutes
     interval: 1m
     input_series:
-      - series: epp2rpp_certificate_expiry_seconds{job="epp2rpp", instance="a", certificate="listen.cert"}
+      - series:
+          epp2rpp_certificate_expiry_seconds{job="epp2rpp", instance="a", certificate="listen.cert"}
         values: 1210200x20
-      - series: epp2rpp_certificate_expiry_seconds{job="epp2rpp", instance="a", certificate="listen.client_crl"}
+      - series:
+          epp2rpp_certificate_expiry_seconds{job="epp2rpp", instance="a",
+            certificate="listen.client_crl"}
         values: 600x20
     alert_rule_test:
       - { alertname: Epp2rppCertificateExpiring, eval_time: 9m, exp_alerts: [] }
@@ -193,9 +196,11 @@ tests:
   - name: one node sees a registrar's renewed certificate
     interval: 1m
     input_series:
-      - series: epp2rpp_registrar_certificate_expiry_seconds{job="epp2rpp", instance="a", registrar="X"}
+      - series:
+          epp2rpp_registrar_certificate_expiry_seconds{job="epp2rpp", instance="a", registrar="X"}
         values: 86400x20
-      - series: epp2rpp_registrar_certificate_expiry_seconds{job="epp2rpp", instance="b", registrar="X"}
+      - series:
+          epp2rpp_registrar_certificate_expiry_seconds{job="epp2rpp", instance="b", registrar="X"}
         values: _x10 9000000x10
     alert_rule_test:
       - alertname: Epp2rppRegistrarCertificateExpiring

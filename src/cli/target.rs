@@ -50,11 +50,15 @@ impl Target {
         if certificates != keys.len() || ![0, 1, accounts].contains(&certificates) {
             return Err(Failure::usage("give --cert and --key once, or once for each --account"));
         }
-        let trust = tls::Trust::load(self.ca.as_deref()).map_err(Failure::usage)?;
+        let trust = tls::Trust::load(self.ca.as_deref());
+        let trust = trust.map_err(|error| Failure::usage(format!("--ca: {error}")))?;
         let mut pairs = self.cert.iter().zip(keys).cycle();
         let account = |(position, argument): (usize, &String)| {
             let identity = pairs.next().map(|(cert, key)| Identity::load(cert, key));
-            let identity = identity.transpose().map_err(Failure::usage)?;
+            let identity = identity.transpose().map_err(|error| {
+                let key = if self.key.is_empty() { "--cert" } else { "--key" };
+                Failure::usage(format!("{}: {error}", error.blames("--cert", key)))
+            })?;
             let tls =
                 tls::client_config(trust.clone(), identity.as_ref()).map_err(Failure::usage)?;
             let endpoint = Endpoint::new(&self.server, Arc::new(tls), self.timeout)

@@ -79,6 +79,11 @@ fn show_how_to_connect(setup: &Setup) {
     // Under `cargo run` the program is not on the path.
     let program = std::env::args_os().next().unwrap_or_default();
     let program = program.display();
+    let connection = format!(
+        "--server {address} --ca {ca} \\\n\
+         \x20   --cert {cert} --key {key} \\\n\
+         \x20   --account ClientX:secret-x --account ClientY:secret-y"
+    );
     say!(
         "The gateway keeps serving until Ctrl-C, and shows each RPP call here.\n\
          Connect any EPP client:\n\n\
@@ -90,10 +95,10 @@ fn show_how_to_connect(setup: &Setup) {
          \x20 key          {key}\n\
          \x20 RPP server   {registry}\n\
          \x20 settings     {config}\n\n\
+         Or type commands yourself:\n\n\
+         \x20 {program} send {connection}\n\n\
          Or run the conformance suite:\n\n\
-         \x20 {program} replay --server {address} --ca {ca} \\\n\
-         \x20   --cert {cert} --key {key} \\\n\
-         \x20   --account ClientX:secret-x --account ClientY:secret-y\n"
+         \x20 {program} replay {connection}\n"
     );
 }
 

@@ -67,7 +67,7 @@ impl Player {
                     if let Verdict::Failed { findings, .. } = &mut case.verdict
                         && self.connections.has_failed(section.steps.iter().map(|s| &s.session_ref))
                     {
-                        findings.push("no further case is run".into());
+                        findings.push("the run ends here".into());
                         is_aborted = true;
                     }
                     tell(Event::Case(case));
@@ -112,12 +112,13 @@ impl Player {
     }
 
     async fn steps(&mut self, section: &Section) -> Result<(), (usize, Halt)> {
-        if let Some(reason) = self.unmet(&section.terms) {
-            return Err((0, Halt::Skip(reason)));
-        }
         let mut accounts = section.steps.iter().map(|step| &step.session_ref);
-        if let Some(missing) = accounts.find(|s| self.connections.account(s).is_none()) {
-            return Err((0, connections::Error::NoAccount(missing.account.clone()).into()));
+        let missing = accounts.find(|account| self.connections.account(account).is_none());
+        let missing = missing.map(|m| connections::Error::NoAccount(m.account.clone()).to_string());
+        // The reason that the user can act on comes before one that follows from it.
+        let terms = &section.terms;
+        if let Some(reason) = self.unoffered(terms).or(missing).or_else(|| self.unset(terms)) {
+            return Err((0, Halt::Skip(reason)));
         }
         for step in &section.steps {
             self.step(step, &section.terms).await.map_err(|halt| (step.line, halt))?;
@@ -126,7 +127,7 @@ impl Player {
     }
 
     async fn clean_up(&mut self, section: &Section) -> Vec<Record> {
-        if self.unmet(&section.terms).is_none() {
+        if self.unoffered(&section.terms).or_else(|| self.unset(&section.terms)).is_none() {
             for step in &section.steps {
                 let _ = self.step(step, &section.terms).await;
             }
@@ -135,11 +136,12 @@ impl Player {
         mem::take(&mut self.exchanges)
     }
 
-    /// Why a section cannot run.
-    fn unmet(&self, terms: &Terms) -> Option<String> {
-        if let Some(uri) = terms.needs.iter().find(|uri| !self.offered.contains(uri)) {
-            return Some(format!("the greeting does not offer {uri}"));
-        }
+    fn unoffered(&self, terms: &Terms) -> Option<String> {
+        let uri = terms.needs.iter().find(|uri| !self.offered.contains(uri))?;
+        Some(format!("the greeting does not offer {uri}"))
+    }
+
+    fn unset(&self, terms: &Terms) -> Option<String> {
         let is_unset = |p: &&Prerequisite| !self.variables.contains_key(&p.variable);
         Some(match terms.requires.iter().find(is_unset)? {
             Prerequisite { case: Some(title), .. } => format!("it builds on \"{title}\""),

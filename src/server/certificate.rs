@@ -65,7 +65,9 @@ impl Verifier {
         match authority.verify(leaf, intermediates) {
             Ok(Usage::Client) => Ok(Holder::of(leaf, Some(Usage::Client))),
             Ok(usage @ Usage::ServerOnly) => {
-                self.verify_claimed(Holder::of(leaf, Some(usage)), leaf, Fault::for_servers_only)
+                self.verify_claimed(Holder::of(leaf, Some(usage)), leaf, || {
+                    Fault::for_servers_only(leaf)
+                })
             }
             // A pin does not outrank a revocation, with or without a chain to the CA.
             Err(_) if authority.has_revoked(leaf) => Err(Fault::revoked()),

@@ -34,9 +34,16 @@ impl Fault {
         Self::new(text, CertificateError::UnknownIssuer)
     }
 
-    pub fn for_servers_only() -> Self {
-        let text = "it is for TLS servers only (serverAuth without clientAuth); to let it in, give \
-                    its registrar its san or subject and allow_server_usage = true, or pin it";
+    pub fn for_servers_only(leaf: &CertificateDer<'_>) -> Self {
+        let has_server_usage_alone = x509::parse(leaf).is_some_and(|certificate| {
+            matches!(certificate.extended_key_usage(), Ok(Some(usage)) if !usage.value.client_auth)
+        });
+        let text = format!(
+            "{} is for TLS servers only (serverAuth without clientAuth), and no registrar with \
+             allow_server_usage = true has its names; give its registrar that setting and a san \
+             or subject that matches, or pin it",
+            if has_server_usage_alone { "it" } else { "its intermediate CA" }
+        );
         Self::new(text, CertificateError::InvalidPurpose)
     }
 
@@ -146,7 +153,7 @@ impl Fault {
             None => self.text.clone(),
         };
         tracing::warn!(
-            subject = show(name),
+            subject = show(name).unwrap_or_default(),
             error,
             san = show(|certificate| AltNames::of(certificate).to_string()),
             issuer = show(|certificate| Subject::of(certificate.issuer()).to_string()),
@@ -190,7 +197,8 @@ fn unknown_issuer(top: &X509Certificate<'_>) -> String {
     let issuer = Subject::of(top.issuer());
     if x509::is_issuer(top, top) {
         format!(
-            "it goes back to the self-signed {issuer}, which is not in listen.client_ca; pin it"
+            "it goes back to the self-signed \"{issuer}\", which is not in listen.client_ca; if \
+             that is a CA, add it there, or else take the client's own certificate and pin it"
         )
     } else {
         format!(
@@ -206,7 +214,9 @@ fn bad_signature(error: &webpki::Error, path: &[Issuer<'_>]) -> String {
         && let Ok((_, oid)) = Oid::from_der(&context.signature_algorithm_id)
     {
         let algorithm = x509::algorithm(&oid);
-        return format!("it or its intermediate is signed with {algorithm}, not SHA-2; {CURE}");
+        return format!(
+            "it or its intermediate is signed with {algorithm}, which is not accepted; {CURE}"
+        );
     }
     match path.iter().find_map(|(_, issuer)| Some((issuer, x509::unsupported_key(issuer)?))) {
         Some((issuer, kind)) => format!("the key of its CA {} is {kind}; {CURE}", name(issuer)),

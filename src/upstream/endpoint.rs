@@ -49,7 +49,9 @@ impl Endpoint {
         let issuer = settings.oauth.as_ref().map(|oauth| {
             let ca = oauth.ca.as_deref().or(ca);
             let options = Options { version: HttpVersion::Auto, ..options };
-            let client = http_client("upstream.oauth", &oauth.token_url, ca, identity, options);
+            let section =
+                if oauth.ca.is_none() && ca.is_some() { "upstream" } else { "upstream.oauth" };
+            let client = http_client(section, &oauth.token_url, ca, identity, options);
             client.map(|client| Issuer::new(client, oauth))
         });
         Ok(Self {

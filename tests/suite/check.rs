@@ -163,7 +163,9 @@ fn registrars_that_can_use_each_others_certificates_are_a_warning() {
         (String::new(), Some("any registrar can use another's certificate")),
         ("{ id = 'One' }".to_owned(), Some("any registrar can use another's certificate")),
         (format!("{tied}, {{ id = 'One' }}, {{ id = 'Two' }}"), Some("One, Two are not tied")),
-        (format!("{tied}, {{ id = 'One' }}"), None),
+        (format!("{tied}, {{ id = 'One' }}"), Some("One is not tied")),
+        (format!("{tied}, {{ id = 'One', san = 'DNS:A.example' }}"), Some("both Tied and One")),
+        (format!("{tied}, {{ id = 'One', san = 'b.example' }}"), None),
     ] {
         let run = check(&pki, sandbox.address, &format!("registrar = [{registrars}]")).expect(0);
         assert_eq!(run.lines("warn  registrar").count(), usize::from(warning.is_some()));

@@ -56,12 +56,13 @@ impl FromStr for AltNames {
         let text = text.trim();
         let text = text.strip_prefix("X509v3 Subject Alternative Name:").unwrap_or(text).trim();
         let text = text.strip_prefix("critical\n").unwrap_or(text);
+        let text = text.strip_prefix("subjectAltName=").unwrap_or(text);
         let names = match AltName::typed(text) {
             Some(_) => text.split(',').map(AltName::typed).collect(),
             None => Some(vec![AltName { kind: None, value: text.to_owned() }]),
         };
         names.filter(|names| names.iter().all(AltName::is_possible)).map(Self).ok_or(
-            "must be one name, such as epp.registrar.example, or a list in which each name \
+            "must be one name without a final dot, such as epp.example, or a list in which each name \
              begins with DNS:, IP:, email: or URI:",
         )
     }
@@ -101,7 +102,11 @@ impl AltName {
     /// Whether any certificate could bear it.
     fn is_possible(&self) -> bool {
         let is_word = !self.value.is_empty() && !self.value.contains(char::is_whitespace);
-        is_word && (self.kind != Some(Kind::Ip) || self.value.parse::<IpAddr>().is_ok())
+        // Only a URI has a colon, and may have a comma or end with a dot.
+        let is_host = !self.value.contains(',') && !self.value.ends_with('.');
+        is_word
+            && (is_host || self.value.contains(':'))
+            && (self.kind != Some(Kind::Ip) || self.value.parse::<IpAddr>().is_ok())
     }
 
     fn is(&self, wanted: &Self) -> bool {
@@ -134,6 +139,7 @@ mod tests {
         for wanted in [
             "EPP.example",
             "DNS:epp.example",
+            "subjectAltName=DNS:epp.example",
             "2001:db8::1",
             "IP Address:2001:DB8:0:0:0:0:0:1",
             "urn:x:Epp",
@@ -155,7 +161,15 @@ mod tests {
 
     #[test]
     fn what_no_certificate_could_bear_is_an_error() {
-        for text in ["", "DNS:", "a.example, b.example", "DNS:a.example, b.example", "IP:1.2.3"] {
+        for text in [
+            "",
+            "DNS:",
+            "a.example, b.example",
+            "DNS:a.example, b.example",
+            "IP:1.2.3",
+            "a.example,b.example",
+            "a.example.",
+        ] {
             assert!(text.parse::<AltNames>().is_err(), "{text}");
         }
     }

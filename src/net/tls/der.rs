@@ -55,6 +55,19 @@ pub fn is_binary(bytes: &[u8]) -> bool {
         || is_java_key_store(bytes)
 }
 
+/// Where a long sequence begins within text, in which these bytes never follow each other.
+pub fn find_start(bytes: &[u8]) -> Option<usize> {
+    (0..bytes.len()).find(|&start| {
+        matches!(
+            bytes[start..],
+            [SEQUENCE, 0x81, _, SEQUENCE | INTEGER, ..]
+                | [SEQUENCE, 0x82, _, _, SEQUENCE | INTEGER, ..]
+                | [SEQUENCE, 0x83, _, _, _, SEQUENCE, ..]
+                | [SEQUENCE, 0x84, _, _, _, _, SEQUENCE, ..]
+        )
+    })
+}
+
 /// One item, or several that were joined. The error continues a sentence about the file.
 pub fn read(bytes: &[u8]) -> Result<Vec<Item>, String> {
     // These may be BER of no stated length, and nothing more of them is read.

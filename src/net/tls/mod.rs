@@ -47,6 +47,9 @@ pub fn client_config(
 pub enum Error {
     #[error("cannot read {path}: {cause}")]
     Unreadable { path: PathBuf, cause: std::io::Error },
+    /// It is not quoted, as it may be a private key.
+    #[error("must be the path of a file, not the content of one")]
+    NoPath,
     #[error("{path} {problem}")]
     Content { path: PathBuf, problem: String },
     #[error("{0} holds a certificate but no private key; add the key, or name the key's file too")]

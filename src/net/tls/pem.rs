@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use regex::Regex;
+use regex::{Captures, Regex};
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
 use super::der::{self, Item};
@@ -14,9 +14,12 @@ use super::unusable::Unusable;
 
 /// The error continues a sentence about the file.
 pub fn read(bytes: &[u8]) -> Result<Vec<Item>, String> {
-    let text = ascii(bytes);
+    let text = with_plain_markers(&ascii(bytes));
     let mut markers = markers(&text);
     let mut items = Vec::new();
+    // The text around the blocks, with its lines where they were.
+    let mut outside = String::new();
+    let mut position = 0;
     while let Some(begin) = markers.next() {
         let label = begin.label;
         let fault = |problem: &str| {
@@ -29,14 +32,38 @@ pub fn read(bytes: &[u8]) -> Result<Vec<Item>, String> {
         let end = markers.next().filter(|end| !end.is_begin && end.label == label);
         let end = end.ok_or_else(|| fault("is cut off before its END line; copy it again"))?;
         items.push(block(label, &text[begin.end..end.start]).map_err(fault)?);
+        outside += &text[position..begin.start];
+        outside.extend(text[begin.start..end.end].matches('\n'));
+        position = end.end;
     }
-    if items.is_empty() {
-        // Some portals hand out the Base64 without the lines around it.
-        let bare = BASE64_STANDARD.decode(base64_of(&text)).ok().filter(|der| der::is_binary(der));
-        let readable = bare.and_then(|der| der::read(&der).ok()).unwrap_or_default();
-        items.extend(readable.into_iter().filter(|item| !matches!(item, Item::Unusable(_))));
+    outside += &text[position..];
+
+    match (items.is_empty(), bare_line(&outside)) {
+        (true, _) => read_bare(&text),
+        (false, None) => Ok(items),
+        (false, Some(line)) => Err(format!(
+            "has Base64 at line {line} that is in no block; put its BEGIN and END lines around it"
+        )),
     }
-    Ok(items)
+}
+
+/// Some portals hand out the Base64 without the lines around it.
+fn read_bare(text: &str) -> Result<Vec<Item>, String> {
+    let der = BASE64_STANDARD.decode(base64_of(text)).ok().filter(|der| der::is_binary(der));
+    let items = der.and_then(|der| der::read(&der).ok()).unwrap_or_default();
+    match items.iter().find(|item| matches!(item, Item::Unusable(_))) {
+        Some(format) => Err(format!("holds {format} in Base64; decode it with `base64 -d` first")),
+        None => Ok(items),
+    }
+}
+
+/// The number of a line that begins a certificate or a list in Base64.
+fn bare_line(text: &str) -> Option<usize> {
+    let is_base64 = |line: &str| {
+        let length = line.bytes().take_while(|b| b.is_ascii_alphanumeric() || b"+/".contains(b));
+        line.starts_with("MI") && length.count() >= 60
+    };
+    text.lines().position(|line| is_base64(line.trim_start())).map(|index| index + 1)
 }
 
 pub fn write_certificates(certificates: &[CertificateDer<'_>]) -> String {
@@ -56,8 +83,19 @@ pub fn write_key(key: &PrivateKeyDer<'_>) -> String {
 /// was joined from several. A word processor's dashes become hyphens again.
 fn ascii(bytes: &[u8]) -> String {
     let text = String::from_utf8_lossy(bytes).replace('\u{2014}', "---").replace('\u{2013}', "--");
+    let text = text.replace('\u{A0}', " ");
     let text: String = text.chars().filter(|c| c.is_ascii() && *c != '\0').collect();
     text.replace("\r\n", "\n").replace('\r', "\n")
+}
+
+/// Mends markers that were retyped, or wrapped by a mail program.
+fn with_plain_markers(text: &str) -> String {
+    static WORN: LazyLock<Regex> = LazyLock::new(|| {
+        let pattern = "(?i-u)-+ *(BEGIN|END)[ \n]+([A-Z0-9 ]*(?:CERTIFICATE|KEY|CRL)) *-";
+        Regex::new(pattern).expect("the pattern is valid")
+    });
+    let plain = |found: &Captures<'_>| format!("-----{} {}-", &found[1], &found[2]).to_uppercase();
+    WORN.replace_all(text, plain).into_owned()
 }
 
 /// A `BEGIN` or `END` line, and its place in the text.

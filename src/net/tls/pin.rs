@@ -101,6 +101,7 @@ fn read(text: &str) -> Result<(Digest, Option<Source>), &'static str> {
     let algorithm = algorithm.replace(|c: char| !c.is_ascii_alphanumeric(), "");
     let bytes = decode(value).ok_or(NO_DIGEST)?;
     match (bytes.len(), &*algorithm) {
+        _ if bytes == sha256(b"") => Err("is the digest of nothing, so its command has failed"),
         (20, _) => Err("is a SHA-1 digest, which is too weak"),
         (_, "" | "sha256" | "sha2256" | "pinsha256") => {
             Ok((bytes.try_into().map_err(|_| NO_DIGEST)?, source))
@@ -185,6 +186,7 @@ mod tests {
             ("ab".repeat(20), "is a SHA-1 digest"),
             (format!("MD5 Fingerprint={}", pairs(16)), NO_DIGEST),
             (format!("sha3-256 Fingerprint={}", pairs(32)), NO_DIGEST),
+            (HEXLOWER.encode(&sha256(b"")), "is the digest of nothing"),
             (pairs(31), NO_DIGEST),
             ("a".repeat(63), NO_DIGEST),
             ("client.pem".to_owned(), NO_DIGEST),

@@ -4,7 +4,7 @@ use rustls::pki_types::CertificateDer;
 use x509_parser::prelude::X509Certificate;
 
 use super::report::Report;
-use crate::config::{ClientAuth, Config};
+use crate::config::{ClientAuth, Config, Registrar};
 use crate::net::tls::{AltNames, Bundle, Subject, x509};
 
 /// `sent` is the chain as clients get it, with the server's own certificate first.
@@ -50,17 +50,48 @@ pub fn registrars(report: &mut Report, config: &Config) {
     }
     let untied = config.registrars.iter().filter(|registrar| !registrar.is_tied_to_certificate());
     let untied = Vec::from_iter(untied.map(|registrar| registrar.id.as_str()));
-    let finding = if untied.len() == config.registrars.len() {
-        "no registrar is tied to a certificate, so any registrar can use another's certificate"
-            .to_owned()
-    } else if untied.len() > 1 {
-        let ids = untied.join(", ");
-        format!("{ids} are not tied to a certificate, so each can use another's certificate")
-    } else {
-        return;
+    let finding = match untied[..] {
+        _ if untied.len() == config.registrars.len() => Some(
+            "no registrar is tied to a certificate, so any registrar can use another's certificate"
+                .to_owned(),
+        ),
+        [] => None,
+        [id] => Some(format!(
+            "{id} is not tied to a certificate, so any from client_ca that no other registrar \
+             claims will do for it"
+        )),
+        _ => Some(format!(
+            "{} are not tied to a certificate, so each can use another's certificate",
+            untied.join(", ")
+        )),
     };
-    let cure = "give each [[registrar]] a san, a subject, public_keys or certificates";
-    report.warn("registrar", format!("{finding}; {cure}"));
+    if let Some(finding) = finding {
+        let cure = "give each [[registrar]] a san, a subject, public_keys or certificates";
+        report.warn("registrar", format!("{finding}; {cure}"));
+    }
+
+    for (index, one) in config.registrars.iter().enumerate() {
+        let shares = |other: &&Registrar| admits(one, other) || admits(other, one);
+        if let Some(other) = config.registrars[index + 1..].iter().find(shares) {
+            let finding = format!(
+                "one certificate can log in as both {} and {}; unless they are one company's \
+                 accounts, tie each to its own",
+                one.id, other.id
+            );
+            report.warn("registrar", finding);
+        }
+    }
+}
+
+/// Whether `one` lets in a certificate that `other` is tied to, as far as the settings show.
+fn admits(one: &Registrar, other: &Registrar) -> bool {
+    let has_subject = |wanted| other.subject.as_ref().is_some_and(|own| own.includes(wanted));
+    let has_san = |wanted| other.san.as_ref().is_some_and(|own| own.include(wanted));
+    let has_names =
+        one.subject.as_ref().is_none_or(has_subject) && one.san.as_ref().is_none_or(has_san);
+    (one.has_names() && has_names)
+        || one.certificates.iter().any(|pin| other.certificates.contains(pin))
+        || one.public_keys.iter().any(|pin| other.public_keys.contains(pin))
 }
 
 /// The first certificate and its issuers, as far as `chain` has them.

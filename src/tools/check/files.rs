@@ -12,7 +12,7 @@ pub fn certificate(report: &mut Report, key: &str, Validity { from, until }: Val
     if now < from {
         report.fail(key, format!("not valid before {from}; check the clock, or install another"));
     } else if now > until {
-        report.fail(key, format!("expired at {until}; renew it"));
+        report.fail(key, format!("expired at {until}; renew it, or remove it from the file"));
     } else if until.duration_since(now) < EXPIRY_NOTICE.min(until.duration_since(from) / 4) {
         report.warn(key, format!("expires at {until}; renew it soon"));
     } else {

@@ -20,10 +20,18 @@ pub struct Bundle {
 impl Bundle {
     pub fn read(path: &Path) -> Result<Self, Error> {
         let path = path.to_owned();
-        let (encoding, items) = match fs::read(&path) {
-            Ok(bytes) if der::is_binary(&bytes) => (Encoding::Der, der::read(&bytes)),
-            Ok(bytes) => (Encoding::Pem, pem::read(&bytes)),
+        if path.to_string_lossy().contains("-----BEGIN") {
+            return Err(Error::NoPath);
+        }
+        let bytes = match fs::read(&path) {
+            Ok(bytes) => bytes,
             Err(cause) => return Err(Error::Unreadable { path, cause }),
+        };
+        let is_der =
+            der::is_binary(&bytes) && memchr::memmem::find(&bytes, b"-----BEGIN").is_none();
+        let (encoding, items) = match is_der {
+            true => (Encoding::Der, der::read(&bytes)),
+            false => (Encoding::Pem, read_mixed(&bytes)),
         };
         match items {
             Ok(items) => Ok(Self { path, encoding, items }),
@@ -101,6 +109,22 @@ impl Bundle {
         let cure = cure.unwrap_or("name the file that does");
         format!("holds no {wanted}, only {}; {cure}", kinds.join(" and "))
     }
+}
+
+/// PEM, to which `cat` may have joined DER, as CAs publish their revocation lists.
+fn read_mixed(mut bytes: &[u8]) -> Result<Vec<Item>, String> {
+    let mut items = Vec::new();
+    while let Some(start) = der::find_start(bytes) {
+        items.extend(pem::read(&bytes[..start])?);
+        let found = der::split_first(&bytes[start..]);
+        let found = found.and_then(|(der, rest)| Some((Item::identify(der)?, rest)));
+        let (item, rest) =
+            found.ok_or("has DER beside its PEM that is cut off or damaged; copy it again")?;
+        items.push(item);
+        bytes = rest;
+    }
+    items.extend(pem::read(bytes)?);
+    Ok(items)
 }
 
 #[cfg(test)]

@@ -44,6 +44,12 @@ fn both_certificates_are_read_however_the_file_was_saved() {
         utf16(&both),
         [a.as_bytes(), &utf16(&b)].concat(),
         [&first.der()[..], second.der(), b"\n"].concat(),
+        [a.as_bytes(), second.der()].concat(),
+        [first.der(), b.as_bytes()].concat(),
+        format!("{a}{}", b.replace("N C", "N\u{A0}C")).into(),
+        format!("{a}{}", b.replace("N C", "N\nC")).into(),
+        format!("{a}{}", b.replace("-----", "---")).into(),
+        format!("{a}{}", b.replace("BEGIN CERTIFICATE", "begin certificate")).into(),
     ];
     for bytes in variants {
         let text = String::from_utf8_lossy(&bytes);
@@ -82,6 +88,7 @@ fn a_damaged_block_is_an_error_with_its_line_though_another_is_whole() {
         (whole.clone() + "-----BEGIN CERTI", format!("line {second} that is cut off")),
         (whole.clone() + &without(0), "lacks its BEGIN line".to_owned()),
         (whole.clone() + &without(2), format!("line {second} that is damaged")),
+        (whole.clone() + &lines[1..lines.len() - 1].concat(), format!("Base64 at line {second}")),
         (whole.replacen("MI", "M*", 1) + &whole, "line 1 that is damaged".to_owned()),
         (whole.replace("CERTIFICATE", "CERT") + &whole, "of an unknown type".to_owned()),
     ] {
@@ -98,6 +105,14 @@ fn der_that_is_cut_off_anywhere_is_an_error() {
         assert!(error.contains(&format!("at byte {}", der.len())), "{error}");
         assert!(certificates(&der[..length]).is_err());
     }
+    assert!(certificates([generate().cert.pem().as_bytes(), &der[..99]].concat()).is_err());
+}
+
+#[test]
+fn a_key_that_is_given_in_place_of_its_path_is_not_quoted() {
+    let key = generate().signing_key.serialize_pem();
+    let error = Bundle::read(Path::new(&key)).err().unwrap().to_string();
+    assert_eq!(error, "must be the path of a file, not the content of one");
 }
 
 #[test]

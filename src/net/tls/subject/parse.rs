@@ -46,6 +46,9 @@ impl Syntax {
         let label = label.filter(|(label, _)| label.eq_ignore_ascii_case("subject"));
         let after_label = label.map(|(_, rest)| rest.trim_start());
         let text = after_label.and_then(|rest| rest.strip_prefix(['=', ':'])).unwrap_or(text);
+        // `-issuer` and the like print further lines, which are not the subject's.
+        let ends = FURTHER_LINES.iter().filter_map(|label| text.find(&format!("\n{label}=")));
+        let text = &text[..ends.min().unwrap_or(text.len())];
         let text = text.trim_start().trim_end_matches(['\r', '\n']);
 
         let (separator, text) = match text.strip_prefix('/') {
@@ -175,6 +178,7 @@ fn hex(digits: &str) -> Option<Vec<u8>> {
     HEXUPPER_PERMISSIVE.decode(digits.as_bytes()).ok()
 }
 
+const FURTHER_LINES: [&str; 4] = ["issuer", "serial", "notBefore", "notAfter"];
 /// What `-nameopt show_type` puts before a value.
 const TYPES: [&str; 5] =
     ["UTF8STRING:", "PRINTABLESTRING:", "IA5STRING:", "T61STRING:", "BMPSTRING:"];

@@ -38,6 +38,11 @@ fn a_subject_is_read_as_each_version_of_openssl_prints_it() {
 }
 
 #[test]
+fn the_lines_that_openssl_prints_after_the_subject_are_not_part_of_it() {
+    assert_reads(&["subject=CN = epp\nissuer=CN = ca\nnotAfter=May  1 2030\n"], &[("CN", "epp")]);
+}
+
+#[test]
 fn a_bare_name_is_a_common_name() {
     assert_reads(&["Example, Inc.", " CN=Example, Inc. "], &[("CN", "Example, Inc.")]);
     assert_reads(&["subject.example"], &[("CN", "subject.example")]);

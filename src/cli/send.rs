@@ -46,7 +46,11 @@ pub fn run(Arguments { target, input }: Arguments) -> Outcome {
         player.close().await;
         Ok(())
     })?;
-    totals.failure().map_or(Ok(()), |failure| Err(Failure::work(failure).silent()))
+    // What was skipped was not sent. The cause of either has been told.
+    match totals.failed + totals.skipped {
+        0 => Ok(()),
+        _ => Err(Failure::work("").silent()),
+    }
 }
 
 fn read(arguments: &[String], accounts: &[Account]) -> Result<Vec<Script>, Failure> {

@@ -153,6 +153,7 @@ impl Query<'_> {
             transaction_ids: false,
             skips_empty: true,
             contact_data,
+            any_order: false,
         };
         let mut differences = transcript::compare(legacy.root, rpp.root, options);
         differences.retain(|Difference { element, .. }| {

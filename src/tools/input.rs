@@ -80,7 +80,10 @@ impl Input {
             let text = match extension.to_str() {
                 Some("epp" | "xml") => Some(Text::read(entry.path())?),
                 // Not every log or note in a folder is about EPP.
-                Some("log" | "txt") => Some(Text::read(entry.path())?).filter(Text::has_traffic),
+                Some("log" | "txt") => match Text::read(entry.path()) {
+                    Err(Error::Undecodable { has_traffic: false, .. }) => None,
+                    text => Some(text?).filter(Text::has_traffic),
+                },
                 _ => None,
             };
             match text {
@@ -108,10 +111,13 @@ impl Text {
 
     fn decode(name: &str, bytes: io::Result<Vec<u8>>) -> Result<Self, Error> {
         let name = name.to_owned();
-        let decode = |bytes: Vec<u8>| unframe(&bytes).unwrap_or_else(|| text_file::decode(&bytes));
-        match bytes.and_then(|bytes| decode(bytes).map_err(io::Error::other)) {
+        let bytes = bytes.map_err(|cause| Error::Unreadable { name: name.clone(), cause })?;
+        match unframe(&bytes).unwrap_or_else(|| text_file::decode(&bytes)) {
             Ok(content) => Ok(Self { name, content }),
-            Err(cause) => Err(Error::Unreadable { name, cause }),
+            Err(cause) => {
+                let has_traffic = reader::mentions_frames(&String::from_utf8_lossy(&bytes));
+                Err(Error::Undecodable { name, cause, has_traffic })
+            }
         }
     }
 
@@ -146,6 +152,8 @@ const FOLDER_RULE: &str =
 pub enum Error {
     #[error("cannot read {name}: {cause}")]
     Unreadable { name: String, cause: io::Error },
+    #[error("cannot read {name}: {cause}; save it as UTF-8, as `iconv -f cp1252 -t utf-8` does")]
+    Undecodable { name: String, cause: Malformed, has_traffic: bool },
     #[error(transparent)]
     Folder(#[from] walkdir::Error),
     #[error("{0} has nothing to read: {FOLDER_RULE}")]
@@ -193,7 +201,7 @@ mod tests {
         let played =
             ["1.xml", "1-response.xml", "2/9.epp", "2/10.log", "10.txt", "a9.xml", "a10.xml"];
         let mut files = played.map(|name| (name, b"C: <hello/>".as_slice())).to_vec();
-        files.extend([(".git/1.xml", &b"x"[..]), ("README", b"x"), ("notes.txt", b"Ask first")]);
+        files.extend([(".git/1.xml", &b"x"[..]), ("README", b"x"), ("notes.txt", b"Caf\xE9")]);
         let (folder, input) = folder(&files);
         let names = played.map(|name| folder.path().join(name).display().to_string());
         assert_eq!(Vec::from_iter(input.texts.into_iter().map(|text| text.name)), names);

@@ -17,6 +17,8 @@ pub struct Options {
     pub transaction_ids: bool,
     /// Whether an empty element is the same as none.
     pub skips_empty: bool,
+    /// Whether a pattern finds street lines and the answers to a check in any place.
+    pub any_order: bool,
     pub contact_data: ContactData,
 }
 

@@ -47,10 +47,10 @@ pub fn compare(expected: &Element<'_>, actual: &Element<'_>, options: Options) -
 
 /// What `pattern` says and `actual` does not. Whatever the pattern leaves out is not compared,
 /// an empty element stands for any value, and a date for any time on that day.
-pub fn lacking(pattern: &Element<'_>, actual: &Element<'_>) -> Vec<Difference> {
+pub fn lacking(pattern: &Element<'_>, actual: &Element<'_>, any_order: bool) -> Vec<Difference> {
     let options = Options { times: true, roids: true, transaction_ids: true, ..Options::default() };
     let (pattern, actual) = (Node::new(pattern, options), Node::new(actual, options));
-    let mut walk = Walk::default();
+    let mut walk = Walk { any_order, ..Walk::default() };
     walk.find(&pattern, &[&actual]);
     walk.found
 }
@@ -59,6 +59,7 @@ pub fn lacking(pattern: &Element<'_>, actual: &Element<'_>) -> Vec<Difference> {
 struct Walk<'a> {
     path: Vec<Key<'a>>,
     found: Vec<Difference>,
+    any_order: bool,
 }
 
 impl<'a> Walk<'a> {
@@ -97,11 +98,14 @@ impl<'a> Walk<'a> {
     fn find(&mut self, pattern: &Node<'a>, candidates: &[&Node<'a>]) {
         let attempts = candidates.iter().filter(|node| pattern.admits(node)).map(|candidate| {
             let path = [&self.path[..], &[pattern.key]].concat();
-            let mut attempt = Walk { path, found: Vec::new() };
+            let mut attempt = Walk { path, found: Vec::new(), any_order: self.any_order };
             for (key, [patterns, nodes]) in by_key(pattern, candidate) {
                 for (index, pattern) in patterns.iter().enumerate() {
                     let in_place = nodes.get(index..=index).unwrap_or_default();
-                    attempt.find(pattern, if key.is_ordered() { in_place } else { &nodes });
+                    attempt.find(
+                        pattern,
+                        if key.is_ordered() && !self.any_order { in_place } else { &nodes },
+                    );
                 }
             }
             name_object(&mut attempt.found, candidate);

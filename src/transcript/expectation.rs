@@ -73,6 +73,7 @@ impl Expectation {
                     found.extend(compare::lacking(
                         &xml::parse(pattern, Limits::default())?,
                         response,
+                        options.any_order,
                     ));
                 }
                 found

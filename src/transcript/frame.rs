@@ -48,6 +48,12 @@ impl Outgoing {
         words.into_iter().flatten().flat_map(str::split_whitespace).collect::<Vec<_>>().join(" ")
     }
 
+    /// Whether it is a check or an info.
+    pub fn is_query(&self) -> bool {
+        let root = xml::parse(&self.xml, Limits::default());
+        root.is_ok_and(|root| matches!(parts(&root).0.name, "check" | "info"))
+    }
+
     /// The name or id of the object that the frame is about, if there is just one.
     pub fn object(&self) -> Option<String> {
         let root = xml::parse(&self.xml, Limits::default()).ok()?;

@@ -28,7 +28,7 @@ impl<'a> Line<'a> {
             return self.text;
         }
         let content = &self.text.trim_start()[2..];
-        content.strip_prefix(' ').unwrap_or(content)
+        without_hard_indent(content.strip_prefix(' ').unwrap_or(content))
     }
 
     pub fn is_blank(&self) -> bool {
@@ -57,6 +57,12 @@ pub fn numbered(text: &str) -> Vec<Line<'_>> {
         }
     }
     lines
+}
+
+/// A web page indents with no-break spaces, which are not white space to XML.
+pub fn without_hard_indent(text: &str) -> &str {
+    let rest = text.trim_start();
+    if text[..text.len() - rest.len()].contains('\u{A0}') { rest } else { text }
 }
 
 /// `Author      Standards Track      [Page 12]`

@@ -25,7 +25,7 @@ pub use compare::{ABSENT, Difference, compare};
 pub use exchange::{Exchange, RecordedCall};
 pub use expectation::{CODE, Expectation};
 pub use frame::Outgoing;
-pub use privacy::ContactData;
+pub use privacy::{ContactData, SECRET};
 pub use record::Recorder;
 pub use template::{GLUE, Template, Unfilled, Variables};
 pub use traffic::Purpose;

@@ -77,6 +77,8 @@ pub struct Exchange {
     /// Without one, any success will do.
     pub response: Option<Template>,
     pub captures: Vec<(String, Path)>,
+    /// Elements that the response must hold, with the repeats in any order.
+    pub has: Vec<Template>,
     pub lacks: Vec<Condition>,
     pub recommendations: Vec<Recommendation>,
     /// Unless these hold, the rest of the case is skipped.
@@ -137,6 +139,7 @@ impl Exchange {
             command,
             response: None,
             captures: Vec::new(),
+            has: Vec::new(),
             lacks: Vec::new(),
             recommendations: Vec::new(),
             provided: Vec::new(),

@@ -165,6 +165,10 @@ impl<'r> Parser<'r> {
                 let capture = (self.define(word)?, rest.parse()?);
                 self.last_exchange("capture")?.captures.push(capture);
             }
+            "has" if argument.starts_with('<') => {
+                let elements = self.expectation(argument)?;
+                self.last_exchange("has")?.has.push(elements);
+            }
             "lacks" => {
                 let condition = self.condition(word, rest)?;
                 self.last_exchange("lacks")?.lacks.push(condition);
@@ -225,9 +229,13 @@ impl<'r> Parser<'r> {
             let (path, value) = first_word(condition);
             return Ok(Check::Lacks(self.condition(path, value)?));
         }
+        self.expectation(text).map(Check::Has)
+    }
+
+    fn expectation(&self, text: &str) -> Result<Template, Problem> {
         let template = self.template(text)?;
         Expectation::new(&template.sample()).map_err(|e| Problem::Xml(e.problem.into_owned()))?;
-        Ok(Check::Has(template))
+        Ok(template)
     }
 
     fn condition(&self, path: &str, value: &str) -> Result<Condition, Problem> {
@@ -292,9 +300,9 @@ fn is_built_in(name: &str) -> bool {
 
 /// The words that begin a line which is not part of a frame.
 #[rustfmt::skip]
-pub const KEYWORDS: [&str; 15] = [
-    "case", "cleanup", "needs", "requires", "policy", "as", "session", "let", "capture", "lacks",
-    "should", "because", "provided", "otherwise", "drain",
+pub const KEYWORDS: [&str; 16] = [
+    "case", "cleanup", "needs", "requires", "policy", "as", "session", "let", "capture", "has",
+    "lacks", "should", "because", "provided", "otherwise", "drain",
 ];
 
 /// RFC 5730 §3 leaves these to the server: a command that waits for review, a value that the
@@ -308,7 +316,7 @@ enum Problem {
     Xml(String),
     #[error(
         "expected C:, S:, # or one of: case TITLE, cleanup, needs SERVICE, requires VARIABLE, \
-         policy, as ACCOUNT, session NAME [as ACCOUNT], let, capture, lacks, should, \
+         policy, as ACCOUNT, session NAME [as ACCOUNT], let, capture, has, lacks, should, \
          because REASON, provided, otherwise REASON, drain TEXT"
     )]
     Directive,

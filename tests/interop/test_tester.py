@@ -44,7 +44,7 @@ def test_the_shell_completes_remembers_and_forgets_passwords(lab):
     shell.type("secret-x\r", "no such command.*ClientX> $")
     xml = "<domain:info><name>tulip.example</name>\r<authInfo><pw>Hunter-22</pw>\r"
     assert "<domain:roid>" in shell.type(f"{xml}</authInfo></domain:info>\r", ANSWERED)
-    shell.type("as ClientY\r", "ClientY> $")
+    shell.type("\x1b[200~hello\nas ClientY\x1b[201~\r", "</greeting>.*ClientY> $")
     assert 'code="2201"' in shell.type("delete tu\t\r", ANSWERED)
 
     gateway.wait_for("it closes both", lambda: gateway.metric("epp2rpp_sessions") == 0)
@@ -56,6 +56,7 @@ def test_the_shell_completes_remembers_and_forgets_passwords(lab):
     assert history.stat().st_mode & 0o077 == 0
     assert history.read_text().splitlines()[1:] == [
         "create tulip.example",
+        "hello",
         "as ClientY",
         "delete tulip.example",
         "check tulip.example",

@@ -1,10 +1,11 @@
 //! Holds a response against what its step asks for.
 
+use crate::epp::value::is_secret;
 use crate::epp::xml::{Element, Malformed, escape};
 use crate::epp::{Response, ResultCode};
 use crate::transcript::script::{Check, Condition, Exchange, Recommendation};
 use crate::transcript::{
-    ABSENT, CODE, Difference, Expectation, Options, Outgoing, Unfilled, Variables,
+    ABSENT, CODE, Difference, Expectation, Options, Outgoing, SECRET, Unfilled, Variables,
 };
 
 /// Why a case ends early.
@@ -29,6 +30,14 @@ impl Judge<'_> {
         client_trid: &str,
     ) -> Result<Vec<Difference>, Halt> {
         let mut differences = expectation.differences(self.response, self.options)?;
+        if differences.first().is_some_and(|difference| difference.element == CODE) {
+            return Ok(differences);
+        }
+        for elements in &self.exchange.has {
+            let options = Options { any_order: true, ..self.options };
+            let elements = Expectation::new(&elements.fill(self.variables)?)?;
+            differences.extend(elements.differences(self.response, options)?);
+        }
         for condition in &self.exchange.lacks {
             differences.extend(self.unwanted(condition)?);
         }
@@ -43,6 +52,10 @@ impl Judge<'_> {
         let was_to_succeed = |d: &&Difference| d.element == CODE && d.expected.starts_with('1');
         differences.first().filter(was_to_succeed)?;
         let code = Response::read_result(self.response)?.code;
+        // A server may lack a query, but has no policy against one that it has.
+        if self.command.is_query() && !(2100..2200).contains(&code.number()) {
+            return None;
+        }
         let answer = format!("{} got {} {}", self.command.title(), code.number(), code.text());
         let words: Vec<_> = [answer].into_iter().chain(self.reasons()).collect();
         policy.contains(&code.number()).then(|| one_line(&words.join("; ")))
@@ -70,7 +83,8 @@ impl Judge<'_> {
         for condition in &self.exchange.provided {
             if self.find(condition)?.is_none() {
                 let value = condition.value.as_ref().map(|value| value.fill(self.variables));
-                let value = value.transpose()?.map(|value| format!(" of {value}"));
+                let value =
+                    value.transpose()?.map(|value| format!(" of {}", shown(condition, value)));
                 let plain = || {
                     format!("the response has no {}{}", condition.path, value.unwrap_or_default())
                 };
@@ -114,8 +128,13 @@ impl Judge<'_> {
             escape(value).eq_ignore_ascii_case(&wanted)
                 || matches!((*value, &*wanted), ("true", "1") | ("false", "0"))
         };
-        Ok(values.iter().any(is_wanted).then_some(wanted))
+        Ok(values.iter().any(is_wanted).then(|| shown(condition, wanted)))
     }
+}
+
+/// A condition's value, unless that is a password.
+fn shown(condition: &Condition, value: String) -> String {
+    if is_secret(&condition.path.to_string()) { SECRET.to_owned() } else { value }
 }
 
 /// Sets an exchange's variables, and returns those that the response has no value for.

@@ -14,7 +14,8 @@ pub enum Policy {
     /// Refuse only what the RFCs rule out
     #[default]
     Rfc,
-    /// Also refuse what ICANN's Registry System Testing wants refused; implies --extensions
+    /// Also refuse what ICANN's Registry System Testing wants refused; implies --extensions,
+    /// which a gateway of a JSON dialect must declare to offer them
     Icann,
 }
 

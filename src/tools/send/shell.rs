@@ -1,5 +1,6 @@
 //! Reads commands from a terminal, with history and completion.
 
+use std::collections::VecDeque;
 use std::fs::DirBuilder;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::PathBuf;
@@ -20,6 +21,8 @@ pub struct Shell {
     /// `None` once it cannot be written.
     history: Option<PathBuf>,
     passwords: Vec<String>,
+    /// The further lines of a paste.
+    pasted: VecDeque<String>,
 }
 
 impl Shell {
@@ -36,13 +39,13 @@ impl Shell {
             let _ = editor.load_history(file);
         }
         let passwords = accounts.iter().map(|a| a.password.expose().to_owned()).collect();
-        Ok(Self { editor, history, passwords })
+        Ok(Self { editor, history, passwords, pasted: VecDeque::new() })
     }
 
     /// Asks until a line is understood. Ctrl-C drops the line in hand, and Ctrl-D quits.
     pub fn read(&mut self, prompt: &str) -> Result<Line, ReadlineError> {
         loop {
-            let text = match self.editor.readline(prompt) {
+            let text = match self.next_line(prompt) {
                 Ok(text) => text,
                 Err(ReadlineError::Interrupted) => continue,
                 Err(ReadlineError::Eof) => return Ok(Line::Quit),
@@ -55,9 +58,25 @@ impl Shell {
                     return Ok(line);
                 }
                 Ok(None) => {}
-                Err(problem) => eprintln!("{problem}"),
+                Err(problem) if self.pasted.is_empty() => eprintln!("{problem}"),
+                Err(problem) => {
+                    eprintln!("{problem}; the pasted lines after this one are not sent");
+                    self.pasted.clear();
+                }
             }
         }
+    }
+
+    /// The editor hands over a paste as one text. Unless that is XML, each line is a command.
+    fn next_line(&mut self, prompt: &str) -> Result<String, ReadlineError> {
+        if self.pasted.is_empty() {
+            let text = self.editor.readline(prompt)?;
+            if text.trim_start().starts_with('<') {
+                return Ok(text);
+            }
+            self.pasted.extend(text.lines().map(str::to_owned));
+        }
+        Ok(self.pasted.pop_front().unwrap_or_default())
     }
 
     fn understand(&mut self, text: &str) -> Result<Option<Line>, String> {

@@ -22,11 +22,6 @@ impl Genre {
         if has_session_syntax(lines) {
             return Self::Session;
         }
-        if lines.iter().all(|line| line.sender().is_none()) {
-            let first = lines.iter().find(|line| !line.is_blank() && !line.is_comment());
-            let opens_case = first.is_some_and(|line| line.text.trim_start().starts_with("case "));
-            return if opens_case { Self::Session } else { Self::Other };
-        }
 
         let mut directives = 0;
         let mut prose = 0;
@@ -36,6 +31,8 @@ impl Genre {
                 Place::Start
             } else if line.sender().is_some() {
                 Place::AfterFrame
+            } else if is_surely_directive(line.text.trim(), place) {
+                return Self::Session;
             } else if resembles_directive(line.text.trim(), place) {
                 directives += 1;
                 Place::Start
@@ -45,6 +42,8 @@ impl Genre {
             };
         }
         match (directives, prose) {
+            // A client's chatter may resemble anything.
+            _ if lines.iter().all(|line| line.sender().is_none()) => Self::Other,
             (0, 0) => Self::Frames,
             _ if directives >= prose => Self::Session,
             _ => Self::Other,
@@ -76,6 +75,17 @@ fn has_session_syntax(lines: &[Line<'_>]) -> bool {
     })
 }
 
+/// Lines that prose and logs do not have, and that decide who sends a frame or what it must get.
+fn is_surely_directive(line: &str, place: Place) -> bool {
+    let is_code = |word: &str| word.len() == 4 && word.bytes().all(|byte| byte.is_ascii_digit());
+    match Vec::from_iter(line.split_whitespace())[..] {
+        ["as", _] | ["session", _, "as", _] => !line.ends_with(['.', ':', ',']),
+        ["case", _, ..] | ["cleanup"] => place != Place::InProse,
+        ["s:", code, ..] => is_code(code),
+        _ => false,
+    }
+}
+
 fn resembles_directive(line: &str, place: Place) -> bool {
     let word = line.split_whitespace().next().unwrap_or_default();
     if KEYWORDS.contains(&word) {
@@ -90,6 +100,8 @@ fn resembles_directive(line: &str, place: Place) -> bool {
     let is_bad_prefix = matches!(lower.trim_end_matches([':', ';', '.']), "c" | "s");
     let lacks_prefix =
         place == Place::AfterFrame && line.starts_with(|c: char| c == '<' || c.is_ascii_digit());
-    let is_terse = line.starts_with(char::is_lowercase) && line.split_whitespace().count() <= 3;
+    let is_terse = line.starts_with(char::is_alphabetic)
+        && !line.ends_with('.')
+        && line.split_whitespace().count() <= 3;
     KEYWORDS.iter().any(is_misspelt) || is_bad_prefix || lacks_prefix || is_terse
 }

@@ -9,7 +9,7 @@ use super::frame;
 use super::lines;
 use super::script::{Script, Section};
 use super::session_file::{self, Defined};
-use super::traffic::{self, Capture, Purpose};
+use super::traffic::{self, Capture, Logins, Purpose};
 use crate::epp::xml::{self, Limits, Malformed};
 
 /// A variable holds from the line that sets it onwards, and a captured response may stand in
@@ -69,18 +69,21 @@ impl Reader {
 
     /// One frame, several in a row, a document that quotes some, or the short form.
     fn markup(&mut self, text: &str) -> Result<Text, Malformed> {
-        if frame::is_short_command(text) {
-            return session_file::read_short_form(text, &mut self.defined).map(Text::Session);
-        }
         let parsed = xml::parse(text, Limits::default());
         if parsed.as_ref().is_ok_and(|root| root.name == "epp") {
             return Ok(Text::Traffic(Capture::of_document(text)));
         }
-        match (Capture::find(text), parsed) {
-            (Ok(capture), _) if !capture.is_empty() => Ok(Text::Traffic(capture)),
-            (Err(unclosed), _) if text.contains("</epp>") => Err(unclosed),
+        let has_root = ["<epp", ":epp"].iter().any(|tag| text.contains(tag));
+        match Capture::find(text) {
+            Ok(capture) if !capture.is_empty() => Ok(Text::Traffic(capture)),
+            Err(unclosed) if text.contains("</epp>") => Err(unclosed),
+            _ if frame::is_short_command(text) => {
+                session_file::read_short_form(text, &mut self.defined).map(Text::Session)
+            }
             // A single frame with a fault, which may be meant to be refused.
-            (_, Err(_)) if frame::is_whole(text) => Ok(Text::Traffic(Capture::of_document(text))),
+            _ if parsed.is_err() && has_root && frame::is_whole(text) => {
+                Ok(Text::Traffic(Capture::of_document(text)))
+            }
             _ => Err(Malformed { problem: NOT_EPP.into(), line: 1 }),
         }
     }
@@ -90,11 +93,16 @@ impl Reader {
         let genre = Genre::of(&lines);
         let fault = match session_file::read(text, &mut self.defined) {
             Ok(sections) => {
-                let may_be_captured =
-                    genre == Genre::Frames && !lines.iter().any(lines::Line::is_comment);
-                let capture = may_be_captured.then(|| Capture::find(text).ok()).flatten();
-                // Only a login tells the two readings apart in a way that matters.
-                let capture = capture.filter(|capture| capture.is_tidy() && capture.logs_in());
+                // Only a login tells the two readings apart in a way that matters. A file with
+                // comments was written by hand, and means its password unless that is a mask.
+                let has_comments = lines.iter().any(lines::Line::is_comment);
+                let is_captured = |capture: &Capture| match capture.logins() {
+                    Logins::Masked => true,
+                    Logins::Accepted => !has_comments,
+                    Logins::NoneOrRefused => false,
+                };
+                let capture = (genre == Genre::Frames).then(|| Capture::find(text).ok()).flatten();
+                let capture = capture.filter(|capture| capture.is_tidy() && is_captured(capture));
                 return Ok(capture.map_or(Text::Session(sections), Text::Traffic));
             }
             Err(fault) => fault,

@@ -70,7 +70,7 @@ fn prefixed(prefix: &str, frame: &str) -> String {
 #[test]
 fn frames_are_found_however_a_log_dresses_them() {
     type Dress = fn(&str, &str) -> String;
-    let dresses: [Dress; 14] = [
+    let dresses: [Dress; 19] = [
         |_, frame| format!("{frame}\n"),
         |_, frame| frame.replace('\n', " "),
         |side, frame| prefixed(&format!("   {side}:"), frame),
@@ -96,6 +96,13 @@ fn frames_are_found_however_a_log_dresses_them() {
         |_, frame| {
             format!("DEBUG:epp:b'{}'\n", frame.replace('\n', "\\r\\n").replace('é', "\\xc3\\xa9"))
         },
+        |_, frame| format!("#7 {frame}\n"),
+        |side, frame| {
+            format!("<check> is the command.\n\n{}", prefixed(&format!("{side}:"), frame))
+        },
+        |side, frame| prefixed(&format!("\u{A0} {side}:\u{A0}\u{A0}"), frame),
+        |side, frame| format!("({}) {frame}\n", if side == "C" { 0 } else { 15 }),
+        |_, frame| (0..).zip(frame.lines()).map(|(n, line)| format!("[{n}] {line}\n")).collect(),
         |side, frame| prefixed(if side == "C" { ">>> " } else { "< " }, frame),
     ];
     for dress in dresses {
@@ -125,11 +132,14 @@ fn a_page_break_may_fall_on_any_line_of_a_frame() {
 fn the_lines_of_two_processes_are_told_apart_and_each_keeps_its_account() {
     let lines = |process, registrar, name| {
         let frames = [login(registrar, ""), command(name, "same"), response(1000, name, "same")];
-        prefixed(&format!("10:00:00 ({process}): "), &frames.join("\n"))
+        prefixed(&format!("10:00:00 {process} "), &frames.join("\n"))
     };
-    let [one, other] = [lines(71, "ClientY", "a"), lines(72, "Old", "b")];
-    let log: String = one.lines().zip(other.lines()).map(|(a, b)| format!("{a}\n{b}\n")).collect();
-    assert_eq!(steps(&log), ["2: login", "1: login", "2: a => a", "1: b => b"]);
+    for [first, second] in [["(71):", "(72):"], ["[pool-1-thread-1]", "[pool-1-thread-2]"]] {
+        let [one, other] = [lines(first, "ClientY", "a"), lines(second, "Old", "b")];
+        let log: String =
+            one.lines().zip(other.lines()).map(|(a, b)| format!("{a}\n{b}\n")).collect();
+        assert_eq!(steps(&log), ["2: login", "1: login", "2: a => a", "1: b => b"]);
+    }
 }
 
 #[test]
@@ -151,12 +161,21 @@ fn what_is_left_out_is_said() {
         login("Old", "<newPW>other-1</newPW>"),
         response(1000, "yes", ""),
         response(1000, "again", ""),
-        frame("<command><pw>****</pw></command>"),
+        frame("<command><create><pw>****</pw></create><clTRID>1</clTRID></command>"),
+        frame("<command><create><pw>****</pw></create><clTRID>1</clTRID></command>"),
+        response(1000, "cut off", "1")[..90].to_owned(),
     ];
     let (steps, notices) = read(&[&format!("A log\n{}", frames.join("\n"))]).unwrap();
     assert_eq!(steps, ["1: login", "1: ****"]);
-    let expected =
-        ["f:2: left out XML", "answers no command", "was refused", "new password", "masked"];
+    let expected = [
+        "f:2: left out XML",
+        "twice",
+        "answers no command",
+        "was refused",
+        "--account",
+        "new password",
+        "masked",
+    ];
     assert_eq!(notices.len(), expected.len(), "{notices:#?}");
     assert!(
         notices.iter().zip(expected).all(|(notice, words)| notice.contains(words)),
@@ -166,20 +185,27 @@ fn what_is_left_out_is_said() {
 
 #[test]
 fn a_frame_that_is_commented_out_stays_out() {
-    let text = format!("A log\n{}{}", prefixed("# C: ", &command("a", "1")), command("b", "2"));
-    assert_eq!(steps(&text), ["1: b"]);
+    let [a, b] = [command("a", "1"), command("b", "2")];
+    for comment in [prefixed("# C: ", &a), format!("<!-- old:\n{a} -->")] {
+        let (steps, notices) = read(&[&format!("{b}\n{comment}{b}")]).unwrap();
+        assert_eq!(steps, ["1: b"; 2]);
+        assert!(notices[0].contains("commented out"), "{notices:?}");
+    }
 }
 
 #[test]
 fn a_login_yields_unless_a_session_file_means_it() {
-    let lines = prefixed("C: ", &login("Old", ""));
-    assert_eq!(steps(&lines), ["1: login"]);
+    let masked = prefixed("C: ", &login("Old", ""));
+    let lines = masked.replace("XXXXXX", "secret");
+    for captured in [&lines, &format!("# Of Monday\n{masked}")] {
+        assert_eq!(steps(captured), ["1: login"]);
+    }
     for meant in [format!("case A\n{lines}"), format!("# Mine\n{lines}"), format!("{lines}S: 1000")]
     {
-        assert!(steps(&meant)[0].starts_with("1: Old XXXXXX"), "{meant}");
+        assert!(steps(&meant)[0].starts_with("1: Old secret"), "{meant}");
     }
-    let refused = lines + &prefixed("S: ", &response(2200, "no", ""));
-    assert_eq!(steps(&refused), ["1: Old XXXXXX => no"]);
+    let twice = format!("{lines}\n{lines}{}", prefixed("S: ", &response(2002, "no", "")));
+    assert_eq!(steps(&twice), ["1: Old secret", "1: Old secret => no"]);
 }
 
 #[test]
@@ -190,6 +216,10 @@ fn a_mistyped_session_file_is_an_error_with_its_line_and_never_traffic() {
         (format!("Case A title of some length\n{whole}"), 1),
         (format!("Tests of the check\ncase A\n{whole}"), 1),
         (format!("as2\n{whole}"), 1),
+        (format!("as 2\n{}", command("a", "1")), 2),
+        (format!("Create it as the other one\nas 2\nThis must work at once\n{whole}"), 1),
+        (format!("# A test\nAccount ClientY\n{whole}"), 2),
+        (format!("{}\ns: 2302", whole.replacen('C', "c", 1)), 1),
         (format!("{whole}\nlack domain:name a b c"), 2),
         (format!("{whole}\nexpect 1000"), 2),
         (format!("{whole}\nS 1000"), 2),

@@ -47,6 +47,9 @@ pub fn convert<'n>(
             }
             _ if paired.contains(&index) => {}
             _ if frame.is_response() => converter.note(frame, Notice::Unpaired),
+            _ if frames.get(index + 1).is_some_and(|next| frame.is_repeated_by(next)) => {
+                converter.note(frame, Notice::Repeated);
+            }
             _ if is_played && frame.registrar().is_some() && is_refused(index) => {
                 converter.note(frame, Notice::RefusedLogin);
             }
@@ -110,6 +113,16 @@ impl<'a> Parsed<'a> {
         self.root.as_ref().is_ok_and(is_refusal)
     }
 
+    /// Whether this is a change that its log shows once more, as at two levels of a client.
+    fn is_repeated_by(&self, next: &Self) -> bool {
+        let command = self.root.as_ref().ok().and_then(|root| root.first("command"));
+        let changes = ["create", "update", "renew", "transfer", "delete"];
+        self.file == next.file
+            && self.source.xml.split_whitespace().eq(next.source.xml.split_whitespace())
+            && command.is_some_and(|command| changes.iter().any(|v| command.first(v).is_some()))
+            && self.message().client_trid.is_some()
+    }
+
     /// Who logs in, if this is a login.
     fn registrar(&self) -> Option<&str> {
         let login = login(self.root.as_ref().ok()?)?;
@@ -139,11 +152,17 @@ struct Converter<'a> {
 enum Notice {
     #[strum(to_string = "left out XML that is not within <epp xmlns=…> and </epp>")]
     Stray,
+    #[strum(to_string = "left out a frame that is commented out")]
+    Commented,
+    #[strum(to_string = "left out a change that the log shows twice in a row")]
+    Repeated,
     #[strum(to_string = "left out a response that answers no command")]
     Unpaired,
     // Those from here on are about sending.
     #[strum(to_string = "left out a login that was refused, as it could lock an account")]
     RefusedLogin,
+    #[strum(to_string = "the login is made with the id and password of --account")]
+    Login,
     #[strum(to_string = "left out a login's new password, so that the account keeps its own")]
     NewPassword,
     #[strum(to_string = "a password is masked, and the mask is sent in its place")]
@@ -152,16 +171,19 @@ enum Notice {
 
 impl<'a> Converter<'a> {
     fn new(captures: &[(&str, &Capture)], accounts: Accounts) -> Self {
-        let strays = captures.iter().enumerate().filter(|(_, (_, c))| !c.strays.is_empty());
+        let mut notices = BTreeMap::new();
+        for (file, (_, capture)) in captures.iter().enumerate() {
+            notices.insert((file, Notice::Stray), capture.strays.clone());
+            notices.insert((file, Notice::Commented), capture.commented.clone());
+        }
+        notices.retain(|_, lines| !lines.is_empty());
         Self {
             accounts,
             logged_in: HashMap::new(),
             // No session file can name these.
             server_values: ServerValues::with_prefix("captured "),
             sections: captures.iter().map(|_| Vec::new()).collect(),
-            notices: strays
-                .map(|(file, (_, c))| ((file, Notice::Stray), c.strays.clone()))
-                .collect(),
+            notices,
         }
     }
 
@@ -182,6 +204,7 @@ impl<'a> Converter<'a> {
     }
 
     fn login(&mut self, command: &Parsed<'_>, login: &Element<'_>) -> CapturedLogin {
+        self.note(command, Notice::Login);
         if login.first("newPW").is_some() {
             self.note(command, Notice::NewPassword);
         }

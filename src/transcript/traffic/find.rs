@@ -5,8 +5,8 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
-use super::escape;
 use super::prefix::Prefix;
+use super::{Capture, escape};
 use crate::epp::xml::Malformed;
 use crate::transcript::lines::{self, Line};
 
@@ -20,35 +20,95 @@ pub struct Frame {
     pub process: Option<String>,
 }
 
-/// The frames in the order of their starts, and the lines with XML that is in none of them.
-pub fn find(text: &str) -> Result<(Vec<Frame>, Vec<usize>), Malformed> {
+/// The frames come in the order of their starts.
+pub fn find(text: &str) -> Result<Capture, Malformed> {
     let escaped = lines::numbered(text);
     let texts: Vec<_> = escaped.iter().map(|line| escape::undo(line.text)).collect();
     // What a frame takes is cut from here, and the rest is searched on.
     let mut lines: Vec<_> =
         escaped.iter().zip(&texts).map(|(line, text)| Line { text, ..*line }).collect();
 
-    let mut frames = Vec::new();
-    let mut strays = Vec::new();
+    let mut finder = Finder { capture: Capture::default(), tells_processes_apart: true };
     for index in 0..lines.len() {
-        if lines[index].is_comment() {
-            continue;
+        finder.search(&mut lines[index..])?;
+    }
+    Ok(finder.capture)
+}
+
+struct Finder {
+    capture: Capture,
+    /// Until the number in the prefix turns out to count lines.
+    tells_processes_apart: bool,
+}
+
+impl Finder {
+    /// Takes out every frame that begins in the first line.
+    fn search(&mut self, lines: &mut [Line<'_>]) -> Result<(), Malformed> {
+        let number = lines[0].number;
+        // `#7` numbers a log's entry.
+        let is_counted =
+            lines[0].text.trim_start().get(1..2).is_some_and(|c| c.parse::<u8>().is_ok());
+        if lines[0].is_comment() && !is_counted {
+            self.capture.commented.extend(has_start(lines[0].text).then_some(number));
+            return Ok(());
         }
-        while let Some(tag) = TAG.find(lines[index].text) {
-            if is_end(tag.as_str()) {
-                strays.push(lines[index].number);
-                lines[index].text = &lines[index].text[tag.end()..];
-            } else {
-                frames.push(cut(&mut lines[index..], tag.start())?);
+
+        loop {
+            let tag = TAG.find(lines[0].text);
+            let comment =
+                lines[0].text.find("<!--").filter(|&at| tag.is_none_or(|t| at < t.start()));
+            match (comment, tag) {
+                (Some(start), _) => self.skip_comment(lines, start),
+                (None, Some(tag)) if is_end(tag.as_str()) => {
+                    self.skip_stray(&mut lines[0], tag.end())
+                }
+                (None, Some(tag)) => match self.cut(lines, tag.start()) {
+                    Some(frame) => self.capture.frames.push(frame),
+                    // Without its response a command can still be sent. Half a command cannot.
+                    None if is_from_server(lines, tag.end()) => {
+                        self.skip_stray(&mut lines[0], tag.end());
+                    }
+                    None => return Err(Malformed { problem: CUT_OFF.into(), line: number }),
+                },
+                (None, None) => break,
             }
         }
-        let rest = lines[index].content().trim();
-        let is_prolog = rest.is_empty() || rest.starts_with("<?") || rest.starts_with("<!");
-        if lines[index].sender().is_some() && !is_prolog {
-            strays.push(lines[index].number);
+        let rest = lines[0].content().trim();
+        if lines[0].sender().is_some() && !rest.is_empty() && !rest.starts_with("<?") {
+            self.capture.strays.push(number);
+        }
+        Ok(())
+    }
+
+    fn skip_stray(&mut self, line: &mut Line<'_>, end: usize) {
+        self.capture.strays.push(line.number);
+        line.text = &line.text[end..];
+    }
+
+    /// An XML comment that is never closed is none.
+    fn skip_comment(&mut self, lines: &mut [Line<'_>], start: usize) {
+        lines[0].text = &lines[0].text[start + "<!--".len()..];
+        let Some(last) = lines.iter().position(|line| line.text.contains("-->")) else { return };
+        for line in &mut lines[..=last] {
+            let (comment, rest) = line.text.split_once("-->").unwrap_or((line.text, ""));
+            self.capture.commented.extend(has_start(comment).then_some(line.number));
+            line.text = rest;
         }
     }
-    Ok((frames, strays))
+
+    /// Takes the frame that begins at `start` in the first line out of `lines`, if it ends.
+    fn cut(&mut self, lines: &mut [Line<'_>], start: usize) -> Option<Frame> {
+        let before = lines[0].text[..start].split("<?xml").next().unwrap_or_default();
+        let mut prefix = Prefix::new(before, self.tells_processes_apart);
+        let mut end = find_end(lines, start, &prefix);
+        if end.is_none() && prefix.process().is_some() && prefix.counts_on_in(lines.get(1)?.text) {
+            self.tells_processes_apart = false;
+            prefix = Prefix::new(before, false);
+            end = find_end(lines, start, &prefix);
+        }
+        let (last, end) = end?;
+        Some(take(&mut lines[..=last], start, end, &prefix))
+    }
 }
 
 impl Frame {
@@ -68,23 +128,18 @@ impl Frame {
     }
 }
 
-/// Takes the frame that begins at `start` in the first line out of `lines`.
-fn cut(lines: &mut [Line<'_>], start: usize) -> Result<Frame, Malformed> {
-    let (before, opening) = lines[0].text.split_at(start);
-    let prefix = Prefix::new(before.split("<?xml").next().unwrap_or_default());
-    lines[0].text = opening;
-    let Some((last, end)) = find_end(lines, &prefix) else {
-        return Err(Malformed { problem: CUT_OFF.into(), line: lines[0].number });
-    };
+/// Takes out the frame from `start` in the first of these lines to `end` in the last.
+fn take(lines: &mut [Line<'_>], start: usize, end: usize, prefix: &Prefix<'_>) -> Frame {
+    let last = lines.len() - 1;
     // The last line is surely the frame's, so it shows how much of the prefix is repeated.
     let (repeated, _) = prefix.strip(&lines[last].text[..end], usize::MAX);
 
     let mut parts = Vec::new();
     let mut numbers = Vec::new();
-    for (index, line) in lines[..=last].iter_mut().enumerate() {
+    for (index, line) in lines.iter_mut().enumerate() {
         let (own, rest) = line.text.split_at(if index == last { end } else { line.text.len() });
         let part = match prefix.strip(own, repeated) {
-            _ if index == 0 => own,
+            _ if index == 0 => &own[start..],
             _ if prefix.is_foreign(own) => continue,
             (words, part) if words == repeated => part,
             // Some other line of the log, unless it holds markup, which is never dropped.
@@ -93,7 +148,7 @@ fn cut(lines: &mut [Line<'_>], start: usize) -> Result<Frame, Malformed> {
                 None => continue,
             },
         };
-        parts.push(part);
+        parts.push(lines::without_hard_indent(part));
         numbers.push(line.number);
         line.text = rest;
     }
@@ -103,25 +158,43 @@ fn cut(lines: &mut [Line<'_>], start: usize) -> Result<Frame, Malformed> {
     if !xml.ends_with('>') {
         xml.push('>');
     }
-    Ok(Frame { xml, lines: numbers, process: prefix.process().map(str::to_owned) })
+    Frame { xml, lines: numbers, process: prefix.process().map(str::to_owned) }
 }
 
 /// The index of the line that ends the frame, and where in it. An error may quote a whole command,
-/// so frames can nest.
-fn find_end(lines: &[Line<'_>], prefix: &Prefix<'_>) -> Option<(usize, usize)> {
-    let mut depth = 0_usize;
+/// so one frame may stand within it. A second one shows that the end is missing.
+fn find_end(lines: &[Line<'_>], start: usize, prefix: &Prefix<'_>) -> Option<(usize, usize)> {
+    let mut starts = 0;
+    let mut ends = 0;
     for (index, line) in lines.iter().enumerate() {
-        if index > 0 && prefix.is_foreign(line.text) {
+        if prefix.is_foreign(line.text) {
             continue;
         }
-        for tag in TAG.find_iter(line.text) {
-            depth = if is_end(tag.as_str()) { depth.saturating_sub(1) } else { depth + 1 };
-            if depth == 0 {
+        for tag in TAG.find_iter(line.text).filter(|tag| index > 0 || tag.start() >= start) {
+            *if is_end(tag.as_str()) { &mut ends } else { &mut starts } += 1;
+            if starts == ends {
                 return Some((index, tag.end()));
+            } else if starts > 2 {
+                return None;
             }
         }
     }
     None
+}
+
+/// Whether what follows a root's start tag is a response or a greeting.
+fn is_from_server(lines: &[Line<'_>], after: usize) -> bool {
+    static BODY: LazyLock<Regex> = LazyLock::new(|| {
+        Regex::new("[<:](response|greeting|command|hello|extension)[>/]")
+            .expect("the pattern is valid")
+    });
+    let mut texts = [&lines[0].text[after..]].into_iter().chain(lines[1..].iter().map(|l| l.text));
+    let body = texts.find_map(|text| BODY.captures(text));
+    body.is_some_and(|body| matches!(&body[1], "response" | "greeting"))
+}
+
+fn has_start(text: &str) -> bool {
+    TAG.find_iter(text).any(|tag| !is_end(tag.as_str()))
 }
 
 fn is_end(tag: &str) -> bool {

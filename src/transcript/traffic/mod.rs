@@ -13,14 +13,26 @@ mod prefix;
 pub use convert::convert;
 use find::Frame;
 
-use crate::epp::xml::{Malformed, inspect};
+use super::privacy::has_masked_secret;
+use crate::epp::xml::{Element, Malformed, inspect};
 
 /// The frames of one text.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Capture {
     frames: Vec<Frame>,
-    /// The lines with XML that is in no frame.
+    /// The lines with XML that is in no whole frame.
     strays: Vec<usize>,
+    /// The lines that begin a frame which is commented out.
+    commented: Vec<usize>,
+}
+
+/// What a capture's logins are like.
+pub enum Logins {
+    /// There is none, or one is expected to be refused, as a test of logins would have it.
+    NoneOrRefused,
+    Accepted,
+    /// A log has hidden a password.
+    Masked,
 }
 
 /// What captured commands are read for.
@@ -35,13 +47,12 @@ pub enum Purpose {
 
 impl Capture {
     pub fn find(text: &str) -> Result<Self, Malformed> {
-        let (frames, strays) = find::find(text)?;
-        Ok(Self { frames, strays })
+        find::find(text)
     }
 
     /// A text that is one frame, which is sent as it is written.
     pub fn of_document(text: &str) -> Self {
-        Self { frames: vec![Frame::of_document(text)], strays: Vec::new() }
+        Self { frames: vec![Frame::of_document(text)], ..Self::default() }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -53,17 +64,22 @@ impl Capture {
         !self.is_empty() && self.strays.is_empty()
     }
 
-    /// Whether it has a login that is not followed by a refusal.
-    pub fn logs_in(&self) -> bool {
-        let is_login = |frame: &Frame| {
-            inspect(frame.xml.as_bytes(), |root| convert::login(root).map(drop)).is_some()
+    pub fn logins(&self) -> Logins {
+        let is = |index: usize, test: fn(&Element<'_>) -> bool| {
+            let frame = self.frames.get(index);
+            frame.and_then(|frame| inspect(frame.xml.as_bytes(), |root| Some(test(root))))
+                == Some(true)
         };
-        let is_refusal = |frame: &Frame| {
-            inspect(frame.xml.as_bytes(), |root| Some(convert::is_refusal(root))) == Some(true)
-        };
-        let mut frames = self.frames.iter().enumerate();
-        frames.any(|(index, frame)| {
-            is_login(frame) && !self.frames.get(index + 1).is_some_and(is_refusal)
-        })
+        let logins =
+            (0..self.frames.len()).filter(|&i| is(i, |root| convert::login(root).is_some()));
+        let logins = Vec::from_iter(logins);
+        if logins.iter().any(|&login| is(login, has_masked_secret)) {
+            Logins::Masked
+        } else if logins.is_empty() || logins.iter().any(|login| is(login + 1, convert::is_refusal))
+        {
+            Logins::NoneOrRefused
+        } else {
+            Logins::Accepted
+        }
     }
 }

@@ -22,18 +22,21 @@ pub fn pair(messages: &[Message<'_>]) -> HashMap<usize, usize> {
     for (index, message) in messages.iter().enumerate() {
         let Message { process, client_trid, .. } = *message;
         if !message.is_response {
-            latest.extend([((process, client_trid), index), ((process, None), index)]);
+            let keys = [process, None].map(|process| [(process, client_trid), (process, None)]);
+            latest.extend(keys.concat().into_iter().map(|key| (key, index)));
             continue;
         }
         let is_open = |command: &usize| !responses.contains_key(command);
-        let same_id = client_trid.and_then(|_| latest.get(&(process, client_trid)).copied());
+        // What looks like a process may be a duration, and then has no command of its own.
+        let latest_with = |id| latest.get(&(process, id)).or(latest.get(&(None, id))).copied();
+        let same_id = client_trid.and_then(|_| latest_with(client_trid));
         let later = || {
             let has_id =
                 |i: &usize| !messages[*i].is_response && messages[*i].client_trid == client_trid;
             let may_precede = message.is_alone && client_trid.is_some();
             may_precede.then(|| (index..messages.len()).filter(has_id).find(is_open)).flatten()
         };
-        let previous = || latest.get(&(process, None)).copied().filter(|_| same_id.is_none());
+        let previous = || latest_with(None).filter(|_| same_id.is_none());
         let command = same_id.filter(is_open).or_else(later).or_else(|| previous().filter(is_open));
         responses.extend(command.map(|command| (command, index)));
     }

@@ -9,23 +9,37 @@ use regex::Regex;
 /// or none.
 pub struct Prefix<'a> {
     words: Vec<&'a str>,
+    /// Which word names the process or the thread that wrote the frame, and that name.
+    process: Option<(usize, &'a str)>,
 }
 
 impl<'a> Prefix<'a> {
-    pub fn new(text: &'a str) -> Self {
-        Self { words: text.split_whitespace().collect() }
+    pub fn new(text: &'a str, may_name_process: bool) -> Self {
+        let words = Vec::from_iter(text.split_whitespace());
+        let process = words.iter().enumerate().find_map(|(n, word)| Some((n, process(word)?)));
+        Self { words, process: process.filter(|_| may_name_process) }
     }
 
-    /// The number of the process that wrote the frame, if the log gives one.
     pub fn process(&self) -> Option<&'a str> {
-        self.words.iter().find_map(|word| process(word))
+        self.process.map(|(_, name)| name)
     }
 
     /// Whether another process wrote this line into the same log.
     pub fn is_foreign(&self, line: &str) -> bool {
-        let mut pairs = self.words.iter().zip(line.split_whitespace());
-        let numbers = pairs.find_map(|(own, word)| Some((process(own)?, process(word))));
-        numbers.is_some_and(|(own, other)| other.is_some_and(|other| other != own))
+        self.process_in(line).is_some_and(|(own, other)| own != other)
+    }
+
+    /// Whether what looked like a process's number is one higher in the next line.
+    pub fn counts_on_in(&self, next: &str) -> bool {
+        let numbers =
+            self.process_in(next).map(|(own, next)| (own.parse::<u32>(), next.parse::<u32>()));
+        matches!(numbers, Some((Ok(own), Ok(next))) if next == own + 1)
+    }
+
+    /// Our process, and that of a line.
+    fn process_in<'l>(&self, line: &'l str) -> Option<(&'a str, &'l str)> {
+        let (place, own) = self.process?;
+        Some((own, process(line.split_whitespace().nth(place)?)?))
     }
 
     /// Takes at most `limit` of the words off a line, and says how many the line had.
@@ -55,10 +69,12 @@ fn are_alike(one: &str, other: &str) -> bool {
     one == other || VARYING.replace_all(one, "0") == VARYING.replace_all(other, "0")
 }
 
-/// A number alone in brackets, as in `(27847):` or `client[27847]:`. A longer one is a time.
+/// What stands alone in brackets, as in `(27847):`, `client[27847]:` or `[thread-2]`. A number of
+/// more digits is a time.
 fn process(word: &str) -> Option<&str> {
     let (_, rest) = word.split_once(['(', '['])?;
-    let (number, _) = rest.split_once([')', ']'])?;
-    let is_number = (1..=7).contains(&number.len()) && number.bytes().all(|b| b.is_ascii_digit());
-    is_number.then_some(number)
+    let (name, _) = rest.split_once([')', ']'])?;
+    let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
+    let is_numbered = (1..=7).contains(&(name.len() - stem.len()));
+    (is_numbered && (stem.is_empty() || stem.starts_with(char::is_alphabetic))).then_some(name)
 }

@@ -16,6 +16,16 @@ fn what_the_rfcs_leave_to_a_server_is_a_note_and_no_failure() {
             () if has("<domain:renew") && has(">9<") => answer(frame, 1000),
             () if has("<secDNS:create") => answer(frame, 2306),
             () if has("op=\"request\"") && has("<domain:transfer") => answer(frame, 2106),
+            () if has("<poll op=\"req\"></command>") => answer(frame, 2500),
+            () if has("<domain:check") && frame.matches("<domain:name>").count() == 2 => {
+                let reply = forward(frame);
+                let parts: Vec<_> = reply.split("<domain:cd>").collect();
+                let (second, end) = parts[2].split_once("</domain:chkData>").unwrap();
+                format!(
+                    "{}<domain:cd>{second}<domain:cd>{}</domain:chkData>{end}",
+                    parts[0], parts[1]
+                )
+            }
             () => without(&forward(frame), "domain:host", |host| host.starts_with("<domain:host>")),
         }
     });
@@ -23,6 +33,7 @@ fn what_the_rfcs_leave_to_a_server_is_a_note_and_no_failure() {
         "pass  An unknown registrar is refused\n        note: result/@code: expected 2200 or 2501, got 2201",
         "pass  A domain with a subordinate host cannot be deleted\n        note: RFC 5731 §3.2.2",
         "note: RFC 5731 §3.1.2 has a domain list its subordinate hosts",
+        "note: clients expect the answers in the order asked",
         "note: most registries limit a term to ten years",
         "skip  A domain is created with a DS record: the server's policy",
         "got 2306 Parameter value policy error",
@@ -73,6 +84,17 @@ fn what_the_rfcs_require_still_fails() {
         false => forward(frame),
     });
     run.expect(1).says(&["FAIL  An unknown extension is refused", " 1 failed"]);
+
+    let run = suite_on(&[], |frame, forward| match forward(frame) {
+        reply if reply.matches(":cd>").count() > 2 => reply.replace("avail=\"0\"", "avail=\"1\""),
+        reply => reply,
+    });
+    run.expect(1).says(&["FAIL  A contact check", "FAIL  A domain check", "FAIL  A host check"]);
+
+    let is_info = |frame: &str| frame.contains("<domain:info");
+    let run =
+        suite_on(&[], move |f, forward| if is_info(f) { answer(f, 2003) } else { forward(f) });
+    run.expect(1).says(&["FAIL  A domain is created, and reads back"]);
 }
 
 #[test]

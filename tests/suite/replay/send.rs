@@ -74,6 +74,8 @@ fn a_refusal_is_printed_and_exits_with_1_and_a_mistake_sends_nothing() {
     run.says(&["got 2303 (for absent.example)"]);
     Reply(run.output).expect(2303);
 
+    Outcome::with_input(&mut send(), "hello\nas 3\nhello").expect(1).says(&["needs account 3"]);
+
     let mistaken = "create tulip.example\ninfo tulip.example now";
     Outcome::with_input(&mut send(), mistaken).expect(2).says(&["standard input:2: info takes"]);
     Outcome::of(send().args(["chekc", "a.example"])).expect(2).says(&["no file and no command"]);

@@ -57,7 +57,8 @@ fn the_reports_show_the_exchanges_and_no_password() {
         "case Fine\nC: <hello/>\nshould 2xxx\nbecause it <may>\n\
          case <script>alert(1)</script>\nC: {}\n\n\
          C: <domain:info><name>tulip.example</name></domain:info>\n\
-         S: 1000 <domain:infData><clID>Other</clID><authInfo><pw>Barley-1</pw></authInfo></domain:infData>",
+         S: 1000 <domain:infData><clID>Other</clID><authInfo><pw>Barley-1</pw></authInfo></domain:infData>\n\
+         lacks domain:pw Open-Sesame-1",
         command(CREATE).replace('\n', " ")
     );
     fs::write(gateway.pki.path("own.epp"), session).unwrap();

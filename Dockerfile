@@ -1,6 +1,6 @@
 # docker build -t epp2rpp .
 # docker run --rm epp2rpp demo --once
-# docker run -p 700:700 -v /etc/epp2rpp:/etc/epp2rpp:ro --stop-timeout 90 epp2rpp
+# docker run -p 700:700 -v /etc/epp2rpp:/etc/epp2rpp:ro --stop-timeout 120 epp2rpp
 
 # The first needs Rust, a C compiler and CA certificates; the second a glibc at least as new.
 ARG BUILD_IMAGE=docker.io/library/rust:1.95-bookworm

@@ -46,10 +46,9 @@ pub fn run(Arguments { target, input }: Arguments) -> Outcome {
         player.close().await;
         Ok(())
     })?;
-    // What was skipped was not sent. The cause of either has been told.
     match totals.failed + totals.skipped {
         0 => Ok(()),
-        _ => Err(Failure::work("").silent()),
+        _ => Err(Failure::work("a command failed, or was not sent").silent()),
     }
 }
 

@@ -197,8 +197,8 @@ fn unknown_issuer(top: &X509Certificate<'_>) -> String {
     let issuer = Subject::of(top.issuer());
     if x509::is_issuer(top, top) {
         format!(
-            "it goes back to the self-signed \"{issuer}\", which is not in listen.client_ca; if \
-             that is a CA, add it there, or else take the client's own certificate and pin it"
+            "it goes back to the self-signed {issuer}, which is not in listen.client_ca; if that \
+             is a CA, add it there, or else take the client's own certificate and pin it"
         )
     } else {
         format!(

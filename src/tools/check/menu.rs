@@ -40,7 +40,7 @@ pub async fn against_the_running_gateway(report: &Report, menu: &Menu, config: &
         Err(admin::Error::Unreachable { address, .. }) => {
             return report.pass("reload", format!("no gateway runs at {address} to compare with"));
         }
-        Err(_) => return report.warn("reload", "the running gateway does not tell its menu"),
+        Err(_) => return report.warn("reload", "the running gateway does not say what it offers"),
     };
     let withdrawn = running.beyond(menu).entries();
     if withdrawn.is_empty() {

@@ -178,6 +178,6 @@ pub enum Error {
     NoAccount(String),
     #[error("{0}")]
     Login(String),
-    #[error(transparent)]
+    #[error("{0}; the server may have carried the command out")]
     Exchange(#[from] client::Error),
 }

@@ -61,8 +61,11 @@ enum Place {
 
 /// Whether a `C:` or `S:` line has a variable, a command in the short form, or a result code.
 fn has_session_syntax(lines: &[Line<'_>]) -> bool {
-    let mut in_frame = false;
-    lines.iter().filter(|line| line.sender().is_some()).any(|line| {
+    let mut sent = lines.iter().filter(|line| line.sender().is_some());
+    // An excerpt may begin within a frame.
+    let first_tag = sent.clone().map(|line| line.content().trim()).find(|t| t.contains("epp"));
+    let mut in_frame = first_tag.is_some_and(|text| text.starts_with("</"));
+    sent.any(|line| {
         let content = line.content().trim();
         let is_short = match line.sender() {
             _ if in_frame => false,
@@ -101,7 +104,7 @@ fn resembles_directive(line: &str, place: Place) -> bool {
     let lacks_prefix =
         place == Place::AfterFrame && line.starts_with(|c: char| c == '<' || c.is_ascii_digit());
     let is_terse = line.starts_with(char::is_alphabetic)
-        && !line.ends_with('.')
+        && !line.ends_with(['.', ','])
         && line.split_whitespace().count() <= 3;
     KEYWORDS.iter().any(is_misspelt) || is_bad_prefix || lacks_prefix || is_terse
 }

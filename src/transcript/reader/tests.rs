@@ -129,6 +129,16 @@ fn a_page_break_may_fall_on_any_line_of_a_frame() {
 }
 
 #[test]
+fn an_excerpt_may_begin_within_a_frame_and_have_the_tersest_prose() {
+    let frames = [command("a", "1"), command("b", "2")].map(|frame| prefixed("   C:", &frame));
+    let tail = frames[0].split_once("<command>\n").unwrap().1;
+    let text = format!("{tail}\n   Example <check> Command,\n   again:\n\n{}", frames[1]);
+    let (steps, notices) = read(&[&text]).unwrap();
+    assert_eq!(steps, ["1: b"]);
+    assert!(notices[0].starts_with("f:1: left out XML"), "{notices:?}");
+}
+
+#[test]
 fn the_lines_of_two_processes_are_told_apart_and_each_keeps_its_account() {
     let lines = |process, registrar, name| {
         let frames = [login(registrar, ""), command(name, "same"), response(1000, name, "same")];

@@ -73,6 +73,10 @@ impl Reader {
         if parsed.as_ref().is_ok_and(|root| root.name == "epp") {
             return Ok(Text::Traffic(Capture::of_document(text)));
         }
+        // The first frame of a session file may have lost its `C:`.
+        if Genre::of(&lines::numbered(text)) == Genre::Session {
+            return self.plain_text(text);
+        }
         let has_root = ["<epp", ":epp"].iter().any(|tag| text.contains(tag));
         match Capture::find(text) {
             Ok(capture) if !capture.is_empty() => Ok(Text::Traffic(capture)),

@@ -226,6 +226,7 @@ fn a_mistyped_session_file_is_an_error_with_its_line_and_never_traffic() {
         (format!("Case A title of some length\n{whole}"), 1),
         (format!("Tests of the check\ncase A\n{whole}"), 1),
         (format!("as2\n{whole}"), 1),
+        (format!("{}\nS: 2302", command("a", "1")), 1),
         (format!("as 2\n{}", command("a", "1")), 2),
         (format!("Create it as the other one\nas 2\nThis must work at once\n{whole}"), 1),
         (format!("# A test\nAccount ClientY\n{whole}"), 2),

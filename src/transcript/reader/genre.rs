@@ -101,8 +101,9 @@ fn resembles_directive(line: &str, place: Place) -> bool {
     let is_misspelt =
         |keyword: &&str| keyword.len() > 3 && strsim::osa_distance(keyword, &lower) <= 1;
     let is_bad_prefix = matches!(lower.trim_end_matches([':', ';', '.']), "c" | "s");
+    let is_markup = line.starts_with('<') && line.ends_with('>');
     let lacks_prefix =
-        place == Place::AfterFrame && line.starts_with(|c: char| c == '<' || c.is_ascii_digit());
+        place == Place::AfterFrame && (is_markup || line.starts_with(|c: char| c.is_ascii_digit()));
     let is_terse = line.starts_with(char::is_alphabetic)
         && !line.ends_with(['.', ','])
         && line.split_whitespace().count() <= 3;

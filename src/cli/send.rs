@@ -8,7 +8,7 @@ use tokio::runtime::Runtime;
 use super::target::Target;
 use super::{Failure, Outcome, block_on, scripts};
 use crate::tools::input::{Input, Text};
-use crate::tools::replay::{Account, Case, Event, Player, Record, Run, Totals, Verdict};
+use crate::tools::replay::{Account, Case, Event, Player, Record, Run, Verdict};
 use crate::tools::send::{self, Line, Shell};
 use crate::transcript::Purpose;
 use crate::transcript::display::indent;
@@ -33,12 +33,12 @@ pub fn run(Arguments { target, input }: Arguments) -> Outcome {
     }
 
     let scripts = read(&input, &accounts)?;
-    let mut totals = Totals::default();
+    let mut all_passed = true;
     block_on(async {
         let mut player = Player::connect(accounts, run).await.map_err(Failure::work)?;
         let tell = |event| {
             if let Some(case) = print_responses(event) {
-                totals.count(&case);
+                all_passed &= matches!(case.verdict, Verdict::Passed);
                 complain(&case);
             }
         };
@@ -46,9 +46,9 @@ pub fn run(Arguments { target, input }: Arguments) -> Outcome {
         player.close().await;
         Ok(())
     })?;
-    match totals.failed + totals.skipped {
-        0 => Ok(()),
-        _ => Err(Failure::work("a command failed, or was not sent").silent()),
+    match all_passed {
+        true => Ok(()),
+        false => Err(Failure::work("a command failed, or was not sent").silent()),
     }
 }
 

@@ -57,8 +57,8 @@ pub fn run(arguments: Arguments) -> Outcome {
     let scripts = scripts(input, &[registrar], Purpose::Inspect)?;
     match &dry_run(&scripts, &Run::new("example"), registrar)[..] {
         [] => Err(Failure::usage("the input holds no command")),
-        [only] => translator.print(only),
-        several => translator.print_each(several),
+        [only] => block_on(translator.print(only)),
+        several => block_on(translator.print_each(several)),
     }
 }
 
@@ -71,12 +71,12 @@ struct Translator {
 
 impl Translator {
     /// Each under a heading. One that fails does not keep the others from being shown.
-    fn print_each(&self, commands: &[Planned]) -> Outcome {
+    async fn print_each(&self, commands: &[Planned]) -> Outcome {
         let mut failed = 0;
         for planned @ Planned { place, command } in commands {
             let title = command.as_ref().map_or("a command".into(), |command| command.title());
             say!("# {title} ({place})");
-            if let Err(failure) = self.print(planned) {
+            if let Err(failure) = self.print(planned).await {
                 eprintln!("epp2rpp: {place}: {}", failure.message);
                 failed += 1;
             }
@@ -87,7 +87,7 @@ impl Translator {
         }
     }
 
-    fn print(&self, planned: &Planned) -> Outcome {
+    async fn print(&self, planned: &Planned) -> Outcome {
         let Self { settings, epp, registrar, current } = self;
         let frame = planned.command.as_ref().map_err(Failure::work)?.xml.as_bytes();
         let request = Request::parse(frame, config::Limits::default().xml(), epp.non_ascii_int);
@@ -95,13 +95,15 @@ impl Translator {
             |response| refuse(&request, &Response { reason_in_msg: epp.reason_in_msg, ..response });
         let Translation { calls, ending } = match &request {
             Request::Unreadable { refusal, .. } => return refuse(refusal.clone().into()),
-            Request::Command(command) if command.outline.verb != Verb::Logout => block_on(async {
-                translate(command, settings, registrar, current.clone()).await.map_err(|problem| {
-                    Failure::usage(format!(
-                        "--current is not what the server would send: {problem}"
-                    ))
-                })
-            })?,
+            Request::Command(command) if command.outline.verb != Verb::Logout => {
+                translate(command, settings, registrar, current.clone()).await.map_err(
+                    |problem| {
+                        Failure::usage(format!(
+                            "--current is not what the server would send: {problem}"
+                        ))
+                    },
+                )?
+            }
             Request::Hello | Request::Command(_) => {
                 Translation { calls: Vec::new(), ending: Ending::Complete }
             }

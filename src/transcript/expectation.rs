@@ -44,8 +44,7 @@ impl Expectation {
 
     pub fn is_refusal(&self) -> bool {
         match self {
-            Self::Whole(text) => xml::parse(text, Limits::default())
-                .is_ok_and(|root| result_code(&root).is_some_and(|code| code.starts_with('2'))),
+            Self::Whole(text) => xml::parse(text, Limits::default()).is_ok_and(|r| is_refusal(&r)),
             Self::Short { codes, .. } => codes.as_ref().is_some_and(|codes| codes.starts_with('2')),
         }
     }
@@ -97,6 +96,10 @@ fn wrong_code(codes: &str, response: &Element<'_>) -> Option<Difference> {
 
 pub fn result_code<'e>(root: &'e Element<'_>) -> Option<&'e str> {
     root.first("response")?.first("result")?.attribute("code").map(str::trim_ascii)
+}
+
+pub fn is_refusal(root: &Element<'_>) -> bool {
+    result_code(root).is_some_and(|code| code.starts_with('2'))
 }
 
 /// The [`Difference::element`] of a wrong result code.

@@ -19,6 +19,12 @@ pub enum Item {
 }
 
 impl Item {
+    /// The item that `bytes` begin with, and what follows it.
+    pub fn first_in(bytes: &[u8]) -> Option<(Self, &[u8])> {
+        let (der, rest) = split_first(bytes)?;
+        Some((Self::identify(der)?, rest))
+    }
+
     pub fn identify(der: &[u8]) -> Option<Self> {
         Some(if let Some(container) = container(der) {
             Self::Unusable(container)
@@ -77,8 +83,7 @@ pub fn read(bytes: &[u8]) -> Result<Vec<Item>, String> {
     let mut items = Vec::new();
     let mut rest = bytes;
     while !rest.trim_ascii().is_empty() {
-        let next = split_first(rest).and_then(|(der, after)| Some((Item::identify(der)?, after)));
-        let Some((item, after)) = next else {
+        let Some((item, after)) = Item::first_in(rest) else {
             let offset = bytes.len() - rest.len();
             return Err(format!(
                 "is cut off or damaged: what begins at byte {offset} is no certificate, key or \

@@ -134,7 +134,7 @@ fn block(label: &str, body: &str) -> Result<Item, &'static str> {
         _ if label.ends_with("PRIVATE KEY") && body.contains("Proc-Type:") => Unusable::Encrypted,
         "PRIVATE KEY" | "RSA PRIVATE KEY" | "EC PRIVATE KEY" | "X509 CRL" => {
             let der = decode(label, body).ok_or(DAMAGED)?;
-            return der::split_first(&der).and_then(|(der, _)| Item::identify(der)).ok_or(DAMAGED);
+            return Item::first_in(&der).map(|(item, _)| item).ok_or(DAMAGED);
         }
         "PKCS7" | "PKCS" | "CMS" => Unusable::Pkcs7,
         "CERTIFICATE REQUEST" | "NEW CERTIFICATE REQUEST" => Unusable::Request,

@@ -79,17 +79,15 @@ impl Record {
 impl Totals {
     pub fn of(cases: &[Case]) -> Self {
         let mut totals = Self::default();
-        cases.iter().for_each(|case| totals.count(case));
-        totals
-    }
-
-    pub fn count(&mut self, case: &Case) {
-        self.notes += case.notes.len();
-        match case.verdict {
-            Verdict::Passed => self.passed += 1,
-            Verdict::Skipped(_) => self.skipped += 1,
-            Verdict::Failed { .. } => self.failed += 1,
+        for case in cases {
+            totals.notes += case.notes.len();
+            match case.verdict {
+                Verdict::Passed => totals.passed += 1,
+                Verdict::Skipped(_) => totals.skipped += 1,
+                Verdict::Failed { .. } => totals.failed += 1,
+            }
         }
+        totals
     }
 
     /// Why the run is no success, if it is none.

@@ -12,7 +12,7 @@ mod report;
 mod run;
 
 pub use account::{Account, LoginError};
-pub use case::{Case, Event, Record, Totals, Verdict};
+pub use case::{Case, Event, Record, Verdict};
 pub use dry_run::{Planned, dry_run};
 pub use html::html;
 pub use junit::junit;

@@ -9,7 +9,7 @@ use super::pair::{Message, pair};
 use super::{Capture, Purpose};
 use crate::epp::greeting::Services;
 use crate::epp::xml::{self, Element, Limits, Malformed};
-use crate::transcript::expectation::result_code;
+use crate::transcript::expectation::is_refusal;
 use crate::transcript::privacy;
 use crate::transcript::script::{Action, CapturedLogin, Exchange, Section, SessionRef, Step};
 use crate::transcript::server_value::ServerValues;
@@ -132,10 +132,6 @@ impl<'a> Parsed<'a> {
 
 pub fn login<'e, 'a>(root: &'e Element<'a>) -> Option<&'e Element<'a>> {
     root.first("command")?.first("login")
-}
-
-pub fn is_refusal(root: &Element<'_>) -> bool {
-    result_code(root).is_some_and(|code| code.starts_with('2'))
 }
 
 struct Converter<'a> {

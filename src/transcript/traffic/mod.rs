@@ -13,6 +13,7 @@ mod prefix;
 pub use convert::convert;
 use find::Frame;
 
+use super::expectation::is_refusal;
 use super::privacy::has_masked_secret;
 use crate::epp::xml::{Element, Malformed, inspect};
 
@@ -75,8 +76,7 @@ impl Capture {
         let logins = Vec::from_iter(logins);
         if logins.iter().any(|&login| is(login, has_masked_secret)) {
             Logins::Masked
-        } else if logins.is_empty() || logins.iter().any(|login| is(login + 1, convert::is_refusal))
-        {
+        } else if logins.is_empty() || logins.iter().any(|login| is(login + 1, is_refusal)) {
             Logins::NoneOrRefused
         } else {
             Logins::Accepted

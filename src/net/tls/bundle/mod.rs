@@ -116,8 +116,7 @@ fn read_mixed(mut bytes: &[u8]) -> Result<Vec<Item>, String> {
     let mut items = Vec::new();
     while let Some(start) = der::find_start(bytes) {
         items.extend(pem::read(&bytes[..start])?);
-        let found = der::split_first(&bytes[start..]);
-        let found = found.and_then(|(der, rest)| Some((Item::identify(der)?, rest)));
+        let found = Item::first_in(&bytes[start..]);
         let (item, rest) =
             found.ok_or("has DER beside its PEM that is cut off or damaged; copy it again")?;
         items.push(item);

@@ -6,16 +6,16 @@ import statistics
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
-from load import DOMAIN, epp_cost, epp_load, http_cost
+from drive import Target
+from load import epp_cost, epp_load
 from reloads import compare as compare_ways
 from stage import Stage
-
-CHECK = f"--sessions 32 --mix check --name {DOMAIN}"
-INFO = f"--sessions 32 --mix info --name {DOMAIN}"
 
 
 @dataclass
@@ -38,75 +38,109 @@ class Plan:
             )
         return samples
 
+    def cost(self, target: Target, command: str, options: str) -> Callable[[], float]:
+        options += f" --seconds {self.seconds}"
+        return lambda: target.repeat(command, options).cpu_us
 
-def report(measure: str, figures: str, reach: str, is_met: bool) -> None:
-    print(
-        f"| {measure} | {figures} | {reach} | {'met' if is_met else 'MISSED'} |",
-        flush=True,
-    )
+
+def report(measure: str, figures: str, reach: str = "", is_met: bool = True) -> None:
+    verdict = reach and ("met" if is_met else "MISSED")
+    print(f"| {measure} | {figures} | {reach} | {verdict} |", flush=True)
 
 
 def compare(
-    measure: str, values: list[float], bases: list[float], unit: str, limit: float
+    measure: str,
+    values: list[float],
+    bases: list[float],
+    unit: str,
+    limit: float | None,
 ) -> None:
     """The ratio is taken within each round, where the machine's speed is nearly the same."""
     ratios = [value / base for value, base in zip(values, bases, strict=True)]
     low, ratio, high = statistics.quantiles(ratios, n=4)
     figures = f"{statistics.median(values):.1f} against {statistics.median(bases):.1f} {unit}: "
     figures += f"{ratio:.2f}x ({low:.2f} to {high:.2f})"
-    report(measure, figures, f"{limit}x", ratio <= limit)
+    if limit is None:
+        report(measure, figures)
+    else:
+        report(measure, figures, f"{limit}x", ratio <= limit)
+
+
+@contextmanager
+def gateway_and_proxy(stage: Stage) -> Iterator[tuple[Target, Target]]:
+    with (
+        stage.nginx() as nginx,
+        stage.gateway(nginx) as gateway,
+        stage.haproxy(nginx) as haproxy,
+    ):
+        yield Target(stage, gateway, "epp"), Target(stage, haproxy, "http")
 
 
 def cpu(plan: Plan) -> None:
-    stage, seconds = plan.stage, plan.seconds
+    limits = {"check": 0.9, "info": 1.1, "create": 1.2}
+    with gateway_and_proxy(plan.stage) as (gateway, proxy):
+        for command, sessions in product(limits, (32, 1)):
+            options = f"--sessions {sessions}"
+            cost = plan.sample(
+                gateway=plan.cost(gateway, command, options),
+                proxy=plan.cost(proxy, command, options),
+            )
+            measure = f"CPU per {command}, {sessions} busy, and HAProxy's"
+            compare(measure, cost["gateway"], cost["proxy"], "µs", limits[command])
+
+
+def extras(plan: Plan) -> None:
+    """What a fee extension and a log line add to a check."""
+    stage = plan.stage
     with (
         stage.nginx() as nginx,
-        stage.haproxy(nginx) as haproxy,
         stage.gateway(nginx) as quiet,
         stage.gateway(nginx, "info") as logging,
     ):
+        gateway, options = Target(stage, quiet, "epp"), "--sessions 32"
         cost = plan.sample(
-            proxy_check=lambda: http_cost(
-                stage, haproxy, seconds, f"{DOMAIN}/availability"
-            ),
-            check=lambda: epp_cost(stage, quiet, seconds, CHECK),
-            logged=lambda: epp_cost(stage, logging, seconds, CHECK),
-            proxy_info=lambda: http_cost(stage, haproxy, seconds, DOMAIN),
-            info=lambda: epp_cost(stage, quiet, seconds, INFO),
+            fee=plan.cost(gateway, "fee", f"{options} --expect >9.10<"),
+            plain=plan.cost(gateway, "check", options),
+            logged=plan.cost(Target(stage, logging, "epp"), "check", options),
         )
+    compare("CPU per check with a fee", cost["fee"], cost["plain"], "µs", 1.3)
     compare(
-        "CPU per one-name check, and HAProxy's",
-        cost["check"],
-        cost["proxy_check"],
-        "µs",
-        1.25,
-    )
-    compare(
-        "CPU per domain info, and HAProxy's",
-        cost["info"],
-        cost["proxy_info"],
-        "µs",
-        1.5,
-    )
-    compare(
-        "CPU per check with its log line, and without",
-        cost["logged"],
-        cost["check"],
-        "µs",
-        1.15,
+        "CPU per check with its log line", cost["logged"], cost["plain"], "µs", 1.15
     )
 
 
-def paced(plan: Plan) -> None:
-    """For sizing: below saturation, fewer commands share each wake-up."""
-    with plan.stage.nginx() as nginx, plan.stage.gateway(nginx) as gateway:
-        options = f"{INFO} --rate 4000"
+def half_load(plan: Plan) -> None:
+    """Both get infos at the same rate: half of the most that the slower one answers."""
+    options = f"--sessions 32 --seconds {plan.seconds}"
+
+    def most(target: Target) -> float:
+        counts = (target.repeat("info", options).count for _ in range(5))
+        return statistics.median(counts) / plan.seconds
+
+    with gateway_and_proxy(plan.stage) as (gateway, proxy):
+        rate = round(min(most(gateway), most(proxy)) / 2)
+        paced = f"{options} --rate {rate}"
+        rounds = [
+            (gateway.repeat("info", paced), proxy.repeat("info", paced))
+            for _ in range(plan.rounds)
+        ]
+    rows = [("p99", "p99_us", 1.1), ("p50", "p50_us", None), ("CPU", "cpu_us", None)]
+    for name, field, limit in rows:
+        own, base = ([getattr(run, field) for run in side] for side in zip(*rounds))
+        measure = f"{name} of an info at {rate:,} a second, and HAProxy's"
+        compare(measure, own, base, "µs", limit)
+
+
+def reconnect(plan: Plan) -> None:
+    """A session that is refused fails the run."""
+    sessions = 2000
+    with gateway_and_proxy(plan.stage) as (gateway, proxy):
         cost = plan.sample(
-            paced=lambda: epp_cost(plan.stage, gateway, plan.seconds, options)
+            gateway=lambda: gateway.open(sessions).cpu_us,
+            proxy=lambda: proxy.open(sessions).cpu_us,
         )
-    each = statistics.median(cost["paced"])
-    figures = f"{each:.1f} µs: {each * 4000 / 1e6:.0%} of a core"
-    print(f"| CPU per domain info at 4,000 a second | {figures} | | |", flush=True)
+    measure = f"CPU per handshake and login, {sessions:,} at once, and HAProxy's"
+    compare(measure, cost["gateway"], cost["proxy"], "µs", 1.0)
 
 
 def memory(plan: Plan) -> None:
@@ -198,18 +232,22 @@ def soak(plan: Plan) -> None:
     report(measure, figures, "no error, flat", resident[-1] <= resident[0] * 1.1)
 
 
-MEASUREMENTS = {
-    run.__name__: run for run in (cpu, paced, memory, fan_out, scaling, reloads, soak)
-}
+BESIDE_HAPROXY = (cpu, half_load, reconnect)
+ALONE = (extras, memory, fan_out, scaling, reloads, soak)
+MEASUREMENTS = {run.__name__: run for run in BESIDE_HAPROXY + ALONE}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="bench/run", description=__doc__)
     parser.add_argument("--binary", type=Path, required=True, help=argparse.SUPPRESS)
+    parser.add_argument("--driver", type=Path, required=True, help=argparse.SUPPRESS)
+    parser.add_argument(
+        "--http1", action="store_true", help="reach nginx without TLS and HTTP/2"
+    )
     parser.add_argument(
         "--only", action="append", choices=MEASUREMENTS, help="default: all"
     )
-    parser.add_argument("--rounds", type=int, default=41)
+    parser.add_argument("--rounds", type=int, default=21)
     parser.add_argument("--seconds", type=int, default=1, help="of each run in a round")
     parser.add_argument("--soak-minutes", type=int, default=10)
     arguments = parser.parse_args()
@@ -221,7 +259,8 @@ def main() -> None:
     )
     print("| Measure | Result | Reach | |\n|---|---|---|---|", flush=True)
     with tempfile.TemporaryDirectory() as folder:
-        stage = Stage(Path(folder), arguments.binary)
+        programs = arguments.binary, arguments.driver
+        stage = Stage(Path(folder), *programs, http2=not arguments.http1)
         plan = Plan(stage, arguments.rounds, arguments.seconds, arguments.soak_minutes)
         for name in arguments.only or MEASUREMENTS:
             MEASUREMENTS[name](plan)

@@ -9,7 +9,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
@@ -19,6 +19,7 @@ HERE = Path(__file__).resolve().parent
 class Server:
     process: subprocess.Popen[bytes]
     port: int
+    has_http2: bool = False
 
     def cpu_seconds(self) -> float:
         """User and system time of all its threads. /proc has it only in steps of 10 ms."""
@@ -35,9 +36,11 @@ class Server:
 class Stage:
     """A folder with certificates, in which servers are started and stopped."""
 
-    def __init__(self, folder: Path, binary: Path) -> None:
+    def __init__(self, folder: Path, binary: Path, driver: Path, http2: bool) -> None:
         self.folder = folder
         self.binary = str(binary.resolve())
+        self.driver = str(driver.resolve())
+        self.http2 = http2
         self._certificate("ca", [])
         leaf = [
             "-CA",
@@ -53,13 +56,16 @@ class Stage:
     @contextmanager
     def nginx(self) -> Iterator[Server]:
         port = free_port()
-        domain = json.dumps(
-            json.loads((HERE / "domain.json").read_text()), separators=(",", ":")
+        self._fill(
+            "nginx.conf",
+            port=port,
+            protocols="ssl http2" if self.http2 else "",
+            domain=compact((HERE / "domain.json").read_text()),
+            fee=compact((HERE / "fee.json").read_text()),
         )
-        self._fill("nginx.conf", port=port, domain=domain)
         command = ["nginx", "-p", str(self.folder), "-e", "stderr", "-c", "nginx.conf"]
         with self._serve(command, port) as server:
-            yield server
+            yield replace(server, has_http2=self.http2)
 
     @contextmanager
     def reloadable_nginx(self) -> Iterator[Server]:
@@ -72,14 +78,16 @@ class Stage:
     @contextmanager
     def haproxy(self, upstream: Server) -> Iterator[Server]:
         port = free_port()
-        self._fill("haproxy.cfg", port=port, upstream=upstream.port)
+        tls = "ssl ca-file ca.pem verify required alpn h2" if upstream.has_http2 else ""
+        self._fill("haproxy.cfg", port=port, upstream=upstream.port, tls=tls)
         with self._serve(["haproxy", "-db", "-f", "haproxy.cfg"], port) as server:
             yield server
 
     @contextmanager
     def gateway(self, upstream: Server, log_level: str = "warn") -> Iterator[Server]:
         port = free_port()
-        self._fill("gateway.toml", port=port, upstream=upstream.port)
+        scheme = "https" if upstream.has_http2 else "http"
+        self._fill("gateway.toml", port=port, upstream=upstream.port, scheme=scheme)
         command = [self.binary, "serve", "--config", "gateway.toml"]
         with self._serve(command, port, RUST_LOG=log_level) as server:
             yield server
@@ -153,6 +161,10 @@ class Stage:
         (self.folder / f"{name}.bundle").write_text(
             certificate.read_text() + key.read_text()
         )
+
+
+def compact(text: str) -> str:
+    return json.dumps(json.loads(text), separators=(",", ":"))
 
 
 def free_port() -> int:

@@ -30,7 +30,7 @@ impl From<StartError> for Failure {
     fn from(error: StartError) -> Self {
         match error {
             StartError::Config(_) => Self::usage(error),
-            StartError::Listen { .. } => Self::work(error),
+            StartError::Listen { .. } | StartError::Worker(_) => Self::work(error),
         }
     }
 }

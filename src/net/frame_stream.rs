@@ -18,9 +18,14 @@ impl<S: AsyncRead + AsyncWrite + Unpin> FrameStream<S> {
         Self { stream, decoder: Decoder::default() }
     }
 
+    /// Whether a part of the next frame has been read already.
+    pub fn has_input(&self) -> bool {
+        !self.decoder.is_empty()
+    }
+
     /// Waits until a frame has begun. Cancelling loses nothing.
     pub async fn readable(&mut self) -> Result<(), ReadError> {
-        if self.decoder.is_empty() { self.fill().await } else { Ok(()) }
+        if self.has_input() { Ok(()) } else { self.fill().await }
     }
 
     /// The next frame's payload. Cancelling loses nothing.

@@ -15,12 +15,18 @@ use tokio_rustls::server::TlsStream;
 use tracing::Instrument;
 
 use super::access::{Peer, client_network};
-use super::socket::Socket;
 use super::{Gateway, proxy, session};
 use crate::cluster::Slot;
+use crate::net::socket::Socket;
+use crate::net::workers::Workers;
 use crate::telemetry::metrics::{Cause, Counted, METRICS};
 
-pub async fn serve(gateway: Arc<Gateway>, socket: TcpStream, mut address: IpAddr) {
+pub async fn serve(
+    gateway: Arc<Gateway>,
+    workers: Arc<Workers>,
+    socket: TcpStream,
+    mut address: IpAddr,
+) {
     // Boxed, so that a session does not carry the handshake's state for the rest of its life.
     let admission =
         Box::pin(gateway.closing.run_until_cancelled(admit(&gateway, socket, &mut address))).await;
@@ -28,7 +34,8 @@ pub async fn serve(gateway: Arc<Gateway>, socket: TcpStream, mut address: IpAddr
         Some(Ok(Some(Admitted { stream, _slots }))) => {
             let chain = stream.get_ref().1.peer_certificates().unwrap_or_default().to_vec();
             let _open = Counted::new(&METRICS.connections);
-            session::run(&gateway, stream, Peer { address, chain }).await;
+            let peer = Peer { address, chain };
+            workers.run(Box::pin(async move { session::run(&gateway, stream, peer).await })).await;
         }
         Some(Err(Refused(cause, detail))) => {
             tracing::warn!(%address, cause = cause.count(), detail, "connection refused");
@@ -84,7 +91,7 @@ async fn admit(
         return Ok(None);
     }
     let span = tracing::warn_span!("handshake", %address);
-    let handshake = settings.acceptor.accept(Socket(socket)).instrument(span);
+    let handshake = settings.acceptor.accept(Socket::new(socket)).instrument(span);
     let stream = timeout_at(deadline, handshake).await.map_err(late)?;
     let stream = stream.map_err(|error| Refused(Cause::Handshake, explain(&error)))?;
     Ok(Some(Admitted { stream: stream.into(), _slots: (slot, address_slot) }))

@@ -12,7 +12,6 @@ mod roster;
 mod session;
 mod settings;
 mod signals;
-mod socket;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -30,6 +29,7 @@ pub use signals::Signals;
 use crate::cluster::Cluster;
 use crate::config::{self, Config};
 use crate::migration::MigrationStats;
+use crate::net::workers::Workers;
 use gateway::LEGACY_MENU_TIMEOUT;
 use roster::Ending;
 
@@ -38,6 +38,7 @@ pub struct Server {
     pub gateway: Arc<Gateway>,
     listener: TcpListener,
     admin: Option<TcpListener>,
+    workers: Arc<Workers>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -46,6 +47,8 @@ pub enum StartError {
     Config(#[from] config::Error),
     #[error("{key}: cannot listen on {address}: {cause}")]
     Listen { key: &'static str, address: SocketAddr, cause: std::io::Error },
+    #[error("cannot start a worker thread: {0}")]
+    Worker(std::io::Error),
 }
 
 impl Server {
@@ -69,7 +72,8 @@ impl Server {
         );
 
         let gateway = Gateway::new(settings, cluster, stats);
-        Ok(Self { gateway: gateway.into(), listener, admin })
+        let workers = Workers::start().map_err(StartError::Worker)?.into();
+        Ok(Self { gateway: gateway.into(), listener, admin, workers })
     }
 
     pub fn address(&self) -> std::io::Result<SocketAddr> {
@@ -78,7 +82,7 @@ impl Server {
 
     /// Serves until [`Gateway::stop`], then finishes the commands in flight.
     pub async fn run(self) {
-        let Self { gateway, listener, admin } = self;
+        let Self { gateway, listener, admin, workers } = self;
         let text =
             |listener: &TcpListener| listener.local_addr().ok().map(|address| address.to_string());
         let dialect = gateway.settings.load().config.upstream.dialect.to_string();
@@ -97,7 +101,12 @@ impl Server {
             loop {
                 let (socket, peer) = accept(&listener).await;
                 let address = peer.ip().to_canonical();
-                connections.spawn(connection::serve(gateway.clone(), socket, address));
+                connections.spawn(connection::serve(
+                    gateway.clone(),
+                    workers.clone(),
+                    socket,
+                    address,
+                ));
             }
         };
         tokio::select! {

@@ -13,6 +13,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures_util::FutureExt;
 use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::task::yield_now;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use super::access::Peer;
@@ -23,7 +24,6 @@ use crate::config::Config;
 use crate::epp::greeting::Greeting;
 use crate::epp::login::Login;
 use crate::epp::{Action, Answer, Command, Outline, Refusal, Request, Response, ResultCode, Verb};
-use crate::net::burst;
 use crate::net::frame_stream::{FrameStream, ReadError};
 use crate::telemetry::Trace;
 use crate::telemetry::metrics::Cause;
@@ -78,7 +78,6 @@ impl Session<'_> {
 
         let mut reply = Reply { frame: greeting(&gateway.settings.load()).into(), is_last: false };
         loop {
-            burst::join().await;
             let limits = gateway.settings.load().config.limits;
             match timeout(limits.write_timeout, stream.write(&reply.frame)).await {
                 Ok(Ok(())) if !reply.is_last => {}
@@ -89,6 +88,10 @@ impl Session<'_> {
                 }
             }
             drop(reply);
+            if stream.has_input() {
+                // A client that sends ahead takes turns with the other sessions of its worker.
+                yield_now().await;
+            }
 
             // Only a login stops the first clock; any frame resets the second.
             let (deadline, cause) = match self.active {

@@ -20,6 +20,7 @@ use super::connection::Origin;
 use super::http1::Http1;
 use super::http2::Http2;
 use crate::config::{HttpVersion, Url};
+use crate::net::socket::Socket;
 use crate::telemetry::metrics::METRICS;
 use crate::upstream::outage::{Outage, Symptom};
 
@@ -139,13 +140,13 @@ impl Dialer {
         dialled.map_err(|cause| Symptom::Unreachable.because(cause))
     }
 
-    async fn connect(&self, address: SocketAddr) -> io::Result<TcpStream> {
+    async fn connect(&self, address: SocketAddr) -> io::Result<Socket> {
         let socket = TcpStream::connect(address).await?;
         socket.set_nodelay(true)?;
         // Otherwise the kernel would deliver a change when the network heals, minutes later.
         #[cfg(target_os = "linux")]
         socket2::SockRef::from(&socket).set_tcp_user_timeout(Some(self.send_timeout))?;
-        Ok(socket)
+        Ok(Socket::new(socket))
     }
 }
 

@@ -13,12 +13,12 @@ use hyper::body::Incoming;
 use hyper::client::conn::http1::{Builder, Connection, SendRequest};
 use hyper_util::rt::TokioIo;
 use tokio::io::{AsyncWriteExt, copy, sink};
-use tokio::net::TcpStream;
 use tokio::time::timeout;
 use tokio_rustls::client::TlsStream;
 use tokio_util::either::Either;
 
 use super::error::{SendError, explain};
+use crate::net::socket::Socket;
 use crate::telemetry::metrics::{Counted, METRICS};
 use crate::upstream::outage::Symptom;
 
@@ -71,7 +71,7 @@ pub async fn collect(body: Incoming, limit: usize) -> Result<Bytes, String> {
 
 struct Driver(Option<Connection<TokioIo<Stream>, Full<Bytes>>>);
 
-type Stream = Either<TcpStream, TlsStream<TcpStream>>;
+type Stream = Either<Socket, TlsStream<Socket>>;
 
 impl Driver {
     fn poll(&mut self, cx: &mut Context<'_>) {

@@ -1,8 +1,10 @@
 //! Keeps connections between calls. The limit on calls in flight bounds how many there are.
+//!
+//! A call prefers a connection of its own worker, since any other involves a second thread.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use parking_lot::Mutex;
 use tokio::time::Instant;
@@ -13,6 +15,7 @@ use super::dialer::{Dialer, Dialled};
 use super::http1::Http1;
 use super::http2::Http2;
 use crate::config::ChangeConnection;
+use crate::net::workers::WorkerId;
 use crate::upstream::outage::Outage;
 
 pub struct Pool {
@@ -21,7 +24,9 @@ pub struct Pool {
     /// HTTP/1 connections without a call, the longest idle first.
     idle: Mutex<VecDeque<Pooled<Box<Http1>>>>,
     /// HTTP/2 connections, with or without calls.
-    shared: Mutex<Vec<Pooled<Arc<Http2>>>>,
+    shared: Mutex<Vec<Shared>>,
+    /// The calls on another worker's HTTP/2 connection, since the last dial.
+    loans: AtomicUsize,
     /// While the next connection may turn out to be HTTP/2, callers dial one at a time.
     expects_shared: AtomicBool,
     dialling: tokio::sync::Mutex<()>,
@@ -29,8 +34,21 @@ pub struct Pool {
 
 struct Pooled<C> {
     connection: C,
+    worker: WorkerId,
     opened_at: Instant,
     used_at: Instant,
+}
+
+type Shared = Pooled<Arc<Http2>>;
+
+impl<C> Pooled<C> {
+    fn new(connection: C, opened_at: Instant) -> Self {
+        Self { connection, worker: WorkerId::current(), opened_at, used_at: Instant::now() }
+    }
+
+    fn is_local(&self) -> bool {
+        self.worker == WorkerId::current()
+    }
 }
 
 impl Pool {
@@ -41,6 +59,7 @@ impl Pool {
             options,
             idle: Mutex::default(),
             shared: Mutex::default(),
+            loans: AtomicUsize::new(0),
             dialling: tokio::sync::Mutex::default(),
         }
     }
@@ -65,15 +84,20 @@ impl Pool {
         else {
             return;
         };
+        let pooled = Pooled::new(connection, opened_at);
+        let now = pooled.used_at;
         let mut idle = self.idle.lock();
-        let now = Instant::now();
         while idle.pop_front_if(|oldest| self.has_expired(oldest, true, now)).is_some() {}
-        idle.push_back(Pooled { connection, opened_at, used_at: now });
+        idle.push_back(pooled);
     }
 
     fn take_idle(&self) -> Option<Connection> {
         loop {
-            let mut pooled = self.idle.lock().pop_back()?;
+            let mut pooled = {
+                let mut idle = self.idle.lock();
+                let local = idle.iter().rposition(Pooled::is_local);
+                local.and_then(|index| idle.remove(index)).or_else(|| idle.pop_back())?
+            };
             if !self.has_expired(&pooled, true, Instant::now()) && pooled.connection.is_usable() {
                 let Pooled { connection, opened_at, .. } = pooled;
                 return Some(Connection::Http1 { connection, usage: Usage::Repeated, opened_at });
@@ -81,14 +105,16 @@ impl Pool {
         }
     }
 
+    /// An HTTP/2 connection stays with the worker that opened it. The others borrow it until that
+    /// has cost about as much as a handshake of their own, so a quiet gateway needs only one.
     fn take_shared(&self) -> Option<Connection> {
         let mut shared = self.shared.lock();
         let now = Instant::now();
-        shared.retain(|pooled| {
-            !self.has_expired(pooled, pooled.connection.is_idle(), now)
-                && pooled.connection.is_usable()
-        });
-        let pooled = shared.iter_mut().find(|pooled| pooled.connection.has_room())?;
+        shared.retain(|pooled| !self.has_expired(pooled, pooled.connection.is_idle(), now));
+        let local = find_room(&mut shared, Pooled::is_local);
+        let may_borrow = || self.loans.fetch_add(1, Ordering::Relaxed) < MAX_LOANS;
+        let index = local.or_else(|| find_room(&mut shared, |_| true).filter(|_| may_borrow()))?;
+        let pooled = &mut shared[index];
         pooled.used_at = now;
         Some(Connection::Http2(pooled.connection.reserve()))
     }
@@ -108,6 +134,7 @@ impl Pool {
         }
         let _guard = guard.filter(|_| self.expects_shared.load(Ordering::Relaxed));
 
+        self.loans.store(0, Ordering::Relaxed);
         let dialled = self.dialer.dial().await?;
         self.expects_shared.store(matches!(dialled, Dialled::Http2(_)), Ordering::Relaxed);
         let now = Instant::now();
@@ -115,9 +142,17 @@ impl Pool {
             Dialled::Http1(connection) => Connection::Http1 { connection, usage, opened_at: now },
             Dialled::Http2(connection) => {
                 let reservation = connection.reserve();
-                self.shared.lock().push(Pooled { connection, opened_at: now, used_at: now });
+                self.shared.lock().push(Pooled::new(connection, now));
                 Connection::Http2(reservation)
             }
         })
     }
 }
+
+/// The first of the candidates that can take a call. Those that have ended are removed.
+fn find_room(shared: &mut Vec<Shared>, is_candidate: impl Fn(&Shared) -> bool) -> Option<usize> {
+    shared.retain(|pooled| !is_candidate(pooled) || pooled.connection.is_usable());
+    shared.iter().position(|pooled| is_candidate(pooled) && pooled.connection.has_room())
+}
+
+const MAX_LOANS: usize = 64;

@@ -1,0 +1,90 @@
+//! A TCP connection that is watched by the runtime of whichever worker uses it.
+
+use std::io::{self, IoSlice};
+use std::os::fd::AsFd;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::net::TcpStream;
+
+use super::workers::WorkerId;
+
+#[derive(Debug)]
+pub struct Socket {
+    stream: TcpStream,
+    watched_by: WorkerId,
+}
+
+impl Socket {
+    pub fn new(stream: TcpStream) -> Self {
+        Self { stream, watched_by: WorkerId::current() }
+    }
+
+    /// Otherwise each reply would wake one thread only to have it wake another. A runtime knows
+    /// nothing of a new socket until it has next looked, so the time to move is just after a write.
+    fn follow_user(&mut self, cx: &Context<'_>) {
+        let user = WorkerId::current();
+        if std::mem::replace(&mut self.watched_by, user) == user {
+            return;
+        }
+        // Without a spare descriptor, it works on from where it is.
+        let copy = self.stream.as_fd().try_clone_to_owned();
+        if let Ok(stream) = copy.and_then(|copy| TcpStream::from_std(copy.into())) {
+            self.stream = stream;
+            // The task may be waiting to read from the old one.
+            cx.waker().wake_by_ref();
+        }
+    }
+
+    fn stream(self: Pin<&mut Self>) -> Pin<&mut TcpStream> {
+        Pin::new(&mut self.get_mut().stream)
+    }
+}
+
+impl AsyncRead for Socket {
+    fn poll_read(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        self.stream().poll_read(cx, buffer)
+    }
+}
+
+impl AsyncWrite for Socket {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        let written = ready!(self.as_mut().stream().poll_write(cx, bytes))?;
+        self.follow_user(cx);
+        Poll::Ready(Ok(written))
+    }
+
+    /// rustls gathers every write, but a message is nearly always one record, and `writev` takes a
+    /// longer way through the kernel than `send`.
+    fn poll_write_vectored(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        records: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        match records {
+            [record] => self.poll_write(cx, record),
+            _ => self.stream().poll_write_vectored(cx, records),
+        }
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        true
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.stream().poll_flush(cx)
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.stream().poll_shutdown(cx)
+    }
+}

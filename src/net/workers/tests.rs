@@ -1,0 +1,94 @@
+use futures_util::FutureExt;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::mpsc;
+use tokio::task::yield_now;
+use tokio::time::{sleep, timeout};
+
+use super::*;
+use crate::net::socket::Socket;
+
+const MAIN: WorkerId = WorkerId(0);
+
+fn take_a_long_step() {
+    let until = step::cpu_time() + step::LONG * 2;
+    while step::cpu_time() < until {}
+}
+
+/// A panic on a worker would only end the task, so the result is brought back.
+async fn result_on<T: Send + 'static>(
+    workers: &Workers,
+    task: impl Future<Output = T> + Send + 'static,
+) -> T {
+    let (task, result) = task.remote_handle();
+    timeout(Duration::from_secs(60), workers.run(task.boxed())).await.unwrap();
+    result.await
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 3)]
+async fn tasks_are_shared_out_evenly() {
+    let workers = Workers::start().unwrap();
+    let (sender, mut places) = mpsc::unbounded_channel();
+    let tasks = (0..6).map(|_| {
+        let sender = sender.clone();
+        let task = async move {
+            sender.send(WorkerId::current().0).unwrap();
+            std::future::pending().await
+        };
+        workers.run(task.boxed())
+    });
+    let mut seen = Vec::new();
+    tokio::select! {
+        _ = futures_util::future::join_all(tasks) => {}
+        () = async { while seen.len() < 6 { seen.extend(places.recv().await) } } => {}
+    }
+    seen.sort();
+    assert_eq!(seen, [1, 1, 2, 2, 3, 3]);
+}
+
+#[tokio::test]
+async fn a_task_leaves_its_worker_after_a_long_step_and_comes_back_later() {
+    let places = result_on(&Workers::start().unwrap(), async {
+        let first = WorkerId::current();
+        take_a_long_step();
+        yield_now().await;
+        let second = WorkerId::current();
+        sleep(COOL_DOWN * 2).await;
+        yield_now().await;
+        [first, second, WorkerId::current()]
+    })
+    .await;
+    assert_eq!(places, [WorkerId(1), MAIN, WorkerId(1)]);
+}
+
+#[test]
+fn time_off_the_cpu_does_not_make_a_step_long() {
+    assert!(!step::measure(|| std::thread::sleep(step::LONG * 5)).1);
+    assert!(step::measure(take_a_long_step).1);
+}
+
+#[tokio::test]
+async fn a_task_that_panics_frees_its_place() {
+    let workers = Workers::start().unwrap();
+    workers.run(async { panic!("on purpose") }.boxed()).await;
+    assert_eq!(workers.least_busy().tasks.load(Ordering::Relaxed), 0);
+    assert_eq!(result_on(&workers, async { WorkerId::current() }).await, WorkerId(1));
+}
+
+#[tokio::test]
+async fn a_socket_follows_its_user_and_loses_nothing() {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let mut far = TcpStream::connect(listener.local_addr().unwrap()).await.unwrap();
+    let near = listener.accept().await.unwrap().0.into_std().unwrap();
+    let workers = Workers::start().unwrap();
+    let mut near = result_on(&workers, async { Socket::new(near.try_into().unwrap()) }).await;
+
+    far.write_all(b"a").await.unwrap();
+    near.write_all(b"b").await.unwrap();
+    // Nothing would wake a reader of a socket that had stayed behind.
+    drop(workers);
+    sleep(Duration::from_millis(50)).await;
+    assert_eq!(far.read_u8().await.unwrap(), b'b');
+    far.write_all(b"c").await.unwrap();
+    assert_eq!(near.read_u16().await.unwrap().to_be_bytes(), *b"ac");
+}

@@ -42,8 +42,8 @@ struct Arguments {
     /// Text that each reply to the repeated message must hold
     #[arg(long, default_value = "")]
     expect: String,
-    #[arg(long, default_value_t = 1)]
-    seconds: u64,
+    #[arg(long, default_value_t = 1.0)]
+    seconds: f64,
     /// Messages a second, of all sessions together [default: each follows the last at once]
     #[arg(long)]
     rate: Option<u32>,
@@ -111,7 +111,7 @@ async fn repeat(
     mut turn: u32,
     start: Instant,
 ) -> Result<Vec<Duration>> {
-    let end = start + Duration::from_secs(arguments.seconds);
+    let end = start + Duration::try_from_secs_f64(arguments.seconds)?;
     let mut timer = Timer::new()?;
     let mut latencies = Vec::new();
     loop {

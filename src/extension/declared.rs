@@ -157,15 +157,17 @@ impl Extension {
 
     /// Its top elements in a reply's body. `usual_name`, such as `infData`, is what the command's
     /// response data is called; it tells which element is meant if only placed members are there.
-    pub fn find_in(&self, body: &Value, usual_name: &str) -> Vec<Value> {
-        let mut elements = match &body[&self.member] {
-            Value::Null => Vec::new(),
-            Value::Array(elements) => elements.clone(),
-            element => vec![element.clone()],
+    pub fn find_in(&self, mut body: Value, usual_name: &str) -> Vec<Value> {
+        let placed =
+            self.places.iter().filter_map(|place| Some((place, place.in_body.get(&body)?.clone())));
+        let placed: Vec<_> = placed.collect();
+        let mut elements = match body.get_mut(&self.member).map(Value::take) {
+            None | Some(Value::Null) => Vec::new(),
+            Some(Value::Array(elements)) => elements,
+            Some(element) => vec![element],
         };
         let is_implied = elements.is_empty();
-        for Place { in_extension, in_body } in &self.places {
-            let Some(value) = in_body.get(body) else { continue };
+        for (Place { in_extension, .. }, value) in placed {
             let key = in_extension.head();
             if elements.is_empty() {
                 elements.extend(self.implied_name(key, usual_name).map(|name| json!({TYPE: name})));
@@ -212,9 +214,13 @@ impl Carried<'_> {
         Some(Self { elements: vec![query], ..*self })
     }
 
-    /// The value of the extension's member.
-    pub fn value(&self) -> Value {
-        one_or_all(self.elements.clone())
+    /// The value of the extension's member, as text.
+    pub fn json(&self) -> String {
+        let text = match &self.elements[..] {
+            [only] => serde_json::to_string(only),
+            all => serde_json::to_string(all),
+        };
+        text.expect("a value has only strings as keys")
     }
 
     /// What goes where in a body.

@@ -20,7 +20,8 @@ impl Schema {
             .ok_or_else(|| Mismatch::new("must name an element of the schema").within(TYPE))?;
         let own_type = self.type_of(declaration);
 
-        let mut writer = Writer { schema: self, xml: String::new(), declared: Vec::new() };
+        let mut writer =
+            Writer { schema: self, xml: String::with_capacity(512), declared: Vec::new() };
         let empty = Value::from("");
         let content = match value.get(VALUE) {
             Some(Value::Null) if declaration.is_nillable => Some(&Value::Null),
@@ -152,10 +153,10 @@ impl<'s> Writer<'s> {
     fn attributes(&mut self, own_type: &'s Type, object: &Value) -> Result<(), Mismatch> {
         for attribute in &own_type.attributes {
             let wrong = |problem: &dyn Display| Mismatch::new(problem).within(&attribute.key);
-            let value = match &object[&attribute.key] {
-                Value::Null if attribute.is_required => return Err(wrong(&MISSING)),
-                Value::Null => continue,
-                value => value,
+            let value = match member(object, &attribute.key) {
+                None | Some(Value::Null) if attribute.is_required => return Err(wrong(&MISSING)),
+                None | Some(Value::Null) => continue,
+                Some(value) => value,
             };
             let text = attribute.value_type.to_text(value, attribute.fixed.as_deref());
             let text = text.map_err(|invalid| wrong(&invalid))?;
@@ -165,7 +166,10 @@ impl<'s> Writer<'s> {
             self.xml.push(' ');
             self.name(&attribute.namespace, &attribute.name);
             // A parser would turn these two into spaces.
-            let text = escape(&text).replace('\n', "&#10;").replace('\t', "&#9;");
+            let mut text = escape(&text);
+            if text.bytes().any(|byte| matches!(byte, b'\n' | b'\t')) {
+                text = text.replace('\n', "&#10;").replace('\t', "&#9;").into();
+            }
             self.xml.extend(["=\"", &text, "\""]);
         }
         Ok(())
@@ -178,10 +182,10 @@ impl<'s> Writer<'s> {
         value: &Value,
     ) -> Result<(), Mismatch> {
         let empty = Value::from("");
-        let bare = match &value[VALUE] {
+        let bare = match member(value, VALUE) {
             _ if !own_type.is_object => value,
-            Value::Null => &empty,
-            bare => bare,
+            None | Some(Value::Null) => &empty,
+            Some(bare) => bare,
         };
         let written = match &own_type.content {
             Content::Elements(children) => return self.children(children, value),
@@ -208,7 +212,7 @@ impl<'s> Writer<'s> {
         let mut values = Vec::with_capacity(children.members.len());
         for (index, Member { key, kind }) in children.members.iter().enumerate() {
             let is_nillable = matches!(kind, MemberKind::Element(child) if child.is_nillable);
-            values.push(match (object.get(key), children.model.repeats(index)) {
+            values.push(match (member(object, key), children.model.repeats(index)) {
                 (Some(nil @ Value::Null), false) if is_nillable => std::slice::from_ref(nil),
                 // The drafts equate null and an empty array with absent.
                 (None | Some(Value::Null), _) => &[],
@@ -280,6 +284,11 @@ impl<'s> Writer<'s> {
         let colon = if prefix.is_empty() { "" } else { ":" };
         self.xml.extend([" xmlns", colon, prefix, "=\"", &escape(namespace), "\""]);
     }
+}
+
+/// An object that fits a schema has few members, so comparing their names is quicker than hashing.
+fn member<'v>(object: &'v Value, key: &str) -> Option<&'v Value> {
+    object.as_object()?.iter().find_map(|(name, value)| (name == key).then_some(value))
 }
 
 /// RPP gives every object a `@type`, so one is let pass anywhere.

@@ -2,7 +2,7 @@
 //!
 //! A server may derive a DS from a key, so the two are paired by digest and go together.
 
-use std::collections::{HashMap, HashSet};
+use foldhash::{HashMap, HashSet};
 
 use super::list::List;
 use super::{DnssecInterface, DsKey, Handling, Profile};
@@ -59,7 +59,7 @@ impl Profile {
             _ => true,
         });
         if let Some(entries) = &update.add {
-            let lone_keys = if had_ds { HashSet::new() } else { edited.keys.clone() };
+            let lone_keys = if had_ds { HashSet::default() } else { edited.keys.clone() };
             let added = edited.add(entries, self.policy.ds_key)?;
             self.verify_one_interface(entries, &edited, &lone_keys)?;
             dns.records.extend(added.into_iter().map(|data| Record::new(name, data)));

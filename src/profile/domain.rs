@@ -1,6 +1,6 @@
 //! Domains, with their registrant and contacts.
 
-use std::collections::{HashMap, HashSet};
+use foldhash::{HashMap, HashSet};
 
 use super::list::List;
 use super::{Profile, convert, dnssec, nameserver, object};
@@ -29,7 +29,7 @@ impl Profile {
         Ok(Object::Domain(Box::new(Domain {
             common: object::new_common(create.password.as_ref()),
             registrant: create.registrant.as_ref().map(ToString::to_string),
-            contacts: edit_contacts(&[], &[], &create.contacts)?.result,
+            contacts: CONTACTS.edit(&[], Vec::new(), labelled(&create.contacts)?, key)?.result,
             nameservers: delegation.objects.map(|list| list.result).unwrap_or_default(),
             dns,
             ..blank
@@ -122,7 +122,6 @@ fn edit_contacts(
     remove: &[Contact],
     add: &[Contact],
 ) -> Result<ListChange<DomainContact>, Refusal> {
-    let key = |contact: &DomainContact| format!("{} contact {}", contact.label, contact.id);
     // A registry may fold the case of ids, so one without an exact match stands for its twin.
     let exact: HashSet<String> = current.iter().map(key).collect();
     let folded: HashMap<String, &DomainContact> =
@@ -139,7 +138,11 @@ fn edit_contacts(
             .unwrap_or(contact)
     };
     let added = labelled(add)?.into_iter().map(unless_gone).collect();
-    List { namespace: DOMAIN, element: "contact" }.edit(current, removed, added, key)
+    CONTACTS.edit(current, removed, added, key)
+}
+
+fn key(contact: &DomainContact) -> String {
+    [&contact.label, " contact ", &contact.id].concat()
 }
 
 fn labelled(contacts: &[Contact]) -> Result<Vec<DomainContact>, Refusal> {
@@ -166,3 +169,5 @@ fn grace(period: &rpp::object::Grace) -> Grace {
         Period::PendingDelete => Grace::PendingDelete,
     }
 }
+
+const CONTACTS: List = List { namespace: DOMAIN, element: "contact" };

@@ -1,7 +1,8 @@
 //! Hosts, whose addresses are A and AAAA records.
 
-use std::collections::HashSet;
 use std::net::IpAddr;
+
+use foldhash::HashSet;
 
 use super::list::List;
 use super::{Profile, convert, object};

@@ -1,8 +1,9 @@
 //! The arithmetic of `<rem>` and `<add>`: removals come first, and a removal of what is absent or
 //! an addition of what is present is refused.
 
-use std::collections::HashSet;
 use std::hash::Hash;
+
+use foldhash::HashSet;
 
 use crate::epp::Refusal;
 use crate::epp::namespace::Namespace;
@@ -29,8 +30,8 @@ impl List {
         }
         let mut result: Vec<T> =
             current.iter().filter(|e| present.contains(&key(e))).cloned().collect();
-        for entry in &added {
-            self.add(&mut present, key(entry), key(entry))?;
+        if let Some(entry) = added.iter().find(|entry| !present.insert(key(entry))) {
+            return Err(self.refusal(key(entry), PRESENT));
         }
         result.extend(added.iter().cloned());
         Ok(ListChange { removed, added, result })
@@ -54,7 +55,7 @@ impl List {
         key: K,
         quote: String,
     ) -> Result<(), Refusal> {
-        present.insert(key).then_some(()).ok_or_else(|| self.refusal(quote, "is already there"))
+        present.insert(key).then_some(()).ok_or_else(|| self.refusal(quote, PRESENT))
     }
 
     fn refusal(&self, quote: String, problem: &str) -> Refusal {
@@ -63,3 +64,5 @@ impl List {
             .quoting(quote)
     }
 }
+
+const PRESENT: &str = "is already there";

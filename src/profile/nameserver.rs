@@ -1,8 +1,9 @@
 //! A domain's name servers. Host objects are `nameservers`, and host attributes are NS records
 //! with their glue. A server may keep either as the other, so both are matched by name alone.
 
-use std::collections::{HashMap, HashSet};
 use std::net::IpAddr;
+
+use foldhash::{HashMap, HashSet};
 
 use super::list::List;
 use super::{Profile, convert};
@@ -72,12 +73,12 @@ pub fn validate_glue(domain: &Name, added: Option<&Nameservers>) -> Result<(), R
 /// EPP cannot show both kinds at once. If a server reports both, all are listed as host objects.
 pub fn describe(domain: &Domain) -> Result<Option<Nameservers>, Unreadable> {
     if !domain.nameservers.is_empty() {
-        let mut seen = HashSet::new();
+        let mut seen = HashSet::default();
         let objects = domain.nameservers.iter().map(|host| host.name.as_str());
         let names = objects.chain(domain.delegations()).filter(|name| seen.insert(*name));
         return Ok(Some(Nameservers::Objects(names.map(convert::name).collect::<Result<_, _>>()?)));
     }
-    let mut glue: HashMap<&str, Vec<IpAddr>> = HashMap::new();
+    let mut glue: HashMap<&str, Vec<IpAddr>> = HashMap::default();
     domain.dns.addresses().for_each(|(host, address)| glue.entry(host).or_default().push(address));
     let attribute = |host: &str| {
         let addresses = glue.remove(host).unwrap_or_default();

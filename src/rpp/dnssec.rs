@@ -1,8 +1,7 @@
 //! DS and DNSKEY records, and how one follows from the other (RFC 4034).
 
-use std::collections::HashSet;
-
 use aws_lc_rs::digest;
+use foldhash::HashSet;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Ds {
@@ -59,7 +58,7 @@ pub struct DsSet<'a> {
 
 impl<'a> DsSet<'a> {
     pub fn new(owner: &'a str, records: impl Iterator<Item = &'a Ds>) -> Self {
-        let mut set = Self { owner, digests: HashSet::new(), opaque: HashSet::new() };
+        let mut set = Self { owner, digests: HashSet::default(), opaque: HashSet::default() };
         for ds in records {
             set.digests.insert(&ds.digest);
             if !DIGEST_TYPES.contains(&ds.digest_type) {
@@ -89,7 +88,7 @@ pub struct KeySet {
 
 impl KeySet {
     pub fn new<'a>(owner: &str, keys: impl Iterator<Item = &'a Key>) -> Self {
-        let mut set = Self { digests: HashSet::new(), tags: HashSet::new() };
+        let mut set = Self { digests: HashSet::default(), tags: HashSet::default() };
         for key in keys {
             set.digests.extend(key.digests(owner));
             set.tags.insert((key_tag(&key.rdata()), key.algorithm));

@@ -1,8 +1,11 @@
 //! An HTTP reply, and whether it is an RPP server's verdict or merely something that came back.
 
+use std::sync::LazyLock;
+
 use bytes::Bytes;
 use http::header::{AsHeaderName, CONTENT_TYPE, LOCATION};
 use http::{HeaderMap, StatusCode};
+use memchr::memmem::Finder;
 use percent_encoding::percent_decode_str;
 use serde_json::Value;
 
@@ -119,7 +122,9 @@ impl Reply {
         struct Body {
             available: Option<bool>,
         }
-        let stated = super::json::parse::<Body>(&self.body).ok().and_then(|body| body.available);
+        let may_say = excerpt::may_hold(&self.body, &["available"]);
+        let stated =
+            may_say.then(|| super::json::parse::<Body>(&self.body).ok()?.available).flatten();
         let is_taken = if self.status.is_success() {
             self.verdict()?;
             stated == Some(false)
@@ -147,7 +152,8 @@ impl Reply {
 
     /// Whether the body is a problem document. Most bodies are told without being parsed.
     fn is_problem(&self) -> bool {
-        memchr::memmem::find(&self.body, ERROR_TYPE.as_bytes()).is_some()
+        static FINDER: LazyLock<Finder<'_>> = LazyLock::new(|| Finder::new(ERROR_TYPE));
+        FINDER.find(&self.body).is_some()
             && self.json()["type"].as_str().is_some_and(|urn| urn.starts_with(ERROR_TYPE))
             || self.header(CONTENT_TYPE).is_some_and(|text| text.contains("problem+json"))
     }

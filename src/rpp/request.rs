@@ -31,6 +31,7 @@ impl Request {
     }
 
     pub fn query(mut self, name: &str, value: &str) -> Self {
+        self.path.reserve(name.len() + value.len() * 2);
         self.path.extend([if self.path.contains('?') { "&" } else { "?" }, name, "="]);
         self.path.extend(utf8_percent_encode(value, RESERVED));
         self
@@ -51,7 +52,7 @@ impl Request {
     }
 
     pub fn json(self, body: &Value) -> Self {
-        self.body(JSON, body.to_string())
+        self.body(JSON, serde_json::to_vec(body).expect("a value has only strings as keys"))
     }
 
     pub fn authorised_by(self, authorisation: Option<&Authorisation>) -> Self {

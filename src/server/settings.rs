@@ -1,5 +1,6 @@
 //! A configuration with all its files loaded: what a reload replaces as a whole, or not at all.
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -11,7 +12,7 @@ use super::certificate::Verifier;
 use crate::cluster::Cluster;
 use crate::config::{Admin, ClientAuth, Config, Error};
 use crate::dispatch::Dispatcher;
-use crate::epp::value::Secret;
+use crate::epp::value::{ClientId, Secret};
 use crate::migration::MigrationStats;
 use crate::net::tls::x509::Validity;
 use crate::net::tls::{self, Bundle, Identity};
@@ -29,6 +30,8 @@ pub struct Settings {
     /// `None` if clients present no certificate.
     pub(super) verifier: Option<Arc<Verifier>>,
     pub(super) recorder: Option<Arc<Recorder>>,
+    /// Each command looks here, rather than through thousands of registrars.
+    pub(super) own_rates: HashMap<ClientId, usize>,
 }
 
 impl Settings {
@@ -56,7 +59,18 @@ impl Settings {
         let dispatcher = Dispatcher::new(&config, cluster, stats)?;
         let admin_token = config.admin.as_ref().map(Admin::read_token).transpose()?.flatten();
         let acceptor = Arc::new(tls).into();
-        Ok(Self { config, dispatcher, admin_token, identity, acceptor, verifier, recorder: None })
+        let rates = config.registrars.iter().map(|r| Some((r.id.clone(), r.commands_per_second?)));
+        let own_rates = rates.flatten().collect();
+        Ok(Self {
+            config,
+            dispatcher,
+            admin_token,
+            identity,
+            acceptor,
+            verifier,
+            recorder: None,
+            own_rates,
+        })
     }
 
     /// Starts recording, or goes on with the recording of the `old` settings.

@@ -75,6 +75,8 @@ impl<'a> Element<'a> {
 
     /// The value of an `xsi:` attribute, such as `nil`.
     pub fn hint(&self, name: &str) -> Option<String> {
+        // Most documents do not even declare the namespace.
+        self.prefix_of(SCHEMA_INSTANCE)?;
         let tag = self.source[1..self.start_tag].trim_end_matches(['/', '>']);
         let start = tag.find(|c: char| c.is_ascii_whitespace())?;
         Attributes::new(tag, start).flatten().find_map(|attribute| {

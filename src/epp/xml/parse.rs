@@ -1,6 +1,7 @@
 //! Builds the tree, with the well-formedness checks that quick-xml leaves to its caller.
 
 use std::borrow::Cow;
+use std::io::BufRead;
 use std::sync::Arc;
 
 use quick_xml::events::attributes::Attributes;
@@ -52,6 +53,7 @@ impl<'a> Builder<'a> {
         let mut reader = Reader::from_str(self.text);
         reader.config_mut().check_comments = true;
         loop {
+            reader.stream().consume(self.take_plain_text()?);
             let event = reader.read_event().map_err(describe)?;
             let end = reader.buffer_position() as usize;
             match event {
@@ -77,6 +79,19 @@ impl<'a> Builder<'a> {
             Some(element) => Err(format!("<{}> is not closed", element.name).into()),
             None => self.root.take().ok_or("there is no root element".into()),
         }
+    }
+
+    /// Half of a frame's events would be indentation or a simple value, and the reader takes as
+    /// long over each as over a tag. Tells how many bytes it has dealt with.
+    fn take_plain_text(&mut self) -> Result<usize, Problem> {
+        let rest = &self.text[self.offset..];
+        let end = rest.bytes().position(|byte| matches!(byte, b'<' | b'&' | b']' | b'\r'));
+        let Some(end) = end.filter(|end| *end > 0 && rest.as_bytes()[*end] == b'<') else {
+            return Ok(0);
+        };
+        self.append(rest[..end].into())?;
+        self.offset += end;
+        Ok(end)
     }
 
     fn verify_characters(&mut self) -> Result<(), Problem> {

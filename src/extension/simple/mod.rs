@@ -148,8 +148,12 @@ impl SimpleType {
     }
 
     /// The checked text for a JSON value.
-    pub fn to_text(&self, value: &Value, fixed: Option<&str>) -> Result<String, Invalid> {
-        let check = |text: &str| self.check(text, fixed).map(Cow::into_owned);
+    pub fn to_text<'v>(
+        &self,
+        value: &'v Value,
+        fixed: Option<&str>,
+    ) -> Result<Cow<'v, str>, Invalid> {
+        let check = |text: &str| self.check(text, fixed).map(|text| text.into_owned().into());
         let is_exact = |number: &f64| number.fract() == 0.0 && number.abs() <= MAX_EXACT as f64;
         match (self.primitive(), value) {
             // To Net::EPP, `false` is true. Only a pattern can insist on it.
@@ -160,7 +164,7 @@ impl SimpleType {
             (Some(Primitive::Integer), Value::Number(number)) if !number.is_f64() => {
                 check(&number.to_string())
             }
-            (_, Value::String(text)) if text.chars().all(is_xml_char) => check(text),
+            (_, Value::String(text)) if text.chars().all(is_xml_char) => self.check(text, fixed),
             (_, Value::String(_)) => Err(Invalid::syntax("has a character that XML forbids")),
             (Some(Primitive::Integer), _) => {
                 let whole = value.as_f64().filter(is_exact);

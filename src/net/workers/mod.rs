@@ -7,6 +7,7 @@
 //! run on the main runtime, and so does a task for as long as it takes long steps. The kernel
 //! then shares the cores between the two kinds of work.
 
+pub mod burst;
 mod step;
 
 use std::cell::Cell;
@@ -69,7 +70,8 @@ struct Worker {
 
 impl Worker {
     fn start(number: usize) -> io::Result<Self> {
-        let runtime = Builder::new_current_thread().enable_all().build()?;
+        let runtime =
+            Builder::new_current_thread().enable_all().on_thread_park(burst::note_sleep).build()?;
         let (running, dropped) = oneshot::channel();
         let worker = Self { runtime: runtime.handle().clone(), tasks: 0.into(), _running: running };
         std::thread::Builder::new().name(format!("worker-{number}")).spawn(move || {
@@ -82,7 +84,11 @@ impl Worker {
     /// Gives the task back after its first long step.
     async fn run_while_light(&self, task: Task) -> Option<Task> {
         self.tasks.fetch_add(1, Ordering::Relaxed);
-        let unfinished = self.runtime.spawn(run_until(task, |was_long| was_long)).await;
+        let has_grown_heavy = |was_long| {
+            burst::note_step();
+            was_long
+        };
+        let unfinished = self.runtime.spawn(run_until(task, has_grown_heavy)).await;
         self.tasks.fetch_sub(1, Ordering::Relaxed);
         unfinished.ok()?
     }

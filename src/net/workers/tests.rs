@@ -20,9 +20,10 @@ async fn result_on<T: Send + 'static>(
     workers: &Workers,
     task: impl Future<Output = T> + Send + 'static,
 ) -> T {
-    let (task, result) = task.remote_handle();
+    let (sender, result) = oneshot::channel();
+    let task = task.map(|result| drop(sender.send(result)));
     timeout(Duration::from_secs(60), workers.run(task.boxed())).await.unwrap();
-    result.await
+    result.await.unwrap()
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 3)]

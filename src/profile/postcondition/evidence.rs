@@ -1,6 +1,6 @@
 //! What one object from the server says about a condition.
 
-use std::collections::HashSet;
+use foldhash::HashSet;
 
 use super::fact::{self, Fact};
 use super::{Condition, Demand, Postconditions};
@@ -12,21 +12,18 @@ pub struct Evidence<'a> {
     object: &'a Object,
     expected: &'a Postconditions,
     facts: HashSet<Fact>,
-    /// Those of `facts` that are in the members written.
-    written: HashSet<Fact>,
     ds: Option<DsSet<'a>>,
     host_objects: HashSet<&'a str>,
 }
 
 impl<'a> Evidence<'a> {
-    pub fn new(object: &'a Object, expected: &'a Postconditions) -> Self {
+    pub(super) fn new(object: &'a Object, expected: &'a Postconditions) -> Self {
         let facts = fact::of(object, &expected.ttls);
         let domain = object.as_domain();
         let hosts = domain.into_iter().flat_map(|domain| &domain.nameservers);
         Self {
             object,
             expected,
-            written: expected.comparable(&facts),
             facts: facts.into_iter().map(|(_, fact)| fact).collect(),
             ds: domain.map(|domain| DsSet::new(&domain.name, domain.dns.ds_records(&domain.name))),
             host_objects: hosts.map(|host| host.name.as_str()).collect(),
@@ -35,14 +32,14 @@ impl<'a> Evidence<'a> {
 
     /// Whether the condition is met, if the object is a reply to a change and can tell. Such a
     /// reply may leave members out, and that looks just like a removal that was carried out.
-    pub fn tells(&self, condition: &Condition) -> Option<bool> {
+    pub(super) fn tells(&self, condition: &Condition) -> Option<bool> {
         let is_met = self.meets(condition);
         let is_evident = is_met && !condition.is_removal() && condition.member != Member::Id;
         (is_evident || self.shows(condition.member)).then_some(is_met)
     }
 
     /// Whether the condition is met, if the object is whole.
-    pub fn meets(&self, Condition { fact, demand, .. }: &Condition) -> bool {
+    pub(super) fn meets(&self, Condition { fact, demand, .. }: &Condition) -> bool {
         match (demand, fact) {
             (Demand::Gone, _) => !self.facts.contains(fact),
             (_, Fact::Vouched(key)) => self.vouches_for(key),
@@ -50,13 +47,14 @@ impl<'a> Evidence<'a> {
         }
     }
 
-    pub fn shows(&self, member: Member) -> bool {
+    pub(super) fn shows(&self, member: Member) -> bool {
         self.object.common().shown.contains(member)
     }
 
     /// Whether the members written are as they were, as far as that is known.
-    pub fn is_as_before(&self) -> bool {
-        self.expected.before.as_ref().is_none_or(|before| *before == self.written)
+    pub(super) fn is_as_before(&self) -> bool {
+        let written = || self.expected.comparable(&fact::of(self.object, &self.expected.ttls));
+        self.expected.before.as_ref().is_none_or(|before| *before == written())
     }
 
     /// Some servers never show the DS records that they derive, and there the key must do.

@@ -1,9 +1,10 @@
 //! An object as a list of facts, in a form that takes no notice of what a server may normalise:
 //! letter case, order, spacing, and the way in which it keeps a name server.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::net::IpAddr;
 
+use foldhash::HashMap;
 use icu_normalizer::ComposingNormalizer;
 
 use super::Subject;
@@ -100,7 +101,7 @@ pub struct WatchedTtls {
 
 /// The facts of an object, each with the member that holds it.
 pub fn of(object: &Object, ttls: &WatchedTtls) -> Vec<(Member, Fact)> {
-    let mut facts = Facts(Vec::new());
+    let mut facts = Facts(Vec::with_capacity(USUAL_FACTS));
     let common = object.common();
     for status in common.statuses.iter().filter(|status| status.is_client()) {
         let label = || status.label.clone();
@@ -125,6 +126,8 @@ pub fn of(object: &Object, ttls: &WatchedTtls) -> Vec<(Member, Fact)> {
     facts.0
 }
 
+const USUAL_FACTS: usize = 12;
+
 struct Facts(Vec<(Member, Fact)>);
 
 impl Facts {
@@ -132,7 +135,7 @@ impl Facts {
         let Domain { name, dns, .. } = domain;
         let registrant = domain.registrant.as_deref().map(str::to_uppercase);
         self.add(Member::Registrant, [Fact::Registrant(registrant)]);
-        let mut twins = HashMap::new();
+        let mut twins = HashMap::default();
         for contact in &domain.contacts {
             let id = contact.id.to_uppercase();
             let twin =

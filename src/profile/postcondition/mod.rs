@@ -6,8 +6,7 @@
 mod evidence;
 mod fact;
 
-use std::collections::HashSet;
-
+use foldhash::HashSet;
 use strum::VariantArray;
 
 use self::evidence::Evidence;
@@ -142,11 +141,15 @@ impl Profile {
 }
 
 impl Postconditions {
-    /// Whether `reply`, the object in the reply to the change, leaves something to a read.
-    pub fn need_read(&self, reply: Option<&Object>) -> bool {
-        let reply = reply.map(|object| Evidence::new(object, self));
+    /// What an object shows, if there is one.
+    pub fn evidence<'a>(&'a self, object: Option<&'a Object>) -> Option<Evidence<'a>> {
+        object.map(|object| Evidence::new(object, self))
+    }
+
+    /// Whether the reply leaves something to a read.
+    pub fn need_read(&self, reply: Option<&Evidence<'_>>) -> bool {
         self.conditions.iter().filter(|condition| self.trusts_read(condition)).any(|condition| {
-            let is_met = reply.as_ref().and_then(|reply| reply.tells(condition));
+            let is_met = reply.and_then(|reply| reply.tells(condition));
             !is_met.unwrap_or(condition.demand == Demand::Kept)
         })
     }
@@ -163,11 +166,10 @@ impl Postconditions {
     }
 
     /// `read` is the object as it was read after the change.
-    pub fn effect(&self, reply: Option<&Object>, read: Option<&Object>) -> Effect {
-        let reply = reply.map(|object| Evidence::new(object, self));
-        let read = read.map(|object| Evidence::new(object, self));
+    pub fn effect(&self, reply: Option<&Evidence<'_>>, read: Option<&Object>) -> Effect {
+        let read = self.evidence(read);
         let is_met = |condition: &Condition| {
-            let replied = reply.as_ref().and_then(|reply| reply.tells(condition));
+            let replied = reply.and_then(|reply| reply.tells(condition));
             let read =
                 read.as_ref().filter(|_| replied != Some(true) && self.trusts_read(condition));
             read.map(|read| read.meets(condition)).or(replied)
@@ -180,26 +182,31 @@ impl Postconditions {
         };
         let is_ignored = !self.is_create
             && asked.all(|condition| is_met(condition) == Some(false))
-            && read.as_ref().or(reply.as_ref()).is_some_and(Evidence::is_as_before);
+            && read.as_ref().or(reply).is_some_and(Evidence::is_as_before);
         let subject = missed.fact.subject();
         if is_ignored { Effect::Ignored(subject) } else { Effect::Partial(subject) }
     }
 
     fn demand(&mut self, before: Vec<(Member, Fact)>, planned: Vec<(Member, Fact)>) {
         let had = self.before.as_ref();
-        let stays: HashSet<&Fact> = planned.iter().map(|(_, fact)| fact).collect();
-        let gone = before.into_iter().filter(|(_, fact)| fact.is_entry() && !stays.contains(fact));
-        let gone = gone.map(|(member, fact)| Condition { fact, member, demand: Demand::Gone });
-        let present =
-            planned.iter().filter(|(_, fact)| fact.must_show()).filter_map(|(member, fact)| {
+        let mut gone = before;
+        if !gone.is_empty() {
+            let stays: HashSet<&Fact> = planned.iter().map(|(_, fact)| fact).collect();
+            gone.retain(|(_, fact)| fact.is_entry() && !stays.contains(fact));
+        }
+        let gone =
+            gone.into_iter().map(|(member, fact)| Condition { fact, member, demand: Demand::Gone });
+        let present = planned.into_iter().filter(|(_, fact)| fact.must_show()).filter_map(
+            |(member, fact)| {
                 let demand = match fact {
-                    _ if !had.is_some_and(|had| had.contains(fact)) => Demand::New,
+                    _ if !had.is_some_and(|had| had.contains(&fact)) => Demand::New,
                     Fact::Vouched(_) => Demand::Kept,
                     _ if fact.is_entry() => Demand::Kept,
                     _ => return None,
                 };
-                Some(Condition { fact: fact.clone(), member: *member, demand })
-            });
+                Some(Condition { fact, member, demand })
+            },
+        );
         let conditions = present.chain(gone).filter(|c| self.watches(c.member, &c.fact));
         self.conditions = conditions.collect();
     }

@@ -15,7 +15,7 @@ use std::marker::PhantomData;
 use jiff::Timestamp;
 use serde::Deserialize;
 use serde::de::DeserializeSeed;
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use super::Unknown;
 
@@ -65,8 +65,12 @@ fn parse_with<'a, S: DeserializeSeed<'a>>(body: &'a [u8], seed: S) -> Result<S::
 /// drafts equate with absent.
 pub fn typed<const N: usize>(type_name: &str, members: [(&str, Value); N]) -> Value {
     let is_absent = |value: &Value| value.is_null() || value.as_array().is_some_and(Vec::is_empty);
-    let present = members.into_iter().filter(|(_, value)| !is_absent(value));
-    [("@type", type_name.into())].into_iter().chain(present).collect()
+    let mut object = Map::with_capacity(N + 1);
+    object.insert("@type".to_owned(), type_name.into());
+    for (name, value) in members.into_iter().filter(|(_, value)| !is_absent(value)) {
+        object.insert(name.to_owned(), value);
+    }
+    object.into()
 }
 
 /// Adds the members that were read and not understood.

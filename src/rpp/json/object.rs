@@ -291,10 +291,9 @@ pub fn domain_contact(contact: &DomainContact) -> Value {
     if contact.label.is_empty() && contact.unknown.beside_label.is_empty() {
         return reference;
     }
-    with_unknown(
-        json!({"label": contact.label, "object": reference}),
-        &contact.unknown.beside_label,
-    )
+    // `json!` would copy the reference.
+    let labelled = [("label", contact.label.as_str().into()), ("object", reference)];
+    with_unknown(Value::from_iter(labelled), &contact.unknown.beside_label)
 }
 
 pub fn status(type_name: &str, status: &Status) -> Value {

@@ -25,6 +25,7 @@ use crate::epp::greeting::Greeting;
 use crate::epp::login::Login;
 use crate::epp::{Action, Answer, Command, Outline, Refusal, Request, Response, ResultCode, Verb};
 use crate::net::frame_stream::{FrameStream, ReadError};
+use crate::net::workers::burst;
 use crate::telemetry::Trace;
 use crate::telemetry::metrics::Cause;
 use active::Active;
@@ -78,6 +79,7 @@ impl Session<'_> {
 
         let mut reply = Reply { frame: greeting(&gateway.settings.load()).into(), is_last: false };
         loop {
+            burst::join().await;
             let limits = gateway.settings.load().config.limits;
             match timeout(limits.write_timeout, stream.write(&reply.frame)).await {
                 Ok(Ok(())) if !reply.is_last => {}
@@ -116,6 +118,7 @@ impl Session<'_> {
                 frame = reading => Some(frame),
                 () = last_call(told_to_end.as_mut()) => None,
             };
+            burst::join().await;
             reply = match frame {
                 // Not boxed: that would spare an idle session 5 KiB, and cost every command a copy.
                 Some(Ok(Ok(frame))) => self.answer(frame).await,
@@ -344,8 +347,7 @@ fn session_action<'c>(command: &'c Command, settings: &Settings) -> Result<&'c A
 
 fn rate(settings: &Settings, active: &Active) -> Option<Rate> {
     let limits = &settings.config.limits;
-    let own =
-        settings.config.registrar(active.account.registrar()).and_then(|r| r.commands_per_second);
+    let own = settings.own_rates.get(active.account.registrar()).copied();
     let interval =
         Duration::from_secs(1) / u32::try_from(own.or(limits.commands_per_second)?).ok()?;
     Some(Rate { interval, burst: limits.command_burst.try_into().ok()? })

@@ -15,6 +15,7 @@ use super::http1::{self, Http1};
 use super::http2::{self, Reservation};
 use super::{Received, Terms};
 use crate::rpp::Reply;
+use crate::rpp::request::header;
 
 /// What one call is made on.
 pub enum Connection {
@@ -78,6 +79,10 @@ impl Connection {
                 uri.authority = Some(origin.authority.clone());
                 headers.remove(HOST);
                 headers.remove(CONNECTION);
+                // It never comes again, and would push what does out of HPACK's table.
+                if let Some(id) = headers.get_mut(header::CLIENT_TRID) {
+                    id.set_sensitive(true);
+                }
             }
         }
         // RFC 9110 §12.5.3: without this, any coding is acceptable.

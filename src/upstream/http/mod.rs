@@ -20,6 +20,7 @@ pub use error::HttpError;
 
 use super::outage::Symptom;
 use crate::config::{self, ChangeConnection, HttpVersion, Url};
+use crate::net::workers::burst;
 use crate::rpp::Reply;
 use connection::Connection;
 use dialer::Dialer;
@@ -101,6 +102,7 @@ impl HttpClient {
         mut request: http::Request<Bytes>,
         terms: Terms,
     ) -> Result<Received, HttpError> {
+        burst::join().await;
         let limit = self.options.reply_size;
         let deadline = terms.deadline;
         let mut refusals = 0;
@@ -114,6 +116,7 @@ impl HttpClient {
                     if let Some(connection) = connection {
                         self.pool.put_back(connection);
                     }
+                    burst::join().await;
                     return Ok(received);
                 }
                 Ok(Err(error)) => self.take_back(error, was_reused, terms, &mut refusals)?,

@@ -1,5 +1,7 @@
 //! A check: one call for each name, and one response out of all the replies.
 
+use std::borrow::Cow;
+
 use serde_json::Value;
 
 use super::extension::{find, misfit};
@@ -40,7 +42,10 @@ impl JsonCommands {
                 return Ok(Finding { availability, server_trid: None, extensions: Vec::new() });
             };
             let operation = &Operation::Availability(profile::target(&target));
-            let own: Vec<_> = carried.iter().filter_map(|c| c.narrowed(names, &name)).collect();
+            let own: Cow<'_, [_]> = match check.names.len() {
+                1 => carried.into(),
+                _ => carried.iter().filter_map(|c| c.narrowed(names, &name)).collect(),
+            };
             let (answer, reply) = match &own[..] {
                 [] => self.availability(call, operation, false).await?,
                 own => Box::pin(self.extended_availability(call, operation, own)).await?,

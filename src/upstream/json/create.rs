@@ -36,10 +36,11 @@ impl JsonCommands {
             waits |= answered.is_pending() || is_pending([&completed], "pendingUpdate");
         }
         let replied = if follow_up.is_some() { completed.as_ref() } else { made.as_ref() };
+        let replied = postconditions.evidence(replied);
         let read = if named.is_none() {
             self.read_unnamed(call, &target, &postconditions, waits).await?
         } else if !made.as_ref().is_some_and(has_creation_data)
-            || (!waits && postconditions.need_read(replied))
+            || (!waits && postconditions.need_read(replied.as_ref()))
         {
             self.read_back(call, &target).await
         } else {
@@ -47,7 +48,7 @@ impl JsonCommands {
         };
         waits |= is_pending([&read], "pendingCreate") || is_pending([&read], "pendingUpdate");
         if !waits {
-            verify(postconditions.effect(replied, read.as_ref()))?;
+            verify(postconditions.effect(replied.as_ref(), read.as_ref()))?;
         }
 
         let data = read.iter().chain(&made).find_map(profile::created);

@@ -18,7 +18,8 @@ use crate::upstream::failure::Failure;
 
 /// Adds a command's extensions to its call.
 pub fn attach(mut request: Request, carried: &[Carried<'_>]) -> Result<Request, Refusal> {
-    let Ok(mut body) = serde_json::from_slice::<Value>(&request.body) else {
+    let body = Some(&request.body).filter(|body| !body.is_empty());
+    let Some(mut body) = body.and_then(|body| serde_json::from_slice::<Value>(body).ok()) else {
         return Ok(attach_to_head(request, carried));
     };
     for (pointer, value) in carried.iter().flat_map(Carried::body_parts) {
@@ -37,7 +38,7 @@ fn attach_to_head(mut request: Request, carried: &[Carried<'_>]) -> Request {
     let mut in_header = Vec::new();
     for one in carried {
         let Extension { member, queries, .. } = one.extension;
-        let json = one.value().to_string();
+        let json = one.json();
         match queries {
             Carrier::Parameter => request = request.query(member, &json),
             Carrier::Header => in_header.push(format!("{member}={}", BASE64_STANDARD.encode(json))),
@@ -92,7 +93,7 @@ pub fn find(
     usual_name: &str,
 ) -> Result<Vec<Value>, Unreadable> {
     let names: Vec<&str> = extension.reply_members().collect();
-    Ok(extension.find_in(&excerpt::members(body, &names)?, usual_name))
+    Ok(extension.find_in(excerpt::members(body, &names)?, usual_name))
 }
 
 pub fn write(extension: &Extension, elements: &[Value]) -> Result<Vec<Fragment>, Unreadable> {

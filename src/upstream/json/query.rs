@@ -109,9 +109,9 @@ impl JsonCommands {
             None => {}
         }
         for extension in declared {
-            let mut elements = extension.find_in(&enclosures, "infData");
+            let mut elements = extension.find_in(enclosures.clone(), "infData");
             if let Some((_, object)) = object.as_ref().filter(|_| elements.is_empty()) {
-                elements = extension.find_in(object, "infData");
+                elements = extension.find_in(Value::clone(object), "infData");
             }
             match write(extension, &elements) {
                 Ok(written) if extension.collection.is_some() => {

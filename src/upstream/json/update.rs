@@ -81,7 +81,8 @@ impl JsonCommands {
         }
 
         let mut read = None;
-        if postconditions.need_read(replied.as_ref()) {
+        let evidence = postconditions.evidence(replied.as_ref());
+        if postconditions.need_read(evidence.as_ref()) {
             for target in &names {
                 match self.read_updated(call, target, postconditions.need_password(), carried).await
                 {
@@ -97,7 +98,7 @@ impl JsonCommands {
         }
         let waits = is_pending([&read], "pendingUpdate");
         if !waits {
-            verify(match postconditions.effect(replied.as_ref(), read.as_ref()) {
+            verify(match postconditions.effect(evidence.as_ref(), read.as_ref()) {
                 // The extension may have had its effect.
                 Effect::Ignored(subject) if !carried.is_empty() => Effect::Partial(subject),
                 effect => effect,

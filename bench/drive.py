@@ -31,6 +31,16 @@ class Target:
         """Sends one of bench/commands again and again. Logins are not counted."""
         return self._measure(f"--repeat {self._message(command)} {options}")
 
+    @contextmanager
+    def flooded(self, sessions: int, seconds: float) -> Iterator[None]:
+        """By checks that take milliseconds to parse: 30,000 comments nearly fill a frame."""
+        message = self._message("check", padding="<!---->" * 30_000)
+        options = f"--repeat {message} --sessions {sessions} --seconds {seconds}"
+        with self._driver(options) as driver:
+            print(file=driver.stdin, flush=True)
+            yield
+            read_line(driver)
+
     def open(self, sessions: int) -> Outcome:
         """Connects and logs in, all at once."""
         return self._measure(f"--sessions {sessions}")
@@ -58,11 +68,11 @@ class Target:
             read_line(driver)
             yield driver
 
-    def _message(self, command: str) -> str:
+    def _message(self, command: str, padding: str = "") -> str:
         """The name of a file in the stage's folder."""
-        frame = (HERE / "commands" / f"{command}.xml").read_text()
+        frame = (HERE / "commands" / f"{command}.xml").read_text() + padding
         is_epp = self.protocol == "epp"
-        name = f"{command}.{self.protocol}"
+        name = f"{command}-{len(padding)}.{self.protocol}"
         message = frame if is_epp else http_request(self.stage.binary, frame)
         (self.stage.folder / name).write_text(message)
         return name

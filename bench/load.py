@@ -20,7 +20,7 @@ class Run:
 
 @contextmanager
 def epp_load(
-    stage: Stage, gateway: Server, seconds: int, options: str
+    stage: Stage, gateway: Server, seconds: float, options: str
 ) -> Iterator[Run]:
     """Enters once every session has logged in, and leaves when the run is over."""
     command = [stage.binary, "bench", "--json", "--server", f"127.0.0.1:{gateway.port}"]
@@ -29,7 +29,7 @@ def epp_load(
         "--account",
         "ClientX:secret-x",
         "--duration",
-        f"{seconds}s",
+        f"{round(seconds * 1000)}ms",
         *options.split(),
     ]
     pipe = subprocess.PIPE
@@ -47,7 +47,7 @@ def epp_load(
     run.results = json.loads(output)
 
 
-def epp_cost(stage: Stage, gateway: Server, seconds: int, options: str) -> float:
+def epp_cost(stage: Stage, gateway: Server, seconds: float, options: str) -> float:
     """Microseconds of the gateway's CPU for each command, without logins."""
     with epp_load(stage, gateway, seconds, options) as run:
         before = gateway.cpu_seconds()

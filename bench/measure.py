@@ -22,7 +22,7 @@ from stage import Stage
 class Plan:
     stage: Stage
     rounds: int
-    seconds: int
+    seconds: float
     soak_minutes: int
 
     def sample(self, **probes: Callable[[], float]) -> dict[str, list[float]]:
@@ -143,6 +143,25 @@ def reconnect(plan: Plan) -> None:
     compare(measure, cost["gateway"], cost["proxy"], "µs", 1.0)
 
 
+def neighbours(plan: Plan) -> None:
+    """Sessions that send little, while another registrar keeps every core busy."""
+    stage, cores = plan.stage, len(os.sched_getaffinity(0))
+    with stage.nginx() as nginx, stage.gateway(nginx) as server:
+        gateway = Target(stage, server, "epp")
+
+        def latency() -> float:
+            options = f"--sessions 4 --rate 200 --seconds {plan.seconds}"
+            return gateway.repeat("check", options).p50_us
+
+        def latency_in_flood() -> float:
+            with gateway.flooded(cores * 2, plan.seconds + 0.5):
+                return latency()
+
+        took = plan.sample(flooded=latency_in_flood, alone=latency)
+    measure = "p50 of a check beside a flood of heavy frames, and alone"
+    compare(measure, took["flooded"], took["alone"], "µs", None)
+
+
 def memory(plan: Plan) -> None:
     sessions = 10_000
     with plan.stage.nginx() as nginx, plan.stage.gateway(nginx) as gateway:
@@ -233,7 +252,7 @@ def soak(plan: Plan) -> None:
 
 
 BESIDE_HAPROXY = (cpu, half_load, reconnect)
-ALONE = (extras, memory, fan_out, scaling, reloads, soak)
+ALONE = (extras, neighbours, memory, fan_out, scaling, reloads, soak)
 MEASUREMENTS = {run.__name__: run for run in BESIDE_HAPROXY + ALONE}
 
 
@@ -247,8 +266,10 @@ def main() -> None:
     parser.add_argument(
         "--only", action="append", choices=MEASUREMENTS, help="default: all"
     )
-    parser.add_argument("--rounds", type=int, default=21)
-    parser.add_argument("--seconds", type=int, default=1, help="of each run in a round")
+    parser.add_argument("--rounds", type=int, default=41)
+    parser.add_argument(
+        "--seconds", type=float, default=0.5, help="of each run in a round"
+    )
     parser.add_argument("--soak-minutes", type=int, default=10)
     arguments = parser.parse_args()
     if arguments.rounds < 2:

@@ -16,6 +16,7 @@ use crate::epp::value::{ClientId, Secret};
 use crate::migration::MigrationStats;
 use crate::net::tls::x509::Validity;
 use crate::net::tls::{self, Bundle, Identity};
+use crate::net::workers::Workers;
 use crate::telemetry::metrics::METRICS;
 use crate::transcript::Recorder;
 
@@ -161,8 +162,8 @@ impl Settings {
 fn raise_file_limit(config: &Config) {
     let per_session = if config.legacy.is_some() { 2 } else { 1 };
     let limits = &config.limits;
-    let needed =
-        (limits.connections * per_session + limits.upstream_calls * 2 + SPARE_FILES) as u64;
+    let own = SPARE_FILES + Workers::count() * FILES_PER_WORKER;
+    let needed = (limits.connections * per_session + limits.upstream_calls * 2 + own) as u64;
     let allowed = rlimit::increase_nofile_limit(needed).unwrap_or(0);
     if allowed < needed {
         tracing::warn!(allowed, needed, "too few open files are allowed for limits.connections");
@@ -170,3 +171,5 @@ fn raise_file_limit(config: &Config) {
 }
 
 const SPARE_FILES: usize = 128;
+/// Those of its runtime, and its own HTTP/2 connections.
+const FILES_PER_WORKER: usize = 8;

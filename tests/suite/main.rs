@@ -30,3 +30,4 @@ mod support;
 mod translate;
 mod transport;
 mod upstream;
+mod workers;

@@ -313,6 +313,22 @@ mod tests {
     }
 
     #[test]
+    fn text_reads_as_another_parser_reads_it_whether_it_is_plain_or_not() {
+        let pieces = ["x", "é", " ", "\n", "\r", "]", "]]>", ">", "&lt;", "&", "<!---->"];
+        let rng = &mut fastrand::Rng::with_seed(1);
+        for _ in 0..5000 {
+            let content: String = (0..rng.usize(..6)).flat_map(|_| rng.choice(pieces)).collect();
+            let document = format!("\n<a>{content}</a>\n");
+            let expected = roxmltree::Document::parse(&document).map(|other| {
+                let texts = other.root_element().children().filter(|node| node.is_text());
+                texts.flat_map(|node| node.text()).collect::<String>()
+            });
+            let read = parse(&document, Limits::default()).map(|root| root.text.into_owned());
+            assert_eq!(read.ok(), expected.ok(), "{document:?}");
+        }
+    }
+
+    #[test]
     fn what_quick_xml_lets_pass_is_refused() {
         for document in [
             "",

@@ -25,10 +25,13 @@ use tokio::sync::oneshot;
 pub struct Workers(Vec<Worker>);
 
 impl Workers {
-    /// As many as the main runtime has threads: one for each core, or `TOKIO_WORKER_THREADS`.
     pub fn start() -> io::Result<Self> {
-        let count = Handle::current().metrics().num_workers();
-        (1..=count).map(Worker::start).collect::<Result<_, _>>().map(Self)
+        (1..=Self::count()).map(Worker::start).collect::<Result<_, _>>().map(Self)
+    }
+
+    /// As many as the main runtime has threads: one for each core, or `TOKIO_WORKER_THREADS`.
+    pub fn count() -> usize {
+        Handle::current().metrics().num_workers()
     }
 
     /// Runs `task` to its end on the worker that has the fewest, or here while it takes long steps.

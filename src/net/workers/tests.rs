@@ -93,3 +93,13 @@ async fn a_socket_follows_its_user_and_loses_nothing() {
     far.write_all(b"c").await.unwrap();
     assert_eq!(near.read_u16().await.unwrap().to_be_bytes(), *b"ac");
 }
+
+#[test]
+fn only_a_busy_worker_makes_a_task_queue() {
+    let is_immediate = || burst::join().now_or_never().is_some();
+    assert!(is_immediate());
+    burst::note_step();
+    assert!(!is_immediate());
+    burst::note_sleep();
+    assert!(is_immediate());
+}

@@ -18,7 +18,7 @@ use tokio_util::either::Either;
 use super::Options;
 use super::connection::Origin;
 use super::http1::Http1;
-use super::http2::Http2;
+use super::http2::{Driver, Http2};
 use crate::config::{HttpVersion, Url};
 use crate::net::socket::Socket;
 use crate::telemetry::metrics::METRICS;
@@ -26,7 +26,7 @@ use crate::upstream::outage::{Outage, Symptom};
 
 pub enum Dialled {
     Http1(Box<Http1>),
-    Http2(Arc<Http2>),
+    Http2(Arc<Http2>, Driver),
 }
 
 pub struct Dialer {
@@ -133,7 +133,7 @@ impl Dialer {
         };
 
         let dialled = if chose_h2 || self.version == HttpVersion::Http2 {
-            Http2::open(stream).await.map(Dialled::Http2)
+            Http2::open(stream).await.map(|(connection, driver)| Dialled::Http2(connection, driver))
         } else {
             Http1::open(stream).await.map(|connection| Dialled::Http1(connection.into()))
         };

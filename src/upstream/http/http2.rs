@@ -11,6 +11,7 @@ use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
 use bytes::{Buf, Bytes};
+use futures_util::future::BoxFuture;
 use h2::client::{Builder, SendRequest};
 use h2::{Ping, PingPong, Reason, RecvStream, SendStream};
 use http::{Request, Response};
@@ -30,11 +31,14 @@ pub struct Http2 {
     gate: WriteGate,
 }
 
+/// Does a connection's reading and writing. It must be spawned.
+pub type Driver = BoxFuture<'static, ()>;
+
 impl Http2 {
     /// Waits for the server's settings, since they say how many calls it takes at once.
     pub async fn open(
         stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
-    ) -> Result<Arc<Self>, String> {
+    ) -> Result<(Arc<Self>, Driver), String> {
         let gate = WriteGate::default();
         let handshake = Builder::new()
             .enable_push(false)
@@ -56,14 +60,14 @@ impl Http2 {
         let connection = Arc::new(Self { sender, calls: AtomicUsize::new(0), gate });
         let keepalive = ping_until_dead(pings, Arc::downgrade(&connection));
         // Dropping the driver fails whatever still waits on it.
-        tokio::spawn(async move {
+        let running = async move {
             let _open = Counted::new(&METRICS.upstream_connections);
             tokio::select! {
                 _ = driver => {}
                 () = keepalive => {}
             }
-        });
-        Ok(connection)
+        };
+        Ok((connection, Box::pin(running)))
     }
 
     pub fn is_idle(&self) -> bool {

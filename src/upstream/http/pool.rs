@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use parking_lot::Mutex;
+use tokio::runtime::Handle;
 use tokio::time::Instant;
 
 use super::Options;
@@ -42,10 +43,6 @@ struct Pooled<C> {
 type Shared = Pooled<Arc<Http2>>;
 
 impl<C> Pooled<C> {
-    fn new(connection: C, opened_at: Instant) -> Self {
-        Self { connection, worker: WorkerId::current(), opened_at, used_at: Instant::now() }
-    }
-
     fn is_local(&self) -> bool {
         self.worker == WorkerId::current()
     }
@@ -84,11 +81,10 @@ impl Pool {
         else {
             return;
         };
-        let pooled = Pooled::new(connection, opened_at);
-        let now = pooled.used_at;
         let mut idle = self.idle.lock();
+        let now = Instant::now();
         while idle.pop_front_if(|oldest| self.has_expired(oldest, true, now)).is_some() {}
-        idle.push_back(pooled);
+        idle.push_back(Pooled { connection, worker: WorkerId::current(), opened_at, used_at: now });
     }
 
     fn take_idle(&self) -> Option<Connection> {
@@ -135,14 +131,23 @@ impl Pool {
         let _guard = guard.filter(|_| self.expects_shared.load(Ordering::Relaxed));
 
         self.loans.store(0, Ordering::Relaxed);
+        // The handshake may be a step long enough to move this task off its worker.
+        let worker = WorkerId::current();
+        let runtime = Handle::current();
         let dialled = self.dialer.dial().await?;
-        self.expects_shared.store(matches!(dialled, Dialled::Http2(_)), Ordering::Relaxed);
+        self.expects_shared.store(matches!(dialled, Dialled::Http2(..)), Ordering::Relaxed);
         let now = Instant::now();
         Ok(match dialled {
             Dialled::Http1(connection) => Connection::Http1 { connection, usage, opened_at: now },
-            Dialled::Http2(connection) => {
+            Dialled::Http2(connection, driver) => {
+                runtime.spawn(driver);
                 let reservation = connection.reserve();
-                self.shared.lock().push(Pooled::new(connection, now));
+                self.shared.lock().push(Pooled {
+                    connection,
+                    worker,
+                    opened_at: now,
+                    used_at: now,
+                });
                 Connection::Http2(reservation)
             }
         })
@@ -156,3 +161,55 @@ fn find_room(shared: &mut Vec<Shared>, is_candidate: impl Fn(&Shared) -> bool) -
 }
 
 const MAX_LOANS: usize = 64;
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use tokio::net::TcpListener;
+
+    use super::*;
+    use crate::config::{self, HttpVersion};
+    use crate::net::workers::Workers;
+
+    /// Its server sends its settings and nothing more.
+    async fn http2_pool() -> Arc<Pool> {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let url = format!("http://{}/", listener.local_addr().unwrap()).parse().unwrap();
+        tokio::spawn(async move {
+            while let Ok((socket, _)) = listener.accept().await {
+                tokio::spawn(
+                    async move { h2::server::handshake(socket).await.ok()?.accept().await },
+                );
+            }
+        });
+        let settings = config::Upstream::offline(Default::default());
+        let hour = Duration::from_secs(3600);
+        let version = HttpVersion::Http2;
+        let options = Options { version, idle_timeout: hour, lifetime: hour, ..(&settings).into() };
+        Pool::new(Dialer::new(&url, None, options).unwrap(), options).into()
+    }
+
+    async fn use_on(workers: &Workers, pool: &Arc<Pool>, times: usize) {
+        for _ in 0..times {
+            let pool = pool.clone();
+            let task = async move { drop(pool.checkout(false).await) };
+            workers.run(Box::pin(task)).await;
+        }
+    }
+
+    #[tokio::test]
+    async fn a_worker_borrows_an_http_2_connection_until_its_own_would_pay() {
+        let pool = http2_pool().await;
+        let are_local = || Vec::from_iter(pool.shared.lock().iter().map(Pooled::is_local));
+        let workers = Workers::start().unwrap();
+        assert!(pool.checkout(false).await.is_ok());
+
+        use_on(&workers, &pool, MAX_LOANS).await;
+        assert_eq!(are_local(), [true]);
+        use_on(&workers, &pool, 1).await;
+        assert_eq!(are_local(), [true, false]);
+        use_on(&workers, &pool, MAX_LOANS * 3).await;
+        assert_eq!(are_local(), [true, false]);
+    }
+}

@@ -1,5 +1,6 @@
 //! The connection to Redis. A command that finds it broken makes a new one and tries again.
 
+use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -11,6 +12,7 @@ use tokio::time::{Instant, sleep, timeout};
 
 use super::source::Source;
 use crate::config;
+use crate::net::workers::spawn_aside;
 use crate::telemetry::metrics::METRICS;
 
 pub struct Link {
@@ -146,7 +148,12 @@ impl Link {
         let bounded = AsyncConnectionConfig::new()
             .set_connection_timeout(Some(TIMEOUT))
             .set_response_timeout(Some(TIMEOUT));
-        let mut connection = client.get_multiplexed_async_connection_with_config(&bounded).await?;
+        let client = client.clone();
+        // The task that serves the connection is spawned wherever this runs.
+        let opening = spawn_aside(async move {
+            client.get_multiplexed_async_connection_with_config(&bounded).await
+        });
+        let mut connection = opening.await.map_err(io::Error::from)??;
         self.probe.exec_async(&mut connection).await?;
         Ok(connection)
     }

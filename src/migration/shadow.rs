@@ -18,6 +18,7 @@ use super::slice::Slice;
 use super::stats::MigrationStats;
 use crate::config::{Config, ElementPath};
 use crate::epp::{Command, Response};
+use crate::net::workers::spawn_aside;
 use crate::upstream::{Caller, Failure, Upstream};
 
 pub struct Shadow {
@@ -66,7 +67,7 @@ impl Shadow {
         };
         let (sender, legacy_frame) = oneshot::channel();
         let shadow = self.clone();
-        tokio::spawn(async move {
+        spawn_aside(async move {
             if let Err(outcome) = shadow.compare(&shadowed, legacy_frame).await {
                 shadow.stats.not_compared(slice, outcome);
             }

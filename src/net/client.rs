@@ -14,6 +14,7 @@ use tokio_rustls::TlsConnector;
 use tokio_rustls::client::TlsStream;
 
 use super::frame_stream::{FrameStream, ReadError};
+use super::socket::is_silent;
 use crate::epp::greeting::{Menu, Services};
 use crate::epp::login::Login;
 use crate::epp::namespace::EPP;
@@ -138,6 +139,7 @@ impl Client {
     /// Whether the server has neither closed the connection nor said anything unasked.
     pub fn is_idle(&mut self) -> bool {
         self.stream.readable().now_or_never().is_none()
+            && is_silent(self.stream.get_ref().get_ref().0)
     }
 }
 

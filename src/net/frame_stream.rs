@@ -18,6 +18,10 @@ impl<S: AsyncRead + AsyncWrite + Unpin> FrameStream<S> {
         Self { stream, decoder: Decoder::default() }
     }
 
+    pub fn get_ref(&self) -> &S {
+        &self.stream
+    }
+
     /// Whether a part of the next frame has been read already.
     pub fn has_input(&self) -> bool {
         !self.decoder.is_empty()

@@ -1,7 +1,6 @@
 //! Sessions on several threads, and on their way from one thread to another.
 
 use std::thread;
-use std::time::Duration;
 
 use crate::support::objects::{domain, new_domain};
 use crate::support::{Client, Gateway, Sandbox, command, eventually};
@@ -22,19 +21,16 @@ fn sessions_that_move_between_threads_get_their_own_answers_and_change_things_on
     }
 }
 
-/// Each info is sent before its create is answered. Now and then the create is heavy enough to
-/// move the session, and once the session pauses for long enough to move back.
+/// Each info is sent before its create is answered. Twice the create is heavy enough to move the
+/// session, and enough commands follow for it to move back.
 fn create_and_read(mut client: Client, session: usize) {
-    for step in 0..40 {
+    for step in 0..150 {
         let name = format!("s{session}-{step}.example");
-        let padding = if step % 15 == session { "<!---->".repeat(30_000) } else { String::new() };
+        let padding = if step % 100 == session { "<!---->".repeat(30_000) } else { String::new() };
         client.write((command(&new_domain(&name, "")) + &padding).as_bytes()).unwrap();
         client.write(command(&domain("info", &name, "")).as_bytes()).unwrap();
         for _ in 0..2 {
             assert_eq!(client.read().unwrap().expect(1000).text("name"), name);
-        }
-        if step == 10 {
-            thread::sleep(Duration::from_millis(1200));
         }
     }
 }

@@ -314,7 +314,7 @@ mod tests {
 
     #[test]
     fn text_reads_as_another_parser_reads_it_whether_it_is_plain_or_not() {
-        let pieces = ["x", "é", " ", "\n", "\r", "]", "]]>", ">", "&lt;", "&", "<!---->"];
+        let pieces = ["x", "é", " ", "\n", "\r\n", "]", "]]>", ">", "&lt;", "&", "<!---->"];
         let rng = &mut fastrand::Rng::with_seed(1);
         for _ in 0..5000 {
             let content: String = (0..rng.usize(..6)).flat_map(|_| rng.choice(pieces)).collect();

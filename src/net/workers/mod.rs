@@ -1,25 +1,25 @@
 //! A thread for each core, each with a runtime of its own.
 //!
 //! Waking another thread costs more than translating a command. A session therefore stays on one
-//! worker, as do the connections that it uses, and a command never changes threads.
+//! worker, and a busy worker has its own connections to the RPP server.
 //!
-//! No worker can help out another, so nothing may hold one for long. Handshakes and housekeeping
-//! run on the main runtime, and so does a task for as long as it takes long steps. The kernel
-//! then shares the cores between the two kinds of work.
+//! No worker can help out another, so nothing may hold one for long. The clients' handshakes and
+//! all housekeeping run on the main runtime, and so does a task that has taken a long step. The
+//! kernel then shares the cores between the two kinds of work.
 
 pub mod burst;
 mod step;
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 use std::future::poll_fn;
 use std::io;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::task::Poll;
-use std::time::{Duration, Instant};
 
 use futures_util::future::BoxFuture;
 use tokio::runtime::{Builder, Handle};
 use tokio::sync::oneshot;
+use tokio::task::JoinHandle;
 
 /// The threads end when this is dropped.
 pub struct Workers(Vec<Worker>);
@@ -51,6 +51,13 @@ impl Workers {
 
 type Task = BoxFuture<'static, ()>;
 
+/// Spawns on the main runtime, from any thread: for work that may be long, or that all depend on.
+pub fn spawn_aside<T: Send + 'static>(
+    task: impl Future<Output = T> + Send + 'static,
+) -> JoinHandle<T> {
+    MAIN.with(|main| main.get().cloned()).unwrap_or_else(Handle::current).spawn(task)
+}
+
 /// Which runtime a thread belongs to. The default is the main one.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct WorkerId(usize);
@@ -63,6 +70,8 @@ impl WorkerId {
 
 thread_local! {
     static CURRENT: Cell<WorkerId> = const { Cell::new(WorkerId(0)) };
+    /// Set on a worker.
+    static MAIN: OnceCell<Handle> = const { OnceCell::new() };
 }
 
 struct Worker {
@@ -75,10 +84,12 @@ impl Worker {
     fn start(number: usize) -> io::Result<Self> {
         let runtime =
             Builder::new_current_thread().enable_all().on_thread_park(burst::note_sleep).build()?;
+        let main = Handle::current();
         let (running, dropped) = oneshot::channel();
         let worker = Self { runtime: runtime.handle().clone(), tasks: 0.into(), _running: running };
         std::thread::Builder::new().name(format!("worker-{number}")).spawn(move || {
             CURRENT.set(WorkerId(number));
+            let _ = MAIN.with(|cell| cell.set(main));
             let _ = runtime.block_on(dropped);
         })?;
         Ok(worker)
@@ -97,16 +108,14 @@ impl Worker {
     }
 }
 
-/// Gives the task back once it has taken no long step for a while.
+/// Gives the task back once it has taken many short steps in a row. A pause would prove nothing.
 async fn run_while_heavy(task: Task) -> Option<Task> {
-    let mut last_long = Instant::now();
-    let has_calmed_down = |was_long| {
-        if was_long {
-            last_long = Instant::now();
-        }
-        last_long.elapsed() >= COOL_DOWN
+    let mut short_steps = 0;
+    let has_grown_light = |was_long| {
+        short_steps = if was_long { 0 } else { short_steps + 1 };
+        short_steps == STEPS_TO_RETURN
     };
-    run_until(task, has_calmed_down).await
+    run_until(task, has_grown_light).await
 }
 
 /// `None` if the task ends first. `should_move` is told after each step whether that was long.
@@ -119,7 +128,8 @@ async fn run_until(mut task: Task, mut should_move: impl FnMut(bool) -> bool) ->
     is_unfinished.await.then_some(task)
 }
 
-const COOL_DOWN: Duration = Duration::from_secs(1);
+/// About a hundred commands.
+const STEPS_TO_RETURN: usize = 200;
 
 #[cfg(test)]
 mod tests;

@@ -1,3 +1,5 @@
+use std::time::Duration;
+
 use futures_util::FutureExt;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
@@ -8,7 +10,7 @@ use tokio::time::{sleep, timeout};
 use super::*;
 use crate::net::socket::Socket;
 
-const MAIN: WorkerId = WorkerId(0);
+const MAIN_RUNTIME: WorkerId = WorkerId(0);
 
 fn take_a_long_step() {
     let until = step::cpu_time() + step::LONG * 2;
@@ -54,12 +56,24 @@ async fn a_task_leaves_its_worker_after_a_long_step_and_comes_back_later() {
         take_a_long_step();
         yield_now().await;
         let second = WorkerId::current();
-        sleep(COOL_DOWN * 2).await;
-        yield_now().await;
-        [first, second, WorkerId::current()]
+        for _ in 1..STEPS_TO_RETURN {
+            yield_now().await;
+        }
+        let third = WorkerId::current();
+        // On a busy machine, the clock may have charged one of those steps with an interrupt.
+        while WorkerId::current() == MAIN_RUNTIME {
+            yield_now().await;
+        }
+        [first, second, third, WorkerId::current()]
     })
     .await;
-    assert_eq!(places, [WorkerId(1), MAIN, WorkerId(1)]);
+    assert_eq!(places, [WorkerId(1), MAIN_RUNTIME, MAIN_RUNTIME, WorkerId(1)]);
+}
+
+#[tokio::test]
+async fn what_a_worker_spawns_aside_runs_on_the_main_runtime() {
+    let task = async { spawn_aside(async { WorkerId::current() }).await.unwrap() };
+    assert_eq!(result_on(&Workers::start().unwrap(), task).await, MAIN_RUNTIME);
 }
 
 #[test]

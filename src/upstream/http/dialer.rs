@@ -2,6 +2,7 @@
 
 use std::io;
 use std::net::SocketAddr;
+use std::os::fd::AsFd;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -18,15 +19,15 @@ use tokio_util::either::Either;
 use super::Options;
 use super::connection::Origin;
 use super::http1::Http1;
-use super::http2::{Driver, Http2};
-use crate::config::{HttpVersion, Url};
+use super::http2::Http2;
+use crate::config::{ChangeConnection, HttpVersion, Url};
 use crate::net::socket::Socket;
 use crate::telemetry::metrics::METRICS;
 use crate::upstream::outage::{Outage, Symptom};
 
 pub enum Dialled {
     Http1(Box<Http1>),
-    Http2(Arc<Http2>, Driver),
+    Http2(Arc<Http2>),
 }
 
 pub struct Dialer {
@@ -36,6 +37,7 @@ pub struct Dialer {
     version: HttpVersion,
     timeout: Duration,
     send_timeout: Duration,
+    pools_changes: bool,
 }
 
 impl Dialer {
@@ -63,6 +65,7 @@ impl Dialer {
             version: options.version,
             timeout: options.connect_timeout,
             send_timeout: options.send_timeout,
+            pools_changes: options.change_connection == ChangeConnection::Pooled,
         })
     }
 
@@ -121,6 +124,8 @@ impl Dialer {
         let socket = self.connect(address).await;
         let socket = socket
             .map_err(|error| Symptom::NoAnswer.because(format!("cannot connect: {error}")))?;
+        let probe = self.pools_changes.then(|| socket.as_fd().try_clone_to_owned().ok()).flatten();
+        let socket = Socket::new(socket);
         let (stream, chose_h2) = match &self.tls {
             None => (Either::Left(socket), false),
             Some((connector, name)) => {
@@ -133,20 +138,20 @@ impl Dialer {
         };
 
         let dialled = if chose_h2 || self.version == HttpVersion::Http2 {
-            Http2::open(stream).await.map(|(connection, driver)| Dialled::Http2(connection, driver))
+            Http2::open(stream).await.map(Dialled::Http2)
         } else {
-            Http1::open(stream).await.map(|connection| Dialled::Http1(connection.into()))
+            Http1::open(stream, probe).await.map(|connection| Dialled::Http1(connection.into()))
         };
         dialled.map_err(|cause| Symptom::Unreachable.because(cause))
     }
 
-    async fn connect(&self, address: SocketAddr) -> io::Result<Socket> {
+    async fn connect(&self, address: SocketAddr) -> io::Result<TcpStream> {
         let socket = TcpStream::connect(address).await?;
         socket.set_nodelay(true)?;
         // Otherwise the kernel would deliver a change when the network heals, minutes later.
         #[cfg(target_os = "linux")]
         socket2::SockRef::from(&socket).set_tcp_user_timeout(Some(self.send_timeout))?;
-        Ok(Socket::new(socket))
+        Ok(socket)
     }
 }
 

@@ -2,6 +2,7 @@
 //! hand-overs a call.
 
 use std::future::poll_fn;
+use std::os::fd::OwnedFd;
 use std::pin::pin;
 use std::task::{Context, Waker};
 use std::time::Duration;
@@ -18,29 +19,33 @@ use tokio_rustls::client::TlsStream;
 use tokio_util::either::Either;
 
 use super::error::{SendError, explain};
-use crate::net::socket::Socket;
+use crate::net::socket::{Socket, is_silent};
 use crate::telemetry::metrics::{Counted, METRICS};
 use crate::upstream::outage::Symptom;
 
 pub struct Http1 {
     sender: SendRequest<Full<Bytes>>,
     driver: Driver,
+    /// A second descriptor of the socket, if a change may be sent on it after a pause.
+    probe: Option<OwnedFd>,
     _open: Counted,
 }
 
 impl Http1 {
-    pub async fn open(stream: Stream) -> Result<Self, String> {
+    pub async fn open(stream: Stream, probe: Option<OwnedFd>) -> Result<Self, String> {
         // A request is small, and one plain write costs the kernel less than a gathered one.
         let handshake = Builder::new().writev(false).handshake(TokioIo::new(stream));
         let (sender, driver) = handshake.await.map_err(|error| explain(&error))?;
         let open = Counted::new(&METRICS.upstream_connections);
-        Ok(Self { sender, driver: Driver(Some(driver)), _open: open })
+        Ok(Self { sender, driver: Driver(Some(driver)), probe, _open: open })
     }
 
     /// Takes in whatever happened while it lay idle, and tells whether it can still be used.
-    pub fn is_usable(&mut self) -> bool {
+    pub fn is_usable(&mut self, is_change: bool) -> bool {
         self.driver.poll(&mut Context::from_waker(Waker::noop()));
-        self.driver.0.is_some() && self.sender.is_ready()
+        self.driver.0.is_some()
+            && self.sender.is_ready()
+            && (!is_change || self.probe.as_ref().is_some_and(is_silent))
     }
 
     pub async fn send(&mut self, request: Request<Bytes>) -> Result<Response<Incoming>, SendError> {

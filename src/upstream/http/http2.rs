@@ -11,7 +11,6 @@ use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
 use bytes::{Buf, Bytes};
-use futures_util::future::BoxFuture;
 use h2::client::{Builder, SendRequest};
 use h2::{Ping, PingPong, Reason, RecvStream, SendStream};
 use http::{Request, Response};
@@ -31,14 +30,11 @@ pub struct Http2 {
     gate: WriteGate,
 }
 
-/// Does a connection's reading and writing. It must be spawned.
-pub type Driver = BoxFuture<'static, ()>;
-
 impl Http2 {
     /// Waits for the server's settings, since they say how many calls it takes at once.
     pub async fn open(
         stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
-    ) -> Result<(Arc<Self>, Driver), String> {
+    ) -> Result<Arc<Self>, String> {
         let gate = WriteGate::default();
         let handshake = Builder::new()
             .enable_push(false)
@@ -60,14 +56,14 @@ impl Http2 {
         let connection = Arc::new(Self { sender, calls: AtomicUsize::new(0), gate });
         let keepalive = ping_until_dead(pings, Arc::downgrade(&connection));
         // Dropping the driver fails whatever still waits on it.
-        let running = async move {
+        tokio::spawn(async move {
             let _open = Counted::new(&METRICS.upstream_connections);
             tokio::select! {
                 _ = driver => {}
                 () = keepalive => {}
             }
-        };
-        Ok((connection, Box::pin(running)))
+        });
+        Ok(connection)
     }
 
     pub fn is_idle(&self) -> bool {

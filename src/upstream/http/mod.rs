@@ -9,6 +9,7 @@ mod http2;
 mod pool;
 mod write_gate;
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -29,7 +30,7 @@ use pool::Pool;
 
 /// The connections to one origin.
 pub struct HttpClient {
-    pool: Pool,
+    pool: Arc<Pool>,
     options: Options,
 }
 
@@ -92,7 +93,7 @@ pub struct Received {
 impl HttpClient {
     /// `tls` is used if the URL asks for it.
     pub fn new(url: &Url, tls: Option<ClientConfig>, options: Options) -> Result<Self, String> {
-        let pool = Pool::new(Dialer::new(url, tls, options)?, options);
+        let pool = Pool::new(Dialer::new(url, tls, options)?, options).into();
         Ok(Self { pool, options })
     }
 

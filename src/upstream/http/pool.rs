@@ -5,10 +5,10 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::time::Duration;
 
 use parking_lot::Mutex;
-use tokio::runtime::Handle;
-use tokio::time::Instant;
+use tokio::time::{Instant, sleep};
 
 use super::Options;
 use super::connection::{Connection, Usage};
@@ -26,7 +26,7 @@ pub struct Pool {
     idle: Mutex<VecDeque<Pooled<Box<Http1>>>>,
     /// HTTP/2 connections, with or without calls.
     shared: Mutex<Vec<Shared>>,
-    /// The calls on another worker's HTTP/2 connection, since the last dial.
+    /// The calls on another worker's HTTP/2 connection, since a worker last opened its own.
     loans: AtomicUsize,
     /// While the next connection may turn out to be HTTP/2, callers dial one at a time.
     expects_shared: AtomicBool,
@@ -65,9 +65,9 @@ impl Pool {
         &self.dialer
     }
 
-    pub async fn checkout(&self, is_change: bool) -> Result<Connection, Outage> {
+    pub async fn checkout(self: &Arc<Self>, is_change: bool) -> Result<Connection, Outage> {
         let needs_own = is_change && self.options.change_connection == ChangeConnection::Fresh;
-        let idle = if needs_own { None } else { self.take_idle() };
+        let idle = if needs_own { None } else { self.take_idle(is_change) };
         match idle.or_else(|| self.take_shared()) {
             Some(connection) => Ok(connection),
             // Boxed: a TLS handshake's state would otherwise weigh on every call.
@@ -87,14 +87,16 @@ impl Pool {
         idle.push_back(Pooled { connection, worker: WorkerId::current(), opened_at, used_at: now });
     }
 
-    fn take_idle(&self) -> Option<Connection> {
+    fn take_idle(&self, is_change: bool) -> Option<Connection> {
         loop {
             let mut pooled = {
                 let mut idle = self.idle.lock();
                 let local = idle.iter().rposition(Pooled::is_local);
                 local.and_then(|index| idle.remove(index)).or_else(|| idle.pop_back())?
             };
-            if !self.has_expired(&pooled, true, Instant::now()) && pooled.connection.is_usable() {
+            if !self.has_expired(&pooled, true, Instant::now())
+                && pooled.connection.is_usable(is_change)
+            {
                 let Pooled { connection, opened_at, .. } = pooled;
                 return Some(Connection::Http1 { connection, usage: Usage::Repeated, opened_at });
             }
@@ -103,16 +105,33 @@ impl Pool {
 
     /// An HTTP/2 connection stays with the worker that opened it. The others borrow it until that
     /// has cost about as much as a handshake of their own, so a quiet gateway needs only one.
-    fn take_shared(&self) -> Option<Connection> {
+    fn take_shared(self: &Arc<Self>) -> Option<Connection> {
         let mut shared = self.shared.lock();
         let now = Instant::now();
         shared.retain(|pooled| !self.has_expired(pooled, pooled.connection.is_idle(), now));
         let local = find_room(&mut shared, Pooled::is_local);
-        let may_borrow = || self.loans.fetch_add(1, Ordering::Relaxed) < MAX_LOANS;
-        let index = local.or_else(|| find_room(&mut shared, |_| true).filter(|_| may_borrow()))?;
+        let index = local.or_else(|| find_room(&mut shared, |_| true))?;
+        if local.is_none() && self.loans.fetch_add(1, Ordering::Relaxed) == MAX_LOANS {
+            tokio::spawn(self.clone().dial_own());
+        }
         let pooled = &mut shared[index];
         pooled.used_at = now;
         Some(Connection::Http2(pooled.connection.reserve()))
+    }
+
+    /// No call waits for it, since a server may take no more connections than it has.
+    async fn dial_own(self: Arc<Self>) {
+        match self.dialer.dial().await {
+            Ok(Dialled::Http2(connection)) => self.share(connection),
+            Ok(Dialled::Http1(_)) | Err(_) => sleep(OWN_DIAL_PAUSE).await,
+        }
+        self.loans.store(0, Ordering::Relaxed);
+    }
+
+    fn share(&self, connection: Arc<Http2>) {
+        let worker = WorkerId::current();
+        let now = Instant::now();
+        self.shared.lock().push(Pooled { connection, worker, opened_at: now, used_at: now });
     }
 
     fn has_expired<C>(&self, pooled: &Pooled<C>, is_idle: bool, now: Instant) -> bool {
@@ -120,7 +139,7 @@ impl Pool {
             || (is_idle && now - pooled.used_at >= self.options.idle_timeout)
     }
 
-    async fn dial(&self, usage: Usage) -> Result<Connection, Outage> {
+    async fn dial(self: &Arc<Self>, usage: Usage) -> Result<Connection, Outage> {
         let mut guard = None;
         if self.expects_shared.load(Ordering::Relaxed) {
             guard = Some(self.dialling.lock().await);
@@ -130,24 +149,15 @@ impl Pool {
         }
         let _guard = guard.filter(|_| self.expects_shared.load(Ordering::Relaxed));
 
-        self.loans.store(0, Ordering::Relaxed);
-        // The handshake may be a step long enough to move this task off its worker.
-        let worker = WorkerId::current();
-        let runtime = Handle::current();
         let dialled = self.dialer.dial().await?;
-        self.expects_shared.store(matches!(dialled, Dialled::Http2(..)), Ordering::Relaxed);
-        let now = Instant::now();
+        self.expects_shared.store(matches!(dialled, Dialled::Http2(_)), Ordering::Relaxed);
         Ok(match dialled {
-            Dialled::Http1(connection) => Connection::Http1 { connection, usage, opened_at: now },
-            Dialled::Http2(connection, driver) => {
-                runtime.spawn(driver);
+            Dialled::Http1(connection) => {
+                Connection::Http1 { connection, usage, opened_at: Instant::now() }
+            }
+            Dialled::Http2(connection) => {
                 let reservation = connection.reserve();
-                self.shared.lock().push(Pooled {
-                    connection,
-                    worker,
-                    opened_at: now,
-                    used_at: now,
-                });
+                self.share(connection);
                 Connection::Http2(reservation)
             }
         })
@@ -161,55 +171,82 @@ fn find_room(shared: &mut Vec<Shared>, is_candidate: impl Fn(&Shared) -> bool) -
 }
 
 const MAX_LOANS: usize = 64;
+const OWN_DIAL_PAUSE: Duration = Duration::from_secs(10);
 
 #[cfg(test)]
 mod tests {
-    use std::time::Duration;
-
+    use futures_util::FutureExt;
     use tokio::net::TcpListener;
+    use tokio::sync::oneshot;
 
     use super::*;
     use crate::config::{self, HttpVersion};
     use crate::net::workers::Workers;
 
-    /// Its server sends its settings and nothing more.
-    async fn http2_pool() -> Arc<Pool> {
+    async fn pool(version: HttpVersion) -> (Arc<Pool>, TcpListener) {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let url = format!("http://{}/", listener.local_addr().unwrap()).parse().unwrap();
-        tokio::spawn(async move {
-            while let Ok((socket, _)) = listener.accept().await {
-                tokio::spawn(
-                    async move { h2::server::handshake(socket).await.ok()?.accept().await },
-                );
-            }
-        });
-        let settings = config::Upstream::offline(Default::default());
         let hour = Duration::from_secs(3600);
-        let version = HttpVersion::Http2;
-        let options = Options { version, idle_timeout: hour, lifetime: hour, ..(&settings).into() };
-        Pool::new(Dialer::new(&url, None, options).unwrap(), options).into()
+        let options = Options {
+            version,
+            connect_timeout: hour,
+            idle_timeout: hour,
+            lifetime: hour,
+            change_connection: ChangeConnection::Pooled,
+            ..(&config::Upstream::offline(Default::default())).into()
+        };
+        (Pool::new(Dialer::new(&url, None, options).unwrap(), options).into(), listener)
     }
 
-    async fn use_on(workers: &Workers, pool: &Arc<Pool>, times: usize) {
-        for _ in 0..times {
-            let pool = pool.clone();
-            let task = async move { drop(pool.checkout(false).await) };
-            workers.run(Box::pin(task)).await;
-        }
+    async fn accept_http2(listener: &TcpListener) {
+        let socket = listener.accept().await.unwrap().0;
+        tokio::spawn(async move { h2::server::handshake(socket).await.ok()?.accept().await });
+    }
+
+    /// None of the calls may have to wait.
+    async fn call_from(workers: &Workers, pool: &Arc<Pool>, calls: usize) {
+        let pool = pool.clone();
+        let (sender, served) = oneshot::channel();
+        let task = async move {
+            let outcomes = (0..calls).flat_map(|_| pool.checkout(false).now_or_never());
+            sender.send(outcomes.flatten().count()).unwrap();
+        };
+        workers.run(task.boxed()).await;
+        assert_eq!(served.await, Ok(calls));
     }
 
     #[tokio::test]
-    async fn a_worker_borrows_an_http_2_connection_until_its_own_would_pay() {
-        let pool = http2_pool().await;
+    async fn a_worker_borrows_an_http_2_connection_until_it_has_earned_and_got_its_own() {
+        let (pool, listener) = pool(HttpVersion::Http2).await;
         let are_local = || Vec::from_iter(pool.shared.lock().iter().map(Pooled::is_local));
         let workers = Workers::start().unwrap();
-        assert!(pool.checkout(false).await.is_ok());
+        assert!(tokio::join!(pool.checkout(false), accept_http2(&listener)).0.is_ok());
 
-        use_on(&workers, &pool, MAX_LOANS).await;
-        assert_eq!(are_local(), [true]);
-        use_on(&workers, &pool, 1).await;
+        call_from(&workers, &pool, MAX_LOANS).await;
+        sleep(Duration::from_millis(50)).await;
+        assert!(listener.accept().now_or_never().is_none());
+
+        call_from(&workers, &pool, MAX_LOANS * 3).await;
+        accept_http2(&listener).await;
+        while pool.loans.load(Ordering::Relaxed) > 0 {
+            sleep(Duration::from_millis(1)).await;
+        }
+        call_from(&workers, &pool, MAX_LOANS * 3).await;
         assert_eq!(are_local(), [true, false]);
-        use_on(&workers, &pool, MAX_LOANS * 3).await;
-        assert_eq!(are_local(), [true, false]);
+        assert_eq!(pool.loans.load(Ordering::Relaxed), 0);
+        assert!(listener.accept().now_or_never().is_none());
+    }
+
+    #[tokio::test]
+    async fn a_change_gets_no_connection_that_was_closed_while_the_thread_was_busy() {
+        let (pool, listener) = pool(HttpVersion::Http1).await;
+        let Ok(connection) = pool.checkout(true).await else { panic!("cannot connect") };
+        let server = listener.accept().await.unwrap();
+        pool.put_back(connection);
+        pool.put_back(pool.take_idle(true).expect("an open connection is used again"));
+
+        drop(server);
+        std::thread::sleep(Duration::from_millis(50));
+        assert!(pool.take_idle(true).is_none());
     }
 }

@@ -132,9 +132,19 @@ def half_load(plan: Plan) -> None:
 
 
 def reconnect(plan: Plan) -> None:
-    """A session that is refused fails the run."""
-    sessions = 2000
-    with gateway_and_proxy(plan.stage) as (gateway, proxy):
+    """A session that is refused fails the run.
+
+    HAProxy reaches nginx without TLS here. It would open an upstream connection for most of the
+    sessions, and those handshakes would flatter the gateway.
+    """
+    stage, sessions = plan.stage, 2000
+    with (
+        stage.nginx() as nginx,
+        stage.gateway(nginx) as own,
+        stage.nginx(plain=True) as plain,
+        stage.haproxy(plain) as haproxy,
+    ):
+        gateway, proxy = Target(stage, own, "epp"), Target(stage, haproxy, "http")
         cost = plan.sample(
             gateway=lambda: gateway.open(sessions).cpu_us,
             proxy=lambda: proxy.open(sessions).cpu_us,
@@ -197,7 +207,9 @@ def scaling(plan: Plan) -> None:
     with plan.stage.nginx() as nginx, plan.stage.gateway(nginx) as gateway:
 
         def per_unit(options: str, units: int = 1) -> Callable[[], float]:
-            return lambda: epp_cost(plan.stage, gateway, plan.seconds, options) / units
+            # The logouts are counted too, and would weigh on a shorter run.
+            seconds = max(plan.seconds, 1)
+            return lambda: epp_cost(plan.stage, gateway, seconds, options) / units
 
         cost = plan.sample(
             few=per_unit("--sessions 100"),

@@ -54,18 +54,18 @@ class Stage:
             self._certificate(name, [*leaf, "-addext", "subjectAltName=IP:127.0.0.1"])
 
     @contextmanager
-    def nginx(self) -> Iterator[Server]:
-        port = free_port()
+    def nginx(self, plain: bool = False) -> Iterator[Server]:
+        port, http2 = free_port(), self.http2 and not plain
         self._fill(
             "nginx.conf",
             port=port,
-            protocols="ssl http2" if self.http2 else "",
+            protocols="ssl http2" if http2 else "",
             domain=compact((HERE / "domain.json").read_text()),
             fee=compact((HERE / "fee.json").read_text()),
         )
         command = ["nginx", "-p", str(self.folder), "-e", "stderr", "-c", "nginx.conf"]
         with self._serve(command, port) as server:
-            yield replace(server, has_http2=self.http2)
+            yield replace(server, has_http2=http2)
 
     @contextmanager
     def reloadable_nginx(self) -> Iterator[Server]:

@@ -12,6 +12,7 @@ use socket2::{SockRef, TcpKeepalive};
 use tokio::net::TcpStream;
 use tokio::time::{Instant, timeout_at};
 use tokio_rustls::server::TlsStream;
+use tokio_util::task::task_tracker::TaskTrackerToken;
 use tracing::Instrument;
 
 use super::access::{Peer, client_network};
@@ -21,22 +22,22 @@ use crate::net::socket::Socket;
 use crate::net::workers::Workers;
 use crate::telemetry::metrics::{Cause, Counted, METRICS};
 
+/// Hands the session to a worker. `open` is held until the connection has ended.
 pub async fn serve(
     gateway: Arc<Gateway>,
     workers: Arc<Workers>,
+    open: TaskTrackerToken,
     socket: TcpStream,
     mut address: IpAddr,
 ) {
-    // Boxed, so that a session does not carry the handshake's state for the rest of its life.
     let admission =
-        Box::pin(gateway.closing.run_until_cancelled(admit(&gateway, socket, &mut address))).await;
+        gateway.closing.run_until_cancelled(admit(&gateway, socket, &mut address)).await;
     match admission {
-        Some(Ok(Some(Admitted { stream, _slots }))) => {
+        Some(Ok(Some(Admitted { stream, slots }))) => workers.spawn(Box::pin(async move {
+            let _held = (slots, Counted::new(&METRICS.connections), open);
             let chain = stream.get_ref().1.peer_certificates().unwrap_or_default().to_vec();
-            let _open = Counted::new(&METRICS.connections);
-            let peer = Peer { address, chain };
-            workers.run(Box::pin(async move { session::run(&gateway, stream, peer).await })).await;
-        }
+            session::run(&gateway, stream, Peer { address, chain }).await;
+        })),
         Some(Err(Refused(cause, detail))) => {
             tracing::warn!(%address, cause = cause.count(), detail, "connection refused");
         }
@@ -46,7 +47,7 @@ pub async fn serve(
 
 struct Admitted {
     stream: Box<TlsStream<Socket>>,
-    _slots: (Slot<()>, Slot<IpAddr>),
+    slots: (Slot<()>, Slot<IpAddr>),
 }
 
 struct Refused(Cause, String);
@@ -94,7 +95,7 @@ async fn admit(
     let handshake = settings.acceptor.accept(Socket::new(socket)).instrument(span);
     let stream = timeout_at(deadline, handshake).await.map_err(late)?;
     let stream = stream.map_err(|error| Refused(Cause::Handshake, explain(&error)))?;
-    Ok(Some(Admitted { stream: stream.into(), _slots: (slot, address_slot) }))
+    Ok(Some(Admitted { stream: stream.into(), slots: (slot, address_slot) }))
 }
 
 async fn sends_anything(socket: &TcpStream) -> bool {

@@ -72,7 +72,7 @@ impl Server {
         );
 
         let gateway = Gateway::new(settings, cluster, stats);
-        let workers = Workers::start().map_err(StartError::Worker)?.into();
+        let workers = Workers::start().map_err(StartError::Worker)?;
         Ok(Self { gateway: gateway.into(), listener, admin, workers })
     }
 
@@ -101,9 +101,12 @@ impl Server {
             loop {
                 let (socket, peer) = accept(&listener).await;
                 let address = peer.ip().to_canonical();
-                connections.spawn(connection::serve(
-                    gateway.clone(),
-                    workers.clone(),
+                let gateway = gateway.clone();
+                let workers = workers.clone();
+                tokio::spawn(connection::serve(
+                    gateway,
+                    workers,
+                    connections.token(),
                     socket,
                     address,
                 ));

@@ -13,7 +13,7 @@ mod step;
 use std::cell::{Cell, OnceCell};
 use std::future::poll_fn;
 use std::io;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::Arc;
 use std::task::Poll;
 
 use futures_util::future::BoxFuture;
@@ -21,12 +21,13 @@ use tokio::runtime::{Builder, Handle};
 use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 
-/// The threads end when this is dropped.
+/// The threads end once this is dropped and no task is left.
 pub struct Workers(Vec<Worker>);
 
 impl Workers {
-    pub fn start() -> io::Result<Self> {
-        (1..=Self::count()).map(Worker::start).collect::<Result<_, _>>().map(Self)
+    pub fn start() -> io::Result<Arc<Self>> {
+        let workers = (1..=Self::count()).map(Worker::start).collect::<Result<_, _>>()?;
+        Ok(Arc::new(Self(workers)))
     }
 
     /// As many as the main runtime has threads: one for each core, or `TOKIO_WORKER_THREADS`.
@@ -34,18 +35,34 @@ impl Workers {
         Handle::current().metrics().num_workers()
     }
 
-    /// Runs `task` to its end on the worker that has the fewest, or here while it takes long steps.
-    pub async fn run(&self, mut task: Task) {
-        loop {
-            let Some(heavy) = self.least_busy().run_while_light(task).await else { return };
-            let Some(light) = run_while_heavy(heavy).await else { return };
-            task = light;
-        }
+    /// Runs `task` on the worker that has the fewest, until it takes a long step.
+    pub fn spawn(self: &Arc<Self>, task: Task) {
+        let least_busy = self.0.iter().min_by_key(|worker| Arc::strong_count(&worker.seats));
+        let worker = least_busy.expect("a runtime has at least one thread");
+        let seat = worker.seats.clone();
+        let workers = self.clone();
+        worker.runtime.spawn(async move {
+            let _seat = seat;
+            let has_grown_heavy = |was_long| {
+                burst::note_step();
+                was_long
+            };
+            if let Some(task) = run_until(task, has_grown_heavy).await {
+                spawn_aside(workers.run_aside(task));
+            }
+        });
     }
 
-    fn least_busy(&self) -> &Worker {
-        let least = self.0.iter().min_by_key(|worker| worker.tasks.load(Ordering::Relaxed));
-        least.expect("a runtime has at least one thread")
+    /// Until it has taken many short steps in a row. A pause would prove nothing.
+    async fn run_aside(self: Arc<Self>, task: Task) {
+        let mut short_steps = 0;
+        let has_grown_light = |was_long| {
+            short_steps = if was_long { 0 } else { short_steps + 1 };
+            short_steps == STEPS_TO_RETURN
+        };
+        if let Some(task) = run_until(task, has_grown_light).await {
+            self.spawn(task);
+        }
     }
 }
 
@@ -76,7 +93,8 @@ thread_local! {
 
 struct Worker {
     runtime: Handle,
-    tasks: AtomicUsize,
+    /// Each of its tasks holds a clone.
+    seats: Arc<()>,
     _running: oneshot::Sender<()>,
 }
 
@@ -86,7 +104,8 @@ impl Worker {
             Builder::new_current_thread().enable_all().on_thread_park(burst::note_sleep).build()?;
         let main = Handle::current();
         let (running, dropped) = oneshot::channel();
-        let worker = Self { runtime: runtime.handle().clone(), tasks: 0.into(), _running: running };
+        let worker =
+            Self { runtime: runtime.handle().clone(), seats: Arc::default(), _running: running };
         std::thread::Builder::new().name(format!("worker-{number}")).spawn(move || {
             CURRENT.set(WorkerId(number));
             let _ = MAIN.with(|cell| cell.set(main));
@@ -94,28 +113,6 @@ impl Worker {
         })?;
         Ok(worker)
     }
-
-    /// Gives the task back after its first long step.
-    async fn run_while_light(&self, task: Task) -> Option<Task> {
-        self.tasks.fetch_add(1, Ordering::Relaxed);
-        let has_grown_heavy = |was_long| {
-            burst::note_step();
-            was_long
-        };
-        let unfinished = self.runtime.spawn(run_until(task, has_grown_heavy)).await;
-        self.tasks.fetch_sub(1, Ordering::Relaxed);
-        unfinished.ok()?
-    }
-}
-
-/// Gives the task back once it has taken many short steps in a row. A pause would prove nothing.
-async fn run_while_heavy(task: Task) -> Option<Task> {
-    let mut short_steps = 0;
-    let has_grown_light = |was_long| {
-        short_steps = if was_long { 0 } else { short_steps + 1 };
-        short_steps == STEPS_TO_RETURN
-    };
-    run_until(task, has_grown_light).await
 }
 
 /// `None` if the task ends first. `should_move` is told after each step whether that was long.

@@ -17,33 +17,28 @@ fn take_a_long_step() {
     while step::cpu_time() < until {}
 }
 
-/// A panic on a worker would only end the task, so the result is brought back.
 async fn result_on<T: Send + 'static>(
-    workers: &Workers,
+    workers: &Arc<Workers>,
     task: impl Future<Output = T> + Send + 'static,
 ) -> T {
     let (sender, result) = oneshot::channel();
     let task = task.map(|result| drop(sender.send(result)));
-    timeout(Duration::from_secs(60), workers.run(task.boxed())).await.unwrap();
-    result.await.unwrap()
+    workers.spawn(task.boxed());
+    timeout(Duration::from_secs(60), result).await.unwrap().unwrap()
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 3)]
 async fn tasks_are_shared_out_evenly() {
     let workers = Workers::start().unwrap();
     let (sender, mut places) = mpsc::unbounded_channel();
-    let tasks = (0..6).map(|_| {
+    let mut seen = Vec::new();
+    for _ in 0..6 {
         let sender = sender.clone();
-        let task = async move {
+        workers.spawn(Box::pin(async move {
             sender.send(WorkerId::current().0).unwrap();
             std::future::pending().await
-        };
-        workers.run(task.boxed())
-    });
-    let mut seen = Vec::new();
-    tokio::select! {
-        _ = futures_util::future::join_all(tasks) => {}
-        () = async { while seen.len() < 6 { seen.extend(places.recv().await) } } => {}
+        }));
+        seen.extend(places.recv().await);
     }
     seen.sort();
     assert_eq!(seen, [1, 1, 2, 2, 3, 3]);
@@ -83,11 +78,12 @@ fn time_off_the_cpu_does_not_make_a_step_long() {
 }
 
 #[tokio::test]
-async fn a_task_that_panics_frees_its_place() {
+async fn a_task_that_panics_frees_its_seat_and_leaves_the_worker_running() {
     let workers = Workers::start().unwrap();
-    workers.run(async { panic!("on purpose") }.boxed()).await;
-    assert_eq!(workers.least_busy().tasks.load(Ordering::Relaxed), 0);
-    assert_eq!(result_on(&workers, async { WorkerId::current() }).await, WorkerId(1));
+    workers.spawn(async { panic!("on purpose") }.boxed());
+    let seats = Arc::downgrade(&workers.0[0].seats);
+    // The worker's own, and that of the task that counts.
+    assert_eq!(result_on(&workers, async move { seats.strong_count() }).await, 2);
 }
 
 #[tokio::test]

@@ -120,8 +120,8 @@ impl Session<'_> {
             };
             burst::join().await;
             reply = match frame {
-                // Not boxed: that would spare an idle session 5 KiB, and cost every command a copy.
-                Some(Ok(Ok(frame))) => self.answer(frame).await,
+                // Boxed, or an idle session would hold 5 KiB more.
+                Some(Ok(Ok(frame))) => Box::pin(self.answer(frame)).await,
                 Some(Ok(Err(ReadError::Length(length)))) => {
                     self.close_with(Cause::FrameSize, &length)
                 }

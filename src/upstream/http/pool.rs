@@ -204,14 +204,14 @@ mod tests {
     }
 
     /// None of the calls may have to wait.
-    async fn call_from(workers: &Workers, pool: &Arc<Pool>, calls: usize) {
+    async fn call_from(workers: &Arc<Workers>, pool: &Arc<Pool>, calls: usize) {
         let pool = pool.clone();
         let (sender, served) = oneshot::channel();
         let task = async move {
             let outcomes = (0..calls).flat_map(|_| pool.checkout(false).now_or_never());
             sender.send(outcomes.flatten().count()).unwrap();
         };
-        workers.run(task.boxed()).await;
+        workers.spawn(task.boxed());
         assert_eq!(served.await, Ok(calls));
     }
 

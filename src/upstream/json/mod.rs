@@ -83,7 +83,7 @@ impl JsonCommands {
         match action {
             Action::Check(check) => self.check(call, check, carried).await,
             Action::Info(info) => self.info(call, info, carried).await,
-            // Every session holds room for the largest command that is not boxed.
+            // Every command gets room for the largest that is not boxed.
             _ => Box::pin(self.execute_other(call, action, carried)).await,
         }
     }

@@ -53,7 +53,7 @@ impl Workers {
         });
     }
 
-    /// Until it has taken many short steps in a row. A pause would prove nothing.
+    /// Runs `task` here until it has taken many short steps in a row. A pause would prove nothing.
     async fn run_aside(self: Arc<Self>, task: Task) {
         let mut short_steps = 0;
         let has_grown_light = |was_long| {
@@ -75,8 +75,8 @@ pub fn spawn_aside<T: Send + 'static>(
     MAIN.with(|main| main.get().cloned()).unwrap_or_else(Handle::current).spawn(task)
 }
 
-/// Which runtime a thread belongs to. The default is the main one.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+/// Which runtime a thread belongs to. Zero is the main one.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct WorkerId(usize);
 
 impl WorkerId {

@@ -1,7 +1,7 @@
 //! Has the sessions of a busy worker do like work together: reading, translating, writing.
 //!
 //! A write between two translations finds its receiver asleep again, and leaves the processor's
-//! caches full of the kernel's code. In bursts, a command costs up to a tenth less.
+//! caches full of the kernel's code. In bursts, a command costs about a tenth less.
 
 use std::cell::Cell;
 use std::future::poll_fn;

@@ -266,6 +266,8 @@ def soak(plan: Plan) -> None:
 BESIDE_HAPROXY = (cpu, half_load, reconnect)
 ALONE = (extras, neighbours, memory, fan_out, scaling, reloads, soak)
 MEASUREMENTS = {run.__name__: run for run in BESIDE_HAPROXY + ALONE}
+# Earlier names, which --only still takes.
+ALIASES = {"paced": "half_load"}
 
 
 def main() -> None:
@@ -276,7 +278,11 @@ def main() -> None:
         "--http1", action="store_true", help="reach nginx without TLS and HTTP/2"
     )
     parser.add_argument(
-        "--only", action="append", choices=MEASUREMENTS, help="default: all"
+        "--only",
+        action="append",
+        type=lambda name: ALIASES.get(name, name),
+        choices=MEASUREMENTS,
+        help="default: all",
     )
     parser.add_argument("--rounds", type=int, default=41)
     parser.add_argument(

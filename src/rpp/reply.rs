@@ -122,9 +122,7 @@ impl Reply {
         struct Body {
             available: Option<bool>,
         }
-        let may_say = excerpt::may_hold(&self.body, &["available"]);
-        let stated =
-            may_say.then(|| super::json::parse::<Body>(&self.body).ok()?.available).flatten();
+        let stated = super::json::parse::<Body>(&self.body).ok().and_then(|body| body.available);
         let is_taken = if self.status.is_success() {
             self.verdict()?;
             stated == Some(false)
@@ -249,6 +247,16 @@ mod tests {
     }
 
     const RPP_JSON: (&str, &str) = ("content-type", "application/rpp+json");
+
+    #[test]
+    fn a_body_that_says_no_makes_a_name_taken_however_it_is_spelt() {
+        for body in [r#"{"available":false}"#, r#"{"\u0061vailable":false}"#, "[false]"] {
+            let headers = HeaderMap::from_iter([(header::CODE, "01000".parse().unwrap())]);
+            let reply = Reply { status: StatusCode::OK, headers, body: body.into() };
+            let taken = Availability::Taken { reason: None };
+            assert_eq!(reply.availability(false), Some(taken), "{body}");
+        }
+    }
 
     #[test]
     fn the_header_outranks_the_problem_document() {

@@ -67,7 +67,7 @@ pub fn members(body: &[u8], names: &[&str]) -> Result<Value, Unreadable> {
 }
 
 /// Whether one of `names` is in the text, or an escape that might spell one.
-pub(in crate::rpp) fn may_hold(body: &[u8], names: &[&str]) -> bool {
+pub(super) fn may_hold(body: &[u8], names: &[&str]) -> bool {
     let holds = |text: &str| memchr::memmem::find(body, text.as_bytes()).is_some();
     let has_escape = || memchr::memchr(b'\\', body).is_some() && holds("\\u00");
     names.iter().any(|name| holds(name)) || (!names.is_empty() && has_escape())

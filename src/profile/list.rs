@@ -30,8 +30,8 @@ impl List {
         }
         let mut result: Vec<T> =
             current.iter().filter(|e| present.contains(&key(e))).cloned().collect();
-        if let Some(entry) = added.iter().find(|entry| !present.insert(key(entry))) {
-            return Err(self.refusal(key(entry), PRESENT));
+        for entry in &added {
+            self.add(&mut present, key(entry), key(entry))?;
         }
         result.extend(added.iter().cloned());
         Ok(ListChange { removed, added, result })
@@ -55,7 +55,7 @@ impl List {
         key: K,
         quote: String,
     ) -> Result<(), Refusal> {
-        present.insert(key).then_some(()).ok_or_else(|| self.refusal(quote, PRESENT))
+        present.insert(key).then_some(()).ok_or_else(|| self.refusal(quote, "is already there"))
     }
 
     fn refusal(&self, quote: String, problem: &str) -> Refusal {
@@ -64,5 +64,3 @@ impl List {
             .quoting(quote)
     }
 }
-
-const PRESENT: &str = "is already there";

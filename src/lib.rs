@@ -5,17 +5,19 @@
 mod cli;
 mod cluster;
 mod config;
+mod diff;
 mod dispatch;
 mod epp;
 mod extension;
 mod migration;
 mod net;
 mod profile;
+mod record;
+mod route;
 mod rpp;
 mod server;
 mod telemetry;
 mod tools;
-mod transcript;
 mod upstream;
 
 pub use cli::run;

@@ -34,8 +34,8 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::tools::input::Input;
-use crate::transcript::Purpose;
-use crate::transcript::script::Script;
+use crate::tools::script::Purpose;
+use crate::tools::script::model::Script;
 
 /// A gateway that lets unmodified EPP clients run a domain registry over RPP.
 #[derive(Parser)]

@@ -7,9 +7,10 @@ use std::path::PathBuf;
 
 use super::target::Target;
 use super::{Failure, Outcome, block_on, scripts};
+use crate::diff::Options;
 use crate::tools::input::Input;
 use crate::tools::replay::{self, Account, Case, Glue, Player, Report, Run};
-use crate::transcript::{Options, Purpose};
+use crate::tools::script::Purpose;
 
 #[derive(clap::Args)]
 pub struct Arguments {

@@ -7,12 +7,12 @@ use tokio::runtime::Runtime;
 
 use super::target::Target;
 use super::{Failure, Outcome, block_on, scripts};
+use crate::tools::display::indent;
 use crate::tools::input::{Input, Text};
 use crate::tools::replay::{Account, Case, Event, Player, Record, Run, Verdict};
+use crate::tools::script::Purpose;
+use crate::tools::script::model::{Script, SessionRef};
 use crate::tools::send::{self, Line, Shell};
-use crate::transcript::Purpose;
-use crate::transcript::display::indent;
-use crate::transcript::script::{Script, SessionRef};
 
 #[derive(clap::Args)]
 #[command(after_long_help = format!("Commands as words:\n\n{}", Shell::HELP))]

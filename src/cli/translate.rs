@@ -14,8 +14,8 @@ use crate::profile::Disclosure;
 use crate::rpp::DialectName;
 use crate::tools::input::Input;
 use crate::tools::replay::{Planned, Run, dry_run};
+use crate::tools::script::Purpose;
 use crate::tools::translate::{Ending, Settings, Translation, translate};
-use crate::transcript::Purpose;
 
 #[derive(clap::Args)]
 pub struct Arguments {

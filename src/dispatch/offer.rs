@@ -8,7 +8,7 @@ use crate::config::{Epp, Greeting, HostAttributes};
 use crate::epp::greeting::{Menu, Services};
 use crate::epp::namespace::DOMAIN;
 use crate::epp::{Action, Command, Outline, Refusal, ResultCode};
-use crate::migration::Routes;
+use crate::route::Routes;
 
 pub struct Offer {
     greeting: Greeting,

@@ -14,7 +14,8 @@ use crate::epp::value::ClientId;
 use crate::epp::{
     Action, Answer, Command, Kind, Name, Outline, Refusal, Response, ResultCode, Verb,
 };
-use crate::migration::{Legacy, LegacySession, Routes, Shadow, Shadowed, Slice};
+use crate::migration::{Legacy, LegacySession, Shadow, Shadowed};
+use crate::route::{Routes, Slice};
 use crate::telemetry::Trace;
 use crate::upstream::{CallClass, Caller, Failure, Upstream};
 

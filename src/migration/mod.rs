@@ -1,22 +1,10 @@
-//! Running beside an old EPP server: the routes, the sessions there, the comparison of its answers
-//! with RPP's, and the evidence that this gives.
+//! Running beside an old EPP server: the sessions there, the comparison of its answers with RPP's,
+//! and the evidence that this gives.
 
-mod comparison;
-pub mod evidence;
-mod finding;
 mod legacy;
-mod record;
-mod route;
-mod session;
+pub mod readiness;
 mod shadow;
-mod slice;
-mod stats;
 
-pub use comparison::Comparison;
-pub use finding::Query;
-pub use legacy::{Legacy, fit_login};
-pub use route::Routes;
-pub use session::LegacySession;
-pub use shadow::{Shadow, Shadowed};
-pub use slice::Slice;
-pub use stats::{Coverage, MigrationStats};
+pub use legacy::{Legacy, LegacySession, fit_login};
+pub use readiness::{Coverage, MigrationStats};
+pub use shadow::{Comparison, Query, Shadow, Shadowed};

@@ -16,7 +16,7 @@ use crate::cluster::{Cluster, Slots};
 use crate::config::{self, Config};
 use crate::epp::value::ClientId;
 use crate::migration::MigrationStats;
-use crate::migration::evidence::Standard;
+use crate::migration::readiness::evidence::Standard;
 use crate::telemetry::metrics::{METRICS, RegistrarLabels};
 
 pub struct Gateway {

@@ -17,8 +17,8 @@ use crate::migration::MigrationStats;
 use crate::net::tls::x509::Validity;
 use crate::net::tls::{self, Bundle, Identity};
 use crate::net::workers::Workers;
+use crate::record::Recorder;
 use crate::telemetry::metrics::METRICS;
-use crate::transcript::Recorder;
 
 pub struct Settings {
     pub config: Config,

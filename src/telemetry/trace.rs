@@ -6,13 +6,11 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
-use crate::transcript::RecordedCall;
-
 #[derive(Default)]
 pub struct Trace {
     waiting: Mutex<Waiting>,
     /// Kept only for a session that is being recorded.
-    calls: Option<Mutex<Vec<RecordedCall>>>,
+    calls: Option<Mutex<Vec<String>>>,
     /// Where the routes sent it, during a migration.
     side: OnceLock<&'static str>,
 }
@@ -38,7 +36,7 @@ impl Trace {
         Wait(self)
     }
 
-    pub fn note(&self, call: impl FnOnce() -> RecordedCall) {
+    pub fn note(&self, call: impl FnOnce() -> String) {
         if let Some(calls) = &self.calls {
             calls.lock().push(call());
         }
@@ -56,7 +54,7 @@ impl Trace {
         self.waiting.lock().total
     }
 
-    pub fn take_calls(&self) -> Vec<RecordedCall> {
+    pub fn take_calls(&self) -> Vec<String> {
         self.calls.as_ref().map(|calls| std::mem::take(&mut *calls.lock())).unwrap_or_default()
     }
 }

@@ -12,8 +12,8 @@ use walkdir::WalkDir;
 use crate::config::text_file;
 use crate::epp::frame::Decoder;
 use crate::epp::xml::Malformed;
-use crate::transcript::Purpose;
-use crate::transcript::reader::{self, Reader, Reading};
+use crate::tools::script::Purpose;
+use crate::tools::script::reader::{self, Reader, Reading};
 
 /// Texts in the order in which they are played.
 #[derive(Debug, Default)]

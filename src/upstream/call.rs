@@ -24,7 +24,6 @@ use crate::rpp::request::{header, loggable};
 use crate::rpp::{Reply, Request, Unreadable};
 use crate::telemetry::Trace;
 use crate::telemetry::metrics::{Cause, METRICS};
-use crate::transcript::RecordedCall;
 
 pub struct Call<'a> {
     pub endpoint: &'a Endpoint,
@@ -201,11 +200,10 @@ impl Call<'_> {
         };
         let path = || loggable(&uri.to_string());
         tracing::debug!(registrar, %method, uri = %path(), status, "call");
-        self.trace.note(|| RecordedCall {
-            method: method.to_string(),
-            path: path(),
-            status,
-            code: reply.and_then(stated_code).map(str::to_owned),
+        self.trace.note(|| {
+            let status = status.map_or("no reply".to_owned(), |status| status.to_string());
+            let code = reply.and_then(stated_code).unwrap_or_default();
+            format!("{method} {} -> {status} {code}", path())
         });
         outcome
     }

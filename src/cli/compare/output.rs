@@ -7,9 +7,9 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use crate::config::ElementPath;
+use crate::diff::Difference;
 use crate::epp::{Kind, Target};
 use crate::tools::compare::{Event, Outcome};
-use crate::transcript::Difference;
 
 pub struct Output {
     pub totals: Totals,

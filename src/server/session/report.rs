@@ -10,10 +10,10 @@ use tokio::time::Instant;
 
 use super::active::Active;
 use crate::epp::{Action, Command, Request, ResultCode};
+use crate::record::RecordedExchange;
 use crate::server::Settings;
 use crate::telemetry::Trace;
 use crate::telemetry::metrics::{CommandLabels, METRICS, RegistrarResultLabels, SideResultLabels};
-use crate::transcript::Exchange;
 
 pub struct Report<'a> {
     pub address: IpAddr,
@@ -89,7 +89,7 @@ impl Report<'_> {
             let command = command.clone();
             let response = response.clone();
             let calls = self.trace.take_calls();
-            recorder.record(Exchange {
+            recorder.record(RecordedExchange {
                 session,
                 registrar: active.account.registrar().to_string(),
                 command,

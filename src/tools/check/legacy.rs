@@ -5,8 +5,9 @@ use super::report::Report;
 use crate::config::Config;
 use crate::epp::greeting::Services;
 use crate::epp::value::ClientId;
-use crate::migration::{Legacy, Routes, fit_login};
+use crate::migration::{Legacy, fit_login};
 use crate::net::client::{Client, Error};
+use crate::route::Routes;
 use crate::upstream::Failure;
 
 pub async fn check(

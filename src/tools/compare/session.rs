@@ -4,6 +4,7 @@ use std::net::Ipv4Addr;
 
 use super::{Abort, Plan};
 use crate::config::{self, Config, ElementPath};
+use crate::diff::Difference;
 use crate::epp::contact::NonAsciiInt;
 use crate::epp::greeting::Services;
 use crate::epp::login::Login;
@@ -12,7 +13,6 @@ use crate::epp::xml::{Element, Limits, Writer, inspect};
 use crate::epp::{Command, Kind, Request, Response, ResultCode, Target};
 use crate::migration::{Comparison, Legacy, LegacySession, Query};
 use crate::telemetry::Trace;
-use crate::transcript::Difference;
 use crate::upstream::{Caller, Failure, Upstream};
 
 /// The two servers of a configuration. The routes play no part.

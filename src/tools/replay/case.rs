@@ -3,8 +3,8 @@
 use std::fmt;
 use std::time::Duration;
 
-use crate::transcript::Expectation;
-use crate::transcript::display::Masker;
+use crate::tools::display::Masker;
+use crate::tools::script::Expectation;
 
 pub enum Event {
     Case(Case),

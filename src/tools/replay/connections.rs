@@ -9,7 +9,7 @@ use crate::epp::greeting::Services;
 use crate::epp::xml::inspect;
 use crate::epp::{Response, ResultCode};
 use crate::net::client::{self, Client};
-use crate::transcript::script::SessionRef;
+use crate::tools::script::model::SessionRef;
 
 pub struct Connections {
     accounts: Vec<Account>,

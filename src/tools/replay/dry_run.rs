@@ -3,8 +3,8 @@
 use super::judge;
 use super::run::Run;
 use crate::epp::xml::{escape, inspect};
-use crate::transcript::script::{Action, Script};
-use crate::transcript::{Outgoing, Variables};
+use crate::tools::script::model::{Action, Script};
+use crate::tools::script::{Outgoing, Variables};
 
 pub struct Planned {
     /// `file:line`

@@ -1,12 +1,11 @@
 //! Holds a response against what its step asks for.
 
+use crate::diff::{ABSENT, Difference, Options, SECRET};
 use crate::epp::value::is_secret;
 use crate::epp::xml::{Element, Malformed, escape};
 use crate::epp::{Response, ResultCode};
-use crate::transcript::script::{Check, Condition, Exchange, Recommendation};
-use crate::transcript::{
-    ABSENT, CODE, Difference, Expectation, Options, Outgoing, SECRET, Unfilled, Variables,
-};
+use crate::tools::script::model::{Check, Condition, Exchange, Recommendation};
+use crate::tools::script::{CODE, Expectation, Outgoing, Unfilled, Variables};
 
 /// Why a case ends early.
 pub enum Halt {

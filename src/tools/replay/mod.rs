@@ -20,8 +20,8 @@ pub use player::Player;
 pub use report::Report;
 pub use run::{Glue, Run, run_id};
 
-use crate::transcript::reader::{self, Reader};
-use crate::transcript::script::Script;
+use crate::tools::script::model::Script;
+use crate::tools::script::reader::{self, Reader};
 
 /// The built-in suite. Later files use the objects and variables of earlier ones.
 pub fn suite() -> Result<Vec<Script>, reader::Error> {

@@ -13,10 +13,10 @@ use super::run::Run;
 use crate::epp::Response;
 use crate::epp::greeting::Services;
 use crate::epp::xml::{self, Element, Limits, escape, inspect};
-use crate::transcript::script::{
+use crate::tools::script::model::{
     Action, Exchange, Prerequisite, Script, Section, SessionRef, Step, Terms, Title,
 };
-use crate::transcript::{Expectation, Outgoing, Variables};
+use crate::tools::script::{Expectation, Outgoing, Variables};
 
 pub struct Player {
     connections: Connections,

@@ -2,8 +2,9 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
+use crate::diff::Options;
 use crate::epp::xml::escape;
-use crate::transcript::{GLUE, Options, Variables};
+use crate::tools::script::{GLUE, Variables};
 
 pub struct Run {
     /// Makes the names of this run its own.

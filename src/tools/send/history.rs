@@ -3,7 +3,7 @@
 use std::env;
 use std::path::PathBuf;
 
-use crate::transcript::display::holds_secret;
+use crate::tools::display::holds_secret;
 
 /// The file of the XDG Base Directory Specification, if there is a home.
 pub fn file() -> Option<PathBuf> {

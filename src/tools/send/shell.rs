@@ -14,7 +14,7 @@ use super::grammar::HELP;
 use super::history;
 use super::words::Line;
 use crate::tools::replay::Account;
-use crate::transcript::Outgoing;
+use crate::tools::script::Outgoing;
 
 pub struct Shell {
     editor: Editor<Completion, FileHistory>,

@@ -6,8 +6,8 @@ use std::net::IpAddr;
 use super::grammar::{self, OPERATIONS, Part, Verb};
 use crate::epp::Kind;
 use crate::epp::xml::escape;
-use crate::transcript::Template;
-use crate::transcript::script::{Action, Exchange, Script, Section, SessionRef, Step};
+use crate::tools::script::Template;
+use crate::tools::script::model::{Action, Exchange, Script, Section, SessionRef, Step};
 
 #[derive(Debug, PartialEq)]
 pub enum Line {

@@ -10,10 +10,11 @@ use serde::{Deserialize, Serialize};
 
 use crate::config::{Route, Side};
 use crate::epp::greeting::{Menu, Services};
-use crate::migration::evidence::{
+use crate::migration::Coverage;
+use crate::migration::readiness::evidence::{
     Assessment, Evidence, Example, Judge, SliceEvidence, Standard, Tally,
 };
-use crate::migration::{Coverage, Routes, Slice};
+use crate::route::{Routes, Slice};
 use crate::server::Gateway;
 
 pub const JSON: &str = "/migration.json";

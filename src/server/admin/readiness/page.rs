@@ -7,7 +7,7 @@ use super::{
 };
 use crate::epp::xml::escape;
 use crate::migration::Coverage;
-use crate::migration::evidence::{Progress, Tally, Verdict, ZoneAssessment};
+use crate::migration::readiness::evidence::{Progress, Tally, Verdict, ZoneAssessment};
 
 impl Readiness {
     pub fn to_html(&self) -> String {

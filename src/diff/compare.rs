@@ -1,0 +1,325 @@
+//! Compares two responses by what they mean, in near-linear time.
+
+use std::cmp::Ordering;
+use std::collections::BTreeMap;
+use std::fmt;
+
+use super::canonical::{Key, Node, Options};
+use crate::epp::namespace::EPP;
+use crate::epp::xml::Element;
+
+/// One place in which two responses disagree. The values never hold a secret.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Difference {
+    /// A path without values or indexes, such as `domain:infData/domain:status`.
+    pub element: String,
+    pub expected: String,
+    pub actual: String,
+    /// The name or id of the domain, host or contact that differs, where that is known.
+    pub object: Option<String>,
+}
+
+impl Difference {
+    pub fn new(element: impl ToString, expected: impl ToString, actual: impl ToString) -> Self {
+        Self {
+            element: element.to_string(),
+            expected: expected.to_string(),
+            actual: actual.to_string(),
+            object: None,
+        }
+    }
+}
+
+impl fmt::Display for Difference {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: expected {}, got {}", self.element, self.expected, self.actual)?;
+        self.object.iter().try_for_each(|object| write!(f, " (for {object})"))
+    }
+}
+
+/// The differences between two documents, the result code first.
+pub fn compare(expected: &Element<'_>, actual: &Element<'_>, options: Options) -> Vec<Difference> {
+    let mut walk = Walk::default();
+    walk.repeats(&[&Node::new(expected, options)], &[&Node::new(actual, options)]);
+    walk.found.sort_by_key(|difference| !difference.element.starts_with("result"));
+    walk.found
+}
+
+/// What `pattern` says and `actual` does not. Whatever the pattern leaves out is not compared,
+/// an empty element stands for any value, and a date for any time on that day.
+pub fn lacking(pattern: &Element<'_>, actual: &Element<'_>, any_order: bool) -> Vec<Difference> {
+    let options = Options { times: true, roids: true, transaction_ids: true, ..Options::default() };
+    let (pattern, actual) = (Node::new(pattern, options), Node::new(actual, options));
+    let mut walk = Walk { any_order, ..Walk::default() };
+    walk.find(&pattern, &[&actual]);
+    walk.found
+}
+
+#[derive(Default)]
+struct Walk<'a> {
+    path: Vec<Key<'a>>,
+    found: Vec<Difference>,
+    any_order: bool,
+}
+
+impl<'a> Walk<'a> {
+    /// Compares nodes pair by pair.
+    fn repeats(&mut self, expected: &[&Node<'a>], actual: &[&Node<'a>]) {
+        for index in 0..expected.len().max(actual.len()) {
+            match (expected.get(index), actual.get(index)) {
+                (Some(expected), Some(actual)) if expected.key == actual.key => {
+                    self.pair(expected, actual);
+                }
+                (expected, actual) => {
+                    expected.inspect(|node| self.report(node.key, node.summary(), ABSENT.into()));
+                    actual.inspect(|node| self.report(node.key, ABSENT.into(), node.summary()));
+                }
+            }
+        }
+    }
+
+    fn pair(&mut self, expected: &Node<'a>, actual: &Node<'a>) {
+        if expected.value != actual.value {
+            return self.report(expected.key, expected.summary(), actual.summary());
+        }
+        let earlier = self.found.len();
+        self.path.push(expected.key);
+        for (key, [expected, actual]) in by_key(expected, actual) {
+            let [expected, actual] =
+                if key.is_ordered() { [expected, actual] } else { unmatched(&expected, &actual) };
+            self.repeats(&expected, &actual);
+        }
+        self.path.pop();
+        name_object(&mut self.found[earlier..], expected);
+    }
+
+    /// Looks for `pattern` among nodes of its name, and reports on the closest. Patterns are
+    /// written by hand, so trying each candidate is affordable.
+    fn find(&mut self, pattern: &Node<'a>, candidates: &[&Node<'a>]) {
+        let attempts = candidates.iter().filter(|node| pattern.admits(node)).map(|candidate| {
+            let path = [&self.path[..], &[pattern.key]].concat();
+            let mut attempt = Walk { path, found: Vec::new(), any_order: self.any_order };
+            for (key, [patterns, nodes]) in by_key(pattern, candidate) {
+                for (index, pattern) in patterns.iter().enumerate() {
+                    let in_place = nodes.get(index..=index).unwrap_or_default();
+                    attempt.find(
+                        pattern,
+                        if key.is_ordered() && !self.any_order { in_place } else { &nodes },
+                    );
+                }
+            }
+            name_object(&mut attempt.found, candidate);
+            attempt.found
+        });
+        match attempts.min_by_key(Vec::len) {
+            Some(found) => self.found.extend(found),
+            None if candidates.is_empty() => {
+                self.report(pattern.key, pattern.summary(), ABSENT.into());
+            }
+            None => {
+                let values: Vec<_> = candidates.iter().map(|node| node.summary()).collect();
+                self.report(pattern.key, pattern.summary(), values.join(", "));
+            }
+        }
+    }
+
+    fn report(&mut self, key: Key<'a>, expected: String, actual: String) {
+        let is_envelope = |key: &&Key<'_>| match key {
+            Key::Element { namespace, name: "epp" | "response" } => *namespace == EPP.uri,
+            _ => false,
+        };
+        let steps = self.path.iter().skip_while(is_envelope).chain([&key]);
+        let element = steps.map(|key| key.label()).collect::<Vec<_>>().join("/");
+        self.found.push(Difference { element, expected, actual, object: None });
+    }
+}
+
+/// Puts the differences found within a node down to its object, unless one further in has them.
+fn name_object(found: &mut [Difference], node: &Node<'_>) {
+    for difference in found.iter_mut().filter(|difference| difference.object.is_none()) {
+        difference.object = node.object().map(str::to_owned);
+    }
+}
+
+/// The expected nodes of one name, and the actual ones.
+type Sides<'n, 'a> = [Vec<&'n Node<'a>>; 2];
+
+fn by_key<'n, 'a>(
+    expected: &'n Node<'a>,
+    actual: &'n Node<'a>,
+) -> BTreeMap<Key<'a>, Sides<'n, 'a>> {
+    let mut groups = BTreeMap::<_, Sides<'_, '_>>::new();
+    for (side, parent) in [expected, actual].into_iter().enumerate() {
+        for child in &parent.children {
+            groups.entry(child.key).or_default()[side].push(child);
+        }
+    }
+    groups
+}
+
+/// What is left of two sorted lists when the nodes that they share are taken out.
+fn unmatched<'n, 'a>(mut expected: &[&'n Node<'a>], mut actual: &[&'n Node<'a>]) -> Sides<'n, 'a> {
+    let (mut missing, mut extra) = (Vec::new(), Vec::new());
+    while let (Some(left), Some(right)) = (expected.first(), actual.first()) {
+        match left.cmp(right) {
+            Ordering::Less => missing.extend(expected.split_off_first()),
+            Ordering::Greater => extra.extend(actual.split_off_first()),
+            Ordering::Equal => (expected, actual) = (&expected[1..], &actual[1..]),
+        }
+    }
+    missing.extend(expected);
+    extra.extend(actual);
+    [missing, extra]
+}
+
+pub const ABSENT: &str = "(absent)";
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::diff::ContactData;
+    use crate::epp::xml::{Limits, parse};
+
+    /// Each difference between two `<response>` contents, as `element: expected / actual`.
+    fn differences(expected: &str, actual: &str, options: Options) -> Vec<String> {
+        let [expected, actual] = [expected, actual].map(|content| {
+            format!(
+                "<epp xmlns='urn:ietf:params:xml:ns:epp-1.0'
+                   xmlns:d='urn:ietf:params:xml:ns:domain-1.0'
+                   xmlns:dom='urn:ietf:params:xml:ns:domain-1.0'
+                   xmlns:c='urn:ietf:params:xml:ns:contact-1.0'
+                   xmlns:f='urn:ietf:params:xml:ns:epp:fee-1.0'
+                   xmlns:g='urn:ietf:params:xml:ns:fee-0.5'
+                   xmlns:s='urn:ietf:params:xml:ns:secDNS-1.1'><response>{content}</response></epp>"
+            )
+        });
+        let tree = |text| parse(text, Limits::default()).unwrap();
+        let found = compare(&tree(&expected), &tree(&actual), options).into_iter();
+        found.map(|d| format!("{}: {} / {}", d.element, d.expected, d.actual)).collect()
+    }
+
+    #[test]
+    fn spelling_is_no_difference() {
+        for (one, other) in [
+            (
+                "<d:name avail='true'>\n A.example </d:name>",
+                "<dom:name avail='1'>a.example</dom:name>",
+            ),
+            (
+                "<d:status s='a'>Why</d:status><d:status s='b'/>",
+                "<d:status s='b' lang='en'/><d:status s='a'/>",
+            ),
+            ("<d:hostAddr ip='v4'>192.0.2.1</d:hostAddr>", "<d:hostAddr>192.0.2.1</d:hostAddr>"),
+            (
+                "<d:hostAddr ip='v6'>2001:DB8:0::1</d:hostAddr>",
+                "<d:hostAddr ip='v6'>2001:db8::1</d:hostAddr>",
+            ),
+            ("<s:digest>ab01</s:digest>", "<s:digest>AB01</s:digest>"),
+            ("<result code='2303'><msg>No</msg><extValue/></result>", "<result code='2303'/>"),
+            ("<d:roid>A-X</d:roid><trID><svTRID>1</svTRID></trID>", "<d:roid>B-Y</d:roid>"),
+        ] {
+            assert_eq!(differences(one, other, Options::default()), [""; 0], "{one}");
+        }
+    }
+
+    #[test]
+    fn a_difference_names_the_element_and_both_values() {
+        let info = |code, statuses| {
+            format!("<result code='{code}'/><resData><d:infData>{statuses}</d:infData></resData>")
+        };
+        let expected = info(1000, "<d:status s='clientHold'/><d:status s='inactive'/>");
+        assert_eq!(
+            differences(&expected, &info(1001, "<d:status s='inactive'/>"), Options::default()),
+            ["result/@code: 1000 / 1001", "domain:infData/domain:status: clientHold / (absent)"]
+        );
+    }
+
+    #[test]
+    fn street_lines_check_answers_and_namespaces_count() {
+        for (one, other) in [
+            (
+                "<c:street>a</c:street><c:street>b</c:street>",
+                "<c:street>b</c:street><c:street>a</c:street>",
+            ),
+            ("<d:cd>a</d:cd><d:cd>b</d:cd>", "<d:cd>b</d:cd><d:cd>a</d:cd>"),
+            ("<f:fee>1</f:fee>", "<g:fee>1</g:fee>"),
+        ] {
+            assert_eq!(differences(one, other, Options::default()).len(), 2, "{one}");
+        }
+    }
+
+    #[test]
+    fn times_compare_to_the_second_and_only_when_asked() {
+        let expiry = |time| format!("<d:exDate>{time}</d:exDate>");
+        let noon = expiry("2030-01-01T12:00:00Z");
+        let times = Options { times: true, ..Options::default() };
+        assert!(differences(&noon, &expiry("2030-01-01T13:00:00.9+01:00"), times).is_empty());
+        assert_eq!(differences(&noon, &expiry("2030-01-01T12:00:01Z"), times).len(), 1);
+        assert!(differences(&noon, &expiry("2031-01-01T12:00:00Z"), Options::default()).is_empty());
+        assert_eq!(differences(&noon, "", Options::default()).len(), 1);
+    }
+
+    #[test]
+    fn an_empty_element_may_equal_an_absent_one_unless_it_says_something() {
+        let options = Options { skips_empty: true, ..Options::default() };
+        for empty in [
+            "<c:fax x=''/>",
+            "<c:org> </c:org>",
+            "<d:contact type='billing'/>",
+            "<d:ns><d:hostObj/></d:ns>",
+            "<d:upDate/>",
+            "<extension><s:infData/></extension>",
+        ] {
+            assert_eq!(differences(empty, "", options), [""; 0], "{empty}");
+        }
+        for (one, other) in [
+            ("<d:status s='ok'/>", ""),
+            ("<f:cd avail='0'/>", ""),
+            ("<c:org/>", "<c:org>Example</c:org>"),
+            ("<c:disclose flag='0'><c:voice/></c:disclose>", "<c:disclose flag='0'/>"),
+            (
+                "<c:disclose flag='0'><c:name type='int'/></c:disclose>",
+                "<c:disclose flag='0'><c:name type='loc'/></c:disclose>",
+            ),
+        ] {
+            assert_eq!(differences(one, other, options).len(), 1, "{one}");
+        }
+    }
+
+    #[test]
+    fn contact_data_can_be_withheld_wherever_it_stands() {
+        let shown = |content, contact_data| {
+            differences(content, "", Options { contact_data, ..Options::default() }).concat()
+        };
+        let contact = "<c:infData><c:id>c-1</c:id><c:email>a@example.com</c:email>
+            <c:postalInfo type='int'><c:name>Example Holder</c:name></c:postalInfo></c:infData>";
+        assert!(shown(contact, ContactData::Shown).contains("Example Holder"));
+        assert_eq!(
+            shown(contact, ContactData::Withheld),
+            "contact:infData: (contact data) c-1 (contact data) / (absent)"
+        );
+        let extension =
+            "<f:x><f:class>premium</f:class><f:ownerMail>a@b.example</f:ownerMail></f:x>";
+        assert_eq!(
+            shown(extension, ContactData::Withheld),
+            "fee:x: premium (contact data) / (absent)"
+        );
+        let own =
+            "<g:x><g:admin><g:id>7</g:id></g:admin><g:by>a@b.example</g:by><g:tel>1</g:tel></g:x>";
+        assert_eq!(shown(own, ContactData::Withheld), "fee:x: (contact data) / (absent)");
+        assert_eq!(
+            shown(extension, ContactData::WithheldWithExtensions),
+            "fee:x: (contact data) / (absent)"
+        );
+    }
+
+    #[test]
+    fn passwords_are_compared_and_never_shown() {
+        let info =
+            |pw| format!("<d:infData><d:authInfo><d:pw>{pw}</d:pw></d:authInfo></d:infData>");
+        for other in [info("hunter3"), String::new()] {
+            let found = differences(&info("hunter2"), &other, Options::default());
+            assert!(found.len() == 1 && !found[0].contains("hunter"), "{found:?}");
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! Paths that pick values out of a response, such as `domain:exDate` or `msgQ/@id`.
+
+use std::fmt;
+use std::str::FromStr;
+
+use super::canonical::Key;
+use crate::epp::xml::Element;
+
+/// Element names with their usual prefixes, starting at any depth, and perhaps an attribute.
+#[derive(Clone, Debug)]
+pub struct Path(String);
+
+impl Path {
+    pub fn expiry() -> Self {
+        Self("domain:exDate".to_owned())
+    }
+
+    pub fn message_id() -> Self {
+        Self(MESSAGE_ID.to_owned())
+    }
+
+    /// Every value at this path, in document order.
+    pub fn values<'e>(&self, root: &'e Element<'_>) -> Vec<&'e str> {
+        let mut values = Vec::new();
+        self.search(root, &mut values);
+        values
+    }
+
+    pub fn is_message_id(&self) -> bool {
+        self.0.ends_with(MESSAGE_ID)
+    }
+
+    fn search<'e>(&self, element: &'e Element<'_>, values: &mut Vec<&'e str>) {
+        follow(&self.0, element, values);
+        element.children.iter().for_each(|child| self.search(child, values));
+    }
+}
+
+/// The result code of a response, as it is written.
+pub fn result_code<'e>(root: &'e Element<'_>) -> Option<&'e str> {
+    root.first("response")?.first("result")?.attribute("code").map(str::trim_ascii)
+}
+
+fn follow<'e>(path: &str, element: &'e Element<'_>, values: &mut Vec<&'e str>) {
+    let (step, rest) = path.split_once('/').unwrap_or((path, ""));
+    if Key::of(element).label() != step {
+        return;
+    }
+    match rest.strip_prefix('@') {
+        Some(name) => values.extend(element.attribute(name).map(str::trim_ascii)),
+        None if rest.is_empty() => values.push(element.text.trim_ascii()),
+        None => element.children.iter().for_each(|child| follow(rest, child, values)),
+    }
+}
+
+impl FromStr for Path {
+    type Err = BadPath;
+
+    fn from_str(text: &str) -> Result<Self, BadPath> {
+        let is_name = |name: &str| {
+            !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || ":-_.".contains(c))
+        };
+        let is_path = match text.split_once("/@") {
+            Some((elements, attribute)) => elements.split('/').all(is_name) && is_name(attribute),
+            None => text.split('/').all(is_name),
+        };
+        is_path.then(|| Self(text.to_owned())).ok_or(BadPath)
+    }
+}
+
+impl fmt::Display for Path {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+const MESSAGE_ID: &str = "msgQ/@id";
+
+#[derive(Debug, thiserror::Error)]
+#[error("expected a path, such as domain:exDate or msgQ/@id")]
+pub struct BadPath;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::epp::xml::{Limits, parse};
+
+    #[test]
+    fn a_path_uses_the_usual_prefix_whatever_the_document_does() {
+        let xml = "<r xmlns:x='urn:ietf:params:xml:ns:domain-1.0'>\
+            <x:infData><x:status s='a'/><x:status s='b'> why </x:status></x:infData></r>";
+        let root = parse(xml, Limits::default()).unwrap();
+        let values = |path: &str| path.parse::<Path>().unwrap().values(&root);
+        assert_eq!(values("domain:status/@s"), ["a", "b"]);
+        assert_eq!(values("domain:infData/domain:status"), ["", "why"]);
+        assert!(values("x:status").is_empty() && values("r/domain:status").is_empty());
+    }
+}

@@ -1,0 +1,7 @@
+//! The old EPP server, and each registrar's session on it.
+
+mod server;
+mod session;
+
+pub use server::{Legacy, fit_login};
+pub use session::{LegacySession, Loan};

@@ -1,0 +1,98 @@
+//! Values that a server chooses and a later command quotes: expiry dates and message ids. Another
+//! server chooses others, so a replay takes them from its own responses.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use jiff::civil::Date;
+
+use crate::diff::{Path, result_code};
+use crate::epp::namespace::DOMAIN;
+use crate::epp::time::Day;
+use crate::epp::xml::Element;
+
+#[derive(Default)]
+pub struct ServerValues {
+    /// What the names of the variables begin with.
+    prefix: &'static str,
+    variables: HashMap<ServerValue, String>,
+}
+
+#[derive(PartialEq, Eq, Hash)]
+enum ServerValue {
+    Expiry { domain: String, date: Date },
+    Message { registrar: String, id: String },
+}
+
+/// The place where a command quotes a value.
+pub struct Quote<'e, 'a> {
+    pub element: &'e Element<'a>,
+    /// Without one, the value is the element's text.
+    pub attribute: Option<&'static str>,
+    /// With its filter, if it needs one.
+    pub variable: String,
+}
+
+impl ServerValues {
+    pub fn with_prefix(prefix: &'static str) -> Self {
+        Self { prefix, variables: HashMap::new() }
+    }
+
+    /// Gives each value in a response a variable, and says where the response has it.
+    pub fn capture(&mut self, response: &Element<'_>, registrar: &str) -> Vec<(String, Path)> {
+        let expiry = expiry(response).map(|value| (value, "expiry", Path::expiry()));
+        let message = message(response, registrar).map(|v| (v, "message", Path::message_id()));
+        let capture = |(value, stem, path)| {
+            let name = format!("{}{stem}{}", self.prefix, self.variables.len() + 1);
+            (self.variables.entry(value).or_insert(name).clone(), path)
+        };
+        expiry.into_iter().chain(message).map(capture).collect()
+    }
+
+    pub fn quoted<'e, 'a>(&self, root: &'e Element<'a>, registrar: &str) -> Option<Quote<'e, 'a>> {
+        let command = root.first("command")?;
+        if let Some(poll) = command.first("poll") {
+            let id = poll.attribute("msgID")?.trim_ascii().to_owned();
+            let value = ServerValue::Message { registrar: registrar.to_owned(), id };
+            let variable = self.variables.get(&value)?.clone();
+            return Some(Quote { element: poll, attribute: Some("msgID"), variable });
+        }
+        let renew = command.first("renew")?.children.first()?;
+        let date = renew.first("curExpDate")?;
+        let variable = format!("{}|date", self.variables.get(&ServerValue::expiry(renew, date)?)?);
+        Some(Quote { element: date, attribute: None, variable })
+    }
+}
+
+impl Quote<'_, '_> {
+    /// Where the value lies in the document.
+    pub fn range(&self) -> Option<Range<usize>> {
+        let Some(name) = self.attribute else { return Some(self.element.content_range()) };
+        let source = self.element.source;
+        let attribute = source.find(name)?;
+        let quote = attribute + source[attribute..].find(['"', '\''])?;
+        let length = source[quote + 1..].find(&source[quote..=quote])?;
+        let start = self.element.offset + quote + 1;
+        Some(start..start + length)
+    }
+}
+
+impl ServerValue {
+    fn expiry(parent: &Element<'_>, date: &Element<'_>) -> Option<Self> {
+        let domain = parent.first("name")?.text.trim_ascii().trim_end_matches('.').to_lowercase();
+        Some(Self::Expiry { domain, date: date.text.trim_ascii().parse::<Day>().ok()?.date })
+    }
+}
+
+fn expiry(root: &Element<'_>) -> Option<ServerValue> {
+    let items = &root.first("response")?.first("resData")?.children;
+    let data = items.iter().find(|item| *item.namespace == *DOMAIN.uri)?;
+    ServerValue::expiry(data, data.first("exDate")?)
+}
+
+fn message(root: &Element<'_>, registrar: &str) -> Option<ServerValue> {
+    let queue =
+        root.first("response")?.first("msgQ").filter(|_| result_code(root) == Some("1301"))?;
+    let id = queue.attribute("id")?.trim_ascii().to_owned();
+    Some(ServerValue::Message { registrar: registrar.to_owned(), id })
+}

@@ -1,0 +1,149 @@
+//! What a session file, or captured traffic, asks to be done and to be seen.
+
+use super::template::Template;
+use crate::diff::Path;
+
+#[derive(Debug)]
+pub struct Script {
+    pub name: String,
+    pub sections: Vec<Section>,
+}
+
+/// Steps that run in order until one fails.
+#[derive(Debug)]
+pub struct Section {
+    pub title: Title,
+    pub terms: Terms,
+    pub steps: Vec<Step>,
+}
+
+#[derive(Debug, PartialEq)]
+pub enum Title {
+    Given(String),
+    /// An exchange outside any `case` is a case of its own, named after its command.
+    OfCommand,
+    /// Not a case: every step is tried, and none can fail.
+    Cleanup,
+}
+
+/// When a section runs, and what it leaves to the server's choice.
+#[derive(Clone, Debug, Default)]
+pub struct Terms {
+    /// The URIs that the greeting must offer.
+    pub needs: Vec<String>,
+    pub requires: Vec<Prerequisite>,
+    /// The result codes with which the server's policy may turn down a command that was to
+    /// succeed. The section is then skipped, and does not fail.
+    pub policy: Vec<u16>,
+}
+
+/// A variable that an earlier case must have come far enough to set.
+#[derive(Clone, Debug)]
+pub struct Prerequisite {
+    pub variable: String,
+    /// That case's title, if it has one.
+    pub case: Option<String>,
+}
+
+#[derive(Debug)]
+pub struct Step {
+    pub line: usize,
+    pub session_ref: SessionRef,
+    pub action: Action,
+}
+
+/// The connection that a step uses.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SessionRef {
+    /// A registrar's id, or its position among the accounts given.
+    pub account: String,
+    /// A named session is a connection of its own, which only the file logs in.
+    pub session: Option<String>,
+}
+
+#[derive(Debug)]
+pub enum Action {
+    Exchange(Exchange),
+    /// Begins a new session with the account's own id and password.
+    Login(CapturedLogin),
+    Let(String, Template),
+    /// Acknowledges messages for as long as the first in the queue mentions this text.
+    Drain(Template),
+}
+
+#[derive(Debug)]
+pub struct Exchange {
+    pub command: Template,
+    /// Without one, any success will do.
+    pub response: Option<Template>,
+    pub captures: Vec<(String, Path)>,
+    /// Elements that the response must hold, with the repeats in any order.
+    pub has: Vec<Template>,
+    pub lacks: Vec<Condition>,
+    pub recommendations: Vec<Recommendation>,
+    /// Unless these hold, the rest of the case is skipped.
+    pub provided: Vec<Condition>,
+    /// The reason to give for that.
+    pub otherwise: Option<String>,
+}
+
+#[derive(Debug)]
+pub struct CapturedLogin {
+    pub frame: String,
+    /// Those that it named. They decide what the server adds to its later responses.
+    pub extensions: Vec<String>,
+}
+
+/// That a response has something at a path, or this value there.
+#[derive(Debug)]
+pub struct Condition {
+    pub path: Path,
+    pub value: Option<Template>,
+}
+
+/// What a response should be like. One that is not gets a note, and does not fail.
+#[derive(Debug)]
+pub struct Recommendation {
+    pub check: Check,
+    pub because: Option<String>,
+}
+
+#[derive(Debug)]
+pub enum Check {
+    /// Result codes and elements, as in an `S:` line.
+    Has(Template),
+    Lacks(Condition),
+}
+
+impl Section {
+    /// One step, as a case of its own.
+    pub fn of(step: Step) -> Self {
+        Self { title: Title::OfCommand, terms: Terms::default(), steps: vec![step] }
+    }
+}
+
+impl SessionRef {
+    /// The session that is kept logged in for an account.
+    pub fn of(account: impl ToString) -> Self {
+        Self { account: account.to_string(), session: None }
+    }
+
+    pub fn first() -> Self {
+        Self::of(1)
+    }
+}
+
+impl Exchange {
+    pub fn new(command: Template) -> Self {
+        Self {
+            command,
+            response: None,
+            captures: Vec::new(),
+            has: Vec::new(),
+            lacks: Vec::new(),
+            recommendations: Vec::new(),
+            provided: Vec::new(),
+            otherwise: None,
+        }
+    }
+}

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::{Failure, Outcome, block_on};
 use crate::config::Config;
-use crate::epp::value::ClientId;
+use crate::epp::RegistrarId;
 use crate::tools::check::{self, Finding, Level};
 
 #[derive(clap::Args)]
@@ -14,7 +14,7 @@ pub struct Arguments {
     config: PathBuf,
     /// Try the wrong password with this id, which counts as a failed login [default: a made-up id]
     #[arg(long, value_name = "ID")]
-    registrar: Option<ClientId>,
+    registrar: Option<RegistrarId>,
 }
 
 pub fn run(arguments: Arguments) -> Outcome {

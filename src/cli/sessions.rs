@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::node::Node;
 use super::{Failure, Outcome, block_on};
-use crate::epp::value::ClientId;
+use crate::epp::RegistrarId;
 use crate::server::operator::{Ended, SessionView};
 
 #[derive(clap::Args)]
@@ -23,7 +23,7 @@ enum Action {
     /// End a registrar's sessions on this node, each after its command in flight
     End {
         /// The registrar's clID
-        registrar: ClientId,
+        registrar: RegistrarId,
     },
 }
 
@@ -45,7 +45,7 @@ pub fn run(arguments: Arguments) -> Outcome {
     Ok(())
 }
 
-fn summary(registrar: &ClientId, Ended { sessions, finishing }: &Ended) -> String {
+fn summary(registrar: &RegistrarId, Ended { sessions, finishing }: &Ended) -> String {
     let ended = match sessions {
         0 => return format!("{registrar} has no session on this node."),
         1 => format!("Ended 1 session of {registrar}."),

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Failure;
-use crate::epp::Name;
-use crate::epp::value::{ClientId, Secret};
+use crate::epp::value::Secret;
+use crate::epp::{Name, RegistrarId};
 use crate::net::client::Endpoint;
 use crate::net::tls::{self, Identity};
 use crate::tools::replay::Account;
@@ -72,7 +72,7 @@ impl Target {
 }
 
 /// Reads the `--account` at this position, counted from 1.
-pub fn credentials(position: usize, argument: &str) -> Result<(ClientId, Secret), Failure> {
+pub fn credentials(position: usize, argument: &str) -> Result<(RegistrarId, Secret), Failure> {
     let variable = format!("EPP2RPP_PASSWORD_{position}");
     let (id, password) = match argument.split_once(':') {
         Some((id, password)) => (id, Some(password.to_owned())),

@@ -7,8 +7,7 @@ use bytes::Bytes;
 use super::{Failure, Outcome, block_on, call, scripts};
 use crate::config::{self, Config, text_file};
 use crate::dispatch::Offer;
-use crate::epp::value::ClientId;
-use crate::epp::{Request, Response, ResultCode, Verb};
+use crate::epp::{RegistrarId, Request, Response, ResultCode, Verb};
 use crate::extension::BuiltIn;
 use crate::profile::Disclosure;
 use crate::rpp::DialectName;
@@ -39,7 +38,7 @@ pub struct Arguments {
     disclose: Option<Disclosure>,
     /// Who sends the command
     #[arg(long, value_name = "ID", default_value = "ClientX")]
-    registrar: ClientId,
+    registrar: RegistrarId,
 }
 
 pub fn run(arguments: Arguments) -> Outcome {
@@ -65,7 +64,7 @@ pub fn run(arguments: Arguments) -> Outcome {
 struct Translator {
     settings: Settings,
     epp: config::Epp,
-    registrar: ClientId,
+    registrar: RegistrarId,
     current: Option<Bytes>,
 }
 

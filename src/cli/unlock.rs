@@ -2,14 +2,14 @@
 
 use super::node::Node;
 use super::{Failure, Outcome, block_on};
-use crate::epp::value::ClientId;
+use crate::epp::RegistrarId;
 
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
     node: Node,
     /// The registrar's clID
-    registrar: ClientId,
+    registrar: RegistrarId,
 }
 
 pub fn run(Arguments { node, registrar }: Arguments) -> Outcome {

@@ -37,7 +37,7 @@ pub use registrar::Registrar;
 pub use route::{Route, RouteCommand, Side};
 pub use upstream::{ChangeConnection, HttpVersion, OAuth, Upstream, Url};
 
-use crate::epp::value::ClientId;
+use crate::epp::RegistrarId;
 use crate::net::tls::Identity;
 use environment::{Environment, Fault, Lookup, Variable};
 
@@ -84,7 +84,7 @@ impl Config {
         Ok(config)
     }
 
-    pub fn registrar(&self, id: &ClientId) -> Option<&Registrar> {
+    pub fn registrar(&self, id: &RegistrarId) -> Option<&Registrar> {
         self.registrars.iter().find(|registrar| registrar.id == *id)
     }
 
@@ -164,7 +164,7 @@ pub enum LogFormat {
 pub struct Record {
     pub directory: PathBuf,
     #[serde(deserialize_with = "unit::parsed_list")]
-    pub registrars: Vec<ClientId>,
+    pub registrars: Vec<RegistrarId>,
     #[serde(default = "unit::mebibytes::<100>", deserialize_with = "unit::size")]
     pub max_size: usize,
 }

@@ -6,14 +6,14 @@ use serde::Deserialize;
 
 use super::network::Network;
 use super::{Error, unit};
-use crate::epp::value::ClientId;
+use crate::epp::RegistrarId;
 use crate::net::tls::{AltNames, Fingerprint, KeyPin, Subject};
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Registrar {
     #[serde(deserialize_with = "unit::parsed")]
-    pub id: ClientId,
+    pub id: RegistrarId,
     #[serde(default, deserialize_with = "unit::parsed_list")]
     pub certificates: Vec<Fingerprint>,
     #[serde(default, deserialize_with = "unit::parsed_list")]

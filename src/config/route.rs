@@ -4,8 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::namespace::NamespaceUri;
 use super::unit;
-use crate::epp::Name;
-use crate::epp::value::ClientId;
+use crate::epp::{Name, RegistrarId};
 
 /// A key that is left out matches everything.
 #[derive(Clone, Debug, Deserialize)]
@@ -16,7 +15,7 @@ pub struct Route {
     #[serde(default, deserialize_with = "unit::optional_list")]
     pub objects: Option<Vec<NamespaceUri>>,
     #[serde(default, deserialize_with = "unit::optional_list")]
-    pub registrars: Option<Vec<ClientId>>,
+    pub registrars: Option<Vec<RegistrarId>>,
     #[serde(default, deserialize_with = "zones")]
     pub zones: Option<Vec<Name>>,
     #[serde(default, deserialize_with = "unit::optional_list")]

@@ -6,8 +6,7 @@ use std::sync::Arc;
 use tokio_util::sync::CancellationToken;
 
 use crate::epp::namespace::EPP;
-use crate::epp::value::ClientId;
-use crate::epp::{Answer, Refusal, Response, ResultCode};
+use crate::epp::{Answer, Refusal, RegistrarId, Response, ResultCode};
 use crate::migration::LegacySession;
 use crate::upstream::Caller;
 
@@ -25,7 +24,7 @@ impl Account {
         Self { caller, legacy_session, polled_rpp: None, next_change: CancellationToken::new() }
     }
 
-    pub fn registrar(&self) -> &ClientId {
+    pub fn registrar(&self) -> &RegistrarId {
         &self.caller.login.registrar
     }
 

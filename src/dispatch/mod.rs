@@ -158,7 +158,7 @@ impl Dispatcher {
         };
         outcome.await.inspect(|answer| account.note_message(answer)).unwrap_or_else(|failure| {
             let context = LogContext {
-                registrar: account.registrar(),
+                registrar: account.registrar().as_str(),
                 command: outline.verb.label(),
                 name: outline.name(),
                 client_trid: outline.client_trid.as_deref(),

@@ -10,9 +10,8 @@ use super::account::Account;
 use super::offer::Offer;
 use super::split::{self, SplitCheck};
 use crate::config::Side;
-use crate::epp::value::ClientId;
 use crate::epp::{
-    Action, Answer, Command, Kind, Name, Outline, Refusal, Response, ResultCode, Verb,
+    Action, Answer, Command, Kind, Name, Outline, Refusal, RegistrarId, Response, ResultCode, Verb,
 };
 use crate::migration::{Legacy, LegacySession, Shadow, Shadowed};
 use crate::route::{Routes, Slice};
@@ -82,17 +81,17 @@ impl Router<'_> {
     }
 
     /// Whether no part of the command goes to RPP.
-    pub fn relays(&self, registrar: &ClientId, outline: &Outline) -> bool {
+    pub fn relays(&self, registrar: &RegistrarId, outline: &Outline) -> bool {
         !self.is_undecidable(registrar, outline)
             && !self.sides(registrar, outline).contains(&Side::Rpp)
     }
 
-    fn is_undecidable(&self, registrar: &ClientId, outline: &Outline) -> bool {
+    fn is_undecidable(&self, registrar: &RegistrarId, outline: &Outline) -> bool {
         outline.verb == Verb::Extension && self.routes.depend_on_the_object(registrar, outline)
     }
 
     /// One for each name, or one for a command without any.
-    fn sides(&self, registrar: &ClientId, outline: &Outline) -> Vec<Side> {
+    fn sides(&self, registrar: &RegistrarId, outline: &Outline) -> Vec<Side> {
         let side_of = |name| match self.routes.side(registrar, outline, name) {
             Side::Shadow if !outline.verb.is_query() => Side::Legacy,
             side => side,

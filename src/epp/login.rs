@@ -1,14 +1,15 @@
 //! `<login>` (RFC 5730 §2.9.1.1), with the longer passwords of RFC 8807.
 
+use super::RegistrarId;
 use super::greeting::Services;
 use super::namespace::{EPP, LOGIN_SEC};
-use super::value::{AnyToken, ClientId, Language, Secret, Token};
+use super::value::{AnyToken, Language, Secret, Token};
 use super::xml::{Element, Fragment, Writer};
 use super::{Refusal, ResultCode};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Login {
-    pub registrar: ClientId,
+    pub registrar: RegistrarId,
     pub password: Secret,
     pub new_password: Option<Secret>,
     pub language: Language,
@@ -19,7 +20,7 @@ pub struct Login {
 
 impl Login {
     /// In English, and without extensions.
-    pub fn new(registrar: ClientId, password: Secret, services: Services) -> Self {
+    pub fn new(registrar: RegistrarId, password: Secret, services: Services) -> Self {
         let language = Language::english();
         Self { registrar, password, new_password: None, language, services, extensions: Vec::new() }
     }

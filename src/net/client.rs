@@ -18,9 +18,9 @@ use super::socket::is_silent;
 use crate::epp::greeting::{Menu, Services};
 use crate::epp::login::Login;
 use crate::epp::namespace::EPP;
-use crate::epp::value::{ClientId, Secret};
+use crate::epp::value::Secret;
 use crate::epp::xml::{Writer, inspect};
-use crate::epp::{Response, Verb};
+use crate::epp::{RegistrarId, Response, Verb};
 
 /// Where an EPP server is and how to reach it.
 #[derive(Clone, Debug)]
@@ -103,7 +103,7 @@ impl Client {
     /// Logs in, naming everything that the greeting offered.
     pub async fn login(
         &mut self,
-        registrar: &ClientId,
+        registrar: &RegistrarId,
         password: &Secret,
     ) -> Result<Response, Error> {
         let login = Login::new(registrar.clone(), password.clone(), self.services().clone());

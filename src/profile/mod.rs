@@ -20,7 +20,7 @@ mod ttl;
 use serde::Deserialize;
 
 use crate::epp::extension::ttl::Ttl;
-use crate::epp::{self, Refusal, Response, ResultCode};
+use crate::epp::{self, Refusal, RegistrarId, Response, ResultCode};
 use crate::rpp::{Capabilities, Change, Object, Operation, Unreadable};
 
 pub use object::{authorisation, created, epp_target, target};
@@ -219,9 +219,9 @@ impl Profile {
         &self,
         info: &epp::info::Info,
         object: &Object,
-        registrar: &str,
+        registrar: &RegistrarId,
     ) -> Result<Response, Unreadable> {
-        let is_sponsor = !object.common().is_foreign_to(registrar);
+        let is_sponsor = !registrar.is_stranger_to(object.common().sponsor());
         let mut response = Response::new(ResultCode::Completed);
         match object {
             Object::Domain(domain) => {

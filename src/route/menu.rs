@@ -5,12 +5,11 @@ use strum::VariantArray;
 
 use super::{Routes, admits, any, has_command, has_zone, takes_every_object, takes_registrar};
 use crate::config::{NamespaceUri, Route, RouteCommand, Side};
-use crate::epp::Kind;
 use crate::epp::greeting::Services;
 use crate::epp::namespace::{
     DOMAIN, HOST, LOGIN_SEC, Namespace, RGP, SECDNS, TTL, UNHANDLED_NAMESPACES,
 };
-use crate::epp::value::ClientId;
+use crate::epp::{Kind, RegistrarId};
 use crate::extension::BuiltIn;
 
 impl Routes {
@@ -73,7 +72,7 @@ impl Routes {
     /// Where a registrar's commands of one usage can go, or only those that `scope` matches.
     fn sides(
         &self,
-        registrar: Option<&ClientId>,
+        registrar: Option<&RegistrarId>,
         usage: &Usage<'_>,
         scope: Option<&Route>,
     ) -> Vec<Side> {
@@ -138,7 +137,7 @@ impl<'a> Usage<'a> {
     }
 
     /// Whether `rule` matches some such command of this registrar.
-    fn meets(&self, rule: &Route, registrar: Option<&ClientId>) -> bool {
+    fn meets(&self, rule: &Route, registrar: Option<&RegistrarId>) -> bool {
         if !takes_registrar(rule, registrar) || !admits(&rule.commands, &self.command) {
             return false;
         }

@@ -8,32 +8,31 @@ use aws_lc_rs::digest;
 pub use slice::Slice;
 
 use crate::config::{Registrar, Route, RouteCommand, Side};
-use crate::epp::value::ClientId;
-use crate::epp::{Kind, Name, Outline, Verb};
+use crate::epp::{Kind, Name, Outline, RegistrarId, Verb};
 
 #[derive(Clone, Debug, Default)]
 pub struct Routes {
     rules: Vec<Route>,
     /// One registrar for each way in which the rules can treat those who may log in. `None` stands
     /// for all that no rule names.
-    registrars: Vec<Option<ClientId>>,
+    registrars: Vec<Option<RegistrarId>>,
 }
 
 impl Routes {
     pub fn new(rules: &[Route], listed: &[Registrar]) -> Self {
-        let is_listed = |id: &&ClientId| {
-            listed.is_empty() || listed.iter().any(|registrar| is_same_registrar(&registrar.id, id))
+        let is_listed = |id: &&RegistrarId| {
+            listed.is_empty() || listed.iter().any(|registrar| registrar.id == **id)
         };
         let named = rules.iter().flat_map(|rule| rule.registrars.iter().flatten());
-        let named: Vec<&ClientId> = named.filter(is_listed).collect();
-        let is_named = |id: &ClientId| named.iter().any(|named| is_same_registrar(named, id));
+        let named: Vec<&RegistrarId> = named.filter(is_listed).collect();
+        let is_named = |id: &RegistrarId| named.contains(&id);
         let has_others = listed.is_empty() || listed.iter().any(|listed| !is_named(&listed.id));
         let registrars = named.into_iter().cloned().map(Some).chain(has_others.then_some(None));
         Self { rules: rules.to_vec(), registrars: registrars.collect() }
     }
 
     /// The side for one of the command's names, or for a command without any.
-    pub fn side(&self, registrar: &ClientId, outline: &Outline, name: Option<&str>) -> Side {
+    pub fn side(&self, registrar: &RegistrarId, outline: &Outline, name: Option<&str>) -> Side {
         let command = route_command(outline.verb);
         let name = name.filter(|_| !self.rules.is_empty()).map(|name| outline.normalise(name));
         let matches = |route: &&Route| {
@@ -56,7 +55,7 @@ impl Routes {
 
     /// Whether the side of a protocol extension would depend on its object, which the gateway
     /// cannot make out.
-    pub fn depend_on_the_object(&self, registrar: &ClientId, outline: &Outline) -> bool {
+    pub fn depend_on_the_object(&self, registrar: &RegistrarId, outline: &Outline) -> bool {
         let is_on_rpp = self.side(registrar, outline, None) == Side::Rpp;
         let applies = |route: &&Route| {
             takes_registrar(route, Some(registrar))
@@ -72,16 +71,8 @@ impl Routes {
 }
 
 /// `None` is a registrar that no rule names.
-fn takes_registrar(route: &Route, registrar: Option<&ClientId>) -> bool {
-    any(&route.registrars, |named| registrar.is_some_and(|id| is_same_registrar(named, id)))
-}
-
-/// A registry may fold the case of ids, so their spelling must not choose the side.
-fn is_same_registrar(one: &ClientId, other: &ClientId) -> bool {
-    if one.is_ascii() && other.is_ascii() {
-        return one.eq_ignore_ascii_case(other);
-    }
-    one.to_lowercase() == other.to_lowercase()
+fn takes_registrar(route: &Route, registrar: Option<&RegistrarId>) -> bool {
+    any(&route.registrars, |named| registrar.is_some_and(|id| named == id))
 }
 
 fn takes_extensions(route: &Route, outline: &Outline) -> bool {

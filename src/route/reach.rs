@@ -3,22 +3,18 @@
 use strum::VariantArray;
 
 use super::slice::Slice;
-use super::{
-    Routes, admits, any, has_command, has_zone, is_same_registrar, takes_every_object,
-    takes_registrar,
-};
+use super::{Routes, admits, any, has_command, has_zone, takes_every_object, takes_registrar};
 use crate::config::{Route, RouteCommand, Side};
-use crate::epp::value::ClientId;
-use crate::epp::{Kind, Name};
+use crate::epp::{Kind, Name, RegistrarId};
 
 impl Routes {
     /// Whether any command of this registrar can be answered by the old server.
-    pub fn reach_legacy(&self, registrar: &ClientId) -> bool {
+    pub fn reach_legacy(&self, registrar: &RegistrarId) -> bool {
         self.reachable(Some(registrar)).any(|side| side != Side::Rpp)
     }
 
     /// Whether any command of this registrar can be answered by RPP.
-    pub fn reach_rpp(&self, registrar: &ClientId) -> bool {
+    pub fn reach_rpp(&self, registrar: &RegistrarId) -> bool {
         self.reachable(Some(registrar)).any(|side| side == Side::Rpp)
     }
 
@@ -91,7 +87,7 @@ impl Routes {
         self.registrars.iter().flat_map(|registrar| self.reachable(registrar.as_ref()))
     }
 
-    fn reachable(&self, registrar: Option<&ClientId>) -> impl Iterator<Item = Side> {
+    fn reachable(&self, registrar: Option<&RegistrarId>) -> impl Iterator<Item = Side> {
         cases().flat_map(move |(command, kind)| {
             let mut sides = Vec::new();
             let applies =
@@ -150,7 +146,7 @@ fn covers(first: &Route, later: &Route) -> bool {
     let mut further_mappings =
         later.objects.iter().flatten().filter(|uri| Kind::of(uri.as_str()).is_none());
     first.percent >= later.percent
-        && includes(&first.registrars, &later.registrars, is_same_registrar)
+        && includes(&first.registrars, &later.registrars, PartialEq::eq)
         && includes(&first.extensions, &later.extensions, PartialEq::eq)
         && includes(&first.zones, &later.zones, |own, zone| zone.is_within(own))
         && further_mappings.all(|uri| admits(&first.objects, uri))

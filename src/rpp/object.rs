@@ -146,11 +146,6 @@ impl Common {
     pub fn sponsor(&self) -> Option<&str> {
         self.metadata.as_ref()?.sponsor.as_deref()
     }
-
-    /// Whether another registrar is known to sponsor the object.
-    pub fn is_foreign_to(&self, registrar: &str) -> bool {
-        self.sponsor().is_some_and(|sponsor| !is_same_id(sponsor, registrar))
-    }
 }
 
 /// A part of an object that is written as a whole, and that a reply to a change may leave out.

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use rustls::pki_types::CertificateDer;
 
 use super::Settings;
-use crate::epp::value::ClientId;
+use crate::epp::RegistrarId;
 use crate::net::tls::x509::Validity;
 use crate::telemetry::metrics::Cause;
 
@@ -23,7 +23,7 @@ impl Peer {
         Some(Validity::of(self.chain.first()?)?.until)
     }
 
-    pub fn verify(&self, id: &ClientId, settings: &Settings) -> Result<(), Cause> {
+    pub fn verify(&self, id: &RegistrarId, settings: &Settings) -> Result<(), Cause> {
         let registrars = &settings.config.registrars;
         let registrar = settings.config.registrar(id);
         if registrar.is_none() && !registrars.is_empty() {

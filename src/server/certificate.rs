@@ -11,7 +11,7 @@ use rustls::{DigitallySignedStruct, DistinguishedName, SignatureScheme};
 use super::authority::{Authority, Usage};
 use super::fault::Fault;
 use crate::config::{Config, Error, Registrar};
-use crate::epp::value::ClientId;
+use crate::epp::RegistrarId;
 use crate::net::tls::{AltNames, Fingerprint, KeyPin, PROVIDER, Subject, x509};
 
 #[derive(Debug)]
@@ -33,7 +33,7 @@ impl Verifier {
     /// come after the handshake.
     pub fn verify_for(
         &self,
-        id: &ClientId,
+        id: &RegistrarId,
         leaf: &CertificateDer<'_>,
         intermediates: &[CertificateDer<'_>],
     ) -> Result<(), Fault> {

@@ -14,7 +14,7 @@ use super::roster::{Ending, Enrolment, Member, Roster};
 use super::settings::Settings;
 use crate::cluster::{Cluster, Slots};
 use crate::config::{self, Config};
-use crate::epp::value::ClientId;
+use crate::epp::RegistrarId;
 use crate::migration::MigrationStats;
 use crate::migration::readiness::evidence::Standard;
 use crate::telemetry::metrics::{METRICS, RegistrarLabels};
@@ -117,7 +117,7 @@ impl Gateway {
     pub(super) fn note_login(
         &self,
         member: &Member,
-        registrar: &ClientId,
+        registrar: &RegistrarId,
         admitted_by: &Arc<Settings>,
     ) {
         let _ = member.registrar.set(registrar.clone());

@@ -9,8 +9,7 @@ use parking_lot::Mutex;
 use tokio_util::sync::{CancellationToken, WaitForCancellationFuture};
 
 use super::access::Peer;
-use crate::epp::value::ClientId;
-use crate::epp::{Response, ResultCode};
+use crate::epp::{RegistrarId, Response, ResultCode};
 
 #[derive(Default)]
 pub struct Roster {
@@ -59,7 +58,7 @@ pub struct Member {
     pub peer: Peer,
     pub connected_at: Timestamp,
     /// Set by a login.
-    pub registrar: OnceLock<ClientId>,
+    pub registrar: OnceLock<RegistrarId>,
     commands: AtomicU64,
     ending: OnceLock<Ending>,
     told_to_end: CancellationToken,

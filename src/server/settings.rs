@@ -12,7 +12,8 @@ use super::certificate::Verifier;
 use crate::cluster::Cluster;
 use crate::config::{Admin, ClientAuth, Config, Error};
 use crate::dispatch::Dispatcher;
-use crate::epp::value::{ClientId, Secret};
+use crate::epp::RegistrarId;
+use crate::epp::value::Secret;
 use crate::migration::MigrationStats;
 use crate::net::tls::x509::Validity;
 use crate::net::tls::{self, Bundle, Identity};
@@ -32,7 +33,7 @@ pub struct Settings {
     pub(super) verifier: Option<Arc<Verifier>>,
     pub(super) recorder: Option<Arc<Recorder>>,
     /// Each command looks here, rather than through thousands of registrars.
-    pub(super) own_rates: HashMap<ClientId, usize>,
+    pub(super) own_rates: HashMap<RegistrarId, usize>,
 }
 
 impl Settings {

@@ -11,6 +11,7 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::{Metric, Registry};
 
 use super::process::Process;
+use crate::epp::RegistrarId;
 
 pub static METRICS: LazyLock<Metrics> = LazyLock::new(Metrics::new);
 
@@ -69,8 +70,8 @@ pub struct RegistrarLabels {
 }
 
 impl RegistrarLabels {
-    pub fn of(registrar: &str) -> Self {
-        Self { registrar: registrar.to_owned() }
+    pub fn of(registrar: &RegistrarId) -> Self {
+        Self { registrar: registrar.to_string() }
     }
 }
 

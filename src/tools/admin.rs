@@ -16,8 +16,9 @@ use tokio::net::TcpStream;
 use tokio::time::timeout;
 
 use crate::config::{self, Config};
+use crate::epp::RegistrarId;
 use crate::epp::greeting::Menu;
-use crate::epp::value::{ClientId, Secret};
+use crate::epp::value::Secret;
 use crate::server::operator::{self, Ended, SessionView, Unlocked};
 use crate::server::readiness::{self, MenuView};
 
@@ -78,11 +79,11 @@ impl AdminClient {
         self.call(Method::GET, operator::LIST.to_owned()).await
     }
 
-    pub async fn end_sessions(&self, registrar: &ClientId) -> Result<Ended, Error> {
+    pub async fn end_sessions(&self, registrar: &RegistrarId) -> Result<Ended, Error> {
         self.call(Method::POST, about(operator::END, registrar)).await
     }
 
-    pub async fn unlock(&self, registrar: &ClientId) -> Result<Unlocked, Error> {
+    pub async fn unlock(&self, registrar: &RegistrarId) -> Result<Unlocked, Error> {
         self.call(Method::POST, about(operator::UNLOCK, registrar)).await
     }
 
@@ -124,8 +125,8 @@ impl AdminClient {
     }
 }
 
-fn about(path: &str, registrar: &ClientId) -> String {
-    format!("{path}?registrar={}", utf8_percent_encode(registrar, NON_ALPHANUMERIC))
+fn about(path: &str, registrar: &RegistrarId) -> String {
+    format!("{path}?registrar={}", utf8_percent_encode(registrar.as_str(), NON_ALPHANUMERIC))
 }
 
 const TIMEOUT: Duration = Duration::from_secs(15);

@@ -13,8 +13,8 @@ use crate::dispatch::Offer;
 use crate::epp::greeting::{DataPolicy, Greeting, Services};
 use crate::epp::login::Login;
 use crate::epp::namespace::{RGP, RPP, SECDNS, TTL};
-use crate::epp::value::{ClientId, Language, Secret};
-use crate::epp::{Action, Command, Response, Verb};
+use crate::epp::value::{Language, Secret};
+use crate::epp::{Action, Command, RegistrarId, Response, Verb};
 use crate::extension::Declared;
 use crate::rpp::request::header::{CODE, EPP_CODE, SERVER_TRID};
 use crate::rpp::{Reply, Unreadable};
@@ -47,7 +47,7 @@ pub enum Ending {
 pub async fn translate(
     command: &Command,
     settings: &Settings,
-    registrar: &ClientId,
+    registrar: &RegistrarId,
     current: Option<Bytes>,
 ) -> Result<Translation, Unreadable> {
     if let Err(refusal) = settings.offer.admit(command) {
@@ -92,7 +92,12 @@ pub async fn translate(
         }
         _ => upstream.execute(&caller, CallClass::Registrar, command, trace).await.map(Some),
     };
-    let context = LogContext { registrar, command: verb.label(), name: None, client_trid: None };
+    let context = LogContext {
+        registrar: registrar.as_str(),
+        command: verb.label(),
+        name: None,
+        client_trid: None,
+    };
     let response = match outcome {
         Ok(response) => response,
         Err(Failure::Unreadable(problem)) if has_current => return Err(problem),
@@ -114,7 +119,7 @@ pub async fn translate(
 }
 
 /// A registrar that has named at login whatever the command may need.
-fn caller(command: &Command, settings: &config::Upstream, registrar: &ClientId) -> Caller {
+fn caller(command: &Command, settings: &config::Upstream, registrar: &RegistrarId) -> Caller {
     let mut services = Services::standard(&[SECDNS, RGP, TTL]);
     settings.collections.keys().for_each(|uri| services.add_object(uri));
     command.outline.extensions.iter().for_each(|uri| services.add_extension(uri));

@@ -39,7 +39,7 @@ impl Caller {
     }
 
     fn forwarding(login: Login, forwarded: HeaderValue) -> Self {
-        let basic = basic(&login.registrar, login.password.expose());
+        let basic = basic(login.registrar.as_str(), login.password.expose());
         Self { login, forwarded, basic, token: Mutex::default() }
     }
 
@@ -51,7 +51,7 @@ impl Caller {
     /// The value of `Authorization` without OAuth.
     pub(super) fn basic(&self) -> Result<HeaderValue, Failure> {
         // RFC 7617 §2: the server would take the colon for the end of the id.
-        if self.login.registrar.contains(':') {
+        if self.login.registrar.as_str().contains(':') {
             return Err(Failure::Credentials);
         }
         size::verify_credentials(&self.basic)?;

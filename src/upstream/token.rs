@@ -89,7 +89,8 @@ impl Issuer {
     ) -> Result<Token, Failure> {
         // §2.3.1: id and secret are form-encoded before they are joined.
         let encoded = |text| utf8_percent_encode(text, FORM).to_string();
-        let credentials = basic(&encoded(&login.registrar), &encoded(login.password.expose()));
+        let credentials =
+            basic(&encoded(login.registrar.as_str()), &encoded(login.password.expose()));
         size::verify_credentials(&credentials)?;
         let mut retries = Retries::until(deadline);
         loop {

@@ -12,9 +12,8 @@ use crate::epp::extension::ResponseExtension;
 use crate::epp::greeting::{Menu, Services};
 use crate::epp::login::Login;
 use crate::epp::namespace::LOGIN_SEC;
-use crate::epp::value::ClientId;
 use crate::epp::xml::inspect;
-use crate::epp::{Refusal, Response};
+use crate::epp::{Refusal, RegistrarId, Response};
 use crate::net::client::{self, Client, Endpoint};
 use crate::net::frame_stream::ReadError;
 use crate::net::tls;
@@ -95,7 +94,7 @@ impl Legacy {
 
     /// Connects with the certificate of `registrar`. Without one, it takes the common
     /// certificate, or else any.
-    pub async fn connect(&self, registrar: Option<&ClientId>) -> Result<Client, client::Error> {
+    pub async fn connect(&self, registrar: Option<&RegistrarId>) -> Result<Client, client::Error> {
         let endpoint = match registrar {
             Some(id) => self.own.get(id.as_str()),
             None => self.own.values().next().filter(|_| !self.has_common_certificate),

@@ -14,9 +14,9 @@ use super::server::{Legacy, describe, unavailable};
 use crate::epp::extension::ResponseExtension;
 use crate::epp::greeting::Menu;
 use crate::epp::login::Login;
-use crate::epp::value::{ClientId, TransactionId};
+use crate::epp::value::TransactionId;
 use crate::epp::xml::inspect;
-use crate::epp::{Answer, Outline, Refusal, Response, Verb};
+use crate::epp::{Answer, Outline, Refusal, RegistrarId, Response, Verb};
 use crate::net::client::{self, Client};
 use crate::upstream::Failure;
 
@@ -181,7 +181,11 @@ fn read(frame: Bytes, command: &Outline) -> Result<Answer, client::Error> {
     Ok(Answer { response, relayed: Some(frame) })
 }
 
-async fn log_late_verdict(client: Client, registrar: ClientId, client_trid: Option<TransactionId>) {
+async fn log_late_verdict(
+    client: Client,
+    registrar: RegistrarId,
+    client_trid: Option<TransactionId>,
+) {
     if let Ok(Some(response)) = timeout(LATE_RESPONSE_TIMEOUT, client.late_response()).await {
         tracing::warn!(
             registrar = registrar.as_str(),

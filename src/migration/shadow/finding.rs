@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::config::ElementPath;
 use crate::diff::{self, ABSENT, ContactData, Difference, Key, Options};
-use crate::epp::value::{ClientId, Flag};
+use crate::epp::value::Flag;
 use crate::epp::xml::{Element, inspect};
-use crate::epp::{Action, Command, Kind, Name, Response, ResultCode, Target, Verb};
+use crate::epp::{Action, Command, Kind, Name, RegistrarId, Response, ResultCode, Target, Verb};
 use crate::route::fingerprint;
 
 /// How the two sides compare on one object.
@@ -66,7 +66,7 @@ impl AnswerKind {
 #[derive(Clone, Copy)]
 pub struct Query<'a> {
     pub command: &'a Command,
-    pub registrar: &'a ClientId,
+    pub registrar: &'a RegistrarId,
     pub ignored: &'a [ElementPath],
 }
 
@@ -202,7 +202,7 @@ impl Query<'_> {
             Ok(Action::Info(info)) => format!("{} {}", info.hosts, info.authorisation.is_some()),
             _ => String::new(),
         };
-        let registrar = self.registrar.to_lowercase();
+        let registrar = self.registrar.key();
         fingerprint(&format!("{registrar} {details} {}", outline.extensions.join(" ")))
     }
 }

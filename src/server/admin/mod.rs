@@ -22,7 +22,7 @@ use tokio::time::timeout;
 
 use super::{Gateway, accept};
 use crate::config::Registrar;
-use crate::epp::value::ClientId;
+use crate::epp::RegistrarId;
 use crate::telemetry::metrics::{METRICS, RegistrarLabels};
 use readiness::Readiness;
 
@@ -91,7 +91,7 @@ async fn public_page(gateway: &Arc<Gateway>, method: &Method, path: &str) -> Res
 
 fn metrics(gateway: &Gateway) -> String {
     let members = gateway.roster.members();
-    let mut sessions: HashMap<&ClientId, i64> = HashMap::new();
+    let mut sessions: HashMap<&RegistrarId, i64> = HashMap::new();
     for registrar in members.iter().filter_map(|member| member.registrar.get()) {
         *sessions.entry(registrar).or_default() += 1;
     }

@@ -17,7 +17,8 @@ use serde::{Deserialize, Serialize};
 use tokio::time::timeout;
 
 use super::{TEXT, respond};
-use crate::epp::value::{ClientId, Secret};
+use crate::epp::RegistrarId;
+use crate::epp::value::Secret;
 use crate::net::tls::{Fingerprint, x509};
 use crate::server::Gateway;
 use crate::server::roster::{Ending, Member};
@@ -107,8 +108,7 @@ fn list(gateway: &Gateway) -> Vec<SessionView> {
 /// Waits a little for the sessions to go, so that the answer is mostly final.
 async fn end(gateway: &Gateway, registrar: &str) -> Ended {
     let mut members = gateway.roster.members();
-    members
-        .retain(|member| member.registrar.get().is_some_and(|id| id.to_lowercase() == registrar));
+    members.retain(|member| member.registrar.get().is_some_and(|id| id.key() == registrar));
     members.iter().for_each(|member| member.end(Ending::Operator));
     tracing::warn!(registrar, sessions = members.len(), "an operator ends a registrar's sessions");
 
@@ -141,8 +141,8 @@ fn bears(request: &Parts, token: &Secret) -> bool {
 /// In lower case, as the limits have it.
 fn registrar_in(request: &Parts) -> Option<String> {
     let text = request.uri.query()?.split('&').find_map(|pair| pair.strip_prefix("registrar="))?;
-    let id: ClientId = percent_decode_str(text).decode_utf8().ok()?.parse().ok()?;
-    Some(id.to_lowercase())
+    let id: RegistrarId = percent_decode_str(text).decode_utf8().ok()?.parse().ok()?;
+    Some(id.key().to_owned())
 }
 
 fn json(value: &impl Serialize) -> Response<String> {

@@ -60,7 +60,7 @@ impl LoginAttempt<'_> {
         peer.verify(&login.registrar, settings)?;
         // A registry may fold the case of ids; spelling must buy no further guesses or sessions.
         let source = LoginSource {
-            registrar: login.registrar.to_lowercase(),
+            registrar: login.registrar.key().to_owned(),
             network: client_network(peer.address),
         };
         let (account, slot) = match login.new_password {

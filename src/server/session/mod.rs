@@ -254,8 +254,7 @@ impl Session<'_> {
             return Response::from(Refusal::policy(reason)).into();
         }
         if let Some(rate) = rate(settings, active) {
-            let id = registrar.to_lowercase();
-            let delay = self.gateway.cluster.reserve_command(&id, rate).boxed().await;
+            let delay = self.gateway.cluster.reserve_command(registrar.key(), rate).boxed().await;
             active.note_delay(delay);
             if !delay.is_zero() && timeout(delay, self.member.told_to_end()).boxed().await.is_ok() {
                 return self.too_late().into();

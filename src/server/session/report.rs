@@ -106,8 +106,8 @@ impl Report<'_> {
     /// Who is logged in, or tried to be.
     fn registrar(&self) -> Option<&str> {
         match (self.active, self.command().map(|command| &command.action)) {
-            (Some(active), _) => Some(active.account.registrar()),
-            (None, Some(Ok(Action::Login(login)))) => Some(&login.registrar),
+            (Some(active), _) => Some(active.account.registrar().as_str()),
+            (None, Some(Ok(Action::Login(login)))) => Some(login.registrar.as_str()),
             _ => None,
         }
     }

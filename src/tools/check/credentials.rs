@@ -3,9 +3,10 @@
 use http::StatusCode;
 
 use super::report::Report;
+use crate::epp::RegistrarId;
 use crate::epp::greeting::Services;
 use crate::epp::login::Login;
-use crate::epp::value::{ClientId, Secret};
+use crate::epp::value::Secret;
 use crate::upstream::{Failure, Symptom};
 
 /// A login with a password that nobody has.
@@ -16,7 +17,7 @@ pub struct WrongLogin {
 }
 
 impl WrongLogin {
-    pub fn new(registrar: Option<ClientId>) -> Self {
+    pub fn new(registrar: Option<RegistrarId>) -> Self {
         let is_made_up = registrar.is_none();
         let made_up = || "epp2rpp-check".parse().expect("13 characters are a valid id");
         let login = Login::new(

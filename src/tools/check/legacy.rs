@@ -3,8 +3,8 @@
 use super::credentials::WrongLogin;
 use super::report::Report;
 use crate::config::Config;
+use crate::epp::RegistrarId;
 use crate::epp::greeting::Services;
-use crate::epp::value::ClientId;
 use crate::migration::{Legacy, fit_login};
 use crate::net::client::{Client, Error};
 use crate::route::Routes;
@@ -78,7 +78,7 @@ async fn wrong_password(report: &mut Report, mut client: Client, wrong: &WrongLo
     }
 }
 
-async fn own_certificate(report: &mut Report, legacy: &Legacy, id: &ClientId) {
+async fn own_certificate(report: &mut Report, legacy: &Legacy, id: &RegistrarId) {
     match legacy.connect(Some(id)).await {
         Ok(client) => client.close().await,
         Err(error) => {

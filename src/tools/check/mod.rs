@@ -17,7 +17,7 @@ pub use report::{Finding, Level};
 
 use crate::cluster::Cluster;
 use crate::config::{self, Config};
-use crate::epp::value::ClientId;
+use crate::epp::RegistrarId;
 use crate::migration::{Legacy, MigrationStats};
 use crate::server::Settings;
 use credentials::WrongLogin;
@@ -27,7 +27,7 @@ use report::Report;
 /// password is tried as `registrar`, or else under a made-up id.
 pub async fn run(
     config: Config,
-    registrar: Option<ClientId>,
+    registrar: Option<RegistrarId>,
     observe: fn(Finding<'_>),
 ) -> Result<usize, config::Error> {
     let cluster = Arc::new(Cluster::join(config.cluster.as_ref()).await?);

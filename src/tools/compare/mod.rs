@@ -16,13 +16,13 @@ use tokio::time::{Instant, sleep_until};
 pub use names::{BadLine, Input, Inputs};
 pub use session::{Outcome, Sides};
 
-use crate::epp::value::{ClientId, Secret};
-use crate::epp::{Name, Target};
+use crate::epp::value::Secret;
+use crate::epp::{Name, RegistrarId, Target};
 use recent::Recent;
 use session::Session;
 
 pub struct Plan {
-    pub registrar: ClientId,
+    pub registrar: RegistrarId,
     pub password: Secret,
     /// Objects in a second, over all sessions.
     pub rate: Option<NonZeroU32>,
@@ -41,7 +41,7 @@ pub enum Event<'a> {
 #[derive(Debug, thiserror::Error)]
 pub enum Abort {
     #[error("cannot log in on {side} as {registrar}: {cause}")]
-    Login { side: &'static str, registrar: ClientId, cause: String },
+    Login { side: &'static str, registrar: RegistrarId, cause: String },
     #[error("the password is no longer accepted")]
     Credentials,
     #[error("a server gave no answer for {MAX_OUTAGES} objects in a row; the last time: {0}")]

@@ -2,16 +2,16 @@
 
 use bytes::Bytes;
 
-use crate::epp::Response;
 use crate::epp::greeting::Services;
 use crate::epp::login::Login;
-use crate::epp::value::{ClientId, Secret};
+use crate::epp::value::Secret;
 use crate::epp::xml::inspect;
+use crate::epp::{RegistrarId, Response};
 use crate::net::client::{self, Client, Endpoint};
 
 #[derive(Clone, Debug)]
 pub struct Account {
-    pub id: ClientId,
+    pub id: RegistrarId,
     pub password: Secret,
     /// The server, with this account's certificate.
     pub endpoint: Endpoint,
@@ -60,7 +60,7 @@ impl Account {
 #[derive(Debug, thiserror::Error)]
 pub enum LoginError {
     #[error("no session for {account}: {cause}")]
-    Unreachable { account: ClientId, cause: client::Error },
+    Unreachable { account: RegistrarId, cause: client::Error },
     #[error("the server refused the login of {account}: {code} {reason}")]
-    Refused { account: ClientId, code: u16, reason: String },
+    Refused { account: RegistrarId, code: u16, reason: String },
 }

@@ -151,7 +151,7 @@ impl Player {
 
     async fn step(&mut self, step: &Step, terms: &Terms) -> Result<(), Halt> {
         if let Some(account) = self.connections.account(&step.session_ref) {
-            self.variables.insert("account".into(), escape(&account.id).into());
+            self.variables.insert("account".into(), escape(account.id.as_str()).into());
             self.variables.insert("password".into(), escape(account.password.expose()).into());
         }
         match &step.action {

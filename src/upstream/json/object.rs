@@ -106,7 +106,9 @@ pub fn or_not_sponsor(call: &Call<'_>, current: Option<&Object>, failure: Failur
 }
 
 pub fn verify_sponsor(call: &Call<'_>, current: Option<&Object>) -> Result<(), Failure> {
-    if current.is_some_and(|object| object.common().is_foreign_to(&call.caller.login.registrar)) {
+    if current
+        .is_some_and(|object| call.caller.login.registrar.is_stranger_to(object.common().sponsor()))
+    {
         return Err(Failure::not_sponsor());
     }
     Ok(())

@@ -34,7 +34,9 @@ impl JsonCommands {
                 Ok(Response { server_trid: server_trid(&answered.reply), ..response })
             }
             // data-objects-03 §8.3.2: others get a limited object, for which EPP has no form.
-            Err(problem) if problem.is_omission && object.common().is_foreign_to(registrar) => {
+            Err(problem)
+                if problem.is_omission && registrar.is_stranger_to(object.common().sponsor()) =>
+            {
                 Err(Failure::not_sponsor())
             }
             Err(problem) => Err(problem.into()),

@@ -86,7 +86,7 @@ impl Exchange<'_> {
             }
             _ => (parties.actor, "only the sponsor can reject a transfer"),
         };
-        if entitled.eq_ignore_ascii_case(&self.call.caller.login.registrar) {
+        if self.call.caller.login.registrar.is(&entitled) {
             return Ok(());
         }
         Err(Refusal::new(ResultCode::Authorization, reason).into())

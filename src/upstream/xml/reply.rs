@@ -10,7 +10,7 @@ use crate::epp::response::Data;
 use crate::epp::transfer::TransferStatus;
 use crate::epp::value::{Flag, Label, Language, TransactionId};
 use crate::epp::xml::{Element, inspect};
-use crate::epp::{Refusal, Response, ResultCode};
+use crate::epp::{Refusal, RegistrarId, Response, ResultCode};
 use crate::rpp::object::is_same_id;
 use crate::rpp::request::header::{EPP_CODE, RESULT_CODE};
 use crate::rpp::{Reply, Unreadable};
@@ -84,9 +84,9 @@ impl Answered {
     }
 
     /// The answer to an info command.
-    pub fn describing(self, info: &Info, registrar: &str) -> Result<Response, Failure> {
+    pub fn describing(self, info: &Info, registrar: &RegistrarId) -> Result<Response, Failure> {
         if self.data_error.as_ref().is_some_and(|problem| problem.is_omission)
-            && self.sponsor().is_some_and(|sponsor| !is_same_id(&sponsor, registrar))
+            && self.sponsor().is_some_and(|sponsor| !registrar.is(&sponsor))
         {
             return Err(Failure::not_sponsor());
         }
@@ -94,7 +94,7 @@ impl Answered {
         let grace = response.grace().to_vec();
         // What another registrar is not shown may exist all the same.
         if let [Data::Domain(domain)] = &mut response.data[..]
-            && is_same_id(&domain.provenance.sponsor, registrar)
+            && registrar.is(&domain.provenance.sponsor)
         {
             domain.imply_status(&grace, info.hosts.shows_nameservers());
         }

@@ -29,7 +29,7 @@ use crate::profile::{self, Create, Disclosure, Policy, Profile, Update, process}
 use crate::rpp::dialect::TtlLocation;
 use crate::rpp::request::header;
 use crate::rpp::request::header::EPP_CODE;
-use crate::rpp::{Capabilities, Kind, Operation};
+use crate::rpp::{Capabilities, Kind, Object, Operation};
 use crate::tools::sandbox::access::{CHALLENGE, Denial};
 use crate::tools::sandbox::call::{Answer, Call};
 use crate::tools::sandbox::registry::Transaction;
@@ -168,7 +168,12 @@ impl Handler<'_, '_> {
             return Err(unexpected_operation());
         };
         let object = self.transaction.read(&target, authorisation.as_ref())?;
-        self.reply(profile().describe(info, &object, self.transaction.client).map_err(failure)?)
+        self.reply(self.describe(info, &object)?)
+    }
+
+    fn describe(&self, info: &Info, object: &Object) -> Result<Response, Refusal> {
+        let registrar = self.transaction.client.parse().map_err(failure)?;
+        profile().describe(info, object, &registrar).map_err(failure)
     }
 
     fn create(&mut self, kind: Kind, collection: &str) -> Result<Answer, Refusal> {
@@ -317,8 +322,7 @@ impl Handler<'_, '_> {
             let about = change.object.target();
             let target = identify(about.kind, &about.id)?;
             let info = Info { target, authorisation: None, hosts: HostFilter::All, ttl: None };
-            let object = profile().describe(&info, &change.object, self.transaction.client);
-            let Response { data, extensions, .. } = object.map_err(failure)?;
+            let Response { data, extensions, .. } = self.describe(&info, &change.object)?;
             response = Response { data, extensions, ..response };
         }
         Ok(self.reply(response)?.header(header::QUEUE_SIZE, size))

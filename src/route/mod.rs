@@ -1,15 +1,20 @@
 //! Which side a command goes to. The first rule that matches wins; no match goes to RPP.
 
+mod matcher;
 mod menu;
 mod reach;
 mod slice;
 
-use aws_lc_rs::digest;
+use std::slice::from_ref;
+
+pub use matcher::fingerprint;
 pub use slice::Slice;
 
 use crate::config::{Registrar, Route, RouteCommand, Side};
-use crate::epp::{Kind, Name, Outline, RegistrarId, Verb};
+use crate::epp::{Kind, Outline, RegistrarId, Verb};
+use matcher::{ANY_NAME, ExtensionSet, NameSet, Taken, Traffic, UNNAMED};
 
+/// The `[[route]]` rules of a configuration, in their order.
 #[derive(Clone, Debug, Default)]
 pub struct Routes {
     rules: Vec<Route>,
@@ -25,102 +30,65 @@ impl Routes {
         };
         let named = rules.iter().flat_map(|rule| rule.registrars.iter().flatten());
         let named: Vec<&RegistrarId> = named.filter(is_listed).collect();
-        let is_named = |id: &RegistrarId| named.contains(&id);
-        let has_others = listed.is_empty() || listed.iter().any(|listed| !is_named(&listed.id));
+        let has_others = listed.is_empty() || listed.iter().any(|own| !named.contains(&&own.id));
         let registrars = named.into_iter().cloned().map(Some).chain(has_others.then_some(None));
         Self { rules: rules.to_vec(), registrars: registrars.collect() }
     }
 
     /// The side for one of the command's names, or for a command without any.
     pub fn side(&self, registrar: &RegistrarId, outline: &Outline, name: Option<&str>) -> Side {
-        let command = route_command(outline.verb);
         let name = name.filter(|_| !self.rules.is_empty()).map(|name| outline.normalise(name));
-        let matches = |route: &&Route| {
-            if !takes_registrar(route, Some(registrar)) || !admits(&route.commands, &command) {
-                return false;
-            }
-            // A queue lives on one side, so a poll goes by its registrar alone.
-            if command == RouteCommand::Poll {
-                return takes_every_object(route);
-            }
-            let host_name = || name.as_deref().filter(|_| has_zone(outline.kind()));
-            any(&route.objects, |uri| outline.object.as_deref() == Some(uri.as_str()))
-                && takes_extensions(route, outline)
-                && any(&route.zones, |zone| host_name().is_some_and(|name| is_in_zone(name, zone)))
-                && (route.percent == 100
-                    || name.as_deref().is_some_and(|name| bucket(name) < route.percent))
-        };
-        self.rules.iter().find(matches).map_or(Side::Rpp, |route| route.to)
+        let command = one_command(registrar, outline, name.as_deref());
+        let is_match = |rule: &&Route| command.taken_by(rule) == Taken::All;
+        self.rules.iter().find(is_match).map_or(Side::Rpp, |rule| rule.to)
     }
 
     /// Whether the side of a protocol extension would depend on its object, which the gateway
     /// cannot make out.
     pub fn depend_on_the_object(&self, registrar: &RegistrarId, outline: &Outline) -> bool {
         let is_on_rpp = self.side(registrar, outline, None) == Side::Rpp;
-        let applies = |route: &&Route| {
-            takes_registrar(route, Some(registrar))
-                && admits(&route.commands, &route_command(outline.verb))
-                && takes_extensions(route, outline)
-        };
-        let asks_for_object = |route: &&Route| {
-            route.objects.is_some() || route.zones.is_some() || route.percent < 100
-        };
-        let mut passed_over = self.rules.iter().filter(applies).take_while(asks_for_object);
-        passed_over.any(|route| (route.to == Side::Rpp) != is_on_rpp)
+        let traffic =
+            Traffic { object: None, names: ANY_NAME, ..one_command(registrar, outline, None) };
+        self.divide(traffic).0.iter().any(|side| (*side == Side::Rpp) != is_on_rpp)
+    }
+
+    /// The sides of the rules that take a part of `traffic`, and the side of the rule that takes
+    /// all the rest, if there is such a rule.
+    fn divide(&self, traffic: Traffic<'_>) -> (Vec<Side>, Option<Side>) {
+        let mut parts = Vec::new();
+        for rule in &self.rules {
+            match traffic.taken_by(rule) {
+                Taken::Nothing => {}
+                Taken::Part => parts.push(rule.to),
+                Taken::All => return (parts, Some(rule.to)),
+            }
+        }
+        (parts, None)
     }
 }
 
-/// `None` is a registrar that no rule names.
-fn takes_registrar(route: &Route, registrar: Option<&RegistrarId>) -> bool {
-    any(&route.registrars, |named| registrar.is_some_and(|id| named == id))
+fn one_command<'a>(
+    registrar: &'a RegistrarId,
+    outline: &'a Outline,
+    name: Option<&'a str>,
+) -> Traffic<'a> {
+    Traffic {
+        command: route_command(outline.verb),
+        registrars: Some(from_ref(registrar)),
+        object: Some(outline.object.as_deref().unwrap_or(UNNAMED)),
+        extensions: ExtensionSet::Exactly(&outline.extensions),
+        names: NameSet::One(name),
+    }
 }
 
-fn takes_extensions(route: &Route, outline: &Outline) -> bool {
-    any(&route.extensions, |uri| outline.extensions.iter().any(|used| **used == *uri.as_str()))
-}
-
-fn takes_every_object(route: &Route) -> bool {
-    route.objects.is_none()
-        && route.zones.is_none()
-        && route.extensions.is_none()
-        && route.percent == 100
-}
-
-fn has_zone(kind: Option<Kind>) -> bool {
-    matches!(kind, Some(Kind::Domain | Kind::Host))
-}
-
-/// Whether objects of this kind have the command. `None` stands for a further mapping.
-fn has_command(kind: Option<Kind>, command: RouteCommand) -> bool {
+/// Whether the objects of this mapping have the command.
+fn has_command(object: &str, command: RouteCommand) -> bool {
     !matches!(
-        (command, kind),
+        (command, Kind::of(object)),
         (RouteCommand::Poll, _)
             | (RouteCommand::Renew, Some(Kind::Host | Kind::Contact))
             | (RouteCommand::Transfer, Some(Kind::Host))
     )
-}
-
-fn any<T>(list: &Option<Vec<T>>, matches: impl FnMut(&T) -> bool) -> bool {
-    list.as_ref().is_none_or(|list| list.iter().any(matches))
-}
-
-fn admits<T: PartialEq>(list: &Option<Vec<T>>, value: &T) -> bool {
-    any(list, |listed| listed == value)
-}
-
-fn is_in_zone(name: &str, zone: &Name) -> bool {
-    Name::registered(name).is_ok_and(|name| name.is_within(zone))
-}
-
-/// From 0 to 99, the same for a name on every node and in every release.
-fn bucket(name: &str) -> u8 {
-    (fingerprint(name) % 100) as u8
-}
-
-/// The same on every node and in every release.
-pub fn fingerprint(text: &str) -> u32 {
-    let digest = digest::digest(&digest::SHA256, text.as_bytes());
-    digest.as_ref().iter().take(4).fold(0, |number, byte| number << 8 | u32::from(*byte))
 }
 
 fn route_command(verb: Verb) -> RouteCommand {

@@ -1,21 +1,25 @@
 //! What the rules mean as a whole: the sides that they reach, and the rules that are never used.
 
+use std::collections::BTreeSet;
+use std::slice::from_ref;
+
 use strum::VariantArray;
 
+use super::matcher::{Taken, Traffic, UNNAMED, by_registrar};
 use super::slice::Slice;
-use super::{Routes, admits, any, has_command, has_zone, takes_every_object, takes_registrar};
-use crate::config::{Route, RouteCommand, Side};
+use super::{Routes, has_command};
+use crate::config::{NamespaceUri, Route, RouteCommand, Side};
 use crate::epp::{Kind, Name, RegistrarId};
 
 impl Routes {
     /// Whether any command of this registrar can be answered by the old server.
     pub fn reach_legacy(&self, registrar: &RegistrarId) -> bool {
-        self.reachable(Some(registrar)).any(|side| side != Side::Rpp)
+        self.reachable(from_ref(registrar)).any(|side| side != Side::Rpp)
     }
 
     /// Whether any command of this registrar can be answered by RPP.
     pub fn reach_rpp(&self, registrar: &RegistrarId) -> bool {
-        self.reachable(Some(registrar)).any(|side| side == Side::Rpp)
+        self.reachable(from_ref(registrar)).any(|side| side == Side::Rpp)
     }
 
     /// Whether any command at all goes to the old server.
@@ -34,120 +38,81 @@ impl Routes {
         let Some(command) = commands.find(|c| slice.command.starts_with(&c.to_string())) else {
             return false;
         };
-        let rules = self.rules.iter().filter(|route| takes(route, command, slice.kind()));
-        let rules: Vec<_> = rules.collect();
-        rules.iter().enumerate().all(|(index, route)| {
-            route.to == Side::Rpp
-                || route.extensions.is_some()
-                || rules[..index].iter().any(|first| covers(first, route))
-        })
+        let objects = self.objects().filter(|uri| Kind::of(uri) == slice.kind());
+        let mut rules = objects.flat_map(|uri| self.live_rules(Traffic::new(command, uri)));
+        rules.all(|(_, rule)| rule.to == Side::Rpp || rule.extensions.is_some())
     }
 
     /// The rules as they apply to the names directly beneath `zone`.
     pub fn within(&self, zone: &Name) -> Self {
-        let narrow = |route: &Route| {
-            if any(&route.zones, |own| zone.is_within(own)) {
-                return Some(Route { zones: None, ..route.clone() });
+        let narrow = |rule: &Route| {
+            let Some(listed) = &rule.zones else { return Some(rule.clone()) };
+            if listed.iter().any(|own| zone.is_within(own)) {
+                return Some(Route { zones: None, ..rule.clone() });
             }
-            any(&route.zones, |own| own.zone().as_ref() == Some(zone)).then(|| route.clone())
+            listed.iter().any(|own| own.zone().as_ref() == Some(zone)).then(|| rule.clone())
         };
         let rules = self.rules.iter().filter_map(narrow).collect();
         Self { rules, registrars: self.registrars.clone() }
     }
 
     /// The rules that can never match, numbered from 1, each with the reason.
-    pub fn dead_rules(&self) -> Vec<(usize, String)> {
-        let reason = |index: usize, route: &Route| {
-            if route.percent == 0 {
-                return Some("its percent is 0".to_owned());
+    pub fn dead_rules(&self) -> Vec<(usize, &'static str)> {
+        let live = self.all_traffic().flat_map(|traffic| self.live_rules(traffic));
+        let live: Vec<usize> = live.map(|(index, _)| index).collect();
+        let reason = |index: usize, rule: &Route| {
+            let is_named = |id: &Option<_>| by_registrar(rule, Some(id.as_slice())) == Taken::All;
+            if rule.percent == 0 {
+                Some("its percent is 0")
+            } else if !self.registrars.iter().any(is_named) {
+                Some("none of its registrars may log in")
+            } else if self.all_traffic().all(|traffic| traffic.taken_by(rule) == Taken::Nothing) {
+                Some("no command has all that it asks for")
+            } else {
+                (!live.contains(&index)).then_some("earlier rules take all that it would")
             }
-            if !self.registrars.iter().any(|id| takes_registrar(route, id.as_ref())) {
-                return Some("none of its registrars may log in".to_owned());
-            }
-            if cases().all(|(command, kind)| !takes(route, command, kind)) {
-                return Some("no command has all that it asks for".to_owned());
-            }
-            let earlier = &self.rules[..index];
-            let is_taken = |(command, kind)| {
-                !takes(route, command, kind)
-                    || earlier
-                        .iter()
-                        .any(|first| takes(first, command, kind) && covers(first, route))
-            };
-            cases().all(is_taken).then(|| "earlier rules take all that it would".to_owned())
         };
-        self.rules
-            .iter()
-            .enumerate()
-            .filter_map(|(index, route)| Some((index + 1, reason(index, route)?)))
-            .collect()
+        let rules = self.rules.iter().enumerate();
+        rules.filter_map(|(index, rule)| Some((index + 1, reason(index, rule)?))).collect()
+    }
+
+    /// The rules, by index, that take some of `traffic` which no earlier rule takes whole.
+    fn live_rules<'a>(&'a self, traffic: Traffic<'a>) -> impl Iterator<Item = (usize, &'a Route)> {
+        self.rules.iter().enumerate().filter(move |(index, rule)| {
+            let own = traffic.narrowed_to(rule);
+            traffic.taken_by(rule) != Taken::Nothing
+                && self.rules[..*index].iter().all(|earlier| own.taken_by(earlier) != Taken::All)
+        })
     }
 
     fn used(&self) -> impl Iterator<Item = Side> {
-        self.registrars.iter().flat_map(|registrar| self.reachable(registrar.as_ref()))
+        self.registrars.iter().flat_map(|registrar| self.reachable(registrar.as_slice()))
     }
 
-    fn reachable(&self, registrar: Option<&RegistrarId>) -> impl Iterator<Item = Side> {
-        cases().flat_map(move |(command, kind)| {
-            let mut sides = Vec::new();
-            let applies =
-                |route: &&Route| takes_registrar(route, registrar) && takes(route, command, kind);
-            for route in self.rules.iter().filter(applies) {
-                sides.push(route.to);
-                let takes_all_of_kind = kind.is_some() || route.objects.is_none();
-                if route.zones.is_none()
-                    && route.extensions.is_none()
-                    && route.percent == 100
-                    && takes_all_of_kind
-                {
-                    return sides;
-                }
-            }
-            // Further mappings that no rule names have no objects to speak of.
-            sides.extend((kind.is_some() || command == RouteCommand::Poll).then_some(Side::Rpp));
-            sides
+    fn reachable(&self, registrars: &[RegistrarId]) -> impl Iterator<Item = Side> {
+        self.all_traffic().flat_map(move |traffic| {
+            let (parts, rest) = self.divide(Traffic { registrars: Some(registrars), ..traffic });
+            // A further mapping counts only on the sides that a rule sends it to.
+            let is_standard = traffic.command == RouteCommand::Poll
+                || traffic.object.and_then(Kind::of).is_some();
+            parts.into_iter().chain(rest.or(is_standard.then_some(Side::Rpp)))
         })
     }
-}
 
-/// Every command with every kind of object that it applies to. `None` stands for a further
-/// mapping, or for the no object of a poll.
-fn cases() -> impl Iterator<Item = (RouteCommand, Option<Kind>)> {
-    let kinds = [Some(Kind::Domain), Some(Kind::Host), Some(Kind::Contact), None];
-    let all =
-        RouteCommand::VARIANTS.iter().flat_map(move |command| kinds.map(|kind| (*command, kind)));
-    all.filter(|(command, kind)| has_command(*kind, *command)).chain([(RouteCommand::Poll, None)])
-}
-
-/// Whether the rule can match some command of this case.
-fn takes(route: &Route, command: RouteCommand, kind: Option<Kind>) -> bool {
-    if command == RouteCommand::Poll {
-        return admits(&route.commands, &command) && takes_every_object(route);
+    /// Every command with every mapping that has it, and the poll.
+    fn all_traffic(&self) -> impl Iterator<Item = Traffic<'_>> {
+        let on_objects = self.objects().flat_map(|object| {
+            let commands = RouteCommand::VARIANTS.iter().filter(|c| has_command(object, **c));
+            commands.map(|command| Traffic::new(*command, object))
+        });
+        on_objects.chain([Traffic::new(RouteCommand::Poll, UNNAMED)])
     }
-    admits(&route.commands, &command)
-        && route.percent > 0
-        && any(&route.objects, |uri| Kind::of(uri.as_str()) == kind)
-        && any(&route.zones, |_| has_zone(kind))
-        && any(&route.extensions, |_| true)
-}
 
-/// Whether `first` matches whatever `later` does, within a case that both take.
-fn covers(first: &Route, later: &Route) -> bool {
-    fn includes<T>(
-        first: &Option<Vec<T>>,
-        later: &Option<Vec<T>>,
-        holds: impl Fn(&T, &T) -> bool,
-    ) -> bool {
-        first.is_none()
-            || later
-                .as_ref()
-                .is_some_and(|all| all.iter().all(|one| any(first, |own| holds(own, one))))
+    /// Every object mapping that the rules can tell from the others.
+    fn objects(&self) -> impl Iterator<Item = &str> {
+        let named = self.rules.iter().flat_map(|rule| rule.objects.iter().flatten());
+        let standard = Kind::ALL.map(|kind| kind.namespace().uri);
+        let objects = named.map(NamespaceUri::as_str).chain(standard).chain([UNNAMED]);
+        BTreeSet::from_iter(objects).into_iter()
     }
-    let mut further_mappings =
-        later.objects.iter().flatten().filter(|uri| Kind::of(uri.as_str()).is_none());
-    first.percent >= later.percent
-        && includes(&first.registrars, &later.registrars, PartialEq::eq)
-        && includes(&first.extensions, &later.extensions, PartialEq::eq)
-        && includes(&first.zones, &later.zones, |own, zone| zone.is_within(own))
-        && further_mappings.all(|uri| admits(&first.objects, uri))
 }

@@ -34,7 +34,7 @@ impl fmt::Display for Slice {
     }
 }
 
-/// As one string, so that it can be the key of a JSON object.
+/// A slice is written as one string, so that it can be the key of a JSON object.
 impl Serialize for Slice {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_str(self)

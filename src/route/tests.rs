@@ -1,3 +1,4 @@
+use super::matcher::bucket;
 use super::*;
 use crate::config::NamespaceUri;
 use crate::epp::greeting::Services;
@@ -162,5 +163,51 @@ fn the_menu_has_what_all_its_commands_find_on_their_side() {
     ] {
         let menu = routes(rules).menu(&rpp, &legacy);
         assert_eq!([menu.objects, menu.extensions].concat(), uris(expected), "{rules:?}");
+    }
+}
+
+/// The routes are judged as a whole by `check`, the login and the greeting. Each of those
+/// judgements must hold for every single command.
+#[test]
+fn no_command_goes_where_the_rules_as_a_whole_say_that_none_does() {
+    let keys = [
+        ["commands = ['info']", "commands = ['check', 'poll']"],
+        ["objects = ['domain']", "objects = ['host', 'x:funds']"],
+        ["registrars = ['clientx']", "registrars = ['ClientY']"],
+        ["zones = ['test']", "zones = ['co.test', 'example']"],
+        ["extensions = ['x:one']", "extensions = ['x:one', 'x:two']"],
+        ["percent = 30", "percent = 70"],
+    ];
+    let registrar = "ClientX".parse().unwrap();
+    let mut random = fastrand::Rng::with_seed(1);
+    for _ in 0..300 {
+        let rules = [(); 4].map(|()| {
+            let to = ["to = 'rpp'", "to = 'legacy'"][random.usize(..2)];
+            let own = keys.iter().filter_map(|values| values.get(random.usize(..6)).copied());
+            Vec::from_iter([to].into_iter().chain(own)).join("; ")
+        });
+        let routes = routes(&rules.each_ref().map(String::as_str));
+        let dead = routes.dead_rules();
+        for _ in 0..50 {
+            let verbs = [Verb::Info, Verb::Check, Verb::Delete, Verb::Poll { acknowledge: false }];
+            let outline = Outline {
+                verb: random.choice(verbs).unwrap(),
+                object: random.choice(Kind::ALL).map(|kind| kind.namespace().uri.into()),
+                names: vec![],
+                extensions: Vec::from_iter(
+                    random.choice(["x:one", "x:two", "x:no"]).map(Into::into),
+                ),
+                client_trid: None,
+            };
+            let zone = random.choice(["test", "co.test", "example", "other"]).unwrap();
+            let name = format!("d{}.{zone}", random.u8(..));
+            let command = one_command(&registrar, &outline, Some(&name));
+            let winner = routes.rules.iter().position(|rule| command.taken_by(rule) == Taken::All);
+            assert!(dead.iter().all(|(number, _)| winner != Some(number - 1)), "{rules:?}");
+            match routes.side(&registrar, &outline, Some(&name)) {
+                Side::Rpp => assert!(routes.reach_rpp(&registrar), "{rules:?}"),
+                _ => assert!(routes.reach_legacy(&registrar), "{rules:?}"),
+            }
+        }
     }
 }

@@ -52,7 +52,7 @@ struct Rule {
     /// Only the keys that the rule has.
     #[serde(rename = "match")]
     conditions: serde_json::Map<String, serde_json::Value>,
-    never_matches: Option<String>,
+    never_matches: Option<&'static str>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -194,7 +194,7 @@ fn examples(
 }
 
 impl Rule {
-    fn of(route: &Route, never_matches: Option<String>) -> Self {
+    fn of(route: &Route, never_matches: Option<&'static str>) -> Self {
         fn words<T: ToString>(list: Option<&Vec<T>>) -> Option<serde_json::Value> {
             list.map(|list| list.iter().map(ToString::to_string).collect())
         }

@@ -9,17 +9,18 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
+use crate::epp::RegistrarId;
+
 /// Whose failed logins are counted together. A stranger elsewhere cannot lock a registrar out.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct LoginSource {
-    /// In lower case.
-    pub registrar: String,
+    pub registrar: RegistrarId,
     pub network: IpAddr,
 }
 
 impl fmt::Display for LoginSource {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}@{}", self.registrar, self.network)
+        write!(f, "{}@{}", self.registrar.key(), self.network)
     }
 }
 
@@ -89,9 +90,9 @@ impl Failures {
     }
 
     /// Gives the networks that had failures.
-    pub fn forget_registrar(&self, registrar: &str) -> Vec<IpAddr> {
+    pub fn forget_registrar(&self, registrar: &RegistrarId) -> Vec<IpAddr> {
         let mut counts = self.0.lock();
-        let removed = counts.extract_if(|source, _| source.registrar == registrar);
+        let removed = counts.extract_if(|source, _| source.registrar == *registrar);
         removed.filter(|(_, count)| count.is_live()).map(|(source, _)| source.network).collect()
     }
 }
@@ -117,7 +118,8 @@ mod tests {
     #[tokio::test(start_paused = true)]
     async fn failures_are_forgotten_after_the_last() {
         let failures = Failures::default();
-        let source = LoginSource { registrar: "a".into(), network: [192, 0, 2, 1].into() };
+        let source =
+            LoginSource { registrar: "ClientX".parse().unwrap(), network: [192, 0, 2, 1].into() };
         for count in 1..=3 {
             assert_eq!(failures.add(&source, 10 * SECOND), count);
             tokio::time::advance(9 * SECOND).await;

@@ -24,7 +24,7 @@ impl SharedFailures {
     /// The count of all nodes, with one more if `added` has its lifetime.
     pub async fn merge(&self, source: &LoginSource, added: Option<Duration>) -> Option<usize> {
         let name = source.to_string();
-        let marks = [self.mark(&name), self.mark(&source.registrar)];
+        let marks = [self.mark(&name), self.mark(source.registrar.key())];
         let marks = marks.each_ref().map(String::as_str);
         let known_at = Instant::now();
         let known = self.local.get(source);

@@ -27,10 +27,11 @@ pub use local::{Slot, Slots};
 use shared::Shared;
 
 use crate::config;
+use crate::epp::RegistrarId;
 
 #[derive(Default)]
 pub struct Cluster {
-    sessions: Slots<String>,
+    sessions: Slots<RegistrarId>,
     failures: Arc<Failures>,
     rate_limiter: RateLimiter,
     locks: Locks,
@@ -40,7 +41,7 @@ pub struct Cluster {
 /// One of a registrar's sessions, counted until it is dropped.
 pub struct SessionSlot {
     _shared: Option<Lease>,
-    _local: Slot<String>,
+    _local: Slot<RegistrarId>,
 }
 
 /// The right to change one object, until it is dropped.
@@ -87,10 +88,10 @@ impl Cluster {
         }
     }
 
-    pub async fn open_session(&self, registrar: &str, cap: usize) -> Option<SessionSlot> {
-        let local = self.sessions.try_acquire(registrar.to_owned(), cap)?;
+    pub async fn open_session(&self, registrar: &RegistrarId, cap: usize) -> Option<SessionSlot> {
+        let local = self.sessions.try_acquire(registrar.clone(), cap)?;
         let shared = match &self.shared {
-            Some(shared) => Some(shared.open_session(registrar, cap).await?),
+            Some(shared) => Some(shared.open_session(registrar.key(), cap).await?),
             None => None,
         };
         Some(SessionSlot { _shared: shared, _local: local })
@@ -134,22 +135,22 @@ impl Cluster {
     /// The error is why Redis failed.
     pub async fn unlock(
         &self,
-        registrar: &str,
+        registrar: &RegistrarId,
         lifetime: Duration,
     ) -> Result<BTreeSet<IpAddr>, String> {
         let mut networks = BTreeSet::from_iter(self.failures.forget_registrar(registrar));
         if let Some(shared) = &self.shared {
-            networks.extend(shared.unlock(registrar, lifetime).await?);
+            networks.extend(shared.unlock(registrar.key(), lifetime).await?);
         }
         Ok(networks)
     }
 
     /// Counts a registrar's next command against its rate, and tells how long it must wait.
-    pub async fn reserve_command(&self, registrar: &str, rate: Rate) -> Duration {
+    pub async fn reserve_command(&self, registrar: &RegistrarId, rate: Rate) -> Duration {
         let shared = match &self.shared {
-            Some(shared) => shared.reserve(registrar, rate).await,
+            Some(shared) => shared.reserve(registrar.key(), rate).await,
             None => None,
         };
-        shared.unwrap_or_else(|| self.rate_limiter.reserve(registrar, rate))
+        shared.unwrap_or_else(|| self.rate_limiter.reserve(registrar.key(), rate))
     }
 }

@@ -84,11 +84,11 @@ impl Shared {
         Document { link: self.link.clone(), key: self.key("document", name) }
     }
 
-    /// Runs every script and command once, on keys that no registrar can have.
+    /// Runs every script and command once, on keys that no registrar uses.
     pub async fn prove(&self) -> Result<(), String> {
         let entries = [probe(&self.prefix)];
-        let source =
-            LoginSource { registrar: "-".to_owned(), network: Ipv4Addr::UNSPECIFIED.into() };
+        let registrar = NOBODY.parse().expect("three characters are a valid id");
+        let source = LoginSource { registrar, network: Ipv4Addr::UNSPECIFIED.into() };
         let run_all = async {
             for script in [
                 scripts::acquire(&entries[0], PROBE_TERM, 1),
@@ -98,12 +98,12 @@ impl Shared {
             ] {
                 self.link.query::<()>(&script).await?;
             }
-            self.reserve(&source.registrar, Rate { interval: PROBE_TERM, burst: 1 }).await?;
+            self.reserve(NOBODY, Rate { interval: PROBE_TERM, burst: 1 }).await?;
             let document = self.document("-");
             let (stored, _) = document.read(Revision::default()).await.ok()?;
             document.replace(stored, stored.next(), b"", PROBE_TERM).await.ok()?;
             self.failures.merge(&source, Some(PROBE_TERM)).await?;
-            self.failures.forget_registrar(&source.registrar, PROBE_TERM).await
+            self.failures.forget_registrar(NOBODY, PROBE_TERM).await
         };
         run_all.await.map(drop).ok_or_else(|| self.link.last_fault())
     }
@@ -119,4 +119,5 @@ fn probe(prefix: &str) -> Entry {
 
 /// How long a lock waits for a lost Redis, so that a quick restart costs nothing.
 const LOSS_TIMEOUT: Duration = Duration::from_secs(1);
+const NOBODY: &str = "---";
 const PROBE_TERM: Duration = Duration::from_secs(1);

@@ -84,8 +84,10 @@ impl Config {
         Ok(config)
     }
 
+    /// The entry that lets `id` log in. Another spelling has none, because on a registry that
+    /// minds letter case it would be an account that the operator has not listed.
     pub fn registrar(&self, id: &RegistrarId) -> Option<&Registrar> {
-        self.registrars.iter().find(|registrar| registrar.id == *id)
+        self.registrars.iter().find(|registrar| registrar.id.is_spelled_as(id))
     }
 
     fn verify(&self) -> Result<(), Error> {
@@ -95,7 +97,8 @@ impl Config {
         self.greeting.verify()?;
         let mut ids = HashSet::new();
         if let Some(twice) = self.registrars.iter().find(|registrar| !ids.insert(&registrar.id)) {
-            return Err(Error::new("registrar.id", format!("{} is listed twice", twice.id)));
+            let problem = format!("{} is listed twice; letter case does not count", twice.id);
+            return Err(Error::new("registrar.id", problem));
         }
         if self.legacy.is_none() && self.routes.iter().any(|route| route.to != Side::Rpp) {
             return Err(Error::new(

@@ -41,6 +41,15 @@ fn a_file_of_format_1_loads_with_all_its_sections() {
 }
 
 #[test]
+fn a_file_of_format_1_loads_with_the_settings_that_were_added_to_it() {
+    let config = load(include_str!("../../tests/released/configuration-1-more.toml")).unwrap();
+    assert_eq!(config.extensions.len(), 2);
+    assert_eq!(config.registrars[0].public_keys.len(), 1);
+    assert_eq!(config.cluster.unwrap().sentinels, ["rediss://sentinel.example:26379"]);
+    assert_eq!(config.legacy.unwrap().evidence, 100);
+}
+
+#[test]
 fn a_file_saved_on_windows_reads_the_same() {
     let text = format!("\u{FEFF}{}", MINIMAL.replace('\n', "\r\n"));
     let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
@@ -68,6 +77,7 @@ fn an_error_names_the_setting_and_the_remedy() {
         ("[[route]]\nto = 'legacy'", "route.to: a route to the old server needs a [legacy]"),
         ("[[route]]\nto = 'rpp'\nobjects = ['domains']", "\"domains\" must be domain, host"),
         ("[[registrar]]\nid = 'abc'\n[[registrar]]\nid = 'abc'", "abc is listed twice"),
+        ("[[registrar]]\nid = 'abc'\n[[registrar]]\nid = 'ABC'", "ABC is listed twice"),
         ("[[registrar]]\nid = 'abc'\nsubject = ' '", "line 7, subject: is empty"),
         ("[[registrar]]\nsubject = \"O=M\\C3\\BC\"", "backslashes in single quotes"),
         ("[[registrar]]\nid = 'abc'\nsan = 'a.example'", "abc is tied to a certificate"),

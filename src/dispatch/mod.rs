@@ -24,8 +24,7 @@ use crate::epp::namespace::{LOGIN_SEC, UNHANDLED_NAMESPACES};
 use crate::epp::{Answer, Command, Outline, Refusal, ResultCode, Verb};
 use crate::migration::{Legacy, MigrationStats, Shadow};
 use crate::route::Routes;
-use crate::telemetry::Trace;
-use crate::telemetry::metrics::Cause;
+use crate::telemetry::{Cause, Circumstances, Trace};
 use crate::upstream::{CallClass, Failure, LogContext, Upstream};
 use offer::Sides;
 use router::Router;
@@ -197,7 +196,8 @@ impl Dispatcher {
                 }
                 Err(_) => (Cause::ObjectLock, format!("another command is changing {subject}")),
             };
-        tracing::warn!(object = name, cause = cause.count(), "the lock could not be taken in time");
+        let at = Circumstances { object: Some(name), ..Circumstances::default() };
+        cause.report("the lock could not be taken in time", at);
         Err(Refusal::new(ResultCode::Failed, format!("{reason}; nothing was changed")).into())
     }
 }

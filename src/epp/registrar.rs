@@ -28,6 +28,11 @@ impl RegistrarId {
         &self.key
     }
 
+    /// Whether the two are the same letter for letter, which a list of who may log in asks for.
+    pub fn is_spelled_as(&self, other: &Self) -> bool {
+        self.spelling == other.spelling
+    }
+
     /// Whether an id in a server's reply, such as an object's sponsor, names this registrar.
     pub fn is(&self, id: &str) -> bool {
         self.as_str() == id || self.key == fold(id)

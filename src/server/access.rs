@@ -8,7 +8,7 @@ use rustls::pki_types::CertificateDer;
 use super::Settings;
 use crate::epp::RegistrarId;
 use crate::net::tls::x509::Validity;
-use crate::telemetry::metrics::Cause;
+use crate::telemetry::{Cause, Circumstances};
 
 /// The other end of a connection.
 pub struct Peer {
@@ -23,6 +23,12 @@ impl Peer {
         Some(Validity::of(self.chain.first()?)?.until)
     }
 
+    /// What the log says of this peer when it is refused.
+    pub fn circumstances<'a>(&self, registrar: Option<&'a RegistrarId>) -> Circumstances<'a> {
+        Circumstances { address: Some(self.address), registrar, ..Circumstances::default() }
+    }
+
+    /// Applies the list of registrars, their networks and their certificates to a login as `id`.
     pub fn verify(&self, id: &RegistrarId, settings: &Settings) -> Result<(), Cause> {
         let registrars = &settings.config.registrars;
         let registrar = settings.config.registrar(id);

@@ -20,7 +20,8 @@ use super::{Gateway, proxy, session};
 use crate::cluster::Slot;
 use crate::net::socket::Socket;
 use crate::net::workers::Workers;
-use crate::telemetry::metrics::{Cause, Counted, METRICS};
+use crate::telemetry::metrics::{Counted, METRICS};
+use crate::telemetry::{Cause, Circumstances};
 
 /// Hands the session to a worker. `open` is held until the connection has ended.
 pub async fn serve(
@@ -39,7 +40,12 @@ pub async fn serve(
             session::run(&gateway, stream, Peer { address, chain }).await;
         })),
         Some(Err(Refused(cause, detail))) => {
-            tracing::warn!(%address, cause = cause.count(), detail, "connection refused");
+            let at = Circumstances {
+                address: Some(address),
+                detail: Some(&detail),
+                ..Default::default()
+            };
+            cause.report("connection refused", at);
         }
         None | Some(Ok(None)) => {}
     }

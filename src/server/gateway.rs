@@ -170,12 +170,8 @@ fn end_if_barred(member: &Member, settings: &Settings) {
         && let Err(cause) = member.peer.verify(registrar, settings)
     {
         member.end(Ending::Barred);
-        tracing::warn!(
-            address = %member.peer.address,
-            registrar = registrar.as_str(),
-            cause = cause.count(),
-            "ending a session that the new configuration does not let in"
-        );
+        let message = "ending a session that the new configuration does not let in";
+        cause.report(message, member.peer.circumstances(Some(registrar)));
     }
 }
 

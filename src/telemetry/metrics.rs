@@ -21,7 +21,7 @@ pub struct Metrics {
     commands: Family<CommandLabels, Counter>,
     gateway_seconds: Timings,
     upstream_seconds: Timings,
-    refusals: Family<Labels<1>, Counter>,
+    pub(super) refusals: Family<Labels<1>, Counter>,
     pub connections: Gauge,
     pub sessions: Gauge,
     pub registrar_commands: Family<RegistrarResultLabels, Counter>,

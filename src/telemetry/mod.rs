@@ -3,6 +3,9 @@
 pub mod log;
 pub mod metrics;
 mod process;
+mod refusal;
 mod trace;
 
+pub use metrics::Cause;
+pub use refusal::Circumstances;
 pub use trace::Trace;

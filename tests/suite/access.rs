@@ -89,6 +89,10 @@ fn a_certificate_opens_only_its_own_registrar() {
         }
     }
     gateway.refusals("certificate", 15);
+
+    // No other spelling of an id gets around that registrar's certificate.
+    connect(&gateway, "nearly").unwrap().login("bysan", "password").expect(2200);
+    assert!(registry.hop.take_requests().is_empty());
 }
 
 #[test]

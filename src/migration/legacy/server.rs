@@ -1,6 +1,5 @@
 //! The old EPP server: where it is, what it offers, and how a registrar logs in there.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -21,8 +20,8 @@ use crate::upstream::{Failure, Symptom};
 
 pub struct Legacy {
     common: Endpoint,
-    /// For the registrars that have a certificate of their own there, by their id.
-    own: BTreeMap<String, Endpoint>,
+    /// The endpoints of the registrars that have a certificate of their own there.
+    own: Vec<(RegistrarId, Endpoint)>,
     has_common_certificate: bool,
     greeting: Mutex<LastGreeting>,
     pub(super) keepalive: Duration,
@@ -51,7 +50,7 @@ impl Legacy {
             .filter(|r| r.legacy_cert.is_some() || r.legacy_key.is_some())
             .map(|r| {
                 Ok((
-                    r.id.to_string(),
+                    r.id.clone(),
                     endpoint("registrar.legacy_cert", [&r.legacy_cert, &r.legacy_key])?,
                 ))
             });
@@ -96,10 +95,10 @@ impl Legacy {
     /// certificate, or else any.
     pub async fn connect(&self, registrar: Option<&RegistrarId>) -> Result<Client, client::Error> {
         let endpoint = match registrar {
-            Some(id) => self.own.get(id.as_str()),
-            None => self.own.values().next().filter(|_| !self.has_common_certificate),
+            Some(id) => self.own.iter().find(|(own, _)| own == id),
+            None => self.own.first().filter(|_| !self.has_common_certificate),
         };
-        let client = endpoint.unwrap_or(&self.common).connect().await?;
+        let client = endpoint.map_or(&self.common, |(_, own)| own).connect().await?;
         self.note_menu(client.menu());
         Ok(client)
     }

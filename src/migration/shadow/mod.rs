@@ -108,7 +108,7 @@ impl Shadow {
         }
         let observation = Observation {
             slice: Slice::of(&shadowed.command.outline),
-            registrar: comparison.query.registrar.to_string(),
+            registrar: comparison.query.registrar.clone(),
             findings,
             failure: rpp.as_ref().err().map(Failure::cause),
             is_registrar_refused: matches!(rpp, Err(Failure::Credentials)),

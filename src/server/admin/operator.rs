@@ -100,24 +100,28 @@ fn list(gateway: &Gateway) -> Vec<SessionView> {
             commands: member.commands(),
         })
     };
-    let mut sessions = Vec::from_iter(gateway.roster.members().iter().filter_map(|m| view(m)));
-    sessions.sort_by_cached_key(|session| session.registrar.to_lowercase());
-    sessions
+    let mut members = gateway.roster.members();
+    members.sort_by_cached_key(|member| member.registrar.get().map(|id| id.key().to_owned()));
+    members.iter().filter_map(|member| view(member)).collect()
 }
 
 /// Waits a little for the sessions to go, so that the answer is mostly final.
-async fn end(gateway: &Gateway, registrar: &str) -> Ended {
+async fn end(gateway: &Gateway, registrar: &RegistrarId) -> Ended {
     let mut members = gateway.roster.members();
-    members.retain(|member| member.registrar.get().is_some_and(|id| id.key() == registrar));
+    members.retain(|member| member.registrar.get() == Some(registrar));
     members.iter().for_each(|member| member.end(Ending::Operator));
-    tracing::warn!(registrar, sessions = members.len(), "an operator ends a registrar's sessions");
+    tracing::warn!(
+        registrar = registrar.key(),
+        sessions = members.len(),
+        "an operator ends a registrar's sessions"
+    );
 
     let gone = join_all(members.iter().map(|member| timeout(END_TIMEOUT, member.gone()))).await;
     Ended { sessions: members.len(), finishing: gone.iter().filter(|gone| gone.is_err()).count() }
 }
 
-async fn unlock(gateway: &Gateway, registrar: &str, lockout: Duration) -> Response<String> {
-    tracing::warn!(registrar, "an operator lifts a registrar's lockouts");
+async fn unlock(gateway: &Gateway, registrar: &RegistrarId, lockout: Duration) -> Response<String> {
+    tracing::warn!(registrar = registrar.key(), "an operator lifts a registrar's lockouts");
     match gateway.cluster.unlock(registrar, lockout).await {
         Ok(addresses) => json(&Unlocked { addresses }),
         Err(cause) => {
@@ -138,11 +142,9 @@ fn bears(request: &Parts, token: &Secret) -> bool {
     })
 }
 
-/// In lower case, as the limits have it.
-fn registrar_in(request: &Parts) -> Option<String> {
+fn registrar_in(request: &Parts) -> Option<RegistrarId> {
     let text = request.uri.query()?.split('&').find_map(|pair| pair.strip_prefix("registrar="))?;
-    let id: RegistrarId = percent_decode_str(text).decode_utf8().ok()?.parse().ok()?;
-    Some(id.key().to_owned())
+    percent_decode_str(text).decode_utf8().ok()?.parse().ok()
 }
 
 fn json(value: &impl Serialize) -> Response<String> {

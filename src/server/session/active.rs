@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use crate::cluster::SessionSlot;
 use crate::dispatch::Account;
-use crate::telemetry::metrics::{Cause, Counted, METRICS};
+use crate::telemetry::metrics::{Counted, METRICS};
+use crate::telemetry::{Cause, Circumstances};
 
 /// It counts towards the sessions gauge and its registrar's cap until it is dropped.
 pub struct Active {
@@ -31,11 +32,13 @@ impl Active {
     pub fn note_delay(&mut self, delay: Duration) {
         let was_delayed = std::mem::replace(&mut self.is_delayed, !delay.is_zero());
         if self.is_delayed {
-            let registrar = self.account.registrar().as_str();
-            let cause = Cause::CommandRate.count();
-            if !was_delayed {
-                tracing::info!(registrar, cause, ?delay, "commands are being delayed");
-            }
+            let at = Circumstances {
+                registrar: Some(self.account.registrar()),
+                delay: Some(delay),
+                is_repeat: was_delayed,
+                ..Circumstances::default()
+            };
+            Cause::CommandRate.report("commands are being delayed", at);
         }
     }
 }

@@ -9,8 +9,7 @@ use crate::epp::value::TransactionId;
 use crate::epp::{Refusal, Response, ResultCode};
 use crate::server::access::{Peer, client_network};
 use crate::server::{Gateway, Settings};
-use crate::telemetry::Trace;
-use crate::telemetry::metrics::Cause;
+use crate::telemetry::{Cause, Trace};
 use crate::upstream::{Failure, LogContext};
 
 pub struct LoginAttempt<'a> {
@@ -30,11 +29,10 @@ impl LoginAttempt<'_> {
             let refusal = Refusal::unsupported("the greeting does not offer this language");
             return Err(refusal.on(EPP, "lang").quoting(&login.language).into());
         }
-        let address = self.peer.address;
-        let registrar = login.registrar.as_str();
         let cause = match self.admit().await {
             Ok(active) => return Ok(active),
             Err(Denial::Failure(failure)) => {
+                let registrar = login.registrar.as_str();
                 let client_trid = self.client_trid.map(TransactionId::as_str);
                 let context = LogContext { registrar, command: "login", name: None, client_trid };
                 return Err(failure.report(context));
@@ -42,7 +40,7 @@ impl LoginAttempt<'_> {
             Err(Denial::Cause(cause)) => cause,
         };
 
-        tracing::warn!(%address, registrar, cause = cause.count(), "login refused");
+        cause.report("login refused", self.peer.circumstances(Some(&login.registrar)));
         *failed_logins += 1;
         Err(match cause {
             Cause::SessionsPerRegistrar => Response::new(ResultCode::SessionLimit)
@@ -58,9 +56,8 @@ impl LoginAttempt<'_> {
     async fn admit(&self) -> Result<Active, Denial> {
         let Self { gateway, settings, peer, login, .. } = *self;
         peer.verify(&login.registrar, settings)?;
-        // A registry may fold the case of ids; spelling must buy no further guesses or sessions.
         let source = LoginSource {
-            registrar: login.registrar.key().to_owned(),
+            registrar: login.registrar.clone(),
             network: client_network(peer.address),
         };
         let (account, slot) = match login.new_password {

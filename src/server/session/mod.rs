@@ -26,8 +26,7 @@ use crate::epp::login::Login;
 use crate::epp::{Action, Answer, Command, Outline, Refusal, Request, Response, ResultCode, Verb};
 use crate::net::frame_stream::{FrameStream, ReadError};
 use crate::net::workers::burst;
-use crate::telemetry::Trace;
-use crate::telemetry::metrics::Cause;
+use crate::telemetry::{Cause, Circumstances, Trace};
 use active::Active;
 use login::LoginAttempt;
 use report::Report;
@@ -85,7 +84,7 @@ impl Session<'_> {
                 Ok(Ok(())) if !reply.is_last => {}
                 Ok(_) => return true,
                 Err(_) => {
-                    self.log_close(Cause::WriteTimeout, "closing: the client does not read");
+                    self.report_close(Cause::WriteTimeout, "closing: the client does not read");
                     return false;
                 }
             }
@@ -104,7 +103,7 @@ impl Session<'_> {
             tokio::select! {
                 biased;
                 () = &mut idle_timer => {
-                    self.log_close(cause, "closing: the client took too long");
+                    self.report_close(cause, "closing: the client took too long");
                     return true;
                 }
                 begun = stream.readable() => if begun.is_err() { return true },
@@ -162,10 +161,9 @@ impl Session<'_> {
             Request::Hello => return self.last_reply(self.too_late()),
             _ if is_ending => self.too_late().into(),
             Request::Unreadable { refusal, .. } => {
-                // Not the reason: an unescaped password can turn up in it as an element's name.
-                let address = self.member.peer.address;
-                let cause = Cause::UnreadableFrame.count();
-                tracing::info!(%address, cause, "frame refused");
+                // The reason is not logged: an unescaped password can turn up in it.
+                Cause::UnreadableFrame
+                    .report("frame refused", self.member.peer.circumstances(None));
                 Response::from(refusal.clone()).into()
             }
             Request::Command(command) => self.perform(&settings, command, &frame, &trace).await,
@@ -243,18 +241,18 @@ impl Session<'_> {
         let registrar = active.account.registrar();
         let count = command.outline.names.len();
         if verb == Verb::Check && count > limits.check_names {
-            tracing::warn!(
-                registrar = registrar.as_str(),
-                cause = Cause::CheckNames.count(),
-                count,
-                "command refused"
-            );
+            let at = Circumstances {
+                registrar: Some(registrar),
+                count: Some(count),
+                ..Default::default()
+            };
+            Cause::CheckNames.report("command refused", at);
             let reason =
                 format!("a check takes at most {} names, and this has {count}", limits.check_names);
             return Response::from(Refusal::policy(reason)).into();
         }
         if let Some(rate) = rate(settings, active) {
-            let delay = self.gateway.cluster.reserve_command(registrar.key(), rate).boxed().await;
+            let delay = self.gateway.cluster.reserve_command(registrar, rate).boxed().await;
             active.note_delay(delay);
             if !delay.is_zero() && timeout(delay, self.member.told_to_end()).boxed().await.is_ok() {
                 return self.too_late().into();
@@ -293,7 +291,7 @@ impl Session<'_> {
 
     /// Answers a frame after which the stream cannot be resynchronised.
     fn close_with(&self, cause: Cause, reason: &dyn std::fmt::Display) -> Reply {
-        self.log_close(cause, &format!("closing: {reason}"));
+        self.report_close(cause, &format!("closing: {reason}"));
         self.last_reply(Response::new(ResultCode::FailedClosing).because(reason.to_string()))
     }
 
@@ -309,15 +307,9 @@ impl Session<'_> {
         Reply { frame: frame.into(), is_last: true }
     }
 
-    fn log_close(&self, cause: Cause, what: &str) {
-        let address = self.member.peer.address;
-        let registrar = self.active.as_ref().map(|a| a.account.registrar().as_str());
-        match cause {
-            Cause::IdleTimeout => {
-                tracing::info!(%address, registrar, cause = cause.count(), "{what}")
-            }
-            _ => tracing::warn!(%address, registrar, cause = cause.count(), "{what}"),
-        }
+    fn report_close(&self, cause: Cause, message: &str) {
+        let registrar = self.active.as_ref().map(|active| active.account.registrar());
+        cause.report(message, self.member.peer.circumstances(registrar));
     }
 
     async fn end(&mut self) {

@@ -127,11 +127,11 @@ impl Evidence {
             }
         }
 
-        let registrar = observation.registrar.to_lowercase();
+        let registrar = observation.registrar.key();
         if observation.failure.is_none() {
-            self.refused.remove(&registrar);
+            self.refused.remove(registrar);
         } else if observation.is_registrar_refused && self.refused.len() < MAX_REFUSED {
-            self.refused.insert(registrar, *at);
+            self.refused.insert(registrar.to_owned(), *at);
         }
     }
 

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::diff::Difference;
-use crate::epp::Name;
+use crate::epp::{Name, RegistrarId};
 use crate::migration::shadow::finding::Finding;
 use crate::route::Slice;
 
@@ -91,7 +91,7 @@ impl News {
 #[derive(Clone, Debug)]
 pub struct Observation {
     pub slice: Slice,
-    pub registrar: String,
+    pub registrar: RegistrarId,
     pub findings: Vec<Finding>,
     /// Why RPP gave no answer to compare.
     pub failure: Option<String>,

@@ -40,7 +40,7 @@ impl OpenDifferences {
         let elements = finding.differences.iter().map(|difference| plain(&difference.element));
         let mut open = OpenDifference {
             zone: finding.zone_name().to_owned(),
-            registrar: observation.registrar.clone(),
+            registrar: observation.registrar.to_string(),
             view: finding.view,
             answer: finding.answer,
             is_missing: finding.is_missing,

@@ -55,7 +55,7 @@ impl Trial {
     fn observation(&self, finding: Finding) -> Observation {
         Observation {
             slice: if matches!(finding.answer, Taken | Free) { CHECK } else { INFO },
-            registrar: "ClientX".to_owned(),
+            registrar: "ClientX".parse().unwrap(),
             findings: vec![finding],
             failure: None,
             is_registrar_refused: false,
@@ -109,6 +109,23 @@ const CHECK: Slice = Slice { object: "domain", command: "check" };
 const INFO: Slice = Slice { object: "domain", command: "info" };
 const DAY: SignedDuration = SignedDuration::from_hours(24);
 const EXPIRY: &str = "domain:infData/domain:exDate";
+
+#[test]
+fn evidence_of_format_1_opens_whole() {
+    let stored = include_str!("../../../../tests/released/evidence-1.json");
+    let evidence: Evidence = serde_json::from_str(stored).unwrap();
+    assert_eq!(serde_json::to_string(&evidence).unwrap(), stored.trim_end());
+
+    let now = evidence.since();
+    let mut trial = Trial { evidence, now, ..Trial::new() };
+    trial.standard.objects = 3;
+    let missing = [
+        "2 objects have an open difference.",
+        "RPP does not accept the password of clienty.",
+        "Agreement on taken names in example: 1 more.",
+    ];
+    assert_eq!(trial.assess(CHECK).missing, missing);
+}
 
 #[test]
 fn each_kind_of_answer_needs_its_own_run_on_distinct_objects() {
@@ -233,7 +250,7 @@ fn an_outage_breaks_the_run_and_a_failure_on_one_object_stays_open() {
 #[test]
 fn a_registrar_that_rpp_refuses_holds_everything_back_until_it_is_served() {
     let mut trial = Trial::ready();
-    let of_another = |seen| Observation { registrar: "ClientY".to_owned(), ..seen };
+    let of_another = |seen| Observation { registrar: "ClientY".parse().unwrap(), ..seen };
     let refusal = of_another(Observation { is_registrar_refused: true, ..trial.failure() });
     trial.tell(|news| news.push(refusal));
     trial.fill("example");

@@ -8,20 +8,20 @@ use std::time::Duration;
 use super::link::Link;
 use super::{RedisLost, scripts};
 
-pub struct Document {
+pub struct SharedDocument {
     pub(super) link: Arc<Link>,
     pub(super) key: String,
 }
 
-/// The default is that of a document that does not exist.
+/// A version of a document. A document that does not exist has the default revision.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Revision {
     number: u64,
-    /// Tells apart two revisions of one number, which a restart of Redis can bring about.
+    /// A restart of Redis can give two revisions one number, and this tag tells them apart.
     tag: u64,
 }
 
-impl Document {
+impl SharedDocument {
     /// The revision in Redis, and the text if there is one and its revision is not `known`.
     pub async fn read(&self, known: Revision) -> Result<(Revision, Option<Vec<u8>>), RedisLost> {
         let script = scripts::read_document(&self.key, &known.to_string());
@@ -29,7 +29,7 @@ impl Document {
         Ok((Revision::parse(&revision).unwrap_or_default(), text))
     }
 
-    /// Gives false if Redis no longer holds the revision `old`.
+    /// Stores `text` as the revision `new`. Returns false if Redis has another than `old` by now.
     pub async fn replace(
         &self,
         old: Revision,

@@ -11,7 +11,7 @@ use tokio::time::Instant;
 
 use crate::epp::RegistrarId;
 
-/// Whose failed logins are counted together. A stranger elsewhere cannot lock a registrar out.
+/// The key under which failed logins are counted, so that a stranger elsewhere locks nobody out.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct LoginSource {
     pub registrar: RegistrarId,
@@ -25,14 +25,14 @@ impl fmt::Display for LoginSource {
 }
 
 #[derive(Clone, Copy)]
-pub struct Count {
+pub struct FailureCount {
     pub failures: usize,
     pub forgotten_at: Instant,
-    /// When this node counted it, or heard of it.
+    /// When this node made the count, or read it from Redis.
     pub known_at: Instant,
 }
 
-impl Count {
+impl FailureCount {
     pub fn time_left(&self) -> Duration {
         self.forgotten_at - Instant::now()
     }
@@ -43,11 +43,11 @@ impl Count {
 }
 
 #[derive(Default)]
-pub struct Failures(Mutex<HashMap<LoginSource, Count>>);
+pub struct Failures(Mutex<HashMap<LoginSource, FailureCount>>);
 
 impl Failures {
-    pub fn get(&self, source: &LoginSource) -> Option<Count> {
-        self.0.lock().get(source).copied().filter(Count::is_live)
+    pub fn get(&self, source: &LoginSource) -> Option<FailureCount> {
+        self.0.lock().get(source).copied().filter(FailureCount::is_live)
     }
 
     pub fn sources(&self) -> Vec<LoginSource> {
@@ -59,7 +59,7 @@ impl Failures {
             .collect()
     }
 
-    /// Counts one more, and gives the sum.
+    /// Counts one more failed login, and returns the total.
     pub fn add(&self, source: &LoginSource, lifetime: Duration) -> usize {
         let mut counts = self.0.lock();
         let before = counts.get(source).filter(|count| count.is_live());
@@ -68,13 +68,13 @@ impl Failures {
         insert(
             &mut counts,
             source,
-            Count { failures, forgotten_at: now + lifetime, known_at: now },
+            FailureCount { failures, forgotten_at: now + lifetime, known_at: now },
         );
         failures
     }
 
     /// Takes over the shared count, unless a later one has overtaken it on the way.
-    pub fn learn(&self, source: &LoginSource, count: Count) {
+    pub fn learn(&self, source: &LoginSource, count: FailureCount) {
         let mut counts = self.0.lock();
         match counts.get(source) {
             Some(known) if known.known_at > count.known_at => {}
@@ -89,7 +89,7 @@ impl Failures {
         self.0.lock().remove(source);
     }
 
-    /// Gives the networks that had failures.
+    /// Forgets all of a registrar's failed logins, and returns the networks that they came from.
     pub fn forget_registrar(&self, registrar: &RegistrarId) -> Vec<IpAddr> {
         let mut counts = self.0.lock();
         let removed = counts.extract_if(|source, _| source.registrar == *registrar);
@@ -97,7 +97,11 @@ impl Failures {
     }
 }
 
-fn insert(counts: &mut HashMap<LoginSource, Count>, source: &LoginSource, count: Count) {
+fn insert(
+    counts: &mut HashMap<LoginSource, FailureCount>,
+    source: &LoginSource,
+    count: FailureCount,
+) {
     if counts.len() >= MAX_SOURCES {
         // Keep the half that is closest to a lockout.
         let mut live: Vec<_> = counts.drain().filter(|(_, count)| count.is_live()).collect();

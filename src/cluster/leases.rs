@@ -10,8 +10,8 @@ use parking_lot::Mutex;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, MissedTickBehavior, interval};
 
-use super::link::{Link, Server};
-use super::scripts::{self, Entry};
+use super::link::{Link, RedisServer};
+use super::scripts::{self, LeaseEntry};
 use crate::telemetry::metrics::METRICS;
 
 pub struct Leases {
@@ -19,14 +19,14 @@ pub struct Leases {
     term: Duration,
     node: u64,
     serial: AtomicU64,
-    held: Mutex<HashMap<Entry, Purpose>>,
+    held: Mutex<HashMap<LeaseEntry, LeasePurpose>>,
     jobs: mpsc::UnboundedSender<Job>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Purpose {
+pub enum LeasePurpose {
     Session,
-    /// Renewed at every beat, so that a new server learns of it before it grants any.
+    /// A lock is renewed at every tick, so that a new server learns of it before it grants any.
     Lock,
 }
 
@@ -39,7 +39,7 @@ pub enum Grant {
 
 pub struct Lease {
     leases: Arc<Leases>,
-    entry: Entry,
+    entry: LeaseEntry,
     is_denied: bool,
 }
 
@@ -53,7 +53,7 @@ impl Drop for Lease {
 }
 
 enum Job {
-    Release(Entry),
+    Release(LeaseEntry),
     Flush(oneshot::Sender<()>),
 }
 
@@ -68,22 +68,27 @@ impl Leases {
             held: Mutex::default(),
             jobs,
         });
-        let keeper = Keeper {
+        let renewer = Renewer {
             leases: leases.clone(),
             entered_on: None,
             renewed_at: Instant::now(),
             released: VecDeque::new(),
         };
-        tokio::spawn(keeper.run(queue));
+        tokio::spawn(renewer.run(queue));
         leases
     }
 
-    /// One of `cap` places under `key`.
-    pub async fn acquire(self: &Arc<Self>, key: String, cap: usize, purpose: Purpose) -> Grant {
+    /// Asks for one of the `cap` places under `key`.
+    pub async fn acquire(
+        self: &Arc<Self>,
+        key: String,
+        cap: usize,
+        purpose: LeasePurpose,
+    ) -> Grant {
         let member = format!("{:x}:{}", self.node, self.serial.fetch_add(1, Ordering::Relaxed));
-        // Made first: if we stop waiting after Redis has granted it, dropping it releases it.
+        // The lease is made first, so that it is released if the wait is cancelled after a grant.
         let mut lease =
-            Lease { leases: self.clone(), entry: Entry { key, member }, is_denied: false };
+            Lease { leases: self.clone(), entry: LeaseEntry { key, member }, is_denied: false };
         let grant = match self.link.query(&scripts::acquire(&lease.entry, self.term, cap)).await {
             Some(false) => {
                 lease.is_denied = true;
@@ -107,23 +112,23 @@ impl Leases {
 }
 
 /// The one task that renews and releases, so that a renewal cannot revive a release.
-struct Keeper {
+struct Renewer {
     leases: Arc<Leases>,
     /// The connection over which all leases were last entered.
-    entered_on: Option<Arc<Server>>,
+    entered_on: Option<Arc<RedisServer>>,
     renewed_at: Instant,
-    /// Within the last term. A release is repeated after a break, which it may not have survived.
-    released: VecDeque<(Instant, Entry)>,
+    /// The releases of the last term. They are repeated after a break, which may have lost them.
+    released: VecDeque<(Instant, LeaseEntry)>,
 }
 
-impl Keeper {
+impl Renewer {
     async fn run(mut self, mut queue: mpsc::UnboundedReceiver<Job>) {
-        let mut beats = interval(self.renewal_interval().min(BEAT));
-        beats.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let mut ticks = interval(self.renewal_interval().min(TICK));
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut jobs = Vec::new();
         loop {
             tokio::select! {
-                _ = beats.tick() => self.beat().await.unwrap_or_default(),
+                _ = ticks.tick() => self.tick().await.unwrap_or_default(),
                 _ = queue.recv_many(&mut jobs, BATCH) => {
                     self.perform(std::mem::take(&mut jobs)).await;
                 }
@@ -131,15 +136,15 @@ impl Keeper {
         }
     }
 
-    /// Renews what is due. `None` if Redis is lost.
-    async fn beat(&mut self) -> Option<()> {
+    /// Renews the leases that are due, or gives `None` if Redis is lost.
+    async fn tick(&mut self) -> Option<()> {
         let Leases { link, term, held, .. } = &*self.leases;
         while self.released.pop_front_if(|(at, _)| at.elapsed() > *term).is_some() {}
         let server = link.server().await?;
         let is_new = self.entered_on.as_ref().is_none_or(|old| !Arc::ptr_eq(old, &server));
         let renews_all = is_new || self.renewed_at.elapsed() >= self.renewal_interval();
-        let due: Vec<Entry> = (held.lock().iter())
-            .filter(|(_, purpose)| renews_all || **purpose == Purpose::Lock)
+        let due: Vec<LeaseEntry> = (held.lock().iter())
+            .filter(|(_, purpose)| renews_all || **purpose == LeasePurpose::Lock)
             .map(|(entry, _)| entry.clone())
             .collect();
         // Even without leases one round trip is made, to learn whether Redis is there.
@@ -186,7 +191,7 @@ impl Keeper {
     }
 }
 
-const BEAT: Duration = Duration::from_millis(250);
+const TICK: Duration = Duration::from_millis(250);
 const MIN_RENEWAL: Duration = Duration::from_millis(10);
 const MAX_RENEWAL: Duration = Duration::from_secs(2);
 const BATCH: usize = 500;

@@ -10,7 +10,7 @@ use redis::aio::MultiplexedConnection;
 use redis::{AsyncConnectionConfig, Client, Cmd, FromRedisValue, InfoDict, RedisResult};
 use tokio::time::{Instant, sleep, timeout};
 
-use super::source::Source;
+use super::source::RedisSource;
 use crate::config;
 use crate::net::workers::spawn_aside;
 use crate::telemetry::metrics::METRICS;
@@ -19,19 +19,19 @@ pub struct Link {
     settings: config::Cluster,
     /// A write that a server must take before it counts as connected.
     probe: Cmd,
-    /// `None` while Redis is lost.
-    current: ArcSwapOption<Server>,
+    /// The server in use, or `None` while Redis is lost.
+    current: ArcSwapOption<RedisServer>,
     lost_since: Mutex<Option<Instant>>,
     last_fault: Mutex<String>,
     /// The last server that was connected. Whoever connects holds this lock.
-    last: tokio::sync::Mutex<Option<Arc<Server>>>,
+    last: tokio::sync::Mutex<Option<Arc<RedisServer>>>,
 }
 
 /// One connection to one run of a Redis server.
-pub struct Server {
+pub struct RedisServer {
     connection: MultiplexedConnection,
     client: Client,
-    /// `None` if the server does not tell.
+    /// The id of this run of the server, if the server tells it.
     run_id: Option<String>,
     /// Another server than the last knows nothing of the locks that are held, until each node has
     /// noticed the change and entered its own.
@@ -39,9 +39,9 @@ pub struct Server {
 }
 
 impl Link {
-    /// A Redis that cannot be reached is no error, but a setting that cannot work is.
+    /// Connects. A Redis that cannot be reached is no error, but a setting that cannot work is.
     pub async fn open(settings: &config::Cluster, probe: Cmd) -> Result<Arc<Self>, config::Error> {
-        let source = Source::new(settings)?;
+        let source = RedisSource::new(settings)?;
         let link = Arc::new(Self {
             settings: settings.clone(),
             probe,
@@ -51,7 +51,7 @@ impl Link {
             last: tokio::sync::Mutex::default(),
         });
         link.replace(None).await;
-        if let Source::Sentinels(_) = source {
+        if let RedisSource::Sentinels(_) = source {
             tokio::spawn(link.clone().follow_sentinels(source));
         }
         Ok(link)
@@ -71,15 +71,15 @@ impl Link {
         self.current.load().as_ref().is_some_and(|server| server.knows_locks_at <= Instant::now())
     }
 
-    /// The server, after an attempt to connect if it was lost.
-    pub async fn server(&self) -> Option<Arc<Server>> {
+    /// Gives the server in use, and first tries to connect if Redis was lost.
+    pub async fn server(&self) -> Option<Arc<RedisServer>> {
         match self.current.load_full() {
             Some(server) => Some(server),
             None => self.replace(None).await,
         }
     }
 
-    /// `None` if Redis is lost, or is found to be. The command must be safe to repeat.
+    /// Runs a command that is safe to repeat, or gives `None` if Redis is lost.
     pub async fn query<T: FromRedisValue>(&self, command: &Cmd) -> Option<T> {
         let mut server = self.current.load_full()?;
         let mut repeats = 0;
@@ -87,7 +87,7 @@ impl Link {
             match command.query_async(&mut server.connection.clone()).await {
                 Ok(value) => return Some(value),
                 Err(error) if repeats == MAX_REPEATS || (repeats > 0 && error.is_timeout()) => {
-                    // Under the lock, or it could undo half of another task's connecting.
+                    // Without the lock, this could undo half of another task's connecting.
                     let _connecting = self.last.lock().await;
                     if self.current.load().as_ref().is_some_and(|now| Arc::ptr_eq(now, &server)) {
                         self.lose(error.to_string());
@@ -101,7 +101,7 @@ impl Link {
     }
 
     /// Connects in place of `broken`, unless another task has dealt with it meanwhile.
-    async fn replace(&self, broken: Option<&Arc<Server>>) -> Option<Arc<Server>> {
+    async fn replace(&self, broken: Option<&Arc<RedisServer>>) -> Option<Arc<RedisServer>> {
         let mut last = self.last.lock().await;
         let current = self.current.load_full();
         if current.as_ref().map(Arc::as_ptr) != broken.map(Arc::as_ptr) {
@@ -125,8 +125,8 @@ impl Link {
     }
 
     /// The source is made anew each time, so that a renewed certificate is read.
-    async fn connect(&self, last: Option<&Server>) -> Result<Server, String> {
-        let mut source = Source::new(&self.settings).map_err(|error| error.to_string())?;
+    async fn connect(&self, last: Option<&RedisServer>) -> Result<RedisServer, String> {
+        let mut source = RedisSource::new(&self.settings).map_err(|error| error.to_string())?;
         let client = match (locate(&mut source).await, last) {
             (Ok(client), _) => client,
             // Without the Sentinels there is no failover either, so the master still holds.
@@ -141,7 +141,7 @@ impl Link {
             None if self.lost_since().is_none() => Instant::now(),
             _ => Instant::now() + SETTLING_TIME,
         };
-        Ok(Server { connection, client, run_id, knows_locks_at })
+        Ok(RedisServer { connection, client, run_id, knows_locks_at })
     }
 
     async fn open_connection(&self, client: &Client) -> RedisResult<MultiplexedConnection> {
@@ -159,14 +159,14 @@ impl Link {
     }
 
     /// After a failover the old master goes on taking writes for some seconds, and no error tells.
-    async fn follow_sentinels(self: Arc<Self>, mut sentinels: Source) {
+    async fn follow_sentinels(self: Arc<Self>, mut sentinels: RedisSource) {
         loop {
             sleep(SENTINEL_INTERVAL).await;
             let Some(current) = self.current.load_full() else { continue };
             match locate(&mut sentinels).await {
                 Ok(master) if address(&master) == address(&current.client) => {}
                 Ok(_) => drop(self.replace(Some(&current)).await),
-                Err(_) => sentinels = Source::new(&self.settings).unwrap_or(sentinels),
+                Err(_) => sentinels = RedisSource::new(&self.settings).unwrap_or(sentinels),
             }
         }
     }
@@ -182,7 +182,7 @@ impl Link {
     }
 }
 
-async fn locate(source: &mut Source) -> Result<Client, String> {
+async fn locate(source: &mut RedisSource) -> Result<Client, String> {
     match timeout(SENTINEL_TIMEOUT, source.locate()).await {
         Ok(located) => located.map_err(|error| format!("the Sentinels name no master: {error}")),
         Err(_) => Err("the Sentinels do not answer".to_owned()),
@@ -195,8 +195,8 @@ fn address(client: &Client) -> String {
 
 const TIMEOUT: Duration = Duration::from_secs(1);
 const MAX_REPEATS: usize = 2;
-/// Long enough to get past one Sentinel that is silent.
+/// This is long enough to get past one Sentinel that is silent.
 const SENTINEL_TIMEOUT: Duration = Duration::from_secs(3);
 const SENTINEL_INTERVAL: Duration = Duration::from_millis(250);
-/// More than a node needs to see a time-out, connect, and renew its locks.
+/// This is more than a node needs to see a time-out, connect, and renew its locks.
 const SETTLING_TIME: Duration = Duration::from_secs(2);

@@ -15,7 +15,7 @@ use super::Rate;
 pub struct Slots<K>(Arc<Mutex<HashMap<K, usize>>>);
 
 impl<K: Clone + Eq + Hash> Slots<K> {
-    /// `None` if `key` is at its cap.
+    /// Takes a slot, or gives `None` if `key` is at its cap.
     pub fn try_acquire(&self, key: K, cap: usize) -> Option<Slot<K>> {
         let mut slots = self.0.lock();
         if slots.get(&key).copied().unwrap_or(0) >= cap {
@@ -54,7 +54,7 @@ pub struct Locks(Arc<Mutex<HashMap<String, Arc<AsyncMutex<()>>>>>);
 impl Locks {
     pub async fn acquire(&self, object: &str) -> LockGuard {
         let mutex = self.0.lock().entry(object.to_owned()).or_default().clone();
-        // Made before the wait, so that a waiter who gives up still cleans up.
+        // The guard is made before the wait, so that a waiter who gives up still cleans up.
         let mut held = LockGuard { locks: self.0.clone(), object: object.to_owned(), guard: None };
         held.guard = Some(mutex.lock_owned().await);
         held

@@ -8,7 +8,7 @@ use std::time::Duration;
 use futures_util::{StreamExt, stream};
 use tokio::time::{Instant, sleep};
 
-use super::failures::{Count, Failures, LoginSource};
+use super::failures::{FailureCount, Failures, LoginSource};
 use super::link::Link;
 use super::scripts;
 
@@ -19,9 +19,9 @@ pub struct SharedFailures {
     pub local: Arc<Failures>,
 }
 
-/// `None` means that Redis is lost.
+/// Each method gives `None` if Redis is lost.
 impl SharedFailures {
-    /// The count of all nodes, with one more if `added` has its lifetime.
+    /// Gives the count of all nodes. If `added` holds a lifetime, one failure is counted first.
     pub async fn merge(&self, source: &LoginSource, added: Option<Duration>) -> Option<usize> {
         let name = source.to_string();
         let marks = [self.mark(&name), self.mark(source.registrar.key())];
@@ -31,7 +31,7 @@ impl SharedFailures {
         let script = scripts::merge_failures(&self.key(&name), marks, known, added);
         let (failures, left) = self.link.query(&script).await?;
         let forgotten_at = known_at + Duration::from_millis(left);
-        self.local.learn(source, Count { failures, forgotten_at, known_at });
+        self.local.learn(source, FailureCount { failures, forgotten_at, known_at });
         Some(failures)
     }
 
@@ -52,7 +52,7 @@ impl SharedFailures {
         self.clear(&name, &[self.key(&name)], lifetime).await
     }
 
-    /// Gives the networks that had failures.
+    /// Forgets all of a registrar's failed logins, and returns the networks that they came from.
     pub async fn forget_registrar(
         &self,
         registrar: &str,
@@ -81,7 +81,7 @@ impl SharedFailures {
         }
     }
 
-    /// The mark must outlast the other nodes' copies, which an earlier setting may have timed.
+    /// Deletes counts and leaves a mark, which must outlast other nodes' copies of any lifetime.
     async fn clear(&self, name: &str, keys: &[String], lifetime: Duration) -> Option<()> {
         let term = lifetime.max(Duration::from_secs(86_400));
         self.link.query(&scripts::clear_failures(&self.mark(name), keys, term)).await

@@ -18,13 +18,13 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use document::{Document, Revision};
+pub use document::{Revision, SharedDocument};
 use failures::Failures;
 pub use failures::LoginSource;
 use leases::Lease;
 use local::{LockGuard, Locks, RateLimiter};
 pub use local::{Slot, Slots};
-use shared::Shared;
+use shared::SharedState;
 
 use crate::config;
 use crate::epp::RegistrarId;
@@ -35,7 +35,7 @@ pub struct Cluster {
     failures: Arc<Failures>,
     rate_limiter: RateLimiter,
     locks: Locks,
-    shared: Option<Shared>,
+    shared: Option<SharedState>,
 }
 
 /// One of a registrar's sessions, counted until it is dropped.
@@ -66,7 +66,7 @@ impl Cluster {
     pub async fn join(settings: Option<&config::Cluster>) -> Result<Self, config::Error> {
         let mut cluster = Self::default();
         if let Some(settings) = settings {
-            cluster.shared = Some(Shared::start(settings, cluster.failures.clone()).await?);
+            cluster.shared = Some(SharedState::start(settings, cluster.failures.clone()).await?);
         }
         Ok(cluster)
     }
@@ -77,7 +77,7 @@ impl Cluster {
     }
 
     /// A value that all nodes share under this name. `None` without Redis.
-    pub fn document(&self, name: &str) -> Option<Document> {
+    pub fn document(&self, name: &str) -> Option<SharedDocument> {
         self.shared.as_ref().map(|shared| shared.document(name))
     }
 
@@ -115,7 +115,7 @@ impl Cluster {
         shared.or_else(|| Some(self.failures.get(source)?.failures)).unwrap_or(0)
     }
 
-    /// Gives the count with this one. Failures are forgotten `lifetime` after the last.
+    /// Counts a failed login and returns the total, which is forgotten `lifetime` after the last.
     pub async fn note_failed_login(&self, source: &LoginSource, lifetime: Duration) -> usize {
         let shared = match &self.shared {
             Some(shared) => shared.failures.merge(source, Some(lifetime)).await,
@@ -132,7 +132,7 @@ impl Cluster {
     }
 
     /// Forgets a registrar's failed logins on all nodes, and gives the networks they came from.
-    /// The error is why Redis failed.
+    /// An error says why Redis failed.
     pub async fn unlock(
         &self,
         registrar: &RegistrarId,

@@ -8,17 +8,17 @@ use std::time::Duration;
 use redis::{Cmd, ToRedisArgs};
 
 use super::Rate;
-use super::failures::Count;
+use super::failures::FailureCount;
 
 /// One member of the sorted set `key`, scored by when it lapses.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Entry {
+pub struct LeaseEntry {
     pub key: String,
     pub member: String,
 }
 
-/// Whether the entry is in its set now, which it joins only if that has fewer than `cap`.
-pub fn acquire(entry: &Entry, term: Duration, cap: usize) -> Cmd {
+/// Adds the entry to its set unless that has `cap` members, and tells whether it is in the set.
+pub fn acquire(entry: &LeaseEntry, term: Duration, cap: usize) -> Cmd {
     let source = "
         redis.call('ZREMRANGEBYSCORE', KEYS[1], '-inf', now)
         local is_full = redis.call('ZCARD', KEYS[1]) >= tonumber(ARGV[3])
@@ -29,8 +29,8 @@ pub fn acquire(entry: &Entry, term: Duration, cap: usize) -> Cmd {
     script(source, &[&entry.key], (&entry.member, millis(term), cap))
 }
 
-/// Enters each for another term, whether or not Redis still has it.
-pub fn renew(entries: &[Entry], term: Duration) -> Cmd {
+/// Renews each entry for another term, whether or not Redis still has it.
+pub fn renew(entries: &[LeaseEntry], term: Duration) -> Cmd {
     let source = "
         for i, key in ipairs(KEYS) do
             redis.call('ZADD', key, now + ARGV[#ARGV], ARGV[i])
@@ -40,12 +40,12 @@ pub fn renew(entries: &[Entry], term: Duration) -> Cmd {
     script(source, &keys, (members, millis(term)))
 }
 
-pub fn release(entries: &[Entry]) -> Cmd {
+pub fn release(entries: &[LeaseEntry]) -> Cmd {
     let (keys, members) = keys_and_members(entries);
     script("for i, key in ipairs(KEYS) do redis.call('ZREM', key, ARGV[i]) end", &keys, members)
 }
 
-/// The algorithm of `local::RateLimiter`. Gives the wait in microseconds.
+/// Runs the algorithm of `local::RateLimiter`, and gives the wait in microseconds.
 pub fn reserve(key: &str, rate: Rate) -> Cmd {
     let source = "
         now = time[1] * 1000000 + time[2]
@@ -64,7 +64,7 @@ pub fn reserve(key: &str, rate: Rate) -> Cmd {
 pub fn merge_failures(
     key: &str,
     [mark, other_mark]: [&str; 2],
-    known: Option<Count>,
+    known: Option<FailureCount>,
     added: Option<Duration>,
 ) -> Cmd {
     let source = "
@@ -113,7 +113,7 @@ pub fn replace_document(key: &str, [old, new]: &[String; 2], text: &[u8], term: 
     script(source, &[key, &format!("{key}:revision")], (old, new, text, millis(term)))
 }
 
-/// `source` finds the time in `now`, in milliseconds.
+/// Builds the call of a Lua script, which finds the time in milliseconds in the variable `now`.
 fn script(source: &str, keys: &[&str], arguments: impl ToRedisArgs) -> Cmd {
     let clock = "
         local time = redis.call('TIME')
@@ -123,7 +123,7 @@ fn script(source: &str, keys: &[&str], arguments: impl ToRedisArgs) -> Cmd {
     command
 }
 
-fn keys_and_members(entries: &[Entry]) -> (Vec<&str>, Vec<&str>) {
+fn keys_and_members(entries: &[LeaseEntry]) -> (Vec<&str>, Vec<&str>) {
     entries.iter().map(|entry| (entry.key.as_str(), entry.member.as_str())).unzip()
 }
 

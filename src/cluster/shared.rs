@@ -6,16 +6,16 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
-use super::document::{Document, Revision};
+use super::document::{Revision, SharedDocument};
 use super::failures::{Failures, LoginSource};
-use super::leases::{Grant, Lease, Leases, Purpose};
+use super::leases::{Grant, Lease, LeasePurpose, Leases};
 use super::link::Link;
 use super::lockouts::SharedFailures;
-use super::scripts::{self, Entry};
+use super::scripts::{self, LeaseEntry};
 use super::{Rate, RedisLost};
 use crate::config::{self, OnLoss};
 
-pub struct Shared {
+pub struct SharedState {
     pub failures: SharedFailures,
     link: Arc<Link>,
     leases: Arc<Leases>,
@@ -23,7 +23,7 @@ pub struct Shared {
     on_loss: OnLoss,
 }
 
-impl Shared {
+impl SharedState {
     pub async fn start(
         settings: &config::Cluster,
         failures: Arc<Failures>,
@@ -41,10 +41,10 @@ impl Shared {
         self.leases.flush().await;
     }
 
-    /// While Redis is lost, the node's own count is all there is.
+    /// Takes one of the registrar's slots. While Redis is lost, the node's own count decides.
     pub async fn open_session(&self, registrar: &str, cap: usize) -> Option<Lease> {
         let key = self.key("sessions", registrar);
-        match self.leases.acquire(key, cap, Purpose::Session).await {
+        match self.leases.acquire(key, cap, LeasePurpose::Session).await {
             Grant::Shared(lease) | Grant::Unconfirmed(lease) => Some(lease),
             Grant::Denied => None,
         }
@@ -57,7 +57,7 @@ impl Shared {
             lost_since = lost_since.or_else(|| self.link.lost_since());
             let gives_up = lost_since.is_some_and(|since: Instant| since.elapsed() >= LOSS_TIMEOUT);
             if self.link.knows_locks() || (gives_up && self.link.lost_since().is_some()) {
-                match self.leases.acquire(self.key("lock", object), 1, Purpose::Lock).await {
+                match self.leases.acquire(self.key("lock", object), 1, LeasePurpose::Lock).await {
                     // The server may have changed under the request.
                     Grant::Shared(lease) if self.link.knows_locks() => return Ok(lease),
                     Grant::Unconfirmed(lease) if gives_up => {
@@ -80,8 +80,8 @@ impl Shared {
         networks.ok_or_else(|| self.link.last_fault())
     }
 
-    pub fn document(&self, name: &str) -> Document {
-        Document { link: self.link.clone(), key: self.key("document", name) }
+    pub fn document(&self, name: &str) -> SharedDocument {
+        SharedDocument { link: self.link.clone(), key: self.key("document", name) }
     }
 
     /// Runs every script and command once, on keys that no registrar uses.
@@ -113,8 +113,8 @@ impl Shared {
     }
 }
 
-fn probe(prefix: &str) -> Entry {
-    Entry { key: format!("{prefix}:probe"), member: "probe".to_owned() }
+fn probe(prefix: &str) -> LeaseEntry {
+    LeaseEntry { key: format!("{prefix}:probe"), member: "probe".to_owned() }
 }
 
 /// How long a lock waits for a lost Redis, so that a quick restart costs nothing.

@@ -8,12 +8,12 @@ use redis::{
 use crate::config::{self, Error};
 use crate::net::tls::Trust;
 
-pub enum Source {
+pub enum RedisSource {
     Fixed(Box<Client>),
     Sentinels(Box<SentinelClient>),
 }
 
-impl Source {
+impl RedisSource {
     /// Reads the certificates' files, and makes no connection.
     pub fn new(settings: &config::Cluster) -> Result<Self, Error> {
         // The Redis client takes its TLS provider from the process-wide default.
@@ -45,7 +45,7 @@ impl Source {
     }
 }
 
-/// `redis` has the master's name for its host, and says how to log in to the master.
+/// Builds the Sentinels' client. The URL `redis` gives the master's name and its credentials.
 fn sentinel_client(
     redis: &ConnectionInfo,
     sentinels: &[ConnectionInfo],

@@ -13,7 +13,7 @@ use super::unit;
 pub struct Cluster {
     /// A URL, which may hold a password. With `sentinels`, its host is the master's name.
     pub redis: String,
-    /// URLs as well.
+    /// The URLs of the Sentinels.
     #[serde(default)]
     pub sentinels: Vec<String>,
     pub ca: Option<PathBuf>,

@@ -23,7 +23,7 @@ pub struct Environment {
 
 #[derive(Clone)]
 pub struct Variable {
-    /// Such as `cluster.redis`.
+    /// The setting that takes the variable, such as `cluster.redis`.
     pub setting: String,
     pub name: String,
     value: String,
@@ -31,9 +31,9 @@ pub struct Variable {
 }
 
 /// What is wrong with a document, and where in its text.
-pub struct Fault {
+pub struct TomlFault {
     pub span: Option<Range<usize>>,
-    /// Where it is known in full.
+    /// The full name of the setting at fault, if it is known.
     pub setting: Option<String>,
     pub message: String,
 }
@@ -41,7 +41,10 @@ pub struct Fault {
 pub type Lookup<'a> = &'a dyn Fn(&str) -> Option<OsString>;
 
 impl Environment {
-    pub fn read<T: DeserializeOwned>(text: &str, lookup: Lookup<'_>) -> Result<(T, Self), Fault> {
+    pub fn read<T: DeserializeOwned>(
+        text: &str,
+        lookup: Lookup<'_>,
+    ) -> Result<(T, Self), TomlFault> {
         let mut environment = Self::default();
         let mut document = DeTable::parse(text).map_err(|error| environment.fault(&error))?;
         for (setting, value) in leaves(&mut document) {
@@ -55,7 +58,7 @@ impl Environment {
     fn deserialize<'a, T: DeserializeOwned>(
         &'a self,
         mut document: Spanned<DeTable<'a>>,
-    ) -> Result<T, Fault> {
+    ) -> Result<T, TomlFault> {
         let mut refused: Option<toml::de::Error> = None;
         loop {
             let error = match T::deserialize(Deserializer::from(document.clone())) {
@@ -86,13 +89,13 @@ impl Environment {
         setting: String,
         place: &mut Spanned<DeValue<'_>>,
         lookup: Lookup<'_>,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), TomlFault> {
         let span = place.span();
         let DeValue::String(text) = place.get_mut() else { return Ok(()) };
         if let Some(literal) = text.strip_prefix('$').filter(|rest| name_in(rest).is_some()) {
             *text = literal.to_owned().into();
         } else if let Some(name) = name_in(text).map(str::to_owned) {
-            let value = value_of(&name, lookup).map_err(|message| Fault {
+            let value = value_of(&name, lookup).map_err(|message| TomlFault {
                 span: Some(span.clone()),
                 setting: Some(setting.clone()),
                 message,
@@ -106,7 +109,7 @@ impl Environment {
     }
 
     /// Puts each variable's name where serde has quoted its value.
-    fn fault(&self, error: &toml::de::Error) -> Fault {
+    fn fault(&self, error: &toml::de::Error) -> TomlFault {
         let span = error.span();
         let mut message = error.message().to_owned();
         for Variable { name, value, .. } in &self.variables {
@@ -118,7 +121,7 @@ impl Environment {
         if let Some(Variable { name, .. }) = variable {
             message += &format!(" (the value comes from the environment variable {name})");
         }
-        Fault { span, setting: variable.map(|variable| variable.setting.clone()), message }
+        TomlFault { span, setting: variable.map(|variable| variable.setting.clone()), message }
     }
 }
 

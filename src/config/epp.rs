@@ -76,7 +76,7 @@ pub struct Epp {
     pub host_attributes: HostAttributes,
 }
 
-/// RFC 5731 §1.1: a registry has these or host objects.
+/// Whether host attributes are taken. A registry has them or host objects (RFC 5731 §1.1).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum HostAttributes {

@@ -14,7 +14,7 @@ use crate::epp::Name;
 #[serde(deny_unknown_fields)]
 pub struct Legacy {
     pub address: String,
-    /// The name in its certificate, if not that in `address`.
+    /// The name in the server's certificate, if it is not the one in `address`.
     pub server_name: Option<String>,
     pub ca: Option<PathBuf>,
     pub cert: Option<PathBuf>,

@@ -12,7 +12,7 @@ use crate::epp::xml;
 pub struct Limits {
     #[serde(deserialize_with = "unit::size")]
     pub frame_size: usize,
-    /// Capped, because trees are walked recursively.
+    /// This setting has a ceiling, because trees are walked recursively.
     #[serde(deserialize_with = "unit::count::<_, 128>")]
     pub xml_depth: usize,
     #[serde(deserialize_with = "unit::any_count")]

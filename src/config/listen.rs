@@ -16,7 +16,7 @@ pub struct Listen {
     pub address: SocketAddr,
     pub cert: PathBuf,
     pub(super) key: Option<PathBuf>,
-    /// Serves without `key`, unless `cert` has the key too.
+    /// The key file that is used when `key` is not set and `cert` holds no key.
     #[serde(skip)]
     pub(super) default_key: PathBuf,
     pub client_auth: ClientAuth,
@@ -28,7 +28,7 @@ pub struct Listen {
     /// How long a stopping gateway goes on serving, for a load balancer to notice.
     #[serde(deserialize_with = "unit::duration_or_zero")]
     pub drain_time: Duration,
-    /// The longest time over which it then spreads the ends of its sessions.
+    /// The longest time over which a stopping gateway then spreads the ends of its sessions.
     #[serde(deserialize_with = "unit::duration_or_zero")]
     pub close_time: Duration,
 }

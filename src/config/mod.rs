@@ -39,7 +39,7 @@ pub use upstream::{ChangeConnection, HttpVersion, OAuth, Upstream, Url};
 
 use crate::epp::RegistrarId;
 use crate::net::tls::Identity;
-use environment::{Environment, Fault, Lookup, Variable};
+use environment::{Environment, Lookup, TomlFault, Variable};
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -63,7 +63,7 @@ pub struct Config {
     pub legacy: Option<Legacy>,
     #[serde(default, rename = "route")]
     pub routes: Vec<Route>,
-    pub record: Option<Record>,
+    pub record: Option<Recording>,
     #[serde(skip)]
     pub environment: Environment,
 }
@@ -164,7 +164,7 @@ pub enum LogFormat {
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Record {
+pub struct Recording {
     pub directory: PathBuf,
     #[serde(deserialize_with = "unit::parsed_list")]
     pub registrars: Vec<RegistrarId>,
@@ -203,23 +203,27 @@ impl Error {
         Self { key: key.to_owned(), problem: problem.to_string() }
     }
 
-    /// For `map_err`.
+    /// Gives a function for `map_err` that blames the setting `key`.
     pub fn at<E: ToString>(key: &str) -> impl Fn(E) -> Self {
         move |problem| Self::new(key, problem)
     }
 
     /// Gives the line and its key, but not the line itself, which may hold a password.
-    fn located(path: &Path, text: &str, Fault { span, setting, mut message }: Fault) -> Self {
+    fn located(
+        path: &Path,
+        text: &str,
+        TomlFault { span, setting, mut message }: TomlFault,
+    ) -> Self {
         let before = span.and_then(|span| text.get(..span.start)).unwrap_or_default();
         let number = before.matches('\n').count() + 1;
         let assigned = before.rsplit('\n').next().and_then(|line| line.split_once('='));
         let key = setting.as_deref().or(assigned.map(|(key, _)| key.trim()));
         let key = key.map(|key| format!(", {key}")).unwrap_or_default();
-        // As in a pasted subject, or a path on Windows.
+        // Backslashes come with a pasted subject, or with a path on Windows.
         if message.contains("escape") {
             message += "; put a value that has backslashes in single quotes";
         }
-        // As in text that was copied from a web page.
+        // These characters come with text that was copied from a web page.
         let line = text.lines().nth(number - 1).unwrap_or_default();
         if line.contains(['\u{A0}', '“', '”', '‘', '’']) {
             message += "; the line has a no-break space or a typographic quote, so type it again";

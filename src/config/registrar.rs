@@ -18,12 +18,12 @@ pub struct Registrar {
     pub certificates: Vec<Fingerprint>,
     #[serde(default, deserialize_with = "unit::parsed_list")]
     pub public_keys: Vec<KeyPin>,
-    /// What a certificate from the CA must bear.
+    /// The subject and the alternative names that a certificate from the CA must bear.
     #[serde(default, deserialize_with = "unit::optional")]
     pub subject: Option<Subject>,
     #[serde(default, deserialize_with = "unit::optional")]
     pub san: Option<AltNames>,
-    /// Whether that certificate may be one for TLS servers only.
+    /// Whether the certificate with those names may be one for TLS servers only.
     #[serde(default)]
     pub allow_server_usage: bool,
     #[serde(default, deserialize_with = "unit::optional_list")]

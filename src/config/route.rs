@@ -6,7 +6,7 @@ use super::namespace::NamespaceUri;
 use super::unit;
 use crate::epp::{Name, RegistrarId};
 
-/// A key that is left out matches everything.
+/// One rule of the routes. A key that is left out matches everything.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Route {
@@ -50,7 +50,7 @@ pub enum RouteCommand {
     Poll,
 }
 
-/// People write zones with a leading dot too.
+/// Reads a list of zones, which people also write with a leading dot.
 pub(super) fn zones<'de, D: serde::Deserializer<'de>>(
     deserializer: D,
 ) -> Result<Option<Vec<Name>>, D::Error> {

@@ -8,7 +8,7 @@ use crate::extension::xsd::{Error, Source};
 
 /// The sources of one schema, its own first.
 pub struct SchemaFiles {
-    /// With the folder that each is in, unless it is built in.
+    /// Each source has the folder that it is in, unless it is built in.
     sources: Vec<(Source, Option<PathBuf>)>,
     seen: HashSet<PathBuf>,
     /// The XSD files among which an import is looked for by its namespace.
@@ -72,7 +72,7 @@ impl SchemaFiles {
         Ok(())
     }
 
-    /// One that is not found may be built in, or never be used.
+    /// Adds an imported schema. One that is not found may be built in, or never be used.
     fn import(&mut self, namespace: &str, located: Option<PathBuf>) -> Result<(), String> {
         if self.sources.iter().any(|(source, _)| source.namespace == namespace) {
             return Ok(());
@@ -129,7 +129,7 @@ fn read_if_of(path: &Path, namespace: &str) -> Result<Option<Source>, String> {
     }
 }
 
-/// Of a URL, only the file's name counts.
+/// Finds the file that a `schemaLocation` means. Of a URL, only the file's name counts.
 fn locate(folder: &Path, location: &str) -> PathBuf {
     let name = location.rsplit('/').next().filter(|_| location.contains("://"));
     folder.join(name.unwrap_or(location).replace('\\', "/"))

@@ -14,7 +14,7 @@ pub fn duration<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Duration, 
     })
 }
 
-/// At most a year, so that adding it to an instant cannot overflow. Zero needs no unit.
+/// Reads a time of at most a year, which cannot overflow an instant. Zero needs no unit.
 pub fn duration_or_zero<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Duration, D::Error> {
     let duration = match toml::Value::deserialize(deserializer)? {
         toml::Value::String(text) => humantime::parse_duration(&text).ok(),
@@ -36,7 +36,7 @@ pub fn size<'de, D: Deserializer<'de>>(deserializer: D) -> Result<usize, D::Erro
     })
 }
 
-/// A whole number from 1 to `MAX`.
+/// Reads a whole number from 1 to `MAX`.
 pub fn count<'de, D: Deserializer<'de>, const MAX: usize>(
     deserializer: D,
 ) -> Result<usize, D::Error> {

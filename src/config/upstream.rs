@@ -43,7 +43,7 @@ pub struct Upstream {
     pub timeout: Duration,
     #[serde(default = "unit::seconds::<5>", deserialize_with = "unit::duration")]
     pub connect_timeout: Duration,
-    /// Below the five seconds after which some servers close an idle connection.
+    /// The default is below the five seconds after which some servers close an idle connection.
     #[serde(default = "unit::seconds::<4>", deserialize_with = "unit::duration")]
     pub idle_timeout: Duration,
     /// An older connection takes no further call, so that a change in the DNS is followed.
@@ -72,13 +72,13 @@ pub struct Upstream {
     #[serde(default = "enabled")]
     pub read_back: bool,
 
-    /// For `2026-03`.
+    /// This setting and the next two are for `2026-03`.
     pub contacts_collection: Option<String>,
     #[serde(default, deserialize_with = "unit::optional_count")]
     pub default_ttl: Option<usize>,
     #[serde(default)]
     pub dns_form: DnsForm,
-    /// For `2026-11`.
+    /// This setting and the next three are for `2026-11`.
     #[serde(default)]
     pub signal: Signal,
     #[serde(default)]
@@ -87,7 +87,7 @@ pub struct Upstream {
     pub split_signed_create: bool,
     #[serde(default, deserialize_with = "unit::optional")]
     pub login_probe: Option<Name>,
-    /// For `2025-03`: further object namespaces and their collections.
+    /// The further object namespaces of `2025-03`, each with its collection.
     #[serde(default)]
     pub collections: BTreeMap<String, String>,
 }
@@ -178,7 +178,7 @@ pub struct OAuth {
     #[serde(deserialize_with = "unit::parsed")]
     pub token_url: Url,
     pub scope: Option<String>,
-    /// If not that of the RPP server.
+    /// The token endpoint's CA, if it is not that of the RPP server.
     pub ca: Option<PathBuf>,
 }
 
@@ -187,7 +187,7 @@ pub struct OAuth {
 pub struct Url {
     pub is_secure: bool,
     pub authority: Authority,
-    /// With any query.
+    /// The path, followed by the query if there is one.
     pub path: String,
 }
 

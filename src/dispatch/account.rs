@@ -15,7 +15,7 @@ pub struct Account {
     pub(super) legacy_session: Option<LegacySession>,
     /// Whether the last message that the session was shown came from RPP.
     polled_rpp: Option<bool>,
-    /// Cancelled when the session next changes an object.
+    /// This is cancelled when the session next changes an object.
     pub(super) next_change: CancellationToken,
 }
 
@@ -57,7 +57,7 @@ impl Account {
         Ok(())
     }
 
-    /// A poll that fails or finds nothing leaves the client holding the id that it had.
+    /// Notes which side a message came from. After a poll without one, the last id still holds.
     pub(super) fn note_message(&mut self, answer: &Answer) {
         if answer.response.code == ResultCode::AckToDequeue {
             self.polled_rpp = Some(answer.relayed.is_none());

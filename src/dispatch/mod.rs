@@ -26,7 +26,7 @@ use crate::migration::{Legacy, MigrationStats, Shadow};
 use crate::route::Routes;
 use crate::telemetry::{Cause, Circumstances, Trace};
 use crate::upstream::{CallClass, Failure, LogContext, Upstream};
-use offer::Sides;
+use offer::SideMenus;
 use router::Router;
 
 /// The servers behind the gateway, as one configuration describes them.
@@ -60,13 +60,13 @@ impl Dispatcher {
         })
     }
 
-    /// The greeting's menu. It makes no call.
+    /// Gives the greeting's menu, without making any call.
     pub fn menu(&self) -> Arc<Menu> {
         let mut rpp = self.upstream.services();
         rpp.add_extension(LOGIN_SEC.uri);
         rpp.add_extension(UNHANDLED_NAMESPACES);
         let legacy = self.legacy.as_ref().and_then(Legacy::menu);
-        self.offer.menu(Sides { rpp, legacy }, &self.routes)
+        self.offer.menu(SideMenus { rpp, legacy }, &self.routes)
     }
 
     /// Asks each side that is in use what it offers, if that is due.
@@ -137,7 +137,7 @@ impl Dispatcher {
         let outline = &command.outline;
         let outcome = async {
             self.offer.admit(command)?;
-            // With or without an old server: a reload may have added or removed it since the poll.
+            // This applies without an old server too: a reload may have removed it since the poll.
             if outline.verb == (Verb::Poll { acknowledge: true }) {
                 let side = self.routes.side(account.registrar(), outline, None);
                 account.verify_acknowledgement(side == Side::Rpp)?;
@@ -171,8 +171,8 @@ impl Dispatcher {
         self.legacy.as_ref().map(|legacy| Router { routes, upstream, legacy, shadow, offer })
     }
 
-    /// An update may read before it writes, and so may the end of a transfer. A create may write
-    /// twice.
+    /// Locks the object if the command takes several calls. An update and the end of a transfer
+    /// may read before they write, and a create may write twice.
     async fn lock(&self, command: &Command) -> Result<Option<ObjectLock>, Failure> {
         let outline = &command.outline;
         let needs_lock = match outline.verb {

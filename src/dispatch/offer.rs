@@ -13,15 +13,15 @@ use crate::route::Routes;
 pub struct Offer {
     greeting: Greeting,
     host_attributes: HostAttributes,
-    /// Some clients ask for the greeting before every command.
-    last: Mutex<Option<(Sides, Arc<Menu>)>>,
+    /// The last menu is kept, because some clients ask for the greeting before every command.
+    last: Mutex<Option<(SideMenus, Arc<Menu>)>>,
 }
 
 /// What each side offers.
 #[derive(PartialEq)]
-pub(super) struct Sides {
+pub(super) struct SideMenus {
     pub rpp: Services,
-    /// `None` until the old server has greeted.
+    /// The old server's menu, or `None` until it has greeted.
     pub legacy: Option<Arc<Menu>>,
 }
 
@@ -31,8 +31,8 @@ impl Offer {
         Self { greeting, host_attributes: epp.host_attributes, last: Mutex::default() }
     }
 
-    /// The greeting's menu.
-    pub(super) fn menu(&self, sides: Sides, routes: &Routes) -> Arc<Menu> {
+    /// Gives the greeting's menu, which is composed again only when a side's own has changed.
+    pub(super) fn menu(&self, sides: SideMenus, routes: &Routes) -> Arc<Menu> {
         let mut last = self.last.lock();
         match &*last {
             Some((known, menu)) if *known == sides => menu.clone(),
@@ -44,7 +44,7 @@ impl Offer {
         }
     }
 
-    fn compose(&self, sides: &Sides, routes: &Routes) -> Menu {
+    fn compose(&self, sides: &SideMenus, routes: &Routes) -> Menu {
         let mut menu = Menu { languages: self.greeting.languages.clone(), ..Menu::default() };
         menu.services = match &sides.legacy {
             Some(legacy) => routes.menu(&sides.rpp, &legacy.services),

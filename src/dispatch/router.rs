@@ -90,7 +90,7 @@ impl Router<'_> {
         outline.verb == Verb::Extension && self.routes.depend_on_the_object(registrar, outline)
     }
 
-    /// One for each name, or one for a command without any.
+    /// Gives a side for each name, or a single side for a command without names.
     fn sides(&self, registrar: &RegistrarId, outline: &Outline) -> Vec<Side> {
         let side_of = |name| match self.routes.side(registrar, outline, name) {
             Side::Shadow if !outline.verb.is_query() => Side::Legacy,
@@ -115,7 +115,7 @@ impl Router<'_> {
         });
     }
 
-    /// A zone needs evidence even if nothing in it has been compared yet.
+    /// Notes the domain's zone, which needs evidence even if nothing in it has been compared yet.
     fn note_zone(&self, outline: &Outline, answer: &Answer) {
         if outline.kind() == Some(Kind::Domain)
             && outline.verb != Verb::Check

@@ -15,7 +15,7 @@ use crate::upstream::Failure;
 pub struct SplitCheck<'a> {
     pub command: &'a Command,
     pub check: &'a Check,
-    /// One for each name.
+    /// The side of each name, in the order of the check.
     pub sides: &'a [Side],
 }
 
@@ -42,7 +42,7 @@ impl SplitCheck<'_> {
     }
 }
 
-/// The old server's response, read whole.
+/// Reads the old server's response with all its content.
 pub fn read(answer: &Answer) -> Result<Response, Failure> {
     let mut response = answer.response.clone();
     let content = answer
@@ -78,7 +78,7 @@ pub fn assemble(
         for data in part.data {
             let Data::Checked(Checked { answers, .. }) = data else { continue };
             for answer in answers {
-                // Under its own spelling too: contact ids that differ in case may be two contacts.
+                // The spelling is a key too: contact ids that differ in case may be two contacts.
                 known
                     .entry(command.outline.normalise(&answer.name))
                     .or_insert_with(|| answer.clone());

@@ -12,9 +12,9 @@ use crate::telemetry::{Cause, Circumstances};
 
 /// The other end of a connection.
 pub struct Peer {
-    /// The client's own, also behind a load balancer.
+    /// The client's own address, also when it is behind a load balancer.
     pub address: IpAddr,
-    /// Its certificate first; empty if none was asked for.
+    /// The client's certificates, its own first. The list is empty if none was asked for.
     pub chain: Vec<CertificateDer<'static>>,
 }
 

@@ -24,7 +24,7 @@ pub struct Authority {
 
 /// What the CA has issued a certificate for.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Usage {
+pub enum CertificateUsage {
     /// It has clientAuth, or no extended key usage at all.
     Client,
     ServerOnly,
@@ -57,7 +57,7 @@ impl Authority {
         &self,
         leaf: &CertificateDer<'_>,
         intermediates: &[CertificateDer<'_>],
-    ) -> Result<Usage, webpki::Error> {
+    ) -> Result<CertificateUsage, webpki::Error> {
         let leaf = EndEntityCert::try_from(leaf)?;
         let lists = Vec::from_iter(&self.lists);
         let verify = |usage: KeyUsage| {
@@ -71,13 +71,13 @@ impl Authority {
         };
         match verify(KeyUsage::client_auth()) {
             Err(webpki::Error::RequiredEkuNotFoundContext(_)) => {
-                verify(KeyUsage::server_auth()).map(|()| Usage::ServerOnly)
+                verify(KeyUsage::server_auth()).map(|()| CertificateUsage::ServerOnly)
             }
-            outcome => outcome.map(|()| Usage::Client),
+            outcome => outcome.map(|()| CertificateUsage::Client),
         }
     }
 
-    /// Needs no chain, so it holds for a pinned certificate too.
+    /// Whether a list names the certificate. This needs no chain, so it works for a pinned one.
     pub fn has_revoked(&self, leaf: &CertificateDer<'_>) -> bool {
         x509::parse(leaf).is_some_and(|certificate| {
             let identity = [certificate.issuer().as_raw(), certificate.raw_serial()].concat();
@@ -90,7 +90,7 @@ impl Authority {
 #[derive(Debug, Default)]
 struct Revocations {
     issuers: HashSet<Vec<u8>>,
-    /// Each an issuer followed by a serial number.
+    /// Each revoked certificate, as its issuer followed by its serial number.
     certificates: HashSet<Vec<u8>>,
 }
 

@@ -8,8 +8,8 @@ use rustls::pki_types::{CertificateDer, UnixTime};
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
 use rustls::{DigitallySignedStruct, DistinguishedName, SignatureScheme};
 
-use super::authority::{Authority, Usage};
-use super::fault::Fault;
+use super::authority::{Authority, CertificateUsage};
+use super::certificate_fault::CertificateFault;
 use crate::config::{Config, Error, Registrar};
 use crate::epp::RegistrarId;
 use crate::net::tls::{AltNames, Fingerprint, KeyPin, PROVIDER, Subject, x509};
@@ -36,21 +36,23 @@ impl Verifier {
         id: &RegistrarId,
         leaf: &CertificateDer<'_>,
         intermediates: &[CertificateDer<'_>],
-    ) -> Result<(), Fault> {
+    ) -> Result<(), CertificateFault> {
         let holder = self.verify(leaf, intermediates)?;
         let own_rules = self.tied.iter().find(|registrar| registrar.id == *id);
         let owner = self.tied.iter().find(|registrar| holder.is(registrar));
         let reason = match (own_rules, owner) {
             (Some(registrar), _) if holder.is(registrar) => return Ok(()),
             // Any client certificate from the CA will do, unless it is known to be somebody else's.
-            (None, None) if holder.usage == Some(Usage::Client) && holder.names.is_some() => {
+            (None, None)
+                if holder.usage == Some(CertificateUsage::Client) && holder.names.is_some() =>
+            {
                 return Ok(());
             }
             (_, Some(owner)) => format!("it is tied to {}", owner.id),
             (Some(registrar), None) => holder.shortfall(registrar),
             (None, None) => "it is no client certificate from listen.client_ca".to_owned(),
         };
-        Err(Fault::at_login(format!("it is not that of {id}: {reason}")))
+        Err(CertificateFault::at_login(format!("it is not that of {id}: {reason}")))
     }
 
     /// Whether the certificate may pass the handshake, before any registrar is named.
@@ -58,23 +60,24 @@ impl Verifier {
         &self,
         leaf: &CertificateDer<'_>,
         intermediates: &[CertificateDer<'_>],
-    ) -> Result<Holder, Fault> {
+    ) -> Result<Holder, CertificateFault> {
         let Some(authority) = &self.authority else {
-            return self.verify_claimed(Holder::of(leaf, None), leaf, Fault::unpinned);
+            return self.verify_claimed(Holder::of(leaf, None), leaf, CertificateFault::unpinned);
         };
         match authority.verify(leaf, intermediates) {
-            Ok(Usage::Client) => Ok(Holder::of(leaf, Some(Usage::Client))),
-            Ok(usage @ Usage::ServerOnly) => {
+            Ok(CertificateUsage::Client) => Ok(Holder::of(leaf, Some(CertificateUsage::Client))),
+            Ok(usage @ CertificateUsage::ServerOnly) => {
                 self.verify_claimed(Holder::of(leaf, Some(usage)), leaf, || {
-                    Fault::for_servers_only(leaf)
+                    CertificateFault::for_servers_only(leaf)
                 })
             }
             // A pin does not outrank a revocation, with or without a chain to the CA.
-            Err(_) if authority.has_revoked(leaf) => Err(Fault::revoked()),
+            Err(_) if authority.has_revoked(leaf) => Err(CertificateFault::revoked()),
             Err(error) => {
                 let is_final = error == webpki::Error::CertRevoked;
-                let fault =
-                    || Fault::of_chain(error, leaf, intermediates, authority.certificates());
+                let fault = || {
+                    CertificateFault::of_chain(error, leaf, intermediates, authority.certificates())
+                };
                 if is_final {
                     return Err(fault());
                 }
@@ -88,12 +91,12 @@ impl Verifier {
         &self,
         holder: Holder,
         leaf: &CertificateDer<'_>,
-        otherwise: impl FnOnce() -> Fault,
-    ) -> Result<Holder, Fault> {
+        otherwise: impl FnOnce() -> CertificateFault,
+    ) -> Result<Holder, CertificateFault> {
         if !self.tied.iter().any(|registrar| holder.is(registrar)) {
             return Err(otherwise());
         }
-        Fault::of_validity(leaf, "it").map_or(Ok(holder), Err)
+        CertificateFault::of_validity(leaf, "it").map_or(Ok(holder), Err)
     }
 
     fn refuse_signature(
@@ -101,7 +104,13 @@ impl Verifier {
         leaf: &CertificateDer<'_>,
         signed: &DigitallySignedStruct,
     ) -> rustls::Error {
-        refuse(leaf, Fault::of_handshake_signature(signed.scheme, &self.supported_verify_schemes()))
+        refuse(
+            leaf,
+            CertificateFault::of_handshake_signature(
+                signed.scheme,
+                &self.supported_verify_schemes(),
+            ),
+        )
     }
 }
 
@@ -147,32 +156,32 @@ impl ClientCertVerifier for Verifier {
     }
 }
 
-fn refuse(leaf: &CertificateDer<'_>, fault: Fault) -> rustls::Error {
-    let fault = Fault::of_key(leaf).unwrap_or(fault);
+fn refuse(leaf: &CertificateDer<'_>, fault: CertificateFault) -> rustls::Error {
+    let fault = CertificateFault::of_key(leaf).unwrap_or(fault);
     fault.log(leaf);
     fault.into()
 }
 
-/// What a certificate tells of its holder.
+/// What a certificate says about its holder.
 struct Holder {
     fingerprint: Fingerprint,
     key: Option<KeyPin>,
-    /// `None` if it cannot be parsed.
+    /// The subject and the alternative names, or `None` if the certificate cannot be parsed.
     names: Option<(Subject, AltNames)>,
-    /// `None` if the CA does not vouch for it.
-    usage: Option<Usage>,
+    /// What the CA issued it for, or `None` if the CA does not vouch for it.
+    usage: Option<CertificateUsage>,
 }
 
 impl Holder {
-    fn of(leaf: &CertificateDer<'_>, usage: Option<Usage>) -> Self {
+    fn of(leaf: &CertificateDer<'_>, usage: Option<CertificateUsage>) -> Self {
         let names = x509::parse(leaf).map(|own| (Subject::of(own.subject()), AltNames::of(&own)));
         Self { fingerprint: Fingerprint::of(leaf), key: KeyPin::of(leaf), names, usage }
     }
 
     fn is(&self, registrar: &Registrar) -> bool {
         let names_count = match self.usage {
-            Some(Usage::Client) => true,
-            Some(Usage::ServerOnly) => registrar.allow_server_usage,
+            Some(CertificateUsage::Client) => true,
+            Some(CertificateUsage::ServerOnly) => registrar.allow_server_usage,
             None => false,
         };
         let is_pinned = registrar.certificates.contains(&self.fingerprint)
@@ -193,7 +202,7 @@ impl Holder {
         registrar.san.as_ref().is_none_or(has)
     }
 
-    /// Which of the registrar's rules it fails.
+    /// Says which of the registrar's rules the certificate fails.
     fn shortfall(&self, registrar: &Registrar) -> String {
         match (&registrar.subject, &registrar.san) {
             (Some(subject), _) if !self.has_subject(registrar) => {

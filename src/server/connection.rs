@@ -58,7 +58,7 @@ struct Admitted {
 
 struct Refused(Cause, String);
 
-/// `None` for a peer that leaves without a word, as health checks do. `address` becomes that of
+/// Gives `None` for a peer that leaves in silence, as health checks do. `address` becomes that of
 /// the client behind a load balancer.
 async fn admit(
     gateway: &Gateway,
@@ -108,7 +108,7 @@ async fn sends_anything(socket: &TcpStream) -> bool {
     socket.peek(&mut [0]).await.is_ok_and(|count| count > 0)
 }
 
-/// An unexplained close is what registrars complain of most, so say what they must change.
+/// Says what the client must change. An unexplained close is what registrars complain of most.
 fn explain(error: &io::Error) -> String {
     use rustls::Error::{
         AlertReceived, InvalidCertificate, NoCertificatesPresented, PeerIncompatible,

@@ -10,13 +10,13 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 use super::access::Peer;
-use super::roster::{Ending, Enrolment, Member, Roster};
+use super::session_table::{EndReason, EntryGuard, SessionEntry, SessionTable};
 use super::settings::Settings;
 use crate::cluster::{Cluster, Slots};
 use crate::config::{self, Config};
 use crate::epp::RegistrarId;
 use crate::migration::MigrationStats;
-use crate::migration::readiness::evidence::Standard;
+use crate::migration::readiness::evidence::Criteria;
 use crate::telemetry::metrics::{METRICS, RegistrarLabels};
 
 pub struct Gateway {
@@ -26,12 +26,12 @@ pub struct Gateway {
     pub(super) migration_stats: Arc<MigrationStats>,
     pub(super) connections: Slots<()>,
     pub(super) addresses: Slots<IpAddr>,
-    pub(super) roster: Roster,
-    /// From the signal on.
+    pub(super) sessions: SessionTable,
+    /// This is cancelled when the signal to stop arrives.
     pub(super) stopping: CancellationToken,
-    /// From the end of `listen.drain_time` on.
+    /// This is cancelled once `listen.drain_time` has passed after that signal.
     pub(super) closing: CancellationToken,
-    /// Tells this process's svTRIDs from those of other nodes and earlier runs.
+    /// A random number that tells this process's svTRIDs from those of other nodes and runs.
     node: u64,
     serial: AtomicU64,
 }
@@ -49,7 +49,7 @@ impl Gateway {
             migration_stats,
             connections: Slots::default(),
             addresses: Slots::default(),
-            roster: Roster::default(),
+            sessions: SessionTable::default(),
             stopping: CancellationToken::new(),
             closing: CancellationToken::new(),
             node: fastrand::u64(..),
@@ -96,8 +96,8 @@ impl Gateway {
         }
         new.put_in_force(&self.migration_stats);
         self.settings.store(new.clone());
-        for member in self.roster.members() {
-            end_if_barred(&member, &new);
+        for entry in self.sessions.entries() {
+            end_if_barred(&entry, &new);
         }
         let ids = old.config.registrars.iter().map(|registrar| &registrar.id);
         for removed in ids.filter(|id| new.config.registrar(id).is_none()) {
@@ -105,28 +105,28 @@ impl Gateway {
         }
     }
 
-    pub(super) fn enrol(&self, peer: Peer) -> Enrolment<'_> {
-        let enrolment = self.roster.enrol(peer);
+    pub(super) fn enter(&self, peer: Peer) -> EntryGuard<'_> {
+        let guard = self.sessions.enter(peer);
         if self.closing.is_cancelled() {
-            enrolment.member.end(Ending::Stop);
+            guard.entry.end(EndReason::Stop);
         }
-        enrolment
+        guard
     }
 
-    /// `admitted_by` are the settings under which the login began.
+    /// Enters a login in the table. `admitted_by` are the settings under which the login began.
     pub(super) fn note_login(
         &self,
-        member: &Member,
+        entry: &SessionEntry,
         registrar: &RegistrarId,
         admitted_by: &Arc<Settings>,
     ) {
-        let _ = member.registrar.set(registrar.clone());
+        let _ = entry.registrar.set(registrar.clone());
         let settings = self.settings.load();
         if !Arc::ptr_eq(&settings, admitted_by) {
-            end_if_barred(member, &settings);
+            end_if_barred(entry, &settings);
         }
         let listed = settings.config.registrar(registrar);
-        if let Some(expiry) = listed.and_then(|_| member.peer.certificate_expiry()) {
+        if let Some(expiry) = listed.and_then(|_| entry.peer.certificate_expiry()) {
             let labels = RegistrarLabels::of(registrar);
             METRICS.registrar_certificate_expiry.get_or_create(&labels).set(expiry.as_second());
         }
@@ -153,25 +153,25 @@ impl Gateway {
         }
     }
 
-    /// Tells when to do so again.
+    /// Saves the migration's evidence, and returns how long to wait before the next time.
     pub(super) async fn save_evidence(&self) -> Duration {
         let settings = self.settings.load_full();
         match settings.config.legacy {
-            Some(_) => self.migration_stats.save(&Standard::of(&settings.config)).await,
+            Some(_) => self.migration_stats.save(&Criteria::of(&settings.config)).await,
             None => MENU_INTERVAL,
         }
     }
 }
 
-/// A connection that has not logged in meets the new rules when it does.
-fn end_if_barred(member: &Member, settings: &Settings) {
-    if let Some(registrar) = member.registrar.get()
-        && member.ending().is_none()
-        && let Err(cause) = member.peer.verify(registrar, settings)
+/// Ends a session that `settings` would not let in. One without a login meets them at its login.
+fn end_if_barred(entry: &SessionEntry, settings: &Settings) {
+    if let Some(registrar) = entry.registrar.get()
+        && entry.end_reason().is_none()
+        && let Err(cause) = entry.peer.verify(registrar, settings)
     {
-        member.end(Ending::Barred);
+        entry.end(EndReason::Barred);
         let message = "ending a session that the new configuration does not let in";
-        cause.report(message, member.peer.circumstances(Some(registrar)));
+        cause.report(message, entry.peer.circumstances(Some(registrar)));
     }
 }
 

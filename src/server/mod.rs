@@ -4,12 +4,12 @@ mod access;
 mod admin;
 mod authority;
 mod certificate;
+mod certificate_fault;
 mod connection;
-mod fault;
 mod gateway;
 mod proxy;
-mod roster;
 mod session;
+mod session_table;
 mod settings;
 mod signals;
 
@@ -31,7 +31,7 @@ use crate::config::{self, Config};
 use crate::migration::MigrationStats;
 use crate::net::workers::Workers;
 use gateway::LEGACY_MENU_TIMEOUT;
-use roster::Ending;
+use session_table::EndReason;
 
 /// A gateway that has its sockets and is ready to run.
 pub struct Server {
@@ -147,15 +147,15 @@ async fn drain(gateway: &Gateway) {
     }
 }
 
-/// One after the other, so that the registrars do not all come back at once.
+/// Ends the sessions one after the other, so that the registrars do not all come back at once.
 async fn end_sessions(gateway: &Gateway) {
-    let members = gateway.roster.members();
+    let entries = gateway.sessions.entries();
     let close_time = gateway.settings.load().config.listen.close_time;
-    let interval = close_time.div_f64(members.len().max(1) as f64).min(MAX_CLOSE_INTERVAL);
+    let interval = close_time.div_f64(entries.len().max(1) as f64).min(MAX_CLOSE_INTERVAL);
     let mut due = Instant::now();
-    for member in members {
+    for entry in entries {
         sleep_until(due).await;
-        member.end(Ending::Stop);
+        entry.end(EndReason::Stop);
         due += interval;
     }
 }
@@ -170,7 +170,7 @@ fn listen(key: &'static str, address: SocketAddr) -> Result<TcpListener, StartEr
     open().map_err(|cause| StartError::Listen { key, address, cause })
 }
 
-/// The next connection. A failure, such as running out of descriptors, is logged and survived.
+/// Accepts a connection. A failure, such as running out of descriptors, is logged and survived.
 async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
     loop {
         match listener.accept().await {
@@ -184,5 +184,5 @@ async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
 const BACKLOG: u32 = 4096;
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 const FIRST_MENU_TIMEOUT: Duration = Duration::from_secs(1);
-/// So that a few sessions do not take all of `listen.close_time`.
+/// This keeps a few sessions from taking all of `listen.close_time`.
 const MAX_CLOSE_INTERVAL: Duration = Duration::from_millis(100);

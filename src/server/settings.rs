@@ -24,15 +24,15 @@ use crate::telemetry::metrics::METRICS;
 pub struct Settings {
     pub config: Config,
     pub dispatcher: Dispatcher,
-    /// Without it, the admin endpoint changes nothing and shows no session.
+    /// Without this token, the admin endpoint changes nothing and shows no session.
     pub admin_token: Option<Secret>,
     /// What the gateway presents to clients.
     pub identity: Identity,
     pub(super) acceptor: TlsAcceptor,
-    /// `None` if clients present no certificate.
+    /// The rules for client certificates, or `None` if the listener asks for none.
     pub(super) verifier: Option<Arc<Verifier>>,
     pub(super) recorder: Option<Arc<Recorder>>,
-    /// Each command looks here, rather than through thousands of registrars.
+    /// The registrars' own command rates, so that no command searches the list of registrars.
     pub(super) own_rates: HashMap<RegistrarId, usize>,
 }
 
@@ -107,7 +107,7 @@ impl Settings {
         changes.into_iter().filter_map(|(key, changed)| changed.then_some(key))
     }
 
-    /// For each setting that names certificates or revocation lists, the one that expires first.
+    /// Gives the certificate or revocation list that expires first, for each setting that has any.
     pub fn certificates(&self) -> Vec<(&'static str, Validity)> {
         let Config { listen, upstream, legacy, registrars, cluster, .. } = &self.config;
         let files: [(_, Vec<&PathBuf>); 6] = [
@@ -136,7 +136,7 @@ impl Settings {
         files.into_iter().filter_map(first_to_expire).chain(first_due).collect()
     }
 
-    /// Tells the parts that outlive a configuration of this one.
+    /// Applies these settings to what outlives a reload: metrics, the file limit and the evidence.
     pub(super) fn put_in_force(&self, stats: &MigrationStats) {
         self.publish_expiry();
         raise_file_limit(&self.config);
@@ -172,5 +172,5 @@ fn raise_file_limit(config: &Config) {
 }
 
 const SPARE_FILES: usize = 128;
-/// Those of its runtime, and its own HTTP/2 connections.
+/// A worker needs files for its runtime and for its own HTTP/2 connections.
 const FILES_PER_WORKER: usize = 8;

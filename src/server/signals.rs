@@ -9,7 +9,7 @@ use tokio::task::JoinError;
 use super::Server;
 use crate::config::Config;
 
-/// Caught before the server starts, so that an early one waits instead of killing the process.
+/// The signals are caught before the server starts, so that an early one cannot kill the process.
 pub struct Signals {
     hangup: Signal,
     terminate: Signal,

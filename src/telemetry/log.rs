@@ -45,7 +45,7 @@ impl Drop for Guard {
     }
 }
 
-struct Queue {
+struct LogQueue {
     lines: Vec<u8>,
     /// The bytes in `lines`, and those that are being written.
     unwritten: usize,
@@ -56,22 +56,22 @@ struct Queue {
 struct Buffered;
 
 impl MakeWriter<'_> for Buffered {
-    type Writer = Line;
+    type Writer = LineWriter;
 
-    fn make_writer(&self) -> Line {
-        Line { is_urgent: true }
+    fn make_writer(&self) -> LineWriter {
+        LineWriter { is_urgent: true }
     }
 
-    fn make_writer_for(&self, event: &Metadata<'_>) -> Line {
-        Line { is_urgent: *event.level() <= Level::WARN }
+    fn make_writer_for(&self, event: &Metadata<'_>) -> LineWriter {
+        LineWriter { is_urgent: *event.level() <= Level::WARN }
     }
 }
 
-struct Line {
+struct LineWriter {
     is_urgent: bool,
 }
 
-impl Write for Line {
+impl Write for LineWriter {
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
         // Half of the room is kept for warnings and errors, such as an unknown outcome.
         let room = if self.is_urgent { BACKLOG } else { BACKLOG / 2 };
@@ -132,7 +132,8 @@ fn write_some<'b>(output: &mut impl Write, mut bytes: &'b [u8]) -> &'b [u8] {
     bytes
 }
 
-static QUEUE: Mutex<Queue> = Mutex::new(Queue { lines: Vec::new(), unwritten: 0, dropped: 0 });
+static QUEUE: Mutex<LogQueue> =
+    Mutex::new(LogQueue { lines: Vec::new(), unwritten: 0, dropped: 0 });
 static DUE: Condvar = Condvar::new();
 static WRITTEN: Condvar = Condvar::new();
 

@@ -63,7 +63,7 @@ pub struct SideResultLabels {
     pub result: u16,
 }
 
-/// Only for a registrar that the configuration lists.
+/// These labels are only ever made for a registrar that the configuration lists.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, EncodeLabelSet)]
 pub struct RegistrarLabels {
     pub registrar: String,
@@ -84,7 +84,7 @@ pub struct RegistrarResultLabels {
 #[derive(Clone, Debug, PartialEq, Eq, Hash, EncodeLabelSet)]
 pub struct DifferenceLabels {
     pub command: &'static str,
-    /// `MigrationStats` bounds the set.
+    /// The element's path. `MigrationStats` bounds the number of different ones.
     pub element: String,
 }
 
@@ -151,7 +151,7 @@ impl Metrics {
         }
     }
 
-    /// The OpenMetrics text.
+    /// Renders all metrics in the OpenMetrics format.
     pub fn render(&self) -> String {
         let mut text = String::new();
         // Writing to a String cannot fail.

@@ -57,3 +57,19 @@ impl Cause {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_refusal_is_counted_although_nothing_is_logged() {
+        assert!(!tracing::enabled!(Level::ERROR));
+        for (cause, is_repeat) in [(Cause::Lockout, false), (Cause::CommandRate, true)] {
+            let count = || METRICS.refusals.get_or_create(&[("cause", cause.into())]).get();
+            let before = count();
+            cause.report("refused", Circumstances { is_repeat, ..Circumstances::default() });
+            assert_eq!(count(), before + 1);
+        }
+    }
+}

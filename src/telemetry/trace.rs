@@ -9,9 +9,9 @@ use tokio::time::Instant;
 #[derive(Default)]
 pub struct Trace {
     waiting: Mutex<Waiting>,
-    /// Kept only for a session that is being recorded.
+    /// One line for each RPP call. They are kept only while the gateway records sessions.
     calls: Option<Mutex<Vec<String>>>,
-    /// Where the routes sent it, during a migration.
+    /// The side that the routes sent the command to, during a migration.
     side: OnceLock<&'static str>,
 }
 

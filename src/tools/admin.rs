@@ -27,7 +27,7 @@ pub struct AdminClient {
     token: Option<Secret>,
 }
 
-/// Each message says what to mend.
+/// Why a call to the admin endpoint failed. Each message says what to mend.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error("no gateway answers at {address}: {cause}; check that it runs, and admin.address")]
@@ -43,7 +43,7 @@ pub enum Error {
 }
 
 impl AdminClient {
-    /// `address` is that of another node than the one in `config`.
+    /// Makes a client with the token of `config`. An `address` names another node than its own.
     pub fn new(config: &Config, address: Option<SocketAddr>) -> Result<Self, config::Error> {
         let unset = || {
             let advice =
@@ -55,7 +55,7 @@ impl AdminClient {
         Ok(Self { token: Some(token), ..Self::without_token(address.unwrap_or(admin.address)) })
     }
 
-    /// Enough for the pages that anybody may read.
+    /// Makes a client for the pages that anybody may read.
     pub fn without_token(mut address: SocketAddr) -> Self {
         match address {
             _ if !address.ip().is_unspecified() => {}
@@ -68,10 +68,10 @@ impl AdminClient {
     /// What the gateway's greeting offers now.
     pub async fn menu(&self) -> Result<Menu, Error> {
         #[derive(serde::Deserialize)]
-        struct Report {
+        struct WithMenu {
             menu: MenuView,
         }
-        let report: Report = self.call(Method::GET, readiness::JSON.to_owned()).await?;
+        let report: WithMenu = self.call(Method::GET, readiness::JSON.to_owned()).await?;
         Ok(report.menu.into())
     }
 

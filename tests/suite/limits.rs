@@ -308,6 +308,17 @@ fn another_spelling_of_an_id_shares_its_sessions_and_its_rate() {
     assert!(began.elapsed() >= Duration::from_secs(1));
 }
 
+#[test]
+fn another_spelling_of_an_id_is_recorded_too() {
+    let registry = Registry::start(&["--account=CLIENTX:secret-x"]);
+    let gateway = registry.gateway("record = { directory = 'kept', registrars = ['ClientX'] }");
+    gateway.session("CLIENTX").send(&check(&["spelled.example"])).expect(1000);
+    eventually("the recording", || {
+        let file = std::fs::read_dir(gateway.pki.path("kept")).unwrap().next()?.unwrap();
+        std::fs::read_to_string(file.path()).unwrap().contains("spelled.example").then_some(())
+    });
+}
+
 fn start(client: &mut Client, content: &str) {
     client.write(command(content).as_bytes()).unwrap();
 }

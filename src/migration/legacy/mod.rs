@@ -4,4 +4,4 @@ mod server;
 mod session;
 
 pub use server::{Legacy, fit_login};
-pub use session::{LegacySession, Loan};
+pub use session::{LegacySession, QueryHandle};

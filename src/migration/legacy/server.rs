@@ -63,7 +63,7 @@ impl Legacy {
         })
     }
 
-    /// What its last greeting offered, if it has ever greeted.
+    /// Gives the menu of the server's last greeting, if it has ever greeted.
     pub fn menu(&self) -> Option<Arc<Menu>> {
         self.greeting.lock().menu.clone()
     }
@@ -155,7 +155,7 @@ pub fn fit_login(login: &Login, menu: &Menu) -> Result<Login, Refusal> {
     Ok(login)
 }
 
-/// The result stands, whatever else is unreadable.
+/// Reads a login's response. Its result stands even if the rest is unreadable.
 fn read(frame: &[u8]) -> Result<Response, client::Error> {
     let response = inspect(frame, |root| {
         let mut response = Response::read_result(root)?;

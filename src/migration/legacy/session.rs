@@ -25,41 +25,42 @@ use crate::upstream::Failure;
 pub struct LegacySession {
     /// The extensions of the response to the login, until the client has them.
     pub notices: Vec<ResponseExtension>,
-    connection: Connection,
-    loans: TaskTracker,
+    shared: SharedClient,
+    handles: TaskTracker,
     _keepalive: DropGuard,
 }
 
-/// A comparison's use of a session, to read an object again.
-pub struct Loan {
-    connection: Connection,
+/// A handle through which a comparison can repeat a query on the session.
+pub struct QueryHandle {
+    shared: SharedClient,
     _token: TaskTrackerToken,
 }
 
 #[derive(Clone)]
-struct Connection(Arc<Mutex<State>>);
+struct SharedClient(Arc<Mutex<ClientState>>);
 
-struct State {
+struct ClientState {
     client: Option<Client>,
     used_at: Instant,
 }
 
 impl LegacySession {
-    /// Without a client, the first command opens the session.
+    /// Begins a session. Without a `client`, the first command connects and logs in.
     pub fn new(legacy: &Legacy, client: Option<Client>) -> Self {
-        let connection = Connection(Mutex::new(State { client, used_at: Instant::now() }).into());
+        let shared =
+            SharedClient(Mutex::new(ClientState { client, used_at: Instant::now() }).into());
         let ended = CancellationToken::new();
-        tokio::spawn(connection.clone().keep_alive(legacy.keepalive, ended.clone()));
+        tokio::spawn(shared.clone().keep_alive(legacy.keepalive, ended.clone()));
         Self {
             notices: Vec::new(),
-            connection,
-            loans: TaskTracker::new(),
+            shared,
+            handles: TaskTracker::new(),
             _keepalive: ended.drop_guard(),
         }
     }
 
-    pub fn lend(&self) -> Loan {
-        Loan { connection: self.connection.clone(), _token: self.loans.token() }
+    pub fn lend(&self) -> QueryHandle {
+        QueryHandle { shared: self.shared.clone(), _token: self.handles.token() }
     }
 
     /// Relays one frame. A session that has dropped is opened again first; a command that it
@@ -75,7 +76,7 @@ impl LegacySession {
     ) -> Result<Answer, Failure> {
         let is_retryable =
             outline.verb.is_query() || outline.verb == Verb::Poll { acknowledge: false };
-        let mut state = self.connection.0.lock().await;
+        let mut state = self.shared.0.lock().await;
         loop {
             let open = state.take_open();
             let was_open = open.is_some();
@@ -114,17 +115,17 @@ impl LegacySession {
     /// Logs out, and waits until the old server has taken note. Many clients log out after each
     /// query, so a comparison gets a moment to finish.
     pub async fn end(self) {
-        self.loans.close();
-        let _ = timeout(LOAN_TIMEOUT, self.loans.wait()).await;
-        self.connection.log_out().await;
+        self.handles.close();
+        let _ = timeout(HANDLE_TIMEOUT, self.handles.wait()).await;
+        self.shared.log_out().await;
     }
 }
 
-impl Loan {
+impl QueryHandle {
     /// Sends a query once more, if the session is still open. It never logs in: the registrar may
     /// have left.
     pub async fn query(&self, outline: &Outline, frame: &[u8]) -> Option<Answer> {
-        let mut state = self.connection.0.lock().await;
+        let mut state = self.shared.0.lock().await;
         let mut client = state.take_open()?;
         let answer = client.exchange(frame).await.and_then(|reply| read(reply, outline)).ok()?;
         state.put_back(client, &answer);
@@ -132,7 +133,7 @@ impl Loan {
     }
 }
 
-impl Connection {
+impl SharedClient {
     /// Keeps the session alive until `ended`, and then ends it.
     async fn keep_alive(self, keepalive: Duration, ended: CancellationToken) {
         let mut due = Instant::now() + keepalive;
@@ -157,7 +158,7 @@ impl Connection {
     }
 }
 
-impl State {
+impl ClientState {
     fn take_open(&mut self) -> Option<Client> {
         self.client.take().and_then(|mut client| client.is_idle().then_some(client))
     }
@@ -168,7 +169,7 @@ impl State {
     }
 }
 
-/// A response that bears another clTRID is no answer to this command.
+/// Reads a response. One that bears another clTRID is no answer to this command.
 fn read(frame: Bytes, command: &Outline) -> Result<Answer, client::Error> {
     let response = inspect(&frame, |root| {
         let ids = root.first("response")?.first("trID");
@@ -197,5 +198,5 @@ async fn log_late_verdict(
     }
 }
 
-const LOAN_TIMEOUT: Duration = Duration::from_millis(250);
+const HANDLE_TIMEOUT: Duration = Duration::from_millis(250);
 const LATE_RESPONSE_TIMEOUT: Duration = Duration::from_secs(60);

@@ -7,45 +7,45 @@ use jiff::Timestamp;
 use tokio::task::spawn_blocking;
 use tokio::time::sleep;
 
-use super::evidence::{Evidence, News, Standard};
-use crate::cluster::{Document, RedisLost, Revision};
+use super::evidence::{Criteria, Evidence, PendingEvidence};
+use crate::cluster::{RedisLost, Revision, SharedDocument};
 
 #[derive(Clone)]
-pub struct Record {
+pub struct Replica {
     pub evidence: Arc<Evidence>,
-    /// The default until it has been in Redis.
+    /// The revision in Redis, or the default if the evidence has never been there.
     revision: Revision,
-    /// In bytes, as Redis holds it.
+    /// The size in bytes of the text that Redis holds.
     pub size: usize,
 }
 
-impl Record {
+impl Replica {
     pub fn new() -> Self {
         let evidence = Evidence::new(Timestamp::now()).into();
         Self { evidence, revision: Revision::default(), size: 0 }
     }
 
-    pub fn add(&mut self, news: &News, standard: &Standard) {
-        Arc::make_mut(&mut self.evidence).absorb(news, standard, Timestamp::now());
+    pub fn add(&mut self, pending: &PendingEvidence, criteria: &Criteria) {
+        Arc::make_mut(&mut self.evidence).absorb(pending, criteria, Timestamp::now());
     }
 
-    /// Adds the news to the latest evidence of all nodes. On an error, nothing was added.
+    /// Adds what is pending to the latest evidence of all nodes. On an error, nothing was added.
     pub async fn share(
         &mut self,
-        shared: &Document,
-        news: &Arc<News>,
-        standard: &Standard,
+        shared: &SharedDocument,
+        pending: &Arc<PendingEvidence>,
+        criteria: &Criteria,
     ) -> Result<(), RedisLost> {
         for _ in 0..MAX_ATTEMPTS {
             let (stored, text) = shared.read(self.revision).await?;
-            if news.is_empty() && stored == self.revision {
+            if pending.is_empty() && stored == self.revision {
                 return Ok(());
             }
             let own = self.clone();
-            let news = news.clone();
-            let standard = standard.clone();
+            let pending = pending.clone();
+            let criteria = criteria.clone();
             // With hundreds of zones, the text has megabytes.
-            let work = spawn_blocking(move || own.updated(stored, text, &news, &standard));
+            let work = spawn_blocking(move || own.updated(stored, text, &pending, &criteria));
             let (updated, text) = work.await.map_err(|_| RedisLost)?;
             let is_in_step = match text {
                 Some(text) => shared.replace(stored, updated.revision, &text, RETENTION).await?,
@@ -60,22 +60,22 @@ impl Record {
         Err(RedisLost)
     }
 
-    /// The next state, and its text unless Redis has it already.
+    /// Computes the next state, and its text unless Redis has it already.
     fn updated(
         self,
         stored: Revision,
         text: Option<Vec<u8>>,
-        news: &News,
-        standard: &Standard,
+        pending: &PendingEvidence,
+        criteria: &Criteria,
     ) -> (Self, Option<Vec<u8>>) {
         let mut record = match text.and_then(|text| Self::read(stored, &text)) {
             Some(other) => self.reconcile(other),
             None => self,
         };
-        if news.is_empty() && record.revision == stored {
+        if pending.is_empty() && record.revision == stored {
             return (record, None);
         }
-        record.add(news, standard);
+        record.add(pending, criteria);
         let text = serde_json::to_vec(&*record.evidence).expect("all its keys are strings");
         record.revision = record.revision.max(stored).next();
         record.size = text.len();

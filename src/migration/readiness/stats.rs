@@ -1,6 +1,6 @@
 //! Records what the routes and the comparisons do: in the log, the metrics and the evidence.
 //!
-//! A command only adds to a list of news. That is worked into the evidence a few times a second,
+//! A command only adds to what is pending. That is worked into the evidence a few times a second,
 //! and with `[cluster]` into the one copy that all nodes keep in Redis.
 
 use std::collections::HashSet;
@@ -10,19 +10,20 @@ use std::time::Duration;
 use jiff::Timestamp;
 use parking_lot::Mutex;
 
-use super::evidence::{Evidence, News, Observation, Outcome, Setup, Standard, plain};
-use super::replica::Record;
-use crate::cluster::{Cluster, Document, RedisLost};
+use super::evidence::{
+    ComparisonSetup, Criteria, Evidence, Observation, PendingEvidence, ShadowOutcome, bounded_name,
+};
+use super::replica::Replica;
+use crate::cluster::{Cluster, RedisLost, SharedDocument};
 use crate::config::{self, Side};
 use crate::epp::Name;
-use crate::route::Slice;
-use crate::route::fingerprint;
+use crate::route::{Slice, fingerprint};
 use crate::telemetry::metrics::{DifferenceLabels, METRICS};
 
 pub struct MigrationStats {
-    news: Mutex<News>,
-    known: tokio::sync::Mutex<Record>,
-    shared: Option<Document>,
+    pending: Mutex<PendingEvidence>,
+    known: tokio::sync::Mutex<Replica>,
+    shared: Option<SharedDocument>,
     /// The fingerprint of the RPP server.
     upstream: Mutex<Option<u32>>,
     /// The elements that have a series in the metrics.
@@ -35,15 +36,15 @@ pub struct MigrationStats {
 pub enum Coverage {
     Node,
     Cluster,
-    /// All nodes until Redis was lost, and this one since.
+    /// The report covers all nodes until Redis was lost, and only this one since.
     ClusterLost,
 }
 
 impl MigrationStats {
     pub fn new(cluster: &Cluster) -> Self {
         Self {
-            news: Mutex::default(),
-            known: Record::new().into(),
+            pending: Mutex::default(),
+            known: Replica::new().into(),
             shared: cluster.document(DOCUMENT),
             upstream: Mutex::default(),
             labels: Mutex::default(),
@@ -55,13 +56,13 @@ impl MigrationStats {
         let upstream = fingerprint(&format!("{} {}", upstream.url, upstream.dialect));
         let has_changed = self.upstream.lock().replace(upstream).is_some_and(|old| old != upstream);
         let ignored = legacy.ignore.iter().map(ToString::to_string).collect();
-        self.news.lock().note_setup(Setup { upstream, has_changed, ignored });
+        self.pending.lock().note_setup(ComparisonSetup { upstream, has_changed, ignored });
     }
 
     pub fn routed(&self, slice: Slice, side: Side) {
         METRICS.routed.get_or_create(&[("command", slice.command), ("side", side.into())]).inc();
-        let mut news = self.news.lock();
-        let tally = news.tallies.entry(slice).or_default();
+        let mut pending = self.pending.lock();
+        let tally = pending.tallies.entry(slice).or_default();
         match side {
             Side::Rpp => tally.rpp += 1,
             Side::Legacy => tally.legacy += 1,
@@ -71,12 +72,12 @@ impl MigrationStats {
 
     /// The old server has carried out a command on a domain in this zone.
     pub fn note_zone(&self, zone: &Name) {
-        self.news.lock().note_zone(zone);
+        self.pending.lock().note_zone(zone);
     }
 
-    pub fn not_compared(&self, slice: Slice, outcome: Outcome) {
+    pub fn not_compared(&self, slice: Slice, outcome: ShadowOutcome) {
         count(slice, outcome);
-        self.news.lock().tallies.entry(slice).or_default().count(outcome);
+        self.pending.lock().tallies.entry(slice).or_default().count(outcome);
     }
 
     pub fn observed(&self, observation: Observation) {
@@ -87,50 +88,53 @@ impl MigrationStats {
             let labels = DifferenceLabels { command: observation.slice.command, element };
             METRICS.shadow_differences.get_or_create(&labels).inc();
         }
-        self.news.lock().push(observation);
+        self.pending.lock().push(observation);
     }
 
-    /// A failure that was observed is about its objects, and no outage.
+    /// Notes that an observed failure is about its objects, and no outage.
     pub fn failed_again(&self, observation: Observation) {
-        self.news.lock().push_lasting_failure(observation);
+        self.pending.lock().push_lasting_failure(observation);
     }
 
     /// The evidence as it stands now.
-    pub async fn evidence(&self, standard: &Standard) -> (Evidence, Coverage) {
+    pub async fn evidence(&self, criteria: &Criteria) -> (Evidence, Coverage) {
         let mut known = self.known.lock().await;
-        let coverage = match self.update(&mut known, standard).await {
+        let coverage = match self.update(&mut known, criteria).await {
             _ if self.shared.is_none() => Coverage::Node,
             Ok(()) => Coverage::Cluster,
             Err(RedisLost) => Coverage::ClusterLost,
         };
         let mut evidence = Evidence::clone(&known.evidence);
-        let news = self.news.lock().clone();
-        evidence.absorb(&news, standard, Timestamp::now());
+        let pending = self.pending.lock().clone();
+        evidence.absorb(&pending, criteria, Timestamp::now());
         (evidence, coverage)
     }
 
-    /// Works the news into the evidence, and tells how long to wait before the next time. The more
-    /// there is to send to Redis, the longer that is.
-    pub async fn save(&self, standard: &Standard) -> Duration {
+    /// Works what is pending into the evidence, and tells how long to wait before the next time.
+    /// The more there is to send to Redis, the longer that is.
+    pub async fn save(&self, criteria: &Criteria) -> Duration {
         let mut known = self.known.lock().await;
-        // The news is kept for the next time.
-        let _ = self.update(&mut known, standard).await;
+        // After an error, what is pending is kept for the next time.
+        let _ = self.update(&mut known, criteria).await;
         SAVE_INTERVAL + Duration::from_micros(known.size as u64)
     }
 
-    async fn update(&self, known: &mut Record, standard: &Standard) -> Result<(), RedisLost> {
-        let taken = Taken { news: std::mem::take(&mut *self.news.lock()).into(), from: &self.news };
+    async fn update(&self, known: &mut Replica, criteria: &Criteria) -> Result<(), RedisLost> {
+        let unsaved = Unsaved {
+            pending: std::mem::take(&mut *self.pending.lock()).into(),
+            from: &self.pending,
+        };
         match &self.shared {
-            Some(shared) => known.share(shared, &taken.news, standard).await?,
-            None if taken.news.is_empty() => {}
-            None => known.add(&taken.news, standard),
+            Some(shared) => known.share(shared, &unsaved.pending, criteria).await?,
+            None if unsaved.pending.is_empty() => {}
+            None => known.add(&unsaved.pending, criteria),
         }
-        taken.done();
+        unsaved.done();
         Ok(())
     }
 
     fn label(&self, element: &str) -> String {
-        let label = plain(element);
+        let label = bounded_name(element);
         let mut labels = self.labels.lock();
         if labels.len() >= MAX_LABELS && !labels.contains(&label) {
             return "other".to_owned();
@@ -140,30 +144,30 @@ impl MigrationStats {
     }
 }
 
-/// News on its way into the evidence. Unless it gets there, it goes back.
-struct Taken<'a> {
-    news: Arc<News>,
-    from: &'a Mutex<News>,
+/// Observations that are being saved. If that fails or is cancelled, they are pending again.
+struct Unsaved<'a> {
+    pending: Arc<PendingEvidence>,
+    from: &'a Mutex<PendingEvidence>,
 }
 
-impl Taken<'_> {
+impl Unsaved<'_> {
     fn done(mut self) {
-        self.news = Arc::default();
+        self.pending = Arc::default();
     }
 }
 
-impl Drop for Taken<'_> {
+impl Drop for Unsaved<'_> {
     fn drop(&mut self) {
-        if !self.news.is_empty() {
-            let earlier = Arc::unwrap_or_clone(std::mem::take(&mut self.news));
-            let mut news = self.from.lock();
-            let later = std::mem::replace(&mut *news, earlier);
-            news.append(later);
+        if !self.pending.is_empty() {
+            let earlier = Arc::unwrap_or_clone(std::mem::take(&mut self.pending));
+            let mut pending = self.from.lock();
+            let later = std::mem::replace(&mut *pending, earlier);
+            pending.append(later);
         }
     }
 }
 
-fn count(slice: Slice, outcome: Outcome) {
+fn count(slice: Slice, outcome: ShadowOutcome) {
     let labels = [("command", slice.command), ("outcome", outcome.into())];
     METRICS.shadowed.get_or_create(&labels).inc();
 }
@@ -197,7 +201,7 @@ fn log(observation: &Observation) {
     }
 }
 
-/// Its name changes with its format.
+/// The name of the evidence in Redis ends in the version of its format.
 const DOCUMENT: &str = "migration-1";
 const SAVE_INTERVAL: Duration = Duration::from_millis(250);
 const MAX_LABELS: usize = 200;

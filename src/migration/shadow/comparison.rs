@@ -3,9 +3,10 @@
 
 use bytes::Bytes;
 
-use super::finding::{Finding, Query};
+use super::query::Query;
 use crate::epp::{Response, ResultCode};
-use crate::migration::legacy::Loan;
+use crate::migration::legacy::QueryHandle;
+use crate::migration::readiness::evidence::Finding;
 use crate::telemetry::Trace;
 use crate::upstream::{CallClass, Caller, Failure, Upstream};
 
@@ -13,19 +14,19 @@ pub struct Comparison<'a> {
     pub query: Query<'a>,
     /// The query as the old server gets it.
     pub frame: &'a [u8],
-    pub legacy: &'a Loan,
+    pub legacy: &'a QueryHandle,
     pub upstream: &'a Upstream,
     pub caller: &'a Caller,
 }
 
 pub struct Conclusion {
     pub findings: Vec<Finding>,
-    /// False if something differs, and a side could not be read again.
+    /// This is false if something differs, and a side could not be read again.
     pub is_confirmed: bool,
 }
 
 impl Comparison<'_> {
-    /// A refusal is an answer like any other, but 2400 is not.
+    /// Sends the query to RPP. A refusal counts as an answer, but 2400 does not.
     pub async fn ask_rpp(&self) -> Result<Response, Failure> {
         let trace = &Trace::default();
         match self.upstream.execute(self.caller, CallClass::Shadow, self.query.command, trace).await
@@ -35,7 +36,7 @@ impl Comparison<'_> {
         }
     }
 
-    /// After a failure: whether it is about this query, and no outage. It is if the server answers
+    /// Whether a failure is about this query, and no outage. That is so if the server answers
     /// another call, and then fails again.
     pub async fn fails_on_a_working_server(&self) -> bool {
         self.upstream.answers(self.caller).await && self.ask_rpp().await.is_err()
@@ -78,5 +79,5 @@ fn all_agree(findings: &[Finding]) -> bool {
     !findings.iter().any(Finding::differs)
 }
 
-/// What is new at every read, such as a clock in an extension, must count in the end.
+/// A value that is new at every read, such as a clock, counts as differing after this many.
 const MAX_REREADS: usize = 3;

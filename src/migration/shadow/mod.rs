@@ -1,7 +1,7 @@
 //! Asks RPP what the old server was asked, off the client's path, and records how they compare.
 
 mod comparison;
-pub mod finding;
+mod query;
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
@@ -13,25 +13,24 @@ use tokio::sync::{Semaphore, oneshot};
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
-use super::readiness::evidence::{Observation, Outcome};
 pub use comparison::Comparison;
-use comparison::Conclusion;
-use finding::Finding;
-pub use finding::Query;
+pub use query::Query;
 
-use super::legacy::Loan;
+use super::legacy::QueryHandle;
 use super::readiness::MigrationStats;
+use super::readiness::evidence::{Finding, Observation, ShadowOutcome};
 use crate::config::{Config, ElementPath};
 use crate::epp::{Command, Response};
 use crate::net::workers::spawn_aside;
 use crate::route::Slice;
 use crate::upstream::{Caller, Failure, Upstream};
+use comparison::Conclusion;
 
 pub struct Shadow {
     upstream: Arc<Upstream>,
     pub stats: Arc<MigrationStats>,
     ignored: Vec<ElementPath>,
-    /// One for each comparison under way.
+    /// Each comparison under way holds one of these permits.
     permits: Arc<Semaphore>,
     confirmations: Mutex<Confirmations>,
 }
@@ -41,8 +40,8 @@ pub struct Shadowed {
     pub command: Command,
     pub frame: Bytes,
     pub caller: Arc<Caller>,
-    pub legacy: Loan,
-    /// Cancelled when the session next changes an object.
+    pub legacy: QueryHandle,
+    /// This is cancelled when the session next changes an object.
     pub next_change: CancellationToken,
 }
 
@@ -62,13 +61,13 @@ impl Shadow {
     pub fn start(self: &Arc<Self>, shadowed: Shadowed) -> Option<oneshot::Sender<Bytes>> {
         let slice = Slice::of(&shadowed.command.outline);
         if !self.comparison(&shadowed).query.is_comparable() {
-            self.stats.not_compared(slice, Outcome::Skipped);
+            self.stats.not_compared(slice, ShadowOutcome::Skipped);
             return None;
         }
         let permit =
             self.permits.clone().try_acquire_owned().ok().filter(|_| self.upstream.has_headroom());
         let Some(permit) = permit else {
-            self.stats.not_compared(slice, Outcome::Shed);
+            self.stats.not_compared(slice, ShadowOutcome::Shed);
             return None;
         };
         let (sender, legacy_frame) = oneshot::channel();
@@ -82,29 +81,29 @@ impl Shadow {
         Some(sender)
     }
 
-    /// The error is why nothing was learnt.
+    /// Compares the two answers and records the result. An error says why nothing was learnt.
     async fn compare(
         &self,
         shadowed: &Shadowed,
         legacy_frame: oneshot::Receiver<Bytes>,
-    ) -> Result<(), Outcome> {
+    ) -> Result<(), ShadowOutcome> {
         let comparison = self.comparison(shadowed);
         let rpp = comparison.ask_rpp().await;
-        // As a create may its check. RPP may then have answered about a later state.
+        // A create can overtake its check, and RPP may then have answered about a later state.
         let is_overtaken = shadowed.next_change.is_cancelled();
-        let legacy = legacy_frame.await.map_err(|_| Outcome::Skipped)?;
+        let legacy = legacy_frame.await.map_err(|_| ShadowOutcome::Skipped)?;
 
         let findings = match &rpp {
             Ok(rpp) => match self.conclude(&comparison, legacy, rpp).await {
                 Conclusion { is_confirmed: false, .. } if is_overtaken => {
-                    return Err(Outcome::Shed);
+                    return Err(ShadowOutcome::Shed);
                 }
                 Conclusion { findings, .. } => findings,
             },
             Err(_) => comparison.query.compare(&legacy, None),
         };
         if findings.is_empty() {
-            return Err(Outcome::Skipped);
+            return Err(ShadowOutcome::Skipped);
         }
         let observation = Observation {
             slice: Slice::of(&shadowed.command.outline),

@@ -90,9 +90,9 @@ async fn public_page(gateway: &Arc<Gateway>, method: &Method, path: &str) -> Res
 }
 
 fn metrics(gateway: &Gateway) -> String {
-    let members = gateway.roster.members();
+    let entries = gateway.sessions.entries();
     let mut sessions: HashMap<&RegistrarId, i64> = HashMap::new();
-    for registrar in members.iter().filter_map(|member| member.registrar.get()) {
+    for registrar in entries.iter().filter_map(|entry| entry.registrar.get()) {
         *sessions.entry(registrar).or_default() += 1;
     }
     // Two scrapes at once must not see each other's half-filled series.

@@ -21,7 +21,7 @@ use crate::epp::RegistrarId;
 use crate::epp::value::Secret;
 use crate::net::tls::{Fingerprint, x509};
 use crate::server::Gateway;
-use crate::server::roster::{Ending, Member};
+use crate::server::session_table::{EndReason, SessionEntry};
 
 pub const LIST: &str = "/sessions";
 pub const END: &str = "/sessions/end";
@@ -31,7 +31,7 @@ pub const UNLOCK: &str = "/unlock";
 pub struct SessionView {
     pub registrar: String,
     pub address: IpAddr,
-    /// `None` if clients present none.
+    /// The client's certificate, or `None` if the listener asks for none.
     pub certificate: Option<CertificateView>,
     pub age_seconds: u64,
     pub commands: u64,
@@ -47,17 +47,17 @@ pub struct CertificateView {
 #[derive(Serialize, Deserialize)]
 pub struct Ended {
     pub sessions: usize,
-    /// Those of them that still wait for a command in flight.
+    /// How many of those sessions are still finishing a command.
     pub finishing: usize,
 }
 
 #[derive(Serialize, Deserialize)]
 pub struct Unlocked {
-    /// Where the failed logins had come from.
+    /// The addresses from which the failed logins had come.
     pub addresses: BTreeSet<IpAddr>,
 }
 
-/// `None` if the request is none of the operator's.
+/// Answers a request to one of the operator's paths, and gives `None` for any other.
 pub(super) async fn answer(gateway: &Gateway, request: &Parts) -> Option<Response<String>> {
     let settings = gateway.settings.load_full();
     let token = settings.admin_token.as_ref()?;
@@ -87,37 +87,37 @@ pub(super) async fn answer(gateway: &Gateway, request: &Parts) -> Option<Respons
 
 fn list(gateway: &Gateway) -> Vec<SessionView> {
     let now = Timestamp::now();
-    let view = |member: &Member| {
+    let view = |entry: &SessionEntry| {
         Some(SessionView {
-            registrar: member.registrar.get()?.to_string(),
-            address: member.peer.address,
-            certificate: member.peer.chain.first().map(|leaf| CertificateView {
+            registrar: entry.registrar.get()?.to_string(),
+            address: entry.peer.address,
+            certificate: entry.peer.chain.first().map(|leaf| CertificateView {
                 subject: x509::subject(leaf),
                 fingerprint: Fingerprint::of(leaf).to_string(),
-                expires: member.peer.certificate_expiry().map(|expiry| expiry.to_string()),
+                expires: entry.peer.certificate_expiry().map(|expiry| expiry.to_string()),
             }),
-            age_seconds: now.duration_since(member.connected_at).as_secs().try_into().unwrap_or(0),
-            commands: member.commands(),
+            age_seconds: now.duration_since(entry.connected_at).as_secs().try_into().unwrap_or(0),
+            commands: entry.commands(),
         })
     };
-    let mut members = gateway.roster.members();
-    members.sort_by_cached_key(|member| member.registrar.get().map(|id| id.key().to_owned()));
-    members.iter().filter_map(|member| view(member)).collect()
+    let mut entries = gateway.sessions.entries();
+    entries.sort_by_cached_key(|entry| entry.registrar.get().map(|id| id.key().to_owned()));
+    entries.iter().filter_map(|entry| view(entry)).collect()
 }
 
-/// Waits a little for the sessions to go, so that the answer is mostly final.
+/// Ends a registrar's sessions, and waits a little for them to go so that the answer is final.
 async fn end(gateway: &Gateway, registrar: &RegistrarId) -> Ended {
-    let mut members = gateway.roster.members();
-    members.retain(|member| member.registrar.get() == Some(registrar));
-    members.iter().for_each(|member| member.end(Ending::Operator));
+    let mut entries = gateway.sessions.entries();
+    entries.retain(|entry| entry.registrar.get() == Some(registrar));
+    entries.iter().for_each(|entry| entry.end(EndReason::Operator));
     tracing::warn!(
         registrar = registrar.key(),
-        sessions = members.len(),
+        sessions = entries.len(),
         "an operator ends a registrar's sessions"
     );
 
-    let gone = join_all(members.iter().map(|member| timeout(END_TIMEOUT, member.gone()))).await;
-    Ended { sessions: members.len(), finishing: gone.iter().filter(|gone| gone.is_err()).count() }
+    let gone = join_all(entries.iter().map(|entry| timeout(END_TIMEOUT, entry.gone()))).await;
+    Ended { sessions: entries.len(), finishing: gone.iter().filter(|gone| gone.is_err()).count() }
 }
 
 async fn unlock(gateway: &Gateway, registrar: &RegistrarId, lockout: Duration) -> Response<String> {

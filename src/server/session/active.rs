@@ -7,10 +7,10 @@ use crate::dispatch::Account;
 use crate::telemetry::metrics::{Counted, METRICS};
 use crate::telemetry::{Cause, Circumstances};
 
-/// It counts towards the sessions gauge and its registrar's cap until it is dropped.
+/// A logged-in session, which counts in the gauge and towards its registrar's cap until dropped.
 pub struct Active {
     pub account: Account,
-    /// Its number in a recording, if it is being recorded.
+    /// The session's number in the recording, if it is being recorded.
     pub recorded_as: Option<u64>,
     is_delayed: bool,
     _counted: Counted,
@@ -23,7 +23,7 @@ impl Active {
         Self { account, recorded_as, is_delayed: false, _counted: counted, _slot: slot }
     }
 
-    /// Gives up the session's place.
+    /// Frees the session's slot, and keeps only the account.
     pub fn into_account(self) -> Account {
         self.account
     }

@@ -22,7 +22,7 @@ pub struct LoginAttempt<'a> {
 }
 
 impl LoginAttempt<'_> {
-    /// `failed_logins` counts the refusals on this connection.
+    /// Logs in, or gives the refusal. `failed_logins` counts the refusals on this connection.
     pub async fn run(&self, failed_logins: &mut usize) -> Result<Active, Response> {
         let Self { settings, login, .. } = *self;
         if !settings.dispatcher.menu().speaks(&login.language) {
@@ -31,13 +31,13 @@ impl LoginAttempt<'_> {
         }
         let cause = match self.admit().await {
             Ok(active) => return Ok(active),
-            Err(Denial::Failure(failure)) => {
+            Err(LoginDenial::Failure(failure)) => {
                 let registrar = login.registrar.as_str();
                 let client_trid = self.client_trid.map(TransactionId::as_str);
                 let context = LogContext { registrar, command: "login", name: None, client_trid };
                 return Err(failure.report(context));
             }
-            Err(Denial::Cause(cause)) => cause,
+            Err(LoginDenial::Cause(cause)) => cause,
         };
 
         cause.report("login refused", self.peer.circumstances(Some(&login.registrar)));
@@ -53,7 +53,7 @@ impl LoginAttempt<'_> {
         })
     }
 
-    async fn admit(&self) -> Result<Active, Denial> {
+    async fn admit(&self) -> Result<Active, LoginDenial> {
         let Self { gateway, settings, peer, login, .. } = *self;
         peer.verify(&login.registrar, settings)?;
         let source = LoginSource {
@@ -70,12 +70,15 @@ impl LoginAttempt<'_> {
         Ok(Active::new(account, slot, is_recorded.then(|| gateway.next_serial())))
     }
 
-    async fn with_password(&self, source: &LoginSource) -> Result<(Account, SessionSlot), Denial> {
+    async fn with_password(
+        &self,
+        source: &LoginSource,
+    ) -> Result<(Account, SessionSlot), LoginDenial> {
         self.failures_short_of_lockout(source).await?;
         let outcome = self.log_in(source).await;
         // Guesses made side by side all passed the test above; those past the limit learn nothing.
         let failures = match outcome {
-            Err(Denial::Cause(cause)) => return Err(cause.into()),
+            Err(LoginDenial::Cause(cause)) => return Err(cause.into()),
             _ => self.failures_short_of_lockout(source).await?,
         };
         let account = outcome?;
@@ -89,7 +92,7 @@ impl LoginAttempt<'_> {
     async fn with_new_password(
         &self,
         source: &LoginSource,
-    ) -> Result<(Account, SessionSlot), Denial> {
+    ) -> Result<(Account, SessionSlot), LoginDenial> {
         let name = format!("login:{source}");
         let _turn = self.settings.dispatcher.lock_named(&name, "the password").await?;
         let failures = self.failures_short_of_lockout(source).await?;
@@ -99,8 +102,8 @@ impl LoginAttempt<'_> {
         Ok((account, slot))
     }
 
-    /// Has the registry judge the password, and counts a wrong one.
-    async fn log_in(&self, source: &LoginSource) -> Result<Account, Denial> {
+    /// Has the registry verify the password, and counts a wrong one.
+    async fn log_in(&self, source: &LoginSource) -> Result<Account, LoginDenial> {
         let Self { gateway, settings, peer, login, client_trid, trace } = *self;
         let limits = &settings.config.limits;
         let request = LoginRequest { login, address: peer.address, client_trid, trace };
@@ -136,22 +139,22 @@ impl LoginAttempt<'_> {
     }
 }
 
-enum Denial {
+enum LoginDenial {
     Cause(Cause),
     Failure(Failure),
 }
 
-impl From<Cause> for Denial {
+impl From<Cause> for LoginDenial {
     fn from(cause: Cause) -> Self {
         Self::Cause(cause)
     }
 }
 
-impl From<Failure> for Denial {
+impl From<Failure> for LoginDenial {
     fn from(failure: Failure) -> Self {
         Self::Failure(failure)
     }
 }
 
-/// Failed logins on one connection, the last of which closes it.
+/// A connection is closed at this number of failed logins.
 const ATTEMPTS: usize = 3;

@@ -17,7 +17,7 @@ use tokio::task::yield_now;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use super::access::Peer;
-use super::roster::{Ending, Member};
+use super::session_table::{EndReason, SessionEntry};
 use super::{Gateway, Settings};
 use crate::cluster::Rate;
 use crate::config::Config;
@@ -29,7 +29,7 @@ use crate::net::workers::burst;
 use crate::telemetry::{Cause, Circumstances, Trace};
 use active::Active;
 use login::LoginAttempt;
-use report::Report;
+use report::CommandReport;
 
 pub async fn run(
     gateway: &Gateway,
@@ -37,14 +37,14 @@ pub async fn run(
     peer: Peer,
 ) {
     let mut stream = FrameStream::new(stream);
-    let enrolment = gateway.enrol(peer);
-    let member = &*enrolment.member;
+    let guard = gateway.enter(peer);
+    let entry = &*guard.entry;
     let mut session =
-        Session { gateway, member, active: None, failed_logins: 0, had_late_hello: false };
+        Session { gateway, entry, active: None, failed_logins: 0, had_late_hello: false };
     let is_writable = session.converse(&mut stream).await;
-    // Before the close, so that the client can log in again at once.
+    // The session ends before the connection closes, so that the client can log in again at once.
     session.end().await;
-    drop(enrolment);
+    drop(guard);
     if is_writable {
         let _ = timeout(LINGER, stream.close()).boxed().await;
     }
@@ -52,31 +52,32 @@ pub async fn run(
 
 struct Session<'a> {
     gateway: &'a Gateway,
-    member: &'a Member,
+    entry: &'a SessionEntry,
     /// Only a session that has logged in holds credentials.
     active: Option<Active>,
     failed_logins: usize,
-    /// Whether one has come since the session was told to end.
+    /// Whether a `<hello/>` has arrived since the session was told to end.
     had_late_hello: bool,
 }
 
-struct Reply {
+struct NextFrame {
     frame: Bytes,
     is_last: bool,
 }
 
 impl Session<'_> {
-    /// Gives false if the client has stopped reading.
+    /// Answers frames until the session ends. Returns false if the client has stopped reading.
     async fn converse(
         &mut self,
         stream: &mut FrameStream<impl AsyncRead + AsyncWrite + Unpin + Send>,
     ) -> bool {
-        let Self { gateway, member, .. } = *self;
+        let Self { gateway, entry, .. } = *self;
         let greeted_at = Instant::now();
-        let mut told_to_end = pin!(member.told_to_end());
+        let mut told_to_end = pin!(entry.told_to_end());
         let mut idle_timer = pin!(sleep_until(greeted_at));
 
-        let mut reply = Reply { frame: greeting(&gateway.settings.load()).into(), is_last: false };
+        let mut reply =
+            NextFrame { frame: greeting(&gateway.settings.load()).into(), is_last: false };
         loop {
             burst::join().await;
             let limits = gateway.settings.load().config.limits;
@@ -107,7 +108,7 @@ impl Session<'_> {
                     return true;
                 }
                 begun = stream.readable() => if begun.is_err() { return true },
-                () = last_call(told_to_end.as_mut()) => return true,
+                () = grace_period(told_to_end.as_mut()) => return true,
             }
 
             let limits = gateway.settings.load().config.limits;
@@ -115,17 +116,17 @@ impl Session<'_> {
             let frame = tokio::select! {
                 biased;
                 frame = reading => Some(frame),
-                () = last_call(told_to_end.as_mut()) => None,
+                () = grace_period(told_to_end.as_mut()) => None,
             };
             burst::join().await;
             reply = match frame {
-                // Boxed, or an idle session would hold 5 KiB more.
+                // Without the box, an idle session would hold 5 KiB more.
                 Some(Ok(Ok(frame))) => Box::pin(self.answer(frame)).await,
                 Some(Ok(Err(ReadError::Length(length)))) => {
                     self.close_with(Cause::FrameSize, &length)
                 }
                 Some(Ok(Err(error))) => {
-                    tracing::info!(address = %member.peer.address, %error, "connection lost");
+                    tracing::info!(address = %entry.peer.address, %error, "connection lost");
                     return true;
                 }
                 Some(Err(_)) => self.close_with(
@@ -137,7 +138,7 @@ impl Session<'_> {
         }
     }
 
-    async fn answer(&mut self, frame: Bytes) -> Reply {
+    async fn answer(&mut self, frame: Bytes) -> NextFrame {
         let settings = self.gateway.settings.load_full();
         let received_at = Instant::now();
         let Config { limits, epp, .. } = &settings.config;
@@ -150,20 +151,19 @@ impl Session<'_> {
             request => request,
         };
         let trace = Trace::new(settings.recorder.is_some());
-        let is_ending = self.member.ending().is_some();
+        let is_ending = self.entry.end_reason().is_some();
         let answer: Answer = match &request {
             // Some clients send one before each command, but more must not keep the session open.
             Request::Hello if !self.had_late_hello => {
                 self.had_late_hello = is_ending;
-                Report::hello(received_at);
-                return Reply { frame: greeting(&settings).into(), is_last: false };
+                CommandReport::hello(received_at);
+                return NextFrame { frame: greeting(&settings).into(), is_last: false };
             }
             Request::Hello => return self.last_reply(self.too_late()),
             _ if is_ending => self.too_late().into(),
             Request::Unreadable { refusal, .. } => {
                 // The reason is not logged: an unescaped password can turn up in it.
-                Cause::UnreadableFrame
-                    .report("frame refused", self.member.peer.circumstances(None));
+                Cause::UnreadableFrame.report("frame refused", self.entry.peer.circumstances(None));
                 Response::from(refusal.clone()).into()
             }
             Request::Command(command) => self.perform(&settings, command, &frame, &trace).await,
@@ -182,8 +182,8 @@ impl Session<'_> {
         };
         let side = if relayed.is_some() { Some("legacy") } else { None };
         let reply = relayed.unwrap_or_else(|| response.to_xml(client_trid, server_trid).into());
-        let report = Report {
-            address: self.member.peer.address,
+        let report = CommandReport {
+            address: self.entry.peer.address,
             active: self.active.as_ref(),
             request: &request,
             code: response.code,
@@ -191,16 +191,16 @@ impl Session<'_> {
             side,
             trace: &trace,
         };
-        self.member.count_command();
+        self.entry.count_command();
         report.publish(&settings, received_at);
         report.record(&settings, &frame, &reply);
 
         let is_last = response.code.ends_session();
         if is_last {
-            // Before the client hears of it, so that it can log in again at once.
+            // The session ends before the client hears of it, so that it can log in again at once.
             self.end().await;
         }
-        Reply { frame: reply, is_last }
+        NextFrame { frame: reply, is_last }
     }
 
     fn relays(&self, settings: &Settings, outline: &Outline) -> bool {
@@ -254,7 +254,7 @@ impl Session<'_> {
         if let Some(rate) = rate(settings, active) {
             let delay = self.gateway.cluster.reserve_command(registrar, rate).boxed().await;
             active.note_delay(delay);
-            if !delay.is_zero() && timeout(delay, self.member.told_to_end()).boxed().await.is_ok() {
+            if !delay.is_zero() && timeout(delay, self.entry.told_to_end()).boxed().await.is_ok() {
                 return self.too_late().into();
             }
         }
@@ -274,7 +274,7 @@ impl Session<'_> {
         let attempt = LoginAttempt {
             gateway: self.gateway,
             settings,
-            peer: &self.member.peer,
+            peer: &self.entry.peer,
             login,
             client_trid: command.outline.client_trid.as_ref(),
             trace,
@@ -282,7 +282,7 @@ impl Session<'_> {
         match attempt.run(&mut self.failed_logins).await {
             Ok(active) => {
                 let account = &mut self.active.insert(active).account;
-                self.gateway.note_login(self.member, &login.registrar, settings);
+                self.gateway.note_login(self.entry, &login.registrar, settings);
                 account.welcome()
             }
             Err(refusal) => refusal,
@@ -290,26 +290,26 @@ impl Session<'_> {
     }
 
     /// Answers a frame after which the stream cannot be resynchronised.
-    fn close_with(&self, cause: Cause, reason: &dyn std::fmt::Display) -> Reply {
+    fn close_with(&self, cause: Cause, reason: &dyn std::fmt::Display) -> NextFrame {
         self.report_close(cause, &format!("closing: {reason}"));
         self.last_reply(Response::new(ResultCode::FailedClosing).because(reason.to_string()))
     }
 
     fn too_late(&self) -> Response {
-        self.member.ending().unwrap_or(Ending::Stop).response()
+        self.entry.end_reason().unwrap_or(EndReason::Stop).response()
     }
 
-    /// For a frame that has no clTRID, or was not read.
-    fn last_reply(&self, response: Response) -> Reply {
+    /// Builds the closing response to a frame that has no clTRID, or that was not read.
+    fn last_reply(&self, response: Response) -> NextFrame {
         let reason_in_msg = self.gateway.settings.load().config.epp.reason_in_msg;
         let response = Response { reason_in_msg, ..response };
         let frame = response.to_xml(None, &self.gateway.new_server_trid());
-        Reply { frame: frame.into(), is_last: true }
+        NextFrame { frame: frame.into(), is_last: true }
     }
 
     fn report_close(&self, cause: Cause, message: &str) {
         let registrar = self.active.as_ref().map(|active| active.account.registrar());
-        cause.report(message, self.member.peer.circumstances(registrar));
+        cause.report(message, self.entry.peer.circumstances(registrar));
     }
 
     async fn end(&mut self) {
@@ -360,12 +360,12 @@ fn greeting(settings: &Settings) -> String {
 
 /// Ends a little after the session is told to end. A busy client's next command is on its way by
 /// then, and is owed an answer.
-async fn last_call(told_to_end: Pin<&mut impl Future<Output = ()>>) {
+async fn grace_period(told_to_end: Pin<&mut impl Future<Output = ()>>) {
     told_to_end.await;
-    sleep(LAST_CALL).boxed().await;
+    sleep(GRACE_PERIOD).boxed().await;
 }
 
-/// Longer than the pause of a client that paces itself to one command a second.
-const LAST_CALL: Duration = Duration::from_secs(2);
+/// This is longer than the pause of a client that paces itself to one command a second.
+const GRACE_PERIOD: Duration = Duration::from_secs(2);
 /// How long a closing connection waits for the client to close too.
 const LINGER: Duration = Duration::from_secs(1);

@@ -15,20 +15,20 @@ use crate::server::Settings;
 use crate::telemetry::Trace;
 use crate::telemetry::metrics::{CommandLabels, METRICS, RegistrarResultLabels, SideResultLabels};
 
-pub struct Report<'a> {
+pub struct CommandReport<'a> {
     pub address: IpAddr,
-    /// `None` unless the session is logged in.
+    /// The session's account, or `None` before it has logged in.
     pub active: Option<&'a Active>,
     pub request: &'a Request,
     pub code: ResultCode,
     pub server_trid: &'a str,
-    /// Set if the old server answered.
+    /// This is `legacy` if the old server answered, and otherwise `None`.
     pub side: Option<&'static str>,
     pub trace: &'a Trace,
 }
 
-impl Report<'_> {
-    /// Some clients send one before every command, so it is counted but not logged.
+impl CommandReport<'_> {
+    /// Counts a `<hello/>`. It is not logged, since some clients send one before every command.
     pub fn hello(received_at: Instant) {
         let labels = CommandLabels {
             command: "hello",
@@ -103,7 +103,7 @@ impl Report<'_> {
         if let Request::Command(command) = self.request { Some(command) } else { None }
     }
 
-    /// Who is logged in, or tried to be.
+    /// The registrar that is logged in, or that has tried to log in.
     fn registrar(&self) -> Option<&str> {
         match (self.active, self.command().map(|command| &command.action)) {
             (Some(active), _) => Some(active.account.registrar().as_str()),

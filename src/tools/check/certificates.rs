@@ -3,12 +3,12 @@
 use rustls::pki_types::CertificateDer;
 use x509_parser::prelude::X509Certificate;
 
-use super::report::Report;
+use super::report::Checklist;
 use crate::config::{ClientAuth, Config, Registrar};
 use crate::net::tls::{AltNames, Bundle, Subject, x509};
 
-/// `sent` is the chain as clients get it, with the server's own certificate first.
-pub fn server(report: &mut Report, config: &Config, sent: &[CertificateDer<'_>]) {
+/// Tests the server's chain. `sent` is the chain as clients get it, the server's own first.
+pub fn server(report: &mut Checklist, config: &Config, sent: &[CertificateDer<'_>]) {
     let chain = parsed(sent);
     let Some(own) = chain.first() else { return };
     if !AltNames::of(own).name_a_host() {
@@ -43,7 +43,7 @@ pub fn server(report: &mut Report, config: &Config, sent: &[CertificateDer<'_>])
     }
 }
 
-pub fn registrars(report: &mut Report, config: &Config) {
+pub fn registrars(report: &mut Checklist, config: &Config) {
     if config.listen.client_auth == ClientAuth::None {
         let finding = "no client needs a certificate; RFC 5734 asks for one";
         return report.warn("listen.client_auth", finding);

@@ -2,7 +2,7 @@
 
 use http::StatusCode;
 
-use super::report::Report;
+use super::report::Checklist;
 use crate::epp::RegistrarId;
 use crate::epp::greeting::Services;
 use crate::epp::login::Login;
@@ -31,7 +31,7 @@ impl WrongLogin {
     /// Judges the `outcome` of a call in which the `secret` was wrong.
     pub fn verify_refused(
         &self,
-        report: &mut Report,
+        report: &mut Checklist,
         subject: &str,
         secret: &str,
         outcome: Result<(), Failure>,

@@ -1,14 +1,14 @@
 //! The menu: whether the extensions that are declared are those that the server has.
 
-use super::report::Report;
+use super::report::Checklist;
 use crate::config::{Config, HostAttributes};
 use crate::epp::greeting::Services;
 use crate::epp::namespace::HOST;
 use crate::extension::{BuiltIn, Declared, Extension};
 use crate::rpp::discovery::{Discovery, ListedExtension};
 
-/// For a JSON dialect. An entry counts if its id or name is the namespace or the member.
-pub fn against_discovery(report: &Report, declared: &Declared, discovery: Option<&Discovery>) {
+/// Compares with a JSON server's discovery, whose entries may name a namespace or a member.
+pub fn against_discovery(report: &Checklist, declared: &Declared, discovery: Option<&Discovery>) {
     let entries = discovery.map_or(&[][..], |discovery| &discovery.extensions);
     let describes = |entry: &ListedExtension, extension: &Extension| {
         let names = [&*extension.schema.namespace, &extension.member];
@@ -33,15 +33,15 @@ pub fn against_discovery(report: &Report, declared: &Declared, discovery: Option
     }
 }
 
-/// For `2025-03`, where what the server offers needs no declaration.
-pub fn against_menu(report: &Report, declared: &Declared, menu: Option<&Services>) {
+/// Compares with the menu of a `2025-03` server, whose own extensions need no declaration.
+pub fn against_menu(report: &Checklist, declared: &Declared, menu: Option<&Services>) {
     for extension in &*declared.0 {
         let is_listed = menu.is_some_and(|menu| menu.contains(&extension.schema.namespace));
         verdict(report, extension, is_listed, "greeting");
     }
 }
 
-fn verdict(report: &Report, extension: &Extension, is_listed: bool, list: &str) {
+fn verdict(report: &Checklist, extension: &Extension, is_listed: bool, list: &str) {
     let name = format!("{} ({})", extension.member, extension.schema.namespace);
     if is_listed {
         return report.pass("extension", format!("{name} is in the server's {list}"));
@@ -50,8 +50,8 @@ fn verdict(report: &Report, extension: &Extension, is_listed: bool, list: &str) 
     report.warn("extension", format!("{name} is declared, but not in the server's {list}; {risk}"));
 }
 
-/// RFC 5731 §1.1: a registry has host objects or host attributes.
-pub fn name_server_forms(report: &Report, config: &Config, offered: &Services) {
+/// Warns if both host objects and host attributes are taken, against RFC 5731 §1.1.
+pub fn name_server_forms(report: &Checklist, config: &Config, offered: &Services) {
     let finding = match (offered.contains(HOST.uri), config.epp.host_attributes) {
         (true, HostAttributes::Accept) => {
             "both host objects and host attributes are taken, and RFC 5731 allows one; \

@@ -4,10 +4,10 @@ use std::path::Path;
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::report::Report;
+use super::report::Checklist;
 use crate::net::tls::x509::Validity;
 
-pub fn certificate(report: &mut Report, key: &str, Validity { from, until }: Validity) {
+pub fn certificate(report: &mut Checklist, key: &str, Validity { from, until }: Validity) {
     let now = Timestamp::now();
     if now < from {
         report.fail(key, format!("not valid before {from}; check the clock, or install another"));
@@ -20,8 +20,8 @@ pub fn certificate(report: &mut Report, key: &str, Validity { from, until }: Val
     }
 }
 
-/// `serve` creates the directory; what exists of its path must let it.
-pub fn recording(report: &mut Report, directory: &Path) {
+/// Tests that `serve` can create the directory for recordings, or write to it.
+pub fn recording(report: &mut Checklist, directory: &Path) {
     let existing = directory.ancestors().find(|path| path.exists()).unwrap_or(Path::new("."));
     match tempfile::tempfile_in(existing) {
         Ok(_) => report.pass("record", format!("{} can be written", directory.display())),
@@ -32,5 +32,5 @@ pub fn recording(report: &mut Report, directory: &Path) {
     }
 }
 
-/// Or the last quarter of its life, for what is short-lived by design.
+/// A warning comes this long before the expiry, or in the last quarter of a shorter life.
 const EXPIRY_NOTICE: SignedDuration = SignedDuration::from_hours(30 * 24);

@@ -1,7 +1,7 @@
 //! The old EPP server: that it greets, offers what is routed to it, and refuses a wrong password.
 
 use super::credentials::WrongLogin;
-use super::report::Report;
+use super::report::Checklist;
 use crate::config::Config;
 use crate::epp::RegistrarId;
 use crate::epp::greeting::Services;
@@ -11,7 +11,7 @@ use crate::route::Routes;
 use crate::upstream::Failure;
 
 pub async fn check(
-    report: &mut Report,
+    report: &mut Checklist,
     legacy: &Legacy,
     routes: &Routes,
     config: &Config,
@@ -43,7 +43,7 @@ pub async fn check(
     }
 }
 
-async fn wrong_password(report: &mut Report, mut client: Client, wrong: &WrongLogin) {
+async fn wrong_password(report: &mut Checklist, mut client: Client, wrong: &WrongLogin) {
     let login = fit_login(&wrong.login, client.menu()).expect("the password is short");
     let outcome = match client.command(login.to_xml().as_bytes()).await {
         Ok(response) if response.code.is_success() => {
@@ -78,7 +78,7 @@ async fn wrong_password(report: &mut Report, mut client: Client, wrong: &WrongLo
     }
 }
 
-async fn own_certificate(report: &mut Report, legacy: &Legacy, id: &RegistrarId) {
+async fn own_certificate(report: &mut Checklist, legacy: &Legacy, id: &RegistrarId) {
     match legacy.connect(Some(id)).await {
         Ok(client) => client.close().await,
         Err(error) => {

@@ -1,12 +1,12 @@
 //! The greeting under this configuration, beside those that registrars know.
 
-use super::report::Report;
+use super::report::Checklist;
 use crate::config::Config;
 use crate::epp::greeting::Menu;
 use crate::extension::BuiltIn;
 use crate::tools::admin::{self, AdminClient};
 
-pub fn against_the_old_server(report: &Report, menu: &Menu, old: &Menu, config: &Config) {
+pub fn against_the_old_server(report: &Checklist, menu: &Menu, old: &Menu, config: &Config) {
     let added = menu.beyond(old).entries();
     let lost = old.beyond(menu);
     if added.is_empty() && lost.entries().is_empty() {
@@ -30,8 +30,8 @@ pub fn against_the_old_server(report: &Report, menu: &Menu, old: &Menu, config: 
     }
 }
 
-/// Only the admin endpoint can tell what the gateway that runs now offers.
-pub async fn against_the_running_gateway(report: &Report, menu: &Menu, config: &Config) {
+/// Warns of what a reload would take away, by asking the running gateway's admin endpoint.
+pub async fn against_the_running_gateway(report: &Checklist, menu: &Menu, config: &Config) {
     let Some(admin) = config.admin.as_ref().filter(|admin| admin.address.port() != 0) else {
         return;
     };

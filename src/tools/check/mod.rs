@@ -21,7 +21,7 @@ use crate::epp::RegistrarId;
 use crate::migration::{Legacy, MigrationStats};
 use crate::server::Settings;
 use credentials::WrongLogin;
-use report::Report;
+use report::Checklist;
 
 /// Hands each finding to `observe` as it is made, and returns how many are failures. A wrong
 /// password is tried as `registrar`, or else under a made-up id.
@@ -36,7 +36,7 @@ pub async fn run(
     let routes = &dispatcher.routes;
     let wrong_login = WrongLogin::new(registrar);
 
-    let report = &mut Report::new(observe);
+    let report = &mut Checklist::new(observe);
     report.pass("configuration", "valid, and every key belongs to its certificate");
     for setting in &config.environment.unreplaced {
         let advice = "only a whole value \"${NAME}\" comes from the environment, and this one is \

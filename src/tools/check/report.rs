@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-pub struct Report {
+pub struct Checklist {
     observe: fn(Finding<'_>),
     failures: usize,
     /// Whether any route leads to the server that is being tested.
@@ -22,7 +22,7 @@ pub enum Level {
     Fail,
 }
 
-impl Report {
+impl Checklist {
     pub fn new(observe: fn(Finding<'_>)) -> Self {
         Self { observe, failures: 0, is_needed: true }
     }

@@ -4,7 +4,7 @@ use std::net::Ipv4Addr;
 
 use super::credentials::WrongLogin;
 use super::extensions;
-use super::report::Report;
+use super::report::Checklist;
 use crate::config::Config;
 use crate::epp::value::TransactionId;
 use crate::rpp::DialectName;
@@ -15,7 +15,7 @@ use crate::upstream::{Caller, Upstream};
 
 /// Tells whether the server answers in the configured dialect.
 pub async fn check(
-    report: &mut Report,
+    report: &mut Checklist,
     upstream: &Upstream,
     config: &Config,
     wrong: &WrongLogin,
@@ -28,7 +28,7 @@ pub async fn check(
 }
 
 /// Whether it makes sense to go on with calls in the configured dialect.
-async fn dialect(report: &mut Report, upstream: &Upstream, config: &Config) -> bool {
+async fn dialect(report: &mut Checklist, upstream: &Upstream, config: &Config) -> bool {
     let url = &config.upstream.url;
     let configured = config.upstream.dialect;
     let client_trid = unique_id().as_str().try_into().expect("the id is ASCII");
@@ -91,7 +91,7 @@ async fn dialect(report: &mut Report, upstream: &Upstream, config: &Config) -> b
     true
 }
 
-fn announcements(report: &mut Report, discovery: Option<&Discovery>, config: &Config) {
+fn announcements(report: &mut Checklist, discovery: Option<&Discovery>, config: &Config) {
     if discovery.is_some_and(|discovery| discovery.announces_epp_profile) {
         report.pass("profile", "the EPP Compatibility Profile is announced");
     } else {
@@ -122,7 +122,7 @@ fn announcements(report: &mut Report, discovery: Option<&Discovery>, config: &Co
     }
 }
 
-fn signal(report: &mut Report, selecting: &[Signal], configured: Signal) {
+fn signal(report: &mut Checklist, selecting: &[Signal], configured: Signal) {
     match selecting.first() {
         None => {}
         Some(_) if selecting.contains(&configured) => {
@@ -139,7 +139,7 @@ fn signal(report: &mut Report, selecting: &[Signal], configured: Signal) {
 }
 
 async fn wrong_password(
-    report: &mut Report,
+    report: &mut Checklist,
     upstream: &Upstream,
     config: &Config,
     wrong: &WrongLogin,
@@ -166,7 +166,7 @@ async fn wrong_password(
     wrong.verify_refused(report, "credentials", secret, outcome, advice);
 }
 
-/// A server may take a transaction id that it has seen before for a repeated request.
+/// Makes a fresh transaction id. A server may take one that it knows for a repeated request.
 fn unique_id() -> TransactionId {
     format!("check-{:016x}", fastrand::u64(..)).parse().expect("22 characters are a valid id")
 }

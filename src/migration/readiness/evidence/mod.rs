@@ -2,6 +2,7 @@
 //!
 //! It is a plain value, so one node keeps it as several keep it in Redis. Every part is bounded.
 
+mod finding;
 mod observation;
 mod open;
 mod runs;
@@ -13,14 +14,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-pub(super) use observation::plain;
-pub use observation::{News, Observation, Outcome, Setup, Tally};
-pub use slice::{Example, SliceEvidence};
-pub use verdict::{Assessment, Judge, Progress, Verdict, ZoneAssessment};
+pub use finding::{AnswerKind, Finding};
+pub(super) use observation::bounded_name;
+pub use observation::{ComparisonSetup, Observation, PendingEvidence, ShadowOutcome, Tally};
+pub use slice::{Occurrence, SliceEvidence};
+pub use verdict::{Assessment, Assessor, Progress, Verdict, ZoneAssessment};
 
 use crate::config::{self, Config, ElementPath};
 use crate::epp::Name;
-use crate::migration::shadow::finding::AnswerKind;
 use crate::route::Slice;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -41,7 +42,7 @@ pub struct Evidence {
 
 /// What the operator asks of the evidence.
 #[derive(Clone, Debug)]
-pub struct Standard {
+pub struct Criteria {
     /// On how many objects in a row the sides must agree.
     pub objects: usize,
     pub difference_lifetime: SignedDuration,
@@ -49,7 +50,7 @@ pub struct Standard {
     pub zones: Option<Vec<Name>>,
 }
 
-impl Standard {
+impl Criteria {
     pub fn of(config: &Config) -> Self {
         let legacy = config.legacy.as_ref();
         let lifetime = legacy.map(|legacy| legacy.difference_lifetime);
@@ -77,22 +78,22 @@ impl Evidence {
     }
 
     /// Takes in what a node has seen, and lets go of what has lapsed by `now`.
-    pub fn absorb(&mut self, news: &News, standard: &Standard, now: Timestamp) {
-        news.zones.iter().for_each(|zone| self.note_zone(zone.as_str(), now));
-        for (slice, tally) in &news.tallies {
+    pub fn absorb(&mut self, pending: &PendingEvidence, criteria: &Criteria, now: Timestamp) {
+        pending.zones.iter().for_each(|zone| self.note_zone(zone.as_str(), now));
+        for (slice, tally) in &pending.tallies {
             self.slices.entry(*slice).or_default().tally.add(tally);
         }
-        news.observations.iter().for_each(|observation| self.observe(observation, standard));
-        for failure in &news.lasting_failures {
+        pending.observations.iter().for_each(|observation| self.observe(observation, criteria));
+        for failure in &pending.lasting_failures {
             let open = &mut self.slices.entry(failure.slice).or_default().open;
             failure.findings.iter().for_each(|finding| open.open(finding, failure));
         }
-        news.setup.iter().for_each(|setup| self.note_setup(setup));
+        pending.setup.iter().for_each(|setup| self.note_setup(setup));
 
         self.zones.retain(|_, at| now.duration_since(*at) < MEMORY);
-        self.refused.retain(|_, at| now.duration_since(*at) < standard.difference_lifetime);
+        self.refused.retain(|_, at| now.duration_since(*at) < criteria.difference_lifetime);
         for own in self.slices.values_mut() {
-            own.expire(standard, now);
+            own.expire(criteria, now);
             own.runs.expire(now, |zone| self.zones.contains_key(zone));
         }
     }
@@ -112,17 +113,17 @@ impl Evidence {
         }
         for upstream in &other.upstreams {
             let ignored = other.ignored.clone();
-            self.note_setup(&Setup { upstream: *upstream, has_changed: false, ignored });
+            self.note_setup(&ComparisonSetup { upstream: *upstream, has_changed: false, ignored });
         }
     }
 
-    fn observe(&mut self, observation: &Observation, standard: &Standard) {
+    fn observe(&mut self, observation: &Observation, criteria: &Criteria) {
         let Observation { slice, findings, at, .. } = observation;
-        self.slices.entry(*slice).or_default().observe(observation, standard);
+        self.slices.entry(*slice).or_default().observe(observation, criteria);
         // A lax server calls even a stray name free, such as `www.shop.example`.
         for finding in findings.iter().filter(|finding| finding.answer == AnswerKind::Free) {
             let free = self.slices[slice].runs.length(finding.zone_name(), AnswerKind::Free);
-            if finding.zone.is_some() && free >= FREE_NAMES_OF_A_ZONE.min(standard.objects) {
+            if finding.zone.is_some() && free >= FREE_NAMES_OF_A_ZONE.min(criteria.objects) {
                 self.note_zone(finding.zone_name(), *at);
             }
         }
@@ -141,8 +142,8 @@ impl Evidence {
         }
     }
 
-    /// Agreement says nothing of another server, or of an element that was left out.
-    fn note_setup(&mut self, setup: &Setup) {
+    /// Forgets all agreement if it was gathered on another server, or with more left out.
+    fn note_setup(&mut self, setup: &ComparisonSetup) {
         let is_another = self.upstreams.insert(setup.upstream) && self.upstreams.len() > 1;
         if is_another || setup.has_changed || !self.ignored.is_subset(&setup.ignored) {
             self.slices.values_mut().for_each(SliceEvidence::forget_agreement);

@@ -5,37 +5,37 @@ use std::collections::{BTreeMap, BTreeSet};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use super::finding::Finding;
 use crate::diff::Difference;
 use crate::epp::{Name, RegistrarId};
-use crate::migration::shadow::finding::Finding;
 use crate::route::Slice;
 
 #[derive(Clone, Debug, Default)]
-pub struct News {
-    /// What `observations` does not count.
+pub struct PendingEvidence {
+    /// The counts of routed commands, and of the comparisons that gave no observation.
     pub tallies: BTreeMap<Slice, Tally>,
     pub observations: Vec<Observation>,
     /// Queries that RPP has failed again, while it answered another call.
     pub lasting_failures: Vec<Observation>,
-    /// How many findings those hold.
+    /// How many findings those two lists hold.
     findings: usize,
     /// Zones that the old server has shown to be its own.
     pub zones: BTreeSet<Name>,
-    /// After a start or a reload.
-    pub setup: Option<Setup>,
+    /// The new setup, if the node has started or reloaded since the last save.
+    pub setup: Option<ComparisonSetup>,
 }
 
 /// What a node compares with, and what it leaves out.
 #[derive(Clone, Debug)]
-pub struct Setup {
+pub struct ComparisonSetup {
     /// The fingerprint of the RPP server.
     pub upstream: u32,
-    /// Whether the node had another one before.
+    /// Whether the node had another RPP server before.
     pub has_changed: bool,
     pub ignored: BTreeSet<String>,
 }
 
-impl News {
+impl PendingEvidence {
     pub fn is_empty(&self) -> bool {
         self.tallies.is_empty()
             && self.observations.is_empty()
@@ -44,17 +44,17 @@ impl News {
             && self.setup.is_none()
     }
 
-    /// News piles up while Redis is lost. Agreement is then shed first, since to lose it is safe.
+    /// Adds an observation. While Redis is lost they pile up, and agreements are dropped first.
     pub fn push(&mut self, observation: Observation) {
         let room = match observation.outcome() {
-            Outcome::Agreed => MAX_FINDINGS / 2,
+            ShadowOutcome::Agreed => MAX_FINDINGS / 2,
             _ => MAX_FINDINGS,
         };
         if self.findings < room {
             self.findings += observation.findings.len();
             self.observations.push(observation);
         } else {
-            self.tallies.entry(observation.slice).or_default().count(Outcome::Shed);
+            self.tallies.entry(observation.slice).or_default().count(ShadowOutcome::Shed);
         }
     }
 
@@ -65,7 +65,7 @@ impl News {
         }
     }
 
-    pub fn note_setup(&mut self, mut setup: Setup) {
+    pub fn note_setup(&mut self, mut setup: ComparisonSetup) {
         setup.has_changed |= self.setup.as_ref().is_some_and(|earlier| earlier.has_changed);
         self.setup = Some(setup);
     }
@@ -95,17 +95,17 @@ pub struct Observation {
     pub findings: Vec<Finding>,
     /// Why RPP gave no answer to compare.
     pub failure: Option<String>,
-    /// Whether that was a refusal of the registrar's credentials.
+    /// Whether that failure was a refusal of the registrar's credentials.
     pub is_registrar_refused: bool,
     pub at: Timestamp,
 }
 
 impl Observation {
-    pub fn outcome(&self) -> Outcome {
+    pub fn outcome(&self) -> ShadowOutcome {
         match self.failure {
-            Some(_) => Outcome::Failed,
-            None if self.findings.iter().any(Finding::differs) => Outcome::Differed,
-            None => Outcome::Agreed,
+            Some(_) => ShadowOutcome::Failed,
+            None if self.findings.iter().any(Finding::differs) => ShadowOutcome::Differed,
+            None => ShadowOutcome::Agreed,
         }
     }
 
@@ -123,12 +123,12 @@ impl Observation {
 
 #[derive(Clone, Copy, Debug, PartialEq, strum::IntoStaticStr)]
 #[strum(serialize_all = "lowercase")]
-pub enum Outcome {
+pub enum ShadowOutcome {
     Agreed,
     Differed,
     /// RPP gave no answer to compare.
     Failed,
-    /// There was no time or room for it.
+    /// The comparison was dropped for lack of time or room.
     Shed,
     /// The name is malformed, or the old server gave no answer to compare.
     Skipped,
@@ -149,18 +149,18 @@ pub struct Tally {
 }
 
 impl Tally {
-    pub fn count(&mut self, outcome: Outcome) {
+    pub fn count(&mut self, outcome: ShadowOutcome) {
         match outcome {
-            Outcome::Agreed => self.agreed += 1,
-            Outcome::Differed => self.differed += 1,
-            Outcome::Failed => self.failed += 1,
-            Outcome::Shed => self.shed += 1,
-            Outcome::Skipped => self.skipped += 1,
+            ShadowOutcome::Agreed => self.agreed += 1,
+            ShadowOutcome::Differed => self.differed += 1,
+            ShadowOutcome::Failed => self.failed += 1,
+            ShadowOutcome::Shed => self.shed += 1,
+            ShadowOutcome::Skipped => self.skipped += 1,
         }
         match outcome {
-            Outcome::Agreed => self.agreed_in_a_row += 1,
-            Outcome::Differed | Outcome::Failed => self.agreed_in_a_row = 0,
-            Outcome::Shed | Outcome::Skipped => {}
+            ShadowOutcome::Agreed => self.agreed_in_a_row += 1,
+            ShadowOutcome::Differed | ShadowOutcome::Failed => self.agreed_in_a_row = 0,
+            ShadowOutcome::Shed | ShadowOutcome::Skipped => {}
         }
     }
 
@@ -176,8 +176,8 @@ impl Tally {
     }
 }
 
-/// The servers choose element names, so their spelling and their length are bounded.
-pub fn plain(element: &str) -> String {
+/// Bounds the characters and the length of an element's path, which a server has chosen.
+pub fn bounded_name(element: &str) -> String {
     let is_plain = |c: char| c.is_ascii_alphanumeric() || ":/@-_.".contains(c);
     element.chars().map(|c| if is_plain(c) { c } else { '_' }).take(MAX_LENGTH).collect()
 }

@@ -6,15 +6,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::Standard;
-use super::observation::{Observation, plain};
-use crate::migration::shadow::finding::{AnswerKind, Finding};
+use super::Criteria;
+use super::finding::{AnswerKind, Finding};
+use super::observation::{Observation, bounded_name};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct OpenDifferences {
-    /// With one entry for each view of the object that differs.
+    /// Each object has one entry for each view of it that differs.
     objects: BTreeMap<String, Vec<OpenDifference>>,
-    /// Stands for the objects that there was no room for. Only time closes it.
+    /// This entry stands for the objects that there was no room for. Only time closes it.
     pub(super) overflow: Option<OpenDifference>,
 }
 
@@ -25,19 +25,20 @@ pub struct OpenDifference {
     view: u32,
     answer: AnswerKind,
     is_missing: bool,
-    /// Empty if RPP failed on the object.
+    /// The elements that differ. There are none if RPP failed on the object.
     pub elements: BTreeSet<String>,
     seen_at: Timestamp,
 }
 
 impl OpenDifferences {
-    /// Each with its object.
+    /// Lists the open differences, each with the name of its object.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &OpenDifference)> {
         self.objects.iter().flat_map(|(object, views)| views.iter().map(move |v| (&**object, v)))
     }
 
     pub(super) fn open(&mut self, finding: &Finding, observation: &Observation) {
-        let elements = finding.differences.iter().map(|difference| plain(&difference.element));
+        let elements =
+            finding.differences.iter().map(|difference| bounded_name(&difference.element));
         let mut open = OpenDifference {
             zone: finding.zone_name().to_owned(),
             registrar: observation.registrar.to_string(),
@@ -71,12 +72,12 @@ impl OpenDifferences {
         other.overflow.iter().for_each(|open| self.overflow_with(open.clone()));
     }
 
-    pub(super) fn expire(&mut self, standard: &Standard, now: Timestamp) {
+    pub(super) fn expire(&mut self, criteria: &Criteria, now: Timestamp) {
         self.objects.retain(|_, views| {
-            views.retain(|open| open.holds(standard, now));
+            views.retain(|open| open.holds(criteria, now));
             !views.is_empty()
         });
-        self.overflow.take_if(|open| !open.holds(standard, now));
+        self.overflow.take_if(|open| !open.holds(criteria, now));
     }
 
     fn insert(&mut self, object: &str, open: OpenDifference) {
@@ -109,17 +110,17 @@ impl OpenDifferences {
 }
 
 impl OpenDifference {
-    pub fn closes_at(&self, standard: &Standard) -> Timestamp {
-        self.seen_at.saturating_add(standard.difference_lifetime).unwrap_or(Timestamp::MAX)
+    pub fn closes_at(&self, criteria: &Criteria) -> Timestamp {
+        self.seen_at.saturating_add(criteria.difference_lifetime).unwrap_or(Timestamp::MAX)
     }
 
-    fn holds(&self, standard: &Standard, now: Timestamp) -> bool {
+    fn holds(&self, criteria: &Criteria, now: Timestamp) -> bool {
         let is_accepted =
-            !self.elements.is_empty() && self.elements.iter().all(|e| standard.ignores(e));
-        now < self.closes_at(standard) && !is_accepted
+            !self.elements.is_empty() && self.elements.iter().all(|e| criteria.ignores(e));
+        now < self.closes_at(criteria) && !is_accepted
     }
 
-    /// With some of its elements gone, no entry of `ignore` may close it.
+    /// Cuts a long list of elements, and marks it so that no entry of `ignore` can close it.
     fn bound(&mut self) {
         if self.elements.len() > MAX_OPEN_ELEMENTS {
             let first = std::mem::take(&mut self.elements).into_iter().take(MAX_OPEN_ELEMENTS - 1);

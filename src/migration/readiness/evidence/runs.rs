@@ -6,17 +6,17 @@ use std::collections::{BTreeMap, BTreeSet};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use super::finding::{AnswerKind, Finding};
 use super::{MAX_ZONES, MEMORY};
-use crate::migration::shadow::finding::{AnswerKind, Finding};
 use crate::route::fingerprint;
 
-/// By zone, which is empty for anything but a domain.
+/// The runs are kept by zone, whose name is empty for anything but a domain.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Runs(BTreeMap<String, BTreeMap<AnswerKind, Run>>);
+pub struct Runs(BTreeMap<String, BTreeMap<AnswerKind, AgreementRun>>);
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-struct Run {
-    /// Their fingerprints, and no more than are needed.
+struct AgreementRun {
+    /// The fingerprints of the objects that agreed, up to the number that is needed.
     objects: BTreeSet<u32>,
     seen_at: Timestamp,
 }
@@ -41,7 +41,7 @@ impl Runs {
         self.run_of(finding, at).clear();
     }
 
-    /// Registrars also ask about zones that are not the registry's, and without end.
+    /// Drops old runs, and bounds the zones: registrars ask about any number of foreign ones.
     pub fn expire(&mut self, now: Timestamp, is_own: impl Fn(&str) -> bool) {
         self.0.retain(|_, runs| {
             runs.retain(|_, run| now.duration_since(run.seen_at) < MEMORY);

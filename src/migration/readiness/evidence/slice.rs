@@ -5,25 +5,25 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::observation::{Observation, Tally, plain};
+use super::observation::{Observation, Tally, bounded_name};
 use super::open::OpenDifferences;
 use super::runs::Runs;
-use super::{MEMORY, Standard};
+use super::{Criteria, MEMORY};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct SliceEvidence {
     pub tally: Tally,
     pub(super) runs: Runs,
     pub open: OpenDifferences,
-    /// By element.
-    pub differences: BTreeMap<String, Example>,
-    /// By cause.
-    pub failures: BTreeMap<String, Example>,
+    /// The differences, by the path of the element that differed.
+    pub differences: BTreeMap<String, Occurrence>,
+    /// RPP's failures, by their cause.
+    pub failures: BTreeMap<String, Occurrence>,
 }
 
 /// How often something was seen, and the last time that it was.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Example {
+pub struct Occurrence {
     pub count: u64,
     pub object: String,
     pub legacy: String,
@@ -32,11 +32,11 @@ pub struct Example {
 }
 
 impl SliceEvidence {
-    pub(super) fn observe(&mut self, observation: &Observation, standard: &Standard) {
+    pub(super) fn observe(&mut self, observation: &Observation, criteria: &Criteria) {
         self.tally.count(observation.outcome());
         for finding in &observation.findings {
             if observation.failure.is_none() && !finding.differs() {
-                self.runs.extend(finding, standard.objects, observation.at);
+                self.runs.extend(finding, criteria.objects, observation.at);
                 self.open.close(finding);
             } else {
                 self.runs.restart(finding, observation.at);
@@ -68,40 +68,44 @@ impl SliceEvidence {
         }
     }
 
-    pub(super) fn expire(&mut self, standard: &Standard, now: Timestamp) {
-        let is_remembered = |example: &Example| now.duration_since(example.seen_at) < MEMORY;
+    pub(super) fn expire(&mut self, criteria: &Criteria, now: Timestamp) {
+        let is_remembered = |example: &Occurrence| now.duration_since(example.seen_at) < MEMORY;
         self.failures.retain(|_, example| is_remembered(example));
         self.differences
-            .retain(|element, example| is_remembered(example) && !standard.ignores(element));
-        self.open.expire(standard, now);
+            .retain(|element, example| is_remembered(example) && !criteria.ignores(element));
+        self.open.expire(criteria, now);
     }
 
     fn note_examples(&mut self, observation: &Observation) {
         let seen_at = observation.at;
         for (element, (object, difference)) in observation.elements() {
-            let example = Example {
+            let example = Occurrence {
                 count: 1,
                 object: object.to_owned(),
                 legacy: difference.expected.clone(),
                 rpp: difference.actual.clone(),
                 seen_at,
             };
-            note(&mut self.differences, plain(element), example);
+            note(&mut self.differences, bounded_name(element), example);
         }
         if let (Some(cause), [first, ..]) = (&observation.failure, &observation.findings[..]) {
-            let example =
-                Example { count: 1, object: first.object.clone(), seen_at, ..Example::default() };
+            let example = Occurrence {
+                count: 1,
+                object: first.object.clone(),
+                seen_at,
+                ..Occurrence::default()
+            };
             note(&mut self.failures, cause.chars().take(MAX_CAUSE).collect(), example);
         }
     }
 }
 
-fn note(examples: &mut BTreeMap<String, Example>, mut key: String, example: Example) {
+fn note(examples: &mut BTreeMap<String, Occurrence>, mut key: String, example: Occurrence) {
     if examples.len() >= MAX_EXAMPLES && !examples.contains_key(&key) {
         key = "other".to_owned();
     }
     let count = examples.get(&key).map_or(0, |known| known.count) + example.count;
-    examples.insert(key, Example { count, ..example });
+    examples.insert(key, Occurrence { count, ..example });
 }
 
 const MAX_EXAMPLES: usize = 100;

@@ -3,14 +3,13 @@ use std::ops::Range;
 use super::open::MAX_OPEN;
 use super::*;
 use crate::diff::Difference;
-use crate::migration::shadow::finding::{AnswerKind, Finding};
 use crate::route::Routes;
 use AnswerKind::{Found, Free, NotFound, Other, Taken};
 
 /// Evidence under a clock that the test moves. Ten objects make a run.
 struct Trial {
     evidence: Evidence,
-    standard: Standard,
+    criteria: Criteria,
     routes: Routes,
     now: Timestamp,
 }
@@ -18,10 +17,10 @@ struct Trial {
 impl Trial {
     fn new() -> Self {
         let now = Timestamp::UNIX_EPOCH;
-        let standard =
-            Standard { objects: 10, difference_lifetime: DAY, ignored: vec![], zones: None };
+        let criteria =
+            Criteria { objects: 10, difference_lifetime: DAY, ignored: vec![], zones: None };
         let mut trial =
-            Self { evidence: Evidence::new(now), standard, routes: Routes::default(), now };
+            Self { evidence: Evidence::new(now), criteria, routes: Routes::default(), now };
         trial.route(&["to = 'shadow'"]);
         trial
     }
@@ -49,7 +48,7 @@ impl Trial {
 
     fn see(&mut self, finding: Finding) {
         let observation = self.observation(finding);
-        self.tell(|news| news.push(observation));
+        self.tell(|pending| pending.push(observation));
     }
 
     fn observation(&self, finding: Finding) -> Observation {
@@ -68,20 +67,20 @@ impl Trial {
         Observation { failure, ..self.observation(finding(Found, "a.example")) }
     }
 
-    fn tell(&mut self, write: impl FnOnce(&mut News)) {
-        let mut news = News::default();
-        write(&mut news);
-        self.evidence.absorb(&news, &self.standard, self.now);
+    fn tell(&mut self, write: impl FnOnce(&mut PendingEvidence)) {
+        let mut pending = PendingEvidence::default();
+        write(&mut pending);
+        self.evidence.absorb(&pending, &self.criteria, self.now);
     }
 
     /// By way of JSON, as from Redis.
     fn assess(&self, slice: Slice) -> Assessment {
         let stored = serde_json::to_string(&self.evidence).unwrap();
         let evidence = &mut serde_json::from_str::<Evidence>(&stored).unwrap();
-        let Self { standard, routes, now, .. } = self;
-        evidence.absorb(&News::default(), standard, *now);
-        let judge = Judge { evidence, standard, routes, now: *now, is_complete: true };
-        judge.assess(slice, &evidence.slices[&slice])
+        let Self { criteria, routes, now, .. } = self;
+        evidence.absorb(&PendingEvidence::default(), criteria, *now);
+        let assessor = Assessor { evidence, criteria, routes, now: *now, is_complete: true };
+        assessor.assess(slice, &evidence.slices[&slice])
     }
 
     fn verdict(&self, slice: Slice) -> Verdict {
@@ -118,7 +117,7 @@ fn evidence_of_format_1_opens_whole() {
 
     let now = evidence.since();
     let mut trial = Trial { evidence, now, ..Trial::new() };
-    trial.standard.objects = 3;
+    trial.criteria.objects = 3;
     let missing = [
         "2 objects have an open difference.",
         "RPP does not accept the password of clienty.",
@@ -163,11 +162,11 @@ fn every_zone_of_the_registry_needs_evidence_and_no_other() {
         [Verdict::Ready, Verdict::Collecting]
     );
 
-    trial.standard.zones = Some(vec!["example".parse().unwrap()]);
+    trial.criteria.zones = Some(vec!["example".parse().unwrap()]);
     assert_eq!(trial.verdict(CHECK), Verdict::Ready);
-    trial.standard.zones = Some(vec!["example".parse().unwrap(), "quiet".parse().unwrap()]);
+    trial.criteria.zones = Some(vec!["example".parse().unwrap(), "quiet".parse().unwrap()]);
     assert_eq!(trial.verdict(CHECK), Verdict::Collecting);
-    trial.standard.zones = Some(Vec::new());
+    trial.criteria.zones = Some(Vec::new());
     assert_eq!(trial.verdict(CHECK), Verdict::Collecting);
 }
 
@@ -205,7 +204,7 @@ fn a_difference_stays_open_until_its_object_agrees_or_its_time_has_passed() {
     assert_eq!(trial.verdict(INFO), Verdict::Ready);
 
     let mut trial = stale();
-    trial.standard.ignored = vec!["domain:exDate".parse().unwrap()];
+    trial.criteria.ignored = vec!["domain:exDate".parse().unwrap()];
     assert_eq!(trial.verdict(INFO), Verdict::Ready);
 }
 
@@ -237,9 +236,9 @@ fn an_outage_breaks_the_run_and_a_failure_on_one_object_stays_open() {
     for (lasts, after) in [(false, Verdict::Ready), (true, Verdict::NotReady)] {
         let mut trial = Trial::ready();
         let failure = trial.failure();
-        trial.tell(|news| {
-            news.push(failure.clone());
-            lasts.then(|| news.push_lasting_failure(failure));
+        trial.tell(|pending| {
+            pending.push(failure.clone());
+            lasts.then(|| pending.push_lasting_failure(failure));
         });
         assert_eq!(trial.verdict(INFO), Verdict::NotReady);
         trial.agree(Found, "example", 0..10);
@@ -252,11 +251,11 @@ fn a_registrar_that_rpp_refuses_holds_everything_back_until_it_is_served() {
     let mut trial = Trial::ready();
     let of_another = |seen| Observation { registrar: "ClientY".parse().unwrap(), ..seen };
     let refusal = of_another(Observation { is_registrar_refused: true, ..trial.failure() });
-    trial.tell(|news| news.push(refusal));
+    trial.tell(|pending| pending.push(refusal));
     trial.fill("example");
     assert_eq!(trial.assess(CHECK).missing, ["RPP does not accept the password of clienty."]);
     let agreement = of_another(trial.observation(finding(Free, "b.example")));
-    trial.tell(|news| news.push(agreement));
+    trial.tell(|pending| pending.push(agreement));
     assert_eq!(trial.verdict(CHECK), Verdict::Ready);
 }
 
@@ -280,7 +279,8 @@ fn agreement_lapses_with_time_with_another_rpp_server_and_when_less_is_ignored()
     ] {
         trial.fill("example");
         let ignored = ignored.split(' ').map(str::to_owned).collect();
-        trial.tell(|news| news.note_setup(Setup { upstream, has_changed, ignored }));
+        trial
+            .tell(|pending| pending.note_setup(ComparisonSetup { upstream, has_changed, ignored }));
         assert_eq!(trial.verdict(CHECK), verdict);
     }
 }

@@ -5,21 +5,20 @@ use std::collections::BTreeSet;
 use jiff::Timestamp;
 use serde::Serialize;
 
+use super::finding::AnswerKind;
 use super::open::OpenDifference;
 use super::slice::SliceEvidence;
-use super::{Evidence, Standard};
+use super::{Criteria, Evidence};
 use crate::epp::{Kind, Name, Verb};
-use crate::migration::shadow::finding::AnswerKind;
-use crate::route::Routes;
-use crate::route::Slice;
+use crate::route::{Routes, Slice};
 
-pub struct Judge<'a> {
-    /// With all that has lapsed by `now` taken out.
+pub struct Assessor<'a> {
+    /// The evidence, without anything that has lapsed by `now`.
     pub evidence: &'a Evidence,
-    pub standard: &'a Standard,
+    pub criteria: &'a Criteria,
     pub routes: &'a Routes,
     pub now: Timestamp,
-    /// False while what other nodes have seen is out of reach.
+    /// This is false while what other nodes have seen is out of reach.
     pub is_complete: bool,
 }
 
@@ -37,19 +36,19 @@ pub struct ZoneAssessment {
     pub zone: Option<String>,
     pub verdict: Verdict,
     pub evidence: Vec<Progress>,
-    /// In any query on this kind of object.
+    /// The number of objects of this kind that differ in any query.
     pub open_differences: usize,
 }
 
 #[derive(Debug, Serialize)]
 pub struct Progress {
     pub answer: AnswerKind,
-    /// Distinct objects in a row.
+    /// The number of distinct objects that have agreed in a row.
     pub agreed: usize,
     pub needed: usize,
 }
 
-/// In the order in which an operator wants to see them.
+/// The verdicts sort in the order in which an operator wants to see them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Verdict {
@@ -60,7 +59,7 @@ pub enum Verdict {
     OnRpp,
 }
 
-impl Judge<'_> {
+impl Assessor<'_> {
     pub fn assess(&self, slice: Slice, own: &SliceEvidence) -> Assessment {
         let settled = |verdict| Assessment { verdict, missing: Vec::new(), zones: Vec::new() };
         let tally = &own.tally;
@@ -109,7 +108,7 @@ impl Judge<'_> {
     }
 
     fn verdict(&self, own: &SliceEvidence, has_open: bool, has_enough: bool) -> Verdict {
-        let is_recent = |at| self.now.duration_since(at) < self.standard.difference_lifetime;
+        let is_recent = |at| self.now.duration_since(at) < self.criteria.difference_lifetime;
         match has_enough {
             _ if has_open => Verdict::NotReady,
             true => Verdict::Ready,
@@ -118,9 +117,9 @@ impl Judge<'_> {
         }
     }
 
-    /// Registrars seldom ask for an object that does not exist.
+    /// How many objects must agree. Fewer missing ones must, as registrars seldom ask for those.
     fn needs(&self, slice: Slice) -> [(AnswerKind, usize); 2] {
-        let objects = self.standard.objects;
+        let objects = self.criteria.objects;
         match slice.verb() {
             Some(Verb::Check) => [(AnswerKind::Taken, objects), (AnswerKind::Free, objects)],
             _ => [(AnswerKind::Found, objects), (AnswerKind::NotFound, objects.div_ceil(10))],
@@ -130,7 +129,7 @@ impl Judge<'_> {
     /// The zones that need evidence. Until the old server has shown any to be its own, all that
     /// were asked about.
     fn zones<'s>(&'s self, slice: Slice, own: &'s SliceEvidence) -> BTreeSet<&'s str> {
-        match &self.standard.zones {
+        match &self.criteria.zones {
             _ if slice.kind() != Some(Kind::Domain) => [""].into(),
             Some(listed) => listed.iter().map(Name::as_str).collect(),
             None if self.evidence.zones.is_empty() => own.runs.zones().collect(),
@@ -161,10 +160,10 @@ impl Judge<'_> {
 
     fn overflow(&self, slice: Slice) -> Option<Timestamp> {
         let overflows = self.related(slice).filter_map(|evidence| evidence.open.overflow.as_ref());
-        overflows.map(|open| open.closes_at(self.standard)).max()
+        overflows.map(|open| open.closes_at(self.criteria)).max()
     }
 
-    /// A difference in one query may be data that is out of step, which the others read too.
+    /// The slices on the same kind of object, which all read the data that may be out of step.
     fn related(&self, slice: Slice) -> impl Iterator<Item = &SliceEvidence> {
         let all = self.evidence.slices.iter();
         all.filter(move |(other, _)| other.object == slice.object).map(|(_, evidence)| evidence)

@@ -12,7 +12,7 @@ use crate::config::{Route, Side};
 use crate::epp::greeting::{Menu, Services};
 use crate::migration::Coverage;
 use crate::migration::readiness::evidence::{
-    Assessment, Evidence, Example, Judge, SliceEvidence, Standard, Tally,
+    Assessment, Assessor, Criteria, Evidence, Occurrence, SliceEvidence, Tally,
 };
 use crate::route::{Routes, Slice};
 use crate::server::Gateway;
@@ -31,9 +31,9 @@ pub(super) struct Readiness {
     menu: MenuView,
     routes: Vec<Rule>,
     slices: Vec<SliceReport>,
-    /// The latest first.
+    /// The open differences, the latest first.
     open: Vec<OpenReport>,
-    /// The most frequent first, as are the failures.
+    /// The differences and the failures are listed with the most frequent first.
     differences: Vec<DifferenceReport>,
     failures: Vec<FailureReport>,
 }
@@ -49,7 +49,7 @@ pub struct MenuView {
 #[derive(Serialize)]
 struct Rule {
     to: Side,
-    /// Only the keys that the rule has.
+    /// The rule's keys, without those that it leaves out.
     #[serde(rename = "match")]
     conditions: serde_json::Map<String, serde_json::Value>,
     never_matches: Option<&'static str>,
@@ -77,7 +77,7 @@ struct OpenReport {
     slice: SliceView,
     name: String,
     registrar: String,
-    /// Empty if RPP failed on the object.
+    /// The elements that differ. There are none if RPP failed on the object.
     elements: Vec<String>,
     closes_at: String,
 }
@@ -114,21 +114,21 @@ impl Readiness {
     pub async fn of(gateway: &Gateway) -> Self {
         let settings = gateway.settings.load_full();
         let routes = &settings.dispatcher.routes;
-        let standard = &Standard::of(&settings.config);
-        let (evidence, covers) = &gateway.migration_stats.evidence(standard).await;
+        let criteria = &Criteria::of(&settings.config);
+        let (evidence, covers) = &gateway.migration_stats.evidence(criteria).await;
         let is_complete = *covers != Coverage::ClusterLost;
-        let judge = Judge { evidence, standard, routes, now: Timestamp::now(), is_complete };
+        let assessor = Assessor { evidence, criteria, routes, now: Timestamp::now(), is_complete };
         Self {
             since: to_the_second(evidence.since()),
             covers: *covers,
             migrating: settings.config.legacy.is_some(),
-            evidence: standard.objects,
-            difference_lifetime: format!("{:#}", standard.difference_lifetime),
-            ignore: standard.ignored.iter().map(ToString::to_string).collect(),
+            evidence: criteria.objects,
+            difference_lifetime: format!("{:#}", criteria.difference_lifetime),
+            ignore: criteria.ignored.iter().map(ToString::to_string).collect(),
             menu: MenuView::from(&*settings.dispatcher.menu()),
             routes: rules(&settings.config.routes, routes),
-            slices: slices(&judge),
-            open: open(evidence, standard),
+            slices: slices(&assessor),
+            open: open(evidence, criteria),
             differences: Vec::from_iter(examples(evidence, |own| &own.differences).map(
                 |(slice, element, example)| DifferenceReport {
                     slice,
@@ -154,18 +154,18 @@ fn rules(rules: &[Route], routes: &Routes) -> Vec<Rule> {
     rules.iter().zip(1..).map(|(route, number)| Rule::of(route, dead.remove(&number))).collect()
 }
 
-fn slices(judge: &Judge<'_>) -> Vec<SliceReport> {
+fn slices(assessor: &Assessor<'_>) -> Vec<SliceReport> {
     let report = |(slice, own): (&Slice, &SliceEvidence)| SliceReport {
         slice: slice.into(),
-        assessment: judge.assess(*slice, own),
+        assessment: assessor.assess(*slice, own),
         tally: own.tally,
     };
-    let mut slices = Vec::from_iter(judge.evidence.slices.iter().map(report));
+    let mut slices = Vec::from_iter(assessor.evidence.slices.iter().map(report));
     slices.sort_by_key(|report| report.assessment.verdict);
     slices
 }
 
-fn open(evidence: &Evidence, standard: &Standard) -> Vec<OpenReport> {
+fn open(evidence: &Evidence, criteria: &Criteria) -> Vec<OpenReport> {
     let mut reports = Vec::new();
     for (slice, own) in &evidence.slices {
         reports.extend(own.open.iter().map(|(name, open)| OpenReport {
@@ -173,23 +173,23 @@ fn open(evidence: &Evidence, standard: &Standard) -> Vec<OpenReport> {
             name: name.to_owned(),
             registrar: open.registrar.clone(),
             elements: open.elements.iter().cloned().collect(),
-            closes_at: to_the_second(open.closes_at(standard)),
+            closes_at: to_the_second(open.closes_at(criteria)),
         }));
     }
     reports.sort_by(|one, other| other.closes_at.cmp(&one.closes_at));
     reports
 }
 
-/// Those of all slices, the most frequent first.
+/// Gathers the differences or the failures of all slices, the most frequent first.
 fn examples(
     evidence: &Evidence,
-    of_slice: fn(&SliceEvidence) -> &BTreeMap<String, Example>,
-) -> impl Iterator<Item = (SliceView, String, &Example)> {
+    of_slice: fn(&SliceEvidence) -> &BTreeMap<String, Occurrence>,
+) -> impl Iterator<Item = (SliceView, String, &Occurrence)> {
     let mut all = Vec::new();
     for (slice, own) in &evidence.slices {
         all.extend(of_slice(own).iter().map(|(key, example)| (slice.into(), key.clone(), example)));
     }
-    all.sort_by_key(|(.., example): &(_, _, &Example)| Reverse(example.count));
+    all.sort_by_key(|(.., example): &(_, _, &Occurrence)| Reverse(example.count));
     all.into_iter()
 }
 
@@ -220,8 +220,8 @@ impl From<&Slice> for SliceView {
     }
 }
 
-impl From<&Example> for Sighting {
-    fn from(example: &Example) -> Self {
+impl From<&Occurrence> for Sighting {
+    fn from(example: &Occurrence) -> Self {
         let last_seen = to_the_second(example.seen_at);
         Self { count: example.count, example: example.object.clone(), last_seen }
     }

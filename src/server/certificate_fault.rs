@@ -11,15 +11,15 @@ use x509_parser::prelude::X509Certificate;
 use crate::net::tls::x509::{self, Validity};
 use crate::net::tls::{AltNames, Fingerprint, KeyPin, Subject};
 
-pub struct Fault {
-    /// The cause and the cure.
+pub struct CertificateFault {
+    /// A sentence that gives the cause and the cure.
     text: String,
-    /// Chooses the TLS alert, which is all that the client is told.
+    /// The error that chooses the TLS alert, which is all that the client is told.
     error: Option<CertificateError>,
 }
 
-impl Fault {
-    /// For a certificate that passes the handshake, but is not the registrar's.
+impl CertificateFault {
+    /// The certificate passes the handshake, but is not that of the registrar that logs in.
     pub fn at_login(text: String) -> Self {
         Self { text, error: None }
     }
@@ -47,7 +47,7 @@ impl Fault {
         Self::new(text, CertificateError::InvalidPurpose)
     }
 
-    /// `whose` is the subject of the sentence.
+    /// Finds a certificate that is not valid now. `whose` names it in the message.
     pub fn of_validity(certificate: &CertificateDer<'_>, whose: &str) -> Option<Self> {
         let Validity { from, until } = Validity::of(certificate)?;
         let now = Timestamp::now();
@@ -59,7 +59,7 @@ impl Fault {
         (now > until).then(|| Self::new(text, CertificateError::Expired))
     }
 
-    /// No other cure helps while this fault remains, so it is told before any other.
+    /// Finds an unsupported key. No other cure helps with such a key, so this is reported first.
     pub fn of_key(leaf: &CertificateDer<'_>) -> Option<Self> {
         let kind = x509::unsupported_key(&x509::parse(leaf)?)?;
         let text = format!("its key is {kind}; the client needs {}", x509::SUPPORTED_KEYS);
@@ -78,7 +78,7 @@ impl Fault {
         Self::new(text, CertificateError::BadSignature)
     }
 
-    /// `roots` are the certificates of `client_ca`.
+    /// Explains why a chain does not verify. `roots` are the certificates of `client_ca`.
     pub fn of_chain(
         error: webpki::Error,
         leaf: &CertificateDer<'_>,
@@ -93,7 +93,7 @@ impl Fault {
         let path = issuers(&certificate, intermediates.iter().chain(roots));
         let explained = match &error {
             CertExpired { .. } | CertNotValidYet { .. } => {
-                let of_issuer = |(der, issuer): &Issuer<'_>| {
+                let of_issuer = |(der, issuer): &ChainLink<'_>| {
                     Self::of_validity(der, &format!("its CA certificate {}", name(issuer)))
                 };
                 Self::of_validity(leaf, "it").or_else(|| path.iter().find_map(of_issuer))
@@ -141,7 +141,7 @@ impl Fault {
         })
     }
 
-    /// With all that an operator needs in order to let the certificate in.
+    /// Logs the fault, with all that an operator needs in order to let the certificate in.
     pub fn log(&self, leaf: &CertificateDer<'_>) {
         let certificate = x509::parse(leaf);
         let show = |part: fn(&X509Certificate<'_>) -> String| {
@@ -168,21 +168,21 @@ impl Fault {
     }
 }
 
-impl From<Fault> for rustls::Error {
-    fn from(fault: Fault) -> Self {
+impl From<CertificateFault> for rustls::Error {
+    fn from(fault: CertificateFault) -> Self {
         fault.error.unwrap_or(CertificateError::ApplicationVerificationFailure).into()
     }
 }
 
-type Issuer<'a> = (&'a CertificateDer<'a>, X509Certificate<'a>);
+type ChainLink<'a> = (&'a CertificateDer<'a>, X509Certificate<'a>);
 
 /// The issuers above `leaf`, as far as their names lead. No signature is checked.
 fn issuers<'a>(
     leaf: &X509Certificate<'_>,
     known: impl Iterator<Item = &'a CertificateDer<'a>>,
-) -> Vec<Issuer<'a>> {
+) -> Vec<ChainLink<'a>> {
     let mut known = Vec::from_iter(known.filter_map(|der| Some((der, x509::parse(der)?))));
-    let mut path: Vec<Issuer<'a>> = Vec::new();
+    let mut path: Vec<ChainLink<'a>> = Vec::new();
     while path.len() < MAX_PATH {
         let last = path.last().map_or(leaf, |(_, issuer)| issuer);
         let next = known.iter().position(|(_, issuer)| x509::is_issuer(issuer, last));
@@ -192,7 +192,7 @@ fn issuers<'a>(
     path
 }
 
-/// `top` is the last certificate that the chain leads to.
+/// Explains an unknown issuer. `top` is the last certificate that the chain leads to.
 fn unknown_issuer(top: &X509Certificate<'_>) -> String {
     let issuer = Subject::of(top.issuer());
     if x509::is_issuer(top, top) {
@@ -208,7 +208,7 @@ fn unknown_issuer(top: &X509Certificate<'_>) -> String {
     }
 }
 
-fn bad_signature(error: &webpki::Error, path: &[Issuer<'_>]) -> String {
+fn bad_signature(error: &webpki::Error, path: &[ChainLink<'_>]) -> String {
     const CURE: &str = "pin it, or the client needs another";
     if let webpki::Error::UnsupportedSignatureAlgorithmContext(context) = error
         && let Ok((_, oid)) = Oid::from_der(&context.signature_algorithm_id)
@@ -230,5 +230,5 @@ fn name(certificate: &X509Certificate<'_>) -> String {
     Subject::of(certificate.subject()).to_string()
 }
 
-/// As in webpki: six intermediates and a root.
+/// Like webpki, this allows six intermediates and a root.
 const MAX_PATH: usize = 7;

@@ -1,4 +1,4 @@
-//! The open connections of this node, so that they can be listed and ended.
+//! The open sessions of this node, so that they can be listed and ended.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -12,60 +12,60 @@ use super::access::Peer;
 use crate::epp::{RegistrarId, Response, ResultCode};
 
 #[derive(Default)]
-pub struct Roster {
-    members: Mutex<BTreeMap<u64, Arc<Member>>>,
+pub struct SessionTable {
+    entries: Mutex<BTreeMap<u64, Arc<SessionEntry>>>,
     serial: AtomicU64,
 }
 
-impl Roster {
-    pub fn enrol(&self, peer: Peer) -> Enrolment<'_> {
+impl SessionTable {
+    pub fn enter(&self, peer: Peer) -> EntryGuard<'_> {
         let number = self.serial.fetch_add(1, Ordering::Relaxed);
-        let member = Arc::new(Member {
+        let entry = Arc::new(SessionEntry {
             peer,
             connected_at: Timestamp::now(),
             registrar: OnceLock::new(),
             commands: AtomicU64::new(0),
-            ending: OnceLock::new(),
+            end_reason: OnceLock::new(),
             told_to_end: CancellationToken::new(),
             gone: CancellationToken::new(),
         });
-        self.members.lock().insert(number, member.clone());
-        Enrolment { roster: self, number, member }
+        self.entries.lock().insert(number, entry.clone());
+        EntryGuard { sessions: self, number, entry }
     }
 
-    /// The oldest first.
-    pub fn members(&self) -> Vec<Arc<Member>> {
-        self.members.lock().values().cloned().collect()
+    /// Lists the open sessions, the oldest first.
+    pub fn entries(&self) -> Vec<Arc<SessionEntry>> {
+        self.entries.lock().values().cloned().collect()
     }
 }
 
-/// A connection is on the roster until this is dropped.
-pub struct Enrolment<'a> {
-    roster: &'a Roster,
+/// A session stays in the table until this is dropped.
+pub struct EntryGuard<'a> {
+    sessions: &'a SessionTable,
     number: u64,
-    pub member: Arc<Member>,
+    pub entry: Arc<SessionEntry>,
 }
 
-impl Drop for Enrolment<'_> {
+impl Drop for EntryGuard<'_> {
     fn drop(&mut self) {
-        self.roster.members.lock().remove(&self.number);
-        self.member.gone.cancel();
+        self.sessions.entries.lock().remove(&self.number);
+        self.entry.gone.cancel();
     }
 }
 
-/// What others can see of a connection.
-pub struct Member {
+/// What the rest of the gateway can see of a session, and how it tells the session to end.
+pub struct SessionEntry {
     pub peer: Peer,
     pub connected_at: Timestamp,
-    /// Set by a login.
+    /// This is set once the session has logged in.
     pub registrar: OnceLock<RegistrarId>,
     commands: AtomicU64,
-    ending: OnceLock<Ending>,
+    end_reason: OnceLock<EndReason>,
     told_to_end: CancellationToken,
     gone: CancellationToken,
 }
 
-impl Member {
+impl SessionEntry {
     pub fn count_command(&self) {
         self.commands.fetch_add(1, Ordering::Relaxed);
     }
@@ -74,17 +74,17 @@ impl Member {
         self.commands.load(Ordering::Relaxed)
     }
 
-    /// The command in flight is finished, and no other is carried out.
-    pub fn end(&self, ending: Ending) {
-        let _ = self.ending.set(ending);
+    /// Tells the session to end. It finishes the command in flight, and carries out no other.
+    pub fn end(&self, end_reason: EndReason) {
+        let _ = self.end_reason.set(end_reason);
         self.told_to_end.cancel();
     }
 
-    pub fn ending(&self) -> Option<Ending> {
-        self.ending.get().copied()
+    pub fn end_reason(&self) -> Option<EndReason> {
+        self.end_reason.get().copied()
     }
 
-    /// It may be polled again after it has completed.
+    /// Completes once the session is told to end, and may be polled again after that.
     pub fn told_to_end(&self) -> WaitForCancellationFuture<'_> {
         self.told_to_end.cancelled()
     }
@@ -96,14 +96,14 @@ impl Member {
 
 /// Why the gateway ends a session.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Ending {
+pub enum EndReason {
     Stop,
-    /// The configuration would no longer let it in.
+    /// A reloaded configuration would not let the session log in.
     Barred,
     Operator,
 }
 
-impl Ending {
+impl EndReason {
     /// The answer to a command that comes too late.
     pub fn response(self) -> Response {
         let (code, reason) = match self {

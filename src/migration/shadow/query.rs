@@ -2,65 +2,13 @@
 
 use std::collections::HashMap;
 
-use serde::{Deserialize, Serialize};
-
 use crate::config::ElementPath;
 use crate::diff::{self, ABSENT, ContactData, Difference, Key, Options};
 use crate::epp::value::Flag;
 use crate::epp::xml::{Element, inspect};
 use crate::epp::{Action, Command, Kind, Name, RegistrarId, Response, ResultCode, Target, Verb};
+use crate::migration::readiness::evidence::{AnswerKind, Finding};
 use crate::route::fingerprint;
-
-/// How the two sides compare on one object.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Finding {
-    pub object: String,
-    /// Only a domain has one.
-    pub zone: Option<Name>,
-    pub answer: AnswerKind,
-    /// The same for queries that are shown the same parts of an object.
-    pub view: u32,
-    /// The old server's value is the one expected.
-    pub differences: Vec<Difference>,
-    /// Whether only one side has the object.
-    pub is_missing: bool,
-}
-
-impl Finding {
-    pub fn differs(&self) -> bool {
-        !self.differences.is_empty()
-    }
-
-    /// Empty without a zone.
-    pub fn zone_name(&self) -> &str {
-        self.zone.as_ref().map_or("", Name::as_str)
-    }
-}
-
-/// What the old server said of an object.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum AnswerKind {
-    Taken,
-    Free,
-    Found,
-    NotFound,
-    /// Such as a reserved name, or a refusal to show an object. It proves nothing about the data.
-    Other,
-}
-
-impl AnswerKind {
-    /// The objects that get this answer.
-    pub fn subject(self) -> &'static str {
-        match self {
-            Self::Taken => "taken names",
-            Self::Free => "free names",
-            Self::Found => "found objects",
-            Self::NotFound => "objects not found",
-            Self::Other => "other objects",
-        }
-    }
-}
 
 /// A query, and what is needed to judge the answers to it.
 #[derive(Clone, Copy)]
@@ -82,10 +30,10 @@ impl Query<'_> {
     pub fn compare(&self, legacy: &[u8], rpp: Option<&Response>) -> Vec<Finding> {
         let rpp = rpp.map(|response| response.to_xml(None, "compared"));
         let findings = inspect(legacy, |legacy| {
-            let legacy = Reading::of(legacy, self)?;
+            let legacy = SideAnswer::of(legacy, self)?;
             match &rpp {
                 Some(rpp) => inspect(rpp.as_bytes(), |rpp| {
-                    Some(self.findings(&legacy, Some(&Reading::of(rpp, self)?)))
+                    Some(self.findings(&legacy, Some(&SideAnswer::of(rpp, self)?)))
                 }),
                 None => Some(self.findings(&legacy, None)),
             }
@@ -93,7 +41,7 @@ impl Query<'_> {
         findings.unwrap_or_default()
     }
 
-    fn findings(&self, legacy: &Reading<'_>, rpp: Option<&Reading<'_>>) -> Vec<Finding> {
+    fn findings(&self, legacy: &SideAnswer<'_>, rpp: Option<&SideAnswer<'_>>) -> Vec<Finding> {
         if self.is_no_evidence(legacy, rpp) {
             return Vec::new();
         }
@@ -123,7 +71,7 @@ impl Query<'_> {
 
     /// An old server that is in trouble says nothing about the object. And where it refuses a whole
     /// check for one bad name, the gateway answers that this name cannot be had.
-    fn is_no_evidence(&self, legacy: &Reading<'_>, rpp: Option<&Reading<'_>>) -> bool {
+    fn is_no_evidence(&self, legacy: &SideAnswer<'_>, rpp: Option<&SideAnswer<'_>>) -> bool {
         let has_unavailable =
             rpp.is_some_and(|rpp| rpp.checked.values().any(|a| *a != AnswerKind::Free));
         legacy.code.is_about_the_server()
@@ -131,12 +79,12 @@ impl Query<'_> {
             || (!legacy.code.is_success() && self.has_malformed_name())
     }
 
-    /// All but those in the availability of names. Both sides tell of the same object, so its times
+    /// Finds all differences but those in availability. Both sides show one object, so its times
     /// and its roid must agree too.
     fn differences(
         &self,
-        legacy: &Reading<'_>,
-        rpp: &Reading<'_>,
+        legacy: &SideAnswer<'_>,
+        rpp: &SideAnswer<'_>,
         is_whole: bool,
     ) -> Vec<Difference> {
         if !(legacy.code.is_success() && rpp.code.is_success() && is_whole) {
@@ -166,7 +114,7 @@ impl Query<'_> {
         differences
     }
 
-    /// Each well-formed name once, with its zone. An object without a name, such as a balance, is
+    /// Lists each well-formed name once, with its zone. A nameless object, such as a balance, is
     /// the registrar's.
     fn objects(&self) -> Vec<(String, Option<Name>)> {
         let names = &self.command.outline.names;
@@ -192,7 +140,7 @@ impl Query<'_> {
         self.command.outline.names.iter().any(|name| self.object(name).is_none())
     }
 
-    /// A plain check is the same for everybody. Any other answer depends on who asks for what.
+    /// Hashes who asks for what, which decides what is shown. A plain check is the same to all.
     fn view(&self) -> u32 {
         let Command { outline, action, .. } = self.command;
         if outline.verb == Verb::Check && outline.extensions.is_empty() {
@@ -208,16 +156,16 @@ impl Query<'_> {
 }
 
 /// One side's answer.
-struct Reading<'a> {
+struct SideAnswer<'a> {
     root: &'a Element<'a>,
     code: ResultCode,
-    /// For a check, what is said of each object.
+    /// What the answer to a check says of each object.
     checked: HashMap<String, AnswerKind>,
-    /// The steps down to the element that says so.
+    /// The path to the element that holds the `avail` attribute.
     check_path: Vec<String>,
 }
 
-impl<'a> Reading<'a> {
+impl<'a> SideAnswer<'a> {
     fn of(root: &'a Element<'a>, query: &Query<'_>) -> Option<Self> {
         let code = Response::read_result(root)?.code;
         let mut reading = Self { root, code, checked: HashMap::new(), check_path: Vec::new() };
@@ -230,7 +178,7 @@ impl<'a> Reading<'a> {
                 if reading.check_path.is_empty() {
                     reading.check_path = [checked, entry, key].map(|e| Key::of(e).label()).into();
                 }
-                // Under its spelling as asked: a server may fold the case of contact ids.
+                // The key is the client's spelling: a server may fold the case of contact ids.
                 let answered = key.text.trim_ascii();
                 let names = &query.command.outline.names;
                 let asked = names.iter().find(|name| *name == answered);

@@ -12,15 +12,18 @@ from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
-from drive import Target
-from load import epp_cost, epp_load
+from load import Driver, check_of, command, mixed_load
 from reloads import compare as compare_ways
-from stage import Stage
+from testbed import Testbed
+
+CORES = len(os.sched_getaffinity(0))
 
 
 @dataclass
 class Plan:
-    stage: Stage
+    """Where the measurements run, and for how long."""
+
+    testbed: Testbed
     rounds: int
     seconds: float
     soak_minutes: int
@@ -32,20 +35,22 @@ class Plan:
             for name, probe in probes.items():
                 samples[name].append(probe())
         for name, values in samples.items():
-            print(
-                f"  {name}: {' '.join(f'{value:.1f}' for value in values)}",
-                file=sys.stderr,
-            )
+            show_samples(name, values)
         return samples
 
-    def cost(self, target: Target, command: str, options: str) -> Callable[[], float]:
+    def cost(self, driver: Driver, frame: str, options: str) -> Callable[[], float]:
+        """A probe of the server's CPU time for each frame, in microseconds."""
         options += f" --seconds {self.seconds}"
-        return lambda: target.repeat(command, options).cpu_us
+        return lambda: driver.repeat(frame, options).cpu_us
 
 
-def report(measure: str, figures: str, reach: str = "", is_met: bool = True) -> None:
-    verdict = reach and ("met" if is_met else "MISSED")
-    print(f"| {measure} | {figures} | {reach} | {verdict} |", flush=True)
+def show_samples(name: str, values: list[float]) -> None:
+    print(f"  {name}:", *(f"{value:.1f}" for value in values), file=sys.stderr)
+
+
+def report(measure: str, figures: str, target: str = "", is_met: bool = True) -> None:
+    verdict = target and ("met" if is_met else "MISSED")
+    print(f"| {measure} | {figures} | {target} | {verdict} |", flush=True)
 
 
 def compare(
@@ -55,7 +60,7 @@ def compare(
     unit: str,
     limit: float | None,
 ) -> None:
-    """The ratio is taken within each round, where the machine's speed is nearly the same."""
+    """Reports a ratio. It is taken within each round, where the machine's speed is nearly the same."""
     ratios = [value / base for value, base in zip(values, bases, strict=True)]
     low, ratio, high = statistics.quantiles(ratios, n=4)
     figures = f"{statistics.median(values):.1f} against {statistics.median(bases):.1f} {unit}: "
@@ -67,41 +72,49 @@ def compare(
 
 
 @contextmanager
-def gateway_and_proxy(stage: Stage) -> Iterator[tuple[Target, Target]]:
+def gateway_and_proxy(testbed: Testbed) -> Iterator[tuple[Driver, Driver]]:
     with (
-        stage.nginx() as nginx,
-        stage.gateway(nginx) as gateway,
-        stage.haproxy(nginx) as haproxy,
+        testbed.nginx() as nginx,
+        testbed.gateway(nginx) as gateway,
+        testbed.haproxy(nginx) as haproxy,
     ):
-        yield Target(stage, gateway, "epp"), Target(stage, haproxy, "http")
+        yield Driver(testbed, gateway, "epp"), Driver(testbed, haproxy, "http")
+
+
+@contextmanager
+def gateway_alone(testbed: Testbed) -> Iterator[Driver]:
+    """A gateway on which all sessions belong to one registrar."""
+    with testbed.nginx() as nginx, testbed.gateway(nginx) as gateway:
+        yield Driver(testbed, gateway, "epp", registrar="ClientX")
 
 
 def cpu(plan: Plan) -> None:
+    """What a command costs the gateway, and what its HTTP request costs the proxy."""
     limits = {"check": 0.9, "info": 1.1, "create": 1.2}
-    with gateway_and_proxy(plan.stage) as (gateway, proxy):
-        for command, sessions in product(limits, (32, 1)):
-            options = f"--sessions {sessions}"
+    with gateway_and_proxy(plan.testbed) as (gateway, proxy):
+        for verb, sessions in product(limits, (32, 1)):
+            frame, options = command(verb), f"--sessions {sessions}"
             cost = plan.sample(
-                gateway=plan.cost(gateway, command, options),
-                proxy=plan.cost(proxy, command, options),
+                gateway=plan.cost(gateway, frame, options),
+                proxy=plan.cost(proxy, frame, options),
             )
-            measure = f"CPU per {command}, {sessions} busy, and HAProxy's"
-            compare(measure, cost["gateway"], cost["proxy"], "µs", limits[command])
+            measure = f"CPU per {verb}, {sessions} busy, and HAProxy's"
+            compare(measure, cost["gateway"], cost["proxy"], "µs", limits[verb])
 
 
 def extras(plan: Plan) -> None:
     """What a fee extension and a log line add to a check."""
-    stage = plan.stage
+    testbed, check = plan.testbed, command("check")
     with (
-        stage.nginx() as nginx,
-        stage.gateway(nginx) as quiet,
-        stage.gateway(nginx, "info") as logging,
+        testbed.nginx() as nginx,
+        testbed.gateway(nginx) as quiet,
+        testbed.gateway(nginx, "info") as logging,
     ):
-        gateway, options = Target(stage, quiet, "epp"), "--sessions 32"
+        gateway, options = Driver(testbed, quiet, "epp"), "--sessions 32"
         cost = plan.sample(
-            fee=plan.cost(gateway, "fee", f"{options} --expect >9.10<"),
-            plain=plan.cost(gateway, "check", options),
-            logged=plan.cost(Target(stage, logging, "epp"), "check", options),
+            fee=plan.cost(gateway, command("fee"), f"{options} --expect >9.10<"),
+            plain=plan.cost(gateway, check, options),
+            logged=plan.cost(Driver(testbed, logging, "epp"), check, options),
         )
     compare("CPU per check with a fee", cost["fee"], cost["plain"], "µs", 1.3)
     compare(
@@ -111,17 +124,17 @@ def extras(plan: Plan) -> None:
 
 def half_load(plan: Plan) -> None:
     """Both get infos at the same rate: half of the most that the slower one answers."""
-    options = f"--sessions 32 --seconds {plan.seconds}"
+    info, options = command("info"), f"--sessions 32 --seconds {plan.seconds}"
 
-    def most(target: Target) -> float:
-        counts = (target.repeat("info", options).count for _ in range(5))
+    def most(driver: Driver) -> float:
+        counts = (driver.repeat(info, options).count for _ in range(5))
         return statistics.median(counts) / plan.seconds
 
-    with gateway_and_proxy(plan.stage) as (gateway, proxy):
+    with gateway_and_proxy(plan.testbed) as (gateway, proxy):
         rate = round(min(most(gateway), most(proxy)) / 2)
         paced = f"{options} --rate {rate}"
         rounds = [
-            (gateway.repeat("info", paced), proxy.repeat("info", paced))
+            (gateway.repeat(info, paced), proxy.repeat(info, paced))
             for _ in range(plan.rounds)
         ]
     rows = [("p99", "p99_us", 1.1), ("p50", "p50_us", None), ("CPU", "cpu_us", None)]
@@ -132,19 +145,19 @@ def half_load(plan: Plan) -> None:
 
 
 def reconnect(plan: Plan) -> None:
-    """A session that is refused fails the run.
+    """What it costs when every registrar connects at once. A refused session fails the run.
 
     HAProxy reaches nginx without TLS here. It would open an upstream connection for most of the
     sessions, and those handshakes would flatter the gateway.
     """
-    stage, sessions = plan.stage, 2000
+    testbed, sessions = plan.testbed, 2000
     with (
-        stage.nginx() as nginx,
-        stage.gateway(nginx) as own,
-        stage.nginx(plain=True) as plain,
-        stage.haproxy(plain) as haproxy,
+        testbed.nginx() as nginx,
+        testbed.gateway(nginx) as own,
+        testbed.nginx(plain=True) as plain,
+        testbed.haproxy(plain) as haproxy,
     ):
-        gateway, proxy = Target(stage, own, "epp"), Target(stage, haproxy, "http")
+        gateway, proxy = Driver(testbed, own, "epp"), Driver(testbed, haproxy, "http")
         cost = plan.sample(
             gateway=lambda: gateway.open(sessions).cpu_us,
             proxy=lambda: proxy.open(sessions).cpu_us,
@@ -154,17 +167,20 @@ def reconnect(plan: Plan) -> None:
 
 
 def neighbours(plan: Plan) -> None:
-    """Sessions that send little, while another registrar keeps every core busy."""
-    stage, cores = plan.stage, len(os.sched_getaffinity(0))
-    with stage.nginx() as nginx, stage.gateway(nginx) as server:
-        gateway = Target(stage, server, "epp")
+    """The latency of sessions that send little, while other sessions keep every core busy."""
+    testbed, check = plan.testbed, command("check")
+    # 30,000 comments nearly fill a frame, and take milliseconds to parse.
+    heavy = check + "<!---->" * 30_000
+    with testbed.nginx() as nginx, testbed.gateway(nginx) as server:
+        gateway = Driver(testbed, server, "epp")
 
         def latency() -> float:
             options = f"--sessions 4 --rate 200 --seconds {plan.seconds}"
-            return gateway.repeat("check", options).p50_us
+            return gateway.repeat(check, options).p50_us
 
         def latency_in_flood() -> float:
-            with gateway.flooded(cores * 2, plan.seconds + 0.5):
+            options = f"--sessions {CORES * 2} --seconds {plan.seconds + 0.5}"
+            with gateway.busy(heavy, options):
                 return latency()
 
         took = plan.sample(flooded=latency_in_flood, alone=latency)
@@ -173,91 +189,78 @@ def neighbours(plan: Plan) -> None:
 
 
 def memory(plan: Plan) -> None:
+    """What a logged-in session that sends nothing adds to the gateway's resident memory."""
     sessions = 10_000
-    with plan.stage.nginx() as nginx, plan.stage.gateway(nginx) as gateway:
-        before = gateway.resident_kib()
-        with epp_load(plan.stage, gateway, 2, f"--idle --sessions {sessions}"):
-            each = (gateway.resident_kib() - before) / sessions
-    report(
-        "Memory per idle session, at 10,000", f"{each:.1f} KiB", "32 KiB", each <= 32
-    )
+    with gateway_alone(plan.testbed) as gateway:
+        before = gateway.server.resident_kib()
+        with gateway.idle(sessions):
+            each = (gateway.server.resident_kib() - before) / sessions
+    measure = f"Memory per idle session, at {sessions:,}"
+    report(measure, f"{each:.1f} KiB", "32 KiB", each <= 32)
 
 
 def fan_out(plan: Plan) -> None:
-    with plan.stage.slow_upstream(0.02) as slow, plan.stage.gateway(slow) as gateway:
+    """Whether the calls for the names of one check run side by side."""
+    testbed = plan.testbed
+    with testbed.slow_upstream(0.02) as slow, testbed.gateway(slow) as server:
+        gateway = Driver(testbed, server, "epp")
 
         def latency(names: int) -> float:
-            with epp_load(
-                plan.stage, gateway, 1, f"--sessions 1 --names {names}"
-            ) as run:
-                pass
-            return run.results["latency_ms"]["p50"]
+            return gateway.repeat(check_of(names), "--sessions 1").p50_us / 1000
 
         took = plan.sample(one=lambda: latency(1), fifty=lambda: latency(50))
-    compare(
-        "A check of 50 names and of one, at 20 ms a call",
-        took["fifty"],
-        took["one"],
-        "ms",
-        3,
-    )
+    measure = "A check of 50 names and of one, at 20 ms a call"
+    compare(measure, took["fifty"], took["one"], "ms", 3)
 
 
 def scaling(plan: Plan) -> None:
-    with plan.stage.nginx() as nginx, plan.stage.gateway(nginx) as gateway:
+    """Whether ten times the sessions, names or bytes cost about ten times as much."""
+    check = command("check")
+    with gateway_alone(plan.testbed) as gateway:
 
-        def per_unit(options: str, units: int = 1) -> Callable[[], float]:
-            # The logouts are counted too, and would weigh on a shorter run.
-            seconds = max(plan.seconds, 1)
-            return lambda: epp_cost(plan.stage, gateway, seconds, options) / units
+        def per_unit(frame: str, sessions: int, units: int) -> Callable[[], float]:
+            probe = plan.cost(gateway, frame, f"--sessions {sessions}")
+            return lambda: probe() / units
 
         cost = plan.sample(
-            few=per_unit("--sessions 100"),
-            many=per_unit("--sessions 1000"),
-            short=per_unit("--sessions 8 --names 20", 20),
-            long=per_unit("--sessions 8 --names 200", 200),
-            small=per_unit(f"--sessions 32 --pad {20 << 10}", 20),
-            large=per_unit(f"--sessions 32 --pad {200 << 10}", 200),
+            few=per_unit(check, 100, 1),
+            many=per_unit(check, 1000, 1),
+            short=per_unit(check_of(20), 8, 20),
+            long=per_unit(check_of(200), 8, 200),
+            small=per_unit(f"{check}<!--{'x' * 20 * 1024}-->", 32, 20),
+            large=per_unit(f"{check}<!--{'x' * 200 * 1024}-->", 32, 200),
         )
-    compare(
-        "CPU per check at 1,000 sessions and at 100",
-        cost["many"],
-        cost["few"],
-        "µs",
-        1.5,
-    )
-    compare(
-        "CPU per name at 200 names and at 20", cost["long"], cost["short"], "µs", 1.5
-    )
-    compare(
-        "CPU per KiB in a frame of 200 KiB and of 20",
-        cost["large"],
-        cost["small"],
-        "µs",
-        1.5,
-    )
+    for measure, more, less in [
+        ("CPU per check at 1,000 sessions and at 100", "many", "few"),
+        ("CPU per name at 200 names and at 20", "long", "short"),
+        ("CPU per KiB in a frame of 200 KiB and of 20", "large", "small"),
+    ]:
+        compare(measure, cost[more], cost[less], "µs", 1.5)
 
 
 def reloads(plan: Plan) -> None:
-    for way, figures, unknown in compare_ways(plan.stage):
+    """How many changes end with an unknown outcome while nginx is reloaded."""
+    for way, figures, unknown in compare_ways(plan.testbed):
         report(f"HTTP/1.1 changes in 50 reloads: {way}", figures, "0", unknown == 0)
 
 
 def soak(plan: Plan) -> None:
-    """Any error fails the run. Memory is flat if it ends within 10% of where it was after a tenth."""
-    mix = "--sessions 32 --mix check=50,info=25,create=5,update=8,renew=2,delete=5,poll=3,hello=2"
+    """A long run of every kind of command, which any error fails.
+
+    Memory is flat if it ends within 10% of where it was after a tenth of the run.
+    """
     seconds = plan.soak_minutes * 60
     with (
-        plan.stage.sandbox() as sandbox,
-        plan.stage.gateway(sandbox) as gateway,
-        epp_load(plan.stage, gateway, seconds, mix) as run,
+        plan.testbed.sandbox() as sandbox,
+        plan.testbed.gateway(sandbox) as gateway,
+        mixed_load(plan.testbed, gateway, seconds) as summary,
     ):
         resident = []
         for _ in range(10):
             time.sleep(seconds / 10 - 0.1)
             resident.append(gateway.resident_kib() / 1024)
-    print(f"  MiB: {' '.join(f'{size:.1f}' for size in resident)}", file=sys.stderr)
-    figures = f"{run.results['commands']:,} commands, {run.results['errors']} errors; "
+    show_samples("MiB", resident)
+    figures = f"{summary['commands']:,} commands, {summary['errors']} errors; "
     figures += f"{resident[0]:.1f} MiB after a tenth, {resident[-1]:.1f} at the end"
     measure = f"A mixed run of {plan.soak_minutes} minutes on the sandbox"
     report(measure, figures, "no error, flat", resident[-1] <= resident[0] * 1.1)
@@ -293,14 +296,14 @@ def main() -> None:
     if arguments.rounds < 2:
         parser.error("--rounds must be 2 or more")
 
-    print(
-        f"{len(os.sched_getaffinity(0))} cores; medians (and quartiles) of {arguments.rounds} rounds\n"
-    )
-    print("| Measure | Result | Reach | |\n|---|---|---|---|", flush=True)
+    print(f"{CORES} cores; medians (and quartiles) of {arguments.rounds} rounds\n")
+    print("| Measure | Result | Target | |\n|---|---|---|---|", flush=True)
     with tempfile.TemporaryDirectory() as folder:
         programs = arguments.binary, arguments.driver
-        stage = Stage(Path(folder), *programs, http2=not arguments.http1)
-        plan = Plan(stage, arguments.rounds, arguments.seconds, arguments.soak_minutes)
+        testbed = Testbed(Path(folder), *programs, http2=not arguments.http1)
+        plan = Plan(
+            testbed, arguments.rounds, arguments.seconds, arguments.soak_minutes
+        )
         for name in arguments.only or MEASUREMENTS:
             MEASUREMENTS[name](plan)
 

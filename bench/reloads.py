@@ -1,6 +1,6 @@
 """Compares three ways to send a change over HTTP/1.1 while nginx is reloaded.
 
-The client here is a bare one, since the gateway has only two of the three.
+It has a small HTTP client of its own, because the gateway offers only two of the three ways.
 """
 
 import signal
@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
-from stage import Server, Stage
+from testbed import Server, Testbed
 
 WAYS = ["pooled", "expect", "fresh"]
 RELOADS, CLIENTS = 50, 8
@@ -22,9 +22,11 @@ BODY = b'{"@type":"domainName","name":"bench.example"}'
 
 
 class Client:
-    def __init__(self, stage: Stage, port: int, way: str) -> None:
+    """Sends changes to nginx in one of the ways."""
+
+    def __init__(self, testbed: Testbed, port: int, way: str) -> None:
         self.port, self.way = port, way
-        self.context = ssl.create_default_context(cafile=stage.folder / "ca.pem")
+        self.context = ssl.create_default_context(cafile=testbed.folder / "ca.pem")
         self.socket: ssl.SSLSocket | None = None
         self.session: ssl.SSLSession | None = None
 
@@ -54,7 +56,7 @@ class Client:
         return outcome
 
     def _connection(self) -> ssl.SSLSocket:
-        """Like the gateway, it passes over a kept connection that it knows to be closed."""
+        """Like the gateway, it does not use a kept connection that it knows to be closed."""
         if self.socket:
             self.socket.setblocking(False)
             with suppress(ssl.SSLWantReadError):
@@ -79,12 +81,12 @@ class Client:
 
 
 def outcomes_under_reloads(
-    stage: Stage, proxy: Server, way: str
+    testbed: Testbed, proxy: Server, way: str
 ) -> Counter[tuple[str, str]]:
     ending = threading.Event()
 
     def work(_: int) -> Counter[tuple[str, str]]:
-        client, outcomes = Client(stage, proxy.port, way), Counter()
+        client, outcomes = Client(testbed, proxy.port, way), Counter()
         while not ending.is_set():
             outcomes.update((m, client.change(m)) for m in ("POST", "DELETE"))
         return outcomes
@@ -99,8 +101,8 @@ def outcomes_under_reloads(
         return sum(counts, Counter())
 
 
-def median_microseconds(stage: Stage, proxy: Server, way: str) -> float:
-    client = Client(stage, proxy.port, way)
+def median_microseconds(testbed: Testbed, proxy: Server, way: str) -> float:
+    client = Client(testbed, proxy.port, way)
 
     def one() -> float:
         started = time.perf_counter()
@@ -110,12 +112,12 @@ def median_microseconds(stage: Stage, proxy: Server, way: str) -> float:
     return statistics.median(one() for _ in range(2000))
 
 
-def compare(stage: Stage) -> Iterator[tuple[str, str, int]]:
-    """For each way: its name, its figures, and its unknown outcomes."""
-    with stage.reloadable_nginx() as proxy:
+def compare(testbed: Testbed) -> Iterator[tuple[str, str, int]]:
+    """Gives the name, the figures and the number of unknown outcomes of each way."""
+    with testbed.reloadable_nginx() as proxy:
         for way in WAYS:
-            cost = median_microseconds(stage, proxy, way)
-            outcomes = outcomes_under_reloads(stage, proxy, way)
+            cost = median_microseconds(testbed, proxy, way)
+            outcomes = outcomes_under_reloads(testbed, proxy, way)
             posts, deletes = outcomes["POST", "unknown"], outcomes["DELETE", "unknown"]
             unknown = f"{posts} POST and {deletes} DELETE unknown of {outcomes.total()}"
             yield way, f"{cost:.0f} µs a POST; {unknown}", posts + deletes

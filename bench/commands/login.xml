@@ -2,7 +2,7 @@
 <epp xmlns="urn:ietf:params:xml:ns:epp-1.0">
   <command>
     <login>
-      <clID>Client@session@</clID>
+      <clID>@registrar@</clID>
       <pw>secret-x</pw>
       <options><version>1.0</version><lang>en</lang></options>
       <svcs>

@@ -19,6 +19,7 @@ use tokio_rustls::client::TlsStream;
 
 use super::Result;
 
+/// The server under test, and the TLS settings with which to reach it.
 pub struct Server {
     port: u16,
     protocol: Protocol,
@@ -27,7 +28,7 @@ pub struct Server {
 
 impl Server {
     pub fn new(port: u16, protocol: Protocol) -> Result<Self> {
-        // One choice of each, so that both servers do the same cryptography.
+        // One cipher suite and one key exchange, so that both servers do the same cryptography.
         let provider = CryptoProvider {
             cipher_suites: vec![aws_lc_rs::cipher_suite::TLS13_AES_256_GCM_SHA384],
             kx_groups: vec![aws_lc_rs::kx_group::X25519],
@@ -74,7 +75,7 @@ impl Connection {
         self.stream.flush().await?;
         self.read().await?;
         let holds = |text: &str| find(&self.reply, text.as_bytes()).is_some();
-        if holds(self.protocol.success()) && holds(expected) {
+        if self.protocol.successes().iter().any(|text| holds(text)) && holds(expected) {
             return Ok(());
         }
         Err(format!("an unexpected reply: {}", String::from_utf8_lossy(&self.reply)).into())
@@ -118,10 +119,11 @@ impl Protocol {
         }
     }
 
-    fn success(self) -> &'static str {
+    /// The texts of which a successful reply holds one.
+    fn successes(self) -> &'static [&'static str] {
         match self {
-            Self::Epp => "<result code=\"1000\">",
-            Self::Http => "rpp-code: 01000",
+            Self::Epp => &["<result code=\"1000\">", "<greeting>"],
+            Self::Http => &["rpp-code: 01000"],
         }
     }
 }

@@ -15,6 +15,7 @@ use std::{fs, io};
 
 use clap::Parser;
 use serde_json::json;
+use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
 
 use connection::{Connection, Protocol, Server};
@@ -22,11 +23,13 @@ use timer::Timer;
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
+/// Repeats one message on many connections, and prints the latencies.
+///
 /// In the two messages, `@session@` and `@serial@` stand for numbers. The current folder holds
 /// ca.pem and client.bundle.
 #[derive(Parser)]
 struct Arguments {
-    /// On 127.0.0.1
+    /// The server's port on 127.0.0.1
     #[arg(long)]
     port: u16,
     #[arg(long)]
@@ -42,6 +45,7 @@ struct Arguments {
     /// Text that each reply to the repeated message must hold
     #[arg(long, default_value = "")]
     expect: String,
+    /// How long to repeat the message
     #[arg(long, default_value_t = 1.0)]
     seconds: f64,
     /// Messages a second, of all sessions together [default: each follows the last at once]
@@ -56,10 +60,10 @@ async fn main() -> Result<()> {
     let (_connections, latencies) = match &arguments.repeat {
         None => {
             pause("ready")?;
-            open_all(&arguments).await?
+            open_all(&arguments, arguments.sessions).await?
         }
         Some(message) => {
-            let (connections, _) = open_all(&arguments).await?;
+            let (connections, _) = open_all(&arguments, CONCURRENT_LOGINS).await?;
             pause("ready")?;
             repeat_on_all(&arguments, connections, fs::read_to_string(message)?).await?
         }
@@ -70,14 +74,17 @@ async fn main() -> Result<()> {
 /// Connections, and how long each of their exchanges took.
 type Measured = (Vec<Connection>, Vec<Duration>);
 
-async fn open_all(arguments: &Arguments) -> Result<Measured> {
+/// Connects each session and sends its first message, with at most `at_once` under way.
+async fn open_all(arguments: &Arguments, at_once: u32) -> Result<Measured> {
     let server = Arc::new(Server::new(arguments.port, arguments.protocol)?);
     let first = fs::read_to_string(&arguments.first)?;
+    let permits = Arc::new(Semaphore::new(at_once as usize));
     let start = Instant::now();
     let opening = (0..arguments.sessions).map(|session| {
-        let server = server.clone();
+        let (server, permits) = (server.clone(), permits.clone());
         let first = first.replace("@session@", &session.to_string());
         async move {
+            let _permit = permits.acquire().await?;
             let mut connection = server.connect().await?;
             connection.exchange(&first, "").await?;
             Ok((connection, vec![start.elapsed()]))
@@ -112,7 +119,7 @@ async fn repeat(
     start: Instant,
 ) -> Result<Vec<Duration>> {
     let end = start + Duration::try_from_secs_f64(arguments.seconds)?;
-    let mut timer = Timer::new()?;
+    let mut timer = arguments.rate.map(|_| Timer::new()).transpose()?;
     let mut latencies = Vec::new();
     loop {
         let due = match arguments.rate {
@@ -122,14 +129,16 @@ async fn repeat(
         if due >= end {
             return Ok(latencies);
         }
-        timer.sleep_until(due).await?;
+        if let Some(timer) = &mut timer {
+            timer.sleep_until(due).await?;
+        }
         connection.exchange(message, &arguments.expect).await?;
         latencies.push(due.elapsed());
         turn += arguments.sessions;
     }
 }
 
-/// One failure fails the run.
+/// Waits for all sessions. If one fails, so does the run.
 async fn gather(sessions: JoinSet<Result<(Connection, Vec<Duration>)>>) -> Result<Measured> {
     let ended: Result<(_, Vec<_>)> = sessions.join_all().await.into_iter().collect();
     ended.map(|(connections, latencies)| (connections, latencies.concat()))
@@ -144,8 +153,13 @@ fn summary(mut latencies: Vec<Duration>) -> Result<String> {
     Ok(json!({"count": count, "p50_us": micros(50)?, "p99_us": micros(99)?}).to_string())
 }
 
+/// Prints `line`, and waits for a line of input or for its end.
 fn pause(line: &str) -> Result<()> {
     println!("{line}");
     io::stdin().read_line(&mut String::new())?;
     Ok(())
 }
+
+/// Logins that are not measured come a few at a time, so that their handshakes neither time out
+/// nor swell the server's memory.
+const CONCURRENT_LOGINS: u32 = 32;

@@ -17,12 +17,14 @@ HERE = Path(__file__).resolve().parent
 
 @dataclass
 class Server:
+    """A running process, and the port on which it listens."""
+
     process: subprocess.Popen[bytes]
     port: int
     has_http2: bool = False
 
     def cpu_seconds(self) -> float:
-        """User and system time of all its threads. /proc has it only in steps of 10 ms."""
+        """The user and system time of all its threads, which /proc rounds to 10 ms."""
         clock = ctypes.c_int()
         if ctypes.CDLL(None).clock_getcpuclockid(self.process.pid, ctypes.byref(clock)):
             raise SystemExit(f"{self.process.args[0]} has ended")
@@ -33,7 +35,7 @@ class Server:
         return pages * os.sysconf("SC_PAGE_SIZE") // 1024
 
 
-class Stage:
+class Testbed:
     """A folder with certificates, in which servers are started and stopped."""
 
     def __init__(self, folder: Path, binary: Path, driver: Path, http2: bool) -> None:
@@ -41,17 +43,10 @@ class Stage:
         self.binary = str(binary.resolve())
         self.driver = str(driver.resolve())
         self.http2 = http2
-        self._certificate("ca", [])
-        leaf = [
-            "-CA",
-            "ca.pem",
-            "-CAkey",
-            "ca.key",
-            "-addext",
-            "basicConstraints=CA:FALSE",
-        ]
+        self._certificate("ca")
+        leaf = "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE"
         for name in ("server", "client"):
-            self._certificate(name, [*leaf, "-addext", "subjectAltName=IP:127.0.0.1"])
+            self._certificate(name, f"{leaf} -addext subjectAltName=IP:127.0.0.1")
 
     @contextmanager
     def nginx(self, plain: bool = False) -> Iterator[Server]:
@@ -63,16 +58,14 @@ class Stage:
             domain=compact((HERE / "domain.json").read_text()),
             fee=compact((HERE / "fee.json").read_text()),
         )
-        command = ["nginx", "-p", str(self.folder), "-e", "stderr", "-c", "nginx.conf"]
-        with self._serve(command, port) as server:
+        with self._serve(self._nginx_command("nginx.conf"), port) as server:
             yield replace(server, has_http2=http2)
 
     @contextmanager
     def reloadable_nginx(self) -> Iterator[Server]:
         port, config = free_port(), "nginx-reloads.conf"
         self._fill(config, port=port, inner=free_port())
-        command = ["nginx", "-p", str(self.folder), "-e", "stderr", "-c", config]
-        with self._serve(command, port) as server:
+        with self._serve(self._nginx_command(config), port) as server:
             yield server
 
     @contextmanager
@@ -95,20 +88,14 @@ class Stage:
     @contextmanager
     def sandbox(self) -> Iterator[Server]:
         port = free_port()
-        with self._serve(
-            [self.binary, "sandbox", "--listen", f"127.0.0.1:{port}"], port
-        ) as server:
+        command = [self.binary, "sandbox", "--listen", f"127.0.0.1:{port}"]
+        with self._serve(command, port) as server:
             yield server
 
     @contextmanager
     def slow_upstream(self, seconds: float) -> Iterator[Server]:
-        port = free_port()
-        command = [
-            sys.executable,
-            str(HERE / "slow_upstream.py"),
-            str(port),
-            str(seconds),
-        ]
+        port, script = free_port(), HERE / "slow_upstream.py"
+        command = [sys.executable, str(script), str(port), str(seconds)]
         with self._serve(command, port) as server:
             yield server
 
@@ -137,30 +124,25 @@ class Stage:
             process.wait()
             log.unlink()
 
+    def _nginx_command(self, config: str) -> list[str]:
+        return ["nginx", "-p", str(self.folder), "-e", "stderr", "-c", config]
+
     def _fill(self, name: str, **values: object) -> None:
+        """Copies a template into the folder, with each @key@ replaced by its value."""
         text = (HERE / name).read_text()
         for key, value in values.items():
             text = text.replace(f"@{key}@", str(value))
         (self.folder / name).write_text(text)
 
-    def _certificate(self, name: str, options: list[str]) -> None:
-        key, certificate = self.folder / f"{name}.key", self.folder / f"{name}.pem"
-        command = [
-            "openssl",
-            "req",
-            "-x509",
-            "-nodes",
-            "-days",
-            "2",
-            "-subj",
-            f"/CN={name}",
-        ]
-        command += ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256"]
-        command += ["-keyout", str(key), "-out", str(certificate), *options]
-        subprocess.run(command, cwd=self.folder, check=True, capture_output=True)
-        (self.folder / f"{name}.bundle").write_text(
-            certificate.read_text() + key.read_text()
+    def _certificate(self, name: str, options: str = "") -> None:
+        """Writes NAME.pem and NAME.key, and both together as NAME.bundle."""
+        command = f"""openssl req -x509 -nodes -days 2 -subj /CN={name} {options}
+            -newkey ec -pkeyopt ec_paramgen_curve:P-256 -keyout {name}.key -out {name}.pem"""
+        subprocess.run(
+            command.split(), cwd=self.folder, check=True, capture_output=True
         )
+        parts = [(self.folder / f"{name}.{end}").read_text() for end in ("pem", "key")]
+        (self.folder / f"{name}.bundle").write_text("".join(parts))
 
 
 def compact(text: str) -> str:

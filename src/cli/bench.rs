@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::target::Target;
 use super::{Failure, Outcome};
 use crate::epp::Name;
-use crate::tools::bench::{self, Mix, Pace, Plan, WorkloadSpec};
+use crate::tools::bench::{self, BenchPlan, Mix, Pace, WorkloadSpec};
 use crate::tools::replay;
 
 #[derive(clap::Args)]
@@ -82,7 +82,7 @@ pub fn run(arguments: Arguments) -> Outcome {
         _ => tokio::runtime::Builder::new_multi_thread(),
     };
     let runtime = runtime.worker_threads(arguments.threads.into()).enable_all().build();
-    let work = bench::run(Plan { accounts, sessions, duration, pace, spec });
+    let work = bench::run(BenchPlan { accounts, sessions, duration, pace, spec });
     let summary = runtime.map_err(Failure::work)?.block_on(work).map_err(Failure::work)?;
 
     let text = match arguments.json {
@@ -96,6 +96,7 @@ pub fn run(arguments: Arguments) -> Outcome {
     }
 }
 
+/// Raises the limit on open files, so that each session can have its socket.
 fn allow_sockets(sessions: usize) -> Outcome {
     let wanted = (sessions as u64).saturating_add(SPARE_FILES);
     match rlimit::increase_nofile_limit(wanted).map_err(Failure::work)? {

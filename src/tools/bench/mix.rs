@@ -2,24 +2,16 @@
 
 use std::str::FromStr;
 
-use strum::VariantNames;
+use serde::Serialize;
+use strum::{Display, EnumString, VariantNames};
 
+/// A kind of command that a mix can name.
 #[derive(
-    Clone,
-    Copy,
-    Debug,
-    PartialEq,
-    Eq,
-    PartialOrd,
-    Ord,
-    serde::Serialize,
-    strum::Display,
-    strum::EnumString,
-    strum::VariantNames,
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Display, EnumString, VariantNames,
 )]
 #[serde(rename_all = "lowercase")]
 #[strum(serialize_all = "lowercase")]
-pub enum Kind {
+pub enum MixKind {
     Check,
     Info,
     Create,
@@ -30,16 +22,16 @@ pub enum Kind {
     Hello,
 }
 
-/// Kinds with their weights, of which none is zero.
+/// The kinds of command to send, each with a weight above zero.
 #[derive(Clone, Debug)]
-pub struct Mix(Vec<(Kind, u16)>);
+pub struct Mix(Vec<(MixKind, u16)>);
 
 impl Mix {
-    pub fn has(&self, kind: Kind) -> bool {
+    pub fn has(&self, kind: MixKind) -> bool {
         self.0.iter().any(|(listed, _)| *listed == kind)
     }
 
-    pub fn pick(&self, random: &mut fastrand::Rng) -> Kind {
+    pub fn pick(&self, random: &mut fastrand::Rng) -> MixKind {
         let total: u64 = self.0.iter().map(|(_, weight)| u64::from(*weight)).sum();
         let ticket = random.u64(..total);
         let mut reached = 0;
@@ -59,7 +51,7 @@ impl FromStr for Mix {
         let mut shares = Vec::new();
         for share in text.split(',') {
             let (kind, weight) = share.split_once('=').unwrap_or((share, "1"));
-            let unknown = |_| format!("{kind:?} is none of {}", Kind::VARIANTS.join(", "));
+            let unknown = |_| format!("{kind:?} is none of {}", MixKind::VARIANTS.join(", "));
             let bad_weight = |_| format!("the weight of {kind} must be from 0 to {}", u16::MAX);
             shares.push((
                 kind.trim().parse().map_err(unknown)?,
@@ -80,8 +72,8 @@ mod tests {
         let mix: Mix = "check=3, info, poll=0".parse().unwrap();
         let mut random = fastrand::Rng::with_seed(1);
         let kinds: Vec<_> = (0..4000).map(|_| mix.pick(&mut random)).collect();
-        assert!((900..1100).contains(&kinds.iter().filter(|kind| **kind == Kind::Info).count()));
-        assert!(!kinds.contains(&Kind::Poll));
+        assert!((900..1100).contains(&kinds.iter().filter(|kind| **kind == MixKind::Info).count()));
+        assert!(!kinds.contains(&MixKind::Poll));
     }
 
     #[test]

@@ -6,7 +6,7 @@
 
 mod mix;
 mod session;
-mod tally;
+mod statistics;
 mod workload;
 
 use std::sync::Arc;
@@ -18,17 +18,18 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, interval_at};
 
 pub use mix::Mix;
-pub use session::Error;
-pub use tally::Summary;
+pub use session::SetupError;
+pub use statistics::Summary;
 pub use workload::WorkloadSpec;
 
 use crate::tools::replay::Account;
-use session::{Schedule, Session};
-use tally::Tally;
+use session::{BenchSession, Schedule};
+use statistics::Statistics;
 
+/// Who sends what, how fast and for how long.
 #[derive(Debug)]
-pub struct Plan {
-    /// Sessions take them in turn.
+pub struct BenchPlan {
+    /// The accounts, which the sessions take in turn.
     pub accounts: Vec<Account>,
     pub sessions: usize,
     pub duration: Duration,
@@ -38,37 +39,38 @@ pub struct Plan {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Pace {
+    /// Each command follows the response to the last at once.
     ClosedLoop,
-    /// Commands a second, of all sessions together.
+    /// All sessions together send this many commands a second.
     Rate(f64),
-    /// Sessions are held, and send one hello at the end to prove it.
+    /// Sessions stay idle, and send one hello at the end to show that they are still open.
     Idle,
 }
 
 /// Logs in, measures, and removes what it created. Progress goes to standard error.
-pub async fn run(plan: Plan) -> Result<Summary, Error> {
+pub async fn run(plan: BenchPlan) -> Result<Summary, SetupError> {
     let plan = Arc::new(plan);
     let sessions = open(&plan).await?;
     eprintln!("started");
 
-    let tally = Arc::new(Mutex::new(Tally::new()));
+    let statistics = Arc::new(Mutex::new(Statistics::new()));
     let start = Instant::now();
     let mut running = JoinSet::new();
     for (index, session) in sessions.into_iter().enumerate() {
-        running.spawn(session.drive(Schedule::new(&plan, index, start), tally.clone()));
+        running.spawn(session.drive(Schedule::new(&plan, index, start), statistics.clone()));
     }
     let sessions = tokio::select! {
         sessions = running.join_all() => sessions,
-        never = show_progress(&tally, start) => never,
+        never = show_progress(&statistics, start) => never,
     };
-    let summary = tally.lock().summary(start.elapsed());
+    let summary = statistics.lock().summary(start.elapsed());
     close(sessions.into_iter().flatten()).await;
     Ok(summary)
 }
 
-/// Stops at the first failure. One session of each account goes first, so that a wrong password
-/// is tried once.
-async fn open(plan: &Arc<Plan>) -> Result<Vec<Session>, Error> {
+/// Logs the sessions in, and stops at the first failure. One session of each account goes first,
+/// so that a wrong password is tried only once.
+async fn open(plan: &Arc<BenchPlan>) -> Result<Vec<BenchSession>, SetupError> {
     let mut opening = JoinSet::new();
     let mut sessions = Vec::new();
     let mut failure = None;
@@ -77,9 +79,9 @@ async fn open(plan: &Arc<Plan>) -> Result<Vec<Session>, Error> {
         let width = if sessions.len() < plan.accounts.len() { 1 } else { CONCURRENT_SETUPS };
         let room = if failure.is_none() { width - opening.len() } else { 0 };
         for index in indexes.by_ref().take(room) {
-            opening.spawn(Session::open(plan.clone(), index));
+            opening.spawn(BenchSession::open(plan.clone(), index));
         }
-        match opening.join_next().await.map(|joined| joined.map_err(Error::from).flatten()) {
+        match opening.join_next().await.map(|joined| joined.map_err(SetupError::from).flatten()) {
             Some(Ok(session)) => {
                 sessions.push(session);
                 if sessions.len().is_multiple_of(1000) {
@@ -96,26 +98,27 @@ async fn open(plan: &Arc<Plan>) -> Result<Vec<Session>, Error> {
     Err(failure)
 }
 
-async fn close(sessions: impl IntoIterator<Item = Session>) {
-    let closing = stream::iter(sessions).map(Session::close).buffer_unordered(CONCURRENT_SETUPS);
+async fn close(sessions: impl IntoIterator<Item = BenchSession>) {
+    let closing =
+        stream::iter(sessions).map(BenchSession::close).buffer_unordered(CONCURRENT_SETUPS);
     let left: Vec<_> = closing.concat().await;
     if let Some(name) = left.first() {
         eprintln!("{} domains could not be deleted, such as {name}", left.len());
     }
 }
 
-/// Never returns.
-async fn show_progress<T>(tally: &Mutex<Tally>, start: Instant) -> T {
+/// Prints a line of progress every second, and never returns.
+async fn show_progress<T>(statistics: &Mutex<Statistics>, start: Instant) -> T {
     let second = Duration::from_secs(1);
     let mut ticks = interval_at(start + second, second);
     let mut before = 0;
     loop {
         let seconds = (ticks.tick().await - start).as_secs();
-        let (commands, errors) = tally.lock().progress();
+        let (commands, errors) = statistics.lock().progress();
         eprintln!("{seconds:>4} s  {:>7} commands/s  {errors} errors", commands - before);
         before = commands;
     }
 }
 
-/// Few enough for any listen queue.
+/// How many sessions open or close at once: few enough for any listen queue.
 const CONCURRENT_SETUPS: usize = 32;

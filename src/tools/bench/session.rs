@@ -7,23 +7,24 @@ use bytes::Bytes;
 use parking_lot::Mutex;
 use tokio::time::{Instant, sleep_until};
 
-use super::mix::Kind;
-use super::tally::{Answer, Tally};
+use super::mix::MixKind;
+use super::statistics::{ReplyKind, Statistics};
 use super::workload::Workload;
-use super::{Pace, Plan};
+use super::{BenchPlan, Pace};
 use crate::epp::Response;
 use crate::epp::xml::inspect;
 use crate::net::client::{self, Client};
 use crate::tools::replay::LoginError;
 
-pub struct Session {
+/// A logged-in connection, and the commands that it sends.
+pub struct BenchSession {
     client: Client,
     workload: Workload,
-    plan: Arc<Plan>,
+    plan: Arc<BenchPlan>,
 }
 
-impl Session {
-    pub async fn open(plan: Arc<Plan>, index: usize) -> Result<Self, Error> {
+impl BenchSession {
+    pub async fn open(plan: Arc<BenchPlan>, index: usize) -> Result<Self, SetupError> {
         let account = &plan.accounts[index % plan.accounts.len()];
         let mut client = account.connect().await?;
         account.log_in(&mut client).await?;
@@ -31,43 +32,48 @@ impl Session {
         let needs_domain = plan.pace != Pace::Idle && plan.spec.needs_domain();
         let mut session = Self { client, workload: Workload::new(&plan.spec, index), plan };
         if needs_domain {
-            let (answer, response) = session.send(Kind::Create).await.map_err(Error::Broken)?;
-            if !answer.is_success() {
-                return Err(Error::Create(describe(&response)));
+            let (reply, response) =
+                session.send(MixKind::Create).await.map_err(SetupError::Broken)?;
+            if !reply.is_success() {
+                return Err(SetupError::Create(describe(&response)));
             }
         }
         Ok(session)
     }
 
     /// Sends commands until the schedule ends. A session that breaks is not replaced.
-    pub async fn drive(mut self, mut schedule: Schedule, tally: Arc<Mutex<Tally>>) -> Option<Self> {
+    pub async fn drive(
+        mut self,
+        mut schedule: Schedule,
+        statistics: Arc<Mutex<Statistics>>,
+    ) -> Option<Self> {
         while let Some(due) = schedule.next().await {
             let kind = match self.plan.pace {
-                Pace::Idle => Kind::Hello,
+                Pace::Idle => MixKind::Hello,
                 Pace::ClosedLoop | Pace::Rate(_) => self.workload.choose(&self.plan.spec),
             };
             match self.send(kind).await {
-                Ok((answer, response)) => {
-                    if tally.lock().add(kind, answer, due.elapsed()) && !answer.is_success() {
+                Ok((reply, response)) => {
+                    if statistics.lock().add(kind, reply, due.elapsed()) && !reply.is_success() {
                         eprintln!("a {kind} got {}", describe(&response));
                     }
                 }
                 Err(error) => {
-                    if tally.lock().add_broken_session() {
+                    if statistics.lock().add_broken_session() {
                         eprintln!("a session broke: {error}");
                     }
                     return None;
                 }
             }
         }
-        tally.lock().add_unsent(schedule.overdue());
+        statistics.lock().add_unsent(schedule.overdue());
         Some(self)
     }
 
     /// Deletes the session's domains and logs out. Returns the names that are left.
     pub async fn close(mut self) -> Vec<String> {
         while self.workload.domains().next().is_some() {
-            if !self.send(Kind::Delete).await.is_ok_and(|(answer, _)| answer.is_success()) {
+            if !self.send(MixKind::Delete).await.is_ok_and(|(reply, _)| reply.is_success()) {
                 return self.workload.domains().map(str::to_owned).collect();
             }
         }
@@ -75,26 +81,26 @@ impl Session {
         Vec::new()
     }
 
-    async fn send(&mut self, kind: Kind) -> Result<(Answer, Bytes), client::Error> {
+    async fn send(&mut self, kind: MixKind) -> Result<(ReplyKind, Bytes), client::Error> {
         let response = self.client.exchange(self.workload.frame(kind, &self.plan.spec)).await?;
-        let answer = answer(&response).ok_or(client::Error::NotEpp("response"))?;
-        if answer.is_success() {
+        let reply = reply_kind(&response).ok_or(client::Error::NotEpp("response"))?;
+        if reply.is_success() {
             self.workload.succeeded(kind, &self.plan.spec, &response);
         }
-        Ok((answer, response))
+        Ok((reply, response))
     }
 }
 
-/// Parsing every response would cost as much as the server spends writing it, so the usual
-/// spelling is looked for first.
-fn answer(frame: &[u8]) -> Option<Answer> {
+/// Finds the result code, by its usual spelling first: to parse every response would cost as much
+/// as the server spends writing it.
+fn reply_kind(frame: &[u8]) -> Option<ReplyKind> {
     const MARK: &str = "<result code=\"";
     let start = str::from_utf8(frame.get(..512).unwrap_or(frame)).unwrap_or_default();
     let code = start.split_once(MARK).and_then(|(_, rest)| rest.get(..4)?.parse().ok());
-    code.map(Answer::Code).or_else(|| {
+    code.map(ReplyKind::Code).or_else(|| {
         inspect(frame, |root| match root.first("greeting") {
-            Some(_) => Some(Answer::Greeting),
-            None => Some(Answer::Code(Response::read_result(root)?.code.number())),
+            Some(_) => Some(ReplyKind::Greeting),
+            None => Some(ReplyKind::Code(Response::read_result(root)?.code.number())),
         })
     })
 }
@@ -111,19 +117,19 @@ pub struct Schedule {
     start: Instant,
     end: Instant,
     pace: Pace,
-    /// The sessions take turns; this is our next, counted over all of them.
+    /// The number of this session's next command among those of all sessions, which take turns.
     turn: u64,
     sessions: u64,
 }
 
 impl Schedule {
-    pub fn new(plan: &Plan, session: usize, start: Instant) -> Self {
+    pub fn new(plan: &BenchPlan, session: usize, start: Instant) -> Self {
         let turn = session as u64;
         let sessions = plan.sessions as u64;
         Self { start, end: start + plan.duration, pace: plan.pace, turn, sessions }
     }
 
-    /// Waits until a command is due, and says when that was; or waits for the end.
+    /// Waits until a command is due and returns that time, or returns `None` at the end of the run.
     async fn next(&mut self) -> Option<Instant> {
         let now = Instant::now();
         let due = match self.pace {
@@ -154,8 +160,9 @@ impl Schedule {
     }
 }
 
+/// Why a session could not be made ready for the run.
 #[derive(Debug, thiserror::Error)]
-pub enum Error {
+pub enum SetupError {
     #[error(transparent)]
     Login(#[from] LoginError),
     #[error("cannot create a domain to work on: {0}; see --zone, --registrant and --name")]
@@ -192,8 +199,8 @@ mod tests {
             "<epp><response><result code=\"2303\"/></response></epp>",
             "<e:epp xmlns:e='urn:e'><e:response><e:result code='2303'/></e:response></e:epp>",
         ] {
-            assert_eq!(answer(frame.as_bytes()), Some(Answer::Code(2303)));
+            assert_eq!(reply_kind(frame.as_bytes()), Some(ReplyKind::Code(2303)));
         }
-        assert_eq!(answer(b"<html/>"), None);
+        assert_eq!(reply_kind(b"<html/>"), None);
     }
 }

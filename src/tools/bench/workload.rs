@@ -5,7 +5,7 @@ use std::fmt::{self, Write};
 
 use jiff::civil::Date;
 
-use super::mix::{Kind, Mix};
+use super::mix::{Mix, MixKind};
 use crate::epp::Name;
 use crate::epp::namespace::{DOMAIN, EPP};
 use crate::epp::time::Day;
@@ -15,7 +15,7 @@ use crate::epp::xml::{escape, inspect};
 #[derive(Debug)]
 pub struct WorkloadSpec {
     pub mix: Mix,
-    /// Makes names unique to the run.
+    /// The run's id, which makes its names unique.
     pub run: String,
     pub zone: Name,
     pub names_per_check: usize,
@@ -26,20 +26,21 @@ pub struct WorkloadSpec {
     pub padding: usize,
 }
 
+/// Chooses and writes one session's commands, and keeps track of its domains.
 #[derive(Debug)]
 pub struct Workload {
-    /// Begins the session's names and transaction ids.
-    stem: String,
-    /// Oldest first. Commands act on the oldest.
-    domains: VecDeque<Domain>,
+    /// The prefix of the session's names and transaction ids.
+    prefix: String,
+    /// The session's domains, oldest first. Commands act on the oldest.
+    domains: VecDeque<OwnDomain>,
     sent: u64,
     random: fastrand::Rng,
-    /// Reused, so that a command costs no allocation.
+    /// The buffer for each frame, which is reused to save an allocation.
     frame: String,
 }
 
 #[derive(Debug)]
-struct Domain {
+struct OwnDomain {
     name: String,
     expires_on: Option<Date>,
     renewals: u8,
@@ -49,7 +50,7 @@ struct Domain {
 impl Workload {
     pub fn new(spec: &WorkloadSpec, session: usize) -> Self {
         Self {
-            stem: format!("bench-{}-{session}", spec.run),
+            prefix: format!("bench-{}-{session}", spec.run),
             domains: VecDeque::new(),
             sent: 0,
             random: fastrand::Rng::new(),
@@ -63,16 +64,16 @@ impl Workload {
 
     /// Draws from the mix. A command that lacks a domain becomes a create, and one that would
     /// exceed a bound becomes a delete, so that any mix can run for any time.
-    pub fn choose(&mut self, spec: &WorkloadSpec) -> Kind {
+    pub fn choose(&mut self, spec: &WorkloadSpec) -> MixKind {
         match (spec.mix.pick(&mut self.random), self.domains.front()) {
-            (kind, None) if spec.needs_domain_for(kind) => Kind::Create,
-            (Kind::Create, _) if self.domains.len() >= MAX_DOMAINS => Kind::Delete,
-            (Kind::Renew, Some(domain)) if domain.renewals >= MAX_RENEWALS => Kind::Delete,
+            (kind, None) if spec.needs_domain_for(kind) => MixKind::Create,
+            (MixKind::Create, _) if self.domains.len() >= MAX_DOMAINS => MixKind::Delete,
+            (MixKind::Renew, Some(domain)) if domain.renewals >= MAX_RENEWALS => MixKind::Delete,
             (kind, _) => kind,
         }
     }
 
-    pub fn frame(&mut self, kind: Kind, spec: &WorkloadSpec) -> &[u8] {
+    pub fn frame(&mut self, kind: MixKind, spec: &WorkloadSpec) -> &[u8] {
         self.sent += 1;
         let mut frame = std::mem::take(&mut self.frame);
         frame.clear();
@@ -83,61 +84,61 @@ impl Workload {
     }
 
     /// Takes note of what the last command changed.
-    pub fn succeeded(&mut self, kind: Kind, spec: &WorkloadSpec, response: &[u8]) {
+    pub fn succeeded(&mut self, kind: MixKind, spec: &WorkloadSpec, response: &[u8]) {
         match (kind, self.domains.front_mut()) {
-            (Kind::Create, _) => {
+            (MixKind::Create, _) => {
                 let name = self.new_name(spec);
                 let expires_on = expiry(response);
-                self.domains.push_back(Domain { name, expires_on, renewals: 0, is_held: false });
+                self.domains.push_back(OwnDomain { name, expires_on, renewals: 0, is_held: false });
             }
-            (Kind::Update, Some(domain)) => domain.is_held = !domain.is_held,
-            (Kind::Renew, Some(domain)) => {
+            (MixKind::Update, Some(domain)) => domain.is_held = !domain.is_held,
+            (MixKind::Renew, Some(domain)) => {
                 domain.expires_on = expiry(response);
                 domain.renewals += 1;
             }
-            (Kind::Delete, _) => drop(self.domains.pop_front()),
+            (MixKind::Delete, _) => drop(self.domains.pop_front()),
             _ => {}
         }
     }
 
-    fn write(&self, kind: Kind, spec: &WorkloadSpec, out: &mut String) -> fmt::Result {
+    fn write(&self, kind: MixKind, spec: &WorkloadSpec, out: &mut String) -> fmt::Result {
         out.extend(["<?xml version=\"1.0\" encoding=\"UTF-8\"?><epp xmlns=\"", EPP.uri, "\">"]);
         if spec.padding > 0 {
             out.extend(["<!--", &"x".repeat(spec.padding), "-->"]);
         }
         match kind {
-            Kind::Hello => return out.write_str("<hello/></epp>"),
-            Kind::Poll => out.push_str("<command><poll op=\"req\"/>"),
+            MixKind::Hello => return out.write_str("<hello/></epp>"),
+            MixKind::Poll => out.push_str("<command><poll op=\"req\"/>"),
             _ => {
                 write!(out, "<command><{kind}><domain:{kind} xmlns:domain=\"{}\">", DOMAIN.uri)?;
                 self.write_domain(kind, spec, out)?;
                 write!(out, "</domain:{kind}></{kind}>")?;
             }
         }
-        write!(out, "<clTRID>{}-{}</clTRID></command></epp>", self.stem, self.sent)
+        write!(out, "<clTRID>{}-{}</clTRID></command></epp>", self.prefix, self.sent)
     }
 
-    fn write_domain(&self, kind: Kind, spec: &WorkloadSpec, out: &mut String) -> fmt::Result {
+    fn write_domain(&self, kind: MixKind, spec: &WorkloadSpec, out: &mut String) -> fmt::Result {
         let mut name = |name: &dyn fmt::Display| write!(out, "<domain:name>{name}</domain:name>");
         match (kind, &spec.name, self.domains.front()) {
-            (Kind::Check, fixed, _) => {
+            (MixKind::Check, fixed, _) => {
                 fixed.iter().try_for_each(|fixed| name(fixed))?;
                 (fixed.iter().len()..spec.names_per_check).try_for_each(|index| {
-                    name(&format_args!("{}-free-{index}.{}", self.stem, spec.zone))
+                    name(&format_args!("{}-free-{index}.{}", self.prefix, spec.zone))
                 })
             }
-            (Kind::Info, Some(fixed), _) => name(fixed),
-            (Kind::Update, _, Some(domain)) => {
+            (MixKind::Info, Some(fixed), _) => name(fixed),
+            (MixKind::Update, _, Some(domain)) => {
                 name(&domain.name)?;
                 let side = if domain.is_held { "rem" } else { "add" };
                 write!(out, "<domain:{side}><domain:status s=\"clientHold\"/></domain:{side}>")
             }
-            (Kind::Renew, _, Some(domain)) => {
+            (MixKind::Renew, _, Some(domain)) => {
                 name(&domain.name)?;
                 let date = domain.expires_on.unwrap_or_default();
                 write!(out, "<domain:curExpDate>{date}</domain:curExpDate>{ONE_YEAR}")
             }
-            (Kind::Info | Kind::Delete, _, Some(domain)) => name(&domain.name),
+            (MixKind::Info | MixKind::Delete, _, Some(domain)) => name(&domain.name),
             _ => {
                 name(&self.new_name(spec))?;
                 out.push_str(ONE_YEAR);
@@ -151,26 +152,26 @@ impl Workload {
     }
 
     fn new_name(&self, spec: &WorkloadSpec) -> String {
-        format!("{}-{}.{}", self.stem, self.sent, spec.zone)
+        format!("{}-{}.{}", self.prefix, self.sent, spec.zone)
     }
 }
 
 impl WorkloadSpec {
     /// Whether each session should create a domain before the clock starts.
     pub fn needs_domain(&self) -> bool {
-        let kinds = [Kind::Info, Kind::Update, Kind::Renew, Kind::Delete];
+        let kinds = [MixKind::Info, MixKind::Update, MixKind::Renew, MixKind::Delete];
         kinds.into_iter().any(|kind| self.mix.has(kind) && self.needs_domain_for(kind))
     }
 
     pub fn creates_domains(&self) -> bool {
-        self.needs_domain() || self.mix.has(Kind::Create)
+        self.needs_domain() || self.mix.has(MixKind::Create)
     }
 
-    fn needs_domain_for(&self, kind: Kind) -> bool {
+    fn needs_domain_for(&self, kind: MixKind) -> bool {
         match kind {
-            Kind::Info => self.name.is_none(),
-            Kind::Update | Kind::Renew | Kind::Delete => true,
-            Kind::Check | Kind::Create | Kind::Poll | Kind::Hello => false,
+            MixKind::Info => self.name.is_none(),
+            MixKind::Update | MixKind::Renew | MixKind::Delete => true,
+            MixKind::Check | MixKind::Create | MixKind::Poll | MixKind::Hello => false,
         }
     }
 }
@@ -183,9 +184,9 @@ fn expiry(response: &[u8]) -> Option<Date> {
 }
 
 const ONE_YEAR: &str = "<domain:period unit=\"y\">1</domain:period>";
-/// For each session.
+/// The most domains that one session keeps.
 const MAX_DOMAINS: usize = 4;
-/// Stays under the usual ten-year limit.
+/// The most renewals of one domain, which keeps its term under the usual limit of ten years.
 const MAX_RENEWALS: u8 = 8;
 
 #[cfg(test)]
@@ -211,7 +212,7 @@ mod tests {
             let mut workload = Workload::new(&spec, 0);
             for _ in 0..200 {
                 let kind = workload.choose(&spec);
-                assert!(kind == Kind::Create || !workload.domains.is_empty(), "{mix}");
+                assert!(kind == MixKind::Create || !workload.domains.is_empty(), "{mix}");
                 workload.succeeded(kind, &spec, b"");
                 assert!(workload.domains.len() <= MAX_DOMAINS, "{mix}");
                 assert!(workload.domains.iter().all(|domain| domain.renewals < 9), "{mix}");
@@ -222,7 +223,7 @@ mod tests {
     #[test]
     fn a_check_has_the_names_and_the_padding_asked_for() {
         let spec = spec("check");
-        let frame = Workload::new(&spec, 0).frame(Kind::Check, &spec).to_vec();
+        let frame = Workload::new(&spec, 0).frame(MixKind::Check, &spec).to_vec();
         let names = inspect(&frame, |root| {
             let check = &root.first("command")?.first("check")?.children[0];
             Some(check.all("name").map(|name| name.text.to_string()).collect::<Vec<_>>())

@@ -7,24 +7,25 @@ use std::time::Duration;
 use hdrhistogram::Histogram;
 use serde::Serialize;
 
-use super::mix::Kind;
+use super::mix::MixKind;
 
-/// One for all sessions: a histogram each would outweigh the connections.
-pub struct Tally {
+/// The counts and latencies of all sessions: a histogram for each would take too much memory.
+pub struct Statistics {
     microseconds: Histogram<u64>,
-    kinds: BTreeMap<Kind, u64>,
-    answers: BTreeMap<Answer, u64>,
+    kinds: BTreeMap<MixKind, u64>,
+    replies: BTreeMap<ReplyKind, u64>,
     broken_sessions: u64,
     unsent: u64,
 }
 
+/// What the server sent back: a response with a result code, or a greeting.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Answer {
+pub enum ReplyKind {
     Code(u16),
     Greeting,
 }
 
-impl Answer {
+impl ReplyKind {
     pub fn is_success(self) -> bool {
         !matches!(self, Self::Code(2000..))
     }
@@ -37,26 +38,26 @@ impl Answer {
     }
 }
 
-impl Tally {
+impl Statistics {
     pub fn new() -> Self {
         let a_day = 86_400_000_000;
         Self {
             microseconds: Histogram::new_with_max(a_day, 3).expect("the bounds are valid"),
             kinds: BTreeMap::new(),
-            answers: BTreeMap::new(),
+            replies: BTreeMap::new(),
             broken_sessions: 0,
             unsent: 0,
         }
     }
 
-    /// Returns whether this is the first such answer.
-    pub fn add(&mut self, kind: Kind, answer: Answer, latency: Duration) -> bool {
+    /// Counts an answered command, and returns whether its reply is the first of its kind.
+    pub fn add(&mut self, kind: MixKind, reply: ReplyKind, latency: Duration) -> bool {
         self.microseconds.saturating_record(latency.as_micros().try_into().unwrap_or(u64::MAX));
         *self.kinds.entry(kind).or_default() += 1;
-        *self.answers.entry(answer).and_modify(|count| *count += 1).or_insert(1) == 1
+        *self.replies.entry(reply).and_modify(|count| *count += 1).or_insert(1) == 1
     }
 
-    /// Returns whether it is the first.
+    /// Counts a broken session, and returns whether it is the first.
     pub fn add_broken_session(&mut self) -> bool {
         self.broken_sessions += 1;
         self.broken_sessions == 1
@@ -66,9 +67,9 @@ impl Tally {
         self.unsent = self.unsent.saturating_add(commands);
     }
 
-    /// Commands and errors so far.
+    /// Returns the numbers of answered commands and of errors so far.
     pub fn progress(&self) -> (u64, u64) {
-        let refusals = self.answers.iter().filter(|(answer, _)| !answer.is_success());
+        let refusals = self.replies.iter().filter(|(reply, _)| !reply.is_success());
         let errors = refusals.map(|(_, count)| count).sum::<u64>() + self.broken_sessions;
         (self.microseconds.len(), errors)
     }
@@ -82,7 +83,7 @@ impl Tally {
             per_second: commands as f64 / elapsed.as_secs_f64(),
             latency_ms: Latency { p50: at(0.5), p99: at(0.99), p999: at(0.999), max: at(1.0) },
             kinds: self.kinds.clone(),
-            results: self.answers.iter().map(|(answer, count)| (answer.name(), *count)).collect(),
+            results: self.replies.iter().map(|(reply, count)| (reply.name(), *count)).collect(),
             errors,
             broken_sessions: self.broken_sessions,
             unsent: self.unsent,
@@ -90,19 +91,20 @@ impl Tally {
     }
 }
 
+/// What is printed at the end of a run, as text or as JSON.
 #[derive(Debug, Serialize)]
 pub struct Summary {
-    /// Those that were answered.
+    /// The number of commands that were answered.
     commands: u64,
     seconds: f64,
     per_second: f64,
     latency_ms: Latency,
-    kinds: BTreeMap<Kind, u64>,
+    kinds: BTreeMap<MixKind, u64>,
     results: BTreeMap<String, u64>,
-    /// Results of 2000 and above, and broken sessions.
+    /// The number of results of 2000 and above, plus the broken sessions.
     pub errors: u64,
     broken_sessions: u64,
-    /// Commands that fell due at a fixed rate and were still waiting at the end.
+    /// The number of commands that fell due at a fixed rate and were still waiting at the end.
     unsent: u64,
 }
 
@@ -145,16 +147,16 @@ mod tests {
 
     #[test]
     fn refusals_and_broken_sessions_are_errors_and_the_tail_shows() {
-        let mut tally = Tally::new();
+        let mut statistics = Statistics::new();
         for _ in 0..995 {
-            tally.add(Kind::Check, Answer::Code(1000), Duration::from_millis(1));
+            statistics.add(MixKind::Check, ReplyKind::Code(1000), Duration::from_millis(1));
         }
         for _ in 0..5 {
-            tally.add(Kind::Info, Answer::Code(2400), Duration::from_millis(2));
+            statistics.add(MixKind::Info, ReplyKind::Code(2400), Duration::from_millis(2));
         }
-        tally.add_broken_session();
+        statistics.add_broken_session();
 
-        let summary = tally.summary(Duration::from_secs(2));
+        let summary = statistics.summary(Duration::from_secs(2));
         assert_eq!((summary.per_second, summary.errors, summary.results["2400"]), (500.0, 6, 5));
         assert_eq!((summary.latency_ms.p99, summary.latency_ms.p999), (1.0, 2.0));
     }

@@ -1,5 +1,5 @@
 //! Tests of the `epp2rpp` binary from the outside, through real sockets and TLS, and of the
-//! layout of its source.
+//! layout of its source. `support/matrix.rs` says how to run every case of the large matrices.
 
 mod access;
 mod admin;

@@ -7,7 +7,7 @@ use fastrand::Rng;
 use serde_json::{Value, json};
 
 use crate::support::objects::*;
-use crate::support::{Gateway, Handling, Hop, HttpReply};
+use crate::support::{Gateway, Handling, Hop, HttpReply, matrix};
 
 #[test]
 fn an_update_leaves_all_that_it_does_not_name_as_the_server_sent_it() {
@@ -16,7 +16,7 @@ fn an_update_leaves_all_that_it_does_not_name_as_the_server_sent_it() {
         let server = store(state.clone());
         let gateway = Gateway::start(server.address, dialect, "");
         let mut session = gateway.session("ClientX");
-        for seed in 0..400 {
+        for seed in matrix::sample(120, 0..400) {
             let mut maker = Maker { rng: Rng::with_seed(seed), is_new: dialect == "2026-11" };
             let (before, updates) =
                 [Maker::domain, Maker::host, Maker::contact][seed as usize % 3](&mut maker);

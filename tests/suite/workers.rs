@@ -3,7 +3,7 @@
 use std::thread;
 
 use crate::support::objects::{domain, new_domain};
-use crate::support::{Client, Gateway, Sandbox, command, eventually};
+use crate::support::{Client, Gateway, Sandbox, command, eventually, matrix};
 
 #[test]
 fn sessions_that_move_between_threads_get_their_own_answers_and_change_things_once() {
@@ -12,7 +12,7 @@ fn sessions_that_move_between_threads_get_their_own_answers_and_change_things_on
         let gateway =
             Gateway::start(sandbox.address, "2026-03", &format!("upstream.http = '{http}'"));
         thread::scope(|scope| {
-            for session in 0..6 {
+            for session in matrix::sample(3, 0..6) {
                 let client = gateway.session("ClientX");
                 scope.spawn(move || create_and_read(client, session));
             }

@@ -16,6 +16,7 @@ use std::thread;
 use change::{CHANGES, Change, Order, Witness};
 use relay::{Http2Fault, Relay};
 
+use crate::support::matrix::share_of;
 use crate::support::registry::{Registry, check, create, on_domain};
 use crate::support::{
     Client, DIALECTS, Gate, Gateway, Handling, Hop, HttpReply, HttpRequest, Reply, Sandbox,
@@ -93,7 +94,7 @@ fn no_habit_changes_what_a_fault_leads_to() {
         (Lost, Page(200), Unknown),
         (Lost, Bare(429), Failed),
     ];
-    for variant in Variant::all().filter(|variant| !variant.habit.is_empty()) {
+    for variant in Variant::sample().filter(|variant| !variant.habit.is_empty()) {
         assert_outcomes_on(variant, &cases);
     }
 }
@@ -136,7 +137,8 @@ fn a_stall_leaves_the_outcome_unknown_and_the_late_verdict_is_logged() {
     };
     each_dialect(|dialect| {
         thread::scope(|scope| {
-            for (reach, fault) in [(Lost, Stall), (Delivered, Stall), (Delivered, StallInBody)] {
+            let cases = [(Lost, Stall), (Delivered, Stall), (Delivered, StallInBody)];
+            for (reach, fault) in share_of(dialect, cases) {
                 scope.spawn(move || stall(dialect, reach, fault));
             }
         });
@@ -187,14 +189,15 @@ fn http2_sends_a_change_again_only_if_the_server_says_it_was_not_processed() {
     use Http2Fault::*;
     each_dialect(|dialect| {
         let (_sandbox, mut witness, relay, gateway) = relayed(dialect, "2");
-        for (script, answer) in [
+        let cases = [
             (&[GoAwayWithout][..], Success),
             (&[RefuseStream], Success),
             (&[GoAwayAndAnswer], Success),
             (&[GoAwayWithout; 9], Failed),
             (&[GoAwayAndClose], Unknown),
             (&[Reset], Unknown),
-        ] {
+        ];
+        for (script, answer) in share_of(dialect, cases) {
             for change in CHANGES {
                 let order = witness.prepare(change);
                 let mut session = gateway.session(order.registrar);
@@ -287,7 +290,10 @@ fn a_query_without_a_verdict_is_tried_again_and_then_2400() {
 
 /// Puts every change through each fault.
 fn assert_outcomes(cases: &[(Reach, Fault, Answer)]) {
-    each_dialect(|dialect| assert_outcomes_on(Variant { dialect, habit: "" }, cases));
+    each_dialect(|dialect| {
+        let cases = share_of(dialect, cases.iter().copied());
+        assert_outcomes_on(Variant { dialect, habit: "" }, &cases);
+    });
 }
 
 fn assert_outcomes_on(variant: Variant, cases: &[(Reach, Fault, Answer)]) {

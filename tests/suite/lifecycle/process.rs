@@ -103,7 +103,7 @@ fn only_the_sponsor_rejects_and_only_the_requester_cancels() {
 
 #[test]
 fn a_deleted_domain_is_restored_by_a_request_and_a_report() {
-    for variant in Variant::all() {
+    for variant in Variant::sample() {
         let mut rig = Rig::of(variant, &["--add-grace", "0s"], "");
         let Rig { x, y, .. } = &mut rig;
         x.send(&host("create", "ns.dns.invalid", "")).expect(1000);

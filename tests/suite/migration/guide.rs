@@ -1,11 +1,12 @@
 //! The five steps of `docs/migration.md`, taken with the guide's own rules under one session.
 
 use super::*;
+use crate::support::matrix;
 use crate::support::objects::{self, host, host_objects, new_contact};
 
 #[test]
 fn one_session_goes_through_the_guide_and_its_greeting_is_true_at_each_step() {
-    for dialect in ["2026-03", "2026-11"] {
+    for dialect in matrix::sample(1, ["2026-11", "2026-03"]) {
         let registry = Registry::with_one_database(dialect, &step(1));
         let Registry { gateway, old, .. } = &registry;
         let old_menu = sorted(Namingo::OBJECTS.into_iter().chain(Namingo::EXTENSIONS));

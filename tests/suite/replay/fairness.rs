@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{registry, replay, without};
-use crate::support::{Client, Gateway, OldServer, Outcome, Variant, binary};
+use crate::support::{Client, Gateway, OldServer, Outcome, Variant, binary, matrix};
 
 #[test]
 fn what_the_rfcs_leave_to_a_server_is_a_note_and_no_failure() {
@@ -59,7 +59,7 @@ fn a_server_that_refuses_documentation_addresses_is_given_others() {
 
 #[test]
 fn one_broken_command_fails_one_case() {
-    for words in [
+    let commands = [
         ["<contact:create", ">h-"],
         ["<domain:create", ">main-"],
         ["<host:create", ">ns1.dns-"],
@@ -67,7 +67,8 @@ fn one_broken_command_fails_one_case() {
         ["<domain:update", "<domain:rem><domain:status s=\"clientUpdateProhibited"],
         ["<secDNS:create", ""],
         ["<domain:transfer", "<transfer op=\"reject\""],
-    ] {
+    ];
+    for words in matrix::sample(2, commands) {
         let run = suite_on(&[], move |frame, forward| {
             let is_broken = words.iter().all(|word| frame.contains(word));
             if is_broken { answer(frame, 2400) } else { forward(frame) }
@@ -99,7 +100,7 @@ fn what_the_rfcs_require_still_fails() {
 
 #[test]
 fn the_suite_passes_under_each_habit_of_the_sandbox() {
-    for variant in Variant::all().filter(|variant| variant.dialect == "2026-11") {
+    for variant in Variant::sample().filter(|variant| variant.dialect == "2026-11") {
         let sandbox = variant.sandbox(&[]);
         replay(&Gateway::start(sandbox.address, variant.dialect, &variant.settings("")), &[])
             .expect(0);

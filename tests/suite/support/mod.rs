@@ -4,6 +4,7 @@
 mod client;
 mod gate;
 mod hop;
+pub mod matrix;
 mod meaning;
 mod namingo;
 pub mod objects;
@@ -40,7 +41,7 @@ pub const EXTENSIONS: &str = "
 /// How long a test waits for what must happen. Only a failing test waits this long.
 pub const TIMEOUT: Duration = Duration::from_secs(60);
 
-/// Polls until `probe` gives something.
+/// Polls until `probe` gives something, less often as time passes: a probe may cost an HTTP call.
 #[track_caller]
 pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
     let start = Instant::now();
@@ -49,6 +50,7 @@ pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
             return found;
         }
         assert!(start.elapsed() < TIMEOUT, "gave up waiting for {what}");
-        std::thread::sleep(Duration::from_millis(5));
+        let pause = start.elapsed() / 4;
+        std::thread::sleep(pause.clamp(Duration::from_millis(3), Duration::from_millis(25)));
     }
 }

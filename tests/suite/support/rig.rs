@@ -2,7 +2,7 @@
 
 use super::objects::new_contact;
 use super::tap::tap;
-use super::{Client, DIALECTS, Gateway, Hop, Sandbox};
+use super::{Client, DIALECTS, Gateway, Hop, Sandbox, matrix};
 
 pub struct Rig {
     pub dialect: &'static str,
@@ -53,9 +53,9 @@ impl Rig {
         DIALECTS.into_iter().map(|dialect| Self::start(dialect, &[], ""))
     }
 
-    /// The same, and then one for each habit in each dialect that has room for it.
+    /// One for each of [`Variant::sample`] in turn.
     pub fn each_with_habits() -> impl Iterator<Item = Self> {
-        Variant::all().map(|variant| Self::of(variant, &[], ""))
+        Variant::sample().map(|variant| Self::of(variant, &[], ""))
     }
 
     /// Creates a contact, and gives the id that it got.
@@ -93,14 +93,21 @@ impl Rig {
 }
 
 impl Variant {
+    /// Each dialect without a habit, and then each habit in each dialect that has room for it.
     pub fn all() -> impl Iterator<Item = Self> {
-        let general =
-            ["", "assigned-ids", "upper-cased-ids", "bodiless-replies", "ds-from-keys-alone"];
+        let plain = DIALECTS.map(|dialect| (dialect, ""));
+        let special =
+            [("2026-11", "strict"), ("2026-03", "empty-means-absent"), ("2026-03", "deep-merge")];
+        let general = ["assigned-ids", "upper-cased-ids", "bodiless-replies", "ds-from-keys-alone"];
         let general =
             general.into_iter().flat_map(|habit| DIALECTS.map(|dialect| (dialect, habit)));
-        let special =
-            [("2026-03", "empty-means-absent"), ("2026-03", "deep-merge"), ("2026-11", "strict")];
-        general.chain(special).map(|(dialect, habit)| Self { dialect, habit })
+        let pairs = plain.into_iter().chain(special).chain(general);
+        pairs.map(|(dialect, habit)| Self { dialect, habit })
+    }
+
+    /// All of them in the full matrix. The sample is the plain dialects and the strict server.
+    pub fn sample() -> impl Iterator<Item = Self> {
+        matrix::sample(DIALECTS.len() + 1, Self::all())
     }
 
     pub fn sandbox(self, flags: &[&str]) -> Sandbox {

@@ -49,7 +49,7 @@ impl BuiltIn {
         Embedded::of(self.namespace()).expect(TESTED).source.clone()
     }
 
-    /// It is read when it is first needed.
+    /// Its schema, which is compiled when it is first needed.
     pub fn schema(self) -> &'static Arc<Schema> {
         Embedded::of(self.namespace()).and_then(Embedded::schema).expect(TESTED)
     }
@@ -102,7 +102,7 @@ impl Embedded {
         ALL.iter().find(|file| file.source.namespace == namespace)
     }
 
-    /// `None` for a file that has only types.
+    /// The file's schema, or `None` if it has only types.
     fn schema(&self) -> Option<&Arc<Schema>> {
         let compile = || Schema::compile(vec![self.source.clone()], None).ok().map(Arc::new);
         self.schema.get_or_init(compile).as_ref()

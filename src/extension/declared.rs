@@ -16,17 +16,20 @@ use crate::epp::greeting::Services;
 use crate::epp::value::Label;
 use crate::epp::xml::Fragment;
 use crate::epp::{Refusal, ResultCode};
+use crate::rpp::json::elements;
 
+/// The extensions that the configuration declares.
 #[derive(Clone, Debug, Default)]
 pub struct Declared(pub Arc<[Extension]>);
 
+/// A declared extension: its schema, and where it travels in RPP.
 #[derive(Debug)]
 pub struct Extension {
     pub schema: Arc<Schema>,
     pub member: String,
     /// Where it goes in a call without a body.
     pub queries: Carrier,
-    /// For an object mapping.
+    /// The collection of its objects, if it is an object mapping.
     pub collection: Option<String>,
     pub places: Vec<Place>,
 }
@@ -64,7 +67,7 @@ impl Declared {
         declared.or_else(|| BuiltIn::of(namespace).map(BuiltIn::schema)).map(Arc::as_ref)
     }
 
-    /// Those that a client named at login.
+    /// The extensions that a client named at login.
     pub fn named_in(&self, services: &Services) -> Vec<&Extension> {
         self.0.iter().filter(|extension| services.contains(&extension.schema.namespace)).collect()
     }
@@ -161,11 +164,8 @@ impl Extension {
         let placed =
             self.places.iter().filter_map(|place| Some((place, place.in_body.get(&body)?.clone())));
         let placed: Vec<_> = placed.collect();
-        let mut elements = match body.get_mut(&self.member).map(Value::take) {
-            None | Some(Value::Null) => Vec::new(),
-            Some(Value::Array(elements)) => elements,
-            Some(element) => vec![element],
-        };
+        let own = body.get_mut(&self.member).map(Value::take);
+        let mut elements = own.map_or(Vec::new(), elements);
         let is_implied = elements.is_empty();
         for (Place { in_extension, .. }, value) in placed {
             let key = in_extension.head();
@@ -184,7 +184,8 @@ impl Extension {
         elements
     }
 
-    /// Some extensions have one element, such as `<idn:data>`, for the create and the info.
+    /// The top element that a placed member implies. Some, such as `<idn:data>`, serve the create
+    /// and the info alike.
     fn implied_name(&self, key: &str, usual_name: &str) -> Option<&str> {
         let candidates =
             || self.schema.top_names().filter(|name| self.schema.has_member(name, key));
@@ -223,7 +224,7 @@ impl Carried<'_> {
         text.expect("a value has only strings as keys")
     }
 
-    /// What goes where in a body.
+    /// The values that it adds to a body, each with the pointer to its place.
     pub fn body_parts(&self) -> Vec<(Pointer, Value)> {
         let mut parts = Vec::new();
         let mut elements = self.elements.clone();

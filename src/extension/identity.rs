@@ -7,8 +7,8 @@ use crate::epp::{Refusal, ResultCode};
 
 #[derive(Clone, Debug)]
 pub struct Unique {
-    pub selector: Path,
-    pub fields: Vec<Path>,
+    pub selector: XPath,
+    pub fields: Vec<XPath>,
     /// Whether every field must be there.
     pub is_key: bool,
 }
@@ -32,13 +32,13 @@ impl Unique {
 
 /// An XPath that only steps down to children, and perhaps ends at an attribute.
 #[derive(Clone, Debug)]
-pub struct Path {
-    /// Local names, or `*`.
+pub struct XPath {
+    /// The local name of each step, or `*`.
     steps: Vec<String>,
     attribute: Option<String>,
 }
 
-impl Path {
+impl XPath {
     pub fn parse(xpath: &str) -> Option<Self> {
         if xpath.contains(['|', '[']) || xpath.contains("::") || xpath.contains("//") {
             return None;

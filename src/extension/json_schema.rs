@@ -34,6 +34,7 @@ impl Schema {
     }
 }
 
+/// Writes the JSON Schema of each type, and notes which other types it refers to.
 struct Generator<'s> {
     schema: &'s Schema,
     /// The types that are referred to, with the names of their definitions.
@@ -63,7 +64,7 @@ impl Generator<'_> {
         } else if own_type.is_object {
             reference(&self.definition_name(declaration.type_index))
         } else {
-            bare(&own_type.content, declaration.fixed())
+            text_content(&own_type.content, declaration.fixed())
         };
         if declaration.is_nillable { json!({"anyOf": [schema, {"type": "null"}]}) } else { schema }
     }
@@ -89,7 +90,7 @@ impl Generator<'_> {
             required.extend(attribute.is_required.then_some(attribute.key.as_str()));
         }
         let Content::Elements(children) = &own_type.content else {
-            properties.insert(VALUE.to_owned(), bare(&own_type.content, fixed));
+            properties.insert(VALUE.to_owned(), text_content(&own_type.content, fixed));
             if matches!(&own_type.content, Content::Text(text) if text.check("", fixed).is_err()) {
                 required.push(VALUE);
             }
@@ -162,7 +163,7 @@ fn combine(keyword: &str, mut schemas: Vec<Value>) -> Value {
     }
 }
 
-fn bare(content: &Content, fixed: Option<&str>) -> Value {
+fn text_content(content: &Content, fixed: Option<&str>) -> Value {
     match content {
         Content::Text(text_type) => simple(text_type, fixed),
         Content::Mixed(_) | Content::Elements(_) => xml_string("Text with any markup in it."),

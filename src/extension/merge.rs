@@ -8,7 +8,7 @@ use super::names::CheckNames;
 use super::to_xml::Mismatch;
 use crate::epp::xml::Fragment;
 
-/// The top elements of one extension, so far.
+/// The top elements of one extension, merged from the replies that have been added.
 pub struct Merger<'a> {
     pub schema: &'a Schema,
     names: CheckNames<'a>,
@@ -43,7 +43,7 @@ impl<'a> Merger<'a> {
         Ok(())
     }
 
-    /// For replies that did not come in the order of the names.
+    /// Puts the entries into the order of the check's names, if the replies came in another.
     pub fn sort(&mut self) {
         if !self.has_pairs {
             self.elements.iter_mut().for_each(|element| self.names.sort(element));

@@ -5,17 +5,18 @@ use std::sync::Arc;
 use super::content::ContentModel;
 use super::identity::Unique;
 use super::simple::SimpleType;
+use super::xsd::Prefixes;
 use crate::epp::xml::Element;
 
+/// One namespace's elements and types, by which XML and JSON are translated and checked.
 #[derive(Debug)]
 pub struct Schema {
     pub namespace: Arc<str>,
     /// The top elements and, where a wildcard can match them, those of the imports.
     pub(super) globals: Vec<Declaration>,
-    /// Declarations refer to these by index, since types may refer to each other in a circle.
+    /// The types, which declarations refer to by index, since they may form a circle.
     pub(super) types: Vec<Type>,
-    /// One for each namespace in use, all different.
-    pub(super) prefixes: Vec<(Arc<str>, String)>,
+    pub(super) prefixes: Prefixes,
     /// Whether some value must differ from others, which only a whole element can show.
     pub(super) has_identities: bool,
 }
@@ -42,12 +43,6 @@ impl Schema {
     pub(super) fn type_of(&self, declaration: &Declaration) -> &Type {
         &self.types[declaration.type_index]
     }
-
-    /// Empty for no namespace.
-    pub(super) fn prefix_of(&self, namespace: &str) -> &str {
-        let entry = self.prefixes.iter().find(|(uri, _)| **uri == *namespace);
-        entry.map_or("", |(_, prefix)| prefix)
-    }
 }
 
 /// An element's declaration.
@@ -72,13 +67,13 @@ impl Declaration {
 
 #[derive(Debug)]
 pub struct Type {
-    /// For people: its own name, or that of its element.
+    /// The type's own name, or else that of its element.
     pub name: String,
-    pub attributes: Vec<Attribute>,
+    pub attributes: Vec<AttributeUse>,
     /// Whether the schema allows further attributes. JSON has no place for them.
     pub has_open_attributes: bool,
     pub content: Content,
-    /// Whether its JSON is an object, rather than the bare content.
+    /// Whether its JSON is an object, rather than the content alone.
     pub is_object: bool,
     /// Whether it holds an XML signature, which a translation would break.
     pub is_signed: bool,
@@ -95,8 +90,8 @@ impl Type {
 }
 
 #[derive(Clone, Debug)]
-pub struct Attribute {
-    /// Empty for the usual, unqualified attribute.
+pub struct AttributeUse {
+    /// Its namespace, which is empty for the usual, unqualified attribute.
     pub namespace: Arc<str>,
     pub name: String,
     /// Its name in JSON.
@@ -109,37 +104,37 @@ pub struct Attribute {
 #[derive(Debug)]
 pub enum Content {
     Text(Arc<SimpleType>),
-    /// Perhaps none.
+    /// Child elements only, of which there may be none.
     Elements(Children),
     Mixed(Children),
 }
 
 #[derive(Debug)]
 pub struct Children {
-    pub members: Vec<Member>,
-    /// It refers to `members` by index.
+    pub members: Vec<ChildMember>,
+    /// Which children may occur together and in what order, by their indexes in `members`.
     pub model: ContentModel,
 }
 
 impl Children {
     /// The index of the member that `child` belongs to.
     pub fn member_of(&self, child: &Element<'_>) -> Option<usize> {
-        let is_declared = |member: &Member| match &member.kind {
+        let is_declared = |member: &ChildMember| match &member.kind {
             MemberKind::Element(declared) => child.is(&declared.namespace, &declared.name),
             MemberKind::Any(_) => false,
         };
-        let is_matched = |member: &Member| match &member.kind {
+        let is_matched = |member: &ChildMember| match &member.kind {
             MemberKind::Element(_) => false,
             MemberKind::Any(wildcard) => wildcard.namespaces.allow(&child.namespace),
         };
-        let find = |test: &dyn Fn(&Member) -> bool| self.members.iter().position(test);
+        let find = |test: &dyn Fn(&ChildMember) -> bool| self.members.iter().position(test);
         find(&is_declared).or_else(|| find(&is_matched))
     }
 }
 
 /// All the children of one name, or all that wildcards match.
 #[derive(Debug)]
-pub struct Member {
+pub struct ChildMember {
     pub key: String,
     pub kind: MemberKind,
 }

@@ -11,7 +11,7 @@ use crate::epp::value::Label;
 #[derive(Clone, Copy)]
 pub struct CheckNames<'c> {
     all: &'c [Label],
-    /// A word such as "create" may be in a check, but it is no host's or domain's name.
+    /// Whether a name has a dot, so that a word such as "create" in a check is not taken for one.
     need_dot: bool,
 }
 
@@ -20,7 +20,7 @@ impl<'c> CheckNames<'c> {
         Self { all: &check.names, need_dot: check.kind != Kind::Contact }
     }
 
-    /// For objects of a further mapping.
+    /// The ids in a check of a further mapping's objects.
     pub fn of_ids(ids: &'c [Label]) -> Self {
         Self { all: ids, need_dot: false }
     }

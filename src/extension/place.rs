@@ -3,8 +3,10 @@
 use std::fmt;
 use std::str::FromStr;
 
+use jsonptr::PointerBuf;
 use serde_json::{Map, Value};
 
+/// Where a member stands in the extension, and where it goes in the body.
 #[derive(Clone, Debug)]
 pub struct Place {
     pub in_extension: Pointer,
@@ -14,49 +16,46 @@ pub struct Place {
 /// A JSON pointer (RFC 6901) to something beneath the root.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Pointer {
-    text: String,
-    parents: Vec<String>,
-    last: String,
+    path: PointerBuf,
+    head: String,
 }
 
 impl Pointer {
-    /// `name` must need no escape.
     pub fn to_member(name: &str) -> Self {
-        Self { text: format!("/{name}"), parents: Vec::new(), last: name.to_owned() }
+        Self { path: PointerBuf::from_tokens([name]), head: name.to_owned() }
     }
 
     /// The member of the root that it leads through.
     pub fn head(&self) -> &str {
-        self.parents.first().unwrap_or(&self.last)
+        &self.head
     }
 
     pub fn get<'v>(&self, root: &'v Value) -> Option<&'v Value> {
-        root.pointer(&self.text).filter(|value| !value.is_null())
+        root.pointer(self.path.as_str()).filter(|value| !value.is_null())
     }
 
+    /// Takes the value out. Unlike jsonptr's `delete`, it keeps the order of the other members.
     pub fn take(&self, root: &mut Value) -> Option<Value> {
-        let (parent, _) = self.text.rsplit_once('/')?;
-        match root.pointer_mut(parent)? {
-            Value::Object(members) => members.shift_remove(&self.last),
-            Value::Array(items) => {
-                let index = self.last.parse().ok().filter(|index| *index < items.len())?;
-                Some(items.remove(index))
-            }
-            _ => None,
+        let (parent, last) = self.path.split_back()?;
+        match root.pointer_mut(parent.as_str())? {
+            Value::Object(members) => members.shift_remove(&*last.decoded()),
+            _ => self.path.delete(root),
         }
     }
 
-    /// Makes any objects that are missing on the way. It fails rather than overwrite something.
+    /// Puts a value in, with any objects that are missing on the way. Unlike jsonptr's `assign`, it
+    /// fails rather than overwrite something.
     #[must_use]
     pub fn put(&self, root: &mut Value, value: Value) -> bool {
-        let mut steps = self.parents.iter().chain([&self.last]);
-        let slot = steps.try_fold(root, |parent, step| {
+        let slot = self.path.tokens().try_fold(root, |parent, step| {
             if parent.is_null() {
                 *parent = Map::new().into();
             }
             match parent {
-                Value::Object(members) => Some(members.entry(step).or_insert(Value::Null)),
-                Value::Array(items) => items.get_mut(step.parse::<usize>().ok()?),
+                Value::Object(members) => {
+                    Some(members.entry(step.decoded()).or_insert(Value::Null))
+                }
+                Value::Array(items) => items.get_mut(step.decoded().parse::<usize>().ok()?),
                 _ => None,
             }
         });
@@ -68,19 +67,16 @@ impl FromStr for Pointer {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let unescape = |step: &str| step.replace("~1", "/").replace("~0", "~");
-        let steps = text.strip_prefix('/').into_iter().flat_map(|rest| rest.split('/'));
-        let mut parents: Vec<String> = steps.map(unescape).collect();
-        match parents.pop() {
-            Some(last) if !last.is_empty() => Ok(Self { text: text.to_owned(), parents, last }),
-            _ => Err(format!("\"{text}\" is not a JSON pointer, such as \"/table\"")),
-        }
+        let malformed = || format!("\"{text}\" is not a JSON pointer, such as \"/table\"");
+        let path = PointerBuf::parse(text).map_err(|_| malformed())?;
+        let head = path.first().filter(|_| !text.ends_with('/')).ok_or_else(malformed)?;
+        Ok(Self { head: head.decoded().into(), path })
     }
 }
 
 impl fmt::Display for Pointer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.text)
+        f.write_str(self.path.as_str())
     }
 }
 
@@ -89,6 +85,15 @@ mod tests {
     use serde_json::json;
 
     use super::*;
+
+    #[test]
+    fn taking_a_member_leaves_the_others_in_order() {
+        let mut body = json!({"a~b": 1, "c": [2, 3], "d": 4});
+        for (text, taken) in [("/a~0b", Some(1)), ("/c/2", None), ("/c/0", Some(2))] {
+            assert_eq!(text.parse::<Pointer>().unwrap().take(&mut body), taken.map(Value::from));
+        }
+        assert_eq!(body.to_string(), r#"{"c":[3],"d":4}"#);
+    }
 
     #[test]
     fn a_value_moves_and_overwrites_nothing() {
@@ -100,6 +105,6 @@ mod tests {
             assert!(!pointer(taken).put(&mut body, json!(2)), "{taken}");
         }
         assert_eq!(body, json!({"name": "n", "list": [{}], "new": {"deep": 1}}));
-        assert!(["", "/", "table"].iter().all(|text| text.parse::<Pointer>().is_err()));
+        assert!(["", "/", "table", "/a~b"].iter().all(|text| text.parse::<Pointer>().is_err()));
     }
 }

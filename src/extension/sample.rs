@@ -7,7 +7,7 @@ use std::fmt::Write;
 use fastrand::Rng;
 use regex_syntax::hir::{Class, Hir, HirKind};
 
-use super::content::{Count, Particle, Term};
+use super::content::{Occurs, Particle, Term};
 use super::model::{Children, Content, Declaration, MemberKind, Namespaces, Schema, Wildcard};
 use super::simple::{Primitive, SimpleType, Variety};
 use crate::epp::namespace::HOST;
@@ -42,7 +42,7 @@ struct Sampler<'s> {
     xml: String,
     elements: usize,
     depth: usize,
-    /// False where repeated children would have to differ, or could not be paired in JSON.
+    /// Whether children may repeat: not where they would have to differ, or be paired in JSON.
     may_repeat: bool,
 }
 
@@ -122,7 +122,7 @@ impl Sampler<'_> {
         Some(())
     }
 
-    fn times(&mut self, Count { min, max }: Count) -> usize {
+    fn times(&mut self, Occurs { min, max }: Occurs) -> usize {
         if self.depth > MAX_DEPTH / 3 || self.elements > MAX_ELEMENTS / 4 {
             return min;
         }
@@ -130,7 +130,7 @@ impl Sampler<'_> {
         if self.is_tidy { min.max(1) } else { self.rng.usize(min..=most) }
     }
 
-    /// A strict wildcard needs an element that every EPP validator knows.
+    /// Fills a wildcard, where it can with an element that every EPP validator knows.
     fn any(&mut self, wildcard: &Wildcard) -> Option<()> {
         self.count_element()?;
         match &wildcard.namespaces {

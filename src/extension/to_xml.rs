@@ -5,14 +5,14 @@ use std::fmt::{self, Display};
 use serde_json::{Map, Value};
 
 use super::content::Misfit;
-use super::model::{Children, Content, Declaration, Member, MemberKind, Schema, Type};
+use super::model::{ChildMember, Children, Content, Declaration, MemberKind, Schema, Type};
 use super::to_json::{Purpose, Reader};
 use super::{TYPE, VALUE};
 use crate::epp::Refusal;
 use crate::epp::xml::{self, Element, Fragment, Limits, SCHEMA_INSTANCE, XML, escape};
 
 impl Schema {
-    /// A top element, from the object whose `@type` names it.
+    /// Writes the top element that the object's `@type` names.
     pub fn to_xml(&self, value: &Value) -> Result<Fragment, Mismatch> {
         let name = value[TYPE].as_str().unwrap_or_default();
         let declaration = self.global(&self.namespace, name);
@@ -21,7 +21,7 @@ impl Schema {
         let own_type = self.type_of(declaration);
 
         let mut writer =
-            Writer { schema: self, xml: String::with_capacity(512), declared: Vec::new() };
+            ElementWriter { schema: self, xml: String::with_capacity(512), declared: Vec::new() };
         let empty = Value::from("");
         let content = match value.get(VALUE) {
             Some(Value::Null) if declaration.is_nillable => Some(&Value::Null),
@@ -50,7 +50,7 @@ impl Schema {
         self.regularise(fragment, Purpose::Validate)
     }
 
-    /// The same for a client's XML, in which a signed element is for the registry to judge.
+    /// Checks a client's XML likewise, but leaves a signed element for the registry to judge.
     pub fn conform_command(&self, fragment: &mut Fragment) -> Result<(), Refusal> {
         self.regularise(fragment, Purpose::Forward)
     }
@@ -71,7 +71,7 @@ impl Schema {
 /// Why a JSON value does not fit its schema. It quotes no value, so it can be logged.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Mismatch {
-    /// A JSON pointer.
+    /// The JSON pointer to the value at fault.
     place: String,
     problem: String,
 }
@@ -101,14 +101,14 @@ impl Display for Mismatch {
     }
 }
 
-struct Writer<'s> {
+struct ElementWriter<'s> {
     schema: &'s Schema,
     xml: String,
     /// The namespaces whose prefixes are in scope.
     declared: Vec<&'s str>,
 }
 
-impl<'s> Writer<'s> {
+impl<'s> ElementWriter<'s> {
     fn element(&mut self, declaration: &'s Declaration, value: &Value) -> Result<(), Mismatch> {
         let own_type = self.schema.type_of(declaration);
         if own_type.is_signed {
@@ -182,23 +182,23 @@ impl<'s> Writer<'s> {
         value: &Value,
     ) -> Result<(), Mismatch> {
         let empty = Value::from("");
-        let bare = match member(value, VALUE) {
+        let inner = match member(value, VALUE) {
             _ if !own_type.is_object => value,
             None | Some(Value::Null) => &empty,
-            Some(bare) => bare,
+            Some(inner) => inner,
         };
         let written = match &own_type.content {
             Content::Elements(children) => return self.children(children, value),
-            Content::Text(text_type) => match text_type.to_text(bare, declaration.fixed()) {
+            Content::Text(text_type) => match text_type.to_text(inner, declaration.fixed()) {
                 Ok(text) => {
                     self.xml.push_str(&escape(&text));
                     Ok(())
                 }
-                Err(_) if std::ptr::eq(bare, &empty) => Err(Mismatch::new(MISSING)),
+                Err(_) if std::ptr::eq(inner, &empty) => Err(Mismatch::new(MISSING)),
                 Err(invalid) => Err(Mismatch::new(invalid)),
             },
             Content::Mixed(children) => {
-                let wrapped = bare.as_str().map(|xml| format!("<content>{xml}</content>"));
+                let wrapped = inner.as_str().map(|xml| format!("<content>{xml}</content>"));
                 self.embed(&wrapped.into(), |element, reader| {
                     reader.children(element, children, &mut Map::new())?;
                     Ok(element.inner_xml())
@@ -210,7 +210,7 @@ impl<'s> Writer<'s> {
 
     fn children(&mut self, children: &'s Children, object: &Value) -> Result<(), Mismatch> {
         let mut values = Vec::with_capacity(children.members.len());
-        for (index, Member { key, kind }) in children.members.iter().enumerate() {
+        for (index, ChildMember { key, kind }) in children.members.iter().enumerate() {
             let is_nillable = matches!(kind, MemberKind::Element(child) if child.is_nillable);
             values.push(match (member(object, key), children.model.repeats(index)) {
                 (Some(nil @ Value::Null), false) if is_nillable => std::slice::from_ref(nil),
@@ -226,7 +226,7 @@ impl<'s> Writer<'s> {
 
         let mut written = vec![0; counts.len()];
         for index in order {
-            let Member { key, kind } = &children.members[index];
+            let ChildMember { key, kind } = &children.members[index];
             let position = written[index];
             written[index] += 1;
             let value = &values[index][position];
@@ -268,30 +268,30 @@ impl<'s> Writer<'s> {
     }
 
     fn name(&mut self, namespace: &str, name: &str) {
-        match self.schema.prefix_of(namespace) {
+        match self.schema.prefixes.of(namespace).unwrap_or_default() {
             "" => self.xml.push_str(name),
             prefix => self.xml.extend([prefix, ":", name]),
         }
     }
 
-    /// For no namespace, this undoes the frame's default one.
+    /// Declares a namespace unless it is in scope. The empty one undoes the frame's default.
     fn declare(&mut self, namespace: &'s str) {
         if namespace == XML || self.declared.contains(&namespace) {
             return;
         }
         self.declared.push(namespace);
-        let prefix = self.schema.prefix_of(namespace);
+        let prefix = self.schema.prefixes.of(namespace).unwrap_or_default();
         let colon = if prefix.is_empty() { "" } else { ":" };
         self.xml.extend([" xmlns", colon, prefix, "=\"", &escape(namespace), "\""]);
     }
 }
 
-/// An object that fits a schema has few members, so comparing their names is quicker than hashing.
+/// Finds a member by comparing names, which is quicker than hashing for the few that there are.
 fn member<'v>(object: &'v Value, key: &str) -> Option<&'v Value> {
     object.as_object()?.iter().find_map(|(name, value)| (name == key).then_some(value))
 }
 
-/// RPP gives every object a `@type`, so one is let pass anywhere.
+/// Refuses unknown members. RPP gives every object a `@type`, so that passes anywhere.
 fn verify_known(value: &Value, is_known: impl Fn(&str) -> bool) -> Result<(), Mismatch> {
     let object = value.as_object().ok_or_else(|| Mismatch::new("must be an object"))?;
     match object.iter().find(|(key, value)| *key != TYPE && !is_known(key) && !value.is_null()) {

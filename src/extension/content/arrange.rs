@@ -7,11 +7,11 @@
 use std::iter;
 
 use super::ContentModel;
-use super::particle::{Count, Particle, Term, UNBOUNDED};
+use super::particle::{Occurs, Particle, Term, UNBOUNDED};
 
 pub fn order(model: &ContentModel, counts: &[usize]) -> Option<Vec<usize>> {
-    let at_most = |member: &usize| Count { min: 0, max: counts[*member] };
-    let mut shares = Shares(model.leaves.iter().map(at_most).collect());
+    let at_most = |member: &usize| Occurs { min: 0, max: counts[*member] };
+    let mut shares = LeafCounts(model.leaves.iter().map(at_most).collect());
     if model.is_plain {
         shares.0.iter_mut().for_each(|share| share.min = share.max);
         let run = |member: &usize| iter::repeat_n(*member, counts[*member]);
@@ -23,18 +23,18 @@ pub fn order(model: &ContentModel, counts: &[usize]) -> Option<Vec<usize>> {
         if counts[*member] > 0 && model.leaves.iter().filter(|own| *own == member).count() > 1 {
             open.push(leaf);
         } else {
-            shares.0[leaf] = Count::exactly(counts[*member]);
+            shares.0[leaf] = Occurs::exactly(counts[*member]);
         }
     }
     let mut search = Search { model, shares, left: counts.to_vec(), tries: MAX_TRIES };
     search.settle(&open).then(|| search.shares.occurrences(&model.root, 1).concat())
 }
 
-/// Deals the children of each member out to its leaves.
+/// A search for a way to divide the children of each member among its leaves.
 struct Search<'m> {
     model: &'m ContentModel,
-    shares: Shares,
-    /// Of each member.
+    shares: LeafCounts,
+    /// How many children of each member no leaf has taken yet.
     left: Vec<usize>,
     tries: usize,
 }
@@ -53,7 +53,7 @@ impl Search<'_> {
         let others = (0..left).take(1).chain((1..left).rev()).filter(|_| !is_last);
         for share in iter::once(left).chain(others) {
             self.tries = self.tries.saturating_sub(1);
-            self.shares.0[*leaf] = Count::exactly(share);
+            self.shares.0[*leaf] = Occurs::exactly(share);
             self.left[member] = left - share;
             if self.settle(later) {
                 return true;
@@ -66,38 +66,38 @@ impl Search<'_> {
 }
 
 /// How many children each leaf takes, as far as that is settled.
-struct Shares(Vec<Count>);
+struct LeafCounts(Vec<Occurs>);
 
-impl Shares {
+impl LeafCounts {
     fn fit(&self, root: &Particle) -> bool {
         self.times(root).is_some_and(|times| times.min <= 1 && 1 <= times.max)
     }
 
     /// How often the particle can have occurred.
-    fn times(&self, particle: &Particle) -> Option<Count> {
+    fn times(&self, particle: &Particle) -> Option<Occurs> {
         let terms = self.term_times(&particle.term)?;
         let min = terms.min.div_ceil(particle.occurs.max);
         let max = terms.max.checked_div(particle.occurs.min).unwrap_or(UNBOUNDED);
-        (min <= max).then_some(Count { min, max })
+        (min <= max).then_some(Occurs { min, max })
     }
 
-    fn term_times(&self, term: &Term) -> Option<Count> {
+    fn term_times(&self, term: &Term) -> Option<Occurs> {
         match term {
             Term::Leaf { number, .. } => Some(self.0[*number]),
-            Term::Sequence(parts) => parts.iter().try_fold(Count::ANY, |all, part| {
+            Term::Sequence(parts) => parts.iter().try_fold(Occurs::ANY, |all, part| {
                 let own = self.times(part)?;
-                let both = Count { min: all.min.max(own.min), max: all.max.min(own.max) };
+                let both = Occurs { min: all.min.max(own.min), max: all.max.min(own.max) };
                 (both.min <= both.max).then_some(both)
             }),
             Term::Choice(branches) => branches
                 .iter()
-                .try_fold(Count::exactly(0), |sum, branch| Some(sum.plus(self.times(branch)?))),
+                .try_fold(Occurs::exactly(0), |sum, branch| Some(sum.plus(self.times(branch)?))),
         }
     }
 
     /// The children in each of `times` occurrences, which must be a number that fits.
     fn occurrences(&self, particle: &Particle, times: usize) -> Vec<Vec<usize>> {
-        let Count { min, max } = particle.occurs;
+        let Occurs { min, max } = particle.occurs;
         let least = times.saturating_mul(min);
         let total = self.term_times(&particle.term).map_or(0, |terms| terms.min).max(least);
         let mut terms = self.term_occurrences(&particle.term, total).into_iter();
@@ -125,7 +125,7 @@ impl Shares {
             Term::Choice(branches) => {
                 let mut spare = times - self.term_times(term).map_or(0, |least| least.min);
                 let of_branch = |branch: &Particle| {
-                    let Count { min, max } = self.times(branch).unwrap_or(Count::exactly(0));
+                    let Occurs { min, max } = self.times(branch).unwrap_or(Occurs::exactly(0));
                     let extra = spare.min(max - min);
                     spare -= extra;
                     self.occurrences(branch, min + extra)
@@ -144,7 +144,7 @@ mod tests {
 
     fn particle(rng: &mut fastrand::Rng, depth: usize) -> Particle {
         let min = rng.usize(0..3);
-        let occurs = Count { min, max: rng.choice([min.max(1), 3, UNBOUNDED]).unwrap() };
+        let occurs = Occurs { min, max: rng.choice([min.max(1), 3, UNBOUNDED]).unwrap() };
         if depth == 0 || rng.u8(..3) == 0 {
             return Particle::leaf(occurs, rng.usize(..3));
         }
@@ -160,8 +160,8 @@ mod tests {
             Term::Choice(branches) => join(branches, "|"),
         };
         match particle.occurs {
-            Count { min, max: UNBOUNDED } => format!("(?:{term}){{{min},}}"),
-            Count { min, max } => format!("(?:{term}){{{min},{max}}}"),
+            Occurs { min, max: UNBOUNDED } => format!("(?:{term}){{{min},}}"),
+            Occurs { min, max } => format!("(?:{term}){{{min},{max}}}"),
         }
     }
 

@@ -6,13 +6,13 @@
 mod arrange;
 mod particle;
 
-pub use particle::{Count, Particle, Term, UNBOUNDED};
+pub use particle::{Occurs, Particle, Term, UNBOUNDED};
 
 #[derive(Debug)]
 pub struct ContentModel {
     pub root: Particle,
     /// How often each member can occur in all.
-    pub totals: Vec<Count>,
+    pub totals: Vec<Occurs>,
     /// The member at each leaf of `root`, in order.
     leaves: Vec<usize>,
     /// Whether each member has one leaf and no group repeats, so that the leaves give the order.
@@ -24,10 +24,10 @@ pub struct ContentModel {
 /// Why no order of some children fits.
 #[derive(Debug, PartialEq)]
 pub enum Misfit {
-    /// One of these is needed.
+    /// One of these members is needed.
     Missing(Vec<usize>),
     TooMany(usize),
-    /// These two stand in different branches of a choice.
+    /// These two members stand in different branches of a choice.
     Exclusive(usize, usize),
     Other,
 }

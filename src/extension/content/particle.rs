@@ -2,12 +2,12 @@
 
 /// How often something occurs, both ends included.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Count {
+pub struct Occurs {
     pub min: usize,
     pub max: usize,
 }
 
-impl Count {
+impl Occurs {
     pub const ONCE: Self = Self::exactly(1);
     pub const ANY: Self = Self { min: 0, max: UNBOUNDED };
 
@@ -20,10 +20,11 @@ impl Count {
     }
 }
 
+/// An element, a sequence or a choice, with how often it may occur.
 #[derive(Debug)]
 pub struct Particle {
     /// Its minimum is 0 exactly when the particle can do without any child.
-    pub occurs: Count,
+    pub occurs: Occurs,
     pub term: Term,
 }
 
@@ -35,22 +36,22 @@ pub enum Term {
 }
 
 impl Particle {
-    pub fn new(occurs: Count, term: Term) -> Self {
+    pub fn new(occurs: Occurs, term: Term) -> Self {
         let is_optional = |part: &Self| part.occurs.min == 0;
         let can_be_empty = match &term {
             Term::Leaf { .. } => false,
             Term::Sequence(parts) => parts.iter().all(is_optional),
             Term::Choice(branches) => branches.iter().any(is_optional),
         };
-        Self { occurs: if can_be_empty { Count { min: 0, ..occurs } } else { occurs }, term }
+        Self { occurs: if can_be_empty { Occurs { min: 0, ..occurs } } else { occurs }, term }
     }
 
-    pub fn leaf(occurs: Count, member: usize) -> Self {
+    pub fn leaf(occurs: Occurs, member: usize) -> Self {
         Self::new(occurs, Term::Leaf { member, number: 0 })
     }
 
     pub fn sequence(parts: Vec<Self>) -> Self {
-        Self::new(Count::ONCE, Term::Sequence(parts))
+        Self::new(Occurs::ONCE, Term::Sequence(parts))
     }
 
     /// The member of each leaf beneath it.
@@ -75,17 +76,17 @@ impl Particle {
     }
 
     /// How often one member can occur beneath it.
-    pub(super) fn total(&self, wanted: usize) -> Count {
-        let none = Count::exactly(0);
-        let either = |a: Count, b: Count| Count { min: a.min.min(b.min), max: a.max.max(b.max) };
+    pub(super) fn total(&self, wanted: usize) -> Occurs {
+        let none = Occurs::exactly(0);
+        let either = |a: Occurs, b: Occurs| Occurs { min: a.min.min(b.min), max: a.max.max(b.max) };
         let once = match &self.term {
-            Term::Leaf { member, .. } => Count::exactly((*member == wanted).into()),
-            Term::Sequence(parts) => parts.iter().map(|p| p.total(wanted)).fold(none, Count::plus),
+            Term::Leaf { member, .. } => Occurs::exactly((*member == wanted).into()),
+            Term::Sequence(parts) => parts.iter().map(|p| p.total(wanted)).fold(none, Occurs::plus),
             Term::Choice(branches) => {
                 branches.iter().map(|branch| branch.total(wanted)).reduce(either).unwrap_or(none)
             }
         };
-        Count {
+        Occurs {
             min: once.min.saturating_mul(self.occurs.min),
             max: once.max.saturating_mul(self.occurs.max),
         }

@@ -5,11 +5,11 @@ use std::fmt;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Decimal {
-    /// Never for zero.
+    /// Whether it is below zero, which `-0` is not.
     is_negative: bool,
-    /// Without leading zeros.
+    /// The digits before the point, without leading zeros.
     whole: String,
-    /// Without trailing zeros.
+    /// The digits after the point, without trailing zeros.
     fraction: String,
 }
 

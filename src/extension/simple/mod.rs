@@ -5,6 +5,7 @@ mod pattern;
 mod primitive;
 
 use std::borrow::Cow;
+use std::cmp::Ordering::{Greater, Less};
 use std::sync::Arc;
 
 use serde_json::Value;
@@ -23,9 +24,9 @@ pub struct SimpleType {
     pub white_space: WhiteSpace,
     pub min_length: usize,
     pub max_length: Option<usize>,
-    /// All must match.
+    /// The patterns, all of which a value must match.
     pub patterns: Vec<Pattern>,
-    /// Empty if any value will do.
+    /// The values that are allowed, or none if any will do.
     pub enumeration: Vec<String>,
     pub lower: Option<Bound>,
     pub upper: Option<Bound>,
@@ -77,7 +78,7 @@ impl SimpleType {
         }
     }
 
-    /// One of XML Schema's own, unless its values mean nothing outside their document.
+    /// One of XML Schema's own types, unless its values mean nothing outside their document.
     pub fn built_in(name: &str) -> Option<Self> {
         let atomic = |primitive| Self::new(Variety::Atomic(primitive));
         let text = |white_space| Self { white_space, ..atomic(Primitive::String) };
@@ -185,7 +186,7 @@ impl SimpleType {
         }
     }
 
-    /// Gives the length, in the unit of the type.
+    /// Checks the spelling, and returns the length in the unit of the type.
     fn verify_syntax(&self, text: &str) -> Result<usize, Invalid> {
         match &self.variety {
             Variety::Atomic(primitive) if primitive.accepts(text) => Ok(primitive.length(text)),
@@ -225,23 +226,13 @@ impl SimpleType {
         }
         let value = self.ordinal(text).ok_or(Invalid::range("is out of range"))?;
         let refuse = |rule: String| Err(Invalid::range(format!("must {rule}")));
-        match lower {
-            Some(Bound { ordinal, text, is_inclusive: true }) if value < *ordinal => {
-                return refuse(format!("be at least {text}"));
+        let limits = [(lower, Less, "at least", "above"), (upper, Greater, "at most", "below")];
+        for (bound, outside, inclusive, exclusive) in limits {
+            let Some(Bound { ordinal, text, is_inclusive }) = bound else { continue };
+            if value.cmp(ordinal) == outside || (value == *ordinal && !is_inclusive) {
+                let relation = if *is_inclusive { inclusive } else { exclusive };
+                return refuse(format!("be {relation} {text}"));
             }
-            Some(Bound { ordinal, text, is_inclusive: false }) if value <= *ordinal => {
-                return refuse(format!("be above {text}"));
-            }
-            _ => {}
-        }
-        match upper {
-            Some(Bound { ordinal, text, is_inclusive: true }) if value > *ordinal => {
-                return refuse(format!("be at most {text}"));
-            }
-            Some(Bound { ordinal, text, is_inclusive: false }) if value >= *ordinal => {
-                return refuse(format!("be below {text}"));
-            }
-            _ => {}
         }
         match (*total_digits, *fraction_digits) {
             (Some(max), _) if value.total_digits() > max => {
@@ -263,5 +254,5 @@ impl SimpleType {
     }
 }
 
-/// Beyond this, a reader that takes every number as a float would change it (RFC 8259 §6).
+/// The largest integer that survives a reader that takes every number as a float (RFC 8259 §6).
 pub const MAX_EXACT: u64 = 1 << 53;

@@ -9,12 +9,12 @@ use regex_syntax::hir::{HirKind, Repetition};
 
 #[derive(Clone, Debug)]
 pub struct Pattern {
-    /// As the schema has it.
+    /// The expression as the schema has it.
     pub source: String,
-    /// In the syntax of the `regex` crate.
+    /// The expression in the syntax of the `regex` crate.
     pub translated: String,
     regex: Regex,
-    /// In characters.
+    /// How many characters a match may have.
     length: RangeInclusive<usize>,
 }
 
@@ -41,7 +41,7 @@ impl Pattern {
         self.regex.is_match(text) && self.length.contains(&text.chars().count())
     }
 
-    /// The same for JSON Schema, if it uses nothing that validators lack or read otherwise.
+    /// The pattern for JSON Schema, if it uses nothing that validators lack or read otherwise.
     pub fn portable(&self) -> Option<String> {
         let foreign = [r"\p", r"\P", r"\i", r"\I", r"\c", r"\C", r"\w", r"\W", "-[", "$"];
         let source = &self.source;
@@ -75,7 +75,7 @@ fn translate(source: &str) -> Result<String, String> {
     Ok(out)
 }
 
-/// What follows a `[`. A negation binds tighter than a subtraction here, so it gets brackets.
+/// Translates what follows a `[`. A negation binds tighter than a subtraction, so it gets brackets.
 fn class(chars: &mut Peekable<Chars<'_>>) -> Result<String, String> {
     let mut out = "[[".to_owned();
     let mut subtractions = 0;
@@ -97,7 +97,7 @@ fn class(chars: &mut Peekable<Chars<'_>>) -> Result<String, String> {
     Ok(out + &"]".repeat(2 + subtractions))
 }
 
-/// What follows a backslash.
+/// Translates what follows a backslash.
 fn escaped(chars: &mut Peekable<Chars<'_>>) -> Result<String, String> {
     let letter = chars.next().ok_or(MALFORMED)?;
     let set = match letter.to_ascii_lowercase() {

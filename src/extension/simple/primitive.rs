@@ -125,7 +125,7 @@ impl Primitive {
         })
     }
 
-    /// Years have four digits, as in RFC 3339.
+    /// The regular expression for its spellings. Years have four digits, as in RFC 3339.
     fn expression(self) -> String {
         let year = "(?:[1-9][0-9]{3}|0[1-9][0-9]{2}|00[1-9][0-9]|000[1-9])";
         let month = "(?:0[1-9]|1[0-2])";
@@ -164,7 +164,7 @@ impl Primitive {
     }
 }
 
-/// RFC 3986 §4.1, where a character that would be percent-encoded may also stand for itself.
+/// The expression for a URI (RFC 3986 §4.1), in which a character need not be percent-encoded.
 fn uri_reference() -> String {
     let plain = r"(?:[^%/?#\[\]:@]|%[0-9A-Fa-f]{2})";
     let segment = format!("(?:{plain}|[:@])");

@@ -3,27 +3,27 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::element::Members;
-use super::library::Node;
+use super::element::LeafMembers;
+use super::schema_set::XsdNode;
 use super::simple::restrict;
 use super::{Compiler, Error, TypeReference};
 use crate::epp::xml::XML;
 use crate::extension::VALUE;
-use crate::extension::content::{ContentModel, Count, Particle};
+use crate::extension::content::{ContentModel, Occurs, Particle};
 use crate::extension::model::{
-    Attribute, Children, Content, Member, MemberKind, Namespaces, Type, Wildcard,
+    AttributeUse, ChildMember, Children, Content, MemberKind, Namespaces, Type, Wildcard,
 };
 use crate::extension::simple::SimpleType;
 
 /// A type with all that it inherits.
 #[derive(Default)]
 struct Definition {
-    attributes: Vec<Attribute>,
+    attributes: Vec<AttributeUse>,
     has_open_attributes: bool,
-    /// For simple content.
+    /// The type of its text, if it has simple content.
     text: Option<Arc<SimpleType>>,
     particles: Vec<Particle>,
-    members: Members,
+    members: LeafMembers,
     is_mixed: bool,
 }
 
@@ -32,7 +32,7 @@ impl<'d> Compiler<'d> {
         &mut self,
         reference: TypeReference<'d>,
         name: &str,
-        user: Node<'d>,
+        user: XsdNode<'d>,
     ) -> Result<Type, Error> {
         if let TypeReference::Defined(node) = reference
             && node.flag("abstract")
@@ -81,8 +81,8 @@ impl<'d> Compiler<'d> {
         })
     }
 
-    /// Children that share a local name are told apart by their prefixes.
-    fn name_members(&self, kinds: Vec<MemberKind>) -> Vec<Member> {
+    /// Gives each member its JSON name. Those that share a local name are told apart by prefixes.
+    fn name_members(&self, kinds: Vec<MemberKind>) -> Vec<ChildMember> {
         let local_name = |kind: &MemberKind| match kind {
             MemberKind::Element(declaration) => declaration.name.clone(),
             MemberKind::Any(_) => "xml".to_owned(),
@@ -94,7 +94,8 @@ impl<'d> Compiler<'d> {
                 MemberKind::Element(own) if is_shared => self.prefixes.of(&own.namespace),
                 _ => None,
             };
-            Member { key: prefix.map_or(name.clone(), |prefix| format!("{prefix}:{name}")), kind }
+            let key = prefix.map_or(name.clone(), |prefix| format!("{prefix}:{name}"));
+            ChildMember { key, kind }
         };
         kinds.into_iter().zip(&names).map(member).collect()
     }
@@ -102,14 +103,14 @@ impl<'d> Compiler<'d> {
     fn definition(
         &mut self,
         reference: TypeReference<'d>,
-        user: Node<'d>,
+        user: XsdNode<'d>,
     ) -> Result<Definition, Error> {
         match reference {
             TypeReference::BuiltIn("anyType") => {
-                let mut members = Members::default();
+                let mut members = LeafMembers::default();
                 let anything = Wildcard { namespaces: Namespaces::Any, is_checked: true };
                 let leaf =
-                    Particle::leaf(Count::ANY, members.add(user, MemberKind::Any(anything))?);
+                    Particle::leaf(Occurs::ANY, members.add(user, MemberKind::Any(anything))?);
                 let open = Definition { has_open_attributes: true, ..Definition::default() };
                 Ok(Definition { particles: vec![leaf], members, is_mixed: true, ..open })
             }
@@ -123,7 +124,7 @@ impl<'d> Compiler<'d> {
         }
     }
 
-    fn complex_type(&mut self, node: Node<'d>) -> Result<Definition, Error> {
+    fn complex_type(&mut self, node: XsdNode<'d>) -> Result<Definition, Error> {
         let Some(content) = node.child("simpleContent").or_else(|| node.child("complexContent"))
         else {
             let definition = Definition { is_mixed: node.flag("mixed"), ..Definition::default() };
@@ -164,7 +165,11 @@ impl<'d> Compiler<'d> {
     }
 
     /// Adds the content and the attributes among the children of `node`.
-    fn extend(&mut self, mut definition: Definition, node: Node<'d>) -> Result<Definition, Error> {
+    fn extend(
+        &mut self,
+        mut definition: Definition,
+        node: XsdNode<'d>,
+    ) -> Result<Definition, Error> {
         for part in node.children() {
             if is_about_attributes(part) {
                 self.add_attributes(&mut definition, part)?;
@@ -178,14 +183,18 @@ impl<'d> Compiler<'d> {
         Ok(definition)
     }
 
-    fn add_attributes(&mut self, definition: &mut Definition, node: Node<'d>) -> Result<(), Error> {
+    fn add_attributes(
+        &mut self,
+        definition: &mut Definition,
+        node: XsdNode<'d>,
+    ) -> Result<(), Error> {
         self.nested(node, |this| match node.kind() {
             "anyAttribute" => {
                 definition.has_open_attributes = true;
                 Ok(())
             }
             "attributeGroup" => {
-                let group = this.library.find("attributeGroup", node, node.required("ref")?)?;
+                let group = this.schemas.find("attributeGroup", node, node.required("ref")?)?;
                 group.children().try_for_each(|part| this.add_attributes(definition, part))
             }
             "attribute" => {
@@ -202,21 +211,21 @@ impl<'d> Compiler<'d> {
         })
     }
 
-    fn attribute(&mut self, usage: Node<'d>) -> Result<Attribute, Error> {
+    fn attribute(&mut self, usage: XsdNode<'d>) -> Result<AttributeUse, Error> {
         let mut fixed = usage.literal("fixed");
         let ((namespace, name), reference) = match usage.attribute("ref") {
             Some(name) if usage.resolve(name)? == (XML, "lang") => {
                 ((XML.into(), "lang".to_owned()), Some(TypeReference::BuiltIn("language")))
             }
             Some(name) => {
-                let global = self.library.find("attribute", usage, name)?;
+                let global = self.schemas.find("attribute", usage, name)?;
                 fixed = fixed.or(global.literal("fixed"));
                 (global.declared_name()?, self.type_at(global, "type")?)
             }
             None => (usage.declared_name()?, self.type_at(usage, "type")?),
         };
         let reference = reference.unwrap_or(TypeReference::BuiltIn("anySimpleType"));
-        Ok(Attribute {
+        Ok(AttributeUse {
             namespace,
             key: name.clone(),
             name,
@@ -227,11 +236,11 @@ impl<'d> Compiler<'d> {
     }
 }
 
-fn is_about_attributes(node: Node<'_>) -> bool {
+fn is_about_attributes(node: XsdNode<'_>) -> bool {
     matches!(node.kind(), "attribute" | "attributeGroup" | "anyAttribute")
 }
 
-fn is_signature(member: &Member) -> bool {
+fn is_signature(member: &ChildMember) -> bool {
     let MemberKind::Element(child) = &member.kind else { return false };
     child.name == "Signature" && *child.namespace == *"http://www.w3.org/2000/09/xmldsig#"
 }

@@ -2,22 +2,22 @@
 
 use std::collections::hash_map::Entry;
 
-use super::library::Node;
+use super::schema_set::XsdNode;
 use super::{Compiler, Error, TypeReference};
-use crate::extension::content::{Count, Particle, Term};
-use crate::extension::identity::{Path, Unique};
+use crate::extension::content::{Occurs, Particle, Term};
+use crate::extension::identity::{Unique, XPath};
 use crate::extension::model::{Declaration, MemberKind, Namespaces, Wildcard};
 
-/// What the leaves of one content model refer to, so far.
+/// The members that the leaves of one content model refer to, collected as they are read.
 #[derive(Default)]
-pub struct Members {
+pub struct LeafMembers {
     pub kinds: Vec<MemberKind>,
     leaves: usize,
 }
 
 impl<'d> Compiler<'d> {
     /// The declarations of global elements. All the types that they lead to are read too.
-    pub(super) fn globals(&mut self, elements: &[Node<'d>]) -> Result<Vec<Declaration>, Error> {
+    pub(super) fn globals(&mut self, elements: &[XsdNode<'d>]) -> Result<Vec<Declaration>, Error> {
         let declarations = elements.iter().map(|node| self.declaration(*node));
         let declarations = declarations.collect::<Result<_, _>>()?;
         while let Some(&(reference, name, user)) = self.pending.get(self.types.len()) {
@@ -27,28 +27,28 @@ impl<'d> Compiler<'d> {
         Ok(declarations)
     }
 
-    /// `None` for one that may not occur at all.
+    /// Reads a particle, or gives `None` for one that may not occur at all.
     pub(super) fn particle(
         &mut self,
-        node: Node<'d>,
-        members: &mut Members,
+        node: XsdNode<'d>,
+        members: &mut LeafMembers,
     ) -> Result<Option<Particle>, Error> {
         let min = node.count("minOccurs")?.unwrap_or(1);
         let occurs = match node.count("maxOccurs")?.unwrap_or(1) {
             0 => return Ok(None),
             max if max < min => return Err(node.error("minOccurs is above maxOccurs")),
-            max => Count { min, max },
+            max => Occurs { min, max },
         };
         self.nested(node, |this| this.occurring(node, occurs, members)).map(Some)
     }
 
     fn occurring(
         &mut self,
-        node: Node<'d>,
-        occurs: Count,
-        members: &mut Members,
+        node: XsdNode<'d>,
+        occurs: Occurs,
+        members: &mut LeafMembers,
     ) -> Result<Particle, Error> {
-        let mut parts = |this: &mut Self, group: Node<'d>| {
+        let mut parts = |this: &mut Self, group: XsdNode<'d>| {
             let parts = group.children().map(|part| this.particle(part, members).transpose());
             parts.flatten().collect::<Result<Vec<_>, _>>()
         };
@@ -57,15 +57,15 @@ impl<'d> Compiler<'d> {
             ("sequence" | "all", _) => Term::Sequence(parts(self, node)?),
             ("choice", _) => Term::Choice(parts(self, node)?),
             ("group", Some(name)) => {
-                Term::Sequence(parts(self, self.library.find("group", node, name)?)?)
+                Term::Sequence(parts(self, self.schemas.find("group", node, name)?)?)
             }
             ("element", Some(name)) => {
-                let head = self.library.find("element", node, name)?;
+                let head = self.schemas.find("element", node, name)?;
                 let mut branches = Vec::new();
-                for element in self.library.alternatives(head) {
+                for element in self.schemas.alternatives(head) {
                     let member =
                         members.add(node, MemberKind::Element(self.declaration(element)?))?;
-                    branches.push(Particle::leaf(Count::ONCE, member));
+                    branches.push(Particle::leaf(Occurs::ONCE, member));
                 }
                 <[Particle; 1]>::try_from(branches).map_or_else(Term::Choice, |[only]| only.term)
             }
@@ -83,7 +83,7 @@ impl<'d> Compiler<'d> {
         Ok(Particle::new(occurs, term))
     }
 
-    fn declaration(&mut self, node: Node<'d>) -> Result<Declaration, Error> {
+    fn declaration(&mut self, node: XsdNode<'d>) -> Result<Declaration, Error> {
         let (namespace, name) = node.declared_name()?;
         let reference = self.declared_type(node)?;
         let type_index = match self.type_indexes.entry(reference.key()) {
@@ -111,22 +111,22 @@ impl<'d> Compiler<'d> {
         })
     }
 
-    /// Without one of its own, an element has the type of the element that it stands in for.
-    fn declared_type(&mut self, element: Node<'d>) -> Result<TypeReference<'d>, Error> {
+    /// An element's own type, or else that of the element that it stands in for.
+    fn declared_type(&mut self, element: XsdNode<'d>) -> Result<TypeReference<'d>, Error> {
         match (self.type_at(element, "type")?, element.attribute("substitutionGroup")) {
             (Some(own), _) => Ok(own),
             (None, None) => Ok(TypeReference::BuiltIn("anyType")),
             (None, Some(head)) => {
-                let head = self.library.find("element", element, head)?;
+                let head = self.schemas.find("element", element, head)?;
                 self.nested(head, |this| this.declared_type(head))
             }
         }
     }
 }
 
-impl Members {
+impl LeafMembers {
     /// The index of the member for a further leaf. All wildcards share one.
-    pub fn add(&mut self, leaf: Node<'_>, kind: MemberKind) -> Result<usize, Error> {
+    pub fn add(&mut self, leaf: XsdNode<'_>, kind: MemberKind) -> Result<usize, Error> {
         self.leaves += 1;
         if self.leaves > MAX_LEAVES {
             return Err(leaf.error(format!("a type has over {MAX_LEAVES} places for an element")));
@@ -151,7 +151,7 @@ impl Members {
     }
 }
 
-fn wildcard(node: Node<'_>) -> Wildcard {
+fn wildcard(node: XsdNode<'_>) -> Wildcard {
     let listed = |word: &str| match word {
         "##targetNamespace" => node.namespace().to_string(),
         "##local" => String::new(),
@@ -165,12 +165,12 @@ fn wildcard(node: Node<'_>) -> Wildcard {
     Wildcard { namespaces, is_checked: node.attribute("processContents") != Some("skip") }
 }
 
-fn unique(node: Node<'_>) -> Result<Unique, Error> {
+fn unique(node: XsdNode<'_>) -> Result<Unique, Error> {
     let selector = node.child("selector").filter(|_| matches!(node.kind(), "unique" | "key"));
-    let path = |part: Node<'_>| {
+    let path = |part: XsdNode<'_>| {
         let xpath = part.required("xpath")?;
         let kind = part.kind();
-        Path::parse(xpath).ok_or_else(|| {
+        XPath::parse(xpath).ok_or_else(|| {
             part.error(format!("the <{kind}> {xpath} does more than step down to children"))
         })
     };

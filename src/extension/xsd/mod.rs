@@ -5,34 +5,34 @@
 
 mod complex;
 mod element;
-mod library;
 mod prefix;
+mod schema_set;
 mod simple;
 mod source;
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
+pub(super) use prefix::Prefixes;
 pub use source::{Error, Source};
 
 use super::model::{Schema, Type};
 use super::simple::SimpleType;
 use crate::epp::greeting::Services;
-use library::{Document, Library, Node, NodeId};
-use prefix::Prefixes;
+use schema_set::{NodeId, SchemaSet, XsdDocument, XsdNode};
 
 /// The schema of the first of `sources`, which hold all that it includes and imports.
 pub fn compile(sources: &[Source], prefix: Option<&str>) -> Result<Schema, Error> {
-    let documents: Vec<_> = sources.iter().map(Document::new).collect::<Result<_, _>>()?;
+    let documents: Vec<_> = sources.iter().map(XsdDocument::new).collect::<Result<_, _>>()?;
     let root = documents.first().ok_or_else(|| Error::new("", 0, "there is no schema"))?.root();
     let namespace = root.namespace();
     if !Services::is_uri(namespace) {
         return Err(root.error("an extension needs a targetNamespace that is a URI"));
     }
-    let library = Library::new(&documents)?;
+    let schemas = SchemaSet::new(&documents)?;
     let mut compiler = Compiler {
-        library: &library,
-        prefixes: Prefixes::new(&library, prefix),
+        schemas: &schemas,
+        prefixes: Prefixes::new(&schemas, prefix),
         types: Vec::new(),
         type_indexes: HashMap::new(),
         pending: Vec::new(),
@@ -43,8 +43,8 @@ pub fn compile(sources: &[Source], prefix: Option<&str>) -> Result<Schema, Error
         depth: 0,
     };
 
-    let concrete = library.elements.iter().filter(|element| !element.flag("abstract"));
-    let (own, imported): (Vec<Node<'_>>, _) = concrete.partition(|e| e.namespace() == namespace);
+    let concrete = schemas.elements.iter().filter(|element| !element.flag("abstract"));
+    let (own, imported): (Vec<XsdNode<'_>>, _) = concrete.partition(|e| e.namespace() == namespace);
     if own.is_empty() {
         return Err(root.error("the schema declares no element at its top"));
     }
@@ -56,7 +56,7 @@ pub fn compile(sources: &[Source], prefix: Option<&str>) -> Result<Schema, Error
         namespace: namespace.clone(),
         globals,
         types: compiler.types,
-        prefixes: compiler.prefixes.into_list(),
+        prefixes: compiler.prefixes,
         has_identities: compiler.has_identities,
     };
     let clash = schema.tops().position(|top| schema.type_of(top).has_key(super::TYPE));
@@ -69,14 +69,15 @@ pub fn compile(sources: &[Source], prefix: Option<&str>) -> Result<Schema, Error
     }
 }
 
+/// Turns the definitions of some XSD files into the model's types.
 struct Compiler<'d> {
-    library: &'d Library<'d>,
+    schemas: &'d SchemaSet<'d>,
     prefixes: Prefixes,
     types: Vec<Type>,
     type_indexes: HashMap<TypeKey<'d>, usize>,
     /// The type of each index, with a name for it and the element that first had it. Those beyond
     /// `types` are yet to be read, so that a recursive type needs no recursion.
-    pending: Vec<(TypeReference<'d>, &'d str, Node<'d>)>,
+    pending: Vec<(TypeReference<'d>, &'d str, XsdNode<'d>)>,
     simple_types: HashMap<TypeKey<'d>, Arc<SimpleType>>,
     has_wildcards: bool,
     has_identities: bool,
@@ -86,9 +87,9 @@ struct Compiler<'d> {
 
 #[derive(Clone, Copy)]
 enum TypeReference<'d> {
-    /// One of XML Schema's own.
+    /// One of XML Schema's own types.
     BuiltIn(&'d str),
-    Defined(Node<'d>),
+    Defined(XsdNode<'d>),
 }
 
 #[derive(PartialEq, Eq, Hash)]
@@ -108,7 +109,11 @@ impl<'d> TypeReference<'d> {
 
 impl<'d> Compiler<'d> {
     /// The type that `node` names in an attribute or defines in a child.
-    fn type_at(&self, node: Node<'d>, attribute: &str) -> Result<Option<TypeReference<'d>>, Error> {
+    fn type_at(
+        &self,
+        node: XsdNode<'d>,
+        attribute: &str,
+    ) -> Result<Option<TypeReference<'d>>, Error> {
         match node.attribute(attribute) {
             Some(name) => self.type_named(node, name).map(Some),
             None => {
@@ -118,17 +123,17 @@ impl<'d> Compiler<'d> {
         }
     }
 
-    fn type_named(&self, from: Node<'d>, name: &'d str) -> Result<TypeReference<'d>, Error> {
+    fn type_named(&self, from: XsdNode<'d>, name: &'d str) -> Result<TypeReference<'d>, Error> {
         match from.resolve(name)? {
             (source::XSD, local) => Ok(TypeReference::BuiltIn(local)),
-            _ => self.library.find("type", from, name).map(TypeReference::Defined),
+            _ => self.schemas.find("type", from, name).map(TypeReference::Defined),
         }
     }
 
     /// Reads a part of `node`, within the bounds on depth and on work.
     fn nested<T>(
         &mut self,
-        node: Node<'d>,
+        node: XsdNode<'d>,
         read: impl FnOnce(&mut Self) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let kind = node.kind();

@@ -2,17 +2,19 @@
 
 use std::sync::Arc;
 
-use super::library::Library;
+use super::schema_set::SchemaSet;
 use crate::epp::xml::{SCHEMA_INSTANCE, XML};
 
+/// A prefix for each namespace in use, all different.
+#[derive(Debug)]
 pub struct Prefixes(Vec<(Arc<str>, String)>);
 
 impl Prefixes {
-    /// Each file's own, or else one that follows from its namespace. `chosen` is for the first.
-    pub fn new(library: &Library<'_>, mut chosen: Option<&str>) -> Self {
+    /// Takes each file's own prefix, or makes one from its namespace. `chosen` is the first file's.
+    pub(super) fn new(schemas: &SchemaSet<'_>, mut chosen: Option<&str>) -> Self {
         let reserved = [(XML, "xml"), (SCHEMA_INSTANCE, "xsi")];
         let mut prefixes = Self(reserved.map(|(uri, own)| (uri.into(), own.to_owned())).into());
-        for root in library.documents.iter().map(|document| document.root()) {
+        for root in schemas.documents.iter().map(|document| document.root()) {
             let namespace = root.namespace();
             let wanted = chosen.take().or(root.prefix()).unwrap_or_else(|| stem(namespace));
             if !namespace.is_empty() && prefixes.of(namespace).is_none() {
@@ -24,10 +26,6 @@ impl Prefixes {
 
     pub fn of(&self, namespace: &str) -> Option<&str> {
         self.0.iter().find(|(uri, _)| **uri == *namespace).map(|(_, prefix)| prefix.as_str())
-    }
-
-    pub fn into_list(self) -> Vec<(Arc<str>, String)> {
-        self.0
     }
 
     fn add(&mut self, namespace: &Arc<str>, wanted: &str) {
@@ -42,7 +40,7 @@ impl Prefixes {
     }
 }
 
-/// `price` for `https://nic.example/epp/price-1.0`.
+/// The word that names a namespace: `price` for `https://nic.example/epp/price-1.0`.
 fn stem(namespace: &str) -> &str {
     let words = namespace.rsplit([':', '/', '#']);
     let mut stems = words.filter_map(|word| word.split(|c: char| !c.is_ascii_alphabetic()).next());

@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
-use super::library::Node;
+use super::schema_set::XsdNode;
 use super::{Compiler, Error, TypeReference};
 use crate::extension::simple::{Bound, Pattern, Primitive, SimpleType, Variety};
 
 impl<'d> Compiler<'d> {
-    /// `user` is where the type is needed.
+    /// Reads a simple type, once. An error points at `user`, where the type is needed.
     pub(super) fn simple_type(
         &mut self,
         reference: TypeReference<'d>,
-        user: Node<'d>,
+        user: XsdNode<'d>,
     ) -> Result<Arc<SimpleType>, Error> {
         if let Some(known) = self.simple_types.get(&reference.key()) {
             return Ok(known.clone());
@@ -32,12 +32,12 @@ impl<'d> Compiler<'d> {
     }
 
     /// The simple type that `node` names in an attribute or defines in a child.
-    fn simple_type_at(&mut self, node: Node<'d>, name: &str) -> Result<Arc<SimpleType>, Error> {
+    fn simple_type_at(&mut self, node: XsdNode<'d>, name: &str) -> Result<Arc<SimpleType>, Error> {
         let missing = || node.error(format!("<{}> needs the attribute {name}", node.kind()));
         self.simple_type(self.type_at(node, name)?.ok_or_else(missing)?, node)
     }
 
-    fn derive(&mut self, definition: Node<'d>) -> Result<SimpleType, Error> {
+    fn derive(&mut self, definition: XsdNode<'d>) -> Result<SimpleType, Error> {
         let node = definition.children().next().ok_or_else(|| definition.unmappable())?;
         let derived = match node.kind() {
             "restriction" => restrict(&*self.simple_type_at(node, "base")?, node)?,
@@ -62,7 +62,7 @@ impl<'d> Compiler<'d> {
 }
 
 /// Applies the facets among the children of a `<restriction>`.
-pub fn restrict(base: &SimpleType, restriction: Node<'_>) -> Result<SimpleType, Error> {
+pub fn restrict(base: &SimpleType, restriction: XsdNode<'_>) -> Result<SimpleType, Error> {
     let mut narrowed = base.clone();
     let mut enumeration = Vec::new();
     let mut patterns = Vec::new();

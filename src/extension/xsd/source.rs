@@ -6,17 +6,17 @@ use crate::epp::xml::{self, Element, Limits};
 
 #[derive(Clone, Debug)]
 pub struct Source {
-    /// For error messages.
+    /// The file's name, for error messages.
     pub file: String,
     pub(super) text: String,
     /// Its target namespace, or that of the file which includes it.
     pub namespace: String,
-    pub references: Vec<Reference>,
+    pub references: Vec<SchemaReference>,
 }
 
 #[derive(Clone, Debug)]
-pub struct Reference {
-    /// `None` for an `<include>`.
+pub struct SchemaReference {
+    /// The namespace of an `<import>`, or `None` for an `<include>`.
     pub imported: Option<String>,
     pub location: Option<String>,
     pub line: usize,
@@ -33,7 +33,7 @@ impl Source {
             return Err(source.error(&root, format!("<{}> is not an XML Schema", root.name)));
         }
         let text = |element: &Element<'_>, name| Some(element.attribute(name)?.trim().to_owned());
-        let reference = |element: &Element<'_>| Reference {
+        let reference = |element: &Element<'_>| SchemaReference {
             imported: (element.name == "import")
                 .then(|| text(element, "namespace").unwrap_or_default()),
             location: text(element, "schemaLocation"),
@@ -80,7 +80,7 @@ impl Error {
     }
 }
 
-/// The W3C's schemas begin with one that they do not need. Its lines stay, for the numbering.
+/// Blanks out a DOCTYPE, which the W3C's schemas have and do not need. Line numbers stay.
 fn without_doctype(text: &str) -> String {
     let Some((before, rest)) = text.split_once("<!DOCTYPE") else { return text.to_owned() };
     let subset = rest.find(['[', '>']).filter(|at| rest[*at..].starts_with('['));

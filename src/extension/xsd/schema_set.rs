@@ -8,35 +8,35 @@ use super::source::{Error, Source, XSD};
 use crate::epp::xml::Element;
 use crate::extension::simple::Primitive;
 
-pub struct Document<'s> {
+pub struct XsdDocument<'s> {
     source: &'s Source,
     root: Element<'s>,
     namespace: Arc<str>,
 }
 
-impl<'s> Document<'s> {
+impl<'s> XsdDocument<'s> {
     pub fn new(source: &'s Source) -> Result<Self, Error> {
         Ok(Self { source, root: source.parse()?, namespace: source.namespace.as_str().into() })
     }
 
-    pub fn root(&self) -> Node<'_> {
-        Node { document: self, element: &self.root }
+    pub fn root(&self) -> XsdNode<'_> {
+        XsdNode { document: self, element: &self.root }
     }
 }
 
-pub struct Library<'d> {
-    pub documents: &'d [Document<'d>],
-    /// By kind, namespace and name.
-    definitions: HashMap<(&'d str, &'d str, &'d str), Node<'d>>,
+pub struct SchemaSet<'d> {
+    pub documents: &'d [XsdDocument<'d>],
+    /// The global definitions, by kind, namespace and name.
+    definitions: HashMap<(&'d str, &'d str, &'d str), XsdNode<'d>>,
     /// The global elements, in the order of the files.
-    pub elements: Vec<Node<'d>>,
+    pub elements: Vec<XsdNode<'d>>,
     /// For the head of each substitution group, the elements that name it.
-    substitutes: HashMap<NodeId, Vec<Node<'d>>>,
+    substitutes: HashMap<NodeId, Vec<XsdNode<'d>>>,
 }
 
-impl<'d> Library<'d> {
-    pub fn new(documents: &'d [Document<'d>]) -> Result<Self, Error> {
-        let mut library = Self {
+impl<'d> SchemaSet<'d> {
+    pub fn new(documents: &'d [XsdDocument<'d>]) -> Result<Self, Error> {
+        let mut schemas = Self {
             documents,
             definitions: HashMap::new(),
             elements: Vec::new(),
@@ -50,23 +50,28 @@ impl<'d> Library<'d> {
                 _ => return Err(node.unmappable()),
             };
             let key = (kind, &**node.namespace(), node.required("name")?);
-            if library.definitions.entry(key).or_insert(node).id() == node.id() && kind == "element"
+            if schemas.definitions.entry(key).or_insert(node).id() == node.id() && kind == "element"
             {
-                library.elements.push(node);
+                schemas.elements.push(node);
             }
         }
-        for element in &library.elements {
+        for element in &schemas.elements {
             if let Some(head) = element.attribute("substitutionGroup")
-                && let Ok(head) = library.find("element", *element, head)
+                && let Ok(head) = schemas.find("element", *element, head)
             {
-                library.substitutes.entry(head.id()).or_default().push(*element);
+                schemas.substitutes.entry(head.id()).or_default().push(*element);
             }
         }
-        Ok(library)
+        Ok(schemas)
     }
 
     /// The definition that a prefixed name at `from` refers to.
-    pub fn find(&self, kind: &'d str, from: Node<'d>, name: &'d str) -> Result<Node<'d>, Error> {
+    pub fn find(
+        &self,
+        kind: &'d str,
+        from: XsdNode<'d>,
+        name: &'d str,
+    ) -> Result<XsdNode<'d>, Error> {
         let (namespace, local) = from.resolve(name)?;
         self.definitions.get(&(kind, namespace, local)).copied().ok_or_else(|| {
             if self.documents.iter().any(|document| *document.namespace == *namespace) {
@@ -81,7 +86,7 @@ impl<'d> Library<'d> {
     }
 
     /// The elements that can stand where `head` is named: itself and its substitutes.
-    pub fn alternatives(&self, head: Node<'d>) -> Vec<Node<'d>> {
+    pub fn alternatives(&self, head: XsdNode<'d>) -> Vec<XsdNode<'d>> {
         let mut found = vec![head];
         let mut next = 0;
         while let Some(element) = found.get(next) {
@@ -97,24 +102,24 @@ impl<'d> Library<'d> {
 
 /// An element of an XSD file.
 #[derive(Clone, Copy)]
-pub struct Node<'d> {
-    document: &'d Document<'d>,
+pub struct XsdNode<'d> {
+    document: &'d XsdDocument<'d>,
     element: &'d Element<'d>,
 }
 
 pub type NodeId = usize;
 
-impl<'d> Node<'d> {
+impl<'d> XsdNode<'d> {
     pub fn id(self) -> NodeId {
         std::ptr::from_ref(self.element).addr()
     }
 
-    /// Such as `sequence`.
+    /// The element's local name, such as `sequence`.
     pub fn kind(self) -> &'d str {
         self.element.name
     }
 
-    /// That of the schema in which it stands.
+    /// The target namespace of the schema in which it stands.
     pub fn namespace(self) -> &'d Arc<str> {
         &self.document.namespace
     }
@@ -133,7 +138,7 @@ impl<'d> Node<'d> {
         self.children().find(|child| child.kind() == kind)
     }
 
-    /// With any white space around it, which counts in a facet or a default.
+    /// An attribute with any white space around it, which counts in a facet or a default.
     pub fn literal(self, name: &str) -> Option<&'d str> {
         self.element.attribute(name)
     }
@@ -151,7 +156,7 @@ impl<'d> Node<'d> {
         matches!(self.attribute(name), Some("true" | "1"))
     }
 
-    /// A number too large to hold is as good as no limit.
+    /// A numeric attribute. A number too large to hold is as good as no limit.
     pub fn count(self, name: &str) -> Result<Option<usize>, Error> {
         match self.attribute(name) {
             None => Ok(None),

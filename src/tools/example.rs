@@ -3,12 +3,13 @@
 use bytes::Bytes;
 use serde_json::{Value, json};
 
+use super::display;
 use super::translate::{Ending, Settings, translate};
 use crate::config;
 use crate::dispatch::Offer;
 use crate::epp::Request;
 use crate::epp::namespace::{DOMAIN, EPP};
-use crate::epp::xml::{self, Element, Fragment, Limits};
+use crate::epp::xml::{Fragment, Limits};
 use crate::extension::{Carried, Declared, Extension};
 use crate::rpp::DialectName;
 
@@ -20,11 +21,11 @@ pub struct Example {
 }
 
 impl Example {
-    /// For the first of `extensions`.
+    /// Makes up an example of the first of `extensions`.
     pub async fn of(extensions: Declared, dialect: DialectName) -> Result<Self, String> {
         let extension = extensions.0.first().ok_or("there is no extension")?;
         let (asked, answered) = choose_elements(extension);
-        let command = indent(&command(extension, asked)?)?;
+        let command = indent(&command(extension, asked)?);
         let reply = answered.map(|name| reply(extension, name)).transpose()?;
 
         let epp = config::Epp::default();
@@ -66,7 +67,7 @@ fn choose_elements(extension: &Extension) -> (Option<&str>, Option<&str>) {
     (neutral.or_else(|| names().find(is_verb)), names().find(is_data).or(neutral))
 }
 
-/// An extension with no element for a command belongs in a poll message.
+/// A command with the element `asked`. Without one it is a poll, whose message has the extension.
 fn command(extension: &Extension, asked: Option<&str>) -> Result<String, String> {
     let body = match asked {
         None => "<poll op=\"req\"/>".to_owned(),
@@ -93,13 +94,13 @@ fn reply(extension: &Extension, name: &str) -> Result<(Value, String), String> {
     let (element, xml) = sample(extension, name)?;
     let xml = xml.as_str();
     if extension.collection.is_some() {
-        return Ok((element, indent(&format!("<resData>{xml}</resData>"))?));
+        return Ok((element, indent(&format!("<resData>{xml}</resData>"))));
     }
     let mut body = json!({});
     for (pointer, value) in (Carried { extension, elements: vec![element] }).body_parts() {
         let _ = pointer.put(&mut body, value);
     }
-    Ok((body, indent(&format!("<extension>{xml}</extension>"))?))
+    Ok((body, indent(&format!("<extension>{xml}</extension>"))))
 }
 
 fn sample(extension: &Extension, name: &str) -> Result<(Value, Fragment), String> {
@@ -110,23 +111,12 @@ fn sample(extension: &Extension, name: &str) -> Result<(Value, Fragment), String
     Ok((json, xml))
 }
 
-fn indent(document: &str) -> Result<String, String> {
-    let root = xml::parse(document, Limits::default()).map_err(|error| error.to_string())?;
-    Ok(indented(&root, ""))
+/// Lays XML out with one element to a line, and without the declaration that a frame would have.
+fn indent(xml: &str) -> String {
+    display::indent(xml).lines().skip(1).collect::<Vec<_>>().join("\n")
 }
 
-fn indented(element: &Element<'_>, margin: &str) -> String {
-    if element.children.is_empty() || !element.text.is_empty() {
-        return format!("{margin}{}", element.source);
-    }
-    let content = element.content_range();
-    let start_tag = &element.source[..content.start - element.offset];
-    let end_tag = &element.source[content.end - element.offset..];
-    let inner = format!("{margin}  ");
-    let children: Vec<_> = element.children.iter().map(|child| indented(child, &inner)).collect();
-    format!("{margin}{start_tag}\n{}\n{margin}{end_tag}", children.join("\n"))
-}
-
+/// The usual names of a command's element and of its response's.
 const PAIRS: [(&str, &str); 5] = [
     ("check", "chkData"),
     ("create", "creData"),

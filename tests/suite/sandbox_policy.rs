@@ -28,7 +28,7 @@ fn a_check_shows_a_reserved_label_as_unavailable() {
     }
 }
 
-/// Each with the result code that it gets under ICANN's policy.
+/// Commands, each with the result code that it gets under ICANN's policy.
 fn doubtful_commands() -> Vec<(String, u16)> {
     let create = |id, from, to| contact("create", id, &details().replace(from, to));
     let change = |content: &str| contact("update", "holder", &format!("<chg>{content}</chg>"));

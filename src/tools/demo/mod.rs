@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use tokio::net::TcpListener;
 
-use super::sandbox::{self, Exchange, Sandbox};
+use super::sandbox::{self, Exchange, Sandbox, SandboxOptions};
 use crate::config::Config;
 use crate::epp::ResultCode;
 use crate::extension::BuiltIn;
@@ -21,7 +21,7 @@ use crate::server::{Server, Signals};
 
 pub struct Options {
     pub dialect: DialectName,
-    /// The gateway's; 0 takes a free one.
+    /// The gateway's port; 0 takes a free one.
     pub port: u16,
     /// Whether to go on after the session, until a signal stops the gateway.
     pub keeps_serving: bool,
@@ -35,7 +35,7 @@ pub enum Event<'a> {
     },
     /// A call has reached the sandbox.
     Call(&'a Exchange),
-    /// With some elements of the response, by name.
+    /// A response has arrived. `values` holds some of its elements, by name.
     Response {
         code: ResultCode,
         values: &'a [(&'a str, String)],
@@ -55,10 +55,10 @@ pub struct Setup {
     pub config: PathBuf,
 }
 
-pub type Observer = fn(Event<'_>);
+pub type DemoObserver = fn(Event<'_>);
 pub type Error = Box<dyn std::error::Error>;
 
-pub async fn run(options: Options, observe: Observer) -> Result<(), Error> {
+pub async fn run(options: Options, observe: DemoObserver) -> Result<(), Error> {
     let Options { dialect, port, keeps_serving } = options;
     let folder = tempfile::Builder::new().prefix("epp2rpp-demo-").tempdir()?;
     let file = |name: &str| folder.path().join(name);
@@ -102,11 +102,11 @@ impl Setup {
     }
 }
 
-/// Returns its URL.
-async fn start_sandbox(dialect: DialectName, observe: Observer) -> Result<String, Error> {
+/// Starts a sandbox with the extensions, and returns its URL.
+async fn start_sandbox(dialect: DialectName, observe: DemoObserver) -> Result<String, Error> {
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     let url = format!("http://{}{}", listener.local_addr()?, sandbox::BASE_PATH);
-    let options = sandbox::Options { dialect, extensions: true, ..sandbox::Options::default() };
+    let options = SandboxOptions { dialect, extensions: true, ..SandboxOptions::default() };
     let sandbox = Sandbox::new(options);
     tokio::spawn(sandbox.observed_by(move |call| observe(Event::Call(call))).serve(listener));
     Ok(url)

@@ -1,15 +1,15 @@
 //! The demo's session: a domain's life, from a check to a transfer between two registrars, and
 //! then a premium name at its price.
 
-use super::{Error, Event, Observer};
+use super::{DemoObserver, Error, Event};
 use crate::epp::value::Secret;
 use crate::epp::xml::{Element, inspect};
 use crate::epp::{Response, namespace};
 use crate::extension::BuiltIn;
 use crate::net::client::{Client, Endpoint};
 
-pub async fn play(endpoint: &Endpoint, observe: Observer) -> Result<(), Error> {
-    let mut x = Registrar::log_in(endpoint, "ClientX", "secret-x", observe).await?;
+pub async fn play(endpoint: &Endpoint, observe: DemoObserver) -> Result<(), Error> {
+    let mut x = TourSession::log_in(endpoint, "ClientX", "secret-x", observe).await?;
     x.send("check tulip.example", &on_domain("check", "", ""), &["name"]).await?;
     x.send("create contact holder-1", CONTACT, &[]).await?;
     x.send("create host ns1.dns.example.net", HOST, &[]).await?;
@@ -22,7 +22,7 @@ pub async fn play(endpoint: &Endpoint, observe: Observer) -> Result<(), Error> {
     let renewal = format!("<domain:curExpDate>{expiry}</domain:curExpDate>");
     x.send("renew it", &on_domain("renew", "", &renewal), &["exDate"]).await?;
 
-    let mut y = Registrar::log_in(endpoint, "ClientY", "secret-y", observe).await?;
+    let mut y = TourSession::log_in(endpoint, "ClientY", "secret-y", observe).await?;
     y.send(
         "request its transfer",
         &on_domain("transfer", " op='request'", PASSWORD),
@@ -46,18 +46,18 @@ pub async fn play(endpoint: &Endpoint, observe: Observer) -> Result<(), Error> {
     Ok(())
 }
 
-struct Registrar {
+struct TourSession {
     id: &'static str,
     client: Client,
-    observe: Observer,
+    observe: DemoObserver,
 }
 
-impl Registrar {
+impl TourSession {
     async fn log_in(
         endpoint: &Endpoint,
         id: &'static str,
         password: &str,
-        observe: Observer,
+        observe: DemoObserver,
     ) -> Result<Self, Error> {
         observe(Event::Command { registrar: id, title: "log in" });
         let mut client = endpoint.connect().await?;
@@ -113,7 +113,7 @@ impl Registrar {
         Ok(values.into_iter().map(|(_, value)| value).collect())
     }
 
-    /// A command that fails ends the session.
+    /// Shows a response. If its command has failed, the error ends the session.
     fn report(&self, response: &Response, values: &[(&str, String)]) -> Result<(), Error> {
         (self.observe)(Event::Response { code: response.code, values });
         if response.code.is_success() {
@@ -155,7 +155,7 @@ fn fee(verb: &str, content: &str) -> String {
     format!("<extension><fee:{verb} xmlns:fee='{uri}'>{content}</fee:{verb}></extension>")
 }
 
-/// The sandbox goes by how a name begins.
+/// A name that the sandbox charges more for, because of how it begins.
 const PREMIUM: &str = "premium-rose.example";
 
 const CONTACT: &str = "<create><contact:create><contact:id>holder-1</contact:id>

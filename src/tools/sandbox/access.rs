@@ -13,10 +13,12 @@ use http::StatusCode;
 use http::header::{AUTHORIZATION, CACHE_CONTROL, WWW_AUTHENTICATE};
 use jiff::Timestamp;
 use parking_lot::RwLock;
+use percent_encoding::percent_decode_str;
 use serde::Deserialize;
 use serde_json::json;
 
-use super::call::{Answer, Call, form_decode, form_fields};
+use super::call::{HttpAnswer, HttpCall};
+use super::refusal::syntax_error;
 use crate::epp::value::ClientId;
 use crate::epp::{Refusal, ResultCode};
 use crate::rpp::json;
@@ -25,20 +27,20 @@ use crate::rpp::object::Password;
 pub const TOKEN_PATH: &str = "/oauth2/token";
 pub const CHALLENGE: &str = r#"Basic realm="sandbox", Bearer realm="sandbox""#;
 
-/// A registrar.
+/// A registrar's credentials. As a registry may, the sandbox tells ids apart by their case.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Account {
+pub struct SandboxAccount {
     pub id: String,
     pub password: Password,
 }
 
-impl Account {
+impl SandboxAccount {
     pub fn new(id: &str, password: &str) -> Self {
         Self { id: id.to_owned(), password: Password::new(password) }
     }
 }
 
-impl FromStr for Account {
+impl FromStr for SandboxAccount {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
@@ -50,7 +52,7 @@ impl FromStr for Account {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
-pub enum Denial {
+pub enum CredentialError {
     #[error("the request has no credentials")]
     Anonymous,
     #[error("the client id or the password is wrong")]
@@ -59,6 +61,7 @@ pub enum Denial {
     Token,
 }
 
+/// The registrars' passwords, and the key that signs their tokens.
 pub struct Access {
     passwords: HashMap<String, RwLock<Password>>,
     token_lifetime: Duration,
@@ -67,28 +70,30 @@ pub struct Access {
 }
 
 impl Access {
-    pub fn new(accounts: Vec<Account>, token_lifetime: Duration) -> Self {
+    pub fn new(accounts: &[SandboxAccount], token_lifetime: Duration) -> Self {
         let mut secret = [0; 32];
         aws_lc_rs::rand::fill(&mut secret).expect("AWS-LC aborts rather than fail to be random");
         // Of two accounts with one id, the first counts.
-        let accounts = accounts.into_iter().rev();
+        let accounts = accounts.iter().rev().cloned();
         let passwords = accounts.map(|account| (account.id, account.password.into())).collect();
         Self { passwords, token_lifetime, key: hmac::Key::new(hmac::HMAC_SHA256, &secret) }
     }
 
     /// The id of the registrar that makes the call.
-    pub fn identify(&self, call: &Call, now: Timestamp) -> Result<&str, Denial> {
+    pub fn identify(&self, call: &HttpCall, now: Timestamp) -> Result<&str, CredentialError> {
         if let Some(token) = credentials(call, "Bearer") {
-            return self.bearer_of(token, now).ok_or(Denial::Token);
+            return self.bearer_of(token, now).ok_or(CredentialError::Token);
         }
-        let basic = credentials(call, "Basic").ok_or(Denial::Anonymous)?;
-        self.owner_of(basic, str::to_owned).ok_or(Denial::Password)
+        let basic = credentials(call, "Basic").ok_or(CredentialError::Anonymous)?;
+        self.owner_of(basic, str::to_owned).ok_or(CredentialError::Password)
     }
 
-    /// RFC 6749 §4.4.
-    pub fn grant(&self, call: &Call, now: Timestamp) -> Answer {
+    /// Answers a request for a token (RFC 6749 §4.4).
+    pub fn grant(&self, call: &HttpCall, now: Timestamp) -> HttpAnswer {
         let answer = |status, body| {
-            Answer::new(status).json("application/json", &body).header(CACHE_CONTROL, "no-store")
+            HttpAnswer::new(status)
+                .json("application/json", &body)
+                .header(CACHE_CONTROL, "no-store")
         };
         // §2.3.1: the id and the secret are form-encoded before they become Basic credentials.
         let client = credentials(call, "Basic").and_then(|basic| self.owner_of(basic, form_decode));
@@ -96,8 +101,8 @@ impl Access {
             return answer(StatusCode::UNAUTHORIZED, json!({"error": "invalid_client"}))
                 .header(WWW_AUTHENTICATE, r#"Basic realm="sandbox""#);
         };
-        let form = String::from_utf8_lossy(&call.body);
-        let error = match form_fields(&form).find(|(name, _)| name == "grant_type") {
+        let error = match form_urlencoded::parse(&call.body).find(|(name, _)| name == "grant_type")
+        {
             Some((_, grant)) if grant == "client_credentials" => {
                 let token = json!({
                     "access_token": self.token_for(client, now),
@@ -113,13 +118,17 @@ impl Access {
     }
 
     /// Gives `account` the password in the call's body. Tokens stay good until they expire.
-    pub fn change_password(&self, client: &str, account: &str, call: &Call) -> Result<(), Refusal> {
+    pub fn change_password(
+        &self,
+        client: &str,
+        account: &str,
+        call: &HttpCall,
+    ) -> Result<(), Refusal> {
         let Some(stored) = self.passwords.get(account).filter(|_| account == client) else {
             let reason = "a registrar can change only its own password";
             return Err(Refusal::new(ResultCode::Authorization, reason));
         };
-        let malformed =
-            |_| Refusal::new(ResultCode::CommandSyntax, r#"the body must be {"password": "…"}"#);
+        let malformed = |_| syntax_error(r#"the body must be {"password": "…"}"#);
         let NewPassword { password } = json::parse(&call.body).map_err(malformed)?;
         if is_weak(&password) {
             let reason =
@@ -165,7 +174,12 @@ fn is_weak(password: &str) -> bool {
         || password.chars().all(char::is_numeric)
 }
 
-fn credentials<'c>(call: &'c Call, scheme: &str) -> Option<&'c str> {
+/// Decodes one value of a form, in which `&` and `=` separate nothing.
+fn form_decode(text: &str) -> String {
+    percent_decode_str(&text.replace('+', " ")).decode_utf8_lossy().into()
+}
+
+fn credentials<'c>(call: &'c HttpCall, scheme: &str) -> Option<&'c str> {
     let (given, credentials) = call.header(AUTHORIZATION)?.split_once(' ')?;
     given.eq_ignore_ascii_case(scheme).then_some(credentials.trim())
 }

@@ -13,19 +13,19 @@ use super::BASE_PATH;
 use crate::rpp::request::{Request, header};
 
 #[derive(Clone)]
-pub struct Call {
+pub struct HttpCall {
     pub method: Method,
     pub uri: Uri,
     pub body: Bytes,
     pub server_trid: String,
-    /// Those of the query, decoded.
+    /// The query's parameters, decoded.
     pub parameters: Vec<(String, String)>,
     headers: HeaderMap,
     /// The decoded segments below the base path, if that is where the call is aimed.
     segments: Option<Vec<String>>,
 }
 
-impl Call {
+impl HttpCall {
     pub fn new(head: http::request::Parts, body: Bytes) -> Self {
         static CALLS: AtomicU64 = AtomicU64::new(1);
         let below = head.uri.path().strip_prefix(BASE_PATH);
@@ -34,8 +34,9 @@ impl Call {
             segments.map(|text| percent_decode_str(text).decode_utf8_lossy().into()).collect()
         });
         let server_trid = format!("SANDBOX-{}", CALLS.fetch_add(1, Ordering::Relaxed));
+        let query = head.uri.query().unwrap_or_default();
         Self {
-            parameters: form_fields(head.uri.query().unwrap_or_default()).collect(),
+            parameters: form_urlencoded::parse(query.as_bytes()).into_owned().collect(),
             method: head.method,
             uri: head.uri,
             body,
@@ -49,7 +50,7 @@ impl Call {
         Some(self.segments.as_ref()?.iter().map(String::as_str).collect())
     }
 
-    /// In `2025-03`, a query that has a body is posted.
+    /// Whether the call changes nothing. In `2025-03`, a query that has a body is posted.
     pub fn is_query(&self) -> bool {
         let path = self.segments().unwrap_or_default();
         let is_posted = matches!(path[..], [_, _] | [_, _, "transfers", "latest"]);
@@ -85,31 +86,19 @@ impl Call {
     }
 }
 
-/// Reads `application/x-www-form-urlencoded`.
-pub fn form_fields(text: &str) -> impl Iterator<Item = (String, String)> {
-    text.split('&').filter(|field| !field.is_empty()).map(|field| {
-        let (name, value) = field.split_once('=').unwrap_or((field, ""));
-        (form_decode(name), form_decode(value))
-    })
-}
-
-pub fn form_decode(text: &str) -> String {
-    percent_decode_str(&text.replace('+', " ")).decode_utf8_lossy().into()
-}
-
 #[derive(Debug)]
-pub struct Answer {
+pub struct HttpAnswer {
     pub status: StatusCode,
     pub headers: HeaderMap,
     pub body: Bytes,
 }
 
-impl Answer {
+impl HttpAnswer {
     pub fn new(status: StatusCode) -> Self {
         Self { status, headers: HeaderMap::new(), body: Bytes::new() }
     }
 
-    /// A complaint about HTTP, which is no verdict of the registry.
+    /// A complaint about HTTP, which has no result code.
     pub fn text(status: StatusCode, text: &str) -> Self {
         Self::new(status).body("text/plain; charset=utf-8", format!("{text}\n"))
     }
@@ -122,7 +111,7 @@ impl Answer {
         self.body(media_type, body.to_string())
     }
 
-    /// Replaces any earlier value. Each is our own text or came in a header, so it fits in one.
+    /// Sets a header. Each value is our own text or came in a header, so it is a valid one.
     pub fn header(mut self, name: HeaderName, value: impl ToString) -> Self {
         if let Ok(value) = HeaderValue::try_from(value.to_string()) {
             self.headers.insert(name, value);
@@ -137,11 +126,11 @@ impl Answer {
         }
     }
 
-    pub fn located_at(self, call: &Call, segments: &[&str]) -> Self {
+    pub fn located_at(self, call: &HttpCall, segments: &[&str]) -> Self {
         self.header(LOCATION, call.base_url() + &Request::new(Method::GET, segments).path)
     }
 
-    pub fn with_transaction_ids(self, call: &Call) -> Self {
+    pub fn with_transaction_ids(self, call: &HttpCall) -> Self {
         self.header(header::SERVER_TRID, &call.server_trid)
             .optional_header(header::CLIENT_TRID, call.header(header::CLIENT_TRID))
     }

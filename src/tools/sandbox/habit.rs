@@ -3,7 +3,7 @@
 use http::header::CONTENT_TYPE;
 use serde_json::Value;
 
-use super::call::{Answer, Call};
+use super::call::{HttpAnswer, HttpCall};
 use crate::rpp::DialectName;
 
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum, strum::Display)]
@@ -39,7 +39,7 @@ impl Habit {
 pub struct Habits(Vec<Habit>);
 
 impl Habits {
-    /// Those of `habits` that the dialect has room for.
+    /// Keeps those of `habits` that apply to the dialect.
     pub fn new(mut habits: Vec<Habit>, dialect: DialectName) -> Self {
         habits.retain(|habit| habit.applies_to(dialect));
         if habits.contains(&Habit::Strict) {
@@ -53,7 +53,7 @@ impl Habits {
     }
 
     /// What the habits make of an answer that is otherwise complete.
-    pub fn finish(&self, call: &Call, mut answer: Answer) -> Answer {
+    pub fn finish(&self, call: &HttpCall, mut answer: HttpAnswer) -> HttpAnswer {
         if self.has(Habit::BodilessReplies) && !call.is_query() && answer.status.is_success() {
             answer.body.clear();
             answer.headers.remove(CONTENT_TYPE);

@@ -1,6 +1,6 @@
 //! An in-memory registry behind an RPP server, for trying and testing. It keeps nothing.
 //!
-//! There is one [`registry`], which holds every rule, and a thin [`frontend`] for each dialect.
+//! There is one [`registry`], which holds every rule, and a thin [`frontend`] for the dialect.
 //! The registry takes the rules of the built-in extensions from [`extension`].
 
 mod access;
@@ -8,7 +8,9 @@ mod call;
 mod extension;
 mod frontend;
 mod habit;
+mod options;
 mod policy;
+mod refusal;
 mod registry;
 #[cfg(test)]
 mod tests;
@@ -30,93 +32,54 @@ use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
 use self::access::Access;
-use self::call::{Answer, Call};
+use self::call::{HttpAnswer, HttpCall};
 use self::frontend::Frontend;
-use self::habit::Habits;
+use self::habit::{Habit, Habits};
+use self::policy::RegistryPolicy;
 use self::registry::{Registry, Transaction};
-use crate::rpp::{DialectName, discovery};
+use crate::rpp::discovery;
 
-pub use access::Account;
-pub use habit::Habit;
-pub use policy::Policy;
-pub use registry::Periods;
+pub use options::SandboxOptions;
 
 /// Where RPP is served, below the origin.
 pub const BASE_PATH: &str = "/rpp/v1";
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct Options {
-    pub dialect: DialectName,
-    pub accounts: Vec<Account>,
-    /// In lower case, without a final dot. Domains are registered directly beneath them.
-    pub zones: Vec<String>,
-    pub periods: Periods,
-    pub policy: Policy,
-    /// Whether `2026-03` sends `ETag` and heeds `If-Match`. The other dialects have neither.
-    pub etags: bool,
-    /// Whether it has the built-in extensions, and lets a registrar change its password.
-    pub extensions: bool,
-    pub token_lifetime: Duration,
-    pub habits: Vec<Habit>,
-}
-
-impl Default for Options {
-    fn default() -> Self {
-        Self {
-            dialect: DialectName::default(),
-            accounts: vec![
-                Account::new("ClientX", "secret-x"),
-                Account::new("ClientY", "secret-y"),
-            ],
-            zones: vec!["example".to_owned(), "test".to_owned()],
-            periods: Periods::default(),
-            policy: Policy::default(),
-            etags: true,
-            extensions: false,
-            token_lifetime: Duration::from_hours(1),
-            habits: Vec::new(),
-        }
-    }
-}
 
 /// A request, and how it was answered.
 #[derive(Clone, Debug)]
 pub struct Exchange {
     pub method: Method,
-    /// From the origin's root, with any query.
+    /// The path from the origin's root, with any query.
     pub path: String,
-    /// The request's.
+    /// The request's body.
     pub body: Bytes,
     pub status: StatusCode,
     /// The result code, as the dialect's header spells it.
     pub code: Option<String>,
 }
 
+/// An RPP server with its registry.
 pub struct Sandbox {
+    options: SandboxOptions,
     frontend: Box<dyn Frontend>,
     access: Access,
-    zones: Vec<String>,
     habits: Habits,
-    is_extended: bool,
     registry: Mutex<Registry>,
-    observer: Option<Box<Observer>>,
+    observer: Option<Box<ExchangeObserver>>,
 }
 
-type Observer = dyn Fn(&Exchange) + Send + Sync;
+type ExchangeObserver = dyn Fn(&Exchange) + Send + Sync;
 
 impl Sandbox {
-    pub fn new(options: Options) -> Self {
+    pub fn new(mut options: SandboxOptions) -> Self {
+        options.extensions |= options.policy == RegistryPolicy::Icann;
         let habits = Habits::new(options.habits.clone(), options.dialect);
-        let registry =
-            Registry::new(options.zones.clone(), options.periods, options.policy, habits.clone());
         Self {
             frontend: frontend::of(&options, habits.clone()),
-            access: Access::new(options.accounts, options.token_lifetime),
-            registry: Mutex::new(registry),
-            zones: options.zones,
+            access: Access::new(&options.accounts, options.token_lifetime),
+            registry: Mutex::new(Registry::new(&options, habits.clone())),
             habits,
-            is_extended: options.extensions,
             observer: None,
+            options,
         }
     }
 
@@ -158,13 +121,13 @@ impl Sandbox {
     ) -> Result<http::Response<Full<Bytes>>, Infallible> {
         let (head, body) = request.into_parts();
         let body = Limited::new(body, MAX_BODY).collect().await.map(|body| body.to_bytes());
-        let call = Call::new(head, body.as_ref().cloned().unwrap_or_default());
+        let call = HttpCall::new(head, body.as_ref().cloned().unwrap_or_default());
         let answer = match body {
             Ok(_) => self.answer(&call, Timestamp::now()),
             Err(error) if error.is::<LengthLimitError>() => {
-                Answer::text(StatusCode::PAYLOAD_TOO_LARGE, "a body has at most 1 MiB")
+                HttpAnswer::text(StatusCode::PAYLOAD_TOO_LARGE, "a body has at most 1 MiB")
             }
-            Err(_) => Answer::text(StatusCode::BAD_REQUEST, "the body was cut short"),
+            Err(_) => HttpAnswer::text(StatusCode::BAD_REQUEST, "the body was cut short"),
         };
         if let Some(observer) = &self.observer {
             observer(&Exchange {
@@ -178,36 +141,38 @@ impl Sandbox {
         Ok(answer.into_response(&call.method))
     }
 
-    fn answer(&self, call: &Call, now: Timestamp) -> Answer {
+    fn answer(&self, call: &HttpCall, now: Timestamp) -> HttpAnswer {
         let open = match (call.method.as_str(), call.uri.path()) {
             ("POST", access::TOKEN_PATH) => Some(self.access.grant(call, now)),
-            ("GET", discovery::PATH) => self.frontend.discovery(call, &self.zones, now),
-            ("OPTIONS", _) if call.segments() == Some(Vec::new()) => self.frontend.greeting(now),
+            ("GET", discovery::PATH) => self.frontend.discovery(call, &self.options, now),
+            ("OPTIONS", _) if call.segments() == Some(Vec::new()) => {
+                self.frontend.greeting(&self.options, now)
+            }
             _ => None,
         };
         if let Some(answer) = open {
             return answer;
         }
         let Some(path) = call.segments() else {
-            return Answer::text(StatusCode::NOT_FOUND, &format!("RPP is under {BASE_PATH}"));
+            return HttpAnswer::text(StatusCode::NOT_FOUND, &format!("RPP is under {BASE_PATH}"));
         };
         let client = match self.access.identify(call, now) {
             Ok(client) => client,
             Err(denial) => return self.frontend.deny(call, denial),
         };
         if let ("PUT", ["organisations", id, "password"]) = (call.method.as_str(), &path[..])
-            && self.is_extended
+            && self.options.extensions
         {
             let outcome = self.access.change_password(client, id, call);
-            return self.habits.finish(call, self.frontend.verdict(call, outcome));
+            return self.habits.finish(call, self.frontend.result(call, outcome));
         }
         let mut registry = self.registry.lock();
         registry.advance_to(now);
-        let transaction = Transaction::new(&mut registry, client, self.is_extended);
+        let transaction = Transaction::new(&mut registry, client, self.options.extensions);
         self.habits.finish(call, self.frontend.answer(call, &path, transaction))
     }
 }
 
 const MAX_BODY: usize = 1 << 20;
-/// Accepting fails when descriptors run out, and would fail again at once.
+/// The wait after a failed accept, which would fail again at once if descriptors have run out.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(50);

@@ -2,7 +2,9 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-use crate::epp::{Name, Refusal, ResultCode};
+use super::extension::label;
+use super::refusal::{bad_value, missing, out_of_range};
+use crate::epp::{Name, Refusal};
 use crate::rpp::Object;
 use crate::rpp::contact::Details;
 use crate::rpp::dns::RecordData;
@@ -10,7 +12,7 @@ use crate::rpp::dnssec::{Ds, Key};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum, strum::Display)]
 #[strum(serialize_all = "kebab-case")]
-pub enum Policy {
+pub enum RegistryPolicy {
     /// Refuse only what the RFCs rule out
     #[default]
     Rfc,
@@ -19,7 +21,7 @@ pub enum Policy {
     Icann,
 }
 
-impl Policy {
+impl RegistryPolicy {
     /// Judges an object that keeps the RFCs' rules, as it is about to be stored.
     pub fn verify(self, object: &Object) -> Result<(), Refusal> {
         if self == Self::Rfc {
@@ -41,7 +43,7 @@ impl Policy {
 
     /// RFC 5890 §2.3.1 reserves the labels with `--` in third and fourth place for A-labels.
     pub fn verify_name(self, domain: &str) -> Result<(), Refusal> {
-        let label = domain.split_once('.').map_or(domain, |(label, _)| label);
+        let label = label(domain);
         let is_a_label = || label.starts_with("xn--") && idna::domain_to_unicode(label).1.is_ok();
         if self == Self::Icann && label.get(2..4) == Some("--") && !is_a_label() {
             let rule = "only a valid A-label has hyphens in third and fourth place";
@@ -61,7 +63,7 @@ impl Policy {
 
 fn verify_contact(details: &Details) -> Result<(), Refusal> {
     if details.voice.is_empty() {
-        return Err(Refusal::new(ResultCode::ParameterMissing, "a contact needs a voice number"));
+        return Err(missing("a contact needs a voice number"));
     }
     details.email.iter().try_for_each(|email| verify_email(email))?;
     let forms = details.international.iter().chain(&details.localised);
@@ -69,7 +71,7 @@ fn verify_contact(details: &Details) -> Result<(), Refusal> {
     countries.try_for_each(verify_country)
 }
 
-/// The lengths are those of RFC 5321 §4.5.3.1.
+/// Checks that mail can reach an address. The lengths are those of RFC 5321 §4.5.3.1.
 fn verify_email(email: &str) -> Result<(), Refusal> {
     let (local, domain) = email.rsplit_once('@').unwrap_or_default();
     let rule = if local.len() > 64 {
@@ -83,10 +85,10 @@ fn verify_email(email: &str) -> Result<(), Refusal> {
     } else {
         return Ok(());
     };
-    Err(Refusal::new(ResultCode::ValueSyntax, format!("an e-mail address {rule}")))
+    Err(bad_value(format!("an e-mail address {rule}")))
 }
 
-/// RFC 5322 §3.4.1, with the letters beyond ASCII that RFC 6532 adds.
+/// Whether RFC 5322 §3.4.1 allows this before the `@`, with the letters that RFC 6532 adds.
 fn is_local_part(text: &str) -> bool {
     let is_atom =
         |word: &str| !word.is_empty() && !word.contains(|c| r#"()<>[]:;@\,""#.contains(c));
@@ -152,11 +154,7 @@ fn verify_algorithm(number: u8) -> Result<(), Refusal> {
     Err(out_of_range(format!("{number} is not a public algorithm for signing zones")))
 }
 
-fn out_of_range(reason: impl Into<String>) -> Refusal {
-    Refusal::new(ResultCode::ValueRange, reason)
-}
-
-/// Those in IANA's registry that can sign a zone, without the two for private use.
+/// The algorithms in IANA's registry that can sign a zone, without the two for private use.
 const ALGORITHMS: [u8; 13] = [3, 5, 6, 7, 8, 10, 12, 13, 14, 15, 16, 17, 23];
 const DIGEST_TYPES: [u8; 6] = [1, 2, 3, 4, 5, 6];
 
@@ -200,11 +198,11 @@ mod tests {
     fn only_an_a_label_has_hyphens_in_third_and_fourth_place() {
         let reserved = "ab--c.example 12--3.example xn--a.example xn--99999999.example";
         assert_parts(
-            |name| Policy::Icann.verify_name(name),
+            |name| RegistryPolicy::Icann.verify_name(name),
             "a.example a--b.example abc--d.example xn--bcher-kva.example a.xn--p1ai",
             reserved,
         );
-        assert_parts(|name| Policy::Rfc.verify_name(name), reserved, "");
+        assert_parts(|name| RegistryPolicy::Rfc.verify_name(name), reserved, "");
     }
 
     #[test]

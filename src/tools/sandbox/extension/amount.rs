@@ -1,12 +1,8 @@
 //! Money, in whole cents.
 
 use std::fmt;
-use std::iter::Sum;
-use std::ops::Neg;
 
-use serde::{Serialize, Serializer};
-
-/// Wide enough that no number of parsed amounts can overflow their sum.
+/// An amount in cents, wide enough that no number of parsed amounts can overflow their sum.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Amount(i128);
 
@@ -18,11 +14,16 @@ impl Amount {
     }
 
     /// Reads an `xs:decimal`, unless it splits a cent or is beyond any price.
-    pub fn parse(decimal: &str) -> Option<Self> {
+    fn parse(decimal: &str) -> Option<Self> {
         let (units, fraction) = decimal.split_once('.').unwrap_or((decimal, ""));
         let fraction = fraction.trim_end_matches('0');
         let cents: i64 = format!("{units}{fraction:0<2}").parse().ok()?;
         (fraction.len() <= 2).then_some(Self(cents.into()))
+    }
+
+    /// The sum of some `xs:decimal`s, if each can be read.
+    pub fn sum<'a>(decimals: impl Iterator<Item = &'a str>) -> Option<Self> {
+        decimals.map(|decimal| Some(Self::parse(decimal)?.0)).sum::<Option<_>>().map(Self)
     }
 }
 
@@ -31,26 +32,6 @@ impl fmt::Display for Amount {
         let sign = if self.0 < 0 { "-" } else { "" };
         let cents = self.0.unsigned_abs();
         write!(f, "{sign}{}.{:02}", cents / 100, cents % 100)
-    }
-}
-
-impl Serialize for Amount {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
-    }
-}
-
-impl Neg for Amount {
-    type Output = Self;
-
-    fn neg(self) -> Self {
-        Self(-self.0)
-    }
-}
-
-impl Sum for Amount {
-    fn sum<I: Iterator<Item = Self>>(amounts: I) -> Self {
-        Self(amounts.map(|amount| amount.0).sum())
     }
 }
 

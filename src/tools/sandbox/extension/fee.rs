@@ -7,27 +7,27 @@ use serde_json::{Value, json};
 
 use super::amount::Amount;
 use super::launch::Phase;
-use super::{missing, out_of_range};
 use crate::epp::Refusal;
 use crate::rpp::json::typed;
 use crate::rpp::process;
+use crate::tools::sandbox::refusal::{missing, out_of_range};
 
-/// `<fee:check>`.
+/// A `<fee:check>`, which asks what some commands cost.
 #[derive(Deserialize)]
-pub struct Check {
+pub struct FeeCheck {
     currency: Option<String>,
-    command: Vec<Question>,
+    command: Vec<PriceQuery>,
 }
 
-impl Check {
-    /// `<fee:chkData>`. A name that cannot be registered has no price.
+impl FeeCheck {
+    /// Answers with `<fee:chkData>`. A name that cannot be registered has no price.
     pub fn answer(&self, name: &str, is_registrable: bool) -> Result<Value, Refusal> {
         verify_currency(self.currency.as_deref())?;
-        self.command.iter().try_for_each(Question::verify)?;
+        self.command.iter().try_for_each(PriceQuery::verify)?;
         let mut entry = json!({"avail": false, "objID": {"value": name}});
         if is_registrable {
-            let quotes = Vec::from_iter(self.command.iter().map(|question| question.quote(name)));
-            entry["avail"] = json!(quotes.iter().all(|quote| quote.reason.is_none()));
+            let quotes = Vec::from_iter(self.command.iter().map(|query| query.quote(name)));
+            entry["avail"] = json!(quotes.iter().all(|quote| quote["reason"].is_null()));
             entry["class"] = json!(if is_premium(name) { "premium" } else { "standard" });
             entry["command"] = json!(quotes);
         } else {
@@ -40,8 +40,8 @@ impl Check {
 /// One `<fee:command>` of a check.
 #[derive(Clone, Deserialize, Serialize)]
 #[serde(rename_all = "camelCase")]
-struct Question {
-    name: Command,
+struct PriceQuery {
+    name: FeeCommand,
     #[serde(skip_serializing_if = "Option::is_none")]
     custom_name: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -49,13 +49,13 @@ struct Question {
     #[serde(skip_serializing)]
     subphase: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    period: Option<Period>,
+    period: Option<FeePeriod>,
 }
 
-impl Question {
-    /// §3.1 and §3.8. Every phase has the same prices.
+impl PriceQuery {
+    /// Checks the command (§3.1) and the phase (§3.8). Every phase has the same prices.
     fn verify(&self) -> Result<(), Refusal> {
-        if self.name == Command::Custom && self.custom_name.is_none() {
+        if self.name == FeeCommand::Custom && self.custom_name.is_none() {
             return Err(missing("a custom command needs its customName"));
         }
         match (&self.phase, &self.subphase) {
@@ -68,33 +68,25 @@ impl Question {
         }
     }
 
-    fn quote(&self, name: &str) -> Quote {
+    /// The `<fee:command>` that answers it, with a fee or the reason why there is none.
+    fn quote(&self, name: &str) -> Value {
         let price = Price::over(self.period.unwrap_or(ONE_YEAR), self.name, name);
         let reason = match self.name {
-            Command::Custom => Some("This registry has no custom commands"),
+            FeeCommand::Custom => Some("This registry has no custom commands"),
             _ if price.period.months() > MAX_MONTHS => Some("A period is ten years at most"),
             _ => None,
         };
         // §5.1.1: every command but a restore states its period.
-        let period = (self.name != Command::Restore).then_some(price.period);
-        Quote {
-            question: Self { period, ..self.clone() },
-            standard: !price.is_premium,
-            fee: if reason.is_none() { price.fees() } else { Vec::new() },
-            reason: reason.map(|text| json!({"value": text})),
+        let period = (self.name != FeeCommand::Restore).then_some(price.period);
+        let mut quote = json!(Self { period, ..self.clone() });
+        quote["standard"] = json!(!price.is_premium);
+        match reason {
+            Some(text) => quote["reason"] = json!({"value": text}),
+            None if price.amount != Amount::ZERO => quote["fee"] = json!(price.fees()),
+            None => {}
         }
+        quote
     }
-}
-
-#[derive(Serialize)]
-struct Quote {
-    #[serde(flatten)]
-    question: Question,
-    standard: bool,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    fee: Vec<Value>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    reason: Option<Value>,
 }
 
 /// `<fee:create>`, `<fee:renew>`, `<fee:transfer>` or `<fee:update>`: the most that a registrar
@@ -102,52 +94,52 @@ struct Quote {
 #[derive(Deserialize)]
 pub struct Agreement {
     currency: Option<String>,
-    fee: Vec<Entry>,
+    fee: Vec<FeeAmount>,
     #[serde(default)]
-    credit: Vec<Entry>,
+    credit: Vec<FeeAmount>,
 }
 
 impl Agreement {
-    /// Credits are negative (§3.4).
+    /// The sum of the fees and the credits, which are negative (§3.4).
     fn total(&self) -> Result<Amount, Refusal> {
-        let amounts = self.fee.iter().chain(&self.credit).map(|entry| Amount::parse(&entry.value));
-        let total: Option<Amount> = amounts.sum();
+        let total = Amount::sum(self.fee.iter().chain(&self.credit).map(|entry| &*entry.value));
         total.ok_or_else(|| out_of_range("an amount is too large, or splits a cent"))
     }
 }
 
 #[derive(Deserialize)]
-struct Entry {
+struct FeeAmount {
     value: String,
 }
 
 /// What one command on one name costs.
 #[derive(Clone, Copy)]
 pub struct Price {
-    command: Command,
-    period: Period,
+    command: FeeCommand,
+    period: FeePeriod,
     amount: Amount,
     is_premium: bool,
 }
 
 impl Price {
-    pub fn of(command: Command, name: &str, period: Option<process::Period>) -> Self {
-        Self::over(period.map_or(ONE_YEAR, Period::from), command, name)
+    pub fn of(command: FeeCommand, name: &str, period: Option<process::Period>) -> Self {
+        Self::over(period.map_or(ONE_YEAR, FeePeriod::from), command, name)
     }
 
-    fn over(period: Period, command: Command, name: &str) -> Self {
-        let is_by_period = matches!(command, Command::Create | Command::Renew | Command::Transfer);
+    fn over(period: FeePeriod, command: FeeCommand, name: &str) -> Self {
+        let is_by_period =
+            matches!(command, FeeCommand::Create | FeeCommand::Renew | FeeCommand::Transfer);
         let is_premium = is_by_period && is_premium(name);
         let units = match command {
             _ if is_premium => PREMIUM_PER_MONTH * period.months(),
             _ if is_by_period => STANDARD_PER_MONTH * period.months(),
-            Command::Restore => RESTORE,
+            FeeCommand::Restore => RESTORE,
             _ => 0,
         };
         Self { command, period, amount: Amount::whole(units), is_premium }
     }
 
-    /// §4. A standard price needs no agreement.
+    /// Checks that the registrar has agreed to the price (§4), which a standard one does not need.
     pub fn verify(self, agreement: Option<&Agreement>) -> Result<(), Refusal> {
         let Self { command, amount, .. } = self;
         let cost = format!("this {command} costs {amount} {CURRENCY}");
@@ -163,7 +155,7 @@ impl Price {
         }
     }
 
-    /// `<fee:creData>`. A delete within `grace` refunds it (§3.4.3).
+    /// The `<fee:creData>` of a fee that a delete within `grace` refunds (§3.4.3).
     pub fn refundable_receipt(self, grace: Duration) -> Value {
         let mut fees = self.fees();
         for fee in fees.iter_mut().filter(|_| !grace.is_zero()) {
@@ -185,15 +177,16 @@ impl Price {
         statement
     }
 
-    /// `<fee:delData>`.
+    /// The `<fee:delData>` that credits this price.
     pub fn refund(self) -> Value {
-        let credit = json!({"value": -self.amount, "description": "add grace period"});
+        let credit =
+            json!({"value": format!("-{}", self.amount), "description": "add grace period"});
         typed("delData", [("currency", json!(CURRENCY)), ("credit", json!([credit]))])
     }
 
-    /// What is free has no fee at all.
+    /// The `<fee:fee>` elements, of which a free command has none.
     fn fees(self) -> Vec<Value> {
-        let fee = json!({"value": self.amount, "description": self.command});
+        let fee = json!({"value": self.amount.to_string(), "description": self.command});
         Vec::from_iter((self.amount != Amount::ZERO).then_some(fee))
     }
 }
@@ -201,7 +194,7 @@ impl Price {
 #[derive(Clone, Copy, PartialEq, Deserialize, Serialize, strum::Display)]
 #[serde(rename_all = "lowercase")]
 #[strum(serialize_all = "lowercase")]
-pub enum Command {
+pub enum FeeCommand {
     Create,
     Delete,
     Renew,
@@ -213,14 +206,14 @@ pub enum Command {
 
 #[derive(Clone, Copy, Deserialize, Serialize)]
 #[serde(tag = "unit", content = "value")]
-enum Period {
+enum FeePeriod {
     #[serde(rename = "y")]
     Years(u8),
     #[serde(rename = "m")]
     Months(u8),
 }
 
-impl Period {
+impl FeePeriod {
     fn months(self) -> u32 {
         match self {
             Self::Years(count) => 12 * u32::from(count),
@@ -229,7 +222,7 @@ impl Period {
     }
 }
 
-impl From<process::Period> for Period {
+impl From<process::Period> for FeePeriod {
     fn from(period: process::Period) -> Self {
         match period {
             process::Period::Years(count) => Self::Years(count),
@@ -239,7 +232,7 @@ impl From<process::Period> for Period {
 }
 
 /// §4: a name that cannot be created without the extension is not available without it.
-pub fn obstacle(name: &str, check: Option<&Check>) -> Option<&'static str> {
+pub fn obstacle(name: &str, check: Option<&FeeCheck>) -> Option<&'static str> {
     (is_premium(name) && check.is_none()).then_some("Premium: check its fee")
 }
 
@@ -247,7 +240,7 @@ fn is_premium(name: &str) -> bool {
     name.starts_with("premium-")
 }
 
-/// §3.2: there is no conversion.
+/// Refuses any other currency, since there is no conversion (§3.2).
 fn verify_currency(currency: Option<&str>) -> Result<(), Refusal> {
     if currency.is_some_and(|currency| currency != CURRENCY) {
         return Err(out_of_range(format!("this registry charges in {CURRENCY}")));
@@ -255,7 +248,7 @@ fn verify_currency(currency: Option<&str>) -> Result<(), Refusal> {
     Ok(())
 }
 
-/// As an `xs:duration`.
+/// Writes a time as an `xs:duration`.
 fn duration(time: Duration) -> String {
     match time.as_secs() {
         seconds if seconds.is_multiple_of(DAY) => format!("P{}D", seconds / DAY),
@@ -267,6 +260,6 @@ const CURRENCY: &str = "EUR";
 const STANDARD_PER_MONTH: u32 = 1;
 const PREMIUM_PER_MONTH: u32 = 50;
 const RESTORE: u32 = 40;
-const ONE_YEAR: Period = Period::Years(1);
+const ONE_YEAR: FeePeriod = FeePeriod::Years(1);
 const MAX_MONTHS: u32 = 120;
 const DAY: u64 = 86_400;

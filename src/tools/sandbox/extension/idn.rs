@@ -5,27 +5,28 @@ use std::ops::RangeInclusive;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{label, missing};
+use super::label;
 use crate::epp::Refusal;
 use crate::rpp::json::typed;
+use crate::tools::sandbox::refusal::missing;
 
-/// `<idn:data>`.
+/// The `<idn:data>` of a create.
 #[derive(Deserialize)]
-pub struct Data {
+pub struct IdnData {
     table: String,
     uname: Option<String>,
 }
 
-pub struct Table {
+pub struct IdnTable {
     pub name: &'static str,
-    /// Digits and the hyphen are in every table.
+    /// The letters that it allows beside digits and the hyphen.
     letters: &'static [RangeInclusive<char>],
 }
 
-impl Table {
+impl IdnTable {
     /// The table of a new domain. Only an ASCII name can do without one.
-    pub fn admit(name: &str, data: Option<&Data>) -> Result<Option<&'static Self>, Refusal> {
-        let Some(Data { table, uname }) = data else {
+    pub fn admit(name: &str, data: Option<&IdnData>) -> Result<Option<&'static Self>, Refusal> {
+        let Some(IdnData { table, uname }) = data else {
             if name.starts_with("xn--") {
                 return Err(missing("an internationalised name needs its IDN table"));
             }
@@ -54,9 +55,9 @@ impl Table {
     }
 }
 
-/// Named by their scripts' codes in ISO 15924.
-pub static TABLES: [Table; 3] = [
-    Table { name: "latn", letters: &['a'..='z', 'ß'..='ö', 'ø'..='ž'] },
-    Table { name: "grek", letters: &['ά'..='ώ'] },
-    Table { name: "cyrl", letters: &['а'..='џ'] },
+/// The registry's tables, named by their scripts' codes in ISO 15924.
+pub static TABLES: [IdnTable; 3] = [
+    IdnTable { name: "latn", letters: &['a'..='z', 'ß'..='ö', 'ø'..='ž'] },
+    IdnTable { name: "grek", letters: &['ά'..='ώ'] },
+    IdnTable { name: "cyrl", letters: &['а'..='џ'] },
 ];

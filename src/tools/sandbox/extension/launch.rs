@@ -8,10 +8,11 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::{Value, json};
 
+use super::label;
 use super::signed_mark::{Encoded, SignedMark};
-use super::{label, missing};
 use crate::epp::{Refusal, ResultCode, Time};
 use crate::rpp::json::typed;
+use crate::tools::sandbox::refusal::{missing, parse};
 
 #[derive(Clone, Copy, Default, PartialEq, strum::Display, strum::EnumString)]
 #[strum(serialize_all = "lowercase")]
@@ -36,7 +37,7 @@ struct NamedPhase {
 }
 
 impl NamedPhase {
-    /// §2.3.
+    /// The phase that it names, if the registry has it (§2.3).
     fn active(&self) -> Result<Phase, Refusal> {
         let phase = self.value.parse().ok().filter(|_| self.name.is_none());
         phase.ok_or_else(|| {
@@ -45,32 +46,34 @@ impl NamedPhase {
     }
 }
 
-/// `<launch:check>`.
+/// A `<launch:check>`, in any of its three forms.
 #[derive(Deserialize)]
-pub struct Check {
+pub struct LaunchCheck {
     #[serde(default, rename = "type")]
-    form: Form,
+    form: CheckForm,
     phase: Option<NamedPhase>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
-enum Form {
+enum CheckForm {
     #[default]
     Claims,
     Avail,
     Trademark,
 }
 
-impl Check {
-    /// `<launch:chkData>`, which the availability form does without (§3.1.2).
+impl LaunchCheck {
+    /// Answers with `<launch:chkData>`, which the availability form does without (§3.1.2).
     pub fn answer(&self, name: &str) -> Result<Option<Value>, Refusal> {
         let phase = self.phase.as_ref().map(NamedPhase::active).transpose()?;
         let phase = match (self.form, phase) {
-            (Form::Avail, None) => return Err(missing("an availability check needs its phase")),
-            (Form::Avail, Some(_)) => return Ok(None),
-            (Form::Claims, phase) => phase,
-            (Form::Trademark, _) => None,
+            (CheckForm::Avail, None) => {
+                return Err(missing("an availability check needs its phase"));
+            }
+            (CheckForm::Avail, Some(_)) => return Ok(None),
+            (CheckForm::Claims, phase) => phase,
+            (CheckForm::Trademark, _) => None,
         };
         let key = claim_key(name);
         let mut entry = json!({"name": {"value": name, "exists": key.is_some()}});
@@ -82,15 +85,15 @@ impl Check {
     }
 
     fn asks_about_sunrise(&self) -> bool {
-        self.form == Form::Avail
+        self.form == CheckForm::Avail
             && self.phase.as_ref().is_some_and(|p| p.active() == Ok(Phase::Sunrise))
     }
 }
 
-/// `<launch:create>`.
+/// A `<launch:create>`, with its marks or its claims notices.
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Create {
+pub struct LaunchCreate {
     #[serde(rename = "type")]
     object_type: Option<String>,
     phase: NamedPhase,
@@ -101,10 +104,10 @@ pub struct Create {
     #[serde(default)]
     encoded_signed_mark: Vec<Encoded>,
     #[serde(default)]
-    notice: Vec<Notice>,
+    notice: Vec<ClaimsNotice>,
 }
 
-impl Create {
+impl LaunchCreate {
     fn marks(&self) -> Result<Vec<SignedMark>, Refusal> {
         if !self.code_mark.is_empty() {
             return Err(Refusal::unsupported("this registry takes only signed marks"));
@@ -116,7 +119,7 @@ impl Create {
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-struct Notice {
+struct ClaimsNotice {
     #[serde(rename = "noticeID")]
     id: NoticeId,
     not_after: String,
@@ -130,13 +133,10 @@ struct NoticeId {
     validator: Option<String>,
 }
 
-impl Notice {
+impl ClaimsNotice {
     /// With no clearinghouse to fetch a notice from, a claim's key is also its notice's id.
     fn verify(&self, name: &str, now: Timestamp) -> Result<(), Refusal> {
-        let time = |text: &str| {
-            let time = text.parse::<Time>().map(Time::timestamp);
-            time.map_err(|invalid| Refusal::invalid("a notice's time", &invalid))
-        };
+        let time = |text| parse(text, "a notice's time").map(Time::timestamp);
         let is_default_validator = self.id.validator.as_ref().is_none_or(|id| id == "tmch");
         let problem = if !is_default_validator || claim_key(name).as_ref() != Some(&self.id.value) {
             "is not that of a claim on this name"
@@ -151,9 +151,9 @@ impl Notice {
     }
 }
 
-/// `<launch:info>`.
+/// A `<launch:info>`, which asks how a domain was registered.
 #[derive(Deserialize)]
-pub struct Info {
+pub struct LaunchInfo {
     phase: NamedPhase,
     #[serde(rename = "applicationID")]
     application: Option<IgnoredAny>,
@@ -169,8 +169,12 @@ pub struct Registration {
 }
 
 impl Registration {
-    /// §3.3.
-    pub fn admit(name: &str, create: Option<&Create>, now: Timestamp) -> Result<Self, Refusal> {
+    /// Checks a create against the phases, the marks and the claims (§3.3).
+    pub fn admit(
+        name: &str,
+        create: Option<&LaunchCreate>,
+        now: Timestamp,
+    ) -> Result<Self, Refusal> {
         let Some(create) = create else {
             if is_sunrise_only(name) || claim_key(name).is_some() {
                 return Err(missing("a create of this name needs the launch extension"));
@@ -196,8 +200,8 @@ impl Registration {
         Ok(Self { phase, marks: marks.into_iter().map(|signed| signed.mark).collect() })
     }
 
-    /// `<launch:infData>` (§3.2).
-    pub fn describe(&self, info: &Info) -> Result<Value, Refusal> {
+    /// Answers with `<launch:infData>` (§3.2).
+    pub fn describe(&self, info: &LaunchInfo) -> Result<Value, Refusal> {
         if info.application.is_some() {
             return Err(Refusal::new(ResultCode::ObjectMissing, NO_APPLICATIONS));
         }
@@ -209,8 +213,8 @@ impl Registration {
     }
 }
 
-pub fn obstacle(name: &str, check: Option<&Check>) -> Option<&'static str> {
-    let is_sunrise = check.is_some_and(Check::asks_about_sunrise);
+pub fn obstacle(name: &str, check: Option<&LaunchCheck>) -> Option<&'static str> {
+    let is_sunrise = check.is_some_and(LaunchCheck::asks_about_sunrise);
     (is_sunrise_only(name) && !is_sunrise).then_some("Sunrise only")
 }
 

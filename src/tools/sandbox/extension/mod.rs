@@ -16,17 +16,18 @@ use serde_json::Value;
 
 use crate::epp::{Refusal, ResultCode};
 use crate::extension::BuiltIn;
+use crate::tools::sandbox::refusal::bad_value;
 
 /// The top elements of a command's or a reply's extensions. Each fits its schema.
 #[derive(Clone, Debug, Default)]
-pub struct Extensions(Vec<(BuiltIn, Value)>);
+pub struct ExtensionElements(Vec<(BuiltIn, Value)>);
 
-impl Extensions {
+impl ExtensionElements {
     pub fn add(&mut self, extension: BuiltIn, element: impl Into<Option<Value>>) {
         self.0.extend(element.into().map(|element| (extension, element)));
     }
 
-    /// As [`Self::add`], for JSON that came from a client.
+    /// Adds an element that came from a client as JSON, if it fits its schema.
     pub fn admit(&mut self, extension: BuiltIn, element: Value) -> Result<(), Refusal> {
         extension.schema().to_xml(&element).map_err(|mismatch| malformed(extension, mismatch))?;
         self.add(extension, element);
@@ -63,21 +64,10 @@ impl Extensions {
 }
 
 /// The first label of a domain's name.
-fn label(name: &str) -> &str {
+pub fn label(name: &str) -> &str {
     name.split_once('.').map_or(name, |(label, _)| label)
 }
 
-fn missing(reason: impl Into<String>) -> Refusal {
-    Refusal::new(ResultCode::ParameterMissing, reason)
-}
-
-fn out_of_range(reason: impl Into<String>) -> Refusal {
-    Refusal::new(ResultCode::ValueRange, reason)
-}
-
 fn malformed(extension: BuiltIn, cause: impl std::fmt::Display) -> Refusal {
-    Refusal::new(
-        ResultCode::ValueSyntax,
-        format!("the {extension} extension is malformed: {cause}"),
-    )
+    bad_value(format!("the {extension} extension is malformed: {cause}"))
 }

@@ -7,8 +7,9 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use crate::epp::xml::{self, Element, Fragment, Limits};
-use crate::epp::{Refusal, ResultCode, Time};
+use crate::epp::{Refusal, Time};
 use crate::extension::BuiltIn;
+use crate::tools::sandbox::refusal::{bad_value, parse};
 
 pub struct SignedMark {
     /// `<mark:mark>`, in the JSON form of the launch extension.
@@ -36,7 +37,7 @@ impl SignedMark {
         })
     }
 
-    /// Whether the mark entitles its holder to this label today.
+    /// Checks that the mark entitles its holder to this label today.
     pub fn verify(&self, label: &str, now: Timestamp) -> Result<(), Refusal> {
         if !(self.not_before..=self.not_after).contains(&now) {
             return Err(Refusal::policy("the signed mark has expired, or is not valid yet"));
@@ -50,7 +51,7 @@ impl SignedMark {
     }
 }
 
-/// `<smd:encodedSignedMark>`.
+/// An `<smd:encodedSignedMark>`, which holds a signed mark in base64.
 #[derive(Deserialize)]
 pub struct Encoded {
     #[serde(default)]
@@ -81,12 +82,11 @@ fn to_json(mark: &Element<'_>) -> Result<Value, Refusal> {
 }
 
 fn time(parent: &Element<'_>, name: &str) -> Result<Timestamp, Refusal> {
-    let time = parent.required(name)?.text.trim_ascii().parse::<Time>();
-    time.map(Time::timestamp).map_err(|invalid| Refusal::invalid(name, &invalid))
+    parse(parent.required(name)?.text.trim_ascii(), name).map(Time::timestamp)
 }
 
 fn unreadable(cause: impl std::fmt::Display) -> Refusal {
-    Refusal::new(ResultCode::ValueSyntax, format!("the signed mark cannot be read: {cause}"))
+    bad_value(format!("the signed mark cannot be read: {cause}"))
 }
 
 const SIGNED_MARK: &str = "urn:ietf:params:xml:ns:signedMark-1.0";

@@ -7,14 +7,14 @@ use super::label;
 use crate::epp::{Refusal, ResultCode};
 use crate::rpp::json::typed;
 
-/// `<allocationToken:allocationToken>`.
+/// The `<allocationToken:allocationToken>` of a command.
 #[derive(Deserialize)]
-pub struct Token {
+pub struct GivenToken {
     value: String,
 }
 
-impl Token {
-    /// §3.2.1 and §3.2.4. No token applies to a name that is not reserved.
+impl GivenToken {
+    /// Checks the token of a create or a transfer (§3.2.1, §3.2.4). Only a reserved name has one.
     pub fn verify(&self, name: &str) -> Result<(), Refusal> {
         if self.applies_to(name) {
             return Ok(());
@@ -27,7 +27,7 @@ impl Token {
     }
 }
 
-pub fn verify_create(name: &str, token: Option<&Token>) -> Result<(), Refusal> {
+pub fn verify_create(name: &str, token: Option<&GivenToken>) -> Result<(), Refusal> {
     match (token, required_for(name)) {
         (Some(token), _) => token.verify(name),
         (None, Some(_)) => Err(Refusal::new(
@@ -38,8 +38,8 @@ pub fn verify_create(name: &str, token: Option<&Token>) -> Result<(), Refusal> {
     }
 }
 
-/// §3.1.1. One token comes with all the names of a check, so it is no obstacle to the others.
-pub fn obstacle(name: &str, token: Option<&Token>) -> Option<&'static str> {
+/// Why a reserved name is unavailable (§3.1.1). A check's token does not hinder its other names.
+pub fn obstacle(name: &str, token: Option<&GivenToken>) -> Option<&'static str> {
     required_for(name)?;
     match token {
         None => Some("Reserved"),

@@ -3,20 +3,20 @@
 use std::collections::HashSet;
 use std::hash::Hash;
 use std::ops::RangeInclusive;
-use std::str::FromStr;
 
 use super::store::references;
 use super::{Registry, refuse};
 use crate::epp::contact::{CountryCode, Item, PhoneNumber};
 use crate::epp::domain::Role;
-use crate::epp::value::{Invalid, Line, Token};
+use crate::epp::value::{Line, Token};
 use crate::epp::{Name, Refusal, ResultCode};
 use crate::rpp::contact::Postal;
 use crate::rpp::dns::{Dns, Record, RecordData, is_within};
 use crate::rpp::dnssec::{DsSet, SHA_256};
 use crate::rpp::object::{Contact, Domain, Host};
 use crate::rpp::{Kind, Object};
-use crate::tools::sandbox::habit::Habit;
+use crate::tools::sandbox::Habit;
+use crate::tools::sandbox::refusal::{bad_value, missing, out_of_range, parse};
 
 impl Registry {
     /// Refuses an object that breaks a rule, and completes one that does not.
@@ -86,7 +86,7 @@ impl Registry {
             return Err(Refusal::policy(format!("the {record_type} record of {owner} {problem}")));
         }
         for server in domain.delegations() {
-            verify_value::<Name>(server, "a name server")?;
+            parse::<Name>(server, "a name server")?;
             if is_within(server, name) && !glued.contains(server) {
                 return Err(needs_glue(server));
             }
@@ -149,7 +149,7 @@ fn verify_records(dns: &Dns) -> Result<(), Refusal> {
     let on_records = dns.records.iter().filter_map(|record| record.ttl);
     if on_records.chain(dns.ttls.values().copied()).any(|ttl| !TTLS.contains(&ttl)) {
         let reason = format!("a TTL is from {} to {} seconds", TTLS.start(), TTLS.end());
-        return Err(Refusal::new(ResultCode::ValueRange, reason));
+        return Err(out_of_range(reason));
     }
     Ok(())
 }
@@ -158,36 +158,34 @@ fn verify_records(dns: &Dns) -> Result<(), Refusal> {
 fn verify_contact(contact: &Contact) -> Result<(), Refusal> {
     let details = &contact.details;
     if details.international.is_none() && details.localised.is_none() {
-        return Err(missing("postal data"));
+        return Err(contact_needs("postal data"));
     }
     details.international.iter().try_for_each(|postal| verify_postal(postal, true))?;
     details.localised.iter().try_for_each(|postal| verify_postal(postal, false))?;
     for phone in details.voice.iter().chain(&details.fax) {
-        verify_value::<PhoneNumber>(&phone.number, "a phone number")?;
+        parse::<PhoneNumber>(&phone.number, "a phone number")?;
     }
-    details.email.first().ok_or_else(|| missing("an e-mail address"))?;
+    details.email.first().ok_or_else(|| contact_needs("an e-mail address"))?;
     details.email.iter().try_for_each(|email| verify_email(email))?;
     let mut elements = contact.disclose.iter().flat_map(|preference| &preference.elements);
-    elements.try_for_each(|element| verify_value::<Item>(element, "a disclosed element"))
+    elements.try_for_each(|element| parse::<Item>(element, "a disclosed element").map(drop))
 }
 
 fn verify_postal(postal: &Postal, is_international: bool) -> Result<(), Refusal> {
-    let name = postal.name.as_ref().ok_or_else(|| missing("a name"))?;
-    let address = postal.address.as_ref().ok_or_else(|| missing("an address"))?;
-    let city = address.city.as_ref().ok_or_else(|| missing("a city"))?;
-    let country = address.country.as_ref().ok_or_else(|| missing("a country"))?;
-    verify_value::<CountryCode>(country, "the country")?;
-    address
-        .postcode
-        .iter()
-        .try_for_each(|code| verify_value::<Token<1, 16>>(code, "the postcode"))?;
+    let name = postal.name.as_ref().ok_or_else(|| contact_needs("a name"))?;
+    let address = postal.address.as_ref().ok_or_else(|| contact_needs("an address"))?;
+    let city = address.city.as_ref().ok_or_else(|| contact_needs("a city"))?;
+    let country = address.country.as_ref().ok_or_else(|| contact_needs("a country"))?;
+    parse::<CountryCode>(country, "the country")?;
+    if let Some(postcode) = &address.postcode {
+        parse::<Token<1, 16>>(postcode, "the postcode")?;
+    }
 
     let optional = [&postal.organisation, &address.region, &address.postcode].into_iter().flatten();
     for line in [name, city].into_iter().chain(optional).chain(&address.street) {
-        verify_value::<Line<255>>(line, "a postal line")?;
+        parse::<Line<255>>(line, "a postal line")?;
         if is_international && !line.is_ascii() {
-            let reason = "the international postal form must be ASCII";
-            return Err(Refusal::new(ResultCode::ValueSyntax, reason));
+            return Err(bad_value("the international postal form must be ASCII"));
         }
     }
     Ok(())
@@ -198,11 +196,7 @@ fn verify_email(email: &str) -> Result<(), Refusal> {
     if email.rsplit_once('@').is_some_and(|(user, host)| is_word(user) && is_word(host)) {
         return Ok(());
     }
-    Err(Refusal::new(ResultCode::ValueSyntax, "an e-mail address must be like user@mail.example"))
-}
-
-fn verify_value<T: FromStr<Err: Into<Invalid>>>(text: &str, what: &str) -> Result<(), Refusal> {
-    text.parse::<T>().map(drop).map_err(|invalid| Refusal::invalid(what, &invalid.into()))
+    Err(bad_value("an e-mail address must be like user@mail.example"))
 }
 
 fn verify_distinct<T: Eq + Hash>(
@@ -224,8 +218,8 @@ fn needs_glue(server: &str) -> Refusal {
     Refusal::policy(format!("the name server {server} is in the zone, so it needs an address"))
 }
 
-fn missing(what: &str) -> Refusal {
-    Refusal::new(ResultCode::ParameterMissing, format!("a contact needs {what}"))
+fn contact_needs(what: &str) -> Refusal {
+    missing(format!("a contact needs {what}"))
 }
 
 const TTLS: RangeInclusive<u32> = 60..=604_800;

@@ -11,33 +11,33 @@ use crate::tools::sandbox::extension::fee::Price;
 use crate::tools::sandbox::extension::{idn, launch};
 
 #[derive(Clone)]
-pub struct Entry {
-    /// Without what follows from other state: server statuses, grace periods, subordinate hosts.
+pub struct StoreEntry {
+    /// The object without its server statuses, grace periods and subordinate hosts.
     pub object: Object,
     pub revision: u64,
     /// The domain of an internal host.
     pub superordinate: Option<Target>,
-    /// Each with its end. Those that are over stay until they begin anew.
+    /// The grace periods with their ends. Those that are over stay until they begin anew.
     pub grace: Vec<(Grace, Timestamp)>,
     pub deletion: Option<Deletion>,
-    /// The latest one.
+    /// The latest transfer, pending or not.
     pub transfer: Option<Transfer>,
     /// Whether the registry has set `serverHold`.
     pub is_suspended: bool,
-    pub annex: Annex,
+    pub extensions: ExtensionState,
 }
 
 /// What the extensions keep about a domain. It stays blank in a registry without them.
 #[derive(Clone, Default)]
-pub struct Annex {
+pub struct ExtensionState {
     pub create_price: Option<Price>,
-    /// That of the latest transfer.
+    /// The price of the latest transfer.
     pub transfer_price: Option<Price>,
     pub launch: launch::Registration,
-    pub idn_table: Option<&'static idn::Table>,
+    pub idn_table: Option<&'static idn::IdnTable>,
 }
 
-impl Entry {
+impl StoreEntry {
     pub fn new(object: Object) -> Self {
         Self {
             object,
@@ -47,7 +47,7 @@ impl Entry {
             deletion: None,
             transfer: None,
             is_suspended: false,
-            annex: Annex::default(),
+            extensions: ExtensionState::default(),
         }
     }
 

@@ -1,11 +1,11 @@
 //! What the registry makes of an object under a [`Habit`].
 
-use super::entry::Entry;
+use super::entry::StoreEntry;
 use super::{Registry, target};
 use crate::rpp::dns::RecordData;
-use crate::rpp::object::{Domain, Host, Nameserver};
+use crate::rpp::object::{Domain, Nameserver};
 use crate::rpp::{Kind, Object};
-use crate::tools::sandbox::habit::Habit;
+use crate::tools::sandbox::Habit;
 
 impl Registry {
     pub(super) fn assign_id(&self, object: &mut Object) {
@@ -16,7 +16,8 @@ impl Registry {
         }
     }
 
-    pub(super) fn respell(&self, object: &mut Object) {
+    /// Puts contact ids and the spellings of name servers into upper case, if that is a habit.
+    pub(super) fn upper_case_ids(&self, object: &mut Object) {
         match object {
             _ if !self.habits.has(Habit::UpperCasedIds) => {}
             Object::Contact(contact) => contact.id.make_ascii_uppercase(),
@@ -41,10 +42,9 @@ impl Registry {
             let mut entry = match self.store.get(&target(Kind::Host, &name)) {
                 Some(entry) => entry.clone(),
                 None => {
-                    let mut host =
-                        Object::Host(Host { name: name.clone(), ..Host::default() }.into());
+                    let mut host = Object::blank(target(Kind::Host, &name));
                     self.register(client, &mut host);
-                    Entry::new(host)
+                    StoreEntry::new(host)
                 }
             };
             if let Object::Host(host) = &mut entry.object

@@ -5,44 +5,13 @@ use std::time::Duration;
 use jiff::tz::Offset;
 use jiff::{Span, Timestamp};
 
-use super::entry::{Deletion, Entry};
+use super::entry::{Deletion, StoreEntry};
 use super::{Registry, refuse};
 use crate::epp::{Refusal, ResultCode, Time};
 use crate::rpp::Target;
 use crate::rpp::message::Event;
 use crate::rpp::object::Grace;
 use crate::rpp::process::{Period, RestoreStatus, TransferStatus};
-
-/// How long each stage of a domain's life lasts.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Periods {
-    pub add_grace: Duration,
-    pub renew_grace: Duration,
-    pub auto_renew_grace: Duration,
-    pub transfer_grace: Duration,
-    /// Until a transfer that nobody acts on is approved.
-    pub transfer_wait: Duration,
-    pub redemption: Duration,
-    /// Until a restore that no report follows lapses.
-    pub restore_wait: Duration,
-    pub pending_delete: Duration,
-}
-
-impl Default for Periods {
-    fn default() -> Self {
-        let days = |count: u64| Duration::from_hours(24 * count);
-        Self {
-            add_grace: days(5),
-            renew_grace: days(5),
-            auto_renew_grace: days(45),
-            transfer_grace: days(5),
-            transfer_wait: days(5),
-            redemption: days(30),
-            restore_wait: days(7),
-            pending_delete: days(5),
-        }
-    }
-}
 
 impl Registry {
     /// Lets everything happen that falls due by `now`, each at its own time. The registry counts
@@ -118,7 +87,7 @@ impl Registry {
         Ok(RestoreStatus::Restored)
     }
 
-    pub(super) fn begin_redemption(&mut self, mut entry: Entry) {
+    pub(super) fn begin_redemption(&mut self, mut entry: StoreEntry) {
         entry.grace.clear();
         entry.deletion = Some(Deletion::Redemption { until: self.after(self.periods.redemption) });
         self.store.put(entry);
@@ -141,7 +110,7 @@ impl Registry {
         self.now.checked_add(duration).unwrap_or(Timestamp::MAX)
     }
 
-    fn end_stage(&mut self, entry: Entry, deletion: Deletion) {
+    fn end_stage(&mut self, entry: StoreEntry, deletion: Deletion) {
         let next = match deletion {
             Deletion::Redemption { .. } => {
                 Deletion::PendingDelete { until: self.after(self.periods.pending_delete) }
@@ -152,10 +121,10 @@ impl Registry {
             // Not putting it back is the purge.
             Deletion::PendingDelete { .. } => return,
         };
-        self.store.put(Entry { deletion: Some(next), ..entry });
+        self.store.put(StoreEntry { deletion: Some(next), ..entry });
     }
 
-    fn renew_automatically(&mut self, mut entry: Entry, expired_at: Timestamp) {
+    fn renew_automatically(&mut self, mut entry: StoreEntry, expired_at: Timestamp) {
         entry.expire_at(add(expired_at, DEFAULT_PERIOD));
         entry.begin_grace(Grace::AutoRenewPeriod, self.after(self.periods.auto_renew_grace));
         let event = Event::AutoRenewal { expires_at: entry.expires_at() };
@@ -164,7 +133,7 @@ impl Registry {
     }
 }
 
-/// By the calendar in UTC. A day that the month lacks becomes its last.
+/// Adds a period by the calendar in UTC. A day that the month lacks becomes its last.
 fn add(from: Timestamp, period: Period) -> Timestamp {
     let span = match period {
         Period::Years(count) => Span::new().years(i16::from(count)),

@@ -17,7 +17,7 @@ mod view;
 
 use jiff::Timestamp;
 
-use self::entry::Entry;
+use self::entry::StoreEntry;
 use self::queue::Queues;
 use self::store::Store;
 use crate::epp::{Refusal, ResultCode};
@@ -25,16 +25,16 @@ use crate::rpp::object::{Grace, Metadata};
 use crate::rpp::process::Period;
 use crate::rpp::reply::Availability;
 use crate::rpp::{Kind, Object, Target};
-use crate::tools::sandbox::habit::{Habit, Habits};
-use crate::tools::sandbox::policy::Policy;
+use crate::tools::sandbox::options::Periods;
+use crate::tools::sandbox::{Habit, Habits, RegistryPolicy, SandboxOptions};
 
-pub use lifecycle::Periods;
 pub use transaction::Transaction;
 
+/// The objects, the message queues and the time of one registry.
 pub struct Registry {
     zones: Vec<String>,
     periods: Periods,
-    policy: Policy,
+    policy: RegistryPolicy,
     habits: Habits,
     now: Timestamp,
     store: Store,
@@ -43,11 +43,11 @@ pub struct Registry {
 }
 
 impl Registry {
-    pub fn new(zones: Vec<String>, periods: Periods, policy: Policy, habits: Habits) -> Self {
+    pub fn new(options: &SandboxOptions, habits: Habits) -> Self {
         Self {
-            zones,
-            periods,
-            policy,
+            zones: options.zones.clone(),
+            periods: options.periods,
+            policy: options.policy,
             now: Timestamp::UNIX_EPOCH,
             store: Store::new(habits.has(Habit::UpperCasedIds)),
             habits,
@@ -85,7 +85,7 @@ impl Registry {
         period: Option<Period>,
     ) -> Result<Object, Refusal> {
         self.assign_id(&mut object);
-        self.respell(&mut object);
+        self.upper_case_ids(&mut object);
         self.verify_absent(&object.target())?;
         self.admit(client, &mut object, None)?;
         if let Object::Domain(domain) = &mut object {
@@ -93,7 +93,7 @@ impl Registry {
         }
 
         self.register(client, &mut object);
-        let mut entry = Entry::new(object);
+        let mut entry = StoreEntry::new(object);
         entry.begin_grace(Grace::AddPeriod, self.after(self.periods.add_grace));
         Ok(self.commit_write(client, entry))
     }
@@ -109,7 +109,7 @@ impl Registry {
         let before = self.sponsored(client, target)?;
         let target = &before.object.target();
         let mut object = edit(&before.object)?;
-        self.respell(&mut object);
+        self.upper_case_ids(&mut object);
         self.verify_nothing_pending(before)?;
         // RFC 5731 §2.3: the update that removes this status is exempt from it.
         if object.common().has_status(UPDATE_PROHIBITED) {
@@ -129,7 +129,7 @@ impl Registry {
         self.admit(client, &mut object, Some(&before.object))?;
         object.common_mut().metadata.clone_from(&before.object.common().metadata);
 
-        let mut entry = Entry { object, ..before.clone() };
+        let mut entry = StoreEntry { object, ..before.clone() };
         entry.note_update(client, self.now);
         if is_renamed {
             self.store.remove(target);
@@ -138,7 +138,7 @@ impl Registry {
         Ok(self.commit_write(client, entry))
     }
 
-    /// `Completed` if the object is gone, `Pending` if it can still be redeemed.
+    /// Returns `Completed` if the object is gone, and `Pending` if it can still be redeemed.
     pub fn delete(&mut self, client: &str, target: &Target) -> Result<ResultCode, Refusal> {
         let entry = self.sponsored(client, target)?;
         let target = &entry.object.target();
@@ -182,31 +182,31 @@ impl Registry {
         });
     }
 
-    /// As [`Self::commit`], for what a registrar has just written.
-    fn commit_write(&mut self, client: &str, mut entry: Entry) -> Object {
+    /// Commits what a registrar has just written. Under `strict`, host attributes become objects.
+    fn commit_write(&mut self, client: &str, mut entry: StoreEntry) -> Object {
         if let Object::Domain(domain) = &mut entry.object
             && self.habits.has(Habit::Strict)
         {
             self.adopt_attributes(client, domain);
-            self.respell(&mut entry.object);
+            self.upper_case_ids(&mut entry.object);
         }
         self.commit(entry)
     }
 
     /// Stores the entry, and returns it as its sponsor sees it.
-    fn commit(&mut self, entry: Entry) -> Object {
+    fn commit(&mut self, entry: StoreEntry) -> Object {
         let object = self.sponsor_view(&entry);
         let superordinate = object.as_host().and_then(|host| self.superordinate(&host.name));
-        self.store.put(Entry { superordinate, ..entry });
+        self.store.put(StoreEntry { superordinate, ..entry });
         object
     }
 
-    fn existing(&self, target: &Target) -> Result<&Entry, Refusal> {
+    fn existing(&self, target: &Target) -> Result<&StoreEntry, Refusal> {
         let missing = || refuse(ResultCode::ObjectMissing, target, "does not exist");
         self.store.get(target).ok_or_else(missing)
     }
 
-    fn sponsored(&self, client: &str, target: &Target) -> Result<&Entry, Refusal> {
+    fn sponsored(&self, client: &str, target: &Target) -> Result<&StoreEntry, Refusal> {
         let entry = self.existing(target)?;
         if entry.sponsor() != client {
             return Err(not_the_sponsor(target));
@@ -222,7 +222,7 @@ impl Registry {
     }
 
     /// RFC 5731 §2.3: while an action is pending, nothing else may change the object.
-    fn verify_nothing_pending(&self, entry: &Entry) -> Result<(), Refusal> {
+    fn verify_nothing_pending(&self, entry: &StoreEntry) -> Result<(), Refusal> {
         self.pending_status(entry).map_or(Ok(()), |label| Err(entry.prohibited_by(label)))
     }
 
@@ -248,7 +248,7 @@ impl Registry {
         ancestors.find(|name| self.is_registrable(name)).map(|name| target(Kind::Domain, name))
     }
 
-    fn subordinate_hosts(&self, domain: &str) -> impl Iterator<Item = &Entry> {
+    fn subordinate_hosts(&self, domain: &str) -> impl Iterator<Item = &StoreEntry> {
         self.store.subordinates(&target(Kind::Domain, domain))
     }
 }

@@ -11,28 +11,28 @@ use crate::rpp::{Object, Target};
 
 #[derive(Default)]
 pub struct Queues {
-    by_client: HashMap<String, VecDeque<Queued>>,
+    by_client: HashMap<String, VecDeque<QueuedMessage>>,
     sent: u64,
 }
 
 #[derive(Clone)]
-pub struct Queued {
+pub struct QueuedMessage {
     pub message: Message,
-    pub change: Option<Change>,
+    pub change: Option<RegistryChange>,
 }
 
 /// What the registry has done to an object (RFC 8590).
 #[derive(Clone)]
-pub struct Change {
-    /// As it was right afterwards.
+pub struct RegistryChange {
+    /// The object as it was right after the change.
     pub object: Object,
-    /// `<changePoll:changeData>`.
+    /// The `<changePoll:changeData>` that describes the change.
     pub data: Value,
 }
 
 impl Registry {
     /// The oldest message, again and again until it is acknowledged.
-    pub fn poll(&self, client: &str) -> Option<&Queued> {
+    pub fn poll(&self, client: &str) -> Option<&QueuedMessage> {
         self.queues.by_client.get(client)?.front()
     }
 
@@ -48,34 +48,22 @@ impl Registry {
         removed.map(drop).ok_or_else(missing)
     }
 
-    pub(super) fn notify(&mut self, client: &str, target: Target, event: Event) {
-        let message = self.compose(target, event);
-        self.enqueue(client, Queued { message, change: None });
-    }
-
-    pub(super) fn report_change(&mut self, client: &str, text: &str, change: Change) {
-        let notice = self.compose(change.object.target(), Event::Notice);
-        let message = Message { text: Some(text.to_owned()), ..notice };
-        self.enqueue(client, Queued { message, change: Some(change) });
-    }
-
-    fn compose(&mut self, target: Target, event: Event) -> Message {
+    /// Queues a message, and returns it so that a text or a change can be added.
+    pub(super) fn notify(
+        &mut self,
+        client: &str,
+        target: Target,
+        event: Event,
+    ) -> &mut QueuedMessage {
         self.queues.sent += 1;
-        Message {
-            id: self.queues.sent.to_string(),
-            queued_at: Some(self.now),
-            target: Some(target),
-            text: None,
-            event,
-        }
-    }
-
-    fn enqueue(&mut self, client: &str, queued: Queued) {
+        let id = self.queues.sent.to_string();
+        let message =
+            Message { id, queued_at: Some(self.now), target: Some(target), text: None, event };
         let queue = self.queues.by_client.entry(client.to_owned()).or_default();
         if queue.len() == MAX_QUEUE {
             queue.pop_front();
         }
-        queue.push_back(queued);
+        queue.push_back_mut(QueuedMessage { message, change: None })
     }
 }
 

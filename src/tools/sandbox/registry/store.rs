@@ -4,13 +4,13 @@ use std::collections::{BTreeSet, HashMap};
 
 use jiff::Timestamp;
 
-use super::entry::Entry;
+use super::entry::StoreEntry;
 use super::target;
 use crate::rpp::{Kind, Object, Target};
 
 #[derive(Default)]
 pub struct Store {
-    entries: HashMap<Target, Entry>,
+    entries: HashMap<Target, StoreEntry>,
     /// The domains that refer to a host or a contact.
     users: Index,
     /// The hosts that lie in a domain.
@@ -27,14 +27,14 @@ impl Store {
         Self { folds_ids, ..Self::default() }
     }
 
-    pub fn get(&self, wanted: &Target) -> Option<&Entry> {
+    pub fn get(&self, wanted: &Target) -> Option<&StoreEntry> {
         if self.folds_ids && wanted.kind == Kind::Contact {
             return self.entries.get(&target(Kind::Contact, &wanted.id.to_ascii_uppercase()));
         }
         self.entries.get(wanted)
     }
 
-    pub fn put(&mut self, mut entry: Entry) {
+    pub fn put(&mut self, mut entry: StoreEntry) {
         let target = entry.object.target();
         self.remove(&target);
         self.writes += 1;
@@ -47,7 +47,7 @@ impl Store {
         self.entries.insert(target, entry);
     }
 
-    pub fn remove(&mut self, target: &Target) -> Option<Entry> {
+    pub fn remove(&mut self, target: &Target) -> Option<StoreEntry> {
         let entry = self.entries.remove(target)?;
         references(&entry.object).for_each(|used| self.users.remove(&used, target));
         if let Some(domain) = &entry.superordinate {
@@ -77,22 +77,22 @@ impl Store {
         self.users.0.contains_key(target)
     }
 
-    pub fn users(&self, target: &Target) -> impl Iterator<Item = &Entry> + use<'_> {
+    pub fn users(&self, target: &Target) -> impl Iterator<Item = &StoreEntry> + use<'_> {
         self.users.get(target).filter_map(|domain| self.get(domain))
     }
 
-    pub fn subordinates(&self, domain: &Target) -> impl Iterator<Item = &Entry> + use<'_> {
+    pub fn subordinates(&self, domain: &Target) -> impl Iterator<Item = &StoreEntry> + use<'_> {
         self.subordinates.get(domain).filter_map(|host| self.get(host))
     }
 
     /// Takes out the entry with the earliest timer, if that has expired by `now`.
-    pub fn take_due(&mut self, now: Timestamp) -> Option<(Timestamp, Entry)> {
+    pub fn take_due(&mut self, now: Timestamp) -> Option<(Timestamp, StoreEntry)> {
         let (at, target) = self.timers.first().filter(|(at, _)| *at <= now)?.clone();
         Some((at, self.remove(&target)?))
     }
 }
 
-/// No set in it is empty.
+/// The objects that are related to each object. No set in it is empty.
 #[derive(Default)]
 struct Index(HashMap<Target, BTreeSet<Target>>);
 

@@ -17,12 +17,8 @@ const NAME: &str = "a.example";
 
 /// A registry in which `X` has just registered `NAME` for a year.
 fn registry_at(time: &str) -> Registry {
-    let mut registry = Registry::new(
-        vec!["example".to_owned()],
-        Periods::default(),
-        Policy::Rfc,
-        Habits::default(),
-    );
+    let options = SandboxOptions { zones: vec!["example".to_owned()], ..SandboxOptions::default() };
+    let mut registry = Registry::new(&options, Habits::default());
     registry.advance_to(time.parse().unwrap());
     registry.create(X, domain(NAME, |_| {}), None).unwrap();
     registry
@@ -406,7 +402,7 @@ fn a_ttl_is_from_a_minute_to_a_week() {
 #[test]
 fn a_queue_that_nobody_polls_stops_growing() {
     let mut registry = registry();
-    (0..=queue::MAX_QUEUE).for_each(|_| registry.notify(X, name(), Event::Notice));
+    (0..=queue::MAX_QUEUE).for_each(|_| _ = registry.notify(X, name(), Event::Notice));
     assert_eq!(registry.queue_size(X), queue::MAX_QUEUE as u64);
     assert_eq!(registry.poll(X).unwrap().message.id, "2");
     assert_eq!(code(registry.acknowledge(Y, "2")), 2303);

@@ -6,34 +6,37 @@
 use jiff::Timestamp;
 use serde::de::IgnoredAny;
 
-use super::entry::{Annex, Entry};
-use super::queue::{Change, Queued};
+use super::entry::{ExtensionState, StoreEntry};
+use super::queue::{QueuedMessage, RegistryChange};
 use super::{Registry, not_the_sponsor};
 use crate::epp::{Refusal, ResultCode};
 use crate::extension::BuiltIn::{AllocationToken, ChangePoll, Fee, Idn, Launch};
+use crate::rpp::message::Event;
 use crate::rpp::operation::Authorisation;
 use crate::rpp::process::{Period, RestoreStatus, Transfer, TransferStep};
 use crate::rpp::reply::Availability;
 use crate::rpp::{Kind, Object, Target};
-use crate::tools::sandbox::extension::fee::{Command, Price};
-use crate::tools::sandbox::extension::token::Token;
-use crate::tools::sandbox::extension::{Extensions, change_poll, fee, idn, launch, token};
+use crate::tools::sandbox::extension::fee::{FeeCheck, FeeCommand, Price};
+use crate::tools::sandbox::extension::idn::IdnTable;
+use crate::tools::sandbox::extension::launch::{LaunchCheck, LaunchInfo};
+use crate::tools::sandbox::extension::token::GivenToken;
+use crate::tools::sandbox::extension::{ExtensionElements, change_poll, fee, launch, token};
 
 pub struct Transaction<'a> {
     pub client: &'a str,
     /// Whether the registry has the extensions at all.
     pub is_extended: bool,
-    /// The command's, as far as they are not taken yet.
-    pub received: Extensions,
-    /// The reply's. There are none unless the command has succeeded.
-    pub returned: Extensions,
+    /// The command's extensions that have not been taken yet.
+    pub received: ExtensionElements,
+    /// The reply's extensions. There are none unless the command has succeeded.
+    pub returned: ExtensionElements,
     registry: &'a mut Registry,
 }
 
 impl<'a> Transaction<'a> {
     pub fn new(registry: &'a mut Registry, client: &'a str, is_extended: bool) -> Self {
-        let received = Extensions::default();
-        Self { client, is_extended, received, returned: Extensions::default(), registry }
+        let received = ExtensionElements::default();
+        Self { client, is_extended, received, returned: ExtensionElements::default(), registry }
     }
 
     pub fn registry(&self) -> &Registry {
@@ -56,8 +59,8 @@ impl<'a> Transaction<'a> {
         if !self.extends(kind) {
             return self.proceed().map(|_| reason);
         }
-        let prices = self.received.take::<fee::Check>(Fee, "check")?;
-        let claims = self.received.take::<launch::Check>(Launch, "check")?;
+        let prices = self.received.take::<FeeCheck>(Fee, "check")?;
+        let claims = self.received.take::<LaunchCheck>(Launch, "check")?;
         let token = self.take_token()?;
         let name = target.map_or(asked, |target| &target.id);
         let is_registrable = self.proceed()?.is_registrable(name) && target.is_some();
@@ -81,7 +84,7 @@ impl<'a> Transaction<'a> {
         if !self.extends(target.kind) {
             return self.proceed()?.read(client, target, authorisation);
         }
-        let launch = self.received.take::<launch::Info>(Launch, "info")?;
+        let launch = self.received.take::<LaunchInfo>(Launch, "info")?;
         let token = self.received.take::<IgnoredAny>(AllocationToken, "info")?;
         let object = self.proceed()?.read(client, target, authorisation)?;
 
@@ -89,11 +92,11 @@ impl<'a> Transaction<'a> {
         if (launch.is_some() || token.is_some()) && entry.sponsor() != client {
             return Err(not_the_sponsor(target));
         }
-        let launch = launch.map(|info| entry.annex.launch.describe(&info)).transpose()?;
+        let launch = launch.map(|info| entry.extensions.launch.describe(&info)).transpose()?;
         let token = token.map(|_| token::describe(&target.id)).transpose()?;
         self.returned.add(Launch, launch);
         self.returned.add(AllocationToken, token);
-        self.returned.add(Idn, entry.annex.idn_table.map(|table| table.describe(&target.id)));
+        self.returned.add(Idn, entry.extensions.idn_table.map(|table| table.describe(&target.id)));
         Ok(object)
     }
 
@@ -110,17 +113,17 @@ impl<'a> Transaction<'a> {
         self.proceed()?.verify_absent(&target)?;
 
         let name = &target.id;
-        let price = Price::of(Command::Create, name, period);
+        let price = Price::of(FeeCommand::Create, name, period);
         price.verify(agreement.as_ref())?;
         token::verify_create(name, token.as_ref())?;
-        let annex = Annex {
+        let extensions = ExtensionState {
             launch: launch::Registration::admit(name, launch.as_ref(), self.registry.now)?,
-            idn_table: idn::Table::admit(name, idn.as_ref())?,
+            idn_table: IdnTable::admit(name, idn.as_ref())?,
             create_price: Some(price),
-            ..Annex::default()
+            ..ExtensionState::default()
         };
         let object = self.proceed()?.create(client, object, period)?;
-        self.registry.annotate(&target, |blank| *blank = annex)?;
+        self.registry.edit_extensions(&target, |blank| *blank = extensions)?;
         self.returned.add(Fee, price.refundable_receipt(self.registry.periods.add_grace));
         if change_poll::is_to_be_suspended(name) {
             self.registry.suspend(&target)
@@ -134,20 +137,20 @@ impl<'a> Transaction<'a> {
         target: &Target,
         edit: impl FnOnce(&Object) -> Result<Object, Refusal>,
     ) -> Result<Object, Refusal> {
-        self.updating(Command::Update, target, |registry, client| {
+        self.updating(FeeCommand::Update, target, |registry, client| {
             registry.update(client, target, edit)
         })
     }
 
     pub fn request_restore(&mut self, target: &Target) -> Result<RestoreStatus, Refusal> {
-        self.updating(Command::Restore, target, |registry, client| {
+        self.updating(FeeCommand::Restore, target, |registry, client| {
             registry.request_restore(client, target)
         })
     }
 
-    /// The request has paid for the restore.
+    /// Takes a restore report, which is free because the request has paid for the restore.
     pub fn report_restore(&mut self, target: &Target) -> Result<RestoreStatus, Refusal> {
-        self.updating(Command::Update, target, |registry, client| {
+        self.updating(FeeCommand::Update, target, |registry, client| {
             registry.report_restore(client, target)
         })
     }
@@ -157,7 +160,7 @@ impl<'a> Transaction<'a> {
         if self.extends(target.kind) {
             launch::refuse_application(self.received.take(Launch, "delete")?)?;
         }
-        let paid = self.proceed()?.existing(target)?.annex.create_price;
+        let paid = self.proceed()?.existing(target)?.extensions.create_price;
         let code = self.proceed()?.delete(client, target)?;
         // Only in its add grace period is a domain gone at once.
         self.returned.add(Fee, paid.filter(|_| code == ResultCode::Completed).map(Price::refund));
@@ -176,7 +179,7 @@ impl<'a> Transaction<'a> {
         }
         let agreement = self.received.take(Fee, "renew")?;
         self.proceed()?.sponsored(client, target)?;
-        let price = Price::of(Command::Renew, &target.id, period);
+        let price = Price::of(FeeCommand::Renew, &target.id, period);
         price.verify(agreement.as_ref())?;
         let expires_at = self.proceed()?.renew(client, target, current_expiry, period)?;
         self.returned.add(Fee, price.receipt("renData"));
@@ -195,7 +198,7 @@ impl<'a> Transaction<'a> {
             let transfer = self.proceed()?.transfer(client, target, step, period, authorisation)?;
             // RFC 8748 §5.1.2: the fee is the business of the registrar that pays it.
             if step == TransferStep::Query && transfer.requester == client {
-                let price = self.registry.existing(target)?.annex.transfer_price;
+                let price = self.registry.existing(target)?.extensions.transfer_price;
                 self.returned.add(Fee, price.map(Price::statement));
             }
             return Ok(transfer);
@@ -204,16 +207,16 @@ impl<'a> Transaction<'a> {
         let token = self.take_token()?;
         self.proceed()?.existing(target)?;
 
-        let price = Price::of(Command::Transfer, &target.id, period);
+        let price = Price::of(FeeCommand::Transfer, &target.id, period);
         price.verify(agreement.as_ref())?;
         token.map(|token| token.verify(&target.id)).transpose()?;
         let transfer = self.proceed()?.transfer(client, target, step, period, authorisation)?;
-        self.registry.annotate(target, |annex| annex.transfer_price = Some(price))?;
+        self.registry.edit_extensions(target, |state| state.transfer_price = Some(price))?;
         self.returned.add(Fee, price.receipt("trnData"));
         Ok(transfer)
     }
 
-    pub fn poll(&mut self) -> Result<Option<Queued>, Refusal> {
+    pub fn poll(&mut self) -> Result<Option<QueuedMessage>, Refusal> {
         let client = self.client;
         let oldest = self.proceed()?.poll(client).cloned();
         let change = oldest.as_ref().and_then(|queued| queued.change.as_ref());
@@ -233,7 +236,7 @@ impl<'a> Transaction<'a> {
     /// Carries out what is an update in EPP, and so has `<fee:update>` for its price.
     fn updating<T>(
         &mut self,
-        command: Command,
+        command: FeeCommand,
         target: &Target,
         operation: impl FnOnce(&mut Registry, &str) -> Result<T, Refusal>,
     ) -> Result<T, Refusal> {
@@ -246,17 +249,17 @@ impl<'a> Transaction<'a> {
         let price = Price::of(command, &target.id, None);
         price.verify(agreement.as_ref())?;
         let outcome = operation(self.proceed()?, client)?;
-        if command == Command::Restore || agreement.is_some() {
+        if command == FeeCommand::Restore || agreement.is_some() {
             self.returned.add(Fee, price.receipt("updData"));
         }
         Ok(outcome)
     }
 
-    fn take_token(&mut self) -> Result<Option<Token>, Refusal> {
+    fn take_token(&mut self) -> Result<Option<GivenToken>, Refusal> {
         self.received.take(AllocationToken, "allocationToken")
     }
 
-    /// All five extensions are about domains.
+    /// Whether extensions apply to this kind of object. All five are about domains.
     fn extends(&self, kind: Kind) -> bool {
         self.is_extended && kind == Kind::Domain
     }
@@ -268,21 +271,27 @@ impl<'a> Transaction<'a> {
 }
 
 impl Registry {
-    fn annotate(&mut self, target: &Target, edit: impl FnOnce(&mut Annex)) -> Result<(), Refusal> {
+    fn edit_extensions(
+        &mut self,
+        target: &Target,
+        edit: impl FnOnce(&mut ExtensionState),
+    ) -> Result<(), Refusal> {
         let mut entry = self.existing(target)?.clone();
-        edit(&mut entry.annex);
+        edit(&mut entry.extensions);
         self.store.put(entry);
         Ok(())
     }
 
     /// Puts a domain on hold, and tells its sponsor.
     fn suspend(&mut self, target: &Target) -> Result<Object, Refusal> {
-        let entry = Entry { is_suspended: true, ..self.existing(target)?.clone() };
+        let entry = StoreEntry { is_suspended: true, ..self.existing(target)?.clone() };
         let sponsor = entry.sponsor().to_owned();
         let server_trid = format!("SANDBOX-CHANGE-{}", entry.revision);
         let object = self.commit(entry);
         let data = change_poll::suspension(self.now, &server_trid);
-        self.report_change(&sponsor, "serverHold was set", Change { object: object.clone(), data });
+        let notice = self.notify(&sponsor, object.target(), Event::Notice);
+        notice.message.text = Some("serverHold was set".to_owned());
+        notice.change = Some(RegistryChange { object: object.clone(), data });
         Ok(object)
     }
 }

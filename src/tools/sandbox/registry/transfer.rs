@@ -2,7 +2,7 @@
 //!
 //! The sponsor is told of a request, and both parties of its outcome.
 
-use super::entry::Entry;
+use super::entry::StoreEntry;
 use super::{Registry, not_the_sponsor, refuse};
 use crate::epp::{Refusal, ResultCode};
 use crate::rpp::Target;
@@ -10,6 +10,7 @@ use crate::rpp::message::Event;
 use crate::rpp::object::Grace;
 use crate::rpp::operation::Authorisation;
 use crate::rpp::process::{Period, Transfer, TransferStatus, TransferStep};
+use crate::tools::sandbox::refusal::missing;
 
 impl Registry {
     pub fn transfer(
@@ -50,7 +51,7 @@ impl Registry {
     fn request_transfer(
         &mut self,
         client: &str,
-        mut entry: Entry,
+        mut entry: StoreEntry,
         period: Option<Period>,
         authorisation: Option<&Authorisation>,
     ) -> Result<Transfer, Refusal> {
@@ -58,9 +59,8 @@ impl Registry {
         if entry.sponsor() == client {
             return Err(refuse(ResultCode::NotTransferable, &target, "is already yours"));
         }
-        let missing =
-            || Refusal::new(ResultCode::ParameterMissing, "a transfer needs the password");
-        self.verify_password(&entry, authorisation.ok_or_else(missing)?)?;
+        let given = authorisation.ok_or_else(|| missing("a transfer needs the password"))?;
+        self.verify_password(&entry, given)?;
         if entry.pending_transfer().is_some() {
             return Err(refuse(ResultCode::PendingTransfer, &target, "has a pending transfer"));
         }
@@ -84,7 +84,7 @@ impl Registry {
     fn query_transfer(
         &self,
         client: &str,
-        entry: &Entry,
+        entry: &StoreEntry,
         authorisation: Option<&Authorisation>,
     ) -> Result<Transfer, Refusal> {
         let target = entry.object.target();
@@ -100,7 +100,7 @@ impl Registry {
     /// Ends the entry's transfer, if it has one, and stores the entry.
     pub(super) fn end_transfer(
         &mut self,
-        mut entry: Entry,
+        mut entry: StoreEntry,
         status: TransferStatus,
     ) -> Option<Transfer> {
         let mut transfer = Transfer { status, acted_at: self.now, ..entry.transfer.take()? };
@@ -118,12 +118,12 @@ impl Registry {
         for party in [&sponsor, &transfer.requester] {
             self.notify(party, entry.object.target(), event(&transfer));
         }
-        self.store.put(Entry { transfer: Some(transfer.clone()), ..entry });
+        self.store.put(StoreEntry { transfer: Some(transfer.clone()), ..entry });
         Some(transfer)
     }
 
-    fn change_sponsorship(&mut self, entry: &mut Entry, transfer: &Transfer) {
-        let change_sponsor = |entry: &mut Entry| {
+    fn change_sponsorship(&mut self, entry: &mut StoreEntry, transfer: &Transfer) {
+        let change_sponsor = |entry: &mut StoreEntry| {
             let metadata = entry.metadata_mut();
             metadata.sponsor = Some(transfer.requester.clone());
             metadata.transferred_at = Some(transfer.acted_at);

@@ -1,6 +1,6 @@
 //! What a registrar sees of an object.
 
-use super::entry::Entry;
+use super::entry::StoreEntry;
 use super::store::references;
 use super::{Registry, not_the_sponsor, refuse};
 use crate::epp::{Refusal, ResultCode};
@@ -36,11 +36,11 @@ impl Registry {
         }
     }
 
-    /// The object's own password or, named by its roid, that of one of a domain's contacts.
+    /// Checks the object's own password or, named by its roid, that of one of a domain's contacts.
     /// Nothing matches a password that is not set (RFC 9154 §4.4).
     pub(super) fn verify_password(
         &self,
-        entry: &Entry,
+        entry: &StoreEntry,
         given: &Authorisation,
     ) -> Result<(), Refusal> {
         let related = references(&entry.object).filter_map(|target| self.store.get(&target));
@@ -58,7 +58,7 @@ impl Registry {
     }
 
     /// The stored object with all that follows from the registry's state.
-    pub(super) fn sponsor_view(&self, entry: &Entry) -> Object {
+    pub(super) fn sponsor_view(&self, entry: &StoreEntry) -> Object {
         let mut object = entry.object.clone();
         let mut labels = Vec::from_iter(self.pending_status(entry));
         labels.extend(entry.is_suspended.then_some("serverHold"));
@@ -81,8 +81,8 @@ impl Registry {
         object
     }
 
-    /// A host is being transferred when its domain is (RFC 5732 §2.3).
-    pub(super) fn pending_status(&self, entry: &Entry) -> Option<&'static str> {
+    /// The status of a pending action. A host is in transfer when its domain is (RFC 5732 §2.3).
+    pub(super) fn pending_status(&self, entry: &StoreEntry) -> Option<&'static str> {
         if entry.deletion.is_some() {
             return Some("pendingDelete");
         }

@@ -8,22 +8,23 @@ use serde_json::{Value, json};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
+use super::access::SandboxAccount;
 use super::*;
-use crate::rpp::DialectName::{V2025_03, V2026_03, V2026_11};
+use crate::rpp::DialectName::{self, V2025_03, V2026_03, V2026_11};
 
-struct Client {
+struct SandboxClient {
     sandbox: Sandbox,
     media_type: &'static str,
     authorization: String,
     now: Timestamp,
 }
 
-impl Client {
+impl SandboxClient {
     fn of(dialect: DialectName) -> Self {
-        Self::with(Options { dialect, ..Options::default() })
+        Self::with(SandboxOptions { dialect, ..SandboxOptions::default() })
     }
 
-    fn with(options: Options) -> Self {
+    fn with(options: SandboxOptions) -> Self {
         let is_xml = options.dialect == V2025_03;
         Self {
             sandbox: Sandbox::new(options),
@@ -34,21 +35,21 @@ impl Client {
     }
 
     /// `line` is a method and a path, in which `~` stands for the base path.
-    fn send_with(&self, line: &str, headers: &[(&str, &str)], body: impl ToString) -> Answer {
+    fn send_with(&self, line: &str, headers: &[(&str, &str)], body: impl ToString) -> HttpAnswer {
         let (method, path) = line.split_once(' ').unwrap();
         let request = http::Request::builder().method(method).uri(path.replace('~', BASE_PATH));
         let usual = [("authorization", &*self.authorization), ("content-type", self.media_type)];
         let request = headers.iter().chain(&usual).fold(request, |r, (n, v)| r.header(*n, *v));
         let (head, ()) = request.body(()).unwrap().into_parts();
-        self.sandbox.answer(&Call::new(head, body.to_string().into()), self.now)
+        self.sandbox.answer(&HttpCall::new(head, body.to_string().into()), self.now)
     }
 
-    fn send(&self, line: &str, body: impl ToString) -> Answer {
+    fn send(&self, line: &str, body: impl ToString) -> HttpAnswer {
         self.send_with(line, &[], body)
     }
 }
 
-impl Answer {
+impl HttpAnswer {
     fn outcome(&self) -> (u16, &str) {
         (self.status.as_u16(), self.code().unwrap_or_default())
     }
@@ -89,7 +90,7 @@ const XML_PASSWORD: &str = "<authInfo><pw>pw</pw></authInfo>";
 #[test]
 fn a_body_that_the_schema_refuses_is_refused_by_the_member_at_fault() {
     for (dialect, collection) in [(V2026_03, "~/domains"), (V2026_11, "~/domainNames")] {
-        let client = Client::of(dialect);
+        let client = SandboxClient::of(dialect);
         for (body, code, offending) in [
             (domain_with("colour", json!("red")), "02001", "$.colour"),
             (domain_with("expiryDate", json!("2030-01-01T00:00:00Z")), "02001", "$.expiryDate"),
@@ -120,7 +121,7 @@ fn a_body_that_the_schema_refuses_is_refused_by_the_member_at_fault() {
 
 #[test]
 fn an_update_replaces_the_members_that_it_names_and_no_server_status() {
-    let client = Client::of(V2026_03);
+    let client = SandboxClient::of(V2026_03);
     let password =
         json!({"@type": "authorisationInformation", "method": "authinfo", "authdata": "pw"});
     client.send("POST ~/domains", domain_with("authorisationInformation", password.clone()));
@@ -136,9 +137,27 @@ fn an_update_replaces_the_members_that_it_names_and_no_server_status() {
 }
 
 #[test]
+fn only_a_domain_is_renewed_and_no_host_is_transferred() {
+    for (dialect, domains, renew, transfer) in [
+        (V2026_03, "domains", "renewals", "transfers"),
+        (V2026_11, "domainNames", "renewProcesses", "transferProcesses"),
+    ] {
+        let client = SandboxClient::of(dialect);
+        for (process, expected) in [(renew, [true, false, false]), (transfer, [true, true, false])]
+        {
+            let is_routed = |collection| {
+                let line = format!("POST ~/{collection}/a.example/processes/{process}");
+                client.send(&line, "").code() != Some("02000")
+            };
+            assert_eq!([domains, "contacts", "hosts"].map(is_routed), expected, "{process}");
+        }
+    }
+}
+
+#[test]
 fn a_stale_etag_stops_an_update_unless_etags_are_off() {
     for (etags, second) in [(true, 412), (false, 200)] {
-        let client = Client::with(Options { etags, ..Options::default() });
+        let client = SandboxClient::with(SandboxOptions { etags, ..SandboxOptions::default() });
         let created = client.send("POST ~/domains", domain());
         let etag = created.headers.get("etag").map(|tag| tag.to_str().unwrap());
         assert_eq!(etag.is_some(), etags);
@@ -157,7 +176,7 @@ fn a_stale_etag_stops_an_update_unless_etags_are_off() {
 
 #[test]
 fn a_patch_appends_and_matches_and_is_atomic() {
-    let client = Client::of(V2026_11);
+    let client = SandboxClient::of(V2026_11);
     client.send("POST ~/domainNames", domain());
     let patch = |operations: Value| client.send("PATCH ~/domainNames/a.example", operations);
     let status = |label| json!({"@type": "domainStatus", "label": label});
@@ -186,7 +205,7 @@ fn a_patch_appends_and_matches_and_is_atomic() {
 
 #[test]
 fn the_password_is_shown_only_when_it_is_asked_for() {
-    let client = Client::of(V2026_11);
+    let client = SandboxClient::of(V2026_11);
     let password = json!({"@type": "authInfo", "method": "authinfo", "authdata": "pw"});
     assert!(
         !client.send("POST ~/domainNames", domain_with("authInfo", password.clone())).says("pw")
@@ -199,7 +218,7 @@ fn the_password_is_shown_only_when_it_is_asked_for() {
 
 #[test]
 fn the_xml_frontend_refuses_what_is_not_its_request() {
-    let client = Client::of(V2025_03);
+    let client = SandboxClient::of(V2025_03);
     let create = envelope("create", XML_PASSWORD, "");
     let foreign = r#"<extension><fee xmlns="urn:example:fee"/></extension>"#;
     let hold = envelope("update", r#"<add><status s="clientHold"/></add>"#, "");
@@ -225,7 +244,7 @@ fn the_xml_frontend_refuses_what_is_not_its_request() {
 
 #[test]
 fn deleting_a_transfer_rejects_or_cancels_it_by_who_asks() {
-    let client = Client::of(V2025_03);
+    let client = SandboxClient::of(V2025_03);
     client.send("POST ~/domains", envelope("create", XML_PASSWORD, ""));
     let sponsor = basic("ClientX:secret-x");
     let requester = basic("ClientY:secret-y");
@@ -245,7 +264,7 @@ fn each_dialect_refuses_credentials_in_its_own_way() {
         (V2026_03, (403, "02200"), (401, "02200")),
         (V2026_11, (401, "02200"), (401, "02200")),
     ] {
-        let client = Client::of(dialect);
+        let client = SandboxClient::of(dialect);
         let poll =
             |credentials| client.send_with("GET ~/messages", &[("authorization", credentials)], "");
         let other = basic("ClientX:secret-y");
@@ -257,8 +276,9 @@ fn each_dialect_refuses_credentials_in_its_own_way() {
 #[test]
 fn a_token_works_in_every_dialect_until_it_expires() {
     for dialect in [V2025_03, V2026_03, V2026_11] {
-        let accounts = vec![Account::new("ClientX", "a b+c")];
-        let mut client = Client::with(Options { dialect, accounts, ..Options::default() });
+        let accounts = vec![SandboxAccount::new("ClientX", "a b+c")];
+        let mut client =
+            SandboxClient::with(SandboxOptions { dialect, accounts, ..SandboxOptions::default() });
         let grant = |pair| {
             let headers = [("authorization", &*basic(pair))];
             client.send_with("POST /oauth2/token", &headers, "grant_type=client_credentials")
@@ -284,7 +304,7 @@ async fn an_oversized_body_is_refused_and_observed() {
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let mut stream = TcpStream::connect(listener.local_addr().unwrap()).await.unwrap();
     let (sender, seen) = std::sync::mpsc::channel();
-    let sandbox = Sandbox::new(Options::default())
+    let sandbox = Sandbox::new(SandboxOptions::default())
         .observed_by(move |exchange| sender.send(exchange.clone()).unwrap());
     tokio::spawn(sandbox.serve(listener));
 

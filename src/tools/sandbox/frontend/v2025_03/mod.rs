@@ -9,9 +9,9 @@ use http::header::{CACHE_CONTROL, WWW_AUTHENTICATE};
 use http::{HeaderName, StatusCode};
 use jiff::Timestamp;
 
-use self::request::{Request, parse};
+use self::request::XmlRequest;
 use super::{
-    Frontend, identify, transfer_code, unavailability, unknown_endpoint, verify_parameters,
+    Frontend, identify, kind_of, transfer_code, unavailability, unknown_endpoint, verify_parameters,
 };
 use crate::epp::check::{Availability, Check, Checked};
 use crate::epp::domain::HostFilter;
@@ -27,51 +27,41 @@ use crate::epp::{Action, Refusal, Response, ResultCode, Target, Verb};
 use crate::extension::BuiltIn;
 use crate::profile::{self, Create, Disclosure, Policy, Profile, Update, process};
 use crate::rpp::dialect::TtlLocation;
-use crate::rpp::request::header;
-use crate::rpp::request::header::EPP_CODE;
+use crate::rpp::request::header::{self, EPP_CODE};
 use crate::rpp::{Capabilities, Kind, Object, Operation};
-use crate::tools::sandbox::access::{CHALLENGE, Denial};
-use crate::tools::sandbox::call::{Answer, Call};
-use crate::tools::sandbox::registry::Transaction;
+use crate::tools::sandbox::access::{CHALLENGE, CredentialError};
+use crate::tools::sandbox::refusal::{missing, parse, syntax_error};
+use crate::tools::sandbox::{HttpAnswer, HttpCall, SandboxOptions, Transaction};
 
-pub struct Xml {
-    pub is_extended: bool,
-    /// Namespaces that the greeting lists, and that have no elements.
-    pub practices: &'static [&'static str],
-}
+pub struct XmlFrontend;
 
-impl Frontend for Xml {
-    fn answer(&self, call: &Call, path: &[&str], transaction: Transaction<'_>) -> Answer {
+impl Frontend for XmlFrontend {
+    fn answer(&self, call: &HttpCall, path: &[&str], transaction: Transaction<'_>) -> HttpAnswer {
         if !call.carries(MEDIA_TYPE) {
             let complaint = format!("a body must be {MEDIA_TYPE}");
-            return Answer::text(StatusCode::UNSUPPORTED_MEDIA_TYPE, &complaint);
+            return HttpAnswer::text(StatusCode::UNSUPPORTED_MEDIA_TYPE, &complaint);
         }
-        let mut handler = Handler { request: Request::new(call), transaction };
+        let mut handler = XmlHandler { request: XmlRequest::new(call), transaction };
         let answer = handler.route(path);
-        answer
-            .unwrap_or_else(|refusal| document(&handler.request, &refusal.into()))
-            .header(CACHE_CONTROL, "No-Store")
-            .with_transaction_ids(call)
+        finish(call, answer.unwrap_or_else(|refusal| document(&handler.request, &refusal.into())))
     }
 
-    fn verdict(&self, call: &Call, outcome: Result<(), Refusal>) -> Answer {
+    fn result(&self, call: &HttpCall, outcome: Result<(), Refusal>) -> HttpAnswer {
         let response =
             outcome.map_or_else(Response::from, |()| Response::new(ResultCode::Completed));
-        document(&Request::new(call), &response)
-            .header(CACHE_CONTROL, "No-Store")
-            .with_transaction_ids(call)
+        finish(call, document(&XmlRequest::new(call), &response))
     }
 
-    fn deny(&self, _: &Call, _: Denial) -> Answer {
-        Answer::new(StatusCode::UNAUTHORIZED).header(WWW_AUTHENTICATE, CHALLENGE)
+    fn deny(&self, _: &HttpCall, _: CredentialError) -> HttpAnswer {
+        HttpAnswer::new(StatusCode::UNAUTHORIZED).header(WWW_AUTHENTICATE, CHALLENGE)
     }
 
-    fn greeting(&self, now: Timestamp) -> Option<Answer> {
+    fn greeting(&self, options: &SandboxOptions, now: Timestamp) -> Option<HttpAnswer> {
         let mut services = Services::standard(&[SECDNS, RGP, TTL]);
-        if self.is_extended {
+        if options.extensions {
             BuiltIn::ALL.iter().for_each(|extension| services.add_extension(extension.namespace()));
         }
-        self.practices.iter().for_each(|uri| services.add_extension(uri));
+        options.policy.practices().iter().for_each(|uri| services.add_extension(uri));
         let greeting = Greeting {
             server_id: &"epp2rpp sandbox".parse().ok()?,
             time: now.into(),
@@ -79,37 +69,32 @@ impl Frontend for Xml {
             services: &services,
             policy: &DataPolicy::default(),
         };
-        let answer = Answer::new(StatusCode::OK).body(MEDIA_TYPE, greeting.to_xml_in(RPP, "rpp"));
+        let answer =
+            HttpAnswer::new(StatusCode::OK).body(MEDIA_TYPE, greeting.to_xml_in(RPP, "rpp"));
         Some(answer.header(CACHE_CONTROL, "No-Store"))
     }
 }
 
-struct Handler<'a, 't> {
-    request: Request<'a>,
+/// One call in the XML dialect.
+struct XmlHandler<'a, 't> {
+    request: XmlRequest<'a>,
     transaction: Transaction<'t>,
 }
 
-impl Handler<'_, '_> {
-    fn route(&mut self, path: &[&str]) -> Result<Answer, Refusal> {
+impl XmlHandler<'_, '_> {
+    fn route(&mut self, path: &[&str]) -> Result<HttpAnswer, Refusal> {
         let call = self.request.call;
-        let kind = |collection: &str| match collection {
-            "domains" => Ok(Kind::Domain),
-            "hosts" => Ok(Kind::Host),
-            "contacts" => Ok(Kind::Contact),
-            _ => Err(unknown_endpoint(call)),
-        };
+        let kind = |collection| kind_of(call, COLLECTIONS, collection);
         let method = call.method.as_str();
-        verify_parameters(
-            call,
-            match (method, path) {
-                ("GET" | "POST", ["domains", _]) => &["filter", "val"],
-                ("POST", ["domains", _, "renewals"]) => &["current-date", "unit", "value"],
-                ("POST", ["domains", _, "transfers"]) => &["unit", "value"],
-                _ => &[],
-            },
-        )?;
+        let known: &[&str] = match (method, path) {
+            ("GET" | "POST", ["domains", _]) => &["filter", "val"],
+            ("POST", ["domains", _, "renewals"]) => &["current-date", "unit", "value"],
+            ("POST", ["domains", _, "transfers"]) => &["unit", "value"],
+            _ => &[],
+        };
+        verify_parameters(call, known)?;
         if !call.body.is_empty() && (call.method.is_safe() || path.first() == Some(&"messages")) {
-            return Err(Refusal::new(ResultCode::CommandSyntax, "this request has no body"));
+            return Err(syntax_error("this request has no body"));
         }
 
         match (method, path) {
@@ -119,8 +104,8 @@ impl Handler<'_, '_> {
             ("PATCH", [collection, id]) => self.update(&identify(kind(collection)?, id)?),
             ("HEAD", [collection, id]) => {
                 let reason = unavailability(&mut self.transaction, kind(collection)?, id)?;
-                let answer =
-                    Answer::new(StatusCode::OK).header(EPP_CODE, ResultCode::Completed.number());
+                let answer = HttpAnswer::new(StatusCode::OK)
+                    .header(EPP_CODE, ResultCode::Completed.number());
                 Ok(with_availability(answer, reason))
             }
             ("GET", [collection, id]) => {
@@ -137,7 +122,7 @@ impl Handler<'_, '_> {
     }
 
     /// §9.4: a check or an info that has an extension is posted.
-    fn query(&mut self, kind: Kind, id: &str) -> Result<Answer, Refusal> {
+    fn query(&mut self, kind: Kind, id: &str) -> Result<HttpAnswer, Refusal> {
         match self.request.read_body(&[Verb::Info, Verb::Check], &mut self.transaction)? {
             Action::Check(check) => self.check(&check, kind, id),
             Action::Info(info) if info.target == identify(kind, id)? => self.info(&info),
@@ -145,7 +130,7 @@ impl Handler<'_, '_> {
         }
     }
 
-    fn check(&mut self, check: &Check, kind: Kind, id: &str) -> Result<Answer, Refusal> {
+    fn check(&mut self, check: &Check, kind: Kind, id: &str) -> Result<HttpAnswer, Refusal> {
         let [name] = &check.names[..] else { return Ok(mismatch()) };
         let target = check.target(name);
         if target != identify(kind, id).ok() || (target.is_none() && **name != *id) {
@@ -157,13 +142,10 @@ impl Handler<'_, '_> {
             None => Availability::free(name.clone()),
         };
         let data = Data::Checked(Checked { kind: check.kind, answers: vec![answer] });
-        Ok(with_availability(
-            self.reply(Response::new(ResultCode::Completed).with([data]))?,
-            reason,
-        ))
+        Ok(with_availability(self.completed([data])?, reason))
     }
 
-    fn info(&mut self, info: &Info) -> Result<Answer, Refusal> {
+    fn info(&mut self, info: &Info) -> Result<HttpAnswer, Refusal> {
         let Operation::Read { target, authorisation, .. } = profile().read(info)? else {
             return Err(unexpected_operation());
         };
@@ -176,7 +158,7 @@ impl Handler<'_, '_> {
         profile().describe(info, object, &registrar).map_err(failure)
     }
 
-    fn create(&mut self, kind: Kind, collection: &str) -> Result<Answer, Refusal> {
+    fn create(&mut self, kind: Kind, collection: &str) -> Result<HttpAnswer, Refusal> {
         let action = self.request.read_body(&[Verb::Create], &mut self.transaction)?;
         let create = match (&action, kind) {
             (Action::CreateDomain(create), Kind::Domain) => Create::Domain(create),
@@ -188,11 +170,11 @@ impl Handler<'_, '_> {
             return Err(unexpected_operation());
         };
         let object = self.transaction.create(object, period)?;
-        let response = Response::new(ResultCode::Completed).with(profile::created(&object));
-        Ok(self.reply(response)?.located_at(self.request.call, &[collection, &object.target().id]))
+        let answer = self.completed(profile::created(&object))?;
+        Ok(answer.located_at(self.request.call, &[collection, &object.target().id]))
     }
 
-    fn update(&mut self, addressed: &Target) -> Result<Answer, Refusal> {
+    fn update(&mut self, addressed: &Target) -> Result<HttpAnswer, Refusal> {
         let action = self.request.read_body(&[Verb::Update], &mut self.transaction)?;
         let update = match &action {
             Action::UpdateDomain(update) => Update::Domain(update),
@@ -228,10 +210,7 @@ impl Handler<'_, '_> {
                 return Err(unexpected_operation());
             };
             if changes.is_empty() && !may_change_nothing {
-                return Err(Refusal::new(
-                    ResultCode::ParameterMissing,
-                    "the update asks for nothing",
-                ));
+                return Err(missing("the update asks for nothing"));
             }
             let mut object = current.clone();
             changes.into_iter().for_each(|change| change.apply_to(&mut object));
@@ -240,18 +219,16 @@ impl Handler<'_, '_> {
         self.reply(response)
     }
 
-    fn delete(&mut self, target: &Target) -> Result<Answer, Refusal> {
-        if self
-            .optional_body(Verb::Delete)?
-            .is_some_and(|body| body != Action::Delete(target.clone()))
-        {
+    fn delete(&mut self, target: &Target) -> Result<HttpAnswer, Refusal> {
+        let body = self.optional_body(Verb::Delete)?;
+        if body.is_some_and(|body| body != Action::Delete(target.clone())) {
             return Ok(mismatch());
         }
         let code = self.transaction.delete(&profile::target(target))?;
         self.reply(Response::new(code))
     }
 
-    fn renew(&mut self, name: &str) -> Result<Answer, Refusal> {
+    fn renew(&mut self, name: &str) -> Result<HttpAnswer, Refusal> {
         let renew = match self.optional_body(Verb::Renew)? {
             None => self.request.renew(name)?,
             Some(Action::Renew(renew)) if name.parse().as_ref() == Ok(&renew.name) => renew,
@@ -265,9 +242,7 @@ impl Handler<'_, '_> {
             return Err(unexpected_operation());
         };
         let expires_at = self.transaction.renew(&target, Some(current_expiry.at), period)?;
-        self.reply(
-            Response::new(ResultCode::Completed).with([process::renewed(&renew, expires_at)]),
-        )
+        self.completed([process::renewed(&renew, expires_at)])
     }
 
     fn transfer(
@@ -275,7 +250,7 @@ impl Handler<'_, '_> {
         target: Target,
         collection: &str,
         path: &[&str],
-    ) -> Result<Answer, Refusal> {
+    ) -> Result<HttpAnswer, Refusal> {
         let call = self.request.call;
         let client = self.transaction.client;
         let is_sponsor = self.transaction.registry().is_sponsor(client, &profile::target(&target));
@@ -308,12 +283,11 @@ impl Handler<'_, '_> {
         })
     }
 
-    fn poll(&mut self) -> Result<Answer, Refusal> {
+    fn poll(&mut self) -> Result<HttpAnswer, Refusal> {
         let size = self.transaction.queue_size();
         let Some(queued) = self.transaction.poll()? else {
-            return Ok(self
-                .reply(Response::new(ResultCode::NoMessages))?
-                .header(header::QUEUE_SIZE, size));
+            let answer = self.reply(Response::new(ResultCode::NoMessages))?;
+            return Ok(answer.header(header::QUEUE_SIZE, size));
         };
         let now = self.transaction.registry().now();
         let mut response =
@@ -328,7 +302,7 @@ impl Handler<'_, '_> {
         Ok(self.reply(response)?.header(header::QUEUE_SIZE, size))
     }
 
-    fn acknowledge(&mut self, id: &str) -> Result<Answer, Refusal> {
+    fn acknowledge(&mut self, id: &str) -> Result<HttpAnswer, Refusal> {
         self.transaction.acknowledge(id)?;
         let size = self.transaction.queue_size();
         let queue = Some(Queue::remaining(size, parse(id, "the message's id")?));
@@ -343,14 +317,17 @@ impl Handler<'_, '_> {
         }
         let action = self.request.read_body(&[verb], &mut self.transaction)?;
         if self.transaction.received.is_empty() && !verb.is_query() {
-            let reason = "this request has a body only to carry extensions";
-            return Err(Refusal::new(ResultCode::CommandSyntax, reason));
+            return Err(syntax_error("this request has a body only to carry extensions"));
         }
         Ok(Some(action))
     }
 
-    /// A success, with the extensions that the registry has returned.
-    fn reply(&self, mut response: Response) -> Result<Answer, Refusal> {
+    fn completed(&self, data: impl IntoIterator<Item = Data>) -> Result<HttpAnswer, Refusal> {
+        self.reply(Response::new(ResultCode::Completed).with(data))
+    }
+
+    /// Writes a success, with the extensions that the registry has returned.
+    fn reply(&self, mut response: Response) -> Result<HttpAnswer, Refusal> {
         for (extension, element) in self.transaction.returned.iter() {
             let fragment = extension.schema().to_xml(element).map_err(failure)?;
             response.extensions.push(ResponseExtension::Foreign(fragment));
@@ -359,15 +336,19 @@ impl Handler<'_, '_> {
     }
 }
 
-fn document(request: &Request<'_>, response: &Response) -> Answer {
+fn document(request: &XmlRequest<'_>, response: &Response) -> HttpAnswer {
     let status =
         if response.code.is_success() { StatusCode::OK } else { StatusCode::UNPROCESSABLE_ENTITY };
     let document =
         response.to_xml_in(RPP, "rpp", request.client_trid.as_ref(), &request.call.server_trid);
-    Answer::new(status).header(EPP_CODE, response.code.number()).body(MEDIA_TYPE, document)
+    HttpAnswer::new(status).header(EPP_CODE, response.code.number()).body(MEDIA_TYPE, document)
 }
 
-fn with_availability(answer: Answer, reason: Option<String>) -> Answer {
+fn finish(call: &HttpCall, answer: HttpAnswer) -> HttpAnswer {
+    answer.header(CACHE_CONTROL, "No-Store").with_transaction_ids(call)
+}
+
+fn with_availability(answer: HttpAnswer, reason: Option<String>) -> HttpAnswer {
     answer.header(CHECK_AVAILABLE, u8::from(reason.is_none())).optional_header(CHECK_REASON, reason)
 }
 
@@ -389,8 +370,8 @@ fn profile() -> Profile {
     }
 }
 
-fn mismatch() -> Answer {
-    Answer::text(StatusCode::BAD_REQUEST, "the body and the URL name different objects")
+fn mismatch() -> HttpAnswer {
+    HttpAnswer::text(StatusCode::BAD_REQUEST, "the body and the URL name different objects")
 }
 
 fn failure(cause: impl ToString) -> Refusal {
@@ -398,9 +379,11 @@ fn failure(cause: impl ToString) -> Refusal {
 }
 
 fn unexpected_operation() -> Refusal {
-    Refusal::new(ResultCode::Failed, "the profile made another operation of this command")
+    failure("the profile made another operation of this command")
 }
 
+const COLLECTIONS: &[(&str, Kind)] =
+    &[("domains", Kind::Domain), ("hosts", Kind::Host), ("contacts", Kind::Contact)];
 const MEDIA_TYPE: &str = "application/epp+xml";
 const CHECK_AVAILABLE: HeaderName = HeaderName::from_static("rpp-check-avail");
 const CHECK_REASON: HeaderName = HeaderName::from_static("rpp-check-reason");

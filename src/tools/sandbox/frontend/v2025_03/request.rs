@@ -11,20 +11,20 @@ use crate::epp::object::Authorisation;
 use crate::epp::transfer::{Transfer, TransferOperation};
 use crate::epp::value::{Invalid, Secret, TransactionId};
 use crate::epp::xml::{self, Element, Limits};
-use crate::epp::{Action, Refusal, ResultCode, Target, Verb};
+use crate::epp::{Action, Refusal, Target, Verb};
 use crate::extension::BuiltIn;
 use crate::rpp::request::header;
-use crate::tools::sandbox::call::Call;
-use crate::tools::sandbox::registry::Transaction;
+use crate::tools::sandbox::refusal::{bad_value, missing, out_of_range, parse};
+use crate::tools::sandbox::{HttpCall, Transaction};
 
-pub struct Request<'a> {
-    pub call: &'a Call,
-    /// The body's, once that is read, and else the header's.
+pub struct XmlRequest<'a> {
+    pub call: &'a HttpCall,
+    /// The id from the body once that is read, and until then the one from the header.
     pub client_trid: Option<TransactionId>,
 }
 
-impl<'a> Request<'a> {
-    pub fn new(call: &'a Call) -> Self {
+impl<'a> XmlRequest<'a> {
+    pub fn new(call: &'a HttpCall) -> Self {
         Self { call, client_trid: call.header(header::CLIENT_TRID).and_then(|id| id.parse().ok()) }
     }
 
@@ -58,7 +58,7 @@ impl<'a> Request<'a> {
 
     pub fn info(&self, target: Target) -> Result<Info, Refusal> {
         if self.call.parameter("filter").is_some_and(|filter| filter != "hosts") {
-            return Err(Refusal::new(ResultCode::ValueSyntax, "the only filter is hosts"));
+            return Err(bad_value("the only filter is hosts"));
         }
         Ok(Info {
             target,
@@ -75,10 +75,10 @@ impl<'a> Request<'a> {
     }
 
     pub fn renew(&self, name: &str) -> Result<Renew, Refusal> {
-        let missing = || Refusal::new(ResultCode::ParameterMissing, "a renewal needs current-date");
+        let undated = || missing("a renewal needs current-date");
         Ok(Renew {
             name: parse(name, "the domain's name")?,
-            current_expiry: self.parameter("current-date")?.ok_or_else(missing)?,
+            current_expiry: self.parameter("current-date")?.ok_or_else(undated)?,
             period: self.period()?,
         })
     }
@@ -112,8 +112,7 @@ impl<'a> Request<'a> {
             (Verb::Transfer(operation), Action::Transfer(body)) => {
                 let outside = self.transfer(body.target, operation)?;
                 if object.first("period").is_some() && outside.period.is_none() {
-                    let reason = "a transfer's period needs unit and value in the URL";
-                    return Err(Refusal::new(ResultCode::ParameterMissing, reason));
+                    return Err(missing("a transfer's period needs unit and value in the URL"));
                 }
                 let authorisation = body.authorisation.or(outside.authorisation);
                 Action::Transfer(Transfer { authorisation, ..outside })
@@ -137,20 +136,14 @@ impl<'a> Request<'a> {
         match (self.parameter("value")?, self.parameter("unit")?) {
             (None, None) => Ok(None),
             (Some(count @ 1..=99), Some(unit)) => Ok(Some(Period { count, unit })),
-            (Some(_), Some(_)) => {
-                Err(Refusal::new(ResultCode::ValueRange, "value must be from 1 to 99"))
-            }
-            _ => Err(Refusal::new(ResultCode::ParameterMissing, "a period needs unit and value")),
+            (Some(_), Some(_)) => Err(out_of_range("value must be from 1 to 99")),
+            _ => Err(missing("a period needs unit and value")),
         }
     }
 
     fn parameter<T: FromStr<Err: Into<Invalid>>>(&self, name: &str) -> Result<Option<T>, Refusal> {
         self.call.parameter(name).map(|text| parse(&text, name)).transpose()
     }
-}
-
-pub fn parse<T: FromStr<Err: Into<Invalid>>>(text: &str, what: &str) -> Result<T, Refusal> {
-    text.parse::<T>().map_err(|invalid| Refusal::invalid(what, &invalid.into()))
 }
 
 /// The `<request>` in the envelope.

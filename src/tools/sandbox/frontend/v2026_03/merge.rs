@@ -1,10 +1,9 @@
 //! How the members of an update get into the object. The drafts do not say how deep that goes.
 
+use crate::tools::sandbox::{Habit, Habits};
 use serde_json::{Map, Value};
 
-use crate::tools::sandbox::habit::{Habit, Habits};
-
-/// Without a habit, each member replaces the object's own.
+/// Applies an update. Without a habit, each of its members replaces the object's own.
 pub fn merge(object: &mut Value, changes: Value, habits: &Habits) {
     let Value::Object(changes) = changes else { return };
     for (name, value) in changes {
@@ -20,7 +19,7 @@ pub fn merge(object: &mut Value, changes: Value, habits: &Habits) {
     }
 }
 
-/// A password counts as empty if its text is.
+/// Whether it is an empty list or text, or a password whose text is empty.
 fn is_empty(value: &Value) -> bool {
     let password = |members: &Map<String, Value>| members.get("authdata").is_some_and(is_empty);
     match value {

@@ -1,15 +1,18 @@
 //! The request bodies of `2026-03`.
 
 use crate::rpp::Kind;
-use crate::tools::sandbox::frontend::shape::Member::{self, AllOf, Optional, Required, Type};
-use crate::tools::sandbox::frontend::shape::Shape::{
+use crate::rpp::process::TransferStep;
+use crate::tools::sandbox::frontend::json::shape::BodyShape::{
     self, Flag, Integer, List, ListOr, Object, OneOf, Pattern, Text, Time,
 };
-use crate::tools::sandbox::frontend::shape::{
+use crate::tools::sandbox::frontend::json::shape::MemberRule::{
+    self, AllOf, Optional, Required, Type,
+};
+use crate::tools::sandbox::frontend::json::shape::{
     self, CONTACT_LABEL, DOMAIN_LABEL, HOST_LABEL, LINKS, PERIOD, RESTORE_REPORT,
 };
 
-pub fn create(kind: Kind) -> Shape {
+pub fn create(kind: Kind) -> BodyShape {
     match kind {
         Kind::Domain => Object(&[DOMAIN, Required("name", Text), Optional("period", PERIOD)]),
         Kind::Host => Object(&[Type("host"), Required("hostName", Text), DNS]),
@@ -17,7 +20,7 @@ pub fn create(kind: Kind) -> Shape {
     }
 }
 
-pub fn update(kind: Kind) -> Shape {
+pub fn update(kind: Kind) -> BodyShape {
     match kind {
         Kind::Domain => Object(&[
             DOMAIN,
@@ -38,26 +41,25 @@ pub fn update(kind: Kind) -> Shape {
     }
 }
 
-pub fn transfer(kind: Kind) -> Shape {
-    const DIRECTION: Member = Optional("transferDirection", OneOf(&["pull", "push"]));
+pub fn transfer(kind: Kind, step: TransferStep) -> BodyShape {
+    const DIRECTION: MemberRule = Optional("transferDirection", OneOf(&["pull", "push"]));
     match kind {
+        _ if step != TransferStep::Request => Object(&[]),
         Kind::Domain => Object(&[DIRECTION, Optional("transferPeriod", PERIOD)]),
         Kind::Host | Kind::Contact => Object(&[DIRECTION]),
     }
 }
 
-pub const NOTHING: Shape = Object(&[]);
-
-pub const RENEW: Shape =
+pub const RENEW: BodyShape =
     Object(&[Required("currentExpiryDate", Time), Optional("renewalPeriod", PERIOD)]);
 
-pub const RESTORE: Shape =
+pub const RESTORE: BodyShape =
     Object(&[Optional("@type", OneOf(&["domainName"])), Optional("restoreReport", RESTORE_REPORT)]);
 
-const DOMAIN: Member =
+const DOMAIN: MemberRule =
     AllOf(&[Type("domainName"), Optional("registrant", Text), LINKS, DNS, PASSWORD]);
 
-const CONTACT: Member = AllOf(&[
+const CONTACT: MemberRule = AllOf(&[
     Type("contact"),
     Optional("voice", PHONES),
     Optional("fax", PHONES),
@@ -66,17 +68,18 @@ const CONTACT: Member = AllOf(&[
     PASSWORD,
 ]);
 
-const STATUS: Member = AllOf(&[Type("status"), Optional("reason", Text), Optional("due", Time)]);
+const STATUS: MemberRule =
+    AllOf(&[Type("status"), Optional("reason", Text), Optional("due", Time)]);
 
-const PASSWORD: Member = Optional(
+const PASSWORD: MemberRule = Optional(
     "authorisationInformation",
     Object(&[Type("authorisationInformation"), shape::PASSWORD]),
 );
 
-/// The draft's own array, or the object of data-objects-03 §5.6.
-const DNS: Member = Optional("dns", ListOr(&RECORDS, &shape::DNS_OBJECT));
+/// DNS data as the draft's own array, or as the object of data-objects-03 §5.6.
+const DNS: MemberRule = Optional("dns", ListOr(&RECORDS, &shape::DNS_OBJECT));
 
-const RECORDS: Shape = List(&Object(&[
+const RECORDS: BodyShape = List(&Object(&[
     Type("dnsResourceRecord"),
     Required("hostNameLabel", Text),
     Required("type", Text),
@@ -84,9 +87,9 @@ const RECORDS: Shape = List(&Object(&[
     Required("ttl", Integer(0, u32::MAX as u64)),
 ]));
 
-const FORMS: Shape = Object(&[Optional("int", POSTAL), Optional("loc", POSTAL)]);
+const FORMS: BodyShape = Object(&[Optional("int", POSTAL), Optional("loc", POSTAL)]);
 
-const POSTAL: Shape = Object(&[
+const POSTAL: BodyShape = Object(&[
     Type("postalInfo"),
     Optional("type", OneOf(&["PERSON", "ORG"])),
     Optional("name", Text),
@@ -94,7 +97,7 @@ const POSTAL: Shape = Object(&[
     Optional("addr", ADDRESS),
 ]);
 
-const ADDRESS: Shape = Object(&[
+const ADDRESS: BodyShape = Object(&[
     Type("postalAddress"),
     Optional("street", List(&Text)),
     Optional("city", Text),
@@ -103,4 +106,4 @@ const ADDRESS: Shape = Object(&[
     Optional("cc", shape::COUNTRY),
 ]);
 
-const PHONES: Shape = List(&Pattern(|text| shape::is_phone(text, " x"), "like +1.5550100 x9"));
+const PHONES: BodyShape = List(&Pattern(|text| shape::is_phone(text, " x"), "like +1.5550100 x9"));

@@ -1,30 +1,34 @@
 //! RPP's variant of JSON Patch, in which `add` appends to an array and `match` picks its elements.
 
+use jsonptr::Pointer;
 use serde_json::{Map, Value, json};
 
-use crate::epp::{Refusal, ResultCode};
-use crate::tools::sandbox::frontend::shape::{Shape, not_writable};
+use crate::epp::Refusal;
+use crate::tools::sandbox::frontend::json::shape::{BodyShape, not_writable};
+use crate::tools::sandbox::refusal::syntax_error;
 
 /// Applies the operations in order. `shape` is the document's: it says which members may be named
 /// though absent, and which are arrays. The caller verifies the result.
-pub fn apply(document: &mut Value, shape: Shape, patch: &Value) -> Result<(), Refusal> {
+pub fn apply(document: &mut Value, shape: BodyShape, patch: &Value) -> Result<(), Refusal> {
     patch.as_array().into_iter().flatten().try_for_each(|step| apply_one(document, shape, step))
 }
 
-fn apply_one(document: &mut Value, shape: Shape, operation: &Value) -> Result<(), Refusal> {
+fn apply_one(document: &mut Value, shape: BodyShape, operation: &Value) -> Result<(), Refusal> {
     let path = operation["path"].as_str().unwrap_or_default();
     let (parent, name, shape) = locate(document, shape, path).ok_or_else(|| not_writable(path))?;
-    let is_array = matches!(shape, Shape::List(_));
+    let is_array = matches!(shape, BodyShape::List(_));
     let verb = operation["op"].as_str().unwrap_or_default();
     let pattern = operation.get("match");
     let value = operation.get("value").cloned();
     if value.is_some() == (verb == "remove") {
-        return Err(malformed("add and replace take a value, and remove takes none"));
+        return Err(syntax_error("add and replace take a value, and remove takes none"));
     }
 
     match (pattern, value) {
         (Some(_), _) if !is_array || verb == "add" => {
-            return Err(malformed("match is for removing or replacing the elements of an array"));
+            return Err(syntax_error(
+                "match is for removing or replacing the elements of an array",
+            ));
         }
         (Some(pattern), value) => edit_matches(elements(parent, name), pattern, value, path)?,
         (None, Some(value)) if is_array && verb == "add" => elements(parent, name).push(value),
@@ -37,22 +41,19 @@ fn apply_one(document: &mut Value, shape: Shape, operation: &Value) -> Result<()
 /// The object that holds what a JSON Pointer names, with the member's name and shape.
 fn locate<'d>(
     document: &'d mut Value,
-    mut shape: Shape,
+    mut shape: BodyShape,
     path: &str,
-) -> Option<(&'d mut Map<String, Value>, String, Shape)> {
-    let unescape = |token: &str| token.replace("~1", "/").replace("~0", "~");
-    let mut names: Vec<String> = path.strip_prefix('/')?.split('/').map(unescape).collect();
-    let last = names.pop()?;
+) -> Option<(&'d mut Map<String, Value>, String, BodyShape)> {
+    let (parents, last) = Pointer::parse(path).ok()?.split_back()?;
     let mut parent = document.as_object_mut()?;
-    for name in names {
-        shape = shape.member(&name)?;
-        parent = parent.get_mut(&name)?.as_object_mut()?;
+    for token in parents {
+        shape = shape.member(&token.decoded())?;
+        parent = parent.get_mut(&*token.decoded())?.as_object_mut()?;
     }
-    let shape = shape.member(&last)?;
-    Some((parent, last, shape))
+    Some((parent, last.decoded().into(), shape.member(&last.decoded())?))
 }
 
-/// An absent array is an empty one.
+/// The array in the member `name`. An absent one is made empty.
 fn elements(parent: &mut Map<String, Value>, name: String) -> &mut Vec<Value> {
     let member = parent.entry(name).or_insert(Value::Null);
     if !member.is_array() {
@@ -78,7 +79,7 @@ fn edit_matches(
     Ok(())
 }
 
-/// Only the members that the pattern names are compared.
+/// Whether `value` agrees with `pattern` in the members that the pattern names.
 fn matches(value: &Value, pattern: &Value) -> bool {
     match pattern {
         Value::Object(members) => {
@@ -86,8 +87,4 @@ fn matches(value: &Value, pattern: &Value) -> bool {
         }
         _ => value == pattern,
     }
-}
-
-fn malformed(reason: &str) -> Refusal {
-    Refusal::new(ResultCode::CommandSyntax, reason)
 }

@@ -1,16 +1,19 @@
 //! The request bodies of `2026-11`.
 
 use crate::rpp::Kind;
-use crate::tools::sandbox::frontend::shape::Member::{self, AllOf, Optional, Required, Type};
-use crate::tools::sandbox::frontend::shape::Shape::{
+use crate::rpp::process::TransferStep;
+use crate::tools::sandbox::frontend::json::shape::BodyShape::{
     self, Any, Flag, Keyed, List, Object, OneOf, Pattern, Text, Time,
 };
-use crate::tools::sandbox::frontend::shape::{
+use crate::tools::sandbox::frontend::json::shape::MemberRule::{
+    self, AllOf, Optional, Required, Type,
+};
+use crate::tools::sandbox::frontend::json::shape::{
     self, CONTACT_LABEL, CONTACT_REFERENCE, COUNTRY, DOMAIN_LABEL, HOST_LABEL, LINKS, PERIOD,
     RESTORE_REPORT,
 };
 
-pub fn create(kind: Kind) -> Shape {
+pub fn create(kind: Kind) -> BodyShape {
     match kind {
         Kind::Domain => Object(&[
             DOMAIN,
@@ -25,7 +28,7 @@ pub fn create(kind: Kind) -> Shape {
 }
 
 /// The body of a PUT, and what a PATCH must leave behind.
-pub fn writable(kind: Kind) -> Shape {
+pub fn writable(kind: Kind) -> BodyShape {
     match kind {
         Kind::Domain => Object(&[DOMAIN]),
         Kind::Host => Object(&[HOST]),
@@ -33,12 +36,13 @@ pub fn writable(kind: Kind) -> Shape {
     }
 }
 
-pub fn transfer(kind: Kind) -> Shape {
-    const PARTIES: Member = AllOf(&[
+pub fn transfer(kind: Kind, step: TransferStep) -> BodyShape {
+    const PARTIES: MemberRule = AllOf(&[
         Optional("transferDir", OneOf(&["pull", "push"])),
         Optional("gainingClientId", Text),
     ]);
     match kind {
+        _ if step != TransferStep::Request => DECISION,
         Kind::Domain => {
             Object(&[Type("domainTransferProcess"), PARTIES, Optional("transferPeriod", PERIOD)])
         }
@@ -46,27 +50,27 @@ pub fn transfer(kind: Kind) -> Shape {
     }
 }
 
-/// Of an approval or a rejection. The EPP profile has no room for a reason.
-pub const DECISION: Shape =
+/// The body of an approval or a rejection. The EPP profile has no room for a reason.
+const DECISION: BodyShape =
     Object(&[Optional("@type", OneOf(&["domainTransferProcess", "transferProcess"]))]);
 
-pub const PATCH: Shape = List(&Object(&[
+pub const PATCH: BodyShape = List(&Object(&[
     Required("op", OneOf(&["add", "remove", "replace"])),
     Required("path", Text),
     Optional("value", Any),
     Optional("match", Keyed(&Any)),
 ]));
 
-pub const RENEW: Shape = Object(&[
+pub const RENEW: BodyShape = Object(&[
     Type("renewProcess"),
     Optional("expiryDate", Time),
     Optional("renewalPeriod", PERIOD),
 ]);
 
-pub const RESTORE: Shape =
+pub const RESTORE: BodyShape =
     Object(&[Type("restoreProcess"), Optional("restoreReport", RESTORE_REPORT)]);
 
-const DOMAIN: Member = AllOf(&[
+const DOMAIN: MemberRule = AllOf(&[
     Type("domainName"),
     Optional(
         "status",
@@ -83,14 +87,14 @@ const DOMAIN: Member = AllOf(&[
     PASSWORD,
 ]);
 
-const HOST: Member = AllOf(&[
+const HOST: MemberRule = AllOf(&[
     Type("host"),
     Required("hostName", Text),
     Optional("status", List(&Object(&[Type("hostStatus"), Required("label", HOST_LABEL), REASON]))),
     DNS,
 ]);
 
-const CONTACT: Member = AllOf(&[
+const CONTACT: MemberRule = AllOf(&[
     Type("contact"),
     Optional(
         "status",
@@ -102,11 +106,11 @@ const CONTACT: Member = AllOf(&[
     PASSWORD,
 ]);
 
-const REASON: Member = Optional("reason", Text);
+const REASON: MemberRule = Optional("reason", Text);
 
-const PASSWORD: Member = Optional("authInfo", Object(&[Type("authInfo"), shape::PASSWORD]));
+const PASSWORD: MemberRule = Optional("authInfo", Object(&[Type("authInfo"), shape::PASSWORD]));
 
-const PROCESSES: Shape = Object(&[
+const PROCESSES: BodyShape = Object(&[
     Type("processes"),
     Optional(
         "createProcess",
@@ -114,10 +118,10 @@ const PROCESSES: Shape = Object(&[
     ),
 ]);
 
-const DNS: Member = Optional("dns", shape::DNS_OBJECT);
+const DNS: MemberRule = Optional("dns", shape::DNS_OBJECT);
 
-/// As far as draft-wullink-rpp-jscontact-profile-02 allows JSContact.
-const CARD: Shape = Object(&[
+/// A JSContact card, as far as draft-wullink-rpp-jscontact-profile-02 allows one.
+const CARD: BodyShape = Object(&[
     Type("Card"),
     Required("version", Text),
     Optional("kind", OneOf(&["individual", "org"])),
@@ -132,7 +136,7 @@ const CARD: Shape = Object(&[
     Optional("localizations", Keyed(&Object(&[POSTAL]))),
 ]);
 
-const POSTAL: Member = AllOf(&[
+const POSTAL: MemberRule = AllOf(&[
     Optional("name", Object(&[Required("full", Text), Optional("components", COMPONENTS)])),
     Optional("organizations", Keyed(&Object(&[Required("name", Text)]))),
     Optional(
@@ -141,9 +145,9 @@ const POSTAL: Member = AllOf(&[
     ),
 ]);
 
-const COMPONENTS: Shape = List(&Object(&[Required("kind", Text), Required("value", Text)]));
+const COMPONENTS: BodyShape = List(&Object(&[Required("kind", Text), Required("value", Text)]));
 
-const PHONE: Shape = Pattern(
+const PHONE: BodyShape = Pattern(
     |uri| uri.strip_prefix("tel:").is_some_and(|number| shape::is_phone(number, ";ext=")),
     "like tel:+1.5550100;ext=9",
 );

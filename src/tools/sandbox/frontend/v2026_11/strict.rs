@@ -2,12 +2,13 @@
 
 use serde_json::Value;
 
-use crate::epp::{Refusal, ResultCode};
+use crate::epp::Refusal;
 use crate::rpp::{Kind, Target};
+use crate::tools::sandbox::refusal::syntax_error;
 
 pub fn verify_create(kind: Kind, body: &Value) -> Result<(), Refusal> {
     if body.get("nameservers").is_some() && !records(&body["dns"]).is_empty() {
-        return Err(malformed("a create has nameservers or DNS records, not both"));
+        return Err(syntax_error("a create has nameservers or DNS records, not both"));
     }
     let host = body["hostName"].as_str().unwrap_or_default();
     if kind == Kind::Host {
@@ -16,7 +17,7 @@ pub fn verify_create(kind: Kind, body: &Value) -> Result<(), Refusal> {
     verify_one_interface(&body["dns"]).and_then(|()| verify_card(&body["contactInfo"]))
 }
 
-/// Judges the values that the patch sets, by the name in the URL.
+/// Checks the values that the patch sets. A host's records go by its name in the URL.
 pub fn verify_patch(target: &Target, patch: &Value) -> Result<(), Refusal> {
     for operation in patch.as_array().into_iter().flatten() {
         let value = &operation["value"];
@@ -49,7 +50,7 @@ fn verify_card(card: &Value) -> Result<(), Refusal> {
         .any(|form| form["organizations"].as_object().is_some_and(|named| !named.is_empty()));
     match (has_organisation, card["kind"] == "org") {
         (true, false) => Err(Refusal::unsupported("a card with an organisation is of kind org")),
-        (false, true) => Err(malformed("a card of kind org needs an organisation")),
+        (false, true) => Err(syntax_error("a card of kind org needs an organisation")),
         _ => Ok(()),
     }
 }
@@ -70,7 +71,7 @@ fn verify_host_records(host: &str, dns: &Value) -> Result<(), Refusal> {
         return Err(Refusal::unsupported(format!("a record of {host} is named @ or {host}")));
     }
     if !has_record(dns, "ns") {
-        return Err(malformed("a host needs its own ns record"));
+        return Err(syntax_error("a host needs its own ns record"));
     }
     Ok(())
 }
@@ -81,10 +82,6 @@ fn has_record(dns: &Value, record_type: &str) -> bool {
 
 fn records(dns: &Value) -> &[Value] {
     dns["records"].as_array().map_or(&[], Vec::as_slice)
-}
-
-fn malformed(reason: &str) -> Refusal {
-    Refusal::new(ResultCode::CommandSyntax, reason)
 }
 
 const POSTAL: [&str; 3] = ["name", "organizations", "addresses"];

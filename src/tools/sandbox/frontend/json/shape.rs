@@ -4,12 +4,13 @@
 use jiff::Timestamp;
 use serde_json::{Map, Value};
 
-use self::Member::{AllOf, Optional, Required, Type};
-use self::Shape::{Any, Integer, Keyed, List, Object, OneOf, Open, Text, Time};
-use crate::epp::{Refusal, ResultCode};
+use self::BodyShape::{Any, Integer, Keyed, List, Object, OneOf, Open, Text, Time};
+use self::MemberRule::{AllOf, Optional, Required, Type};
+use crate::epp::Refusal;
+use crate::tools::sandbox::refusal::{bad_value, missing, out_of_range, syntax_error};
 
 #[derive(Clone, Copy)]
-pub enum Shape {
+pub enum BodyShape {
     Any,
     Flag,
     Text,
@@ -18,27 +19,27 @@ pub enum Shape {
     Pattern(fn(&str) -> bool, &'static str),
     OneOf(&'static [&'static str]),
     Integer(u64, u64),
-    List(&'static Shape),
+    List(&'static BodyShape),
     /// The first shape for an array, and the second for anything else.
-    ListOr(&'static Shape, &'static Shape),
+    ListOr(&'static BodyShape, &'static BodyShape),
     /// An object with keys of the client's choosing.
-    Keyed(&'static Shape),
-    Object(&'static [Member]),
+    Keyed(&'static BodyShape),
+    Object(&'static [MemberRule]),
     /// An object that may have further members.
-    Open(&'static [Member]),
+    Open(&'static [MemberRule]),
 }
 
 #[derive(Clone, Copy)]
-pub enum Member {
+pub enum MemberRule {
     /// The required `@type`.
     Type(&'static str),
-    Required(&'static str, Shape),
-    Optional(&'static str, Shape),
-    AllOf(&'static [Member]),
+    Required(&'static str, BodyShape),
+    Optional(&'static str, BodyShape),
+    AllOf(&'static [MemberRule]),
 }
 
-impl Shape {
-    /// `path` is the JSONPath of `value`, for the reason.
+impl BodyShape {
+    /// Checks that `value` has this shape. A refusal names it by `path`, its JSONPath.
     pub fn verify(self, value: &Value, path: &str) -> Result<(), Refusal> {
         let expected = match (self, value) {
             (Any, _) | (Self::Flag, Value::Bool(_)) | (Text, Value::String(_)) => return Ok(()),
@@ -49,8 +50,7 @@ impl Shape {
                 if number.as_u64().is_some_and(|number| (least..=most).contains(&number)) {
                     return Ok(());
                 }
-                let reason = format!("{path} must be from {least} to {most}");
-                return Err(Refusal::new(ResultCode::ValueRange, reason));
+                return Err(out_of_range(format!("{path} must be from {least} to {most}")));
             }
             (Self::ListOr(shape, _), Value::Array(_)) | (Self::ListOr(_, shape), _) => {
                 return shape.verify(value, path);
@@ -73,7 +73,7 @@ impl Shape {
             (List(_), _) => "an array",
             (Keyed(_) | Object(_) | Open(_), _) => "an object",
         };
-        Err(Refusal::new(ResultCode::ValueSyntax, format!("{path} must be {expected}")))
+        Err(bad_value(format!("{path} must be {expected}")))
     }
 
     /// The shape of the member `name`, if an object of this shape may have one.
@@ -96,10 +96,10 @@ impl Shape {
 }
 
 pub fn not_writable(path: &str) -> Refusal {
-    Refusal::new(ResultCode::CommandSyntax, format!("{path} is unknown, or cannot be written here"))
+    syntax_error(format!("{path} is unknown, or cannot be written here"))
 }
 
-fn find(members: &[Member], wanted: &str) -> Option<Shape> {
+fn find(members: &[MemberRule], wanted: &str) -> Option<BodyShape> {
     members.iter().find_map(|member| match *member {
         Type(_) => (wanted == "@type").then_some(Text),
         Required(name, shape) | Optional(name, shape) => (name == wanted).then_some(shape),
@@ -108,17 +108,14 @@ fn find(members: &[Member], wanted: &str) -> Option<Shape> {
 }
 
 fn verify_required(
-    members: &[Member],
+    members: &[MemberRule],
     object: &Map<String, Value>,
     path: &str,
 ) -> Result<(), Refusal> {
-    let present = |name| {
-        let missing = || Refusal::new(ResultCode::ParameterMissing, format!("{path} needs {name}"));
-        object.get(name).ok_or_else(missing)
-    };
+    let present = |name| object.get(name).ok_or_else(|| missing(format!("{path} needs {name}")));
     members.iter().try_for_each(|member| match *member {
         Type(name) if present("@type")? != name => {
-            Err(Refusal::new(ResultCode::ValueSyntax, format!("{path}.@type must be {name}")))
+            Err(bad_value(format!("{path}.@type must be {name}")))
         }
         Required(name, _) => present(name).map(drop),
         AllOf(members) => verify_required(members, object, path),
@@ -126,23 +123,23 @@ fn verify_required(
     })
 }
 
-pub const PERIOD: Shape = Object(&[
+pub const PERIOD: BodyShape = Object(&[
     Type("period"),
     Required("value", Integer(1, 99)),
     Required("unit", OneOf(&["y", "m"])),
 ]);
 
-pub const PASSWORD: Member =
+pub const PASSWORD: MemberRule =
     AllOf(&[Required("method", OneOf(&["authinfo"])), Required("authdata", Text)]);
 
-/// The drafts leave this shape open; it is the gateway's.
-pub const DISCLOSE: Shape =
-    Object(&[Required("flag", Shape::Flag), Optional("elements", List(&Text))]);
+/// A disclosure preference in the gateway's shape, since the drafts leave it open.
+pub const DISCLOSE: BodyShape =
+    Object(&[Required("flag", BodyShape::Flag), Optional("elements", List(&Text))]);
 
-pub const CONTACT_REFERENCE: Shape = Open(&[Type("contact"), Required("id", Text)]);
+pub const CONTACT_REFERENCE: BodyShape = Open(&[Type("contact"), Required("id", Text)]);
 
 /// A domain's `contacts` and `nameservers`.
-pub const LINKS: Member = AllOf(&[
+pub const LINKS: MemberRule = AllOf(&[
     Optional(
         "contacts",
         List(&Object(&[Required("label", Text), Required("object", CONTACT_REFERENCE)])),
@@ -150,11 +147,11 @@ pub const LINKS: Member = AllOf(&[
     Optional("nameservers", List(&Open(&[Type("host"), Required("hostName", Text)]))),
 ]);
 
-/// `{records, controls}`.
-pub const DNS_OBJECT: Shape =
+/// The `dns` member in the form `{records, controls}`.
+pub const DNS_OBJECT: BodyShape =
     Object(&[Type("dnsData"), Optional("records", List(&RECORD)), Optional("controls", CONTROLS)]);
 
-const RECORD: Shape = Object(&[
+const RECORD: BodyShape = Object(&[
     Type("dnsRecord"),
     Required("name", Text),
     Optional("class", Text),
@@ -162,12 +159,12 @@ const RECORD: Shape = Object(&[
     Required("rdata", Keyed(&Text)),
 ]);
 
-const CONTROLS: Shape =
+const CONTROLS: BodyShape =
     Object(&[Type("dnsControls"), Optional("ttl", SECONDS), Optional("maxSigLifetime", SECONDS)]);
 
-const SECONDS: Shape = Keyed(&Integer(1, u32::MAX as u64));
+const SECONDS: BodyShape = Keyed(&Integer(1, u32::MAX as u64));
 
-pub const RESTORE_REPORT: Shape = Object(&[
+pub const RESTORE_REPORT: BodyShape = Object(&[
     Type("restoreReport"),
     Optional("preData", Text),
     Optional("postData", Text),
@@ -179,23 +176,23 @@ pub const RESTORE_REPORT: Shape = Object(&[
 ]);
 
 /// The status labels that a registrar may write.
-pub const DOMAIN_LABEL: Shape = OneOf(&[
+pub const DOMAIN_LABEL: BodyShape = OneOf(&[
     "clientDeleteProhibited",
     "clientHold",
     "clientRenewProhibited",
     "clientTransferProhibited",
     "clientUpdateProhibited",
 ]);
-pub const HOST_LABEL: Shape = OneOf(&["clientDeleteProhibited", "clientUpdateProhibited"]);
-pub const CONTACT_LABEL: Shape =
+pub const HOST_LABEL: BodyShape = OneOf(&["clientDeleteProhibited", "clientUpdateProhibited"]);
+pub const CONTACT_LABEL: BodyShape =
     OneOf(&["clientDeleteProhibited", "clientTransferProhibited", "clientUpdateProhibited"]);
 
-pub const COUNTRY: Shape = Shape::Pattern(
+pub const COUNTRY: BodyShape = BodyShape::Pattern(
     |text| text.len() == 2 && text.bytes().all(|byte| byte.is_ascii_uppercase()),
     "two capital letters",
 );
 
-/// EPP's form of a number, then perhaps `separator` and the digits of an extension.
+/// Whether it is a number in EPP's form, then perhaps `separator` and an extension's digits.
 pub fn is_phone(text: &str, separator: &str) -> bool {
     let is_digits = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
     let (number, extension) = text.split_once(separator).unzip();

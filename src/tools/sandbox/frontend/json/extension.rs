@@ -4,20 +4,21 @@
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use http::StatusCode;
-use serde_json::{Value, json};
+use http::header::CONTENT_TYPE;
+use serde_json::{Map, Value, json};
 
-use super::json::MEDIA_TYPE;
-use crate::epp::{Refusal, ResultCode};
+use super::MEDIA_TYPE;
+use crate::epp::Refusal;
 use crate::extension::BuiltIn;
 use crate::rpp::json;
 use crate::rpp::request::header;
-use crate::tools::sandbox::call::{Answer, Call};
-use crate::tools::sandbox::extension::Extensions;
-use crate::tools::sandbox::registry::Transaction;
+use crate::tools::sandbox::extension::ExtensionElements;
+use crate::tools::sandbox::refusal::syntax_error;
+use crate::tools::sandbox::{HttpAnswer, HttpCall, Transaction};
 
 /// Hands a call's extensions to the transaction, and returns the call without them. A member or a
 /// parameter that the registry does not offer stays, to be refused like any that is unknown.
-pub fn detach(call: &Call, transaction: &mut Transaction<'_>) -> Result<Call, Refusal> {
+pub fn detach(call: &HttpCall, transaction: &mut Transaction<'_>) -> Result<HttpCall, Refusal> {
     let mut call = call.clone();
     let mut found = in_headers(&call, transaction.is_extended)?;
     if transaction.is_extended {
@@ -35,7 +36,7 @@ pub fn detach(call: &Call, transaction: &mut Transaction<'_>) -> Result<Call, Re
 }
 
 /// Adds members to the body of an answer, or in a poll to its message.
-pub fn attach(mut answer: Answer, members: Vec<(String, Value)>) -> Answer {
+pub fn attach(mut answer: HttpAnswer, members: Map<String, Value>) -> HttpAnswer {
     if members.is_empty() {
         return answer;
     }
@@ -45,18 +46,17 @@ pub fn attach(mut answer: Answer, members: Vec<(String, Value)>) -> Answer {
         holder.extend(members);
     }
     if answer.body.is_empty() {
-        answer = answer.json(MEDIA_TYPE, &body);
-    } else {
-        answer.body = body.to_string().into();
+        answer = answer.header(CONTENT_TYPE, MEDIA_TYPE);
     }
+    answer.body = body.to_string().into();
     if answer.status == StatusCode::NO_CONTENT {
         answer.status = StatusCode::OK;
     }
     answer
 }
 
-/// No reply of the registry's has two elements of one extension.
-pub fn members(extensions: &Extensions) -> Vec<(String, Value)> {
+/// The members for a reply's extensions, of which the registry never returns one twice.
+pub fn members(extensions: &ExtensionElements) -> Map<String, Value> {
     extensions.iter().map(|(extension, element)| (extension.member(), element.clone())).collect()
 }
 
@@ -82,31 +82,29 @@ pub fn specification(extension: BuiltIn) -> &'static str {
     }
 }
 
-type Found = (BuiltIn, Value);
-
-/// `RPP-Extension: <member>=<base64>, …`.
-fn in_headers(call: &Call, is_extended: bool) -> Result<Vec<Found>, Refusal> {
+/// Reads the header `RPP-Extension: <member>=<base64>, …`.
+fn in_headers(call: &HttpCall, is_extended: bool) -> Result<Vec<(BuiltIn, Value)>, Refusal> {
     let fields =
         call.headers(header::EXTENSION).flat_map(|header| header.split(|byte| *byte == b','));
     let read = |field: &[u8]| {
         let field = String::from_utf8_lossy(field);
         let (member, encoded) = field.trim().split_once('=').unwrap_or((field.trim(), ""));
-        let unknown = || syntax(format!("{member} in RPP-Extension is unknown"));
+        let unknown = || syntax_error(format!("{member} in RPP-Extension is unknown"));
         let extension = named(member).filter(|_| is_extended).ok_or_else(unknown)?;
         let decoded = BASE64_STANDARD.decode(encoded);
-        let decoded = decoded.map_err(|_| syntax(format!("{member} is not in base64")))?;
+        let decoded = decoded.map_err(|_| syntax_error(format!("{member} is not in base64")))?;
         parse(extension, &decoded)
     };
     fields.map(read).collect()
 }
 
-fn take_parameters(call: &mut Call) -> Result<Vec<Found>, Refusal> {
+fn take_parameters(call: &mut HttpCall) -> Result<Vec<(BuiltIn, Value)>, Refusal> {
     let taken = call.parameters.extract_if(.., |(name, _)| named(name).is_some());
     taken.filter_map(|(name, text)| Some(parse(named(&name)?, text.as_bytes()))).collect()
 }
 
-/// From an object's top level, or from a patch. What is wrong with the rest is for the route to say.
-fn take_members(call: &mut Call) -> Vec<Found> {
+/// Takes the extensions out of an object or a patch. The route reports what is wrong with the rest.
+fn take_members(call: &mut HttpCall) -> Vec<(BuiltIn, Value)> {
     let Ok(mut body) = json::parse::<Value>(&call.body) else { return Vec::new() };
     let mut found = Vec::new();
     match &mut body {
@@ -128,7 +126,7 @@ fn take_members(call: &mut Call) -> Vec<Found> {
 }
 
 /// The extension that an operation of a patch adds, if that is all it does.
-fn added(operation: &Value) -> Option<Found> {
+fn added(operation: &Value) -> Option<(BuiltIn, Value)> {
     let extension = named(operation["path"].as_str()?.strip_prefix('/')?)?;
     let is_plain = operation["op"] == "add" && operation.as_object()?.len() == 3;
     Some((extension, operation.get("value").filter(|_| is_plain)?.clone()))
@@ -138,12 +136,8 @@ fn named(member: &str) -> Option<BuiltIn> {
     BuiltIn::ALL.into_iter().find(|extension| extension.member() == member)
 }
 
-fn parse(extension: BuiltIn, text: &[u8]) -> Result<Found, Refusal> {
-    let value =
-        json::parse(text).map_err(|_| syntax(format!("{} is not JSON", extension.member())))?;
+fn parse(extension: BuiltIn, text: &[u8]) -> Result<(BuiltIn, Value), Refusal> {
+    let value = json::parse(text)
+        .map_err(|_| syntax_error(format!("{} is not JSON", extension.member())))?;
     Ok((extension, value))
-}
-
-fn syntax(reason: String) -> Refusal {
-    Refusal::new(ResultCode::CommandSyntax, reason)
 }

@@ -4,7 +4,6 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use bytes::Bytes;
 use http::header::{AUTHORIZATION, FORWARDED};
-use percent_encoding::percent_decode_str;
 use serde_json::Value;
 
 use crate::config;
@@ -21,29 +20,26 @@ pub fn print(call: &http::Request<Bytes>, settings: &config::Upstream) {
         }
     }
     for (member, json) in encoded_extensions(call) {
-        say!("# {member} = {json}");
+        say!(Json: "# {member} = {json}");
     }
     match serde_json::from_slice::<Value>(call.body()) {
-        Ok(json) => say!("\n{json:#}\n"),
+        Ok(json) => say!(Json: "\n{json:#}\n"),
         Err(_) if call.body().is_empty() => say!(),
-        Err(_) => say!("\n{}\n", String::from_utf8_lossy(call.body())),
+        Err(_) => say!(Xml: "\n{}\n", String::from_utf8_lossy(call.body())),
     }
 }
 
-/// Those in the query and in the header, where nobody can read them.
-fn encoded_extensions(call: &http::Request<Bytes>) -> Vec<(&str, Value)> {
-    let parameters = call.uri().query().unwrap_or_default().split('&').filter_map(|parameter| {
-        let (member, encoded) = parameter.split_once('=')?;
-        Some((member, percent_decode_str(encoded).collect()))
-    });
+/// The extensions in the query and in the header, where they are encoded beyond reading.
+fn encoded_extensions(call: &http::Request<Bytes>) -> impl Iterator<Item = (String, Value)> {
+    let parameters = form_urlencoded::parse(call.uri().query().unwrap_or_default().as_bytes());
+    let parameters = parameters.map(|(member, json)| (member.into(), json.as_bytes().to_vec()));
     let header = call.headers().get(EXTENSION).and_then(|value| value.to_str().ok());
     let items = header.unwrap_or_default().split(", ").filter_map(|item| {
         let (member, encoded) = item.split_once('=')?;
-        Some((member, BASE64_STANDARD.decode(encoded).ok()?))
+        Some((member.to_owned(), BASE64_STANDARD.decode(encoded).ok()?))
     });
-    let read = |(member, json): (_, Vec<u8>)| {
+    parameters.chain(items).filter_map(|(member, json)| {
         let json: Value = serde_json::from_slice(&json).ok()?;
         (json.is_object() || json.is_array()).then_some((member, json))
-    };
-    parameters.chain(items).filter_map(read).collect()
+    })
 }

@@ -27,7 +27,7 @@ pub struct Arguments {
 
 pub fn run(Arguments { dialect, once, port }: Arguments) -> Outcome {
     let _log = log::start(LogFormat::Text, LevelFilter::WARN);
-    say!("An EPP client, the gateway, and an in-memory registry that speaks RPP {dialect}.\n");
+    say!(Lines: "An EPP client, the gateway, and an in-memory registry that speaks RPP {dialect}.\n");
     let port = if once { 0 } else { port };
     let options = demo::Options { dialect, port, keeps_serving: !once };
     block_on(async {
@@ -52,7 +52,7 @@ fn show(event: Event<'_>) {
 fn show_call(call: &Exchange) {
     let code = call.code.as_deref().unwrap_or_default();
     // An extension in a query is JSON, which nobody can read while it is percent-encoded.
-    let path = percent_decode_str(&call.path).decode_utf8_lossy().replace(char::is_control, "?");
+    let path = percent_decode_str(&call.path).decode_utf8_lossy();
     say!("  RPP  {} {path}  ->  {} {code}", call.method, call.status.as_u16());
     let body = String::from_utf8_lossy(&call.body);
     // The XML dialect's declaration and envelope would fill the line.
@@ -84,7 +84,7 @@ fn show_how_to_connect(setup: &Setup) {
          \x20   --cert {cert} --key {key} \\\n\
          \x20   --account ClientX:secret-x --account ClientY:secret-y"
     );
-    say!(
+    say!(Lines:
         "The gateway keeps serving until Ctrl-C, and shows each RPP call here.\n\
          Connect any EPP client:\n\n\
          \x20 server       {address}\n\

@@ -1,11 +1,18 @@
 //! The command line: a file for each subcommand, which reads its arguments and prints its results.
 
-/// `println!` for output that may be piped into a reader that has left, which must not panic.
+/// Prints one line, in which no value can steer the terminal or begin another line. A longer text
+/// names its `TextFormat` first, as in `say!(Json: "{document:#}")`.
 macro_rules! say {
-    ($($argument:tt)*) => {{
-        use std::io::Write;
-        let _ = writeln!(std::io::stdout(), $($argument)*);
-    }};
+    () => { say!("") };
+    ($format:ident: $($argument:tt)*) => {
+        crate::tools::display::print(crate::epp::printable::TextFormat::$format, &format!($($argument)*))
+    };
+    ($($argument:tt)*) => { say!(Line: $($argument)*) };
+}
+
+/// Prints one such line on standard error.
+macro_rules! complain {
+    ($($argument:tt)*) => { crate::tools::display::print_error(&format!($($argument)*)) };
 }
 
 mod bench;
@@ -102,7 +109,7 @@ pub fn run() -> ExitCode {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {
             if !failure.message.is_empty() {
-                eprintln!("epp2rpp: {}", failure.message);
+                complain!("epp2rpp: {}", failure.message);
             }
             ExitCode::from(failure.status)
         }
@@ -129,7 +136,7 @@ impl Failure {
         Self { status: 2, message: cause.to_string() }
     }
 
-    /// For a command whose output has told the cause.
+    /// Drops the message, for a subcommand whose output has told the cause.
     fn silent(self) -> Self {
         Self { message: String::new(), ..self }
     }
@@ -138,11 +145,11 @@ impl Failure {
 /// Parses what a subcommand was given to play, and tells what is left out of it.
 fn scripts(input: Input, accounts: &[&str], purpose: Purpose) -> Result<Vec<Script>, Failure> {
     let reading = input.parse(accounts, purpose).map_err(Failure::usage)?;
-    reading.notices.iter().for_each(|notice| eprintln!("epp2rpp: {notice}"));
+    reading.notices.iter().for_each(|notice| complain!("epp2rpp: {notice}"));
     Ok(reading.scripts)
 }
 
-/// Writes a document to standard output. A reader that has left is no failure; a full disk is.
+/// Writes a document of our own to standard output. A reader that has left is no failure.
 fn emit(document: &[u8]) -> Outcome {
     let mut output = io::stdout().lock();
     match output.write_all(document).and_then(|()| output.flush()) {

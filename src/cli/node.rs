@@ -8,7 +8,7 @@ use crate::config::Config;
 use crate::tools::admin::AdminClient;
 
 #[derive(clap::Args)]
-pub struct Node {
+pub struct NodeArguments {
     /// The gateway's configuration file, for its [admin] section
     #[arg(long, value_name = "FILE", global = true, default_value = "/etc/epp2rpp/epp2rpp.toml")]
     config: PathBuf,
@@ -17,7 +17,7 @@ pub struct Node {
     admin: Option<SocketAddr>,
 }
 
-impl Node {
+impl NodeArguments {
     pub fn client(&self) -> Result<AdminClient, Failure> {
         let config = Config::load(&self.config).map_err(Failure::usage)?;
         AdminClient::new(&config, self.admin).map_err(Failure::usage)

@@ -9,7 +9,7 @@ use super::target::Target;
 use super::{Failure, Outcome, block_on, scripts};
 use crate::diff::Options;
 use crate::tools::input::Input;
-use crate::tools::replay::{self, Account, Case, Glue, Player, Report, Run};
+use crate::tools::replay::{self, Account, Case, ConsoleReport, Glue, Player, RunSettings};
 use crate::tools::script::Purpose;
 
 #[derive(clap::Args)]
@@ -48,7 +48,7 @@ enum Volatile {
 pub fn run(arguments: Arguments) -> Outcome {
     let Arguments { target, glue, compare, verbose, files, .. } = &arguments;
     let accounts = target.accounts()?;
-    let run = Run {
+    let run = RunSettings {
         glue: Glue::new(glue).map_err(Failure::usage)?,
         options: Options {
             times: compare.contains(&Volatile::Times),
@@ -56,7 +56,7 @@ pub fn run(arguments: Arguments) -> Outcome {
             transaction_ids: compare.contains(&Volatile::TransactionIds),
             ..Options::default()
         },
-        ..Run::new(target.zone.as_str())
+        ..RunSettings::new(target.zone.as_str())
     };
     let scripts = match files.is_empty() {
         true => replay::suite().map_err(Failure::usage)?,
@@ -69,16 +69,18 @@ pub fn run(arguments: Arguments) -> Outcome {
     arguments.write_files(&[]).map_err(Failure::usage)?;
 
     if files.is_empty() {
-        eprintln!(
-            "The built-in suite creates, changes and deletes contacts, hosts and domains under \
-             .{} on {}.\nA registry may bill for them. Their names contain {}.\n",
-            run.zone, target.server, run.id
+        let objects = format!("contacts, hosts and domains under .{}", run.zone);
+        complain!(
+            "The built-in suite creates, changes and deletes {objects} on {}.",
+            target.server
         );
+        complain!("A registry may bill for them. Their names contain {}.", run.id);
+        complain!("");
     }
-    let mut report = Report::new(*verbose);
+    let mut report = ConsoleReport::new(*verbose);
     block_on(async {
         let mut player = Player::connect(accounts, run).await.map_err(Failure::work)?;
-        player.play(&scripts, |event| report.add(event)).await;
+        player.play(&scripts, |played| report.add(played)).await;
         player.close().await;
         Ok(())
     })?;

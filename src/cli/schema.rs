@@ -44,7 +44,7 @@ pub fn run(arguments: Arguments) -> Outcome {
     match arguments.samples {
         Some(count) => print_samples(&schema, count),
         None => {
-            say!("{:#}", schema.json_schema());
+            say!(Json: "{:#}", schema.json_schema());
             Ok(())
         }
     }
@@ -75,7 +75,7 @@ fn print_samples(schema: &Schema, count: u64) -> Outcome {
         let none = || Failure::work(format!("no <{name}> of a modest size could be made up"));
         let xml = schema.sample(name, seed).ok_or_else(none)?;
         let json = schema.read(&xml).map_err(|refusal| Failure::work(refusal.reason))?;
-        say!("{}", json!({"xml": xml.as_str(), "json": json}));
+        say!(Json: "{}", json!({"xml": xml.as_str(), "json": json}));
     }
     Ok(())
 }
@@ -88,12 +88,12 @@ fn print_example(setting: config::Extension, dialect: DialectName) -> Outcome {
     }
     let declared = config::Extension::declare(&[setting], dialect).map_err(Failure::usage)?;
     let example = block_on(async { Example::of(declared, dialect).await.map_err(Failure::work) })?;
-    say!("# The registrar sends this command.\n{}\n", example.command);
+    say!(Xml: "# The registrar sends this command.\n{}\n", example.command);
     say!("# The RPP server gets this call.");
     example.calls.iter().for_each(|one| call::print(one, &config::Upstream::offline(dialect)));
     if let Some((json, xml)) = example.reply {
-        say!("# The body of a reply may hold this.\n{json:#}\n");
-        say!("# The registrar's response then holds this.\n{xml}");
+        say!(Json: "# The body of a reply may hold this.\n{json:#}\n");
+        say!(Xml: "# The registrar's response then holds this.\n{xml}");
     }
     Ok(())
 }

@@ -9,10 +9,10 @@ use super::target::Target;
 use super::{Failure, Outcome, block_on, scripts};
 use crate::tools::display::indent;
 use crate::tools::input::{Input, Text};
-use crate::tools::replay::{Account, Case, Event, Player, Record, Run, Verdict};
+use crate::tools::replay::{Account, Case, CaseResult, Played, Player, RunSettings};
 use crate::tools::script::Purpose;
 use crate::tools::script::model::{Script, SessionRef};
-use crate::tools::send::{self, Line, Shell};
+use crate::tools::send::{self, Shell, ShellLine};
 
 #[derive(clap::Args)]
 #[command(after_long_help = format!("Commands as words:\n\n{}", Shell::HELP))]
@@ -27,7 +27,7 @@ pub struct Arguments {
 
 pub fn run(Arguments { target, input }: Arguments) -> Outcome {
     let accounts = target.accounts()?;
-    let run = Run::new(target.zone.as_str());
+    let run = RunSettings::new(target.zone.as_str());
     if input.is_empty() && io::stdin().is_terminal() {
         return shell(accounts, run, &target.server);
     }
@@ -36,10 +36,10 @@ pub fn run(Arguments { target, input }: Arguments) -> Outcome {
     let mut all_passed = true;
     block_on(async {
         let mut player = Player::connect(accounts, run).await.map_err(Failure::work)?;
-        let tell = |event| {
-            if let Some(case) = print_responses(event) {
-                all_passed &= matches!(case.verdict, Verdict::Passed);
-                complain(&case);
+        let tell = |played| {
+            if let Some(case) = print_responses(played) {
+                all_passed &= matches!(case.result, CaseResult::Passed);
+                print_problems(&case);
             }
         };
         player.play(&scripts, tell).await;
@@ -56,11 +56,11 @@ fn read(arguments: &[String], accounts: &[Account]) -> Result<Vec<Script>, Failu
     let is_path = |argument: &String| argument == "-" || Path::new(argument).exists();
     if arguments.first().is_some_and(|a| send::is_command(a)) && !arguments.iter().all(is_path) {
         let line = match arguments {
-            [quoted] => Line::parse(quoted),
-            _ => Line::of(arguments).map(Some),
+            [quoted] => ShellLine::parse(quoted),
+            _ => ShellLine::of(arguments).map(Some),
         };
         return match line.map_err(Failure::usage)? {
-            Some(line @ Line::Command(_)) => Ok(vec![send::script(ARGUMENT, [(1, line)])]),
+            Some(line @ ShellLine::Command(_)) => Ok(vec![send::script(ARGUMENT, [(1, line)])]),
             _ => Err(Failure::usage("that is for the shell; send --help lists the commands")),
         };
     }
@@ -94,7 +94,7 @@ fn read_words(Text { name, content }: &Text) -> Result<Script, Failure> {
     let mut lines = Vec::new();
     for (number, text) in (1..).zip(content.lines()) {
         let line =
-            Line::parse(text).map_err(|e| Failure::usage(format!("{name}:{number}: {e}")))?;
+            ShellLine::parse(text).map_err(|e| Failure::usage(format!("{name}:{number}: {e}")))?;
         lines.extend(line.map(|line| (number, line)));
     }
     let script = send::script(name, lines);
@@ -104,7 +104,7 @@ fn read_words(Text { name, content }: &Text) -> Result<Script, Failure> {
     }
 }
 
-fn shell(accounts: Vec<Account>, run: Run, server: &str) -> Outcome {
+fn shell(accounts: Vec<Account>, run: RunSettings, server: &str) -> Outcome {
     let mut shell = Shell::new(&accounts).map_err(Failure::work)?;
     // The line editor blocks, so the runtime is entered for each command.
     let runtime = Runtime::new().map_err(Failure::work)?;
@@ -114,24 +114,23 @@ fn shell(accounts: Vec<Account>, run: Run, server: &str) -> Outcome {
 
     let outcome = loop {
         match shell.read(&format!("{id}> ")) {
-            Ok(command @ Line::Command(_)) => {
-                let script = send::script(ARGUMENT, [(1, Line::As(id.clone())), (1, command)]);
-                let tell = |event| {
-                    // A refusal speaks for itself.
-                    let is_answered =
-                        |case: &Case| case.exchanges.iter().any(|e| e.response.is_some());
-                    print_responses(event).filter(|case| !is_answered(case)).inspect(complain);
+            Ok(command @ ShellLine::Command(_)) => {
+                let script = send::script(ARGUMENT, [(1, ShellLine::As(id.clone())), (1, command)]);
+                // A refusal speaks for itself.
+                let is_unanswered = |c: &Case| c.exchanges.iter().all(|e| e.response.is_none());
+                let tell = |played| {
+                    print_responses(played).filter(is_unanswered).iter().for_each(print_problems)
                 };
                 runtime.block_on(player.play(&[script], tell));
             }
-            Ok(Line::As(account)) => {
+            Ok(ShellLine::As(account)) => {
                 match runtime.block_on(player.log_in(&SessionRef::of(account))) {
                     Ok(other) => id = other,
-                    Err(error) => eprintln!("{error}"),
+                    Err(error) => complain!("{error}"),
                 }
             }
-            Ok(Line::Help) => say!("{}", Shell::HELP),
-            Ok(Line::Quit) => break Ok(()),
+            Ok(ShellLine::Help) => say!(Lines: "{}", Shell::HELP),
+            Ok(ShellLine::Quit) => break Ok(()),
             Err(error) => break Err(Failure::work(format!("cannot read the terminal: {error}"))),
         }
     };
@@ -139,35 +138,27 @@ fn shell(accounts: Vec<Account>, run: Run, server: &str) -> Outcome {
     outcome
 }
 
-/// Gives back the event's case, if it is one.
-fn print_responses(event: Event) -> Option<Case> {
-    let print = |exchanges: &[Record]| {
-        exchanges.iter().filter_map(|e| e.response.as_ref()).for_each(|r| say!("{}", indent(r)));
-    };
-    match event {
-        Event::Case(case) => {
-            print(&case.exchanges);
-            Some(case)
-        }
-        Event::Cleanup { exchanges, .. } => {
-            print(&exchanges);
-            None
-        }
+/// Prints the responses of a section, and gives back its case if it is one.
+fn print_responses(section: Played) -> Option<Case> {
+    let (Played::Case(Case { exchanges, .. }) | Played::Cleanup { exchanges, .. }) = &section;
+    for response in exchanges.iter().flat_map(|exchange| &exchange.response) {
+        say!(Xml: "{}", indent(response));
     }
+    if let Played::Case(case) = section { Some(case) } else { None }
 }
 
-/// On standard error, so that standard output holds nothing but XML.
-fn complain(case: &Case) {
-    let (line, problems) = match &case.verdict {
-        Verdict::Passed => (None, Vec::new()),
-        Verdict::Skipped(why) => (None, vec![format!("skipped {}: {why}", case.title)]),
-        Verdict::Failed { line, findings } => (Some(line), findings.clone()),
+/// Prints a case's problems on standard error, so that standard output holds nothing but XML.
+fn print_problems(case: &Case) {
+    let (line, problems) = match &case.result {
+        CaseResult::Passed => (None, Vec::new()),
+        CaseResult::Skipped(why) => (None, vec![format!("skipped {}: {why}", case.title)]),
+        CaseResult::Failed { line, findings } => (Some(line), findings.clone()),
     };
     let place =
         line.filter(|_| case.file != ARGUMENT).map(|line| format!("{}:{line}: ", case.file));
     let notes = case.notes.iter().map(|note| format!("note: {note}"));
     for problem in problems.into_iter().chain(notes) {
-        eprintln!("epp2rpp: {}{problem}", place.as_deref().unwrap_or_default());
+        complain!("epp2rpp: {}{problem}", place.as_deref().unwrap_or_default());
     }
 }
 

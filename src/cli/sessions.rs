@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use super::node::Node;
+use serde_json::json;
+
+use super::node::NodeArguments;
 use super::{Failure, Outcome, block_on};
 use crate::epp::RegistrarId;
 use crate::server::operator::{Ended, SessionView};
@@ -10,16 +12,16 @@ use crate::server::operator::{Ended, SessionView};
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
-    node: Node,
+    node: NodeArguments,
     /// Print JSON instead of text
     #[arg(long, global = true)]
     json: bool,
     #[command(subcommand)]
-    action: Option<Action>,
+    action: Option<SessionsAction>,
 }
 
 #[derive(clap::Subcommand)]
-enum Action {
+enum SessionsAction {
     /// End a registrar's sessions on this node, each after its command in flight
     End {
         /// The registrar's clID
@@ -29,19 +31,22 @@ enum Action {
 
 pub fn run(arguments: Arguments) -> Outcome {
     let client = arguments.node.client()?;
-    let (json, text) = block_on(async {
+    let (json, lines) = block_on(async {
         Ok(match &arguments.action {
             None => {
                 let sessions = client.sessions().await.map_err(Failure::work)?;
-                (serde_json::to_string_pretty(&sessions), table(&sessions))
+                (json!(sessions), table(&sessions))
             }
-            Some(Action::End { registrar }) => {
+            Some(SessionsAction::End { registrar }) => {
                 let ended = client.end_sessions(registrar).await.map_err(Failure::work)?;
-                (serde_json::to_string_pretty(&ended), summary(registrar, &ended))
+                (json!(ended), vec![summary(registrar, &ended)])
             }
         })
     })?;
-    say!("{}", if arguments.json { json.map_err(Failure::work)? } else { text });
+    match arguments.json {
+        true => say!(Json: "{json:#}"),
+        false => lines.iter().for_each(|line| say!("{line}")),
+    }
     Ok(())
 }
 
@@ -57,9 +62,9 @@ fn summary(registrar: &RegistrarId, Ended { sessions, finishing }: &Ended) -> St
     }
 }
 
-fn table(sessions: &[SessionView]) -> String {
+fn table(sessions: &[SessionView]) -> Vec<String> {
     if sessions.is_empty() {
-        return "No registrar is logged in on this node.".to_owned();
+        return vec!["No registrar is logged in on this node.".to_owned()];
     }
     let heading = ["REGISTRAR", "ADDRESS", "AGE", "COMMANDS", "EXPIRES", "CERTIFICATE", "SUBJECT"]
         .map(String::from);
@@ -71,16 +76,15 @@ fn table(sessions: &[SessionView]) -> String {
         let cells = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  "));
         String::from_iter(cells).trim_end().to_owned()
     });
-    Vec::from_iter(lines).join("\n")
+    lines.collect()
 }
 
 fn row(session: &SessionView) -> [String; COLUMNS] {
     let certificate = session.certificate.as_ref();
     let age = humantime::format_duration(Duration::from_secs(session.age_seconds));
-    // A client chooses its id and its certificate's subject, and must not steer the terminal.
-    let shown = |text: Option<&str>| text.unwrap_or("-").replace(char::is_control, "\u{FFFD}");
+    let shown = |text: Option<&str>| text.unwrap_or("-").to_owned();
     [
-        shown(Some(&session.registrar)),
+        session.registrar.to_string(),
         session.address.to_string(),
         age.to_string().replace(' ', ""),
         session.commands.to_string(),

@@ -12,7 +12,7 @@ use crate::extension::BuiltIn;
 use crate::profile::Disclosure;
 use crate::rpp::DialectName;
 use crate::tools::input::Input;
-use crate::tools::replay::{Planned, Run, dry_run};
+use crate::tools::replay::{PlannedCommand, RunSettings, dry_run};
 use crate::tools::script::Purpose;
 use crate::tools::translate::{Ending, Settings, Translation, translate};
 
@@ -54,10 +54,12 @@ pub fn run(arguments: Arguments) -> Outcome {
     let registrar = translator.registrar.as_str();
     let input = Input::open(&arguments.files).map_err(Failure::usage)?;
     let scripts = scripts(input, &[registrar], Purpose::Inspect)?;
-    match &dry_run(&scripts, &Run::new("example"), registrar)[..] {
-        [] => Err(Failure::usage("the input holds no command")),
-        [only] => block_on(translator.print(only)),
-        several => block_on(translator.print_each(several)),
+    let run = RunSettings::new("example");
+    let mut commands = dry_run(&scripts, &run, registrar).peekable();
+    let first = commands.next().ok_or_else(|| Failure::usage("the input holds no command"))?;
+    match commands.peek() {
+        None => block_on(translator.print(&first)),
+        Some(_) => block_on(translator.print_each([first].into_iter().chain(commands))),
     }
 }
 
@@ -69,24 +71,26 @@ struct Translator {
 }
 
 impl Translator {
-    /// Each under a heading. One that fails does not keep the others from being shown.
-    async fn print_each(&self, commands: &[Planned]) -> Outcome {
-        let mut failed = 0;
-        for planned @ Planned { place, command } in commands {
+    /// Prints each command under a heading. One that fails does not keep the others from showing.
+    async fn print_each(&self, commands: impl Iterator<Item = PlannedCommand>) -> Outcome {
+        let (mut count, mut failed) = (0, 0);
+        for planned in commands {
+            let PlannedCommand { place, command } = &planned;
+            count += 1;
             let title = command.as_ref().map_or("a command".into(), |command| command.title());
             say!("# {title} ({place})");
-            if let Err(failure) = self.print(planned).await {
-                eprintln!("epp2rpp: {place}: {}", failure.message);
+            if let Err(failure) = self.print(&planned).await {
+                complain!("epp2rpp: {place}: {}", failure.message);
                 failed += 1;
             }
         }
         match failed {
             0 => Ok(()),
-            _ => Err(Failure::work(format!("{failed} of {} commands failed", commands.len()))),
+            _ => Err(Failure::work(format!("{failed} of {count} commands failed"))),
         }
     }
 
-    async fn print(&self, planned: &Planned) -> Outcome {
+    async fn print(&self, planned: &PlannedCommand) -> Outcome {
         let Self { settings, epp, registrar, current } = self;
         let frame = planned.command.as_ref().map_err(Failure::work)?.xml.as_bytes();
         let request = Request::parse(frame, config::Limits::default().xml(), epp.non_ascii_int);
@@ -95,13 +99,9 @@ impl Translator {
         let Translation { calls, ending } = match &request {
             Request::Unreadable { refusal, .. } => return refuse(refusal.clone().into()),
             Request::Command(command) if command.outline.verb != Verb::Logout => {
-                translate(command, settings, registrar, current.clone()).await.map_err(
-                    |problem| {
-                        Failure::usage(format!(
-                            "--current is not what the server would send: {problem}"
-                        ))
-                    },
-                )?
+                let unusable = |why| format!("--current is not what the server would send: {why}");
+                let translation = translate(command, settings, registrar, current.clone()).await;
+                translation.map_err(|why| Failure::usage(unusable(why)))?
             }
             Request::Hello | Request::Command(_) => {
                 Translation { calls: Vec::new(), ending: Ending::Complete }
@@ -153,7 +153,7 @@ impl Arguments {
 }
 
 fn refuse(request: &Request, response: &Response) -> Outcome {
-    say!("{}", response.to_xml(request.client_trid(), "offline"));
+    say!(Xml: "{}", response.to_xml(request.client_trid(), "offline"));
     let reasons: Vec<_> = response.details.iter().map(|detail| detail.reason.as_str()).collect();
     Err(Failure::work(format!("refused with {}: {}", response.code.number(), reasons.join("; "))))
 }

@@ -1,13 +1,13 @@
 //! `epp2rpp unlock`: lets a registrar that is locked out try its password again.
 
-use super::node::Node;
+use super::node::NodeArguments;
 use super::{Failure, Outcome, block_on};
 use crate::epp::RegistrarId;
 
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
-    node: Node,
+    node: NodeArguments,
     /// The registrar's clID
     registrar: RegistrarId,
 }

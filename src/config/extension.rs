@@ -79,8 +79,9 @@ impl Extension {
         if !self.collection.as_deref().is_none_or(is_segment) {
             return Err(Error::new("extension.collection", "must be one path segment"));
         }
-        let is_secret = BuiltIn::of(&schema.namespace) == Some(BuiltIn::AllocationToken);
-        let usual_carrier = if is_secret { Carrier::Header } else { Carrier::Parameter };
+        // Proxies log URLs, and so would log the token.
+        let is_token = BuiltIn::of(&schema.namespace) == Some(BuiltIn::AllocationToken);
+        let usual_carrier = if is_token { Carrier::Header } else { Carrier::Parameter };
         Ok(extension::Extension {
             member: self.member().map_err(Error::at("extension.member"))?,
             queries: self.queries.unwrap_or(usual_carrier),
@@ -90,7 +91,7 @@ impl Extension {
         })
     }
 
-    /// It stands as it is in a query, a header and a JSON pointer.
+    /// The extension's JSON member, which must need no escaping in a query, a header or a pointer.
     fn member(&self) -> Result<String, String> {
         let member = self.member.clone().or(self.name.map(BuiltIn::member));
         let member =

@@ -10,10 +10,10 @@ use crate::epp::{Kind, Time};
 /// Which of the values that differ from server to server are compared all the same, and how.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Options {
-    /// To the second.
+    /// Whether times are compared, to the second.
     pub times: bool,
     pub roids: bool,
-    /// Message ids too.
+    /// Whether transaction ids and message ids are compared.
     pub transaction_ids: bool,
     /// Whether an empty element is the same as none.
     pub skips_empty: bool,
@@ -27,13 +27,13 @@ pub struct Options {
 pub struct Node<'a> {
     pub key: Key<'a>,
     pub value: String,
-    /// Sorted, except that repeats whose order has meaning stay in it.
+    /// These are sorted, except for repeats whose order has meaning.
     pub children: Vec<Node<'a>>,
     /// What a summary shows instead of the value.
     mask: Option<&'static str>,
 }
 
-/// Attributes sort first, so that repeats line up by their `type` or the like.
+/// A node's name. Attributes sort first, so that repeats line up by their `type` or the like.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Key<'a> {
     Attribute(&'a str),
@@ -170,13 +170,13 @@ fn content<'a, 'x>(
 /// says nothing either.
 fn is_empty(element: &Element<'_>) -> bool {
     let is_of_an_object = Kind::of(&element.namespace).is_some();
-    let is_mute = |attribute: &Attribute<'_>| {
+    let says_nothing = |attribute: &Attribute<'_>| {
         attribute.value.trim_ascii().is_empty()
             || attribute.name == "lang"
             || (is_of_an_object && matches!(attribute.name, "type" | "ip"))
     };
     element.text.trim_ascii().is_empty()
-        && element.attributes.iter().all(is_mute)
+        && element.attributes.iter().all(says_nothing)
         && element.children.iter().all(is_empty)
 }
 

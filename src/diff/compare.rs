@@ -142,13 +142,13 @@ fn name_object(found: &mut [Difference], node: &Node<'_>) {
 }
 
 /// The expected nodes of one name, and the actual ones.
-type Sides<'n, 'a> = [Vec<&'n Node<'a>>; 2];
+type NodesBySide<'n, 'a> = [Vec<&'n Node<'a>>; 2];
 
 fn by_key<'n, 'a>(
     expected: &'n Node<'a>,
     actual: &'n Node<'a>,
-) -> BTreeMap<Key<'a>, Sides<'n, 'a>> {
-    let mut groups = BTreeMap::<_, Sides<'_, '_>>::new();
+) -> BTreeMap<Key<'a>, NodesBySide<'n, 'a>> {
+    let mut groups = BTreeMap::<_, NodesBySide<'_, '_>>::new();
     for (side, parent) in [expected, actual].into_iter().enumerate() {
         for child in &parent.children {
             groups.entry(child.key).or_default()[side].push(child);
@@ -158,7 +158,10 @@ fn by_key<'n, 'a>(
 }
 
 /// What is left of two sorted lists when the nodes that they share are taken out.
-fn unmatched<'n, 'a>(mut expected: &[&'n Node<'a>], mut actual: &[&'n Node<'a>]) -> Sides<'n, 'a> {
+fn unmatched<'n, 'a>(
+    mut expected: &[&'n Node<'a>],
+    mut actual: &[&'n Node<'a>],
+) -> NodesBySide<'n, 'a> {
     let (mut missing, mut extra) = (Vec::new(), Vec::new());
     while let (Some(left), Some(right)) = (expected.first(), actual.first()) {
         match left.cmp(right) {

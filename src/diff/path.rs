@@ -4,6 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::canonical::Key;
+use crate::epp::secret::{is_secret_attribute, is_secret_element};
 use crate::epp::xml::Element;
 
 /// Element names with their usual prefixes, starting at any depth, and perhaps an attribute.
@@ -28,6 +29,14 @@ impl Path {
 
     pub fn is_message_id(&self) -> bool {
         self.0.ends_with(MESSAGE_ID)
+    }
+
+    /// Whether the values at this path are secret.
+    pub fn is_secret(&self) -> bool {
+        let (elements, attribute) = self.0.split_once("/@").unwrap_or((&self.0, ""));
+        let mut steps = elements.split('/').map(|step| step.split_once(':').unwrap_or(("", step)));
+        let in_secret = steps.any(|(prefix, name)| is_secret_element(prefix, name));
+        is_secret_attribute(attribute, in_secret)
     }
 
     fn search<'e>(&self, element: &'e Element<'_>, values: &mut Vec<&'e str>) {

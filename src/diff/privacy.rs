@@ -1,7 +1,7 @@
 //! Which values are compared but never shown.
 
 use crate::epp::namespace::{CONTACT, Namespace};
-use crate::epp::value::is_secret;
+use crate::epp::secret::is_secret_attribute;
 use crate::epp::xml::Element;
 use crate::extension::BuiltIn;
 
@@ -10,9 +10,9 @@ use crate::extension::BuiltIn;
 pub enum ContactData {
     #[default]
     Shown,
-    /// In an extension, such data can only be guessed at.
+    /// They are withheld, in an extension as far as they can be guessed at.
     Withheld,
-    /// For an answer about a contact, whose extensions may hold anything about a person.
+    /// So is every extension's value, since a contact's may hold anything about a person.
     WithheldWithExtensions,
 }
 
@@ -30,13 +30,13 @@ pub fn mask(element: &Element<'_>, contact_data: ContactData) -> Option<&'static
         }
         (ContactData::WithheldWithExtensions, None) => true,
     };
-    if is_secret(element.name) { Some(SECRET) } else { is_personal.then_some(PERSONAL) }
+    if element.is_secret() { Some(SECRET) } else { is_personal.then_some(PERSONAL) }
 }
 
-/// The same for an attribute.
+/// What stands for an attribute's value, if it is not to be shown.
 pub fn mask_by_name(name: &str, contact_data: ContactData) -> Option<&'static str> {
     let is_personal = contact_data != ContactData::Shown && suggests_a_person(name);
-    if is_secret(name) { Some(SECRET) } else { is_personal.then_some(PERSONAL) }
+    if is_secret_attribute(name, false) { Some(SECRET) } else { is_personal.then_some(PERSONAL) }
 }
 
 pub fn is_mask(text: &str) -> bool {
@@ -48,7 +48,7 @@ pub fn has_masked_secret(element: &Element<'_>) -> bool {
     let text = element.text.trim_ascii();
     let is_masked =
         text.len() >= 3 && ['X', 'x', '*'].iter().any(|&c| text.trim_matches(c).is_empty());
-    (is_masked && is_secret(element.name)) || element.children.iter().any(has_masked_secret)
+    (is_masked && element.is_secret()) || element.children.iter().any(has_masked_secret)
 }
 
 fn suggests_a_person(name: &str) -> bool {
@@ -71,7 +71,7 @@ const PERSONAL_WORDS: [&str; 26] = [
     "surname", "company", "vatid", "mail", "voice", "phone", "mobile", "fax", "postal", "address",
     "street", "city", "zip", "passport", "fullname", "organi", "citizen",
 ];
-/// Too short to be looked for within a name.
+/// These must be the whole name, as they are too short to be looked for within one.
 #[rustfmt::skip]
 const PERSONAL_NAMES: [&str; 12] = [
     "name", "org", "addr", "pc", "tel", "admin", "tech", "billing", "nin", "ssn", "dob", "pin",

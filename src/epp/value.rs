@@ -130,14 +130,6 @@ impl fmt::Debug for Secret {
     }
 }
 
-/// Whether an element or attribute of this name holds a secret. It goes by the name alone, and
-/// generously, so that a wrong namespace, a misspelling or a registry's own extension is covered.
-pub fn is_secret(name: &str) -> bool {
-    let name = name.to_ascii_lowercase();
-    let words = ["authinfo", "authcode", "passw", "pwd", "secret", "token"];
-    name.ends_with("pw") || name == "pass" || words.iter().any(|word| name.contains(word))
-}
-
 /// A repository object identifier: `(\w|_){1,80}-\w{1,8}`, where XML Schema's `\w` takes in
 /// symbols but no punctuation.
 #[derive(Clone, Debug, PartialEq)]

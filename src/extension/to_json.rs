@@ -8,7 +8,7 @@ use super::content::Misfit;
 use super::model::{Children, Content, Declaration, MemberKind, Schema, Type, Wildcard};
 use super::simple::{Primitive, SimpleType};
 use super::{TYPE, VALUE};
-use crate::epp::value::{Invalid, is_secret};
+use crate::epp::value::Invalid;
 use crate::epp::xml::{Element, Fragment};
 use crate::epp::{Refusal, ResultCode};
 
@@ -23,6 +23,7 @@ impl Schema {
     }
 }
 
+/// Validates elements against a schema while it turns them into JSON.
 pub(super) struct Reader<'s> {
     schema: &'s Schema,
     purpose: Purpose,
@@ -117,7 +118,8 @@ impl<'s> Reader<'s> {
             |schema: &'s Schema| Some((schema, schema.global(&element.namespace, element.name)?));
         let found = declared_in(own).or_else(|| declared_in(Schema::built_in(&element.namespace)?));
         let Some((schema, declaration)) = found else {
-            return element.children.iter().try_for_each(|child| self.any(child, wildcard));
+            let outcome = element.children.iter().try_for_each(|child| self.any(child, wildcard));
+            return outcome.map_err(|refusal| without_secret(refusal, element));
         };
         self.schema = schema;
         let outcome = self.element(element, declaration);
@@ -125,7 +127,7 @@ impl<'s> Reader<'s> {
         outcome.map(drop)
     }
 
-    /// Many small elements beneath many long declarations would multiply the size of a frame.
+    /// The element as a string of XML. Inherited declarations must not multiply a frame's size.
     fn cut(&mut self, element: &Element<'_>) -> Result<Value, Refusal> {
         let fragment = Fragment::from(element);
         self.growth += fragment.as_str().len() - element.source.len();
@@ -147,13 +149,13 @@ impl<'s> Reader<'s> {
         for child in &parent.children {
             let member = children.member_of(child).ok_or_else(|| parent.unexpected(child))?;
             given.push(member);
-            values[member].push(match &children.members[member].kind {
-                MemberKind::Element(declaration) => self.element(child, declaration)?,
+            let value = match &children.members[member].kind {
+                MemberKind::Element(declaration) => self.element(child, declaration),
                 MemberKind::Any(wildcard) => {
-                    self.any(child, wildcard)?;
-                    self.cut(child)?
+                    self.any(child, wildcard).and_then(|()| self.cut(child))
                 }
-            });
+            };
+            values[member].push(value.map_err(|refusal| without_secret(refusal, parent))?);
         }
 
         let model = &children.model;
@@ -274,9 +276,8 @@ impl<'s> Reader<'s> {
         let given = element.content()?;
         let text = declaration.default.as_deref().filter(|_| given.is_empty()).unwrap_or(given);
         self.value(text, text_type, declaration.fixed()).map_err(|invalid| {
-            let refusal =
-                Refusal::invalid(format_args!("<{}>", element.name), &invalid).at(element);
-            if is_secret(element.name) { refusal } else { refusal.quoting(text.trim_ascii()) }
+            let refusal = Refusal::invalid(format_args!("<{}>", element.name), &invalid);
+            without_secret(refusal.at(element).quoting(text.trim_ascii()), element)
         })
     }
 
@@ -301,6 +302,11 @@ impl<'s> Reader<'s> {
         }
         Ok(text_type.to_json(&checked))
     }
+}
+
+/// A refusal of something in a secret element does not echo the value, however deep that lies.
+fn without_secret(refusal: Refusal, element: &Element<'_>) -> Refusal {
+    if element.is_secret() { refusal.quoting("") } else { refusal }
 }
 
 fn nil_with_attributes(element: &Element<'_>) -> Result<Value, Refusal> {

@@ -1,11 +1,11 @@
 //! Recordings: registrars' sessions, written without their secrets to files that can be replayed.
 
-mod exchange;
+mod layout;
 mod recorder;
-mod redact;
 mod server_value;
 mod writer;
 
-pub use exchange::RecordedExchange;
+pub use layout::{Audience, MASK};
 pub use recorder::Recorder;
 pub use server_value::ServerValues;
+pub use writer::RecordedExchange;

@@ -14,8 +14,7 @@ use jiff::Timestamp;
 use parking_lot::Mutex;
 use tracing::warn;
 
-use super::exchange::RecordedExchange;
-use super::writer::RecordingWriter;
+use super::writer::{RecordedExchange, RecordingWriter};
 
 /// Records the exchanges of one run in one file, in the order in which they are handed in.
 #[derive(Debug)]
@@ -29,7 +28,7 @@ pub struct Recorder {
 #[derive(Debug, Default)]
 struct Backlog {
     bytes: AtomicUsize,
-    /// Exchanges turned away since the writer last looked.
+    /// How many exchanges were turned away since the writer last looked.
     dropped: AtomicU64,
 }
 
@@ -42,7 +41,7 @@ impl Recorder {
         let now = Timestamp::now().strftime("%Y%m%dT%H%M%SZ");
         let path = directory.join(format!("{now}-{:08x}.{EXTENSION}", fastrand::u32(..)));
         let file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(&path)?;
-        let output = Output { file, path, length: 0, limit, lost: 0, is_full: false };
+        let output = RecordingFile { file, path, length: 0, limit, lost: 0, is_full: false };
 
         let (queue, exchanges) = mpsc::channel();
         let backlog = Arc::<Backlog>::default();
@@ -55,7 +54,7 @@ impl Recorder {
 
     /// Never waits and never fails: what the writer cannot keep up with is dropped and counted.
     pub fn record(&self, exchange: RecordedExchange) {
-        let weight = exchange.weight();
+        let weight = weight_of(&exchange);
         let has_room = self.backlog.bytes.fetch_add(weight, Relaxed) < MAX_BACKLOG;
         if !has_room || self.queue.send(Some(exchange)).is_err() {
             self.backlog.bytes.fetch_sub(weight, Relaxed);
@@ -75,17 +74,17 @@ impl Recorder {
     }
 }
 
-struct Output {
+struct RecordingFile {
     file: File,
     path: PathBuf,
     length: u64,
     limit: u64,
-    /// Exchanges that are missing and not yet noted in the file.
+    /// How many exchanges are missing and not yet noted in the file.
     lost: u64,
     is_full: bool,
 }
 
-impl Output {
+impl RecordingFile {
     fn drain(
         mut self,
         queue: &Receiver<Option<RecordedExchange>>,
@@ -97,7 +96,7 @@ impl Output {
                 self.lost += 1;
             }
             // Whatever was dropped came after all that is queued, so note it once that is written.
-            let weight = exchange.weight();
+            let weight = weight_of(&exchange);
             if backlog.bytes.fetch_sub(weight, Relaxed) == weight {
                 self.lost += backlog.dropped.swap(0, Relaxed);
             }
@@ -146,6 +145,11 @@ impl Output {
         self.length += text.len() as u64;
         Ok(())
     }
+}
+
+/// About the memory that an exchange holds; even a small frame keeps its read buffer alive.
+fn weight_of(exchange: &RecordedExchange) -> usize {
+    exchange.command.len() + exchange.response.len() + 2048
 }
 
 fn recorded_bytes(directory: &Path) -> io::Result<u64> {
@@ -216,7 +220,8 @@ mod tests {
         let recording = tempfile::NamedTempFile::new().unwrap();
         let path = recording.path().to_owned();
         let file = File::open(&path).unwrap();
-        let mut output = Output { file, path, length: 0, limit: 1000, lost: 0, is_full: false };
+        let mut output =
+            RecordingFile { file, path, length: 0, limit: 1000, lost: 0, is_full: false };
         assert!(!output.append("first\n"));
 
         output.file = recording.reopen().unwrap();

@@ -6,11 +6,14 @@ use std::ops::Range;
 
 use jiff::civil::Date;
 
+use super::layout::attribute_range;
 use crate::diff::{Path, result_code};
+use crate::epp::RegistrarId;
 use crate::epp::namespace::DOMAIN;
 use crate::epp::time::Day;
 use crate::epp::xml::Element;
 
+/// The variable that stands for each such value in the responses so far.
 #[derive(Default)]
 pub struct ServerValues {
     /// What the names of the variables begin with.
@@ -21,15 +24,15 @@ pub struct ServerValues {
 #[derive(PartialEq, Eq, Hash)]
 enum ServerValue {
     Expiry { domain: String, date: Date },
-    Message { registrar: String, id: String },
+    Message { registrar_key: String, id: String },
 }
 
 /// The place where a command quotes a value.
-pub struct Quote<'e, 'a> {
+pub struct QuotedValue<'e, 'a> {
     pub element: &'e Element<'a>,
-    /// Without one, the value is the element's text.
+    /// The attribute that holds the value, if that is not the element's text.
     pub attribute: Option<&'static str>,
-    /// With its filter, if it needs one.
+    /// The name of the variable, with its filter if it needs one.
     pub variable: String,
 }
 
@@ -49,31 +52,30 @@ impl ServerValues {
         expiry.into_iter().chain(message).map(capture).collect()
     }
 
-    pub fn quoted<'e, 'a>(&self, root: &'e Element<'a>, registrar: &str) -> Option<Quote<'e, 'a>> {
+    pub fn quoted<'e, 'a>(
+        &self,
+        root: &'e Element<'a>,
+        registrar: &str,
+    ) -> Option<QuotedValue<'e, 'a>> {
         let command = root.first("command")?;
         if let Some(poll) = command.first("poll") {
-            let id = poll.attribute("msgID")?.trim_ascii().to_owned();
-            let value = ServerValue::Message { registrar: registrar.to_owned(), id };
+            let value = ServerValue::message(registrar, poll.attribute("msgID")?);
             let variable = self.variables.get(&value)?.clone();
-            return Some(Quote { element: poll, attribute: Some("msgID"), variable });
+            return Some(QuotedValue { element: poll, attribute: Some("msgID"), variable });
         }
         let renew = command.first("renew")?.children.first()?;
         let date = renew.first("curExpDate")?;
         let variable = format!("{}|date", self.variables.get(&ServerValue::expiry(renew, date)?)?);
-        Some(Quote { element: date, attribute: None, variable })
+        Some(QuotedValue { element: date, attribute: None, variable })
     }
 }
 
-impl Quote<'_, '_> {
+impl QuotedValue<'_, '_> {
     /// Where the value lies in the document.
     pub fn range(&self) -> Option<Range<usize>> {
         let Some(name) = self.attribute else { return Some(self.element.content_range()) };
-        let source = self.element.source;
-        let attribute = source.find(name)?;
-        let quote = attribute + source[attribute..].find(['"', '\''])?;
-        let length = source[quote + 1..].find(&source[quote..=quote])?;
-        let start = self.element.offset + quote + 1;
-        Some(start..start + length)
+        let Range { start, end } = attribute_range(self.element.source, name)?;
+        Some(self.element.offset + start..self.element.offset + end)
     }
 }
 
@@ -81,6 +83,13 @@ impl ServerValue {
     fn expiry(parent: &Element<'_>, date: &Element<'_>) -> Option<Self> {
         let domain = parent.first("name")?.text.trim_ascii().trim_end_matches('.').to_lowercase();
         Some(Self::Expiry { domain, date: date.text.trim_ascii().parse::<Day>().ok()?.date })
+    }
+
+    /// Captured traffic may name a registrar by its position among the accounts, which is no id.
+    fn message(registrar: &str, id: &str) -> Self {
+        let parsed = registrar.parse::<RegistrarId>();
+        let registrar_key = parsed.as_ref().map_or(registrar, RegistrarId::key).to_owned();
+        Self::Message { registrar_key, id: id.trim_ascii().to_owned() }
     }
 }
 
@@ -93,6 +102,5 @@ fn expiry(root: &Element<'_>) -> Option<ServerValue> {
 fn message(root: &Element<'_>, registrar: &str) -> Option<ServerValue> {
     let queue =
         root.first("response")?.first("msgQ").filter(|_| result_code(root) == Some("1301"))?;
-    let id = queue.attribute("id")?.trim_ascii().to_owned();
-    Some(ServerValue::Message { registrar: registrar.to_owned(), id })
+    Some(ServerValue::message(registrar, queue.attribute("id")?))
 }

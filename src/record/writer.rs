@@ -3,13 +3,27 @@
 use std::fmt::Write;
 use std::io;
 
-use super::exchange::RecordedExchange;
-use super::redact::{Placeholders, Redactor, Substitution, Unmaskable};
-use super::server_value::{Quote, ServerValues};
+use bytes::Bytes;
+use percent_encoding::percent_decode_str;
+
+use super::layout::{Audience, ELISION, Placeholders, Substitution};
+use super::server_value::ServerValues;
 use crate::diff::result_code;
 use crate::epp::login::REDIRECT;
 use crate::epp::namespace::LOGIN_SEC;
+use crate::epp::printable::{TextFormat, printable};
+use crate::epp::secret::Secrets;
 use crate::epp::xml::{self, Element, Limits, Malformed};
+
+/// A command and its response as a session hands them to the recorder, secrets included.
+pub struct RecordedExchange {
+    pub session: u64,
+    pub registrar: String,
+    pub command: Bytes,
+    pub response: Bytes,
+    /// One line for each RPP call that the command caused.
+    pub calls: Vec<String>,
+}
 
 pub struct RecordingWriter {
     placeholders: Placeholders,
@@ -32,7 +46,7 @@ impl RecordingWriter {
 
     pub fn write(&mut self, exchange: &RecordedExchange) -> String {
         let session = exchange.session;
-        let registrar = one_line(&exchange.registrar);
+        let registrar = printable(&exchange.registrar, TextFormat::Line);
         match self.frames(exchange) {
             Ok(frames) => format!("\nsession {session} as {registrar}\n{frames}"),
             Err(why) => format!("\n# Left out, from session {session} of {registrar}: {why}.\n"),
@@ -45,24 +59,25 @@ impl RecordingWriter {
         let command = xml::parse(&command, Limits::default())?;
         let response = xml::parse(&response, Limits::default())?;
 
+        let mut secrets = Secrets::default();
+        secrets.gather(&command, false);
+        secrets.gather(&response, false);
+        if secrets.is_entangled {
+            return Err(Omission::Unmaskable);
+        }
+
         let quote = self.server_values.quoted(&command, &exchange.registrar);
-        let mut substitutions =
-            Vec::from_iter(quote.map(|Quote { element, attribute, variable }| Substitution {
-                offset: element.offset,
-                attribute,
-                variable,
-            }));
+        let mut variables =
+            Vec::from_iter(quote.map(|q| variable(q.element, q.attribute, &q.variable)));
         if result_code(&response) == Some("1000") {
-            substitutions.extend(login_passwords(&command));
+            variables.extend(login_passwords(&command));
         }
-        let mut redactor = Redactor::new(&self.placeholders);
-        let unmaskable = |Unmaskable| Omission::Unmaskable;
-        let mut text =
-            prefixed("C:", &redactor.copy(&command, &substitutions).map_err(unmaskable)?);
+        let audience = |variables| Audience::Recording(&secrets, &self.placeholders, variables);
+        let mut text = prefixed("C:", &audience(&variables).copy(&command));
         for call in &exchange.calls {
-            let _ = writeln!(text, "# {}", one_line(call.trim_end()));
+            let _ = writeln!(text, "# {}", shown_call(call.trim_end(), &secrets));
         }
-        text += &prefixed("S:", &redactor.copy(&response, &[]).map_err(unmaskable)?);
+        text += &prefixed("S:", &audience(&[]).copy(&response));
 
         for (variable, path) in self.server_values.capture(&response, &exchange.registrar) {
             let _ = writeln!(text, "capture {variable} {path}");
@@ -79,8 +94,8 @@ fn login_passwords(root: &Element<'_>) -> Vec<Substitution> {
     let holders = descend(root, &["command", "login"]).into_iter().chain(security);
     holders
         .flat_map(|holder| holder.all("pw").chain(holder.all("newPW")))
-        .filter(|password| password.text.trim_ascii() != REDIRECT)
-        .map(|pw| Substitution { offset: pw.offset, attribute: None, variable: "password".into() })
+        .filter(|password| password.children.is_empty() && password.text.trim_ascii() != REDIRECT)
+        .map(|pw| variable(pw, None, "password"))
         .collect()
 }
 
@@ -88,14 +103,25 @@ fn descend<'e, 'a>(root: &'e Element<'a>, names: &[&str]) -> Option<&'e Element<
     names.iter().try_fold(root, |element, name| element.first(name))
 }
 
-fn prefixed(prefix: &str, frame: &str) -> String {
-    let frame = frame.replace("\r\n", "\n");
-    frame.split(['\n', '\r']).map(|line| format!("{prefix} {line}\n")).collect()
+fn variable(element: &Element<'_>, attribute: Option<&'static str>, name: &str) -> Substitution {
+    Substitution { offset: element.offset, attribute, text: format!("{VARIABLE}{name}}}") }
 }
 
-fn one_line(text: &str) -> String {
-    text.replace(char::is_control, " ")
+/// The lines of a frame, in which only our own variables read as variables.
+fn prefixed(prefix: &str, frame: &str) -> String {
+    let frame = printable(&frame.replace("${", "$${").replace(VARIABLE, "${"), TextFormat::Xml);
+    frame.split('\n').map(|line| format!("{prefix} {line}\n")).collect()
 }
+
+/// A call's path may name an object of an extension by a secret.
+fn shown_call(call: &str, secrets: &Secrets) -> String {
+    let decoded = percent_decode_str(call).decode_utf8_lossy();
+    let hidden = secrets.hide(&decoded, ELISION);
+    printable(if hidden == decoded { call } else { &hidden }, TextFormat::Line)
+}
+
+/// Opens a variable until a frame's own `${` has been escaped. XML cannot hold this character.
+const VARIABLE: char = '\0';
 
 #[cfg(test)]
 mod tests {
@@ -138,6 +164,8 @@ mod tests {
         }
         let quoted = exchange("<d:pw>hunter2</d:pw>", 2306, "<reason>hunter2 is weak</reason>");
         assert!(writer.write(&quoted).contains("<reason>… is weak</reason>"));
+        let calls = vec!["GET /keys/%68unter2 -> 200".into()];
+        assert!(writer.write(&RecordedExchange { calls, ..quoted }).contains("# GET /keys/… ->"));
     }
 
     #[test]
@@ -177,6 +205,10 @@ mod tests {
         };
         assert!(write(&renew("2030-01-02")).contains(">${expiry1|date}<"));
         assert!(write(&renew("2030-01-03")).contains(">2030-01-03<"));
+
+        let ack = exchange("<poll op='ack' msgID='m-9'/>", 1000, "");
+        let respelled = RecordedExchange { registrar: "CLIENTX".into(), ..ack };
+        assert!(writer.write(&respelled).contains("${message2}"));
     }
 
     #[test]

@@ -1,106 +1,43 @@
-//! Frames laid out for people to read.
+//! Frames and other text for people to read. Nothing that is printed here can steer a terminal.
 
-use std::fmt::Write;
+use std::io::{self, Write};
 
-use crate::epp::value::is_secret;
-use crate::epp::xml::{self, Element, Limits};
+use crate::epp::printable::{TextFormat, printable};
+use crate::epp::secret::{Secrets, may_hold_secret};
+use crate::epp::xml::{self, Limits};
+use crate::record::{Audience, MASK};
+
+/// Prints to standard output, whose reader may have left without that stopping the work.
+pub fn print(format: TextFormat, text: &str) {
+    let _ = writeln!(io::stdout(), "{}", printable(text, format));
+}
+
+/// Prints one line to standard error.
+pub fn print_error(line: &str) {
+    let _ = writeln!(io::stderr(), "{}", printable(line, TextFormat::Line));
+}
 
 /// A frame with one element to a line. What is not well-formed stays as it is.
 pub fn indent(frame: &str) -> String {
-    match xml::parse(frame, Limits::default()) {
-        Ok(root) => Layout { secrets: None, text: String::new() }.document(&root),
-        Err(_) => printable(frame),
-    }
+    lay_out(frame, Audience::Sender)
 }
 
-/// Indents the frames of one exchange, the command first, and hides their passwords.
-#[derive(Default)]
-pub struct Masker {
-    /// Those met so far, which a server's free text might quote.
-    secrets: Vec<String>,
+/// An indented frame without its own secrets, and without those of its exchange.
+pub fn mask(frame: &str, secrets: &Secrets) -> String {
+    lay_out(frame, Audience::Report(secrets))
 }
 
-impl Masker {
-    pub fn show(&mut self, frame: &str) -> String {
-        match xml::parse(frame, Limits::default()) {
-            Ok(root) => {
-                Layout { secrets: Some(&mut self.secrets), text: String::new() }.document(&root)
-            }
-            Err(fault) if holds_secret(frame) => {
-                format!("(not shown: this frame may hold a password, and is malformed: {fault})")
-            }
-            Err(_) => printable(frame),
+fn lay_out(frame: &str, audience: Audience<'_>) -> String {
+    let text = match (xml::parse(frame, Limits::default()), audience) {
+        (Ok(root), _) => return printable(&audience.copy(&root), TextFormat::Xml),
+        (Err(fault), Audience::Report(_)) if may_hold_secret(frame) => {
+            format!("(not shown: this frame may hold a password, and is malformed: {fault})")
         }
-    }
+        (Err(_), Audience::Report(secrets)) => secrets.hide(frame, MASK),
+        (Err(_), _) => frame.to_owned(),
+    };
+    printable(text.trim_ascii(), TextFormat::Lines)
 }
-
-/// Whether any markup in a text, well-formed or not, has the name of a secret.
-pub fn holds_secret(text: &str) -> bool {
-    let tags = text.split('<').skip(1).filter_map(|rest| rest.split('>').next());
-    // The values of attributes are no names: a namespace may well have "token" in it.
-    let outside_values = tags.flat_map(|tag| tag.split(['"', '\'']).step_by(2));
-    outside_values.flat_map(|text| text.split([' ', '\n', '\t', ':', '/', '='])).any(is_secret)
-}
-
-struct Layout<'s> {
-    /// `None` where secrets are shown.
-    secrets: Option<&'s mut Vec<String>>,
-    text: String,
-}
-
-impl Layout<'_> {
-    fn document(mut self, root: &Element<'_>) -> String {
-        self.text.push_str("<?xml version=\"1.0\" encoding=\"UTF-8\"?>");
-        self.element(root, 0, false);
-        printable(&self.text)
-    }
-
-    fn element(&mut self, element: &Element<'_>, depth: usize, in_secret: bool) {
-        let margin = "  ".repeat(depth);
-        let is_secret = self.secrets.is_some() && (in_secret || is_secret(element.name));
-        let content = element.content_range();
-        let (start_tag, rest) = element.source.split_at(content.start - element.offset);
-        let (inside, end_tag) = rest.split_at(content.len());
-        let start_tag = self.start_tag(element, start_tag);
-        let _ = write!(self.text, "\n{margin}{start_tag}");
-
-        let text = element.text.trim_ascii();
-        if text.is_empty() && !element.children.is_empty() {
-            element.children.iter().for_each(|child| self.element(child, depth + 1, is_secret));
-            let _ = write!(self.text, "\n{margin}");
-        } else if let Some(secrets) = &mut self.secrets {
-            if (is_secret && !text.is_empty()) || holds_secret(inside) {
-                secrets.push(text.to_owned());
-                self.text.push_str(MASK);
-            } else {
-                let is_free_text = matches!(element.name, "msg" | "reason" | "value");
-                let quoted = secrets.iter().filter(|secret| is_free_text && !secret.is_empty());
-                let mask =
-                    |text: String, secret: &String| text.replace(&*xml::escape(secret), MASK);
-                self.text.push_str(&quoted.fold(inside.to_owned(), mask));
-            }
-        } else {
-            self.text.push_str(inside);
-        }
-        self.text.push_str(end_tag);
-    }
-
-    /// The tag on one line, without a secret in an attribute.
-    fn start_tag(&self, element: &Element<'_>, tag: &str) -> String {
-        let tag = tag.lines().map(str::trim_ascii).collect::<Vec<_>>().join(" ");
-        let attributes = element.attributes.iter().filter(|_| self.secrets.is_some());
-        let secrets = attributes.filter(|a| is_secret(a.name) && !a.value.is_empty());
-        secrets.fold(tag, |tag, secret| tag.replace(&*xml::escape(&secret.value), MASK))
-    }
-}
-
-/// A server's text must not steer the terminal.
-fn printable(text: &str) -> String {
-    let text = text.trim_ascii().replace('\r', "");
-    text.replace(|c: char| c.is_control() && !matches!(c, '\n' | '\t'), "\u{FFFD}")
-}
-
-const MASK: &str = "********";
 
 #[cfg(test)]
 mod tests {
@@ -131,13 +68,11 @@ mod tests {
             "<a><!-- <pw>hunter2</pw> --></a>",
             "<a><pw>hunter2</a>",
         ] {
-            let shown = Masker::default().show(frame);
+            let shown = mask(frame, &Secrets::of([frame]));
             assert!(!shown.contains("hunter"), "{shown}");
         }
-        let mut masker = Masker::default();
-        masker.show("<pw>hunter&amp;2</pw>");
-        assert!(
-            masker.show("<msg>hunter&amp;2 is weak</msg>").ends_with("<msg>******** is weak</msg>")
-        );
+        let shown =
+            mask("<msg>hunter&amp;2 is weak</msg>", &Secrets::of(["<pw>hunter&amp;2</pw>"]));
+        assert!(shown.ends_with("<msg>******** is weak</msg>"));
     }
 }

@@ -193,14 +193,14 @@ fn run_against_reply(dialect: DialectName, input: &[u8]) -> Option<bool> {
     Some(response.code.is_success())
 }
 
-/// By another parser than the gateway's.
+/// Asks another parser than the gateway's.
 fn assert_well_formed(xml: &str) {
     if let Err(error) = roxmltree::Document::parse(xml) {
         panic!("{error} in {xml}");
     }
 }
 
-/// Above the decoder's read size, and within libFuzzer's default input length.
+/// This lies above the decoder's read size, and within libFuzzer's default input length.
 const FRAME_LIMIT: usize = 3000;
 
 #[cfg(test)]

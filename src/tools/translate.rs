@@ -43,7 +43,7 @@ pub enum Ending {
     NeedsCurrent,
 }
 
-/// `current` is the object as the server would return it. The error says why it cannot be.
+/// `current` is the object as the server would return it, and the error says why it is unreadable.
 pub async fn translate(
     command: &Command,
     settings: &Settings,
@@ -51,10 +51,8 @@ pub async fn translate(
     current: Option<Bytes>,
 ) -> Result<Translation, Unreadable> {
     if let Err(refusal) = settings.offer.admit(command) {
-        return Ok(Translation {
-            calls: Vec::new(),
-            ending: Ending::Refused(Box::new(refusal.into())),
-        });
+        let ending = Ending::Refused(Box::new(refusal.into()));
+        return Ok(Translation { calls: Vec::new(), ending });
     }
     let verb = command.outline.verb;
     let needs_no_object =
@@ -131,6 +129,7 @@ fn caller(command: &Command, settings: &config::Upstream, registrar: &RegistrarI
     Caller::new(login, Ipv4Addr::LOCALHOST.into())
 }
 
+/// Stands in for the RPP server, and keeps the calls that it gets.
 struct StubServer {
     is_check: bool,
     /// Whether a create is followed by another write.
@@ -166,7 +165,7 @@ impl StubServer {
     }
 }
 
-/// In the headers of every dialect.
+/// A reply with its result in the headers of every dialect.
 fn reply(succeeds: bool, body: Bytes) -> Reply {
     let mut headers = HeaderMap::new();
     let code = HeaderValue::from_static(if succeeds { "01000" } else { "02400" });

@@ -12,8 +12,8 @@ use super::target::{credentials, zone};
 use super::{Failure, Outcome, block_on};
 use crate::config::Config;
 use crate::epp::Name;
-use crate::tools::compare::{self, Input, Inputs, Plan, Sides};
-use output::{Output, Totals};
+use crate::tools::compare::{self, ComparePlan, Input, Inputs, ServerPair};
+use output::{FindingPrinter, ObjectTotals};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -49,7 +49,8 @@ pub fn run(arguments: Arguments) -> Outcome {
     let Arguments { config, account, rate, sessions, zone, verbose, json, mut files } = arguments;
     let config = Config::load(&config).map_err(Failure::usage)?;
     let (registrar, password) = credentials(1, &account)?;
-    let plan = Plan { registrar, password, rate: NonZeroU32::new(rate), sessions: sessions.into() };
+    let plan =
+        ComparePlan { registrar, password, rate: NonZeroU32::new(rate), sessions: sessions.into() };
 
     if files.is_empty() && std::io::stdin().is_terminal() {
         return Err(Failure::usage("name a file of domain names, or - to type them"));
@@ -59,18 +60,18 @@ pub fn run(arguments: Arguments) -> Outcome {
     let inputs = Inputs { files: files.map_err(Failure::usage)?, origin: zone };
 
     block_on(async {
-        let sides = Sides::new(&config).map_err(Failure::usage)?;
-        let mut output = Output::start(json, verbose, inputs.size());
+        let sides = ServerPair::new(&config).map_err(Failure::usage)?;
+        let mut output = FindingPrinter::start(json, verbose, inputs.size());
         let abort = compare::run(&sides, &plan, inputs, |event| output.show(event)).await.err();
-        let failure = abort.map(Failure::work).or_else(|| verdict(&output.totals));
+        let failure = abort.map(Failure::work).or_else(|| failure_of(&output.totals));
         output.finish(&sides.ignored, failure.as_ref().map(|failure| &*failure.message));
         // The document has said why.
         failure.map_or(Ok(()), |failure| Err(if json { failure.silent() } else { failure }))
     })
 }
 
-fn verdict(totals: &Totals) -> Option<Failure> {
-    let Totals { objects, agreed, differed, failed, refused, bad_lines, .. } = *totals;
+fn failure_of(totals: &ObjectTotals) -> Option<Failure> {
+    let ObjectTotals { objects, agreed, differed, failed, refused, bad_lines, .. } = *totals;
     Some(if differed > 0 {
         Failure::work(format!("{differed} of {objects} objects differ"))
     } else if failed > 0 {

@@ -9,19 +9,19 @@ use serde_json::{Value, json};
 use crate::config::ElementPath;
 use crate::diff::Difference;
 use crate::epp::{Kind, Target};
-use crate::tools::compare::{Event, Outcome};
+use crate::tools::compare::{CompareEvent, ObjectOutcome};
 
-pub struct Output {
-    pub totals: Totals,
+pub struct FindingPrinter {
+    pub totals: ObjectTotals,
     is_json: bool,
     is_verbose: bool,
     has_findings: bool,
-    /// It shows only on a terminal.
+    /// The progress bar, which shows only on a terminal.
     bar: ProgressBar,
 }
 
 #[derive(Clone, Copy, Default, Serialize)]
-pub struct Totals {
+pub struct ObjectTotals {
     pub objects: u64,
     domains: u64,
     hosts: u64,
@@ -34,8 +34,8 @@ pub struct Totals {
     pub bad_lines: u64,
 }
 
-impl Output {
-    /// `size` is that of the input, if it is known.
+impl FindingPrinter {
+    /// Starts the progress bar, which needs the input's size to show how much is left.
     pub fn start(is_json: bool, is_verbose: bool, size: Option<u64>) -> Self {
         let (bar, template) = match size {
             Some(size) => (ProgressBar::new(size), "{wide_bar} {percent}%, {msg}, {eta} left"),
@@ -47,89 +47,86 @@ impl Output {
         if is_json {
             bar.suspend(|| say!("{{\"findings\": ["));
         }
-        Self { totals: Totals::default(), is_json, is_verbose, has_findings: false, bar }
+        Self { totals: ObjectTotals::default(), is_json, is_verbose, has_findings: false, bar }
     }
 
-    pub fn show(&mut self, event: Event<'_>) {
+    pub fn show(&mut self, event: CompareEvent<'_>) {
         match event {
-            Event::Compared(target, outcome) => {
+            CompareEvent::Compared(target, outcome) => {
                 self.totals.count(target.kind(), outcome);
                 self.show_object(target, outcome);
             }
-            Event::BadLine(bad) => {
+            CompareEvent::BadLine(bad) => {
                 self.totals.bad_lines += 1;
                 let mut finding = json!(bad);
                 finding["outcome"] = "bad_line".into();
-                self.print(&finding, &bad.to_string());
+                self.print(&finding, &[bad.to_string()]);
             }
-            Event::Progress(position) => {
-                let Totals { objects, differed, .. } = self.totals;
+            CompareEvent::Progress(position) => {
+                let ObjectTotals { objects, differed, .. } = self.totals;
                 self.bar.set_message(format!("{objects} objects, {differed} differ"));
                 self.bar.set_position(position.max(self.bar.position()));
             }
         }
     }
 
-    /// `failure` is why the exit status is not 0.
+    /// Prints the totals. `failure` is why the exit status is not 0.
     pub fn finish(self, ignored: &[ElementPath], failure: Option<&str>) {
         self.bar.finish_and_clear();
         let ignored = Vec::from_iter(ignored.iter().map(ToString::to_string));
         if self.is_json {
-            let totals = json!(self.totals);
-            say!(
-                "], \"totals\": {totals}, \"ignore\": {}, \"error\": {}}}",
-                json!(ignored),
-                json!(failure)
-            );
+            let [totals, ignored, error] = [json!(self.totals), json!(ignored), json!(failure)];
+            say!(Json: r#"], "totals": {totals}, "ignore": {ignored}, "error": {error}}}"#);
         } else if self.totals.objects > 0 {
             self.print_totals(&ignored);
         }
     }
 
-    fn show_object(&mut self, target: &Target, outcome: &Outcome) {
+    fn show_object(&mut self, target: &Target, outcome: &ObjectOutcome) {
         let object = target.kind().to_string();
         let mut finding = json!({"object": object, "name": target.id()});
-        let mut text = format!("{object} {}", target.id());
+        let mut lines = vec![format!("{object} {}", target.id())];
         match outcome {
-            Outcome::NotFound if self.is_verbose => {
+            ObjectOutcome::NotFound if self.is_verbose => {
                 finding["outcome"] = "not_found".into();
-                text += " exists on neither side";
+                lines[0] += " exists on neither side";
             }
-            Outcome::Refused if self.is_verbose => {
+            ObjectOutcome::Refused if self.is_verbose => {
                 finding["outcome"] = "refused".into();
-                text += " is refused to this account on both sides";
+                lines[0] += " is refused to this account on both sides";
             }
-            Outcome::Agreed | Outcome::NotFound | Outcome::Refused => return,
-            Outcome::Failed { cause, .. } => {
+            ObjectOutcome::Agreed | ObjectOutcome::NotFound | ObjectOutcome::Refused => return,
+            ObjectOutcome::Failed { cause, .. } => {
                 finding["outcome"] = "failed".into();
                 finding["cause"] = cause.as_str().into();
-                text += &format!(" could not be compared: {cause}");
+                lines[0] += &format!(" could not be compared: {cause}");
             }
-            Outcome::Differed(differences) => {
+            ObjectOutcome::Differed(differences) => {
                 let mut entries = Vec::new();
-                text += " differs";
+                lines[0] += " differs";
                 for Difference { element, expected, actual, .. } in differences {
                     entries.push(json!({"element": element, "legacy": expected, "rpp": actual}));
-                    text +=
-                        &format!("\n  {element}: {expected} on the old server, {actual} on RPP");
+                    let values = format!("{expected} on the old server, {actual} on RPP");
+                    lines.push(format!("  {element}: {values}"));
                 }
                 finding["outcome"] = "differed".into();
                 finding["differences"] = entries.into();
             }
         }
-        self.print(&finding, &text);
+        self.print(&finding, &lines);
     }
 
-    fn print(&mut self, finding: &Value, text: &str) {
+    fn print(&mut self, finding: &Value, lines: &[String]) {
         let comma = if std::mem::replace(&mut self.has_findings, true) { "," } else { " " };
-        let is_json = self.is_json;
-        self.bar.suspend(|| if is_json { say!("{comma}{finding}") } else { say!("{text}") });
+        self.bar.suspend(|| match self.is_json {
+            true => say!(Json: "{comma}{finding}"),
+            false => lines.iter().for_each(|line| say!("{line}")),
+        });
     }
 
     fn print_totals(&self, ignored: &[String]) {
-        let Totals {
-            domains, hosts, contacts, agreed, differed, failed, not_found, refused, ..
-        } = self.totals;
+        let ObjectTotals { domains, hosts, contacts, .. } = self.totals;
+        let ObjectTotals { agreed, differed, failed, not_found, refused, .. } = self.totals;
         if self.has_findings {
             say!();
         }
@@ -154,8 +151,8 @@ impl Output {
     }
 }
 
-impl Totals {
-    fn count(&mut self, kind: Kind, outcome: &Outcome) {
+impl ObjectTotals {
+    fn count(&mut self, kind: Kind, outcome: &ObjectOutcome) {
         self.objects += 1;
         *match kind {
             Kind::Domain => &mut self.domains,
@@ -163,11 +160,11 @@ impl Totals {
             Kind::Contact => &mut self.contacts,
         } += 1;
         *match outcome {
-            Outcome::Agreed => &mut self.agreed,
-            Outcome::NotFound => &mut self.not_found,
-            Outcome::Refused => &mut self.refused,
-            Outcome::Differed(_) => &mut self.differed,
-            Outcome::Failed { .. } => &mut self.failed,
+            ObjectOutcome::Agreed => &mut self.agreed,
+            ObjectOutcome::NotFound => &mut self.not_found,
+            ObjectOutcome::Refused => &mut self.refused,
+            ObjectOutcome::Differed(_) => &mut self.differed,
+            ObjectOutcome::Failed { .. } => &mut self.failed,
         } += 1;
     }
 }

@@ -14,24 +14,24 @@ use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep_until};
 
 pub use names::{BadLine, Input, Inputs};
-pub use session::{Outcome, Sides};
+pub use session::{ObjectOutcome, ServerPair};
 
 use crate::epp::value::Secret;
 use crate::epp::{Name, RegistrarId, Target};
 use recent::Recent;
-use session::Session;
+use session::PairedSession;
 
-pub struct Plan {
+pub struct ComparePlan {
     pub registrar: RegistrarId,
     pub password: Secret,
-    /// Objects in a second, over all sessions.
+    /// How many objects may be read in a second, over all sessions.
     pub rate: Option<NonZeroU32>,
     pub sessions: usize,
 }
 
 /// What a run reports as it goes.
-pub enum Event<'a> {
-    Compared(&'a Target, &'a Outcome),
+pub enum CompareEvent<'a> {
+    Compared(&'a Target, &'a ObjectOutcome),
     BadLine(&'a BadLine),
     /// So many bytes of the input are done.
     Progress(u64),
@@ -49,18 +49,18 @@ pub enum Abort {
 }
 
 pub async fn run(
-    sides: &Sides,
-    plan: &Plan,
+    sides: &ServerPair,
+    plan: &ComparePlan,
     inputs: Inputs,
-    observe: impl FnMut(Event<'_>),
+    observe: impl FnMut(CompareEvent<'_>),
 ) -> Result<(), Abort> {
     let mut sessions = Vec::new();
     let outcome = async {
         // One after the other, so that a wrong password is tried once.
         for _ in 0..plan.sessions {
-            sessions.push(Session::open(sides, plan).await?);
+            sessions.push(PairedSession::open(sides, plan).await?);
         }
-        let run = Run {
+        let run = SharedRun {
             names: inputs.read().into(),
             recent: Mutex::default(),
             interval: plan.rate.map_or(Duration::ZERO, |rate| Duration::from_secs(1) / rate.get()),
@@ -70,12 +70,12 @@ pub async fn run(
         try_join_all(sessions.iter().map(|session| run.work(session))).await.map(drop)
     };
     let outcome = outcome.await;
-    join_all(sessions.into_iter().map(Session::end)).await;
+    join_all(sessions.into_iter().map(PairedSession::end)).await;
     outcome
 }
 
 /// What the sessions of a run share.
-struct Run<F> {
+struct SharedRun<F> {
     names: tokio::sync::Mutex<mpsc::Receiver<names::Entry>>,
     recent: Mutex<Recent>,
     interval: Duration,
@@ -83,22 +83,22 @@ struct Run<F> {
     observe: Mutex<F>,
 }
 
-impl<F: FnMut(Event<'_>)> Run<F> {
-    async fn work(&self, session: &Session<'_>) -> Result<(), Abort> {
+impl<F: FnMut(CompareEvent<'_>)> SharedRun<F> {
+    async fn work(&self, session: &PairedSession<'_>) -> Result<(), Abort> {
         let mut outages = 0;
         loop {
             let Some(entry) = self.names.lock().await.recv().await else { return Ok(()) };
             match entry.name {
                 Ok(name) => self.compare_domain(session, name, &mut outages).await?,
-                Err(bad_line) => self.report(Event::BadLine(&bad_line)),
+                Err(bad_line) => self.report(CompareEvent::BadLine(&bad_line)),
             }
-            self.report(Event::Progress(entry.position));
+            self.report(CompareEvent::Progress(entry.position));
         }
     }
 
     async fn compare_domain(
         &self,
-        session: &Session<'_>,
+        session: &PairedSession<'_>,
         name: Name,
         outages: &mut usize,
     ) -> Result<(), Abort> {
@@ -109,20 +109,20 @@ impl<F: FnMut(Event<'_>)> Run<F> {
             }
             self.await_turn().await;
             let (outcome, related) = session.compare(&target).await?;
-            self.report(Event::Compared(&target, &outcome));
+            self.report(CompareEvent::Compared(&target, &outcome));
             pending.extend(related.into_iter().rev());
             match outcome {
-                Outcome::Failed { cause, is_outage: true } if *outages + 1 == MAX_OUTAGES => {
+                ObjectOutcome::Failed { cause, is_outage: true } if *outages + 1 == MAX_OUTAGES => {
                     return Err(Abort::Outage(cause));
                 }
-                Outcome::Failed { is_outage: true, .. } => *outages += 1,
+                ObjectOutcome::Failed { is_outage: true, .. } => *outages += 1,
                 _ => *outages = 0,
             }
         }
         Ok(())
     }
 
-    /// Time that a slow answer has lost is not made up in a burst.
+    /// Keeps to the rate. Time that a slow answer has lost is not made up in a burst.
     async fn await_turn(&self) {
         let now = Instant::now();
         let turn = {
@@ -136,7 +136,7 @@ impl<F: FnMut(Event<'_>)> Run<F> {
         }
     }
 
-    fn report(&self, event: Event<'_>) {
+    fn report(&self, event: CompareEvent<'_>) {
         (self.observe.lock())(event);
     }
 }

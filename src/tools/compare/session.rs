@@ -2,7 +2,7 @@
 
 use std::net::Ipv4Addr;
 
-use super::{Abort, Plan};
+use super::{Abort, ComparePlan};
 use crate::config::{self, Config, ElementPath};
 use crate::diff::Difference;
 use crate::epp::contact::NonAsciiInt;
@@ -16,16 +16,16 @@ use crate::telemetry::Trace;
 use crate::upstream::{Caller, Failure, Upstream};
 
 /// The two servers of a configuration. The routes play no part.
-pub struct Sides {
+pub struct ServerPair {
     legacy: Legacy,
     upstream: Upstream,
-    /// Whether RPP is known to show them. In `2025-03` it is not, and asking would take a `POST`.
+    /// Whether RPP is known to show TTLs. In `2025-03` it is not, and asking would take a `POST`.
     has_ttls: bool,
     greeting: config::Greeting,
     pub ignored: Vec<ElementPath>,
 }
 
-impl Sides {
+impl ServerPair {
     pub fn new(config: &Config) -> Result<Self, config::Error> {
         let unset =
             || config::Error::new("legacy", "is not set; it names the server to compare with");
@@ -42,9 +42,9 @@ impl Sides {
     }
 }
 
-pub enum Outcome {
+pub enum ObjectOutcome {
     Agreed,
-    /// Neither side has it.
+    /// Neither side has the object.
     NotFound,
     /// Both sides refuse to show it, so nothing is known of its content.
     Refused,
@@ -56,15 +56,15 @@ pub enum Outcome {
     },
 }
 
-pub struct Session<'a> {
-    sides: &'a Sides,
+pub struct PairedSession<'a> {
+    sides: &'a ServerPair,
     caller: Caller,
     legacy: LegacySession,
 }
 
-impl<'a> Session<'a> {
+impl<'a> PairedSession<'a> {
     /// Logs in as a registrar would that names all the old server offers.
-    pub async fn open(sides: &'a Sides, plan: &Plan) -> Result<Self, Abort> {
+    pub async fn open(sides: &'a ServerPair, plan: &ComparePlan) -> Result<Self, Abort> {
         let refused = |side, cause| Abort::Login { side, registrar: plan.registrar.clone(), cause };
         let on_legacy = |cause| refused("the old server", cause);
         let client = sides.legacy.connect(Some(&plan.registrar)).await;
@@ -91,9 +91,9 @@ impl<'a> Session<'a> {
         self.legacy.end().await;
     }
 
-    /// Also gives the hosts and contacts that either side names for a domain.
-    pub async fn compare(&self, target: &Target) -> Result<(Outcome, Vec<Target>), Abort> {
-        let Sides { legacy, upstream, ignored, .. } = self.sides;
+    /// Compares an object, and gives the hosts and contacts that either side names for it.
+    pub async fn compare(&self, target: &Target) -> Result<(ObjectOutcome, Vec<Target>), Abort> {
+        let ServerPair { legacy, upstream, ignored, .. } = self.sides;
         let login = &self.caller.login;
         let (frame, command) =
             info(target, self.sides.has_ttls && login.services.contains(TTL.uri));
@@ -118,7 +118,7 @@ impl<'a> Session<'a> {
                 related.extend(related_in(new.to_xml(None, "compared").as_bytes()));
                 let findings = query.compare(&old_frame, Some(&new));
                 let findings = comparison.confirm(old_frame, findings).await.findings;
-                judge(findings.into_iter().next().map(|f| f.differences), &old.response)
+                conclude(findings.into_iter().next().map(|f| f.differences), &old.response)
             }
             Err(failure) => failed("the RPP server", failure)?,
         };
@@ -127,29 +127,30 @@ impl<'a> Session<'a> {
     }
 }
 
-fn judge(differences: Option<Vec<Difference>>, old: &Response) -> Outcome {
+fn conclude(differences: Option<Vec<Difference>>, old: &Response) -> ObjectOutcome {
     match differences {
-        None => {
-            Outcome::Failed { cause: "the answers cannot be read".to_owned(), is_outage: false }
-        }
-        Some(differences) if !differences.is_empty() => Outcome::Differed(differences),
-        Some(_) if old.code.is_success() => Outcome::Agreed,
-        Some(_) if old.code == ResultCode::ObjectMissing => Outcome::NotFound,
-        Some(_) => Outcome::Refused,
+        None => ObjectOutcome::Failed {
+            cause: "the answers cannot be read".to_owned(),
+            is_outage: false,
+        },
+        Some(differences) if !differences.is_empty() => ObjectOutcome::Differed(differences),
+        Some(_) if old.code.is_success() => ObjectOutcome::Agreed,
+        Some(_) if old.code == ResultCode::ObjectMissing => ObjectOutcome::NotFound,
+        Some(_) => ObjectOutcome::Refused,
     }
 }
 
-/// Further tries with a password that is refused would lock the registrar out.
-fn failed(side: &str, failure: Failure) -> Result<Outcome, Abort> {
+/// A refused password ends the run, since further tries would lock the registrar out.
+fn failed(side: &str, failure: Failure) -> Result<ObjectOutcome, Abort> {
     if let Failure::Credentials = failure {
         return Err(Abort::Credentials);
     }
     let cause = failure.cause();
     let cause = if cause.starts_with(side) { cause } else { format!("{side}: {cause}") };
-    Ok(Outcome::Failed { cause, is_outage: failure.is_outage() })
+    Ok(ObjectOutcome::Failed { cause, is_outage: failure.is_outage() })
 }
 
-/// The frame, and the command as the gateway would read it.
+/// The frame of an info, and its command as the gateway would read it.
 fn info(target: &Target, with_ttls: bool) -> (String, Box<Command>) {
     let frame = Writer::document(EPP, "epp", |w| {
         w.element("command").children(|w| {
@@ -166,8 +167,8 @@ fn info(target: &Target, with_ttls: bool) -> (String, Box<Command>) {
     }
 }
 
-/// It reads no more of the response than it needs, so that no quirk of a server hides an object.
-/// A name that the gateway finds malformed cannot be asked about.
+/// The hosts and contacts that a domain's info names, but for malformed names. It reads no more of
+/// the response than it needs, so that no quirk of a server hides an object.
 fn related_in(response: &[u8]) -> Vec<Target> {
     let parse = |kind, element: &Element<'_>| Target::parse(kind, element.text.trim_ascii()).ok();
     let related = inspect(response, |root| {

@@ -4,10 +4,12 @@ use bytes::Bytes;
 
 use crate::epp::greeting::Services;
 use crate::epp::login::Login;
+use crate::epp::secret::Secrets;
 use crate::epp::value::Secret;
 use crate::epp::xml::inspect;
 use crate::epp::{RegistrarId, Response};
 use crate::net::client::{self, Client, Endpoint};
+use crate::record::MASK;
 
 #[derive(Clone, Debug)]
 pub struct Account {
@@ -26,7 +28,7 @@ impl Account {
         self.endpoint.connect().await.map_err(|cause| self.unreachable(cause))
     }
 
-    /// Names everything that the greeting offered.
+    /// Logs in with every service that the greeting offered.
     pub async fn log_in(&self, client: &mut Client) -> Result<(), LoginError> {
         let services = client.services().clone();
         self.log_in_with(client, services).await.map(drop)
@@ -47,9 +49,8 @@ impl Account {
             return Ok((login, frame));
         }
         let reason = response.details.first().map_or(response.code.text(), |detail| &detail.reason);
-        let account = self.id.clone();
-        let code = response.code.number();
-        Err(LoginError::Refused { account, code, reason: reason.to_owned() })
+        let reason = Secrets::of([&*login]).hide(reason, MASK);
+        Err(LoginError::Refused { account: self.id.clone(), code: response.code.number(), reason })
     }
 
     fn unreachable(&self, cause: client::Error) -> LoginError {

@@ -3,15 +3,18 @@
 use std::fmt;
 use std::time::Duration;
 
-use crate::tools::display::Masker;
+use crate::epp::secret::Secrets;
+use crate::record::MASK;
+use crate::tools::display::mask;
 use crate::tools::script::Expectation;
 
-pub enum Event {
+/// A section of a script, once it has been played.
+pub enum Played {
     Case(Case),
     /// Steps that are no case, and cannot fail.
     Cleanup {
         file: String,
-        exchanges: Vec<Record>,
+        exchanges: Vec<PlayedExchange>,
     },
 }
 
@@ -19,72 +22,79 @@ pub enum Event {
 pub struct Case {
     pub file: String,
     pub title: String,
-    pub verdict: Verdict,
+    pub result: CaseResult,
     /// Where the server departs from a recommendation, or applies a policy of its own.
     pub notes: Vec<String>,
-    pub exchanges: Vec<Record>,
+    pub exchanges: Vec<PlayedExchange>,
     pub duration: Duration,
 }
 
 #[derive(Debug)]
-pub enum Verdict {
+pub enum CaseResult {
     Passed,
     Skipped(String),
     Failed { line: usize, findings: Vec<String> },
 }
 
-/// One exchange, with its passwords.
+/// One exchange as it was sent and answered, with its passwords.
 #[derive(Debug)]
-pub struct Record {
+pub struct PlayedExchange {
     pub line: usize,
     pub account: String,
     pub command: String,
     pub expected: Option<Expectation>,
     pub response: Option<String>,
+    /// The secrets in variables, which a script may put into any element.
+    pub captured: Secrets,
 }
 
 /// An exchange as a report shows it: indented, and without passwords.
-pub struct Shown {
+pub struct MaskedExchange {
     pub command: String,
     pub expected: Option<String>,
     pub response: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Totals {
+pub struct CaseTotals {
     pub passed: usize,
     pub failed: usize,
     pub skipped: usize,
     pub notes: usize,
 }
 
-impl Record {
-    pub fn show(&self) -> Shown {
-        let mut masker = Masker::default();
-        let command = masker.show(&self.command);
-        let expected = self.expected.as_ref().map(|expected| match expected {
-            Expectation::Whole(frame) => masker.show(frame),
-            Expectation::Short { codes, pattern } => {
-                let codes =
-                    codes.as_ref().map(|c| format!("Result code {}", c.replace('|', " or ")));
-                let pattern = pattern.as_ref().map(|p| format!("At least:\n{}", masker.show(p)));
-                Vec::from_iter(codes.into_iter().chain(pattern)).join("\n")
-            }
+impl PlayedExchange {
+    pub fn masked(&self) -> MaskedExchange {
+        let expected = self.expected.as_ref().and_then(|expected| match expected {
+            Expectation::Whole(frame) => Some(&**frame),
+            Expectation::Short { pattern, .. } => pattern.as_deref(),
         });
-        let response = self.response.as_ref().map(|frame| masker.show(frame));
-        Shown { command, expected, response }
+        let frames = [Some(&*self.command), expected, self.response.as_deref()];
+        let secrets = Secrets::of(frames.into_iter().flatten());
+        let show = |frame| self.captured.hide(&mask(frame, &secrets), MASK);
+
+        let expected = match &self.expected {
+            Some(Expectation::Short { codes, .. }) => {
+                let codes = codes.iter().map(|c| format!("Result code {}", c.replace('|', " or ")));
+                let pattern = expected.map(|pattern| format!("At least:\n{}", show(pattern)));
+                Some(Vec::from_iter(codes.chain(pattern)).join("\n"))
+            }
+            _ => expected.map(show),
+        };
+        let response = self.response.as_deref().map(show);
+        MaskedExchange { command: show(&self.command), expected, response }
     }
 }
 
-impl Totals {
+impl CaseTotals {
     pub fn of(cases: &[Case]) -> Self {
         let mut totals = Self::default();
         for case in cases {
             totals.notes += case.notes.len();
-            match case.verdict {
-                Verdict::Passed => totals.passed += 1,
-                Verdict::Skipped(_) => totals.skipped += 1,
-                Verdict::Failed { .. } => totals.failed += 1,
+            match case.result {
+                CaseResult::Passed => totals.passed += 1,
+                CaseResult::Skipped(_) => totals.skipped += 1,
+                CaseResult::Failed { .. } => totals.failed += 1,
             }
         }
         totals
@@ -100,7 +110,7 @@ impl Totals {
     }
 }
 
-impl fmt::Display for Totals {
+impl fmt::Display for CaseTotals {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { passed, failed, skipped, notes } = self;
         write!(f, "{passed} passed, {failed} failed, {skipped} skipped")?;

@@ -13,17 +13,17 @@ use crate::tools::script::model::SessionRef;
 
 pub struct Connections {
     accounts: Vec<Account>,
-    open: HashMap<Key, Connection>,
+    open: HashMap<SessionKey, OpenSession>,
     /// Why each of these accounts got no session. They are not tried again, so as not to lock them.
     failures: HashMap<usize, String>,
 }
 
 /// The account's index, and the session's name.
-type Key = (usize, Option<String>);
+type SessionKey = (usize, Option<String>);
 
-struct Connection {
+struct OpenSession {
     client: Client,
-    /// Whether it is still for us to log in.
+    /// Whether the replay must still log in before the next command.
     needs_login: bool,
 }
 
@@ -35,7 +35,7 @@ impl Connections {
         if let Some(account) = accounts.first() {
             let client = account.connect().await?;
             services = client.services().clone();
-            open.insert((0, None), Connection { client, needs_login: true });
+            open.insert((0, None), OpenSession { client, needs_login: true });
         }
         Ok((Self { accounts, open, failures: HashMap::new() }, services))
     }
@@ -49,7 +49,7 @@ impl Connections {
         &mut self,
         session_ref: &SessionRef,
         frame: &str,
-    ) -> Result<Bytes, Error> {
+    ) -> Result<Bytes, SessionError> {
         let is_hello = inspect(frame.as_bytes(), |root| root.first("hello").map(drop)).is_some();
         let is_login =
             inspect(frame.as_bytes(), |root| root.first("command")?.first("login").map(drop));
@@ -70,7 +70,7 @@ impl Connections {
     }
 
     /// Logs an account in, unless it is, and gives its id.
-    pub async fn prepare(&mut self, session_ref: &SessionRef) -> Result<String, Error> {
+    pub async fn prepare(&mut self, session_ref: &SessionRef) -> Result<String, SessionError> {
         let (key, mut connection) = self.take(session_ref).await?;
         if connection.needs_login {
             self.log_in(key.0, &mut connection, None).await?;
@@ -85,7 +85,7 @@ impl Connections {
         &mut self,
         session_ref: &SessionRef,
         extensions: &[String],
-    ) -> Result<(String, Bytes), Error> {
+    ) -> Result<(String, Bytes), SessionError> {
         let (key, mut connection) = self.take(session_ref).await?;
         if !connection.needs_login {
             connection.client.logout().await;
@@ -97,26 +97,29 @@ impl Connections {
     }
 
     /// The session's connection, which is opened if need be. It is to be put back if it stays fit.
-    async fn take(&mut self, session_ref: &SessionRef) -> Result<(Key, Connection), Error> {
+    async fn take(
+        &mut self,
+        session_ref: &SessionRef,
+    ) -> Result<(SessionKey, OpenSession), SessionError> {
         let index = self.index(session_ref);
-        let index = index.ok_or_else(|| Error::NoAccount(session_ref.account.clone()))?;
+        let index = index.ok_or_else(|| SessionError::NoAccount(session_ref.account.clone()))?;
         if let Some(failure) = self.failures.get(&index) {
-            return Err(Error::Login(failure.clone()));
+            return Err(SessionError::Login(failure.clone()));
         }
         let key = (index, session_ref.session.clone());
         if let Some(connection) = self.open.remove(&key) {
             return Ok((key, connection));
         }
         let client = self.accounts[index].connect().await.map_err(|e| self.fail(index, &e))?;
-        Ok((key, Connection { client, needs_login: session_ref.session.is_none() }))
+        Ok((key, OpenSession { client, needs_login: session_ref.session.is_none() }))
     }
 
     async fn log_in(
         &mut self,
         index: usize,
-        connection: &mut Connection,
+        connection: &mut OpenSession,
         extensions: Option<&[String]>,
-    ) -> Result<(String, Bytes), Error> {
+    ) -> Result<(String, Bytes), SessionError> {
         let mut services = connection.client.services().clone();
         services.extensions.retain(|uri| extensions.is_none_or(|wanted| wanted.contains(uri)));
         let outcome = self.accounts[index].log_in_with(&mut connection.client, services).await;
@@ -124,9 +127,9 @@ impl Connections {
         outcome.map_err(|error| self.fail(index, &error))
     }
 
-    fn fail(&mut self, index: usize, error: &LoginError) -> Error {
+    fn fail(&mut self, index: usize, error: &LoginError) -> SessionError {
         self.failures.insert(index, error.to_string());
-        Error::Login(error.to_string())
+        SessionError::Login(error.to_string())
     }
 
     /// Whether the account of any of these sessions could not log in.
@@ -140,7 +143,7 @@ impl Connections {
     }
 
     /// Forgets the accounts' connections that the server has closed, as it does after a time, so
-    /// that their next commands get new ones. A named session is its file's affair.
+    /// that their next commands get new ones. A named session is left to its file.
     pub fn drop_closed(&mut self) {
         self.open.retain(|(_, name), connection| name.is_some() || connection.client.is_idle());
     }
@@ -159,21 +162,20 @@ impl Connections {
         }
     }
 
-    /// An id has three characters at least, so a shorter number is a position.
+    /// Finds a session's account. An id has three characters, so a shorter number is a position.
     fn index(&self, session_ref: &SessionRef) -> Option<usize> {
-        match session_ref.account.parse::<usize>() {
-            Ok(position) if session_ref.account.len() < 3 => {
-                position.checked_sub(1).filter(|index| *index < self.accounts.len())
-            }
-            _ => {
-                self.accounts.iter().position(|account| account.id.as_str() == session_ref.account)
-            }
+        let wanted = &session_ref.account;
+        if let Some(position) = wanted.parse::<usize>().ok().filter(|_| wanted.len() < 3) {
+            return position.checked_sub(1).filter(|index| *index < self.accounts.len());
         }
+        // On a server that tells letter case apart, two accounts may differ in nothing else.
+        let ids = || self.accounts.iter().map(|account| &account.id);
+        ids().position(|id| id.as_str() == wanted).or_else(|| ids().position(|id| id.is(wanted)))
     }
 }
 
 #[derive(Debug, thiserror::Error)]
-pub enum Error {
+pub enum SessionError {
     #[error("needs account {0}")]
     NoAccount(String),
     #[error("{0}")]

@@ -1,36 +1,41 @@
 //! The commands that scripts would send, for those who have no server.
 
-use super::judge;
-use super::run::Run;
+use super::assertions;
+use super::run::RunSettings;
 use crate::epp::xml::{escape, inspect};
 use crate::tools::script::model::{Action, Script};
 use crate::tools::script::{Outgoing, Variables};
 
-pub struct Planned {
-    /// `file:line`
+/// A command that a script would send.
+pub struct PlannedCommand {
+    /// Where the script has it, as `file:line`.
     pub place: String,
-    /// Or why it cannot be known.
+    /// The command, or why it cannot be known.
     pub command: Result<Outgoing, String>,
 }
 
-/// Every account is `registrar`. A value that a command takes from a response is taken from the
-/// expected one, where that is given whole.
-pub fn dry_run(scripts: &[Script], run: &Run, registrar: &str) -> Vec<Planned> {
+/// Makes each command when it is asked for, with `registrar` for every account. A value that a
+/// command takes from a response is taken from the expected one, where that is given whole.
+pub fn dry_run(
+    scripts: &[Script],
+    run: &RunSettings,
+    registrar: &str,
+) -> impl Iterator<Item = PlannedCommand> {
     let mut variables = run.variables(&[registrar; ACCOUNTS]);
     variables.insert("account".into(), escape(registrar).into());
     variables.insert("password".into(), "not-a-password".into());
 
-    let mut planned = Vec::new();
-    for script in scripts {
-        for step in script.sections.iter().flat_map(|section| &section.steps) {
-            let Some(text) = perform(&step.action, &mut variables) else { continue };
-            let client_trid = format!("offline-{}", planned.len() + 1);
-            let command =
-                text.and_then(|t| Outgoing::new(&t, &client_trid).map_err(|e| e.to_string()));
-            planned.push(Planned { place: format!("{}:{}", script.name, step.line), command });
-        }
-    }
-    planned
+    let steps = scripts.iter().flat_map(|script| {
+        script.sections.iter().flat_map(|section| &section.steps).map(|step| (&script.name, step))
+    });
+    let texts = steps.filter_map(move |(file, step)| {
+        Some((perform(&step.action, &mut variables)?, format!("{file}:{}", step.line)))
+    });
+    texts.zip(1..).map(|((text, place), number)| {
+        let client_trid = format!("offline-{number}");
+        let command = text.and_then(|t| Outgoing::new(&t, &client_trid).map_err(|e| e.to_string()));
+        PlannedCommand { place, command }
+    })
 }
 
 /// Sets the variables that an action sets, and gives the text of its command, if it has one.
@@ -41,7 +46,9 @@ fn perform(action: &Action, variables: &mut Variables) -> Option<Result<String, 
             let command = exchange.command.fill(variables);
             let expected = exchange.response.as_ref().and_then(|r| r.fill(variables).ok());
             let expected = expected.unwrap_or_default();
-            inspect(expected.as_bytes(), |root| Some(judge::capture(exchange, root, variables)));
+            inspect(expected.as_bytes(), |root| {
+                Some(assertions::capture(exchange, root, variables))
+            });
             Some(
                 command.map_err(|_| "it quotes a value that only a server's response gives".into()),
             )
@@ -54,5 +61,5 @@ fn perform(action: &Action, variables: &mut Variables) -> Option<Result<String, 
     }
 }
 
-/// More than a session file names.
+/// How many accounts there are, which is more than a session file names.
 const ACCOUNTS: usize = 9;

@@ -1,14 +1,15 @@
 //! Results as JUnit XML, which CI systems display.
 
-use super::case::{Case, Totals, Verdict};
+use super::case::{Case, CaseResult, CaseTotals};
 use crate::epp::namespace::Namespace;
+use crate::epp::printable::{TextFormat, printable};
 use crate::epp::xml::Writer;
 
-/// A test suite for each file.
+/// The whole document, with a test suite for each file.
 pub fn junit(cases: &[Case]) -> String {
-    Writer::document(Namespace { prefix: "", uri: "" }, "testsuites", |w| {
+    let xml = Writer::document(Namespace { prefix: "", uri: "" }, "testsuites", |w| {
         for cases in cases.chunk_by(|a, b| a.file == b.file) {
-            let totals = Totals::of(cases);
+            let totals = CaseTotals::of(cases);
             w.element("testsuite")
                 .attribute("name", &cases[0].file)
                 .attribute("tests", cases.len())
@@ -16,7 +17,8 @@ pub fn junit(cases: &[Case]) -> String {
                 .attribute("skipped", totals.skipped)
                 .children(|w| cases.iter().for_each(|case| write_case(case, w)));
         }
-    })
+    });
+    printable(&xml, TextFormat::Xml)
 }
 
 fn write_case(case: &Case, w: &mut Writer) {
@@ -25,18 +27,18 @@ fn write_case(case: &Case, w: &mut Writer) {
         .attribute("name", &case.title)
         .attribute("time", format_args!("{:.3}", case.duration.as_secs_f64()))
         .children(|w| {
-            write_verdict(case, w);
+            write_result(case, w);
             if !case.notes.is_empty() {
                 w.leaf("system-out", format_args!("note: {}", case.notes.join("\nnote: ")));
             }
         });
 }
 
-fn write_verdict(case: &Case, w: &mut Writer) {
-    match &case.verdict {
-        Verdict::Passed => {}
-        Verdict::Skipped(reason) => w.element("skipped").attribute("message", reason).empty(),
-        Verdict::Failed { line, findings } => w
+fn write_result(case: &Case, w: &mut Writer) {
+    match &case.result {
+        CaseResult::Passed => {}
+        CaseResult::Skipped(reason) => w.element("skipped").attribute("message", reason).empty(),
+        CaseResult::Failed { line, findings } => w
             .element("failure")
             .optional("message", findings.first())
             .text(format_args!("at {}:{line}\n{}", case.file, findings.join("\n"))),

@@ -1,24 +1,24 @@
 //! Plays session files and captured traffic against any EPP server, and holds the built-in suite.
 
 mod account;
+mod assertions;
 mod case;
 mod connections;
+mod console;
 mod dry_run;
 mod html;
-mod judge;
 mod junit;
 mod player;
-mod report;
 mod run;
 
 pub use account::{Account, LoginError};
-pub use case::{Case, Event, Record, Verdict};
-pub use dry_run::{Planned, dry_run};
+pub use case::{Case, CaseResult, Played};
+pub use console::ConsoleReport;
+pub use dry_run::{PlannedCommand, dry_run};
 pub use html::html;
 pub use junit::junit;
 pub use player::Player;
-pub use report::Report;
-pub use run::{Glue, Run, run_id};
+pub use run::{Glue, RunSettings, run_id};
 
 use crate::tools::script::model::Script;
 use crate::tools::script::reader::{self, Reader};

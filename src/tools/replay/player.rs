@@ -6,32 +6,37 @@ use std::time::Instant;
 use bytes::Bytes;
 
 use super::account::{Account, LoginError};
-use super::case::{Case, Event, Record, Verdict};
-use super::connections::{self, Connections};
-use super::judge::{self, Halt, Judge};
-use super::run::Run;
+use super::assertions::{self, Assertions, Halt};
+use super::case::{Case, CaseResult, Played, PlayedExchange};
+use super::connections::{Connections, SessionError};
+use super::run::RunSettings;
 use crate::epp::Response;
 use crate::epp::greeting::Services;
+use crate::epp::secret::Secrets;
 use crate::epp::xml::{self, Element, Limits, escape, inspect};
+use crate::record::MASK;
 use crate::tools::script::model::{
     Action, Exchange, Prerequisite, Script, Section, SessionRef, Step, Terms, Title,
 };
 use crate::tools::script::{Expectation, Outgoing, Variables};
 
+/// Plays scripts over the sessions of some accounts, and keeps the scripts' variables.
 pub struct Player {
     connections: Connections,
     offered: Services,
-    run: Run,
+    run: RunSettings,
     variables: Variables,
-    /// Numbers the transaction ids.
+    /// The secrets that have been captured into variables.
+    captured: Secrets,
+    /// How many transaction ids have been made.
     sent: u64,
-    /// Those of the section in hand.
-    exchanges: Vec<Record>,
+    /// The exchanges and the notes of the section that is being played.
+    exchanges: Vec<PlayedExchange>,
     notes: Vec<String>,
 }
 
 impl Player {
-    pub async fn connect(accounts: Vec<Account>, run: Run) -> Result<Self, LoginError> {
+    pub async fn connect(accounts: Vec<Account>, run: RunSettings) -> Result<Self, LoginError> {
         let variables = run.variables(&Account::ids(&accounts));
         let (connections, offered) = Connections::open(accounts).await?;
         Ok(Self {
@@ -39,6 +44,7 @@ impl Player {
             offered,
             run,
             variables,
+            captured: Secrets::default(),
             sent: 0,
             exchanges: Vec::new(),
             notes: Vec::new(),
@@ -46,13 +52,13 @@ impl Player {
     }
 
     /// Logs an account in before its first command, and gives its id.
-    pub async fn log_in(&mut self, account: &SessionRef) -> Result<String, connections::Error> {
+    pub async fn log_in(&mut self, account: &SessionRef) -> Result<String, SessionError> {
         self.connections.forget_failures();
         self.connections.prepare(account).await
     }
 
     /// Plays every script, unless an account turns out to have no session.
-    pub async fn play(&mut self, scripts: &[Script], mut tell: impl FnMut(Event)) {
+    pub async fn play(&mut self, scripts: &[Script], mut tell: impl FnMut(Played)) {
         let mut is_aborted = false;
         self.connections.forget_failures();
         for script in scripts {
@@ -60,17 +66,17 @@ impl Player {
                 self.connections.drop_closed();
                 let file = script.name.clone();
                 if section.title == Title::Cleanup {
-                    tell(Event::Cleanup { file, exchanges: self.clean_up(section).await });
+                    tell(Played::Cleanup { file, exchanges: self.clean_up(section).await });
                 } else if !is_aborted {
                     let mut case = self.case(file, section).await;
                     // Going on would fail every case.
-                    if let Verdict::Failed { findings, .. } = &mut case.verdict
+                    if let CaseResult::Failed { findings, .. } = &mut case.result
                         && self.connections.has_failed(section.steps.iter().map(|s| &s.session_ref))
                     {
                         findings.push("the run ends here".into());
                         is_aborted = true;
                     }
-                    tell(Event::Case(case));
+                    tell(Played::Case(case));
                 }
             }
             self.connections.close_sessions().await;
@@ -84,14 +90,18 @@ impl Player {
     async fn case(&mut self, file: String, section: &Section) -> Case {
         let started = Instant::now();
         let title = self.title(section);
-        let verdict = match self.steps(section).await {
-            Ok(()) => Verdict::Passed,
-            Err((_, Halt::Skip(reason))) => Verdict::Skipped(reason),
-            Err((line, Halt::Fail(findings))) => Verdict::Failed { line, findings },
+        let outcome = self.steps(section).await;
+        let shown = |text: &String| self.captured.hide(text, MASK).replace(['\r', '\n'], " ");
+        let result = match outcome {
+            Ok(()) => CaseResult::Passed,
+            Err((_, Halt::Skip(reason))) => CaseResult::Skipped(shown(&reason)),
+            Err((line, Halt::Fail(findings))) => {
+                CaseResult::Failed { line, findings: findings.iter().map(shown).collect() }
+            }
         };
-        let notes = mem::take(&mut self.notes);
+        let notes = mem::take(&mut self.notes).iter().map(shown).collect();
         let exchanges = mem::take(&mut self.exchanges);
-        Case { file, title, verdict, notes, exchanges, duration: started.elapsed() }
+        Case { file, title: shown(&title), result, notes, exchanges, duration: started.elapsed() }
     }
 
     fn title(&self, section: &Section) -> String {
@@ -114,7 +124,7 @@ impl Player {
     async fn steps(&mut self, section: &Section) -> Result<(), (usize, Halt)> {
         let mut accounts = section.steps.iter().map(|step| &step.session_ref);
         let missing = accounts.find(|account| self.connections.account(account).is_none());
-        let missing = missing.map(|m| connections::Error::NoAccount(m.account.clone()).to_string());
+        let missing = missing.map(|m| SessionError::NoAccount(m.account.clone()).to_string());
         // The reason that the user can act on comes before one that follows from it.
         let terms = &section.terms;
         if let Some(reason) = self.unoffered(terms).or(missing).or_else(|| self.unset(terms)) {
@@ -126,7 +136,7 @@ impl Player {
         Ok(())
     }
 
-    async fn clean_up(&mut self, section: &Section) -> Vec<Record> {
+    async fn clean_up(&mut self, section: &Section) -> Vec<PlayedExchange> {
         if self.unoffered(&section.terms).or_else(|| self.unset(&section.terms)).is_none() {
             for step in &section.steps {
                 let _ = self.step(step, &section.terms).await;
@@ -182,36 +192,45 @@ impl Player {
         let text = xml::decode(&frame)?;
         let response = xml::parse(&text, Limits::default())?;
 
-        // Captured before judging, so that one difference does not fail every later command.
-        let uncaptured = judge::capture(exchange, &response, &mut self.variables);
+        // Values are captured first, so that one difference does not fail every later command.
+        let uncaptured = assertions::capture(exchange, &response, &mut self.variables);
+        let mut secrets = Secrets::of([&*command.xml]);
+        secrets.gather(&response, false);
+        let captured = exchange.captures.iter().flat_map(|(_, path)| path.values(&response));
+        captured.filter(|value| secrets.contains(value)).for_each(|value| self.captured.add(value));
         let expectation = match &exchange.response {
             Some(template) => Expectation::new(&template.fill(&self.variables)?)?,
             None => Expectation::success(&response),
         };
-        let judge = Judge {
+        let assertions = Assertions {
             exchange,
             command: &command,
             response: &response,
+            secrets: &secrets,
             variables: &self.variables,
             options: self.run.options,
         };
-        let differences = judge.differences(&expectation, &client_trid)?;
+        let differences = assertions.differences(&expectation, &client_trid)?;
         if let Some(record) = self.exchanges.last_mut() {
             record.expected = Some(expectation);
         }
 
         if differences.is_empty() {
-            self.notes.extend(judge.notes()?);
-            judge.verify_provisos()?;
-            return if uncaptured.is_empty() { Ok(()) } else { Err(judge.failure(uncaptured)) };
+            self.notes.extend(assertions.notes()?);
+            assertions.verify_provisos()?;
+            return if uncaptured.is_empty() {
+                Ok(())
+            } else {
+                Err(assertions.failure(uncaptured))
+            };
         }
-        let halt = match judge.policy_note(&differences, policy) {
+        let halt = match assertions.policy_note(&differences, policy) {
             Some(note) => {
                 self.notes.push(note);
                 let plain = || "the server's policy does not let it go on".to_owned();
                 Halt::Skip(exchange.otherwise.clone().unwrap_or_else(plain))
             }
-            None => judge.failure(differences),
+            None => assertions.failure(differences),
         };
         // A message that is not the one expected may be a real one: no ack may name it.
         for (name, _) in exchange.captures.iter().filter(|(_, path)| path.is_message_id()) {
@@ -239,7 +258,7 @@ impl Player {
 
     async fn send(&mut self, step: &Step, command: &Outgoing) -> Result<Bytes, Halt> {
         let outcome = self.connections.exchange(&step.session_ref, &command.xml).await;
-        if matches!(outcome, Ok(_) | Err(connections::Error::Exchange(_))) {
+        if matches!(outcome, Ok(_) | Err(SessionError::Exchange(_))) {
             self.record(step, command.xml.clone(), outcome.as_ref().ok());
         }
         Ok(outcome?)
@@ -250,12 +269,13 @@ impl Player {
         let text = |frame: &Bytes| {
             xml::decode(frame).unwrap_or_else(|_| String::from_utf8_lossy(frame)).into_owned()
         };
-        self.exchanges.push(Record {
+        self.exchanges.push(PlayedExchange {
             line: step.line,
             account: account.map(|account| account.id.to_string()).unwrap_or_default(),
             command,
             expected: None,
             response: response.map(text),
+            captured: self.captured.clone(),
         });
     }
 
@@ -265,10 +285,10 @@ impl Player {
     }
 }
 
-impl From<connections::Error> for Halt {
-    fn from(error: connections::Error) -> Self {
+impl From<SessionError> for Halt {
+    fn from(error: SessionError) -> Self {
         match error {
-            connections::Error::NoAccount(_) => Self::Skip(error.to_string()),
+            SessionError::NoAccount(_) => Self::Skip(error.to_string()),
             _ => Self::Fail(vec![error.to_string()]),
         }
     }

@@ -6,8 +6,8 @@ use crate::diff::Options;
 use crate::epp::xml::escape;
 use crate::tools::script::{GLUE, Variables};
 
-pub struct Run {
-    /// Makes the names of this run its own.
+pub struct RunSettings {
+    /// Part of every name that the run makes up, so that no two runs' objects collide.
     pub id: String,
     pub zone: String,
     pub glue: Glue,
@@ -21,13 +21,13 @@ pub struct Glue {
     v6: Ipv6Addr,
 }
 
-impl Run {
+impl RunSettings {
     pub fn new(zone: &str) -> Self {
         let glue = Glue::DOCUMENTATION;
         Self { id: run_id(), zone: zone.to_owned(), glue, options: Options::default() }
     }
 
-    /// Those that hold from the first line on, with these accounts' ids.
+    /// The variables that hold from the first line on, with these accounts' ids.
     pub fn variables(&self, accounts: &[&str]) -> Variables {
         let Glue { v4: [v4, other_v4], v6 } = self.glue;
         let addresses = [v4.to_string(), other_v4.to_string(), v6.to_string()];
@@ -40,7 +40,7 @@ impl Run {
 }
 
 impl Glue {
-    /// RFC 5737 and RFC 3849.
+    /// The addresses that RFC 5737 and RFC 3849 set aside for documentation.
     const DOCUMENTATION: Self = Self {
         v4: [Ipv4Addr::new(192, 0, 2, 1), Ipv4Addr::new(192, 0, 2, 2)],
         v6: Ipv6Addr::new(0x2001, 0xdb8, 0, 0, 0, 0, 0, 1),
@@ -61,7 +61,7 @@ impl Glue {
     }
 }
 
-/// Eight letters and digits.
+/// A random id of eight letters and digits.
 pub fn run_id() -> String {
     let symbols = b"abcdefghijkmnpqrstuvwxyz23456789";
     (0..8).map(|_| char::from(symbols[fastrand::usize(..symbols.len())])).collect()
@@ -79,7 +79,8 @@ mod tests {
     fn glue_is_given_in_any_order_and_no_address_is_ignored() {
         let glue =
             |text: &str| Glue::new(&Vec::from_iter(text.split(',').map(|a| a.parse().unwrap())));
-        let run = Run { glue: glue("::9,10.0.0.9").unwrap(), ..Run::new("example") };
+        let run =
+            RunSettings { glue: glue("::9,10.0.0.9").unwrap(), ..RunSettings::new("example") };
         assert_eq!(
             GLUE.map(|name| run.variables(&[])[name].clone()),
             ["10.0.0.9", "192.0.2.2", "::9"]

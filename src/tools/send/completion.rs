@@ -7,24 +7,24 @@ use rustyline::validate::{ValidationContext, ValidationResult, Validator};
 use rustyline::{Context, Helper};
 use strum::VariantNames;
 
-use super::grammar::{self, OPERATIONS, Part, STATUSES, Verb};
+use super::grammar::{self, Clause, Keyword, OPERATIONS, STATUSES};
 use crate::epp::Kind;
 
 pub struct Completion {
     pub accounts: Vec<String>,
-    /// Those of the objects that earlier commands were about.
+    /// The names of the objects that earlier commands were about.
     pub names: Vec<String>,
 }
 
 impl Completion {
     /// What may follow these words.
     fn candidates(&self, words: &[&str]) -> Vec<String> {
-        let Some((verb, rest)) = words.split_first() else { return owned(Verb::VARIANTS) };
-        let Ok(verb) = verb.parse::<Verb>() else { return Vec::new() };
-        if verb == Verb::As {
+        let Some((verb, rest)) = words.split_first() else { return owned(Keyword::VARIANTS) };
+        let Ok(verb) = verb.parse::<Keyword>() else { return Vec::new() };
+        if verb == Keyword::As {
             return self.accounts.clone();
         }
-        if verb == Verb::Transfer && !rest.iter().any(|word| OPERATIONS.contains(word)) {
+        if verb == Keyword::Transfer && !rest.iter().any(|word| OPERATIONS.contains(word)) {
             return owned(&OPERATIONS);
         }
 
@@ -34,14 +34,14 @@ impl Completion {
         if verb.kinds().is_empty() {
             return Vec::new();
         }
-        if !has_name || verb == Verb::Check {
+        if !has_name || verb == Keyword::Check {
             let kinds = verb.kinds().iter().filter(|_| kind.is_none() && !has_name);
             return kinds.map(Kind::to_string).chain(self.names.iter().cloned()).collect();
         }
 
-        let part = rest.iter().rev().find_map(|word| word.parse().ok()).unwrap_or(Part::Main);
+        let part = rest.iter().rev().find_map(|word| word.parse().ok()).unwrap_or(Clause::Main);
         let keys = verb.keys(kind.unwrap_or(Kind::Domain), part);
-        let parts = ["add", "rem", "chg"].iter().filter(|_| verb == Verb::Update);
+        let parts = ["add", "rem", "chg"].iter().filter(|_| verb == Keyword::Update);
         parts
             .map(|part| (*part).to_owned())
             .chain(keys.iter().map(|key| format!("{key}=")))

@@ -4,7 +4,7 @@ use crate::epp::Kind;
 
 #[derive(Clone, Copy, Debug, PartialEq, strum::Display, strum::EnumString, strum::VariantNames)]
 #[strum(serialize_all = "lowercase", ascii_case_insensitive)]
-pub enum Verb {
+pub enum Keyword {
     Check,
     Info,
     Create,
@@ -26,7 +26,7 @@ pub enum Verb {
 /// The part of a command that a `key=value` belongs to.
 #[derive(Clone, Copy, Debug, PartialEq, strum::EnumString)]
 #[strum(serialize_all = "lowercase")]
-pub enum Part {
+pub enum Clause {
     Add,
     Rem,
     /// What an update changes, and everything in another command.
@@ -34,7 +34,7 @@ pub enum Part {
     Main,
 }
 
-impl Verb {
+impl Keyword {
     /// The kinds of object that the command is for. The first is the default.
     pub fn kinds(self) -> &'static [Kind] {
         match self {
@@ -46,13 +46,13 @@ impl Verb {
     }
 
     /// The keys that the command takes in one of its parts.
-    pub fn keys(self, kind: Kind, part: Part) -> &'static [&'static str] {
+    pub fn keys(self, kind: Kind, part: Clause) -> &'static [&'static str] {
         match (self, kind, part) {
-            (Self::Update, Kind::Domain, Part::Add | Part::Rem) => {
+            (Self::Update, Kind::Domain, Clause::Add | Clause::Rem) => {
                 &["ns", "admin", "tech", "billing", "status"]
             }
-            (Self::Update, Kind::Host, Part::Add | Part::Rem) => &["addr", "status"],
-            (Self::Update, Kind::Contact, Part::Add | Part::Rem) => &["status"],
+            (Self::Update, Kind::Host, Clause::Add | Clause::Rem) => &["addr", "status"],
+            (Self::Update, Kind::Contact, Clause::Add | Clause::Rem) => &["status"],
             (Self::Update, Kind::Domain, _) => &["registrant", "auth"],
             (Self::Update, Kind::Host, _) => &["rename"],
             (Self::Create | Self::Update, Kind::Contact, _) => &[

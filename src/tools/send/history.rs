@@ -3,9 +3,9 @@
 use std::env;
 use std::path::PathBuf;
 
-use crate::tools::display::holds_secret;
+use crate::epp::secret::may_hold_secret;
 
-/// The file of the XDG Base Directory Specification, if there is a home.
+/// The history file, where the XDG Base Directory Specification puts it, if there is a home.
 pub fn file() -> Option<PathBuf> {
     let absolute = |name| env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
     let state = absolute("XDG_STATE_HOME").or(absolute("HOME").map(|h| h.join(".local/state")));
@@ -16,7 +16,7 @@ pub fn file() -> Option<PathBuf> {
 /// of its line kept. XML with a password, and a line with an account's, are not kept at all.
 pub fn entry(line: &str, passwords: &[String]) -> Option<String> {
     let entry = if line.starts_with('<') {
-        Some(line.to_owned()).filter(|xml| !holds_secret(xml))?
+        Some(line.to_owned()).filter(|xml| !may_hold_secret(xml))?
     } else {
         let words = shlex::split(line)?;
         let kept = words.iter().filter(|word| !word.starts_with("auth="));

@@ -7,4 +7,4 @@ mod shell;
 mod words;
 
 pub use shell::Shell;
-pub use words::{Line, is_command, script};
+pub use words::{ShellLine, is_command, script};

@@ -12,13 +12,14 @@ use rustyline::{CompletionType, Config, Editor};
 use super::completion::Completion;
 use super::grammar::HELP;
 use super::history;
-use super::words::Line;
+use super::words::ShellLine;
+use crate::tools::display::print_error;
 use crate::tools::replay::Account;
 use crate::tools::script::Outgoing;
 
 pub struct Shell {
     editor: Editor<Completion, FileHistory>,
-    /// `None` once it cannot be written.
+    /// The history file, or `None` once that cannot be written.
     history: Option<PathBuf>,
     passwords: Vec<String>,
     /// The further lines of a paste.
@@ -43,12 +44,12 @@ impl Shell {
     }
 
     /// Asks until a line is understood. Ctrl-C drops the line in hand, and Ctrl-D quits.
-    pub fn read(&mut self, prompt: &str) -> Result<Line, ReadlineError> {
+    pub fn read(&mut self, prompt: &str) -> Result<ShellLine, ReadlineError> {
         loop {
             let text = match self.next_line(prompt) {
                 Ok(text) => text,
                 Err(ReadlineError::Interrupted) => continue,
-                Err(ReadlineError::Eof) => return Ok(Line::Quit),
+                Err(ReadlineError::Eof) => return Ok(ShellLine::Quit),
                 Err(error) => return Err(error),
             };
             // A mistyped line is not remembered: there is no telling where its password is.
@@ -58,9 +59,11 @@ impl Shell {
                     return Ok(line);
                 }
                 Ok(None) => {}
-                Err(problem) if self.pasted.is_empty() => eprintln!("{problem}"),
+                Err(problem) if self.pasted.is_empty() => print_error(&problem),
                 Err(problem) => {
-                    eprintln!("{problem}; the pasted lines after this one are not sent");
+                    print_error(&format!(
+                        "{problem}; the pasted lines after this one are not sent"
+                    ));
                     self.pasted.clear();
                 }
             }
@@ -79,12 +82,12 @@ impl Shell {
         Ok(self.pasted.pop_front().unwrap_or_default())
     }
 
-    fn understand(&mut self, text: &str) -> Result<Option<Line>, String> {
+    fn understand(&mut self, text: &str) -> Result<Option<ShellLine>, String> {
         let line = match text.starts_with('<') {
-            true => Some(Line::Command(text.to_owned())),
-            false => Line::parse(text).map_err(|error| error.to_string())?,
+            true => Some(ShellLine::Command(text.to_owned())),
+            false => ShellLine::parse(text).map_err(|error| error.to_string())?,
         };
-        if let Some(Line::Command(xml)) = &line {
+        if let Some(ShellLine::Command(xml)) = &line {
             let command = Outgoing::new(xml, "").map_err(|fault| fault.to_string())?;
             if let Some((name, completion)) = command.object().zip(self.editor.helper_mut())
                 && !completion.names.contains(&name)
@@ -103,10 +106,12 @@ impl Shell {
         let made = DirBuilder::new().recursive(true).mode(0o700).create(folder);
         match made.map_err(ReadlineError::from).and_then(|()| self.editor.append_history(&file)) {
             Ok(()) => self.history = Some(file),
-            Err(error) => eprintln!("The history is not saved in {}: {error}", file.display()),
+            Err(error) => {
+                print_error(&format!("The history is not saved in {}: {error}", file.display()))
+            }
         }
     }
 }
 
-/// Lines.
+/// How many lines the history keeps.
 const HISTORY: usize = 1000;

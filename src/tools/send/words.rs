@@ -3,15 +3,16 @@
 use std::fmt::Write;
 use std::net::IpAddr;
 
-use super::grammar::{self, OPERATIONS, Part, Verb};
+use super::grammar::{self, Clause, Keyword, OPERATIONS};
 use crate::epp::Kind;
 use crate::epp::xml::escape;
 use crate::tools::script::Template;
 use crate::tools::script::model::{Action, Exchange, Script, Section, SessionRef, Step};
 
+/// What a line of input asks for.
 #[derive(Debug, PartialEq)]
-pub enum Line {
-    /// In the short form, or a whole frame.
+pub enum ShellLine {
+    /// The command's XML, in the short form or as a whole frame.
     Command(String),
     As(String),
     Help,
@@ -22,72 +23,72 @@ pub enum Line {
 pub fn is_command(text: &str) -> bool {
     let first = text.lines().map(str::trim).find(|line| !line.is_empty() && !line.starts_with('#'));
     let word = first.and_then(|line| line.split_whitespace().next()).unwrap_or_default();
-    word.parse::<Verb>().is_ok()
+    word.parse::<Keyword>().is_ok()
 }
 
 /// A script of these lines, numbered as they are given.
-pub fn script(name: &str, lines: impl IntoIterator<Item = (usize, Line)>) -> Script {
+pub fn script(name: &str, lines: impl IntoIterator<Item = (usize, ShellLine)>) -> Script {
     let mut session_ref = SessionRef::first();
     let mut sections = Vec::new();
     for (number, line) in lines {
         match line {
-            Line::Command(xml) => {
+            ShellLine::Command(xml) => {
                 let action = Action::Exchange(Exchange::new(Template::literal(&xml)));
                 let session_ref = session_ref.clone();
                 sections.push(Section::of(Step { line: number, session_ref, action }));
             }
-            Line::As(account) => session_ref = SessionRef::of(account),
-            Line::Help => {}
-            Line::Quit => break,
+            ShellLine::As(account) => session_ref = SessionRef::of(account),
+            ShellLine::Help => {}
+            ShellLine::Quit => break,
         }
     }
     Script { name: name.to_owned(), sections }
 }
 
-impl Line {
+impl ShellLine {
     /// Splits a line as a shell does. A blank line and a comment give `None`.
-    pub fn parse(text: &str) -> Result<Option<Self>, Error> {
-        let words = shlex::split(text).ok_or(Error::Quote)?;
+    pub fn parse(text: &str) -> Result<Option<Self>, WordsError> {
+        let words = shlex::split(text).ok_or(WordsError::Quote)?;
         (!words.is_empty()).then(|| Self::of(&words)).transpose()
     }
 
-    pub fn of(words: &[String]) -> Result<Self, Error> {
+    pub fn of(words: &[String]) -> Result<Self, WordsError> {
         let words: Vec<_> = words.iter().map(String::as_str).collect();
         let Some((Ok(verb), rest)) = words.split_first().map(|(v, rest)| (v.parse(), rest)) else {
-            return Err(Error::Unknown);
+            return Err(WordsError::Unknown);
         };
         let xml = match (verb, rest) {
-            (Verb::Help, _) => return Ok(Self::Help),
-            (Verb::Quit, []) => return Ok(Self::Quit),
-            (Verb::As, [account]) => return Ok(Self::As((*account).to_owned())),
-            (Verb::Hello | Verb::Logout, []) => format!("<{verb}/>"),
-            (Verb::Poll, [] | ["req"]) => "<poll op=\"req\"/>".to_owned(),
-            (Verb::Poll, ["ack", id]) | (Verb::Ack, [id]) => {
+            (Keyword::Help, _) => return Ok(Self::Help),
+            (Keyword::Quit, []) => return Ok(Self::Quit),
+            (Keyword::As, [account]) => return Ok(Self::As((*account).to_owned())),
+            (Keyword::Hello | Keyword::Logout, []) => format!("<{verb}/>"),
+            (Keyword::Poll, [] | ["req"]) => "<poll op=\"req\"/>".to_owned(),
+            (Keyword::Poll, ["ack", id]) | (Keyword::Ack, [id]) => {
                 format!("<poll op=\"ack\" msgID=\"{}\"/>", escape(id))
             }
-            (Verb::As, _) => return Err(Error::Takes(verb, "one account")),
-            (Verb::Ack, _) => return Err(Error::Takes(verb, "the id of one message")),
-            _ if verb.kinds().is_empty() => return Err(Error::Takes(verb, "nothing more")),
-            _ => Command::read(verb, rest)?.to_xml()?,
+            (Keyword::As, _) => return Err(WordsError::Takes(verb, "one account")),
+            (Keyword::Ack, _) => return Err(WordsError::Takes(verb, "the id of one message")),
+            _ if verb.kinds().is_empty() => return Err(WordsError::Takes(verb, "nothing more")),
+            _ => ObjectCommand::read(verb, rest)?.to_xml()?,
         };
         Ok(Self::Command(xml))
     }
 }
 
 /// A command on objects.
-struct Command<'a> {
-    verb: Verb,
+struct ObjectCommand<'a> {
+    verb: Keyword,
     kind: Kind,
     operation: Option<&'a str>,
     ids: Vec<&'a str>,
-    fields: Vec<(Part, &'a str, &'a str)>,
+    fields: Vec<(Clause, &'a str, &'a str)>,
 }
 
-impl<'a> Command<'a> {
-    fn read(verb: Verb, words: &[&'a str]) -> Result<Self, Error> {
+impl<'a> ObjectCommand<'a> {
+    fn read(verb: Keyword, words: &[&'a str]) -> Result<Self, WordsError> {
         let mut command =
             Self { verb, kind: Kind::Domain, operation: None, ids: Vec::new(), fields: Vec::new() };
-        let mut part = Part::Main;
+        let mut part = Clause::Main;
         let mut has_kind = false;
         for &word in words {
             let is_leading = command.ids.is_empty();
@@ -100,9 +101,9 @@ impl<'a> Command<'a> {
             } else if let Some(kind) = grammar::kind(word).filter(|_| is_leading && !has_kind) {
                 command.kind = kind;
                 has_kind = true;
-            } else if verb == Verb::Transfer && is_leading && OPERATIONS.contains(&word) {
+            } else if verb == Keyword::Transfer && is_leading && OPERATIONS.contains(&word) {
                 command.operation = Some(word);
-            } else if let (Verb::Update, false, Ok(next)) = (verb, is_leading, word.parse()) {
+            } else if let (Keyword::Update, false, Ok(next)) = (verb, is_leading, word.parse()) {
                 part = next;
             } else {
                 command.ids.push(word);
@@ -111,61 +112,65 @@ impl<'a> Command<'a> {
         command.verify().map(|()| command)
     }
 
-    fn verify(&self) -> Result<(), Error> {
-        let takes = |what| Err(Error::Takes(self.verb, what));
+    fn verify(&self) -> Result<(), WordsError> {
+        let takes = |what| Err(WordsError::Takes(self.verb, what));
         match (self.verb, self.ids.len()) {
-            _ if !self.verb.kinds().contains(&self.kind) => Err(Error::Kind(self.verb, self.kind)),
-            (Verb::Transfer, _) if self.operation.is_none() => {
+            _ if !self.verb.kinds().contains(&self.kind) => {
+                Err(WordsError::Kind(self.verb, self.kind))
+            }
+            (Keyword::Transfer, _) if self.operation.is_none() => {
                 takes("request, query, approve, reject or cancel before the name")
             }
             (_, 0) => takes("a name or an id"),
-            (Verb::Check, _) => Ok(()),
+            (Keyword::Check, _) => Ok(()),
             (_, 2..) => takes("one name or id, and then key=value, with quotes around spaces"),
-            (Verb::Update, _) if self.fields.is_empty() => takes("something to add, rem or chg"),
-            // It is what keeps a renewal from being made, and billed, twice.
-            (Verb::Renew, _) if self.values(Part::Main, "expiry").next().is_none() => {
+            (Keyword::Update, _) if self.fields.is_empty() => takes("something to add, rem or chg"),
+            // The date is what keeps a renewal from being made, and billed, twice.
+            (Keyword::Renew, _) if self.values(Clause::Main, "expiry").next().is_none() => {
                 takes("the date on which the domain now expires, as expiry=2030-01-31")
             }
             _ => Ok(()),
         }
     }
 
-    fn unknown_key(&self, key: &str, keys: &[&str]) -> Error {
+    fn unknown_key(&self, key: &str, keys: &[&str]) -> WordsError {
         let is_listed =
-            self.verb == Verb::Update && self.verb.keys(self.kind, Part::Add).contains(&key);
+            self.verb == Keyword::Update && self.verb.keys(self.kind, Clause::Add).contains(&key);
         match keys {
-            _ if is_listed => Error::Part(key.to_owned()),
-            [] => Error::Takes(self.verb, "no key=value for this object"),
-            _ => Error::Key(keys.join("=, ")),
+            _ if is_listed => WordsError::Clause(key.to_owned()),
+            [] => WordsError::Takes(self.verb, "no key=value for this object"),
+            _ => WordsError::Key(keys.join("=, ")),
         }
     }
 
-    fn to_xml(&self) -> Result<String, Error> {
+    fn to_xml(&self) -> Result<String, WordsError> {
         let Self { verb, kind, .. } = *self;
         let id = |id: &&str| {
             leaf(kind.key(), &if kind == Kind::Contact { (*id).to_owned() } else { a_label(id) })
         };
         let ids: String = self.ids.iter().map(id).collect();
         let content = match verb {
-            Verb::Restore => {
+            Keyword::Restore => {
                 let restore = "<rgp:update><restore op=\"request\"/></rgp:update>";
                 return Ok(format!("<domain:update>{ids}<chg/></domain:update>{restore}"));
             }
-            Verb::Update => {
+            Keyword::Update => {
                 let mut content = String::new();
-                for (name, part) in [("add", Part::Add), ("rem", Part::Rem), ("chg", Part::Main)] {
+                for (name, part) in
+                    [("add", Clause::Add), ("rem", Clause::Rem), ("chg", Clause::Main)]
+                {
                     content += &unless_empty(name, &self.elements(part)?);
                 }
                 content
             }
-            _ => self.elements(Part::Main)?,
+            _ => self.elements(Clause::Main)?,
         };
         let operation = self.operation.map(|op| format!(" op=\"{op}\"")).unwrap_or_default();
         Ok(format!("<{kind}:{verb}{operation}>{ids}{content}</{kind}:{verb}>"))
     }
 
-    /// One order serves every command of RFC 5731 to 5733.
-    fn elements(&self, part: Part) -> Result<String, Error> {
+    /// A clause's elements, in an order that serves every command of RFC 5731 to 5733.
+    fn elements(&self, part: Clause) -> Result<String, WordsError> {
         let leaves = |key, name| self.values(part, key).map(|v| leaf(name, v)).collect::<String>();
         let list = |key| self.values(part, key).flat_map(|values| values.split(','));
 
@@ -180,7 +185,7 @@ impl<'a> Command<'a> {
             &list("ns").map(|h| leaf("hostObj", &a_label(h))).collect::<String>(),
         );
         for address in list("addr") {
-            let address: IpAddr = address.parse().map_err(|_| Error::Address)?;
+            let address: IpAddr = address.parse().map_err(|_| WordsError::Address)?;
             let version = if address.is_ipv4() { "v4" } else { "v6" };
             let _ = write!(xml, "<addr ip=\"{version}\">{address}</addr>");
         }
@@ -203,13 +208,13 @@ impl<'a> Command<'a> {
         xml.extend(list("status").map(|status| format!("<status s=\"{}\"/>", escape(status))));
 
         // A create must have one, and RFC 9154 lets it be empty.
-        let needs_password = self.verb == Verb::Create && self.kind != Kind::Host;
+        let needs_password = self.verb == Keyword::Create && self.kind != Kind::Host;
         let password = Some(leaves("auth", "pw")).filter(|password| !password.is_empty());
         let password = password.or(needs_password.then(|| leaf("pw", "")));
         Ok(xml + &unless_empty("authInfo", &password.unwrap_or_default()))
     }
 
-    fn values(&self, part: Part, key: &'static str) -> impl Iterator<Item = &'a str> {
+    fn values(&self, part: Clause, key: &'static str) -> impl Iterator<Item = &'a str> {
         let fields = self.fields.iter().filter(move |field| (field.0, field.1) == (part, key));
         fields.map(|field| field.2)
     }
@@ -229,21 +234,21 @@ fn a_label(name: &str) -> String {
     converted.unwrap_or_else(|| name.to_owned())
 }
 
-/// None of these quotes the line, which may hold a password.
+/// Why a line is not understood. No message quotes the line, which may hold a password.
 #[derive(Debug, PartialEq, thiserror::Error)]
-pub enum Error {
+pub enum WordsError {
     #[error("there is no such command; help lists them")]
     Unknown,
     #[error("a quote is not closed")]
     Quote,
     #[error("{0} takes {1}")]
-    Takes(Verb, &'static str),
+    Takes(Keyword, &'static str),
     #[error("EPP has no {0} for a {1}")]
-    Kind(Verb, Kind),
+    Kind(Keyword, Kind),
     #[error("the keys here are {0}=")]
     Key(String),
     #[error("put add or rem before {0}=")]
-    Part(String),
+    Clause(String),
     #[error("addr= takes IPv4 and IPv6 addresses")]
     Address,
 }
@@ -280,7 +285,7 @@ mod tests {
             ),
             ("poll ack 7", "<poll op=\"ack\" msgID=\"7\"/>"),
         ] {
-            assert_eq!(Line::parse(words), Ok(Some(Line::Command(xml.to_owned()))));
+            assert_eq!(ShellLine::parse(words), Ok(Some(ShellLine::Command(xml.to_owned()))));
         }
     }
 
@@ -299,7 +304,7 @@ mod tests {
             ("create host x.test addr=1.2.3", "IPv4 and IPv6"),
             ("info 'a.example", "not closed"),
         ] {
-            let error = Line::parse(words).unwrap_err().to_string();
+            let error = ShellLine::parse(words).unwrap_err().to_string();
             assert!(error.contains(message), "{words}: {error}");
         }
     }

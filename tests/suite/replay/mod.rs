@@ -1,6 +1,7 @@
 //! `replay`, its built-in suite, recordings and `bench`, against a gateway and the sandbox.
 
 mod fairness;
+mod masking;
 mod send;
 mod traffic;
 
@@ -256,6 +257,21 @@ fn each_account_has_its_own_certificate_and_may_take_its_password_from_the_envir
     run("secret-y", &own).expect(0).says(&["2 passed"]);
     run("secret-y", &[]).expect(1).says(&["refused the login of ClientY: 2200"]);
     run("", &own).expect(2).says(&["EPP2RPP_PASSWORD_2"]);
+}
+
+#[test]
+fn a_file_may_spell_an_account_in_any_case_and_an_exact_spelling_wins() {
+    let accounts = ["ClientX:secret-x", "ClientY:secret-y", "clienty:secret-z"];
+    let sandbox =
+        Sandbox::start("2026-03", &accounts.map(|account| ["--account", account]).concat());
+    let gateway = Gateway::start(sandbox.address, "2026-03", "");
+    let session = "as CLIENTX\nC: <hello/>\nas clienty\nC: <hello/>\nas CLIENTY\nC: <hello/>";
+    fs::write(gateway.pki.path("case.epp"), session).unwrap();
+    replay(&gateway, &["--account", accounts[2], "-v", "case.epp"]).expect(0).says(&[
+        "line 2, as ClientX",
+        "line 4, as clienty",
+        "line 6, as ClientY",
+    ]);
 }
 
 #[test]

@@ -1,222 +1,179 @@
-//! The readiness report as one self-contained HTML page. Every text goes through [`escape`].
+//! The readiness report as one self-contained HTML page.
 
-use std::fmt::Display;
+use askama::Template;
 
-use super::{
-    DifferenceReport, FailureReport, OpenReport, Readiness, Rule, Sighting, SliceReport, SliceView,
-};
-use crate::epp::xml::escape;
+use super::{Readiness, Rule, SliceReport, SliceView};
+use crate::epp::printable::printable_page;
 use crate::migration::Coverage;
 use crate::migration::readiness::evidence::{Progress, Tally, Verdict, ZoneAssessment};
 
 impl Readiness {
     pub fn to_html(&self) -> String {
-        let compared = self.slices.iter().filter(|report| report.tally.shadow > 0);
-        let mut routed: Vec<_> = self.slices.iter().collect();
-        routed.sort_by_key(|report| report.slice);
-        let rules = self.routes.iter().zip(1..).map(|(rule, number)| rule_row(rule, number));
-        let default_rule = [cell("", ""), cell("", "rpp"), cell("quiet", "everything else")];
-        format!(
-            include_str!("page.html"),
-            style = include_str!("page.css"),
-            covers = match self.covers {
-                Coverage::Node => "This node",
-                Coverage::Cluster => "All nodes",
-                Coverage::ClusterLost => "All nodes until Redis was lost",
-            },
-            since = escape(&self.since),
-            advice = escape(&self.advice()),
-            verdicts = table(
-                &[
-                    "Slice",
-                    "Verdict",
-                    "Still missing",
-                    "#Agreement",
-                    "#Differed",
-                    "#Failed",
-                    "#Shed"
-                ],
-                compared.clone().map(verdict_row),
-                "No query has been shadowed yet.",
-            ),
-            evidence = table(
-                &["Slice", "Zone", "Verdict", "Taken, or found", "Free, or not found", "#Open"],
-                compared.flat_map(zone_rows),
-                "None yet.",
-            ),
-            differences = table(
-                &["Slice", "Element", "Old server", "RPP", "Example", "#Times", "Last seen"],
-                self.differences.iter().map(difference_row),
-                "None seen.",
-            ),
-            ignored = escape(&self.ignored()),
-            open = table(
-                &["Slice", "Object", "Asked by", "Elements", "Closes at"],
-                self.open.iter().map(open_row),
-                "None.",
-            ),
-            lifetime = escape(&self.difference_lifetime),
-            failures = table(
-                &["Slice", "Cause", "Example", "#Times", "Last seen"],
-                self.failures.iter().map(failure_row),
-                "None seen.",
-            ),
-            routes = table(&["Rule", "To", "Matches"], rules.chain([default_rule.concat()]), ""),
-            menu = list("code", self.menu.objects.iter().chain(&self.menu.extensions), usize::MAX),
-            traffic = table(
-                &["Slice", "#To RPP", "#To the old server", "#Shadowed"],
-                routed.into_iter().map(traffic_row),
-                "No command has been routed yet.",
-            ),
-        )
-    }
-
-    fn advice(&self) -> String {
-        let ready = self.slices.iter().filter(|report| report.assessment.verdict == Verdict::Ready);
-        let ready: Vec<String> = ready.map(|report| name(report.slice)).collect();
-        match &ready[..] {
-            _ if !self.migrating => {
-                "No old server is configured: everything goes to RPP.".to_owned()
-            }
-            [] => "No slice has the evidence to move yet.".to_owned(),
-            _ => format!("Safe to move next: {}.", ready.join(", ")),
-        }
-    }
-
-    fn ignored(&self) -> String {
-        match &self.ignore[..] {
-            [] => "No element is ignored.".to_owned(),
-            elements => format!("Ignored, by legacy.ignore: {}.", elements.join(", ")),
-        }
+        let compared = Vec::from_iter(self.slices.iter().filter(|slice| slice.tally.shadow > 0));
+        let zones = compared.iter().flat_map(|s| s.assessment.zones.iter().map(|z| (s.slice, z)));
+        let zones = zones.collect();
+        let ready = self.slices.iter().filter(|slice| slice.assessment.verdict == Verdict::Ready);
+        let ready = ready.map(|ready| ready.slice.title()).collect();
+        let rules = self.routes.iter().zip(1..).map(Some).chain([None]).collect();
+        let mut routed = Vec::from_iter(&self.slices);
+        routed.sort_by_key(|routed| routed.slice);
+        printable_page(&ReadinessPage { report: self, compared, zones, ready, rules, routed })
     }
 }
 
-fn verdict_row(report: &SliceReport) -> String {
-    let Tally { agreed, differed, failed, shed, .. } = report.tally;
-    // Rounded down: 100% must mean that nothing differed.
-    let per_mille = (agreed * 1000).checked_div(agreed + differed + failed);
-    let agreement =
-        per_mille.map_or("–".to_owned(), |share| format!("{}.{}%", share / 10, share % 10));
-    [
-        cell("", name(report.slice)),
-        verdict_cell(report.assessment.verdict),
-        format!("<td>{}</td>", list("text", report.assessment.missing.iter(), SHOWN_MISSING)),
-        cell("number", agreement),
-        [differed, failed, shed].map(count).concat(),
-    ]
-    .concat()
+#[derive(Template)]
+#[template(
+    ext = "html",
+    source = r##"
+{#- A heading that begins with # is that of a column of numbers. -#}
+{%- macro table(rows, if_empty, headings) -%}
+{% if rows.is_empty() %}<p class="quiet">{{ if_empty }}</p>{% else %}<div><table>
+<tr>{% for heading in headings %}<th{% if heading.starts_with('#') %} class="number"{% endif %}>
+{{- heading.trim_start_matches('#') }}</th>{% endfor %}</tr>
+{% for row in rows.iter().take(SHOWN_ROWS) %}<tr>{{ caller(row) }}</tr>{% endfor %}
+</table></div>{{ rest(rows, SHOWN_ROWS) }}{% endif %}
+{%- endmacro -%}
+
+{%- macro rest(items, shown) -%}
+{% if items.len() > shown %}<p class="quiet">The JSON has {{ items.len() - shown }} more.</p>{% endif %}
+{%- endmacro -%}
+
+{%- macro count(number) -%}
+<td class="number{% if number == 0 %} quiet{% endif %}">{{ number }}</td>
+{%- endmacro -%}
+
+{%- macro sighting(seen) -%}
+<td class="code">{{ seen.example }}</td>{{ count(seen.count) }}<td>{{ seen.last_seen }}</td>
+{%- endmacro -%}
+
+{%- macro verdict(of) -%}
+{% match of.verdict %}
+{% when Verdict::Ready %}<td class="good">Ready</td>
+{% when Verdict::NotReady %}<td class="bad">Not ready</td>
+{% when Verdict::Collecting %}<td class="wait">Collecting</td>
+{% when Verdict::NotCompared %}<td class="quiet">Not compared</td>
+{% when Verdict::OnRpp %}<td class="quiet">On RPP</td>
+{% endmatch %}
+{%- endmacro -%}
+
+<!DOCTYPE html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="refresh" content="15">
+<title>epp2rpp migration</title>
+<style>{{ STYLE|safe }}</style>
+<h1>Migration readiness</h1>
+<p class="quiet">{% match report.covers %}
+{% when Coverage::Node %}This node
+{%- when Coverage::Cluster %}All nodes
+{%- when Coverage::ClusterLost %}All nodes until Redis was lost
+{%- endmatch %}, since {{ report.since }}. Also as <a href="migration.json">JSON</a>.</p>
+<p class="advice">
+{%- if !report.migrating %}No old server is configured: everything goes to RPP.
+{%- else if ready.is_empty() %}No slice has the evidence to move yet.
+{%- else %}Safe to move next: {{ ready|join(", ") }}.{% endif %}</p>
+
+<h2>Verdicts</h2>
+{% call(row) table(compared, "No query has been shadowed yet.",
+  ["Slice", "Verdict", "Still missing", "#Agreement", "#Differed", "#Failed", "#Shed"]) %}
+<td>{{ row.slice.title() }}</td>{{ verdict(row.assessment) }}
+<td><ul class="text">{% for text in row.assessment.missing.iter().take(SHOWN_MISSING) %}<li>{{ text }}</li>{% endfor %}</ul>
+{{ rest(row.assessment.missing, SHOWN_MISSING) }}</td>
+<td class="number">{{ row.agreement() }}</td>
+{{ count(row.tally.differed) }}{{ count(row.tally.failed) }}{{ count(row.tally.shed) }}
+{% endcall %}
+<p class="quiet">A query is ready when both sides have given each kind of answer alike for enough
+objects in a row, in every zone, and no difference is open. Live traffic is only a sample, so run
+<code>epp2rpp compare</code> before you move it. Changes and polls are never sent twice, so they
+cannot be compared.</p>
+
+<h2>Evidence</h2>
+{% call(row) table(zones, "None yet.",
+  ["Slice", "Zone", "Verdict", "Taken, or found", "Free, or not found", "#Open"]) %}
+<td>{{ row.0.title() }}</td><td class="code">{{ row.1.zone.as_deref().unwrap_or("–") }}</td>{{ verdict(row.1) }}
+{% for Progress { agreed, needed, .. } in row.1.evidence -%}
+<td><progress value="{{ agreed }}" max="{{ needed }}"></progress> {{ agreed }} of {{ needed }}</td>
+{% endfor %}{{ count(row.1.open_differences) }}
+{% endcall %}
+
+<h2>Elements that differ</h2>
+{% call(row) table(report.differences, "None seen.",
+  ["Slice", "Element", "Old server", "RPP", "Example", "#Times", "Last seen"]) %}
+<td>{{ row.slice.title() }}</td><td class="code">{{ row.element }}</td>
+<td class="code">{{ row.legacy }}</td><td class="code">{{ row.rpp }}</td>{{ sighting(row.sighting) }}
+{% endcall %}
+<p class="quiet">{% if report.ignore.is_empty() %}No element is ignored.
+{%- else %}Ignored, by legacy.ignore: {{ report.ignore|join(", ") }}.{% endif %}</p>
+
+<h2>Open differences</h2>
+{% call(row) table(report.open, "None.", ["Slice", "Object", "Asked by", "Elements", "Closes at"]) %}
+<td>{{ row.slice.title() }}</td><td class="code">{{ row.name }}</td><td>{{ row.registrar }}</td>
+{% if row.elements.is_empty() %}<td class="quiet">RPP failed on it</td>
+{% else %}<td class="code">{{ row.elements|join(" ") }}</td>{% endif %}<td>{{ row.closes_at }}</td>
+{% endcall %}
+<p class="quiet">A difference closes when the same query on that object agrees, or {{ report.difference_lifetime }} after
+it was last seen.</p>
+
+<h2>Failed comparisons</h2>
+{% call(row) table(report.failures, "None seen.", ["Slice", "Cause", "Example", "#Times", "Last seen"]) %}
+<td>{{ row.slice.title() }}</td><td class="text">{{ row.cause }}</td>{{ sighting(row.sighting) }}
+{% endcall %}
+
+<h2>Routes in force</h2>
+{% call(row) table(rules, "", ["Rule", "To", "Matches"]) %}
+{% if let Some((rule, number)) = row %}<td>{{ number }}</td><td>{{ rule.side() }}</td>
+{% if let Some(reason) = rule.never_matches %}<td class="code bad">{{ rule.matches() }} (never matches: {{ reason }})</td>
+{% else %}<td class="code">{{ rule.matches() }}</td>{% endif %}
+{% else %}<td></td><td>rpp</td><td class="quiet">everything else</td>{% endif %}
+{% endcall %}
+
+<h2>The greeting offers</h2>
+<ul class="code">{% for uri in report.menu.objects.iter().chain(report.menu.extensions) %}<li>{{ uri }}</li>{% endfor %}</ul>
+
+<h2>Traffic</h2>
+{% call(row) table(routed, "No command has been routed yet.", ["Slice", "#To RPP", "#To the old server", "#Shadowed"]) %}
+<td>{{ row.slice.title() }}</td>{{ count(row.tally.rpp) }}{{ count(row.tally.legacy) }}{{ count(row.tally.shadow) }}
+{% endcall %}
+</html>
+"##
+)]
+struct ReadinessPage<'a> {
+    report: &'a Readiness,
+    compared: Vec<&'a SliceReport>,
+    zones: Vec<(SliceView, &'a ZoneAssessment)>,
+    ready: Vec<String>,
+    /// Each rule with its number, and then `None` for what no rule matches.
+    rules: Vec<Option<(&'a Rule, usize)>>,
+    routed: Vec<&'a SliceReport>,
 }
 
-fn zone_rows(report: &SliceReport) -> impl Iterator<Item = String> {
-    let progress = |Progress { agreed, needed, .. }: &Progress| {
-        let bar = format!("<progress value=\"{agreed}\" max=\"{needed}\"></progress>");
-        format!("<td>{bar} {agreed} of {needed}</td>")
-    };
-    report.assessment.zones.iter().map(move |zone| {
-        let ZoneAssessment { zone, verdict, evidence, open_differences } = zone;
-        [
-            cell("", name(report.slice)),
-            cell("code", zone.as_deref().unwrap_or("–")),
-            verdict_cell(*verdict),
-            evidence.iter().map(progress).collect(),
-            count(*open_differences as u64),
-        ]
-        .concat()
-    })
-}
-
-fn difference_row(report: &DifferenceReport) -> String {
-    let DifferenceReport { slice, element, legacy, rpp, sighting } = report;
-    let values = [element, legacy, rpp].map(code).concat();
-    [cell("", name(*slice)), values, sighting_cells(sighting)].concat()
-}
-
-fn open_row(report: &OpenReport) -> String {
-    let elements = match &report.elements[..] {
-        [] => cell("quiet", "RPP failed on it"),
-        elements => code(elements.join(" ")),
-    };
-    let asked = [cell("", name(report.slice)), code(&report.name), cell("", &report.registrar)];
-    [asked.concat(), elements, cell("", &report.closes_at)].concat()
-}
-
-fn failure_row(FailureReport { slice, cause, sighting }: &FailureReport) -> String {
-    [cell("", name(*slice)), cell("text", cause), sighting_cells(sighting)].concat()
-}
-
-fn sighting_cells(sighting: &Sighting) -> String {
-    [code(&sighting.example), count(sighting.count), cell("", &sighting.last_seen)].concat()
-}
-
-fn verdict_cell(verdict: Verdict) -> String {
-    match verdict {
-        Verdict::Ready => cell("good", "Ready"),
-        Verdict::NotReady => cell("bad", "Not ready"),
-        Verdict::Collecting => cell("wait", "Collecting"),
-        Verdict::NotCompared => cell("quiet", "Not compared"),
-        Verdict::OnRpp => cell("quiet", "On RPP"),
+impl SliceView {
+    fn title(&self) -> String {
+        format!("{} {}", self.object, self.command).trim_start_matches("none ").replace('_', " ")
     }
 }
 
-fn traffic_row(report: &SliceReport) -> String {
-    let Tally { rpp, legacy, shadow, .. } = report.tally;
-    cell("", name(report.slice)) + &[rpp, legacy, shadow].map(count).concat()
-}
-
-fn rule_row(rule: &Rule, number: usize) -> String {
-    let conditions: Vec<_> =
-        rule.conditions.iter().map(|(key, value)| format!("{key} = {value}")).collect();
-    let conditions =
-        if conditions.is_empty() { "everything".to_owned() } else { conditions.join(", ") };
-    let conditions = match &rule.never_matches {
-        Some(reason) => cell("code bad", format!("{conditions} (never matches: {reason})")),
-        None => cell("code", conditions),
-    };
-    [cell("", number), cell("", <&str>::from(rule.to)), conditions].concat()
-}
-
-fn name(slice: SliceView) -> String {
-    format!("{} {}", slice.object, slice.command).trim_start_matches("none ").replace('_', " ")
-}
-
-/// A heading that begins with `#` is that of a column of numbers.
-fn table(headings: &[&str], mut rows: impl Iterator<Item = String>, if_empty: &str) -> String {
-    let shown = Vec::from_iter(rows.by_ref().take(SHOWN_ROWS));
-    if shown.is_empty() {
-        return format!("<p class=\"quiet\">{if_empty}</p>");
-    }
-    let heading = |text: &&str| match text.strip_prefix('#') {
-        Some(text) => format!("<th class=\"number\">{text}</th>"),
-        None => format!("<th>{text}</th>"),
-    };
-    let headings: String = headings.iter().map(heading).collect();
-    let shown = shown.join("</tr>\n<tr>");
-    format!("<div><table>\n<tr>{headings}</tr>\n<tr>{shown}</tr>\n</table></div>{}", rest(rows))
-}
-
-fn list<'a>(class: &str, mut items: impl Iterator<Item = &'a String>, limit: usize) -> String {
-    let shown = items.by_ref().take(limit).map(|item| format!("<li>{}</li>", escape(item)));
-    format!("<ul class=\"{class}\">{}</ul>{}", String::from_iter(shown), rest(items))
-}
-
-fn rest(left_out: impl Iterator) -> String {
-    match left_out.count() {
-        0 => String::new(),
-        count => format!("<p class=\"quiet\">The JSON has {count} more.</p>"),
+impl SliceReport {
+    /// The share of comparisons that agreed, rounded down: 100% must mean that nothing differed.
+    fn agreement(&self) -> String {
+        let Tally { agreed, differed, failed, .. } = self.tally;
+        let per_mille = (agreed * 1000).checked_div(agreed + differed + failed);
+        per_mille.map_or("–".to_owned(), |share| format!("{}.{}%", share / 10, share % 10))
     }
 }
 
-fn count(count: u64) -> String {
-    cell(if count == 0 { "number quiet" } else { "number" }, count)
+impl Rule {
+    fn side(&self) -> &'static str {
+        self.to.into()
+    }
+
+    fn matches(&self) -> String {
+        let conditions = Vec::from_iter(self.conditions.iter().map(|(k, v)| format!("{k} = {v}")));
+        if conditions.is_empty() { "everything".to_owned() } else { conditions.join(", ") }
+    }
 }
 
-fn code(text: impl Display) -> String {
-    cell("code", text)
-}
-
-fn cell(class: &str, text: impl Display) -> String {
-    format!("<td class=\"{class}\">{}</td>", escape(&text.to_string()))
-}
-
+const STYLE: &str = include_str!("page.css");
 const SHOWN_ROWS: usize = 50;
 const SHOWN_MISSING: usize = 6;

@@ -1,9 +1,10 @@
-//! Holds a response against what its step asks for.
+//! Checks a response against what its step asks for.
 
 use crate::diff::{ABSENT, Difference, Options, SECRET};
-use crate::epp::value::is_secret;
+use crate::epp::secret::Secrets;
 use crate::epp::xml::{Element, Malformed, escape};
 use crate::epp::{Response, ResultCode};
+use crate::record::MASK;
 use crate::tools::script::model::{Check, Condition, Exchange, Recommendation};
 use crate::tools::script::{CODE, Expectation, Outgoing, Unfilled, Variables};
 
@@ -13,15 +14,17 @@ pub enum Halt {
     Fail(Vec<String>),
 }
 
-pub struct Judge<'a> {
+/// What a step asks of its response, with that response.
+pub struct Assertions<'a> {
     pub exchange: &'a Exchange,
     pub command: &'a Outgoing,
     pub response: &'a Element<'a>,
+    pub secrets: &'a Secrets,
     pub variables: &'a Variables,
     pub options: Options,
 }
 
-impl Judge<'_> {
+impl Assertions<'_> {
     /// Where the response is not as it must be. `client_trid` is the one offered to the command.
     pub fn differences(
         &self,
@@ -57,10 +60,10 @@ impl Judge<'_> {
         }
         let answer = format!("{} got {} {}", self.command.title(), code.number(), code.text());
         let words: Vec<_> = [answer].into_iter().chain(self.reasons()).collect();
-        policy.contains(&code.number()).then(|| one_line(&words.join("; ")))
+        policy.contains(&code.number()).then(|| words.join("; "))
     }
 
-    /// One for each recommendation that the response does not follow.
+    /// A note for each recommendation that the response does not follow.
     pub fn notes(&self) -> Result<Vec<String>, Halt> {
         let mut notes = Vec::new();
         for Recommendation { check, because } in &self.exchange.recommendations {
@@ -83,7 +86,7 @@ impl Judge<'_> {
             if self.find(condition)?.is_none() {
                 let value = condition.value.as_ref().map(|value| value.fill(self.variables));
                 let value =
-                    value.transpose()?.map(|value| format!(" of {}", shown(condition, value)));
+                    value.transpose()?.map(|value| format!(" of {}", self.shown(condition, value)));
                 let plain = || {
                     format!("the response has no {}{}", condition.path, value.unwrap_or_default())
                 };
@@ -101,15 +104,15 @@ impl Judge<'_> {
     fn describe(&self, differences: Vec<Difference>) -> impl Iterator<Item = String> {
         differences.into_iter().map(|mut difference| {
             difference.object = difference.object.or_else(|| self.command.object());
-            one_line(&difference.to_string())
+            difference.to_string()
         })
     }
 
-    /// What the server says of a refusal.
+    /// What the server says of a refusal, without the secrets that it quotes.
     fn reasons(&self) -> impl Iterator<Item = String> {
         let refusal = Response::read_result(self.response).filter(|r| !r.code.is_success());
         let details = refusal.into_iter().flat_map(|refusal| refusal.details);
-        details.map(|detail| one_line(&format!("the server says: {}", detail.reason.trim())))
+        details.map(|d| format!("the server says: {}", self.secrets.hide(&d.reason, MASK).trim()))
     }
 
     fn unwanted(&self, condition: &Condition) -> Result<Option<Difference>, Unfilled> {
@@ -127,13 +130,14 @@ impl Judge<'_> {
             escape(value).eq_ignore_ascii_case(&wanted)
                 || matches!((*value, &*wanted), ("true", "1") | ("false", "0"))
         };
-        Ok(values.iter().any(is_wanted).then(|| shown(condition, wanted)))
+        Ok(values.iter().any(is_wanted).then(|| self.shown(condition, wanted)))
     }
-}
 
-/// A condition's value, unless that is a password.
-fn shown(condition: &Condition, value: String) -> String {
-    if is_secret(&condition.path.to_string()) { SECRET.to_owned() } else { value }
+    /// A condition's value, unless that is a secret.
+    fn shown(&self, condition: &Condition, value: String) -> String {
+        let is_secret = condition.path.is_secret() || self.secrets.contains(&value);
+        if is_secret { SECRET.to_owned() } else { value }
+    }
 }
 
 /// Sets an exchange's variables, and returns those that the response has no value for.
@@ -153,7 +157,7 @@ pub fn capture(
     missing
 }
 
-/// RFC 5730 §2.6. A server that could not parse the command may not have found the id.
+/// A response must echo the clTRID (RFC 5730 §2.6), unless the server could not parse the command.
 fn wrong_echo(root: &Element<'_>, sent: &str) -> Option<Difference> {
     let ids = root.first("response").and_then(|response| response.first("trID"));
     let echoed = ids.and_then(|ids| ids.first("clTRID")).map(|id| id.text.trim_ascii());
@@ -161,10 +165,6 @@ fn wrong_echo(root: &Element<'_>, sent: &str) -> Option<Difference> {
     let is_unparsed = matches!(code, Some(ResultCode::UnknownCommand | ResultCode::CommandSyntax));
     (echoed != Some(sent) && !(echoed.is_none() && is_unparsed))
         .then(|| Difference::new("trID/clTRID", sent, echoed.unwrap_or(ABSENT)))
-}
-
-fn one_line(text: &str) -> String {
-    text.replace(char::is_control, " ")
 }
 
 impl From<Unfilled> for Halt {

@@ -3,11 +3,13 @@
 use std::io::{self, IsTerminal, Write};
 use std::time::Duration;
 
-use super::case::{Case, Event, Record, Shown, Totals, Verdict};
+use super::case::{Case, CaseResult, CaseTotals, MaskedExchange, Played, PlayedExchange};
+use crate::epp::printable::{TextFormat, printable};
+use crate::tools::display;
 
 #[derive(Debug)]
-pub struct Report {
-    /// Only those that failed keep their exchanges.
+pub struct ConsoleReport {
+    /// The cases so far, of which only the failed ones keep their exchanges.
     pub cases: Vec<Case>,
     shows_exchanges: bool,
     is_coloured: bool,
@@ -15,7 +17,7 @@ pub struct Report {
     file: String,
 }
 
-impl Report {
+impl ConsoleReport {
     /// A report on standard output, in colour if that is a terminal and `NO_COLOR` is not set.
     pub fn new(shows_exchanges: bool) -> Self {
         let is_declined = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
@@ -23,76 +25,81 @@ impl Report {
         Self { cases: Vec::new(), shows_exchanges, is_coloured, file: String::new() }
     }
 
-    pub fn add(&mut self, event: Event) {
-        match event {
-            Event::Case(case) => self.add_case(case),
-            Event::Cleanup { file, exchanges } if self.shows_exchanges && !exchanges.is_empty() => {
+    pub fn add(&mut self, played: Played) {
+        match played {
+            Played::Case(case) => self.add_case(case),
+            Played::Cleanup { file, exchanges }
+                if self.shows_exchanges && !exchanges.is_empty() =>
+            {
                 self.enter(&file);
                 print("  cleanup");
                 exchanges.iter().for_each(print_exchange);
             }
-            Event::Cleanup { .. } => {}
+            Played::Cleanup { .. } => {}
         }
     }
 
     fn add_case(&mut self, mut case: Case) {
         self.enter(&case.file);
         let Case { file, title, .. } = &case;
-        match &case.verdict {
-            Verdict::Passed => print(&format!("  {}  {title}", self.paint(GREEN, "pass"))),
-            Verdict::Skipped(why) => {
-                print(&format!("  {}  {title}: {why}", self.paint(YELLOW, "skip")))
+        match &case.result {
+            CaseResult::Passed => self.highlight("  ", GREEN, "pass", &format!("  {title}")),
+            CaseResult::Skipped(why) => {
+                self.highlight("  ", YELLOW, "skip", &format!("  {title}: {why}"))
             }
-            Verdict::Failed { line, findings } => {
-                print(&format!("  {}  {title}", self.paint(RED, "FAIL")));
+            CaseResult::Failed { line, findings } => {
+                self.highlight("  ", RED, "FAIL", &format!("  {title}"));
                 print(&format!("{MARGIN}at {file}:{line}"));
                 findings.iter().for_each(|finding| print(&format!("{MARGIN}{finding}")));
             }
         }
         for note in &case.notes {
-            print(&format!("{MARGIN}{} {note}", self.paint(YELLOW, "note:")));
+            self.highlight(MARGIN, YELLOW, "note:", &format!(" {note}"));
         }
         if self.shows_exchanges {
             case.exchanges.iter().for_each(print_exchange);
         }
-        if !matches!(case.verdict, Verdict::Failed { .. }) {
+        if !matches!(case.result, CaseResult::Failed { .. }) {
             case.exchanges = Vec::new();
         }
         self.cases.push(case);
     }
 
     /// Prints the summary.
-    pub fn conclude(&self) -> Totals {
-        let totals = Totals::of(&self.cases);
+    pub fn conclude(&self) -> CaseTotals {
+        let totals = CaseTotals::of(&self.cases);
         let seconds = self.cases.iter().map(|case| case.duration).sum::<Duration>().as_secs_f64();
         let colour = if totals.failed == 0 { GREEN } else { RED };
-        print(&format!("\n{} in {seconds:.1} s", self.paint(colour, &totals.to_string())));
+        self.highlight("\n", colour, &totals.to_string(), &format!(" in {seconds:.1} s"));
         totals
     }
 
     fn enter(&mut self, file: &str) {
         if self.file != file {
-            print(&self.paint(BOLD, file));
+            self.highlight("", BOLD, file, "");
             file.clone_into(&mut self.file);
         }
     }
 
-    fn paint(&self, colour: u8, text: &str) -> String {
-        if self.is_coloured { format!("\x1B[{colour}m{text}\x1B[0m") } else { text.to_owned() }
+    /// Prints a line with one part in colour.
+    fn highlight(&self, margin: &str, colour: u8, part: &str, rest: &str) {
+        let part = printable(part, TextFormat::Line);
+        let part = if self.is_coloured { format!("\x1B[{colour}m{part}\x1B[0m") } else { part };
+        let _ = write!(io::stdout(), "{margin}{part}");
+        print(rest);
     }
 }
 
-fn print_exchange(record: &Record) {
-    let Shown { command, response, .. } = record.show();
-    print(&format!("{MARGIN}# line {}, as {}", record.line, record.account));
+fn print_exchange(exchange: &PlayedExchange) {
+    let MaskedExchange { command, response, .. } = exchange.masked();
+    print(&format!("{MARGIN}# line {}, as {}", exchange.line, exchange.account));
     command.lines().for_each(|line| print(&format!("{MARGIN}C: {line}")));
     response.iter().flat_map(|r| r.lines()).for_each(|line| print(&format!("{MARGIN}S: {line}")));
     print("");
 }
 
-/// A closed pipe must not stop the run before it has cleaned up.
 fn print(line: &str) {
-    let _ = writeln!(io::stdout(), "{line}");
+    display::print(TextFormat::Line, line);
 }
 
 const MARGIN: &str = "        ";

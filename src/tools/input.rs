@@ -13,15 +13,16 @@ use crate::config::text_file;
 use crate::epp::frame::Decoder;
 use crate::epp::xml::Malformed;
 use crate::tools::script::Purpose;
-use crate::tools::script::reader::{self, Reader, Reading};
+use crate::tools::script::reader::{self, ParsedInput, Reader};
 
-/// Texts in the order in which they are played.
+/// The texts of one run, in the order in which they are played.
 #[derive(Debug, Default)]
 pub struct Input {
     pub texts: Vec<Text>,
     notices: Vec<String>,
 }
 
+/// A decoded file, standard input or argument, with the name that messages give it.
 #[derive(Debug)]
 pub struct Text {
     pub name: String,
@@ -50,14 +51,14 @@ impl Input {
     }
 
     /// `accounts` are the ids that captured logins yield to.
-    pub fn parse(self, accounts: &[&str], purpose: Purpose) -> Result<Reading, Error> {
+    pub fn parse(self, accounts: &[&str], purpose: Purpose) -> Result<ParsedInput, Error> {
         let mut reader = Reader::new(purpose);
-        self.texts.iter().try_for_each(|text| reader.read(&text.name, &text.content))?;
-        let Reading { scripts, notices } = reader.finish(accounts)?;
+        self.texts.into_iter().try_for_each(|text| reader.read(&text.name, &text.content))?;
+        let ParsedInput { scripts, notices } = reader.finish(accounts)?;
         if scripts.is_empty() {
             return Err(Error::NoCommand);
         }
-        Ok(Reading { scripts, notices: [self.notices, notices].concat() })
+        Ok(ParsedInput { scripts, notices: [self.notices, notices].concat() })
     }
 
     fn add_folder(&mut self, folder: &Path) -> Result<(), Error> {
@@ -79,8 +80,8 @@ impl Input {
             let extension = entry.path().extension().unwrap_or_default().to_ascii_lowercase();
             let text = match extension.to_str() {
                 Some("epp" | "xml") => Some(Text::read(entry.path())?),
-                // Not every log or note in a folder is about EPP.
-                Some("log" | "txt") => match Text::read(entry.path()) {
+                // Not every log, note or table in a folder is about EPP.
+                Some("log" | "txt" | "csv") => match Text::read(entry.path()) {
                     Err(Error::Undecodable { has_traffic: false, .. }) => None,
                     text => Some(text?).filter(Text::has_traffic),
                 },
@@ -115,30 +116,33 @@ impl Text {
         match unframe(&bytes).unwrap_or_else(|| text_file::decode(&bytes)) {
             Ok(content) => Ok(Self { name, content }),
             Err(cause) => {
-                let has_traffic = reader::mentions_frames(&String::from_utf8_lossy(&bytes));
+                let has_traffic = reader::mentions_frames(&name, &String::from_utf8_lossy(&bytes));
                 Err(Error::Undecodable { name, cause, has_traffic })
             }
         }
     }
 
     pub fn has_traffic(&self) -> bool {
-        reader::mentions_frames(&self.content)
+        reader::mentions_frames(&self.name, &self.content)
     }
 }
 
 /// The text of frames that were captured from the wire, each with its length in front.
 fn unframe(bytes: &[u8]) -> Option<Result<String, Malformed>> {
     let mut decoder = Decoder::default();
-    decoder.buffer().extend_from_slice(bytes);
-    let mut frames = Vec::new();
-    while !decoder.is_empty() {
-        frames.push(decoder.next(bytes.len()).ok()??);
+    let mut texts = Vec::new();
+    // After a large frame the decoder copies what it holds, so it is never given the whole file.
+    for piece in bytes.chunks(4096) {
+        decoder.buffer().extend_from_slice(piece);
+        while let Some(frame) = decoder.next(bytes.len()).ok()? {
+            texts.push(text_file::decode(&frame));
+        }
     }
-    let texts: Result<Vec<_>, _> = frames.iter().map(|frame| text_file::decode(frame)).collect();
-    Some(texts.map(|texts| texts.join("\n")))
+    let texts: Result<Vec<_>, _> = texts.into_iter().collect();
+    decoder.is_empty().then(|| texts.map(|texts| texts.join("\n")))
 }
 
-/// 2 comes before 10, and `check.xml` before `check-response.xml`.
+/// Orders files so that 2 comes before 10, and `check.xml` before `check-response.xml`.
 fn natural_order(a: &Path, b: &Path) -> Ordering {
     let stems =
         compare_os_str(a.file_stem().unwrap_or_default(), b.file_stem().unwrap_or_default());
@@ -146,7 +150,7 @@ fn natural_order(a: &Path, b: &Path) -> Ordering {
 }
 
 const FOLDER_RULE: &str =
-    "a folder's .epp and .xml files are read, and its .log and .txt files that hold frames";
+    "a folder's .epp and .xml files are read, and its .log, .txt and .csv files that hold frames";
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {

@@ -42,6 +42,107 @@ fn each_command_of_a_session_file_or_a_log_is_shown_under_its_title() {
 }
 
 #[test]
+fn a_table_is_read_with_any_delimiter_and_its_errors_name_their_lines() {
+    let cell = |text: &str| format!("\"{}\"", text.replace('"', "\"\""));
+    for delimiter in [",", ";", "\t"] {
+        let row = |name, password| {
+            let notes = cell(r#"{"a":"b","c":"d","e":"f"}"#);
+            ["1".into(), cell(&answer(1000)), notes, cell(&create(name, password))].join(delimiter)
+        };
+        let title = "\u{FEFF}Commands, and responses; all of May\r\n\r\n\r\n";
+        let table = format!("{title}{}\r\n\r\n{}\r\n", row("a", "a,\"b\";\\n"), row("b", "x"));
+        let files = [("day/1.CSV", table.as_bytes()), ("day/prices.csv", b"name,price\na,1")];
+        let run = translate(&["day"], b"", &files).expect(0);
+        run.says(&["a.example (day/1.CSV:6)", "b.example (day/1.CSV:12)", r#""a,\"b\";\\n""#]);
+        assert_eq!(run.errors.lines().count(), 1, "{}", run.errors);
+        run.says(&["left out day/prices.csv"]);
+
+        translate(&["day/prices.csv"], b"", &files).expect(2).says(&["no cell"]);
+        translate(&[], table.as_bytes(), &[]).expect(2).says(&["input:4: ", "doubled", ".csv"]);
+        let cut = &table.as_bytes()[..table.len() - 20];
+        translate(&["a.csv"], b"", &[("a.csv", cut)]).expect(2).says(&["a.csv:12: ", "no </epp>"]);
+    }
+}
+
+#[test]
+fn an_escaped_form_that_is_not_read_is_refused_with_its_line_and_cause() {
+    let frame = create("a", "O'Brien");
+    let line = frame.replace('\n', "");
+    let json = |text: &str| json!({"xml": text}).to_string();
+    for (escaped, cause) in [
+        (frame.replace('\n', "\\n"), "backslash"),
+        (frame.replace('\n', "\\\n"), "backslash"),
+        (line.replace("><", ">\\t<"), "backslash"),
+        (line.replace('"', "\\\""), "backslash"),
+        (line.replace("<epp ", "<epp\\n "), "backslash"),
+        (format!("'{}',", frame.replace('\'', "\\'")), "backslash"),
+        (format!("('{}');", frame.replace('\'', "''")), "doubled"),
+        (format!("(E'{}');", frame.replace('\'', "''").replace('\n', "\\n")), "backslash"),
+        (line.replace('"', "''"), "doubled"),
+        (line.replace('<', "&lt;"), "entities"),
+        (line.replace('"', "&quot;"), "entities"),
+        (line.replace('<', "%3C").replace(' ', "%20"), "percent"),
+        (frame.replace('\n', "#012"), "#012"),
+        (json(&json(&frame)), "twice"),
+        (json!(Vec::from_iter(frame.lines())).to_string(), "several"),
+        (frame.lines().map(|line| format!("{line:?}\n")).collect(), "several"),
+        (format!("b'{}'", line.replace('\'', "\\xe9")), "do not decode"),
+    ] {
+        for (before, number) in [("", 1), ("C: ", 1), ("Log\n", 2), (&format!("{line}\n1\t"), 2)] {
+            let text = format!("{before}{escaped}");
+            let run = translate(&[], text.as_bytes(), &[]).expect(2);
+            let names_it = run.errors.contains(&format!("input:{number}: "));
+            // A session file ends a frame at a line without `C:`.
+            let is_ambiguous = before == "C: " && escaped.contains('\n');
+            assert!(is_ambiguous || names_it && run.errors.contains(cause), "{}{text}", run.errors);
+            assert_eq!(run.output, "");
+        }
+    }
+}
+
+#[test]
+fn a_value_keeps_its_backslashes_and_quotes_in_a_log_and_in_a_json_or_python_string() {
+    for password in ["\\n", "C:\\new\\table", "a=\\\"b\"\"", "#012 %0A ''", "é\u{A0}'"] {
+        let frame = create("a", password);
+        let python = frame.replace('\\', "\\\\").replace('\n', "\\n").replace('\'', "\\'");
+        let bytes = frame.as_bytes().escape_ascii();
+        for log in [
+            frame.clone(),
+            format!("can't wait for 'them': {} 'done'", frame.replace('\n', "")),
+            json!([["it's", frame], answer(1000)]).to_string(),
+            format!("DEBUG:epp:{{'xml': '{}'}}", python.replace('\u{A0}', "\\xa0")),
+            format!("DEBUG:epp:b'\\x00\\x00\\x01\\xf0{bytes}'"),
+            format!("DEBUG:epp:'{bytes}'"),
+        ] {
+            let run = translate(&[], log.as_bytes(), &[]).expect(0);
+            assert!(run.output.contains(&json!(password).to_string()), "{log}\n{}", run.output);
+        }
+    }
+}
+
+#[test]
+fn a_command_that_was_really_sent_with_escapes_is_kept_with_its_syntax_error() {
+    let log = |code| format!("{}\n{}", create("a", "x").replace('\n', "\\n"), answer(code));
+    translate(&[], log(2001).as_bytes(), &[]).expect(1).says(&["refused with 2001"]);
+    translate(&[], log(2302).as_bytes(), &[]).expect(2).says(&["backslash"]);
+}
+
+#[test]
+fn cut_off_responses_of_many_processes_leave_their_commands_whole() {
+    let entry = |n: usize| {
+        let frame = create("a", "Flat(12)").replace('\n', &format!("\n[{n}] "));
+        format!("[{n}] {frame}\n[{n}] {}\nmore\n", &answer(1000)[..60])
+    };
+    let log = String::from_iter((100..140).step_by(2).map(entry));
+    let run = translate(&[], log.as_bytes(), &[]).expect(0);
+    assert_eq!(run.calls().len(), 20);
+    run.says(&["input:4: left out XML", "and 19 more"]);
+
+    let log = format!("[7] {}", create("a", "Flat(12)"));
+    translate(&[], log.as_bytes(), &[]).expect(0).says(&["Flat(12)"]);
+}
+
+#[test]
 fn each_dialect_shows_its_own_calls() {
     let expected = [
         ["HEAD /rpp/v1/domains/a.example", "HEAD /rpp/v1/domains/b.example"],
@@ -217,6 +318,23 @@ impl Outcome {
     }
 }
 
+/// A domain create of three lines, with double quotes around its attributes.
+fn create(label: &str, password: &str) -> String {
+    format!(
+        "<epp xmlns=\"urn:ietf:params:xml:ns:epp-1.0\"><command><create>\n\
+         <create xmlns=\"urn:ietf:params:xml:ns:domain-1.0\"><name>{label}.example</name>\n\
+         <authInfo><pw>{password}</pw></authInfo></create></create></command></epp>"
+    )
+}
+
+/// A response of three lines.
+fn answer(code: u16) -> String {
+    format!(
+        "<epp xmlns=\"urn:ietf:params:xml:ns:epp-1.0\"><response><result code=\"{code}\">\n\
+         <msg>Done, or not; see the code</msg>\n</result></response></epp>"
+    )
+}
+
 fn in_dialect(dialect: &str, content: &str, current: Option<&[u8]>) -> Outcome {
     let mut arguments = vec!["--dialect", dialect];
     arguments.extend(current.iter().flat_map(|_| ["--current", "current"]));
@@ -226,6 +344,10 @@ fn in_dialect(dialect: &str, content: &str, current: Option<&[u8]>) -> Outcome {
 /// Runs in a folder that holds `files`.
 fn translate(arguments: &[&str], input: &[u8], files: &[(&str, &[u8])]) -> Outcome {
     let folder = TempDir::new().unwrap();
-    files.iter().for_each(|(name, content)| fs::write(folder.path().join(name), content).unwrap());
+    for (name, content) in files {
+        let path = folder.path().join(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, content).unwrap();
+    }
     Outcome::with_input(binary().arg("translate").args(arguments).current_dir(&folder), input)
 }

@@ -42,12 +42,13 @@ impl Expectation {
 
     pub fn is_refusal(&self) -> bool {
         match self {
-            Self::Whole(text) => xml::parse(text, Limits::default()).is_ok_and(|r| is_refusal(&r)),
+            Self::Whole(text) => xml::parse(text, Limits::default())
+                .is_ok_and(|root| result_code(&root).is_some_and(|code| code.starts_with('2'))),
             Self::Short { codes, .. } => codes.as_ref().is_some_and(|codes| codes.starts_with('2')),
         }
     }
 
-    /// With a wrong result code, the rest goes without saying.
+    /// How a response falls short. If its result code is wrong, that is the only difference given.
     pub fn differences(
         &self,
         response: &Element<'_>,
@@ -67,11 +68,8 @@ impl Expectation {
                 let mut found =
                     Vec::from_iter(codes.as_ref().and_then(|c| wrong_code(c, response)));
                 if let Some(pattern) = pattern {
-                    found.extend(diff::lacking(
-                        &xml::parse(pattern, Limits::default())?,
-                        response,
-                        options.any_order,
-                    ));
+                    let pattern = xml::parse(pattern, Limits::default())?;
+                    found.extend(diff::lacking(&pattern, response, options.any_order));
                 }
                 found
             }
@@ -90,10 +88,6 @@ fn wrong_code(codes: &str, response: &Element<'_>) -> Option<Difference> {
     };
     let expected = codes.replace('|', " or ");
     (!codes.split('|').any(matches)).then(|| Difference::new(CODE, expected, actual))
-}
-
-pub fn is_refusal(root: &Element<'_>) -> bool {
-    result_code(root).is_some_and(|code| code.starts_with('2'))
 }
 
 /// The [`Difference::element`] of a wrong result code.

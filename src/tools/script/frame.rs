@@ -73,7 +73,7 @@ fn ids<'e>(object: &'e Element<'_>) -> impl Iterator<Item = &'e str> {
     object.all("name").chain(object.all("id")).map(|id| id.text.trim_ascii())
 }
 
-/// A whole document from the short form of a response or a greeting.
+/// Makes a whole document from the short form of a response or a greeting.
 pub fn expand_response(text: &str) -> Result<String, Malformed> {
     expand(text, "greeting", "response", |items, w| items.iter().for_each(|item| write(item, w)))
 }
@@ -97,10 +97,10 @@ fn local_name(tag: &str) -> &str {
     tag.rsplit(':').next().unwrap_or(tag)
 }
 
-/// Writes `content` inside `container`, unless the text is just the element named `bare`.
+/// Writes `content` inside `container`, unless the text is just the element named `standalone`.
 fn expand(
     text: &str,
-    bare: &str,
+    standalone: &str,
     container: &str,
     content: impl FnOnce(&[Element<'_>], &mut Writer),
 ) -> Result<String, Malformed> {
@@ -113,7 +113,7 @@ fn expand(
         return Err(Malformed { problem: "text outside any element".into(), line: 1 });
     }
     Ok(Writer::document(EPP, "epp", |w| match &root.children[..] {
-        [only] if only.name == bare => write(only, w),
+        [only] if only.name == standalone => write(only, w),
         items => w.element(container).children(|w| content(items, w)),
     }))
 }

@@ -1,7 +1,7 @@
 //! The numbered lines of a text, without the page breaks of an RFC.
 
 #[derive(Clone, Copy, Debug)]
-pub struct Line<'a> {
+pub struct NumberedLine<'a> {
     pub number: usize,
     pub text: &'a str,
 }
@@ -12,7 +12,7 @@ pub enum Sender {
     Server,
 }
 
-impl<'a> Line<'a> {
+impl<'a> NumberedLine<'a> {
     /// Who sends a line that begins with `C:` or `S:`.
     pub fn sender(&self) -> Option<Sender> {
         match self.text.trim_start().get(..2)? {
@@ -40,13 +40,17 @@ impl<'a> Line<'a> {
     }
 }
 
+pub fn numbered(text: &str) -> Vec<NumberedLine<'_>> {
+    numbered_from(1, text)
+}
+
 /// A page break is a footer, a form feed and a header, with the blank lines around them. Copying
 /// from a browser loses the form feed, and a selection may begin or end anywhere in it.
-pub fn numbered(text: &str) -> Vec<Line<'_>> {
-    let mut lines: Vec<Line<'_>> = Vec::new();
+pub fn numbered_from(first: usize, text: &str) -> Vec<NumberedLine<'_>> {
+    let mut lines: Vec<NumberedLine<'_>> = Vec::new();
     let mut in_break = false;
-    for (number, text) in (1..).zip(text.lines()) {
-        let line = Line { number, text };
+    for (number, text) in (first..).zip(text.lines()) {
+        let line = NumberedLine { number, text };
         let is_form_feed = line.is_blank() && text.contains('\x0C');
         if is_footer(line) || is_form_feed || is_header(text) {
             while lines.pop_if(|line| line.is_blank()).is_some() {}
@@ -65,14 +69,14 @@ pub fn without_hard_indent(text: &str) -> &str {
     if text[..text.len() - rest.len()].contains('\u{A0}') { rest } else { text }
 }
 
-/// `Author      Standards Track      [Page 12]`
-fn is_footer(line: Line<'_>) -> bool {
+/// Whether a line is like `Author      Standards Track      [Page 12]`.
+fn is_footer(line: NumberedLine<'_>) -> bool {
     let page = line.text.trim_end().strip_suffix(']').and_then(|text| text.rsplit_once("  [Page "));
     let is_number = |page: &str| page.bytes().all(|byte| byte.is_ascii_digit());
     line.sender().is_none() && page.is_some_and(|(_, page)| is_number(page))
 }
 
-/// `RFC 5730      EPP      August 2009`
+/// Whether a line is like `RFC 5730      EPP      August 2009`.
 fn is_header(text: &str) -> bool {
     let text = text.trim();
     let year = text.rsplit(' ').next().unwrap_or_default();

@@ -3,6 +3,7 @@
 use super::template::Template;
 use crate::diff::Path;
 
+/// The sections of one file.
 #[derive(Debug)]
 pub struct Script {
     pub name: String,
@@ -22,7 +23,7 @@ pub enum Title {
     Given(String),
     /// An exchange outside any `case` is a case of its own, named after its command.
     OfCommand,
-    /// Not a case: every step is tried, and none can fail.
+    /// A clean-up is not a case: every step is tried, and none can fail.
     Cleanup,
 }
 
@@ -41,7 +42,7 @@ pub struct Terms {
 #[derive(Clone, Debug)]
 pub struct Prerequisite {
     pub variable: String,
-    /// That case's title, if it has one.
+    /// The title of the case that sets it, if that case has one.
     pub case: Option<String>,
 }
 
@@ -71,30 +72,31 @@ pub enum Action {
     Drain(Template),
 }
 
-#[derive(Debug)]
+/// A command, and all that is asked of its response.
+#[derive(Debug, Default)]
 pub struct Exchange {
     pub command: Template,
-    /// Without one, any success will do.
+    /// The expected response. Without one, any success will do.
     pub response: Option<Template>,
     pub captures: Vec<(String, Path)>,
     /// Elements that the response must hold, with the repeats in any order.
     pub has: Vec<Template>,
     pub lacks: Vec<Condition>,
     pub recommendations: Vec<Recommendation>,
-    /// Unless these hold, the rest of the case is skipped.
+    /// Unless these conditions hold, the rest of the case is skipped.
     pub provided: Vec<Condition>,
-    /// The reason to give for that.
+    /// The reason that the report gives for such a skip.
     pub otherwise: Option<String>,
 }
 
 #[derive(Debug)]
 pub struct CapturedLogin {
     pub frame: String,
-    /// Those that it named. They decide what the server adds to its later responses.
+    /// The extensions that it named, which decide what the server adds to its later responses.
     pub extensions: Vec<String>,
 }
 
-/// That a response has something at a path, or this value there.
+/// The condition that a response has something at a path, or this value there.
 #[derive(Debug)]
 pub struct Condition {
     pub path: Path,
@@ -116,7 +118,7 @@ pub enum Check {
 }
 
 impl Section {
-    /// One step, as a case of its own.
+    /// Makes one step a case of its own.
     pub fn of(step: Step) -> Self {
         Self { title: Title::OfCommand, terms: Terms::default(), steps: vec![step] }
     }
@@ -135,15 +137,6 @@ impl SessionRef {
 
 impl Exchange {
     pub fn new(command: Template) -> Self {
-        Self {
-            command,
-            response: None,
-            captures: Vec::new(),
-            has: Vec::new(),
-            lacks: Vec::new(),
-            recommendations: Vec::new(),
-            provided: Vec::new(),
-            otherwise: None,
-        }
+        Self { command, ..Self::default() }
     }
 }

@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use super::expectation::Expectation;
 use super::frame::{self, Outgoing};
-use super::lines::{self, Line, Sender};
+use super::lines::{self, NumberedLine, Sender};
 use super::model::{
     Action, Check, Condition, Exchange, Prerequisite, Recommendation, Section, SessionRef, Step,
     Terms, Title,
@@ -21,8 +21,8 @@ use crate::extension::BuiltIn;
 /// The variables that the files of a run have set so far, each with the title of its case.
 pub type Defined = HashMap<String, Option<String>>;
 
-pub fn read(text: &str, defined: &mut Defined) -> Result<Vec<Section>, Malformed> {
-    Parser::run(defined, |parser| parser.file(&lines::numbered(text)))
+pub fn read(lines: &[NumberedLine<'_>], defined: &mut Defined) -> Result<Vec<Section>, Malformed> {
+    Parser::run(defined, |parser| parser.file(lines))
 }
 
 /// Reads one command in the short form, without `C:` before its lines.
@@ -35,19 +35,19 @@ pub fn read_short_form(text: &str, defined: &mut Defined) -> Result<Vec<Section>
 struct Parser<'r> {
     defined: &'r mut Defined,
     sections: Vec<Section>,
-    /// Those of every section of the file.
+    /// The terms that hold for every section of the file.
     terms: Terms,
     session_ref: SessionRef,
     /// Whether a `case` or `cleanup` line has been read.
     in_section: bool,
-    /// The line in hand, or the line at fault.
+    /// The number of the line being read, or of the line at fault.
     line: usize,
 }
 
 impl<'r> Parser<'r> {
     fn run(
         defined: &'r mut Defined,
-        read: impl FnOnce(&mut Self) -> Result<(), Problem>,
+        read: impl FnOnce(&mut Self) -> Result<(), Mistake>,
     ) -> Result<Vec<Section>, Malformed> {
         let mut parser = Self {
             defined,
@@ -57,15 +57,12 @@ impl<'r> Parser<'r> {
             in_section: false,
             line: 1,
         };
-        match read(&mut parser) {
-            Ok(()) => Ok(parser.sections),
-            Err(problem) => {
-                Err(Malformed { problem: problem.to_string().into(), line: parser.line })
-            }
-        }
+        let outcome = read(&mut parser);
+        outcome.map_err(|e| Malformed { problem: e.to_string().into(), line: parser.line })?;
+        Ok(parser.sections)
     }
 
-    fn file(&mut self, lines: &[Line<'_>]) -> Result<(), Problem> {
+    fn file(&mut self, lines: &[NumberedLine<'_>]) -> Result<(), Mistake> {
         let blocks = lines.chunk_by(|a, b| a.sender().is_some() && a.sender() == b.sender());
         let mut blocks = blocks.filter(|b| !b[0].is_blank() && !b[0].is_comment()).peekable();
         while let Some(block) = blocks.next() {
@@ -75,19 +72,21 @@ impl<'r> Parser<'r> {
                     let response = blocks.next_if(|b| b[0].sender() == Some(Sender::Server));
                     self.exchange(block, response)?;
                 }
-                Some(Sender::Server) => return Err(Problem::Orphan("S:")),
+                Some(Sender::Server) => return Err(Mistake::WithoutCommand("S:")),
                 None => self.directive(block[0].text.trim_start())?,
             }
         }
-        let is_hollow = |s: &&Section| s.steps.is_empty() && s.title != Title::Cleanup;
-        match self.sections.iter().find(is_hollow) {
-            Some(Section { title: Title::Given(title), .. }) => Err(Problem::Hollow(title.clone())),
-            _ if self.sections.is_empty() => Err(Problem::Empty),
+        let is_empty_case = |s: &&Section| s.steps.is_empty() && s.title != Title::Cleanup;
+        match self.sections.iter().find(is_empty_case) {
+            Some(Section { title: Title::Given(title), .. }) => {
+                Err(Mistake::EmptyCase(title.clone()))
+            }
+            _ if self.sections.is_empty() => Err(Mistake::Empty),
             _ => Ok(()),
         }
     }
 
-    fn exchange(&mut self, command: Block<'_>, response: Option<Block<'_>>) -> Result<(), Problem> {
+    fn exchange(&mut self, command: Block<'_>, response: Option<Block<'_>>) -> Result<(), Mistake> {
         let mut exchange = Exchange::new(self.frame(command)?);
         let mut is_refused = false;
         if let Some(block) = response {
@@ -110,7 +109,7 @@ impl<'r> Parser<'r> {
         Ok(())
     }
 
-    fn frame(&mut self, block: Block<'_>) -> Result<Template, Problem> {
+    fn frame(&mut self, block: Block<'_>) -> Result<Template, Mistake> {
         let mut template = Template::default();
         for line in block {
             self.line = line.number;
@@ -119,7 +118,7 @@ impl<'r> Parser<'r> {
         Ok(template)
     }
 
-    fn directive(&mut self, line: &str) -> Result<(), Problem> {
+    fn directive(&mut self, line: &str) -> Result<(), Mistake> {
         let (keyword, argument) = first_word(line);
         let (word, rest) = first_word(argument);
         match keyword {
@@ -127,7 +126,7 @@ impl<'r> Parser<'r> {
             "cleanup" if argument.is_empty() => self.open(Title::Cleanup),
             "needs" if !argument.is_empty() => {
                 for name in argument.split_whitespace() {
-                    let uri = uri(name).ok_or_else(|| Problem::Service(name.to_owned()))?;
+                    let uri = uri(name).ok_or_else(|| Mistake::Service(name.to_owned()))?;
                     self.terms().needs.push(uri);
                 }
             }
@@ -143,7 +142,7 @@ impl<'r> Parser<'r> {
             "policy" => {
                 let more = argument.split(['|', ' ']).filter(|code| !code.is_empty());
                 let more: Option<Vec<_>> = more.map(result_code).collect();
-                let more = more.ok_or(Problem::Code)?;
+                let more = more.ok_or(Mistake::Code)?;
                 self.terms().policy.extend(POLICY.into_iter().chain(more));
             }
             "as" if !argument.is_empty() => self.session_ref = SessionRef::of(argument),
@@ -151,7 +150,7 @@ impl<'r> Parser<'r> {
                 let account = match first_word(rest) {
                     ("", _) => self.session_ref.account.clone(),
                     ("as", account) if !account.is_empty() => account.to_owned(),
-                    _ => return Err(Problem::Directive),
+                    _ => return Err(Mistake::Directive),
                 };
                 self.session_ref = SessionRef { account, session: Some(word.to_owned()) };
             }
@@ -179,7 +178,7 @@ impl<'r> Parser<'r> {
             }
             "because" if !argument.is_empty() => {
                 let recommendation = self.last_exchange("because")?.recommendations.last_mut();
-                recommendation.ok_or(Problem::Because)?.because = Some(argument.to_owned());
+                recommendation.ok_or(Mistake::Because)?.because = Some(argument.to_owned());
             }
             "provided" => {
                 let condition = self.condition(word, rest)?;
@@ -188,7 +187,7 @@ impl<'r> Parser<'r> {
             "otherwise" if !argument.is_empty() => {
                 self.last_exchange("otherwise")?.otherwise = Some(argument.to_owned());
             }
-            _ => return Err(Problem::Directive),
+            _ => return Err(Mistake::Directive),
         }
         Ok(())
     }
@@ -211,20 +210,20 @@ impl<'r> Parser<'r> {
         }
     }
 
-    /// Those of the section in hand, or of the whole file before its first case.
+    /// The terms of the current section, or of the whole file before its first case.
     fn terms(&mut self) -> &mut Terms {
         let section = self.sections.last_mut().filter(|_| self.in_section);
         section.map_or(&mut self.terms, |section| &mut section.terms)
     }
 
-    fn last_exchange(&mut self, keyword: &'static str) -> Result<&mut Exchange, Problem> {
+    fn last_exchange(&mut self, keyword: &'static str) -> Result<&mut Exchange, Mistake> {
         match self.sections.last_mut().and_then(|section| section.steps.last_mut()) {
             Some(Step { action: Action::Exchange(exchange), .. }) => Ok(exchange),
-            _ => Err(Problem::Orphan(keyword)),
+            _ => Err(Mistake::WithoutCommand(keyword)),
         }
     }
 
-    fn check(&self, text: &str) -> Result<Check, Problem> {
+    fn check(&self, text: &str) -> Result<Check, Mistake> {
         if let ("lack", condition) = first_word(text) {
             let (path, value) = first_word(condition);
             return Ok(Check::Lacks(self.condition(path, value)?));
@@ -232,27 +231,27 @@ impl<'r> Parser<'r> {
         self.expectation(text).map(Check::Has)
     }
 
-    fn expectation(&self, text: &str) -> Result<Template, Problem> {
+    fn expectation(&self, text: &str) -> Result<Template, Mistake> {
         let template = self.template(text)?;
-        Expectation::new(&template.sample()).map_err(|e| Problem::Xml(e.problem.into_owned()))?;
+        Expectation::new(&template.sample()).map_err(|e| Mistake::Xml(e.problem.into_owned()))?;
         Ok(template)
     }
 
-    fn condition(&self, path: &str, value: &str) -> Result<Condition, Problem> {
+    fn condition(&self, path: &str, value: &str) -> Result<Condition, Mistake> {
         let value = (!value.is_empty()).then(|| self.template(value)).transpose()?;
         Ok(Condition { path: path.parse()?, value })
     }
 
-    fn template(&self, text: &str) -> Result<Template, Problem> {
+    fn template(&self, text: &str) -> Result<Template, Mistake> {
         let mut template = Template::default();
         template.push(text, |name| self.is_known(name))?;
         Ok(template)
     }
 
-    fn define(&mut self, name: &str) -> Result<String, Problem> {
+    fn define(&mut self, name: &str) -> Result<String, Mistake> {
         let is_word = name.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '-' | '_'));
         if name.is_empty() || !is_word || is_built_in(name) {
-            return Err(Problem::Name);
+            return Err(Mistake::Name);
         }
         let case = match self.sections.last() {
             Some(Section { title: Title::Given(title), .. }) => Some(title.clone()),
@@ -267,14 +266,14 @@ impl<'r> Parser<'r> {
     }
 
     /// Moves to the line at fault within a frame.
-    fn malformed(&mut self, block: Block<'_>, error: Malformed) -> Problem {
+    fn malformed(&mut self, block: Block<'_>, error: Malformed) -> Mistake {
         self.line = block[error.line.min(block.len()) - 1].number;
-        Problem::Xml(error.problem.into_owned())
+        Mistake::Xml(error.problem.into_owned())
     }
 }
 
 /// The lines of one frame.
-type Block<'a> = &'a [Line<'a>];
+type Block<'a> = &'a [NumberedLine<'a>];
 
 fn first_word(text: &str) -> (&str, &str) {
     let (word, rest) = text.split_once(char::is_whitespace).unwrap_or((text, ""));
@@ -311,7 +310,7 @@ pub const KEYWORDS: [&str; 16] = [
 const POLICY: [u16; 9] = [1001, 2003, 2101, 2102, 2104, 2105, 2106, 2306, 2308];
 
 #[derive(Debug, thiserror::Error)]
-enum Problem {
+enum Mistake {
     #[error("{0}")]
     Xml(String),
     #[error(
@@ -325,7 +324,7 @@ enum Problem {
     #[error("expected result codes, such as 2004|2304")]
     Code,
     #[error("{0} must follow a command; a blank line or a comment ends a frame")]
-    Orphan(&'static str),
+    WithoutCommand(&'static str),
     #[error("{0} is neither a URI nor a usual prefix, such as domain or secDNS")]
     Service(String),
     #[error(
@@ -333,7 +332,7 @@ enum Problem {
     )]
     Name,
     #[error("the case {0:?} holds no command")]
-    Hollow(String),
+    EmptyCase(String),
     #[error("the file holds no command")]
     Empty,
     #[error(transparent)]
@@ -347,7 +346,8 @@ mod tests {
     use super::*;
 
     fn read(text: &str) -> Result<Vec<Section>, String> {
-        super::read(text, &mut Defined::new()).map_err(|e| format!("f:{}: {}", e.line, e.problem))
+        super::read(&lines::numbered(text), &mut Defined::new())
+            .map_err(|e| format!("f:{}: {}", e.line, e.problem))
     }
 
     #[test]

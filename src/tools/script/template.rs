@@ -7,13 +7,14 @@ use jiff::Span;
 
 use crate::epp::time::Day;
 
-/// Values by name, each as XML.
+/// The values of variables by name, each escaped as XML.
 pub type Variables = HashMap<String, String>;
 
 /// The variables of the addresses that hosts are given: two of IPv4, and one of IPv6. Unlike the
 /// other built-in variables, a file may set them.
 pub const GLUE: [&str; 3] = ["glue4", "other-glue4", "glue6"];
 
+/// A text whose variables are filled in when it is played.
 #[derive(Clone, Debug, Default)]
 pub struct Template(Vec<Piece>);
 
@@ -34,7 +35,7 @@ impl Template {
 
     /// A literal text in which each of these ranges, in ascending order, gives way to a variable.
     pub fn with(text: &str, variables: impl IntoIterator<Item = (Range<usize>, String)>) -> Self {
-        let mut pieces = Vec::new();
+        let mut pieces = Vec::with_capacity(1);
         let mut position = 0;
         for (range, variable) in variables {
             let (name, filter) = variable.split_once('|').unwrap_or((&variable, ""));

@@ -51,6 +51,65 @@ fn a_captured_login_changes_no_password_and_a_masked_one_stands_for_any() {
 }
 
 #[test]
+fn a_masked_login_yields_to_the_account_of_its_own_registrar_and_of_no_other() {
+    let (request, approve) = (transfer("request", PASSWORD), transfer("approve", ""));
+    let foreign_info = INFO.replace("</domain:info>", &format!("{PASSWORD}</domain:info>"));
+    assert_ne!(foreign_info, INFO);
+    let (_sandbox, old) = registry("2026-11", "");
+    let sessions = [
+        ("ClientX", vec![CREATE]),
+        ("ClientY", vec![&foreign_info, &request]),
+        ("ClientX", vec![INFO, &approve, INFO]),
+    ];
+    let logs = sessions.map(|(registrar, commands)| {
+        let mut client = Client::connect(old.address, &old.pki, Some("client")).unwrap();
+        let password = registrar.to_lowercase().replace("client", "secret-");
+        client.send(&login(&password, None).replace("ClientX", registrar)).expect(1000);
+        let exchange =
+            |content: &&str| format!("{}\n{}\n", command(content), client.send(content).0);
+        let log = String::from_iter(commands.iter().map(exchange));
+        log.replace("ClientX", "Loser").replace("ClientY", "Gainer")
+    });
+
+    for mask in ["X".repeat(16), "*".repeat(20), "[REDACTED]".to_owned()] {
+        let login = command(&login("XXXXXXXX", None).replace("ClientX", &mask));
+        let (_sandbox, gateway) = registry("2026-11", "");
+        let log = String::from_iter(logs.iter().map(|log| format!("{login}\n{log}")));
+        fs::write(gateway.pki.path("masked.log"), log).unwrap();
+        replay(&gateway, &["masked.log"]).expect(0).says(&["login as ClientY", "9 passed"]);
+    }
+}
+
+#[test]
+fn the_sponsor_of_a_foreign_object_is_not_taken_for_a_masked_login() {
+    let (_sandbox, gateway) = registry("2026-11", "");
+    gateway.session("ClientY").send(CREATE).expect(1000);
+    let mut x = Client::connect(gateway.address, &gateway.pki, Some("client")).unwrap();
+    x.send(&login("secret-x", None)).expect(1000);
+    let login = command(&login("****", None).replace("ClientX", "****"));
+    let log = [login, command(INFO), x.send(INFO).expect(1000).0].join("\n");
+    assert!(log.contains(">ClientY<"));
+
+    let run = Outcome::with_input(client("replay", &gateway).arg("-"), log);
+    run.expect(0).says(&["login as ClientX", "2 passed"]);
+}
+
+#[test]
+fn a_table_pairs_the_frames_of_a_row_whichever_column_is_first() {
+    let (_sandbox, old) = registry("2026-03", "");
+    let mut x = old.session("ClientX");
+    let mut table = csv::WriterBuilder::new().delimiter(b';').from_writer(Vec::new());
+    table.write_record(["response", "request"]).unwrap();
+    for content in [INFO, CREATE, CREATE] {
+        table.write_record([x.send(content).0, command(content)]).unwrap();
+    }
+
+    let (_sandbox, gateway) = registry("2026-03", "");
+    fs::write(gateway.pki.path("table.csv"), table.into_inner().unwrap()).unwrap();
+    replay(&gateway, &["table.csv"]).expect(0).says(&["3 passed"]);
+}
+
+#[test]
 fn the_reports_show_the_exchanges_and_no_password() {
     let (_sandbox, gateway) = registry("2026-03", "");
     let session = format!(

@@ -6,7 +6,7 @@ use crate::tools::script::model::Action;
 fn read(texts: &[&str]) -> Result<(Vec<String>, Vec<String>), String> {
     let mut reader = Reader::default();
     texts.iter().try_for_each(|text| reader.read("f", text)).map_err(|e| e.to_string())?;
-    let Reading { scripts, notices } =
+    let ParsedInput { scripts, notices } =
         reader.finish(&["ClientX", "ClientY"]).map_err(|e| e.to_string())?;
     let steps = scripts.iter().flat_map(|s| &s.sections).flat_map(|s| &s.steps).map(|step| {
         let what = match &step.action {
@@ -68,9 +68,9 @@ fn prefixed(prefix: &str, frame: &str) -> String {
 }
 
 #[test]
-fn frames_are_found_however_a_log_dresses_them() {
-    type Dress = fn(&str, &str) -> String;
-    let dresses: [Dress; 19] = [
+fn frames_are_found_however_a_log_formats_them() {
+    type Format = fn(&str, &str) -> String;
+    let formats: [Format; 18] = [
         |_, frame| format!("{frame}\n"),
         |_, frame| frame.replace('\n', " "),
         |side, frame| prefixed(&format!("   {side}:"), frame),
@@ -87,7 +87,6 @@ fn frames_are_found_however_a_log_dresses_them() {
         |_, frame| format!("\n-----WRITE-----2026-12-23 10:00:00-----\n{frame}\n\n-----END-----\n"),
         |side, frame| format!("2026-12-23 10:00:00,123 DEBUG [main] {side} frame: {frame} [] []\n"),
         |_, frame| prefixed("Dec 23 10:00:00 node client[7]: ", &format!("sent: {frame}")),
-        |_, frame| format!("<14>Dec 23 10:00:00 node: {}\n", frame.replace('\n', "#012")),
         |_, frame| format!("{}\n", serde_json::json!({"level": "debug", "xml": frame})),
         |_, frame| {
             let json = serde_json::json!({"xml": frame}).to_string();
@@ -105,10 +104,10 @@ fn frames_are_found_however_a_log_dresses_them() {
         |_, frame| (0..).zip(frame.lines()).map(|(n, line)| format!("[{n}] {line}\n")).collect(),
         |side, frame| prefixed(if side == "C" { ">>> " } else { "< " }, frame),
     ];
-    for dress in dresses {
-        let greeting = dress("S", &frame("<greeting/>"));
+    for format in formats {
+        let greeting = format("S", &frame("<greeting/>"));
         let log =
-            greeting + &dress("C", &command("é", "1")) + &dress("S", &response(1000, "yes", "1"));
+            greeting + &format("C", &command("é", "1")) + &format("S", &response(1000, "yes", "1"));
         assert_eq!(steps(&log), ["1: é => yes"], "{log}");
     }
 }

@@ -2,7 +2,10 @@
 
 use std::collections::HashMap;
 
-/// Accounts by their position, counted from 1.
+use crate::epp::RegistrarId;
+
+/// Each captured registrar's account, by its position among those given, counted from 1.
+#[derive(Default)]
 pub struct Accounts {
     by_registrar: HashMap<String, usize>,
 }
@@ -10,22 +13,28 @@ pub struct Accounts {
 impl Accounts {
     /// A registrar gets the account with its id. The others get the remaining accounts in the
     /// order of their first logins, and the first account once those run out.
-    pub fn assign(registrars: &[&str], accounts: &[&str]) -> Self {
-        let position = |id: &str, ids: &[&str]| ids.iter().position(|o| o.eq_ignore_ascii_case(id));
-        let mut spare =
-            (0..accounts.len()).filter(|&i| position(accounts[i], registrars).is_none());
+    pub fn assign(registrars: &[impl AsRef<str>], accounts: &[&str]) -> Self {
+        let registrars = Vec::from_iter(registrars.iter().map(|id| key(id.as_ref())));
+        let accounts = Vec::from_iter(accounts.iter().map(|id| key(id)));
+        let mut spare = (0..accounts.len()).filter(|&i| !registrars.contains(&accounts[i]));
         let mut by_registrar = HashMap::new();
-        for registrar in registrars {
-            by_registrar.entry(registrar.to_ascii_lowercase()).or_insert_with(|| {
-                1 + position(registrar, accounts).or_else(|| spare.next()).unwrap_or(0)
+        for registrar in &registrars {
+            by_registrar.entry(registrar.clone()).or_insert_with(|| {
+                let own = accounts.iter().position(|account| account == registrar);
+                1 + own.or_else(|| spare.next()).unwrap_or(0)
             });
         }
         Self { by_registrar }
     }
 
     pub fn position(&self, registrar: &str) -> Option<usize> {
-        self.by_registrar.get(&registrar.to_ascii_lowercase()).copied()
+        self.by_registrar.get(&key(registrar)).copied()
     }
+}
+
+/// A mask need not be a valid id, and then stands only for itself.
+fn key(id: &str) -> String {
+    id.parse::<RegistrarId>().as_ref().map_or(id, RegistrarId::key).to_owned()
 }
 
 #[cfg(test)]

@@ -1,58 +1,148 @@
-//! Frames that a log has put on one line, with their line ends and quotes escaped.
+//! Frames that a log or a dump has escaped. A JSON or Python string is decoded. Every other form
+//! is only recognized, so that it is refused and the server is not blamed for it.
 
-use std::borrow::Cow;
+use std::sync::LazyLock;
 
-/// The line as it was before it was escaped, if it holds an escaped frame.
-pub fn undo(line: &str) -> Cow<'_, str> {
-    if !line.contains("epp") {
-        return line.into();
-    }
-    // Syslog writes a control character as its octal number.
-    if line.contains(">#012") || line.contains(">#015") {
-        return line.replace("#012", "\n").replace("#015", "").replace("#011", "\t").into();
-    }
-    if is_in_string(line) { unescape(line).into() } else { line.into() }
+use regex::{Captures, Match, Regex, RegexSet};
+
+use super::regex;
+use crate::epp::xml::{self, Malformed};
+
+/// A form of escaping that is not read.
+#[derive(Clone, Copy, Debug, strum::Display)]
+pub enum EscapeForm {
+    #[strum(to_string = "has backslash escapes, such as \\n, and is in no JSON or Python string")]
+    Backslashes,
+    #[strum(to_string = "has doubled quotation marks, as in SQL or CSV (a table is read from a \
+        .csv file, with commas, semicolons or tabs between its cells)")]
+    DoubledQuotes,
+    #[strum(to_string = "has its markup written as entities, such as &lt; for <")]
+    Entities,
+    #[strum(to_string = "has its line ends written as codes, such as syslog's #012")]
+    ControlCodes,
+    #[strum(to_string = "is percent-encoded")]
+    Percent,
+    #[strum(to_string = "is escaped twice, as a string within a string")]
+    Twice,
+    #[strum(to_string = "is spread over several JSON or Python strings")]
+    Split,
+    #[strum(to_string = "is in a string whose escapes do not decode to Unicode text")]
+    Undecodable,
 }
 
-/// Whether the XML stands in a quoted string, as JSON and Python write one.
-fn is_in_string(line: &str) -> bool {
-    let start = ["<?xml", "<epp", "\\u003"].iter().filter_map(|mark| line.find(mark)).min();
-    let is_quoted = start.is_some_and(|start| line[..start].contains(['"', '\'']));
-    let signs = ["=\\\"", "=\\'", ">\\n", ">\\r", "<\\/", "\\u003c", "\\u003C"];
-    let is_bytes = line.contains("b'<") || line.contains("b\"<");
-    is_quoted && (is_bytes || signs.iter().any(|sign| line.contains(sign)))
+impl EscapeForm {
+    /// The escaping of a start tag that [`ESCAPED_START`] has matched.
+    pub fn of_start(tag: &str) -> Self {
+        match tag {
+            _ if tag.contains('&') => Self::Entities,
+            _ if tag.contains('\\') => Self::Backslashes,
+            _ if tag.contains('#') => Self::ControlCodes,
+            _ => Self::Percent,
+        }
+    }
+
+    /// The escaping that shows within a frame's tags or between them. A value may hold anything.
+    pub fn of_markup(xml: &str) -> Option<Self> {
+        static SIGNS: LazyLock<RegexSet> = LazyLock::new(|| {
+            let in_tag = r#"<[A-Za-z](?:[^<>"']|"[^<"]*"|'[^<']*')*"#;
+            let outside_values = |code: &str| {
+                let run = format!("(?:[[:space:]]*(?:{code}))+[[:space:]]*");
+                format!("{in_tag}(?:{code})|>{run}<[^/!]|(?:</[^<>]*|/)>{run}<")
+            };
+            let signs = [
+                outside_values(r#"\\+(?:["'nrt\n]|01[125]|(?:x|u00)0[9aAdD])"#),
+                format!(r#"{in_tag}=(?:""|'')[^[:space:]/>]"#),
+                format!("{in_tag}=&"),
+                outside_values(r"#01[125]|\^[IJM]|_x000[9AD]_"),
+                outside_values("%0[9aAdD]|%2[27]"),
+            ];
+            RegexSet::new(signs).expect("the patterns are valid")
+        });
+        use EscapeForm::*;
+        let forms = [Backslashes, DoubledQuotes, Entities, ControlCodes, Percent];
+        let form = SIGNS.matches(xml).iter().next().map(|sign| forms[sign]);
+        xml.contains(UNFINISHED).then_some(Split).or(form)
+    }
+
+    /// The escaping of the values in a frame that `quote` follows, as in a literal of SQL or PHP.
+    /// A quote that stands alone in the frame shows that nothing was escaped.
+    pub fn of_literal(xml: &str, quote: char) -> Option<Self> {
+        let doubled = format!("{quote}{quote}");
+        let rest = xml.replace(r"\\", "").replace(&format!(r"\{quote}"), "").replace(&doubled, "");
+        let form = if xml.contains(&doubled) { Self::DoubledQuotes } else { Self::Backslashes };
+        (rest.len() < xml.len() && !rest.contains(quote)).then_some(form)
+    }
+
+    pub fn at(self, line: usize) -> Malformed {
+        let problem = format!("the frame {self}; save the frames as they were sent");
+        Malformed { problem: problem.into(), line }
+    }
 }
 
-fn unescape(mut text: &str) -> String {
-    let mut bytes = Vec::with_capacity(text.len());
-    while let Some((before, after)) = text.split_once('\\') {
-        bytes.extend(before.as_bytes());
-        let (meant, length) = escape(after).unwrap_or((vec![b'\\'], 0));
-        bytes.extend(meant);
-        text = &after[length..];
+/// The line with the frames in its JSON or Python strings decoded, if it has any.
+pub fn decode_strings(line: &str) -> Result<Option<String>, EscapeForm> {
+    let mut decoded = String::new();
+    let mut position = 0;
+    for string in escaped_strings(line) {
+        let content = decode(string.as_str()).ok_or(EscapeForm::Undecodable)?;
+        if escaped_strings(&content).next().is_some() {
+            return Err(EscapeForm::Twice);
+        }
+        let end = if content.contains("epp>") { " " } else { UNFINISHED };
+        decoded.extend([&line[position..string.start()], " ", &content, end]);
+        position = string.end();
     }
-    bytes.extend(text.as_bytes());
-    // `\xe9` is a byte of UTF-8 in a string of bytes, and a character in any other.
-    let chunks = bytes.utf8_chunks();
-    let characters = chunks
-        .flat_map(|chunk| chunk.valid().chars().chain(chunk.invalid().iter().map(|&b| b.into())));
-    characters.collect()
+    Ok((position > 0).then(|| decoded + &line[position..]))
 }
 
-/// What the text after a backslash stands for, and how much of it does.
-fn escape(text: &str) -> Option<(Vec<u8>, usize)> {
-    let hex = |start, digits| u16::from_str_radix(text.get(start..start + digits)?, 16).ok();
-    match *text.as_bytes().first()? {
-        b'n' => Some((vec![b'\n'], 1)),
-        b'r' => Some((Vec::new(), 1)),
-        b't' => Some((vec![b'\t'], 1)),
-        byte @ (b'"' | b'\'' | b'/' | b'\\') => Some((vec![byte], 1)),
-        b'x' => Some((vec![u8::try_from(hex(1, 2)?).ok()?], 3)),
-        b'u' => match String::from_utf16(&[hex(1, 4)?]) {
-            Ok(character) => Some((character.into(), 5)),
-            // A surrogate pair.
-            Err(_) => Some((String::from_utf16(&[hex(1, 4)?, hex(7, 4)?]).ok()?.into(), 11)),
-        },
-        _ => None,
-    }
+/// The whole strings in a text that hold both an escape and the start of a frame.
+fn escaped_strings(text: &str) -> impl Iterator<Item = Match<'_>> {
+    // A string that is never closed matches too, or each later quote would be searched from anew.
+    static STRING: LazyLock<Regex> = LazyLock::new(|| {
+        let escape = r#"\\(?:["'\\/nrt]|x[[:xdigit:]]{2}|[uU][[:xdigit:]]{4})"#;
+        let (double, single) = (r#"[^"\\[:cntrl:]]|\\[bf]"#, r"[^'\\[:cntrl:]]");
+        regex(&format!(r#"(?-u:\b[bu]|\B)(?:"(?:{double}|{escape})*"?|'(?:{single}|{escape})*'?)"#))
+    });
+    static START: LazyLock<Regex> = LazyLock::new(|| regex(&ESCAPED_START));
+    let strings = text.contains('\\').then(|| STRING.find_iter(text));
+    strings.into_iter().flatten().filter(|string| {
+        let literal = string.as_str().trim_start_matches(['b', 'u']);
+        let quote = char::from(literal.as_bytes()[0]);
+        let goes_on = text[string.end()..].starts_with(|c: char| c == quote || c.is_alphanumeric());
+        literal.ends_with(quote) && !goes_on && literal.contains('\\') && START.is_match(literal)
+    })
 }
+
+/// A Python string is a JSON string but for its quotes and its `\x`.
+fn decode(string: &str) -> Option<String> {
+    static UNLIKE_JSON: LazyLock<Regex> = LazyLock::new(|| regex(r#"\\[\\"'x]|""#));
+    static UTF8_BYTES: LazyLock<Regex> = LazyLock::new(|| regex(r"(?i-u)\\x[c-f]\w\\x[89ab]"));
+    let literal = string.trim_start_matches(['b', 'u']);
+    let content = &literal[1..literal.len() - 1];
+    let json = UNLIKE_JSON.replace_all(content, |escape: &Captures<'_>| match &escape[0] {
+        r"\\" => r"\\",
+        r"\'" => "'",
+        r"\x" => r"\u00",
+        _ => r#"\""#,
+    });
+    let text: String = serde_json::from_str(&format!("\"{json}\"")).ok()?;
+
+    // Python 2 writes no `b` before a string of bytes.
+    if !string.starts_with('b') && !UTF8_BYTES.is_match(&content.replace(r"\\", "")) {
+        return Some(text);
+    }
+    // The length header of RFC 5734 may stand before the XML.
+    let start = ["<?xml", "<epp"].iter().find_map(|start| text.find(start)).unwrap_or(0);
+    let bytes: Result<Vec<_>, _> = text[start..].chars().map(u8::try_from).collect();
+    Some(xml::decode(&bytes.ok()?).ok()?.into_owned())
+}
+
+/// Marks where a string ends before its frame does. XML does not allow this character.
+const UNFINISHED: &str = "\u{FFFF}";
+
+/// The pattern of a root's start tag whose `<` and white space may be escaped in any common way.
+pub static ESCAPED_START: LazyLock<String> = LazyLock::new(|| {
+    let bracket = r"<|&(?:amp;)*(?:lt|#0*60|#x3c);|%(?:25)*3c|\\+(?:u003c|x3c|074)";
+    let space = r"[\s+]|%(?:25)*(?:20|0[9ad])|\\+(?:[nrt]|01[125])|#01[125]|&#?\w+;";
+    format!(r"(?i-u:{bracket})(?-u:[\w.-]+(?::|%3A))?epp(?i-u:(?:{space})+(?:xmlns|xsi)|\s*$)")
+});

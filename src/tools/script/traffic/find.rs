@@ -1,94 +1,98 @@
 //! Finds the frames in any text. It knows no client: a frame runs from `<epp xmlns…` to `</epp>`,
 //! and whatever stands before its first line is taken off the others too.
 
+use std::cell::OnceCell;
+use std::collections::BTreeSet;
+use std::iter;
 use std::sync::LazyLock;
 
 use regex::Regex;
 
+use super::escape::{self, ESCAPED_START, EscapeForm};
 use super::prefix::Prefix;
-use super::{Capture, escape};
+use super::{Capture, CapturedFrame, regex};
 use crate::epp::xml::Malformed;
-use crate::tools::script::lines::{self, Line};
+use crate::tools::script::lines::{self, NumberedLine};
 
-/// A frame as it was sent, as far as the text tells.
-#[derive(Debug)]
-pub struct Frame {
-    pub xml: String,
-    /// The number in the text of each of its lines.
-    lines: Vec<usize>,
-    /// Who wrote it, in a log that several processes share.
-    pub process: Option<String>,
-}
-
-/// The frames come in the order of their starts.
-pub fn find(text: &str) -> Result<Capture, Malformed> {
-    let escaped = lines::numbered(text);
-    let texts: Vec<_> = escaped.iter().map(|line| escape::undo(line.text)).collect();
-    // What a frame takes is cut from here, and the rest is searched on.
-    let mut lines: Vec<_> =
-        escaped.iter().zip(&texts).map(|(line, text)| Line { text, ..*line }).collect();
-
-    let mut finder = Finder { capture: Capture::default(), tells_processes_apart: true };
-    for index in 0..lines.len() {
-        finder.search(&mut lines[index..])?;
+impl Capture {
+    /// Adds the frames in these lines, in the order of their starts.
+    pub(super) fn add(&mut self, lines: Vec<NumberedLine<'_>>) -> Result<(), Malformed> {
+        let mut decoded = Vec::new();
+        for (index, line) in lines.iter().enumerate() {
+            let text = escape::decode_strings(line.text).map_err(|form| form.at(line.number))?;
+            decoded.extend(text.map(|text| (index, text)));
+        }
+        let mut finder = Finder {
+            capture: self,
+            lines,
+            by_process: OnceCell::new(),
+            tells_processes_apart: true,
+            has_comment_end: true,
+        };
+        decoded.iter().for_each(|(index, text)| finder.lines[*index].text = text);
+        (0..finder.lines.len()).try_for_each(|index| finder.search(index))
     }
-    Ok(finder.capture)
 }
 
-struct Finder {
-    capture: Capture,
-    /// Until the number in the prefix turns out to count lines.
+struct Finder<'a> {
+    capture: &'a mut Capture,
+    /// What has been read is cut from the front of each line, so that nothing is searched twice.
+    lines: Vec<NumberedLine<'a>>,
+    /// The process and the index of each line that names one.
+    by_process: OnceCell<BTreeSet<(&'a str, usize)>>,
+    /// True until the number in the prefix turns out to count lines.
     tells_processes_apart: bool,
+    /// True until a search for `-->` has reached the end of the text.
+    has_comment_end: bool,
 }
 
-impl Finder {
-    /// Takes out every frame that begins in the first line.
-    fn search(&mut self, lines: &mut [Line<'_>]) -> Result<(), Malformed> {
-        let number = lines[0].number;
+impl<'a> Finder<'a> {
+    /// Takes out every frame that begins in a line.
+    fn search(&mut self, index: usize) -> Result<(), Malformed> {
+        let line @ NumberedLine { number, text } = self.lines[index];
         // `#7` numbers a log's entry.
-        let is_counted =
-            lines[0].text.trim_start().get(1..2).is_some_and(|c| c.parse::<u8>().is_ok());
-        if lines[0].is_comment() && !is_counted {
-            self.capture.commented.extend(has_start(lines[0].text).then_some(number));
+        let is_counted = text.trim_start().get(1..2).is_some_and(|c| c.parse::<u8>().is_ok());
+        if line.is_comment() && !is_counted {
+            self.capture.commented.extend(has_start(text).then_some(number));
             return Ok(());
         }
 
-        loop {
-            let tag = TAG.find(lines[0].text);
-            let comment =
-                lines[0].text.find("<!--").filter(|&at| tag.is_none_or(|t| at < t.start()));
-            match (comment, tag) {
-                (Some(start), _) => self.skip_comment(lines, start),
-                (None, Some(tag)) if is_end(tag.as_str()) => {
-                    self.skip_stray(&mut lines[0], tag.end())
-                }
-                (None, Some(tag)) => match self.cut(lines, tag.start()) {
-                    Some(frame) => self.capture.frames.push(frame),
-                    // Without its response a command can still be sent. Half a command cannot.
-                    None if is_from_server(lines, tag.end()) => {
-                        self.skip_stray(&mut lines[0], tag.end());
-                    }
-                    None => return Err(Malformed { problem: CUT_OFF.into(), line: number }),
-                },
-                (None, None) => break,
+        while let Some(mark) = MARK.find(self.lines[index].text) {
+            let text = self.lines[index].text;
+            let after = &text[mark.end()..];
+            if mark.as_str() == "<!--" {
+                self.lines[index].text = after;
+                self.skip_comment(index);
+            } else if !TAG.is_match(mark.as_str()) {
+                return Err(EscapeForm::of_start(mark.as_str()).at(number));
+            } else if !is_end(mark.as_str())
+                && let Some(frame) = self.cut(index, mark.start())
+            {
+                self.capture.frames.push(frame);
+            } else if is_end(mark.as_str()) || self.is_from_server(index, mark.start(), after) {
+                // Without its response a command can still be sent. Half a command cannot.
+                self.capture.strays.push(number);
+                self.lines[index].text = after;
+            } else {
+                let cut_off = Malformed { problem: CUT_OFF.into(), line: number };
+                let escaping = EscapeForm::of_markup(&text[mark.start()..]);
+                return Err(escaping.map_or(cut_off, |form| form.at(number)));
             }
         }
-        let rest = lines[0].content().trim();
-        if lines[0].sender().is_some() && !rest.is_empty() && !rest.starts_with("<?") {
+        let rest = self.lines[index].content().trim();
+        if self.lines[index].sender().is_some() && !rest.is_empty() && !rest.starts_with("<?") {
             self.capture.strays.push(number);
         }
         Ok(())
     }
 
-    fn skip_stray(&mut self, line: &mut Line<'_>, end: usize) {
-        self.capture.strays.push(line.number);
-        line.text = &line.text[end..];
-    }
-
     /// An XML comment that is never closed is none.
-    fn skip_comment(&mut self, lines: &mut [Line<'_>], start: usize) {
-        lines[0].text = &lines[0].text[start + "<!--".len()..];
-        let Some(last) = lines.iter().position(|line| line.text.contains("-->")) else { return };
+    fn skip_comment(&mut self, index: usize) {
+        let lines = if self.has_comment_end { &mut self.lines[index..] } else { &mut [] };
+        let Some(last) = lines.iter().position(|line| line.text.contains("-->")) else {
+            self.has_comment_end = false;
+            return;
+        };
         for line in &mut lines[..=last] {
             let (comment, rest) = line.text.split_once("-->").unwrap_or((line.text, ""));
             self.capture.commented.extend(has_start(comment).then_some(line.number));
@@ -96,101 +100,119 @@ impl Finder {
         }
     }
 
-    /// Takes the frame that begins at `start` in the first line out of `lines`, if it ends.
-    fn cut(&mut self, lines: &mut [Line<'_>], start: usize) -> Option<Frame> {
-        let before = lines[0].text[..start].split("<?xml").next().unwrap_or_default();
-        let mut prefix = Prefix::new(before, self.tells_processes_apart);
-        let mut end = find_end(lines, start, &prefix);
-        if end.is_none() && prefix.process().is_some() && prefix.counts_on_in(lines.get(1)?.text) {
-            self.tells_processes_apart = false;
-            prefix = Prefix::new(before, false);
-            end = find_end(lines, start, &prefix);
+    /// Takes out the frame that begins at `start` in a line, if it ends.
+    fn cut(&mut self, first: usize, start: usize) -> Option<CapturedFrame> {
+        let prefix = self.prefix(first, start);
+        if let Some((indices, end)) = self.find_end(first, start, &prefix) {
+            return Some(self.take(&indices, start, end, &prefix));
         }
-        let (last, end) = end?;
-        Some(take(&mut lines[..=last], start, end, &prefix))
-    }
-}
-
-impl Frame {
-    /// A text that is one frame.
-    pub fn of_document(text: &str) -> Self {
-        Self { xml: text.to_owned(), lines: (1..=text.lines().count()).collect(), process: None }
-    }
-
-    pub fn line(&self) -> usize {
-        self.lines.first().copied().unwrap_or(1)
-    }
-
-    /// A fault in the frame, with its line in the text.
-    pub fn locate(&self, fault: Malformed) -> Malformed {
-        let line = self.lines.get(fault.line - 1).or(self.lines.last());
-        Malformed { line: line.copied().unwrap_or(1), ..fault }
-    }
-}
-
-/// Takes out the frame from `start` in the first of these lines to `end` in the last.
-fn take(lines: &mut [Line<'_>], start: usize, end: usize, prefix: &Prefix<'_>) -> Frame {
-    let last = lines.len() - 1;
-    // The last line is surely the frame's, so it shows how much of the prefix is repeated.
-    let (repeated, _) = prefix.strip(&lines[last].text[..end], usize::MAX);
-
-    let mut parts = Vec::new();
-    let mut numbers = Vec::new();
-    for (index, line) in lines.iter_mut().enumerate() {
-        let (own, rest) = line.text.split_at(if index == last { end } else { line.text.len() });
-        let part = match prefix.strip(own, repeated) {
-            _ if index == 0 => &own[start..],
-            _ if prefix.is_foreign(own) => continue,
-            (words, part) if words == repeated => part,
-            // Some other line of the log, unless it holds markup, which is never dropped.
-            (_, other) => match other.find('<') {
-                Some(markup) => &other[markup..],
-                None => continue,
-            },
-        };
-        parts.push(lines::without_hard_indent(part));
-        numbers.push(line.number);
-        line.text = rest;
-    }
-
-    let mut xml = format!("{DECLARATION}{}", parts.join("\n"));
-    // The `>` of the end tag may stand on a line of its own.
-    if !xml.ends_with('>') {
-        xml.push('>');
-    }
-    Frame { xml, lines: numbers, process: prefix.process().map(str::to_owned) }
-}
-
-/// The index of the line that ends the frame, and where in it. An error may quote a whole command,
-/// so one frame may stand within it. A second one shows that the end is missing.
-fn find_end(lines: &[Line<'_>], start: usize, prefix: &Prefix<'_>) -> Option<(usize, usize)> {
-    let mut starts = 0;
-    let mut ends = 0;
-    for (index, line) in lines.iter().enumerate() {
-        if prefix.is_foreign(line.text) {
-            continue;
+        if !prefix.counts_on_in(self.lines.get(first + 1)?.text) {
+            return None;
         }
-        for tag in TAG.find_iter(line.text).filter(|tag| index > 0 || tag.start() >= start) {
-            *if is_end(tag.as_str()) { &mut ends } else { &mut starts } += 1;
-            if starts == ends {
-                return Some((index, tag.end()));
-            } else if starts > 2 {
-                return None;
+        self.tells_processes_apart = false;
+        self.cut(first, start)
+    }
+
+    fn prefix(&self, index: usize, start: usize) -> Prefix<'a> {
+        let before = self.lines[index].text[..start].split("<?xml").next().unwrap_or_default();
+        Prefix::new(before, self.tells_processes_apart)
+    }
+
+    /// The indices of the lines from `first` on, without the entries of other processes.
+    fn own_lines(&self, first: usize, prefix: &Prefix<'a>) -> impl Iterator<Item = usize> {
+        iter::successors(Some(first), move |&index| {
+            if !prefix.is_foreign(self.lines.get(index + 1)?.text) {
+                return Some(index + 1);
+            }
+            let by_process = self.by_process.get_or_init(|| {
+                let processes = self.lines.iter().map(|l| Prefix::new(l.text, true).process());
+                processes.zip(0..).filter_map(|(process, index)| Some((process?, index))).collect()
+            });
+            let own = prefix.process()?;
+            by_process.range((own, index + 1)..(own, usize::MAX)).next().map(|&(_, index)| index)
+        })
+    }
+
+    /// The indices of a frame's lines, and where it ends in the last. An error may quote a whole
+    /// command, so one frame may stand within it. A second one shows that the end is missing.
+    fn find_end(
+        &self,
+        first: usize,
+        start: usize,
+        prefix: &Prefix<'a>,
+    ) -> Option<(Vec<usize>, usize)> {
+        let mut indices = Vec::new();
+        let (mut starts, mut ends) = (0, 0);
+        for index in self.own_lines(first, prefix) {
+            indices.push(index);
+            let from = if index == first { start } else { 0 };
+            for tag in TAG.find_iter(&self.lines[index].text[from..]) {
+                *if is_end(tag.as_str()) { &mut ends } else { &mut starts } += 1;
+                if starts == ends {
+                    return Some((indices, from + tag.end()));
+                } else if starts > 2 {
+                    return None;
+                }
             }
         }
+        None
     }
-    None
-}
 
-/// Whether what follows a root's start tag is a response or a greeting.
-fn is_from_server(lines: &[Line<'_>], after: usize) -> bool {
-    static BODY: LazyLock<Regex> = LazyLock::new(|| {
-        Regex::new("[<:](response|greeting|command|hello|extension)[>/]")
-            .expect("the pattern is valid")
-    });
-    let mut texts = [&lines[0].text[after..]].into_iter().chain(lines[1..].iter().map(|l| l.text));
-    let body = texts.find_map(|text| BODY.captures(text));
-    body.is_some_and(|body| matches!(&body[1], "response" | "greeting"))
+    /// Takes out the frame from `start` in the first of these lines to `end` in the last.
+    fn take(
+        &mut self,
+        indices: &[usize],
+        start: usize,
+        end: usize,
+        prefix: &Prefix<'a>,
+    ) -> CapturedFrame {
+        let (first, last) = (indices[0], indices[indices.len() - 1]);
+        let before = &self.lines[first].text[..start];
+        // The last line is surely the frame's, so it shows how much of the prefix is repeated.
+        let (repeated, _) = prefix.strip(&self.lines[last].text[..end], usize::MAX);
+
+        let mut parts = Vec::new();
+        let mut numbers = Vec::new();
+        for &index in indices {
+            let line = &mut self.lines[index];
+            let (own, rest) = line.text.split_at(if index == last { end } else { line.text.len() });
+            let part = match prefix.strip(own, repeated) {
+                _ if index == first => &own[start..],
+                (words, part) if words == repeated => part,
+                // This is another line of the log, unless it has markup, which is never dropped.
+                (_, other) => match other.find('<') {
+                    Some(markup) => &other[markup..],
+                    None => continue,
+                },
+            };
+            parts.push(lines::without_hard_indent(part));
+            numbers.push(line.number);
+            line.text = rest;
+        }
+
+        let root = parts.join("\n");
+        let written = [before.rfind("<?xml").map_or("", |at| &before[at..]), &root].concat();
+        let next = self.lines[last..].iter().take(2).find_map(|l| l.text.chars().next());
+        let quote = next.filter(|next| matches!(next, '"' | '\''));
+        let escaping =
+            EscapeForm::of_markup(&written).or_else(|| EscapeForm::of_literal(&written, quote?));
+        // The `>` of the end tag may stand on a line of its own.
+        let xml = [DECLARATION, &root, if root.ends_with('>') { "" } else { ">" }].concat();
+        CapturedFrame {
+            xml,
+            lines: numbers,
+            process: prefix.process().map(str::to_owned),
+            escaping,
+        }
+    }
+
+    /// Whether a frame without an end, whose start tag `after` follows, is the server's.
+    fn is_from_server(&self, first: usize, start: usize, after: &str) -> bool {
+        let prefix = self.prefix(first, start);
+        let later = self.own_lines(first, &prefix).skip(1).map(|index| self.lines[index].text);
+        let body = iter::once(after).chain(later).find_map(|text| BODY.find(text));
+        body.is_some_and(|body| ["response", "greeting"].iter().any(|b| body.as_str().contains(b)))
+    }
 }
 
 fn has_start(text: &str) -> bool {
@@ -204,8 +226,16 @@ fn is_end(tag: &str) -> bool {
 /// A root's start tag or end tag. The start must have attributes, as prose speaks of `<epp>` too.
 static TAG: LazyLock<Regex> = LazyLock::new(|| {
     let name = "(?:[A-Za-z0-9_.-]+:)?epp";
-    let pattern = format!("<{name}(?:[ \t\n]+[A-Za-z]|[ \t]*$)|</{name}[ \t\n]*(?:>|$)");
-    Regex::new(&pattern).expect("the pattern is valid")
+    regex(&format!("<{name}(?:[ \t\r\n]+[A-Za-z]|[ \t]*$)|</{name}[ \t\r\n]*(?:>|$)"))
+});
+
+/// Whatever matters between frames: a comment, or a root's tag, plain or escaped.
+static MARK: LazyLock<Regex> =
+    LazyLock::new(|| regex(&format!("<!--|{}|{}", *TAG, *ESCAPED_START)));
+
+/// The element that says what kind of frame this is, or the next root if there is none.
+static BODY: LazyLock<Regex> = LazyLock::new(|| {
+    regex(&format!("[<:](?:response|greeting|command|hello|extension)[>/]|{}", *TAG))
 });
 
 const DECLARATION: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\" standalone=\"no\"?>";

@@ -1,44 +1,108 @@
 //! Says which captured response answers which captured command.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
-/// What pairing needs to know of a frame.
-pub struct Message<'a> {
-    pub is_response: bool,
-    pub client_trid: Option<&'a str>,
-    pub process: Option<&'a str>,
-    /// Whether it is the only frame of its file, whose name may sort before its command's.
-    pub is_alone: bool,
+use super::CapturedFrame;
+use crate::diff::result_code;
+use crate::epp::xml::Element;
+
+/// What is kept of a frame's tree until the frame is converted.
+pub struct FrameSummary<'a> {
+    pub frame: &'a CapturedFrame,
+    /// The index of its capture.
+    pub file: usize,
+    pub kind: FrameKind,
+    pub is_malformed: bool,
+    pub client_trid: Option<String>,
+    /// The clID of a login.
+    pub registrar: Option<String>,
+    pub code: Option<u16>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum FrameKind {
+    Greeting,
+    Response,
+    /// An `<epp>` without content, as RFC 5730 §2.2 shows one.
+    Empty,
+    /// A command that changes an object.
+    Change,
+    OtherCommand,
+}
+
+impl<'a> FrameSummary<'a> {
+    pub fn new(frame: &'a CapturedFrame, file: usize) -> Self {
+        let root = frame.root().ok();
+        let root = root.as_ref();
+        let body = root.and_then(|root| root.children.first());
+        let child = |name| body.and_then(|body| body.first(name));
+        let changes = ["create", "update", "renew", "transfer", "delete"];
+        let kind = match body.map(|body| body.name) {
+            Some("greeting") => FrameKind::Greeting,
+            Some("response") => FrameKind::Response,
+            _ if changes.into_iter().any(|verb| child(verb).is_some()) => FrameKind::Change,
+            None if root.is_some() => FrameKind::Empty,
+            None if frame.looks_like_response() => FrameKind::Response,
+            _ => FrameKind::OtherCommand,
+        };
+        let text = |parent: &Element<'_>, name| Some(parent.first(name)?.text.trim_ascii().into());
+        Self {
+            frame,
+            file,
+            kind,
+            is_malformed: root.is_none(),
+            client_trid: child("trID").or(body).and_then(|ids| text(ids, "clTRID")),
+            registrar: child("login").map(|login| text(login, "clID").unwrap_or_default()),
+            code: root.and_then(result_code).and_then(|code| code.parse().ok()),
+        }
+    }
+
+    pub fn is_refusal(&self) -> bool {
+        self.code.is_some_and(|code| code >= 2000)
+    }
+}
+
+/// A command that is kept, with its response.
+pub struct CapturedExchange<'a> {
+    pub command: &'a FrameSummary<'a>,
+    pub response: Option<&'a FrameSummary<'a>>,
+    /// The index among all logins of the one that began its session.
+    pub login: Option<usize>,
 }
 
 /// The index of each command's response.
 ///
 /// A response answers the latest command with its clTRID, so that pipelined and interleaved
 /// commands pair up. Where none has that clTRID, it answers the latest command. Many clients and
-/// the RFCs use one clTRID throughout, so an earlier command is never considered.
-pub fn pair(messages: &[Message<'_>]) -> HashMap<usize, usize> {
+/// the RFCs use one clTRID throughout, so an earlier command is never considered. A later one is,
+/// if `is_alone` says that the response has a file to itself, whose name may sort first.
+pub fn pair(
+    frames: &[FrameSummary<'_>],
+    is_alone: impl Fn(usize) -> bool,
+) -> HashMap<usize, usize> {
+    let key = |index: usize| (frames[index].client_trid.as_deref(), index);
+    let commands = (0..frames.len()).filter(|&index| frames[index].kind != FrameKind::Response);
+    let mut unanswered: BTreeSet<_> = commands.map(key).collect();
     let mut responses = HashMap::new();
     let mut latest = HashMap::new();
-    for (index, message) in messages.iter().enumerate() {
-        let Message { process, client_trid, .. } = *message;
-        if !message.is_response {
-            let keys = [process, None].map(|process| [(process, client_trid), (process, None)]);
-            latest.extend(keys.concat().into_iter().map(|key| (key, index)));
+    for (index, summary) in frames.iter().enumerate() {
+        let (process, id) = (summary.frame.process.as_deref(), summary.client_trid.as_deref());
+        if summary.kind != FrameKind::Response {
+            let keys = [(process, id), (process, None), (None, id), (None, None)];
+            latest.extend(keys.map(|key| (key, index)));
             continue;
         }
-        let is_open = |command: &usize| !responses.contains_key(command);
+        let is_open = |&command: &usize| unanswered.contains(&key(command));
         // What looks like a process may be a duration, and then has no command of its own.
         let latest_with = |id| latest.get(&(process, id)).or(latest.get(&(None, id))).copied();
-        let same_id = client_trid.and_then(|_| latest_with(client_trid));
-        let later = || {
-            let has_id =
-                |i: &usize| !messages[*i].is_response && messages[*i].client_trid == client_trid;
-            let may_precede = message.is_alone && client_trid.is_some();
-            may_precede.then(|| (index..messages.len()).filter(has_id).find(is_open)).flatten()
-        };
-        let previous = || latest_with(None).filter(|_| same_id.is_none());
-        let command = same_id.filter(is_open).or_else(later).or_else(|| previous().filter(is_open));
-        responses.extend(command.map(|command| (command, index)));
+        let same_id = id.and_then(|_| latest_with(id));
+        let later = unanswered.range((id, index)..(id, usize::MAX)).next().map(|&(_, later)| later);
+        let later = later.filter(|_| id.is_some() && is_alone(summary.file));
+        let previous = latest_with(None).filter(|_| same_id.is_none());
+        if let Some(command) = same_id.filter(is_open).or(later).or(previous.filter(is_open)) {
+            unanswered.remove(&key(command));
+            responses.insert(command, index);
+        }
     }
     responses
 }

@@ -5,6 +5,8 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
+use super::regex;
+
 /// The words before a frame's first line. Its other lines may repeat all of them, the first few,
 /// or none.
 pub struct Prefix<'a> {
@@ -36,10 +38,12 @@ impl<'a> Prefix<'a> {
         matches!(numbers, Some((Ok(own), Ok(next))) if next == own + 1)
     }
 
-    /// Our process, and that of a line.
+    /// The prefix's process and that of a line. A line that begins with a tag has no prefix.
     fn process_in<'l>(&self, line: &'l str) -> Option<(&'a str, &'l str)> {
         let (place, own) = self.process?;
-        Some((own, process(line.split_whitespace().nth(place)?)?))
+        let tag = line.trim_start().strip_prefix('<');
+        let is_markup = tag.is_some_and(|tag| tag.starts_with(char::is_alphabetic));
+        Some((own, process(line.split_whitespace().nth(place).filter(|_| !is_markup)?)?))
     }
 
     /// Takes at most `limit` of the words off a line, and says how many the line had.
@@ -47,7 +51,7 @@ impl<'a> Prefix<'a> {
         for (index, own) in self.words.iter().take(limit).enumerate() {
             let rest = line.trim_start();
             let word = rest.split_whitespace().next().unwrap_or_default();
-            // The last may touch the XML, as in the RFCs.
+            // The last word may touch the XML, as in the RFCs.
             let may_touch = index + 1 == self.words.len() && !own.starts_with('<');
             line = match rest.strip_prefix(own) {
                 Some(rest) if may_touch => rest,
@@ -64,13 +68,13 @@ fn are_alike(one: &str, other: &str) -> bool {
     static VARYING: LazyLock<Regex> = LazyLock::new(|| {
         let days = "Mon|Tue|Wed|Thu|Fri|Sat|Sun";
         let months = "Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec";
-        Regex::new(&format!("[0-9]+|{days}|{months}")).expect("the pattern is valid")
+        regex(&format!("[0-9]+|{days}|{months}"))
     });
     one == other || VARYING.replace_all(one, "0") == VARYING.replace_all(other, "0")
 }
 
-/// What stands alone in brackets, as in `(27847):`, `client[27847]:` or `[thread-2]`. A number of
-/// more digits is a time.
+/// The process that a word names in brackets, as in `(27847):`, `client[27847]:` or `[thread-2]`.
+/// A number of more than seven digits is a time.
 fn process(word: &str) -> Option<&str> {
     let (_, rest) = word.split_once(['(', '['])?;
     let (name, _) = rest.split_once([')', ']'])?;

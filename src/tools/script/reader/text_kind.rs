@@ -4,45 +4,46 @@
 //! the lines around them would test something else than its author meant, or as another account.
 
 use crate::tools::script::frame;
-use crate::tools::script::lines::{Line, Sender};
+use crate::tools::script::lines::{NumberedLine, Sender};
 use crate::tools::script::session_file::KEYWORDS;
 
+/// What a text looks like, whether or not it can be read as such.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Genre {
+pub enum TextKind {
     /// It has what only a session file has, or more lines like a session file's than unlike.
     Session,
-    /// Whole frames on `C:` and `S:` lines and nothing else, which may be either.
+    /// It has only whole frames on `C:` and `S:` lines, as a session file or a log may.
     Frames,
-    /// A log, or prose.
+    /// It is a log, or prose.
     Other,
 }
 
-impl Genre {
-    pub fn of(lines: &[Line<'_>]) -> Self {
+impl TextKind {
+    pub fn of(lines: &[NumberedLine<'_>]) -> Self {
         if has_session_syntax(lines) {
             return Self::Session;
         }
 
         let mut directives = 0;
         let mut prose = 0;
-        let mut place = Place::Start;
+        let mut before = LineBefore::Break;
         for line in lines {
-            place = if line.is_blank() || line.is_comment() {
-                Place::Start
+            before = if line.is_blank() || line.is_comment() {
+                LineBefore::Break
             } else if line.sender().is_some() {
-                Place::AfterFrame
-            } else if is_surely_directive(line.text.trim(), place) {
+                LineBefore::Frame
+            } else if is_surely_directive(line.text.trim(), before) {
                 return Self::Session;
-            } else if resembles_directive(line.text.trim(), place) {
+            } else if resembles_directive(line.text.trim(), before) {
                 directives += 1;
-                Place::Start
+                LineBefore::Break
             } else {
                 prose += 1;
-                Place::InProse
+                LineBefore::Prose
             };
         }
         match (directives, prose) {
-            // A client's chatter may resemble anything.
+            // A client's own messages may resemble anything.
             _ if lines.iter().all(|line| line.sender().is_none()) => Self::Other,
             (0, 0) => Self::Frames,
             _ if directives >= prose => Self::Session,
@@ -51,16 +52,16 @@ impl Genre {
     }
 }
 
-/// What the line before was.
+/// What the line before was. A blank line, a comment and a directive are breaks.
 #[derive(Clone, Copy, PartialEq)]
-enum Place {
-    Start,
-    AfterFrame,
-    InProse,
+enum LineBefore {
+    Break,
+    Frame,
+    Prose,
 }
 
 /// Whether a `C:` or `S:` line has a variable, a command in the short form, or a result code.
-fn has_session_syntax(lines: &[Line<'_>]) -> bool {
+fn has_session_syntax(lines: &[NumberedLine<'_>]) -> bool {
     let mut sent = lines.iter().filter(|line| line.sender().is_some());
     // An excerpt may begin within a frame.
     let first_tag = sent.clone().map(|line| line.content().trim()).find(|t| t.contains("epp"));
@@ -78,23 +79,23 @@ fn has_session_syntax(lines: &[Line<'_>]) -> bool {
     })
 }
 
-/// Lines that prose and logs do not have, and that decide who sends a frame or what it must get.
-fn is_surely_directive(line: &str, place: Place) -> bool {
+/// Whether a line decides who sends a frame or what it must get, as no line of prose or a log does.
+fn is_surely_directive(line: &str, before: LineBefore) -> bool {
     let is_code = |word: &str| word.len() == 4 && word.bytes().all(|byte| byte.is_ascii_digit());
     match Vec::from_iter(line.split_whitespace())[..] {
         ["as", _] | ["session", _, "as", _] => !line.ends_with(['.', ':', ',']),
-        ["case", _, ..] | ["cleanup"] => place != Place::InProse,
+        ["case", _, ..] | ["cleanup"] => before != LineBefore::Prose,
         ["s:", code, ..] => is_code(code),
         _ => false,
     }
 }
 
-fn resembles_directive(line: &str, place: Place) -> bool {
+fn resembles_directive(line: &str, before: LineBefore) -> bool {
     let word = line.split_whitespace().next().unwrap_or_default();
     if KEYWORDS.contains(&word) {
         return true;
     }
-    if place == Place::InProse || line.ends_with(':') {
+    if before == LineBefore::Prose || line.ends_with(':') {
         return false;
     }
     let lower = word.to_lowercase();
@@ -102,8 +103,8 @@ fn resembles_directive(line: &str, place: Place) -> bool {
         |keyword: &&str| keyword.len() > 3 && strsim::osa_distance(keyword, &lower) <= 1;
     let is_bad_prefix = matches!(lower.trim_end_matches([':', ';', '.']), "c" | "s");
     let is_markup = line.starts_with('<') && line.ends_with('>');
-    let lacks_prefix =
-        place == Place::AfterFrame && (is_markup || line.starts_with(|c: char| c.is_ascii_digit()));
+    let lacks_prefix = before == LineBefore::Frame
+        && (is_markup || line.starts_with(|c: char| c.is_ascii_digit()));
     let is_terse = line.starts_with(char::is_alphabetic)
         && !line.ends_with(['.', ','])
         && line.split_whitespace().count() <= 3;

@@ -1,0 +1,54 @@
+//! Captured traffic as a CSV table (RFC 4180), with frames in any of its cells.
+
+use super::{Capture, CapturedFrame};
+use crate::epp::xml::Malformed;
+use crate::tools::script::lines;
+
+impl Capture {
+    pub fn of_table(text: &str) -> Result<Self, Malformed> {
+        let mut table = csv::ReaderBuilder::new()
+            .delimiter(delimiter(text))
+            .has_headers(false)
+            .flexible(true)
+            .from_reader(text.as_bytes());
+
+        let mut capture = Self::default();
+        for row in table.records() {
+            let row = row.map_err(|e| Malformed { problem: e.to_string().into(), line: 1 })?;
+            let mut line = row.position().map_or(1, |position| first_line(text, position));
+            let known = capture.frames.len();
+            for cell in &row {
+                if cell.contains("epp") {
+                    capture.add(lines::numbered_from(line, cell))?;
+                }
+                line += cell.matches('\n').count();
+            }
+
+            // The column of the responses may stand before that of the commands.
+            let frames = &mut capture.frames[known..];
+            if frames.first().is_some_and(CapturedFrame::looks_like_response) {
+                frames.sort_by_key(CapturedFrame::looks_like_response);
+            }
+        }
+        Ok(capture)
+    }
+}
+
+/// The delimiter that borders most quoted cells or, where none is quoted, the most frequent one.
+/// A wrong one leaves a frame cut off or its quotation marks doubled, and both are reported.
+fn delimiter(text: &str) -> u8 {
+    let unquoted = text.split('"').step_by(2);
+    let uses = |&delimiter: &u8| {
+        let delimiter = char::from(delimiter);
+        let borders = |part: &&str| part.starts_with(delimiter) || part.ends_with(delimiter);
+        let all = unquoted.clone().flat_map(|part| part.matches(delimiter));
+        (unquoted.clone().filter(borders).count(), all.count())
+    };
+    b"\t;,".iter().copied().max_by_key(uses).unwrap_or(b',')
+}
+
+/// The csv crate places a row before the empty lines that precede it.
+fn first_line(text: &str, position: &csv::Position) -> usize {
+    let empty = text[position.byte() as usize..].bytes().take_while(|&byte| byte == b'\n');
+    position.line() as usize + empty.count()
+}

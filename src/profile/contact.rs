@@ -225,7 +225,7 @@ fn is_whole(change: &PostalChange) -> bool {
     change.name.is_some() && change.address.is_some()
 }
 
-/// The nearest ASCII, cut to what EPP can read back.
+/// The postal form in the nearest ASCII, cut to what EPP can read back.
 fn transliterate(postal: &Postal) -> Postal {
     let ascii = |text: &String, limit: usize| {
         let text = deunicode::deunicode(text).replace(|c: char| c.is_ascii_control(), " ");

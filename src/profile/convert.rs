@@ -1,5 +1,5 @@
-//! Values from the upstream, in EPP's types. One that does not fit makes the reply unreadable:
-//! cutting it to size would be a wrong answer.
+//! Converts values from the upstream to EPP's types. One that does not fit makes the reply
+//! unreadable: cutting it to size would be a wrong answer.
 
 use std::str::FromStr;
 

@@ -4,7 +4,7 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::list::List;
+use super::list::ListEditor;
 use super::{DnssecInterface, DsKey, Handling, Profile};
 use crate::epp::extension::ResponseExtension;
 use crate::epp::extension::secdns::{Data, DsData, Entries, KeyData, Update};
@@ -18,17 +18,14 @@ impl Profile {
     pub(super) fn validate_dnssec(&self, update: &Update) -> Result<(), Refusal> {
         let carries_life =
             self.capabilities.signature_life && self.policy.signature_life == Handling::Forward;
-        if update.max_signature_life.is_some() && !carries_life {
-            return Err(
-                Refusal::unsupported("this registry takes no maxSigLife").on(SECDNS, "maxSigLife")
-            );
-        }
-        if update.urgent && !self.capabilities.urgent {
-            return Err(
-                Refusal::unsupported("this registry takes no urgent updates").on(SECDNS, "update")
-            );
-        }
-        Ok(())
+        let (element, reason) = if update.max_signature_life.is_some() && !carries_life {
+            ("maxSigLife", "this registry takes no maxSigLife")
+        } else if update.urgent && !self.capabilities.urgent {
+            ("update", "this registry takes no urgent updates")
+        } else {
+            return Ok(());
+        };
+        Err(Refusal::unsupported(reason).on(SECDNS, element))
     }
 
     pub(super) fn apply_dnssec(
@@ -74,7 +71,7 @@ impl Profile {
     /// Sees to it that each key that an update adds gets its DS. A server must derive them only
     /// when it is given nothing but keys (data-objects-03 §5.6), so the DS records that it derived
     /// are not sent back. Where others must be sent, the new keys' go with them.
-    pub(super) fn settle_ds(&self, update: &domain::Update, dns: &mut Dns) {
+    pub(super) fn ensure_ds(&self, update: &domain::Update, dns: &mut Dns) {
         let name = update.name.as_str();
         if self.has_only_derived_ds(update, dns) {
             dns.records.retain(|r| r.owner != name || !matches!(r.data, RecordData::Ds(_)));
@@ -89,7 +86,7 @@ impl Profile {
         }
     }
 
-    /// An info response may use one interface only.
+    /// The DNSSEC data for an info response, which may use one interface only.
     pub(super) fn describe_dnssec(&self, name: &str, dns: &Dns) -> Option<ResponseExtension> {
         let keys: Vec<&Key> = dns.keys(name).collect();
         let has_ds = dns.ds_records(name).next().is_some();
@@ -102,11 +99,8 @@ impl Profile {
                 .into_iter()
                 .flat_map(|key| key.digests(name).map(move |digest| (digest, key)))
                 .collect();
-            Entries::Ds(
-                dns.ds_records(name)
-                    .map(|ds| ds_data(ds, by_digest.get(&ds.digest).copied()))
-                    .collect(),
-            )
+            let with_key = |ds: &Ds| ds_data(ds, by_digest.get(&ds.digest).copied());
+            Entries::Ds(dns.ds_records(name).map(with_key).collect())
         } else {
             return None;
         };
@@ -139,7 +133,8 @@ impl Profile {
         Err(Refusal::policy(reason).on(SECDNS, element))
     }
 
-    /// A DS beside its key may also be the client's own, from a `<dsData>` that held the key.
+    /// Whether the server derived all DS records. One beside its key may also be the client's own,
+    /// from a `<dsData>` that held the key.
     fn has_only_derived_ds(&self, update: &domain::Update, dns: &Dns) -> bool {
         let name = update.name.as_str();
         let named = || update.dnssec.remove.iter().chain(&update.dnssec.add);
@@ -219,7 +214,7 @@ impl<'a> DnssecRecords<'a> {
         Ok(())
     }
 
-    /// The records to append.
+    /// Adds the entries, and returns the records to append.
     fn add(&mut self, entries: &Entries, ds_key: DsKey) -> Result<Vec<RecordData>, Refusal> {
         let mut records = Vec::new();
         match entries {
@@ -272,5 +267,5 @@ fn quote_key(data: &KeyData) -> String {
     format!("the key with flags {} and algorithm {}", data.flags, data.algorithm)
 }
 
-const DS_LIST: List = List { namespace: SECDNS, element: "dsData" };
-const KEY_LIST: List = List { namespace: SECDNS, element: "keyData" };
+const DS_LIST: ListEditor = ListEditor { namespace: SECDNS, element: "dsData" };
+const KEY_LIST: ListEditor = ListEditor { namespace: SECDNS, element: "keyData" };

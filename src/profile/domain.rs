@@ -2,7 +2,7 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::list::List;
+use super::list::ListEditor;
 use super::{Profile, convert, dnssec, nameserver, object};
 use crate::epp::domain::{Contact, Create, HostFilter, Info, Update};
 use crate::epp::extension::ResponseExtension;
@@ -68,7 +68,7 @@ impl Profile {
             let mut dns = delegation.dns.unwrap_or_else(|| current.dns.clone());
             self.apply_dnssec(&update.dnssec, &current.name, &mut dns)?;
             self.apply_ttls(Kind::Domain, &update.ttls, &mut dns)?;
-            self.settle_ds(update, &mut dns);
+            self.ensure_ds(update, &mut dns);
             changes.push(Change::Dns(dns));
         }
         changes.extend(object::password_change(&update.password));
@@ -88,6 +88,7 @@ impl Profile {
                 if contact.label.is_empty() { None } else { Some(contact.label.parse().ok()?) };
             Some(convert::value(&contact.id, "a contact's id").map(|id| Contact { role, id }))
         });
+        let subordinates = domain.subordinate_hosts.iter().map(|host| convert::name(host));
         let mut info = Info {
             name: convert::name(&domain.name)?,
             provenance: object::provenance(Kind::Domain, &domain.common)?,
@@ -95,15 +96,11 @@ impl Profile {
             registrant: convert::optional(domain.registrant.as_ref(), "the registrant")?,
             contacts: contacts.collect::<Result<_, _>>()?,
             nameservers: nameserver::describe(domain)?,
-            subordinate_hosts: domain
-                .subordinate_hosts
-                .iter()
-                .map(|h| convert::name(h))
-                .collect::<Result<_, _>>()?,
+            subordinate_hosts: subordinates.collect::<Result<_, _>>()?,
             expires_at: domain.expiry.as_ref().map(|expiry| expiry.at.into()),
             password: object::secret(&domain.common),
         };
-        let grace: Vec<GraceStatus> = domain.grace.iter().map(|p| grace(p).into()).collect();
+        let grace = grace_statuses(domain);
         // What another registrar is not shown may exist all the same.
         let is_known = |member| is_sponsor || domain.common.shown.contains(member);
         if is_known(Member::Statuses) {
@@ -157,9 +154,9 @@ fn labelled(contacts: &[Contact]) -> Result<Vec<DomainContact>, Refusal> {
     contacts.iter().map(label).collect()
 }
 
-fn grace(period: &rpp::object::Grace) -> Grace {
+pub fn grace_statuses(domain: &Domain) -> Vec<GraceStatus> {
     use rpp::object::Grace as Period;
-    match period {
+    let convert = |period: &Period| match period {
         Period::AddPeriod => Grace::AddPeriod,
         Period::AutoRenewPeriod => Grace::AutoRenewPeriod,
         Period::RenewPeriod => Grace::RenewPeriod,
@@ -167,7 +164,8 @@ fn grace(period: &rpp::object::Grace) -> Grace {
         Period::RedemptionPeriod => Grace::RedemptionPeriod,
         Period::PendingRestore => Grace::PendingRestore,
         Period::PendingDelete => Grace::PendingDelete,
-    }
+    };
+    domain.grace.iter().map(convert).map(GraceStatus::from).collect()
 }
 
-const CONTACTS: List = List { namespace: DOMAIN, element: "contact" };
+const CONTACTS: ListEditor = ListEditor { namespace: DOMAIN, element: "contact" };

@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 use foldhash::HashSet;
 
-use super::list::List;
+use super::list::ListEditor;
 use super::{Profile, convert, object};
 use crate::epp::host::{Create, Info, Update};
 use crate::epp::namespace::HOST;
@@ -79,12 +79,8 @@ fn edit_addresses(
     add: &[IpAddr],
 ) -> Result<(), Refusal> {
     let current: Vec<IpAddr> = dns.records.iter().filter_map(address).collect();
-    List { namespace: HOST, element: "addr" }.edit(
-        &current,
-        remove.into(),
-        add.into(),
-        IpAddr::to_string,
-    )?;
+    let addresses = ListEditor { namespace: HOST, element: "addr" };
+    addresses.edit(&current, remove.into(), add.into(), IpAddr::to_string)?;
     let removed: HashSet<&IpAddr> = remove.iter().collect();
     dns.records.retain(|record| address(record).is_none_or(|address| !removed.contains(&address)));
     dns.records.extend(add.iter().map(|address| Record::new(name, RecordData::Address(*address))));

@@ -9,14 +9,14 @@ use crate::epp::Refusal;
 use crate::epp::namespace::Namespace;
 use crate::rpp::operation::ListChange;
 
-/// A list of an object, and the element by which a command names its entries.
-pub struct List {
+/// Edits one list of an object. `element` is how a command names the list's entries.
+pub struct ListEditor {
     pub namespace: Namespace,
     pub element: &'static str,
 }
 
-impl List {
-    /// `key` is an entry's identity, and how a refusal quotes it.
+impl ListEditor {
+    /// Applies a command to the list. `key` is an entry's identity, and how a refusal quotes it.
     pub fn edit<T: Clone>(
         &self,
         current: &[T],
@@ -43,10 +43,11 @@ impl List {
         key: &K,
         quote: String,
     ) -> Result<(), Refusal> {
-        present
-            .remove(key)
-            .then_some(())
-            .ok_or_else(|| self.refusal(quote, "is not there to remove"))
+        if present.remove(key) {
+            Ok(())
+        } else {
+            Err(self.refusal(quote, "is not there to remove"))
+        }
     }
 
     pub fn add<K: Eq + Hash>(
@@ -55,12 +56,11 @@ impl List {
         key: K,
         quote: String,
     ) -> Result<(), Refusal> {
-        present.insert(key).then_some(()).ok_or_else(|| self.refusal(quote, "is already there"))
+        if present.insert(key) { Ok(()) } else { Err(self.refusal(quote, "is already there")) }
     }
 
     fn refusal(&self, quote: String, problem: &str) -> Refusal {
-        Refusal::policy(format!("{quote} {problem}"))
-            .on(self.namespace, self.element)
-            .quoting(quote)
+        let reason = format!("{quote} {problem}");
+        Refusal::policy(reason).on(self.namespace, self.element).quoting(quote)
     }
 }

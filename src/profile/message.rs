@@ -12,7 +12,8 @@ use crate::rpp::Unreadable;
 use crate::rpp::message::{Event, Message};
 use crate::rpp::process::TransferStatus;
 
-/// `queue_size` counts this message. `now` stands in for a missing date, which pyepp needs.
+/// The poll response for a message, which `queue_size` includes. `now` stands in for a missing
+/// date, since pyepp needs one.
 pub fn deliver(
     message: &Message,
     queue_size: Option<u64>,

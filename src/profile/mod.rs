@@ -23,9 +23,11 @@ use crate::epp::extension::ttl::Ttl;
 use crate::epp::{self, Refusal, RegistrarId, Response, ResultCode};
 use crate::rpp::{Capabilities, Change, Object, Operation, Unreadable};
 
-pub use object::{authorisation, created, epp_target, target};
-pub use postcondition::{Effect, Postconditions, Subject};
+pub use domain::grace_statuses;
+pub use object::{authorisation, created, epp_target, kind, target};
+pub use postcondition::{Effect, Postconditions, VerifiedElement};
 
+/// The rules of the profile, for one dialect and one registry.
 #[derive(Clone, Copy, Debug)]
 pub struct Profile {
     pub capabilities: Capabilities,
@@ -59,7 +61,7 @@ pub enum Disclosure {
     Forward,
 }
 
-/// For members that a server is allowed to ignore.
+/// What to do with a member that a server is allowed to ignore.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Handling {
@@ -89,7 +91,7 @@ pub enum DsKey {
 
 /// A create or an update, ready to be sent.
 #[derive(Clone, Debug)]
-pub struct Plan {
+pub struct WritePlan {
     pub operation: Operation,
     /// The update that completes a create which the server cannot take in one piece.
     pub follow_up: Option<Operation>,
@@ -142,7 +144,7 @@ impl Update<'_> {
 }
 
 impl Profile {
-    pub fn create(&self, create: Create<'_>) -> Result<Plan, Refusal> {
+    pub fn create(&self, create: Create<'_>) -> Result<WritePlan, Refusal> {
         let (mut object, period, ttls): (_, _, &[Ttl]) = match create {
             Create::Domain(create) => (self.new_domain(create)?, create.period, &create.ttls),
             Create::Host(create) => (self.new_host(create)?, None, &create.ttls),
@@ -158,7 +160,7 @@ impl Profile {
             _ => None,
         };
         let operation = Operation::Create { object, period: period.map(process::period) };
-        Ok(Plan { operation, follow_up, postconditions })
+        Ok(WritePlan { operation, follow_up, postconditions })
     }
 
     /// Whether the create has both host objects and DNS records, and the server forbids that.
@@ -180,7 +182,11 @@ impl Profile {
 
     /// The one write for an update that [`Profile::needs_current`] has passed. It has no changes
     /// if the registry's policy already meets all that was asked.
-    pub fn update(&self, update: Update<'_>, current: Option<&Object>) -> Result<Plan, Refusal> {
+    pub fn update(
+        &self,
+        update: Update<'_>,
+        current: Option<&Object>,
+    ) -> Result<WritePlan, Refusal> {
         let target = target(&update.target());
         let blank = Object::blank(target.clone());
         let object = current.unwrap_or(&blank);
@@ -202,7 +208,7 @@ impl Profile {
         let postconditions = self.expect_updated(&target, current, &changes, ttls);
         let urgent = matches!(update, Update::Domain(update) if update.dnssec.urgent);
         let operation = Operation::Update { target, changes, urgent };
-        Ok(Plan { operation, follow_up: None, postconditions })
+        Ok(WritePlan { operation, follow_up: None, postconditions })
     }
 
     pub fn read(&self, info: &epp::info::Info) -> Result<Operation, Refusal> {

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 
 use foldhash::{HashMap, HashSet};
 
-use super::list::List;
+use super::list::ListEditor;
 use super::{Profile, convert};
 use crate::epp::domain::{HostAttribute, Nameservers};
 use crate::epp::namespace::DOMAIN;
@@ -100,7 +100,7 @@ fn edit_objects(
     ListChange { removed, added, result }
 }
 
-/// A name server goes with all its glue.
+/// Edits the NS records and their glue. A name server that is removed takes all its glue along.
 fn edit_records(current: &Domain, gone: &HashSet<&str>, add: &[HostAttribute]) -> Dns {
     let mut dns = current.dns.clone();
     dns.records.retain(|record| match &record.data {
@@ -120,9 +120,9 @@ fn edit_records(current: &Domain, gone: &HashSet<&str>, add: &[HostAttribute]) -
     dns
 }
 
-/// Each name, with the list as which a refusal quotes it.
-fn entries(nameservers: Option<&Nameservers>) -> impl Iterator<Item = (List, &str)> {
-    let list = |element| List { namespace: DOMAIN, element };
+/// Each name, with the editor whose refusals name its element.
+fn entries(nameservers: Option<&Nameservers>) -> impl Iterator<Item = (ListEditor, &str)> {
+    let list = |element| ListEditor { namespace: DOMAIN, element };
     let objects =
         host_objects(nameservers).iter().map(move |name| (list("hostObj"), name.as_str()));
     let attributes = attributes(nameservers).iter();

@@ -1,6 +1,6 @@
 //! What the three kinds of object share: identity, passwords, statuses and provenance.
 
-use super::list::List;
+use super::list::ListEditor;
 use super::{Handling, Profile, convert};
 use crate::epp::object::{Authorisation, Created, Provenance};
 use crate::epp::response::Data;
@@ -11,12 +11,15 @@ use crate::rpp::object::{Common, Password};
 use crate::rpp::{self, Change, Object, Unreadable};
 
 pub fn target(target: &Target) -> rpp::Target {
-    let kind = match target.kind() {
+    rpp::Target { kind: kind(target.kind()), id: target.id().to_owned() }
+}
+
+pub fn kind(kind: Kind) -> rpp::Kind {
+    match kind {
         Kind::Domain => rpp::Kind::Domain,
         Kind::Host => rpp::Kind::Host,
         Kind::Contact => rpp::Kind::Contact,
-    };
-    rpp::Target { kind, id: target.id().to_owned() }
+    }
 }
 
 pub fn epp_target(target: &rpp::Target) -> Option<Target> {
@@ -94,20 +97,20 @@ pub(super) fn status_change(
     };
     let client: Vec<_> =
         current.statuses.iter().filter(|status| status.is_client()).cloned().collect();
-    let list = List { namespace: kind.namespace(), element: "status" };
+    let list = ListEditor { namespace: kind.namespace(), element: "status" };
     let change =
         list.edit(&client, convert(remove), convert(add), |status| status.label.clone())?;
     Ok(Some(Change::Statuses(change)))
 }
 
-/// For an update that needs no write, which the server therefore cannot refuse (RFC 5731 §2.3).
+/// Holds an update that needs no write, and so never reaches the server, to RFC 5731 §2.3.
 pub(super) fn verify_updatable(common: &Common) -> Result<(), Refusal> {
     let mut labels = common.statuses.iter().map(|status| &status.label);
     match labels.find(|label| label.ends_with("UpdateProhibited") || label.starts_with("pending")) {
-        Some(label) => Err(Refusal::new(
-            ResultCode::StatusProhibits,
-            format!("the object has the status {label}"),
-        )),
+        Some(label) => {
+            let reason = format!("the object has the status {label}");
+            Err(Refusal::new(ResultCode::StatusProhibits, reason))
+        }
         None => Ok(()),
     }
 }

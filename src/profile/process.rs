@@ -5,7 +5,7 @@ use jiff::Timestamp;
 use super::{convert, object};
 use crate::epp::domain::{Period, PeriodUnit, Renew, Renewed, Update};
 use crate::epp::extension::ResponseExtension;
-use crate::epp::extension::rgp::{Grace, Report, Restore};
+use crate::epp::extension::rgp::{Grace, GraceStatus, Report, Restore};
 use crate::epp::namespace::RGP;
 use crate::epp::response::Data;
 use crate::epp::transfer::{Transfer, TransferOperation, TransferState, TransferStatus};
@@ -72,9 +72,8 @@ pub fn transfer_status(status: process::TransferStatus) -> TransferStatus {
 /// one step with other changes.
 pub fn restore(update: &Update, restore: &Restore) -> Result<Operation, Refusal> {
     if update.changes_members() {
-        return Err(
-            Refusal::unsupported("a restore cannot come with other changes").on(RGP, "restore")
-        );
+        let reason = "a restore cannot come with other changes";
+        return Err(Refusal::unsupported(reason).on(RGP, "restore"));
     }
     let report = match restore {
         Restore::Request => None,
@@ -83,21 +82,30 @@ pub fn restore(update: &Update, restore: &Restore) -> Result<Operation, Refusal>
     Ok(Operation::Restore { target: object::target(&Target::Domain(update.name.clone())), report })
 }
 
-/// `<rgp:upData>`, for as long as there is a grace status to tell.
+/// The answer to a restore whose process has come as far as `status`.
 pub fn restore_state(status: RestoreStatus) -> Result<Option<ResponseExtension>, Refusal> {
+    pending_restore(&grace_after(status))
+}
+
+/// The grace statuses that a restore process leaves its domain with.
+pub fn grace_after(status: RestoreStatus) -> Vec<GraceStatus> {
     match status {
-        RestoreStatus::PendingRestore => {
-            Ok(Some(ResponseExtension::Restore(vec![Grace::PendingRestore.into()])))
-        }
-        RestoreStatus::Restored => Ok(None),
-        RestoreStatus::RgpPendingDelete => Err(too_late()),
+        RestoreStatus::PendingRestore => vec![Grace::PendingRestore.into()],
+        RestoreStatus::RgpPendingDelete => vec![Grace::PendingDelete.into()],
+        RestoreStatus::Restored => Vec::new(),
     }
 }
 
-/// RPP reports such a restore as a process that has ended; RFC 3915 §4.2.5 knows no such success.
-pub fn too_late() -> Refusal {
-    let reason = "the redemption period is over, and the domain will be purged";
-    Refusal::new(ResultCode::StatusProhibits, reason).on(RGP, "restore")
+/// `<rgp:upData>`, if the restore is pending. One that came too late is refused: RPP reports it as
+/// a process that has ended, but RFC 3915 §4.2.5 knows no such success.
+pub fn pending_restore(grace: &[GraceStatus]) -> Result<Option<ResponseExtension>, Refusal> {
+    let status = |period| grace.iter().find(|status| status.period == period);
+    let pending = status(Grace::PendingRestore);
+    if pending.is_none() && status(Grace::PendingDelete).is_some() {
+        let reason = "the redemption period is over, and the domain will be purged";
+        return Err(Refusal::new(ResultCode::StatusProhibits, reason).on(RGP, "restore"));
+    }
+    Ok(pending.map(|status| ResponseExtension::Restore(vec![status.clone()])))
 }
 
 fn report(report: &Report) -> Result<RestoreReport, Refusal> {

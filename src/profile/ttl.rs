@@ -11,32 +11,25 @@ use crate::rpp::dns::Dns;
 impl Profile {
     pub(super) fn validate_ttl_mode(&self, mode: Option<Mode>) -> Result<(), Refusal> {
         if mode == Some(Mode::Policy) {
-            return Err(
-                Refusal::unsupported("RPP does not tell a server's TTL policy").on(TTL, "info")
-            );
+            let reason = "RPP does not tell a server's TTL policy";
+            return Err(Refusal::unsupported(reason).on(TTL, "info"));
         }
         Ok(())
     }
 
     pub(super) fn validate_ttls(&self, kind: Kind, ttls: &[Ttl]) -> Result<(), Refusal> {
         for ttl in ttls {
-            if self.policy.ttls == Handling::Refuse {
-                return Err(on_ttl(
-                    Refusal::unsupported("this registry does not let registrars set TTLs"),
-                    ttl,
-                ));
-            }
-            if kind == Kind::Host && !is_address(ttl) {
-                return Err(on_ttl(Refusal::policy("a host has TTLs for A and AAAA only"), ttl));
-            }
-            if self.capabilities.ttls == TtlLocation::Controls
-                && ttl.seconds.map(Seconds::get) == Some(0)
-            {
-                return Err(on_ttl(
-                    Refusal::unsupported("this registry's RPP has no TTL of 0"),
-                    ttl,
-                ));
-            }
+            let is_zero = ttl.seconds.map(Seconds::get) == Some(0);
+            let refusal = if self.policy.ttls == Handling::Refuse {
+                Refusal::unsupported("this registry does not let registrars set TTLs")
+            } else if kind == Kind::Host && !is_address(ttl) {
+                Refusal::policy("a host has TTLs for A and AAAA only")
+            } else if is_zero && self.capabilities.ttls == TtlLocation::Controls {
+                Refusal::unsupported("this registry's RPP has no TTL of 0")
+            } else {
+                continue;
+            };
+            return Err(on_ttl(refusal, ttl));
         }
         Ok(())
     }

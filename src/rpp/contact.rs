@@ -6,13 +6,13 @@ use super::Unknown;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Details {
-    /// In ASCII.
+    /// The postal form in ASCII.
     pub international: Option<Postal>,
     pub localised: Option<Postal>,
     pub voice: Vec<Phone>,
     pub fax: Vec<Phone>,
     pub email: Vec<String>,
-    /// For a dialect that keeps all of this in one document: that document, as it was read.
+    /// The document as it was read, in a dialect that keeps all of this in one.
     pub unknown: Unknown,
 }
 
@@ -36,10 +36,10 @@ pub struct Address {
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Phone {
-    /// As in EPP: `+45.12345678`.
+    /// The number as EPP writes it: `+45.12345678`.
     pub number: String,
     pub extension: Option<String>,
-    /// The server's own, for a number that it sent.
+    /// The server's spelling, if the server sent this number.
     pub spelling: Option<String>,
 }
 
@@ -65,7 +65,7 @@ impl Phone {
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
 pub struct Disclose {
     pub flag: bool,
-    /// Such as `voice` and `name:int`.
+    /// The elements that the flag applies to, such as `voice` and `name:int`.
     #[serde(default)]
     pub elements: Vec<String>,
 }

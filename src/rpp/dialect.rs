@@ -2,13 +2,9 @@
 
 use std::fmt::Debug;
 
-use jiff::Timestamp;
-
 use super::dns::{Dns, DnsForm};
-use super::message::Message;
-use super::process::{RestoreStatus, Transfer, TransferStatus};
 use super::reply::Availability;
-use super::{Object, Operation, Reply, Request, Target, Unreadable, json};
+use super::{Object, Operation, Reply, Request, Target, Unreadable};
 
 /// The generations of RPP, named by the month of their drafts.
 #[derive(
@@ -34,15 +30,13 @@ pub enum DialectName {
 }
 
 /// Turns operations into HTTP requests, and replies into data objects.
-///
-/// The readers that are provided take every spelling in the drafts so far.
 pub trait Dialect: Debug + Send + Sync {
     fn capabilities(&self) -> Capabilities;
 
-    /// The request, without credentials or a transaction id.
+    /// The request for an operation, without the headers that every request has.
     fn request(&self, operation: &Operation) -> Request;
 
-    /// Gives a request that is no [`Operation`] the headers that all of the dialect's have.
+    /// Adds the headers that every request in this dialect has.
     fn with_headers(&self, request: Request) -> Request;
 
     /// An authenticated operation that changes nothing, to prove credentials with.
@@ -56,29 +50,6 @@ pub trait Dialect: Debug + Send + Sync {
 
     /// The ids that the reply to a create gives the new contact, in its body and its `Location`.
     fn created_contact(&self, reply: &Reply) -> [Option<String>; 2];
-
-    /// The new expiry, after a renewal.
-    fn renewal(&self, target: &Target, body: &[u8]) -> Result<Timestamp, Unreadable> {
-        json::process::read_renewal(&target.id, body)
-    }
-
-    fn transfer(&self, body: &[u8]) -> Result<Transfer, Unreadable> {
-        json::process::read_transfer(body)
-    }
-
-    /// The status alone, of a transfer that may be unreadable as a whole.
-    fn transfer_status(&self, body: &[u8]) -> Result<TransferStatus, Unreadable> {
-        json::process::read_transfer_status(body)
-    }
-
-    fn restore(&self, body: &[u8]) -> Result<RestoreStatus, Unreadable> {
-        json::process::read_restore(body)
-    }
-
-    /// The oldest message, if the queue holds any.
-    fn message(&self, body: &[u8]) -> Result<Option<Message>, Unreadable> {
-        json::message::read(body)
-    }
 }
 
 /// What a dialect can carry, and what it demands.
@@ -111,8 +82,8 @@ impl Capabilities {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum TtlLocation {
-    /// On each record, so a type without records has no TTL.
+    /// The TTL stands on each record, so a type without records has no TTL.
     Records { default: u32 },
-    /// Beside the records, by type, as a positive number.
+    /// The TTLs stand beside the records, by type, as positive numbers.
     Controls,
 }

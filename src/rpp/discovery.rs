@@ -3,7 +3,7 @@
 use http::{HeaderValue, Method};
 use serde_json::Value;
 
-use super::json::excerpt::{self, Shape};
+use super::json::excerpt::{self, Selection};
 use super::request::{JSON, header};
 use super::v2026_11::Signal;
 use super::{DialectName, EPP_PRESET, EPP_PROFILE, Request};
@@ -16,13 +16,13 @@ pub struct Discovery {
     pub announces_epp_profile: bool,
     /// The signals that select EPP's semantics on this server, the best first.
     pub signals: Vec<Signal>,
-    /// As the server lists them: collections in `2026-03`, object types in `2026-11`.
+    /// The objects as listed: collections in `2026-03`, object types in `2026-11`.
     pub objects: Vec<String>,
     pub extensions: Vec<ListedExtension>,
     pub has_idn_tables: bool,
 }
 
-/// Either may be empty.
+/// An extension that the document lists. Its id or its name may be empty.
 #[derive(Debug, PartialEq)]
 pub struct ListedExtension {
     pub id: String,
@@ -30,16 +30,16 @@ pub struct ListedExtension {
 }
 
 impl Discovery {
-    /// Its path starts at the origin's root, not at the base URL.
+    /// The request for the document. Its path starts at the origin's root, not at the base URL.
     pub fn request(client_trid: HeaderValue) -> Request {
         let request = Request { path: PATH.to_owned(), ..Request::new(Method::GET, &[]) };
         // Some servers want a transaction id even here.
         request.accepting(JSON).header(header::CLIENT_TRID, client_trid)
     }
 
-    /// `None` if the body is no dialect's discovery document.
+    /// Reads the body, if it is the discovery document of some dialect.
     pub fn read(body: &[u8]) -> Option<Self> {
-        let document = excerpt::read(body, Shape::Whole).ok()?;
+        let document = excerpt::read(body, Selection::Whole).ok()?;
         let dialect = match (&document["versions"], &document["base_url"]) {
             (Value::Array(_), _) => DialectName::V2026_11,
             (_, Value::String(_)) => DialectName::V2026_03,

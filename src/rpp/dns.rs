@@ -8,17 +8,17 @@ use serde_json::Value;
 use super::Unknown;
 use super::dnssec::{Ds, Key};
 
-/// Record types are mnemonics in upper case.
+/// An object's records and their controls. Record types are mnemonics in upper case.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Dns {
     pub records: Vec<Record>,
-    /// Seconds by record type, where they differ from the default.
+    /// The TTLs in seconds by record type, where they differ from the default.
     pub ttls: BTreeMap<String, u32>,
-    /// Seconds by record type.
+    /// The lifetimes of signatures in seconds, by record type.
     pub signature_lifetimes: BTreeMap<String, u32>,
     pub unknown: Unknown,
     pub unknown_controls: Unknown,
-    /// That in which the server sent it.
+    /// The form in which the server sent this data.
     pub form: DnsForm,
 }
 
@@ -68,7 +68,7 @@ impl Dns {
         })
     }
 
-    /// Each with its owner.
+    /// The addresses, each with the name that owns it.
     pub fn addresses(&self) -> impl Iterator<Item = (&str, IpAddr)> {
         self.records.iter().filter_map(|record| match record.data {
             RecordData::Address(address) => Some((record.owner.as_str(), address)),
@@ -118,10 +118,10 @@ pub fn is_within(name: &str, zone: &str) -> bool {
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Record {
-    /// Absolute, without a final dot.
+    /// The record's absolute name, without a final dot.
     pub owner: String,
     pub data: RecordData,
-    /// In a dialect where each record has its own; it overrides [`Dns::ttls`].
+    /// The record's own TTL, in a dialect that has one. It overrides [`Dns::ttls`].
     pub ttl: Option<u32>,
     pub unknown: Unknown,
     pub spelling: Spelling,
@@ -132,7 +132,7 @@ pub struct Record {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Spelling {
     pub owner: Option<String>,
-    /// Null for a record of our own.
+    /// The data is null in a record that the gateway made.
     pub data: Value,
 }
 

@@ -48,7 +48,7 @@ impl Key {
     }
 }
 
-/// A zone's DS records, to look up which keys they vouch for.
+/// A zone's DS records, to look up which keys they cover.
 pub struct DsSet<'a> {
     owner: &'a str,
     digests: HashSet<&'a [u8]>,
@@ -82,7 +82,7 @@ impl<'a> DsSet<'a> {
 /// A zone's keys, to look up which DS records are theirs.
 pub struct KeySet {
     digests: HashSet<Vec<u8>>,
-    /// By these a record is matched whose digest we cannot compute.
+    /// The key tags and algorithms, which match a record whose digest we cannot compute.
     tags: HashSet<(u16, u8)>,
 }
 
@@ -105,7 +105,7 @@ impl KeySet {
     }
 }
 
-/// Appendix B.
+/// The key tag, as RFC 4034 Appendix B computes it.
 fn key_tag(rdata: &[u8]) -> u16 {
     let word = |pair: &[u8]| u64::from(pair[0]) << 8 | u64::from(pair.get(1).copied().unwrap_or(0));
     let sum: u64 = rdata.chunks(2).map(word).sum();

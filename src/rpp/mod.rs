@@ -22,7 +22,7 @@ pub use dialect::{Capabilities, Dialect, DialectName};
 pub use json::Unreadable;
 pub use object::{Kind, Object, Target};
 pub use operation::{Change, Operation};
-pub use reply::{Reply, Verdict};
+pub use reply::{Reply, ServerVerdict};
 pub use request::Request;
 
 /// Members that the model has no field for. They are written back as they were read.

@@ -88,7 +88,7 @@ impl Object {
     }
 }
 
-/// Names, here and throughout the model, are in lower case without a final dot.
+/// A domain. Names, here and throughout the model, are in lower case without a final dot.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Domain {
     pub name: String,
@@ -128,13 +128,13 @@ pub struct Contact {
 /// What every object has.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Common {
-    /// Set by the server; a reply to a change may lack it.
+    /// The server sets the metadata, and a reply to a change may lack it.
     pub metadata: Option<Metadata>,
-    /// Without the grace periods, which a domain keeps apart.
+    /// The statuses other than the grace periods, which a domain keeps apart.
     pub statuses: Vec<Status>,
-    /// Hosts have none.
+    /// The password of a domain or a contact; hosts have none.
     pub password: Option<Password>,
-    /// What the server's body spelled out, be it as empty.
+    /// The members that the server's body spelled out, even if as empty.
     pub shown: Members,
 }
 
@@ -191,7 +191,7 @@ pub struct Metadata {
     pub transferred_at: Option<Timestamp>,
 }
 
-/// Labels are open-ended: an extension may add its own.
+/// A status of an object. Labels are open-ended: an extension may add its own.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Status {
     pub label: String,
@@ -240,7 +240,7 @@ impl DomainContact {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Nameserver {
     pub name: String,
-    /// The server's own, where it differs. A server may match by nothing else.
+    /// The server's spelling of the name, if it differs. A server may match by nothing else.
     pub spelling: Option<String>,
     pub unknown: Association,
 }

@@ -35,7 +35,7 @@ pub enum Operation {
         period: Option<Period>,
         authorisation: Option<Authorisation>,
     },
-    /// The request, or with a report, the second step.
+    /// The request for a restore or, with a report, its second step.
     Restore {
         target: Target,
         report: Option<Box<RestoreReport>>,
@@ -69,7 +69,7 @@ pub struct Authorisation {
 /// whole, and for one that edits it.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Change {
-    /// Of the client statuses only.
+    /// A change of the client statuses, which are the only ones that a registrar can write.
     Statuses(ListChange<Status>),
     Contacts(ListChange<DomainContact>),
     Nameservers(ListChange<Nameserver>),
@@ -85,7 +85,7 @@ pub enum Change {
 }
 
 impl Change {
-    /// What a server is to make of it. A change that does not suit the object's kind does nothing.
+    /// Applies the change as a server should. One unsuited to the object's kind does nothing.
     pub fn apply_to(self, object: &mut Object) {
         match (object, self) {
             (object, Self::Statuses(list)) => object.common_mut().statuses = list.result,
@@ -105,7 +105,7 @@ impl Change {
         }
     }
 
-    /// The members that it writes.
+    /// The members that the change writes.
     pub fn members(&self) -> &'static [Member] {
         match self {
             Self::Statuses(_) => &[Member::Statuses],

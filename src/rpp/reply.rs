@@ -9,20 +9,20 @@ use memchr::memmem::Finder;
 use percent_encoding::percent_decode_str;
 use serde_json::Value;
 
-use super::json::excerpt::{self, Shape};
+use super::json::excerpt::{self, Selection};
 use super::request::header;
 
 #[derive(Clone, Debug)]
 pub struct Reply {
     pub status: StatusCode,
     pub headers: HeaderMap,
-    /// Empty if it was cut short or too long. The headers may still hold a verdict.
+    /// The body is empty if it was cut short or too long. The headers may still hold a verdict.
     pub body: Bytes,
 }
 
 /// What the server decided.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Verdict {
+pub struct ServerVerdict {
     /// An EPP result code, though perhaps not one that RFC 5730 lists.
     pub code: u16,
     pub reasons: Vec<String>,
@@ -30,7 +30,7 @@ pub struct Verdict {
     pub is_inferred: bool,
 }
 
-impl Verdict {
+impl ServerVerdict {
     pub fn is_success(&self) -> bool {
         self.code < 2000
     }
@@ -72,7 +72,7 @@ impl Reply {
 
     /// The verdict of a JSON dialect. A proxy's error page is none, and neither is a reply
     /// whose status, code and body contradict each other.
-    pub fn verdict(&self) -> Option<Verdict> {
+    pub fn verdict(&self) -> Option<ServerVerdict> {
         let mut codes = self.headers.get_all(header::CODE).iter();
         let first_code = codes.next();
         let succeeded = self.status.is_success();
@@ -81,7 +81,8 @@ impl Reply {
         }
         let stated = self.header(header::CODE).and_then(Code::read);
         if let Some(Code::Epp(code @ ..2000)) = stated {
-            return succeeded.then_some(Verdict { code, reasons: Vec::new(), is_inferred: false });
+            let verdict = ServerVerdict { code, reasons: Vec::new(), is_inferred: false };
+            return succeeded.then_some(verdict);
         }
         let body = self.json();
         let (code, is_inferred) = match stated.or_else(|| first_result(&body)) {
@@ -93,7 +94,7 @@ impl Reply {
             None => return None,
         };
         let reasons = if code < 2000 { Vec::new() } else { reasons(&body) };
-        Some(Verdict { code, reasons, is_inferred })
+        Some(ServerVerdict { code, reasons, is_inferred })
     }
 
     /// Whether the server objects to the media type, version or preset of any request of ours.
@@ -119,10 +120,10 @@ impl Reply {
     /// The answer to an availability call, once the dialect has judged what a 404 means.
     pub(super) fn availability(&self, not_found_is_taken: bool) -> Option<Availability> {
         #[derive(serde::Deserialize)]
-        struct Body {
+        struct Stated {
             available: Option<bool>,
         }
-        let stated = super::json::parse::<Body>(&self.body).ok().and_then(|body| body.available);
+        let stated = super::json::parse::<Stated>(&self.body).ok().and_then(|body| body.available);
         let is_taken = if self.status.is_success() {
             self.verdict()?;
             stated == Some(false)
@@ -139,7 +140,7 @@ impl Reply {
         Some(Availability::Taken { reason: reason.map(str::to_owned) })
     }
 
-    /// A 404 may also be about the path, the version or the credentials.
+    /// Whether a 404 can be about the name, and not the path, the version or the credentials.
     fn may_be_about_the_name(&self) -> bool {
         !matches!(self.code(), Some(Code::Epp(2000..=2004 | 2100..=2299 | 2307..)))
     }
@@ -174,7 +175,7 @@ impl Reply {
         false
     }
 
-    /// For RPP's own codes, which EPP cannot express, and for an RPP body without a code.
+    /// The EPP code for the HTTP status, where the reply has one of RPP's own codes or none.
     fn code_by_status(&self) -> Option<u16> {
         Some(match self.status.as_u16() {
             202 => 1001,
@@ -224,12 +225,13 @@ fn reasons(problem: &Value) -> Vec<String> {
 }
 
 const ERROR_TYPE: &str = "urn:ietf:params:rpp:error";
-const RESULT: Shape = Shape::Part {
+const RESULT: Selection = Selection::Part {
     plain: &["@type", "type", "title", "detail", "reason"],
     nested: &[("errors", ERRORS)],
     elements: 0,
 };
-const ERRORS: Shape = Shape::Part { plain: &["result", "reason"], nested: &[], elements: 32 };
+const ERRORS: Selection =
+    Selection::Part { plain: &["result", "reason"], nested: &[], elements: 32 };
 
 #[cfg(test)]
 mod tests {

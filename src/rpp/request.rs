@@ -13,7 +13,7 @@ use super::operation::Authorisation;
 #[derive(Clone, Debug)]
 pub struct Request {
     pub method: Method,
-    /// Below the server's base URL, with any query.
+    /// The path below the server's base URL, with any query.
     pub path: String,
     pub headers: HeaderMap,
     pub body: Bytes,
@@ -88,7 +88,7 @@ pub mod header {
     pub const CODE: HeaderName = HeaderName::from_static("rpp-code");
     /// What `2025-03` has in place of [`CODE`].
     pub const EPP_CODE: HeaderName = HeaderName::from_static("rpp-eppcode");
-    /// Our own: a list of `<member>=<base64 of its JSON>`.
+    /// The gateway's own header, which holds a list of `<member>=<base64 of its JSON>`.
     pub const EXTENSION: HeaderName = HeaderName::from_static("rpp-extension");
     pub const PRESET: HeaderName = HeaderName::from_static("rpp-preset");
     pub const PROFILE: HeaderName = HeaderName::from_static("rpp-profile");

@@ -6,18 +6,17 @@
 use std::time::Duration;
 
 use bytes::Bytes;
-use futures_util::{StreamExt, TryStreamExt, stream};
 use http::{HeaderValue, StatusCode};
 use tokio::time::{Instant, timeout, timeout_at};
 
 use super::concurrency::{CallClass, Permit};
 use super::credentials::Caller;
-use super::endpoint::Endpoint;
+use super::endpoint::RppEndpoint;
 use super::failure::Failure;
-use super::http::{HttpError, Received, Terms};
-use super::outage::{Bare, Symptom};
+use super::http::{HttpError, Received, SendTiming};
+use super::outage::{StatusOnly, Symptom};
 use super::retry::Retries;
-use super::token::Issuer;
+use super::token::TokenIssuer;
 use crate::epp::value::TransactionId;
 use crate::epp::{Refusal, ResultCode};
 use crate::rpp::request::{header, loggable};
@@ -25,36 +24,51 @@ use crate::rpp::{Reply, Request, Unreadable};
 use crate::telemetry::Trace;
 use crate::telemetry::metrics::{Cause, METRICS};
 
-pub struct Call<'a> {
-    pub endpoint: &'a Endpoint,
+/// What all the calls of one command share: where they go, and for whom they are made.
+pub struct CallContext<'a> {
+    pub endpoint: &'a RppEndpoint,
     pub caller: &'a Caller,
     pub class: CallClass,
     pub client_trid: Option<&'a TransactionId>,
     pub trace: &'a Trace,
 }
 
-impl Call<'_> {
+impl CallContext<'_> {
+    /// Sends a request under the rules for a change, or else under those for a query.
+    pub async fn send<T>(
+        &self,
+        is_change: bool,
+        request: impl Fn() -> Request,
+        interpret: impl Fn(Reply) -> Option<T>,
+    ) -> Result<T, Failure> {
+        if is_change {
+            self.change(request, interpret).await
+        } else {
+            self.query(request, interpret).await
+        }
+    }
+
     /// Sends a request that changes nothing. `interpret` gives the verdict in a reply, if any.
     pub async fn query<T>(
         &self,
         request: impl Fn() -> Request,
         interpret: impl Fn(Reply) -> Option<T>,
     ) -> Result<T, Failure> {
-        let terms = Terms::query(Instant::now() + self.endpoint.timeout);
-        let mut retries = Retries::until(terms.deadline);
+        let timing = SendTiming::query(Instant::now() + self.endpoint.timeout);
+        let mut retries = Retries::until(timing.deadline);
         loop {
-            let outage = match self.attempt(&request, terms).await? {
+            let outage = match self.attempt(&request, timing).await? {
                 Ok(Received { reply, body_error }) => {
-                    let bare = Bare::of(&reply);
+                    let status_only = StatusOnly::of(&reply);
                     // A reply that asks for a pause is heeded, whatever became of its body.
-                    if let Some(cause) = body_error.filter(|_| bare.retry_after.is_none()) {
+                    if let Some(cause) = body_error.filter(|_| status_only.retry_after.is_none()) {
                         Symptom::Unusable.because(cause)
                     } else if let Some(verdict) = interpret(reply) {
                         return Ok(verdict);
-                    } else if bare.status == StatusCode::UNAUTHORIZED {
+                    } else if status_only.status == StatusCode::UNAUTHORIZED {
                         return Err(Failure::Credentials);
                     } else {
-                        bare.without(RESULT)
+                        status_only.without(RESULT)
                     }
                 }
                 Err(error) => error.into_outage(),
@@ -72,10 +86,10 @@ impl Call<'_> {
         request: impl Fn() -> Request,
         interpret: impl Fn(Reply) -> Option<T>,
     ) -> Result<T, Failure> {
-        let terms = Terms::change(self.endpoint.timeout);
-        let mut retries = Retries::until(terms.start_by);
+        let timing = SendTiming::change(self.endpoint.timeout);
+        let mut retries = Retries::until(timing.start_by);
         let Received { reply, body_error } = loop {
-            match self.attempt(&request, terms).await? {
+            match self.attempt(&request, timing).await? {
                 Ok(received) => break received,
                 Err(HttpError::NotSent(outage)) if outage.symptom == Symptom::Busy => {
                     return Err(outage.into());
@@ -89,20 +103,20 @@ impl Call<'_> {
                 }
             }
         };
-        let bare = Bare::of(&reply);
+        let status_only = StatusOnly::of(&reply);
         let has_code = stated_code(&reply).is_some_and(|code| code.parse::<u16>().is_ok());
-        interpret(reply).ok_or_else(|| match bare.status.as_u16() {
+        interpret(reply).ok_or_else(|| match status_only.status.as_u16() {
             status if has_code => {
                 Failure::Unknown(format!("HTTP {status} with a result that contradicts it"))
             }
             401 => Failure::Credentials,
-            307 | 308 | 400..=499 => bare.without(RESULT).into(),
-            _ => Failure::Unknown(body_error.unwrap_or_else(|| bare.without(RESULT).cause)),
+            307 | 308 | 400..=499 => status_only.without(RESULT).into(),
+            _ => Failure::Unknown(body_error.unwrap_or_else(|| status_only.without(RESULT).cause)),
         })
     }
 
     /// Has the token endpoint prove the credentials, under the limits of any other call.
-    pub async fn obtain_token(&self, issuer: &Issuer) -> Result<(), Failure> {
+    pub async fn obtain_token(&self, issuer: &TokenIssuer) -> Result<(), Failure> {
         let deadline = Instant::now() + self.endpoint.timeout;
         // All logins share their permits, so none is held through a pause between tries.
         let admit = || async { Ok((self.permit(deadline).await?, self.trace.wait())) };
@@ -110,28 +124,7 @@ impl Call<'_> {
         Ok(())
     }
 
-    /// Asks about each item, several at a time, and gives the answers in the order asked.
-    pub async fn for_each<I, T, F>(
-        &self,
-        items: Vec<I>,
-        ask: impl Fn(I) -> F,
-    ) -> Result<Vec<T>, Failure>
-    where
-        F: Future<Output = Result<T, Failure>>,
-    {
-        match <[I; 1]>::try_from(items) {
-            Ok([item]) => Ok(vec![ask(item).await?]),
-            Err(items) => {
-                stream::iter(items)
-                    .map(ask)
-                    .buffered(self.endpoint.calls_per_check)
-                    .try_collect()
-                    .await
-            }
-        }
-    }
-
-    /// For a part of a reply that would make the response invalid.
+    /// Logs that a part of a reply was left out, because it would make the response invalid.
     pub fn log_left_out(&self, problem: &Unreadable) {
         tracing::error!(
             registrar = self.caller.login.registrar.as_str(),
@@ -146,22 +139,22 @@ impl Call<'_> {
         self.client_trid.filter(|id| id.is_ascii())?.as_str().try_into().ok()
     }
 
-    /// The outer error is for a request that did not get as far as the connection.
+    /// Tries a request once. The outer error means that it did not get as far as a connection.
     async fn attempt(
         &self,
         request: &impl Fn() -> Request,
-        terms: Terms,
+        timing: SendTiming,
     ) -> Result<Result<Received, HttpError>, Failure> {
         let Self { endpoint, caller, .. } = self;
-        let _permit = self.permit(terms.start_by).await?;
+        let _permit = self.permit(timing.start_by).await?;
         let _wait = self.trace.wait();
         // RFC 6750 §3.1. The password may be as good as ever, if only the issuer has restarted.
         let mut may_replace_token = endpoint.issuer.is_some() && self.class != CallClass::Login;
         loop {
-            let authorization = endpoint.authorization(caller, terms.start_by).await?;
+            let authorization = endpoint.authorization(caller, timing.start_by).await?;
             let token = may_replace_token.then(|| authorization.clone());
             let outcome =
-                self.send(endpoint.prepare(request(), caller, authorization)?, terms).await;
+                self.transmit(endpoint.prepare(request(), caller, authorization)?, timing).await;
             let is_rejected =
                 |_: &_| outcome.as_ref().is_ok_and(|got| rejects_credentials(&got.reply));
             let Some(rejected) = token.filter(is_rejected) else {
@@ -173,25 +166,26 @@ impl Call<'_> {
     }
 
     async fn permit(&self, deadline: Instant) -> Result<Permit<'_>, Refusal> {
-        let registrar = self.caller.login.registrar.as_str();
+        let registrar = &self.caller.login.registrar;
         let acquired = timeout_at(deadline, self.endpoint.limit.acquire(self.class, registrar));
         acquired.await.ok().flatten().ok_or_else(|| {
             let cause = Cause::UpstreamCalls.count();
+            let registrar = registrar.as_str();
             tracing::warn!(registrar, cause, "no turn at the registry in time");
             Refusal::new(ResultCode::Failed, "too many commands in flight; nothing was changed")
         })
     }
 
-    async fn send(
+    async fn transmit(
         &self,
         request: http::Request<Bytes>,
-        terms: Terms,
+        timing: SendTiming,
     ) -> Result<Received, HttpError> {
         let registrar = self.caller.login.registrar.as_str();
         let method = request.method().clone();
         let uri = request.uri().clone();
 
-        let outcome = self.endpoint.send(request, terms).await;
+        let outcome = self.endpoint.send(request, timing).await;
         let reply = outcome.as_ref().ok().map(|received| &received.reply);
         let status = reply.map(|reply| reply.status.as_u16());
         match status {

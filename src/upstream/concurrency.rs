@@ -7,6 +7,7 @@ use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
 
 use crate::config::Limits;
+use crate::epp::RegistrarId;
 use crate::telemetry::metrics::{Counted, METRICS};
 
 pub struct ConcurrencyLimit {
@@ -14,7 +15,7 @@ pub struct ConcurrencyLimit {
     total: usize,
     share: usize,
     /// Only registrars that have logged in get an entry.
-    registrars: Mutex<HashMap<String, Arc<Semaphore>>>,
+    registrars: Mutex<HashMap<RegistrarId, Arc<Semaphore>>>,
     logins: Arc<Semaphore>,
     shadows: Arc<Semaphore>,
 }
@@ -28,6 +29,7 @@ pub enum CallClass {
     Shadow,
 }
 
+/// The right to have one call in flight, which lasts until it is dropped.
 pub struct Permit<'a> {
     _share: OwnedSemaphorePermit,
     _all: SemaphorePermit<'a>,
@@ -49,9 +51,9 @@ impl ConcurrencyLimit {
     }
 
     /// Waits first within the share, so that a busy registrar has few calls in the common queue.
-    pub async fn acquire(&self, class: CallClass, registrar: &str) -> Option<Permit<'_>> {
+    pub async fn acquire(&self, class: CallClass, registrar: &RegistrarId) -> Option<Permit<'_>> {
         let share = match class {
-            CallClass::Registrar => self.share_of(&registrar.to_lowercase()),
+            CallClass::Registrar => self.share_of(registrar),
             CallClass::Login => self.logins.clone(),
             CallClass::Shadow => self.shadows.clone(),
         };
@@ -67,15 +69,12 @@ impl ConcurrencyLimit {
         self.all.available_permits() * 2 >= self.total
     }
 
-    fn share_of(&self, registrar: &str) -> Arc<Semaphore> {
+    fn share_of(&self, registrar: &RegistrarId) -> Arc<Semaphore> {
         let mut shares = self.registrars.lock();
-        match shares.get(registrar) {
-            Some(share) => share.clone(),
-            None => shares
-                .entry(registrar.to_owned())
-                .or_insert(Semaphore::new(self.share).into())
-                .clone(),
+        if let Some(share) = shares.get(registrar) {
+            return share.clone();
         }
+        shares.entry(registrar.clone()).or_insert(Semaphore::new(self.share).into()).clone()
     }
 }
 
@@ -88,10 +87,12 @@ mod tests {
     #[tokio::test]
     async fn one_registrar_cannot_take_every_permit() {
         let limit = ConcurrencyLimit::new(&Limits { upstream_calls: 4, ..Limits::default() });
-        let take =
-            |registrar| limit.acquire(CallClass::Registrar, registrar).now_or_never().flatten();
-        let greedy: Vec<_> = (0..4).filter_map(|_| take("a")).collect();
+        let take = |id: &str| {
+            limit.acquire(CallClass::Registrar, &id.parse().unwrap()).now_or_never().flatten()
+        };
+        let spellings = ["ClientX", "clientx", "CLIENTX", "ClientX"];
+        let greedy: Vec<_> = spellings.into_iter().filter_map(take).collect();
         assert_eq!(greedy.len(), 2);
-        assert!(take("b").is_some());
+        assert!(take("ClientY").is_some());
     }
 }

@@ -10,7 +10,7 @@ use tokio::time::{Instant, timeout_at};
 use super::failure::Failure;
 use super::outage::{Outage, Symptom};
 use super::size;
-use super::token::{Issuer, Token, basic};
+use super::token::{BearerToken, TokenIssuer, basic};
 use crate::epp::login::Login;
 
 /// A logged-in registrar, as the upstream sees it.
@@ -19,7 +19,7 @@ pub struct Caller {
     /// The client's address (RFC 7239).
     pub(super) forwarded: HeaderValue,
     basic: HeaderValue,
-    token: Mutex<Option<Token>>,
+    token: Mutex<Option<BearerToken>>,
 }
 
 impl Caller {
@@ -45,7 +45,7 @@ impl Caller {
 
     /// Holds a bearer token that nobody issued, to test that a server refuses it.
     pub fn with_made_up_token(self) -> Self {
-        Self { token: Some(Token::made_up()).into(), ..self }
+        Self { token: Some(BearerToken::made_up()).into(), ..self }
     }
 
     /// The value of `Authorization` without OAuth.
@@ -62,7 +62,7 @@ impl Caller {
     /// renewal fails, the old one serves for as long as it lasts.
     pub(super) async fn bearer(
         &self,
-        issuer: &Issuer,
+        issuer: &TokenIssuer,
         deadline: Instant,
     ) -> Result<HeaderValue, Failure> {
         let mut token = timeout_at(deadline, self.token.lock())
@@ -73,9 +73,10 @@ impl Caller {
         }
         // With a token in hand, a stalled issuer must not use up the call's time.
         let now = Instant::now();
-        let has_spare = token.as_ref().is_some_and(|old| now + RENEWAL_TIMEOUT < old.expires_at);
+        let is_still_valid =
+            token.as_ref().is_some_and(|old| now + RENEWAL_TIMEOUT < old.expires_at);
         let deadline =
-            if has_spare { now + RENEWAL_TIMEOUT.min((deadline - now) / 2) } else { deadline };
+            if is_still_valid { now + RENEWAL_TIMEOUT.min((deadline - now) / 2) } else { deadline };
         // The call that needs the token has its permit already.
         let issued = Box::pin(issuer.issue(&self.login, deadline, || async { Ok(()) })).await;
         match (issued, token.as_mut()) {
@@ -83,11 +84,8 @@ impl Caller {
             (Err(Failure::Unavailable(Outage { cause, .. })), Some(old))
                 if Instant::now() < old.expires_at =>
             {
-                tracing::warn!(
-                    registrar = self.login.registrar.as_str(),
-                    cause,
-                    "cannot renew a token yet"
-                );
+                let registrar = self.login.registrar.as_str();
+                tracing::warn!(registrar, cause, "cannot renew a token yet");
                 old.renew_at = old.expires_at.min(Instant::now() + RENEWAL_PAUSE);
                 Ok(old.header.clone())
             }
@@ -95,7 +93,7 @@ impl Caller {
         }
     }
 
-    pub(super) async fn keep(&self, token: Token) {
+    pub(super) async fn keep(&self, token: BearerToken) {
         *self.token.lock().await = Some(token);
     }
 

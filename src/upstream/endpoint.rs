@@ -13,24 +13,26 @@ use tokio::time::Instant;
 use super::concurrency::ConcurrencyLimit;
 use super::credentials::Caller;
 use super::failure::Failure;
-use super::http::{HttpClient, HttpError, Options, Received, Terms};
+use super::http::{HttpClient, HttpError, HttpOptions, Received, SendTiming};
 use super::outage::Symptom;
 use super::size;
-use super::token::Issuer;
+use super::token::TokenIssuer;
 use crate::config::{self, Error, HttpVersion, Limits, Url};
 use crate::net::tls::{self, Identity};
 use crate::rpp::{Reply, Request};
 
-pub struct Endpoint {
+pub struct RppEndpoint {
     transport: Transport,
-    /// `None` without OAuth.
-    pub issuer: Option<Issuer>,
-    /// Without a final slash.
+    /// The token endpoint, if OAuth is configured.
+    pub issuer: Option<TokenIssuer>,
+    /// The path of the base URL, without a final slash.
     pub base_path: String,
-    /// For one call, with its wait for a permit and its retries.
+    /// The time allowed for one call, including its wait for a permit and its retries.
     pub timeout: Duration,
     pub limit: ConcurrencyLimit,
     pub calls_per_check: usize,
+    /// Whether a read right after a change can be relied on to show it.
+    pub trusts_reads: bool,
 }
 
 enum Transport {
@@ -39,20 +41,20 @@ enum Transport {
     Offline(Box<dyn Fn(http::Request<Bytes>) -> Reply + Send + Sync>),
 }
 
-impl Endpoint {
+impl RppEndpoint {
     pub fn new(settings: &config::Upstream, limits: &Limits) -> Result<Self, Error> {
         let identity = config::identity("upstream.cert", [&settings.cert, &settings.key])?;
         let identity = identity.as_ref();
-        let options = Options::from(settings);
+        let options = HttpOptions::from(settings);
         let ca = settings.ca.as_deref();
         let client = http_client("upstream", &settings.url, ca, identity, options)?;
         let issuer = settings.oauth.as_ref().map(|oauth| {
             let ca = oauth.ca.as_deref().or(ca);
-            let options = Options { version: HttpVersion::Auto, ..options };
+            let options = HttpOptions { version: HttpVersion::Auto, ..options };
             let section =
                 if oauth.ca.is_none() && ca.is_some() { "upstream" } else { "upstream.oauth" };
             let client = http_client(section, &oauth.token_url, ca, identity, options);
-            client.map(|client| Issuer::new(client, oauth))
+            client.map(|client| TokenIssuer::new(client, oauth))
         });
         Ok(Self {
             issuer: issuer.transpose()?,
@@ -76,6 +78,7 @@ impl Endpoint {
             timeout: settings.timeout,
             limit: ConcurrencyLimit::new(limits),
             calls_per_check: limits.calls_per_check,
+            trusts_reads: settings.read_back,
         }
     }
 
@@ -91,7 +94,7 @@ impl Endpoint {
         }
     }
 
-    /// Puts a request under the base URL, and makes it the caller's.
+    /// Puts a request under the base URL, and adds the caller's credentials, address and language.
     pub fn prepare(
         &self,
         mut request: Request,
@@ -113,18 +116,18 @@ impl Endpoint {
     pub async fn send(
         &self,
         request: http::Request<Bytes>,
-        terms: Terms,
+        timing: SendTiming,
     ) -> Result<Received, HttpError> {
         match &self.transport {
-            Transport::Http(client) => client.send(request, terms).await,
+            Transport::Http(client) => client.send(request, timing).await,
             Transport::Offline(server) => Ok(Received { reply: server(request), body_error: None }),
         }
     }
 
-    /// One request without credentials, to a path from the origin's root.
+    /// Sends one request without credentials, to a path from the origin's root.
     pub async fn probe(&self, request: Request) -> Result<Reply, String> {
-        let sent =
-            self.send(to_http("", request)?, Terms::query(Instant::now() + self.timeout)).await;
+        let timing = SendTiming::query(Instant::now() + self.timeout);
+        let sent = self.send(to_http("", request)?, timing).await;
         sent.map(|received| received.reply).map_err(|error| error.into_outage().cause)
     }
 }
@@ -144,7 +147,7 @@ fn http_client(
     url: &Url,
     ca: Option<&Path>,
     identity: Option<&Identity>,
-    options: Options,
+    options: HttpOptions,
 ) -> Result<HttpClient, Error> {
     let tls =
         url.is_secure.then(|| tls::client_config(tls::Trust::load(ca)?, identity)).transpose();

@@ -3,10 +3,12 @@
 
 use super::outage::Outage;
 use crate::epp::{Refusal, Response, ResultCode, Verb};
-use crate::profile::Subject;
+use crate::extension::{Extension, Mismatch};
+use crate::profile::VerifiedElement;
 use crate::rpp::Unreadable;
 use crate::telemetry::metrics::METRICS;
 
+/// Why a command did not get the answer that it asked for.
 #[derive(Debug)]
 pub enum Failure {
     /// We refused, or a server did; nothing was changed.
@@ -20,7 +22,7 @@ pub enum Failure {
     /// A change was sent and no verdict came.
     Unknown(String),
     /// A change was applied, but not all of it, or we cannot tell.
-    Partial { subject: Subject, is_verified: bool },
+    Partial { subject: VerifiedElement, is_verified: bool },
 }
 
 /// Which command a log line is about.
@@ -33,7 +35,7 @@ pub struct LogContext<'a> {
 }
 
 impl Failure {
-    /// A server's refusal of a login. Servers differ in the code for a registrar whom they bar.
+    /// Classifies the refusal of a login. Servers differ in their code for a barred registrar.
     pub fn of_login(refusal: Response) -> Self {
         match refusal.code {
             ResultCode::Authorization | ResultCode::InvalidAuthInfo => Self::Credentials,
@@ -41,33 +43,28 @@ impl Failure {
         }
     }
 
+    /// The result code, if this is a refusal.
+    pub(super) fn code(&self) -> Option<ResultCode> {
+        if let Self::Refused(response) = self { Some(response.code) } else { None }
+    }
+
     /// Whether a server is down or full, rather than against the command or its sender.
     pub fn is_outage(&self) -> bool {
         use ResultCode::{Failed, FailedClosing, SessionLimit};
-        match self {
-            Self::Refused(response) => {
-                matches!(response.code, Failed | FailedClosing | SessionLimit)
-            }
-            failure => matches!(failure, Self::Unavailable(_)),
-        }
+        matches!(self, Self::Unavailable(_))
+            || matches!(self.code(), Some(Failed | FailedClosing | SessionLimit))
     }
 
     pub(super) fn not_sponsor() -> Self {
         Refusal::new(ResultCode::Authorization, "another registrar sponsors this object").into()
     }
 
-    pub(super) fn unnamed_contact() -> Self {
-        Self::Unknown(
-            "a contact was created, but not with the id asked for, and the reply names none".into(),
-        )
+    pub(super) fn unknown(cause: &str) -> Self {
+        Self::Unknown(cause.to_owned())
     }
 
-    pub(super) fn still_deleted() -> Self {
-        Self::Unknown("a restore was accepted, but the domain is still deleted".into())
-    }
-
-    pub(super) fn contradictory_transfer() -> Self {
-        Self::Unknown("the transfer's status contradicts the result".into())
+    pub(super) fn disputed_poll() -> Self {
+        Unreadable::new("it says that there is no message, and holds one").into()
     }
 
     /// What went wrong, in words that are safe to log.
@@ -84,75 +81,59 @@ impl Failure {
     /// Logs and counts what an operator must know, and gives the registrar's answer.
     pub fn report(self, context: LogContext<'_>) -> Response {
         let LogContext { registrar, command, name, client_trid } = context;
-        match self {
-            Self::Refused(response) => *response,
+        macro_rules! log {
+            ($level:ident, $($event:tt)+) => {
+                tracing::$level!(registrar, command, name, client_trid, $($event)+)
+            };
+        }
+        let (code, reason) = match self {
+            Self::Refused(response) => return *response,
             Self::Credentials => {
-                tracing::warn!(
-                    registrar,
-                    command,
-                    "the registry no longer accepts the session's credentials"
-                );
-                Response::new(ResultCode::AuthenticationClosing)
-                    .because("the credentials are no longer accepted")
+                let event = "the registry no longer accepts the session's credentials";
+                tracing::warn!(registrar, command, "{event}");
+                (ResultCode::AuthenticationClosing, "the credentials are no longer accepted".into())
             }
             Self::Unavailable(Outage { symptom, cause }) => {
-                tracing::warn!(
-                    registrar,
-                    command,
-                    name,
-                    client_trid,
-                    cause,
-                    "no verdict from the registry"
-                );
-                Response::new(ResultCode::Failed).because(format!("{symptom}; nothing was changed"))
+                log!(warn, cause, "no verdict from the registry");
+                (ResultCode::Failed, format!("{symptom}; nothing was changed"))
             }
             Self::Unreadable(problem) => {
-                let cause = problem.to_string();
-                tracing::error!(
-                    registrar,
-                    command,
-                    name,
-                    client_trid,
-                    cause,
-                    "unusable reply from the registry"
-                );
-                Response::new(ResultCode::Failed)
-                    .because(format!("the registry's reply is unusable: {cause}"))
+                log!(error, cause = problem.to_string(), "unusable reply from the registry");
+                (ResultCode::Failed, format!("the registry's reply is unusable: {problem}"))
             }
             Self::Unknown(cause) => {
                 METRICS.unknown_outcomes.inc();
-                tracing::error!(registrar, command, name, client_trid, cause, "outcome unknown");
+                log!(error, cause, "outcome unknown");
                 // The only change that a login makes is that of the password.
-                Response::new(ResultCode::FailedClosing).because(
-                    if command == Verb::Login.label() {
-                        "outcome unknown, either the old or the new password may now hold"
-                    } else {
-                        "outcome unknown, query the object before retrying"
-                    },
-                )
+                let advice = if command == Verb::Login.label() {
+                    "either the old or the new password may now hold"
+                } else {
+                    QUERY_FIRST
+                };
+                (ResultCode::FailedClosing, format!("outcome unknown, {advice}"))
             }
-            Self::Partial { subject: subject @ Subject { element, .. }, is_verified } => {
+            Self::Partial { subject: subject @ VerifiedElement { element, .. }, is_verified } => {
                 METRICS.partial_outcomes.inc();
                 let finding = if is_verified {
                     "differs from what was asked"
                 } else {
                     "could not be verified"
                 };
-                tracing::error!(
-                    registrar,
-                    command,
-                    name,
-                    client_trid,
-                    "a change was applied, but its {element} {finding}; {}",
-                    subject.advice()
-                );
-                let reason = format!(
-                    "partly applied: <{element}> {finding}; query the object before retrying"
-                );
-                Response::new(ResultCode::FailedClosing).because(reason)
+                let advice = subject.advice();
+                log!(error, "a change was applied, but its {element} {finding}; {advice}");
+                let reason = format!("partly applied: <{element}> {finding}; {QUERY_FIRST}");
+                (ResultCode::FailedClosing, reason)
             }
-        }
+        };
+        Response::new(code).because(reason)
     }
+}
+
+const QUERY_FIRST: &str = "query the object before retrying";
+
+/// Why an extension in a JSON reply cannot be put into EPP.
+pub(super) fn schema_mismatch(extension: &Extension, mismatch: &Mismatch) -> Unreadable {
+    Unreadable::new(format!("{} does not fit its schema: {mismatch}", extension.member))
 }
 
 impl From<Response> for Failure {

@@ -1,11 +1,14 @@
 //! The RPP server. This file chooses the dialect, and from here a command only goes down:
 //!
 //! 1. [`json`] and [`xml`] know which calls each command needs.
-//! 2. [`call`] sends a change at most once, and tries a query again.
-//! 3. [`endpoint`] has the URL, the credentials and the concurrency limit.
-//! 4. [`http`] has the connections.
+//! 2. [`check`] fans a check out, and [`conclusion`] decides what became of a change.
+//! 3. [`call`] sends a change at most once, and tries a query again.
+//! 4. [`endpoint`] has the URL, the credentials and the concurrency limit.
+//! 5. [`http`] has the connections.
 
 mod call;
+mod check;
+mod conclusion;
 mod concurrency;
 mod credentials;
 mod endpoint;
@@ -30,21 +33,21 @@ pub use outage::Symptom;
 use crate::config::{self, CustomCommand, Error, Limits, PasswordChange};
 use crate::epp::greeting::Services;
 use crate::epp::value::TransactionId;
-use crate::epp::xml::Fragment;
-use crate::epp::{Action, Command, Refusal, Response, ResultCode};
+use crate::epp::{Action, Command, Response, ResultCode};
 use crate::extension::Declared;
 use crate::rpp::v2026_03::V2026_03;
 use crate::rpp::v2026_11::V2026_11;
 use crate::rpp::{DialectName, Reply, Request};
 use crate::telemetry::Trace;
-use call::Call;
-use endpoint::Endpoint;
+use call::CallContext;
+use endpoint::RppEndpoint;
 use json::JsonCommands;
 use xml::XmlCommands;
 
+/// The RPP server, as the rest of the gateway sees it: it carries out EPP commands.
 pub struct Upstream {
     commands: Commands,
-    endpoint: Endpoint,
+    endpoint: RppEndpoint,
     pub extensions: Declared,
     password_change: Option<PasswordChange>,
     custom_commands: Vec<CustomCommand>,
@@ -56,7 +59,7 @@ impl Upstream {
         extensions: Declared,
         limits: &Limits,
     ) -> Result<Self, Error> {
-        Ok(Self::at(Endpoint::new(settings, limits)?, settings, extensions))
+        Ok(Self::with_endpoint(RppEndpoint::new(settings, limits)?, settings, extensions))
     }
 
     /// An upstream whose every request goes to `server`.
@@ -65,10 +68,14 @@ impl Upstream {
         extensions: Declared,
         server: impl Fn(::http::Request<Bytes>) -> Reply + Send + Sync + 'static,
     ) -> Self {
-        Self::at(Endpoint::offline(settings, server), settings, extensions)
+        Self::with_endpoint(RppEndpoint::offline(settings, server), settings, extensions)
     }
 
-    fn at(endpoint: Endpoint, settings: &config::Upstream, extensions: Declared) -> Self {
+    fn with_endpoint(
+        endpoint: RppEndpoint,
+        settings: &config::Upstream,
+        extensions: Declared,
+    ) -> Self {
         Self {
             commands: Commands::new(settings, extensions.clone()),
             endpoint,
@@ -88,12 +95,12 @@ impl Upstream {
     ) -> Result<Response, Failure> {
         let action = command.action.as_ref().map_err(Clone::clone)?;
         let client_trid = command.outline.client_trid.as_ref();
-        let call = Call { endpoint: &self.endpoint, caller, class, client_trid, trace };
+        let call = CallContext { endpoint: &self.endpoint, caller, class, client_trid, trace };
         let mut response = match &self.commands {
             _ if let Action::Extension(element) = action => {
                 Box::pin(self.protocol_extension(&call, element)).await
             }
-            Commands::Json(json) => json.execute(&call, command, action).await,
+            Commands::Json(json) => json.calls(&call).execute(command, action).await,
             Commands::Xml(xml) => Box::pin(xml.execute(&call, command, action)).await,
         }?;
         response.restrict_to(&caller.login.services);
@@ -121,15 +128,12 @@ impl Upstream {
         }
         caller.basic()?;
         // The registrar did not ask for that call, so its result code is not the login's.
-        self.login_probe(caller, client_trid, trace).await.map_err(|failure| match failure {
-            Failure::Refused(refusal)
-                if !matches!(refusal.code, ResultCode::Failed | ResultCode::SessionLimit) =>
-            {
-                let code = refusal.code.number();
-                let cause = format!("the call that proves the credentials gave {code}");
+        self.login_probe(caller, client_trid, trace).await.map_err(|failure| match failure.code() {
+            None | Some(ResultCode::Failed | ResultCode::SessionLimit) => failure,
+            Some(code) => {
+                let cause = format!("the call that proves the credentials gave {}", code.number());
                 Symptom::Unusable.because(cause).into()
             }
-            failure => failure,
         })
     }
 
@@ -147,16 +151,16 @@ impl Upstream {
         })
     }
 
-    /// Whether the server works, as far as the same call shows. It counts as a comparison's.
+    /// Whether the server works, going by the login's call, made within the share of shadow calls.
     pub async fn answers(&self, caller: &Caller) -> bool {
         let trace = &Trace::default();
-        let call = Call { class: CallClass::Shadow, ..self.login_call(caller, None, trace) };
+        let call = CallContext { class: CallClass::Shadow, ..self.login_call(caller, None, trace) };
         self.harmless_call(&call).await.err().is_none_or(|failure| !failure.is_outage())
     }
 
-    async fn harmless_call(&self, call: &Call<'_>) -> Result<(), Failure> {
+    async fn harmless_call(&self, call: &CallContext<'_>) -> Result<(), Failure> {
         match &self.commands {
-            Commands::Json(json) => json.login_probe(call).await,
+            Commands::Json(json) => json.calls(call).login_probe().await,
             Commands::Xml(xml) => xml.login_probe(call).await,
         }
     }
@@ -166,8 +170,14 @@ impl Upstream {
         caller: &'a Caller,
         client_trid: Option<&'a TransactionId>,
         trace: &'a Trace,
-    ) -> Call<'a> {
-        Call { endpoint: &self.endpoint, caller, class: CallClass::Login, client_trid, trace }
+    ) -> CallContext<'a> {
+        CallContext {
+            endpoint: &self.endpoint,
+            caller,
+            class: CallClass::Login,
+            client_trid,
+            trace,
+        }
     }
 
     /// The objects and extensions that can be carried. It makes no call.
@@ -183,14 +193,14 @@ impl Upstream {
     /// Asks the server what it offers, in a dialect where it can tell, if that is due.
     pub async fn refresh_services(&self) {
         if let Commands::Xml(xml) = &self.commands {
-            xml.refresh(&self.endpoint).await;
+            xml.menu.refresh(&self.endpoint).await;
         }
     }
 
     /// Takes over what the server has told `predecessor`, until it has been asked again.
     pub fn inherit(&self, predecessor: &Self) {
         if let (Commands::Xml(new), Commands::Xml(old)) = (&self.commands, &predecessor.commands) {
-            new.inherit(old);
+            new.menu.inherit(&old.menu);
         }
     }
 
@@ -199,31 +209,18 @@ impl Upstream {
         self.endpoint.limit.has_headroom()
     }
 
-    /// What the server offers at `OPTIONS /`, as one of dialect `2025-03` does.
+    /// Asks `OPTIONS /` what the server offers, which one of dialect `2025-03` answers.
     pub async fn menu(&self) -> Option<Services> {
         xml::ask_menu(&self.endpoint).await
     }
 
-    /// One request without credentials, to a path from the origin's root.
+    /// Sends one request without credentials, to a path from the origin's root.
     pub async fn probe(&self, request: Request) -> Result<Reply, String> {
         self.endpoint.probe(request).await
     }
 }
 
-/// The call for a protocol extension.
-struct ProtocolCall<'a> {
-    command: &'a Fragment,
-    request: Request,
-    takes_body: bool,
-    /// Whether the command says more than the path does.
-    says_more: bool,
-}
-
-fn no_place_for(command: &Fragment) -> Refusal {
-    Refusal::unsupported("this command holds more than its RPP call has a place for").about(command)
-}
-
-/// What carries out commands in the configured dialect.
+/// The configured dialect, which knows the calls for each command.
 enum Commands {
     Json(JsonCommands),
     Xml(XmlCommands),

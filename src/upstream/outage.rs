@@ -13,18 +13,18 @@ use crate::rpp::Reply;
 #[derive(Clone, Debug)]
 pub struct Outage {
     pub symptom: Symptom,
-    /// For the log only: it may name the registry's own hosts.
+    /// The cause goes to the log only, since it may name the registry's own hosts.
     pub cause: String,
 }
 
-/// What the registrar is told of it.
+/// What the registrar is told of an outage.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Symptom {
     /// The server's name has no address, or TLS failed.
     Unreachable,
     NoAnswer,
     /// A reply without an RPP result, such as a proxy's error page.
-    NoResult(Bare),
+    NoResult(StatusOnly),
     /// A reply that is cut short, too long, or of no use otherwise.
     Unusable,
     NoToken,
@@ -43,7 +43,7 @@ impl fmt::Display for Symptom {
         match self {
             Self::Unreachable => f.write_str("the registry could not be reached"),
             Self::NoAnswer => f.write_str("the registry did not answer"),
-            Self::NoResult(Bare { status, retry_after }) => {
+            Self::NoResult(StatusOnly { status, retry_after }) => {
                 write!(f, "the registry answered HTTP {} without a result", status.as_u16())?;
                 retry_after.map_or(Ok(()), |pause| {
                     write!(f, ", and asks for a pause of {} s", pause.as_secs())
@@ -58,12 +58,12 @@ impl fmt::Display for Symptom {
 
 /// What a reply says if it holds no result: its status, and when to come back.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Bare {
+pub struct StatusOnly {
     pub status: StatusCode,
     pub retry_after: Option<Duration>,
 }
 
-impl Bare {
+impl StatusOnly {
     pub fn of(reply: &Reply) -> Self {
         let status = reply.status;
         let is_passing = status.is_server_error() || status == StatusCode::TOO_MANY_REQUESTS;

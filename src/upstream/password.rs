@@ -26,7 +26,7 @@ impl Upstream {
         Ok(())
     }
 
-    /// One change, made with the old password.
+    /// Changes the password in one call, which is authenticated with the old one.
     pub async fn change_password(
         &self,
         caller: &Caller,
@@ -36,12 +36,12 @@ impl Upstream {
         let request = self.password_request(caller)?;
         let call = self.login_call(caller, client_trid, trace);
         let outcome = match &self.commands {
-            Commands::Json(json) => json.custom_call(&call, request).await,
+            Commands::Json(json) => json.calls(&call).custom_call(request).await,
             Commands::Xml(xml) => xml.custom_call(&call, request, None).await,
         };
         match outcome {
             Ok(response) if response.code == ResultCode::Pending => {
-                Err(Failure::Unknown("the change of the password is pending".to_owned()))
+                Err(Failure::unknown("the change of the password is pending"))
             }
             Ok(_) => Ok(()),
             Err(Failure::Refused(refusal)) if !is_about_the_password(refusal.code) => {

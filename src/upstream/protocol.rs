@@ -1,29 +1,42 @@
 //! A protocol extension: a command of the registry's own, for which the configuration names the
 //! call (draft-wullink-restful-epp-02 §9.6.1).
 
-use super::call::Call;
+use super::call::CallContext;
 use super::failure::Failure;
-use super::{Commands, ProtocolCall, Upstream};
+use super::{Commands, Upstream};
 use crate::config::CustomCommand;
 use crate::epp::xml::{Element, Fragment};
 use crate::epp::{Refusal, Response, ResultCode};
 use crate::rpp::Request;
 
+/// The call that carries out a protocol extension.
+pub struct ProtocolCall<'a> {
+    pub command: &'a Fragment,
+    pub request: Request,
+    pub takes_body: bool,
+    /// Whether the command says more than the path does.
+    pub says_more: bool,
+}
+
 impl Upstream {
     pub(super) async fn protocol_extension(
         &self,
-        call: &Call<'_>,
+        call: &CallContext<'_>,
         command: &Fragment,
     ) -> Result<Response, Failure> {
         let planned = plan(&self.custom_commands, command)?;
         match &self.commands {
-            Commands::Json(json) => json.protocol_extension(call, planned).await,
+            Commands::Json(json) => json.calls(call).protocol_extension(planned).await,
             Commands::Xml(xml) => xml.protocol_extension(call, planned).await,
         }
     }
 }
 
-/// Many registries wrap the command, with its clTRID, in a `<command>` of their own.
+pub fn no_place_for(command: &Fragment) -> Refusal {
+    Refusal::unsupported("this command holds more than its RPP call has a place for").about(command)
+}
+
+/// Finds a command's call. Many registries wrap it, with its clTRID, in a `<command>` of their own.
 fn plan<'a>(known: &[CustomCommand], command: &'a Fragment) -> Result<ProtocolCall<'a>, Refusal> {
     let root = command.parse()?;
     let with_call = |element| {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
-use super::outage::{Bare, Outage, Symptom};
+use super::outage::{Outage, StatusOnly, Symptom};
 
 /// The tries that are left after the first.
 pub struct Retries {
@@ -20,8 +20,8 @@ impl Retries {
     /// Waits until the next try is due, or gives `outage` back if there is to be none.
     pub async fn after(&mut self, outage: Outage) -> Result<(), Outage> {
         let asked = match outage.symptom {
-            Symptom::NoResult(Bare { retry_after: Some(pause), .. }) => pause,
-            Symptom::NoResult(bare) if !bare.status.is_server_error() => return Err(outage),
+            Symptom::NoResult(StatusOnly { retry_after: Some(pause), .. }) => pause,
+            Symptom::NoResult(reply) if !reply.status.is_server_error() => return Err(outage),
             _ => Duration::ZERO,
         };
         let pause = self.pauses.next().map(|pause| asked.max(*pause));
@@ -43,7 +43,7 @@ mod tests {
     async fn the_servers_pause_is_kept_if_it_ends_before_the_deadline() {
         let asking = |seconds| {
             let retry_after = Some(Duration::from_secs(seconds));
-            Bare { status: StatusCode::TOO_MANY_REQUESTS, retry_after }.without("")
+            StatusOnly { status: StatusCode::TOO_MANY_REQUESTS, retry_after }.without("")
         };
         let start = Instant::now();
         let mut retries = Retries::until(start + Duration::from_secs(20));

@@ -1,19 +1,17 @@
-//! Bounds the text of a registrar that goes into a URL or a header, and what a check brings back.
+//! Bounds the text of a registrar that goes into a URL or a header.
 //!
 //! A proxy answers an oversized head by closing the connection, and on HTTP/2 the changes of all
 //! other registrars are on it. nginx takes 8 KiB in one line, and HAProxy 15 KiB in a whole head.
-
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use http::HeaderValue;
 
 use crate::epp::Refusal;
 use crate::epp::namespace::LOGIN_SEC;
+use crate::rpp::Request;
 use crate::rpp::request::header;
-use crate::rpp::{Reply, Request, Unreadable};
 use crate::telemetry::metrics::Cause;
 
-/// The headers that can hold text without a length limit are the secret ones.
+/// Checks the URL and the secret headers, which are the only ones whose text EPP does not bound.
 pub fn verify_request(request: &Request) -> Result<(), Refusal> {
     let size = request.path.len();
     let has_long_query = size > MAX_SIZE && request.path.find('?').is_some_and(|at| at < size / 2);
@@ -40,20 +38,5 @@ fn verify(size: usize, subject: &str, place: &str) -> Result<(), Refusal> {
     Err(Refusal::policy(reason))
 }
 
-/// The replies to one check, whose extensions are all kept until the last has come.
-#[derive(Default)]
-pub struct ReplyBudget(AtomicUsize);
-
-impl ReplyBudget {
-    pub fn spend(&self, reply: &Reply) -> Result<(), Unreadable> {
-        let size = reply.body.len();
-        if self.0.fetch_add(size, Ordering::Relaxed) + size <= MAX_CHECK_REPLIES {
-            return Ok(());
-        }
-        Err(Unreadable::new("the replies to this check have more than 4 MiB; ask for fewer names"))
-    }
-}
-
-const MAX_CHECK_REPLIES: usize = 4 << 20;
 const EXTENSION: &str = "the <extension>";
 const MAX_SIZE: usize = 2048;

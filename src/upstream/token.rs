@@ -11,31 +11,31 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use tokio::time::Instant;
 
 use super::failure::Failure;
-use super::http::{HttpClient, Received, Terms};
-use super::outage::{Bare, Outage, Symptom};
+use super::http::{HttpClient, Received, SendTiming};
+use super::outage::{Outage, StatusOnly, Symptom};
 use super::retry::Retries;
 use super::size;
 use crate::config::OAuth;
 use crate::epp::login::Login;
 use crate::rpp::Reply;
-use crate::rpp::json::excerpt::{self, Shape};
+use crate::rpp::json::excerpt::{self, Selection};
 
-pub struct Token {
+pub struct BearerToken {
     /// The value of `Authorization`.
     pub header: HeaderValue,
     pub renew_at: Instant,
     pub expires_at: Instant,
 }
 
-impl Token {
-    /// One that nobody issued.
+impl BearerToken {
+    /// A token that nobody issued, to test that a server refuses it.
     pub fn made_up() -> Self {
         let header = HeaderValue::from_static("Bearer made-up");
         let until = Instant::now() + LONGEST_LIFETIME;
         Self { header, renew_at: until, expires_at: until }
     }
 
-    /// `Ok(None)` if the issuer refuses the credentials.
+    /// Reads the token endpoint's reply, which gives `Ok(None)` if it refuses the credentials.
     fn read(reply: &Reply, asked_at: Instant) -> Result<Option<Self>, Outage> {
         let body = excerpt::read(&reply.body, MEMBERS).unwrap_or_default();
         let names_client = matches!(
@@ -52,7 +52,7 @@ impl Token {
         let token =
             body["access_token"].as_str().filter(|_| reply.status.is_success() && is_bearer);
         let header = token.and_then(|token| sensitive(format!("Bearer {token}")));
-        let header = header.ok_or_else(|| Bare::of(reply).without("a bearer token"))?;
+        let header = header.ok_or_else(|| StatusOnly::of(reply).without("a bearer token"))?;
 
         let seconds =
             body["expires_in"].as_u64().or_else(|| body["expires_in"].as_str()?.parse().ok());
@@ -63,13 +63,13 @@ impl Token {
 }
 
 /// A token endpoint.
-pub struct Issuer {
+pub struct TokenIssuer {
     client: HttpClient,
     path: String,
     form: Bytes,
 }
 
-impl Issuer {
+impl TokenIssuer {
     pub fn new(client: HttpClient, settings: &OAuth) -> Self {
         let mut form = "grant_type=client_credentials".to_owned();
         if let Some(scope) = &settings.scope {
@@ -86,7 +86,7 @@ impl Issuer {
         login: &Login,
         deadline: Instant,
         admit: impl Fn() -> F,
-    ) -> Result<Token, Failure> {
+    ) -> Result<BearerToken, Failure> {
         // §2.3.1: id and secret are form-encoded before they are joined.
         let encoded = |text| utf8_percent_encode(text, FORM).to_string();
         let credentials =
@@ -112,7 +112,7 @@ impl Issuer {
         &self,
         credentials: HeaderValue,
         deadline: Instant,
-    ) -> Result<Option<Token>, Outage> {
+    ) -> Result<Option<BearerToken>, Outage> {
         let request = http::Request::post(&self.path)
             .header(AUTHORIZATION, credentials)
             .header(CONTENT_TYPE, "application/x-www-form-urlencoded")
@@ -120,11 +120,11 @@ impl Issuer {
             .body(self.form.clone())
             .map_err(|error| Symptom::Unreachable.because(error.to_string()))?;
         let asked_at = Instant::now();
-        match self.client.send(request, Terms::query(deadline)).await {
+        match self.client.send(request, SendTiming::query(deadline)).await {
             Ok(Received { reply, body_error: Some(cause) }) if reply.status.is_success() => {
                 Err(Symptom::Unusable.because(cause))
             }
-            Ok(Received { reply, .. }) => Token::read(&reply, asked_at),
+            Ok(Received { reply, .. }) => BearerToken::read(&reply, asked_at),
             Err(error) => Err(error.into_outage()),
         }
     }
@@ -142,8 +142,8 @@ fn sensitive(text: String) -> Option<HeaderValue> {
     Some(value)
 }
 
-const MEMBERS: Shape = Shape::of(&["access_token", "token_type", "expires_in", "error"]);
+const MEMBERS: Selection = Selection::of(&["access_token", "token_type", "expires_in", "error"]);
 const FORM: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'*');
-/// For a token that does not say.
+/// The lifetime of a token whose issuer states none.
 const ASSUMED_LIFETIME: Duration = Duration::from_secs(60);
 const LONGEST_LIFETIME: Duration = Duration::from_secs(86_400);

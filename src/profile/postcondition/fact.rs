@@ -7,7 +7,7 @@ use std::net::IpAddr;
 use foldhash::HashMap;
 use icu_normalizer::ComposingNormalizer;
 
-use super::Subject;
+use super::VerifiedElement;
 use crate::epp::contact::Form;
 use crate::rpp::Object;
 use crate::rpp::contact::{Phone, Postal};
@@ -40,11 +40,11 @@ pub enum Fact {
     Registrant(Option<String>),
     Password(Option<Password>),
     /// The key has its DS, as far as the object tells.
-    Vouched(Key),
+    KeyHasDs(Key),
     Ttl(String, Option<u32>),
     SignatureLife(u32),
     Postal(Form, &'static str, Option<String>),
-    Reach(&'static str, BTreeSet<String>),
+    Channel(&'static str, BTreeSet<String>),
     Disclose(Option<(bool, BTreeSet<String>)>),
 }
 
@@ -60,7 +60,7 @@ impl Fact {
         match self {
             Self::Registrant(None) | Self::Password(None) | Self::Disclose(None) => true,
             Self::Ttl(_, None) | Self::Postal(_, _, None) => true,
-            Self::Reach(_, values) => values.is_empty(),
+            Self::Channel(_, values) => values.is_empty(),
             _ => false,
         }
     }
@@ -70,7 +70,7 @@ impl Fact {
         !matches!(self, Self::Reason { .. } | Self::Key(_))
     }
 
-    pub fn subject(&self) -> Subject {
+    pub fn subject(&self) -> VerifiedElement {
         let (element, setting) = match self {
             Self::Status(_) | Self::Reason { .. } => ("status", Some("statuses")),
             Self::Ttl(..) => ("ttl", Some("ttls")),
@@ -81,13 +81,13 @@ impl Fact {
             Self::Glue(..) => ("hostAddr", None),
             Self::Address(_) => ("addr", None),
             Self::Ds(_) => ("dsData", None),
-            Self::Key(_) | Self::Vouched(_) => ("keyData", None),
+            Self::Key(_) | Self::KeyHasDs(_) => ("keyData", None),
             Self::Name(_) => ("name", None),
             Self::Registrant(_) => ("registrant", None),
             Self::Password(_) => ("authInfo", None),
-            Self::Postal(_, element, _) | Self::Reach(element, _) => (*element, None),
+            Self::Postal(_, element, _) | Self::Channel(element, _) => (*element, None),
         };
-        Subject { element, setting }
+        VerifiedElement { element, setting }
     }
 }
 
@@ -95,7 +95,7 @@ impl Fact {
 #[derive(Clone, Debug, Default)]
 pub struct WatchedTtls {
     pub record_types: Vec<String>,
-    /// That of a dialect in which every record has one.
+    /// The default TTL, in a dialect in which every record has one.
     pub default: Option<u32>,
 }
 
@@ -152,7 +152,7 @@ impl Facts {
         let vouched = dns.keys(name).filter(|key| ds.is_empty() || ds.covers(key));
         self.add(Member::Dns, dns.keys(name).cloned().map(Fact::Key));
         self.add(Member::Dns, dns.ds_records(name).cloned().map(Fact::Ds));
-        self.add(Member::Dns, vouched.cloned().map(Fact::Vouched));
+        self.add(Member::Dns, vouched.cloned().map(Fact::KeyHasDs));
         self.add(Member::Dns, dns.signature_life().map(Fact::SignatureLife));
     }
 
@@ -167,9 +167,12 @@ impl Facts {
             self.add(Member::Postal, postal.iter().flat_map(postal_elements).map(fact));
         }
         let email = details.email.iter().map(|address| fold(address)).collect();
-        self.add(Member::Voice, [Fact::Reach("voice", details.voice.iter().map(dial).collect())]);
-        self.add(Member::Fax, [Fact::Reach("fax", details.fax.iter().map(dial).collect())]);
-        self.add(Member::Email, [Fact::Reach("email", email)]);
+        self.add(
+            Member::Voice,
+            [Fact::Channel("voice", details.voice.iter().map(digits).collect())],
+        );
+        self.add(Member::Fax, [Fact::Channel("fax", details.fax.iter().map(digits).collect())]);
+        self.add(Member::Email, [Fact::Channel("email", email)]);
 
         let wish = contact.disclose.as_ref().filter(|wish| !wish.elements.is_empty());
         let wish = wish.map(|wish| (wish.flag, wish.elements.iter().cloned().collect()));
@@ -181,7 +184,7 @@ impl Facts {
     }
 }
 
-/// None if the records of the type disagree.
+/// The TTL of a record type, unless its records disagree.
 fn ttl(dns: &Dns, record_type: &str, default: Option<u32>) -> Option<Fact> {
     let control = dns.ttls.get(record_type).copied();
     let unless_default = |ttl: Option<u32>| ttl.filter(|_| ttl != default);
@@ -204,12 +207,12 @@ fn postal_elements(postal: &Postal) -> [(&'static str, Option<String>); 7] {
     ]
 }
 
-fn dial(phone: &Phone) -> String {
+fn digits(phone: &Phone) -> String {
     let digits = phone.number.replace(|c: char| !c.is_ascii_digit(), "");
     format!("{digits}x{}", phone.extension.as_deref().unwrap_or_default())
 }
 
-/// Without case, spaces and the commas that join street lines, and with composed accents.
+/// The text with composed accents, and without case, spaces or the commas that join street lines.
 fn fold(text: &str) -> String {
     let text = text.replace(|c: char| c.is_whitespace() || c == ',', "").to_uppercase();
     ComposingNormalizer::new_nfc().normalize(&text).into_owned()

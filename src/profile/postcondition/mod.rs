@@ -3,14 +3,14 @@
 //! The object as it was and as it is to become are each reduced to [facts](fact). Their difference
 //! is what the command asked for, and the server's reply, or else a read, must show it.
 
-mod evidence;
 mod fact;
+mod observed;
 
 use foldhash::HashSet;
 use strum::VariantArray;
 
-use self::evidence::Evidence;
 use self::fact::{Fact, WatchedTtls};
+use self::observed::ObservedObject;
 use super::Profile;
 use crate::epp::contact::Form;
 use crate::epp::extension::ttl::Ttl;
@@ -19,9 +19,10 @@ use crate::rpp::dnssec::{DsSet, KeySet};
 use crate::rpp::object::{Domain, Member, Members};
 use crate::rpp::{Change, Object, Target};
 
+/// What an object must show once a create or an update has been applied.
 #[derive(Clone, Debug)]
 pub struct Postconditions {
-    conditions: Vec<Condition>,
+    conditions: Vec<Postcondition>,
     written: Members,
     /// The facts of the members written, if the object was read first.
     before: Option<HashSet<Fact>>,
@@ -32,7 +33,7 @@ pub struct Postconditions {
 }
 
 #[derive(Clone, Debug)]
-struct Condition {
+struct Postcondition {
     fact: Fact,
     member: Member,
     demand: Demand,
@@ -42,7 +43,7 @@ struct Condition {
 enum Demand {
     New,
     Gone,
-    /// An entry beside those that change. Its loss is a miss, but it is not worth a read.
+    /// An entry beside those that change. Its loss fails the command, but is not worth a read.
     Kept,
 }
 
@@ -51,23 +52,23 @@ enum Demand {
 pub enum Effect {
     Complete,
     /// The command had no effect at all.
-    Ignored(Subject),
+    Ignored(VerifiedElement),
     /// The command had some of its effects.
-    Partial(Subject),
+    Partial(VerifiedElement),
     /// Nothing shows whether the server did something that it might have left undone.
-    Unverified(Subject),
+    Unverified(VerifiedElement),
 }
 
-/// What a postcondition is about.
+/// The EPP element that a postcondition is about.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Subject {
+pub struct VerifiedElement {
     pub element: &'static str,
-    /// For what the drafts let a server ignore: the setting that refuses it beforehand.
+    /// The setting that refuses the element beforehand, if the drafts let a server ignore it.
     pub setting: Option<&'static str>,
 }
 
-impl Subject {
-    /// What the operator can do about a miss.
+impl VerifiedElement {
+    /// What the operator can do about a postcondition that is not met.
     pub fn advice(self) -> String {
         match self.setting {
             Some(setting) => {
@@ -79,12 +80,12 @@ impl Subject {
 }
 
 impl Profile {
-    /// `ttls` are those that the command names.
+    /// The postconditions of a create, whose command names `ttls`.
     pub(super) fn expect_created(&self, object: &Object, ttls: &[Ttl]) -> Postconditions {
         let mut expected =
             self.expect(None, object, Member::VARIANTS.iter().copied().collect(), ttls);
         // What a create leaves open is the server's to fill in.
-        expected.conditions.retain(|Condition { fact, member, .. }| {
+        expected.conditions.retain(|Postcondition { fact, member, .. }| {
             *member != Member::Id && (!fact.is_void() || matches!(fact, Fact::Ttl(..)))
         });
         Postconditions { is_create: true, ..expected }
@@ -141,13 +142,13 @@ impl Profile {
 }
 
 impl Postconditions {
-    /// What an object shows, if there is one.
-    pub fn evidence<'a>(&'a self, object: Option<&'a Object>) -> Option<Evidence<'a>> {
-        object.map(|object| Evidence::new(object, self))
+    /// Prepares an object from the server, if there is one, for holding it against the conditions.
+    pub fn observe<'a>(&'a self, object: Option<&'a Object>) -> Option<ObservedObject<'a>> {
+        object.map(|object| ObservedObject::new(object, self))
     }
 
     /// Whether the reply leaves something to a read.
-    pub fn need_read(&self, reply: Option<&Evidence<'_>>) -> bool {
+    pub fn need_read(&self, reply: Option<&ObservedObject<'_>>) -> bool {
         self.conditions.iter().filter(|condition| self.trusts_read(condition)).any(|condition| {
             let is_met = reply.and_then(|reply| reply.tells(condition));
             !is_met.unwrap_or(condition.demand == Demand::Kept)
@@ -160,15 +161,15 @@ impl Postconditions {
     }
 
     /// Whether `object` can be the one that was made, going by what a server may not ignore.
-    pub fn describe(&self, object: &Object) -> bool {
-        let evidence = Evidence::new(object, self);
-        self.conditions.iter().all(|condition| condition.is_doubtful() || evidence.meets(condition))
+    pub fn are_plausible_for(&self, object: &Object) -> bool {
+        let observed = ObservedObject::new(object, self);
+        self.conditions.iter().all(|c| c.may_be_ignored() || observed.meets(c))
     }
 
-    /// `read` is the object as it was read after the change.
-    pub fn effect(&self, reply: Option<&Evidence<'_>>, read: Option<&Object>) -> Effect {
-        let read = self.evidence(read);
-        let is_met = |condition: &Condition| {
+    /// How much of the command shows in its reply, and in the object as it was read afterwards.
+    pub fn effect(&self, reply: Option<&ObservedObject<'_>>, read: Option<&Object>) -> Effect {
+        let read = self.observe(read);
+        let is_met = |condition: &Postcondition| {
             let replied = reply.and_then(|reply| reply.tells(condition));
             let read =
                 read.as_ref().filter(|_| replied != Some(true) && self.trusts_read(condition));
@@ -177,12 +178,12 @@ impl Postconditions {
         let mut asked = self.conditions.iter().filter(|condition| condition.demand != Demand::Kept);
         let Some(missed) = self.conditions.iter().find(|c| is_met(c) == Some(false)) else {
             let open =
-                asked.find(|c| c.is_doubtful() && self.trusts_read(c) && is_met(c).is_none());
+                asked.find(|c| c.may_be_ignored() && self.trusts_read(c) && is_met(c).is_none());
             return open.map_or(Effect::Complete, |open| Effect::Unverified(open.fact.subject()));
         };
         let is_ignored = !self.is_create
             && asked.all(|condition| is_met(condition) == Some(false))
-            && read.as_ref().or(reply).is_some_and(Evidence::is_as_before);
+            && read.as_ref().or(reply).is_some_and(ObservedObject::is_as_before);
         let subject = missed.fact.subject();
         if is_ignored { Effect::Ignored(subject) } else { Effect::Partial(subject) }
     }
@@ -194,17 +195,17 @@ impl Postconditions {
             let stays: HashSet<&Fact> = planned.iter().map(|(_, fact)| fact).collect();
             gone.retain(|(_, fact)| fact.is_entry() && !stays.contains(fact));
         }
-        let gone =
-            gone.into_iter().map(|(member, fact)| Condition { fact, member, demand: Demand::Gone });
+        let removal = |(member, fact)| Postcondition { fact, member, demand: Demand::Gone };
+        let gone = gone.into_iter().map(removal);
         let present = planned.into_iter().filter(|(_, fact)| fact.must_show()).filter_map(
             |(member, fact)| {
                 let demand = match fact {
                     _ if !had.is_some_and(|had| had.contains(&fact)) => Demand::New,
-                    Fact::Vouched(_) => Demand::Kept,
+                    Fact::KeyHasDs(_) => Demand::Kept,
                     _ if fact.is_entry() => Demand::Kept,
                     _ => return None,
                 };
-                Some(Condition { fact, member, demand })
+                Some(Postcondition { fact, member, demand })
             },
         );
         let conditions = present.chain(gone).filter(|c| self.watches(c.member, &c.fact));
@@ -225,7 +226,7 @@ impl Postconditions {
         let follows =
             is_transliterated && self.conditions.iter().any(|c| is_in(Form::Localised, &c.fact));
         let is_new = |form| !self.before.iter().flatten().any(|fact| is_in(form, fact));
-        self.conditions.retain(|Condition { fact, .. }| match fact {
+        self.conditions.retain(|Postcondition { fact, .. }| match fact {
             Fact::Postal(Form::International, ..) if follows => false,
             Fact::Postal(form, _, None) => !is_new(*form),
             _ => true,
@@ -246,18 +247,18 @@ impl Postconditions {
     }
 
     /// Where reads lag, only what a server is allowed to ignore is worth the risk of a false alarm.
-    fn trusts_read(&self, condition: &Condition) -> bool {
+    fn trusts_read(&self, condition: &Postcondition) -> bool {
         self.read_back || condition.fact.subject().setting.is_some()
     }
 }
 
-impl Condition {
+impl Postcondition {
     fn is_removal(&self) -> bool {
         self.demand == Demand::Gone || self.fact.is_void()
     }
 
     /// Whether a conforming server could report success without having met it.
-    fn is_doubtful(&self) -> bool {
+    fn may_be_ignored(&self) -> bool {
         self.is_removal() || self.fact.subject().setting.is_some()
     }
 }

@@ -10,13 +10,13 @@ use super::normalise;
 use crate::rpp::object::{Association, DomainContact, Nameserver};
 
 #[derive(Debug, Default)]
-pub struct Reference {
+pub struct WireReference {
     pub id: String,
     label: Option<String>,
     unknown: Association,
 }
 
-impl Reference {
+impl WireReference {
     pub fn into_contact(self) -> DomainContact {
         DomainContact { label: self.label.unwrap_or_default(), id: self.id, unknown: self.unknown }
     }
@@ -36,7 +36,7 @@ impl Reference {
 }
 
 #[derive(Debug, Default)]
-pub struct References(pub Vec<Reference>);
+pub struct WireReferences(pub Vec<WireReference>);
 
 #[derive(serde::Deserialize)]
 #[serde(field_identifier, rename_all = "camelCase")]
@@ -55,13 +55,13 @@ enum Field {
     Unknown(String),
 }
 
-impl<'de> Deserialize<'de> for Reference {
+impl<'de> Deserialize<'de> for WireReference {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         deserializer.deserialize_any(One)
     }
 }
 
-impl<'de> Deserialize<'de> for References {
+impl<'de> Deserialize<'de> for WireReferences {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         deserializer.deserialize_any(Many)
     }
@@ -70,21 +70,21 @@ impl<'de> Deserialize<'de> for References {
 struct One;
 
 impl<'de> Visitor<'de> for One {
-    type Value = Reference;
+    type Value = WireReference;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("an identifier or an object")
     }
 
-    fn visit_str<E: Error>(self, id: &str) -> Result<Reference, E> {
-        Ok(Reference { id: id.to_owned(), ..Reference::default() })
+    fn visit_str<E: Error>(self, id: &str) -> Result<WireReference, E> {
+        Ok(WireReference { id: id.to_owned(), ..WireReference::default() })
     }
 
-    fn visit_map<A: MapAccess<'de>>(self, mut members: A) -> Result<Reference, A::Error> {
+    fn visit_map<A: MapAccess<'de>>(self, mut members: A) -> Result<WireReference, A::Error> {
         let mut id = None;
         let mut host_name = None;
         let mut label = None;
-        let mut object: Option<Reference> = None;
+        let mut object: Option<WireReference> = None;
         let mut unknown = Association::default();
         while let Some(field) = members.next_key()? {
             match field {
@@ -98,35 +98,35 @@ impl<'de> Visitor<'de> for One {
         }
         let Some(object) = object else {
             let id = host_name.or(id).ok_or_else(|| Error::missing_field("id"))?;
-            return Ok(Reference { id, label, unknown });
+            return Ok(WireReference { id, label, unknown });
         };
         let unknown = Association { beside_label: unknown.beside_id, ..object.unknown };
-        Ok(Reference { id: object.id, label, unknown })
+        Ok(WireReference { id: object.id, label, unknown })
     }
 }
 
 struct Many;
 
 impl<'de> Visitor<'de> for Many {
-    type Value = References;
+    type Value = WireReferences;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("an array or a dictionary")
     }
 
-    fn visit_seq<A: SeqAccess<'de>>(self, array: A) -> Result<References, A::Error> {
-        Vec::deserialize(SeqAccessDeserializer::new(array)).map(References)
+    fn visit_seq<A: SeqAccess<'de>>(self, array: A) -> Result<WireReferences, A::Error> {
+        Vec::deserialize(SeqAccessDeserializer::new(array)).map(WireReferences)
     }
 
     /// Rule 10: each key is a label.
-    fn visit_map<A: MapAccess<'de>>(self, mut dictionary: A) -> Result<References, A::Error> {
+    fn visit_map<A: MapAccess<'de>>(self, mut dictionary: A) -> Result<WireReferences, A::Error> {
         let mut references = Vec::new();
-        while let Some((label, reference)) = dictionary.next_entry::<String, Reference>()? {
+        while let Some((label, reference)) = dictionary.next_entry::<String, WireReference>()? {
             if matches!(label.as_str(), "@type" | "label" | "id" | "hostName") {
                 return Err(Error::custom("one reference where a dictionary of them belongs"));
             }
-            references.push(Reference { label: Some(label), ..reference });
+            references.push(WireReference { label: Some(label), ..reference });
         }
-        Ok(References(references))
+        Ok(WireReferences(references))
     }
 }

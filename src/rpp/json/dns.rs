@@ -17,7 +17,7 @@ pub type Wire = Either<Vec<WireRecord>, Structured>;
 #[serde(transparent)]
 pub struct Structured(#[serde(deserialize_with = "excerpt::bounded")] Value);
 
-/// `origin` is the name of the object that holds the records.
+/// Reads the DNS data of the object whose name is `origin`.
 pub fn read(wire: Option<Wire>, origin: &str) -> Result<Dns, Unreadable> {
     let with_records = |records: Vec<WireRecord>| -> Result<_, _> {
         let records = records.into_iter().map(|record| record.read(origin));
@@ -42,7 +42,7 @@ pub fn read(wire: Option<Wire>, origin: &str) -> Result<Dns, Unreadable> {
     Ok(Dns { unknown: members.into_unknown(), form: DnsForm::Object, ..dns })
 }
 
-/// `records` with the controls of `dns`, as `{records, controls}`.
+/// Writes `records` with the controls of `dns`, as `{records, controls}`.
 pub fn structured<'r>(records: impl Iterator<Item = &'r Record>, origin: &str, dns: &Dns) -> Value {
     let records = records.map(|record| record::structured(record, origin)).collect();
     let controls =
@@ -56,10 +56,7 @@ fn by_type(control: &BTreeMap<String, u32>) -> Value {
     if control.is_empty() {
         return Value::Null;
     }
-    control
-        .iter()
-        .map(|(record_type, seconds)| (record_type.to_ascii_lowercase(), *seconds))
-        .collect()
+    control.iter().map(|(name, seconds)| (name.to_ascii_lowercase(), *seconds)).collect()
 }
 
 /// Without its final dot, a name of several labels may be relative or absolute. An NS record and

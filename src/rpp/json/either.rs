@@ -16,13 +16,13 @@ pub enum Either<P, O> {
 
 impl<'de, P: Deserialize<'de>, O: Deserialize<'de>> Deserialize<'de> for Either<P, O> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(Reader(PhantomData))
+        deserializer.deserialize_any(EitherVisitor(PhantomData))
     }
 }
 
-struct Reader<P, O>(PhantomData<(P, O)>);
+struct EitherVisitor<P, O>(PhantomData<(P, O)>);
 
-impl<'de, P: Deserialize<'de>, O: Deserialize<'de>> Visitor<'de> for Reader<P, O> {
+impl<'de, P: Deserialize<'de>, O: Deserialize<'de>> Visitor<'de> for EitherVisitor<P, O> {
     type Value = Either<P, O>;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -14,7 +14,7 @@ use super::{Unreadable, parse_with};
 
 /// What to keep of a value. A string, number or boolean is always kept.
 #[derive(Clone, Copy)]
-pub enum Shape<'a> {
+pub enum Selection<'a> {
     Whole,
     Part {
         /// Members that are looked at as a string, number or boolean.
@@ -25,7 +25,7 @@ pub enum Shape<'a> {
     },
 }
 
-impl<'a> Shape<'a> {
+impl<'a> Selection<'a> {
     /// An object with these plain members.
     pub const fn of(plain: &'a [&'a str]) -> Self {
         Self::Part { plain, nested: &[], elements: 0 }
@@ -36,12 +36,12 @@ impl<'a> Shape<'a> {
             Self::Whole => Some(self),
             Self::Part { plain, .. } if plain.contains(&name) => Some(Self::of(&[])),
             Self::Part { nested, .. } => {
-                nested.iter().find(|(wanted, _)| *wanted == name).map(|(_, shape)| *shape)
+                nested.iter().find(|(wanted, _)| *wanted == name).map(|(_, selection)| *selection)
             }
         }
     }
 
-    /// Their shape, and how many to keep.
+    /// What to keep of each element of an array, and how many elements to keep.
     fn elements(self) -> (Self, usize) {
         match self {
             Self::Whole => (self, usize::MAX),
@@ -52,9 +52,9 @@ impl<'a> Shape<'a> {
     }
 }
 
-/// An object that has lost members gets a null under [`OMITTED`], so that it is not empty.
-pub fn read(body: &[u8], shape: Shape<'_>) -> Result<Value, Unreadable> {
-    parse_with(body, Reader { shape, budget: &Cell::new(MAX_VALUES) })
+/// Reads a selection. An object that loses members gets a null at [`OMITTED`], so it is not empty.
+pub fn read(body: &[u8], selection: Selection<'_>) -> Result<Value, Unreadable> {
+    parse_with(body, ExcerptReader { selection, budget: &Cell::new(MAX_VALUES) })
 }
 
 /// The members `names` of an object, whole. Most bodies are seen to have none without a parse.
@@ -62,8 +62,8 @@ pub fn members(body: &[u8], names: &[&str]) -> Result<Value, Unreadable> {
     if !may_hold(body, names) {
         return Ok(Value::Null);
     }
-    let nested: Vec<_> = names.iter().map(|name| (*name, Shape::Whole)).collect();
-    read(body, Shape::Part { plain: &[], nested: &nested, elements: 0 })
+    let nested: Vec<_> = names.iter().map(|name| (*name, Selection::Whole)).collect();
+    read(body, Selection::Part { plain: &[], nested: &nested, elements: 0 })
 }
 
 /// Whether one of `names` is in the text, or an escape that might spell one.
@@ -73,19 +73,20 @@ pub(super) fn may_hold(body: &[u8], names: &[&str]) -> bool {
     names.iter().any(|name| holds(name)) || (!names.is_empty() && has_escape())
 }
 
-/// For `deserialize_with`: a whole value, unless it is far larger than any that RPP has.
+/// Deserializes a whole value, unless it is far larger than any that RPP has.
 pub fn bounded<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Value, D::Error> {
-    Reader { shape: Shape::Whole, budget: &Cell::new(MAX_VALUES) }.deserialize(deserializer)
+    ExcerptReader { selection: Selection::Whole, budget: &Cell::new(MAX_VALUES) }
+        .deserialize(deserializer)
 }
 
 #[derive(Clone, Copy)]
-struct Reader<'b> {
-    shape: Shape<'b>,
+struct ExcerptReader<'b> {
+    selection: Selection<'b>,
     /// How many more values may be kept.
     budget: &'b Cell<usize>,
 }
 
-impl<'de> DeserializeSeed<'de> for Reader<'_> {
+impl<'de> DeserializeSeed<'de> for ExcerptReader<'_> {
     type Value = Value;
 
     fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Value, D::Error> {
@@ -95,7 +96,7 @@ impl<'de> DeserializeSeed<'de> for Reader<'_> {
     }
 }
 
-impl<'de> Visitor<'de> for Reader<'_> {
+impl<'de> Visitor<'de> for ExcerptReader<'_> {
     type Value = Value;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -104,9 +105,9 @@ impl<'de> Visitor<'de> for Reader<'_> {
 
     fn visit_map<A: MapAccess<'de>>(self, mut object: A) -> Result<Value, A::Error> {
         let mut kept = Map::new();
-        while let Some(Name(name)) = object.next_key()? {
-            if let Some(shape) = self.shape.member(&name) {
-                kept.insert(name.into_owned(), object.next_value_seed(Self { shape, ..self })?);
+        while let Some(MemberName(name)) = object.next_key()? {
+            if let Some(selection) = self.selection.member(&name) {
+                kept.insert(name.into_owned(), object.next_value_seed(Self { selection, ..self })?);
             } else {
                 object.next_value::<IgnoredAny>()?;
                 kept.insert(OMITTED.to_owned(), Value::Null);
@@ -116,10 +117,10 @@ impl<'de> Visitor<'de> for Reader<'_> {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut array: A) -> Result<Value, A::Error> {
-        let (shape, count) = self.shape.elements();
+        let (selection, count) = self.selection.elements();
         let mut kept = Vec::new();
         while kept.len() < count {
-            match array.next_element_seed(Self { shape, ..self })? {
+            match array.next_element_seed(Self { selection, ..self })? {
                 Some(element) => kept.push(element),
                 None => return Ok(kept.into()),
             }
@@ -155,7 +156,7 @@ impl<'de> Visitor<'de> for Reader<'_> {
 
 /// A member's name, borrowed unless it holds an escape.
 #[derive(Deserialize)]
-struct Name<'a>(#[serde(borrow)] Cow<'a, str>);
+struct MemberName<'a>(#[serde(borrow)] Cow<'a, str>);
 
 const OMITTED: &str = "…";
 const MAX_VALUES: usize = 50_000;
@@ -167,11 +168,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_what_the_shape_names_is_kept() {
-        const ERRORS: Shape = Shape::Part { plain: &["reason"], nested: &[], elements: 2 };
-        const SHAPE: Shape = Shape::Part {
+    fn only_what_the_selection_names_is_kept() {
+        const ERRORS: Selection = Selection::Part { plain: &["reason"], nested: &[], elements: 2 };
+        const SELECTION: Selection = Selection::Part {
             plain: &["title", "type"],
-            nested: &[("errors", ERRORS), ("data", Shape::Whole)],
+            nested: &[("errors", ERRORS), ("data", Selection::Whole)],
             elements: 0,
         };
         let body = r#"{"pad": [1, 2], "ti\u0074le": "t", "type": [[1]], "data": {"a": [1]},
@@ -180,13 +181,13 @@ mod tests {
             "…": null, "title": "t", "type": [], "data": {"a": [1]},
             "errors": [{"reason": "r"}, []],
         });
-        assert_eq!(read(body.as_bytes(), SHAPE), Ok(kept));
+        assert_eq!(read(body.as_bytes(), SELECTION), Ok(kept));
     }
 
     #[test]
     fn what_is_passed_over_must_still_be_json() {
         for body in [r#"{"pad": [1, }"#, "[0, 0", "{} {}"] {
-            assert!(read(body.as_bytes(), Shape::of(&[])).is_err(), "{body}");
+            assert!(read(body.as_bytes(), Selection::of(&[])).is_err(), "{body}");
         }
     }
 }

@@ -4,7 +4,7 @@
 use jiff::Timestamp;
 use serde_json::Value;
 
-use super::excerpt::{self, Shape};
+use super::excerpt::{self, Selection};
 use super::object::type_name;
 use super::{Unreadable, elements, normalise, process};
 use crate::rpp::message::{Event, Message};
@@ -16,7 +16,7 @@ pub fn read(body: &[u8]) -> Result<Option<Message>, Unreadable> {
     if body.is_empty() {
         return Ok(None);
     }
-    let queue = excerpt::read(body, FIRST_MESSAGE).or_else(|_| excerpt::read(body, ITS_GIST))?;
+    let queue = excerpt::read(body, FIRST_MESSAGE).or_else(|_| excerpt::read(body, SUMMARY))?;
     let first = elements(queue).into_iter().next();
     let Some(message) = first.filter(|message| message.as_object().is_none_or(|m| !m.is_empty()))
     else {
@@ -44,10 +44,10 @@ pub fn enclosures(body: &[u8], names: &[&str]) -> Result<Value, Unreadable> {
         return Ok(Value::Null);
     }
     let names = [names, &[OBJECT]].concat();
-    let wanted: Vec<_> = names.iter().map(|name| (*name, Shape::Whole)).collect();
-    let in_data = ("data", Shape::Part { plain: &[], nested: &wanted, elements: 0 });
+    let wanted: Vec<_> = names.iter().map(|name| (*name, Selection::Whole)).collect();
+    let in_data = ("data", Selection::Part { plain: &[], nested: &wanted, elements: 0 });
     let nested = &[&wanted[..], &[in_data]].concat();
-    let queue = excerpt::read(body, Shape::Part { plain: &[], nested, elements: 1 })?;
+    let queue = excerpt::read(body, Selection::Part { plain: &[], nested, elements: 1 })?;
     let message = elements(queue).into_iter().next().unwrap_or_default();
     let find =
         |name: &str| [&message, &message["data"]].into_iter().find_map(|part| part.get(name));
@@ -117,11 +117,14 @@ fn time(value: &Value) -> Option<Timestamp> {
 }
 
 const OBJECT: &str = "object";
-const FIRST_MESSAGE: Shape =
-    Shape::Part { plain: &["id", "creationDate"], nested: &[("data", Shape::Whole)], elements: 1 };
-/// For a message whose data is too large to be read whole.
-const ITS_GIST: Shape = Shape::Part {
+const FIRST_MESSAGE: Selection = Selection::Part {
     plain: &["id", "creationDate"],
-    nested: &[("data", Shape::of(&["@type", "message", "objectType", "objectId"]))],
+    nested: &[("data", Selection::Whole)],
+    elements: 1,
+};
+/// What is kept of a message whose data is too large to be read whole.
+const SUMMARY: Selection = Selection::Part {
+    plain: &["id", "creationDate"],
+    nested: &[("data", Selection::of(&["@type", "message", "objectType", "objectId"]))],
     elements: 1,
 };

@@ -10,6 +10,7 @@ pub mod object;
 pub mod process;
 pub mod record;
 
+use std::borrow::Cow;
 use std::marker::PhantomData;
 
 use jiff::Timestamp;
@@ -49,15 +50,14 @@ pub fn parse<'a, T: Deserialize<'a>>(body: &'a [u8]) -> Result<T, Unreadable> {
 
 fn parse_with<'a, S: DeserializeSeed<'a>>(body: &'a [u8], seed: S) -> Result<S::Value, Unreadable> {
     // Checked once here, serde_json need not check each string.
-    let body = str::from_utf8(body).map_err(|_| Unreadable::new("the body is not UTF-8"))?;
-    let mut reader = serde_json::Deserializer::from_str(body.trim_start_matches('\u{FEFF}'));
+    let (Cow::Borrowed(text), false) = encoding_rs::UTF_8.decode_with_bom_removal(body) else {
+        return Err(Unreadable::new("the body is not UTF-8"));
+    };
+    let mut reader = serde_json::Deserializer::from_str(text);
     seed.deserialize(&mut reader).and_then(|value| reader.end().map(|()| value)).map_err(|error| {
         let problem = if error.is_data() { "not of the expected shape" } else { "not JSON" };
-        Unreadable::new(format!(
-            "the body is {problem} (line {}, column {})",
-            error.line(),
-            error.column()
-        ))
+        let place = format!("line {}, column {}", error.line(), error.column());
+        Unreadable::new(format!("the body is {problem} ({place})"))
     })
 }
 
@@ -92,7 +92,7 @@ pub fn time(at: Timestamp) -> Value {
 pub struct Fields(Unknown);
 
 impl Fields {
-    /// `name` is for the error.
+    /// Takes apart an object, which an error would call `name`.
     pub fn of(value: Value, name: &str) -> Result<Self, Unreadable> {
         let Value::Object(mut members) = value else {
             return Err(Unreadable::member(name));
@@ -106,7 +106,7 @@ impl Fields {
         spellings.iter().find_map(|name| self.0.shift_remove(*name)).unwrap_or_default()
     }
 
-    /// An empty string counts as absent.
+    /// Takes a member that is a string. An empty one counts as absent.
     pub fn text(&mut self, spellings: &[&str]) -> Result<Option<String>, Unreadable> {
         match self.take(spellings) {
             Value::Null => Ok(None),

@@ -4,9 +4,9 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::{Value, json};
 
-use super::association::{Reference, References};
+use super::association::{WireReference, WireReferences};
 use super::either::Either;
-use super::excerpt::{self, Shape};
+use super::excerpt::{self, Selection};
 use super::{Unreadable, dns, normalise, parse, read_time, typed, with_unknown};
 use crate::rpp::contact::{Details, Disclose};
 use crate::rpp::object::{
@@ -16,9 +16,9 @@ use crate::rpp::object::{
 use crate::rpp::{Kind, Object, Target, Unknown};
 
 /// An object as it is on the wire.
-#[derive(Debug, Default, Deserialize)]
+#[derive(Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
-pub struct Body {
+pub struct WireObject {
     #[serde(rename = "@type")]
     type_name: Option<String>,
     name: Option<String>,
@@ -29,10 +29,10 @@ pub struct Body {
     status: Option<Vec<Either<String, WireStatus>>>,
     #[serde(alias = "authInfo")]
     authorisation_information: Option<WirePassword>,
-    registrant: Option<Reference>,
-    contacts: Option<References>,
-    nameservers: Option<References>,
-    subordinate_hosts: Option<References>,
+    registrant: Option<WireReference>,
+    contacts: Option<WireReferences>,
+    nameservers: Option<WireReferences>,
+    subordinate_hosts: Option<WireReferences>,
     dns: Option<dns::Wire>,
     expiry_date: Option<String>,
     #[serde(deserialize_with = "excerpt::bounded")]
@@ -53,7 +53,7 @@ pub struct Body {
     pub contact_info: Value,
 }
 
-impl Body {
+impl WireObject {
     /// The object `target`, if that is what the body describes. `details` reads a contact's.
     pub fn read(
         body: &[u8],
@@ -83,17 +83,16 @@ impl Body {
             password: self.authorisation_information.and_then(WirePassword::read),
             shown,
         };
-        let each = |references: Option<References>| references.unwrap_or_default().0.into_iter();
+        let each =
+            |references: Option<WireReferences>| references.unwrap_or_default().0.into_iter();
         Ok(match kind {
             Kind::Domain => Object::Domain(Box::new(Domain {
                 common,
                 grace,
                 registrant: self.registrant.map(|contact| contact.id).filter(|id| !id.is_empty()),
-                contacts: each(self.contacts).map(Reference::into_contact).collect(),
-                nameservers: each(self.nameservers).map(Reference::into_nameserver).collect(),
-                subordinate_hosts: each(self.subordinate_hosts)
-                    .map(|host| normalise(host.id))
-                    .collect(),
+                contacts: each(self.contacts).map(WireReference::into_contact).collect(),
+                nameservers: each(self.nameservers).map(WireReference::into_nameserver).collect(),
+                subordinate_hosts: each(self.subordinate_hosts).map(|h| normalise(h.id)).collect(),
                 dns: dns::read(self.dns, &id)?,
                 expiry: self.expiry_date.map(read_expiry).transpose()?,
                 name: id,
@@ -155,7 +154,7 @@ pub fn is_base_member(name: &str) -> bool {
 
 /// The id in a body that describes a contact.
 pub fn contact_id(body: &[u8]) -> Option<String> {
-    let body = excerpt::read(body, Shape::of(&["@type", "id"])).ok()?;
+    let body = excerpt::read(body, Selection::of(&["@type", "id"])).ok()?;
     let is_contact = body.get("@type").is_none_or(|name| name == type_name(Kind::Contact));
     body["id"].as_str().filter(|_| is_contact).map(str::to_owned)
 }
@@ -202,16 +201,10 @@ struct WirePassword {
 }
 
 impl WirePassword {
-    /// Other methods hold certificates or tokens (data-objects-03 §5.7).
+    /// The password, if any. Other methods hold certificates or tokens (data-objects-03 §5.7).
     fn read(self) -> Option<Password> {
         let is_password = self.method.is_none_or(|method| method.eq_ignore_ascii_case("authinfo"));
         self.authdata.as_str().filter(|text| is_password && !text.is_empty()).map(Password::new)
-    }
-}
-
-impl std::fmt::Debug for WirePassword {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("WirePassword")
     }
 }
 
@@ -247,7 +240,7 @@ fn read_statuses(entries: Vec<Either<String, WireStatus>>) -> (Vec<Status>, Vec<
     (statuses, grace)
 }
 
-/// With or without the prefix `rgp`, except that `pendingDelete` alone is RFC 5731's status.
+/// Reads a grace status with or without the prefix `rgp`. `pendingDelete` alone is RFC 5731's.
 fn read_grace(label: &str) -> Option<Grace> {
     match label {
         "addPeriod" => Some(Grace::AddPeriod),
@@ -301,7 +294,7 @@ pub fn status(type_name: &str, status: &Status) -> Value {
     with_unknown(typed(type_name, members), &status.unknown)
 }
 
-/// No password is written as an empty one.
+/// Writes a password, or an empty one where there is none.
 pub fn password(type_name: &str, password: Option<&Password>) -> Value {
     let text = password.map_or("", Password::expose);
     json!({"@type": type_name, "method": "authinfo", "authdata": text})

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use super::excerpt::{self, Shape};
+use super::excerpt::{self, Selection};
 use super::{Unreadable, normalise, read_time, time, typed};
 use crate::rpp::process::{Period, RestoreReport, RestoreStatus, Transfer, TransferStatus};
 
@@ -24,12 +24,11 @@ pub fn read_transfer_status(body: &[u8]) -> Result<TransferStatus, Unreadable> {
 }
 
 pub fn read_restore(body: &[u8]) -> Result<RestoreStatus, Unreadable> {
-    text(&parse(body)?, &["restoreStatus"])?
-        .parse()
-        .map_err(|_| Unreadable::member("restoreStatus"))
+    let body = parse(body)?;
+    text(&body, &["restoreStatus"])?.parse().map_err(|_| Unreadable::member("restoreStatus"))
 }
 
-/// In the spellings of json-01, of the working group, and of the example in core-05.
+/// Reads a transfer as json-01, the working group or the example in core-05 spells it.
 pub(super) fn transfer(process: &Value) -> Result<Transfer, Unreadable> {
     let at = |spellings: &[&str]| read_time(text(process, spellings)?, spellings[0]);
     Ok(Transfer {
@@ -56,7 +55,7 @@ fn text<'v>(object: &'v Value, spellings: &[&str]) -> Result<&'v str, Unreadable
     found.ok_or_else(|| Unreadable::member(spellings[0]))
 }
 
-/// Null for none.
+/// Writes a period, or null where there is none.
 pub fn period(period: Option<Period>) -> Value {
     match period {
         None => Value::Null,
@@ -82,7 +81,7 @@ pub fn report(report: &RestoreReport) -> Value {
 
 /// Every member that this file reads.
 #[rustfmt::skip]
-const PROCESS: Shape = Shape::of(&[
+const PROCESS: Selection = Selection::of(&[
     "name", "expiryDate", "exDate", "restoreStatus", "transferStatus", "trStatus",
     "requestingClientId", "reqClientId", "reID", "requestDate", "reDate",
     "actingClientId", "actClientId", "acID", "actionDate", "acDate",

@@ -52,7 +52,7 @@ impl WireRecord {
     }
 }
 
-/// As an element of json-01's array.
+/// Writes a record as an element of json-01's array.
 pub fn in_zone_form(record: &Record, origin: &str, ttl: u32) -> Value {
     let data = match (&record.data, &record.spelling.data) {
         (RecordData::Other { data, .. }, _) => data.clone(),
@@ -70,14 +70,14 @@ pub fn in_zone_form(record: &Record, origin: &str, ttl: u32) -> Value {
     with_unknown(known, &record.unknown)
 }
 
-/// Whether zone-file form can hold all of its data.
+/// Whether zone-file form can hold all of the record's data.
 pub fn fits_zone_form(record: &Record) -> bool {
     let known = field_names(record.data.record_type()).unwrap_or_default();
     let mut names = record.spelling.data.as_object().into_iter().flat_map(Unknown::keys);
     names.all(|name| known.contains(&name.as_str()))
 }
 
-/// As an element of `records`.
+/// Writes a record as an element of `records`.
 pub(super) fn structured(record: &Record, origin: &str) -> Value {
     let rdata = match (&record.data, &record.spelling.data) {
         (RecordData::Other { data, .. }, _) => data.clone(),
@@ -193,7 +193,7 @@ fn read_data(record_type: &str, text: &str, origin: &str) -> Option<RecordData> 
     })
 }
 
-/// A number, or the mnemonic that RFC 4034 §5.3 allows in its place.
+/// Reads a number, or the mnemonic that RFC 4034 §5.3 allows in its place.
 fn read_algorithm(word: &str) -> Option<u8> {
     Some(match word.to_ascii_uppercase().as_str() {
         "RSASHA1" => 5,
@@ -208,7 +208,7 @@ fn read_algorithm(word: &str) -> Option<u8> {
     })
 }
 
-/// `@`, a relative name, or an absolute one with or without its final dot.
+/// Reads `@`, a relative name, or an absolute one with or without its final dot.
 fn read_owner(name: String, origin: &str) -> String {
     let is_absolute = name.ends_with('.');
     let name = normalise(name);

@@ -43,7 +43,7 @@ impl V2026_03 {
         }
     }
 
-    /// The changed members only. A list is cleared with `[]`, a registrant or a password with `""`.
+    /// Writes the changed members only. `[]` clears a list, and `""` a registrant or a password.
     pub(super) fn update_body(&self, target: &Target, changes: &[Change], urgent: bool) -> Value {
         let mut members = vec![("@type", json!(type_name(target.kind)))];
         for change in changes {

@@ -3,11 +3,11 @@
 use serde_json::{Value, json};
 
 use crate::rpp::contact::{Address, Details, Phone, Postal};
-use crate::rpp::json::object::Body;
+use crate::rpp::json::object::WireObject;
 use crate::rpp::json::{Fields, texts, typed, with_unknown};
 use crate::rpp::{Unknown, Unreadable};
 
-pub(super) fn read(body: &mut Body) -> Result<Details, Unreadable> {
+pub(super) fn read(body: &mut WireObject) -> Result<Details, Unreadable> {
     let phones = |value: &mut Value, name| -> Result<_, Unreadable> {
         Ok(texts(value.take(), name)?.iter().map(|text| Phone::read(text)).collect())
     };

@@ -9,9 +9,10 @@ mod contact;
 use http::{Method, StatusCode};
 use serde_json::json;
 
+use self::body::with_period;
 use super::dialect::TtlLocation;
 use super::dns::{Dns, DnsForm};
-use super::json::object::{Body, contact_id};
+use super::json::object::{WireObject, contact_id};
 use super::json::process;
 use super::process::TransferStep;
 use super::reply::Availability;
@@ -52,46 +53,6 @@ impl Dialect for V2026_03 {
     }
 
     fn request(&self, operation: &Operation) -> Request {
-        self.with_headers(self.bare_request(operation))
-    }
-
-    fn with_headers(&self, request: Request) -> Request {
-        request.accepting(JSON).header(header::PROFILE, PROFILE_SIGNAL)
-    }
-
-    fn login_probe(&self) -> Operation {
-        Operation::Poll
-    }
-
-    fn availability(&self, reply: &Reply) -> Option<Availability> {
-        reply.availability(reply.status == StatusCode::NOT_FOUND && reply.has_code())
-    }
-
-    fn object(&self, target: &Target, body: &[u8]) -> Result<Object, Unreadable> {
-        let mut object = Body::read(body, target, contact::read)?;
-        match &mut object {
-            Object::Domain(domain) => self.gather_ttls(&mut domain.dns),
-            Object::Host(host) => self.gather_ttls(&mut host.dns),
-            Object::Contact(_) => {}
-        }
-        Ok(object)
-    }
-
-    fn created_contact(&self, reply: &Reply) -> [Option<String>; 2] {
-        [contact_id(&reply.body), reply.created_in(&self.contacts)]
-    }
-}
-
-impl V2026_03 {
-    pub fn collection(&self, kind: Kind) -> &str {
-        match kind {
-            Kind::Domain => "domains",
-            Kind::Host => "hosts",
-            Kind::Contact => &self.contacts,
-        }
-    }
-
-    fn bare_request(&self, operation: &Operation) -> Request {
         let to = |method, target: &Target, rest: &[&str]| {
             Request::new(method, &[&[self.collection(target.kind), &target.id], rest].concat())
         };
@@ -112,16 +73,12 @@ impl V2026_03 {
             Operation::Delete(target) => to(Method::DELETE, target, &[]),
             Operation::Renew { target, current_expiry, period } => {
                 let body = json!({"currentExpiryDate": current_expiry.spelling});
-                start(target, &["renewals"]).json(&body::with_period(
-                    body,
-                    "renewalPeriod",
-                    *period,
-                ))
+                start(target, &["renewals"]).json(&with_period(body, "renewalPeriod", *period))
             }
             Operation::Transfer { target, step, period, authorisation } => match step {
                 TransferStep::Request => {
                     let body = json!({"transferDirection": "pull"});
-                    start(target, &["transfers"]).json(&body::with_period(
+                    start(target, &["transfers"]).json(&with_period(
                         body,
                         "transferPeriod",
                         *period,
@@ -145,6 +102,42 @@ impl V2026_03 {
             }
             Operation::Poll => Request::new(Method::GET, &["messages"]),
             Operation::Acknowledge(id) => Request::new(Method::DELETE, &["messages", id]),
+        }
+    }
+
+    fn with_headers(&self, request: Request) -> Request {
+        request.accepting(JSON).header(header::PROFILE, PROFILE_SIGNAL)
+    }
+
+    fn login_probe(&self) -> Operation {
+        Operation::Poll
+    }
+
+    fn availability(&self, reply: &Reply) -> Option<Availability> {
+        reply.availability(reply.status == StatusCode::NOT_FOUND && reply.has_code())
+    }
+
+    fn object(&self, target: &Target, body: &[u8]) -> Result<Object, Unreadable> {
+        let mut object = WireObject::read(body, target, contact::read)?;
+        match &mut object {
+            Object::Domain(domain) => self.gather_ttls(&mut domain.dns),
+            Object::Host(host) => self.gather_ttls(&mut host.dns),
+            Object::Contact(_) => {}
+        }
+        Ok(object)
+    }
+
+    fn created_contact(&self, reply: &Reply) -> [Option<String>; 2] {
+        [contact_id(&reply.body), reply.created_in(&self.contacts)]
+    }
+}
+
+impl V2026_03 {
+    pub fn collection(&self, kind: Kind) -> &str {
+        match kind {
+            Kind::Domain => "domains",
+            Kind::Host => "hosts",
+            Kind::Contact => &self.contacts,
         }
     }
 

@@ -6,7 +6,7 @@ use super::{V2026_11, card};
 use crate::rpp::dns::{Dns, Record, RecordData, is_within};
 use crate::rpp::json::object::{contact_reference, domain_contact, nameserver, password, status};
 use crate::rpp::json::{dns, process, typed};
-use crate::rpp::object::DomainContact;
+use crate::rpp::object::{DomainContact, Nameserver};
 use crate::rpp::operation::ListChange;
 use crate::rpp::process::Period;
 use crate::rpp::{Change, Kind, Object, Target};
@@ -15,7 +15,7 @@ impl V2026_11 {
     /// The writable members of an object, but for its statuses.
     pub fn create_body(&self, object: &Object, period: Option<Period>) -> Value {
         let stored = object.common().password.as_ref();
-        let unless_bare = |dns: Value| if dns == typed("dnsData", []) { Value::Null } else { dns };
+        let unless_empty = |dns: Value| if dns == typed("dnsData", []) { Value::Null } else { dns };
         match object {
             Object::Domain(domain) => typed(
                 "domainName",
@@ -24,13 +24,13 @@ impl V2026_11 {
                     ("registrant", domain.registrant.as_deref().map(contact_reference).into()),
                     ("contacts", domain.contacts.iter().map(domain_contact).collect()),
                     ("nameservers", domain.nameservers.iter().map(nameserver).collect()),
-                    ("dns", unless_bare(self.dns(Kind::Domain, &domain.name, &domain.dns))),
+                    ("dns", unless_empty(self.dns(Kind::Domain, &domain.name, &domain.dns))),
                     ("authInfo", stored.map(|_| password("authInfo", stored)).into()),
                     ("processes", period.map(create_process).into()),
                 ],
             ),
             Object::Host(host) => {
-                let dns = unless_bare(self.dns(Kind::Host, &host.name, &host.dns));
+                let dns = unless_empty(self.dns(Kind::Host, &host.name, &host.dns));
                 typed("host", [("hostName", json!(host.name)), ("dns", dns)])
             }
             Object::Contact(contact) => typed(
@@ -64,21 +64,7 @@ impl V2026_11 {
                     };
                     patch.edit("/contacts", list, pattern, domain_contact)
                 }
-                Change::Nameservers(list) => {
-                    patch.edit(
-                        "/nameservers",
-                        list,
-                        |removed| {
-                            let name = json!({"hostName": removed.spelled()});
-                            if removed.unknown.beside_label.is_empty() {
-                                name
-                            } else {
-                                json!({"object": name})
-                            }
-                        },
-                        nameserver,
-                    );
-                }
+                Change::Nameservers(list) => patch.edit("/nameservers", list, by_name, nameserver),
                 Change::Registrant(id) => {
                     patch.set("/registrant", id.as_deref().map(contact_reference))
                 }
@@ -108,6 +94,12 @@ impl V2026_11 {
         let own_ns = lacks_own_ns.then(|| Record::new(origin, own_ns));
         dns::structured(own_ns.iter().chain(&dns.records), origin, dns)
     }
+}
+
+/// The pattern that matches a name server in the shape in which the server holds it.
+fn by_name(host: &Nameserver) -> Value {
+    let name = json!({"hostName": host.spelled()});
+    if host.unknown.beside_label.is_empty() { name } else { json!({"object": name}) }
 }
 
 /// In a rename, only relative names are right under both the old name and the new.

@@ -17,13 +17,13 @@ pub(super) fn read(value: Value) -> Result<Details, Unreadable> {
         Value::Object(card) => card,
         _ => return Err(Unreadable::member("contactInfo")),
     };
-    let texts = |list: List| list.entries(&card).into_iter().map(|(_, text)| text);
+    let texts = |list: CardList| list.entries(&card).into_iter().map(|(_, text)| text);
     Ok(Details {
         international: read_postal(&card, &card),
         localised: localization(&card).and_then(|(_, localised)| read_postal(localised, &card)),
-        voice: texts(List::Voice).map(|text| Phone::read(&text)).collect(),
-        fax: texts(List::Fax).map(|text| Phone::read(&text)).collect(),
-        email: texts(List::Email).collect(),
+        voice: texts(CardList::Voice).map(|text| Phone::read(&text)).collect(),
+        fax: texts(CardList::Fax).map(|text| Phone::read(&text)).collect(),
+        email: texts(CardList::Email).collect(),
         unknown: card,
     })
 }
@@ -35,9 +35,9 @@ pub(super) fn write(details: &Details) -> Value {
     if let Some(postal) = &details.international {
         write_postal(&mut card, &Card::new(), postal);
     }
-    List::Voice.write(&mut card, details.voice.iter().map(phone_uri).collect());
-    List::Fax.write(&mut card, details.fax.iter().map(phone_uri).collect());
-    List::Email.write(&mut card, details.email.clone());
+    CardList::Voice.write(&mut card, details.voice.iter().map(phone_uri).collect());
+    CardList::Fax.write(&mut card, details.fax.iter().map(phone_uri).collect());
+    CardList::Email.write(&mut card, details.email.clone());
 
     if let Some(postal) = &details.localised {
         write_localization(&mut card, postal);
@@ -67,7 +67,7 @@ fn write_localization(card: &mut Card, postal: &Postal) {
     object_at(card, "localizations").insert(tag, localised.into());
 }
 
-/// Those of the top level and of every localization.
+/// The organisations of the top level and of every localization.
 fn organisations(card: &Card) -> Vec<&Value> {
     let localizations = card.get("localizations").and_then(Value::as_object).into_iter().flatten();
     let forms = localizations.filter_map(|(_, form)| form.as_object()).chain([card]);
@@ -79,7 +79,7 @@ fn localization(card: &Card) -> Option<(&String, &Card)> {
     Some((tag, members.as_object()?))
 }
 
-/// A member that `form` lacks is taken from `fallback`.
+/// Reads a postal form. A member that it lacks is taken from `fallback`.
 fn read_postal(form: &Card, fallback: &Card) -> Option<Postal> {
     let member = |name| form.get(name).or(fallback.get(name));
     let first = |name, key| member(name).and_then(|map| map.get(main_key(map.as_object()?, key)));
@@ -165,13 +165,13 @@ fn write_address(members: &mut Card, address: &Address, before: &Address) {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum List {
+enum CardList {
     Voice,
     Fax,
     Email,
 }
 
-impl List {
+impl CardList {
     /// The card's member, an entry's member, and the key of the first entry.
     fn names(self) -> (&'static str, &'static str, &'static str) {
         match self {
@@ -181,7 +181,7 @@ impl List {
         }
     }
 
-    /// Keys and values, the one that EPP sees first.
+    /// The keys and values of the entries, starting with the one that EPP sees.
     fn entries(self, card: &Card) -> Vec<(String, String)> {
         let (member, field, first) = self.names();
         let belongs = |key: &str, entry: &Value| {

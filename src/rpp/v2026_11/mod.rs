@@ -13,7 +13,7 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::dialect::TtlLocation;
-use super::json::object::{Body, contact_id};
+use super::json::object::{WireObject, contact_id};
 use super::json::{process, typed};
 use super::process::TransferStep;
 use super::reply::Availability;
@@ -58,56 +58,6 @@ impl Dialect for V2026_11 {
     }
 
     fn request(&self, operation: &Operation) -> Request {
-        self.with_headers(self.bare_request(operation))
-    }
-
-    fn with_headers(&self, request: Request) -> Request {
-        // The core draft's §13 wants a content type even without a body.
-        let request = request.accepting(VERSIONED).header(CONTENT_TYPE, JSON);
-        match self.signal {
-            Signal::Profile => request.header(header::PROFILE, PROFILE_SIGNAL),
-            Signal::Preset => request.header(header::PRESET, PRESET_SIGNAL),
-            Signal::None => request,
-        }
-    }
-
-    /// Not a poll: in base RPP, reading a message hides it.
-    fn login_probe(&self) -> Operation {
-        let name = self.login_probe.as_deref().unwrap_or("login-probe.example");
-        Operation::Availability(Target { kind: Kind::Domain, id: name.to_owned() })
-    }
-
-    fn availability(&self, reply: &Reply) -> Option<Availability> {
-        let is_typed =
-            || reply.json()["@type"].as_str().is_some_and(|name| name.ends_with("Availability"));
-        reply.availability(
-            reply.status == StatusCode::NOT_FOUND && (reply.has_success_code() || is_typed()),
-        )
-    }
-
-    fn object(&self, target: &Target, body: &[u8]) -> Result<Object, Unreadable> {
-        Body::read(body, target, |body| card::read(body.contact_info.take()))
-    }
-
-    fn created_contact(&self, reply: &Reply) -> [Option<String>; 2] {
-        [contact_id(&reply.body), reply.created_in(Self::collection(Kind::Contact))]
-    }
-}
-
-impl V2026_11 {
-    pub fn collection(kind: Kind) -> &'static str {
-        match kind {
-            Kind::Domain => "domainNames",
-            Kind::Host => "hosts",
-            Kind::Contact => "contacts",
-        }
-    }
-
-    pub fn transfer_type(kind: Kind) -> &'static str {
-        if kind == Kind::Domain { "domainTransferProcess" } else { "transferProcess" }
-    }
-
-    fn bare_request(&self, operation: &Operation) -> Request {
         let to = |method, target: &Target, rest: &[&str]| {
             Request::new(method, &[&[Self::collection(target.kind), &target.id], rest].concat())
         };
@@ -162,6 +112,52 @@ impl V2026_11 {
             Operation::Poll => Request::new(Method::GET, &["messages"]),
             Operation::Acknowledge(id) => Request::new(Method::DELETE, &["messages", id]),
         }
+    }
+
+    fn with_headers(&self, request: Request) -> Request {
+        // The core draft's §13 wants a content type even without a body.
+        let request = request.accepting(VERSIONED).header(CONTENT_TYPE, JSON);
+        match self.signal {
+            Signal::Profile => request.header(header::PROFILE, PROFILE_SIGNAL),
+            Signal::Preset => request.header(header::PRESET, PRESET_SIGNAL),
+            Signal::None => request,
+        }
+    }
+
+    /// The probe is a check and not a poll, since in base RPP reading a message hides it.
+    fn login_probe(&self) -> Operation {
+        let name = self.login_probe.as_deref().unwrap_or("login-probe.example");
+        Operation::Availability(Target { kind: Kind::Domain, id: name.to_owned() })
+    }
+
+    fn availability(&self, reply: &Reply) -> Option<Availability> {
+        let is_typed =
+            || reply.json()["@type"].as_str().is_some_and(|name| name.ends_with("Availability"));
+        reply.availability(
+            reply.status == StatusCode::NOT_FOUND && (reply.has_success_code() || is_typed()),
+        )
+    }
+
+    fn object(&self, target: &Target, body: &[u8]) -> Result<Object, Unreadable> {
+        WireObject::read(body, target, |body| card::read(body.contact_info.take()))
+    }
+
+    fn created_contact(&self, reply: &Reply) -> [Option<String>; 2] {
+        [contact_id(&reply.body), reply.created_in(Self::collection(Kind::Contact))]
+    }
+}
+
+impl V2026_11 {
+    pub fn collection(kind: Kind) -> &'static str {
+        match kind {
+            Kind::Domain => "domainNames",
+            Kind::Host => "hosts",
+            Kind::Contact => "contacts",
+        }
+    }
+
+    pub fn transfer_type(kind: Kind) -> &'static str {
+        if kind == Kind::Domain { "domainTransferProcess" } else { "transferProcess" }
     }
 }
 

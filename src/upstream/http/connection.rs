@@ -13,22 +13,22 @@ use tokio_util::either::Either;
 use super::error::SendError;
 use super::http1::{self, Http1};
 use super::http2::{self, Reservation};
-use super::{Received, Terms};
+use super::{Received, SendTiming};
 use crate::rpp::Reply;
 use crate::rpp::request::header;
 
-/// What one call is made on.
-pub enum Connection {
-    Http1 { connection: Box<Http1>, usage: Usage, opened_at: Instant },
+/// A connection that is checked out for one call.
+pub enum HttpConnection {
+    Http1 { connection: Box<Http1>, reuse: Reuse, opened_at: Instant },
     Http2(Reservation),
 }
 
+/// Whether an HTTP/1 connection is new, has served before, or is for this call alone.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Usage {
+pub enum Reuse {
     First,
     Repeated,
-    /// For this call alone.
-    Single,
+    Never,
 }
 
 /// The server, as a request names it.
@@ -38,9 +38,9 @@ pub struct Origin {
     pub host: HeaderValue,
 }
 
-impl Connection {
+impl HttpConnection {
     pub fn was_reused(&self) -> bool {
-        matches!(self, Self::Http1 { usage: Usage::Repeated, .. })
+        matches!(self, Self::Http1 { reuse: Reuse::Repeated, .. })
     }
 
     /// Sends the request and waits for the head of the reply.
@@ -48,13 +48,13 @@ impl Connection {
         mut self,
         origin: &Origin,
         request: Request<Bytes>,
-        terms: Terms,
+        timing: SendTiming,
     ) -> impl Future<Output = Result<Head, SendError>> + use<> {
         let request = self.address(origin, request);
         async move {
             let response = match &mut self {
                 Self::Http1 { connection, .. } => connection.send(request).await?.map(Either::Left),
-                Self::Http2(stream) => stream.send(request, terms).await?.map(Either::Right),
+                Self::Http2(stream) => stream.send(request, timing).await?.map(Either::Right),
             };
             Ok(Head { response, connection: self })
         }
@@ -66,11 +66,11 @@ impl Connection {
         let mut uri = std::mem::take(request.uri_mut()).into_parts();
         let headers = request.headers_mut();
         match self {
-            Self::Http1 { usage, .. } => {
+            Self::Http1 { reuse, .. } => {
                 uri.scheme = None;
                 uri.authority = None;
                 headers.insert(HOST, origin.host.clone());
-                if *usage == Usage::Single {
+                if *reuse == Reuse::Never {
                     headers.insert(CONNECTION, HeaderValue::from_static("close"));
                 }
             }
@@ -79,7 +79,7 @@ impl Connection {
                 uri.authority = Some(origin.authority.clone());
                 headers.remove(HOST);
                 headers.remove(CONNECTION);
-                // It never comes again, and would push what does out of HPACK's table.
+                // The id never repeats, and would push headers that do out of HPACK's table.
                 if let Some(id) = headers.get_mut(header::CLIENT_TRID) {
                     id.set_sensitive(true);
                 }
@@ -100,18 +100,22 @@ impl Connection {
 /// A reply whose body is still to be read.
 pub struct Head {
     response: Response<Either<Incoming, RecvStream>>,
-    connection: Connection,
+    connection: HttpConnection,
 }
 
 impl Head {
     /// Reads the body. The connection comes back if it is fit for another call.
-    pub async fn finish(self, limit: usize, deadline: Instant) -> (Received, Option<Connection>) {
+    pub async fn finish(
+        self,
+        limit: usize,
+        deadline: Instant,
+    ) -> (Received, Option<HttpConnection>) {
         let Self { response, mut connection } = self;
         let (head, body) = response.into_parts();
         let collecting = timeout_at(deadline, collect(body, limit));
         let collected = match &mut connection {
-            Connection::Http1 { connection, .. } => connection.drive(collecting).await,
-            Connection::Http2(_) => collecting.await,
+            HttpConnection::Http1 { connection, .. } => connection.drive(collecting).await,
+            HttpConnection::Http2(_) => collecting.await,
         };
         let (body, body_error) = match collected {
             Ok(Ok(body)) if !body.is_empty() && is_encoded_data(&head) => {
@@ -122,17 +126,12 @@ impl Head {
             Err(_) => (Bytes::new(), Some("the body did not end in time".to_owned())),
         };
         let connection = body_error.is_none().then_some(connection);
-        (
-            Received {
-                reply: Reply { status: head.status, headers: head.headers, body },
-                body_error,
-            },
-            connection,
-        )
+        let reply = Reply { status: head.status, headers: head.headers, body };
+        (Received { reply, body_error }, connection)
     }
 }
 
-/// A refusal has its verdict in the head, and can do without its body.
+/// Whether a success has a compressed body. A refusal can do without its body.
 fn is_encoded_data(head: &Parts) -> bool {
     let is_compression = |coding: &HeaderValue| {
         let names = ["gzip", "x-gzip", "deflate", "br", "zstd", "compress"];

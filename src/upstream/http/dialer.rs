@@ -16,7 +16,7 @@ use tokio::time::{Instant, sleep, timeout_at};
 use tokio_rustls::TlsConnector;
 use tokio_util::either::Either;
 
-use super::Options;
+use super::HttpOptions;
 use super::connection::Origin;
 use super::http1::Http1;
 use super::http2::Http2;
@@ -34,14 +34,11 @@ pub struct Dialer {
     origin: Origin,
     address: (String, u16),
     tls: Option<(TlsConnector, ServerName<'static>)>,
-    version: HttpVersion,
-    timeout: Duration,
-    send_timeout: Duration,
-    pools_changes: bool,
+    options: HttpOptions,
 }
 
 impl Dialer {
-    pub fn new(url: &Url, tls: Option<ClientConfig>, options: Options) -> Result<Self, String> {
+    pub fn new(url: &Url, tls: Option<ClientConfig>, options: HttpOptions) -> Result<Self, String> {
         let bad_host = || format!("{} is not a host name", url.host());
         let name = ServerName::try_from(url.host().to_owned()).map_err(|_| bad_host())?;
         let tls = tls.filter(|_| url.is_secure).map(|mut tls| {
@@ -58,15 +55,7 @@ impl Dialer {
             host: url.authority.as_str().try_into().map_err(|_| bad_host())?,
         };
         let address = (url.host().to_owned(), url.port());
-        Ok(Self {
-            origin,
-            address,
-            tls,
-            version: options.version,
-            timeout: options.connect_timeout,
-            send_timeout: options.send_timeout,
-            pools_changes: options.change_connection == ChangeConnection::Pooled,
-        })
+        Ok(Self { origin, address, tls, options })
     }
 
     pub fn origin(&self) -> &Origin {
@@ -74,13 +63,13 @@ impl Dialer {
     }
 
     pub fn may_multiplex(&self) -> bool {
-        self.version == HttpVersion::Http2
-            || (self.version == HttpVersion::Auto && self.tls.is_some())
+        let version = self.options.version;
+        version == HttpVersion::Http2 || (version == HttpVersion::Auto && self.tls.is_some())
     }
 
     /// Looks the name up anew, and takes the first of its addresses that answers.
     pub async fn dial(&self) -> Result<Dialled, Outage> {
-        let deadline = Instant::now() + self.timeout;
+        let deadline = Instant::now() + self.options.connect_timeout;
         let dialled = async {
             let addresses = self.resolve(deadline).await?;
             let opened = timeout_at(deadline, self.race(&addresses, deadline)).await;
@@ -124,7 +113,8 @@ impl Dialer {
         let socket = self.connect(address).await;
         let socket = socket
             .map_err(|error| Symptom::NoAnswer.because(format!("cannot connect: {error}")))?;
-        let probe = self.pools_changes.then(|| socket.as_fd().try_clone_to_owned().ok()).flatten();
+        let pools_changes = self.options.change_connection == ChangeConnection::Pooled;
+        let probe = pools_changes.then(|| socket.as_fd().try_clone_to_owned().ok()).flatten();
         let socket = Socket::new(socket);
         let (stream, chose_h2) = match &self.tls {
             None => (Either::Left(socket), false),
@@ -137,7 +127,7 @@ impl Dialer {
             }
         };
 
-        let dialled = if chose_h2 || self.version == HttpVersion::Http2 {
+        let dialled = if chose_h2 || self.options.version == HttpVersion::Http2 {
             Http2::open(stream).await.map(Dialled::Http2)
         } else {
             Http1::open(stream, probe).await.map(|connection| Dialled::Http1(connection.into()))
@@ -150,7 +140,7 @@ impl Dialer {
         socket.set_nodelay(true)?;
         // Otherwise the kernel would deliver a change when the network heals, minutes later.
         #[cfg(target_os = "linux")]
-        socket2::SockRef::from(&socket).set_tcp_user_timeout(Some(self.send_timeout))?;
+        socket2::SockRef::from(&socket).set_tcp_user_timeout(Some(self.options.send_timeout))?;
         Ok(socket)
     }
 }
@@ -179,7 +169,7 @@ mod tests {
         });
 
         let settings = config::Upstream::offline(Default::default());
-        let options = Options { version: HttpVersion::Http2, ..(&settings).into() };
+        let options = HttpOptions { version: HttpVersion::Http2, ..(&settings).into() };
         let dialer = Dialer::new(&"http://rpp.example/".parse().unwrap(), None, options).unwrap();
         let deadline = Instant::now() + Duration::from_secs(60);
         let addresses = addresses.map(Result::unwrap);

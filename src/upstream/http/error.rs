@@ -16,13 +16,13 @@ pub enum HttpError {
     /// The server may have acted on the request.
     Unanswered {
         outage: Outage,
-        /// After a time-out: the reply, should it still come.
+        /// After a time-out, this gives the reply if it still comes.
         late: Option<BoxFuture<'static, Option<Reply>>>,
     },
 }
 
 impl HttpError {
-    /// For a request that changes nothing.
+    /// The outage behind the error. Only a query may ignore whether it was sent.
     pub fn into_outage(self) -> Outage {
         let (Self::NotSent(outage) | Self::Unanswered { outage, .. }) = self;
         outage

@@ -40,7 +40,7 @@ impl Http1 {
         Ok(Self { sender, driver: Driver(Some(driver)), probe, _open: open })
     }
 
-    /// Takes in whatever happened while it lay idle, and tells whether it can still be used.
+    /// Takes in whatever happened while the connection was idle, and tells if it is still usable.
     pub fn is_usable(&mut self, is_change: bool) -> bool {
         self.driver.poll(&mut Context::from_waker(Waker::noop()));
         self.driver.0.is_some()
@@ -81,8 +81,8 @@ type Stream = Either<Socket, TlsStream<Socket>>;
 impl Driver {
     fn poll(&mut self, cx: &mut Context<'_>) {
         if let Some(ended) = self.0.take_if(|driver| driver.poll_without_shutdown(cx).is_ready()) {
-            // Taking it apart fails whatever still waits on it.
-            tokio::spawn(close_second(ended.into_parts().io.into_inner()));
+            // Taking the connection apart fails any request that still waits on it.
+            tokio::spawn(close_after_server(ended.into_parts().io.into_inner()));
         }
     }
 
@@ -98,7 +98,7 @@ impl Driver {
 
 /// The side that closes first must keep the port in TIME_WAIT for a minute. With a connection for
 /// each change we would run out of ports, so the server is given time to close first.
-async fn close_second(mut stream: Stream) {
+async fn close_after_server(mut stream: Stream) {
     let _ = timeout(CLOSE_TIMEOUT, copy(&mut stream, &mut sink())).await;
     let _ = timeout(CLOSE_TIMEOUT, stream.shutdown()).await;
 }

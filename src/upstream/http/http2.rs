@@ -17,15 +17,15 @@ use http::{Request, Response};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::time::{sleep, timeout, timeout_at};
 
-use super::Terms;
+use super::SendTiming;
 use super::error::{SendError, explain};
 use super::write_gate::WriteGate;
 use crate::telemetry::metrics::{Counted, METRICS};
 use crate::upstream::outage::Symptom;
 
-/// It stays open until it is dropped and its calls have ended.
+/// An HTTP/2 connection, which stays open until it is dropped and its calls have ended.
 pub struct Http2 {
-    sender: SendRequest<Body>,
+    sender: SendRequest<Payload>,
     calls: AtomicUsize,
     gate: WriteGate,
 }
@@ -75,7 +75,7 @@ impl Http2 {
         self.calls.load(Ordering::Relaxed) < self.sender.current_max_send_streams().min(MAX_STREAMS)
     }
 
-    /// False from a GOAWAY on.
+    /// Whether the connection takes new calls, which it does not after a GOAWAY.
     pub fn is_usable(&self) -> bool {
         let readiness = self.sender.clone().poll_ready(&mut Context::from_waker(Waker::noop()));
         !matches!(readiness, Poll::Ready(Err(_))) && !self.gate.is_shut()
@@ -94,7 +94,7 @@ impl Reservation {
     pub async fn send(
         &self,
         request: Request<Bytes>,
-        terms: Terms,
+        timing: SendTiming,
     ) -> Result<Response<RecvStream>, SendError> {
         let (head, body) = request.clone().into_parts();
         let head = Request::from_parts(head, ());
@@ -104,11 +104,11 @@ impl Reservation {
         };
         let unwritten = (!body.is_empty()).then(|| send_body(&mut stream, body));
 
-        let outcome = if !terms.is_change {
+        let outcome = if !timing.is_change {
             reply.await
-        } else if let Ok(outcome) = timeout_at(terms.start_by, &mut reply).await {
+        } else if let Ok(outcome) = timeout_at(timing.start_by, &mut reply).await {
             outcome
-        } else if self.cancel_unsent(&mut stream, unwritten) {
+        } else if self.withhold(&mut stream, unwritten) {
             return Err(SendError::Withheld);
         } else {
             reply.await
@@ -127,7 +127,7 @@ impl Reservation {
 
     /// It is too late to start a change, so whatever of it is still here must stay here. Tells
     /// whether the server is sure never to get all of it.
-    fn cancel_unsent(&self, stream: &mut SendStream<Body>, unwritten: Option<Unwritten>) -> bool {
+    fn withhold(&self, stream: &mut SendStream<Payload>, unwritten: Option<Unwritten>) -> bool {
         let Http2 { sender, calls, gate } = &*self.0;
         if calls.load(Ordering::Relaxed) > sender.current_max_send_streams() {
             // The limit was lowered, and `h2` sends a queued request even if it is reset.
@@ -150,7 +150,7 @@ impl Drop for Reservation {
 }
 
 /// A request's body, which flow control may hold up inside `h2`.
-struct Body {
+struct Payload {
     bytes: Bytes,
     unwritten: Unwritten,
 }
@@ -158,7 +158,7 @@ struct Body {
 /// How many bytes of a body are left. It has no other owner once `h2` has let go of the body.
 type Unwritten = Arc<AtomicUsize>;
 
-impl Buf for Body {
+impl Buf for Payload {
     fn remaining(&self) -> usize {
         self.bytes.len()
     }
@@ -173,10 +173,10 @@ impl Buf for Body {
     }
 }
 
-fn send_body(stream: &mut SendStream<Body>, bytes: Bytes) -> Unwritten {
+fn send_body(stream: &mut SendStream<Payload>, bytes: Bytes) -> Unwritten {
     let unwritten = Arc::new(AtomicUsize::new(bytes.len()));
     // If the stream has ended already, the reply tells how.
-    let _ = stream.send_data(Body { bytes, unwritten: unwritten.clone() }, true);
+    let _ = stream.send_data(Payload { bytes, unwritten: unwritten.clone() }, true);
     unwritten
 }
 
@@ -205,7 +205,7 @@ async fn ping_until_dead(mut pings: PingPong, connection: Weak<Http2>) {
     }
 }
 
-/// Calls on one connection, unless the server allows fewer.
+/// The most calls at once on one connection, unless the server allows fewer.
 const MAX_STREAMS: usize = 100;
 const STREAM_WINDOW: u32 = 1 << 20;
 const CONNECTION_WINDOW: u32 = 8 << 20;

@@ -23,7 +23,7 @@ use super::outage::Symptom;
 use crate::config::{self, ChangeConnection, HttpVersion, Url};
 use crate::net::workers::burst;
 use crate::rpp::Reply;
-use connection::Connection;
+use connection::HttpConnection;
 use dialer::Dialer;
 use error::SendError;
 use pool::Pool;
@@ -31,11 +31,11 @@ use pool::Pool;
 /// The connections to one origin.
 pub struct HttpClient {
     pool: Arc<Pool>,
-    options: Options,
+    options: HttpOptions,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Options {
+pub struct HttpOptions {
     pub version: HttpVersion,
     pub connect_timeout: Duration,
     /// How long written data may wait for the server's kernel to take it.
@@ -47,12 +47,12 @@ pub struct Options {
     pub reply_size: usize,
 }
 
-impl From<&config::Upstream> for Options {
+impl From<&config::Upstream> for HttpOptions {
     fn from(upstream: &config::Upstream) -> Self {
         Self {
             version: upstream.http,
             connect_timeout: upstream.connect_timeout,
-            // What a change has left at least.
+            // A change that is sent has at least this much time left.
             send_timeout: upstream.timeout / 2,
             idle_timeout: upstream.idle_timeout,
             lifetime: upstream.connection_lifetime,
@@ -65,13 +65,13 @@ impl From<&config::Upstream> for Options {
 
 /// When a request may be sent, and how long its reply is waited for.
 #[derive(Clone, Copy)]
-pub struct Terms {
+pub struct SendTiming {
     pub is_change: bool,
     pub start_by: Instant,
     pub deadline: Instant,
 }
 
-impl Terms {
+impl SendTiming {
     pub fn query(deadline: Instant) -> Self {
         Self { is_change: false, start_by: deadline, deadline }
     }
@@ -91,8 +91,8 @@ pub struct Received {
 }
 
 impl HttpClient {
-    /// `tls` is used if the URL asks for it.
-    pub fn new(url: &Url, tls: Option<ClientConfig>, options: Options) -> Result<Self, String> {
+    /// A client for the origin of `url`. It uses `tls` if the URL asks for that.
+    pub fn new(url: &Url, tls: Option<ClientConfig>, options: HttpOptions) -> Result<Self, String> {
         let pool = Pool::new(Dialer::new(url, tls, options)?, options).into();
         Ok(Self { pool, options })
     }
@@ -101,16 +101,16 @@ impl HttpClient {
     pub async fn send(
         &self,
         mut request: http::Request<Bytes>,
-        terms: Terms,
+        timing: SendTiming,
     ) -> Result<Received, HttpError> {
         burst::join().await;
         let limit = self.options.reply_size;
-        let deadline = terms.deadline;
+        let deadline = timing.deadline;
         let mut refusals = 0;
         loop {
-            let connection = self.checkout(terms).await?;
+            let connection = self.checkout(timing).await?;
             let was_reused = connection.was_reused();
-            let mut sending = connection.send(self.pool.dialer().origin(), request, terms).boxed();
+            let mut sending = connection.send(self.pool.dialer().origin(), request, timing).boxed();
             request = match timeout_at(deadline, &mut sending).await {
                 Ok(Ok(head)) => {
                     let (received, connection) = head.finish(limit, deadline).await;
@@ -120,7 +120,7 @@ impl HttpClient {
                     burst::join().await;
                     return Ok(received);
                 }
-                Ok(Err(error)) => self.take_back(error, was_reused, terms, &mut refusals)?,
+                Ok(Err(error)) => self.take_back(error, was_reused, timing, &mut refusals)?,
                 Err(_) => {
                     let late = async move {
                         let head = sending.await.ok()?;
@@ -134,12 +134,12 @@ impl HttpClient {
         }
     }
 
-    /// The request, if another connection may take it.
+    /// Gives back a request that failed on one connection, if another may take it.
     fn take_back(
         &self,
         error: SendError,
         was_reused: bool,
-        terms: Terms,
+        timing: SendTiming,
         refusals: &mut usize,
     ) -> Result<http::Request<Bytes>, HttpError> {
         let not_sent = |symptom: Symptom, cause| Err(HttpError::NotSent(symptom.because(cause)));
@@ -152,7 +152,7 @@ impl HttpClient {
             }
             SendError::Withheld => return not_sent(Symptom::Busy, "the server takes no data"),
             SendError::Broken(outage) => return unanswered(outage),
-            SendError::Refused(request) if terms.is_change => {
+            SendError::Refused(request) if timing.is_change => {
                 let cause = "the server reset a change's stream with REFUSED_STREAM";
                 if !self.options.trusts_refused_stream {
                     return unanswered(Symptom::NoAnswer.because(cause));
@@ -169,9 +169,9 @@ impl HttpClient {
         Ok(*request)
     }
 
-    async fn checkout(&self, terms: Terms) -> Result<Connection, HttpError> {
-        let outage = match timeout_at(terms.start_by, self.pool.checkout(terms.is_change)).await {
-            Ok(Ok(connection)) if Instant::now() < terms.start_by => return Ok(connection),
+    async fn checkout(&self, timing: SendTiming) -> Result<HttpConnection, HttpError> {
+        let outage = match timeout_at(timing.start_by, self.pool.checkout(timing.is_change)).await {
+            Ok(Ok(connection)) if Instant::now() < timing.start_by => return Ok(connection),
             Ok(Ok(_)) => Symptom::Busy.because("too little time was left to send the request"),
             Ok(Err(outage)) => outage,
             Err(_) => Symptom::NoAnswer.because("no connection in time"),

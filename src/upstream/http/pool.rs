@@ -10,8 +10,8 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use tokio::time::{Instant, sleep};
 
-use super::Options;
-use super::connection::{Connection, Usage};
+use super::HttpOptions;
+use super::connection::{HttpConnection, Reuse};
 use super::dialer::{Dialer, Dialled};
 use super::http1::Http1;
 use super::http2::Http2;
@@ -21,13 +21,13 @@ use crate::upstream::outage::Outage;
 
 pub struct Pool {
     dialer: Dialer,
-    options: Options,
+    options: HttpOptions,
     /// HTTP/1 connections without a call, the longest idle first.
     idle: Mutex<VecDeque<Pooled<Box<Http1>>>>,
     /// HTTP/2 connections, with or without calls.
-    shared: Mutex<Vec<Shared>>,
+    shared: Mutex<Vec<PooledHttp2>>,
     /// The calls on another worker's HTTP/2 connection, since a worker last opened its own.
-    loans: AtomicUsize,
+    borrowed_calls: AtomicUsize,
     /// While the next connection may turn out to be HTTP/2, callers dial one at a time.
     expects_shared: AtomicBool,
     dialling: tokio::sync::Mutex<()>,
@@ -40,7 +40,7 @@ struct Pooled<C> {
     used_at: Instant,
 }
 
-type Shared = Pooled<Arc<Http2>>;
+type PooledHttp2 = Pooled<Arc<Http2>>;
 
 impl<C> Pooled<C> {
     fn is_local(&self) -> bool {
@@ -49,14 +49,14 @@ impl<C> Pooled<C> {
 }
 
 impl Pool {
-    pub fn new(dialer: Dialer, options: Options) -> Self {
+    pub fn new(dialer: Dialer, options: HttpOptions) -> Self {
         Self {
             expects_shared: dialer.may_multiplex().into(),
             dialer,
             options,
             idle: Mutex::default(),
             shared: Mutex::default(),
-            loans: AtomicUsize::new(0),
+            borrowed_calls: AtomicUsize::new(0),
             dialling: tokio::sync::Mutex::default(),
         }
     }
@@ -65,18 +65,18 @@ impl Pool {
         &self.dialer
     }
 
-    pub async fn checkout(self: &Arc<Self>, is_change: bool) -> Result<Connection, Outage> {
+    pub async fn checkout(self: &Arc<Self>, is_change: bool) -> Result<HttpConnection, Outage> {
         let needs_own = is_change && self.options.change_connection == ChangeConnection::Fresh;
         let idle = if needs_own { None } else { self.take_idle(is_change) };
         match idle.or_else(|| self.take_shared()) {
             Some(connection) => Ok(connection),
             // Boxed: a TLS handshake's state would otherwise weigh on every call.
-            None => Box::pin(self.dial(if needs_own { Usage::Single } else { Usage::First })).await,
+            None => Box::pin(self.dial(if needs_own { Reuse::Never } else { Reuse::First })).await,
         }
     }
 
-    pub fn put_back(&self, connection: Connection) {
-        let Connection::Http1 { connection, usage: Usage::First | Usage::Repeated, opened_at } =
+    pub fn put_back(&self, connection: HttpConnection) {
+        let HttpConnection::Http1 { connection, reuse: Reuse::First | Reuse::Repeated, opened_at } =
             connection
         else {
             return;
@@ -87,7 +87,7 @@ impl Pool {
         idle.push_back(Pooled { connection, worker: WorkerId::current(), opened_at, used_at: now });
     }
 
-    fn take_idle(&self, is_change: bool) -> Option<Connection> {
+    fn take_idle(&self, is_change: bool) -> Option<HttpConnection> {
         loop {
             let mut pooled = {
                 let mut idle = self.idle.lock();
@@ -98,34 +98,36 @@ impl Pool {
                 && pooled.connection.is_usable(is_change)
             {
                 let Pooled { connection, opened_at, .. } = pooled;
-                return Some(Connection::Http1 { connection, usage: Usage::Repeated, opened_at });
+                let reuse = Reuse::Repeated;
+                return Some(HttpConnection::Http1 { connection, reuse, opened_at });
             }
         }
     }
 
     /// An HTTP/2 connection stays with the worker that opened it. The others borrow it until that
     /// has cost about as much as a handshake of their own, so a quiet gateway needs only one.
-    fn take_shared(self: &Arc<Self>) -> Option<Connection> {
+    fn take_shared(self: &Arc<Self>) -> Option<HttpConnection> {
         let mut shared = self.shared.lock();
         let now = Instant::now();
         shared.retain(|pooled| !self.has_expired(pooled, pooled.connection.is_idle(), now));
         let local = find_room(&mut shared, Pooled::is_local);
         let index = local.or_else(|| find_room(&mut shared, |_| true))?;
-        if local.is_none() && self.loans.fetch_add(1, Ordering::Relaxed) == MAX_LOANS {
+        let borrowed = local.is_none().then(|| self.borrowed_calls.fetch_add(1, Ordering::Relaxed));
+        if borrowed == Some(MAX_BORROWED_CALLS) {
             tokio::spawn(self.clone().dial_own());
         }
         let pooled = &mut shared[index];
         pooled.used_at = now;
-        Some(Connection::Http2(pooled.connection.reserve()))
+        Some(HttpConnection::Http2(pooled.connection.reserve()))
     }
 
-    /// No call waits for it, since a server may take no more connections than it has.
+    /// Opens a connection for this worker. No call waits for it, since the server may be full.
     async fn dial_own(self: Arc<Self>) {
         match self.dialer.dial().await {
             Ok(Dialled::Http2(connection)) => self.share(connection),
             Ok(Dialled::Http1(_)) | Err(_) => sleep(OWN_DIAL_PAUSE).await,
         }
-        self.loans.store(0, Ordering::Relaxed);
+        self.borrowed_calls.store(0, Ordering::Relaxed);
     }
 
     fn share(&self, connection: Arc<Http2>) {
@@ -139,7 +141,7 @@ impl Pool {
             || (is_idle && now - pooled.used_at >= self.options.idle_timeout)
     }
 
-    async fn dial(self: &Arc<Self>, usage: Usage) -> Result<Connection, Outage> {
+    async fn dial(self: &Arc<Self>, reuse: Reuse) -> Result<HttpConnection, Outage> {
         let mut guard = None;
         if self.expects_shared.load(Ordering::Relaxed) {
             guard = Some(self.dialling.lock().await);
@@ -153,24 +155,24 @@ impl Pool {
         self.expects_shared.store(matches!(dialled, Dialled::Http2(_)), Ordering::Relaxed);
         Ok(match dialled {
             Dialled::Http1(connection) => {
-                Connection::Http1 { connection, usage, opened_at: Instant::now() }
+                HttpConnection::Http1 { connection, reuse, opened_at: Instant::now() }
             }
             Dialled::Http2(connection) => {
                 let reservation = connection.reserve();
                 self.share(connection);
-                Connection::Http2(reservation)
+                HttpConnection::Http2(reservation)
             }
         })
     }
 }
 
-/// The first of the candidates that can take a call. Those that have ended are removed.
-fn find_room(shared: &mut Vec<Shared>, is_candidate: impl Fn(&Shared) -> bool) -> Option<usize> {
-    shared.retain(|pooled| !is_candidate(pooled) || pooled.connection.is_usable());
-    shared.iter().position(|pooled| is_candidate(pooled) && pooled.connection.has_room())
+/// The first connection that fits and can take a call. Those that have ended are removed.
+fn find_room(shared: &mut Vec<PooledHttp2>, fits: fn(&PooledHttp2) -> bool) -> Option<usize> {
+    shared.retain(|pooled| !fits(pooled) || pooled.connection.is_usable());
+    shared.iter().position(|pooled| fits(pooled) && pooled.connection.has_room())
 }
 
-const MAX_LOANS: usize = 64;
+const MAX_BORROWED_CALLS: usize = 64;
 const OWN_DIAL_PAUSE: Duration = Duration::from_secs(10);
 
 #[cfg(test)]
@@ -187,7 +189,7 @@ mod tests {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let url = format!("http://{}/", listener.local_addr().unwrap()).parse().unwrap();
         let hour = Duration::from_secs(3600);
-        let options = Options {
+        let options = HttpOptions {
             version,
             connect_timeout: hour,
             idle_timeout: hour,
@@ -222,18 +224,18 @@ mod tests {
         let workers = Workers::start().unwrap();
         assert!(tokio::join!(pool.checkout(false), accept_http2(&listener)).0.is_ok());
 
-        call_from(&workers, &pool, MAX_LOANS).await;
+        call_from(&workers, &pool, MAX_BORROWED_CALLS).await;
         sleep(Duration::from_millis(50)).await;
         assert!(listener.accept().now_or_never().is_none());
 
-        call_from(&workers, &pool, MAX_LOANS * 3).await;
+        call_from(&workers, &pool, MAX_BORROWED_CALLS * 3).await;
         accept_http2(&listener).await;
-        while pool.loans.load(Ordering::Relaxed) > 0 {
+        while pool.borrowed_calls.load(Ordering::Relaxed) > 0 {
             sleep(Duration::from_millis(1)).await;
         }
-        call_from(&workers, &pool, MAX_LOANS * 3).await;
+        call_from(&workers, &pool, MAX_BORROWED_CALLS * 3).await;
         assert_eq!(are_local(), [true, false]);
-        assert_eq!(pool.loans.load(Ordering::Relaxed), 0);
+        assert_eq!(pool.borrowed_calls.load(Ordering::Relaxed), 0);
         assert!(listener.accept().now_or_never().is_none());
     }
 

@@ -8,7 +8,7 @@ use std::task::{Context, Poll, ready};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
-/// Once it is shut, whatever is written is discarded.
+/// A switch on a stream: once it is shut, whatever is written is discarded.
 ///
 /// A failed write shuts it too, and is not reported. The peer has closed the connection then, and
 /// what it said before, such as which requests it did not process, must still be read.

@@ -1,97 +1,58 @@
-//! A check: one call for each name, and one response out of all the replies.
+//! The call about one name of a check.
 
 use std::borrow::Cow;
 
-use serde_json::Value;
-
-use super::extension::{find, misfit};
-use super::{Answered, JsonCommands, server_trid};
-use crate::epp::check::{Availability, Check, Checked};
-use crate::epp::extension::ResponseExtension;
-use crate::epp::response::Data;
-use crate::epp::value::{Label, TransactionId};
-use crate::epp::{Response, ResultCode};
-use crate::extension::{Carried, CheckNames, Merger};
+use super::extension::find;
+use super::{JsonCalls, JsonReply, server_trid};
+use crate::epp::check::{self, Check};
+use crate::epp::{Action, Response, ResultCode};
+use crate::extension::{Carried, CheckNames};
 use crate::profile;
-use crate::rpp::{Operation, Reply, reply};
-use crate::upstream::call::Call;
+use crate::rpp::reply::Availability;
+use crate::rpp::{Operation, Reply, Target};
+use crate::upstream::check::{NameAnswer, fan_out, unless_name_is_refused};
 use crate::upstream::failure::Failure;
-use crate::upstream::size::ReplyBudget;
 
-/// What the server says of one name.
-struct Finding {
-    availability: Availability,
-    server_trid: Option<TransactionId>,
-    /// The top elements of each extension that the client named, in their order.
-    extensions: Vec<Vec<Value>>,
-}
-
-impl JsonCommands {
-    pub(super) async fn check(
-        &self,
-        call: &Call<'_>,
-        check: &Check,
-        carried: &[Carried<'_>],
-    ) -> Result<Response, Failure> {
-        let named = &self.named(call);
+impl JsonCalls<'_> {
+    pub(super) async fn check(&self, action: &Action, check: &Check) -> Result<Response, Failure> {
+        let named = &self.named_extensions();
         let names = CheckNames::of(check);
-        let budget = &ReplyBudget::default();
-        let ask = |name: Label| async move {
-            let Some(target) = check.target(&name) else {
-                let availability = Availability::invalid(name);
-                return Ok(Finding { availability, server_trid: None, extensions: Vec::new() });
-            };
-            let operation = &Operation::Availability(profile::target(&target));
+        let kind = profile::kind(check.kind);
+        fan_out(self.call, action, self.extensions, named, |name, id| async move {
+            let operation = &Operation::Availability(Target { kind, id });
             let own: Cow<'_, [_]> = match check.names.len() {
-                1 => carried.into(),
-                _ => carried.iter().filter_map(|c| c.narrowed(names, &name)).collect(),
+                1 => self.carried.into(),
+                _ => self.carried.iter().filter_map(|c| c.narrowed(names, name)).collect(),
             };
             let (answer, reply) = match &own[..] {
-                [] => self.availability(call, operation, false).await?,
-                own => Box::pin(self.extended_availability(call, operation, own)).await?,
+                [] => self.availability(operation, false).await?,
+                own => Box::pin(self.extended_availability(operation, own)).await?,
             };
-            if !named.is_empty() {
-                budget.spend(&reply)?;
-            }
             let extensions = named.iter().map(|extension| find(extension, &reply.body, "chkData"));
-            Ok(Finding {
-                availability: match answer {
-                    reply::Availability::Free => Availability::free(name),
-                    reply::Availability::Taken { reason } => {
-                        Availability::taken(name, reason.as_deref())
+            Ok(NameAnswer {
+                availability: Some(match answer {
+                    Availability::Free => check::Availability::free(name.clone()),
+                    Availability::Taken { reason } => {
+                        check::Availability::taken(name.clone(), reason.as_deref())
                     }
-                },
+                }),
                 server_trid: server_trid(&reply),
-                extensions: extensions.collect::<Result<_, _>>()?,
+                json_extensions: extensions.collect::<Result<_, _>>()?,
+                kept_bytes: if named.is_empty() { 0 } else { reply.body.len() },
+                ..NameAnswer::default()
             })
-        };
-
-        let mut response = Response::new(ResultCode::Completed);
-        let mut answers = Vec::with_capacity(check.names.len());
-        let mut mergers: Vec<_> = named.iter().map(|own| Merger::new(&own.schema, names)).collect();
-        for finding in call.for_each(check.names.clone(), ask).await? {
-            answers.push(finding.availability);
-            response.server_trid = response.server_trid.or(finding.server_trid);
-            for ((merger, own), of) in mergers.iter_mut().zip(finding.extensions).zip(named) {
-                merger.add(own).map_err(|mismatch| misfit(of, &mismatch))?;
-            }
-        }
-        for (merger, of) in mergers.iter().zip(named) {
-            let written = merger.to_xml().map_err(|mismatch| misfit(of, &mismatch))?;
-            response.extensions.extend(written.into_iter().map(ResponseExtension::Foreign));
-        }
-        Ok(response.with([Data::Checked(Checked { kind: check.kind, answers })]))
+        })
+        .await
     }
 
     /// A name that the registry finds malformed or foreign is one that cannot be had. A server may
-    /// find a request malformed before it looks at the password, so that does not do `as_proof`.
+    /// find a request malformed before it looks at the password, so that proves no login.
     pub(super) async fn availability(
         &self,
-        call: &Call<'_>,
         operation: &Operation,
-        as_proof: bool,
-    ) -> Result<(reply::Availability, Reply), Failure> {
-        let refused = match self.ask_availability(call, operation, &[]).await? {
+        is_login: bool,
+    ) -> Result<(Availability, Reply), Failure> {
+        let refused = match self.ask_availability(operation, &[]).await? {
             Ok(answer) => return Ok(answer),
             Err(refused) => refused,
         };
@@ -101,46 +62,38 @@ impl JsonCommands {
         }
         let is_about_the_name = response.code.is_value_error()
             && refused.reply.has_code()
-            && (!as_proof || response.code == ResultCode::ValuePolicy);
+            && (!is_login || response.code == ResultCode::ValuePolicy);
         if !is_about_the_name {
             return Err(response.into());
         }
         let reason = refused.verdict.reasons.into_iter().next();
-        Ok((reply::Availability::Taken { reason }, refused.reply))
+        Ok((Availability::Taken { reason }, refused.reply))
     }
 
-    /// A value may be wrong in the name or in the extension, such as a currency. Only a call
-    /// without the extension tells which.
     async fn extended_availability(
         &self,
-        call: &Call<'_>,
         operation: &Operation,
         carried: &[Carried<'_>],
-    ) -> Result<(reply::Availability, Reply), Failure> {
-        let response = match self.ask_availability(call, operation, carried).await? {
-            Ok(answer) => return Ok(answer),
-            Err(refused) => refused.response(),
+    ) -> Result<(Availability, Reply), Failure> {
+        let extended = self.ask_availability(operation, carried).await?;
+        let plain = || async {
+            let (answer, reply) = self.availability(operation, false).await?;
+            let is_refused = self.dialect.availability(&reply).is_none();
+            Ok(((answer, reply), is_refused))
         };
-        if response.code.is_value_error() {
-            let (answer, reply) = self.availability(call, operation, false).await?;
-            if self.dialect.availability(&reply).is_none() {
-                return Ok((answer, reply));
-            }
-        }
-        Err(response.into())
+        unless_name_is_refused(extended.map_err(|refused| refused.response().into()), plain).await
     }
 
-    /// The inner error is the server's refusal.
+    /// Makes one availability call. The inner error is the server's refusal.
     async fn ask_availability(
         &self,
-        call: &Call<'_>,
         operation: &Operation,
         carried: &[Carried<'_>],
-    ) -> Result<Result<(reply::Availability, Reply), Answered>, Failure> {
+    ) -> Result<Result<(Availability, Reply), JsonReply>, Failure> {
         let interpret = |reply| match self.dialect.availability(&reply) {
             Some(answer) => Some(Ok((answer, reply))),
-            None => Answered::read(reply).filter(|read| !read.verdict.is_success()).map(Err),
+            None => JsonReply::read(reply).filter(|read| !read.verdict.is_success()).map(Err),
         };
-        call.query(self.request(call, operation, carried)?, interpret).await
+        self.call.query(self.request(operation, carried)?, interpret).await
     }
 }

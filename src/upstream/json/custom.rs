@@ -4,22 +4,21 @@
 use http::Method;
 use serde_json::{Value, json};
 
-use super::extension::{attach, misfit};
-use super::{Answered, JsonCommands};
+use super::extension::attach;
+use super::{JsonCalls, JsonReply};
 use crate::epp::foreign::ForeignCommand;
 use crate::epp::response::Data;
-use crate::epp::{Refusal, Response, ResultCode, Verb};
+use crate::epp::{Command, Refusal, Response, ResultCode, Verb};
 use crate::extension::{Carried, Extension, TYPE};
 use crate::profile;
-use crate::rpp::json::excerpt::{self, Shape};
+use crate::rpp::json::excerpt::{self, Selection};
 use crate::rpp::{Request, Unreadable};
-use crate::upstream::call::Call;
-use crate::upstream::failure::Failure;
-use crate::upstream::{ProtocolCall, no_place_for};
+use crate::upstream::failure::{Failure, schema_mismatch};
+use crate::upstream::protocol::{ProtocolCall, no_place_for};
 
-impl JsonCommands {
+impl JsonCalls<'_> {
     /// The extension that maps the command's object, if the command is one that RPP can carry.
-    pub(super) fn mapping_of(
+    fn mapping_of(
         &self,
         verb: Verb,
         command: &ForeignCommand,
@@ -40,13 +39,13 @@ impl JsonCommands {
 
     pub(super) async fn foreign_info(
         &self,
-        call: &Call<'_>,
-        (mapping, collection): (&Extension, &str),
+        whole: &Command,
         command: &ForeignCommand,
-        carried: &[Carried<'_>],
     ) -> Result<Response, Failure> {
+        let (mapping, collection) = self.mapping_of(whole.outline.verb, command)?;
+        let mut carried = self.extensions.translate(&whole.foreign_extensions)?;
         let mut element = mapping.schema.read(&command.xml)?;
-        // The first child in the schema's order, since a client may keep to none.
+        // The id is the first child in the schema's order, which a client may not keep to.
         let tidy = mapping.schema.to_xml(&element).unwrap_or_else(|_| command.xml.clone());
         let command = &ForeignCommand::read(Verb::Info, &tidy.parse().map_err(Refusal::from)?)?;
         let id = command.ids.first().map(|id| id.as_str());
@@ -55,7 +54,6 @@ impl JsonCommands {
         let request = Request::new(Method::GET, &segments).authorised_by(authorisation.as_ref());
 
         // What the path cannot say travels as any extension does, but for the password.
-        let mut carried = carried.to_vec();
         if command.further_element.is_some() || command.ids.len() > 1 || command.xml.name != "info"
         {
             if let (Value::Object(members), Some(_)) = (&mut element, &authorisation) {
@@ -63,25 +61,24 @@ impl JsonCommands {
             }
             carried.push(Carried { extension: mapping, elements: vec![element] });
         }
-        let answered = self.send_custom(call, attach(request, &carried)?).await?;
+        let answered = self.send_custom(attach(request, &carried)?).await?;
 
-        let mut object = excerpt::read(&answered.reply.body, Shape::Whole)?;
+        let mut object = excerpt::read(&answered.reply.body, Selection::Whole)?;
         let members = object.as_object_mut().ok_or_else(|| Unreadable::member("the object"))?;
         members.entry(TYPE).or_insert("infData".into());
         Ok(answered.response().with([self.response_data(mapping, object)?]))
     }
 
     /// With a schema, the command may say more than its path, and the reply may hold data.
-    pub(in crate::upstream) async fn protocol_extension(
+    pub async fn protocol_extension(
         &self,
-        call: &Call<'_>,
         ProtocolCall { command, mut request, takes_body, says_more }: ProtocolCall<'_>,
     ) -> Result<Response, Failure> {
         let Some(extension) = self.extensions.get(&command.namespace) else {
             if says_more {
                 return Err(no_place_for(command).into());
             }
-            return self.custom_call(call, request).await;
+            return self.custom_call(request).await;
         };
         let elements = vec![extension.schema.read(command)?];
         if says_more {
@@ -91,44 +88,40 @@ impl JsonCommands {
             request = attach(request, &[Carried { extension, elements }])?;
         }
         let is_query = request.method == Method::GET;
-        let answered = self.send_custom(call, request).await?;
+        let answered = self.send_custom(request).await?;
 
-        let body = excerpt::read(&answered.reply.body, Shape::Whole).unwrap_or_default();
+        let body = excerpt::read(&answered.reply.body, Selection::Whole).unwrap_or_default();
         let is_data = extension.schema.top_names().any(|name| body[TYPE] == name);
         match is_data.then(|| self.response_data(extension, body)).transpose() {
             Ok(data) => Ok(answered.response().with(data)),
             Err(problem) if is_query => Err(problem.into()),
             Err(problem) => {
-                call.log_left_out(&problem);
+                self.call.log_left_out(&problem);
                 Ok(answered.response())
             }
         }
     }
 
-    /// A body that is a top element of `mapping`, but for the members of extensions.
+    /// Reads a body as a top element of `mapping`, leaving out the members of extensions.
     fn response_data(&self, mapping: &Extension, mut body: Value) -> Result<Data, Unreadable> {
         let name = body[TYPE].as_str().unwrap_or_default().to_owned();
         let is_extension = |key: &str| self.extensions.0.iter().any(|own| own.member == key);
         if let Value::Object(members) = &mut body {
             members.retain(|key, _| !is_extension(key) || mapping.schema.has_member(&name, key));
         }
-        mapping.schema.to_xml(&body).map(Data::Foreign).map_err(|wrong| misfit(mapping, &wrong))
+        let written = mapping.schema.to_xml(&body);
+        written.map(Data::Foreign).map_err(|mismatch| schema_mismatch(mapping, &mismatch))
     }
 
-    pub async fn custom_call(
-        &self,
-        call: &Call<'_>,
-        request: Request,
-    ) -> Result<Response, Failure> {
-        Ok(self.send_custom(call, request).await?.response())
+    pub async fn custom_call(&self, request: Request) -> Result<Response, Failure> {
+        Ok(self.send_custom(request).await?.response())
     }
 
-    async fn send_custom(&self, call: &Call<'_>, request: Request) -> Result<Answered, Failure> {
+    async fn send_custom(&self, request: Request) -> Result<JsonReply, Failure> {
         let is_query = request.method == Method::GET;
         let request = self.dialect.with_headers(request);
-        let request = || self.identified(call, request.clone());
-        let mut answered = Self::send(call, !is_query, request).await?;
-        self.read_extensions(call, &mut answered, "infData", is_query)?;
-        answered.successful()
+        let request = || self.with_trid(request.clone());
+        let answered = self.call.send(!is_query, request, JsonReply::read).await?;
+        self.accept(answered, "infData", is_query)
     }
 }

@@ -5,16 +5,15 @@ use base64::prelude::BASE64_STANDARD;
 use http::HeaderValue;
 use serde_json::{Value, json};
 
-use super::{Answered, JsonCommands};
+use super::{JsonCalls, JsonReply};
 use crate::epp::Refusal;
 use crate::epp::extension::ResponseExtension;
 use crate::epp::xml::Fragment;
-use crate::extension::{Carried, Carrier, Extension, Mismatch};
+use crate::extension::{Carried, Carrier, Extension};
 use crate::rpp::json::excerpt;
 use crate::rpp::request::header;
 use crate::rpp::{Operation, Request, Unreadable};
-use crate::upstream::call::Call;
-use crate::upstream::failure::Failure;
+use crate::upstream::failure::{Failure, schema_mismatch};
 
 /// Adds a command's extensions to its call.
 pub fn attach(mut request: Request, carried: &[Carried<'_>]) -> Result<Request, Refusal> {
@@ -53,36 +52,34 @@ fn attach_to_head(mut request: Request, carried: &[Carried<'_>]) -> Request {
     request.header(header::EXTENSION, value)
 }
 
-impl JsonCommands {
-    /// The extensions whose replies the client may see.
-    pub(super) fn named(&self, call: &Call<'_>) -> Vec<&Extension> {
-        self.extensions.named_in(&call.caller.login.services)
+impl JsonCalls<'_> {
+    /// The extensions that the client named at login, whose replies it may therefore see.
+    pub(super) fn named_extensions(&self) -> Vec<&Extension> {
+        self.extensions.named_in(&self.call.caller.login.services)
     }
 
-    /// Adds the reply's extensions to its verdict. One that does not fit fails a query; any other
-    /// verdict stands without it.
-    pub(super) fn read_extensions(
+    /// Reads a reply's extensions, and makes a refusal the error. An extension that does not fit
+    /// its schema fails a query; any other verdict stands without it.
+    pub(super) fn accept(
         &self,
-        call: &Call<'_>,
-        answered: &mut Answered,
+        mut answered: JsonReply,
         usual_name: &str,
         is_query: bool,
-    ) -> Result<(), Failure> {
+    ) -> Result<JsonReply, Failure> {
         // An object mapping is the body itself, and no member of it.
-        for extension in self.named(call).into_iter().filter(|own| own.collection.is_none()) {
-            match find(extension, &answered.reply.body, usual_name)
-                .and_then(|elements| write(extension, &elements))
-            {
+        for extension in self.named_extensions().into_iter().filter(|e| e.collection.is_none()) {
+            let elements = find(extension, &answered.reply.body, usual_name);
+            match elements.and_then(|elements| write(extension, &elements)) {
                 Ok(written) => {
                     answered.extensions.extend(written.into_iter().map(ResponseExtension::Foreign))
                 }
                 Err(problem) if is_query && answered.verdict.is_success() => {
                     return Err(problem.into());
                 }
-                Err(problem) => call.log_left_out(&problem),
+                Err(problem) => self.call.log_left_out(&problem),
             }
         }
-        Ok(())
+        answered.successful()
     }
 }
 
@@ -98,14 +95,10 @@ pub fn find(
 
 pub fn write(extension: &Extension, elements: &[Value]) -> Result<Vec<Fragment>, Unreadable> {
     let written = elements.iter().map(|element| extension.schema.to_xml(element));
-    written.collect::<Result<_, _>>().map_err(|mismatch| misfit(extension, &mismatch))
+    written.collect::<Result<_, _>>().map_err(|mismatch| schema_mismatch(extension, &mismatch))
 }
 
-pub fn misfit(extension: &Extension, mismatch: &Mismatch) -> Unreadable {
-    Unreadable::new(format!("{} does not fit its schema: {mismatch}", extension.member))
-}
-
-/// What EPP mappings call the response data of such an operation.
+/// The name that EPP mappings give to the response data of such an operation.
 pub fn usual_name(operation: &Operation) -> &'static str {
     match operation {
         Operation::Availability(_) => "chkData",

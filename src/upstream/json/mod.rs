@@ -1,16 +1,15 @@
 //! The calls that each command needs in a JSON dialect.
 
+mod change;
 mod check;
-mod create;
 mod custom;
 mod extension;
 mod object;
-mod process;
 mod query;
 mod unique_id;
 mod update;
 
-use super::call::Call;
+use super::call::CallContext;
 use super::failure::Failure;
 use crate::epp::extension::ResponseExtension;
 use crate::epp::greeting::Services;
@@ -21,19 +20,31 @@ use crate::epp::{Action, Command, Refusal, Response, ResultCode};
 use crate::extension::{Carried, Declared};
 use crate::profile::{Create, Handling, Policy, Profile, Update};
 use crate::rpp::request::header;
-use crate::rpp::{Dialect, Operation, Reply, Request, Verdict};
+use crate::rpp::{Dialect, Operation, Reply, Request, ServerVerdict};
 
+/// A JSON dialect, with the settings that its commands follow.
 pub struct JsonCommands {
     dialect: Box<dyn Dialect>,
     profile: Profile,
     extensions: Declared,
 }
 
+/// The calls of one command in a JSON dialect.
+#[derive(Clone, Copy)]
+pub struct JsonCalls<'a> {
+    dialect: &'a dyn Dialect,
+    profile: &'a Profile,
+    extensions: &'a Declared,
+    call: &'a CallContext<'a>,
+    /// The command's extensions, which travel with the operation that the client asked for.
+    carried: &'a [Carried<'a>],
+}
+
 /// A reply with a verdict.
-struct Answered {
-    verdict: Verdict,
+struct JsonReply {
+    verdict: ServerVerdict,
     reply: Reply,
-    /// Those of the reply, once they have been read.
+    /// The extensions in the reply, once [`JsonCalls::accept`] has read them.
     extensions: Vec<ResponseExtension>,
 }
 
@@ -55,127 +66,107 @@ impl JsonCommands {
         services
     }
 
-    pub async fn login_probe(&self, call: &Call<'_>) -> Result<(), Failure> {
-        let operation = self.dialect.login_probe();
-        match operation {
-            Operation::Availability(_) => self.availability(call, &operation, true).await.map(drop),
-            _ => self.perform(call, &operation).await.map(drop),
-        }
-    }
-
     pub fn writes_twice(&self, action: &Action) -> bool {
         let Action::CreateDomain(create) = action else { return false };
         self.profile.writes_twice(Create::Domain(create))
     }
 
-    pub async fn execute(
-        &self,
-        call: &Call<'_>,
-        command: &Command,
-        action: &Action,
-    ) -> Result<Response, Failure> {
-        let translate = || self.extensions.translate(&command.foreign_extensions);
-        if let Action::Foreign(foreign) = action {
-            let mapping = self.mapping_of(command.outline.verb, foreign)?;
-            return Box::pin(self.foreign_info(call, mapping, foreign, &translate()?)).await;
-        }
-        let carried = &translate()?;
-        match action {
-            Action::Check(check) => self.check(call, check, carried).await,
-            Action::Info(info) => self.info(call, info, carried).await,
-            // Every command gets room for the largest that is not boxed.
-            _ => Box::pin(self.execute_other(call, action, carried)).await,
+    pub fn calls<'a>(&'a self, call: &'a CallContext<'a>) -> JsonCalls<'a> {
+        let Self { dialect, profile, extensions } = self;
+        JsonCalls { dialect: &**dialect, profile, extensions, call, carried: &[] }
+    }
+}
+
+impl JsonCalls<'_> {
+    pub async fn login_probe(&self) -> Result<(), Failure> {
+        let operation = self.dialect.login_probe();
+        match operation {
+            Operation::Availability(_) => self.availability(&operation, true).await.map(drop),
+            _ => self.perform(&operation, &[]).await.map(drop),
         }
     }
 
-    async fn execute_other(
-        &self,
-        call: &Call<'_>,
-        action: &Action,
-        carried: &[Carried<'_>],
-    ) -> Result<Response, Failure> {
-        let create = |create| self.create(call, create, carried);
-        let update = |update| self.update(call, update, carried, action.is_empty_update());
+    pub async fn execute(self, command: &Command, action: &Action) -> Result<Response, Failure> {
+        if let Action::Foreign(foreign) = action {
+            return Box::pin(self.foreign_info(command, foreign)).await;
+        }
+        let carried = &self.extensions.translate(&command.foreign_extensions)?;
+        let calls = JsonCalls { carried, ..self };
         match action {
-            Action::Poll(Poll::Request) => self.poll(call, carried).await,
-            Action::Poll(Poll::Acknowledge(id)) => self.acknowledge(call, id, carried).await,
-            Action::CreateDomain(domain) => create(Create::Domain(domain)).await,
-            Action::CreateHost(host) => create(Create::Host(host)).await,
-            Action::CreateContact(contact) => create(Create::Contact(contact)).await,
+            Action::Check(check) => calls.check(action, check).await,
+            Action::Info(info) => calls.info(info).await,
+            // Boxed, or every check and info would need room for the state of the largest change.
+            _ => Box::pin(calls.execute_other(action)).await,
+        }
+    }
+
+    async fn execute_other(&self, action: &Action) -> Result<Response, Failure> {
+        let update = |update| self.update(update, action.is_empty_update());
+        match action {
+            Action::Poll(Poll::Request) => self.poll().await,
+            Action::Poll(Poll::Acknowledge(id)) => self.acknowledge(id).await,
+            Action::CreateDomain(domain) => self.create(Create::Domain(domain)).await,
+            Action::CreateHost(host) => self.create(Create::Host(host)).await,
+            Action::CreateContact(contact) => self.create(Create::Contact(contact)).await,
             Action::UpdateDomain(domain) => match &domain.restore {
-                Some(restore) => self.restore(call, domain, restore, carried).await,
+                Some(restore) => self.restore(domain, restore).await,
                 None => update(Update::Domain(domain)).await,
             },
             Action::UpdateHost(host) => update(Update::Host(host)).await,
             Action::UpdateContact(contact) => update(Update::Contact(contact)).await,
-            Action::Delete(target) => self.delete(call, target, carried).await,
-            Action::Renew(renew) => self.renew(call, renew, carried).await,
-            Action::Transfer(transfer) => self.transfer(call, transfer, carried).await,
+            Action::Delete(target) => self.delete(target).await,
+            Action::Renew(renew) => self.renew(renew).await,
+            Action::Transfer(transfer) => self.transfer(transfer).await,
             Action::Check(_)
             | Action::Info(_)
             | Action::Foreign(_)
             | Action::Extension(_)
             | Action::Login(_)
             | Action::Logout => {
-                Err(Refusal::new(ResultCode::CommandUse, "this command is not carried out here")
-                    .into())
+                let reason = "this command is not carried out here";
+                Err(Refusal::new(ResultCode::CommandUse, reason).into())
             }
         }
     }
 
     /// Carries out the operation that the client asked for, with the extensions both ways.
-    async fn perform_asked(
-        &self,
-        call: &Call<'_>,
-        operation: &Operation,
-        carried: &[Carried<'_>],
-    ) -> Result<Answered, Failure> {
+    async fn perform_asked(&self, operation: &Operation) -> Result<JsonReply, Failure> {
         let is_change = operation.is_change();
-        let mut answered =
-            Self::send(call, is_change, self.request(call, operation, carried)?).await?;
+        let request = self.request(operation, self.carried)?;
+        let mut answered = self.call.send(is_change, request, JsonReply::read).await?;
         if let Operation::Create { .. } = operation {
             answered.verdict = answered.verdict.of_create();
         }
-        self.read_extensions(call, &mut answered, extension::usual_name(operation), !is_change)?;
-        answered.successful()
+        self.accept(answered, extension::usual_name(operation), !is_change)
     }
 
-    /// Carries out an operation of the gateway's own; a verdict other than success is the error.
-    async fn perform(&self, call: &Call<'_>, operation: &Operation) -> Result<Answered, Failure> {
-        Self::send(call, operation.is_change(), self.request(call, operation, &[])?)
-            .await?
-            .successful()
-    }
-
-    async fn send(
-        call: &Call<'_>,
-        is_change: bool,
-        request: impl Fn() -> Request,
-    ) -> Result<Answered, Failure> {
-        if is_change {
-            call.change(request, Answered::read).await
-        } else {
-            call.query(request, Answered::read).await
-        }
-    }
-
-    /// What makes the request anew for each try.
-    fn request<'a>(
-        &'a self,
-        call: &'a Call<'a>,
-        operation: &'a Operation,
+    /// Carries out an operation without reading the reply's extensions. A refusal is the error.
+    async fn perform(
+        &self,
+        operation: &Operation,
         carried: &[Carried<'_>],
-    ) -> Result<impl Fn() -> Request + use<'a>, Refusal> {
-        let plain = || self.dialect.request(operation);
+    ) -> Result<JsonReply, Failure> {
+        let request = self.request(operation, carried)?;
+        self.call.send(operation.is_change(), request, JsonReply::read).await?.successful()
+    }
+
+    /// A function that makes the request anew for each try.
+    fn request<'r>(
+        &'r self,
+        operation: &'r Operation,
+        carried: &[Carried<'_>],
+    ) -> Result<impl Fn() -> Request + use<'r>, Refusal> {
+        let calls: &JsonCalls<'r> = self;
+        let plain = || calls.dialect.with_headers(calls.dialect.request(operation));
         let extended = match carried {
             [] => None,
             _ => Some(Box::new(extension::attach(plain(), carried)?)),
         };
-        Ok(move || self.identified(call, extended.as_deref().map_or_else(plain, Request::clone)))
+        Ok(move || calls.with_trid(extended.as_deref().map_or_else(plain, Request::clone)))
     }
 
-    fn identified(&self, call: &Call<'_>, mut request: Request) -> Request {
-        let mut id = call.client_trid_header();
+    fn with_trid(&self, mut request: Request) -> Request {
+        let mut id = self.call.client_trid_header();
         if self.profile.capabilities.needs_unique_ids {
             let own = id.as_ref().and_then(|id| id.to_str().ok()).unwrap_or_default();
             id = unique_id::from(own).try_into().ok();
@@ -185,7 +176,7 @@ impl JsonCommands {
     }
 }
 
-impl Answered {
+impl JsonReply {
     fn read(reply: Reply) -> Option<Self> {
         Some(Self { verdict: reply.verdict()?, reply, extensions: Vec::new() })
     }
@@ -198,7 +189,7 @@ impl Answered {
         self.verdict.code == ResultCode::Pending.number()
     }
 
-    /// The result, without data.
+    /// The reply as an EPP response, without its data.
     fn response(&self) -> Response {
         let code = match ResultCode::from_repr(self.verdict.code) {
             _ if self.is_pending() => ResultCode::Pending,

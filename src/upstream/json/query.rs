@@ -4,59 +4,41 @@ use jiff::Timestamp;
 use serde_json::Value;
 
 use super::extension::write;
-use super::{Answered, JsonCommands, server_trid, unique_id};
+use super::{JsonCalls, JsonReply, server_trid, unique_id};
 use crate::epp::domain::HostFilter;
 use crate::epp::extension::ResponseExtension;
 use crate::epp::info::Info;
 use crate::epp::response::Data;
 use crate::epp::{Response, ResultCode};
-use crate::extension::Carried;
 use crate::profile;
-use crate::rpp::json::message::{enclosed_object, enclosures};
+use crate::rpp::json::message::{self, enclosed_object, enclosures};
 use crate::rpp::message::Event;
 use crate::rpp::{Operation, Target, Unreadable};
-use crate::upstream::call::Call;
 use crate::upstream::failure::Failure;
 
-impl JsonCommands {
-    pub(super) async fn info(
-        &self,
-        call: &Call<'_>,
-        info: &Info,
-        carried: &[Carried<'_>],
-    ) -> Result<Response, Failure> {
-        let answered = self.perform_asked(call, &self.profile.read(info)?, carried).await?;
+impl JsonCalls<'_> {
+    pub(super) async fn info(&self, info: &Info) -> Result<Response, Failure> {
+        let answered = self.perform_asked(&self.profile.read(info)?).await?;
         let object = self.dialect.object(&profile::target(&info.target), &answered.reply.body)?;
-        let registrar = &call.caller.login.registrar;
-        match self.profile.describe(info, &object, registrar) {
+        match self.profile.describe(info, &object, &self.call.caller.login.registrar) {
             Ok(mut response) => {
                 response.extensions.extend(answered.extensions);
                 Ok(Response { server_trid: server_trid(&answered.reply), ..response })
             }
             // data-objects-03 §8.3.2: others get a limited object, for which EPP has no form.
-            Err(problem)
-                if problem.is_omission && registrar.is_stranger_to(object.common().sponsor()) =>
-            {
-                Err(Failure::not_sponsor())
+            Err(problem) if problem.is_omission => {
+                Err(self.or_not_sponsor(Some(&object), problem.into()))
             }
             Err(problem) => Err(problem.into()),
         }
     }
 
-    pub(super) async fn poll(
-        &self,
-        call: &Call<'_>,
-        carried: &[Carried<'_>],
-    ) -> Result<Response, Failure> {
-        let request = self.request(call, &Operation::Poll, carried)?;
-        let Answered { verdict, reply, .. } =
-            Self::send(call, false, request).await?.successful()?;
+    pub(super) async fn poll(&self) -> Result<Response, Failure> {
+        let JsonReply { verdict, reply, .. } = self.perform(&Operation::Poll, self.carried).await?;
         let code = ResultCode::from_repr(verdict.code);
-        let message = match self.dialect.message(&reply.body) {
+        let message = match message::read(&reply.body) {
             Ok(Some(_)) if code == Some(ResultCode::NoMessages) => {
-                return Err(
-                    Unreadable::new("it says that there is no message, and holds one").into()
-                );
+                return Err(Failure::disputed_poll());
             }
             Err(_) if code == Some(ResultCode::NoMessages) => None,
             message => message?,
@@ -72,8 +54,8 @@ impl JsonCommands {
                 let mut response =
                     profile::message::deliver(&message, reply.queue_size(), Timestamp::now())?;
                 // A message that is not delivered cannot be acknowledged, and blocks the queue.
-                for problem in self.add_enclosures(call, &reply.body, &mut response) {
-                    call.log_left_out(&problem);
+                for problem in self.add_enclosures(&reply.body, &mut response) {
+                    self.call.log_left_out(&problem);
                     response = response.because(format!("data left out: {problem}"));
                 }
                 response
@@ -86,14 +68,9 @@ impl JsonCommands {
         Ok(Response { server_trid: server_trid(&reply), ..response })
     }
 
-    /// Adds a message's object and extensions, and tells what could not be. Those that the client
-    /// did not name are added too, since RFC 9038 has a place for them.
-    fn add_enclosures(
-        &self,
-        call: &Call<'_>,
-        body: &[u8],
-        response: &mut Response,
-    ) -> Vec<Unreadable> {
+    /// Adds a message's object and extensions, and returns why any were left out. Those that the
+    /// client did not name at login are added too, since RFC 9038 has a place for them.
+    fn add_enclosures(&self, body: &[u8], response: &mut Response) -> Vec<Unreadable> {
         let declared = &*self.extensions.0;
         let names: Vec<&str> = declared.iter().map(|extension| &*extension.member).collect();
         let enclosures = match enclosures(body, &names) {
@@ -102,7 +79,7 @@ impl JsonCommands {
         };
         let mut problems = Vec::new();
         let object = enclosed_object(&enclosures);
-        match object.as_ref().map(|(target, object)| self.describe_enclosed(call, target, object)) {
+        match object.as_ref().map(|(target, object)| self.describe_enclosed(target, object)) {
             Some(Ok(described)) => {
                 response.data.extend(described.data);
                 response.extensions.extend(described.extensions);
@@ -128,15 +105,10 @@ impl JsonCommands {
         problems
     }
 
-    fn describe_enclosed(
-        &self,
-        call: &Call<'_>,
-        target: &Target,
-        object: &Value,
-    ) -> Result<Response, Unreadable> {
+    fn describe_enclosed(&self, target: &Target, object: &Value) -> Result<Response, Unreadable> {
         let object = self.dialect.object(target, object.to_string().as_bytes())?;
         let target = profile::epp_target(target).ok_or_else(|| Unreadable::member("its name"))?;
         let info = Info { target, authorisation: None, hosts: HostFilter::All, ttl: None };
-        self.profile.describe(&info, &object, &call.caller.login.registrar)
+        self.profile.describe(&info, &object, &self.call.caller.login.registrar)
     }
 }

@@ -8,7 +8,7 @@ pub fn from(client_trid: &str) -> String {
     format!("{kept}{mark}{:0DIGITS$x}", fastrand::u64(..))
 }
 
-/// The clTRID behind an id that a message quotes; `None` if it had to be cut.
+/// The clTRID behind an id that a message quotes, unless it had to be cut.
 pub fn original(id: &str) -> Option<&str> {
     let is_suffix =
         |text: &str| text.len() == DIGITS && text.chars().all(|c| c.is_ascii_hexdigit());

@@ -1,36 +1,28 @@
-//! A check: one call for each name. That is a `HEAD`, or a `POST` if more than the name must travel.
+//! The call about one name of a check: a `HEAD`, or a `POST` if more than the name must travel.
 
 use http::Method;
 
-use super::Exchange;
-use super::reply::{self, Answered};
+use super::XmlCalls;
+use super::reply::{self, XmlReply};
 use super::request::{XML, envelope, needs_body};
 use crate::epp::check::{Availability, Check, Checked};
 use crate::epp::response::Data;
-use crate::epp::value::{Label, TransactionId};
+use crate::epp::value::Label;
 use crate::epp::xml::Fragment;
-use crate::epp::{Action, Command, Response, ResultCode};
-use crate::extension::{Carried, CheckNames, Declared, Part};
+use crate::epp::{Action, Command, Response};
+use crate::extension::{Carried, CheckNames, Declared};
 use crate::rpp::object::is_same_id;
 use crate::rpp::{Reply, Request, Unreadable};
+use crate::upstream::check::{NameAnswer, fan_out, unless_name_is_refused};
 use crate::upstream::failure::Failure;
-use crate::upstream::size::ReplyBudget;
-
-/// What the server says of one name.
-struct Finding {
-    /// `None` if the reply answers in an extension alone, as that to a claims check does, or in
-    /// the data of a further mapping.
-    availability: Option<Availability>,
-    response: Response,
-}
 
 /// One of the command's extensions, read once for all of its names.
-struct Asked<'a> {
+struct CheckExtension<'a> {
     fragment: &'a Fragment,
     translated: Option<Vec<Carried<'a>>>,
 }
 
-impl Exchange<'_> {
+impl XmlCalls<'_> {
     pub(super) async fn check(
         &self,
         collection: &str,
@@ -38,77 +30,39 @@ impl Exchange<'_> {
         action: &Action,
         declared: &Declared,
     ) -> Result<Response, Failure> {
-        let (names, all) = match action {
-            Action::Check(check) => (check.names.clone(), CheckNames::of(check)),
-            Action::Foreign(command) => (command.ids.clone(), CheckNames::of_ids(&command.ids)),
-            _ => (Vec::new(), CheckNames::of_ids(&[])),
-        };
-        let asked: &Vec<_> =
-            &command.foreign_extensions.iter().map(|one| Asked::new(one, declared)).collect();
-        let budget = &ReplyBudget::default();
-        let ask = |name: Label| async move {
-            let id = match action {
-                Action::Check(check) => check.target(&name).map(|target| target.id().to_owned()),
-                _ => Some(name.to_string()),
-            };
-            let Some(id) = id else {
-                return Ok(Finding::of(Availability::invalid(name), None));
-            };
-            match body_for(command, action, &name, asked) {
-                None => self.head(&[collection, &id], &name).await.map(|(finding, _)| finding),
-                Some(body) => self.post(&[collection, &id], &name, body, budget).await,
+        let asked: &Vec<_> = &command
+            .foreign_extensions
+            .iter()
+            .map(|one| CheckExtension::new(one, declared))
+            .collect();
+        fan_out(self.call, action, declared, &[], |name, id| async move {
+            let path = &[collection, &id];
+            match body_for(command, action, name, asked) {
+                None => Ok(self.head(path, name).await?.0),
+                Some(body) => {
+                    let extended = self.post(path, name, body).await;
+                    unless_name_is_refused(extended, || self.head(path, name)).await
+                }
             }
-        };
-
-        let mut response = Response::new(ResultCode::Completed);
-        let mut answers = Vec::new();
-        let mut parts = Vec::new();
-        for Finding { availability, response: mut own } in self.call.for_each(names, ask).await? {
-            own.restrict_to(&self.call.caller.login.services);
-            answers.extend(availability);
-            parts.push(Part { extensions: own.extensions, names: None });
-            response.data.extend(own.data);
-            response.server_trid = response.server_trid.or(own.server_trid);
-        }
-        response.extensions = declared.merge(all, parts).map_err(|mismatch| {
-            Unreadable::new(format!("its extensions cannot be merged: {mismatch}"))
-        })?;
-        Ok(response.with(match action {
-            _ if answers.is_empty() => None,
-            Action::Check(check) => Some(Data::Checked(Checked { kind: check.kind, answers })),
-            Action::Foreign(command) => command.checked(&answers),
-            _ => None,
-        }))
+        })
+        .await
     }
 
-    /// Also tells whether the server refused the name itself.
-    async fn head(&self, path: &[&str], name: &Label) -> Result<(Finding, bool), Failure> {
+    /// Asks about the name alone. The flag tells whether the server refused the name itself.
+    async fn head(&self, path: &[&str], name: &Label) -> Result<(NameAnswer, bool), Failure> {
         let request = || self.with_headers(Request::new(Method::HEAD, path));
         let interpret = |reply: Reply| {
             let is_refused = !reply.status.is_success();
-            let found = reply::availability(reply, name)?;
-            Some(found.map(|(answer, id)| (Finding::of(answer, id), is_refused)))
+            Some(reply::availability(reply, name)?.map(|answer| (answer, is_refused)))
         };
         self.call.query(request, interpret).await?
     }
 
-    async fn post(
-        &self,
-        path: &[&str],
-        name: &Label,
-        body: String,
-        budget: &ReplyBudget,
-    ) -> Result<Finding, Failure> {
-        let outcome = self.query(Request::new(Method::POST, path).body(XML, body)).await;
-        // A value may be wrong in the name or in the extension. Only a plain check tells which.
-        if matches!(&outcome, Err(Failure::Refused(refusal)) if refusal.code.is_value_error())
-            && let (finding, true) = self.head(path, name).await?
-        {
-            return Ok(finding);
-        }
-        let Answered { mut response, data_error, reply } = outcome?;
-        budget.spend(&reply)?;
+    async fn post(&self, path: &[&str], name: &Label, body: String) -> Result<NameAnswer, Failure> {
+        let request = Request::new(Method::POST, path).body(XML, body);
+        let XmlReply { mut response, data_error, reply, .. } = self.query(request).await?;
         data_error.map_or(Ok(()), Err)?;
+        let kept_bytes = reply.body.len();
 
         let availability = match response.data.pop_if(|data| matches!(data, Data::Checked(_))) {
             Some(Data::Checked(Checked { answers, .. })) => {
@@ -122,19 +76,20 @@ impl Exchange<'_> {
             }
             _ if !response.data.is_empty() => None,
             _ => match reply::availability(reply, name) {
-                Some(found) => Some(found?.0),
+                Some(found) => found?.availability,
                 None if !response.extensions.is_empty() => None,
                 None => return Err(Unreadable::member("<chkData>").into()),
             },
         };
-        Ok(Finding { availability, response })
-    }
-}
-
-impl Finding {
-    fn of(availability: Availability, server_trid: Option<TransactionId>) -> Self {
-        let response = Response { server_trid, ..Response::new(ResultCode::Completed) };
-        Self { availability: Some(availability), response }
+        response.restrict_to(&self.call.caller.login.services);
+        Ok(NameAnswer {
+            availability,
+            server_trid: response.server_trid,
+            data: response.data,
+            xml_extensions: response.extensions,
+            json_extensions: Vec::new(),
+            kept_bytes,
+        })
     }
 }
 
@@ -143,7 +98,7 @@ fn body_for(
     command: &Command,
     action: &Action,
     name: &Label,
-    asked: &[Asked<'_>],
+    asked: &[CheckExtension<'_>],
 ) -> Option<String> {
     if !needs_body(command, action) {
         return None;
@@ -161,7 +116,7 @@ fn body_for(
     needs_body(&own, &action).then(|| envelope(&own, &action))
 }
 
-impl<'a> Asked<'a> {
+impl<'a> CheckExtension<'a> {
     fn new(fragment: &'a Fragment, declared: &'a Declared) -> Self {
         Self { fragment, translated: declared.translate(std::slice::from_ref(fragment)).ok() }
     }

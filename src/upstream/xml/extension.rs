@@ -8,7 +8,7 @@ use crate::epp::response::Data;
 use crate::epp::xml::Fragment;
 use crate::epp::{Action, Command, Refusal, Response, ResultCode};
 use crate::rpp::Unreadable;
-use crate::upstream::call::Call;
+use crate::upstream::call::CallContext;
 use crate::upstream::failure::Failure;
 
 impl XmlCommands {
@@ -33,9 +33,9 @@ impl XmlCommands {
 
     /// Takes out of a response what would make it invalid. That fails a query; any other verdict
     /// stands, and so does a poll message, which could otherwise never be acknowledged.
-    pub(super) fn vet(
+    pub(super) fn validate_response(
         &self,
-        call: &Call<'_>,
+        call: &CallContext<'_>,
         outcome: Result<Response, Failure>,
         is_query: bool,
     ) -> Result<Response, Failure> {

@@ -12,12 +12,12 @@ use crate::epp::xml::inspect;
 use crate::epp::{Command, Refusal};
 use crate::extension::Declared;
 use crate::rpp::{Reply, Request};
-use crate::upstream::call::Call;
-use crate::upstream::endpoint::Endpoint;
+use crate::upstream::call::CallContext;
+use crate::upstream::endpoint::RppEndpoint;
 use crate::upstream::failure::Failure;
 
 #[derive(Default)]
-pub struct Menu(Mutex<Known>);
+pub struct MenuCache(Mutex<Known>);
 
 #[derive(Default)]
 struct Known {
@@ -25,8 +25,8 @@ struct Known {
     fresh_until: Option<Instant>,
 }
 
-impl Menu {
-    /// Until the server has told, what every registry has.
+impl MenuCache {
+    /// What the server offers, or until it has told, what every registry has.
     pub fn services(&self) -> Services {
         self.0.lock().services.clone().unwrap_or_else(Services::usual)
     }
@@ -35,8 +35,8 @@ impl Menu {
         self.0.lock().services = predecessor.0.lock().services.clone();
     }
 
-    /// Asks without credentials, if it is time to.
-    pub async fn refresh(&self, endpoint: &Endpoint) {
+    /// Asks the server without credentials, unless its last answer is still fresh.
+    pub async fn refresh(&self, endpoint: &RppEndpoint) {
         if !self.is_fresh()
             && let Some(services) = ask(endpoint).await
         {
@@ -44,8 +44,8 @@ impl Menu {
         }
     }
 
-    /// Asks with a registrar's credentials, if it is time to.
-    pub async fn ensure(&self, call: &Call<'_>) -> Result<(), Failure> {
+    /// Asks the server with a registrar's credentials, unless its last answer is still fresh.
+    pub async fn ensure(&self, call: &CallContext<'_>) -> Result<(), Failure> {
         if !self.is_fresh() {
             self.store(call.query(hello, read).await?);
         }
@@ -56,7 +56,7 @@ impl Menu {
     /// operator has declared it.
     pub async fn verify_offered(
         &self,
-        call: &Call<'_>,
+        call: &CallContext<'_>,
         command: &Command,
         declared: &Declared,
     ) -> Result<(), Failure> {
@@ -90,7 +90,7 @@ impl Menu {
 }
 
 /// The menu, if the server shows it to anybody.
-pub async fn ask(endpoint: &Endpoint) -> Option<Services> {
+pub async fn ask(endpoint: &RppEndpoint) -> Option<Services> {
     let mut request = hello();
     request.path.insert_str(0, &endpoint.base_path);
     read(endpoint.probe(request).await.ok()?)

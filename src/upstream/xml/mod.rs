@@ -15,37 +15,37 @@ use std::collections::BTreeMap;
 
 use http::Method;
 
-use super::call::Call;
-use super::endpoint::Endpoint;
+use super::call::CallContext;
 use super::failure::Failure;
-use super::{ProtocolCall, no_place_for};
+use super::protocol::{ProtocolCall, no_place_for};
 use crate::epp::greeting::Services;
 use crate::epp::poll::{Poll, Queue};
 use crate::epp::{Action, Command, Kind, Refusal, Response, ResultCode, Verb};
 use crate::extension::Declared;
 use crate::rpp::{Request, Unreadable};
-use menu::Menu;
-use reply::Answered;
+use menu::MenuCache;
+use reply::XmlReply;
 use request::Resource;
 
 pub use menu::ask as ask_menu;
 
+/// The dialect, with what is known of the server that speaks it.
 pub struct XmlCommands {
     /// Further object namespaces, and the collection of each (§9.6.2).
     collections: BTreeMap<String, String>,
     extensions: Declared,
-    menu: Menu,
+    pub menu: MenuCache,
 }
 
-/// One command on its way: the calls are made with `headers`.
-struct Exchange<'a> {
-    call: &'a Call<'a>,
+/// The calls of one command, and the headers that they all bear.
+struct XmlCalls<'a> {
+    call: &'a CallContext<'a>,
     headers: http::HeaderMap,
 }
 
 impl XmlCommands {
     pub fn new(collections: BTreeMap<String, String>, extensions: Declared) -> Self {
-        Self { collections, extensions, menu: Menu::default() }
+        Self { collections, extensions, menu: MenuCache::default() }
     }
 
     pub fn services(&self) -> Services {
@@ -58,18 +58,9 @@ impl XmlCommands {
         services
     }
 
-    pub async fn refresh(&self, endpoint: &Endpoint) {
-        self.menu.refresh(endpoint).await;
-    }
-
-    pub fn inherit(&self, predecessor: &Self) {
-        self.menu.inherit(&predecessor.menu);
-    }
-
-    pub async fn login_probe(&self, call: &Call<'_>) -> Result<(), Failure> {
-        let exchange =
-            Exchange { call, headers: request::headers(call, |_| false, &self.services()) };
-        exchange.query(Request::new(Method::GET, &["messages"])).await?;
+    pub async fn login_probe(&self, call: &CallContext<'_>) -> Result<(), Failure> {
+        let calls = XmlCalls { call, headers: request::headers(call, |_| false, &self.services()) };
+        calls.query(Request::new(Method::GET, &["messages"])).await?;
         // Some servers show their menu to registrars only.
         let _ = self.menu.ensure(call).await;
         Ok(())
@@ -77,17 +68,17 @@ impl XmlCommands {
 
     pub async fn execute(
         &self,
-        call: &Call<'_>,
+        call: &CallContext<'_>,
         command: &Command,
         action: &Action,
     ) -> Result<Response, Failure> {
         let outcome = self.perform(call, command, action).await;
-        self.vet(call, outcome, command.outline.verb.is_query())
+        self.validate_response(call, outcome, command.outline.verb.is_query())
     }
 
-    pub(super) async fn protocol_extension(
+    pub async fn protocol_extension(
         &self,
-        call: &Call<'_>,
+        call: &CallContext<'_>,
         ProtocolCall { command, mut request, says_more, .. }: ProtocolCall<'_>,
     ) -> Result<Response, Failure> {
         let mut command = command.clone();
@@ -103,29 +94,24 @@ impl XmlCommands {
         self.custom_call(call, request, Some(&command.namespace)).await
     }
 
-    /// A call that is none of the draft's, perhaps for the extension `used`.
+    /// Makes a call that the draft does not define. `used` is the extension that it belongs to.
     pub async fn custom_call(
         &self,
-        call: &Call<'_>,
+        call: &CallContext<'_>,
         request: Request,
         used: Option<&str>,
     ) -> Result<Response, Failure> {
         let mut offered = self.services();
         used.inspect(|uri| offered.add_extension(uri));
         let headers = request::headers(call, |uri| used == Some(uri), &offered);
-        let exchange = Exchange { call, headers };
         let is_query = request.method == Method::GET;
-        let answered = if is_query {
-            exchange.query(request).await
-        } else {
-            exchange.change_once(request).await
-        };
-        self.vet(call, answered.map(|answered| answered.response), is_query)
+        let answered = XmlCalls { call, headers }.send(!is_query, request).await;
+        self.validate_response(call, answered.map(|answered| answered.response), is_query)
     }
 
     async fn perform(
         &self,
-        call: &Call<'_>,
+        call: &CallContext<'_>,
         command: &Command,
         action: &Action,
     ) -> Result<Response, Failure> {
@@ -140,20 +126,19 @@ impl XmlCommands {
         let action = command.action.as_ref().unwrap_or(action);
         let is_used =
             |uri: &str| outline.object.iter().chain(&outline.extensions).any(|u| **u == *uri);
-        let exchange =
-            Exchange { call, headers: request::headers(call, is_used, &self.services()) };
+        let calls = XmlCalls { call, headers: request::headers(call, is_used, &self.services()) };
 
         let Some(collection) = collection else {
-            return exchange.poll(action).await;
+            return calls.poll(action).await;
         };
         if verb == Verb::Check {
-            return exchange.check(collection, command, action, &self.extensions).await;
+            return calls.check(collection, command, action, &self.extensions).await;
         }
         let resource = Resource::of(collection, verb, action)?;
         if !verb.is_query() {
-            return exchange.change(resource, command, action).await;
+            return calls.change(resource, command, action).await;
         }
-        let answered = exchange.query(resource.request(command, action)?).await?;
+        let answered = calls.query(resource.request(command, action)?).await?;
         match action {
             Action::Info(info) => answered.describing(info, &call.caller.login.registrar),
             _ => answered.about(resource.id),
@@ -172,24 +157,21 @@ impl XmlCommands {
 
     fn required_collection(&self, uri: &str, action: &Action) -> Result<&str, Refusal> {
         self.collection(uri).ok_or_else(|| {
-            let refusal = Refusal::new(
-                ResultCode::UnimplementedObject,
-                format!("this registry has no objects of {uri}"),
-            );
-            if let Action::Foreign(command) = action {
-                refusal.about(&command.xml)
-            } else {
-                refusal
+            let reason = format!("this registry has no objects of {uri}");
+            let refusal = Refusal::new(ResultCode::UnimplementedObject, reason);
+            match action {
+                Action::Foreign(command) => refusal.about(&command.xml),
+                _ => refusal,
             }
         })
     }
 }
 
-impl Exchange<'_> {
+impl XmlCalls<'_> {
     async fn poll(&self, action: &Action) -> Result<Response, Failure> {
         if let Action::Poll(Poll::Acknowledge(id)) = action {
             let request = Request::new(Method::DELETE, &["messages", id]);
-            let Answered { mut response, reply, .. } = self.change_once(request).await?;
+            let XmlReply { mut response, reply, .. } = self.send(true, request).await?;
             response.queue.get_or_insert_with(|| {
                 Queue::remaining(reply.queue_size().unwrap_or(0), id.clone())
             });
@@ -197,13 +179,11 @@ impl Exchange<'_> {
         }
 
         // A message is delivered even if its data is unusable, so that it can be acknowledged.
-        let Answered { mut response, data_error, .. } =
+        let XmlReply { mut response, data_error, .. } =
             self.query(Request::new(Method::GET, &["messages"])).await?;
         match (&mut response.queue, response.code) {
             (Some(queue), ResultCode::NoMessages) if queue.count > 0 => {
-                return Err(
-                    Unreadable::new("it says that there is no message, and holds one").into()
-                );
+                return Err(Failure::disputed_poll());
             }
             (_, ResultCode::NoMessages) => response.queue = None,
             (Some(queue), _) => {
@@ -217,12 +197,14 @@ impl Exchange<'_> {
         }))
     }
 
-    async fn query(&self, request: Request) -> Result<Answered, Failure> {
-        self.call.query(|| self.with_headers(request.clone()), Answered::read).await?.successful()
+    fn query(&self, request: Request) -> impl Future<Output = Result<XmlReply, Failure>> {
+        self.send(false, request)
     }
 
-    async fn change_once(&self, request: Request) -> Result<Answered, Failure> {
-        self.call.change(|| self.with_headers(request.clone()), Answered::read).await?.successful()
+    /// Makes a call. A refusal is the error.
+    async fn send(&self, is_change: bool, request: Request) -> Result<XmlReply, Failure> {
+        let request = || self.with_headers(request.clone());
+        self.call.send(is_change, request, XmlReply::read).await?.successful()
     }
 
     fn with_headers(&self, mut request: Request) -> Request {

@@ -14,24 +14,20 @@ use crate::epp::{Refusal, RegistrarId, Response, ResultCode};
 use crate::rpp::object::is_same_id;
 use crate::rpp::request::header::{EPP_CODE, RESULT_CODE};
 use crate::rpp::{Reply, Unreadable};
+use crate::upstream::check::NameAnswer;
 use crate::upstream::failure::Failure;
 
 /// A reply with a verdict.
-pub struct Answered {
+pub struct XmlReply {
     pub response: Response,
     /// What could not be read of the response's data and was left out of it.
     pub data_error: Option<Unreadable>,
+    /// Whether the body is a response; if not, the verdict comes from the headers alone.
+    pub has_document: bool,
     pub reply: Reply,
 }
 
-/// Who is party to a transfer, of an object of any mapping.
-pub struct Parties {
-    pub status: TransferStatus,
-    pub requester: String,
-    pub actor: String,
-}
-
-impl Answered {
+impl XmlReply {
     pub fn read(reply: Reply) -> Option<Self> {
         let from_body = inspect(&reply.body, |root| {
             let mut response = Response::read_result(envelope(root)?)?;
@@ -42,6 +38,7 @@ impl Answered {
             };
             Some((response, data_error.map(unreadable)))
         });
+        let has_document = from_body.is_some();
         let (mut response, data_error) =
             from_body.or_else(|| Some((Response::new(stated_code(&reply)?), None)))?;
         let succeeded = response.code.is_success();
@@ -62,7 +59,7 @@ impl Answered {
         }
         response.server_trid =
             response.server_trid.or_else(|| TransactionId::cut(reply.server_trid()?));
-        Some(Self { response, data_error, reply })
+        Some(Self { response, data_error, has_document, reply })
     }
 
     pub fn successful(self) -> Result<Self, Failure> {
@@ -86,7 +83,7 @@ impl Answered {
     /// The answer to an info command.
     pub fn describing(self, info: &Info, registrar: &RegistrarId) -> Result<Response, Failure> {
         if self.data_error.as_ref().is_some_and(|problem| problem.is_omission)
-            && self.sponsor().is_some_and(|sponsor| !registrar.is(&sponsor))
+            && registrar.is_stranger_to(self.data_field("clID").as_deref())
         {
             return Err(Failure::not_sponsor());
         }
@@ -101,24 +98,15 @@ impl Answered {
         Ok(response)
     }
 
-    pub fn transfer_parties(&self) -> Result<Parties, Unreadable> {
-        let parties = inspect(&self.reply.body, |root| {
-            let data = root.first("response")?.first("resData")?.children.first()?;
-            let text = |name| Some(data.first(name)?.text.trim_ascii().to_owned());
-            Some(Parties {
-                status: text("trStatus")?.parse().ok()?,
-                requester: text("reID")?,
-                actor: text("acID")?,
-            })
-        });
-        parties.ok_or_else(|| Unreadable::member("<trnData>"))
+    pub fn transfer_status(&self) -> Option<TransferStatus> {
+        self.data_field("trStatus")?.parse().ok()
     }
 
-    /// That of an object whose data cannot be read as a whole.
-    fn sponsor(&self) -> Option<String> {
+    /// One field of the response data, which may be of any mapping, or unreadable as a whole.
+    pub fn data_field(&self, name: &str) -> Option<String> {
         inspect(&self.reply.body, |root| {
             let data = root.first("response")?.first("resData")?.children.first()?;
-            Some(data.first("clID")?.text.trim_ascii().to_owned())
+            Some(data.first(name)?.text.trim_ascii().to_owned())
         })
     }
 }
@@ -128,22 +116,19 @@ pub fn is_about(data: &Data, id: &str) -> bool {
     data.target().is_none_or(|target| is_same_id(target.id(), id))
 }
 
-/// The answer to a `HEAD`, with its svTRID.
-pub fn availability(
-    reply: Reply,
-    name: &Label,
-) -> Option<Result<(Availability, Option<TransactionId>), Failure>> {
+/// What the headers of a reply say about a name, if they answer that question.
+pub fn availability(reply: Reply, name: &Label) -> Option<Result<NameAnswer, Failure>> {
     let code = stated_code(&reply);
     let available = reply.header(AVAILABLE).and_then(|text| text.parse::<Flag>().ok());
     let mut answer = match (code.filter(|code| !code.is_success()), available) {
         (Some(code), _) if reply.refuses_form(code.number()) => {
-            let response = Answered::read(reply)?.response;
+            let response = XmlReply::read(reply)?.response;
             return Some(Err(Response { code: ResultCode::Failed, ..response }.into()));
         }
         (Some(code), _) if code.is_value_error() => {
             Availability::taken(name.clone(), reply.header(REASON).or(Some("Invalid name")))
         }
-        (Some(_), _) => return Some(Err(Answered::read(reply)?.response.into())),
+        (Some(_), _) => return Some(Err(XmlReply::read(reply)?.response.into())),
         _ if !reply.status.is_success() => return None,
         (None, Some(Flag(true))) => Availability::free(name.clone()),
         (None, Some(Flag(false))) => Availability::taken(name.clone(), reply.header(REASON)),
@@ -152,7 +137,8 @@ pub fn availability(
     let language = reply.header(CONTENT_LANGUAGE).filter(|_| reply.header(REASON).is_some());
     answer.language =
         language.and_then(|tag| tag.parse().ok()).filter(|tag| *tag != Language::english());
-    Some(Ok((answer, reply.server_trid().and_then(TransactionId::cut))))
+    let server_trid = reply.server_trid().and_then(TransactionId::cut);
+    Some(Ok(NameAnswer { availability: Some(answer), server_trid, ..NameAnswer::default() }))
 }
 
 /// The root, if it is RPP's envelope or the EPP one that it mirrors.

@@ -13,7 +13,7 @@ use crate::epp::xml::{Fragment, Writer};
 use crate::epp::{Action, Command, Refusal, ResultCode, Verb};
 use crate::rpp::Request;
 use crate::rpp::request::header::CLIENT_TRID;
-use crate::upstream::call::Call;
+use crate::upstream::call::CallContext;
 
 /// The object of a command, and what of the command travels in the URL and the headers.
 #[derive(Default)]
@@ -58,15 +58,13 @@ impl<'a> Resource<'a> {
             }
             Action::Foreign(command) => {
                 let [id] = &command.ids[..] else {
-                    let refusal = Refusal::new(
-                        ResultCode::ParameterMissing,
-                        "the first child must identify one object",
+                    let reason = "the first child must identify one object";
+                    return Err(
+                        Refusal::new(ResultCode::ParameterMissing, reason).about(&command.xml)
                     );
-                    return Err(refusal.about(&command.xml));
                 };
-                let authorisation = command.authorisation.as_ref();
                 Self {
-                    authorisation,
+                    authorisation: command.authorisation.as_ref(),
                     current_expiry: command.current_expiry,
                     period: command.period,
                     ..named(id)
@@ -87,6 +85,7 @@ impl<'a> Resource<'a> {
 
     pub fn request(&self, command: &Command, action: &Action) -> Result<Request, Refusal> {
         let verb = command.outline.verb;
+        let read = || self.authorise(self.object(Method::GET, &[]));
         let request = match verb {
             Verb::Create => Request::new(Method::POST, &[self.collection]),
             Verb::Update => self.object(Method::PATCH, &[]),
@@ -104,11 +103,8 @@ impl<'a> Resource<'a> {
             Verb::Transfer(TransferOperation::Query) => self.latest_transfer(Method::GET)?,
             Verb::Transfer(TransferOperation::Approve) => self.latest_transfer(Method::PUT)?,
             Verb::Transfer(_) => self.latest_transfer(Method::DELETE)?,
-            _ if self.hosts == HostFilter::All => self.authorise(self.object(Method::GET, &[]))?,
-            _ => self
-                .authorise(self.object(Method::GET, &[]))?
-                .query("filter", "hosts")
-                .query("val", &self.hosts.to_string()),
+            _ if self.hosts == HostFilter::All => read()?,
+            _ => read()?.query("filter", "hosts").query("val", &self.hosts.to_string()),
         };
         if !matches!(verb, Verb::Create | Verb::Update) && !needs_body(command, action) {
             return Ok(request);
@@ -118,7 +114,7 @@ impl<'a> Resource<'a> {
         Ok(Request { method, ..request }.body(XML, envelope(command, action)))
     }
 
-    /// Without an id, that is the collection itself.
+    /// A request to a path under the object, or under the collection if there is no id.
     pub fn object(&self, method: Method, rest: &[&str]) -> Request {
         let id = Some(self.id).filter(|id| !id.is_empty());
         Request::new(method, &[&[self.collection], id.as_slice(), rest].concat())
@@ -208,7 +204,11 @@ pub fn verify_carried(
 
 /// The headers of every call. The services are those that the client named at login or uses
 /// now, as far as the server offers them.
-pub fn headers(call: &Call<'_>, is_used: impl Fn(&str) -> bool, offered: &Services) -> HeaderMap {
+pub fn headers(
+    call: &CallContext<'_>,
+    is_used: impl Fn(&str) -> bool,
+    offered: &Services,
+) -> HeaderMap {
     let list = |uris: &[String]| {
         let wanted =
             uris.iter().filter(|uri| call.caller.login.services.contains(uri) || is_used(uri));
@@ -236,10 +236,7 @@ pub fn envelope(command: &Command, action: &Action) -> String {
             w.element("body").children(|w| action.write_object(w));
             w.unless_empty("extension", |w| {
                 action.write_extensions(w);
-                command
-                    .foreign_extensions
-                    .iter()
-                    .for_each(|extension| w.verbatim(extension.as_str()));
+                command.foreign_extensions.iter().for_each(|other| w.verbatim(other.as_str()));
             });
             w.leaves("clTRID", &command.outline.client_trid);
         });

@@ -3,12 +3,13 @@
 use foldhash::HashSet;
 
 use super::fact::{self, Fact};
-use super::{Condition, Demand, Postconditions};
+use super::{Demand, Postcondition, Postconditions};
 use crate::rpp::Object;
 use crate::rpp::dnssec::{DsSet, Key};
 use crate::rpp::object::{Member, Password};
 
-pub struct Evidence<'a> {
+/// An object from the server, indexed for testing postconditions against it.
+pub struct ObservedObject<'a> {
     object: &'a Object,
     expected: &'a Postconditions,
     facts: HashSet<Fact>,
@@ -16,7 +17,7 @@ pub struct Evidence<'a> {
     host_objects: HashSet<&'a str>,
 }
 
-impl<'a> Evidence<'a> {
+impl<'a> ObservedObject<'a> {
     pub(super) fn new(object: &'a Object, expected: &'a Postconditions) -> Self {
         let facts = fact::of(object, &expected.ttls);
         let domain = object.as_domain();
@@ -32,17 +33,17 @@ impl<'a> Evidence<'a> {
 
     /// Whether the condition is met, if the object is a reply to a change and can tell. Such a
     /// reply may leave members out, and that looks just like a removal that was carried out.
-    pub(super) fn tells(&self, condition: &Condition) -> Option<bool> {
+    pub(super) fn tells(&self, condition: &Postcondition) -> Option<bool> {
         let is_met = self.meets(condition);
         let is_evident = is_met && !condition.is_removal() && condition.member != Member::Id;
         (is_evident || self.shows(condition.member)).then_some(is_met)
     }
 
     /// Whether the condition is met, if the object is whole.
-    pub(super) fn meets(&self, Condition { fact, demand, .. }: &Condition) -> bool {
+    pub(super) fn meets(&self, Postcondition { fact, demand, .. }: &Postcondition) -> bool {
         match (demand, fact) {
             (Demand::Gone, _) => !self.facts.contains(fact),
-            (_, Fact::Vouched(key)) => self.vouches_for(key),
+            (_, Fact::KeyHasDs(key)) => self.has_ds_for(key),
             _ => self.facts.contains(fact) || self.excuses(fact),
         }
     }
@@ -58,7 +59,7 @@ impl<'a> Evidence<'a> {
     }
 
     /// Some servers never show the DS records that they derive, and there the key must do.
-    fn vouches_for(&self, key: &Key) -> bool {
+    fn has_ds_for(&self, key: &Key) -> bool {
         self.ds.as_ref().is_some_and(|ds| {
             let may_hide = ds.is_empty() && !self.expected.shows_derived_ds;
             ds.covers(key) || (may_hide && self.facts.contains(&Fact::Key(key.clone())))
@@ -92,7 +93,7 @@ impl<'a> Evidence<'a> {
     }
 }
 
-/// What servers show in place of a password where the schema wants some text.
+/// Whether this is what servers show in place of a password where the schema wants some text.
 fn is_mask(password: &Password) -> bool {
     let word = password.expose().trim_matches(|c: char| !c.is_alphanumeric()).to_lowercase();
     word.bytes().all(|byte| byte == b'x') || ["redacted", "hidden", "withheld"].contains(&&*word)

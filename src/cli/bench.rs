@@ -4,8 +4,8 @@ use std::io::{self, Write};
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
-use super::target::Target;
-use super::{Failure, Outcome};
+use super::target::TestTarget;
+use super::{Exit, Outcome};
 use crate::epp::Name;
 use crate::tools::bench::{self, BenchPlan, Mix, Pace, WorkloadSpec};
 use crate::tools::replay;
@@ -13,7 +13,7 @@ use crate::tools::replay;
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
-    target: Target,
+    target: TestTarget,
     /// Connections, which take the accounts in turn
     #[arg(long, value_name = "N", default_value = "8")]
     sessions: NonZeroUsize,
@@ -83,24 +83,24 @@ pub fn run(arguments: Arguments) -> Outcome {
     };
     let runtime = runtime.worker_threads(arguments.threads.into()).enable_all().build();
     let work = bench::run(BenchPlan { accounts, sessions, duration, pace, spec });
-    let summary = runtime.map_err(Failure::work)?.block_on(work).map_err(Failure::work)?;
+    let summary = runtime.map_err(Exit::work)?.block_on(work).map_err(Exit::work)?;
 
     let text = match arguments.json {
-        true => serde_json::to_string_pretty(&summary).map_err(Failure::work)?,
+        true => serde_json::to_string_pretty(&summary).map_err(Exit::work)?,
         false => summary.to_string(),
     };
-    writeln!(io::stdout(), "{text}").map_err(Failure::work)?;
+    writeln!(io::stdout(), "{text}").map_err(Exit::work)?;
     match summary.errors {
         0 => Ok(()),
-        errors => Err(Failure::work(format!("the run had {errors} errors"))),
+        errors => Err(Exit::work(format!("the run had {errors} errors"))),
     }
 }
 
 /// Raises the limit on open files, so that each session can have its socket.
 fn allow_sockets(sessions: usize) -> Outcome {
     let wanted = (sessions as u64).saturating_add(SPARE_FILES);
-    match rlimit::increase_nofile_limit(wanted).map_err(Failure::work)? {
-        limit if limit < wanted => Err(Failure::usage(format!(
+    match rlimit::increase_nofile_limit(wanted).map_err(Exit::work)? {
+        limit if limit < wanted => Err(Exit::usage(format!(
             "{sessions} sessions need {wanted} open files and the limit is {limit}; \
              raise ulimit -Hn"
         ))),

@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use super::{Failure, Outcome, block_on};
+use super::{Exit, Outcome, block_on};
 use crate::config::Config;
 use crate::epp::RegistrarId;
-use crate::tools::check::{self, Finding, Level};
+use crate::tools::check::{self, Diagnosis, Level};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -18,15 +18,15 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments) -> Outcome {
-    let config = Config::load(&arguments.config).map_err(Failure::usage)?;
+    let config = Config::load(&arguments.config).map_err(Exit::usage)?;
     let checks = check::run(config, arguments.registrar, print);
-    match block_on(async { checks.await.map_err(Failure::usage) })? {
+    match block_on(async { checks.await.map_err(Exit::usage) })? {
         0 => Ok(()),
-        count => Err(Failure::work(format!("{count} of the checks failed"))),
+        count => Err(Exit::work(format!("{count} of the checks failed"))),
     }
 }
 
-fn print(Finding { level, subject, text }: Finding<'_>) {
+fn print(Diagnosis { level, subject, text }: Diagnosis<'_>) {
     let mark = match level {
         Level::Pass => "ok",
         Level::Warn => "warn",

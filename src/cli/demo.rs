@@ -3,19 +3,19 @@
 use percent_encoding::percent_decode_str;
 use tracing::level_filters::LevelFilter;
 
-use super::{Failure, Outcome, block_on};
+use super::{Exit, Outcome, block_on};
 use crate::config::LogFormat;
 use crate::epp::ResultCode;
 use crate::rpp::DialectName;
 use crate::server::StartError;
 use crate::telemetry::log;
-use crate::tools::demo::{self, Event, Setup};
-use crate::tools::sandbox::Exchange;
+use crate::tools::demo::{self, DemoEvent, Setup};
+use crate::tools::sandbox::ObservedCall;
 
 #[derive(clap::Args)]
 pub struct Arguments {
     /// The RPP that the gateway and the sandbox speak
-    #[arg(long, value_enum, default_value_t)]
+    #[arg(long, value_enum, default_value = "2026-11")]
     dialect: DialectName,
     /// Take free ports, and exit after the session
     #[arg(long)]
@@ -29,27 +29,27 @@ pub fn run(Arguments { dialect, once, port }: Arguments) -> Outcome {
     let _log = log::start(LogFormat::Text, LevelFilter::WARN);
     say!(Lines: "An EPP client, the gateway, and an in-memory registry that speaks RPP {dialect}.\n");
     let port = if once { 0 } else { port };
-    let options = demo::Options { dialect, port, keeps_serving: !once };
+    let options = demo::DemoOptions { dialect, port, keeps_serving: !once };
     block_on(async {
         demo::run(options, show).await.map_err(|error| match error.downcast_ref() {
             Some(StartError::Listen { .. }) => {
-                Failure::work(format!("{error}; choose another with --port"))
+                Exit::work(format!("{error}; choose another with --port"))
             }
-            _ => Failure::work(error),
+            _ => Exit::work(error),
         })
     })
 }
 
-fn show(event: Event<'_>) {
+fn show(event: DemoEvent<'_>) {
     match event {
-        Event::Command { registrar, title } => say!("{registrar}: {title}"),
-        Event::Call(call) => show_call(call),
-        Event::Response { code, values } => show_response(code, values),
-        Event::Serving(setup) => show_how_to_connect(setup),
+        DemoEvent::Command { registrar, title } => say!("{registrar}: {title}"),
+        DemoEvent::Call(call) => show_call(call),
+        DemoEvent::Response { code, values } => show_response(code, values),
+        DemoEvent::Serving(setup) => show_how_to_connect(setup),
     }
 }
 
-fn show_call(call: &Exchange) {
+fn show_call(call: &ObservedCall) {
     let code = call.code.as_deref().unwrap_or_default();
     // An extension in a query is JSON, which nobody can read while it is percent-encoded.
     let path = percent_decode_str(&call.path).decode_utf8_lossy();

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap_mangen::Man;
 
-use super::{Failure, Outcome, emit};
+use super::{Exit, Outcome, emit};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -22,18 +22,18 @@ pub fn run(Arguments { subcommand, out_dir }: Arguments, program: clap::Command)
     if let Some(folder) = out_dir {
         return fs::create_dir_all(&folder)
             .and_then(|()| clap_mangen::generate_to(program, &folder))
-            .map_err(|e| Failure::work(format!("cannot write to {}: {e}", folder.display())));
+            .map_err(|e| Exit::work(format!("cannot write to {}: {e}", folder.display())));
     }
 
     // Gives each subcommand its full name.
     program.build();
     let command = match &subcommand {
         Some(name) => program.find_subcommand(name).ok_or_else(|| {
-            Failure::usage(format!("there is no subcommand {name:?}; epp2rpp --help lists them"))
+            Exit::usage(format!("there is no subcommand {name:?}; epp2rpp --help lists them"))
         })?,
         None => &program,
     };
     let mut page = Vec::new();
-    Man::new(command.clone()).render(&mut page).map_err(Failure::work)?;
+    Man::new(command.clone()).render(&mut page).map_err(Exit::work)?;
     emit(&page)
 }

@@ -40,7 +40,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::tools::input::Input;
+use crate::tools::input::ScriptInput;
 use crate::tools::script::Purpose;
 use crate::tools::script::model::Script;
 
@@ -49,11 +49,11 @@ use crate::tools::script::model::Script;
 #[command(name = "epp2rpp", version)]
 struct Arguments {
     #[command(subcommand)]
-    command: Command,
+    command: Subcommands,
 }
 
 #[derive(Subcommand)]
-enum Command {
+enum Subcommands {
     /// Start a sandbox and a gateway, show a short session, and keep serving
     Demo(demo::Arguments),
     /// Run the gateway
@@ -89,21 +89,21 @@ enum Command {
 /// Runs the command that the process's arguments name.
 pub fn run() -> ExitCode {
     let outcome = match Arguments::parse().command {
-        Command::Demo(arguments) => demo::run(arguments),
-        Command::Serve(arguments) => serve::run(arguments),
-        Command::Check(arguments) => check::run(arguments),
-        Command::Compare(arguments) => compare::run(arguments),
-        Command::Sessions(arguments) => sessions::run(arguments),
-        Command::Unlock(arguments) => unlock::run(arguments),
-        Command::Translate(arguments) => translate::run(arguments),
-        Command::Schema(arguments) => schema::run(arguments),
-        Command::Sandbox(arguments) => sandbox::run(arguments),
-        Command::Send(arguments) => send::run(arguments),
-        Command::Replay(arguments) => replay::run(arguments),
-        Command::Bench(arguments) => bench::run(arguments),
-        Command::Config => config::run(),
-        Command::Completions(arguments) => completions::run(arguments, Arguments::command()),
-        Command::Man(arguments) => man::run(arguments, Arguments::command()),
+        Subcommands::Demo(arguments) => demo::run(arguments),
+        Subcommands::Serve(arguments) => serve::run(arguments),
+        Subcommands::Check(arguments) => check::run(arguments),
+        Subcommands::Compare(arguments) => compare::run(arguments),
+        Subcommands::Sessions(arguments) => sessions::run(arguments),
+        Subcommands::Unlock(arguments) => unlock::run(arguments),
+        Subcommands::Translate(arguments) => translate::run(arguments),
+        Subcommands::Schema(arguments) => schema::run(arguments),
+        Subcommands::Sandbox(arguments) => sandbox::run(arguments),
+        Subcommands::Send(arguments) => send::run(arguments),
+        Subcommands::Replay(arguments) => replay::run(arguments),
+        Subcommands::Bench(arguments) => bench::run(arguments),
+        Subcommands::Config => config::run(),
+        Subcommands::Completions(arguments) => completions::run(arguments, Arguments::command()),
+        Subcommands::Man(arguments) => man::run(arguments, Arguments::command()),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
@@ -116,16 +116,16 @@ pub fn run() -> ExitCode {
     }
 }
 
-type Outcome = Result<(), Failure>;
+type Outcome = Result<(), Exit>;
 
 /// Why a subcommand ends without success.
 #[derive(Debug)]
-struct Failure {
+struct Exit {
     status: u8,
     message: String,
 }
 
-impl Failure {
+impl Exit {
     /// The work was tried and failed.
     fn work(cause: impl Display) -> Self {
         Self { status: 1, message: cause.to_string() }
@@ -143,8 +143,8 @@ impl Failure {
 }
 
 /// Parses what a subcommand was given to play, and tells what is left out of it.
-fn scripts(input: Input, accounts: &[&str], purpose: Purpose) -> Result<Vec<Script>, Failure> {
-    let reading = input.parse(accounts, purpose).map_err(Failure::usage)?;
+fn scripts(input: ScriptInput, accounts: &[&str], purpose: Purpose) -> Result<Vec<Script>, Exit> {
+    let reading = input.parse(accounts, purpose).map_err(Exit::usage)?;
     reading.notices.iter().for_each(|notice| complain!("epp2rpp: {notice}"));
     Ok(reading.scripts)
 }
@@ -154,13 +154,13 @@ fn emit(document: &[u8]) -> Outcome {
     let mut output = io::stdout().lock();
     match output.write_all(document).and_then(|()| output.flush()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Failure::work(format!("cannot write to standard output: {error}")))
+            Err(Exit::work(format!("cannot write to standard output: {error}")))
         }
         _ => Ok(()),
     }
 }
 
 /// Runs a subcommand's asynchronous part on every core.
-fn block_on<T>(work: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
-    tokio::runtime::Runtime::new().map_err(Failure::work)?.block_on(work)
+fn block_on<T>(work: impl Future<Output = Result<T, Exit>>) -> Result<T, Exit> {
+    tokio::runtime::Runtime::new().map_err(Exit::work)?.block_on(work)
 }

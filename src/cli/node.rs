@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
-use super::Failure;
+use super::Exit;
 use crate::config::Config;
 use crate::tools::admin::AdminClient;
 
@@ -18,8 +18,8 @@ pub struct NodeArguments {
 }
 
 impl NodeArguments {
-    pub fn client(&self) -> Result<AdminClient, Failure> {
-        let config = Config::load(&self.config).map_err(Failure::usage)?;
-        AdminClient::new(&config, self.admin).map_err(Failure::usage)
+    pub fn client(&self) -> Result<AdminClient, Exit> {
+        let config = Config::load(&self.config).map_err(Exit::usage)?;
+        AdminClient::new(&config, self.admin).map_err(Exit::usage)
     }
 }

@@ -5,17 +5,17 @@ use std::fs;
 use std::net::IpAddr;
 use std::path::PathBuf;
 
-use super::target::Target;
-use super::{Failure, Outcome, block_on, scripts};
-use crate::diff::Options;
-use crate::tools::input::Input;
-use crate::tools::replay::{self, Account, Case, ConsoleReport, Glue, Player, RunSettings};
+use super::target::TestTarget;
+use super::{Exit, Outcome, block_on, scripts};
+use crate::diff::DiffOptions;
+use crate::tools::input::ScriptInput;
+use crate::tools::replay::{self, Case, ConsoleReport, Glue, Player, RunSettings, TestAccount};
 use crate::tools::script::Purpose;
 
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
-    target: Target,
+    target: TestTarget,
     /// Two IPv4 addresses and one IPv6 address for the hosts of the built-in suite, for a server
     /// that refuses documentation addresses [default: 192.0.2.1,192.0.2.2,2001:db8::1]
     #[arg(long, value_name = "ADDRESS", value_delimiter = ',')]
@@ -49,24 +49,24 @@ pub fn run(arguments: Arguments) -> Outcome {
     let Arguments { target, glue, compare, verbose, files, .. } = &arguments;
     let accounts = target.accounts()?;
     let run = RunSettings {
-        glue: Glue::new(glue).map_err(Failure::usage)?,
-        options: Options {
+        glue: Glue::new(glue).map_err(Exit::usage)?,
+        options: DiffOptions {
             times: compare.contains(&Volatile::Times),
             roids: compare.contains(&Volatile::Roids),
             transaction_ids: compare.contains(&Volatile::TransactionIds),
-            ..Options::default()
+            ..DiffOptions::default()
         },
         ..RunSettings::new(target.zone.as_str())
     };
     let scripts = match files.is_empty() {
-        true => replay::suite().map_err(Failure::usage)?,
+        true => replay::suite().map_err(Exit::usage)?,
         false => {
-            let input = Input::open(files).map_err(Failure::usage)?;
-            scripts(input, &Account::ids(&accounts), Purpose::Play)?
+            let input = ScriptInput::open(files).map_err(Exit::usage)?;
+            scripts(input, &TestAccount::ids(&accounts), Purpose::Play)?
         }
     };
     // Written empty first: a bad path stops us early, and no earlier result is left standing.
-    arguments.write_files(&[]).map_err(Failure::usage)?;
+    arguments.write_files(&[]).map_err(Exit::usage)?;
 
     if files.is_empty() {
         let objects = format!("contacts, hosts and domains under .{}", run.zone);
@@ -79,15 +79,15 @@ pub fn run(arguments: Arguments) -> Outcome {
     }
     let mut report = ConsoleReport::new(*verbose);
     block_on(async {
-        let mut player = Player::connect(accounts, run).await.map_err(Failure::work)?;
+        let mut player = Player::connect(accounts, run).await.map_err(Exit::work)?;
         player.play(&scripts, |played| report.add(played)).await;
         player.close().await;
         Ok(())
     })?;
 
     let totals = report.conclude();
-    arguments.write_files(&report.cases).map_err(Failure::work)?;
-    totals.failure().map_or(Ok(()), |failure| Err(Failure::work(failure)))
+    arguments.write_files(&report.cases).map_err(Exit::work)?;
+    totals.failure().map_or(Ok(()), |failure| Err(Exit::work(failure)))
 }
 
 impl Arguments {

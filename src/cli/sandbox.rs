@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 
-use super::{Failure, Outcome};
+use super::{Exit, Outcome};
 use crate::tools::sandbox::{BASE_PATH, Sandbox, SandboxOptions};
 
 #[derive(clap::Args)]
@@ -24,11 +24,11 @@ pub fn run(Arguments { listen: address, options }: Arguments) -> Outcome {
     }
     let sandbox = Sandbox::new(options);
     super::block_on(async {
-        let cannot_listen = |error| Failure::work(format!("cannot listen on {address}: {error}"));
+        let cannot_listen = |error| Exit::work(format!("cannot listen on {address}: {error}"));
         let listener = TcpListener::bind(address).await.map_err(cannot_listen)?;
         // Whoever reads the first line may signal at once, so the handlers come before it.
-        let mut interrupt = signal(SignalKind::interrupt()).map_err(Failure::work)?;
-        let mut terminate = signal(SignalKind::terminate()).map_err(Failure::work)?;
+        let mut interrupt = signal(SignalKind::interrupt()).map_err(Exit::work)?;
+        let mut terminate = signal(SignalKind::terminate()).map_err(Exit::work)?;
         let bound = listener.local_addr().map_err(cannot_listen)?;
         println!("listening on http://{bound}{BASE_PATH}");
         tokio::select! {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::ValueEnum;
 use serde_json::json;
 
-use super::{Failure, Outcome, block_on, call};
+use super::{Exit, Outcome, block_on, call};
 use crate::config;
 use crate::extension::{BuiltIn, Schema};
 use crate::rpp::DialectName;
@@ -40,7 +40,7 @@ pub fn run(arguments: Arguments) -> Outcome {
     if arguments.example {
         return print_example(setting, arguments.dialect);
     }
-    let schema = setting.read_schema().map_err(Failure::usage)?;
+    let schema = setting.read_schema().map_err(Exit::usage)?;
     match arguments.samples {
         Some(count) => print_samples(&schema, count),
         None => {
@@ -51,13 +51,13 @@ pub fn run(arguments: Arguments) -> Outcome {
 }
 
 impl Arguments {
-    fn setting(&self) -> Result<config::Extension, Failure> {
+    fn setting(&self) -> Result<config::Extension, Exit> {
         let name = BuiltIn::from_str(&self.extension, true).ok();
         let path = Path::new(&self.extension);
         if name.is_none() && !path.exists() {
             let names = BuiltIn::ALL.map(|own| own.to_string()).join(", ");
             let problem = format!("{} is neither a file nor one of {names}", self.extension);
-            return Err(Failure::usage(problem));
+            return Err(Exit::usage(problem));
         }
         Ok(config::Extension {
             name,
@@ -72,9 +72,9 @@ impl Arguments {
 
 fn print_samples(schema: &Schema, count: u64) -> Outcome {
     for (name, seed) in schema.top_names().flat_map(|name| (0..count).map(move |n| (name, n))) {
-        let none = || Failure::work(format!("no <{name}> of a modest size could be made up"));
+        let none = || Exit::work(format!("no <{name}> of a modest size could be made up"));
         let xml = schema.sample(name, seed).ok_or_else(none)?;
-        let json = schema.read(&xml).map_err(|refusal| Failure::work(refusal.reason))?;
+        let json = schema.read(&xml).map_err(|refusal| Exit::work(refusal.reason))?;
         say!(Json: "{}", json!({"xml": xml.as_str(), "json": json}));
     }
     Ok(())
@@ -82,12 +82,10 @@ fn print_samples(schema: &Schema, count: u64) -> Outcome {
 
 fn print_example(setting: config::Extension, dialect: DialectName) -> Outcome {
     if dialect == DialectName::V2025_03 {
-        return Err(Failure::usage(
-            "in 2025-03 an extension stays XML, so there is nothing to show",
-        ));
+        return Err(Exit::usage("in 2025-03 an extension stays XML, so there is nothing to show"));
     }
-    let declared = config::Extension::declare(&[setting], dialect).map_err(Failure::usage)?;
-    let example = block_on(async { Example::of(declared, dialect).await.map_err(Failure::work) })?;
+    let declared = config::Extension::declare(&[setting], dialect).map_err(Exit::usage)?;
+    let example = block_on(async { Example::of(declared, dialect).await.map_err(Exit::work) })?;
     say!(Xml: "# The registrar sends this command.\n{}\n", example.command);
     say!("# The RPP server gets this call.");
     example.calls.iter().for_each(|one| call::print(one, &config::Upstream::offline(dialect)));

@@ -5,11 +5,11 @@ use std::path::Path;
 
 use tokio::runtime::Runtime;
 
-use super::target::Target;
-use super::{Failure, Outcome, block_on, scripts};
+use super::target::TestTarget;
+use super::{Exit, Outcome, block_on, scripts};
 use crate::tools::display::indent;
-use crate::tools::input::{Input, Text};
-use crate::tools::replay::{Account, Case, CaseResult, Played, Player, RunSettings};
+use crate::tools::input::{NamedText, ScriptInput};
+use crate::tools::replay::{Case, CaseResult, Played, Player, RunSettings, TestAccount};
 use crate::tools::script::Purpose;
 use crate::tools::script::model::{Script, SessionRef};
 use crate::tools::send::{self, Shell, ShellLine};
@@ -18,7 +18,7 @@ use crate::tools::send::{self, Shell, ShellLine};
 #[command(after_long_help = format!("Commands as words:\n\n{}", Shell::HELP))]
 pub struct Arguments {
     #[command(flatten)]
-    target: Target,
+    target: TestTarget,
     /// Files, folders, - for standard input, XML in the short form, or one command as words, such
     /// as: check a.example [default: standard input, or a shell on a terminal]
     #[arg(value_name = "INPUT")]
@@ -35,7 +35,7 @@ pub fn run(Arguments { target, input }: Arguments) -> Outcome {
     let scripts = read(&input, &accounts)?;
     let mut all_passed = true;
     block_on(async {
-        let mut player = Player::connect(accounts, run).await.map_err(Failure::work)?;
+        let mut player = Player::connect(accounts, run).await.map_err(Exit::work)?;
         let tell = |played| {
             if let Some(case) = print_responses(played) {
                 all_passed &= matches!(case.result, CaseResult::Passed);
@@ -48,68 +48,68 @@ pub fn run(Arguments { target, input }: Arguments) -> Outcome {
     })?;
     match all_passed {
         true => Ok(()),
-        false => Err(Failure::work("a command failed, or was not sent").silent()),
+        false => Err(Exit::work("a command failed, or was not sent").silent()),
     }
 }
 
-fn read(arguments: &[String], accounts: &[Account]) -> Result<Vec<Script>, Failure> {
+fn read(arguments: &[String], accounts: &[TestAccount]) -> Result<Vec<Script>, Exit> {
     let is_path = |argument: &String| argument == "-" || Path::new(argument).exists();
     if arguments.first().is_some_and(|a| send::is_command(a)) && !arguments.iter().all(is_path) {
         let line = match arguments {
             [quoted] => ShellLine::parse(quoted),
             _ => ShellLine::of(arguments).map(Some),
         };
-        return match line.map_err(Failure::usage)? {
+        return match line.map_err(Exit::usage)? {
             Some(line @ ShellLine::Command(_)) => Ok(vec![send::script(ARGUMENT, [(1, line)])]),
-            _ => Err(Failure::usage("that is for the shell; send --help lists the commands")),
+            _ => Err(Exit::usage("that is for the shell; send --help lists the commands")),
         };
     }
 
-    let mut input = Input::default();
+    let mut input = ScriptInput::default();
     for argument in arguments {
         if ["<", "C:"].iter().any(|start| argument.trim_start().starts_with(start))
             && !is_path(argument)
         {
-            input.texts.push(Text { name: ARGUMENT.to_owned(), content: argument.clone() });
+            input.texts.push(NamedText { name: ARGUMENT.to_owned(), content: argument.clone() });
         } else if !is_path(argument) && !argument.contains(['.', '/']) {
             let advice = "send --help lists the commands";
-            return Err(Failure::usage(format!("{argument} is no file and no command; {advice}")));
+            return Err(Exit::usage(format!("{argument} is no file and no command; {advice}")));
         } else {
-            input.add(Path::new(argument)).map_err(Failure::usage)?;
+            input.add(Path::new(argument)).map_err(Exit::usage)?;
         }
     }
     if arguments.is_empty() {
-        input.add(Path::new("-")).map_err(Failure::usage)?;
+        input.add(Path::new("-")).map_err(Exit::usage)?;
     }
     match &input.texts[..] {
         // A session file may begin with `as` too.
         [text] if send::is_command(&text.content) && !text.has_traffic() => {
             read_words(text).map(|script| vec![script])
         }
-        _ => scripts(input, &Account::ids(accounts), Purpose::Play),
+        _ => scripts(input, &TestAccount::ids(accounts), Purpose::Play),
     }
 }
 
-fn read_words(Text { name, content }: &Text) -> Result<Script, Failure> {
+fn read_words(NamedText { name, content }: &NamedText) -> Result<Script, Exit> {
     let mut lines = Vec::new();
     for (number, text) in (1..).zip(content.lines()) {
         let line =
-            ShellLine::parse(text).map_err(|e| Failure::usage(format!("{name}:{number}: {e}")))?;
+            ShellLine::parse(text).map_err(|e| Exit::usage(format!("{name}:{number}: {e}")))?;
         lines.extend(line.map(|line| (number, line)));
     }
     let script = send::script(name, lines);
     match script.sections.is_empty() {
-        true => Err(Failure::usage(format!("{name} holds no command"))),
+        true => Err(Exit::usage(format!("{name} holds no command"))),
         false => Ok(script),
     }
 }
 
-fn shell(accounts: Vec<Account>, run: RunSettings, server: &str) -> Outcome {
-    let mut shell = Shell::new(&accounts).map_err(Failure::work)?;
+fn shell(accounts: Vec<TestAccount>, run: RunSettings, server: &str) -> Outcome {
+    let mut shell = Shell::new(&accounts).map_err(Exit::work)?;
     // The line editor blocks, so the runtime is entered for each command.
-    let runtime = Runtime::new().map_err(Failure::work)?;
-    let mut player = runtime.block_on(Player::connect(accounts, run)).map_err(Failure::work)?;
-    let mut id = runtime.block_on(player.log_in(&SessionRef::first())).map_err(Failure::work)?;
+    let runtime = Runtime::new().map_err(Exit::work)?;
+    let mut player = runtime.block_on(Player::connect(accounts, run)).map_err(Exit::work)?;
+    let mut id = runtime.block_on(player.log_in(&SessionRef::first())).map_err(Exit::work)?;
     say!("Logged in to {server} as {id}. Type help for the commands, and quit to leave.");
 
     let outcome = loop {
@@ -131,7 +131,7 @@ fn shell(accounts: Vec<Account>, run: RunSettings, server: &str) -> Outcome {
             }
             Ok(ShellLine::Help) => say!(Lines: "{}", Shell::HELP),
             Ok(ShellLine::Quit) => break Ok(()),
-            Err(error) => break Err(Failure::work(format!("cannot read the terminal: {error}"))),
+            Err(error) => break Err(Exit::work(format!("cannot read the terminal: {error}"))),
         }
     };
     runtime.block_on(player.close());

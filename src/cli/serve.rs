@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use tracing::level_filters::LevelFilter;
 
-use super::{Failure, Outcome, block_on};
+use super::{Exit, Outcome, block_on};
 use crate::config::Config;
 use crate::server::{Server, Signals, StartError};
 use crate::telemetry::log;
@@ -17,16 +17,16 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments) -> Outcome {
-    let config = Config::load(&arguments.config).map_err(Failure::usage)?;
+    let config = Config::load(&arguments.config).map_err(Exit::usage)?;
     let _log = log::start(config.log.format, LevelFilter::INFO);
     block_on(async {
-        let signals = Signals::catch().map_err(Failure::work)?;
+        let signals = Signals::catch().map_err(Exit::work)?;
         let server = Server::start(config).await?;
-        signals.supervise(server, &arguments.config).await.map_err(Failure::work)
+        signals.supervise(server, &arguments.config).await.map_err(Exit::work)
     })
 }
 
-impl From<StartError> for Failure {
+impl From<StartError> for Exit {
     fn from(error: StartError) -> Self {
         match error {
             StartError::Config(_) => Self::usage(error),

@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde_json::json;
 
 use super::node::NodeArguments;
-use super::{Failure, Outcome, block_on};
+use super::{Exit, Outcome, block_on};
 use crate::epp::RegistrarId;
 use crate::server::operator::{Ended, SessionView};
 
@@ -34,11 +34,11 @@ pub fn run(arguments: Arguments) -> Outcome {
     let (json, lines) = block_on(async {
         Ok(match &arguments.action {
             None => {
-                let sessions = client.sessions().await.map_err(Failure::work)?;
+                let sessions = client.sessions().await.map_err(Exit::work)?;
                 (json!(sessions), table(&sessions))
             }
             Some(SessionsAction::End { registrar }) => {
-                let ended = client.end_sessions(registrar).await.map_err(Failure::work)?;
+                let ended = client.end_sessions(registrar).await.map_err(Exit::work)?;
                 (json!(ended), vec![summary(registrar, &ended)])
             }
         })

@@ -5,16 +5,16 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::Failure;
+use super::Exit;
 use crate::epp::value::Secret;
 use crate::epp::{Name, RegistrarId};
 use crate::net::client::Endpoint;
 use crate::net::tls::{self, Identity};
-use crate::tools::replay::Account;
+use crate::tools::replay::TestAccount;
 
 /// An EPP server and the accounts to use on it.
 #[derive(clap::Args)]
-pub struct Target {
+pub struct TestTarget {
     /// The EPP server
     #[arg(long, value_name = "HOST:PORT")]
     pub server: String,
@@ -42,43 +42,42 @@ pub struct Target {
     timeout: Duration,
 }
 
-impl Target {
-    pub fn accounts(&self) -> Result<Vec<Account>, Failure> {
+impl TestTarget {
+    pub fn accounts(&self) -> Result<Vec<TestAccount>, Exit> {
         let certificates = self.cert.len();
         let accounts = self.account.len();
         let keys = if self.key.is_empty() { &self.cert } else { &self.key };
         if certificates != keys.len() || ![0, 1, accounts].contains(&certificates) {
-            return Err(Failure::usage("give --cert and --key once, or once for each --account"));
+            return Err(Exit::usage("give --cert and --key once, or once for each --account"));
         }
         let trust = tls::Trust::load(self.ca.as_deref());
-        let trust = trust.map_err(|error| Failure::usage(format!("--ca: {error}")))?;
+        let trust = trust.map_err(|error| Exit::usage(format!("--ca: {error}")))?;
         let mut pairs = self.cert.iter().zip(keys).cycle();
         let account = |(position, argument): (usize, &String)| {
             let identity = pairs.next().map(|(cert, key)| Identity::load(cert, key));
             let identity = identity.transpose().map_err(|error| {
                 let key = if self.key.is_empty() { "--cert" } else { "--key" };
-                Failure::usage(format!("{}: {error}", error.blames("--cert", key)))
+                Exit::usage(format!("{}: {error}", error.blames("--cert", key)))
             })?;
-            let tls =
-                tls::client_config(trust.clone(), identity.as_ref()).map_err(Failure::usage)?;
+            let tls = tls::client_config(trust.clone(), identity.as_ref()).map_err(Exit::usage)?;
             let endpoint = Endpoint::new(&self.server, Arc::new(tls), self.timeout)
                 .and_then(|endpoint| endpoint.named(self.server_name.as_deref()));
-            let endpoint = endpoint.map_err(Failure::usage)?;
+            let endpoint = endpoint.map_err(Exit::usage)?;
             let (id, password) = credentials(position, argument)?;
-            Ok(Account { id, password, endpoint })
+            Ok(TestAccount { id, password, endpoint })
         };
         (1..).zip(&self.account).map(account).collect()
     }
 }
 
 /// Reads the `--account` at this position, counted from 1.
-pub fn credentials(position: usize, argument: &str) -> Result<(RegistrarId, Secret), Failure> {
+pub fn credentials(position: usize, argument: &str) -> Result<(RegistrarId, Secret), Exit> {
     let variable = format!("EPP2RPP_PASSWORD_{position}");
     let (id, password) = match argument.split_once(':') {
         Some((id, password)) => (id, Some(password.to_owned())),
         None => (argument, env::var(&variable).ok()),
     };
-    let unusable = |problem| Failure::usage(format!("account {position}: {problem}"));
+    let unusable = |problem| Exit::usage(format!("account {position}: {problem}"));
     let id = id.parse().map_err(|invalid| unusable(format!("the id {invalid}")))?;
     let password = password.filter(|password| !password.is_empty());
     let password =

@@ -4,17 +4,17 @@ use std::path::PathBuf;
 
 use bytes::Bytes;
 
-use super::{Failure, Outcome, block_on, call, scripts};
+use super::{Exit, Outcome, block_on, call, scripts};
 use crate::config::{self, Config, text_file};
 use crate::dispatch::Offer;
 use crate::epp::{RegistrarId, Request, Response, ResultCode, Verb};
 use crate::extension::BuiltIn;
 use crate::profile::Disclosure;
 use crate::rpp::DialectName;
-use crate::tools::input::Input;
+use crate::tools::input::ScriptInput;
 use crate::tools::replay::{PlannedCommand, RunSettings, dry_run};
 use crate::tools::script::Purpose;
-use crate::tools::translate::{Ending, Settings, Translation, translate};
+use crate::tools::translate::{Ending, Scenario, Translation, translate};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -42,9 +42,9 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments) -> Outcome {
-    let (settings, epp) = arguments.settings().map_err(Failure::usage)?;
+    let (settings, epp) = arguments.settings().map_err(Exit::usage)?;
     let current =
-        arguments.current.as_deref().map(text_file::read).transpose().map_err(Failure::usage)?;
+        arguments.current.as_deref().map(text_file::read).transpose().map_err(Exit::usage)?;
     let translator = Translator {
         settings,
         epp,
@@ -52,11 +52,11 @@ pub fn run(arguments: Arguments) -> Outcome {
         current: current.map(Bytes::from),
     };
     let registrar = translator.registrar.as_str();
-    let input = Input::open(&arguments.files).map_err(Failure::usage)?;
+    let input = ScriptInput::open(&arguments.files).map_err(Exit::usage)?;
     let scripts = scripts(input, &[registrar], Purpose::Inspect)?;
     let run = RunSettings::new("example");
     let mut commands = dry_run(&scripts, &run, registrar).peekable();
-    let first = commands.next().ok_or_else(|| Failure::usage("the input holds no command"))?;
+    let first = commands.next().ok_or_else(|| Exit::usage("the input holds no command"))?;
     match commands.peek() {
         None => block_on(translator.print(&first)),
         Some(_) => block_on(translator.print_each([first].into_iter().chain(commands))),
@@ -64,7 +64,7 @@ pub fn run(arguments: Arguments) -> Outcome {
 }
 
 struct Translator {
-    settings: Settings,
+    settings: Scenario,
     epp: config::Epp,
     registrar: RegistrarId,
     current: Option<Bytes>,
@@ -86,13 +86,13 @@ impl Translator {
         }
         match failed {
             0 => Ok(()),
-            _ => Err(Failure::work(format!("{failed} of {count} commands failed"))),
+            _ => Err(Exit::work(format!("{failed} of {count} commands failed"))),
         }
     }
 
     async fn print(&self, planned: &PlannedCommand) -> Outcome {
         let Self { settings, epp, registrar, current } = self;
-        let frame = planned.command.as_ref().map_err(Failure::work)?.xml.as_bytes();
+        let frame = planned.command.as_ref().map_err(Exit::work)?.xml.as_bytes();
         let request = Request::parse(frame, config::Limits::default().xml(), epp.non_ascii_int);
         let refuse =
             |response| refuse(&request, &Response { reason_in_msg: epp.reason_in_msg, ..response });
@@ -101,7 +101,7 @@ impl Translator {
             Request::Command(command) if command.outline.verb != Verb::Logout => {
                 let unusable = |why| format!("--current is not what the server would send: {why}");
                 let translation = translate(command, settings, registrar, current.clone()).await;
-                translation.map_err(|why| Failure::usage(unusable(why)))?
+                translation.map_err(|why| Exit::usage(unusable(why)))?
             }
             Request::Hello | Request::Command(_) => {
                 Translation { calls: Vec::new(), ending: Ending::Complete }
@@ -113,11 +113,11 @@ impl Translator {
             Ending::Refused(response) if response.code == ResultCode::UnimplementedExtension => {
                 refuse(*response).map_err(|failure| {
                     let advice = "an extension is declared with --extension, or in --config";
-                    Failure::work(format!("{}; {advice}", failure.message))
+                    Exit::work(format!("{}; {advice}", failure.message))
                 })
             }
             Ending::Refused(response) => refuse(*response),
-            Ending::NeedsCurrent => Err(Failure::work(
+            Ending::NeedsCurrent => Err(Exit::work(
                 "this command reads before it writes; give that call's reply with --current FILE",
             )),
             Ending::Complete => {
@@ -131,7 +131,7 @@ impl Translator {
 }
 
 impl Arguments {
-    fn settings(&self) -> Result<(Settings, config::Epp), config::Error> {
+    fn settings(&self) -> Result<(Scenario, config::Epp), config::Error> {
         let (mut upstream, greeting, epp, mut extensions) = match &self.config {
             Some(path) => {
                 let Config { upstream, greeting, epp, extensions, .. } = Config::load(path)?;
@@ -148,12 +148,12 @@ impl Arguments {
             |name: &BuiltIn| config::Extension { name: Some(*name), ..Default::default() };
         extensions.extend(self.extension.iter().map(built_in));
         let extensions = config::Extension::declare(&extensions, upstream.dialect)?;
-        Ok((Settings { upstream, extensions, offer: Offer::new(&greeting, &epp) }, epp))
+        Ok((Scenario { upstream, extensions, offer: Offer::new(&greeting, &epp) }, epp))
     }
 }
 
 fn refuse(request: &Request, response: &Response) -> Outcome {
     say!(Xml: "{}", response.to_xml(request.client_trid(), "offline"));
     let reasons: Vec<_> = response.details.iter().map(|detail| detail.reason.as_str()).collect();
-    Err(Failure::work(format!("refused with {}: {}", response.code.number(), reasons.join("; "))))
+    Err(Exit::work(format!("refused with {}: {}", response.code.number(), reasons.join("; "))))
 }

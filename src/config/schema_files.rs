@@ -4,12 +4,12 @@ use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::extension::xsd::{Error, Source};
+use crate::extension::xsd::{Error, XsdFile};
 
 /// The sources of one schema, its own first.
 pub struct SchemaFiles {
     /// Each source has the folder that it is in, unless it is built in.
-    sources: Vec<(Source, Option<PathBuf>)>,
+    sources: Vec<(XsdFile, Option<PathBuf>)>,
     seen: HashSet<PathBuf>,
     /// The XSD files among which an import is looked for by its namespace.
     candidates: Vec<PathBuf>,
@@ -23,13 +23,13 @@ impl SchemaFiles {
         Ok(files)
     }
 
-    pub fn built_in(source: Source) -> Self {
+    pub fn built_in(source: XsdFile) -> Self {
         Self { sources: vec![(source, None)], ..Self::none() }
     }
 
     /// A folder of `imports` is searched. A file is read outright, as it may add to a
     /// substitution group without being imported.
-    pub fn gather(mut self, imports: &[PathBuf]) -> Result<Vec<Source>, String> {
+    pub fn gather(mut self, imports: &[PathBuf]) -> Result<Vec<XsdFile>, String> {
         for path in imports {
             if path.is_file() {
                 self.add(path, read(path)?);
@@ -91,7 +91,7 @@ impl SchemaFiles {
         Ok(())
     }
 
-    fn add(&mut self, path: &Path, source: Source) {
+    fn add(&mut self, path: &Path, source: XsdFile) {
         if self.seen.insert(path.canonicalize().unwrap_or_else(|_| path.to_owned())) {
             self.sources.push((source, Some(folder_of(path).to_owned())));
         }
@@ -109,13 +109,13 @@ impl SchemaFiles {
     }
 }
 
-fn read(path: &Path) -> Result<Source, String> {
+fn read(path: &Path) -> Result<XsdFile, String> {
     let bytes = fs::read(path).map_err(|error| cannot_read(path, &error))?;
-    Source::new(&path.display().to_string(), &bytes).map_err(|error| error.to_string())
+    XsdFile::new(&path.display().to_string(), &bytes).map_err(|error| error.to_string())
 }
 
 /// A broken file is an error only if it seems to be the one that is wanted.
-fn read_if_of(path: &Path, namespace: &str) -> Result<Option<Source>, String> {
+fn read_if_of(path: &Path, namespace: &str) -> Result<Option<XsdFile>, String> {
     let Some(bytes) = path.is_file().then(|| fs::read(path).ok()).flatten() else {
         return Ok(None);
     };
@@ -123,7 +123,7 @@ fn read_if_of(path: &Path, namespace: &str) -> Result<Option<Source>, String> {
         let claim = format!("targetNamespace={quote}{namespace}{quote}");
         memchr::memmem::find(&bytes, claim.as_bytes()).is_some()
     };
-    match Source::new(&path.display().to_string(), &bytes) {
+    match XsdFile::new(&path.display().to_string(), &bytes) {
         Err(error) if claims('"') || claims('\'') => Err(error.to_string()),
         source => Ok(source.ok().filter(|source| source.namespace == namespace)),
     }

@@ -9,7 +9,7 @@ use crate::epp::{Kind, Time};
 
 /// Which of the values that differ from server to server are compared all the same, and how.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Options {
+pub struct DiffOptions {
     /// Whether times are compared, to the second.
     pub times: bool,
     pub roids: bool,
@@ -25,7 +25,7 @@ pub struct Options {
 /// An element or an attribute in canonical form: two nodes mean the same if they are equal.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Node<'a> {
-    pub key: Key<'a>,
+    pub key: NodeName<'a>,
     pub value: String,
     /// These are sorted, except for repeats whose order has meaning.
     pub children: Vec<Node<'a>>,
@@ -35,26 +35,26 @@ pub struct Node<'a> {
 
 /// A node's name. Attributes sort first, so that repeats line up by their `type` or the like.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Key<'a> {
+pub enum NodeName<'a> {
     Attribute(&'a str),
     Element { namespace: &'a str, name: &'a str },
 }
 
 impl<'a> Node<'a> {
-    pub fn new(element: &'a Element<'_>, options: Options) -> Self {
+    pub fn new(element: &'a Element<'_>, options: DiffOptions) -> Self {
         Self::within(element, options, None)
     }
 
     /// Whether `other` has the name and the value that this node, as a pattern, asks for.
     pub fn admits(&self, other: &Self) -> bool {
-        let is_time = matches!(self.key, Key::Element { name, .. } if name.ends_with("Date"));
+        let is_time = matches!(self.key, NodeName::Element { name, .. } if name.ends_with("Date"));
         let same_day = is_time && other.value.split('T').next() == Some(&self.value);
         self.key == other.key && (self.value.is_empty() || self.value == other.value || same_day)
     }
 
     /// The object that this node is about, if it is one answer of a check or a response's data.
     pub fn object(&self) -> Option<&str> {
-        let is_named = |node: &Self, wanted: fn(&str) -> bool| matches!(node.key, Key::Element { name, .. } if wanted(name));
+        let is_named = |node: &Self, wanted: fn(&str) -> bool| matches!(node.key, NodeName::Element { name, .. } if wanted(name));
         let is_id = |child: &&Self| is_named(child, |name| matches!(name, "name" | "id" | "objID"));
         let is_about_one = is_named(self, |name| name == "cd" || name.ends_with("Data"));
         let id = self.children.iter().find(is_id).filter(|id| is_about_one && id.mask.is_none())?;
@@ -74,7 +74,7 @@ impl<'a> Node<'a> {
         }
     }
 
-    fn within(element: &'a Element<'_>, options: Options, outer: Option<&'static str>) -> Self {
+    fn within(element: &'a Element<'_>, options: DiffOptions, outer: Option<&'static str>) -> Self {
         let mask = outer.or_else(|| privacy::mask(element, options.contact_data));
         let attributes = element.attributes.iter();
         let mut children: Vec<_> = attributes
@@ -82,13 +82,13 @@ impl<'a> Node<'a> {
             .collect();
         children.extend(content(element, options).map(|e| Self::within(e, options, mask)));
         children.sort_by(|a, b| if a.key.is_ordered() { a.key.cmp(&b.key) } else { a.cmp(b) });
-        Self { key: Key::of(element), value: value(element, options), children, mask }
+        Self { key: NodeName::of(element), value: value(element, options), children, mask }
     }
 
     fn attribute(
         element: &Element<'_>,
         attribute: &'a Attribute<'_>,
-        options: Options,
+        options: DiffOptions,
         outer: Option<&'static str>,
     ) -> Option<Self> {
         let value = match (element.name, attribute.name, attribute.value.trim_ascii()) {
@@ -103,7 +103,7 @@ impl<'a> Node<'a> {
             (.., value) => collapse(value),
         };
         let mask = outer.or_else(|| privacy::mask_by_name(attribute.name, options.contact_data));
-        Some(Self { key: Key::Attribute(attribute.name), value, children: Vec::new(), mask })
+        Some(Self { key: NodeName::Attribute(attribute.name), value, children: Vec::new(), mask })
     }
 
     fn collect_words<'s>(&'s self, words: &mut Vec<&'s str>) {
@@ -114,7 +114,7 @@ impl<'a> Node<'a> {
     }
 }
 
-impl<'a> Key<'a> {
+impl<'a> NodeName<'a> {
     pub fn of(element: &'a Element<'_>) -> Self {
         Self::Element { namespace: &element.namespace, name: element.name }
     }
@@ -149,7 +149,7 @@ fn usual_prefix(uri: &str) -> &str {
 /// The children that say something, with the envelope's mere containers opened.
 fn content<'a, 'x>(
     element: &'a Element<'x>,
-    options: Options,
+    options: DiffOptions,
 ) -> impl Iterator<Item = &'a Element<'x>> {
     let opened = element.children.iter().flat_map(|child| {
         let is_container = child.is(EPP.uri, "resData") || child.is(EPP.uri, "extension");
@@ -181,7 +181,7 @@ fn is_empty(element: &Element<'_>) -> bool {
 }
 
 /// An ignored time or roid has an empty value, so that its presence still counts.
-fn value(element: &Element<'_>, options: Options) -> String {
+fn value(element: &Element<'_>, options: DiffOptions) -> String {
     if is_status(element) {
         return collapse(element.attribute("s").unwrap_or_default());
     }

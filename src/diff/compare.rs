@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::fmt;
 
-use super::canonical::{Key, Node, Options};
+use super::canonical::{DiffOptions, Node, NodeName};
 use crate::epp::namespace::EPP;
 use crate::epp::xml::Element;
 
@@ -38,7 +38,11 @@ impl fmt::Display for Difference {
 }
 
 /// The differences between two documents, the result code first.
-pub fn compare(expected: &Element<'_>, actual: &Element<'_>, options: Options) -> Vec<Difference> {
+pub fn compare(
+    expected: &Element<'_>,
+    actual: &Element<'_>,
+    options: DiffOptions,
+) -> Vec<Difference> {
     let mut walk = Walk::default();
     walk.repeats(&[&Node::new(expected, options)], &[&Node::new(actual, options)]);
     walk.found.sort_by_key(|difference| !difference.element.starts_with("result"));
@@ -48,7 +52,8 @@ pub fn compare(expected: &Element<'_>, actual: &Element<'_>, options: Options) -
 /// What `pattern` says and `actual` does not. Whatever the pattern leaves out is not compared,
 /// an empty element stands for any value, and a date for any time on that day.
 pub fn lacking(pattern: &Element<'_>, actual: &Element<'_>, any_order: bool) -> Vec<Difference> {
-    let options = Options { times: true, roids: true, transaction_ids: true, ..Options::default() };
+    let options =
+        DiffOptions { times: true, roids: true, transaction_ids: true, ..DiffOptions::default() };
     let (pattern, actual) = (Node::new(pattern, options), Node::new(actual, options));
     let mut walk = Walk { any_order, ..Walk::default() };
     walk.find(&pattern, &[&actual]);
@@ -57,7 +62,7 @@ pub fn lacking(pattern: &Element<'_>, actual: &Element<'_>, any_order: bool) -> 
 
 #[derive(Default)]
 struct Walk<'a> {
-    path: Vec<Key<'a>>,
+    path: Vec<NodeName<'a>>,
     found: Vec<Difference>,
     any_order: bool,
 }
@@ -123,9 +128,9 @@ impl<'a> Walk<'a> {
         }
     }
 
-    fn report(&mut self, key: Key<'a>, expected: String, actual: String) {
-        let is_envelope = |key: &&Key<'_>| match key {
-            Key::Element { namespace, name: "epp" | "response" } => *namespace == EPP.uri,
+    fn report(&mut self, key: NodeName<'a>, expected: String, actual: String) {
+        let is_envelope = |key: &&NodeName<'_>| match key {
+            NodeName::Element { namespace, name: "epp" | "response" } => *namespace == EPP.uri,
             _ => false,
         };
         let steps = self.path.iter().skip_while(is_envelope).chain([&key]);
@@ -147,7 +152,7 @@ type NodesBySide<'n, 'a> = [Vec<&'n Node<'a>>; 2];
 fn by_key<'n, 'a>(
     expected: &'n Node<'a>,
     actual: &'n Node<'a>,
-) -> BTreeMap<Key<'a>, NodesBySide<'n, 'a>> {
+) -> BTreeMap<NodeName<'a>, NodesBySide<'n, 'a>> {
     let mut groups = BTreeMap::<_, NodesBySide<'_, '_>>::new();
     for (side, parent) in [expected, actual].into_iter().enumerate() {
         for child in &parent.children {
@@ -184,7 +189,7 @@ mod tests {
     use crate::epp::xml::{Limits, parse};
 
     /// Each difference between two `<response>` contents, as `element: expected / actual`.
-    fn differences(expected: &str, actual: &str, options: Options) -> Vec<String> {
+    fn differences(expected: &str, actual: &str, options: DiffOptions) -> Vec<String> {
         let [expected, actual] = [expected, actual].map(|content| {
             format!(
                 "<epp xmlns='urn:ietf:params:xml:ns:epp-1.0'
@@ -221,7 +226,7 @@ mod tests {
             ("<result code='2303'><msg>No</msg><extValue/></result>", "<result code='2303'/>"),
             ("<d:roid>A-X</d:roid><trID><svTRID>1</svTRID></trID>", "<d:roid>B-Y</d:roid>"),
         ] {
-            assert_eq!(differences(one, other, Options::default()), [""; 0], "{one}");
+            assert_eq!(differences(one, other, DiffOptions::default()), [""; 0], "{one}");
         }
     }
 
@@ -232,7 +237,7 @@ mod tests {
         };
         let expected = info(1000, "<d:status s='clientHold'/><d:status s='inactive'/>");
         assert_eq!(
-            differences(&expected, &info(1001, "<d:status s='inactive'/>"), Options::default()),
+            differences(&expected, &info(1001, "<d:status s='inactive'/>"), DiffOptions::default()),
             ["result/@code: 1000 / 1001", "domain:infData/domain:status: clientHold / (absent)"]
         );
     }
@@ -247,7 +252,7 @@ mod tests {
             ("<d:cd>a</d:cd><d:cd>b</d:cd>", "<d:cd>b</d:cd><d:cd>a</d:cd>"),
             ("<f:fee>1</f:fee>", "<g:fee>1</g:fee>"),
         ] {
-            assert_eq!(differences(one, other, Options::default()).len(), 2, "{one}");
+            assert_eq!(differences(one, other, DiffOptions::default()).len(), 2, "{one}");
         }
     }
 
@@ -255,16 +260,18 @@ mod tests {
     fn times_compare_to_the_second_and_only_when_asked() {
         let expiry = |time| format!("<d:exDate>{time}</d:exDate>");
         let noon = expiry("2030-01-01T12:00:00Z");
-        let times = Options { times: true, ..Options::default() };
+        let times = DiffOptions { times: true, ..DiffOptions::default() };
         assert!(differences(&noon, &expiry("2030-01-01T13:00:00.9+01:00"), times).is_empty());
         assert_eq!(differences(&noon, &expiry("2030-01-01T12:00:01Z"), times).len(), 1);
-        assert!(differences(&noon, &expiry("2031-01-01T12:00:00Z"), Options::default()).is_empty());
-        assert_eq!(differences(&noon, "", Options::default()).len(), 1);
+        assert!(
+            differences(&noon, &expiry("2031-01-01T12:00:00Z"), DiffOptions::default()).is_empty()
+        );
+        assert_eq!(differences(&noon, "", DiffOptions::default()).len(), 1);
     }
 
     #[test]
     fn an_empty_element_may_equal_an_absent_one_unless_it_says_something() {
-        let options = Options { skips_empty: true, ..Options::default() };
+        let options = DiffOptions { skips_empty: true, ..DiffOptions::default() };
         for empty in [
             "<c:fax x=''/>",
             "<c:org> </c:org>",
@@ -292,7 +299,8 @@ mod tests {
     #[test]
     fn contact_data_can_be_withheld_wherever_it_stands() {
         let shown = |content, contact_data| {
-            differences(content, "", Options { contact_data, ..Options::default() }).concat()
+            differences(content, "", DiffOptions { contact_data, ..DiffOptions::default() })
+                .concat()
         };
         let contact = "<c:infData><c:id>c-1</c:id><c:email>a@example.com</c:email>
             <c:postalInfo type='int'><c:name>Example Holder</c:name></c:postalInfo></c:infData>";
@@ -321,7 +329,7 @@ mod tests {
         let info =
             |pw| format!("<d:infData><d:authInfo><d:pw>{pw}</d:pw></d:authInfo></d:infData>");
         for other in [info("hunter3"), String::new()] {
-            let found = differences(&info("hunter2"), &other, Options::default());
+            let found = differences(&info("hunter2"), &other, DiffOptions::default());
             assert!(found.len() == 1 && !found[0].contains("hunter"), "{found:?}");
         }
     }

@@ -3,15 +3,15 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::canonical::Key;
+use super::canonical::NodeName;
 use crate::epp::secret::{is_secret_attribute, is_secret_element};
 use crate::epp::xml::Element;
 
 /// Element names with their usual prefixes, starting at any depth, and perhaps an attribute.
 #[derive(Clone, Debug)]
-pub struct Path(String);
+pub struct ValuePath(String);
 
-impl Path {
+impl ValuePath {
     pub fn expiry() -> Self {
         Self("domain:exDate".to_owned())
     }
@@ -52,7 +52,7 @@ pub fn result_code<'e>(root: &'e Element<'_>) -> Option<&'e str> {
 
 fn follow<'e>(path: &str, element: &'e Element<'_>, values: &mut Vec<&'e str>) {
     let (step, rest) = path.split_once('/').unwrap_or((path, ""));
-    if Key::of(element).label() != step {
+    if NodeName::of(element).label() != step {
         return;
     }
     match rest.strip_prefix('@') {
@@ -62,7 +62,7 @@ fn follow<'e>(path: &str, element: &'e Element<'_>, values: &mut Vec<&'e str>) {
     }
 }
 
-impl FromStr for Path {
+impl FromStr for ValuePath {
     type Err = BadPath;
 
     fn from_str(text: &str) -> Result<Self, BadPath> {
@@ -77,7 +77,7 @@ impl FromStr for Path {
     }
 }
 
-impl fmt::Display for Path {
+impl fmt::Display for ValuePath {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.0)
     }
@@ -99,7 +99,7 @@ mod tests {
         let xml = "<r xmlns:x='urn:ietf:params:xml:ns:domain-1.0'>\
             <x:infData><x:status s='a'/><x:status s='b'> why </x:status></x:infData></r>";
         let root = parse(xml, Limits::default()).unwrap();
-        let values = |path: &str| path.parse::<Path>().unwrap().values(&root);
+        let values = |path: &str| path.parse::<ValuePath>().unwrap().values(&root);
         assert_eq!(values("domain:status/@s"), ["a", "b"]);
         assert_eq!(values("domain:infData/domain:status"), ["", "why"]);
         assert!(values("x:status").is_empty() && values("r/domain:status").is_empty());

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::account::Account;
 use crate::epp::login::Login;
 use crate::epp::value::TransactionId;
-use crate::migration::{Legacy, LegacySession};
+use crate::migration::{LegacyServer, LegacySession};
 use crate::telemetry::Trace;
 use crate::upstream::{Caller, Failure, Upstream};
 
@@ -32,7 +32,7 @@ impl LoginRequest<'_> {
         Ok(Account::new(caller.with_new_password().into(), None))
     }
 
-    pub(super) async fn on_legacy(&self, legacy: &Legacy) -> Result<Account, Failure> {
+    pub(super) async fn on_legacy(&self, legacy: &LegacyServer) -> Result<Account, Failure> {
         let session = self.open_session(legacy).await?;
         Ok(Account::new(self.caller().with_new_password().into(), Some(session)))
     }
@@ -42,7 +42,7 @@ impl LoginRequest<'_> {
     pub(super) async fn on_both(
         &self,
         upstream: &Upstream,
-        legacy: &Legacy,
+        legacy: &LegacyServer,
     ) -> Result<Account, Failure> {
         let caller = self.caller();
         let on_rpp = upstream.authenticate(&caller, self.client_trid, self.trace);
@@ -71,7 +71,7 @@ impl LoginRequest<'_> {
     pub(super) async fn change_password_on_both(
         &self,
         upstream: &Upstream,
-        legacy: &Legacy,
+        legacy: &LegacyServer,
     ) -> Result<Account, Failure> {
         let old = self.caller();
         self.prepare_change(upstream, &old).await?;
@@ -95,7 +95,7 @@ impl LoginRequest<'_> {
         upstream.authenticate(caller, self.client_trid, self.trace).await
     }
 
-    async fn open_session(&self, legacy: &Legacy) -> Result<LegacySession, Failure> {
+    async fn open_session(&self, legacy: &LegacyServer) -> Result<LegacySession, Failure> {
         let _wait = self.trace.wait();
         let (client, notices) = legacy.log_in(self.login).await?;
         let mut session = LegacySession::new(legacy, Some(client));

@@ -22,7 +22,7 @@ use crate::epp::greeting::Menu;
 use crate::epp::login::Login;
 use crate::epp::namespace::{LOGIN_SEC, UNHANDLED_NAMESPACES};
 use crate::epp::{Answer, Command, Outline, Refusal, ResultCode, Verb};
-use crate::migration::{Legacy, MigrationStats, Shadow};
+use crate::migration::{LegacyServer, MigrationStats, Shadow};
 use crate::route::Routes;
 use crate::telemetry::{Cause, Circumstances, Trace};
 use crate::upstream::{CallClass, Failure, LogContext, Upstream};
@@ -32,7 +32,7 @@ use router::Router;
 /// The servers behind the gateway, as one configuration describes them.
 pub struct Dispatcher {
     pub upstream: Arc<Upstream>,
-    pub legacy: Option<Legacy>,
+    pub legacy: Option<LegacyServer>,
     pub routes: Routes,
     pub offer: Offer,
     shadow: Arc<Shadow>,
@@ -48,7 +48,8 @@ impl Dispatcher {
     ) -> Result<Self, config::Error> {
         let extensions = config::Extension::declare(&config.extensions, config.upstream.dialect)?;
         let upstream = Arc::new(Upstream::new(&config.upstream, extensions, &config.limits)?);
-        let legacy = config.legacy.as_ref().map(|legacy| Legacy::new(legacy, &config.registrars));
+        let legacy =
+            config.legacy.as_ref().map(|legacy| LegacyServer::new(legacy, &config.registrars));
         Ok(Self {
             legacy: legacy.transpose()?,
             routes: Routes::new(&config.routes, &config.registrars),
@@ -65,7 +66,7 @@ impl Dispatcher {
         let mut rpp = self.upstream.services();
         rpp.add_extension(LOGIN_SEC.uri);
         rpp.add_extension(UNHANDLED_NAMESPACES);
-        let legacy = self.legacy.as_ref().and_then(Legacy::menu);
+        let legacy = self.legacy.as_ref().and_then(LegacyServer::menu);
         self.offer.menu(SideMenus { rpp, legacy }, &self.routes)
     }
 
@@ -96,7 +97,7 @@ impl Dispatcher {
 
     /// Whether a login goes to an old server that offers all of its extensions.
     pub fn takes_extensions_of(&self, login: &Login) -> bool {
-        let menu = self.legacy.as_ref().and_then(Legacy::menu);
+        let menu = self.legacy.as_ref().and_then(LegacyServer::menu);
         let offers = |uri: &str| menu.as_ref().is_some_and(|menu| menu.services.contains(uri));
         login.extensions.iter().all(|extension| offers(&extension.namespace))
             && self.routes.reach_legacy(&login.registrar)

@@ -13,7 +13,7 @@ use crate::config::Side;
 use crate::epp::{
     Action, Answer, Command, Kind, Name, Outline, Refusal, RegistrarId, Response, ResultCode, Verb,
 };
-use crate::migration::{Legacy, LegacySession, Shadow, Shadowed};
+use crate::migration::{LegacyServer, LegacySession, Shadow, Shadowed};
 use crate::route::{Routes, Slice};
 use crate::telemetry::Trace;
 use crate::upstream::{CallClass, Caller, Failure, Upstream};
@@ -22,7 +22,7 @@ use crate::upstream::{CallClass, Caller, Failure, Upstream};
 pub struct Router<'a> {
     pub routes: &'a Routes,
     pub upstream: &'a Upstream,
-    pub legacy: &'a Legacy,
+    pub legacy: &'a LegacyServer,
     pub shadow: &'a Arc<Shadow>,
     pub offer: &'a Offer,
 }
@@ -201,7 +201,7 @@ impl Relay<'_> {
             command,
             frame,
             caller: self.caller.clone(),
-            legacy: self.session.lend(),
+            legacy: self.session.query_handle(),
             next_change: self.next_change.clone(),
         })
     }

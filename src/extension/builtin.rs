@@ -3,7 +3,7 @@
 use std::sync::{Arc, LazyLock, OnceLock};
 
 use super::model::Schema;
-use super::xsd::{self, Error, Source};
+use super::xsd::{self, Error, XsdFile};
 
 #[derive(Clone, Copy, Debug, PartialEq, serde::Deserialize, strum::Display, clap::ValueEnum)]
 #[value(rename_all = "camelCase")]
@@ -45,7 +45,7 @@ impl BuiltIn {
         format!("epp2rpp.{self}")
     }
 
-    pub fn source(self) -> Source {
+    pub fn source(self) -> XsdFile {
         Embedded::of(self.namespace()).expect(TESTED).source.clone()
     }
 
@@ -61,11 +61,11 @@ impl Schema {
     }
 
     /// The schema of the first of `sources`. An import that none of them satisfies may be built in.
-    pub fn compile(mut sources: Vec<Source>, prefix: Option<&str>) -> Result<Self, Error> {
+    pub fn compile(mut sources: Vec<XsdFile>, prefix: Option<&str>) -> Result<Self, Error> {
         loop {
             let is_missing = |uri: &&str| sources.iter().all(|source| source.namespace != *uri);
             let next =
-                sources.iter().flat_map(Source::imports).filter(is_missing).find_map(Embedded::of);
+                sources.iter().flat_map(XsdFile::imports).filter(is_missing).find_map(Embedded::of);
             match next {
                 Some(file) => sources.push(file.source.clone()),
                 None => return xsd::compile(&sources, prefix),
@@ -76,7 +76,7 @@ impl Schema {
 
 /// One of our own files, with its model once that is needed.
 struct Embedded {
-    source: Source,
+    source: XsdFile,
     schema: OnceLock<Option<Arc<Schema>>>,
 }
 
@@ -95,7 +95,7 @@ impl Embedded {
                 "secDNS.xsd", "signedMark.xsd", "xmldsig.xsd"
             ];
             files.map(|(name, text)| {
-                let source = Source::new(&format!("built-in {name}"), text.as_bytes());
+                let source = XsdFile::new(&format!("built-in {name}"), text.as_bytes());
                 Embedded { source: source.expect(TESTED), schema: OnceLock::new() }
             })
         });

@@ -2,7 +2,7 @@ use std::sync::LazyLock;
 
 use serde_json::{Value, json};
 
-use super::xsd::Source;
+use super::xsd::XsdFile;
 use super::{BuiltIn, CheckNames, Merger, Schema};
 use crate::epp::Refusal;
 use crate::epp::xml::{self, Element, Fragment, Limits};
@@ -11,7 +11,7 @@ static EVERY: LazyLock<Schema> =
     LazyLock::new(|| compile(&[include_str!("../../tests/schemas/every-construct.xsd")]).unwrap());
 
 fn compile(files: &[&str]) -> Result<Schema, String> {
-    let sources = files.iter().map(|text| Source::new("a.xsd", text.as_bytes()));
+    let sources = files.iter().map(|text| XsdFile::new("a.xsd", text.as_bytes()));
     let sources = sources.collect::<Result<_, _>>().map_err(|error| error.to_string())?;
     Schema::compile(sources, None).map_err(|error| error.to_string())
 }

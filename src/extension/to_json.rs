@@ -15,7 +15,7 @@ use crate::epp::{Refusal, ResultCode};
 impl Schema {
     /// A top element as an object. The refusal's reason names elements and rules, never values.
     pub fn to_json(&self, element: &Element<'_>) -> Result<Value, Refusal> {
-        Reader::new(self, Purpose::Translate).top(element)
+        JsonReader::new(self, Strictness::Translate).top(element)
     }
 
     pub fn read(&self, fragment: &Fragment) -> Result<Value, Refusal> {
@@ -24,9 +24,9 @@ impl Schema {
 }
 
 /// Validates elements against a schema while it turns them into JSON.
-pub(super) struct Reader<'s> {
+pub(super) struct JsonReader<'s> {
     schema: &'s Schema,
-    purpose: Purpose,
+    purpose: Strictness,
     /// Whether something was forgiven that a validator would not.
     pub is_irregular: bool,
     ids: HashSet<String>,
@@ -35,7 +35,7 @@ pub(super) struct Reader<'s> {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Purpose {
+pub(super) enum Strictness {
     /// Nothing may be lost in JSON. What is signed is for the registry to judge.
     Translate,
     /// A client's XML goes on as it is. What is signed is for the registry to judge.
@@ -44,8 +44,8 @@ pub(super) enum Purpose {
     Validate,
 }
 
-impl<'s> Reader<'s> {
-    pub fn new(schema: &'s Schema, purpose: Purpose) -> Self {
+impl<'s> JsonReader<'s> {
+    pub fn new(schema: &'s Schema, purpose: Strictness) -> Self {
         Self { schema, purpose, is_irregular: false, ids: HashSet::new(), growth: 0 }
     }
 
@@ -69,7 +69,7 @@ impl<'s> Reader<'s> {
         declaration: &Declaration,
     ) -> Result<Value, Refusal> {
         let own_type = self.schema.type_of(declaration);
-        if own_type.is_signed && self.purpose != Purpose::Validate {
+        if own_type.is_signed && self.purpose != Strictness::Validate {
             return self.cut(element);
         }
         self.verify_type_hint(element, own_type)?;
@@ -165,7 +165,7 @@ impl<'s> Reader<'s> {
         if given != arranged {
             let is_valid = model.accepts(&given);
             self.is_irregular |= !is_valid;
-            let stays_xml = is_valid && self.purpose != Purpose::Translate;
+            let stays_xml = is_valid && self.purpose != Strictness::Translate;
             if !stays_xml && !model.keeps_pairs(&given, &arranged) {
                 let name = parent.name;
                 let reason = format!("RPP cannot tell which children of <{name}> belong together");
@@ -228,8 +228,8 @@ impl<'s> Reader<'s> {
     ) -> Result<(), Refusal> {
         let owner = element.name;
         match (own_type.has_open_attributes, self.purpose) {
-            (true, Purpose::Forward | Purpose::Validate) => Ok(()),
-            (true, Purpose::Translate) => {
+            (true, Strictness::Forward | Strictness::Validate) => Ok(()),
+            (true, Strictness::Translate) => {
                 let reason = format!("RPP has no place for the attribute {name} of <{owner}>");
                 Err(Refusal::unsupported(reason).at(element))
             }

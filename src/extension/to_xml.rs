@@ -6,7 +6,7 @@ use serde_json::{Map, Value};
 
 use super::content::Misfit;
 use super::model::{ChildMember, Children, Content, Declaration, MemberKind, Schema, Type};
-use super::to_json::{Purpose, Reader};
+use super::to_json::{JsonReader, Strictness};
 use super::{TYPE, VALUE};
 use crate::epp::Refusal;
 use crate::epp::xml::{self, Element, Fragment, Limits, SCHEMA_INSTANCE, XML, escape};
@@ -39,7 +39,7 @@ impl Schema {
         let fragment = Fragment::new(self.namespace.clone(), name, writer.xml);
         if self.has_identities {
             let element = fragment.parse().map_err(Mismatch::new)?;
-            Reader::new(self, Purpose::Validate).top(&element)?;
+            JsonReader::new(self, Strictness::Validate).top(&element)?;
         }
         Ok(fragment)
     }
@@ -47,16 +47,16 @@ impl Schema {
     /// Checks XML that travels as XML. If it is valid but for its form, such as the order of its
     /// children, it is written anew.
     pub fn conform(&self, fragment: &mut Fragment) -> Result<(), Refusal> {
-        self.regularise(fragment, Purpose::Validate)
+        self.regularise(fragment, Strictness::Validate)
     }
 
     /// Checks a client's XML likewise, but leaves a signed element for the registry to judge.
     pub fn conform_command(&self, fragment: &mut Fragment) -> Result<(), Refusal> {
-        self.regularise(fragment, Purpose::Forward)
+        self.regularise(fragment, Strictness::Forward)
     }
 
-    fn regularise(&self, fragment: &mut Fragment, purpose: Purpose) -> Result<(), Refusal> {
-        let mut reader = Reader::new(self, purpose);
+    fn regularise(&self, fragment: &mut Fragment, purpose: Strictness) -> Result<(), Refusal> {
+        let mut reader = JsonReader::new(self, purpose);
         reader.top(&fragment.parse()?)?;
         if reader.is_irregular {
             *fragment = self.to_xml(&self.read(fragment)?).map_err(|mismatch| {
@@ -253,12 +253,12 @@ impl<'s> ElementWriter<'s> {
     fn embed(
         &mut self,
         value: &Value,
-        check: impl FnOnce(&Element<'_>, &mut Reader<'_>) -> Result<String, Mismatch>,
+        check: impl FnOnce(&Element<'_>, &mut JsonReader<'_>) -> Result<String, Mismatch>,
     ) -> Result<(), Mismatch> {
         let text = value.as_str().ok_or_else(|| Mismatch::new("must be a string of XML"))?;
         let element = xml::parse(text, Limits::default())
             .map_err(|error| Mismatch::new(format_args!("is not XML: {error}")))?;
-        let mut reader = Reader::new(self.schema, Purpose::Validate);
+        let mut reader = JsonReader::new(self.schema, Strictness::Validate);
         let xml = check(&element, &mut reader)?;
         if reader.is_irregular {
             return Err(Mismatch::new("is XML that is not valid as it stands"));

@@ -5,6 +5,6 @@ mod legacy;
 pub mod readiness;
 mod shadow;
 
-pub use legacy::{Legacy, LegacySession, fit_login};
+pub use legacy::{LegacyServer, LegacySession, fit_login};
 pub use readiness::{Coverage, MigrationStats};
 pub use shadow::{Comparison, Query, Shadow, Shadowed};

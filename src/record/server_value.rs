@@ -7,7 +7,7 @@ use std::ops::Range;
 use jiff::civil::Date;
 
 use super::layout::attribute_range;
-use crate::diff::{Path, result_code};
+use crate::diff::{ValuePath, result_code};
 use crate::epp::RegistrarId;
 use crate::epp::namespace::DOMAIN;
 use crate::epp::time::Day;
@@ -42,9 +42,9 @@ impl ServerValues {
     }
 
     /// Gives each value in a response a variable, and says where the response has it.
-    pub fn capture(&mut self, response: &Element<'_>, registrar: &str) -> Vec<(String, Path)> {
-        let expiry = expiry(response).map(|value| (value, "expiry", Path::expiry()));
-        let message = message(response, registrar).map(|v| (v, "message", Path::message_id()));
+    pub fn capture(&mut self, response: &Element<'_>, registrar: &str) -> Vec<(String, ValuePath)> {
+        let expiry = expiry(response).map(|value| (value, "expiry", ValuePath::expiry()));
+        let message = message(response, registrar).map(|v| (v, "message", ValuePath::message_id()));
         let capture = |(value, stem, path)| {
             let name = format!("{}{stem}{}", self.prefix, self.variables.len() + 1);
             (self.variables.entry(value).or_insert(name).clone(), path)

@@ -117,14 +117,6 @@ pub enum Cause {
     CommandRate,
 }
 
-impl Cause {
-    /// Counts one refusal, and gives the cause's name for the log line that goes with it.
-    pub fn count(self) -> &'static str {
-        METRICS.refusals.get_or_create(&[("cause", self.into())]).inc();
-        self.into()
-    }
-}
-
 /// Counts as one in a gauge until it is dropped.
 pub struct Counted(&'static Gauge);
 

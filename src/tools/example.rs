@@ -4,7 +4,7 @@ use bytes::Bytes;
 use serde_json::{Value, json};
 
 use super::display;
-use super::translate::{Ending, Settings, translate};
+use super::translate::{Ending, Scenario, translate};
 use crate::config;
 use crate::dispatch::Offer;
 use crate::epp::Request;
@@ -34,7 +34,7 @@ impl Example {
         else {
             return Err("the made-up command cannot be read".to_owned());
         };
-        let settings = Settings {
+        let settings = Scenario {
             upstream: config::Upstream::offline(dialect),
             extensions,
             offer: Offer::new(&config::Greeting::default(), &epp),

@@ -14,7 +14,7 @@ use crate::epp::namespace::{EPP, RGP, SECDNS, TTL};
 use crate::epp::value::Secret;
 use crate::epp::xml::{self, Limits, Writer};
 use crate::epp::{Action, Command, Request, Response, ResultCode, Verb};
-use crate::extension::xsd::Source;
+use crate::extension::xsd::XsdFile;
 use crate::extension::{BuiltIn, Schema};
 use crate::rpp::request::header::{CODE, EPP_CODE};
 use crate::rpp::{DialectName, Reply};
@@ -94,7 +94,7 @@ pub fn extension(input: &[u8]) -> bool {
     let schema = match BuiltIn::ALL.into_iter().find(|own| own.to_string() == schema) {
         Some(built_in) => built_in.schema().clone(),
         None => {
-            let source = Source::new("fuzz.xsd", schema.as_bytes());
+            let source = XsdFile::new("fuzz.xsd", schema.as_bytes());
             let Ok(schema) = source.and_then(|source| Schema::compile(vec![source], None)) else {
                 return false;
             };

@@ -13,23 +13,23 @@ use crate::config::text_file;
 use crate::epp::frame::Decoder;
 use crate::epp::xml::Malformed;
 use crate::tools::script::Purpose;
-use crate::tools::script::reader::{self, ParsedInput, Reader};
+use crate::tools::script::reader::{self, ParsedInput, ScriptReader};
 
 /// The texts of one run, in the order in which they are played.
 #[derive(Debug, Default)]
-pub struct Input {
-    pub texts: Vec<Text>,
+pub struct ScriptInput {
+    pub texts: Vec<NamedText>,
     notices: Vec<String>,
 }
 
 /// A decoded file, standard input or argument, with the name that messages give it.
 #[derive(Debug)]
-pub struct Text {
+pub struct NamedText {
     pub name: String,
     pub content: String,
 }
 
-impl Input {
+impl ScriptInput {
     /// Reads files and folders. `-` is standard input.
     pub fn open(paths: &[PathBuf]) -> Result<Self, Error> {
         let mut input = Self::default();
@@ -41,18 +41,18 @@ impl Input {
         if path == "-" {
             let mut bytes = Vec::new();
             let read = io::stdin().read_to_end(&mut bytes).map(|_| bytes);
-            self.texts.push(Text::decode("standard input", read)?);
+            self.texts.push(NamedText::decode("standard input", read)?);
         } else if path.is_dir() {
             self.add_folder(path)?;
         } else {
-            self.texts.push(Text::read(path)?);
+            self.texts.push(NamedText::read(path)?);
         }
         Ok(())
     }
 
     /// `accounts` are the ids that captured logins yield to.
     pub fn parse(self, accounts: &[&str], purpose: Purpose) -> Result<ParsedInput, Error> {
-        let mut reader = Reader::new(purpose);
+        let mut reader = ScriptReader::new(purpose);
         self.texts.into_iter().try_for_each(|text| reader.read(&text.name, &text.content))?;
         let ParsedInput { scripts, notices } = reader.finish(accounts)?;
         if scripts.is_empty() {
@@ -79,11 +79,11 @@ impl Input {
             }
             let extension = entry.path().extension().unwrap_or_default().to_ascii_lowercase();
             let text = match extension.to_str() {
-                Some("epp" | "xml") => Some(Text::read(entry.path())?),
+                Some("epp" | "xml") => Some(NamedText::read(entry.path())?),
                 // Not every log, note or table in a folder is about EPP.
-                Some("log" | "txt" | "csv") => match Text::read(entry.path()) {
+                Some("log" | "txt" | "csv") => match NamedText::read(entry.path()) {
                     Err(Error::Undecodable { has_traffic: false, .. }) => None,
-                    text => Some(text?).filter(Text::has_traffic),
+                    text => Some(text?).filter(NamedText::has_traffic),
                 },
                 _ => None,
             };
@@ -105,7 +105,7 @@ impl Input {
     }
 }
 
-impl Text {
+impl NamedText {
     fn read(path: &Path) -> Result<Self, Error> {
         Self::decode(&path.display().to_string(), fs::read(path))
     }
@@ -173,14 +173,14 @@ mod tests {
     use super::*;
     use crate::epp::frame;
 
-    fn folder(files: &[(&str, &[u8])]) -> (tempfile::TempDir, Input) {
+    fn folder(files: &[(&str, &[u8])]) -> (tempfile::TempDir, ScriptInput) {
         let folder = tempfile::tempdir().unwrap();
         for (name, bytes) in files {
             let path = folder.path().join(name);
             fs::create_dir_all(path.parent().unwrap()).unwrap();
             fs::write(path, bytes).unwrap();
         }
-        let input = Input::open(&[folder.path().into()]).unwrap();
+        let input = ScriptInput::open(&[folder.path().into()]).unwrap();
         (folder, input)
     }
 

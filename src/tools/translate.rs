@@ -22,7 +22,7 @@ use crate::telemetry::Trace;
 use crate::upstream::{CallClass, Caller, Failure, LogContext, Upstream};
 
 /// The part of a configuration that bears on a translation.
-pub struct Settings {
+pub struct Scenario {
     pub upstream: config::Upstream,
     pub extensions: Declared,
     pub offer: Offer,
@@ -46,7 +46,7 @@ pub enum Ending {
 /// `current` is the object as the server would return it, and the error says why it is unreadable.
 pub async fn translate(
     command: &Command,
-    settings: &Settings,
+    settings: &Scenario,
     registrar: &RegistrarId,
     current: Option<Bytes>,
 ) -> Result<Translation, Unreadable> {

@@ -21,8 +21,8 @@ use crate::epp::value::TransactionId;
 use crate::epp::{Refusal, ResultCode};
 use crate::rpp::request::{header, loggable};
 use crate::rpp::{Reply, Request, Unreadable};
-use crate::telemetry::Trace;
-use crate::telemetry::metrics::{Cause, METRICS};
+use crate::telemetry::metrics::METRICS;
+use crate::telemetry::{Cause, Circumstances, Trace};
 
 /// What all the calls of one command share: where they go, and for whom they are made.
 pub struct CallContext<'a> {
@@ -169,9 +169,8 @@ impl CallContext<'_> {
         let registrar = &self.caller.login.registrar;
         let acquired = timeout_at(deadline, self.endpoint.limit.acquire(self.class, registrar));
         acquired.await.ok().flatten().ok_or_else(|| {
-            let cause = Cause::UpstreamCalls.count();
-            let registrar = registrar.as_str();
-            tracing::warn!(registrar, cause, "no turn at the registry in time");
+            let at = Circumstances { registrar: Some(registrar), ..Circumstances::default() };
+            Cause::UpstreamCalls.report("no turn at the registry in time", at);
             Refusal::new(ResultCode::Failed, "too many commands in flight; nothing was changed")
         })
     }

@@ -9,7 +9,7 @@ use crate::epp::Refusal;
 use crate::epp::namespace::LOGIN_SEC;
 use crate::rpp::Request;
 use crate::rpp::request::header;
-use crate::telemetry::metrics::Cause;
+use crate::telemetry::{Cause, Circumstances};
 
 /// Checks the URL and the secret headers, which are the only ones whose text EPP does not bound.
 pub fn verify_request(request: &Request) -> Result<(), Refusal> {
@@ -31,7 +31,8 @@ fn verify(size: usize, subject: &str, place: &str) -> Result<(), Refusal> {
     if size <= MAX_SIZE {
         return Ok(());
     }
-    tracing::warn!(subject, size, cause = Cause::RequestSize.count(), "command refused");
+    let at = Circumstances { subject: Some(subject), size: Some(size), ..Default::default() };
+    Cause::RequestSize.report("command refused", at);
     let reason = format!(
         "{subject} is too long: it makes {place} of {size} bytes, and the limit is {MAX_SIZE}"
     );

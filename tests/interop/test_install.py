@@ -76,7 +76,7 @@ def test_the_package_is_installed_run_upgraded_and_purged(package, machine, pki,
         (pki.ca.cert, "registrars.pem"),
     ]:
         run(*AS_ROOT, "install", "-m", "640", source, CONFIG.with_name(name))
-    url = f"http://127.0.0.1:{lab.sandbox('2026-03').port}/rpp/v1"
+    url = f"http://127.0.0.1:{lab.sandbox('2026-11').port}/rpp/v1"
     run(*AS_ROOT, "sed", "-i", f's|^url = .*|url = "{url}"|', CONFIG)
     as_service("/usr/bin/epp2rpp", "check", "--config", CONFIG)
 

@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use clap::value_parser;
 
 use super::target::{credentials, zone};
-use super::{Failure, Outcome, block_on};
+use super::{Exit, Outcome, block_on};
 use crate::config::Config;
 use crate::epp::Name;
 use crate::tools::compare::{self, ComparePlan, Input, Inputs, ServerPair};
@@ -47,41 +47,41 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments) -> Outcome {
     let Arguments { config, account, rate, sessions, zone, verbose, json, mut files } = arguments;
-    let config = Config::load(&config).map_err(Failure::usage)?;
+    let config = Config::load(&config).map_err(Exit::usage)?;
     let (registrar, password) = credentials(1, &account)?;
     let plan =
         ComparePlan { registrar, password, rate: NonZeroU32::new(rate), sessions: sessions.into() };
 
     if files.is_empty() && std::io::stdin().is_terminal() {
-        return Err(Failure::usage("name a file of domain names, or - to type them"));
+        return Err(Exit::usage("name a file of domain names, or - to type them"));
     }
     files.extend(files.is_empty().then(|| "-".into()));
     let files = files.iter().map(|path| Input::open(path)).collect::<Result<_, _>>();
-    let inputs = Inputs { files: files.map_err(Failure::usage)?, origin: zone };
+    let inputs = Inputs { files: files.map_err(Exit::usage)?, origin: zone };
 
     block_on(async {
-        let sides = ServerPair::new(&config).map_err(Failure::usage)?;
+        let sides = ServerPair::new(&config).map_err(Exit::usage)?;
         let mut output = FindingPrinter::start(json, verbose, inputs.size());
         let abort = compare::run(&sides, &plan, inputs, |event| output.show(event)).await.err();
-        let failure = abort.map(Failure::work).or_else(|| failure_of(&output.totals));
+        let failure = abort.map(Exit::work).or_else(|| failure_of(&output.totals));
         output.finish(&sides.ignored, failure.as_ref().map(|failure| &*failure.message));
         // The document has said why.
         failure.map_or(Ok(()), |failure| Err(if json { failure.silent() } else { failure }))
     })
 }
 
-fn failure_of(totals: &ObjectTotals) -> Option<Failure> {
+fn failure_of(totals: &ObjectTotals) -> Option<Exit> {
     let ObjectTotals { objects, agreed, differed, failed, refused, bad_lines, .. } = *totals;
     Some(if differed > 0 {
-        Failure::work(format!("{differed} of {objects} objects differ"))
+        Exit::work(format!("{differed} of {objects} objects differ"))
     } else if failed > 0 {
-        Failure::work(format!("{failed} of {objects} objects could not be compared"))
+        Exit::work(format!("{failed} of {objects} objects could not be compared"))
     } else if agreed == 0 && refused > 0 {
-        Failure::work("nothing was compared, since this account is not shown these objects")
+        Exit::work("nothing was compared, since this account is not shown these objects")
     } else if bad_lines > 0 {
-        Failure::usage(format!("{bad_lines} of the input's lines could not be read"))
+        Exit::usage(format!("{bad_lines} of the input's lines could not be read"))
     } else if objects == 0 {
-        Failure::usage("the input holds no domain name")
+        Exit::usage("the input holds no domain name")
     } else {
         return None;
     })

@@ -14,7 +14,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 pub(super) use prefix::Prefixes;
-pub use source::{Error, Source};
+pub use source::{Error, XsdFile};
 
 use super::model::{Schema, Type};
 use super::simple::SimpleType;
@@ -22,7 +22,7 @@ use crate::epp::greeting::Services;
 use schema_set::{NodeId, SchemaSet, XsdDocument, XsdNode};
 
 /// The schema of the first of `sources`, which hold all that it includes and imports.
-pub fn compile(sources: &[Source], prefix: Option<&str>) -> Result<Schema, Error> {
+pub fn compile(sources: &[XsdFile], prefix: Option<&str>) -> Result<Schema, Error> {
     let documents: Vec<_> = sources.iter().map(XsdDocument::new).collect::<Result<_, _>>()?;
     let root = documents.first().ok_or_else(|| Error::new("", 0, "there is no schema"))?.root();
     let namespace = root.namespace();

@@ -4,18 +4,18 @@ use std::collections::HashMap;
 use std::fmt::Display;
 use std::sync::Arc;
 
-use super::source::{Error, Source, XSD};
+use super::source::{Error, XSD, XsdFile};
 use crate::epp::xml::Element;
 use crate::extension::simple::Primitive;
 
 pub struct XsdDocument<'s> {
-    source: &'s Source,
+    source: &'s XsdFile,
     root: Element<'s>,
     namespace: Arc<str>,
 }
 
 impl<'s> XsdDocument<'s> {
-    pub fn new(source: &'s Source) -> Result<Self, Error> {
+    pub fn new(source: &'s XsdFile) -> Result<Self, Error> {
         Ok(Self { source, root: source.parse()?, namespace: source.namespace.as_str().into() })
     }
 

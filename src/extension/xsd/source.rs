@@ -5,7 +5,7 @@ use std::fmt::Display;
 use crate::epp::xml::{self, Element, Limits};
 
 #[derive(Clone, Debug)]
-pub struct Source {
+pub struct XsdFile {
     /// The file's name, for error messages.
     pub file: String,
     pub(super) text: String,
@@ -22,7 +22,7 @@ pub struct SchemaReference {
     pub line: usize,
 }
 
-impl Source {
+impl XsdFile {
     pub fn new(file: &str, bytes: &[u8]) -> Result<Self, Error> {
         let text = xml::decode(bytes).map_err(|e| Error::new(file, e.line, e.problem))?;
         let text = without_doctype(&text);

@@ -3,5 +3,5 @@
 mod server;
 mod session;
 
-pub use server::{Legacy, fit_login};
+pub use server::{LegacyServer, fit_login};
 pub use session::{LegacySession, QueryHandle};

@@ -18,7 +18,7 @@ use crate::net::frame_stream::ReadError;
 use crate::net::tls;
 use crate::upstream::{Failure, Symptom};
 
-pub struct Legacy {
+pub struct LegacyServer {
     common: Endpoint,
     /// The endpoints of the registrars that have a certificate of their own there.
     own: Vec<(RegistrarId, Endpoint)>,
@@ -35,7 +35,7 @@ struct LastGreeting {
     due_at: Option<Instant>,
 }
 
-impl Legacy {
+impl LegacyServer {
     pub fn new(settings: &config::Legacy, registrars: &[Registrar]) -> Result<Self, Error> {
         let trust = tls::Trust::load(settings.ca.as_deref()).map_err(Error::at("legacy.ca"))?;
         let endpoint = |key, files| {

@@ -10,7 +10,7 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 use tokio_util::task::TaskTracker;
 use tokio_util::task::task_tracker::TaskTrackerToken;
 
-use super::server::{Legacy, describe, unavailable};
+use super::server::{LegacyServer, describe, unavailable};
 use crate::epp::extension::ResponseExtension;
 use crate::epp::greeting::Menu;
 use crate::epp::login::Login;
@@ -46,7 +46,7 @@ struct ClientState {
 
 impl LegacySession {
     /// Begins a session. Without a `client`, the first command connects and logs in.
-    pub fn new(legacy: &Legacy, client: Option<Client>) -> Self {
+    pub fn new(legacy: &LegacyServer, client: Option<Client>) -> Self {
         let shared =
             SharedClient(Mutex::new(ClientState { client, used_at: Instant::now() }).into());
         let ended = CancellationToken::new();
@@ -59,7 +59,7 @@ impl LegacySession {
         }
     }
 
-    pub fn lend(&self) -> QueryHandle {
+    pub fn query_handle(&self) -> QueryHandle {
         QueryHandle { shared: self.shared.clone(), _token: self.handles.token() }
     }
 
@@ -68,7 +68,7 @@ impl LegacySession {
     /// the very connection that it would go over.
     pub async fn relay(
         &self,
-        legacy: &Legacy,
+        legacy: &LegacyServer,
         login: &Login,
         outline: &Outline,
         frame: &[u8],

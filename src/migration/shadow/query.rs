@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use crate::config::ElementPath;
-use crate::diff::{self, ABSENT, ContactData, Difference, Key, Options};
+use crate::diff::{self, ABSENT, ContactData, DiffOptions, Difference, NodeName};
 use crate::epp::value::Flag;
 use crate::epp::xml::{Element, inspect};
 use crate::epp::{Action, Command, Kind, Name, RegistrarId, Response, ResultCode, Target, Verb};
@@ -95,7 +95,7 @@ impl Query<'_> {
             Some(Kind::Contact) => ContactData::WithheldWithExtensions,
             _ => ContactData::Withheld,
         };
-        let options = Options {
+        let options = DiffOptions {
             times: true,
             roids: true,
             transaction_ids: false,
@@ -176,7 +176,8 @@ impl<'a> SideAnswer<'a> {
                     continue;
                 };
                 if reading.check_path.is_empty() {
-                    reading.check_path = [checked, entry, key].map(|e| Key::of(e).label()).into();
+                    reading.check_path =
+                        [checked, entry, key].map(|e| NodeName::of(e).label()).into();
                 }
                 // The key is the client's spelling: a server may fold the case of contact ids.
                 let answered = key.text.trim_ascii();

@@ -22,7 +22,7 @@ pub use session::SetupError;
 pub use statistics::Summary;
 pub use workload::WorkloadSpec;
 
-use crate::tools::replay::Account;
+use crate::tools::replay::TestAccount;
 use session::{BenchSession, Schedule};
 use statistics::Statistics;
 
@@ -30,7 +30,7 @@ use statistics::Statistics;
 #[derive(Debug)]
 pub struct BenchPlan {
     /// The accounts, which the sessions take in turn.
-    pub accounts: Vec<Account>,
+    pub accounts: Vec<TestAccount>,
     pub sessions: usize,
     pub duration: Duration,
     pub pace: Pace,

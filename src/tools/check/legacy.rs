@@ -5,14 +5,14 @@ use super::report::Checklist;
 use crate::config::Config;
 use crate::epp::RegistrarId;
 use crate::epp::greeting::Services;
-use crate::migration::{Legacy, fit_login};
+use crate::migration::{LegacyServer, fit_login};
 use crate::net::client::{Client, Error};
 use crate::route::Routes;
 use crate::upstream::Failure;
 
 pub async fn check(
     report: &mut Checklist,
-    legacy: &Legacy,
+    legacy: &LegacyServer,
     routes: &Routes,
     config: &Config,
     wrong: &WrongLogin,
@@ -78,7 +78,7 @@ async fn wrong_password(report: &mut Checklist, mut client: Client, wrong: &Wron
     }
 }
 
-async fn own_certificate(report: &mut Checklist, legacy: &Legacy, id: &RegistrarId) {
+async fn own_certificate(report: &mut Checklist, legacy: &LegacyServer, id: &RegistrarId) {
     match legacy.connect(Some(id)).await {
         Ok(client) => client.close().await,
         Err(error) => {

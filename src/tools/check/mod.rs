@@ -13,12 +13,12 @@ mod upstream;
 
 use std::sync::Arc;
 
-pub use report::{Finding, Level};
+pub use report::{Diagnosis, Level};
 
 use crate::cluster::Cluster;
 use crate::config::{self, Config};
 use crate::epp::RegistrarId;
-use crate::migration::{Legacy, MigrationStats};
+use crate::migration::{LegacyServer, MigrationStats};
 use crate::server::Settings;
 use credentials::WrongLogin;
 use report::Checklist;
@@ -28,7 +28,7 @@ use report::Checklist;
 pub async fn run(
     config: Config,
     registrar: Option<RegistrarId>,
-    observe: fn(Finding<'_>),
+    observe: fn(Diagnosis<'_>),
 ) -> Result<usize, config::Error> {
     let cluster = Arc::new(Cluster::join(config.cluster.as_ref()).await?);
     let settings = Settings::new(config, cluster.clone(), MigrationStats::new(&cluster).into())?;
@@ -56,7 +56,7 @@ pub async fn run(
     }
 
     let offered = dispatcher.menu();
-    let old_menu = dispatcher.legacy.as_ref().and_then(Legacy::menu);
+    let old_menu = dispatcher.legacy.as_ref().and_then(LegacyServer::menu);
     if routes.use_rpp() {
         extensions::name_server_forms(report, config, &offered.services);
     }

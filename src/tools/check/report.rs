@@ -3,13 +3,13 @@
 use std::fmt::Display;
 
 pub struct Checklist {
-    observe: fn(Finding<'_>),
+    observe: fn(Diagnosis<'_>),
     failures: usize,
     /// Whether any route leads to the server that is being tested.
     is_needed: bool,
 }
 
-pub struct Finding<'a> {
+pub struct Diagnosis<'a> {
     pub level: Level,
     /// The setting or the server that it is about.
     pub subject: &'a str,
@@ -23,21 +23,21 @@ pub enum Level {
 }
 
 impl Checklist {
-    pub fn new(observe: fn(Finding<'_>)) -> Self {
+    pub fn new(observe: fn(Diagnosis<'_>)) -> Self {
         Self { observe, failures: 0, is_needed: true }
     }
 
     pub fn pass(&self, subject: &str, text: impl Display) {
-        (self.observe)(Finding { level: Level::Pass, subject, text: &text });
+        (self.observe)(Diagnosis { level: Level::Pass, subject, text: &text });
     }
 
     pub fn warn(&self, subject: &str, text: impl Display) {
-        (self.observe)(Finding { level: Level::Warn, subject, text: &text });
+        (self.observe)(Diagnosis { level: Level::Warn, subject, text: &text });
     }
 
     pub fn fail(&mut self, subject: &str, text: impl Display) {
         self.failures += 1;
-        (self.observe)(Finding { level: Level::Fail, subject, text: &text });
+        (self.observe)(Diagnosis { level: Level::Fail, subject, text: &text });
     }
 
     /// Begins the findings on one of the two sides.

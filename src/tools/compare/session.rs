@@ -11,13 +11,13 @@ use crate::epp::login::Login;
 use crate::epp::namespace::{DOMAIN, EPP, TTL};
 use crate::epp::xml::{Element, Limits, Writer, inspect};
 use crate::epp::{Command, Kind, Request, Response, ResultCode, Target};
-use crate::migration::{Comparison, Legacy, LegacySession, Query};
+use crate::migration::{Comparison, LegacyServer, LegacySession, Query};
 use crate::telemetry::Trace;
 use crate::upstream::{Caller, Failure, Upstream};
 
 /// The two servers of a configuration. The routes play no part.
 pub struct ServerPair {
-    legacy: Legacy,
+    legacy: LegacyServer,
     upstream: Upstream,
     /// Whether RPP is known to show TTLs. In `2025-03` it is not, and asking would take a `POST`.
     has_ttls: bool,
@@ -33,7 +33,7 @@ impl ServerPair {
         let extensions = config::Extension::declare(&config.extensions, config.upstream.dialect)?;
         let upstream = Upstream::new(&config.upstream, extensions, &config.limits)?;
         Ok(Self {
-            legacy: Legacy::new(legacy, &config.registrars)?,
+            legacy: LegacyServer::new(legacy, &config.registrars)?,
             has_ttls: upstream.services().contains(TTL.uri),
             upstream,
             greeting: config.greeting.clone(),
@@ -72,7 +72,7 @@ impl<'a> PairedSession<'a> {
         let mut services: Services = client.services().clone();
         services.retain(|uri| !sides.greeting.hides(uri));
         let login = Login::new(plan.registrar.clone(), plan.password.clone(), services);
-        let client = Legacy::log_in_over(client, &login).await;
+        let client = LegacyServer::log_in_over(client, &login).await;
         let (client, _) = client.map_err(|failure| on_legacy(failure.cause()))?;
 
         let legacy = LegacySession::new(&sides.legacy, Some(client));
@@ -99,8 +99,9 @@ impl<'a> PairedSession<'a> {
             info(target, self.sides.has_ttls && login.services.contains(TTL.uri));
         let frame = frame.as_bytes();
         let query = Query { command: &command, registrar: &login.registrar, ignored };
-        let loan = self.legacy.lend();
-        let comparison = Comparison { query, frame, legacy: &loan, upstream, caller: &self.caller };
+        let handle = self.legacy.query_handle();
+        let comparison =
+            Comparison { query, frame, legacy: &handle, upstream, caller: &self.caller };
         let on_legacy = self.legacy.relay(legacy, login, &command.outline, frame, |_| Ok(()));
         let (old, new) = tokio::join!(on_legacy, comparison.ask_rpp());
 

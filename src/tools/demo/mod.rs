@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use tokio::net::TcpListener;
 
-use super::sandbox::{self, Exchange, Sandbox, SandboxOptions};
+use super::sandbox::{self, ObservedCall, Sandbox, SandboxOptions};
 use crate::config::Config;
 use crate::epp::ResultCode;
 use crate::extension::BuiltIn;
@@ -19,7 +19,7 @@ use crate::net::tls::{self, Identity};
 use crate::rpp::DialectName;
 use crate::server::{Server, Signals};
 
-pub struct Options {
+pub struct DemoOptions {
     pub dialect: DialectName,
     /// The gateway's port; 0 takes a free one.
     pub port: u16,
@@ -28,13 +28,13 @@ pub struct Options {
 }
 
 /// What there is to show, as it happens.
-pub enum Event<'a> {
+pub enum DemoEvent<'a> {
     Command {
         registrar: &'a str,
         title: &'a str,
     },
     /// A call has reached the sandbox.
-    Call(&'a Exchange),
+    Call(&'a ObservedCall),
     /// A response has arrived. `values` holds some of its elements, by name.
     Response {
         code: ResultCode,
@@ -55,11 +55,11 @@ pub struct Setup {
     pub config: PathBuf,
 }
 
-pub type DemoObserver = fn(Event<'_>);
+pub type DemoObserver = fn(DemoEvent<'_>);
 pub type Error = Box<dyn std::error::Error>;
 
-pub async fn run(options: Options, observe: DemoObserver) -> Result<(), Error> {
-    let Options { dialect, port, keeps_serving } = options;
+pub async fn run(options: DemoOptions, observe: DemoObserver) -> Result<(), Error> {
+    let DemoOptions { dialect, port, keeps_serving } = options;
     let folder = tempfile::Builder::new().prefix("epp2rpp-demo-").tempdir()?;
     let file = |name: &str| folder.path().join(name);
     certificates::write(folder.path())?;
@@ -82,7 +82,7 @@ pub async fn run(options: Options, observe: DemoObserver) -> Result<(), Error> {
     let session = async {
         let outcome = tour::play(&endpoint, observe).await;
         if keeps_serving && outcome.is_ok() {
-            observe(Event::Serving(&setup));
+            observe(DemoEvent::Serving(&setup));
         } else {
             gateway.stop();
         }
@@ -108,7 +108,7 @@ async fn start_sandbox(dialect: DialectName, observe: DemoObserver) -> Result<St
     let url = format!("http://{}{}", listener.local_addr()?, sandbox::BASE_PATH);
     let options = SandboxOptions { dialect, extensions: true, ..SandboxOptions::default() };
     let sandbox = Sandbox::new(options);
-    tokio::spawn(sandbox.observed_by(move |call| observe(Event::Call(call))).serve(listener));
+    tokio::spawn(sandbox.observed_by(move |call| observe(DemoEvent::Call(call))).serve(listener));
     Ok(url)
 }
 

@@ -1,7 +1,7 @@
 //! The demo's session: a domain's life, from a check to a transfer between two registrars, and
 //! then a premium name at its price.
 
-use super::{DemoObserver, Error, Event};
+use super::{DemoEvent, DemoObserver, Error};
 use crate::epp::value::Secret;
 use crate::epp::xml::{Element, inspect};
 use crate::epp::{Response, namespace};
@@ -59,7 +59,7 @@ impl TourSession {
         password: &str,
         observe: DemoObserver,
     ) -> Result<Self, Error> {
-        observe(Event::Command { registrar: id, title: "log in" });
+        observe(DemoEvent::Command { registrar: id, title: "log in" });
         let mut client = endpoint.connect().await?;
         let login = client.login(&id.parse()?, &Secret::new(password)).await;
         let registrar = Self { id, client, observe };
@@ -91,7 +91,7 @@ impl TourSession {
         command: &str,
         shown: &[&str],
     ) -> Result<Vec<String>, Error> {
-        (self.observe)(Event::Command { registrar: self.id, title });
+        (self.observe)(DemoEvent::Command { registrar: self.id, title });
         let prefixed = namespace::KNOWN
             .iter()
             .filter(|known| command.contains(&format!("<{}:", known.prefix)));
@@ -115,7 +115,7 @@ impl TourSession {
 
     /// Shows a response. If its command has failed, the error ends the session.
     fn report(&self, response: &Response, values: &[(&str, String)]) -> Result<(), Error> {
-        (self.observe)(Event::Response { code: response.code, values });
+        (self.observe)(DemoEvent::Response { code: response.code, values });
         if response.code.is_success() {
             return Ok(());
         }

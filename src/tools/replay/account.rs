@@ -12,14 +12,14 @@ use crate::net::client::{self, Client, Endpoint};
 use crate::record::MASK;
 
 #[derive(Clone, Debug)]
-pub struct Account {
+pub struct TestAccount {
     pub id: RegistrarId,
     pub password: Secret,
     /// The server, with this account's certificate.
     pub endpoint: Endpoint,
 }
 
-impl Account {
+impl TestAccount {
     pub fn ids(accounts: &[Self]) -> Vec<&str> {
         accounts.iter().map(|account| account.id.as_str()).collect()
     }

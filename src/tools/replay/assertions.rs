@@ -1,11 +1,11 @@
 //! Checks a response against what its step asks for.
 
-use crate::diff::{ABSENT, Difference, Options, SECRET};
+use crate::diff::{ABSENT, DiffOptions, Difference, SECRET};
 use crate::epp::secret::Secrets;
 use crate::epp::xml::{Element, Malformed, escape};
 use crate::epp::{Response, ResultCode};
 use crate::record::MASK;
-use crate::tools::script::model::{Check, Condition, Exchange, Recommendation};
+use crate::tools::script::model::{Condition, Exchange, Recommendation, ResponseCheck};
 use crate::tools::script::{CODE, Expectation, Outgoing, Unfilled, Variables};
 
 /// Why a case ends early.
@@ -21,7 +21,7 @@ pub struct Assertions<'a> {
     pub response: &'a Element<'a>,
     pub secrets: &'a Secrets,
     pub variables: &'a Variables,
-    pub options: Options,
+    pub options: DiffOptions,
 }
 
 impl Assertions<'_> {
@@ -36,7 +36,7 @@ impl Assertions<'_> {
             return Ok(differences);
         }
         for elements in &self.exchange.has {
-            let options = Options { any_order: true, ..self.options };
+            let options = DiffOptions { any_order: true, ..self.options };
             let elements = Expectation::new(&elements.fill(self.variables)?)?;
             differences.extend(elements.differences(self.response, options)?);
         }
@@ -68,9 +68,9 @@ impl Assertions<'_> {
         let mut notes = Vec::new();
         for Recommendation { check, because } in &self.exchange.recommendations {
             let differences = match check {
-                Check::Has(template) => Expectation::new(&template.fill(self.variables)?)?
+                ResponseCheck::Has(template) => Expectation::new(&template.fill(self.variables)?)?
                     .differences(self.response, self.options)?,
-                Check::Lacks(condition) => Vec::from_iter(self.unwanted(condition)?),
+                ResponseCheck::Lacks(condition) => Vec::from_iter(self.unwanted(condition)?),
             };
             if !differences.is_empty() {
                 let words = because.iter().cloned().chain(self.describe(differences));

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use bytes::Bytes;
 
-use super::account::{Account, LoginError};
+use super::account::{LoginError, TestAccount};
 use crate::epp::greeting::Services;
 use crate::epp::xml::inspect;
 use crate::epp::{Response, ResultCode};
@@ -12,7 +12,7 @@ use crate::net::client::{self, Client};
 use crate::tools::script::model::SessionRef;
 
 pub struct Connections {
-    accounts: Vec<Account>,
+    accounts: Vec<TestAccount>,
     open: HashMap<SessionKey, OpenSession>,
     /// Why each of these accounts got no session. They are not tried again, so as not to lock them.
     failures: HashMap<usize, String>,
@@ -29,7 +29,7 @@ struct OpenSession {
 
 impl Connections {
     /// Connects as the first account, to learn what the server offers.
-    pub async fn open(accounts: Vec<Account>) -> Result<(Self, Services), LoginError> {
+    pub async fn open(accounts: Vec<TestAccount>) -> Result<(Self, Services), LoginError> {
         let mut open = HashMap::new();
         let mut services = Services::default();
         if let Some(account) = accounts.first() {
@@ -40,7 +40,7 @@ impl Connections {
         Ok((Self { accounts, open, failures: HashMap::new() }, services))
     }
 
-    pub fn account(&self, session_ref: &SessionRef) -> Option<&Account> {
+    pub fn account(&self, session_ref: &SessionRef) -> Option<&TestAccount> {
         self.index(session_ref).map(|index| &self.accounts[index])
     }
 

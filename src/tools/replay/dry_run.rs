@@ -3,7 +3,7 @@
 use super::assertions;
 use super::run::RunSettings;
 use crate::epp::xml::{escape, inspect};
-use crate::tools::script::model::{Action, Script};
+use crate::tools::script::model::{Script, StepAction};
 use crate::tools::script::{Outgoing, Variables};
 
 /// A command that a script would send.
@@ -39,10 +39,10 @@ pub fn dry_run(
 }
 
 /// Sets the variables that an action sets, and gives the text of its command, if it has one.
-fn perform(action: &Action, variables: &mut Variables) -> Option<Result<String, String>> {
+fn perform(action: &StepAction, variables: &mut Variables) -> Option<Result<String, String>> {
     match action {
-        Action::Login(login) => Some(Ok(login.frame.clone())),
-        Action::Exchange(exchange) => {
+        StepAction::Login(login) => Some(Ok(login.frame.clone())),
+        StepAction::Exchange(exchange) => {
             let command = exchange.command.fill(variables);
             let expected = exchange.response.as_ref().and_then(|r| r.fill(variables).ok());
             let expected = expected.unwrap_or_default();
@@ -53,11 +53,11 @@ fn perform(action: &Action, variables: &mut Variables) -> Option<Result<String, 
                 command.map_err(|_| "it quotes a value that only a server's response gives".into()),
             )
         }
-        Action::Let(name, value) => {
+        StepAction::Let(name, value) => {
             variables.extend(value.fill(variables).map(|value| (name.clone(), value)));
             None
         }
-        Action::Drain(_) => None,
+        StepAction::Drain(_) => None,
     }
 }
 

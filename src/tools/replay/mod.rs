@@ -11,7 +11,7 @@ mod junit;
 mod player;
 mod run;
 
-pub use account::{Account, LoginError};
+pub use account::{LoginError, TestAccount};
 pub use case::{Case, CaseResult, Played};
 pub use console::ConsoleReport;
 pub use dry_run::{PlannedCommand, dry_run};
@@ -21,7 +21,7 @@ pub use player::Player;
 pub use run::{Glue, RunSettings, run_id};
 
 use crate::tools::script::model::Script;
-use crate::tools::script::reader::{self, Reader};
+use crate::tools::script::reader::{self, ScriptReader};
 
 /// The built-in suite. Later files use the objects and variables of earlier ones.
 pub fn suite() -> Result<Vec<Script>, reader::Error> {
@@ -42,7 +42,7 @@ pub fn suite() -> Result<Vec<Script>, reader::Error> {
         "transfer.epp",
         "delete.epp"
     ];
-    let mut reader = Reader::default();
+    let mut reader = ScriptReader::default();
     files.iter().try_for_each(|(name, text)| reader.read(name, text))?;
     Ok(reader.finish(&[])?.scripts)
 }

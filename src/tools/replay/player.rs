@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use bytes::Bytes;
 
-use super::account::{Account, LoginError};
+use super::account::{LoginError, TestAccount};
 use super::assertions::{self, Assertions, Halt};
 use super::case::{Case, CaseResult, Played, PlayedExchange};
 use super::connections::{Connections, SessionError};
@@ -16,7 +16,7 @@ use crate::epp::secret::Secrets;
 use crate::epp::xml::{self, Element, Limits, escape, inspect};
 use crate::record::MASK;
 use crate::tools::script::model::{
-    Action, Exchange, Prerequisite, Script, Section, SessionRef, Step, Terms, Title,
+    Exchange, Preconditions, Prerequisite, Script, Section, SessionRef, Step, StepAction, Title,
 };
 use crate::tools::script::{Expectation, Outgoing, Variables};
 
@@ -36,8 +36,8 @@ pub struct Player {
 }
 
 impl Player {
-    pub async fn connect(accounts: Vec<Account>, run: RunSettings) -> Result<Self, LoginError> {
-        let variables = run.variables(&Account::ids(&accounts));
+    pub async fn connect(accounts: Vec<TestAccount>, run: RunSettings) -> Result<Self, LoginError> {
+        let variables = run.variables(&TestAccount::ids(&accounts));
         let (connections, offered) = Connections::open(accounts).await?;
         Ok(Self {
             connections,
@@ -107,13 +107,13 @@ impl Player {
     fn title(&self, section: &Section) -> String {
         match (&section.title, section.steps.first()) {
             (Title::Given(title), _) => title.clone(),
-            (_, Some(Step { line, action: Action::Exchange(exchange), .. })) => {
+            (_, Some(Step { line, action: StepAction::Exchange(exchange), .. })) => {
                 let text = exchange.command.fill(&self.variables);
                 let command =
                     Outgoing::new(&text.unwrap_or_else(|_| exchange.command.sample()), "");
                 format!("{} (line {line})", command.map(|c| c.title()).unwrap_or_default())
             }
-            (_, Some(Step { line, action: Action::Login(_), session_ref })) => {
+            (_, Some(Step { line, action: StepAction::Login(_), session_ref })) => {
                 let account = self.connections.account(session_ref);
                 format!("login as {} (line {line})", account.map_or("", |a| a.id.as_str()))
             }
@@ -146,12 +146,12 @@ impl Player {
         mem::take(&mut self.exchanges)
     }
 
-    fn unoffered(&self, terms: &Terms) -> Option<String> {
+    fn unoffered(&self, terms: &Preconditions) -> Option<String> {
         let uri = terms.needs.iter().find(|uri| !self.offered.contains(uri))?;
         Some(format!("the greeting does not offer {uri}"))
     }
 
-    fn unset(&self, terms: &Terms) -> Option<String> {
+    fn unset(&self, terms: &Preconditions) -> Option<String> {
         let is_unset = |p: &&Prerequisite| !self.variables.contains_key(&p.variable);
         Some(match terms.requires.iter().find(is_unset)? {
             Prerequisite { case: Some(title), .. } => format!("it builds on \"{title}\""),
@@ -159,21 +159,21 @@ impl Player {
         })
     }
 
-    async fn step(&mut self, step: &Step, terms: &Terms) -> Result<(), Halt> {
+    async fn step(&mut self, step: &Step, terms: &Preconditions) -> Result<(), Halt> {
         if let Some(account) = self.connections.account(&step.session_ref) {
             self.variables.insert("account".into(), escape(account.id.as_str()).into());
             self.variables.insert("password".into(), escape(account.password.expose()).into());
         }
         match &step.action {
-            Action::Exchange(exchange) => self.exchange(step, exchange, &terms.policy).await,
-            Action::Login(login) => {
+            StepAction::Exchange(exchange) => self.exchange(step, exchange, &terms.policy).await,
+            StepAction::Login(login) => {
                 let outcome = self.connections.renew(&step.session_ref, &login.extensions).await;
                 let (command, response) = outcome?;
                 self.record(step, command, Some(&response));
                 Ok(())
             }
-            Action::Drain(text) => self.drain(step, &text.fill(&self.variables)?).await,
-            Action::Let(name, value) => {
+            StepAction::Drain(text) => self.drain(step, &text.fill(&self.variables)?).await,
+            StepAction::Let(name, value) => {
                 self.variables.insert(name.clone(), value.fill(&self.variables)?);
                 Ok(())
             }

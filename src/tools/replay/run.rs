@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-use crate::diff::Options;
+use crate::diff::DiffOptions;
 use crate::epp::xml::escape;
 use crate::tools::script::{GLUE, Variables};
 
@@ -11,7 +11,7 @@ pub struct RunSettings {
     pub id: String,
     pub zone: String,
     pub glue: Glue,
-    pub options: Options,
+    pub options: DiffOptions,
 }
 
 /// The addresses that hosts are given.
@@ -24,7 +24,7 @@ pub struct Glue {
 impl RunSettings {
     pub fn new(zone: &str) -> Self {
         let glue = Glue::DOCUMENTATION;
-        Self { id: run_id(), zone: zone.to_owned(), glue, options: Options::default() }
+        Self { id: run_id(), zone: zone.to_owned(), glue, options: DiffOptions::default() }
     }
 
     /// The variables that hold from the first line on, with these accounts' ids.

@@ -46,7 +46,7 @@ pub const BASE_PATH: &str = "/rpp/v1";
 
 /// A request, and how it was answered.
 #[derive(Clone, Debug)]
-pub struct Exchange {
+pub struct ObservedCall {
     pub method: Method,
     /// The path from the origin's root, with any query.
     pub path: String,
@@ -67,7 +67,7 @@ pub struct Sandbox {
     observer: Option<Box<ExchangeObserver>>,
 }
 
-type ExchangeObserver = dyn Fn(&Exchange) + Send + Sync;
+type ExchangeObserver = dyn Fn(&ObservedCall) + Send + Sync;
 
 impl Sandbox {
     pub fn new(mut options: SandboxOptions) -> Self {
@@ -84,7 +84,7 @@ impl Sandbox {
     }
 
     /// Reports every exchange before its reply is sent.
-    pub fn observed_by(self, observer: impl Fn(&Exchange) + Send + Sync + 'static) -> Self {
+    pub fn observed_by(self, observer: impl Fn(&ObservedCall) + Send + Sync + 'static) -> Self {
         Self { observer: Some(Box::new(observer)), ..self }
     }
 
@@ -130,7 +130,7 @@ impl Sandbox {
             Err(_) => HttpAnswer::text(StatusCode::BAD_REQUEST, "the body was cut short"),
         };
         if let Some(observer) = &self.observer {
-            observer(&Exchange {
+            observer(&ObservedCall {
                 method: call.method.clone(),
                 path: call.uri.path_and_query().map(ToString::to_string).unwrap_or_default(),
                 body: call.body.clone(),

@@ -1,7 +1,7 @@
 //! What the `S:` lines of a session file ask of a response.
 
 use super::frame;
-use crate::diff::{self, ABSENT, Difference, Options, SECRET, result_code};
+use crate::diff::{self, ABSENT, DiffOptions, Difference, SECRET, result_code};
 use crate::epp::xml::{self, Element, Limits, Malformed};
 
 #[derive(Debug)]
@@ -52,7 +52,7 @@ impl Expectation {
     pub fn differences(
         &self,
         response: &Element<'_>,
-        options: Options,
+        options: DiffOptions,
     ) -> Result<Vec<Difference>, Malformed> {
         let mut found = match self {
             Self::Whole(text) => {
@@ -106,7 +106,7 @@ mod tests {
         let response = response.unwrap();
         let response = xml::parse(&response, Limits::default()).unwrap();
         let found =
-            Expectation::new(expectation).unwrap().differences(&response, Options::default());
+            Expectation::new(expectation).unwrap().differences(&response, DiffOptions::default());
         let line = |d: Difference| format!("{}: {} / {}", d.element, d.expected, d.actual);
         found.unwrap().into_iter().map(line).collect()
     }

@@ -5,7 +5,7 @@
 
 use std::borrow::Cow;
 
-use crate::diff::Key;
+use crate::diff::NodeName;
 use crate::epp::Kind;
 use crate::epp::namespace::{EPP, KNOWN, Namespace};
 use crate::epp::xml::{self, Element, Fragment, Limits, Malformed, Writer};
@@ -42,7 +42,7 @@ impl Outgoing {
             return "malformed frame".to_owned();
         };
         let (verb, object) = parts(&root);
-        let label = Key::of(object.unwrap_or(verb)).label();
+        let label = NodeName::of(object.unwrap_or(verb)).label();
         let id = object.and_then(|object| ids(object).next());
         let words = [Some(&*label), verb.attribute("op"), id];
         words.into_iter().flatten().flat_map(str::split_whitespace).collect::<Vec<_>>().join(" ")

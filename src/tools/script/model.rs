@@ -1,7 +1,7 @@
 //! What a session file, or captured traffic, asks to be done and to be seen.
 
 use super::template::Template;
-use crate::diff::Path;
+use crate::diff::ValuePath;
 
 /// The sections of one file.
 #[derive(Debug)]
@@ -14,7 +14,7 @@ pub struct Script {
 #[derive(Debug)]
 pub struct Section {
     pub title: Title,
-    pub terms: Terms,
+    pub terms: Preconditions,
     pub steps: Vec<Step>,
 }
 
@@ -29,7 +29,7 @@ pub enum Title {
 
 /// When a section runs, and what it leaves to the server's choice.
 #[derive(Clone, Debug, Default)]
-pub struct Terms {
+pub struct Preconditions {
     /// The URIs that the greeting must offer.
     pub needs: Vec<String>,
     pub requires: Vec<Prerequisite>,
@@ -50,7 +50,7 @@ pub struct Prerequisite {
 pub struct Step {
     pub line: usize,
     pub session_ref: SessionRef,
-    pub action: Action,
+    pub action: StepAction,
 }
 
 /// The connection that a step uses.
@@ -63,7 +63,7 @@ pub struct SessionRef {
 }
 
 #[derive(Debug)]
-pub enum Action {
+pub enum StepAction {
     Exchange(Exchange),
     /// Begins a new session with the account's own id and password.
     Login(CapturedLogin),
@@ -78,7 +78,7 @@ pub struct Exchange {
     pub command: Template,
     /// The expected response. Without one, any success will do.
     pub response: Option<Template>,
-    pub captures: Vec<(String, Path)>,
+    pub captures: Vec<(String, ValuePath)>,
     /// Elements that the response must hold, with the repeats in any order.
     pub has: Vec<Template>,
     pub lacks: Vec<Condition>,
@@ -99,19 +99,19 @@ pub struct CapturedLogin {
 /// The condition that a response has something at a path, or this value there.
 #[derive(Debug)]
 pub struct Condition {
-    pub path: Path,
+    pub path: ValuePath,
     pub value: Option<Template>,
 }
 
 /// What a response should be like. One that is not gets a note, and does not fail.
 #[derive(Debug)]
 pub struct Recommendation {
-    pub check: Check,
+    pub check: ResponseCheck,
     pub because: Option<String>,
 }
 
 #[derive(Debug)]
-pub enum Check {
+pub enum ResponseCheck {
     /// Result codes and elements, as in an `S:` line.
     Has(Template),
     Lacks(Condition),
@@ -120,7 +120,7 @@ pub enum Check {
 impl Section {
     /// Makes one step a case of its own.
     pub fn of(step: Step) -> Self {
-        Self { title: Title::OfCommand, terms: Terms::default(), steps: vec![step] }
+        Self { title: Title::OfCommand, terms: Preconditions::default(), steps: vec![step] }
     }
 }
 

@@ -9,8 +9,8 @@ use super::expectation::Expectation;
 use super::frame::{self, Outgoing};
 use super::lines::{self, NumberedLine, Sender};
 use super::model::{
-    Action, Check, Condition, Exchange, Prerequisite, Recommendation, Section, SessionRef, Step,
-    Terms, Title,
+    Condition, Exchange, Preconditions, Prerequisite, Recommendation, ResponseCheck, Section,
+    SessionRef, Step, StepAction, Title,
 };
 use super::template::{BadVariable, GLUE, Template};
 use crate::diff::BadPath;
@@ -36,7 +36,7 @@ struct Parser<'r> {
     defined: &'r mut Defined,
     sections: Vec<Section>,
     /// The terms that hold for every section of the file.
-    terms: Terms,
+    terms: Preconditions,
     session_ref: SessionRef,
     /// Whether a `case` or `cleanup` line has been read.
     in_section: bool,
@@ -52,7 +52,7 @@ impl<'r> Parser<'r> {
         let mut parser = Self {
             defined,
             sections: Vec::new(),
-            terms: Terms::default(),
+            terms: Preconditions::default(),
             session_ref: SessionRef::first(),
             in_section: false,
             line: 1,
@@ -105,7 +105,7 @@ impl<'r> Parser<'r> {
         };
         checked.map_err(|error| self.malformed(command, error))?;
         self.line = command[0].number;
-        self.add(Action::Exchange(exchange));
+        self.add(StepAction::Exchange(exchange));
         Ok(())
     }
 
@@ -157,9 +157,11 @@ impl<'r> Parser<'r> {
             "let" => {
                 let value = self.template(rest)?;
                 let name = self.define(word)?;
-                self.add(Action::Let(name, value));
+                self.add(StepAction::Let(name, value));
             }
-            "drain" if !argument.is_empty() => self.add(Action::Drain(self.template(argument)?)),
+            "drain" if !argument.is_empty() => {
+                self.add(StepAction::Drain(self.template(argument)?))
+            }
             "capture" => {
                 let capture = (self.define(word)?, rest.parse()?);
                 self.last_exchange("capture")?.captures.push(capture);
@@ -198,8 +200,8 @@ impl<'r> Parser<'r> {
         self.sections.push(Section { title, terms: self.terms.clone(), steps: Vec::new() });
     }
 
-    fn add(&mut self, action: Action) {
-        let is_exchange = matches!(action, Action::Exchange(_));
+    fn add(&mut self, action: StepAction) {
+        let is_exchange = matches!(action, StepAction::Exchange(_));
         let step = Step { line: self.line, session_ref: self.session_ref.clone(), action };
         match self.sections.last_mut().filter(|_| self.in_section) {
             Some(section) => section.steps.push(step),
@@ -211,24 +213,24 @@ impl<'r> Parser<'r> {
     }
 
     /// The terms of the current section, or of the whole file before its first case.
-    fn terms(&mut self) -> &mut Terms {
+    fn terms(&mut self) -> &mut Preconditions {
         let section = self.sections.last_mut().filter(|_| self.in_section);
         section.map_or(&mut self.terms, |section| &mut section.terms)
     }
 
     fn last_exchange(&mut self, keyword: &'static str) -> Result<&mut Exchange, Mistake> {
         match self.sections.last_mut().and_then(|section| section.steps.last_mut()) {
-            Some(Step { action: Action::Exchange(exchange), .. }) => Ok(exchange),
+            Some(Step { action: StepAction::Exchange(exchange), .. }) => Ok(exchange),
             _ => Err(Mistake::WithoutCommand(keyword)),
         }
     }
 
-    fn check(&self, text: &str) -> Result<Check, Mistake> {
+    fn check(&self, text: &str) -> Result<ResponseCheck, Mistake> {
         if let ("lack", condition) = first_word(text) {
             let (path, value) = first_word(condition);
-            return Ok(Check::Lacks(self.condition(path, value)?));
+            return Ok(ResponseCheck::Lacks(self.condition(path, value)?));
         }
-        self.expectation(text).map(Check::Has)
+        self.expectation(text).map(ResponseCheck::Has)
     }
 
     fn expectation(&self, text: &str) -> Result<Template, Mistake> {
@@ -338,7 +340,7 @@ enum Mistake {
     #[error(transparent)]
     Variable(#[from] BadVariable),
     #[error(transparent)]
-    Path(#[from] BadPath),
+    ValuePath(#[from] BadPath),
 }
 
 #[cfg(test)]
@@ -356,7 +358,7 @@ mod tests {
             session 7 as Client Y\nC: <logout/>";
         let sections = read(text).unwrap();
         let [first, second] = [0, 1].map(|index| &sections[index].steps[0]);
-        let Action::Exchange(exchange) = &first.action else { panic!() };
+        let StepAction::Exchange(exchange) = &first.action else { panic!() };
         assert_eq!(exchange.command.sample(), "<epp>\n <hello/>\n</epp>\n");
         assert_eq!(exchange.response.as_ref().unwrap().sample(), "<epp/>\n");
         assert_eq!(

@@ -14,7 +14,7 @@ use super::grammar::HELP;
 use super::history;
 use super::words::ShellLine;
 use crate::tools::display::print_error;
-use crate::tools::replay::Account;
+use crate::tools::replay::TestAccount;
 use crate::tools::script::Outgoing;
 
 pub struct Shell {
@@ -29,7 +29,7 @@ pub struct Shell {
 impl Shell {
     pub const HELP: &str = HELP;
 
-    pub fn new(accounts: &[Account]) -> Result<Self, ReadlineError> {
+    pub fn new(accounts: &[TestAccount]) -> Result<Self, ReadlineError> {
         let config = Config::builder().completion_type(CompletionType::List);
         let mut editor = Editor::with_config(config.max_history_size(HISTORY)?.build())?;
         let ids = accounts.iter().map(|account| account.id.to_string()).collect();

@@ -7,7 +7,7 @@ use super::grammar::{self, Clause, Keyword, OPERATIONS};
 use crate::epp::Kind;
 use crate::epp::xml::escape;
 use crate::tools::script::Template;
-use crate::tools::script::model::{Action, Exchange, Script, Section, SessionRef, Step};
+use crate::tools::script::model::{Exchange, Script, Section, SessionRef, Step, StepAction};
 
 /// What a line of input asks for.
 #[derive(Debug, PartialEq)]
@@ -33,7 +33,7 @@ pub fn script(name: &str, lines: impl IntoIterator<Item = (usize, ShellLine)>) -
     for (number, line) in lines {
         match line {
             ShellLine::Command(xml) => {
-                let action = Action::Exchange(Exchange::new(Template::literal(&xml)));
+                let action = StepAction::Exchange(Exchange::new(Template::literal(&xml)));
                 let session_ref = session_ref.clone();
                 sections.push(Section::of(Step { line: number, session_ref, action }));
             }

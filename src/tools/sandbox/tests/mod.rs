@@ -315,7 +315,7 @@ async fn an_oversized_body_is_refused_and_observed() {
     let mut status_line = [0; 12];
     stream.read_exact(&mut status_line).await.unwrap();
     assert_eq!(&status_line, b"HTTP/1.1 413");
-    let Exchange { method, path, body, status, code } = seen.try_recv().unwrap();
+    let ObservedCall { method, path, body, status, code } = seen.try_recv().unwrap();
     assert_eq!((method, &*path, status.as_u16()), (Method::POST, "/rpp/v1/domains?a=b", 413));
     assert_eq!((body.len(), code), (0, None));
 }

@@ -15,7 +15,7 @@ use crate::epp::xml::{self, Limits, Malformed};
 /// A variable holds from the line that sets it onwards, and a captured response may stand in
 /// another file than its command. So one reader takes all the texts, in their order.
 #[derive(Default)]
-pub struct Reader {
+pub struct ScriptReader {
     purpose: Purpose,
     defined: Defined,
     texts: Vec<(String, ParsedText)>,
@@ -34,7 +34,7 @@ pub struct ParsedInput {
     pub notices: Vec<String>,
 }
 
-impl Reader {
+impl ScriptReader {
     pub fn new(purpose: Purpose) -> Self {
         Self { purpose, ..Self::default() }
     }

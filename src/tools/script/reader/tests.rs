@@ -1,21 +1,21 @@
 use super::*;
 use crate::tools::script::Variables;
-use crate::tools::script::model::Action;
+use crate::tools::script::model::StepAction;
 
 /// Each step as `account: command => response`, by the text in its frames, and the notices.
 fn read(texts: &[&str]) -> Result<(Vec<String>, Vec<String>), String> {
-    let mut reader = Reader::default();
+    let mut reader = ScriptReader::default();
     texts.iter().try_for_each(|text| reader.read("f", text)).map_err(|e| e.to_string())?;
     let ParsedInput { scripts, notices } =
         reader.finish(&["ClientX", "ClientY"]).map_err(|e| e.to_string())?;
     let steps = scripts.iter().flat_map(|s| &s.sections).flat_map(|s| &s.steps).map(|step| {
         let what = match &step.action {
-            Action::Exchange(exchange) => {
+            StepAction::Exchange(exchange) => {
                 let frames = [Some(&exchange.command), exchange.response.as_ref()];
                 let frames = frames.into_iter().flatten().map(|frame| gist(&frame.sample()));
                 frames.collect::<Vec<_>>().join(" => ")
             }
-            Action::Login(_) => "login".to_owned(),
+            StepAction::Login(_) => "login".to_owned(),
             other => format!("{other:?}"),
         };
         format!("{}: {what}", step.session_ref.account)
@@ -278,11 +278,11 @@ fn what_the_captured_server_chose_is_taken_from_the_replay() {
             "<command><renew><r><name>a.example</name><curExpDate>2020-01-02</curExpDate></r></renew></command>",
         ),
     ];
-    let mut reader = Reader::default();
+    let mut reader = ScriptReader::default();
     reader.read("f", &frames.join("\n")).unwrap();
     let sections = reader.finish(&["ClientX"]).unwrap().scripts.remove(0).sections;
     let [poll, ack, renew] = [1, 2, 3].map(|index| match &sections[index].steps[0].action {
-        Action::Exchange(exchange) => exchange,
+        StepAction::Exchange(exchange) => exchange,
         other => panic!("{other:?}"),
     });
 

@@ -11,7 +11,7 @@ use crate::epp::ResultCode;
 use crate::epp::greeting::Services;
 use crate::epp::xml::{Element, Malformed};
 use crate::record::ServerValues;
-use crate::tools::script::model::{Action, CapturedLogin, Exchange, Section, SessionRef, Step};
+use crate::tools::script::model::{CapturedLogin, Exchange, Section, SessionRef, Step, StepAction};
 use crate::tools::script::template::Template;
 
 pub struct Converted {
@@ -141,8 +141,10 @@ impl<'a> Converter<'a> {
         let session_ref = SessionRef::of(self.account(captured.login).unwrap_or(1));
         let root = frame.root().ok();
         let action = match root.as_ref().and_then(|root| root.first("command")?.first("login")) {
-            Some(login) => Action::Login(self.login(captured.command, login)),
-            None => Action::Exchange(self.exchange(captured, root.as_ref(), &session_ref.account)),
+            Some(login) => StepAction::Login(self.login(captured.command, login)),
+            None => {
+                StepAction::Exchange(self.exchange(captured, root.as_ref(), &session_ref.account))
+            }
         };
         Step { line: frame.line(), session_ref, action }
     }

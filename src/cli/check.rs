@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use super::{Exit, Outcome, block_on};
+use super::{Exit, Outcome, block_on, conclude};
 use crate::config::Config;
 use crate::epp::RegistrarId;
-use crate::tools::check::{self, Diagnosis, Level};
+use crate::tools::check;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -19,18 +19,7 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments) -> Outcome {
     let config = Config::load(&arguments.config).map_err(Exit::usage)?;
-    let checks = check::run(config, arguments.registrar, print);
-    match block_on(async { checks.await.map_err(Exit::usage) })? {
-        0 => Ok(()),
-        count => Err(Exit::work(format!("{count} of the checks failed"))),
-    }
-}
-
-fn print(Diagnosis { level, subject, text }: Diagnosis<'_>) {
-    let mark = match level {
-        Level::Pass => "ok",
-        Level::Warn => "warn",
-        Level::Fail => "FAIL",
-    };
-    say!("{mark:<5} {subject}: {text}");
+    let checks = check::run(config, arguments.registrar);
+    let failures = block_on(async { checks.await.map_err(Exit::usage) })?;
+    conclude(failures == 0, format!("{failures} of the checks failed"))
 }

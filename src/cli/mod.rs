@@ -1,4 +1,4 @@
-//! The command line: a file for each subcommand, which reads its arguments and prints its results.
+//! The command line: each subcommand reads its arguments, runs a tool and gives an exit status.
 
 /// Prints one line, in which no value can steer the terminal or begin another line. A longer text
 /// names its `TextFormat` first, as in `say!(Json: "{document:#}")`.
@@ -15,30 +15,26 @@ macro_rules! complain {
     ($($argument:tt)*) => { crate::tools::display::print_error(&format!($($argument)*)) };
 }
 
+mod admin;
 mod bench;
 mod call;
 mod check;
 mod compare;
-mod completions;
-mod config;
 mod demo;
-mod man;
-mod node;
+mod reference;
 mod replay;
 mod sandbox;
 mod schema;
 mod send;
 mod serve;
-mod sessions;
 mod target;
 mod translate;
-mod unlock;
 
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::Parser;
 
 use crate::tools::input::ScriptInput;
 use crate::tools::script::Purpose;
@@ -47,12 +43,6 @@ use crate::tools::script::model::Script;
 /// A gateway that lets unmodified EPP clients run a domain registry over RPP.
 #[derive(Parser)]
 #[command(name = "epp2rpp", version)]
-struct Arguments {
-    #[command(subcommand)]
-    command: Subcommands,
-}
-
-#[derive(Subcommand)]
 enum Subcommands {
     /// Start a sandbox and a gateway, show a short session, and keep serving
     Demo(demo::Arguments),
@@ -63,9 +53,9 @@ enum Subcommands {
     /// Read domains with their hosts and contacts on the old server and on RPP, and compare them
     Compare(compare::Arguments),
     /// List the sessions of a running gateway, or end those of one registrar
-    Sessions(sessions::Arguments),
+    Sessions(admin::SessionsArguments),
     /// Lift a registrar's lockout on a running gateway
-    Unlock(unlock::Arguments),
+    Unlock(admin::UnlockArguments),
     /// Print the RPP calls for EPP commands, offline
     Translate(translate::Arguments),
     /// Print the JSON Schema that an RPP server must implement for an EPP extension
@@ -81,45 +71,40 @@ enum Subcommands {
     /// Print a sample configuration that shows and explains every setting
     Config,
     /// Print a shell's completion script for this program
-    Completions(completions::Arguments),
+    Completions(reference::CompletionsArguments),
     /// Print the manual page, in the format that man reads
-    Man(man::Arguments),
+    Man(reference::ManArguments),
 }
 
 /// Runs the command that the process's arguments name.
 pub fn run() -> ExitCode {
-    let outcome = match Arguments::parse().command {
+    let outcome = match Subcommands::parse() {
         Subcommands::Demo(arguments) => demo::run(arguments),
         Subcommands::Serve(arguments) => serve::run(arguments),
         Subcommands::Check(arguments) => check::run(arguments),
         Subcommands::Compare(arguments) => compare::run(arguments),
-        Subcommands::Sessions(arguments) => sessions::run(arguments),
-        Subcommands::Unlock(arguments) => unlock::run(arguments),
+        Subcommands::Sessions(arguments) => admin::sessions(arguments),
+        Subcommands::Unlock(arguments) => admin::unlock(arguments),
         Subcommands::Translate(arguments) => translate::run(arguments),
         Subcommands::Schema(arguments) => schema::run(arguments),
         Subcommands::Sandbox(arguments) => sandbox::run(arguments),
         Subcommands::Send(arguments) => send::run(arguments),
         Subcommands::Replay(arguments) => replay::run(arguments),
         Subcommands::Bench(arguments) => bench::run(arguments),
-        Subcommands::Config => config::run(),
-        Subcommands::Completions(arguments) => completions::run(arguments, Arguments::command()),
-        Subcommands::Man(arguments) => man::run(arguments, Arguments::command()),
+        Subcommands::Config => emit(include_bytes!("../../config/epp2rpp.toml")),
+        Subcommands::Completions(arguments) => reference::completions(arguments),
+        Subcommands::Man(arguments) => reference::man(arguments),
     };
-    match outcome {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(failure) => {
-            if !failure.message.is_empty() {
-                complain!("epp2rpp: {}", failure.message);
-            }
-            ExitCode::from(failure.status)
-        }
+    let Err(Exit { status, message }) = outcome else { return ExitCode::SUCCESS };
+    if !message.is_empty() {
+        complain!("epp2rpp: {message}");
     }
+    ExitCode::from(status)
 }
 
 type Outcome = Result<(), Exit>;
 
 /// Why a subcommand ends without success.
-#[derive(Debug)]
 struct Exit {
     status: u8,
     message: String,
@@ -140,6 +125,11 @@ impl Exit {
     fn silent(self) -> Self {
         Self { message: String::new(), ..self }
     }
+}
+
+/// The outcome of work that has failed with `problem` unless it `has_succeeded`.
+fn conclude(has_succeeded: bool, problem: impl Display) -> Outcome {
+    if has_succeeded { Ok(()) } else { Err(Exit::work(problem)) }
 }
 
 /// Parses what a subcommand was given to play, and tells what is left out of it.

@@ -46,7 +46,7 @@ enum Volatile {
 }
 
 pub fn run(arguments: Arguments) -> Outcome {
-    let Arguments { target, glue, compare, verbose, files, .. } = &arguments;
+    let Arguments { target, glue, compare, verbose, junit, html, files } = &arguments;
     let accounts = target.accounts()?;
     let run = RunSettings {
         glue: Glue::new(glue).map_err(Exit::usage)?,
@@ -65,15 +65,20 @@ pub fn run(arguments: Arguments) -> Outcome {
             scripts(input, &TestAccount::ids(&accounts), Purpose::Play)?
         }
     };
+    let write_files = |cases: &[Case]| {
+        let junit = junit.iter().map(|path| (path, replay::junit(cases)));
+        let html = html.iter().map(|path| (path, replay::html(&target.server, cases)));
+        junit.chain(html).try_for_each(|(path, text)| {
+            fs::write(path, text).map_err(|e| format!("cannot write {}: {e}", path.display()))
+        })
+    };
     // Written empty first: a bad path stops us early, and no earlier result is left standing.
-    arguments.write_files(&[]).map_err(Exit::usage)?;
+    write_files(&[]).map_err(Exit::usage)?;
 
     if files.is_empty() {
-        let objects = format!("contacts, hosts and domains under .{}", run.zone);
-        complain!(
-            "The built-in suite creates, changes and deletes {objects} on {}.",
-            target.server
-        );
+        let (zone, server) = (&run.zone, &target.server);
+        let objects = format!("contacts, hosts and domains under .{zone}");
+        complain!("The built-in suite creates, changes and deletes {objects} on {server}.");
         complain!("A registry may bill for them. Their names contain {}.", run.id);
         complain!("");
     }
@@ -86,16 +91,6 @@ pub fn run(arguments: Arguments) -> Outcome {
     })?;
 
     let totals = report.conclude();
-    arguments.write_files(&report.cases).map_err(Exit::work)?;
+    write_files(&report.cases).map_err(Exit::work)?;
     totals.failure().map_or(Ok(()), |failure| Err(Exit::work(failure)))
-}
-
-impl Arguments {
-    fn write_files(&self, cases: &[Case]) -> Result<(), String> {
-        let junit = self.junit.iter().map(|path| (path, replay::junit(cases)));
-        let html = self.html.iter().map(|path| (path, replay::html(&self.target.server, cases)));
-        junit.chain(html).try_for_each(|(path, text)| {
-            fs::write(path, text).map_err(|e| format!("cannot write {}: {e}", path.display()))
-        })
-    }
 }

@@ -6,7 +6,7 @@ use std::path::Path;
 use tokio::runtime::Runtime;
 
 use super::target::TestTarget;
-use super::{Exit, Outcome, block_on, scripts};
+use super::{Exit, Outcome, block_on, conclude, scripts};
 use crate::tools::display::indent;
 use crate::tools::input::{NamedText, ScriptInput};
 use crate::tools::replay::{Case, CaseResult, Played, Player, RunSettings, TestAccount};
@@ -15,7 +15,7 @@ use crate::tools::script::model::{Script, SessionRef};
 use crate::tools::send::{self, Shell, ShellLine};
 
 #[derive(clap::Args)]
-#[command(after_long_help = format!("Commands as words:\n\n{}", Shell::HELP))]
+#[command(after_long_help = format!("Commands as words:\n\n{}", send::HELP))]
 pub struct Arguments {
     #[command(flatten)]
     target: TestTarget,
@@ -46,10 +46,7 @@ pub fn run(Arguments { target, input }: Arguments) -> Outcome {
         player.close().await;
         Ok(())
     })?;
-    match all_passed {
-        true => Ok(()),
-        false => Err(Exit::work("a command failed, or was not sent").silent()),
-    }
+    conclude(all_passed, "a command failed, or was not sent").map_err(Exit::silent)
 }
 
 fn read(arguments: &[String], accounts: &[TestAccount]) -> Result<Vec<Script>, Exit> {
@@ -67,9 +64,8 @@ fn read(arguments: &[String], accounts: &[TestAccount]) -> Result<Vec<Script>, E
 
     let mut input = ScriptInput::default();
     for argument in arguments {
-        if ["<", "C:"].iter().any(|start| argument.trim_start().starts_with(start))
-            && !is_path(argument)
-        {
+        let is_xml = ["<", "C:"].iter().any(|start| argument.trim_start().starts_with(start));
+        if is_xml && !is_path(argument) {
             input.texts.push(NamedText { name: ARGUMENT.to_owned(), content: argument.clone() });
         } else if !is_path(argument) && !argument.contains(['.', '/']) {
             let advice = "send --help lists the commands";
@@ -83,24 +79,21 @@ fn read(arguments: &[String], accounts: &[TestAccount]) -> Result<Vec<Script>, E
     }
     match &input.texts[..] {
         // A session file may begin with `as` too.
-        [text] if send::is_command(&text.content) && !text.has_traffic() => {
-            read_words(text).map(|script| vec![script])
-        }
+        [text] if send::is_command(&text.content) && !text.has_traffic() => read_words(text),
         _ => scripts(input, &TestAccount::ids(accounts), Purpose::Play),
     }
 }
 
-fn read_words(NamedText { name, content }: &NamedText) -> Result<Script, Exit> {
+fn read_words(NamedText { name, content }: &NamedText) -> Result<Vec<Script>, Exit> {
     let mut lines = Vec::new();
     for (number, text) in (1..).zip(content.lines()) {
-        let line =
-            ShellLine::parse(text).map_err(|e| Exit::usage(format!("{name}:{number}: {e}")))?;
-        lines.extend(line.map(|line| (number, line)));
+        let misread = |problem| Exit::usage(format!("{name}:{number}: {problem}"));
+        lines.extend(ShellLine::parse(text).map_err(misread)?.map(|line| (number, line)));
     }
     let script = send::script(name, lines);
     match script.sections.is_empty() {
         true => Err(Exit::usage(format!("{name} holds no command"))),
-        false => Ok(script),
+        false => Ok(vec![script]),
     }
 }
 
@@ -129,7 +122,7 @@ fn shell(accounts: Vec<TestAccount>, run: RunSettings, server: &str) -> Outcome 
                     Err(error) => complain!("{error}"),
                 }
             }
-            Ok(ShellLine::Help) => say!(Lines: "{}", Shell::HELP),
+            Ok(ShellLine::Help) => say!(Lines: "{}", send::HELP),
             Ok(ShellLine::Quit) => break Ok(()),
             Err(error) => break Err(Exit::work(format!("cannot read the terminal: {error}"))),
         }

@@ -21,16 +21,10 @@ pub fn run(arguments: Arguments) -> Outcome {
     let _log = log::start(config.log.format, LevelFilter::INFO);
     block_on(async {
         let signals = Signals::catch().map_err(Exit::work)?;
-        let server = Server::start(config).await?;
+        let server = Server::start(config).await.map_err(|error| match error {
+            StartError::Config(_) => Exit::usage(error),
+            StartError::Listen { .. } | StartError::Worker(_) => Exit::work(error),
+        })?;
         signals.supervise(server, &arguments.config).await.map_err(Exit::work)
     })
-}
-
-impl From<StartError> for Exit {
-    fn from(error: StartError) -> Self {
-        match error {
-            StartError::Config(_) => Self::usage(error),
-            StartError::Listen { .. } | StartError::Worker(_) => Self::work(error),
-        }
-    }
 }

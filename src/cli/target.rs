@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Exit;
-use crate::epp::value::Secret;
+use crate::epp::value::{Invalid, Secret};
 use crate::epp::{Name, RegistrarId};
 use crate::net::client::Endpoint;
 use crate::net::tls::{self, Identity};
@@ -80,11 +80,10 @@ pub fn credentials(position: usize, argument: &str) -> Result<(RegistrarId, Secr
     let unusable = |problem| Exit::usage(format!("account {position}: {problem}"));
     let id = id.parse().map_err(|invalid| unusable(format!("the id {invalid}")))?;
     let password = password.filter(|password| !password.is_empty());
-    let password =
-        password.ok_or_else(|| unusable(format!("give ID:PASSWORD, or set {variable}")))?;
-    Ok((id, Secret::new(password)))
+    let missing = || unusable(format!("give ID:PASSWORD, or set {variable}"));
+    Ok((id, Secret::new(password.ok_or_else(missing)?)))
 }
 
-pub fn zone(text: &str) -> Result<Name, String> {
-    text.trim_start_matches('.').parse::<Name>().map_err(|invalid| invalid.to_string())
+pub fn zone(text: &str) -> Result<Name, Invalid> {
+    text.trim_start_matches('.').parse()
 }

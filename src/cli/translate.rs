@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use bytes::Bytes;
 
-use super::{Exit, Outcome, block_on, call, scripts};
+use super::{Exit, Outcome, block_on, call, conclude, scripts};
 use crate::config::{self, Config, text_file};
 use crate::dispatch::Offer;
 use crate::epp::{RegistrarId, Request, Response, ResultCode, Verb};
@@ -42,16 +42,8 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments) -> Outcome {
-    let (settings, epp) = arguments.settings().map_err(Exit::usage)?;
-    let current =
-        arguments.current.as_deref().map(text_file::read).transpose().map_err(Exit::usage)?;
-    let translator = Translator {
-        settings,
-        epp,
-        registrar: arguments.registrar,
-        current: current.map(Bytes::from),
-    };
-    let registrar = translator.registrar.as_str();
+    let translator = Translator::new(&arguments)?;
+    let registrar = arguments.registrar.as_str();
     let input = ScriptInput::open(&arguments.files).map_err(Exit::usage)?;
     let scripts = scripts(input, &[registrar], Purpose::Inspect)?;
     let run = RunSettings::new("example");
@@ -71,6 +63,25 @@ struct Translator {
 }
 
 impl Translator {
+    fn new(arguments: &Arguments) -> Result<Self, Exit> {
+        let Arguments { config, dialect, disclose, extension, current, registrar, .. } = arguments;
+        let config = config.as_deref().map(Config::load).transpose().map_err(Exit::usage)?;
+        let offline = config::Upstream::offline(DialectName::default());
+        let (mut upstream, greeting, epp, mut extensions) = match config {
+            Some(config) => (config.upstream, config.greeting, config.epp, config.extensions),
+            None => (offline, config::Greeting::default(), config::Epp::default(), Vec::new()),
+        };
+        upstream.dialect = dialect.unwrap_or(upstream.dialect);
+        upstream.disclose = disclose.unwrap_or(upstream.disclose);
+        let built_in = |&name| config::Extension { name: Some(name), ..Default::default() };
+        extensions.extend(extension.iter().map(built_in));
+        let extensions =
+            config::Extension::declare(&extensions, upstream.dialect).map_err(Exit::usage)?;
+        let settings = Scenario { upstream, extensions, offer: Offer::new(&greeting, &epp) };
+        let current = current.as_deref().map(text_file::read).transpose().map_err(Exit::usage)?;
+        Ok(Self { settings, epp, registrar: registrar.clone(), current: current.map(Bytes::from) })
+    }
+
     /// Prints each command under a heading. One that fails does not keep the others from showing.
     async fn print_each(&self, commands: impl Iterator<Item = PlannedCommand>) -> Outcome {
         let (mut count, mut failed) = (0, 0);
@@ -84,76 +95,44 @@ impl Translator {
                 failed += 1;
             }
         }
-        match failed {
-            0 => Ok(()),
-            _ => Err(Exit::work(format!("{failed} of {count} commands failed"))),
-        }
+        conclude(failed == 0, format!("{failed} of {count} commands failed"))
     }
 
     async fn print(&self, planned: &PlannedCommand) -> Outcome {
         let Self { settings, epp, registrar, current } = self;
         let frame = planned.command.as_ref().map_err(Exit::work)?.xml.as_bytes();
         let request = Request::parse(frame, config::Limits::default().xml(), epp.non_ascii_int);
-        let refuse =
-            |response| refuse(&request, &Response { reason_in_msg: epp.reason_in_msg, ..response });
+        // Prints the response, and gives its reasons as the failure.
+        let refuse = |response, advice: &str| {
+            let response = Response { reason_in_msg: epp.reason_in_msg, ..response };
+            say!(Xml: "{}", response.to_xml(request.client_trid(), "offline"));
+            let reasons = Vec::from_iter(response.details.iter().map(|detail| &*detail.reason));
+            let (code, reasons) = (response.code.number(), reasons.join("; "));
+            Err(Exit::work(format!("refused with {code}: {reasons}{advice}")))
+        };
         let Translation { calls, ending } = match &request {
-            Request::Unreadable { refusal, .. } => return refuse(refusal.clone().into()),
+            Request::Unreadable { refusal, .. } => return refuse(refusal.clone().into(), ""),
             Request::Command(command) if command.outline.verb != Verb::Logout => {
                 let unusable = |why| format!("--current is not what the server would send: {why}");
                 let translation = translate(command, settings, registrar, current.clone()).await;
                 translation.map_err(|why| Exit::usage(unusable(why)))?
             }
-            Request::Hello | Request::Command(_) => {
-                Translation { calls: Vec::new(), ending: Ending::Complete }
-            }
+            _ => Translation { calls: Vec::new(), ending: Ending::Complete },
         };
 
         calls.iter().for_each(|one| call::print(one, &settings.upstream));
+        if calls.is_empty() && matches!(ending, Ending::Complete) {
+            say!("# No call: the gateway answers this itself.");
+        }
         match ending {
             Ending::Refused(response) if response.code == ResultCode::UnimplementedExtension => {
-                refuse(*response).map_err(|failure| {
-                    let advice = "an extension is declared with --extension, or in --config";
-                    Exit::work(format!("{}; {advice}", failure.message))
-                })
+                refuse(*response, "; an extension is declared with --extension, or in --config")
             }
-            Ending::Refused(response) => refuse(*response),
+            Ending::Refused(response) => refuse(*response, ""),
             Ending::NeedsCurrent => Err(Exit::work(
                 "this command reads before it writes; give that call's reply with --current FILE",
             )),
-            Ending::Complete => {
-                if calls.is_empty() {
-                    say!("# No call: the gateway answers this itself.");
-                }
-                Ok(())
-            }
+            Ending::Complete => Ok(()),
         }
     }
-}
-
-impl Arguments {
-    fn settings(&self) -> Result<(Scenario, config::Epp), config::Error> {
-        let (mut upstream, greeting, epp, mut extensions) = match &self.config {
-            Some(path) => {
-                let Config { upstream, greeting, epp, extensions, .. } = Config::load(path)?;
-                (upstream, greeting, epp, extensions)
-            }
-            None => {
-                let upstream = config::Upstream::offline(DialectName::default());
-                (upstream, config::Greeting::default(), config::Epp::default(), Vec::new())
-            }
-        };
-        upstream.dialect = self.dialect.unwrap_or(upstream.dialect);
-        upstream.disclose = self.disclose.unwrap_or(upstream.disclose);
-        let built_in =
-            |name: &BuiltIn| config::Extension { name: Some(*name), ..Default::default() };
-        extensions.extend(self.extension.iter().map(built_in));
-        let extensions = config::Extension::declare(&extensions, upstream.dialect)?;
-        Ok((Scenario { upstream, extensions, offer: Offer::new(&greeting, &epp) }, epp))
-    }
-}
-
-fn refuse(request: &Request, response: &Response) -> Outcome {
-    say!(Xml: "{}", response.to_xml(request.client_trid(), "offline"));
-    let reasons: Vec<_> = response.details.iter().map(|detail| detail.reason.as_str()).collect();
-    Err(Exit::work(format!("refused with {}: {}", response.code.number(), reasons.join("; "))))
 }

@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use http::header::{AUTHORIZATION, HOST};
-use http::{Method, Request, StatusCode};
+use http::request::Builder;
+use http::{Request, StatusCode};
 use http_body_util::{BodyExt, Empty};
 use hyper::client::conn::http1;
 use hyper_util::rt::TokioIo;
@@ -17,10 +18,7 @@ use tokio::time::timeout;
 
 use crate::config::{self, Config};
 use crate::epp::RegistrarId;
-use crate::epp::greeting::Menu;
 use crate::epp::value::Secret;
-use crate::server::operator::{self, Ended, SessionView, Unlocked};
-use crate::server::readiness::{self, MenuView};
 
 pub struct AdminClient {
     address: SocketAddr,
@@ -45,11 +43,8 @@ pub enum Error {
 impl AdminClient {
     /// Makes a client with the token of `config`. An `address` names another node than its own.
     pub fn new(config: &Config, address: Option<SocketAddr>) -> Result<Self, config::Error> {
-        let unset = || {
-            let advice =
-                "is not set; name a file with a secret token there, and reload the gateway";
-            config::Error::new("admin.token_file", advice)
-        };
+        let advice = "is not set; name a file with a secret token there, and reload the gateway";
+        let unset = || config::Error::new("admin.token_file", advice);
         let admin = config.admin.as_ref().ok_or_else(unset)?;
         let token = admin.read_token()?.ok_or_else(unset)?;
         Ok(Self { token: Some(token), ..Self::without_token(address.unwrap_or(admin.address)) })
@@ -65,38 +60,24 @@ impl AdminClient {
         Self { address, token: None }
     }
 
-    /// What the gateway's greeting offers now.
-    pub async fn menu(&self) -> Result<Menu, Error> {
-        #[derive(serde::Deserialize)]
-        struct WithMenu {
-            menu: MenuView,
-        }
-        let report: WithMenu = self.call(Method::GET, readiness::JSON.to_owned()).await?;
-        Ok(report.menu.into())
+    pub async fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T, Error> {
+        self.call(Request::get(path)).await
     }
 
-    pub async fn sessions(&self) -> Result<Vec<SessionView>, Error> {
-        self.call(Method::GET, operator::LIST.to_owned()).await
+    /// Posts a registrar's id to one of the operator's paths.
+    pub async fn post<T: DeserializeOwned>(&self, to: &str, id: &RegistrarId) -> Result<T, Error> {
+        let id = utf8_percent_encode(id.as_str(), NON_ALPHANUMERIC);
+        self.call(Request::post(format!("{to}?registrar={id}"))).await
     }
 
-    pub async fn end_sessions(&self, registrar: &RegistrarId) -> Result<Ended, Error> {
-        self.call(Method::POST, about(operator::END, registrar)).await
-    }
-
-    pub async fn unlock(&self, registrar: &RegistrarId) -> Result<Unlocked, Error> {
-        self.call(Method::POST, about(operator::UNLOCK, registrar)).await
-    }
-
-    async fn call<T: DeserializeOwned>(&self, method: Method, path: String) -> Result<T, Error> {
+    async fn call<T: DeserializeOwned>(&self, request: Builder) -> Result<T, Error> {
         let address = self.address;
-        let outcome = timeout(TIMEOUT, self.exchange(method, path)).await;
+        let outcome = timeout(TIMEOUT, self.exchange(request)).await;
         let (status, body) = outcome
             .unwrap_or_else(|_| Err("no reply in time".into()))
             .map_err(|cause| Error::Unreachable { address, cause: cause.to_string() })?;
         match status {
-            StatusCode::OK => {
-                serde_json::from_slice(&body).map_err(|_| Error::NotAGateway(address))
-            }
+            StatusCode::OK => serde_json::from_slice(&body).or(Err(Error::NotAGateway(address))),
             StatusCode::UNAUTHORIZED => Err(Error::WrongToken(address)),
             StatusCode::NOT_FOUND | StatusCode::METHOD_NOT_ALLOWED => Err(Error::NoToken(address)),
             StatusCode::SERVICE_UNAVAILABLE => {
@@ -106,13 +87,8 @@ impl AdminClient {
         }
     }
 
-    async fn exchange(
-        &self,
-        method: Method,
-        path: String,
-    ) -> Result<(StatusCode, Bytes), Box<dyn StdError>> {
-        let mut request =
-            Request::builder().method(method).uri(path).header(HOST, self.address.to_string());
+    async fn exchange(&self, request: Builder) -> Result<(StatusCode, Bytes), Box<dyn StdError>> {
+        let mut request = request.header(HOST, self.address.to_string());
         if let Some(token) = &self.token {
             request = request.header(AUTHORIZATION, format!("Bearer {}", token.expose()));
         }
@@ -123,10 +99,6 @@ impl AdminClient {
         let (head, body) = sender.send_request(request).await?.into_parts();
         Ok((head.status, body.collect().await?.to_bytes()))
     }
-}
-
-fn about(path: &str, registrar: &RegistrarId) -> String {
-    format!("{path}?registrar={}", utf8_percent_encode(registrar.as_str(), NON_ALPHANUMERIC))
 }
 
 const TIMEOUT: Duration = Duration::from_secs(15);

@@ -66,10 +66,9 @@ pub async fn translate(
         services: caller.login.services.clone(),
         calls: Mutex::default(),
     });
-    let upstream = Upstream::offline(&settings.upstream, settings.extensions.clone(), {
-        let server = server.clone();
-        move |call| server.answer(call)
-    });
+    let stub = server.clone();
+    let answer = move |call| stub.answer(call);
+    let upstream = Upstream::offline(&settings.upstream, settings.extensions.clone(), answer);
     upstream.refresh_services().await;
     server.lets_create.store(upstream.writes_twice(command), Ordering::Relaxed);
 
@@ -90,12 +89,8 @@ pub async fn translate(
         }
         _ => upstream.execute(&caller, CallClass::Registrar, command, trace).await.map(Some),
     };
-    let context = LogContext {
-        registrar: registrar.as_str(),
-        command: verb.label(),
-        name: None,
-        client_trid: None,
-    };
+    let registrar = registrar.as_str();
+    let context = LogContext { registrar, command: verb.label(), name: None, client_trid: None };
     let response = match outcome {
         Ok(response) => response,
         Err(Failure::Unreadable(problem)) if has_current => return Err(problem),
@@ -121,11 +116,10 @@ fn caller(command: &Command, settings: &config::Upstream, registrar: &RegistrarI
     let mut services = Services::standard(&[SECDNS, RGP, TTL]);
     settings.collections.keys().for_each(|uri| services.add_object(uri));
     command.outline.extensions.iter().for_each(|uri| services.add_extension(uri));
-    let new_password = match &command.action {
-        Ok(Action::Login(login)) => login.new_password.clone(),
-        _ => None,
-    };
-    let login = Login { new_password, ..Login::new(registrar.clone(), Secret::new(""), services) };
+    let mut login = Login::new(registrar.clone(), Secret::new(""), services);
+    if let Ok(Action::Login(sent)) = &command.action {
+        login.new_password = sent.new_password.clone();
+    }
     Caller::new(login, Ipv4Addr::LOCALHOST.into())
 }
 
@@ -167,15 +161,12 @@ impl StubServer {
 
 /// A reply with its result in the headers of every dialect.
 fn reply(succeeds: bool, body: Bytes) -> Reply {
-    let mut headers = HeaderMap::new();
-    let code = HeaderValue::from_static(if succeeds { "01000" } else { "02400" });
-    headers.insert(EPP_CODE, code.clone());
+    let (status, code) = match succeeds {
+        true => (StatusCode::OK, HeaderValue::from_static("01000")),
+        false => (StatusCode::INTERNAL_SERVER_ERROR, HeaderValue::from_static("02400")),
+    };
+    let mut headers = HeaderMap::from_iter([(EPP_CODE, code.clone()), (CODE, code)]);
     headers.insert("rpp-check-avail", HeaderValue::from_static("1"));
-    headers.insert(CODE, code);
     headers.extend((!succeeds).then(|| (SERVER_TRID, HeaderValue::from_static("offline"))));
-    Reply {
-        status: if succeeds { StatusCode::OK } else { StatusCode::INTERNAL_SERVER_ERROR },
-        headers,
-        body,
-    }
+    Reply { status, headers, body }
 }

@@ -4,7 +4,7 @@
 //! fixed rate each has a time when it is due, and its latency counts from then, so that a server
 //! which stalls cannot hide the stall by slowing its clients.
 
-mod mix;
+mod plan;
 mod session;
 mod statistics;
 mod workload;
@@ -17,41 +17,21 @@ use parking_lot::Mutex;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, interval_at};
 
-pub use mix::Mix;
-pub use session::SetupError;
-pub use statistics::Summary;
-pub use workload::WorkloadSpec;
+pub use plan::BenchPlan;
 
-use crate::tools::replay::TestAccount;
-use session::{BenchSession, Schedule};
-use statistics::Statistics;
-
-/// Who sends what, how fast and for how long.
-#[derive(Debug)]
-pub struct BenchPlan {
-    /// The accounts, which the sessions take in turn.
-    pub accounts: Vec<TestAccount>,
-    pub sessions: usize,
-    pub duration: Duration,
-    pub pace: Pace,
-    pub spec: WorkloadSpec,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Pace {
-    /// Each command follows the response to the last at once.
-    ClosedLoop,
-    /// All sessions together send this many commands a second.
-    Rate(f64),
-    /// Sessions stay idle, and send one hello at the end to show that they are still open.
-    Idle,
-}
+use crate::tools::display::print_error;
+use session::{BenchSession, Schedule, SetupError};
+use statistics::{Statistics, Summary};
 
 /// Logs in, measures, and removes what it created. Progress goes to standard error.
 pub async fn run(plan: BenchPlan) -> Result<Summary, SetupError> {
+    if plan.creates_domains() {
+        let names = format!("bench-{}-*.{}", plan.run, plan.zone);
+        print_error(&format!("This run creates and deletes domains named {names}."));
+    }
     let plan = Arc::new(plan);
     let sessions = open(&plan).await?;
-    eprintln!("started");
+    print_error("started");
 
     let statistics = Arc::new(Mutex::new(Statistics::new()));
     let start = Instant::now();
@@ -74,7 +54,7 @@ async fn open(plan: &Arc<BenchPlan>) -> Result<Vec<BenchSession>, SetupError> {
     let mut opening = JoinSet::new();
     let mut sessions = Vec::new();
     let mut failure = None;
-    let mut indexes = 0..plan.sessions;
+    let mut indexes = 0..plan.sessions.get();
     loop {
         let width = if sessions.len() < plan.accounts.len() { 1 } else { CONCURRENT_SETUPS };
         let room = if failure.is_none() { width - opening.len() } else { 0 };
@@ -85,7 +65,7 @@ async fn open(plan: &Arc<BenchPlan>) -> Result<Vec<BenchSession>, SetupError> {
             Some(Ok(session)) => {
                 sessions.push(session);
                 if sessions.len().is_multiple_of(1000) {
-                    eprintln!("{} sessions logged in", sessions.len());
+                    print_error(&format!("{} sessions logged in", sessions.len()));
                 }
             }
             Some(Err(error)) => failure = failure.or(Some(error)),
@@ -93,17 +73,16 @@ async fn open(plan: &Arc<BenchPlan>) -> Result<Vec<BenchSession>, SetupError> {
         }
     }
     let Some(failure) = failure else { return Ok(sessions) };
-    eprintln!("{} of {} sessions were opened", sessions.len(), plan.sessions);
+    print_error(&format!("{} of {} sessions were opened", sessions.len(), plan.sessions));
     close(sessions).await;
     Err(failure)
 }
 
 async fn close(sessions: impl IntoIterator<Item = BenchSession>) {
-    let closing =
-        stream::iter(sessions).map(BenchSession::close).buffer_unordered(CONCURRENT_SETUPS);
-    let left: Vec<_> = closing.concat().await;
+    let closing = stream::iter(sessions).map(BenchSession::close);
+    let left: Vec<_> = closing.buffer_unordered(CONCURRENT_SETUPS).concat().await;
     if let Some(name) = left.first() {
-        eprintln!("{} domains could not be deleted, such as {name}", left.len());
+        print_error(&format!("{} domains could not be deleted, such as {name}", left.len()));
     }
 }
 
@@ -115,7 +94,8 @@ async fn show_progress<T>(statistics: &Mutex<Statistics>, start: Instant) -> T {
     loop {
         let seconds = (ticks.tick().await - start).as_secs();
         let (commands, errors) = statistics.lock().progress();
-        eprintln!("{seconds:>4} s  {:>7} commands/s  {errors} errors", commands - before);
+        let rate = commands - before;
+        print_error(&format!("{seconds:>4} s  {rate:>7} commands/s  {errors} errors"));
         before = commands;
     }
 }

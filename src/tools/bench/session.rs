@@ -7,20 +7,19 @@ use bytes::Bytes;
 use parking_lot::Mutex;
 use tokio::time::{Instant, sleep_until};
 
-use super::mix::MixKind;
+use super::plan::{BenchPlan, MixKind};
 use super::statistics::{ReplyKind, Statistics};
 use super::workload::Workload;
-use super::{BenchPlan, Pace};
 use crate::epp::Response;
 use crate::epp::xml::inspect;
 use crate::net::client::{self, Client};
+use crate::tools::display::print_error;
 use crate::tools::replay::LoginError;
 
 /// A logged-in connection, and the commands that it sends.
 pub struct BenchSession {
     client: Client,
     workload: Workload,
-    plan: Arc<BenchPlan>,
 }
 
 impl BenchSession {
@@ -29,11 +28,9 @@ impl BenchSession {
         let mut client = account.connect().await?;
         account.log_in(&mut client).await?;
 
-        let needs_domain = plan.pace != Pace::Idle && plan.spec.needs_domain();
-        let mut session = Self { client, workload: Workload::new(&plan.spec, index), plan };
-        if needs_domain {
-            let (reply, response) =
-                session.send(MixKind::Create).await.map_err(SetupError::Broken)?;
+        let mut session = Self { client, workload: Workload::new(plan.clone(), index) };
+        if plan.needs_domain() {
+            let (reply, response) = session.send(MixKind::Create).await?;
             if !reply.is_success() {
                 return Err(SetupError::Create(describe(&response)));
             }
@@ -48,19 +45,16 @@ impl BenchSession {
         statistics: Arc<Mutex<Statistics>>,
     ) -> Option<Self> {
         while let Some(due) = schedule.next().await {
-            let kind = match self.plan.pace {
-                Pace::Idle => MixKind::Hello,
-                Pace::ClosedLoop | Pace::Rate(_) => self.workload.choose(&self.plan.spec),
-            };
+            let kind = self.workload.choose();
             match self.send(kind).await {
                 Ok((reply, response)) => {
                     if statistics.lock().add(kind, reply, due.elapsed()) && !reply.is_success() {
-                        eprintln!("a {kind} got {}", describe(&response));
+                        print_error(&format!("a {kind} got {}", describe(&response)));
                     }
                 }
                 Err(error) => {
                     if statistics.lock().add_broken_session() {
-                        eprintln!("a session broke: {error}");
+                        print_error(&format!("a session broke: {error}"));
                     }
                     return None;
                 }
@@ -82,10 +76,10 @@ impl BenchSession {
     }
 
     async fn send(&mut self, kind: MixKind) -> Result<(ReplyKind, Bytes), client::Error> {
-        let response = self.client.exchange(self.workload.frame(kind, &self.plan.spec)).await?;
+        let response = self.client.exchange(self.workload.frame(kind).as_bytes()).await?;
         let reply = reply_kind(&response).ok_or(client::Error::NotEpp("response"))?;
         if reply.is_success() {
-            self.workload.succeeded(kind, &self.plan.spec, &response);
+            self.workload.succeeded(kind, &response);
         }
         Ok((reply, response))
     }
@@ -116,7 +110,9 @@ fn describe(frame: &[u8]) -> String {
 pub struct Schedule {
     start: Instant,
     end: Instant,
-    pace: Pace,
+    /// The commands a second of all sessions together, or `None` in a closed loop.
+    rate: Option<f64>,
+    is_idle: bool,
     /// The number of this session's next command among those of all sessions, which take turns.
     turn: u64,
     sessions: u64,
@@ -124,19 +120,19 @@ pub struct Schedule {
 
 impl Schedule {
     pub fn new(plan: &BenchPlan, session: usize, start: Instant) -> Self {
-        let turn = session as u64;
-        let sessions = plan.sessions as u64;
-        Self { start, end: start + plan.duration, pace: plan.pace, turn, sessions }
+        let BenchPlan { rate, idle: is_idle, duration, .. } = *plan;
+        let (turn, sessions) = (session as u64, plan.sessions.get() as u64);
+        Self { start, end: start + duration, rate, is_idle, turn, sessions }
     }
 
     /// Waits until a command is due and returns that time, or returns `None` at the end of the run.
     async fn next(&mut self) -> Option<Instant> {
         let now = Instant::now();
-        let due = match self.pace {
-            Pace::ClosedLoop => return (now < self.end).then_some(now),
-            Pace::Idle => (self.turn < self.sessions).then_some(self.end),
-            Pace::Rate(_) if now >= self.end => None,
-            Pace::Rate(rate) => self.due(self.turn, rate),
+        let due = match self.rate {
+            None if self.is_idle => (self.turn < self.sessions).then_some(self.end),
+            None => return (now < self.end).then_some(now),
+            Some(_) if now >= self.end => None,
+            Some(rate) => self.due(rate),
         };
         if due.unwrap_or(self.end) > now {
             sleep_until(due.unwrap_or(self.end)).await;
@@ -144,17 +140,15 @@ impl Schedule {
         due.inspect(|_| self.turn += self.sessions)
     }
 
-    fn due(&self, turn: u64, rate: f64) -> Option<Instant> {
-        let offset = Duration::try_from_secs_f64(turn as f64 / rate).ok()?;
+    /// When the next command is due, if that is before the end.
+    fn due(&self, rate: f64) -> Option<Instant> {
+        let offset = Duration::try_from_secs_f64(self.turn as f64 / rate).ok()?;
         self.start.checked_add(offset).filter(|due| *due < self.end)
     }
 
     /// How many commands fell due before the end and were not sent.
     fn overdue(&self) -> u64 {
-        let Pace::Rate(rate) = self.pace else { return 0 };
-        if self.due(self.turn, rate).is_none() {
-            return 0;
-        }
+        let Some(rate) = self.rate.filter(|rate| self.due(*rate).is_some()) else { return 0 };
         let turns = ((self.end - self.start).as_secs_f64() * rate).ceil() as u64;
         turns.saturating_sub(self.turn).div_ceil(self.sessions)
     }
@@ -168,7 +162,7 @@ pub enum SetupError {
     #[error("cannot create a domain to work on: {0}; see --zone, --registrant and --name")]
     Create(String),
     #[error("cannot create a domain to work on: {0}")]
-    Broken(client::Error),
+    Broken(#[from] client::Error),
     #[error(transparent)]
     Task(#[from] tokio::task::JoinError),
 }
@@ -182,8 +176,8 @@ mod tests {
         let start = Instant::now();
         let millis = Duration::from_millis;
         let end = start + millis(1000);
-        let pace = Pace::Rate(10.0);
-        let mut schedule = Schedule { start, end, pace, turn: 1, sessions: 2 };
+        let rate = Some(10.0);
+        let mut schedule = Schedule { start, end, rate, is_idle: false, turn: 1, sessions: 2 };
         assert_eq!(schedule.next().await, Some(start + millis(100)));
 
         tokio::time::advance(millis(600)).await;

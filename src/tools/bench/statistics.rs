@@ -7,21 +7,21 @@ use std::time::Duration;
 use hdrhistogram::Histogram;
 use serde::Serialize;
 
-use super::mix::MixKind;
+use super::plan::MixKind;
 
 /// The counts and latencies of all sessions: a histogram for each would take too much memory.
 pub struct Statistics {
     microseconds: Histogram<u64>,
-    kinds: BTreeMap<MixKind, u64>,
     replies: BTreeMap<ReplyKind, u64>,
-    broken_sessions: u64,
-    unsent: u64,
+    /// The figures that are counted as the run goes. `summary` works out the others.
+    counted: Summary,
 }
 
 /// What the server sent back: a response with a result code, or a greeting.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, derive_more::Display)]
 pub enum ReplyKind {
     Code(u16),
+    #[display("greeting")]
     Greeting,
 }
 
@@ -29,48 +29,36 @@ impl ReplyKind {
     pub fn is_success(self) -> bool {
         !matches!(self, Self::Code(2000..))
     }
-
-    fn name(self) -> String {
-        match self {
-            Self::Code(code) => code.to_string(),
-            Self::Greeting => "greeting".to_owned(),
-        }
-    }
 }
 
 impl Statistics {
     pub fn new() -> Self {
         let a_day = 86_400_000_000;
-        Self {
-            microseconds: Histogram::new_with_max(a_day, 3).expect("the bounds are valid"),
-            kinds: BTreeMap::new(),
-            replies: BTreeMap::new(),
-            broken_sessions: 0,
-            unsent: 0,
-        }
+        let microseconds = Histogram::new_with_max(a_day, 3).expect("the bounds are valid");
+        Self { microseconds, replies: BTreeMap::new(), counted: Summary::default() }
     }
 
     /// Counts an answered command, and returns whether its reply is the first of its kind.
     pub fn add(&mut self, kind: MixKind, reply: ReplyKind, latency: Duration) -> bool {
         self.microseconds.saturating_record(latency.as_micros().try_into().unwrap_or(u64::MAX));
-        *self.kinds.entry(kind).or_default() += 1;
+        *self.counted.kinds.entry(kind).or_default() += 1;
         *self.replies.entry(reply).and_modify(|count| *count += 1).or_insert(1) == 1
     }
 
     /// Counts a broken session, and returns whether it is the first.
     pub fn add_broken_session(&mut self) -> bool {
-        self.broken_sessions += 1;
-        self.broken_sessions == 1
+        self.counted.broken_sessions += 1;
+        self.counted.broken_sessions == 1
     }
 
     pub fn add_unsent(&mut self, commands: u64) {
-        self.unsent = self.unsent.saturating_add(commands);
+        self.counted.unsent = self.counted.unsent.saturating_add(commands);
     }
 
     /// Returns the numbers of answered commands and of errors so far.
     pub fn progress(&self) -> (u64, u64) {
         let refusals = self.replies.iter().filter(|(reply, _)| !reply.is_success());
-        let errors = refusals.map(|(_, count)| count).sum::<u64>() + self.broken_sessions;
+        let errors = refusals.map(|(_, count)| count).sum::<u64>() + self.counted.broken_sessions;
         (self.microseconds.len(), errors)
     }
 
@@ -82,17 +70,15 @@ impl Statistics {
             seconds: elapsed.as_secs_f64(),
             per_second: commands as f64 / elapsed.as_secs_f64(),
             latency_ms: Latency { p50: at(0.5), p99: at(0.99), p999: at(0.999), max: at(1.0) },
-            kinds: self.kinds.clone(),
-            results: self.replies.iter().map(|(reply, count)| (reply.name(), *count)).collect(),
+            results: self.replies.iter().map(|(reply, n)| (reply.to_string(), *n)).collect(),
             errors,
-            broken_sessions: self.broken_sessions,
-            unsent: self.unsent,
+            ..self.counted.clone()
         }
     }
 }
 
 /// What is printed at the end of a run, as text or as JSON.
-#[derive(Debug, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub struct Summary {
     /// The number of commands that were answered.
     commands: u64,
@@ -108,7 +94,7 @@ pub struct Summary {
     unsent: u64,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 struct Latency {
     p50: f64,
     p99: f64,
@@ -121,10 +107,8 @@ impl fmt::Display for Summary {
         let Self { commands, seconds, per_second, errors, broken_sessions, unsent, .. } = self;
         let Latency { p50, p99, p999, max } = self.latency_ms;
         writeln!(f, "commands  {commands} in {seconds:.1} s, {per_second:.0} per second")?;
-        writeln!(
-            f,
-            "latency   p50 {p50:.2} ms, p99 {p99:.2} ms, p99.9 {p999:.2} ms, max {max:.2} ms"
-        )?;
+        let tail = format!("p99 {p99:.2} ms, p99.9 {p999:.2} ms, max {max:.2} ms");
+        writeln!(f, "latency   p50 {p50:.2} ms, {tail}")?;
         writeln!(f, "kinds     {}", listed(&self.kinds))?;
         writeln!(f, "results   {}", listed(&self.results))?;
         if *unsent > 0 {

@@ -2,41 +2,24 @@
 
 use std::collections::VecDeque;
 use std::fmt::{self, Write};
+use std::sync::Arc;
 
 use jiff::civil::Date;
 
-use super::mix::{Mix, MixKind};
-use crate::epp::Name;
+use super::plan::{BenchPlan, MixKind};
 use crate::epp::namespace::{DOMAIN, EPP};
 use crate::epp::time::Day;
 use crate::epp::xml::{escape, inspect};
 
-/// What the commands of a run look like.
-#[derive(Debug)]
-pub struct WorkloadSpec {
-    pub mix: Mix,
-    /// The run's id, which makes its names unique.
-    pub run: String,
-    pub zone: Name,
-    pub names_per_check: usize,
-    /// An existing domain for checks and infos.
-    pub name: Option<Name>,
-    pub registrant: Option<String>,
-    /// The length of a comment in each frame.
-    pub padding: usize,
-}
-
 /// Chooses and writes one session's commands, and keeps track of its domains.
 #[derive(Debug)]
 pub struct Workload {
+    plan: Arc<BenchPlan>,
     /// The prefix of the session's names and transaction ids.
     prefix: String,
     /// The session's domains, oldest first. Commands act on the oldest.
     domains: VecDeque<OwnDomain>,
     sent: u64,
-    random: fastrand::Rng,
-    /// The buffer for each frame, which is reused to save an allocation.
-    frame: String,
 }
 
 #[derive(Debug)]
@@ -48,14 +31,9 @@ struct OwnDomain {
 }
 
 impl Workload {
-    pub fn new(spec: &WorkloadSpec, session: usize) -> Self {
-        Self {
-            prefix: format!("bench-{}-{session}", spec.run),
-            domains: VecDeque::new(),
-            sent: 0,
-            random: fastrand::Rng::new(),
-            frame: String::new(),
-        }
+    pub fn new(plan: Arc<BenchPlan>, session: usize) -> Self {
+        let prefix = format!("bench-{}-{session}", plan.run);
+        Self { plan, prefix, domains: VecDeque::new(), sent: 0 }
     }
 
     pub fn domains(&self) -> impl Iterator<Item = &str> {
@@ -64,30 +42,39 @@ impl Workload {
 
     /// Draws from the mix. A command that lacks a domain becomes a create, and one that would
     /// exceed a bound becomes a delete, so that any mix can run for any time.
-    pub fn choose(&mut self, spec: &WorkloadSpec) -> MixKind {
-        match (spec.mix.pick(&mut self.random), self.domains.front()) {
-            (kind, None) if spec.needs_domain_for(kind) => MixKind::Create,
+    pub fn choose(&mut self) -> MixKind {
+        match (self.plan.mix.pick(), self.domains.front()) {
+            _ if self.plan.idle => MixKind::Hello,
+            (kind, None) if self.plan.needs_domain_for(kind) => MixKind::Create,
             (MixKind::Create, _) if self.domains.len() >= MAX_DOMAINS => MixKind::Delete,
             (MixKind::Renew, Some(domain)) if domain.renewals >= MAX_RENEWALS => MixKind::Delete,
             (kind, _) => kind,
         }
     }
 
-    pub fn frame(&mut self, kind: MixKind, spec: &WorkloadSpec) -> &[u8] {
+    pub fn frame(&mut self, kind: MixKind) -> String {
         self.sent += 1;
-        let mut frame = std::mem::take(&mut self.frame);
-        frame.clear();
-        // Writing to a String cannot fail.
-        let _ = self.write(kind, spec, &mut frame);
-        self.frame = frame;
-        self.frame.as_bytes()
+        let mut xml = format!(r#"<?xml version="1.0" encoding="UTF-8"?><epp xmlns="{}">"#, EPP.uri);
+        if self.plan.pad > 0 {
+            xml.extend(["<!--", &"x".repeat(self.plan.pad as usize), "-->"]);
+        }
+        match kind {
+            MixKind::Hello => return xml + "<hello/></epp>",
+            MixKind::Poll => xml += "<command><poll op=\"req\"/>",
+            _ => {
+                xml += &format!("<command><{kind}><domain:{kind} xmlns:domain=\"{}\">", DOMAIN.uri);
+                self.write_domain(kind, &mut xml).expect("writing to a String cannot fail");
+                xml += &format!("</domain:{kind}></{kind}>");
+            }
+        }
+        xml + &format!("<clTRID>{}-{}</clTRID></command></epp>", self.prefix, self.sent)
     }
 
     /// Takes note of what the last command changed.
-    pub fn succeeded(&mut self, kind: MixKind, spec: &WorkloadSpec, response: &[u8]) {
+    pub fn succeeded(&mut self, kind: MixKind, response: &[u8]) {
         match (kind, self.domains.front_mut()) {
             (MixKind::Create, _) => {
-                let name = self.new_name(spec);
+                let name = self.new_name();
                 let expires_on = expiry(response);
                 self.domains.push_back(OwnDomain { name, expires_on, renewals: 0, is_held: false });
             }
@@ -101,30 +88,13 @@ impl Workload {
         }
     }
 
-    fn write(&self, kind: MixKind, spec: &WorkloadSpec, out: &mut String) -> fmt::Result {
-        out.extend(["<?xml version=\"1.0\" encoding=\"UTF-8\"?><epp xmlns=\"", EPP.uri, "\">"]);
-        if spec.padding > 0 {
-            out.extend(["<!--", &"x".repeat(spec.padding), "-->"]);
-        }
-        match kind {
-            MixKind::Hello => return out.write_str("<hello/></epp>"),
-            MixKind::Poll => out.push_str("<command><poll op=\"req\"/>"),
-            _ => {
-                write!(out, "<command><{kind}><domain:{kind} xmlns:domain=\"{}\">", DOMAIN.uri)?;
-                self.write_domain(kind, spec, out)?;
-                write!(out, "</domain:{kind}></{kind}>")?;
-            }
-        }
-        write!(out, "<clTRID>{}-{}</clTRID></command></epp>", self.prefix, self.sent)
-    }
-
-    fn write_domain(&self, kind: MixKind, spec: &WorkloadSpec, out: &mut String) -> fmt::Result {
+    fn write_domain(&self, kind: MixKind, out: &mut String) -> fmt::Result {
         let mut name = |name: &dyn fmt::Display| write!(out, "<domain:name>{name}</domain:name>");
-        match (kind, &spec.name, self.domains.front()) {
+        match (kind, &self.plan.name, self.domains.front()) {
             (MixKind::Check, fixed, _) => {
                 fixed.iter().try_for_each(|fixed| name(fixed))?;
-                (fixed.iter().len()..spec.names_per_check).try_for_each(|index| {
-                    name(&format_args!("{}-free-{index}.{}", self.prefix, spec.zone))
+                (fixed.iter().len()..self.plan.names.into()).try_for_each(|index| {
+                    name(&format_args!("{}-free-{index}.{}", self.prefix, self.plan.zone))
                 })
             }
             (MixKind::Info, Some(fixed), _) => name(fixed),
@@ -140,9 +110,9 @@ impl Workload {
             }
             (MixKind::Info | MixKind::Delete, _, Some(domain)) => name(&domain.name),
             _ => {
-                name(&self.new_name(spec))?;
+                name(&self.new_name())?;
                 out.push_str(ONE_YEAR);
-                if let Some(id) = &spec.registrant {
+                if let Some(id) = &self.plan.registrant {
                     write!(out, "<domain:registrant>{}</domain:registrant>", escape(id))?;
                 }
                 let password = format!("Aa1-{:016x}", fastrand::u64(..));
@@ -151,28 +121,8 @@ impl Workload {
         }
     }
 
-    fn new_name(&self, spec: &WorkloadSpec) -> String {
-        format!("{}-{}.{}", self.prefix, self.sent, spec.zone)
-    }
-}
-
-impl WorkloadSpec {
-    /// Whether each session should create a domain before the clock starts.
-    pub fn needs_domain(&self) -> bool {
-        let kinds = [MixKind::Info, MixKind::Update, MixKind::Renew, MixKind::Delete];
-        kinds.into_iter().any(|kind| self.mix.has(kind) && self.needs_domain_for(kind))
-    }
-
-    pub fn creates_domains(&self) -> bool {
-        self.needs_domain() || self.mix.has(MixKind::Create)
-    }
-
-    fn needs_domain_for(&self, kind: MixKind) -> bool {
-        match kind {
-            MixKind::Info => self.name.is_none(),
-            MixKind::Update | MixKind::Renew | MixKind::Delete => true,
-            MixKind::Check | MixKind::Create | MixKind::Poll | MixKind::Hello => false,
-        }
+    fn new_name(&self) -> String {
+        format!("{}-{}.{}", self.prefix, self.sent, self.plan.zone)
     }
 }
 
@@ -193,27 +143,20 @@ const MAX_RENEWALS: u8 = 8;
 mod tests {
     use super::*;
 
-    fn spec(mix: &str) -> WorkloadSpec {
-        WorkloadSpec {
-            mix: mix.parse().unwrap(),
-            run: "abc".into(),
-            zone: "example".parse().unwrap(),
-            names_per_check: 3,
-            name: Some("fixed.example".parse().unwrap()),
-            registrant: None,
-            padding: 5000,
-        }
+    fn workload(mix: &str) -> Workload {
+        let line = format!("bench --mix {mix} --names 3 --name fixed.example --pad 5000");
+        let options = clap::Parser::parse_from(line.split(' '));
+        Workload::new(BenchPlan { run: "abc".into(), zone: "example".into(), ..options }.into(), 0)
     }
 
     #[test]
     fn any_mix_keeps_its_domains_few_and_young() {
         for mix in ["create", "delete", "renew", "create=5,renew=5,update,delete"] {
-            let spec = spec(mix);
-            let mut workload = Workload::new(&spec, 0);
+            let mut workload = workload(mix);
             for _ in 0..200 {
-                let kind = workload.choose(&spec);
+                let kind = workload.choose();
                 assert!(kind == MixKind::Create || !workload.domains.is_empty(), "{mix}");
-                workload.succeeded(kind, &spec, b"");
+                workload.succeeded(kind, b"");
                 assert!(workload.domains.len() <= MAX_DOMAINS, "{mix}");
                 assert!(workload.domains.iter().all(|domain| domain.renewals < 9), "{mix}");
             }
@@ -222,8 +165,7 @@ mod tests {
 
     #[test]
     fn a_check_has_the_names_and_the_padding_asked_for() {
-        let spec = spec("check");
-        let frame = Workload::new(&spec, 0).frame(MixKind::Check, &spec).to_vec();
+        let frame = workload("check").frame(MixKind::Check).into_bytes();
         let names = inspect(&frame, |root| {
             let check = &root.first("command")?.first("check")?.children[0];
             Some(check.all("name").map(|name| name.text.to_string()).collect::<Vec<_>>())

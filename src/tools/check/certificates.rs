@@ -1,22 +1,35 @@
-//! What registrars would meet at the handshake: the server's certificate, and whose theirs is.
+//! The configured certificates: their validity, the server's chain, and the registrars' ties.
 
+use jiff::{SignedDuration, Timestamp};
 use rustls::pki_types::CertificateDer;
 use x509_parser::prelude::X509Certificate;
 
 use super::report::Checklist;
 use crate::config::{ClientAuth, Config, Registrar};
+use crate::net::tls::x509::Validity;
 use crate::net::tls::{AltNames, Bundle, Subject, x509};
+
+pub fn validity(report: &mut Checklist, key: &str, Validity { from, until }: Validity) {
+    let now = Timestamp::now();
+    if now < from {
+        report.fail(key, format!("not valid before {from}; check the clock, or install another"));
+    } else if now > until {
+        report.fail(key, format!("expired at {until}; renew it, or remove it from the file"));
+    } else if until.duration_since(now) < EXPIRY_NOTICE.min(until.duration_since(from) / 4) {
+        report.warn(key, format!("expires at {until}; renew it soon"));
+    } else {
+        report.pass(key, format!("valid until {until}"));
+    }
+}
 
 /// Tests the server's chain. `sent` is the chain as clients get it, the server's own first.
 pub fn server(report: &mut Checklist, config: &Config, sent: &[CertificateDer<'_>]) {
     let chain = parsed(sent);
     let Some(own) = chain.first() else { return };
     if !AltNames::of(own).name_a_host() {
-        report.warn(
-            CERT,
-            "the certificate has no host name or address as a subject alternative name (SAN), \
-             so clients that verify names refuse it; have it issued again with one",
-        );
+        let finding = "the certificate has no host name or address as a subject alternative name \
+                       (SAN), so clients that verify names refuse it; have it issued again with one";
+        report.warn(CERT, finding);
     }
 
     let path = path_up(&chain);
@@ -34,12 +47,9 @@ pub fn server(report: &mut Checklist, config: &Config, sent: &[CertificateDer<'_
     let written = written.unwrap_or_default();
     if !parsed(&written).iter().eq(path.iter().copied()) {
         let order = Vec::from_iter(path.iter().map(|each| Subject::of(each.subject()).to_string()));
-        let finding = format!(
-            "the chain is in the wrong order or has a certificate too many, which some clients \
-             refuse; the order must be: {}",
-            order.join("; ")
-        );
-        report.warn(CERT, finding);
+        let finding = "the chain is in the wrong order or has a certificate too many, which some \
+                       clients refuse";
+        report.warn(CERT, format!("{finding}; the order must be: {}", order.join("; ")));
     }
 }
 
@@ -50,35 +60,28 @@ pub fn registrars(report: &mut Checklist, config: &Config) {
     }
     let untied = config.registrars.iter().filter(|registrar| !registrar.is_tied_to_certificate());
     let untied = Vec::from_iter(untied.map(|registrar| registrar.id.as_str()));
-    let finding = match untied[..] {
-        _ if untied.len() == config.registrars.len() => Some(
-            "no registrar is tied to a certificate, so any registrar can use another's certificate"
-                .to_owned(),
-        ),
-        [] => None,
-        [id] => Some(format!(
-            "{id} is not tied to a certificate, so any from client_ca that no other registrar \
-             claims will do for it"
-        )),
-        _ => Some(format!(
-            "{} are not tied to a certificate, so each can use another's certificate",
-            untied.join(", ")
-        )),
-    };
-    if let Some(finding) = finding {
+    let warn = |finding: &str, risk: &str| {
         let cure = "give each [[registrar]] a san, a subject, public_keys or certificates";
-        report.warn("registrar", format!("{finding}; {cure}"));
+        report.warn("registrar", format!("{finding} tied to a certificate, so {risk}; {cure}"));
+    };
+    match untied[..] {
+        _ if untied.len() == config.registrars.len() => {
+            warn("no registrar is", "any registrar can use another's certificate")
+        }
+        [] => {}
+        [id] => {
+            let risk = "any from client_ca that no other registrar claims will do for it";
+            warn(&format!("{id} is not"), risk)
+        }
+        _ => warn(&format!("{} are not", untied.join(", ")), "each can use another's certificate"),
     }
 
     for (index, one) in config.registrars.iter().enumerate() {
         let shares = |other: &&Registrar| admits(one, other) || admits(other, one);
         if let Some(other) = config.registrars[index + 1..].iter().find(shares) {
-            let finding = format!(
-                "one certificate can log in as both {} and {}; unless they are one company's \
-                 accounts, tie each to its own",
-                one.id, other.id
-            );
-            report.warn("registrar", finding);
+            let finding = format!("one certificate can log in as both {} and {}", one.id, other.id);
+            let cure = "unless they are one company's accounts, tie each to its own";
+            report.warn("registrar", format!("{finding}; {cure}"));
         }
     }
 }
@@ -97,13 +100,13 @@ fn admits(one: &Registrar, other: &Registrar) -> bool {
 /// The first certificate and its issuers, as far as `chain` has them.
 fn path_up<'a>(chain: &'a [X509Certificate<'a>]) -> Vec<&'a X509Certificate<'a>> {
     let mut path = vec![&chain[0]];
-    while let Some(issuer) = chain
-        .iter()
-        .find(|each| x509::is_issuer(each, path[path.len() - 1]) && !path.contains(each))
-    {
-        path.push(issuer);
+    loop {
+        let top = path[path.len() - 1];
+        match chain.iter().find(|each| x509::is_issuer(each, top) && !path.contains(each)) {
+            Some(issuer) => path.push(issuer),
+            None => return path,
+        }
     }
-    path
 }
 
 /// A root need not be sent. An unknown issuer above an intermediate is taken for a private root.
@@ -125,3 +128,5 @@ fn parsed<'a>(certificates: &'a [CertificateDer<'_>]) -> Vec<X509Certificate<'a>
 }
 
 const CERT: &str = "listen.cert";
+/// A warning comes this long before the expiry, or in the last quarter of a shorter life.
+const EXPIRY_NOTICE: SignedDuration = SignedDuration::from_hours(30 * 24);

@@ -20,12 +20,9 @@ impl WrongLogin {
     pub fn new(registrar: Option<RegistrarId>) -> Self {
         let is_made_up = registrar.is_none();
         let made_up = || "epp2rpp-check".parse().expect("13 characters are a valid id");
-        let login = Login::new(
-            registrar.unwrap_or_else(made_up),
-            Secret::new(format!("No-{:012x}", fastrand::u64(..1 << 48))),
-            Services::standard(&[]),
-        );
-        Self { login, is_made_up }
+        let registrar = registrar.unwrap_or_else(made_up);
+        let password = Secret::new(format!("No-{:012x}", fastrand::u64(..1 << 48)));
+        Self { login: Login::new(registrar, password, Services::standard(&[])), is_made_up }
     }
 
     /// Judges the `outcome` of a call in which the `secret` was wrong.
@@ -37,25 +34,21 @@ impl WrongLogin {
         outcome: Result<(), Failure>,
         advice: &str,
     ) {
+        let refused = format!("a wrong {secret} is refused");
         match outcome {
-            Err(Failure::Credentials) => {
-                report.pass(subject, format!("a wrong {secret} is refused"))
-            }
+            Err(Failure::Credentials) => report.pass(subject, refused),
             Err(failure) if self.is_made_up && may_mean_a_stranger(&failure) => {
-                let finding = format!("a wrong {secret} is refused: {}", failure.cause());
+                let finding = format!("{refused}: {}", failure.cause());
                 report.warn(subject, format!("{finding}; if registrars cannot log in, {advice}"));
             }
             Err(failure) => {
                 let finding = format!("a login cannot be judged: {}; {advice}", failure.cause());
                 report.fail_to_reach(subject, failure.is_outage(), finding);
             }
-            Ok(()) => report.fail(
-                subject,
-                format!(
-                    "a wrong {secret} is accepted, so anybody could log in; \
-                     make the server require authentication"
-                ),
-            ),
+            Ok(()) => {
+                let finding = format!("a wrong {secret} is accepted, so anybody could log in");
+                report.fail(subject, format!("{finding}; make the server require authentication"));
+            }
         }
     }
 }
@@ -67,10 +60,9 @@ fn may_mean_a_stranger(failure: &Failure) -> bool {
         Failure::Refused(refusal) => {
             !matches!(refusal.code.number(), 2000 | 2001 | 2004 | 2100..=2103 | 2400..)
         }
-        Failure::Unavailable(outage) => match outage.symptom {
-            Symptom::NoResult(bare) => bare.status == StatusCode::FORBIDDEN,
-            _ => false,
-        },
+        Failure::Unavailable(outage) if let Symptom::NoResult(reply) = outage.symptom => {
+            reply.status == StatusCode::FORBIDDEN
+        }
         _ => false,
     }
 }

@@ -2,22 +2,15 @@
 
 use super::credentials::WrongLogin;
 use super::report::Checklist;
-use crate::config::Config;
-use crate::epp::RegistrarId;
 use crate::epp::greeting::Services;
-use crate::migration::{LegacyServer, fit_login};
+use crate::migration::fit_login;
 use crate::net::client::{Client, Error};
-use crate::route::Routes;
+use crate::server::Settings;
 use crate::upstream::Failure;
 
-pub async fn check(
-    report: &mut Checklist,
-    legacy: &LegacyServer,
-    routes: &Routes,
-    config: &Config,
-    wrong: &WrongLogin,
-) {
-    report.turn_to_side(routes.use_legacy());
+pub async fn check(report: &mut Checklist, settings: &Settings, wrong: &WrongLogin) {
+    let Settings { config, dispatcher, .. } = settings;
+    let Some(legacy) = &dispatcher.legacy else { return };
     let tried = (!wrong.is_made_up).then_some(&wrong.login.registrar);
     let client = match legacy.connect(tried).await {
         Ok(client) => client,
@@ -27,19 +20,23 @@ pub async fn check(
         }
     };
     report.pass("legacy", "the old server greets");
-    let mut named = routes.with_named(Services::default());
+    let mut named = dispatcher.routes.with_named(Services::default());
     named.retain(|uri| !client.services().contains(uri));
     for uri in named.objects.iter().chain(&named.extensions) {
-        report.fail(
-            "legacy",
-            format!("{uri} is routed to the old server, which does not offer it; correct the rule"),
-        );
+        let finding = format!("{uri} is routed to the old server, which does not offer it");
+        report.fail("legacy", format!("{finding}; correct the rule"));
     }
     wrong_password(report, client, wrong).await;
 
     let own = config.registrars.iter().filter(|registrar| registrar.legacy_cert.is_some());
     for id in own.map(|registrar| &registrar.id) {
-        own_certificate(report, legacy, id).await;
+        match legacy.connect(Some(id)).await {
+            Ok(client) => client.close().await,
+            Err(error) => {
+                let finding = format!("as {id}: {error}; check its legacy_cert");
+                report.fail_to_reach("legacy", error.is_outage(), finding);
+            }
+        }
     }
 }
 
@@ -62,28 +59,16 @@ async fn wrong_password(report: &mut Checklist, mut client: Client, wrong: &Wron
             return report.fail_to_reach("legacy", error.is_outage(), finding);
         }
     };
+    let refused = |failure: Failure| format!("a wrong password is refused: {}", failure.cause());
     match outcome {
         // Servers have many codes for a registrar whom they do not know, and some stumble.
-        Err(failure @ Failure::Refused(_)) if wrong.is_made_up && !failure.is_outage() => {
-            report.pass("legacy", format!("a wrong password is refused: {}", failure.cause()));
-        }
         Err(failure) if wrong.is_made_up && failure.is_outage() => {
             let doubt = "which may also mean that the server is in trouble";
-            report.warn(
-                "legacy",
-                format!("a wrong password is refused: {}, {doubt}", failure.cause()),
-            );
+            report.warn("legacy", format!("{}, {doubt}", refused(failure)));
+        }
+        Err(failure @ Failure::Refused(_)) if wrong.is_made_up => {
+            report.pass("legacy", refused(failure))
         }
         outcome => wrong.verify_refused(report, "legacy", "password", outcome, "look into its log"),
-    }
-}
-
-async fn own_certificate(report: &mut Checklist, legacy: &LegacyServer, id: &RegistrarId) {
-    match legacy.connect(Some(id)).await {
-        Ok(client) => client.close().await,
-        Err(error) => {
-            let finding = format!("as {id}: {error}; check its legacy_cert");
-            report.fail_to_reach("legacy", error.is_outage(), finding);
-        }
     }
 }

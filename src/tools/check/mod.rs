@@ -4,16 +4,13 @@
 
 mod certificates;
 mod credentials;
-mod extensions;
-mod files;
 mod legacy;
 mod menu;
 mod report;
 mod upstream;
 
+use std::path::Path;
 use std::sync::Arc;
-
-pub use report::{Diagnosis, Level};
 
 use crate::cluster::Cluster;
 use crate::config::{self, Config};
@@ -23,20 +20,16 @@ use crate::server::Settings;
 use credentials::WrongLogin;
 use report::Checklist;
 
-/// Hands each finding to `observe` as it is made, and returns how many are failures. A wrong
-/// password is tried as `registrar`, or else under a made-up id.
-pub async fn run(
-    config: Config,
-    registrar: Option<RegistrarId>,
-    observe: fn(Diagnosis<'_>),
-) -> Result<usize, config::Error> {
+/// Prints each finding as it is made, and returns how many are failures. A wrong password is
+/// tried as `registrar`, or else under a made-up id.
+pub async fn run(config: Config, registrar: Option<RegistrarId>) -> Result<usize, config::Error> {
     let cluster = Arc::new(Cluster::join(config.cluster.as_ref()).await?);
     let settings = Settings::new(config, cluster.clone(), MigrationStats::new(&cluster).into())?;
     let Settings { config, dispatcher, .. } = &settings;
     let routes = &dispatcher.routes;
     let wrong_login = WrongLogin::new(registrar);
 
-    let report = &mut Checklist::new(observe);
+    let report = &mut Checklist { failures: 0, is_needed: routes.use_rpp() };
     report.pass("configuration", "valid, and every key belongs to its certificate");
     for setting in &config.environment.unreplaced {
         let advice = "only a whole value \"${NAME}\" comes from the environment, and this one is \
@@ -44,21 +37,20 @@ pub async fn run(
         report.warn(setting, advice);
     }
     for (key, validity) in settings.certificates() {
-        files::certificate(report, key, validity);
+        certificates::validity(report, key, validity);
     }
     certificates::server(report, config, settings.identity.chain());
-    report.turn_to_side(routes.use_rpp());
-    if upstream::check(report, &dispatcher.upstream, config, &wrong_login).await {
+    if upstream::dialect(report, &dispatcher.upstream, config).await {
+        upstream::wrong_password(report, &settings, &wrong_login).await;
         dispatcher.upstream.refresh_services().await;
     }
-    if let Some(legacy) = &dispatcher.legacy {
-        legacy::check(report, legacy, routes, config, &wrong_login).await;
-    }
+    report.is_needed = routes.use_legacy();
+    legacy::check(report, &settings, &wrong_login).await;
 
     let offered = dispatcher.menu();
     let old_menu = dispatcher.legacy.as_ref().and_then(LegacyServer::menu);
     if routes.use_rpp() {
-        extensions::name_server_forms(report, config, &offered.services);
+        menu::name_server_forms(report, config, &offered.services);
     }
     if let Some(old_menu) = &old_menu {
         menu::against_the_old_server(report, &offered, old_menu, config);
@@ -70,12 +62,10 @@ pub async fn run(
         let finding = format!("rule {number} can never match: {reason}; mend, move or remove it");
         report.fail("route", finding);
     }
+    let advice = "check cluster.redis, and that this user may write and run scripts there";
     match cluster.prove().await {
         Some(Ok(())) => report.pass("cluster", "Redis answers, takes writes and runs the scripts"),
-        Some(Err(fault)) => {
-            let advice = "check cluster.redis, and that this user may write and run scripts there";
-            report.fail("cluster", format!("Redis: {fault}; {advice}"));
-        }
+        Some(Err(fault)) => report.fail("cluster", format!("Redis: {fault}; {advice}")),
         None => {}
     }
     if settings.admin_token.as_ref().is_some_and(|token| token.expose().len() < 16) {
@@ -83,8 +73,18 @@ pub async fn run(
         report.warn("admin.token_file", advice);
     }
     if let Some(record) = &config.record {
-        files::recording(report, &record.directory);
+        recording(report, &record.directory);
     }
     certificates::registrars(report, config);
-    Ok(report.failures())
+    Ok(report.failures)
+}
+
+/// Tests that `serve` can create the directory for recordings, or write to it.
+fn recording(report: &mut Checklist, directory: &Path) {
+    let existing = directory.ancestors().find(|path| path.exists()).unwrap_or(Path::new("."));
+    let advice = "check record.directory";
+    match tempfile::tempfile_in(existing) {
+        Ok(_) => report.pass("record", format!("{} can be written", directory.display())),
+        Err(error) => report.fail("record", format!("{}: {error}; {advice}", existing.display())),
+    }
 }

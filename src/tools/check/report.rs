@@ -1,48 +1,28 @@
-//! The findings of a check.
+//! Prints the findings of a check, each under the setting or the server that it is about.
 
 use std::fmt::Display;
 
+use crate::epp::printable::TextFormat;
+use crate::tools::display::print;
+
 pub struct Checklist {
-    observe: fn(Diagnosis<'_>),
-    failures: usize,
+    pub failures: usize,
     /// Whether any route leads to the server that is being tested.
-    is_needed: bool,
-}
-
-pub struct Diagnosis<'a> {
-    pub level: Level,
-    /// The setting or the server that it is about.
-    pub subject: &'a str,
-    pub text: &'a dyn Display,
-}
-
-pub enum Level {
-    Pass,
-    Warn,
-    Fail,
+    pub is_needed: bool,
 }
 
 impl Checklist {
-    pub fn new(observe: fn(Diagnosis<'_>)) -> Self {
-        Self { observe, failures: 0, is_needed: true }
-    }
-
     pub fn pass(&self, subject: &str, text: impl Display) {
-        (self.observe)(Diagnosis { level: Level::Pass, subject, text: &text });
+        print(TextFormat::Line, &format!("ok    {subject}: {text}"));
     }
 
     pub fn warn(&self, subject: &str, text: impl Display) {
-        (self.observe)(Diagnosis { level: Level::Warn, subject, text: &text });
+        print(TextFormat::Line, &format!("warn  {subject}: {text}"));
     }
 
     pub fn fail(&mut self, subject: &str, text: impl Display) {
         self.failures += 1;
-        (self.observe)(Diagnosis { level: Level::Fail, subject, text: &text });
-    }
-
-    /// Begins the findings on one of the two sides.
-    pub fn turn_to_side(&mut self, is_needed: bool) {
-        self.is_needed = is_needed;
+        print(TextFormat::Line, &format!("FAIL  {subject}: {text}"));
     }
 
     /// A side that no route reaches may be down, but not set up wrongly.
@@ -52,9 +32,5 @@ impl Checklist {
         } else {
             self.fail(subject, text);
         }
-    }
-
-    pub fn failures(&self) -> usize {
-        self.failures
     }
 }

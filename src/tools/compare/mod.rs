@@ -2,40 +2,24 @@
 //! compares them. It sends nothing but infos, and its memory does not grow with the portfolio.
 
 mod names;
+mod output;
 mod recent;
 mod session;
 
-use std::num::NonZeroU32;
+use std::cell::{Cell, RefCell};
 use std::time::Duration;
 
 use futures_util::future::{join_all, try_join_all};
-use parking_lot::Mutex;
-use tokio::sync::mpsc;
+use tokio::sync::{Mutex, mpsc};
 use tokio::time::{Instant, sleep_until};
 
-pub use names::{BadLine, Input, Inputs};
-pub use session::{ObjectOutcome, ServerPair};
+pub use names::{Input, Inputs};
+pub use output::{FindingPrinter, ObjectTotals};
+pub use session::ServerPair;
 
-use crate::epp::value::Secret;
-use crate::epp::{Name, RegistrarId, Target};
+use crate::epp::{RegistrarId, Target};
 use recent::Recent;
-use session::PairedSession;
-
-pub struct ComparePlan {
-    pub registrar: RegistrarId,
-    pub password: Secret,
-    /// How many objects may be read in a second, over all sessions.
-    pub rate: Option<NonZeroU32>,
-    pub sessions: usize,
-}
-
-/// What a run reports as it goes.
-pub enum CompareEvent<'a> {
-    Compared(&'a Target, &'a ObjectOutcome),
-    BadLine(&'a BadLine),
-    /// So many bytes of the input are done.
-    Progress(u64),
-}
+use session::{ObjectOutcome, PairedSession};
 
 /// Why a run ends before its input does.
 #[derive(Debug, thiserror::Error)]
@@ -48,24 +32,26 @@ pub enum Abort {
     Outage(String),
 }
 
+/// `rate` is how many objects all sessions together may read in a second, or 0 for no limit.
 pub async fn run(
     sides: &ServerPair,
-    plan: &ComparePlan,
+    session_count: u8,
+    rate: u32,
     inputs: Inputs,
-    observe: impl FnMut(CompareEvent<'_>),
+    output: &mut FindingPrinter,
 ) -> Result<(), Abort> {
     let mut sessions = Vec::new();
     let outcome = async {
         // One after the other, so that a wrong password is tried once.
-        for _ in 0..plan.sessions {
-            sessions.push(PairedSession::open(sides, plan).await?);
+        for _ in 0..session_count {
+            sessions.push(PairedSession::open(sides).await?);
         }
         let run = SharedRun {
             names: inputs.read().into(),
-            recent: Mutex::default(),
-            interval: plan.rate.map_or(Duration::ZERO, |rate| Duration::from_secs(1) / rate.get()),
+            recent: RefCell::default(),
+            interval: Duration::from_secs(1).checked_div(rate).unwrap_or_default(),
             next_turn: Instant::now().into(),
-            observe: Mutex::new(observe),
+            output: output.into(),
         };
         try_join_all(sessions.iter().map(|session| run.work(session))).await.map(drop)
     };
@@ -74,70 +60,52 @@ pub async fn run(
     outcome
 }
 
-/// What the sessions of a run share.
-struct SharedRun<F> {
-    names: tokio::sync::Mutex<mpsc::Receiver<names::Entry>>,
-    recent: Mutex<Recent>,
+/// What the sessions of a run share. They all run in one task.
+struct SharedRun<'a> {
+    names: Mutex<mpsc::Receiver<names::Entry>>,
+    recent: RefCell<Recent>,
     interval: Duration,
-    next_turn: Mutex<Instant>,
-    observe: Mutex<F>,
+    next_turn: Cell<Instant>,
+    output: RefCell<&'a mut FindingPrinter>,
 }
 
-impl<F: FnMut(CompareEvent<'_>)> SharedRun<F> {
+impl SharedRun<'_> {
+    /// Takes one domain after another, and compares it and the objects that it names.
     async fn work(&self, session: &PairedSession<'_>) -> Result<(), Abort> {
         let mut outages = 0;
+        let mut pending = Vec::new();
         loop {
             let Some(entry) = self.names.lock().await.recv().await else { return Ok(()) };
             match entry.name {
-                Ok(name) => self.compare_domain(session, name, &mut outages).await?,
-                Err(bad_line) => self.report(CompareEvent::BadLine(&bad_line)),
+                Ok(name) => pending.push(Target::Domain(name)),
+                Err(bad_line) => self.output.borrow_mut().show_bad_line(&bad_line),
             }
-            self.report(CompareEvent::Progress(entry.position));
-        }
-    }
-
-    async fn compare_domain(
-        &self,
-        session: &PairedSession<'_>,
-        name: Name,
-        outages: &mut usize,
-    ) -> Result<(), Abort> {
-        let mut pending = vec![Target::Domain(name)];
-        while let Some(target) = pending.pop() {
-            if !self.recent.lock().insert(&target) {
-                continue;
-            }
-            self.await_turn().await;
-            let (outcome, related) = session.compare(&target).await?;
-            self.report(CompareEvent::Compared(&target, &outcome));
-            pending.extend(related.into_iter().rev());
-            match outcome {
-                ObjectOutcome::Failed { cause, is_outage: true } if *outages + 1 == MAX_OUTAGES => {
-                    return Err(Abort::Outage(cause));
+            while let Some(target) = pending.pop() {
+                if !self.recent.borrow_mut().insert(&target) {
+                    continue;
                 }
-                ObjectOutcome::Failed { is_outage: true, .. } => *outages += 1,
-                _ => *outages = 0,
+                self.await_turn().await;
+                let (outcome, related) = session.compare(&target).await?;
+                self.output.borrow_mut().show_object(&target, &outcome);
+                pending.extend(related.into_iter().rev());
+                match outcome {
+                    ObjectOutcome::Outage(_) if outages + 1 < MAX_OUTAGES => outages += 1,
+                    ObjectOutcome::Outage(cause) => return Err(Abort::Outage(cause)),
+                    _ => outages = 0,
+                }
             }
+            self.output.borrow_mut().show_progress(entry.position);
         }
-        Ok(())
     }
 
     /// Keeps to the rate. Time that a slow answer has lost is not made up in a burst.
     async fn await_turn(&self) {
         let now = Instant::now();
-        let turn = {
-            let mut next_turn = self.next_turn.lock();
-            let turn = (*next_turn).max(now - TIMER_SLACK);
-            *next_turn = turn + self.interval;
-            turn
-        };
+        let turn = self.next_turn.get().max(now - TIMER_SLACK);
+        self.next_turn.set(turn + self.interval);
         if turn > now {
             sleep_until(turn).await;
         }
-    }
-
-    fn report(&self, event: CompareEvent<'_>) {
-        (self.observe.lock())(event);
     }
 }
 

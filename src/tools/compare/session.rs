@@ -2,21 +2,23 @@
 
 use std::net::Ipv4Addr;
 
-use super::{Abort, ComparePlan};
+use super::Abort;
 use crate::config::{self, Config, ElementPath};
 use crate::diff::Difference;
 use crate::epp::contact::NonAsciiInt;
-use crate::epp::greeting::Services;
 use crate::epp::login::Login;
 use crate::epp::namespace::{DOMAIN, EPP, TTL};
+use crate::epp::value::Secret;
 use crate::epp::xml::{Element, Limits, Writer, inspect};
-use crate::epp::{Command, Kind, Request, Response, ResultCode, Target};
+use crate::epp::{Command, Kind, RegistrarId, Request, Response, ResultCode, Target};
 use crate::migration::{Comparison, LegacyServer, LegacySession, Query};
 use crate::telemetry::Trace;
 use crate::upstream::{Caller, Failure, Upstream};
 
-/// The two servers of a configuration. The routes play no part.
+/// The two servers of a configuration, and an account on both. The routes play no part.
 pub struct ServerPair {
+    registrar: RegistrarId,
+    password: Secret,
     legacy: LegacyServer,
     upstream: Upstream,
     /// Whether RPP is known to show TTLs. In `2025-03` it is not, and asking would take a `POST`.
@@ -26,13 +28,15 @@ pub struct ServerPair {
 }
 
 impl ServerPair {
-    pub fn new(config: &Config) -> Result<Self, config::Error> {
+    pub fn new(config: &Config, id: RegistrarId, password: Secret) -> Result<Self, config::Error> {
         let unset =
             || config::Error::new("legacy", "is not set; it names the server to compare with");
         let legacy = config.legacy.as_ref().ok_or_else(unset)?;
         let extensions = config::Extension::declare(&config.extensions, config.upstream.dialect)?;
         let upstream = Upstream::new(&config.upstream, extensions, &config.limits)?;
         Ok(Self {
+            registrar: id,
+            password,
             legacy: LegacyServer::new(legacy, &config.registrars)?,
             has_ttls: upstream.services().contains(TTL.uri),
             upstream,
@@ -42,6 +46,9 @@ impl ServerPair {
     }
 }
 
+/// What came of comparing one object, under the name that the JSON gives it.
+#[derive(strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
 pub enum ObjectOutcome {
     Agreed,
     /// Neither side has the object.
@@ -50,10 +57,10 @@ pub enum ObjectOutcome {
     Refused,
     /// The old server's value is the one expected.
     Differed(Vec<Difference>),
-    Failed {
-        cause: String,
-        is_outage: bool,
-    },
+    Failed(String),
+    /// It failed because a server is down or full.
+    #[strum(serialize = "failed")]
+    Outage(String),
 }
 
 pub struct PairedSession<'a> {
@@ -64,27 +71,24 @@ pub struct PairedSession<'a> {
 
 impl<'a> PairedSession<'a> {
     /// Logs in as a registrar would that names all the old server offers.
-    pub async fn open(sides: &'a ServerPair, plan: &ComparePlan) -> Result<Self, Abort> {
-        let refused = |side, cause| Abort::Login { side, registrar: plan.registrar.clone(), cause };
-        let on_legacy = |cause| refused("the old server", cause);
-        let client = sides.legacy.connect(Some(&plan.registrar)).await;
-        let client = client.map_err(|error| on_legacy(error.to_string()))?;
-        let mut services: Services = client.services().clone();
+    pub async fn open(sides: &'a ServerPair) -> Result<Self, Abort> {
+        let ServerPair { registrar, password, .. } = sides;
+        let refused = |side, cause| Abort::Login { side, registrar: registrar.clone(), cause };
+        let client = sides.legacy.connect(Some(registrar)).await;
+        let client = client.map_err(|error| refused(OLD_SIDE, error.to_string()))?;
+        let mut services = client.services().clone();
         services.retain(|uri| !sides.greeting.hides(uri));
-        let login = Login::new(plan.registrar.clone(), plan.password.clone(), services);
+        let login = Login::new(registrar.clone(), password.clone(), services);
         let client = LegacyServer::log_in_over(client, &login).await;
-        let (client, _) = client.map_err(|failure| on_legacy(failure.cause()))?;
+        let (client, _) = client.map_err(|failure| refused(OLD_SIDE, failure.cause()))?;
 
         let legacy = LegacySession::new(&sides.legacy, Some(client));
-        let session =
-            Self { sides, caller: Caller::new(login, Ipv4Addr::LOCALHOST.into()), legacy };
-        if let Err(failure) =
-            sides.upstream.authenticate(&session.caller, None, &Trace::default()).await
-        {
-            session.end().await;
+        let caller = Caller::new(login, Ipv4Addr::LOCALHOST.into());
+        if let Err(failure) = sides.upstream.authenticate(&caller, None, &Trace::default()).await {
+            legacy.end().await;
             return Err(refused("the RPP server", failure.cause()));
         }
-        Ok(session)
+        Ok(Self { sides, caller, legacy })
     }
 
     pub async fn end(self) {
@@ -93,24 +97,20 @@ impl<'a> PairedSession<'a> {
 
     /// Compares an object, and gives the hosts and contacts that either side names for it.
     pub async fn compare(&self, target: &Target) -> Result<(ObjectOutcome, Vec<Target>), Abort> {
-        let ServerPair { legacy, upstream, ignored, .. } = self.sides;
-        let login = &self.caller.login;
-        let (frame, command) =
-            info(target, self.sides.has_ttls && login.services.contains(TTL.uri));
+        let ServerPair { legacy, upstream, ignored, has_ttls, .. } = self.sides;
+        let (caller, login) = (&self.caller, &self.caller.login);
+        let (frame, command) = info(target, *has_ttls && login.services.contains(TTL.uri));
         let frame = frame.as_bytes();
         let query = Query { command: &command, registrar: &login.registrar, ignored };
         let handle = self.legacy.query_handle();
-        let comparison =
-            Comparison { query, frame, legacy: &handle, upstream, caller: &self.caller };
+        let comparison = Comparison { query, frame, legacy: &handle, upstream, caller };
         let on_legacy = self.legacy.relay(legacy, login, &command.outline, frame, |_| Ok(()));
         let (old, new) = tokio::join!(on_legacy, comparison.ask_rpp());
 
         let old = match old {
             Ok(answer) if !answer.response.code.is_about_the_server() => answer,
-            Ok(answer) => {
-                return Ok((failed("the old server", answer.response.into())?, Vec::new()));
-            }
-            Err(failure) => return Ok((failed("the old server", failure)?, Vec::new())),
+            Ok(answer) => return Ok((failed(OLD_SIDE, answer.response.into())?, Vec::new())),
+            Err(failure) => return Ok((failed(OLD_SIDE, failure)?, Vec::new())),
         };
         let old_frame = old.relayed.unwrap_or_default();
         let mut related = related_in(&old_frame);
@@ -130,10 +130,7 @@ impl<'a> PairedSession<'a> {
 
 fn conclude(differences: Option<Vec<Difference>>, old: &Response) -> ObjectOutcome {
     match differences {
-        None => ObjectOutcome::Failed {
-            cause: "the answers cannot be read".to_owned(),
-            is_outage: false,
-        },
+        None => ObjectOutcome::Failed("the answers cannot be read".to_owned()),
         Some(differences) if !differences.is_empty() => ObjectOutcome::Differed(differences),
         Some(_) if old.code.is_success() => ObjectOutcome::Agreed,
         Some(_) if old.code == ResultCode::ObjectMissing => ObjectOutcome::NotFound,
@@ -143,12 +140,13 @@ fn conclude(differences: Option<Vec<Difference>>, old: &Response) -> ObjectOutco
 
 /// A refused password ends the run, since further tries would lock the registrar out.
 fn failed(side: &str, failure: Failure) -> Result<ObjectOutcome, Abort> {
-    if let Failure::Credentials = failure {
-        return Err(Abort::Credentials);
-    }
     let cause = failure.cause();
     let cause = if cause.starts_with(side) { cause } else { format!("{side}: {cause}") };
-    Ok(ObjectOutcome::Failed { cause, is_outage: failure.is_outage() })
+    match failure {
+        Failure::Credentials => Err(Abort::Credentials),
+        _ if failure.is_outage() => Ok(ObjectOutcome::Outage(cause)),
+        _ => Ok(ObjectOutcome::Failed(cause)),
+    }
 }
 
 /// The frame of an info, and its command as the gateway would read it.
@@ -182,3 +180,5 @@ fn related_in(response: &[u8]) -> Vec<Target> {
     });
     related.unwrap_or_default()
 }
+
+const OLD_SIDE: &str = "the old server";

@@ -4,7 +4,7 @@ use rustyline::completion::{Completer, Pair};
 use rustyline::highlight::Highlighter;
 use rustyline::hint::Hinter;
 use rustyline::validate::{ValidationContext, ValidationResult, Validator};
-use rustyline::{Context, Helper};
+use rustyline::{Context, Helper, Result};
 use strum::VariantNames;
 
 use super::grammar::{self, Clause, Keyword, OPERATIONS, STATUSES};
@@ -20,20 +20,17 @@ impl Completion {
     /// What may follow these words.
     fn candidates(&self, words: &[&str]) -> Vec<String> {
         let Some((verb, rest)) = words.split_first() else { return owned(Keyword::VARIANTS) };
-        let Ok(verb) = verb.parse::<Keyword>() else { return Vec::new() };
-        if verb == Keyword::As {
-            return self.accounts.clone();
-        }
-        if verb == Keyword::Transfer && !rest.iter().any(|word| OPERATIONS.contains(word)) {
-            return owned(&OPERATIONS);
-        }
+        let has_operation = rest.iter().any(|word| OPERATIONS.contains(word));
+        let verb = match verb.parse() {
+            Ok(Keyword::As) => return self.accounts.clone(),
+            Ok(Keyword::Transfer) if !has_operation => return owned(&OPERATIONS),
+            Ok(verb) if !verb.kinds().is_empty() => verb,
+            _ => return Vec::new(),
+        };
 
         let kind = rest.iter().take(2).find_map(|word| grammar::kind(word));
         let is_name = |word: &&str| grammar::kind(word).is_none() && !OPERATIONS.contains(word);
         let has_name = rest.iter().any(is_name);
-        if verb.kinds().is_empty() {
-            return Vec::new();
-        }
         if !has_name || verb == Keyword::Check {
             let kinds = verb.kinds().iter().filter(|_| kind.is_none() && !has_name);
             return kinds.map(Kind::to_string).chain(self.names.iter().cloned()).collect();
@@ -41,11 +38,8 @@ impl Completion {
 
         let part = rest.iter().rev().find_map(|word| word.parse().ok()).unwrap_or(Clause::Main);
         let keys = verb.keys(kind.unwrap_or(Kind::Domain), part);
-        let parts = ["add", "rem", "chg"].iter().filter(|_| verb == Keyword::Update);
-        parts
-            .map(|part| (*part).to_owned())
-            .chain(keys.iter().map(|key| format!("{key}=")))
-            .collect()
+        let parts = owned(if verb == Keyword::Update { &["add", "rem", "chg"] } else { &[] });
+        parts.into_iter().chain(keys.iter().map(|key| format!("{key}="))).collect()
     }
 
     /// Where the word before the cursor begins, and what it may become.
@@ -70,12 +64,7 @@ fn owned(words: &[&str]) -> Vec<String> {
 impl Completer for Completion {
     type Candidate = Pair;
 
-    fn complete(
-        &self,
-        line: &str,
-        cursor: usize,
-        _: &Context<'_>,
-    ) -> rustyline::Result<(usize, Vec<Pair>)> {
+    fn complete(&self, line: &str, cursor: usize, _: &Context<'_>) -> Result<(usize, Vec<Pair>)> {
         let (start, candidates) = self.complete_word(&line[..cursor]);
         let pair = |word: String| {
             let space = if word.ends_with('=') { "" } else { " " };
@@ -87,7 +76,7 @@ impl Completer for Completion {
 
 impl Validator for Completion {
     /// XML goes on until its elements are closed, or until an empty line.
-    fn validate(&self, context: &mut ValidationContext<'_>) -> rustyline::Result<ValidationResult> {
+    fn validate(&self, context: &mut ValidationContext<'_>) -> Result<ValidationResult> {
         let text = context.input();
         let goes_on = text.trim_start().starts_with('<') && !text.ends_with('\n') && is_open(text);
         Ok(if goes_on { ValidationResult::Incomplete } else { ValidationResult::Valid(None) })

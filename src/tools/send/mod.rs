@@ -2,9 +2,9 @@
 
 mod completion;
 mod grammar;
-mod history;
 mod shell;
 mod words;
 
+pub use grammar::HELP;
 pub use shell::Shell;
 pub use words::{ShellLine, is_command, script};

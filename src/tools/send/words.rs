@@ -1,4 +1,6 @@
 //! Reads a line of words, and writes its command in the short form.
+//!
+//! An error says why a line is not understood. None quotes the line, which may hold a password.
 
 use std::fmt::Write;
 use std::net::IpAddr;
@@ -47,15 +49,15 @@ pub fn script(name: &str, lines: impl IntoIterator<Item = (usize, ShellLine)>) -
 
 impl ShellLine {
     /// Splits a line as a shell does. A blank line and a comment give `None`.
-    pub fn parse(text: &str) -> Result<Option<Self>, WordsError> {
-        let words = shlex::split(text).ok_or(WordsError::Quote)?;
+    pub fn parse(text: &str) -> Result<Option<Self>, String> {
+        let words = shlex::split(text).ok_or("a quote is not closed")?;
         (!words.is_empty()).then(|| Self::of(&words)).transpose()
     }
 
-    pub fn of(words: &[String]) -> Result<Self, WordsError> {
+    pub fn of(words: &[String]) -> Result<Self, String> {
         let words: Vec<_> = words.iter().map(String::as_str).collect();
         let Some((Ok(verb), rest)) = words.split_first().map(|(v, rest)| (v.parse(), rest)) else {
-            return Err(WordsError::Unknown);
+            return Err("there is no such command; help lists them".into());
         };
         let xml = match (verb, rest) {
             (Keyword::Help, _) => return Ok(Self::Help),
@@ -66,9 +68,9 @@ impl ShellLine {
             (Keyword::Poll, ["ack", id]) | (Keyword::Ack, [id]) => {
                 format!("<poll op=\"ack\" msgID=\"{}\"/>", escape(id))
             }
-            (Keyword::As, _) => return Err(WordsError::Takes(verb, "one account")),
-            (Keyword::Ack, _) => return Err(WordsError::Takes(verb, "the id of one message")),
-            _ if verb.kinds().is_empty() => return Err(WordsError::Takes(verb, "nothing more")),
+            (Keyword::As, _) => return Err(format!("{verb} takes one account")),
+            (Keyword::Ack, _) => return Err(format!("{verb} takes the id of one message")),
+            _ if verb.kinds().is_empty() => return Err(format!("{verb} takes nothing more")),
             _ => ObjectCommand::read(verb, rest)?.to_xml()?,
         };
         Ok(Self::Command(xml))
@@ -85,7 +87,7 @@ struct ObjectCommand<'a> {
 }
 
 impl<'a> ObjectCommand<'a> {
-    fn read(verb: Keyword, words: &[&'a str]) -> Result<Self, WordsError> {
+    fn read(verb: Keyword, words: &[&'a str]) -> Result<Self, String> {
         let mut command =
             Self { verb, kind: Kind::Domain, operation: None, ids: Vec::new(), fields: Vec::new() };
         let mut part = Clause::Main;
@@ -112,12 +114,11 @@ impl<'a> ObjectCommand<'a> {
         command.verify().map(|()| command)
     }
 
-    fn verify(&self) -> Result<(), WordsError> {
-        let takes = |what| Err(WordsError::Takes(self.verb, what));
-        match (self.verb, self.ids.len()) {
-            _ if !self.verb.kinds().contains(&self.kind) => {
-                Err(WordsError::Kind(self.verb, self.kind))
-            }
+    fn verify(&self) -> Result<(), String> {
+        let Self { verb, kind, .. } = *self;
+        let takes = |what| Err(format!("{verb} takes {what}"));
+        match (verb, self.ids.len()) {
+            _ if !verb.kinds().contains(&kind) => Err(format!("EPP has no {verb} for a {kind}")),
             (Keyword::Transfer, _) if self.operation.is_none() => {
                 takes("request, query, approve, reject or cancel before the name")
             }
@@ -133,35 +134,29 @@ impl<'a> ObjectCommand<'a> {
         }
     }
 
-    fn unknown_key(&self, key: &str, keys: &[&str]) -> WordsError {
-        let is_listed =
-            self.verb == Keyword::Update && self.verb.keys(self.kind, Clause::Add).contains(&key);
+    fn unknown_key(&self, key: &str, keys: &[&str]) -> String {
+        let Self { verb, kind, .. } = *self;
+        let is_listed = verb == Keyword::Update && verb.keys(kind, Clause::Add).contains(&key);
         match keys {
-            _ if is_listed => WordsError::Clause(key.to_owned()),
-            [] => WordsError::Takes(self.verb, "no key=value for this object"),
-            _ => WordsError::Key(keys.join("=, ")),
+            _ if is_listed => format!("put add or rem before {key}="),
+            [] => format!("{verb} takes no key=value for this object"),
+            _ => format!("the keys here are {}=", keys.join("=, ")),
         }
     }
 
-    fn to_xml(&self) -> Result<String, WordsError> {
+    fn to_xml(&self) -> Result<String, String> {
         let Self { verb, kind, .. } = *self;
-        let id = |id: &&str| {
-            leaf(kind.key(), &if kind == Kind::Contact { (*id).to_owned() } else { a_label(id) })
-        };
-        let ids: String = self.ids.iter().map(id).collect();
+        let id = |id: &str| if kind == Kind::Contact { id.to_owned() } else { a_label(id) };
+        let ids: String = self.ids.iter().map(|typed| leaf(kind.key(), &id(typed))).collect();
         let content = match verb {
             Keyword::Restore => {
                 let restore = "<rgp:update><restore op=\"request\"/></rgp:update>";
                 return Ok(format!("<domain:update>{ids}<chg/></domain:update>{restore}"));
             }
             Keyword::Update => {
-                let mut content = String::new();
-                for (name, part) in
-                    [("add", Clause::Add), ("rem", Clause::Rem), ("chg", Clause::Main)]
-                {
-                    content += &unless_empty(name, &self.elements(part)?);
-                }
-                content
+                let clause = |name, part| self.elements(part).map(|xml| unless_empty(name, &xml));
+                let (add, rem) = (clause("add", Clause::Add)?, clause("rem", Clause::Rem)?);
+                add + &rem + &clause("chg", Clause::Main)?
             }
             _ => self.elements(Clause::Main)?,
         };
@@ -170,7 +165,7 @@ impl<'a> ObjectCommand<'a> {
     }
 
     /// A clause's elements, in an order that serves every command of RFC 5731 to 5733.
-    fn elements(&self, part: Clause) -> Result<String, WordsError> {
+    fn elements(&self, part: Clause) -> Result<String, String> {
         let leaves = |key, name| self.values(part, key).map(|v| leaf(name, v)).collect::<String>();
         let list = |key| self.values(part, key).flat_map(|values| values.split(','));
 
@@ -180,21 +175,18 @@ impl<'a> ObjectCommand<'a> {
             let count = escape(period.trim_end_matches(unit));
             let _ = write!(xml, "<period unit=\"{unit}\">{count}</period>");
         }
-        xml += &unless_empty(
-            "ns",
-            &list("ns").map(|h| leaf("hostObj", &a_label(h))).collect::<String>(),
-        );
+        let hosts: String = list("ns").map(|host| leaf("hostObj", &a_label(host))).collect();
+        xml += &unless_empty("ns", &hosts);
         for address in list("addr") {
-            let address: IpAddr = address.parse().map_err(|_| WordsError::Address)?;
+            let address: IpAddr = address.parse().or(Err("addr= takes IPv4 and IPv6 addresses"))?;
             let version = if address.is_ipv4() { "v4" } else { "v6" };
             let _ = write!(xml, "<addr ip=\"{version}\">{address}</addr>");
         }
         xml.extend(self.values(part, "rename").map(|name| leaf("name", &a_label(name))));
         xml += &leaves("registrant", "registrant");
         for role in ["admin", "tech", "billing"] {
-            xml.extend(
-                list(role).map(|id| format!("<contact type=\"{role}\">{}</contact>", escape(id))),
-            );
+            let contact = |id| format!("<contact type=\"{role}\">{}</contact>", escape(id));
+            xml.extend(list(role).map(contact));
         }
 
         let address = ["street", "city", "sp", "pc", "cc"].map(|key| leaves(key, key)).concat();
@@ -232,25 +224,6 @@ fn unless_empty(name: &str, content: &str) -> String {
 fn a_label(name: &str) -> String {
     let converted = (!name.is_ascii()).then(|| idna::domain_to_ascii(name).ok()).flatten();
     converted.unwrap_or_else(|| name.to_owned())
-}
-
-/// Why a line is not understood. No message quotes the line, which may hold a password.
-#[derive(Debug, PartialEq, thiserror::Error)]
-pub enum WordsError {
-    #[error("there is no such command; help lists them")]
-    Unknown,
-    #[error("a quote is not closed")]
-    Quote,
-    #[error("{0} takes {1}")]
-    Takes(Keyword, &'static str),
-    #[error("EPP has no {0} for a {1}")]
-    Kind(Keyword, Kind),
-    #[error("the keys here are {0}=")]
-    Key(String),
-    #[error("put add or rem before {0}=")]
-    Clause(String),
-    #[error("addr= takes IPv4 and IPv6 addresses")]
-    Address,
 }
 
 #[cfg(test)]
@@ -304,7 +277,7 @@ mod tests {
             ("create host x.test addr=1.2.3", "IPv4 and IPv6"),
             ("info 'a.example", "not closed"),
         ] {
-            let error = ShellLine::parse(words).unwrap_err().to_string();
+            let error = ShellLine::parse(words).unwrap_err();
             assert!(error.contains(message), "{words}: {error}");
         }
     }

@@ -6,10 +6,13 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::names::BadLine;
+use super::session::ObjectOutcome;
 use crate::config::ElementPath;
 use crate::diff::Difference;
+use crate::epp::printable::TextFormat;
 use crate::epp::{Kind, Target};
-use crate::tools::compare::{CompareEvent, ObjectOutcome};
+use crate::tools::display::print;
 
 pub struct FindingPrinter {
     pub totals: ObjectTotals,
@@ -45,59 +48,22 @@ impl FindingPrinter {
         bar.set_message("logging in");
         bar.enable_steady_tick(Duration::from_millis(200));
         if is_json {
-            bar.suspend(|| say!("{{\"findings\": ["));
+            bar.suspend(|| print(TextFormat::Json, r#"{"findings": ["#));
         }
         Self { totals: ObjectTotals::default(), is_json, is_verbose, has_findings: false, bar }
     }
 
-    pub fn show(&mut self, event: CompareEvent<'_>) {
-        match event {
-            CompareEvent::Compared(target, outcome) => {
-                self.totals.count(target.kind(), outcome);
-                self.show_object(target, outcome);
-            }
-            CompareEvent::BadLine(bad) => {
-                self.totals.bad_lines += 1;
-                let mut finding = json!(bad);
-                finding["outcome"] = "bad_line".into();
-                self.print(&finding, &[bad.to_string()]);
-            }
-            CompareEvent::Progress(position) => {
-                let ObjectTotals { objects, differed, .. } = self.totals;
-                self.bar.set_message(format!("{objects} objects, {differed} differ"));
-                self.bar.set_position(position.max(self.bar.position()));
-            }
-        }
-    }
-
-    /// Prints the totals. `failure` is why the exit status is not 0.
-    pub fn finish(self, ignored: &[ElementPath], failure: Option<&str>) {
-        self.bar.finish_and_clear();
-        let ignored = Vec::from_iter(ignored.iter().map(ToString::to_string));
-        if self.is_json {
-            let [totals, ignored, error] = [json!(self.totals), json!(ignored), json!(failure)];
-            say!(Json: r#"], "totals": {totals}, "ignore": {ignored}, "error": {error}}}"#);
-        } else if self.totals.objects > 0 {
-            self.print_totals(&ignored);
-        }
-    }
-
-    fn show_object(&mut self, target: &Target, outcome: &ObjectOutcome) {
-        let object = target.kind().to_string();
-        let mut finding = json!({"object": object, "name": target.id()});
-        let mut lines = vec![format!("{object} {}", target.id())];
+    pub(super) fn show_object(&mut self, target: &Target, outcome: &ObjectOutcome) {
+        self.totals.count(target.kind(), outcome);
+        let (object, name) = (target.kind().to_string(), target.id());
+        let mut finding = json!({"object": object, "name": name, "outcome": <&str>::from(outcome)});
+        let mut lines = vec![format!("{object} {name}")];
         match outcome {
-            ObjectOutcome::NotFound if self.is_verbose => {
-                finding["outcome"] = "not_found".into();
-                lines[0] += " exists on neither side";
-            }
-            ObjectOutcome::Refused if self.is_verbose => {
-                finding["outcome"] = "refused".into();
-                lines[0] += " is refused to this account on both sides";
-            }
-            ObjectOutcome::Agreed | ObjectOutcome::NotFound | ObjectOutcome::Refused => return,
-            ObjectOutcome::Failed { cause, .. } => {
-                finding["outcome"] = "failed".into();
+            ObjectOutcome::Agreed => return,
+            ObjectOutcome::NotFound | ObjectOutcome::Refused if !self.is_verbose => return,
+            ObjectOutcome::NotFound => lines[0] += " exists on neither side",
+            ObjectOutcome::Refused => lines[0] += " is refused to this account on both sides",
+            ObjectOutcome::Failed(cause) | ObjectOutcome::Outage(cause) => {
                 finding["cause"] = cause.as_str().into();
                 lines[0] += &format!(" could not be compared: {cause}");
             }
@@ -109,44 +75,71 @@ impl FindingPrinter {
                     let values = format!("{expected} on the old server, {actual} on RPP");
                     lines.push(format!("  {element}: {values}"));
                 }
-                finding["outcome"] = "differed".into();
                 finding["differences"] = entries.into();
             }
         }
         self.print(&finding, &lines);
     }
 
+    pub(super) fn show_bad_line(&mut self, bad: &BadLine) {
+        self.totals.bad_lines += 1;
+        let mut finding = json!(bad);
+        finding["outcome"] = "bad_line".into();
+        self.print(&finding, &[bad.to_string()]);
+    }
+
+    /// Moves the bar to where `position` bytes of the input are done.
+    pub(super) fn show_progress(&self, position: u64) {
+        let ObjectTotals { objects, differed, .. } = self.totals;
+        self.bar.set_message(format!("{objects} objects, {differed} differ"));
+        self.bar.set_position(position.max(self.bar.position()));
+    }
+
+    /// Prints the totals. `failure` is why the exit status is not 0.
+    pub fn finish(self, ignored: &[ElementPath], failure: Option<&str>) {
+        self.bar.finish_and_clear();
+        let ignored = Vec::from_iter(ignored.iter().map(ToString::to_string));
+        if self.is_json {
+            let [totals, ignored, error] = [json!(self.totals), json!(ignored), json!(failure)];
+            let end = format!(r#"], "totals": {totals}, "ignore": {ignored}, "error": {error}}}"#);
+            print(TextFormat::Json, &end);
+        } else if self.totals.objects > 0 {
+            self.print_totals(&ignored);
+        }
+    }
+
     fn print(&mut self, finding: &Value, lines: &[String]) {
         let comma = if std::mem::replace(&mut self.has_findings, true) { "," } else { " " };
         self.bar.suspend(|| match self.is_json {
-            true => say!(Json: "{comma}{finding}"),
-            false => lines.iter().for_each(|line| say!("{line}")),
+            true => print(TextFormat::Json, &format!("{comma}{finding}")),
+            false => lines.iter().for_each(|line| print(TextFormat::Line, line)),
         });
     }
 
     fn print_totals(&self, ignored: &[String]) {
+        let say = |line: &str| print(TextFormat::Line, line);
         let ObjectTotals { domains, hosts, contacts, .. } = self.totals;
         let ObjectTotals { agreed, differed, failed, not_found, refused, .. } = self.totals;
         if self.has_findings {
-            say!();
+            say("");
         }
-        say!("Read on both sides: domains {domains}, hosts {hosts}, contacts {contacts}");
-        say!("{agreed:>9} agree");
-        say!("{differed:>9} differ");
+        say(&format!("Read on both sides: domains {domains}, hosts {hosts}, contacts {contacts}"));
+        say(&format!("{agreed:>9} agree"));
+        say(&format!("{differed:>9} differ"));
         for (count, meaning) in [
             (failed, "could not be compared"),
             (not_found, "exist on neither side"),
             (refused, "are refused to this account on both sides; compare them as their sponsor"),
         ] {
             if count > 0 {
-                say!("{count:>9} {meaning}");
+                say(&format!("{count:>9} {meaning}"));
             }
         }
         if agreed + differed == 0 && not_found > 0 {
-            say!("No object was found, so this proves nothing; --verbose shows what was asked for");
+            say("No object was found, so this proves nothing; --verbose shows what was asked for");
         }
         if !ignored.is_empty() {
-            say!("Ignored, by legacy.ignore: {}", ignored.join(", "));
+            say(&format!("Ignored, by legacy.ignore: {}", ignored.join(", ")));
         }
     }
 }
@@ -164,7 +157,7 @@ impl ObjectTotals {
             ObjectOutcome::NotFound => &mut self.not_found,
             ObjectOutcome::Refused => &mut self.refused,
             ObjectOutcome::Differed(_) => &mut self.differed,
-            ObjectOutcome::Failed { .. } => &mut self.failed,
+            ObjectOutcome::Failed(_) | ObjectOutcome::Outage(_) => &mut self.failed,
         } += 1;
     }
 }

@@ -1,19 +1,13 @@
 //! `epp2rpp compare`: reads a portfolio on the old server and on RPP, and lists what differs.
 
-mod output;
-
 use std::io::IsTerminal;
-use std::num::NonZeroU32;
 use std::path::PathBuf;
-
-use clap::value_parser;
 
 use super::target::{credentials, zone};
 use super::{Exit, Outcome, block_on};
 use crate::config::Config;
 use crate::epp::Name;
-use crate::tools::compare::{self, ComparePlan, Input, Inputs, ServerPair};
-use output::{FindingPrinter, ObjectTotals};
+use crate::tools::compare::{self, FindingPrinter, Input, Inputs, ObjectTotals, ServerPair};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -28,7 +22,7 @@ pub struct Arguments {
     #[arg(long, value_name = "N", default_value_t = 100)]
     rate: u32,
     /// How many sessions to open on the old server
-    #[arg(long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u8).range(1..=32))]
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..=32))]
     sessions: u8,
     /// The origin of a zone file that has no $ORIGIN
     #[arg(long, value_parser = zone)]
@@ -49,8 +43,6 @@ pub fn run(arguments: Arguments) -> Outcome {
     let Arguments { config, account, rate, sessions, zone, verbose, json, mut files } = arguments;
     let config = Config::load(&config).map_err(Exit::usage)?;
     let (registrar, password) = credentials(1, &account)?;
-    let plan =
-        ComparePlan { registrar, password, rate: NonZeroU32::new(rate), sessions: sessions.into() };
 
     if files.is_empty() && std::io::stdin().is_terminal() {
         return Err(Exit::usage("name a file of domain names, or - to type them"));
@@ -60,9 +52,9 @@ pub fn run(arguments: Arguments) -> Outcome {
     let inputs = Inputs { files: files.map_err(Exit::usage)?, origin: zone };
 
     block_on(async {
-        let sides = ServerPair::new(&config).map_err(Exit::usage)?;
+        let sides = ServerPair::new(&config, registrar, password).map_err(Exit::usage)?;
         let mut output = FindingPrinter::start(json, verbose, inputs.size());
-        let abort = compare::run(&sides, &plan, inputs, |event| output.show(event)).await.err();
+        let abort = compare::run(&sides, sessions, rate, inputs, &mut output).await.err();
         let failure = abort.map(Exit::work).or_else(|| failure_of(&output.totals));
         output.finish(&sides.ignored, failure.as_ref().map(|failure| &*failure.message));
         // The document has said why.

@@ -1,14 +1,16 @@
-//! `epp2rpp man`: prints the manual page, or writes one for each subcommand too.
+//! `epp2rpp man` and `epp2rpp completions`, which describe the command line to man and to a shell.
 
 use std::fs;
 use std::path::PathBuf;
 
+use clap::CommandFactory;
+use clap_complete::Shell;
 use clap_mangen::Man;
 
-use super::{Exit, Outcome, emit};
+use super::{Exit, Outcome, Subcommands, emit};
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct ManArguments {
     /// Print this subcommand's page instead of the program's
     #[arg(conflicts_with = "out_dir")]
     subcommand: Option<String>,
@@ -17,8 +19,14 @@ pub struct Arguments {
     out_dir: Option<PathBuf>,
 }
 
-pub fn run(Arguments { subcommand, out_dir }: Arguments, program: clap::Command) -> Outcome {
-    let mut program = program.disable_help_subcommand(true);
+#[derive(clap::Args)]
+pub struct CompletionsArguments {
+    /// The shell that will read the script
+    shell: Shell,
+}
+
+pub fn man(ManArguments { subcommand, out_dir }: ManArguments) -> Outcome {
+    let mut program = Subcommands::command().disable_help_subcommand(true);
     if let Some(folder) = out_dir {
         return fs::create_dir_all(&folder)
             .and_then(|()| clap_mangen::generate_to(program, &folder))
@@ -36,4 +44,11 @@ pub fn run(Arguments { subcommand, out_dir }: Arguments, program: clap::Command)
     let mut page = Vec::new();
     Man::new(command.clone()).render(&mut page).map_err(Exit::work)?;
     emit(&page)
+}
+
+pub fn completions(CompletionsArguments { shell }: CompletionsArguments) -> Outcome {
+    // The generator panics if it cannot write, so it never gets the real output.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Subcommands::command(), "epp2rpp", &mut script);
+    emit(&script)
 }

@@ -1,7 +1,6 @@
 //! A value that all nodes keep in Redis. A node replaces it only if no other has done so since it
 //! was read.
 
-use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -14,7 +13,8 @@ pub struct SharedDocument {
 }
 
 /// A version of a document. A document that does not exist has the default revision.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, derive_more::Display)]
+#[display("{number}:{tag}")]
 pub struct Revision {
     number: u64,
     /// A restart of Redis can give two revisions one number, and this tag tells them apart.
@@ -51,11 +51,5 @@ impl Revision {
     fn parse(text: &str) -> Option<Self> {
         let (number, tag) = text.split_once(':')?;
         Some(Self { number: number.parse().ok()?, tag: tag.parse().ok()? })
-    }
-}
-
-impl fmt::Display for Revision {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}", self.number, self.tag)
     }
 }

@@ -2,7 +2,6 @@
 
 use std::cmp::Reverse;
 use std::collections::HashMap;
-use std::fmt;
 use std::net::IpAddr;
 use std::time::Duration;
 
@@ -12,16 +11,11 @@ use tokio::time::Instant;
 use crate::epp::RegistrarId;
 
 /// The key under which failed logins are counted, so that a stranger elsewhere locks nobody out.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, derive_more::Display)]
+#[display("{}@{network}", registrar.key())]
 pub struct LoginSource {
     pub registrar: RegistrarId,
     pub network: IpAddr,
-}
-
-impl fmt::Display for LoginSource {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}@{}", self.registrar.key(), self.network)
-    }
 }
 
 #[derive(Clone, Copy)]

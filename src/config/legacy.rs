@@ -1,6 +1,5 @@
 //! `[legacy]`: the old EPP server, and how its answers are compared with RPP's.
 
-use std::fmt;
 use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::Duration;
@@ -49,7 +48,8 @@ impl Legacy {
 
 /// Some steps of the path by which a difference is reported, such as `domain:host`. A step without
 /// a prefix stands for that name with any prefix.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, derive_more::Display)]
+#[display("{}", _0.join("/"))]
 pub struct ElementPath(Vec<String>);
 
 impl ElementPath {
@@ -79,12 +79,6 @@ impl FromStr for ElementPath {
             return Err("cannot be ignored: it says whether an object exists");
         }
         Ok(Self(steps.into_iter().map(str::to_owned).collect()))
-    }
-}
-
-impl fmt::Display for ElementPath {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0.join("/"))
     }
 }
 

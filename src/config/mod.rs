@@ -90,6 +90,11 @@ impl Config {
         self.registrars.iter().find(|registrar| registrar.id.is_spelled_as(id))
     }
 
+    /// Whether the sessions of this registrar are to be recorded.
+    pub fn records(&self, id: &RegistrarId) -> bool {
+        self.record.as_ref().is_some_and(|record| record.registrars.contains(id))
+    }
+
     fn verify(&self) -> Result<(), Error> {
         self.registrars.iter().try_for_each(Registrar::verify)?;
         self.listen.verify(&self.registrars)?;
@@ -101,27 +106,22 @@ impl Config {
             return Err(Error::new("registrar.id", problem));
         }
         if self.legacy.is_none() && self.routes.iter().any(|route| route.to != Side::Rpp) {
-            return Err(Error::new(
-                "route.to",
-                "a route to the old server needs a [legacy] section",
-            ));
+            let problem = "a route to the old server needs a [legacy] section";
+            return Err(Error::new("route.to", problem));
         }
         Ok(())
     }
 
     /// Relative paths start at the file's folder.
     fn resolve_paths(&mut self, folder: &Path) -> Result<(), Error> {
-        let listen = &mut self.listen;
-        let upstream = &mut self.upstream;
+        let Self { listen, upstream, legacy, registrars, .. } = self;
         let mut optional = vec![&mut listen.key, &mut listen.client_ca, &mut listen.client_crl];
         optional.extend([&mut upstream.ca, &mut upstream.cert, &mut upstream.key]);
         optional.extend(upstream.oauth.as_mut().map(|oauth| &mut oauth.ca));
-        optional.extend(
-            self.legacy.iter_mut().flat_map(|old| [&mut old.ca, &mut old.cert, &mut old.key]),
-        );
-        optional.extend(
-            self.registrars.iter_mut().flat_map(|r| [&mut r.legacy_cert, &mut r.legacy_key]),
-        );
+        optional
+            .extend(legacy.iter_mut().flat_map(|old| [&mut old.ca, &mut old.cert, &mut old.key]));
+        optional
+            .extend(registrars.iter_mut().flat_map(|r| [&mut r.legacy_cert, &mut r.legacy_key]));
         optional.extend(self.cluster.iter_mut().flat_map(|c| [&mut c.ca, &mut c.cert, &mut c.key]));
         optional.extend(self.admin.as_mut().map(|admin| &mut admin.token_file));
         let schemas = self.extensions.iter_mut();

@@ -1,6 +1,5 @@
 //! Objects and extensions, as settings name them.
 
-use std::fmt;
 use std::str::FromStr;
 
 use crate::epp::greeting::Services;
@@ -8,7 +7,8 @@ use crate::epp::namespace::{KNOWN, Namespace};
 use crate::extension::BuiltIn;
 
 /// A namespace URI. One of ours may be given by its usual prefix, such as `domain` or `fee`.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, derive_more::Display)]
+#[display("{}", Namespace::known(_0).map_or(self.as_str(), |known| known.prefix))]
 pub struct NamespaceUri(String);
 
 impl NamespaceUri {
@@ -30,11 +30,5 @@ impl FromStr for NamespaceUri {
             None => Err("must be domain, host, contact, secDNS, rgp, ttl, \
                          the name of a built-in extension, or a namespace URI"),
         }
-    }
-}
-
-impl fmt::Display for NamespaceUri {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(Namespace::known(&self.0).map_or(&self.0, |known| known.prefix))
     }
 }

@@ -1,7 +1,6 @@
 //! `[upstream]`: the RPP server, its dialect, and what it does where the drafts leave it free.
 
 use std::collections::BTreeMap;
-use std::fmt;
 use std::net::IpAddr;
 use std::path::PathBuf;
 use std::str::FromStr;
@@ -135,10 +134,8 @@ impl Upstream {
             return Err(Error::new("upstream.contacts_collection", "must be one path segment"));
         }
         if !self.collections.iter().all(|(uri, name)| Services::is_uri(uri) && is_segment(name)) {
-            return Err(Error::new(
-                "upstream.collections",
-                "must map namespace URIs to single path segments",
-            ));
+            let problem = "must map namespace URIs to single path segments";
+            return Err(Error::new("upstream.collections", problem));
         }
         Ok(())
     }
@@ -183,7 +180,8 @@ pub struct OAuth {
 }
 
 /// An `http` or `https` URL without credentials.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, derive_more::Display)]
+#[display("{}://{authority}{path}", if *is_secure { "https" } else { "http" })]
 pub struct Url {
     pub is_secure: bool,
     pub authority: Authority,
@@ -220,25 +218,10 @@ impl FromStr for Url {
             (Some(scheme @ ("http" | "https")), Some(authority), Some(path))
                 if !authority.as_str().contains('@') && has_valid_port(authority) =>
             {
-                Ok(Self {
-                    is_secure: scheme == "https",
-                    authority: authority.clone(),
-                    path: path.to_string(),
-                })
+                let is_secure = scheme == "https";
+                Ok(Self { is_secure, authority: authority.clone(), path: path.to_string() })
             }
             _ => Err(RULE),
         }
-    }
-}
-
-impl fmt::Display for Url {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "{}://{}{}",
-            if self.is_secure { "https" } else { "http" },
-            self.authority,
-            self.path
-        )
     }
 }

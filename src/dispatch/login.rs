@@ -11,6 +11,7 @@ use crate::telemetry::Trace;
 use crate::upstream::{Caller, Failure, Upstream};
 
 /// A `<login>`, and where it came from.
+#[derive(Clone, Copy)]
 pub struct LoginRequest<'a> {
     pub login: &'a Login,
     pub address: IpAddr,

@@ -148,10 +148,7 @@ impl Dispatcher {
                 None => {
                     account.legacy_session = None;
                     let class = CallClass::Registrar;
-                    self.upstream
-                        .execute(&account.caller, class, command, trace)
-                        .await
-                        .map(Answer::from)
+                    Ok(self.upstream.execute(&account.caller, class, command, trace).await?.into())
                 }
                 Some(router) => Box::pin(router.execute(account, command, frame, trace)).await,
             }

@@ -58,13 +58,11 @@ impl Router<'_> {
             Ok(Action::Check(check)) if sides.iter().any(|side| *side != sides[0]) => {
                 self.split(&SplitCheck { command, check, sides: &sides }, &relay, frame).await
             }
-            _ if sides.contains(&Side::Rpp) => Err(match &command.action {
-                Err(refusal) => refusal.clone().into(),
-                Ok(_) => Refusal::policy(
-                    "these objects live on different servers; ask for them one by one",
-                )
-                .into(),
-            }),
+            Err(refusal) if sides.contains(&Side::Rpp) => Err(refusal.clone().into()),
+            Ok(_) if sides.contains(&Side::Rpp) => {
+                let reason = "these objects live on different servers; ask for them one by one";
+                Err(Refusal::policy(reason).into())
+            }
             _ => {
                 let comparison = match sides[0] {
                     Side::Shadow => relay.compare(command.clone(), frame.clone()),

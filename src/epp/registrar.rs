@@ -1,6 +1,5 @@
 //! A registrar's id, and the one rule for when two spellings name the same registrar.
 
-use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::str::FromStr;
 
@@ -11,7 +10,8 @@ use super::value::{ClientId, Invalid};
 /// Many registries ignore the letter case of an id. Two ids are therefore equal if they differ in
 /// case alone, so that no spelling escapes a registrar's certificate, limits, routes or recording.
 /// The spelling is kept, because a server must get the id as the client sent it.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, derive_more::Display)]
+#[display("{spelling}")]
 pub struct RegistrarId {
     spelling: ClientId,
     key: String,
@@ -70,12 +70,6 @@ impl Eq for RegistrarId {}
 impl Hash for RegistrarId {
     fn hash<H: Hasher>(&self, state: &mut H) {
         self.key.hash(state);
-    }
-}
-
-impl fmt::Display for RegistrarId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.spelling)
     }
 }
 

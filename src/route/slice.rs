@@ -1,14 +1,13 @@
 //! The parts into which the traffic is divided for counting and judging.
 
-use std::fmt;
-
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::epp::{Kind, Outline, Verb};
 
 /// A command on a kind of object: the smallest part of the traffic that is moved by itself.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, derive_more::Display)]
+#[display("{object} {command}")]
 pub struct Slice {
     pub object: &'static str,
     pub command: &'static str,
@@ -25,12 +24,6 @@ impl Slice {
 
     pub fn verb(self) -> Option<Verb> {
         Verb::ALL.into_iter().find(|verb| verb.label() == self.command)
-    }
-}
-
-impl fmt::Display for Slice {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} {}", self.object, self.command)
     }
 }
 

@@ -40,12 +40,8 @@ pub async fn serve(
             session::run(&gateway, stream, Peer { address, chain }).await;
         })),
         Some(Err(Refused(cause, detail))) => {
-            let at = Circumstances {
-                address: Some(address),
-                detail: Some(&detail),
-                ..Default::default()
-            };
-            cause.report("connection refused", at);
+            let at = Circumstances { address: Some(address), ..Circumstances::default() };
+            cause.report("connection refused", Circumstances { detail: Some(&detail), ..at });
         }
         None | Some(Ok(None)) => {}
     }
@@ -69,12 +65,8 @@ async fn admit(
     let limits = &settings.config.limits;
     let over = |cause, key: &str, limit: usize| Refused(cause, format!("limits.{key} is {limit}"));
     let deadline = Instant::now() + limits.handshake_timeout;
-    let late = |_| {
-        Refused(
-            Cause::HandshakeTimeout,
-            "no TLS session within limits.handshake_timeout".to_owned(),
-        )
-    };
+    let too_late = "no TLS session within limits.handshake_timeout";
+    let late = |_| Refused(Cause::HandshakeTimeout, too_late.to_owned());
 
     let slot = gateway.connections.try_acquire((), limits.connections);
     let slot = slot.ok_or_else(|| over(Cause::Connections, "connections", limits.connections))?;

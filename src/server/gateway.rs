@@ -76,10 +76,8 @@ impl Gateway {
                 "success"
             }
             Err(error) => {
-                tracing::error!(
-                    error = error.to_string(),
-                    "reload failed: keeping the configuration in force"
-                );
+                let error = error.to_string();
+                tracing::error!(error, "reload failed: keeping the configuration in force");
                 "failure"
             }
         };

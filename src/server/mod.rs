@@ -58,12 +58,8 @@ impl Server {
         let settings =
             Settings::new(config, cluster.clone(), stats.clone())?.with_recorder(None)?;
         let listener = listen("listen.address", settings.config.listen.address)?;
-        let admin = settings
-            .config
-            .admin
-            .as_ref()
-            .map(|admin| listen("admin.address", admin.address))
-            .transpose()?;
+        let admin = settings.config.admin.as_ref();
+        let admin = admin.map(|admin| listen("admin.address", admin.address)).transpose()?;
         // The first greeting should be right, but a server that is down must not hold us up.
         let dispatcher = &settings.dispatcher;
         let _ = tokio::join!(
@@ -86,12 +82,8 @@ impl Server {
         let text =
             |listener: &TcpListener| listener.local_addr().ok().map(|address| address.to_string());
         let dialect = gateway.settings.load().config.upstream.dialect.to_string();
-        tracing::info!(
-            address = text(&listener),
-            admin = admin.as_ref().and_then(text),
-            dialect,
-            "listening"
-        );
+        let address = text(&listener);
+        tracing::info!(address, admin = admin.as_ref().and_then(text), dialect, "listening");
         let admin = admin.map(|listener| tokio::spawn(admin::serve(gateway.clone(), listener)));
         let menu = tokio::spawn(gateway.clone().keep_menu_fresh());
         let evidence = tokio::spawn(gateway.clone().keep_saving_evidence());
@@ -101,12 +93,11 @@ impl Server {
             loop {
                 let (socket, peer) = accept(&listener).await;
                 let address = peer.ip().to_canonical();
-                let gateway = gateway.clone();
-                let workers = workers.clone();
+                let open = connections.token();
                 tokio::spawn(connection::serve(
-                    gateway,
-                    workers,
-                    connections.token(),
+                    gateway.clone(),
+                    workers.clone(),
+                    open,
                     socket,
                     address,
                 ));
@@ -118,10 +109,8 @@ impl Server {
         }
         drop(listener);
         gateway.closing.cancel();
-        tracing::info!(
-            connections = connections.len(),
-            "stopping: finishing the commands in flight"
-        );
+        let open = connections.len();
+        tracing::info!(connections = open, "stopping: finishing the commands in flight");
         connections.close();
         tokio::select! {
             () = end_sessions(&gateway) => connections.wait().await,

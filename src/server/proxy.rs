@@ -31,13 +31,10 @@ async fn read_binary(
     stream.take(u16::from_be_bytes([fields[2], fields[3]]).into()).read_to_end(&mut header).await?;
 
     let header = v2::Header::try_from(&header[..]).map_err(io::Error::other)?;
-    Ok(match (header.command, header.addresses) {
-        (v2::Command::Proxy, v2::Addresses::IPv4(addresses)) => {
-            Some(addresses.source_address.into())
-        }
-        (v2::Command::Proxy, v2::Addresses::IPv6(addresses)) => {
-            Some(addresses.source_address.into())
-        }
+    Ok(match header.addresses {
+        _ if header.command != v2::Command::Proxy => None,
+        v2::Addresses::IPv4(addresses) => Some(addresses.source_address.into()),
+        v2::Addresses::IPv6(addresses) => Some(addresses.source_address.into()),
         _ => None,
     })
 }

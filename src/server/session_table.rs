@@ -59,21 +59,14 @@ pub struct SessionEntry {
     pub connected_at: Timestamp,
     /// This is set once the session has logged in.
     pub registrar: OnceLock<RegistrarId>,
-    commands: AtomicU64,
+    pub commands: AtomicU64,
     end_reason: OnceLock<EndReason>,
     told_to_end: CancellationToken,
-    gone: CancellationToken,
+    /// This is cancelled once the session has left the table.
+    pub gone: CancellationToken,
 }
 
 impl SessionEntry {
-    pub fn count_command(&self) {
-        self.commands.fetch_add(1, Ordering::Relaxed);
-    }
-
-    pub fn commands(&self) -> u64 {
-        self.commands.load(Ordering::Relaxed)
-    }
-
     /// Tells the session to end. It finishes the command in flight, and carries out no other.
     pub fn end(&self, end_reason: EndReason) {
         let _ = self.end_reason.set(end_reason);
@@ -87,10 +80,6 @@ impl SessionEntry {
     /// Completes once the session is told to end, and may be polled again after that.
     pub fn told_to_end(&self) -> WaitForCancellationFuture<'_> {
         self.told_to_end.cancelled()
-    }
-
-    pub fn gone(&self) -> impl Future<Output = ()> {
-        self.gone.cancelled()
     }
 }
 

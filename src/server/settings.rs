@@ -118,22 +118,16 @@ impl Settings {
             ("cluster.cert", cluster.iter().flat_map(|cluster| &cluster.cert).collect()),
             ("registrar.legacy_cert", registrars.iter().flat_map(|r| &r.legacy_cert).collect()),
         ];
-        let first_to_expire = |(key, paths): (_, Vec<&PathBuf>)| {
-            let certificates =
-                paths.into_iter().flat_map(|path| Bundle::read(path)?.certificates()).flatten();
-            Some((
-                key,
-                certificates
-                    .filter_map(|der| Validity::of(&der))
-                    .min_by_key(|validity| validity.until)?,
-            ))
-        };
+        let mut all = Vec::new();
+        for (key, paths) in files {
+            let own = paths.into_iter().flat_map(|path| Bundle::read(path)?.certificates());
+            all.extend(earliest(key, own.flatten().filter_map(|der| Validity::of(&der))));
+        }
         let lists =
             listen.client_crl.iter().flat_map(|path| Bundle::read(path)?.revocation_lists());
-        let first_due = lists.flatten().filter_map(|der| Validity::of_list(&der));
-        let first_due =
-            first_due.min_by_key(|validity| validity.until).map(|due| ("listen.client_crl", due));
-        files.into_iter().filter_map(first_to_expire).chain(first_due).collect()
+        let lists = lists.flatten().filter_map(|der| Validity::of_list(&der));
+        all.extend(earliest("listen.client_crl", lists));
+        all
     }
 
     /// Applies these settings to what outlives a reload: metrics, the file limit and the evidence.
@@ -148,15 +142,17 @@ impl Settings {
     fn publish_expiry(&self) {
         METRICS.certificate_expiry.clear();
         for (key, Validity { until, .. }) in self.certificates() {
-            METRICS
-                .certificate_expiry
-                .get_or_create(&[("certificate", key)])
-                .set(until.as_second());
+            let labels = [("certificate", key)];
+            METRICS.certificate_expiry.get_or_create(&labels).set(until.as_second());
             if until < jiff::Timestamp::now() {
                 tracing::warn!(key, %until, "this has expired");
             }
         }
     }
+}
+
+fn earliest(key: &str, all: impl Iterator<Item = Validity>) -> Option<(&str, Validity)> {
+    Some((key, all.min_by_key(|validity| validity.until)?))
 }
 
 /// A change over HTTP/1.1 has a connection of its own, beside those that queries keep.

@@ -18,6 +18,7 @@ use tracing_subscriber::prelude::*;
 
 use super::metrics::METRICS;
 use crate::config::LogFormat;
+use crate::epp::printable::{TextFormat, printable};
 
 /// Starts logging. Dropping the guard writes out what is still buffered.
 pub fn start(format: LogFormat, default: LevelFilter) -> Guard {
@@ -99,7 +100,11 @@ fn write_out() {
     loop {
         DUE.wait_for(&mut QUEUE.lock(), INTERVAL);
         std::mem::swap(&mut batch, &mut QUEUE.lock().lines);
-        let unwritten = write_some(&mut io::stderr(), &batch);
+        // The formatters escape ASCII's controls, but JSON's leaves those beyond ASCII as they are.
+        let escaped = (!batch.is_ascii())
+            .then(|| printable(&String::from_utf8_lossy(&batch), TextFormat::Json));
+        let lines = escaped.as_ref().map_or(&batch[..], String::as_bytes);
+        let unwritten = write_some(&mut io::stderr(), lines);
         let lost = memchr::memchr_iter(b'\n', unwritten).count() as u64;
         METRICS.dropped_log_lines.inc_by(lost);
 

@@ -30,11 +30,9 @@ impl Collector for Process {
         let mut write = |name: &str, help: &str, metric: &dyn EncodeMetric| {
             metric.encode(encoder.encode_descriptor(name, help, None, metric.metric_type())?)
         };
-        write(
-            "process_cpu_seconds",
-            "User and system CPU time",
-            &ConstCounter::new(cpu_seconds()),
-        )?;
+        let time = clock_gettime(ClockId::ProcessCPUTime);
+        let seconds = time.tv_sec as f64 + time.tv_nsec as f64 / 1e9;
+        write("process_cpu_seconds", "User and system CPU time", &ConstCounter::new(seconds))?;
 
         let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
         let bytes = |key| field(&status, key).map(|kibibytes| kibibytes * 1024);
@@ -54,11 +52,6 @@ impl Collector for Process {
         }
         Ok(())
     }
-}
-
-fn cpu_seconds() -> f64 {
-    let time = clock_gettime(ClockId::ProcessCPUTime);
-    time.tv_sec as f64 + time.tv_nsec as f64 / 1e9
 }
 
 /// The number in a line such as `VmRSS:     5120 kB`.

@@ -26,6 +26,12 @@ pub struct Circumstances<'a> {
     pub is_repeat: bool,
 }
 
+impl<'a> Circumstances<'a> {
+    pub fn of(registrar: &'a RegistrarId) -> Self {
+        Self { registrar: Some(registrar), ..Self::default() }
+    }
+}
+
 impl Cause {
     /// Counts one refusal, whatever the log's level is, and then logs it.
     pub fn report(self, message: &str, at: Circumstances<'_>) {

@@ -319,6 +319,15 @@ fn another_spelling_of_an_id_is_recorded_too() {
     });
 }
 
+#[test]
+fn a_refused_logins_id_cannot_steer_the_terminal_that_shows_the_log() {
+    let registry = Registry::start(&[]);
+    let gateway = registry.gateway("");
+    gateway.connect().login("a\u{9B}31m\u{202E}b", "mistaken").expect(2200);
+    assert_eq!(gateway.refusals("password", 1)["registrar"], "a\u{9B}31m\u{202E}b");
+    assert!(gateway.log().is_ascii());
+}
+
 fn start(client: &mut Client, content: &str) {
     client.write(command(content).as_bytes()).unwrap();
 }

@@ -45,17 +45,17 @@ impl LegacyServer {
                 .named(settings.server_name.as_deref())
                 .map_err(Error::at("legacy.server_name"))
         };
-        let own = registrars
-            .iter()
-            .filter(|r| r.legacy_cert.is_some() || r.legacy_key.is_some())
-            .map(|r| {
-                Ok((
-                    r.id.clone(),
-                    endpoint("registrar.legacy_cert", [&r.legacy_cert, &r.legacy_key])?,
-                ))
-            });
+        let mut own = Vec::new();
+        for Registrar { id, legacy_cert, legacy_key, .. } in registrars {
+            if legacy_cert.is_some() || legacy_key.is_some() {
+                own.push((
+                    id.clone(),
+                    endpoint("registrar.legacy_cert", [legacy_cert, legacy_key])?,
+                ));
+            }
+        }
         Ok(Self {
-            own: own.collect::<Result<_, Error>>()?,
+            own,
             common: endpoint("legacy.cert", [&settings.cert, &settings.key])?,
             has_common_certificate: settings.cert.is_some(),
             greeting: Mutex::default(),

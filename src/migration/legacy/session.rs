@@ -100,10 +100,11 @@ impl LegacySession {
                 _ if is_retryable => return Err(unavailable(error)),
                 _ => {
                     if let client::Error::Timeout(_) = error {
+                        let client_trid = outline.client_trid.clone();
                         tokio::spawn(log_late_verdict(
                             client,
                             login.registrar.clone(),
-                            outline.client_trid.clone(),
+                            client_trid,
                         ));
                     }
                     return Err(Failure::Unknown(describe(&error)));

@@ -183,12 +183,9 @@ fn log(observation: &Observation) {
         let mut elements = Vec::from_iter(finding.differences.iter().map(|d| d.element.as_str()));
         elements.sort_unstable();
         elements.dedup();
-        let values = finding.differences.iter().take(MAX_LOGGED).map(|difference| {
-            format!(
-                "{}: legacy {}, rpp {}",
-                difference.element, difference.expected, difference.actual
-            )
-        });
+        let logged = finding.differences.iter().take(MAX_LOGGED);
+        let values =
+            logged.map(|d| format!("{}: legacy {}, rpp {}", d.element, d.expected, d.actual));
         tracing::info!(
             registrar,
             command,

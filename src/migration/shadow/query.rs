@@ -98,10 +98,9 @@ impl Query<'_> {
         let options = DiffOptions {
             times: true,
             roids: true,
-            transaction_ids: false,
             skips_empty: true,
             contact_data,
-            any_order: false,
+            ..Default::default()
         };
         let mut differences = diff::compare(legacy.root, rpp.root, options);
         differences.retain(|Difference { element, .. }| {

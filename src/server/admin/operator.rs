@@ -4,6 +4,7 @@
 
 use std::collections::BTreeSet;
 use std::net::IpAddr;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use aws_lc_rs::constant_time::verify_slices_are_equal;
@@ -18,6 +19,7 @@ use tokio::time::timeout;
 
 use super::{TEXT, respond};
 use crate::epp::RegistrarId;
+use crate::epp::printable::{TextFormat, printable};
 use crate::epp::value::Secret;
 use crate::net::tls::{Fingerprint, x509};
 use crate::server::Gateway;
@@ -97,7 +99,7 @@ fn list(gateway: &Gateway) -> Vec<SessionView> {
                 expires: entry.peer.certificate_expiry().map(|expiry| expiry.to_string()),
             }),
             age_seconds: now.duration_since(entry.connected_at).as_secs().try_into().unwrap_or(0),
-            commands: entry.commands(),
+            commands: entry.commands.load(Relaxed),
         })
     };
     let mut entries = gateway.sessions.entries();
@@ -110,14 +112,16 @@ async fn end(gateway: &Gateway, registrar: &RegistrarId) -> Ended {
     let mut entries = gateway.sessions.entries();
     entries.retain(|entry| entry.registrar.get() == Some(registrar));
     entries.iter().for_each(|entry| entry.end(EndReason::Operator));
+    let sessions = entries.len();
     tracing::warn!(
         registrar = registrar.key(),
-        sessions = entries.len(),
+        sessions,
         "an operator ends a registrar's sessions"
     );
 
-    let gone = join_all(entries.iter().map(|entry| timeout(END_TIMEOUT, entry.gone()))).await;
-    Ended { sessions: entries.len(), finishing: gone.iter().filter(|gone| gone.is_err()).count() }
+    let waits = entries.iter().map(|entry| timeout(END_TIMEOUT, entry.gone.cancelled()));
+    let gone = join_all(waits).await;
+    Ended { sessions, finishing: gone.iter().filter(|gone| gone.is_err()).count() }
 }
 
 async fn unlock(gateway: &Gateway, registrar: &RegistrarId, lockout: Duration) -> Response<String> {
@@ -149,7 +153,11 @@ fn registrar_in(request: &Parts) -> Option<RegistrarId> {
 
 fn json(value: &impl Serialize) -> Response<String> {
     let text = serde_json::to_string(value).expect("the views have no map that JSON lacks");
-    respond(StatusCode::OK, text + "\n", [(CONTENT_TYPE, "application/json")])
+    respond(
+        StatusCode::OK,
+        printable(&text, TextFormat::Json) + "\n",
+        [(CONTENT_TYPE, "application/json")],
+    )
 }
 
 fn refuse(status: StatusCode, reason: &str) -> Response<String> {

@@ -23,21 +23,12 @@ impl Active {
         Self { account, recorded_as, is_delayed: false, _counted: counted, _slot: slot }
     }
 
-    /// Frees the session's slot, and keeps only the account.
-    pub fn into_account(self) -> Account {
-        self.account
-    }
-
     /// Counts every command that the rate limit delays, and logs the first of a run.
     pub fn note_delay(&mut self, delay: Duration) {
         let was_delayed = std::mem::replace(&mut self.is_delayed, !delay.is_zero());
         if self.is_delayed {
-            let at = Circumstances {
-                registrar: Some(self.account.registrar()),
-                delay: Some(delay),
-                is_repeat: was_delayed,
-                ..Circumstances::default()
-            };
+            let own = Circumstances::of(self.account.registrar());
+            let at = Circumstances { delay: Some(delay), is_repeat: was_delayed, ..own };
             Cause::CommandRate.report("commands are being delayed", at);
         }
     }

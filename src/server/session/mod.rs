@@ -8,6 +8,7 @@ mod report;
 
 use std::pin::{Pin, pin};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -21,7 +22,8 @@ use super::session_table::{EndReason, SessionEntry};
 use super::{Gateway, Settings};
 use crate::cluster::Rate;
 use crate::config::Config;
-use crate::epp::greeting::Greeting;
+use crate::dispatch::LoginRequest;
+use crate::epp::greeting::{Greeting, Menu};
 use crate::epp::login::Login;
 use crate::epp::{Action, Answer, Command, Outline, Refusal, Request, Response, ResultCode, Verb};
 use crate::net::frame_stream::{FrameStream, ReadError};
@@ -108,7 +110,7 @@ impl Session<'_> {
                     return true;
                 }
                 begun = stream.readable() => if begun.is_err() { return true },
-                () = grace_period(told_to_end.as_mut()) => return true,
+                () = final_wait(told_to_end.as_mut()) => return true,
             }
 
             let limits = gateway.settings.load().config.limits;
@@ -116,23 +118,18 @@ impl Session<'_> {
             let frame = tokio::select! {
                 biased;
                 frame = reading => Some(frame),
-                () = grace_period(told_to_end.as_mut()) => None,
+                () = final_wait(told_to_end.as_mut()) => None,
             };
             burst::join().await;
             reply = match frame {
                 // Without the box, an idle session would hold 5 KiB more.
                 Some(Ok(Ok(frame))) => Box::pin(self.answer(frame)).await,
-                Some(Ok(Err(ReadError::Length(length)))) => {
-                    self.close_with(Cause::FrameSize, &length)
-                }
+                Some(Ok(Err(ReadError::Length(size)))) => self.close_with(Cause::FrameSize, &size),
                 Some(Ok(Err(error))) => {
                     tracing::info!(address = %entry.peer.address, %error, "connection lost");
                     return true;
                 }
-                Some(Err(_)) => self.close_with(
-                    Cause::FrameTimeout,
-                    &"the rest of the frame did not arrive in time",
-                ),
+                Some(Err(_)) => self.close_with(Cause::FrameTimeout, &FRAME_IS_LATE),
                 None => self.last_reply(self.too_late()),
             };
         }
@@ -180,7 +177,7 @@ impl Session<'_> {
                 &own_trid
             }
         };
-        let side = if relayed.is_some() { Some("legacy") } else { None };
+        let side = relayed.is_some().then_some("legacy");
         let reply = relayed.unwrap_or_else(|| response.to_xml(client_trid, server_trid).into());
         let report = CommandReport {
             address: self.entry.peer.address,
@@ -191,7 +188,7 @@ impl Session<'_> {
             side,
             trace: &trace,
         };
-        self.entry.count_command();
+        self.entry.commands.fetch_add(1, Relaxed);
         report.publish(&settings, received_at);
         report.record(&settings, &frame, &reply);
 
@@ -241,11 +238,7 @@ impl Session<'_> {
         let registrar = active.account.registrar();
         let count = command.outline.names.len();
         if verb == Verb::Check && count > limits.check_names {
-            let at = Circumstances {
-                registrar: Some(registrar),
-                count: Some(count),
-                ..Default::default()
-            };
+            let at = Circumstances { count: Some(count), ..Circumstances::of(registrar) };
             Cause::CheckNames.report("command refused", at);
             let reason =
                 format!("a check takes at most {} names, and this has {count}", limits.check_names);
@@ -271,14 +264,10 @@ impl Session<'_> {
         if let Err(refusal) = settings.dispatcher.offer.admit(command) {
             return refusal.into();
         }
-        let attempt = LoginAttempt {
-            gateway: self.gateway,
-            settings,
-            peer: &self.entry.peer,
-            login,
-            client_trid: command.outline.client_trid.as_ref(),
-            trace,
-        };
+        let peer = &self.entry.peer;
+        let client_trid = command.outline.client_trid.as_ref();
+        let request = LoginRequest { login, address: peer.address, client_trid, trace };
+        let attempt = LoginAttempt::new(self.gateway, settings, peer, request);
         match attempt.run(&mut self.failed_logins).await {
             Ok(active) => {
                 let account = &mut self.active.insert(active).account;
@@ -313,7 +302,7 @@ impl Session<'_> {
     }
 
     async fn end(&mut self) {
-        if let Some(account) = self.active.take().map(Active::into_account) {
+        if let Some(account) = self.active.take().map(|active| active.account) {
             async { tokio::join!(self.gateway.cluster.flush(), account.log_out()) }.boxed().await;
         }
     }
@@ -346,26 +335,20 @@ fn rate(settings: &Settings, active: &Active) -> Option<Rate> {
 
 fn greeting(settings: &Settings) -> String {
     let own = &settings.config.greeting;
-    let menu = settings.dispatcher.menu();
+    let Menu { languages, services } = &*settings.dispatcher.menu();
     let time = jiff::Timestamp::now().into();
-    Greeting {
-        server_id: &own.server_id,
-        time,
-        languages: &menu.languages,
-        services: &menu.services,
-        policy: &own.policy,
-    }
-    .to_xml()
+    Greeting { server_id: &own.server_id, time, languages, services, policy: &own.policy }.to_xml()
 }
 
 /// Ends a little after the session is told to end. A busy client's next command is on its way by
 /// then, and is owed an answer.
-async fn grace_period(told_to_end: Pin<&mut impl Future<Output = ()>>) {
+async fn final_wait(told_to_end: Pin<&mut impl Future<Output = ()>>) {
     told_to_end.await;
-    sleep(GRACE_PERIOD).boxed().await;
+    sleep(FINAL_WAIT).boxed().await;
 }
 
+const FRAME_IS_LATE: &str = "the rest of the frame did not arrive in time";
 /// This is longer than the pause of a client that paces itself to one command a second.
-const GRACE_PERIOD: Duration = Duration::from_secs(2);
+const FINAL_WAIT: Duration = Duration::from_secs(2);
 /// How long a closing connection waits for the client to close too.
 const LINGER: Duration = Duration::from_secs(1);

@@ -30,11 +30,8 @@ pub struct CommandReport<'a> {
 impl CommandReport<'_> {
     /// Counts a `<hello/>`. It is not logged, since some clients send one before every command.
     pub fn hello(received_at: Instant) {
-        let labels = CommandLabels {
-            command: "hello",
-            object: "none",
-            result: ResultCode::Completed.number(),
-        };
+        let result = ResultCode::Completed.number();
+        let labels = CommandLabels { command: "hello", object: "none", result };
         METRICS.command(&labels, received_at.elapsed(), Duration::ZERO);
     }
 
@@ -80,21 +77,14 @@ impl CommandReport<'_> {
         if let Some(recorder) = &settings.recorder
             && let Some(active) = self.active
             && let Some(session) = active.recorded_as
-            && settings
-                .config
-                .record
-                .as_ref()
-                .is_some_and(|r| r.registrars.contains(active.account.registrar()))
+            && settings.config.records(active.account.registrar())
         {
-            let command = command.clone();
-            let response = response.clone();
-            let calls = self.trace.take_calls();
             recorder.record(RecordedExchange {
                 session,
                 registrar: active.account.registrar().to_string(),
-                command,
-                response,
-                calls,
+                command: command.clone(),
+                response: response.clone(),
+                calls: self.trace.take_calls(),
             });
         }
     }

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::config::{Route, Side};
 use crate::epp::greeting::{Menu, Services};
+use crate::epp::printable::{TextFormat, printable};
 use crate::migration::Coverage;
 use crate::migration::readiness::evidence::{
     Assessment, Assessor, Criteria, Evidence, Occurrence, SliceEvidence, Tally,
@@ -145,7 +146,7 @@ impl Readiness {
     }
 
     pub fn to_json(&self) -> String {
-        serde_json::to_string_pretty(self).unwrap_or_default()
+        printable(&serde_json::to_string_pretty(self).unwrap_or_default(), TextFormat::Json)
     }
 }
 
@@ -230,11 +231,8 @@ impl From<&Occurrence> for Sighting {
 impl From<&Menu> for MenuView {
     fn from(menu: &Menu) -> Self {
         let Services { objects, extensions } = menu.services.clone();
-        Self {
-            objects,
-            extensions,
-            languages: menu.languages.iter().map(|l| l.to_string()).collect(),
-        }
+        let languages = menu.languages.iter().map(ToString::to_string).collect();
+        Self { objects, extensions, languages }
     }
 }
 

@@ -1,74 +1,71 @@
-//! From bytes to text, in the encodings that EPP clients and text editors really produce.
+//! From bytes to text, for frames and for files alike.
 
 use std::borrow::Cow;
 
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use quick_xml::Reader;
+use quick_xml::encoding::{DetectedEncoding, detect_encoding};
+use quick_xml::events::Event;
+
 use super::Malformed;
 
-/// Decodes UTF-8, UTF-16, and ISO-8859-1 or Windows-1252 where declared. A byte order mark and
-/// any white space or NULs at the end are dropped.
+/// Decodes what a byte order mark or an XML declaration announces, and otherwise UTF-8. The mark,
+/// and any white space or NULs at the end, are dropped.
 pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Malformed> {
-    let text = match bytes {
-        [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes)?.into(),
-        [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes)?.into(),
-        [1..=0xFF, 0, ..] => utf16(bytes, u16::from_le_bytes)?.into(),
-        [0, 1..=0xFF, ..] => utf16(bytes, u16::from_be_bytes)?.into(),
-        [0xEF, 0xBB, 0xBF, rest @ ..] => utf8(rest)?.into(),
-        _ if bytes.is_ascii() => utf8(bytes)?.into(),
-        _ => as_declared(bytes)?,
-    };
-    Ok(match text {
-        Cow::Borrowed(text) => text.trim_end_matches(PADDING).into(),
-        Cow::Owned(mut text) => {
-            text.truncate(text.trim_end_matches(PADDING).len());
-            text.into()
+    let (encoding, bytes) = match detect_encoding(bytes) {
+        Some(DetectedEncoding::Utf8Bom) => (UTF_8, &bytes[3..]),
+        Some(DetectedEncoding::Utf16LeBom) => (UTF_16LE, without_odd_padding(&bytes[2..])),
+        Some(DetectedEncoding::Utf16BeBom) => (UTF_16BE, without_odd_padding(&bytes[2..])),
+        Some(DetectedEncoding::Utf16LeLike) => (UTF_16LE, without_odd_padding(bytes)),
+        Some(DetectedEncoding::Utf16BeLike) => (UTF_16BE, without_odd_padding(bytes)),
+        None if matches!(bytes, [1..=0xFF, 0, _, 0, ..] | [0, 1..=0xFF, 0, ..]) => {
+            return Err(undecodable("", "is UTF-16 without a byte order mark"));
         }
-    })
-}
-
-fn as_declared(bytes: &[u8]) -> Result<Cow<'_, str>, Malformed> {
-    match declared_encoding(bytes).as_deref() {
-        // .NET's StringWriter declares UTF-16 whatever the text is later encoded in.
-        None | Some("utf8" | "utf16" | "usascii" | "ascii") => utf8(bytes).map(Cow::from),
-        Some("iso88591" | "latin1") => Ok(bytes.iter().copied().map(char::from).collect()),
-        Some("windows1252" | "cp1252") => Ok(bytes.iter().copied().map(windows_1252).collect()),
-        Some(_) => Err(Malformed::at(b"", "the encoding must be UTF-8, UTF-16 or ISO-8859-1")),
+        _ if bytes.is_ascii() => (UTF_8, bytes),
+        _ => (declared(bytes).ok_or_else(|| undecodable("", UNKNOWN_ENCODING))?, bytes),
+    };
+    match encoding.decode_without_bom_handling_and_without_replacement(bytes) {
+        Some(Cow::Borrowed(text)) => Ok(text.trim_end_matches(PADDING).into()),
+        Some(Cow::Owned(text)) => Ok(text.trim_end_matches(PADDING).to_owned().into()),
+        None => {
+            let (text, _) = encoding.decode_without_bom_handling(bytes);
+            let valid = text.split(char::REPLACEMENT_CHARACTER).next().unwrap_or_default();
+            Err(undecodable(valid, &format!("is not {}", encoding.name())))
+        }
     }
 }
 
-/// The declaration's encoding in lower case, without punctuation.
-fn declared_encoding(bytes: &[u8]) -> Option<String> {
-    let rest = bytes.trim_ascii_start().strip_prefix(b"<?xml")?;
-    let declaration = str::from_utf8(rest.split(|&byte| byte == b'>').next()?).ok()?;
-    let name = declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)?;
-    Some(name.replace(['-', '_'], "").to_ascii_lowercase())
-}
-
-/// ISO-8859-1, but for the bytes from 0x80 to 0x9F.
-fn windows_1252(byte: u8) -> char {
-    let mut printable = "€\u{81}‚ƒ„…†‡ˆ‰Š‹Œ\u{8D}Ž\u{8F}\u{90}‘’“”•–—˜™š›œ\u{9D}žŸ".chars();
-    byte.checked_sub(0x80).and_then(|index| printable.nth(index.into())).unwrap_or(byte.into())
-}
-
-fn utf8(bytes: &[u8]) -> Result<&str, Malformed> {
-    str::from_utf8(bytes)
-        .map_err(|error| Malformed::at(&bytes[..error.valid_up_to()], "the text is not UTF-8"))
-}
-
-fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, Malformed> {
-    let (pairs, odd) = bytes.as_chunks::<2>();
-    let mut text = String::with_capacity(pairs.len());
-    for decoded in char::decode_utf16(pairs.iter().copied().map(unit)) {
-        text.push(decoded.map_err(|_| Malformed::at(text.as_bytes(), NOT_UTF16))?);
+/// The encoding that the XML declaration names: UTF-8 if there is none, `None` if it is unknown.
+fn declared(bytes: &[u8]) -> Option<&'static Encoding> {
+    let event = Reader::from_reader(bytes.trim_ascii_start()).read_event();
+    let Ok(Event::Decl(declaration)) = event else { return Some(UTF_8) };
+    let Some(Ok(label)) = declaration.encoding() else { return Some(UTF_8) };
+    // encoding_rs takes ASCII for Windows-1252, which would garble the UTF-8 that such a frame holds.
+    if ["US-ASCII", "ASCII", "ANSI_X3.4-1968"].iter().any(|name| name.eq_ignore_ascii_case(&label))
+    {
+        return Some(UTF_8);
     }
-    if odd.iter().all(|&byte| PADDING.contains(&char::from(byte))) {
-        Ok(text)
-    } else {
-        Err(Malformed::at(text.as_bytes(), NOT_UTF16))
+    // Python writes `latin-1` and Java `ISO8859_1`, which are labels only without the punctuation.
+    let encoding = Encoding::for_label(label.as_bytes())
+        .or_else(|| Encoding::for_label(label.replace(['-', '_'], "").as_bytes()))?;
+    // .NET's StringWriter declares UTF-16 whatever the text is later encoded in.
+    Some(encoding.output_encoding())
+}
+
+/// A client may end a frame with a single NUL or line feed, even a frame in UTF-16.
+fn without_odd_padding(utf16: &[u8]) -> &[u8] {
+    match utf16 {
+        [units @ .., last] if units.len() % 2 == 0 && PADDING.contains(&(*last).into()) => units,
+        _ => utf16,
     }
+}
+
+fn undecodable(preceding: &str, cause: &str) -> Malformed {
+    Malformed::at(preceding.as_bytes(), format!("the text {cause}; save it as UTF-8"))
 }
 
 const PADDING: [char; 5] = ['\0', ' ', '\t', '\r', '\n'];
-const NOT_UTF16: &str = "the text is not UTF-16";
+const UNKNOWN_ENCODING: &str = "declares an unknown encoding";
 
 #[cfg(test)]
 mod tests {
@@ -99,8 +96,40 @@ mod tests {
     }
 
     #[test]
-    fn undecodable_bytes_are_located() {
-        assert_eq!(decode(b"<a>\n\n\xE9</a>").unwrap_err().line, 3);
-        assert!(decode(b"<?xml version='1.0' encoding='KOI8-R'?><a>\xE9</a>").is_err());
+    fn a_label_is_understood_as_clients_spell_it() {
+        let [utf8, latin1]: [&[u8]; 2] = ["é".as_bytes(), b"\xE9"];
+        for (labels, content) in [
+            (&["UTF8", "utf_8", "utf-16", "us-ascii"][..], utf8),
+            (&["latin-1", "ISO8859_1", "Cp1252", "ISO-8859-15"], latin1),
+        ] {
+            for label in labels {
+                let start = format!("\n<?xml version='1.0' encoding='{label}'?><a>");
+                let frame = [start.as_bytes(), content, b"</a>\r\n\0"].concat();
+                assert_eq!(decode(&frame).unwrap(), start + "é</a>");
+            }
+        }
+    }
+
+    #[test]
+    fn utf8_is_borrowed_and_utf16_may_end_with_half_a_unit_of_padding() {
+        for text in ["<a/>", "\u{FEFF}<a/>", "<?xml version='1.0' encoding='UTF-8'?><a>é</a>\n"] {
+            assert!(matches!(decode(text.as_bytes()), Ok(Cow::Borrowed(_))), "{text}");
+        }
+        assert_eq!(decode(b"\xFF\xFEa\0\n").unwrap(), "a");
+    }
+
+    #[test]
+    fn undecodable_bytes_are_located_and_explained() {
+        for (bytes, cause, line) in [
+            (&b"<a>\n\n\xE9</a>"[..], "is not UTF-8", 3),
+            (b"<?xml version='1.0' encoding='ASCII'?>\n<a>\xE9</a>", "is not UTF-8", 2),
+            (b"<?xml version='1.0' encoding='EBCDIC'?><a>\xE9</a>", UNKNOWN_ENCODING, 1),
+            (b"\xFF\xFE\n\0\x00\xD8a\0", "is not UTF-16LE", 2),
+            (b"\xFE\xFF\0ab", "is not UTF-16BE", 1),
+            (b"a\0=\x001\0", "is UTF-16 without a byte order mark", 1),
+        ] {
+            let expected = format!("the text {cause}; save it as UTF-8 (line {line})");
+            assert_eq!(decode(bytes).unwrap_err().to_string(), expected);
+        }
     }
 }

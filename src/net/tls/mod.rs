@@ -42,12 +42,12 @@ pub fn client_config(
     })
 }
 
-/// Each message says what to mend.
+/// Why key material cannot be used. Each message says what to mend.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    #[error("cannot read {path}: {cause}")]
-    Unreadable { path: PathBuf, cause: std::io::Error },
-    /// It is not quoted, as it may be a private key.
+    #[error("cannot read {0}: {1}")]
+    Unreadable(PathBuf, std::io::Error),
+    /// The content is not quoted, as it may be a private key.
     #[error("must be the path of a file, not the content of one")]
     NoPath,
     #[error("{path} {problem}")]
@@ -64,7 +64,7 @@ pub enum Error {
 }
 
 impl Error {
-    /// Of the two settings or options that name a certificate and its key, the one to mend.
+    /// Picks the setting or option to mend, of the two that name a certificate and its key.
     pub fn blames<'a>(&self, cert: &'a str, key: &'a str) -> &'a str {
         if matches!(self, Self::Key(_)) { key } else { cert }
     }

@@ -1,18 +1,22 @@
 //! The formats that are recognised but not read, and the command that converts each.
 
-use std::fmt;
 use std::path::Path;
 
-#[derive(Debug, PartialEq)]
+#[derive(Debug, PartialEq, strum::Display)]
 pub enum Unusable {
+    #[strum(to_string = "a PKCS#12 (PFX) archive")]
     Pkcs12,
+    #[strum(to_string = "a PKCS#7 (P7B) bundle")]
     Pkcs7,
+    #[strum(to_string = "a Java key store (JKS)")]
     JavaKeyStore,
-    /// A private key under a passphrase, as PKCS#8 or in OpenSSL's traditional form.
+    #[strum(to_string = "an encrypted private key")]
     Encrypted,
+    #[strum(to_string = "a certificate signing request (CSR)")]
     Request,
+    #[strum(to_string = "a public key")]
     PublicKey,
-    /// A PEM block with this label, such as `EC PARAMETERS`.
+    #[strum(to_string = "a PEM block of the type {0}")]
     Other(String),
 }
 
@@ -27,12 +31,6 @@ pub enum Wanted {
     RevocationList,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Encoding {
-    Pem,
-    Der,
-}
-
 impl Unusable {
     /// Whether a conversion could bring out what is wanted.
     pub fn may_hide(&self, wanted: Wanted) -> bool {
@@ -44,14 +42,14 @@ impl Unusable {
         }
     }
 
-    /// Continues a sentence that begins with the file's name.
-    pub fn advice(&self, wanted: Wanted, path: &Path, encoding: Encoding) -> String {
+    /// Says how to convert the file, continuing a sentence that begins with the file's name.
+    pub fn advice(&self, wanted: Wanted, path: &Path, is_der: bool) -> String {
         let input = quoted(path);
         // A name of its own, so that the command does not overwrite a file that is in use.
         let output =
             |extension: &str| quoted(&path.with_extension(format!("converted.{extension}")));
         let pem = output("pem");
-        let form = if encoding == Encoding::Der { " -inform der" } else { "" };
+        let form = if is_der { " -inform der" } else { "" };
         let (command, note) = match self {
             // -nodes is the spelling that every version of OpenSSL takes.
             Self::Pkcs12 => (
@@ -73,21 +71,7 @@ impl Unusable {
     }
 }
 
-impl fmt::Display for Unusable {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Pkcs12 => "a PKCS#12 (PFX) archive",
-            Self::Pkcs7 => "a PKCS#7 (P7B) bundle",
-            Self::JavaKeyStore => "a Java key store (JKS)",
-            Self::Encrypted => "an encrypted private key",
-            Self::Request => "a certificate signing request (CSR)",
-            Self::PublicKey => "a public key",
-            Self::Other(label) => return write!(f, "a PEM block of the type {label}"),
-        })
-    }
-}
-
-/// As one word of a shell command.
+/// Quotes a path as one word of a shell command.
 fn quoted(path: &Path) -> String {
     let text = path.to_string_lossy();
     shlex::try_quote(&text).map_or_else(|_| text.to_string(), String::from)

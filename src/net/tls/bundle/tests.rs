@@ -34,22 +34,16 @@ fn both_certificates_are_read_however_the_file_was_saved() {
         both.replace('\n', "\r\n").into(),
         both.replace('\n', "\r").into(),
         both.replace('\n', " ").into(),
-        both.replace('\n', "\\n").into(),
+        both.replace('\n', "\n\n").into(),
         both.replace('\n', "\n  \u{A0}").into(),
-        both.replace('\n', "\n> ").into(),
-        both.replace("-----", "\u{2014}\u{2013}").into(),
         both.replace("CERTIFICATE", "TRUSTED CERTIFICATE").into(),
         format!("0 s:CN = a\n{a}Bag Attributes\n    friendlyName: b\n{b}---\n").into(),
         [&b"M\xFCller\n"[..], both.as_bytes()].concat(),
         utf16(&both),
-        [a.as_bytes(), &utf16(&b)].concat(),
+        [&utf16(&a)[..], second.der()].concat(),
         [&first.der()[..], second.der(), b"\n"].concat(),
         [a.as_bytes(), second.der()].concat(),
         [first.der(), b.as_bytes()].concat(),
-        format!("{a}{}", b.replace("N C", "N\u{A0}C")).into(),
-        format!("{a}{}", b.replace("N C", "N\nC")).into(),
-        format!("{a}{}", b.replace("-----", "---")).into(),
-        format!("{a}{}", b.replace("BEGIN CERTIFICATE", "begin certificate")).into(),
     ];
     for bytes in variants {
         let text = String::from_utf8_lossy(&bytes);
@@ -62,11 +56,26 @@ fn both_certificates_are_read_however_the_file_was_saved() {
 }
 
 #[test]
-fn base64_needs_no_lines_around_it() {
-    let certificate = generate().cert;
-    let pem = certificate.pem();
-    let bare: String = pem.split_inclusive('\n').filter(|line| !line.starts_with('-')).collect();
-    assert_eq!(certificates(bare), Ok(vec![certificate.der().clone()]));
+fn a_block_that_another_program_has_altered_is_an_error_that_says_so() {
+    let [a, b] = [generate().cert.pem(), generate().cert.pem()];
+    let bare: String = b.split_inclusive('\n').filter(|line| !line.starts_with('-')).collect();
+    assert!(certificates(bare).unwrap_err().contains("lacks its BEGIN line"));
+    for (altered, cause) in [
+        (b.replace('\n', "\\n"), "an escaped line end"),
+        (b.replace('\n', "\n> "), "an e-mail's"),
+        (b.replace("-----", "\u{2014}\u{2013}"), "a word processor's dashes"),
+        (b.replace("-----", "---"), "was altered"),
+        (b.replace("N C", "N\u{A0}C"), "was altered"),
+        (b.replace("N C", "N\nC"), "was altered"),
+        (b.replace("BEGIN CERTIFICATE", "begin certificate"), "was altered"),
+        (b.replace("CERTIFICATE", "certificate"), "of an unknown type"),
+    ] {
+        let error = certificates(a.clone() + &altered).unwrap_err();
+        assert!(error.contains(cause), "{error}");
+    }
+    for mixed in [[a.as_bytes(), &utf16(&b)].concat(), [&utf16(&a), b.as_bytes()].concat()] {
+        assert!(certificates(mixed).unwrap_err().contains("save each part as UTF-8"));
+    }
 }
 
 #[test]
@@ -98,6 +107,13 @@ fn a_damaged_block_is_an_error_with_its_line_though_another_is_whole() {
 }
 
 #[test]
+fn a_second_certificate_within_one_block_is_not_dropped() {
+    let both = [&generate().cert.der()[..], generate().cert.der()].concat();
+    let block = ::pem::Pem::new("CERTIFICATE", both).to_string();
+    assert!(certificates(block).unwrap_err().contains("line 1 that is damaged"));
+}
+
+#[test]
 fn der_that_is_cut_off_anywhere_is_an_error() {
     let der = generate().cert.der().to_vec();
     for length in 1..der.len() {
@@ -123,6 +139,7 @@ fn one_file_holds_the_key_and_the_chain_in_any_order() {
         (cert.pem() + &other.pem() + &signing_key.serialize_pem()).into_bytes(),
         (signing_key.serialize_pem() + &other.pem() + &cert.pem()).into_bytes(),
         [&signing_key.serialize_der()[..], cert.der(), other.der()].concat(),
+        (cert.pem() + &signing_key.serialize_pem() + &other.pem()).replace('\n', "").into_bytes(),
     ] {
         let file = file(bytes);
         let identity = Identity::load(file.path(), file.path()).unwrap();

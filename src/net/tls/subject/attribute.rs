@@ -2,25 +2,27 @@
 
 use std::fmt::{self, Write};
 
+use encoding_rs::UTF_16BE;
+use encoding_rs::mem::decode_latin1;
 use x509_parser::asn1_rs::{Any, Oid, Tag};
 use x509_parser::objects::oid_registry;
 use x509_parser::x509::AttributeTypeAndValue;
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Attribute {
-    /// In dotted numbers.
+pub struct DnAttribute {
+    /// The attribute's type, in dotted numbers.
     pub oid: String,
     pub value: String,
 }
 
-impl Attribute {
+impl DnAttribute {
     pub fn of(attribute: &AttributeTypeAndValue<'_>) -> Option<Self> {
         let value = text_of(attribute.attr_value())?;
         Some(Self { oid: attribute.attr_type().to_id_string(), value })
     }
 }
 
-impl fmt::Display for Attribute {
+impl fmt::Display for DnAttribute {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { oid, value } = self;
         let name = NAMES.iter().find(|(own, _)| own == oid).map_or(&**oid, |(_, names)| names[0]);
@@ -64,21 +66,20 @@ pub fn text_of(value: &Any<'_>) -> Option<String> {
         | Tag::NumericString
         | Tag::VisibleString => str::from_utf8(value.data).ok().map(str::to_owned),
         // OpenSSL reads it as ISO-8859-1.
-        Tag::T61String => Some(value.data.iter().copied().map(char::from).collect()),
-        Tag::BmpString => utf16(value.data),
+        Tag::T61String => Some(decode_latin1(value.data).into()),
+        Tag::BmpString => bmp_string(value.data),
         _ => None,
     }
 }
 
-pub fn utf16(bytes: &[u8]) -> Option<String> {
-    let (units, []) = bytes.as_chunks() else { return None };
-    char::decode_utf16(units.iter().copied().map(u16::from_be_bytes)).map(Result::ok).collect()
+pub fn bmp_string(bytes: &[u8]) -> Option<String> {
+    UTF_16BE.decode_without_bom_handling_and_without_replacement(bytes).map(String::from)
 }
 
-/// Where X.520, PKCS#9 and the EV guidelines register attributes.
+/// The arcs in which X.520, PKCS#9 and the EV guidelines register attributes.
 const ARCS: [&str; 3] = ["2.5.4.", "1.2.840.113549.1.9.", "1.3.6.1.4.1.311.60."];
 
-/// OpenSSL's short name first, then its long name and those of Java and Windows.
+/// Each type's names: OpenSSL's short one first, then its long one and those of Java and Windows.
 const NAMES: [(&str, &[&str]); 27] = [
     ("2.5.4.3", &["CN", "commonName"]),
     ("2.5.4.4", &["SN", "surname"]),

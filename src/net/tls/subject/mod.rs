@@ -9,15 +9,15 @@ use std::str::FromStr;
 
 use x509_parser::x509::X509Name;
 
-use attribute::Attribute;
+use attribute::DnAttribute;
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Subject(Vec<Attribute>);
+pub struct Subject(Vec<DnAttribute>);
 
 impl Subject {
-    /// Leaves out any attribute whose value is not text.
+    /// Reads a certificate's name, leaving out any attribute whose value is not text.
     pub fn of(name: &X509Name<'_>) -> Self {
-        Self(name.iter_attributes().filter_map(Attribute::of).collect())
+        Self(name.iter_attributes().filter_map(DnAttribute::of).collect())
     }
 
     /// Whether this has every attribute of `wanted`, in any order. It may have more.
@@ -34,10 +34,10 @@ impl FromStr for Subject {
     }
 }
 
-/// In a form that reads back as the same subject.
+/// Writes a form that reads back as the same subject.
 impl fmt::Display for Subject {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&Vec::from_iter(self.0.iter().map(Attribute::to_string)).join(", "))
+        f.write_str(&Vec::from_iter(self.0.iter().map(DnAttribute::to_string)).join(", "))
     }
 }
 

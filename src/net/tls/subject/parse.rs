@@ -2,12 +2,13 @@
 //! several would let in every subject that prints alike.
 
 use data_encoding::HEXUPPER_PERMISSIVE;
+use encoding_rs::mem::decode_latin1;
 use x509_parser::asn1_rs::{Any, FromDer};
 
-use super::attribute::{Attribute, oid_of, text_of, utf16};
+use super::attribute::{DnAttribute, bmp_string, oid_of, text_of};
 
-/// A bare name is a common name.
-pub fn attributes(text: &str) -> Result<Vec<Attribute>, String> {
+/// Reads the attributes of a subject. A bare name stands for the common name.
+pub fn attributes(text: &str) -> Result<Vec<DnAttribute>, String> {
     let (syntax, mut rest) = Syntax::of(text);
     if rest.is_empty() {
         return Err("is empty, and would match nobody".to_owned());
@@ -24,7 +25,7 @@ pub fn attributes(text: &str) -> Result<Vec<Attribute>, String> {
              -subject` prints, and put a value that holds \"=\" in double quotes",
         )?;
         let (value, next) = syntax.value(after);
-        attributes.push(Attribute { oid, value });
+        attributes.push(DnAttribute { oid, value });
         match next {
             Some(next) => rest = next,
             None => return Ok(attributes),
@@ -32,6 +33,7 @@ pub fn attributes(text: &str) -> Result<Vec<Attribute>, String> {
     }
 }
 
+/// How the attributes of one printed subject are separated.
 struct Syntax {
     separator: char,
     /// OpenSSL 1.0's `-text` prints `CN=epp/emailAddress=…` in a list that has commas otherwise.
@@ -39,7 +41,7 @@ struct Syntax {
 }
 
 impl Syntax {
-    /// Also gives the text without its label.
+    /// Finds the syntax of `text`, and gives the text without its `subject=` label.
     fn of(text: &str) -> (Self, &str) {
         let text = text.trim_start();
         let label = text.split_at_checked("subject".len());
@@ -90,7 +92,7 @@ impl Syntax {
         (dumped(value).unwrap_or_else(|| unescape(value)), self.next_attribute(rest))
     }
 
-    /// Quotation marks that do not enclose the whole value are part of it.
+    /// Reads a value in quotation marks. Marks that do not enclose the whole value are part of it.
     fn quoted<'a>(&self, text: &'a str) -> Option<(String, Option<&'a str>)> {
         let text = text.strip_prefix('"')?;
         let (end, _) = unescaped(text).find(|(_, c)| *c == '"')?;
@@ -127,7 +129,7 @@ fn unescaped(text: &str) -> impl Iterator<Item = (usize, char)> {
     })
 }
 
-/// RFC 4514 §2.4: `#` and the value's DER in hexadecimal.
+/// Reads a value that is written as `#` and its DER in hexadecimal (RFC 4514 §2.4).
 fn dumped(value: &str) -> Option<String> {
     let der = hex(value.strip_prefix('#')?)?;
     let ([], value) = Any::from_der(&der).ok()? else { return None };
@@ -146,14 +148,11 @@ fn unescape(value: &str) -> String {
     }
     bytes.extend(rest.bytes());
 
-    // Without `utf8`, OpenSSL prints the bytes of a BMPString, or ISO-8859-1.
-    if let Some(wide) = utf16(&bytes).filter(|_| bytes.starts_with(&[0])) {
+    // Without `-nameopt utf8`, OpenSSL prints the bytes of a BMPString, or code points up to \FF.
+    if let Some(wide) = bmp_string(&bytes).filter(|_| bytes.starts_with(&[0])) {
         return wide;
     }
-    let chunks = bytes.utf8_chunks();
-    chunks
-        .flat_map(|c| c.valid().chars().chain(c.invalid().iter().map(|b| char::from(*b))))
-        .collect()
+    bytes.utf8_chunks().flat_map(|run| [run.valid().into(), decode_latin1(run.invalid())]).collect()
 }
 
 /// The bytes that the text after a backslash stands for, and what follows the escape.

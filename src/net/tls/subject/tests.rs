@@ -6,7 +6,7 @@ use super::*;
 use crate::net::tls::x509;
 
 fn subject(attributes: &[(&str, &str)]) -> Subject {
-    let attribute = |(name, value): &(&str, &str)| Attribute {
+    let attribute = |(name, value): &(&str, &str)| DnAttribute {
         oid: attribute::oid_of(name).unwrap(),
         value: (*value).to_owned(),
     };

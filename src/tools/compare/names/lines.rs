@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead, BufReader};
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 pub struct Lines {
@@ -10,26 +10,19 @@ pub struct Lines {
     /// How many bytes of the input an ASCII character takes.
     width: u64,
     decoded: u64,
-    number: usize,
     is_after_return: bool,
 }
 
 impl Lines {
     pub fn new(mut input: Box<dyn BufRead + Send>) -> io::Result<Self> {
-        let utf16 = utf16(input.fill_buf()?)?;
-        let reader: Box<dyn BufRead> = match utf16 {
-            Some(_) => Box::new(BufReader::new(
-                DecodeReaderBytesBuilder::new().encoding(utf16).build(input),
-            )),
-            None => input,
-        };
-        let width = if utf16.is_some() { 2 } else { 1 };
-        Ok(Self { reader, width, decoded: 0, number: 0, is_after_return: false })
-    }
-
-    /// That of the last line, from 1.
-    pub fn number(&self) -> usize {
-        self.number
+        let is_utf16 = Encoding::for_bom(input.fill_buf()?).is_some_and(|(of, _)| of != UTF_8);
+        let decoder = DecodeReaderBytesBuilder::new().utf8_passthru(true).build(input);
+        let mut reader = Box::new(BufReader::new(decoder));
+        let is_binary = |byte: &u8| byte.is_ascii_control() && !byte.is_ascii_whitespace();
+        if reader.fill_buf()?.iter().take(4).any(is_binary) {
+            return Err(io::Error::other(NOT_TEXT));
+        }
+        Ok(Self { reader, width: 1 + u64::from(is_utf16), decoded: 0, is_after_return: false })
     }
 
     /// About how far into the input the last line ended.
@@ -73,10 +66,9 @@ impl Lines {
 impl Iterator for Lines {
     type Item = io::Result<String>;
 
-    /// What is not UTF-8 is taken for a spreadsheet's Windows-1252. Files that were joined may have
-    /// a byte order mark on any line.
+    /// A spreadsheet saves CSV in Windows-1252 and has no way to say so. Files that were joined may
+    /// have a byte order mark on any line.
     fn next(&mut self) -> Option<Self::Item> {
-        self.number += 1;
         Some(self.read_line().transpose()?.map(|bytes| match String::from_utf8(bytes) {
             Ok(line) => line.trim_matches(['\u{FEFF}', '\0', '\u{1A}']).to_owned(),
             Err(error) => WINDOWS_1252.decode(error.as_bytes()).0.into_owned(),
@@ -84,18 +76,6 @@ impl Iterator for Lines {
     }
 }
 
-/// Tells by the first bytes of a file whether it is UTF-16, or no text at all.
-fn utf16(start: &[u8]) -> io::Result<Option<&'static Encoding>> {
-    let refuse = |cure: &str| Err(io::Error::other(format!("this is not text; {cure}")));
-    match start {
-        [0x1F, 0x8B, ..] => refuse("it is compressed, so pipe it through zcat"),
-        [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => {
-            refuse("unpack the archive, or save the workbook as CSV")
-        }
-        [0xFF, 0xFE, ..] | [1..=0xFF, 0, ..] => Ok(Some(UTF_16LE)),
-        [0xFE, 0xFF, ..] | [0, 1..=0xFF, ..] => Ok(Some(UTF_16BE)),
-        _ => Ok(None),
-    }
-}
-
 const MAX_LINE: usize = 1 << 20;
+const NOT_TEXT: &str = "this is not text; it is compressed, a workbook, or UTF-16 without a byte \
+                        order mark, so unpack it or save it as CSV in UTF-8";

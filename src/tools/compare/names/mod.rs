@@ -14,18 +14,19 @@ use tokio::sync::mpsc;
 
 use crate::epp::Name;
 use lines::Lines;
-use table::Table;
+use table::FirstColumn;
 use zone::Zone;
 
+/// The files that hold the names to compare.
 pub struct Inputs {
     pub files: Vec<Input>,
-    /// For a zone file that names no origin.
+    /// The origin of a zone file that names none.
     pub origin: Option<Name>,
 }
 
 pub struct Input {
     name: String,
-    /// `None` for a pipe.
+    /// The size in bytes, which a pipe does not have.
     size: Option<u64>,
     reader: Box<dyn BufRead + Send>,
 }
@@ -68,7 +69,7 @@ impl Inputs {
 }
 
 impl Input {
-    /// `-` is standard input.
+    /// Opens a file, or standard input for `-`.
     pub fn open(path: &Path) -> Result<Self, String> {
         if path == Path::new("-") {
             let reader = Box::new(BufReader::new(io::stdin()));
@@ -98,15 +99,16 @@ impl Input {
             Err(error) => return take(Err(bad(1, error.to_string())), 0),
         };
         let mut format = Format::Unknown { origin };
-        while let Some(line) = lines.next() {
-            let found = match line {
-                Ok(line) => format.read(&line, lines.number()),
-                Err(error) => {
-                    return take(Err(bad(lines.number(), error.to_string())), lines.offset());
+        for number in 1.. {
+            let found = match lines.next() {
+                Some(Ok(line)) => format.read(&line, number),
+                Some(Err(error)) => {
+                    return take(Err(bad(number, error.to_string())), lines.offset());
                 }
+                None => break,
             };
             if let Some(name) = found.transpose() {
-                take(name.map_err(|problem| bad(lines.number(), problem)), lines.offset())?;
+                take(name.map_err(|problem| bad(number, problem)), lines.offset())?;
             }
         }
         match format.unclosed() {
@@ -117,11 +119,11 @@ impl Input {
 }
 
 enum Format {
-    /// Until the first line that is no comment.
+    /// The format is unknown until the first line that is no comment.
     Unknown {
         origin: Option<Name>,
     },
-    Table(Table),
+    Table(FirstColumn),
     Zone(Zone),
 }
 
@@ -135,7 +137,7 @@ impl Format {
             Self::Unknown { origin } => {
                 *self = match Zone::begins_with(line) {
                     true => Self::Zone(Zone::new(origin.take())),
-                    false => Self::Table(Table::default()),
+                    false => Self::Table(FirstColumn::default()),
                 };
                 self.read(line, number)
             }
@@ -152,7 +154,7 @@ impl Format {
     }
 }
 
-/// Excel puts `sep=;` before a table.
+/// Whether a line is empty, a comment, or the `sep=;` that Excel puts before a table.
 fn is_remark(line: &str) -> bool {
     let line = line.trim().trim_start_matches('"');
     line.is_empty() || line.starts_with(['#', ';']) || line.starts_with("sep=")

@@ -1,19 +1,20 @@
 //! The first column of a table, of which a plain list is the simplest case.
 //!
-//! No name holds a delimiter, so it does not matter which one the table uses.
+//! No name holds a delimiter, so it does not matter which one the table uses. The csv crate would
+//! have to be told, and would let a stray quotation mark swallow rows in silence.
 
 use super::parse_domain;
 use crate::epp::Name;
 
 #[derive(Default)]
-pub struct Table {
+pub struct FirstColumn {
     has_rows: bool,
     has_names: bool,
     /// The line on which a quoted cell began that goes on in the next.
     pub open_quote: Option<usize>,
 }
 
-impl Table {
+impl FirstColumn {
     pub fn read(&mut self, line: &str, number: usize) -> Result<Option<Name>, String> {
         let quoted_since = self.open_quote;
         let is_blank = |c: char| c.is_whitespace() || c == '"' || DELIMITERS.contains(&c);

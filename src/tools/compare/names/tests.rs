@@ -41,15 +41,17 @@ fn every_encoding_and_line_end_gives_the_same_names() {
     let text = "name,city\na.example,Köln\nbücher.example,\nc.co.example,Liège\n";
     for text in [text.to_owned(), text.replace('\n', "\r\n"), text.replace('\n', "\r")] {
         let marked = format!("\u{FEFF}{text}");
-        let samples: [Vec<u8>; 6] = [
+        let samples: [Vec<u8>; 4] = [
             marked.clone().into_bytes(),
             marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
             marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
-            text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
-            text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
             text.chars().map(|c| c as u8).collect(),
         ];
         samples.into_iter().for_each(|sample| assert_eq!(read(sample), NAMES, "{text:?}"));
+        for unit in [u16::to_le_bytes, u16::to_be_bytes] {
+            let found = read(Vec::from_iter(text.encode_utf16().flat_map(unit)));
+            assert!(matches!(&found[..], [only] if only.contains("without a byte order mark")));
+        }
     }
 }
 
@@ -82,7 +84,7 @@ fn a_zone_file_gives_each_delegation_once() {
 
 #[test]
 fn what_cannot_be_read_is_named_with_its_line_and_the_rest_is_read() {
-    let expectations: [(&[u8], &[&str]); 11] = [
+    let expectations: [(&[u8], &[&str]); 12] = [
         (b"price,name\n12.50,a.example", &["2: \"12.50\" is no domain name: it is a number"]),
         (
             b"a.example\t\"Big\nb.example\tThe \"B\" shop\nc.example\n",
@@ -105,6 +107,7 @@ fn what_cannot_be_read_is_named_with_its_line_and_the_rest_is_read() {
             &["2: $INCLUDE", "3: this is no", "4: this par"],
         ),
         (b"\x1F\x8B\x08\x00", &["1: this is not text; it is compressed"]),
+        (b"PK\x03\x04\x14\x00", &["1: this is not text"]),
         (&[b'a'; 2 << 20], &["1: the line is longer than"]),
     ];
     for (bytes, expected) in expectations {

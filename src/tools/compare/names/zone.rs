@@ -3,12 +3,13 @@
 use super::parse_domain;
 use crate::epp::Name;
 
-/// Names are kept in lower case and without the final dot. Not all are host names.
+/// A zone file's reader. It keeps names in lower case and without the final dot, and as text,
+/// because not all are host names.
 pub struct Zone {
     origin: Option<String>,
     /// The owner of the SOA record, or else the origin that was given.
     apex: Option<String>,
-    /// That of the last record, which the next has too unless it names its own.
+    /// The owner of the last record, which the next inherits unless it names its own.
     owner: Result<String, String>,
     /// The words of a record that has not ended yet, as far as they matter.
     words: Vec<String>,
@@ -59,13 +60,13 @@ impl Zone {
         match &Vec::from_iter(words.iter().map(String::as_str))[..] {
             [] | [""] => Ok(None),
             [directive, arguments @ ..] if directive.starts_with('$') => {
-                self.obey(directive, arguments).map(|()| None)
+                self.directive(directive, arguments).map(|()| None)
             }
             [owner, fields @ ..] => self.record(owner, after_ttl_and_class(fields)),
         }
     }
 
-    fn obey(&mut self, directive: &str, arguments: &[&str]) -> Result<(), String> {
+    fn directive(&mut self, directive: &str, arguments: &[&str]) -> Result<(), String> {
         match (directive, arguments) {
             ("$ttl", _) => {}
             ("$origin", [name, ..]) => {
@@ -166,9 +167,9 @@ fn is_class(word: &str) -> bool {
     word.eq_ignore_ascii_case("IN") || word.eq_ignore_ascii_case("CLASS1")
 }
 
-/// The owner, the TTL, the class, the type and the beginning of the data.
+/// How many words of a record matter: the owner, TTL, class, type and the beginning of the data.
 const WORDS: usize = 5;
-/// Without a class, only the first two tell a record from a row of a table.
+/// The types that begin a zone file. Without a class, only two tell a record from a row of a table.
 #[rustfmt::skip]
 const COMMON_TYPES: [&str; 14] = [
     "SOA", "NS", "A", "AAAA", "DS", "DNSKEY", "RRSIG", "NSEC", "NSEC3", "NSEC3PARAM", "TXT", "MX",

@@ -5,7 +5,7 @@ use bytes::Bytes;
 use super::Response;
 
 pub struct Answer {
-    /// Of a relayed answer, the result only.
+    /// The response. Of a relayed answer, it holds only the result.
     pub response: Response,
     /// The old server's own frame, which goes to the client as it is.
     pub relayed: Option<Bytes>,

@@ -8,7 +8,7 @@ use super::{Kind, Refusal, Target};
 #[derive(Clone, Debug, PartialEq)]
 pub struct Check {
     pub kind: Kind,
-    /// As the client spelled them, which is how they are answered.
+    /// The names as the client spelled them, which is how they are answered.
     pub names: Vec<Label>,
 }
 
@@ -49,7 +49,7 @@ pub fn narrow(frame: &[u8], keep: &[bool]) -> Option<String> {
     Some(narrowed + &text[position..])
 }
 
-/// `<chkData>`.
+/// The answer to a check: `<chkData>`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Checked {
     pub kind: Kind,
@@ -61,7 +61,7 @@ pub struct Availability {
     pub name: Label,
     pub available: bool,
     pub reason: Option<Token<1, 32>>,
-    /// That of the reason.
+    /// The language of the reason.
     pub language: Option<Language>,
 }
 

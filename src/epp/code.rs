@@ -53,7 +53,7 @@ impl ResultCode {
         matches!(self, Self::ValueRange | Self::ValueSyntax | Self::ValuePolicy)
     }
 
-    /// Whether it tells of trouble with the server or the session, and nothing of the object.
+    /// Whether the code reports trouble with the server or the session, and nothing of the object.
     pub fn is_about_the_server(self) -> bool {
         self == Self::Failed || self.ends_session()
     }

@@ -22,7 +22,7 @@ pub enum Request {
     Unreadable {
         refusal: Refusal,
         client_trid: Option<TransactionId>,
-        /// Set if an old server may know better.
+        /// The frame's outline, if an old server may understand the frame.
         outline: Option<Box<Outline>>,
     },
 }
@@ -89,6 +89,7 @@ pub struct Command {
     pub foreign_extensions: Vec<Fragment>,
 }
 
+/// What a command asks for, with its parameters read and checked.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Action {
     Login(Login),
@@ -135,7 +136,7 @@ impl Command {
         Ok(Self { outline, action, foreign_extensions })
     }
 
-    /// Such a command has its clTRID wherever its own schema says.
+    /// Reads a protocol extension's command, which has its clTRID wherever its own schema says.
     fn read_protocol_extension(container: &Element<'_>) -> Result<Self, Refusal> {
         container.refuse_text()?;
         let mut elements = container.children.iter().filter(|child| !child.is(EPP.uri, "clTRID"));
@@ -271,7 +272,7 @@ impl Action {
         }
     }
 
-    /// Whether it gives a name server as a host attribute (RFC 5731 §1.1).
+    /// Whether the command gives a name server as a host attribute (RFC 5731 §1.1).
     pub fn has_host_attributes(&self) -> bool {
         let lists = match self {
             Self::CreateDomain(create) => [&create.nameservers, &None],

@@ -10,7 +10,7 @@ pub struct Decoder {
 }
 
 impl Decoder {
-    /// Where the next bytes from the peer go.
+    /// The buffer into which the next bytes from the peer go.
     pub fn buffer(&mut self) -> &mut BytesMut {
         if self.buffer.len() == self.buffer.capacity() || self.buffer.is_empty() {
             self.buffer.reserve(READ_SIZE);
@@ -49,7 +49,7 @@ impl Decoder {
     }
 }
 
-/// Header and payload in one buffer: some clients expect both from a single read.
+/// Puts header and payload into one buffer, as some clients expect both from a single read.
 pub fn encode(payload: &[u8]) -> Vec<u8> {
     let length = u32::try_from(payload.len() + HEADER).unwrap_or(u32::MAX);
     [&length.to_be_bytes(), payload].concat()

@@ -50,7 +50,7 @@ pub struct Menu {
 }
 
 impl Menu {
-    /// That of a document whose root holds a greeting.
+    /// Reads the menu of a document whose root holds a greeting.
     pub fn offered_in(root: &Element<'_>) -> Option<Self> {
         let menu = root.first("greeting")?.first("svcMenu")?;
         let languages = menu.all("lang").filter_map(|tag| tag.text.trim_ascii().parse().ok());
@@ -69,7 +69,7 @@ impl Menu {
         extra
     }
 
-    /// Its namespaces and languages, in words.
+    /// The menu's namespaces and languages, worded for a message.
     pub fn entries(&self) -> Vec<String> {
         let uris = self.services.objects.iter().chain(&self.services.extensions).cloned();
         uris.chain(self.languages.iter().map(|tag| format!("the language {tag}"))).collect()
@@ -92,12 +92,12 @@ impl Services {
         }
     }
 
-    /// What nearly every registry has, to assume of a server that has not told yet.
+    /// The services that nearly every registry has, assumed of a server until it lists its own.
     pub fn usual() -> Self {
         Self::standard(&[SECDNS, RGP])
     }
 
-    /// Those of a document whose root holds a greeting.
+    /// Reads the services of a document whose root holds a greeting.
     pub fn offered_in(root: &Element<'_>) -> Option<Self> {
         Menu::offered_in(root).map(|menu| menu.services)
     }

@@ -14,12 +14,12 @@ pub struct Login {
     pub new_password: Option<Secret>,
     pub language: Language,
     pub services: Services,
-    /// Those that only an old server understands.
+    /// The command extensions that only an old server understands.
     pub extensions: Vec<Fragment>,
 }
 
 impl Login {
-    /// In English, and without extensions.
+    /// A login in English, without command extensions.
     pub fn new(registrar: RegistrarId, password: Secret, services: Services) -> Self {
         let language = Language::english();
         Self { registrar, password, new_password: None, language, services, extensions: Vec::new() }
@@ -64,7 +64,7 @@ impl Login {
         passwords.into_iter().filter_map(|(name, password)| Some((name, password?.expose())))
     }
 
-    /// The whole frame. A password that is too long for `<pw>` goes into `loginSec`.
+    /// Writes the whole frame. A password that is too long for `<pw>` goes into `loginSec`.
     pub fn to_xml(&self) -> String {
         Writer::document(EPP, "epp", |w| {
             w.element("command").children(|w| {
@@ -98,7 +98,7 @@ fn is_long(password: &str) -> bool {
     password.chars().count() > 16
 }
 
-/// RFC 8807 §3.2: the extension's password counts exactly when the core element says so.
+/// Reads a password. The extension's counts exactly when the core element says so (RFC 8807 §3.2).
 fn read_password(
     login: &Element<'_>,
     security: Option<&Element<'_>>,

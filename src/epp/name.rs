@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use super::value::{Invalid, Label};
 
-/// Lower-case A-labels without a final dot.
+/// A domain or host name, in lower-case A-labels without a final dot.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Name(String);
 
@@ -64,7 +64,7 @@ impl FromStr for Name {
     }
 }
 
-/// RFC 1123 §2.1.
+/// Whether this is a label of a host name (RFC 1123 §2.1).
 fn is_label(label: &str) -> bool {
     (1..=63).contains(&label.len())
         && !label.starts_with('-')

@@ -89,7 +89,7 @@ pub struct Authorisation {
 }
 
 impl Authorisation {
-    /// The `<authInfo>` child of `parent`. An empty password is none (RFC 9154 §4.1).
+    /// Reads the `<authInfo>` child of `parent`. An empty password is none (RFC 9154 §4.1).
     pub(super) fn read(parent: &Element<'_>) -> Result<Option<Self>, Refusal> {
         let Some(element) = parent.optional("authInfo")? else {
             return Ok(None);
@@ -174,7 +174,7 @@ impl Provenance {
         Err(Refusal::missing(element, if provenance.creator.is_none() { "crID" } else { "crDate" }))
     }
 
-    /// From `<clID>` to `<trDate>`; a domain's `<exDate>` stands among them.
+    /// Writes the elements from `<clID>` to `<trDate>`, among which a domain's `<exDate>` stands.
     pub(super) fn write(&self, expires_at: Option<Time>, w: &mut Writer) {
         w.leaf("clID", &self.sponsor);
         w.leaves("crID", &self.creator);
@@ -186,17 +186,17 @@ impl Provenance {
     }
 }
 
-/// `<creData>`.
+/// The answer to a create: `<creData>`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Created {
     pub target: Target,
     pub created_at: Time,
-    /// For domains only.
+    /// The expiry, which only a domain has.
     pub expires_at: Option<Time>,
 }
 
 impl Created {
-    /// For an object whose server does not tell when it was made.
+    /// The answer to a create whose server does not tell when the object was made.
     pub fn at(target: Target, created_at: Time) -> Self {
         Self { target, created_at, expires_at: None }
     }

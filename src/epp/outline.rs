@@ -20,7 +20,7 @@ pub struct Outline {
 }
 
 impl Outline {
-    /// That of a `<command>` whose verb is the element `body`, still without the clTRID.
+    /// The outline of a `<command>` whose verb is the element `body`, still without the clTRID.
     pub(super) fn of(verb: Verb, body: &Element<'_>, extension: Option<&Element<'_>>) -> Self {
         let object = match verb {
             Verb::Login | Verb::Logout | Verb::Poll { .. } => None,
@@ -35,8 +35,8 @@ impl Outline {
         }
     }
 
-    /// That of a frame that the gateway refuses and another server may understand, such as one with
-    /// a verb of the registry's own. Never that of a login or a logout.
+    /// The outline of a frame that the gateway refuses and another server may understand, such as
+    /// one with a verb of the registry's own. A login or a logout never has one.
     pub(super) fn salvage(root: &Element<'_>) -> Option<Self> {
         let [content] = &root.children[..] else { return None };
         if !root.is(EPP.uri, "epp") {
@@ -86,7 +86,7 @@ impl Outline {
         self.names.first().map(|name| &name[..name.floor_char_boundary(255)])
     }
 
-    /// One spelling for all the spellings of an object's name.
+    /// Maps all the spellings of an object's name to one.
     pub fn normalise(&self, name: &str) -> String {
         match self.kind().map(|kind| Target::parse(kind, name)) {
             Some(Ok(target)) => target.id().to_lowercase(),

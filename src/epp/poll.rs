@@ -27,7 +27,7 @@ impl Poll {
     }
 }
 
-/// `<msgQ>`.
+/// The state of the message queue, and the message at its head: `<msgQ>`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Queue {
     pub count: u64,
@@ -38,7 +38,7 @@ pub struct Queue {
 }
 
 impl Queue {
-    /// What is left after an acknowledgement.
+    /// The queue as it is reported after an acknowledgement, without a message.
     pub fn remaining(count: u64, id: AnyToken) -> Self {
         Self { count, id, queued_at: None, text: None, language: None }
     }
@@ -67,7 +67,7 @@ impl Queue {
     }
 }
 
-/// `<panData>`.
+/// The result of an offline review of a pending action: `<panData>`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Review {
     pub target: Target,

@@ -23,17 +23,17 @@ impl Refusal {
         Self { code, offending: None, reason: reason.into() }
     }
 
-    /// Something that EPP allows and that cannot be carried upstream.
+    /// Refuses something that EPP allows and that cannot be carried upstream.
     pub fn unsupported(reason: impl Into<String>) -> Self {
         Self::new(ResultCode::UnimplementedOption, reason)
     }
 
-    /// An extension that the registry lacks.
+    /// Refuses an extension that the registry lacks.
     pub fn not_offered(uri: &str) -> Self {
         Self::new(ResultCode::UnimplementedExtension, format!("this registry does not offer {uri}"))
     }
 
-    /// A well-formed request that makes no sense for the object as it is.
+    /// Refuses a well-formed request that makes no sense for the object as it is.
     pub fn policy(reason: impl Into<String>) -> Self {
         Self::new(ResultCode::ValuePolicy, reason)
     }
@@ -43,7 +43,7 @@ impl Refusal {
             .naming(OffendingElement::new(parent.namespace.clone(), name))
     }
 
-    /// An element that the schema does not allow where it stands.
+    /// Refuses an element that the schema does not allow where it stands.
     pub fn misplaced(element: &Element<'_>, reason: impl Into<String>) -> Self {
         Self::new(ResultCode::CommandSyntax, reason).at(element)
     }
@@ -71,7 +71,7 @@ impl Refusal {
         self.naming(OffendingElement::new(namespace.uri.into(), name))
     }
 
-    /// Adds the offending value to the element named before. Never for a secret.
+    /// Adds the offending value, which must not be a secret, to the element named before.
     pub fn quoting(mut self, value: impl fmt::Display) -> Self {
         if let Some(offending) = &mut self.offending {
             offending.text = value.to_string().chars().take(MAX_QUOTE).collect();

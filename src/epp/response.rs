@@ -22,7 +22,7 @@ pub struct Response {
     pub queue: Option<Queue>,
     pub data: Vec<Data>,
     pub extensions: Vec<ResponseExtension>,
-    /// The upstream's; the session makes one up where there is none.
+    /// The upstream's svTRID. The session makes one up where there is none.
     pub server_trid: Option<TransactionId>,
     /// Whether `<msg>` repeats the reasons of a failure, for clients that show nothing else.
     pub reason_in_msg: bool,
@@ -65,7 +65,7 @@ impl Response {
     }
 
     pub fn because(mut self, reason: impl Into<String>) -> Self {
-        self.details.push(Detail::new(Subject::Unnamed, reason.into()));
+        self.details.push(Detail::new(DetailValue::Unnamed, reason.into()));
         self
     }
 
@@ -74,12 +74,12 @@ impl Response {
     pub fn restrict_to(&mut self, services: &Services) {
         let unnamed = |namespace: &str| !services.contains(namespace);
         let extensions = self.extensions.extract_if(.., |item| unnamed(item.namespace()));
-        let extensions: Vec<_> = extensions.map(Subject::Extension).collect();
+        let extensions: Vec<_> = extensions.map(DetailValue::Extension).collect();
         if self.code != ResultCode::AckToDequeue {
             return;
         }
         let data = self.data.extract_if(.., |item| unnamed(item.namespace()));
-        for subject in data.map(Subject::Data).chain(extensions) {
+        for subject in data.map(DetailValue::Data).chain(extensions) {
             let reason = format!("{} not in login services", subject.namespace());
             self.details.push(Detail::new(subject, reason));
         }
@@ -168,7 +168,7 @@ impl Response {
 
 impl From<Refusal> for Response {
     fn from(refusal: Refusal) -> Self {
-        let subject = refusal.offending.map_or(Subject::Unnamed, Subject::Offending);
+        let subject = refusal.offending.map_or(DetailValue::Unnamed, DetailValue::Offending);
         Self { details: vec![Detail::new(subject, refusal.reason)], ..Self::new(refusal.code) }
     }
 }
@@ -188,7 +188,7 @@ pub enum Data {
 }
 
 impl Data {
-    /// The one object that it is about.
+    /// The one object that the data is about.
     pub fn target(&self) -> Option<Target> {
         Some(match self {
             Self::Created(created) => created.target.clone(),
@@ -254,23 +254,23 @@ impl Data {
     }
 }
 
-/// `<extValue>`.
+/// A reason for a result, with the element that it is about: `<extValue>`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Detail {
-    subject: Subject,
+    subject: DetailValue,
     pub reason: String,
     language: Option<Language>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-enum Subject {
+enum DetailValue {
     Unnamed,
     Offending(Box<OffendingElement>),
     Data(Data),
     Extension(ResponseExtension),
 }
 
-impl Subject {
+impl DetailValue {
     fn namespace(&self) -> &str {
         match self {
             Self::Unnamed | Self::Offending(_) => "",
@@ -281,26 +281,26 @@ impl Subject {
 }
 
 impl Detail {
-    fn new(subject: Subject, reason: String) -> Self {
+    fn new(subject: DetailValue, reason: String) -> Self {
         Self { subject, reason, language: None }
     }
 
     /// Everything that a `<result>` says beyond its code, a failure's own wording included.
     fn read_all(result: &Element<'_>, code: ResultCode) -> Vec<Self> {
         let subject = |value: Option<&Element<'_>>| match value.and_then(|v| v.children.first()) {
-            Some(element) if element.namespace == result.namespace => Subject::Unnamed,
+            Some(element) if element.namespace == result.namespace => DetailValue::Unnamed,
             Some(element) if element.children.is_empty() && element.attributes.is_empty() => {
-                Subject::Offending(OffendingElement::copy_of(element).into())
+                DetailValue::Offending(OffendingElement::copy_of(element).into())
             }
-            Some(element) => Subject::Data(Data::Foreign(element.into())),
-            None => Subject::Unnamed,
+            Some(element) => DetailValue::Data(Data::Foreign(element.into())),
+            None => DetailValue::Unnamed,
         };
         let read = |child: &Element<'_>| {
             let (subject, text) = match child.name {
                 "msg" if code.is_success() || child.text.trim_ascii() == code.text() => {
                     return None;
                 }
-                "msg" => (Subject::Unnamed, child),
+                "msg" => (DetailValue::Unnamed, child),
                 "value" => return Some(Self::new(subject(Some(child)), code.text().to_owned())),
                 "extValue" => (subject(child.first("value")), child.first("reason")?),
                 _ => return None,
@@ -314,10 +314,10 @@ impl Detail {
         w.element("extValue").children(|w| {
             w.element("value").children(|w| match &self.subject {
                 // The schema demands an element; this one is the custom where none applies.
-                Subject::Unnamed => w.element("undef").empty(),
-                Subject::Offending(offending) => offending.write(w),
-                Subject::Data(data) => data.write(w),
-                Subject::Extension(extension) => extension.write(w),
+                DetailValue::Unnamed => w.element("undef").empty(),
+                DetailValue::Offending(offending) => offending.write(w),
+                DetailValue::Data(data) => data.write(w),
+                DetailValue::Extension(extension) => extension.write(w),
             });
             match self.reason.parse::<AnyLine>() {
                 Ok(text) => w.element("reason").optional("lang", self.language.as_ref()).text(text),

@@ -12,7 +12,7 @@ pub struct Status {
 }
 
 impl Status {
-    /// The `<status>` children of `parent`.
+    /// Reads the `<status>` children of `parent`.
     pub(super) fn read_all(parent: &Element<'_>, kind: Kind) -> Result<Vec<Self>, Refusal> {
         parent.each("status", Self::limit(kind), |element| {
             let label: StatusLabel = element.required_attribute("s")?;
@@ -86,7 +86,7 @@ impl StatusLabel {
         }
     }
 
-    /// Whether a registrar may set and remove it.
+    /// Whether a registrar may set and remove this status.
     pub fn is_client(self) -> bool {
         matches!(
             self,

@@ -47,7 +47,7 @@ impl FromStr for Time {
 }
 
 impl fmt::Display for Time {
-    /// UTC with one to six fraction digits: the only form that every client parses.
+    /// Writes UTC with one to six fraction digits: the only form that every client parses.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut microseconds = Offset::UTC.to_datetime(self.0).subsec_nanosecond() / 1000;
         let mut digits = 6;

@@ -72,13 +72,13 @@ impl Transfer {
         Ok(Self { operation, target, period, authorisation })
     }
 
-    /// Without the password, which RPP wants in a header.
+    /// Writes the command without the password, which RPP wants in a header.
     pub(super) fn write(&self, w: &mut Writer) {
         self.target.write("transfer", w, |w| Period::write(self.period, w));
     }
 }
 
-/// `<trnData>`.
+/// The state of an object's latest transfer: `<trnData>`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct TransferState {
     pub target: Target,
@@ -88,7 +88,7 @@ pub struct TransferState {
     /// Who must act on a pending transfer, or who acted.
     pub actor: ClientId,
     pub acted_at: Time,
-    /// For domains only.
+    /// The expiry, which only a domain has.
     pub expires_at: Option<Time>,
 }
 

@@ -28,7 +28,7 @@ pub struct Endpoint {
     address: String,
     name: ServerName<'static>,
     tls: Arc<ClientConfig>,
-    /// Bounds the connect, and each exchange.
+    /// How long connecting may take, and each exchange.
     timeout: Duration,
 }
 
@@ -45,7 +45,7 @@ impl Endpoint {
         Ok(Self { address: address.to_owned(), name, tls, timeout })
     }
 
-    /// For a server whose certificate bears another name than its address.
+    /// Sets the name to expect in the server's certificate, where that is not its address.
     pub fn named(self, name: Option<&str>) -> Result<Self, BadAddress> {
         let Some(name) = name else { return Ok(self) };
         let name = name.to_owned().try_into().map_err(|_| BadAddress::Name(name.to_owned()))?;
@@ -67,7 +67,7 @@ impl Endpoint {
     }
 }
 
-/// One connection. After an error it is out of step and must be dropped.
+/// One connection to an EPP server. After an error, responses may be out of step, so drop it.
 #[derive(Debug)]
 pub struct Client {
     stream: FrameStream<TlsStream<TcpStream>>,
@@ -131,7 +131,7 @@ impl Client {
         let _ = timeout(LINGER, self.stream.close()).await;
     }
 
-    /// Goes on waiting after a time-out, for as long as the caller likes.
+    /// Waits on for the response to a command that has timed out, without a limit of its own.
     pub async fn late_response(mut self) -> Option<Response> {
         inspect(&self.stream.read(MAX_RESPONSE).await.ok()?, Response::read_result)
     }
@@ -158,7 +158,7 @@ pub enum Error {
 }
 
 impl Error {
-    /// Whether the server is away, rather than at odds with our settings.
+    /// Whether the server is unavailable, as opposed to incompatible with our settings.
     pub fn is_outage(&self) -> bool {
         match self {
             // So rustls reports a certificate that is refused, by either end.

@@ -23,8 +23,8 @@ impl Socket {
         Self { stream, watched_by: WorkerId::current() }
     }
 
-    /// Otherwise each reply would wake one thread only to have it wake another. A runtime knows
-    /// nothing of a new socket until it has next looked, so the time to move is just after a write.
+    /// Moves the socket to this worker's runtime, so that a reply wakes one thread and not two. A
+    /// runtime learns of a new socket only at its next poll, so this is called just after a write.
     fn follow_user(&mut self, cx: &Context<'_>) {
         let user = WorkerId::current();
         if std::mem::replace(&mut self.watched_by, user) == user {

@@ -14,7 +14,7 @@ pub struct Disclose {
     pub items: BTreeSet<Item>,
 }
 
-/// In the schema's order; spelled as the element, then the postal form.
+/// What can be disclosed, in the schema's order. Each is spelled as its element and postal form.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::AsRefStr, strum::EnumString,
 )]
@@ -38,7 +38,7 @@ pub enum Item {
 }
 
 impl Disclose {
-    /// The `<disclose>` child of `parent`.
+    /// Reads the `<disclose>` child of `parent`.
     pub(super) fn read(parent: &Element<'_>) -> Result<Option<Self>, Refusal> {
         let Some(element) = parent.optional("disclose")? else {
             return Ok(None);

@@ -22,7 +22,7 @@ use super::xml::{Element, Writer};
 /// What a contact holds, from `<postalInfo>` to `<email>`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Details {
-    /// One or two, of different forms.
+    /// One or two addresses, of different forms.
     pub postal: Vec<PostalInfo>,
     pub voice: Option<Phone>,
     pub fax: Option<Phone>,
@@ -58,7 +58,7 @@ impl Details {
 /// Which of its two forms a name and address are in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, strum::Display, strum::EnumString)]
 pub enum Form {
-    /// ASCII only.
+    /// The form that is restricted to ASCII.
     #[strum(serialize = "int")]
     International,
     #[strum(serialize = "loc")]
@@ -90,7 +90,7 @@ impl Phone {
     }
 }
 
-/// RFC 5733 §2.5.
+/// A telephone number in the form of RFC 5733 §2.5, such as `+45.12345678`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct PhoneNumber(String);
 

@@ -37,7 +37,7 @@ impl PostalInfo {
     }
 }
 
-/// `<postalInfo>` within `<chg>`.
+/// A change to one postal form: `<postalInfo>` within `<chg>`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct PostalChange {
     pub form: Form,
@@ -78,7 +78,7 @@ impl PostalChange {
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Address {
-    /// Three at most.
+    /// The street, in three lines at most.
     pub street: Vec<Line<255>>,
     pub city: Line<255>,
     pub region: Option<Line<255>>,
@@ -111,7 +111,7 @@ impl Address {
     }
 }
 
-/// Two letters, in upper case.
+/// A country code of two letters, in upper case.
 #[derive(Clone, Debug, PartialEq)]
 pub struct CountryCode(String);
 
@@ -148,12 +148,12 @@ pub(super) fn verify_distinct(mut forms: impl Iterator<Item = Form>) -> Result<(
 pub enum NonAsciiInt {
     #[default]
     Refuse,
-    /// It is the `loc` form, if the command has no other.
+    /// The form is taken as `loc`, if the command has no other.
     AsLoc,
 }
 
 impl NonAsciiInt {
-    /// Judges the `int` form among the children of `parent`, from which `forms` were read, and
+    /// Checks the `int` form among the children of `parent`, from which `forms` were read, and
     /// tells whether it is taken as `loc`.
     pub(super) fn apply(
         self,

@@ -65,7 +65,7 @@ impl Update {
 }
 
 impl Change {
-    /// Whether it touches the postal data, a phone number or the e-mail address.
+    /// Whether the change touches the postal data, a phone number or the e-mail address.
     pub fn edits_details(&self) -> bool {
         !self.postal.is_empty()
             || !self.voice.is_keep()

@@ -43,8 +43,8 @@ impl HostFilter {
 }
 
 impl Info {
-    /// RFC 5731 §2.3: a domain always has a status. This is the one that a server's silence means.
-    /// `shows_nameservers` tells whether their absence says anything.
+    /// Adds the status that a server means by giving none, as RFC 5731 §2.3 demands one.
+    /// Missing name servers mean `inactive` only if the response `shows_nameservers`.
     pub fn imply_status(&mut self, grace: &[GraceStatus], shows_nameservers: bool) {
         let is_deleted = |status: &GraceStatus| {
             use Grace::{PendingDelete, PendingRestore, RedemptionPeriod};

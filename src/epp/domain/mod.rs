@@ -17,7 +17,7 @@ use super::xml::read::UNBOUNDED;
 use super::xml::{Element, Writer};
 use super::{Name, Refusal, host};
 
-/// `<ns>`: host objects or host attributes, never both.
+/// The name servers in `<ns>`: host objects or host attributes, never both.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Nameservers {
     Objects(Vec<Name>),
@@ -31,7 +31,7 @@ pub struct HostAttribute {
 }
 
 impl Nameservers {
-    /// The `<ns>` child of `parent`; `None` if it lists nothing.
+    /// Reads the `<ns>` child of `parent`, and gives `None` if it lists nothing.
     fn read(
         parent: &Element<'_>,
         name: fn(&str) -> Result<Name, Invalid>,
@@ -74,7 +74,7 @@ impl Nameservers {
     }
 }
 
-/// `<contact>`. The schema lets a contact go without a role.
+/// A domain's `<contact>`, which the schema lets go without a role.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Contact {
     pub role: Option<Role>,

@@ -43,7 +43,7 @@ impl Renew {
     }
 }
 
-/// `<domain:renData>`.
+/// The answer to a renew: `<domain:renData>`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Renewed {
     pub name: Name,
@@ -68,7 +68,7 @@ impl Renewed {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Period {
-    /// From 1 to 99.
+    /// The number of units, from 1 to 99.
     pub count: u8,
     pub unit: PeriodUnit,
 }
@@ -82,7 +82,7 @@ pub enum PeriodUnit {
 }
 
 impl Period {
-    /// The `<period>` child of `parent`; an empty one is none.
+    /// Reads the `<period>` child of `parent`. An empty one counts as absent.
     pub(in crate::epp) fn read(parent: &Element<'_>) -> Result<Option<Self>, Refusal> {
         let Some(element) = parent.filled("period")? else {
             return Ok(None);

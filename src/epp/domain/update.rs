@@ -30,7 +30,7 @@ pub struct Members {
 }
 
 impl Update {
-    /// Whether it asks for anything but a restore.
+    /// Whether the update asks for anything but a restore.
     pub fn changes_members(&self) -> bool {
         self.edits_lists() || !self.registrant.is_keep() || !self.password.is_keep()
     }
@@ -39,7 +39,7 @@ impl Update {
         !self.changes_members() && self.restore.is_none() && self.dnssec.remove_all.is_none()
     }
 
-    /// Whether its result depends on what the domain holds now.
+    /// Whether the update's result depends on what the domain holds now.
     pub fn edits_lists(&self) -> bool {
         self.add != Members::default()
             || self.remove != Members::default()

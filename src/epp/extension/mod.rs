@@ -45,8 +45,8 @@ impl<'e, 'a> Extensions<'e, 'a> {
         self.take(TTL, "info").map(ttl::Mode::read).transpose()
     }
 
-    /// What is left, to be passed on or refused. An element of ours that is left does not belong
-    /// to this command, or is there twice.
+    /// Gives the remaining extensions, to be passed on or refused. A built-in one that remains
+    /// does not belong to this command, or is there twice.
     pub fn into_foreign(self) -> Result<Vec<Fragment>, Refusal> {
         match self.0.iter().find(|element| Namespace::known(&element.namespace).is_some()) {
             None => Ok(self.0.into_iter().map(Fragment::from).collect()),
@@ -62,9 +62,9 @@ impl<'e, 'a> Extensions<'e, 'a> {
 #[derive(Clone, Debug, PartialEq)]
 pub enum ResponseExtension {
     Dnssec(secdns::Data),
-    /// `<rgp:infData>`.
+    /// The grace periods of an info: `<rgp:infData>`.
     Grace(Vec<GraceStatus>),
-    /// `<rgp:upData>`.
+    /// The grace periods after a restore: `<rgp:upData>`.
     Restore(Vec<GraceStatus>),
     Ttl(Vec<ttl::Ttl>),
     Foreign(Fragment),

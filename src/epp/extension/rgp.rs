@@ -12,6 +12,7 @@ pub enum Restore {
     Report(Box<Report>),
 }
 
+/// The report in which a registrar justifies a restore (RFC 3915 §4.2.5).
 #[derive(Clone, Debug, PartialEq)]
 pub struct Report {
     pub data_before: Markup,
@@ -19,7 +20,7 @@ pub struct Report {
     pub deleted_at: Time,
     pub restored_at: Time,
     pub reason: ReportText,
-    /// One or two.
+    /// The registrar's statements, of which there are one or two.
     pub statements: Vec<ReportText>,
     pub other: Option<Markup>,
 }
@@ -30,7 +31,7 @@ pub struct ReportText {
     pub language: Option<Language>,
 }
 
-/// `<rgpStatus>`.
+/// A grace period that a domain is in: `<rgpStatus>`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct GraceStatus {
     pub period: Grace,

@@ -13,12 +13,12 @@ use crate::epp::xml::{Element, Writer};
 /// The content of `<create>`, `<add>` and `<infData>`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Data {
-    /// From 1 to 2³¹−1 seconds.
+    /// The `<maxSigLife>`, from 1 to 2³¹−1 seconds.
     pub max_signature_life: Option<u32>,
     pub entries: Entries,
 }
 
-/// One of the two interfaces of RFC 5910 §4; never empty.
+/// DS records or keys, the two interfaces of RFC 5910 §4. The list is never empty.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Entries {
     Ds(Vec<DsData>),
@@ -72,7 +72,7 @@ impl Update {
         self.remove_all == Some(true)
     }
 
-    /// Whether it changes nothing.
+    /// Whether the update changes nothing.
     pub fn is_empty(&self) -> bool {
         !self.removes_all()
             && self.remove.is_none()
@@ -190,7 +190,7 @@ impl KeyData {
     }
 }
 
-/// White space may stand anywhere: keys and digests get pasted from zone files.
+/// Reads a key or a digest. White space may stand anywhere, as they get pasted from zone files.
 fn read_binary(
     element: &Element<'_>,
     encoding: &str,

@@ -10,7 +10,7 @@ use crate::epp::xml::{Element, Writer};
 #[derive(Clone, Debug, PartialEq)]
 pub struct Ttl {
     pub record_type: RecordType,
-    /// `None` stands for the server's default.
+    /// The TTL, or `None` for the server's default.
     pub seconds: Option<Seconds>,
     /// The server's `min`, `default` and `max`, in a response to [`Mode::Policy`].
     pub policy: [Option<Seconds>; 3],
@@ -63,7 +63,7 @@ impl FromStr for RecordType {
     }
 }
 
-/// From 0 to 2³¹−1 (RFC 2181 §8).
+/// A TTL from 0 to 2³¹−1 seconds (RFC 2181 §8).
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Seconds(u32);
 
@@ -118,7 +118,7 @@ fn read_record_type(element: &Element<'_>) -> Result<RecordType, Refusal> {
     Ok(record_type)
 }
 
-/// Writes nothing for an empty list.
+/// Writes the extension's element `name`, or nothing for an empty list.
 pub(in crate::epp) fn write(name: &str, ttls: &[Ttl], w: &mut Writer) {
     if ttls.is_empty() {
         return;

@@ -17,20 +17,20 @@ use super::xml::{Element, Writer};
 
 #[derive(Clone, Copy, PartialEq, strum::EnumString)]
 #[strum(serialize_all = "lowercase")]
-enum Version {
+enum IpVersion {
     V4,
     V6,
 }
 
-/// The children of `parent` that hold an address. Without `ip`, the address speaks for itself.
+/// Reads the addresses in the children called `name`. Without `ip`, either version is accepted.
 pub(super) fn read_addresses(parent: &Element<'_>, name: &str) -> Result<Vec<IpAddr>, Refusal> {
     parent.each(name, UNBOUNDED, |element| {
         let version = element.optional_attribute("ip")?;
         element.value_with(|text| match (text.parse(), version) {
-            (Ok(IpAddr::V4(_)), Some(Version::V6)) => {
+            (Ok(IpAddr::V4(_)), Some(IpVersion::V6)) => {
                 Err(Invalid::syntax("is not an IPv6 address"))
             }
-            (Ok(IpAddr::V6(_)), Some(Version::V4)) => {
+            (Ok(IpAddr::V6(_)), Some(IpVersion::V4)) => {
                 Err(Invalid::syntax("is not an IPv4 address"))
             }
             (Ok(address), _) => Ok(address),

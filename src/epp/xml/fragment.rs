@@ -16,7 +16,7 @@ pub struct Fragment {
 }
 
 impl Fragment {
-    /// `xml` must be that element, well-formed and with all its namespaces declared.
+    /// Wraps `xml`, which must be that element, well-formed and with all its namespaces declared.
     pub fn new(namespace: Arc<str>, name: &str, xml: String) -> Self {
         Self { namespace, name: name.to_owned(), xml }
     }

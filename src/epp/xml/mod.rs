@@ -20,11 +20,11 @@ pub use write::{Writer, escape};
 /// An element, borrowing from the document's text.
 #[derive(Debug)]
 pub struct Element<'a> {
-    /// Empty for an element in no namespace.
+    /// The namespace's URI, which is empty for an element in no namespace.
     pub namespace: Arc<str>,
     pub prefix: &'a str,
     pub name: &'a str,
-    /// Without namespace declarations and `xsi:` hints.
+    /// The attributes, without namespace declarations and `xsi:` hints.
     pub attributes: Vec<Attribute<'a>>,
     pub children: Vec<Element<'a>>,
     /// The element's own character data, joined, with references resolved.
@@ -41,7 +41,7 @@ pub struct Element<'a> {
 
 #[derive(Debug)]
 pub struct Attribute<'a> {
-    /// With its prefix, if it has one.
+    /// The name, with its prefix if it has one.
     pub name: &'a str,
     pub value: Cow<'a, str>,
 }
@@ -144,7 +144,7 @@ fn bindings<'s, 'a>(scope: &'s Scope<'a>) -> impl Iterator<Item = &'s Binding<'a
     std::iter::successors(scope.as_deref(), |binding| binding.outer.as_deref())
 }
 
-/// XML 1.0 §2.2.
+/// Whether a document may hold this character (XML 1.0 §2.2).
 pub fn is_xml_char(c: char) -> bool {
     matches!(c, '\t' | '\n' | '\r' | ' '..='\u{FFFD}' | '\u{10000}'..)
 }

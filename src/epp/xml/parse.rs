@@ -20,35 +20,35 @@ pub struct Limits {
 }
 
 impl Default for Limits {
-    /// Roomy enough for any response, and safe for the recursion that walks a tree.
+    /// The limits are high enough for any response, and safe for the recursion that walks a tree.
     fn default() -> Self {
         Self { depth: 128, elements: 100_000 }
     }
 }
 
-/// From `<epp>` down to a field of the object.
+/// The depth from `<epp>` down to a field of the object.
 const USUAL_DEPTH: usize = 6;
 
 pub fn parse(text: &str, limits: Limits) -> Result<Element<'_>, Malformed> {
     let open = Vec::with_capacity(USUAL_DEPTH);
-    let mut builder = Builder { text, limits, open, root: None, count: 0, offset: 0 };
+    let mut builder = TreeBuilder { text, limits, open, root: None, count: 0, offset: 0 };
     builder.run().map_err(|problem| Malformed::at(&text.as_bytes()[..builder.offset], problem))
 }
 
-type Problem = Cow<'static, str>;
+type ParseProblem = Cow<'static, str>;
 
-struct Builder<'a> {
+struct TreeBuilder<'a> {
     text: &'a str,
     limits: Limits,
     open: Vec<Element<'a>>,
     root: Option<Element<'a>>,
     count: usize,
-    /// Where the event in hand begins.
+    /// Where the current event begins.
     offset: usize,
 }
 
-impl<'a> Builder<'a> {
-    fn run(&mut self) -> Result<Element<'a>, Problem> {
+impl<'a> TreeBuilder<'a> {
+    fn run(&mut self) -> Result<Element<'a>, ParseProblem> {
         self.verify_characters()?;
         let mut reader = Reader::from_str(self.text);
         reader.config_mut().check_comments = true;
@@ -81,9 +81,9 @@ impl<'a> Builder<'a> {
         }
     }
 
-    /// Half of a frame's events would be indentation or a simple value, and the reader takes as
-    /// long over each as over a tag. Tells how many bytes it has dealt with.
-    fn take_plain_text(&mut self) -> Result<usize, Problem> {
+    /// Appends plain text without the reader, and gives its length. Half of a frame's events would
+    /// be indentation or a simple value, and the reader takes as long over each as over a tag.
+    fn take_plain_text(&mut self) -> Result<usize, ParseProblem> {
         let rest = &self.text[self.offset..];
         let end = rest.bytes().position(|byte| matches!(byte, b'<' | b'&' | b']' | b'\r'));
         let Some(end) = end.filter(|end| *end > 0 && rest.as_bytes()[*end] == b'<') else {
@@ -94,7 +94,7 @@ impl<'a> Builder<'a> {
         Ok(end)
     }
 
-    fn verify_characters(&mut self) -> Result<(), Problem> {
+    fn verify_characters(&mut self) -> Result<(), ParseProblem> {
         // quick-xml skips a leading mark without counting it, which would shift every offset.
         if self.text.starts_with('\u{FEFF}') {
             return Err("a second byte order mark".into());
@@ -116,7 +116,7 @@ impl<'a> Builder<'a> {
         is_name(target) && !target.eq_ignore_ascii_case("xml")
     }
 
-    fn open(&mut self, end: usize, terminator: &str) -> Result<(), Problem> {
+    fn open(&mut self, end: usize, terminator: &str) -> Result<(), ParseProblem> {
         self.count += 1;
         if self.root.is_some() {
             return Err("a second root element".into());
@@ -155,7 +155,7 @@ impl<'a> Builder<'a> {
         tag: &'a str,
         start: usize,
         scope: &mut Scope<'a>,
-    ) -> Result<Vec<Attribute<'a>>, Problem> {
+    ) -> Result<Vec<Attribute<'a>>, ParseProblem> {
         let mut attributes = Vec::new();
         if start == tag.len() {
             return Ok(attributes);
@@ -195,7 +195,12 @@ impl<'a> Builder<'a> {
         Ok(kept)
     }
 
-    fn declare(&self, prefix: &'a str, uri: &str, scope: &mut Scope<'a>) -> Result<(), Problem> {
+    fn declare(
+        &self,
+        prefix: &'a str,
+        uri: &str,
+        scope: &mut Scope<'a>,
+    ) -> Result<(), ParseProblem> {
         let reserved = prefix == "xmlns" || uri == XMLNS || (prefix == "xml") != (uri == XML);
         if reserved || (uri.is_empty() && !prefix.is_empty()) {
             return Err("a namespace declaration that XML forbids".into());
@@ -212,7 +217,7 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    fn close(&mut self, end: usize) -> Result<(), Problem> {
+    fn close(&mut self, end: usize) -> Result<(), ParseProblem> {
         let mut element = self.open.pop().ok_or(BAD_END_TAG)?;
         element.source = &self.text[element.offset..end];
         match self.open.last_mut() {
@@ -222,7 +227,7 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    fn append(&mut self, text: Cow<'a, str>) -> Result<(), Problem> {
+    fn append(&mut self, text: Cow<'a, str>) -> Result<(), ParseProblem> {
         let blank = text.trim_ascii().is_empty();
         match self.open.last_mut() {
             None if blank => {}
@@ -236,7 +241,7 @@ impl<'a> Builder<'a> {
     }
 }
 
-fn namespace_of(prefix: &str, scope: &Scope<'_>) -> Result<Arc<str>, Problem> {
+fn namespace_of(prefix: &str, scope: &Scope<'_>) -> Result<Arc<str>, ParseProblem> {
     match bindings(scope).find(|binding| binding.prefix == prefix) {
         Some(binding) => Ok(binding.uri.clone()),
         None if prefix.is_empty() => Ok(Arc::default()),
@@ -244,7 +249,7 @@ fn namespace_of(prefix: &str, scope: &Scope<'_>) -> Result<Arc<str>, Problem> {
     }
 }
 
-fn resolve(reference: &BytesRef<'_>) -> Result<Cow<'static, str>, Problem> {
+fn resolve(reference: &BytesRef<'_>) -> Result<Cow<'static, str>, ParseProblem> {
     match reference.resolve_char_ref().map_err(|_| BAD_REFERENCE)? {
         Some(c) if is_xml_char(c) => Ok(c.to_string().into()),
         Some(_) => Err(BAD_CHARACTER.into()),
@@ -252,7 +257,7 @@ fn resolve(reference: &BytesRef<'_>) -> Result<Cow<'static, str>, Problem> {
     }
 }
 
-fn split_name(qualified: &str) -> Result<(&str, &str), Problem> {
+fn split_name(qualified: &str) -> Result<(&str, &str), ParseProblem> {
     let colon = qualified.bytes().position(|byte| byte == b':');
     match colon.map(|colon| (&qualified[..colon], &qualified[colon + 1..])) {
         Some((prefix, name)) if is_name(prefix) && is_name(name) => Ok((prefix, name)),
@@ -261,7 +266,7 @@ fn split_name(qualified: &str) -> Result<(&str, &str), Problem> {
     }
 }
 
-/// XML 1.0 §2.3 without the colon, and without the scripts that no EPP schema uses.
+/// Whether this is a name of XML 1.0 §2.3, without a colon and in a script that EPP schemas use.
 fn is_name(name: &str) -> bool {
     if name.bytes().all(|byte| byte.is_ascii_alphabetic()) {
         return !name.is_empty();
@@ -279,8 +284,8 @@ fn is_space(c: char) -> bool {
     c.is_ascii_whitespace()
 }
 
-/// Our own words: quick-xml's would quote the input, and a stray `&` often sits in a password.
-fn describe(error: quick_xml::Error) -> Problem {
+/// Words an error anew: quick-xml would quote the input, and a stray `&` often sits in a password.
+fn describe(error: quick_xml::Error) -> ParseProblem {
     use quick_xml::errors::IllFormedError::{MismatchedEndTag, UnclosedReference, UnmatchedEndTag};
     match error {
         quick_xml::Error::IllFormed(MismatchedEndTag { .. } | UnmatchedEndTag(_)) => BAD_END_TAG,

@@ -10,9 +10,9 @@ use crate::epp::value::{Edit, Invalid, Language};
 use crate::epp::{Refusal, ResultCode};
 
 /// A type that an element's or an attribute's text can be read as.
-pub trait Value: FromStr<Err: Into<Invalid>> {}
+pub trait FromText: FromStr<Err: Into<Invalid>> {}
 
-impl<T: FromStr<Err: Into<Invalid>>> Value for T {}
+impl<T: FromStr<Err: Into<Invalid>>> FromText for T {}
 
 impl<'a> Element<'a> {
     /// Refuses stray text, and any child that is not one of `names` in this namespace.
@@ -87,7 +87,7 @@ impl<'a> Element<'a> {
         }
     }
 
-    pub(in crate::epp) fn value<T: Value>(&self) -> Result<T, Refusal> {
+    pub(in crate::epp) fn value<T: FromText>(&self) -> Result<T, Refusal> {
         self.value_with(|text| text.parse().map_err(Into::into))
     }
 
@@ -102,27 +102,27 @@ impl<'a> Element<'a> {
         })
     }
 
-    pub(in crate::epp) fn value_of<T: Value>(&self, name: &str) -> Result<T, Refusal> {
+    pub(in crate::epp) fn value_of<T: FromText>(&self, name: &str) -> Result<T, Refusal> {
         self.required(name)?.value()
     }
 
     /// The value of an optional child; one that is blank counts as absent.
-    pub fn optional_value_of<T: Value>(&self, name: &str) -> Result<Option<T>, Refusal> {
+    pub fn optional_value_of<T: FromText>(&self, name: &str) -> Result<Option<T>, Refusal> {
         match self.optional(name)? {
             Some(child) if !child.content()?.trim_ascii().is_empty() => child.value().map(Some),
             _ => Ok(None),
         }
     }
 
-    /// A child of `<chg>`, where a blank one clears the value.
-    pub(in crate::epp) fn edit_of<T: Value>(&self, name: &str) -> Result<Edit<T>, Refusal> {
+    /// Reads a child of `<chg>`, where a blank one clears the value.
+    pub(in crate::epp) fn edit_of<T: FromText>(&self, name: &str) -> Result<Edit<T>, Refusal> {
         match self.optional(name)? {
             None => Ok(Edit::Keep),
             Some(_) => self.optional_value_of(name).map(Edit::from),
         }
     }
 
-    pub(in crate::epp) fn optional_attribute<T: Value>(
+    pub(in crate::epp) fn optional_attribute<T: FromText>(
         &self,
         name: &str,
     ) -> Result<Option<T>, Refusal> {
@@ -135,7 +135,7 @@ impl<'a> Element<'a> {
         })
     }
 
-    pub(in crate::epp) fn required_attribute<T: Value>(&self, name: &str) -> Result<T, Refusal> {
+    pub(in crate::epp) fn required_attribute<T: FromText>(&self, name: &str) -> Result<T, Refusal> {
         self.optional_attribute(name)?.ok_or_else(|| {
             let reason = format!("<{}> needs the attribute {name}", self.name);
             Refusal::new(ResultCode::ParameterMissing, reason).at(self)
@@ -181,5 +181,5 @@ impl<'a> Element<'a> {
     }
 }
 
-/// For a list on which the schema puts no bound; the frame's limits still do.
+/// The limit of a list on which the schema puts no bound. The frame's limits still apply.
 pub(in crate::epp) const UNBOUNDED: usize = usize::MAX;

@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::is_xml_char;
 use crate::epp::namespace::Namespace;
 
-/// Element names are local; they take the prefix of the innermost [`Writer::within`].
+/// Builds a document. Element names take the prefix of the innermost [`Writer::within`].
 #[derive(Debug)]
 pub struct Writer {
     xml: String,
@@ -15,7 +15,7 @@ pub struct Writer {
 }
 
 impl Writer {
-    /// A whole document, with its declaration.
+    /// Writes a whole document, with its declaration.
     pub fn document(namespace: Namespace, root: &str, content: impl FnOnce(&mut Self)) -> String {
         let mut writer = Self { xml: String::with_capacity(2048), prefix: "" };
         writer.xml.push_str("<?xml version=\"1.0\" encoding=\"UTF-8\" standalone=\"no\"?>\n");
@@ -57,14 +57,14 @@ impl Writer {
         self.element(name).text(text);
     }
 
-    /// One leaf for each value: none for `None`, several for a list.
+    /// Writes one leaf for each value: none for `None`, several for a list.
     pub fn leaves<T: Display>(&mut self, name: &str, texts: impl IntoIterator<Item = T>) {
         for text in texts {
             self.leaf(name, text);
         }
     }
 
-    /// An element that is left out if `content` writes nothing.
+    /// Writes an element, unless `content` writes nothing.
     pub fn unless_empty(&mut self, name: &str, content: impl FnOnce(&mut Self)) {
         let start = self.xml.len();
         let mut filled = false;
@@ -78,7 +78,7 @@ impl Writer {
         }
     }
 
-    /// Content that is already well-formed and declares its own namespaces.
+    /// Appends content that is already well-formed and declares its own namespaces.
     pub fn verbatim(&mut self, xml: &str) {
         self.xml.push_str(xml);
     }
@@ -113,7 +113,7 @@ impl Tag<'_> {
         }
     }
 
-    /// A boolean as `0` or `1`: to Net::EPP, `false` is true.
+    /// Adds a boolean attribute as `0` or `1`: to Net::EPP, `false` is true.
     pub fn flag(self, name: &str, value: bool) -> Self {
         self.attribute(name, if value { "1" } else { "0" })
     }
@@ -165,7 +165,7 @@ pub fn escape(text: &str) -> Cow<'_, str> {
     escaped.into()
 }
 
-/// The bytes that never need a second look. 0xEF begins U+FFFE and U+FFFF, which XML forbids.
+/// The bytes that never need escaping. 0xEF begins U+FFFE and U+FFFF, which XML forbids.
 const PLAIN: [bool; 256] = {
     let mut plain = [false; 256];
     let mut byte = b' ';

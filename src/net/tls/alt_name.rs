@@ -12,14 +12,14 @@ pub struct AltNames(Vec<AltName>);
 
 #[derive(Clone, Debug)]
 struct AltName {
-    /// `None` for a setting's bare name, which matches a name of any kind.
-    kind: Option<Kind>,
+    /// The kind is `None` for a setting's bare name, which matches a name of any kind.
+    kind: Option<AltNameKind>,
     value: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, strum::Display, strum::EnumString)]
 #[strum(ascii_case_insensitive)]
-enum Kind {
+enum AltNameKind {
     #[strum(to_string = "DNS")]
     Dns,
     #[strum(to_string = "IP", serialize = "IP Address")]
@@ -44,7 +44,7 @@ impl AltNames {
 
     /// Whether any is a name or an address that a client could connect to.
     pub fn name_a_host(&self) -> bool {
-        self.0.iter().any(|name| matches!(name.kind, Some(Kind::Dns | Kind::Ip)))
+        self.0.iter().any(|name| matches!(name.kind, Some(AltNameKind::Dns | AltNameKind::Ip)))
     }
 }
 
@@ -81,13 +81,13 @@ impl fmt::Display for AltNames {
 impl AltName {
     fn of(name: &GeneralName<'_>) -> Option<Self> {
         let (kind, value) = match *name {
-            GeneralName::DNSName(name) => (Kind::Dns, name.to_owned()),
-            GeneralName::RFC822Name(address) => (Kind::Email, address.to_owned()),
-            GeneralName::URI(uri) => (Kind::Uri, uri.to_owned()),
+            GeneralName::DNSName(name) => (AltNameKind::Dns, name.to_owned()),
+            GeneralName::RFC822Name(address) => (AltNameKind::Email, address.to_owned()),
+            GeneralName::URI(uri) => (AltNameKind::Uri, uri.to_owned()),
             GeneralName::IPAddress(bytes) => {
                 let v4 = <[u8; 4]>::try_from(bytes).map(IpAddr::from);
                 let address = v4.or_else(|_| <[u8; 16]>::try_from(bytes).map(IpAddr::from));
-                (Kind::Ip, address.ok()?.to_string())
+                (AltNameKind::Ip, address.ok()?.to_string())
             }
             _ => return None,
         };
@@ -99,20 +99,20 @@ impl AltName {
         Some(Self { kind: Some(kind.trim().parse().ok()?), value: value.trim().to_owned() })
     }
 
-    /// Whether any certificate could bear it.
+    /// Whether any certificate could bear this name.
     fn is_possible(&self) -> bool {
         let is_word = !self.value.is_empty() && !self.value.contains(char::is_whitespace);
         // Only a URI has a colon, and may have a comma or end with a dot.
         let is_host = !self.value.contains(',') && !self.value.ends_with('.');
         is_word
             && (is_host || self.value.contains(':'))
-            && (self.kind != Some(Kind::Ip) || self.value.parse::<IpAddr>().is_ok())
+            && (self.kind != Some(AltNameKind::Ip) || self.value.parse::<IpAddr>().is_ok())
     }
 
     fn is(&self, wanted: &Self) -> bool {
         let is_equal = match self.kind {
-            Some(Kind::Uri) => self.value == wanted.value,
-            Some(Kind::Ip) => self.value.parse::<IpAddr>() == wanted.value.parse(),
+            Some(AltNameKind::Uri) => self.value == wanted.value,
+            Some(AltNameKind::Ip) => self.value.parse::<IpAddr>() == wanted.value.parse(),
             _ => self.value.eq_ignore_ascii_case(&wanted.value),
         };
         is_equal && (wanted.kind.is_none() || wanted.kind == self.kind)

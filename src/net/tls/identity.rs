@@ -15,8 +15,8 @@ pub struct Identity {
 }
 
 impl Identity {
-    /// The two paths may be the same. The key's own certificate is moved to the front of the
-    /// chain, since a converted PKCS#12 file may have it anywhere.
+    /// Reads the two files, which may be the same. The key's own certificate is moved to the front
+    /// of the chain, since a converted PKCS#12 file may have it anywhere.
     pub fn load(cert: &Path, key: &Path) -> Result<Self, Error> {
         let certificates = Bundle::read(cert)?;
         let chain = certificates.certificates()?;
@@ -30,7 +30,7 @@ impl Identity {
         Self::pair(chain, cert, &certificates)
     }
 
-    /// The holder's own certificate comes first.
+    /// The certificate chain, with the holder's own certificate first.
     pub fn chain(&self) -> &[CertificateDer<'static>] {
         &self.certified.cert
     }

@@ -24,7 +24,7 @@ impl FromStr for Fingerprint {
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         match read(text) {
-            Ok((_, Some(Source::Key))) => Err("pins a public key; list it in public_keys".into()),
+            Ok((_, Some(DigestOf::Key))) => Err("pins a public key; list it in public_keys".into()),
             Ok((digest, _)) => Ok(Self(digest)),
             Err(problem) => Err(format!(
                 "{problem}; use what `openssl x509 -in FILE -noout -fingerprint -sha256` prints"
@@ -44,7 +44,7 @@ impl fmt::Display for Fingerprint {
 pub struct KeyPin(Digest);
 
 impl KeyPin {
-    /// Of the very key that the handshake's signature is verified with.
+    /// The pin of the very key that the handshake's signature is verified with.
     pub fn of(certificate: &CertificateDer<'_>) -> Option<Self> {
         Some(Self(sha256(&x509::public_key(certificate).ok()?)))
     }
@@ -57,7 +57,7 @@ impl FromStr for KeyPin {
         const CURE: &str = "use what `openssl x509 -in FILE -noout -pubkey | \
                             openssl pkey -pubin -outform der | openssl dgst -sha256` prints";
         match read(text) {
-            Ok((_, Some(Source::Certificate))) => Err(format!(
+            Ok((_, Some(DigestOf::Certificate))) => Err(format!(
                 "is the fingerprint of a whole certificate; list it in certificates, or {CURE}"
             )),
             Ok((digest, _)) => Ok(Self(digest)),
@@ -66,7 +66,7 @@ impl FromStr for KeyPin {
     }
 }
 
-/// In curl's form, which cannot be taken for a fingerprint.
+/// Writes curl's form, which cannot be taken for a fingerprint.
 impl fmt::Display for KeyPin {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "sha256//{}", BASE64.encode(&self.0))
@@ -76,7 +76,7 @@ impl fmt::Display for KeyPin {
 type Digest = [u8; 32];
 
 /// What a digest was taken of, where its form tells.
-enum Source {
+enum DigestOf {
     Certificate,
     Key,
 }
@@ -86,15 +86,15 @@ fn sha256(bytes: &[u8]) -> Digest {
     digest.as_ref().try_into().expect("SHA-256 has 32 bytes")
 }
 
-fn read(text: &str) -> Result<(Digest, Option<Source>), &'static str> {
+fn read(text: &str) -> Result<(Digest, Option<DigestOf>), &'static str> {
     // Windows' certificate dialog puts an invisible mark before what is copied from it.
     let text = text.replace('\u{200E}', "");
     let (label, value) = split_label(text.trim());
     let label = label.to_ascii_lowercase();
     let source = if label.contains("fingerprint") {
-        Some(Source::Certificate)
+        Some(DigestOf::Certificate)
     } else {
-        matches!(&*label, "pin-sha256" | "sha256/").then_some(Source::Key)
+        matches!(&*label, "pin-sha256" | "sha256/").then_some(DigestOf::Key)
     };
     // `openssl dgst` puts the file's name in brackets.
     let algorithm = label.split('(').next().unwrap_or_default().replace("fingerprint", "");

@@ -16,7 +16,7 @@ use super::{Bundle, Error, PROVIDER, pem, x509};
 pub struct Trust {
     pub roots: Arc<RootCertStore>,
     chains: Arc<WebPkiServerVerifier>,
-    /// Empty without a file.
+    /// The certificates of the `ca` file, or none without such a file.
     pub listed: Vec<CertificateDer<'static>>,
 }
 

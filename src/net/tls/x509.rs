@@ -59,7 +59,7 @@ pub fn subject(certificate: &[u8]) -> Option<String> {
     Some(Subject::of(parse(certificate)?.subject()).to_string())
 }
 
-/// Going by the names alone. A self-signed certificate is its own issuer.
+/// Whether `issuer` issued `of`, going by names alone. A self-signed certificate issued itself.
 pub fn is_issuer(issuer: &X509Certificate<'_>, of: &X509Certificate<'_>) -> bool {
     issuer.subject().as_raw() == of.issuer().as_raw()
 }
@@ -101,7 +101,7 @@ pub fn algorithm(oid: &Oid<'_>) -> String {
     name.to_owned()
 }
 
-/// Through webpki's reader for trust anchors, the only one of its readers that takes X.509 v1.
+/// Reads the key with webpki's reader for trust anchors, the only one that takes X.509 v1.
 pub(super) fn public_key(
     certificate: &CertificateDer<'_>,
 ) -> Result<SubjectPublicKeyInfoDer<'static>, CertificateError> {
@@ -122,7 +122,7 @@ impl Validity {
         Some(Self::between(certificate.validity().not_before, certificate.validity().not_after))
     }
 
-    /// A revocation list is due for renewal at its `nextUpdate`.
+    /// The validity of a revocation list, which is due for renewal at its `nextUpdate`.
     pub fn of_list(der: &[u8]) -> Option<Self> {
         let (_, list) = CertificateRevocationList::from_der(der).ok()?;
         Some(Self::between(list.last_update(), list.next_update()?))

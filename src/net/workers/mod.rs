@@ -21,7 +21,7 @@ use tokio::runtime::{Builder, Handle};
 use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 
-/// The threads end once this is dropped and no task is left.
+/// The worker threads, which end once this is dropped and no task is left.
 pub struct Workers(Vec<Worker>);
 
 impl Workers {
@@ -30,19 +30,19 @@ impl Workers {
         Ok(Arc::new(Self(workers)))
     }
 
-    /// As many as the main runtime has threads: one for each core, or `TOKIO_WORKER_THREADS`.
+    /// The number of workers: one for each core, or `TOKIO_WORKER_THREADS`, as in the main runtime.
     pub fn count() -> usize {
         Handle::current().metrics().num_workers()
     }
 
-    /// Runs `task` on the worker that has the fewest, until it takes a long step.
+    /// Runs `task` on the worker that has the fewest tasks, until it takes a long step.
     pub fn spawn(self: &Arc<Self>, task: Task) {
-        let least_busy = self.0.iter().min_by_key(|worker| Arc::strong_count(&worker.seats));
+        let least_busy = self.0.iter().min_by_key(|worker| Arc::strong_count(&worker.task_tokens));
         let worker = least_busy.expect("a runtime has at least one thread");
-        let seat = worker.seats.clone();
+        let token = worker.task_tokens.clone();
         let workers = self.clone();
         worker.runtime.spawn(async move {
-            let _seat = seat;
+            let _token = token;
             let has_grown_heavy = |was_long| {
                 burst::note_step();
                 was_long
@@ -53,7 +53,8 @@ impl Workers {
         });
     }
 
-    /// Runs `task` here until it has taken many short steps in a row. A pause would prove nothing.
+    /// Runs `task` on the main runtime until it has taken many short steps in a row. Steps count,
+    /// not time, because a task that has been idle may well go on with long ones.
     async fn run_aside(self: Arc<Self>, task: Task) {
         let mut short_steps = 0;
         let has_grown_light = |was_long| {
@@ -87,14 +88,14 @@ impl WorkerId {
 
 thread_local! {
     static CURRENT: Cell<WorkerId> = const { Cell::new(WorkerId(0)) };
-    /// Set on a worker.
+    /// The main runtime, which is set only on a worker's thread.
     static MAIN: OnceCell<Handle> = const { OnceCell::new() };
 }
 
 struct Worker {
     runtime: Handle,
-    /// Each of its tasks holds a clone.
-    seats: Arc<()>,
+    /// Each of the worker's tasks holds a clone, so the reference count is its load.
+    task_tokens: Arc<()>,
     _running: oneshot::Sender<()>,
 }
 
@@ -104,8 +105,11 @@ impl Worker {
             Builder::new_current_thread().enable_all().on_thread_park(burst::note_sleep).build()?;
         let main = Handle::current();
         let (running, dropped) = oneshot::channel();
-        let worker =
-            Self { runtime: runtime.handle().clone(), seats: Arc::default(), _running: running };
+        let worker = Self {
+            runtime: runtime.handle().clone(),
+            task_tokens: Arc::default(),
+            _running: running,
+        };
         std::thread::Builder::new().name(format!("worker-{number}")).spawn(move || {
             CURRENT.set(WorkerId(number));
             let _ = MAIN.with(|cell| cell.set(main));
@@ -115,7 +119,8 @@ impl Worker {
     }
 }
 
-/// `None` if the task ends first. `should_move` is told after each step whether that was long.
+/// Polls `task` until `should_move`, which is told whether each step was long, returns true.
+/// Gives the task back, unless it has ended first.
 async fn run_until(mut task: Task, mut should_move: impl FnMut(bool) -> bool) -> Option<Task> {
     let is_unfinished = poll_fn(|cx| match step::measure(|| task.as_mut().poll(cx)) {
         (Poll::Ready(()), _) => Poll::Ready(false),
@@ -125,7 +130,7 @@ async fn run_until(mut task: Task, mut should_move: impl FnMut(bool) -> bool) ->
     is_unfinished.await.then_some(task)
 }
 
-/// About a hundred commands.
+/// How many short steps take a task back to a worker: those of about a hundred commands.
 const STEPS_TO_RETURN: usize = 200;
 
 #[cfg(test)]

@@ -81,9 +81,9 @@ fn time_off_the_cpu_does_not_make_a_step_long() {
 async fn a_task_that_panics_frees_its_seat_and_leaves_the_worker_running() {
     let workers = Workers::start().unwrap();
     workers.spawn(async { panic!("on purpose") }.boxed());
-    let seats = Arc::downgrade(&workers.0[0].seats);
+    let task_tokens = Arc::downgrade(&workers.0[0].task_tokens);
     // The worker's own, and that of the task that counts.
-    assert_eq!(result_on(&workers, async move { seats.strong_count() }).await, 2);
+    assert_eq!(result_on(&workers, async move { task_tokens.strong_count() }).await, 2);
 }
 
 #[tokio::test]

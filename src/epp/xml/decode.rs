@@ -4,7 +4,6 @@ use std::borrow::Cow;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use quick_xml::Reader;
-use quick_xml::encoding::{DetectedEncoding, detect_encoding};
 use quick_xml::events::Event;
 
 use super::Malformed;
@@ -12,18 +11,18 @@ use super::Malformed;
 /// Decodes what a byte order mark or an XML declaration announces, and otherwise UTF-8. The mark,
 /// and any white space or NULs at the end, are dropped.
 pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Malformed> {
-    let (encoding, bytes) = match detect_encoding(bytes) {
-        Some(DetectedEncoding::Utf8Bom) => (UTF_8, &bytes[3..]),
-        Some(DetectedEncoding::Utf16LeBom) => (UTF_16LE, without_odd_padding(&bytes[2..])),
-        Some(DetectedEncoding::Utf16BeBom) => (UTF_16BE, without_odd_padding(&bytes[2..])),
-        Some(DetectedEncoding::Utf16LeLike) => (UTF_16LE, without_odd_padding(bytes)),
-        Some(DetectedEncoding::Utf16BeLike) => (UTF_16BE, without_odd_padding(bytes)),
-        None if matches!(bytes, [1..=0xFF, 0, _, 0, ..] | [0, 1..=0xFF, 0, ..]) => {
+    let (encoding, start) = match (Encoding::for_bom(bytes), bytes) {
+        (Some(marked), _) => marked,
+        // XML 1.0 §F.1. quick-xml's detection would miss a frame that has no declaration.
+        (None, [b'<', 0, ..]) => (UTF_16LE, 0),
+        (None, [0, b'<', ..]) => (UTF_16BE, 0),
+        (None, [1..=0xFF, 0, _, 0, ..] | [0, 1..=0xFF, 0, ..]) => {
             return Err(undecodable("", "is UTF-16 without a byte order mark"));
         }
-        _ if bytes.is_ascii() => (UTF_8, bytes),
-        _ => (declared(bytes).ok_or_else(|| undecodable("", UNKNOWN_ENCODING))?, bytes),
+        _ if bytes.is_ascii() => (UTF_8, 0),
+        _ => (declared(bytes).ok_or_else(|| undecodable("", UNKNOWN_ENCODING))?, 0),
     };
+    let bytes = without_odd_padding(&bytes[start..], encoding);
     match encoding.decode_without_bom_handling_and_without_replacement(bytes) {
         Some(Cow::Borrowed(text)) => Ok(text.trim_end_matches(PADDING).into()),
         Some(Cow::Owned(text)) => Ok(text.trim_end_matches(PADDING).to_owned().into()),
@@ -53,10 +52,11 @@ fn declared(bytes: &[u8]) -> Option<&'static Encoding> {
 }
 
 /// A client may end a frame with a single NUL or line feed, even a frame in UTF-16.
-fn without_odd_padding(utf16: &[u8]) -> &[u8] {
-    match utf16 {
-        [units @ .., last] if units.len() % 2 == 0 && PADDING.contains(&(*last).into()) => units,
-        _ => utf16,
+fn without_odd_padding<'a>(bytes: &'a [u8], encoding: &Encoding) -> &'a [u8] {
+    let is_odd = (encoding == UTF_16LE || encoding == UTF_16BE) && bytes.len() % 2 == 1;
+    match bytes {
+        [units @ .., last] if is_odd && PADDING.contains(&char::from(*last)) => units,
+        _ => bytes,
     }
 }
 
@@ -116,6 +116,7 @@ mod tests {
             assert!(matches!(decode(text.as_bytes()), Ok(Cow::Borrowed(_))), "{text}");
         }
         assert_eq!(decode(b"\xFF\xFEa\0\n").unwrap(), "a");
+        assert_eq!(decode(b"\0<\0a\0/\0>\0").unwrap(), "<a/>");
     }
 
     #[test]

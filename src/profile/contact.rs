@@ -38,7 +38,7 @@ impl Profile {
 
     pub(super) fn validate_contact_update(&self, update: &Update) -> Result<bool, Refusal> {
         let Update { add, remove, change, .. } = update;
-        self.validate_statuses(Kind::Contact, [remove, add])?;
+        self.verify_statuses(Kind::Contact, [remove, add])?;
         self.validate_change(change)?;
         // A preference needs the read to tell whether it was ignored or, if there is nothing to
         // write, whether the contact exists and is the client's.
@@ -56,10 +56,8 @@ impl Profile {
             Vec::from_iter(object::status_change(Kind::Contact, &current.common, statuses)?);
         if update.change.edits_details() {
             let after = self.edit_details(&current.details, &update.change)?;
-            changes.push(Change::Details {
-                before: current.details.clone().into(),
-                after: after.into(),
-            });
+            let before = current.details.clone().into();
+            changes.push(Change::Details { before, after: after.into() });
         }
         changes.extend(object::password_change(&update.change.password));
         changes.extend(self.disclose(&update.change).map(Change::Disclose));
@@ -109,16 +107,13 @@ impl Profile {
     fn validate_change(&self, change: &epp::Change) -> Result<(), Refusal> {
         for (element, edit) in [("voice", &change.voice), ("fax", &change.fax)] {
             let extension = edit.change().flatten().and_then(|phone| phone.extension.as_ref());
-            if let Some(extension) =
-                extension.filter(|text| !text.bytes().all(|b| b.is_ascii_digit()))
-            {
+            if let Some(extension) = extension.filter(|x| !x.bytes().all(|b| b.is_ascii_digit())) {
                 let refusal = Refusal::unsupported("RPP takes only digits as a phone extension");
                 return Err(refusal.on(CONTACT, element).quoting(extension));
             }
         }
-        if let Some(email) =
-            change.email.as_ref().filter(|e| !e.is_ascii() && !self.capabilities.unicode_email)
-        {
+        let unicode = change.email.as_ref().filter(|email| !email.is_ascii());
+        if let Some(email) = unicode.filter(|_| !self.capabilities.unicode_email) {
             let refusal = Refusal::unsupported("this registry takes only ASCII e-mail addresses");
             return Err(refusal.on(CONTACT, "email").quoting(email));
         }
@@ -253,11 +248,8 @@ fn replace_first<T>(list: &mut Vec<T>, new: Option<T>) {
 }
 
 fn phone(phone: &epp::Phone) -> Phone {
-    Phone {
-        number: phone.number.to_string(),
-        extension: phone.extension.as_ref().map(ToString::to_string),
-        spelling: None,
-    }
+    let extension = phone.extension.as_ref().map(ToString::to_string);
+    Phone { number: phone.number.to_string(), extension, spelling: None }
 }
 
 fn describe_postal(form: Form, postal: &Postal) -> Result<PostalInfo, Unreadable> {
@@ -268,14 +260,13 @@ fn describe_postal(form: Form, postal: &Postal) -> Result<PostalInfo, Unreadable
     let (first, rest) = lines.split_at(lines.len().min(2));
     let last = rest.join(", ");
     let street = first.iter().copied().chain((!last.is_empty()).then_some(last.as_str()));
+    let street = street.map(|line| convert::value(line, "a street line"));
     Ok(PostalInfo {
         form,
         name: convert::required(postal.name.as_ref(), "the name")?,
         organisation: convert::optional(postal.organisation.as_ref(), "the organisation")?,
         address: epp::Address {
-            street: street
-                .map(|line| convert::value(line, "a street line"))
-                .collect::<Result<_, _>>()?,
+            street: street.collect::<Result<_, _>>()?,
             city: convert::required(address.city.as_ref(), "the city")?,
             region: convert::optional(address.region.as_ref(), "the region")?,
             postcode: convert::optional(address.postcode.as_ref(), "the postcode")?,

@@ -90,9 +90,8 @@ impl Profile {
     pub(super) fn describe_dnssec(&self, name: &str, dns: &Dns) -> Option<ResponseExtension> {
         let keys: Vec<&Key> = dns.keys(name).collect();
         let has_ds = dns.ds_records(name).next().is_some();
-        let entries = if !keys.is_empty()
-            && (!has_ds || self.policy.dnssec_interface == DnssecInterface::Key)
-        {
+        let shows_keys = !has_ds || self.policy.dnssec_interface == DnssecInterface::Key;
+        let entries = if shows_keys && !keys.is_empty() {
             Entries::Keys(keys.into_iter().map(key_data).collect())
         } else if has_ds {
             let by_digest: HashMap<Vec<u8>, &Key> = keys
@@ -155,11 +154,8 @@ impl Profile {
 
 /// What `<secDNS:create>` asks for, as an update of nothing.
 pub(super) fn as_update(create: &Data) -> Update {
-    Update {
-        add: Some(create.entries.clone()),
-        max_signature_life: create.max_signature_life,
-        ..Update::default()
-    }
+    let add = Some(create.entries.clone());
+    Update { add, max_signature_life: create.max_signature_life, ..Update::default() }
 }
 
 /// A domain's DS records and keys while they are being edited.
@@ -191,7 +187,7 @@ impl<'a> DnssecRecords<'a> {
         match entries {
             Entries::Ds(entries) => {
                 for entry in entries {
-                    DS_LIST.remove(&mut self.ds, &ds(entry), quote_ds(entry))?;
+                    DS_LIST.verify_removal(self.ds.remove(&ds(entry)), &quote_ds(entry))?;
                 }
                 // A key goes with its last DS, or the server would derive a new one from it.
                 let gone: Vec<Ds> = entries.iter().map(ds).collect();
@@ -205,7 +201,7 @@ impl<'a> DnssecRecords<'a> {
             Entries::Keys(entries) => {
                 let gone: Vec<Key> = entries.iter().map(key).collect();
                 for (key, entry) in gone.iter().zip(entries) {
-                    KEY_LIST.remove(&mut self.keys, key, quote_key(entry))?;
+                    KEY_LIST.verify_removal(self.keys.remove(key), &quote_key(entry))?;
                 }
                 let gone = KeySet::new(self.name, gone.iter());
                 self.ds.retain(|ds| !gone.owns(ds));
@@ -220,7 +216,7 @@ impl<'a> DnssecRecords<'a> {
         match entries {
             Entries::Ds(entries) => {
                 for entry in entries {
-                    DS_LIST.add(&mut self.ds, ds(entry), quote_ds(entry))?;
+                    DS_LIST.verify_addition(self.ds.insert(ds(entry)), &quote_ds(entry))?;
                     records.push(RecordData::Ds(ds(entry)));
                     // Several digests of one key may each bring it along.
                     let inner = entry.key.as_ref().filter(|_| ds_key == DsKey::Forward);
@@ -230,7 +226,7 @@ impl<'a> DnssecRecords<'a> {
             }
             Entries::Keys(entries) => {
                 for entry in entries {
-                    KEY_LIST.add(&mut self.keys, key(entry), quote_key(entry))?;
+                    KEY_LIST.verify_addition(self.keys.insert(key(entry)), &quote_key(entry))?;
                     records.push(RecordData::Key(key(entry)));
                 }
             }

@@ -25,7 +25,7 @@ impl Profile {
         let delegation = self.edit_nameservers(&blank, None, create.nameservers.as_ref())?;
         let mut dns = delegation.dns.unwrap_or_default();
         self.apply_dnssec(&dnssec, &blank.name, &mut dns)?;
-        self.apply_ttls(Kind::Domain, &create.ttls, &mut dns)?;
+        self.set_ttls(Kind::Domain, &create.ttls, &mut dns)?;
         Ok(Object::Domain(Box::new(Domain {
             common: object::new_common(create.password.as_ref()),
             registrant: create.registrant.as_ref().map(ToString::to_string),
@@ -37,7 +37,7 @@ impl Profile {
     }
 
     pub(super) fn validate_domain_update(&self, update: &Update) -> Result<bool, Refusal> {
-        self.validate_statuses(Kind::Domain, [&update.remove.statuses, &update.add.statuses])?;
+        self.verify_statuses(Kind::Domain, [&update.remove.statuses, &update.add.statuses])?;
         self.validate_dnssec(&update.dnssec)?;
         self.validate_ttls(Kind::Domain, &update.ttls)?;
         nameserver::validate_glue(&update.name, update.add.nameservers.as_ref())?;
@@ -56,18 +56,16 @@ impl Profile {
             self.edit_nameservers(current, remove.nameservers.as_ref(), add.nameservers.as_ref())?;
         let mut changes = Vec::from_iter(delegation.objects.map(Change::Nameservers));
         if !remove.contacts.is_empty() || !add.contacts.is_empty() {
-            let contacts = edit_contacts(&current.contacts, &remove.contacts, &add.contacts)?;
-            changes.push(Change::Contacts(contacts));
+            changes.push(Change::Contacts(edit_contacts(current, update)?));
         }
-        changes.extend(
-            update.registrant.change().map(|id| Change::Registrant(id.map(ToString::to_string))),
-        );
+        let registrant = update.registrant.change();
+        changes.extend(registrant.map(|id| Change::Registrant(id.map(ToString::to_string))));
         let statuses = [&remove.statuses[..], &add.statuses];
         changes.extend(object::status_change(Kind::Domain, &current.common, statuses)?);
         if delegation.dns.is_some() || !update.dnssec.is_empty() || !update.ttls.is_empty() {
             let mut dns = delegation.dns.unwrap_or_else(|| current.dns.clone());
             self.apply_dnssec(&update.dnssec, &current.name, &mut dns)?;
-            self.apply_ttls(Kind::Domain, &update.ttls, &mut dns)?;
+            self.set_ttls(Kind::Domain, &update.ttls, &mut dns)?;
             self.ensure_ds(update, &mut dns);
             changes.push(Change::Dns(dns));
         }
@@ -114,11 +112,8 @@ impl Profile {
     }
 }
 
-fn edit_contacts(
-    current: &[DomainContact],
-    remove: &[Contact],
-    add: &[Contact],
-) -> Result<ListChange<DomainContact>, Refusal> {
+fn edit_contacts(domain: &Domain, update: &Update) -> Result<ListChange<DomainContact>, Refusal> {
+    let current = &domain.contacts;
     // A registry may fold the case of ids, so one without an exact match stands for its twin.
     let exact: HashSet<String> = current.iter().map(key).collect();
     let folded: HashMap<String, &DomainContact> =
@@ -127,14 +122,13 @@ fn edit_contacts(
         Some(twin) if !exact.contains(&key(&contact)) => (*twin).clone(),
         _ => contact,
     };
-    let removed: Vec<_> = labelled(remove)?.into_iter().map(as_stored).collect();
+    let removed: Vec<_> = labelled(&update.remove.contacts)?.into_iter().map(as_stored).collect();
     let gone: HashSet<String> = removed.iter().map(key).collect();
     let unless_gone = |contact: DomainContact| {
-        Some(as_stored(contact.clone()))
-            .filter(|twin| !gone.contains(&key(twin)))
-            .unwrap_or(contact)
+        let twin = as_stored(contact.clone());
+        if gone.contains(&key(&twin)) { contact } else { twin }
     };
-    let added = labelled(add)?.into_iter().map(unless_gone).collect();
+    let added = labelled(&update.add.contacts)?.into_iter().map(unless_gone).collect();
     CONTACTS.edit(current, removed, added, key)
 }
 
@@ -143,13 +137,11 @@ fn key(contact: &DomainContact) -> String {
 }
 
 fn labelled(contacts: &[Contact]) -> Result<Vec<DomainContact>, Refusal> {
-    let label = |contact: &Contact| match contact.role {
-        Some(role) => Ok(DomainContact::new(role.to_string(), contact.id.as_str())),
-        None => {
-            let refusal =
-                Refusal::new(ResultCode::ParameterMissing, "<contact> needs the attribute type");
-            Err(refusal.on(DOMAIN, "contact").quoting(&contact.id))
-        }
+    let label = |Contact { role, id }: &Contact| {
+        let reason = "<contact> needs the attribute type";
+        let refusal = || Refusal::new(ResultCode::ParameterMissing, reason).on(DOMAIN, "contact");
+        let role = role.ok_or_else(|| refusal().quoting(id))?;
+        Ok(DomainContact::new(role.to_string(), id.as_str()))
     };
     contacts.iter().map(label).collect()
 }

@@ -19,13 +19,13 @@ impl Profile {
         self.validate_ttls(Kind::Host, &create.ttls)?;
         let mut host = Host { name: create.name.to_string(), ..Host::default() };
         edit_addresses(&host.name, &mut host.dns, &[], &create.addresses)?;
-        self.apply_ttls(Kind::Host, &create.ttls, &mut host.dns)?;
+        self.set_ttls(Kind::Host, &create.ttls, &mut host.dns)?;
         Ok(Object::Host(host.into()))
     }
 
     pub(super) fn validate_host_update(&self, update: &Update) -> Result<bool, Refusal> {
         let statuses = [&update.remove.statuses[..], &update.add.statuses];
-        self.validate_statuses(Kind::Host, statuses)?;
+        self.verify_statuses(Kind::Host, statuses)?;
         self.validate_ttls(Kind::Host, &update.ttls)?;
         let edits_statuses = statuses.iter().any(|list| !list.is_empty());
         Ok(edits_records(update) || edits_statuses || update.new_name.is_some())
@@ -34,21 +34,21 @@ impl Profile {
     pub(super) fn host_changes(
         &self,
         update: &Update,
-        current: &Host,
+        host: &Host,
     ) -> Result<Vec<Change>, Refusal> {
         let Update { add, remove, .. } = update;
         let statuses = [&remove.statuses[..], &add.statuses];
         let mut changes =
-            Vec::from_iter(object::status_change(Kind::Host, &current.common, statuses)?);
+            Vec::from_iter(object::status_change(Kind::Host, &host.common, statuses)?);
 
         // A host's records must bear its name (data-objects-03 §9.2), so someone must move them.
         let moved_to = update.new_name.as_ref().filter(|_| !self.capabilities.moves_host_records);
         let name = moved_to.unwrap_or(&update.name).as_str();
-        let mut dns = current.dns.clone();
+        let mut dns = host.dns.clone();
         dns.rename(update.name.as_str(), name);
-        if edits_records(update) || dns != current.dns {
+        if edits_records(update) || dns != host.dns {
             edit_addresses(name, &mut dns, &remove.addresses, &add.addresses)?;
-            self.apply_ttls(Kind::Host, &update.ttls, &mut dns)?;
+            self.set_ttls(Kind::Host, &update.ttls, &mut dns)?;
             changes.push(Change::Dns(dns));
         }
         // Last, so that a server that works through a patch in order moves the records as edited.
@@ -68,7 +68,7 @@ pub(super) fn describe(host: &Host) -> Result<Data, Unreadable> {
         name: convert::name(&host.name)?,
         provenance: object::provenance(Kind::Host, &host.common)?,
         statuses: object::statuses(Kind::Host, &host.common),
-        addresses: host.dns.records.iter().filter_map(address).collect(),
+        addresses: host.dns.addresses().map(|(_, address)| address).collect(),
     })))
 }
 
@@ -78,15 +78,12 @@ fn edit_addresses(
     remove: &[IpAddr],
     add: &[IpAddr],
 ) -> Result<(), Refusal> {
-    let current: Vec<IpAddr> = dns.records.iter().filter_map(address).collect();
+    let current: Vec<IpAddr> = dns.addresses().map(|(_, address)| address).collect();
     let addresses = ListEditor { namespace: HOST, element: "addr" };
     addresses.edit(&current, remove.into(), add.into(), IpAddr::to_string)?;
     let removed: HashSet<&IpAddr> = remove.iter().collect();
-    dns.records.retain(|record| address(record).is_none_or(|address| !removed.contains(&address)));
+    dns.records
+        .retain(|record| !matches!(&record.data, RecordData::Address(a) if removed.contains(a)));
     dns.records.extend(add.iter().map(|address| Record::new(name, RecordData::Address(*address))));
     Ok(())
-}
-
-fn address(record: &Record) -> Option<IpAddr> {
-    if let RecordData::Address(address) = record.data { Some(address) } else { None }
 }

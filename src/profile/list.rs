@@ -1,8 +1,6 @@
 //! The arithmetic of `<rem>` and `<add>`: removals come first, and a removal of what is absent or
 //! an addition of what is present is refused.
 
-use std::hash::Hash;
-
 use foldhash::HashSet;
 
 use crate::epp::Refusal;
@@ -26,40 +24,27 @@ impl ListEditor {
     ) -> Result<ListChange<T>, Refusal> {
         let mut present: HashSet<String> = current.iter().map(&key).collect();
         for entry in &removed {
-            self.remove(&mut present, &key(entry), key(entry))?;
+            let key = key(entry);
+            self.verify_removal(present.remove(&key), &key)?;
         }
         let mut result: Vec<T> =
             current.iter().filter(|e| present.contains(&key(e))).cloned().collect();
         for entry in &added {
-            self.add(&mut present, key(entry), key(entry))?;
+            self.verify_addition(present.insert(key(entry)), &key(entry))?;
         }
         result.extend(added.iter().cloned());
         Ok(ListChange { removed, added, result })
     }
 
-    pub fn remove<K: Eq + Hash>(
-        &self,
-        present: &mut HashSet<K>,
-        key: &K,
-        quote: String,
-    ) -> Result<(), Refusal> {
-        if present.remove(key) {
-            Ok(())
-        } else {
-            Err(self.refusal(quote, "is not there to remove"))
-        }
+    pub fn verify_removal(&self, was_present: bool, quote: &str) -> Result<(), Refusal> {
+        if was_present { Ok(()) } else { Err(self.refusal(quote, "is not there to remove")) }
     }
 
-    pub fn add<K: Eq + Hash>(
-        &self,
-        present: &mut HashSet<K>,
-        key: K,
-        quote: String,
-    ) -> Result<(), Refusal> {
-        if present.insert(key) { Ok(()) } else { Err(self.refusal(quote, "is already there")) }
+    pub fn verify_addition(&self, is_new: bool, quote: &str) -> Result<(), Refusal> {
+        if is_new { Ok(()) } else { Err(self.refusal(quote, "is already there")) }
     }
 
-    fn refusal(&self, quote: String, problem: &str) -> Refusal {
+    fn refusal(&self, quote: &str, problem: &str) -> Refusal {
         let reason = format!("{quote} {problem}");
         Refusal::policy(reason).on(self.namespace, self.element).quoting(quote)
     }

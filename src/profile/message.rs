@@ -10,7 +10,7 @@ use crate::epp::xml::Markup;
 use crate::epp::{Response, ResultCode, Time};
 use crate::rpp::Unreadable;
 use crate::rpp::message::{Event, Message};
-use crate::rpp::process::TransferStatus;
+use crate::rpp::process::TransferStatus as Status;
 
 /// The poll response for a message, which `queue_size` includes. `now` stands in for a missing
 /// date, since pyepp needs one.
@@ -50,14 +50,10 @@ fn data(message: &Message) -> Option<Data> {
 fn text(message: &Message) -> String {
     let event = match &message.event {
         Event::Transfer { status, .. } => match status {
-            Some(TransferStatus::Pending) => "Transfer requested",
-            Some(TransferStatus::ClientApproved | TransferStatus::ServerApproved) => {
-                "Transfer approved"
-            }
-            Some(TransferStatus::ClientCancelled | TransferStatus::ServerCancelled) => {
-                "Transfer cancelled"
-            }
-            Some(TransferStatus::ClientRejected) => "Transfer rejected",
+            Some(Status::Pending) => "Transfer requested",
+            Some(Status::ClientApproved | Status::ServerApproved) => "Transfer approved",
+            Some(Status::ClientCancelled | Status::ServerCancelled) => "Transfer cancelled",
+            Some(Status::ClientRejected) => "Transfer rejected",
             None => "Transfer status changed",
         },
         Event::Review { approved: true, .. } => "Pending action approved",

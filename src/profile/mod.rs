@@ -19,7 +19,7 @@ mod ttl;
 
 use serde::Deserialize;
 
-use crate::epp::extension::ttl::Ttl;
+use crate::epp::extension::ttl::{Mode, Ttl};
 use crate::epp::{self, Refusal, RegistrarId, Response, ResultCode};
 use crate::rpp::{Capabilities, Change, Object, Operation, Unreadable};
 
@@ -152,8 +152,8 @@ impl Profile {
         };
         let postconditions = self.expect_created(&object, ttls);
         let target = object.target();
-        let follow_up = match &mut object {
-            Object::Domain(domain) if self.writes_twice(create) => {
+        let follow_up = match (create, &mut object) {
+            (Create::Domain(create), Object::Domain(domain)) if self.writes_twice(create) => {
                 let changes = vec![Change::Dns(std::mem::take(&mut domain.dns))];
                 Some(Operation::Update { target, changes, urgent: false })
             }
@@ -164,8 +164,7 @@ impl Profile {
     }
 
     /// Whether the create has both host objects and DNS records, and the server forbids that.
-    pub fn writes_twice(&self, create: Create<'_>) -> bool {
-        let Create::Domain(create) = create else { return false };
+    pub fn writes_twice(&self, create: &epp::domain::Create) -> bool {
         self.capabilities.splits_signed_create
             && create.dnssec.is_some()
             && matches!(create.nameservers, Some(epp::domain::Nameservers::Objects(_)))
@@ -205,14 +204,20 @@ impl Profile {
         if changes.is_empty() {
             object::verify_updatable(object.common())?;
         }
-        let postconditions = self.expect_updated(&target, current, &changes, ttls);
+        let mut planned = object.clone();
+        changes.iter().for_each(|change| change.clone().apply_to(&mut planned));
+        let written = changes.iter().flat_map(Change::members).copied().collect();
+        let postconditions = self.expect(current, &planned, written, ttls);
         let urgent = matches!(update, Update::Domain(update) if update.dnssec.urgent);
         let operation = Operation::Update { target, changes, urgent };
         Ok(WritePlan { operation, follow_up: None, postconditions })
     }
 
     pub fn read(&self, info: &epp::info::Info) -> Result<Operation, Refusal> {
-        self.validate_ttl_mode(info.ttl)?;
+        if info.ttl == Some(Mode::Policy) {
+            let reason = "RPP does not tell a server's TTL policy";
+            return Err(Refusal::unsupported(reason).on(epp::namespace::TTL, "info"));
+        }
         Ok(Operation::Read {
             target: target(&info.target),
             authorisation: info.authorisation.as_ref().map(object::authorisation),

@@ -31,31 +31,27 @@ impl Profile {
         let objects = current.nameservers.iter().map(|host| host.name.as_str());
         let mut present: HashSet<&str> = objects.chain(current.delegations()).collect();
         for (list, name) in entries(remove) {
-            list.remove(&mut present, &name, name.to_owned())?;
+            list.verify_removal(present.remove(name), name)?;
         }
         for (list, name) in entries(add) {
-            list.add(&mut present, name, name.to_owned())?;
+            list.verify_addition(present.insert(name), name)?;
         }
 
         let gone: HashSet<&str> = entries(remove).map(|(_, name)| name).collect();
-        let objects = edit_objects(&current.nameservers, &gone, host_objects(add));
+        let objects = edit_objects(current, &gone, host_objects(add));
         let dns = edit_records(current, &gone, attributes(add));
         let is_mixed = |objects: &[Nameserver], dns: &Dns| {
             !objects.is_empty() && dns.nameservers(&current.name).next().is_some()
         };
         let may_merge = self.capabilities.merges_host_attributes && !attributes(add).is_empty();
-        if is_mixed(&objects.result, &dns)
-            && !is_mixed(&current.nameservers, &current.dns)
-            && !may_merge
-        {
+        let was_mixed = || is_mixed(&current.nameservers, &current.dns);
+        if is_mixed(&objects.result, &dns) && !was_mixed() && !may_merge {
             let reason = "a domain has host objects or host attributes, not both";
             return Err(Refusal::policy(reason).on(DOMAIN, "ns"));
         }
-        Ok(Delegation {
-            objects: Some(objects)
-                .filter(|list| !list.removed.is_empty() || !list.added.is_empty()),
-            dns: Some(dns).filter(|dns| *dns != current.dns || !attributes(add).is_empty()),
-        })
+        let edits_objects = !objects.removed.is_empty() || !objects.added.is_empty();
+        let edits_dns = dns != current.dns || !attributes(add).is_empty();
+        Ok(Delegation { objects: edits_objects.then_some(objects), dns: edits_dns.then_some(dns) })
     }
 }
 
@@ -88,13 +84,9 @@ pub fn describe(domain: &Domain) -> Result<Option<Nameservers>, Unreadable> {
     Ok((!hosts.is_empty()).then_some(Nameservers::Attributes(hosts)))
 }
 
-fn edit_objects(
-    current: &[Nameserver],
-    gone: &HashSet<&str>,
-    add: &[Name],
-) -> ListChange<Nameserver> {
+fn edit_objects(current: &Domain, gone: &HashSet<&str>, add: &[Name]) -> ListChange<Nameserver> {
     let (removed, mut result): (Vec<_>, Vec<_>) =
-        current.iter().cloned().partition(|host| gone.contains(host.name.as_str()));
+        current.nameservers.iter().cloned().partition(|host| gone.contains(host.name.as_str()));
     let added: Vec<_> = add.iter().map(|name| Nameserver::new(name.as_str())).collect();
     result.extend(added.iter().cloned());
     ListChange { removed, added, result }
@@ -130,15 +122,9 @@ fn entries(nameservers: Option<&Nameservers>) -> impl Iterator<Item = (ListEdito
 }
 
 fn host_objects(nameservers: Option<&Nameservers>) -> &[Name] {
-    match nameservers {
-        Some(Nameservers::Objects(names)) => names,
-        Some(Nameservers::Attributes(_)) | None => &[],
-    }
+    if let Some(Nameservers::Objects(names)) = nameservers { names } else { &[] }
 }
 
 fn attributes(nameservers: Option<&Nameservers>) -> &[HostAttribute] {
-    match nameservers {
-        Some(Nameservers::Attributes(hosts)) => hosts,
-        Some(Nameservers::Objects(_)) | None => &[],
-    }
+    if let Some(Nameservers::Attributes(hosts)) = nameservers { hosts } else { &[] }
 }

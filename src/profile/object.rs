@@ -61,11 +61,7 @@ pub(super) fn secret(common: &Common) -> Option<Secret> {
 }
 
 impl Profile {
-    pub(super) fn validate_statuses(
-        &self,
-        kind: Kind,
-        lists: [&[Status]; 2],
-    ) -> Result<(), Refusal> {
+    pub(super) fn verify_statuses(&self, kind: Kind, lists: [&[Status]; 2]) -> Result<(), Refusal> {
         for Status { label, .. } in lists.into_iter().flatten() {
             let refusal = if !label.is_client() {
                 Refusal::policy(format!("{label} is the server's to set and remove"))
@@ -106,13 +102,9 @@ pub(super) fn status_change(
 /// Holds an update that needs no write, and so never reaches the server, to RFC 5731 §2.3.
 pub(super) fn verify_updatable(common: &Common) -> Result<(), Refusal> {
     let mut labels = common.statuses.iter().map(|status| &status.label);
-    match labels.find(|label| label.ends_with("UpdateProhibited") || label.starts_with("pending")) {
-        Some(label) => {
-            let reason = format!("the object has the status {label}");
-            Err(Refusal::new(ResultCode::StatusProhibits, reason))
-        }
-        None => Ok(()),
-    }
+    let found = labels.find(|s| s.ends_with("UpdateProhibited") || s.starts_with("pending"));
+    let Some(label) = found else { return Ok(()) };
+    Err(Refusal::new(ResultCode::StatusProhibits, format!("the object has the status {label}")))
 }
 
 /// The statuses that EPP knows for this kind of object.

@@ -2,21 +2,13 @@
 
 use super::{Handling, Profile};
 use crate::epp::extension::ResponseExtension;
-use crate::epp::extension::ttl::{Mode, Seconds, Ttl};
+use crate::epp::extension::ttl::{Seconds, Ttl};
 use crate::epp::namespace::TTL;
 use crate::epp::{Kind, Refusal};
 use crate::rpp::dialect::TtlLocation;
 use crate::rpp::dns::Dns;
 
 impl Profile {
-    pub(super) fn validate_ttl_mode(&self, mode: Option<Mode>) -> Result<(), Refusal> {
-        if mode == Some(Mode::Policy) {
-            let reason = "RPP does not tell a server's TTL policy";
-            return Err(Refusal::unsupported(reason).on(TTL, "info"));
-        }
-        Ok(())
-    }
-
     pub(super) fn validate_ttls(&self, kind: Kind, ttls: &[Ttl]) -> Result<(), Refusal> {
         for ttl in ttls {
             let is_zero = ttl.seconds.map(Seconds::get) == Some(0);
@@ -35,12 +27,7 @@ impl Profile {
     }
 
     /// Sets the TTLs on DNS data whose records are final.
-    pub(super) fn apply_ttls(
-        &self,
-        kind: Kind,
-        ttls: &[Ttl],
-        dns: &mut Dns,
-    ) -> Result<(), Refusal> {
+    pub(super) fn set_ttls(&self, kind: Kind, ttls: &[Ttl], dns: &mut Dns) -> Result<(), Refusal> {
         for ttl in ttls {
             let record_type = ttl.record_type.as_str();
             let mut seconds = ttl.seconds.map(Seconds::get);

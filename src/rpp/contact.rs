@@ -59,6 +59,15 @@ impl Phone {
         };
         Self { number, extension, spelling: Some(spelling.to_owned()) }
     }
+
+    /// The server's spelling, or else the number after `prefix` and the extension after `mark`.
+    pub fn spelled(&self, prefix: &str, mark: &str) -> String {
+        match (&self.spelling, &self.extension) {
+            (Some(spelling), _) => spelling.clone(),
+            (None, Some(extension)) => [prefix, &self.number, mark, extension].concat(),
+            (None, None) => [prefix, &self.number].concat(),
+        }
+    }
 }
 
 /// Exceptions to the registry's disclosure policy. The drafts leave the shape open; this is ours.

@@ -4,7 +4,7 @@ use std::fmt::Debug;
 
 use super::dns::{Dns, DnsForm};
 use super::reply::Availability;
-use super::{Object, Operation, Reply, Request, Target, Unreadable};
+use super::{Kind, Object, Operation, Reply, Request, Target, Unreadable};
 
 /// The generations of RPP, named by the month of their drafts.
 #[derive(
@@ -33,6 +33,9 @@ pub enum DialectName {
 pub trait Dialect: Debug + Send + Sync {
     fn capabilities(&self) -> Capabilities;
 
+    /// The first segment of the path to an object of this kind.
+    fn collection(&self, kind: Kind) -> &str;
+
     /// The request for an operation, without the headers that every request has.
     fn request(&self, operation: &Operation) -> Request;
 
@@ -47,9 +50,6 @@ pub trait Dialect: Debug + Send + Sync {
 
     /// The object `target`, perhaps in part. A body about another object is unreadable.
     fn object(&self, target: &Target, body: &[u8]) -> Result<Object, Unreadable>;
-
-    /// The ids that the reply to a create gives the new contact, in its body and its `Location`.
-    fn created_contact(&self, reply: &Reply) -> [Option<String>; 2];
 }
 
 /// What a dialect can carry, and what it demands.

@@ -48,32 +48,20 @@ impl Dns {
     }
 
     pub fn nameservers<'a>(&'a self, owner: &'a str) -> impl Iterator<Item = &'a str> {
-        self.at(owner).filter_map(|data| match data {
-            RecordData::Ns(host) => Some(host.as_str()),
-            _ => None,
-        })
+        self.at(owner).filter_map(RecordData::try_as_ns_ref).map(String::as_str)
     }
 
     pub fn ds_records<'a>(&'a self, owner: &'a str) -> impl Iterator<Item = &'a Ds> {
-        self.at(owner).filter_map(|data| match data {
-            RecordData::Ds(ds) => Some(ds),
-            _ => None,
-        })
+        self.at(owner).filter_map(RecordData::try_as_ds_ref)
     }
 
     pub fn keys<'a>(&'a self, owner: &'a str) -> impl Iterator<Item = &'a Key> {
-        self.at(owner).filter_map(|data| match data {
-            RecordData::Key(key) => Some(key),
-            _ => None,
-        })
+        self.at(owner).filter_map(RecordData::try_as_key_ref)
     }
 
     /// The addresses, each with the name that owns it.
     pub fn addresses(&self) -> impl Iterator<Item = (&str, IpAddr)> {
-        self.records.iter().filter_map(|record| match record.data {
-            RecordData::Address(address) => Some((record.owner.as_str(), address)),
-            _ => None,
-        })
+        self.records.iter().filter_map(|r| Some((r.owner.as_str(), *r.data.try_as_address_ref()?)))
     }
 
     /// The lifetime of the signature over the DS records, or else of that over the keys.
@@ -143,7 +131,7 @@ impl Record {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, strum::EnumTryAs)]
 pub enum RecordData {
     Ns(String),
     Address(IpAddr),

@@ -17,24 +17,15 @@ pub struct Message {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Event {
     /// A transfer was requested, or has ended. The process is optional on the wire.
-    Transfer {
-        status: Option<TransferStatus>,
-        process: Option<Transfer>,
-    },
+    Transfer { status: Option<TransferStatus>, process: Option<Transfer> },
     /// An action that was pending has been approved or denied.
-    Review {
-        approved: bool,
-        client_trid: Option<String>,
-        server_trid: String,
-        at: Timestamp,
-    },
-    AutoRenewal {
-        expires_at: Option<Timestamp>,
-    },
+    Review { approved: bool, client_trid: Option<String>, server_trid: String, at: Timestamp },
+    /// The registry has renewed a domain at its expiry.
+    AutoRenewal { expires_at: Option<Timestamp> },
+    /// The registry has deleted a domain that had expired.
     Deletion,
+    /// The registry has something to say, in words alone.
     Notice,
     /// A type that we do not know, or a message too damaged for its own, with its members as text.
-    Other {
-        members: String,
-    },
+    Other { members: String },
 }

@@ -8,27 +8,19 @@ use super::{Object, Target};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Operation {
+    /// Asks whether an object could be created.
     Availability(Target),
-    Read {
-        target: Target,
-        authorisation: Option<Authorisation>,
-        with_password: bool,
-    },
-    Create {
-        object: Object,
-        period: Option<Period>,
-    },
-    Update {
-        target: Target,
-        changes: Vec<Change>,
-        urgent: bool,
-    },
+    /// Reads an object, with its password if that is wanted.
+    Read { target: Target, authorisation: Option<Authorisation>, with_password: bool },
+    /// Creates an object. Only a domain has a period.
+    Create { object: Object, period: Option<Period> },
+    /// Makes all the changes in one write.
+    Update { target: Target, changes: Vec<Change>, urgent: bool },
+    /// Deletes an object, or begins its deletion.
     Delete(Target),
-    Renew {
-        target: Target,
-        current_expiry: Expiry,
-        period: Option<Period>,
-    },
+    /// Renews a domain, if it expires when the client thinks it does.
+    Renew { target: Target, current_expiry: Expiry, period: Option<Period> },
+    /// Takes one step in a transfer, or asks about the latest.
     Transfer {
         target: Target,
         step: TransferStep,
@@ -36,11 +28,10 @@ pub enum Operation {
         authorisation: Option<Authorisation>,
     },
     /// The request for a restore or, with a report, its second step.
-    Restore {
-        target: Target,
-        report: Option<Box<RestoreReport>>,
-    },
+    Restore { target: Target, report: Option<Box<RestoreReport>> },
+    /// Reads the first message in the queue.
     Poll,
+    /// Removes the message with this id from the queue.
     Acknowledge(String),
 }
 
@@ -66,10 +57,10 @@ pub struct Authorisation {
 }
 
 /// One member of an object, changed. Each holds enough for a dialect that replaces the member
-/// whole, and for one that edits it.
-#[derive(Clone, Debug, PartialEq)]
+/// whole, and for one that edits it. The statuses are the client statuses, which are the only ones
+/// that a registrar can write.
+#[derive(Clone, Debug, PartialEq, strum::EnumTryAs)]
 pub enum Change {
-    /// A change of the client statuses, which are the only ones that a registrar can write.
     Statuses(ListChange<Status>),
     Contacts(ListChange<DomainContact>),
     Nameservers(ListChange<Nameserver>),
@@ -77,10 +68,7 @@ pub enum Change {
     Password(Option<Password>),
     Dns(Dns),
     HostName(String),
-    Details {
-        before: Box<Details>,
-        after: Box<Details>,
-    },
+    Details { before: Box<Details>, after: Box<Details> },
     Disclose(Disclose),
 }
 
@@ -122,10 +110,7 @@ impl Change {
 
     /// The name that these changes give a host.
     pub fn new_name(changes: &[Self]) -> Option<&String> {
-        changes.iter().find_map(|change| match change {
-            Self::HostName(name) => Some(name),
-            _ => None,
-        })
+        changes.iter().find_map(Self::try_as_host_name_ref)
     }
 }
 

@@ -124,16 +124,13 @@ impl Reply {
             available: Option<bool>,
         }
         let stated = super::json::parse::<Stated>(&self.body).ok().and_then(|body| body.available);
-        let is_taken = if self.status.is_success() {
+        if self.status.is_success() {
             self.verdict()?;
-            stated == Some(false)
-        } else if not_found_is_taken && stated != Some(true) && self.may_be_about_the_name() {
-            true
-        } else {
+            if stated != Some(false) {
+                return Some(Availability::Free);
+            }
+        } else if !not_found_is_taken || stated == Some(true) || !self.may_be_about_the_name() {
             return None;
-        };
-        if !is_taken {
-            return Some(Availability::Free);
         }
         let body = self.json();
         let reason = body["reason"].as_str().or(body["errors"][0]["reason"].as_str());
@@ -237,15 +234,14 @@ const ERRORS: Selection =
 mod tests {
     use super::*;
 
-    fn verdict(status: u16, headers: &[(&'static str, &str)], body: &str) -> Option<u16> {
-        let headers =
-            headers.iter().map(|(name, value)| (name.parse().unwrap(), value.parse().unwrap()));
-        let reply = Reply {
-            status: status.try_into().unwrap(),
-            headers: headers.collect(),
-            body: body.to_owned().into(),
-        };
-        reply.verdict().map(|verdict| verdict.code)
+    fn reply(status: u16, headers: &[(&str, &str)], body: &str) -> Reply {
+        let header = |(name, value): &(&str, &str)| (name.parse().unwrap(), value.parse().unwrap());
+        let headers = headers.iter().map(header).collect();
+        Reply { status: status.try_into().unwrap(), headers, body: body.to_owned().into() }
+    }
+
+    fn verdict(status: u16, headers: &[(&str, &str)], body: &str) -> Option<u16> {
+        reply(status, headers, body).verdict().map(|verdict| verdict.code)
     }
 
     const RPP_JSON: (&str, &str) = ("content-type", "application/rpp+json");
@@ -253,10 +249,8 @@ mod tests {
     #[test]
     fn a_body_that_says_no_makes_a_name_taken_however_it_is_spelt() {
         for body in [r#"{"available":false}"#, r#"{"\u0061vailable":false}"#, "[false]"] {
-            let headers = HeaderMap::from_iter([(header::CODE, "01000".parse().unwrap())]);
-            let reply = Reply { status: StatusCode::OK, headers, body: body.into() };
-            let taken = Availability::Taken { reason: None };
-            assert_eq!(reply.availability(false), Some(taken), "{body}");
+            let answer = reply(200, &[("rpp-code", "01000")], body).availability(false);
+            assert_eq!(answer, Some(Availability::Taken { reason: None }), "{body}");
         }
     }
 

@@ -64,11 +64,16 @@ impl Request {
             text.push_str(", roid=");
             text.extend(utf8_percent_encode(roid, percent_encoding::CONTROLS));
         }
-        let mut value =
-            HeaderValue::try_from(text).expect("base64 and encoded text are visible ASCII");
-        value.set_sensitive(true);
+        let value = sensitive(text).expect("base64 and encoded text are visible ASCII");
         self.header(header::AUTHORIZATION, value)
     }
+}
+
+/// The value of a header that holds a secret, if a header can hold `text`.
+pub fn sensitive(text: impl TryInto<HeaderValue>) -> Option<HeaderValue> {
+    let mut value = text.try_into().ok()?;
+    value.set_sensitive(true);
+    Some(value)
 }
 
 /// A path and query for a log. Parameters in JSON, which come last, are a registrar's extensions.

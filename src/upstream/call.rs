@@ -10,13 +10,10 @@ use http::{HeaderValue, StatusCode};
 use tokio::time::{Instant, timeout, timeout_at};
 
 use super::concurrency::{CallClass, Permit};
-use super::credentials::Caller;
-use super::endpoint::RppEndpoint;
-use super::failure::Failure;
+use super::credentials::{Caller, TokenIssuer};
 use super::http::{HttpError, Received, SendTiming};
-use super::outage::{StatusOnly, Symptom};
-use super::retry::Retries;
-use super::token::TokenIssuer;
+use super::outage::{Retries, StatusOnly, Symptom};
+use super::{Failure, RppEndpoint};
 use crate::epp::value::TransactionId;
 use crate::epp::{Refusal, ResultCode};
 use crate::rpp::request::{header, loggable};
@@ -54,7 +51,7 @@ impl CallContext<'_> {
         request: impl Fn() -> Request,
         interpret: impl Fn(Reply) -> Option<T>,
     ) -> Result<T, Failure> {
-        let timing = SendTiming::query(Instant::now() + self.endpoint.timeout);
+        let timing = SendTiming::query(Instant::now() + self.endpoint.settings.timeout);
         let mut retries = Retries::until(timing.deadline);
         loop {
             let outage = match self.attempt(&request, timing).await? {
@@ -86,7 +83,7 @@ impl CallContext<'_> {
         request: impl Fn() -> Request,
         interpret: impl Fn(Reply) -> Option<T>,
     ) -> Result<T, Failure> {
-        let timing = SendTiming::change(self.endpoint.timeout);
+        let timing = SendTiming::change(self.endpoint.settings.timeout);
         let mut retries = Retries::until(timing.start_by);
         let Received { reply, body_error } = loop {
             match self.attempt(&request, timing).await? {
@@ -117,7 +114,7 @@ impl CallContext<'_> {
 
     /// Has the token endpoint prove the credentials, under the limits of any other call.
     pub async fn obtain_token(&self, issuer: &TokenIssuer) -> Result<(), Failure> {
-        let deadline = Instant::now() + self.endpoint.timeout;
+        let deadline = Instant::now() + self.endpoint.settings.timeout;
         // All logins share their permits, so none is held through a pause between tries.
         let admit = || async { Ok((self.permit(deadline).await?, self.trace.wait())) };
         self.caller.keep(issuer.issue(&self.caller.login, deadline, admit).await?).await;
@@ -151,7 +148,10 @@ impl CallContext<'_> {
         // RFC 6750 §3.1. The password may be as good as ever, if only the issuer has restarted.
         let mut may_replace_token = endpoint.issuer.is_some() && self.class != CallClass::Login;
         loop {
-            let authorization = endpoint.authorization(caller, timing.start_by).await?;
+            let authorization = match &endpoint.issuer {
+                Some(issuer) => caller.bearer(issuer, timing.start_by).await?,
+                None => caller.basic()?,
+            };
             let token = may_replace_token.then(|| authorization.clone());
             let outcome =
                 self.transmit(endpoint.prepare(request(), caller, authorization)?, timing).await;
@@ -210,7 +210,7 @@ impl CallContext<'_> {
         let call = format!("{} {}", request.method, loggable(&request.path));
         let registrar = self.caller.login.registrar.clone();
         let client_trid = self.client_trid.cloned();
-        let limit = LATE_REPLY_TIMEOUT.max(self.endpoint.timeout);
+        let limit = LATE_REPLY_TIMEOUT.max(self.endpoint.settings.timeout);
         tokio::spawn(async move {
             if let Ok(Some(reply)) = timeout(limit, late).await {
                 tracing::warn!(

@@ -6,8 +6,7 @@
 
 use jiff::Timestamp;
 
-use super::call::CallContext;
-use super::failure::Failure;
+use super::{CallContext, Failure};
 use crate::epp::domain::{Renew, Renewed};
 use crate::epp::extension::rgp::{Grace, GraceStatus, Restore};
 use crate::epp::object::Created;
@@ -121,7 +120,7 @@ impl CallContext<'_> {
             let is_current = |status| (status == TransferStatus::Pending) == is_request;
             let latest = query().await.unwrap_or_default();
             let status = latest.iter().find_map(Data::transfer_status);
-            if self.endpoint.trusts_reads || status.is_some_and(is_current) {
+            if self.endpoint.settings.read_back || status.is_some_and(is_current) {
                 response.data = latest;
             }
         }
@@ -143,7 +142,7 @@ impl CallContext<'_> {
         replied: Option<Vec<GraceStatus>>,
         read: impl Fn() -> F,
     ) -> Result<Response, Failure> {
-        let is_current = replied.is_some() || self.endpoint.trusts_reads;
+        let is_current = replied.is_some() || self.endpoint.settings.read_back;
         let grace = match replied {
             Some(grace) => grace,
             None => read().await.map(|domain| domain.grace_statuses()).unwrap_or_default(),
@@ -166,7 +165,7 @@ impl CallContext<'_> {
     /// Whether a failed read shows that the id asked for is not that of the new contact.
     fn rules_out_id(&self, failure: &Failure) -> bool {
         match failure.code() {
-            Some(ResultCode::ObjectMissing) => self.endpoint.trusts_reads,
+            Some(ResultCode::ObjectMissing) => self.endpoint.settings.read_back,
             code => code == Some(ResultCode::Authorization),
         }
     }

@@ -2,40 +2,32 @@
 //!
 //! It knows no dialect and sends nothing twice.
 
-use std::path::Path;
-use std::time::Duration;
-
 use bytes::Bytes;
 use http::HeaderValue;
 use http::header::{ACCEPT_LANGUAGE, AUTHORIZATION, FORWARDED};
 use tokio::time::Instant;
 
 use super::concurrency::ConcurrencyLimit;
-use super::credentials::Caller;
-use super::failure::Failure;
-use super::http::{HttpClient, HttpError, HttpOptions, Received, SendTiming};
+use super::credentials::{Caller, TokenIssuer};
+use super::http::{HttpClient, HttpError, Received, SendTiming};
 use super::outage::Symptom;
-use super::size;
-use super::token::TokenIssuer;
-use crate::config::{self, Error, HttpVersion, Limits, Url};
-use crate::net::tls::{self, Identity};
+use super::{Failure, size};
+use crate::config::{self, Error, HttpVersion, Limits};
+use crate::net::tls::{Trust, client_config};
 use crate::rpp::{Reply, Request};
 
 pub struct RppEndpoint {
     transport: Transport,
+    pub settings: config::Upstream,
     /// The token endpoint, if OAuth is configured.
     pub issuer: Option<TokenIssuer>,
     /// The path of the base URL, without a final slash.
     pub base_path: String,
-    /// The time allowed for one call, including its wait for a permit and its retries.
-    pub timeout: Duration,
     pub limit: ConcurrencyLimit,
     pub calls_per_check: usize,
-    /// Whether a read right after a change can be relied on to show it.
-    pub trusts_reads: bool,
 }
 
-enum Transport {
+pub enum Transport {
     Http(Box<HttpClient>),
     /// Stands in for a server, to show what would be sent.
     Offline(Box<dyn Fn(http::Request<Bytes>) -> Reply + Send + Sync>),
@@ -44,53 +36,33 @@ enum Transport {
 impl RppEndpoint {
     pub fn new(settings: &config::Upstream, limits: &Limits) -> Result<Self, Error> {
         let identity = config::identity("upstream.cert", [&settings.cert, &settings.key])?;
-        let identity = identity.as_ref();
-        let options = HttpOptions::from(settings);
-        let ca = settings.ca.as_deref();
-        let client = http_client("upstream", &settings.url, ca, identity, options)?;
-        let issuer = settings.oauth.as_ref().map(|oauth| {
-            let ca = oauth.ca.as_deref().or(ca);
-            let options = HttpOptions { version: HttpVersion::Auto, ..options };
-            let section =
-                if oauth.ca.is_none() && ca.is_some() { "upstream" } else { "upstream.oauth" };
-            let client = http_client(section, &oauth.token_url, ca, identity, options);
-            client.map(|client| TokenIssuer::new(client, oauth))
-        });
-        Ok(Self {
-            issuer: issuer.transpose()?,
-            ..Self::over(Transport::Http(client.into()), settings, limits)
-        })
+        let http_client = |section: &str, settings: config::Upstream| {
+            let tls = || client_config(Trust::load(settings.ca.as_deref())?, identity.as_ref());
+            let tls = settings.url.is_secure.then(tls).transpose();
+            let tls = tls.map_err(Error::at(&format!("{section}.ca")))?;
+            HttpClient::new(settings, tls).map_err(Error::at(section))
+        };
+        let client = http_client("upstream", settings.clone())?;
+        let mut endpoint = Self::over(Transport::Http(client.into()), settings, limits);
+        if let Some(oauth) = &settings.oauth {
+            let inherits_ca = oauth.ca.is_none() && settings.ca.is_some();
+            let section = if inherits_ca { "upstream" } else { "upstream.oauth" };
+            let url = oauth.token_url.clone();
+            let ca = oauth.ca.clone().or(settings.ca.clone());
+            let own = config::Upstream { url, ca, http: HttpVersion::Auto, ..settings.clone() };
+            endpoint.issuer = Some(TokenIssuer::new(http_client(section, own)?, oauth));
+        }
+        Ok(endpoint)
     }
 
-    /// An endpoint whose every request goes to `server`.
-    pub fn offline(
-        settings: &config::Upstream,
-        server: impl Fn(http::Request<Bytes>) -> Reply + Send + Sync + 'static,
-    ) -> Self {
-        Self::over(Transport::Offline(Box::new(server)), settings, &Limits::default())
-    }
-
-    fn over(transport: Transport, settings: &config::Upstream, limits: &Limits) -> Self {
+    pub fn over(transport: Transport, settings: &config::Upstream, limits: &Limits) -> Self {
         Self {
             transport,
+            settings: settings.clone(),
             issuer: None,
             base_path: settings.url.path.trim_end_matches('/').to_owned(),
-            timeout: settings.timeout,
             limit: ConcurrencyLimit::new(limits),
             calls_per_check: limits.calls_per_check,
-            trusts_reads: settings.read_back,
-        }
-    }
-
-    /// The caller's value for `Authorization`. With OAuth, this may fetch a token.
-    pub async fn authorization(
-        &self,
-        caller: &Caller,
-        deadline: Instant,
-    ) -> Result<HeaderValue, Failure> {
-        match &self.issuer {
-            Some(issuer) => caller.bearer(issuer, deadline).await,
-            None => caller.basic(),
         }
     }
 
@@ -126,7 +98,7 @@ impl RppEndpoint {
 
     /// Sends one request without credentials, to a path from the origin's root.
     pub async fn probe(&self, request: Request) -> Result<Reply, String> {
-        let timing = SendTiming::query(Instant::now() + self.timeout);
+        let timing = SendTiming::query(Instant::now() + self.settings.timeout);
         let sent = self.send(to_http("", request)?, timing).await;
         sent.map(|received| received.reply).map_err(|error| error.into_outage().cause)
     }
@@ -140,17 +112,4 @@ fn to_http(base_path: &str, request: Request) -> Result<http::Request<Bytes>, St
     *converted.method_mut() = request.method;
     *converted.headers_mut() = request.headers;
     Ok(converted)
-}
-
-fn http_client(
-    section: &str,
-    url: &Url,
-    ca: Option<&Path>,
-    identity: Option<&Identity>,
-    options: HttpOptions,
-) -> Result<HttpClient, Error> {
-    let tls =
-        url.is_secure.then(|| tls::client_config(tls::Trust::load(ca)?, identity)).transpose();
-    HttpClient::new(url, tls.map_err(Error::at(&format!("{section}.ca")))?, options)
-        .map_err(Error::at(section))
 }

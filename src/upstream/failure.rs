@@ -9,15 +9,17 @@ use crate::rpp::Unreadable;
 use crate::telemetry::metrics::METRICS;
 
 /// Why a command did not get the answer that it asked for.
-#[derive(Debug)]
+#[derive(Debug, derive_more::From)]
 pub enum Failure {
     /// We refused, or a server did; nothing was changed.
     Refused(Box<Response>),
     /// A server does not accept the registrar's credentials.
     Credentials,
     /// No verdict came, and nothing was changed.
+    #[from]
     Unavailable(Outage),
     /// A query succeeded, but its reply cannot be put into EPP.
+    #[from]
     Unreadable(Unreadable),
     /// A change was sent and no verdict came.
     Unknown(String),
@@ -114,11 +116,7 @@ impl Failure {
             }
             Self::Partial { subject: subject @ VerifiedElement { element, .. }, is_verified } => {
                 METRICS.partial_outcomes.inc();
-                let finding = if is_verified {
-                    "differs from what was asked"
-                } else {
-                    "could not be verified"
-                };
+                let finding = if is_verified { DIFFERS } else { "could not be verified" };
                 let advice = subject.advice();
                 log!(error, "a change was applied, but its {element} {finding}; {advice}");
                 let reason = format!("partly applied: <{element}> {finding}; {QUERY_FIRST}");
@@ -129,6 +127,7 @@ impl Failure {
     }
 }
 
+const DIFFERS: &str = "differs from what was asked";
 const QUERY_FIRST: &str = "query the object before retrying";
 
 /// Why an extension in a JSON reply cannot be put into EPP.
@@ -148,17 +147,5 @@ impl From<Response> for Failure {
 impl From<Refusal> for Failure {
     fn from(refusal: Refusal) -> Self {
         Self::Refused(Box::new(refusal.into()))
-    }
-}
-
-impl From<Outage> for Failure {
-    fn from(outage: Outage) -> Self {
-        Self::Unavailable(outage)
-    }
-}
-
-impl From<Unreadable> for Failure {
-    fn from(problem: Unreadable) -> Self {
-        Self::Unreadable(problem)
     }
 }

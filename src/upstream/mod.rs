@@ -11,16 +11,13 @@ mod check;
 mod conclusion;
 mod concurrency;
 mod credentials;
+mod custom;
 mod endpoint;
 mod failure;
 mod http;
 mod json;
 mod outage;
-mod password;
-mod protocol;
-mod retry;
 mod size;
-mod token;
 mod xml;
 
 use bytes::Bytes;
@@ -30,17 +27,18 @@ pub use credentials::Caller;
 pub use failure::{Failure, LogContext};
 pub use outage::Symptom;
 
-use crate::config::{self, CustomCommand, Error, Limits, PasswordChange};
+use crate::config::{self, Error, Limits};
 use crate::epp::greeting::Services;
 use crate::epp::value::TransactionId;
 use crate::epp::{Action, Command, Response, ResultCode};
 use crate::extension::Declared;
+use crate::profile::Profile;
 use crate::rpp::v2026_03::V2026_03;
 use crate::rpp::v2026_11::V2026_11;
-use crate::rpp::{DialectName, Reply, Request};
+use crate::rpp::{Dialect, DialectName, Reply, Request};
 use crate::telemetry::Trace;
 use call::CallContext;
-use endpoint::RppEndpoint;
+use endpoint::{RppEndpoint, Transport};
 use json::JsonCommands;
 use xml::XmlCommands;
 
@@ -49,8 +47,6 @@ pub struct Upstream {
     commands: Commands,
     endpoint: RppEndpoint,
     pub extensions: Declared,
-    password_change: Option<PasswordChange>,
-    custom_commands: Vec<CustomCommand>,
 }
 
 impl Upstream {
@@ -59,7 +55,8 @@ impl Upstream {
         extensions: Declared,
         limits: &Limits,
     ) -> Result<Self, Error> {
-        Ok(Self::with_endpoint(RppEndpoint::new(settings, limits)?, settings, extensions))
+        let endpoint = RppEndpoint::new(settings, limits)?;
+        Ok(Self { commands: Commands::new(settings, extensions.clone()), endpoint, extensions })
     }
 
     /// An upstream whose every request goes to `server`.
@@ -68,21 +65,9 @@ impl Upstream {
         extensions: Declared,
         server: impl Fn(::http::Request<Bytes>) -> Reply + Send + Sync + 'static,
     ) -> Self {
-        Self::with_endpoint(RppEndpoint::offline(settings, server), settings, extensions)
-    }
-
-    fn with_endpoint(
-        endpoint: RppEndpoint,
-        settings: &config::Upstream,
-        extensions: Declared,
-    ) -> Self {
-        Self {
-            commands: Commands::new(settings, extensions.clone()),
-            endpoint,
-            extensions,
-            password_change: settings.password_change.clone(),
-            custom_commands: settings.commands.clone(),
-        }
+        let transport = Transport::Offline(Box::new(server));
+        let endpoint = RppEndpoint::over(transport, settings, &Limits::default());
+        Self { commands: Commands::new(settings, extensions.clone()), endpoint, extensions }
     }
 
     /// Carries out any command but login and logout.
@@ -94,14 +79,17 @@ impl Upstream {
         trace: &Trace,
     ) -> Result<Response, Failure> {
         let action = command.action.as_ref().map_err(Clone::clone)?;
-        let client_trid = command.outline.client_trid.as_ref();
-        let call = CallContext { endpoint: &self.endpoint, caller, class, client_trid, trace };
-        let mut response = match &self.commands {
-            _ if let Action::Extension(element) = action => {
-                Box::pin(self.protocol_extension(&call, element)).await
+        let call = self.call(class, caller, command.outline.client_trid.as_ref(), trace);
+        let plan = |element| custom::plan(&self.endpoint.settings.commands, element);
+        let mut response = match (&self.commands, action) {
+            (Commands::Json(json), Action::Extension(element)) => {
+                Box::pin(json.calls(&call).protocol_extension(plan(element)?)).await
             }
-            Commands::Json(json) => json.calls(&call).execute(command, action).await,
-            Commands::Xml(xml) => Box::pin(xml.execute(&call, command, action)).await,
+            (Commands::Xml(xml), Action::Extension(element)) => {
+                Box::pin(xml.calls(&call).protocol_extension(plan(element)?)).await
+            }
+            (Commands::Json(json), _) => json.calls(&call).execute(command, action).await,
+            (Commands::Xml(xml), _) => Box::pin(xml.calls(&call).execute(command)).await,
         }?;
         response.restrict_to(&caller.login.services);
         Ok(response)
@@ -110,7 +98,7 @@ impl Upstream {
     /// Whether the command is a create that an update completes, so that it needs the lock.
     pub fn writes_twice(&self, command: &Command) -> bool {
         match (&self.commands, &command.action) {
-            (Commands::Json(json), Ok(action)) => json.writes_twice(action),
+            (Commands::Json(json), Ok(Action::CreateDomain(new))) => json.profile.writes_twice(new),
             _ => false,
         }
     }
@@ -124,7 +112,10 @@ impl Upstream {
     ) -> Result<(), Failure> {
         if let Some(issuer) = &self.endpoint.issuer {
             // Getting a token is proof enough, and its scope may not cover any call we could pick.
-            return self.login_call(caller, client_trid, trace).obtain_token(issuer).await;
+            return self
+                .call(CallClass::Login, caller, client_trid, trace)
+                .obtain_token(issuer)
+                .await;
         }
         caller.basic()?;
         // The registrar did not ask for that call, so its result code is not the login's.
@@ -144,8 +135,8 @@ impl Upstream {
         client_trid: Option<&TransactionId>,
         trace: &Trace,
     ) -> Result<(), Failure> {
-        let outcome = self.harmless_call(&self.login_call(caller, client_trid, trace)).await;
-        outcome.map_err(|failure| match failure {
+        let call = self.call(CallClass::Login, caller, client_trid, trace);
+        self.harmless_call(&call).await.map_err(|failure| match failure {
             Failure::Refused(refusal) => Failure::of_login(*refusal),
             failure => failure,
         })
@@ -154,30 +145,25 @@ impl Upstream {
     /// Whether the server works, going by the login's call, made within the share of shadow calls.
     pub async fn answers(&self, caller: &Caller) -> bool {
         let trace = &Trace::default();
-        let call = CallContext { class: CallClass::Shadow, ..self.login_call(caller, None, trace) };
+        let call = self.call(CallClass::Shadow, caller, None, trace);
         self.harmless_call(&call).await.err().is_none_or(|failure| !failure.is_outage())
     }
 
     async fn harmless_call(&self, call: &CallContext<'_>) -> Result<(), Failure> {
         match &self.commands {
             Commands::Json(json) => json.calls(call).login_probe().await,
-            Commands::Xml(xml) => xml.login_probe(call).await,
+            Commands::Xml(xml) => xml.calls(call).login_probe().await,
         }
     }
 
-    fn login_call<'a>(
+    fn call<'a>(
         &'a self,
+        class: CallClass,
         caller: &'a Caller,
         client_trid: Option<&'a TransactionId>,
         trace: &'a Trace,
     ) -> CallContext<'a> {
-        CallContext {
-            endpoint: &self.endpoint,
-            caller,
-            class: CallClass::Login,
-            client_trid,
-            trace,
-        }
+        CallContext { endpoint: &self.endpoint, caller, class, client_trid, trace }
     }
 
     /// The objects and extensions that can be carried. It makes no call.
@@ -186,7 +172,8 @@ impl Upstream {
             Commands::Json(json) => json.services(),
             Commands::Xml(xml) => xml.services(),
         };
-        self.custom_commands.iter().for_each(|own| services.add_extension(&own.element.namespace));
+        let custom = &self.endpoint.settings.commands;
+        custom.iter().for_each(|own| services.add_extension(&own.element.namespace));
         services
     }
 
@@ -228,27 +215,25 @@ enum Commands {
 
 impl Commands {
     fn new(settings: &config::Upstream, extensions: Declared) -> Self {
-        match settings.dialect {
+        let dialect: Box<dyn Dialect> = match settings.dialect {
             DialectName::V2025_03 => {
-                Self::Xml(XmlCommands::new(settings.collections.clone(), extensions))
+                return Self::Xml(XmlCommands::new(settings.collections.clone(), extensions));
             }
             DialectName::V2026_03 => {
                 let V2026_03 { contacts, default_ttl, .. } = V2026_03::default();
                 let contacts = settings.contacts_collection.clone().unwrap_or(contacts);
                 let default_ttl =
                     settings.default_ttl.and_then(|ttl| ttl.try_into().ok()).unwrap_or(default_ttl);
-                let dialect = V2026_03 { contacts, default_ttl, dns_form: settings.dns_form };
-                Self::Json(JsonCommands::new(dialect, settings.policy(), extensions))
+                Box::new(V2026_03 { contacts, default_ttl, dns_form: settings.dns_form })
             }
-            DialectName::V2026_11 => {
-                let dialect = V2026_11 {
-                    signal: settings.signal,
-                    host_ns_record: settings.host_ns_record,
-                    split_signed_create: settings.split_signed_create,
-                    login_probe: settings.login_probe.as_ref().map(ToString::to_string),
-                };
-                Self::Json(JsonCommands::new(dialect, settings.policy(), extensions))
-            }
-        }
+            DialectName::V2026_11 => Box::new(V2026_11 {
+                signal: settings.signal,
+                host_ns_record: settings.host_ns_record,
+                split_signed_create: settings.split_signed_create,
+                login_probe: settings.login_probe.as_ref().map(ToString::to_string),
+            }),
+        };
+        let profile = Profile { capabilities: dialect.capabilities(), policy: settings.policy() };
+        Self::Json(JsonCommands { dialect, profile, extensions })
     }
 }

@@ -10,7 +10,7 @@ use icu_normalizer::ComposingNormalizer;
 use super::VerifiedElement;
 use crate::epp::contact::Form;
 use crate::rpp::Object;
-use crate::rpp::contact::{Phone, Postal};
+use crate::rpp::contact::{Details, Phone, Postal};
 use crate::rpp::dns::{Dns, is_within};
 use crate::rpp::dnssec::{Ds, DsSet, Key};
 use crate::rpp::object::{Contact, Domain, Member, Password};
@@ -19,16 +19,9 @@ use crate::rpp::object::{Contact, Domain, Member, Password};
 pub enum Fact {
     // The entries of lists.
     Status(String),
-    Reason {
-        status: String,
-        text: String,
-    },
-    /// `twin` tells apart ids that differ in case only.
-    Contact {
-        label: String,
-        id: String,
-        twin: usize,
-    },
+    Reason { status: String, text: String },
+    // `twin` tells apart ids that differ in case only.
+    Contact { label: String, id: String, twin: usize },
     Nameserver(String),
     Glue(String, IpAddr),
     Address(IpAddr),
@@ -39,7 +32,7 @@ pub enum Fact {
     Name(String),
     Registrant(Option<String>),
     Password(Option<Password>),
-    /// The key has its DS, as far as the object tells.
+    // The key has its DS, as far as the object tells.
     KeyHasDs(Key),
     Ttl(String, Option<u32>),
     SignatureLife(u32),
@@ -157,21 +150,17 @@ impl Facts {
     }
 
     fn contact(&mut self, contact: &Contact) {
-        let details = &contact.details;
-        for (form, postal) in
-            [(Form::International, &details.international), (Form::Localised, &details.localised)]
-        {
+        let Details { international, localised, voice, fax, email, .. } = &contact.details;
+        for (form, postal) in [(Form::International, international), (Form::Localised, localised)] {
             let fact = |(element, text): (_, Option<String>)| {
                 Fact::Postal(form, element, text.as_deref().map(fold).filter(|t| !t.is_empty()))
             };
             self.add(Member::Postal, postal.iter().flat_map(postal_elements).map(fact));
         }
-        let email = details.email.iter().map(|address| fold(address)).collect();
-        self.add(
-            Member::Voice,
-            [Fact::Channel("voice", details.voice.iter().map(digits).collect())],
-        );
-        self.add(Member::Fax, [Fact::Channel("fax", details.fax.iter().map(digits).collect())]);
+        let email = email.iter().map(|address| fold(address)).collect();
+        let phones = |name, list: &[Phone]| Fact::Channel(name, list.iter().map(digits).collect());
+        self.add(Member::Voice, [phones("voice", voice)]);
+        self.add(Member::Fax, [phones("fax", fax)]);
         self.add(Member::Email, [Fact::Channel("email", email)]);
 
         let wish = contact.disclose.as_ref().filter(|wish| !wish.elements.is_empty());

@@ -14,10 +14,10 @@ use self::observed::ObservedObject;
 use super::Profile;
 use crate::epp::contact::Form;
 use crate::epp::extension::ttl::Ttl;
-use crate::rpp::dialect::TtlLocation;
+use crate::rpp::Object;
+use crate::rpp::dialect::TtlLocation::Records;
 use crate::rpp::dnssec::{DsSet, KeySet};
 use crate::rpp::object::{Domain, Member, Members};
-use crate::rpp::{Change, Object, Target};
 
 /// What an object must show once a create or an update has been applied.
 #[derive(Clone, Debug)]
@@ -91,20 +91,8 @@ impl Profile {
         Postconditions { is_create: true, ..expected }
     }
 
-    pub(super) fn expect_updated(
-        &self,
-        target: &Target,
-        current: Option<&Object>,
-        changes: &[Change],
-        ttls: &[Ttl],
-    ) -> Postconditions {
-        let mut planned = current.cloned().unwrap_or_else(|| Object::blank(target.clone()));
-        changes.iter().for_each(|change| change.clone().apply_to(&mut planned));
-        let written = changes.iter().flat_map(Change::members).copied().collect();
-        self.expect(current, &planned, written, ttls)
-    }
-
-    fn expect(
+    /// The postconditions of making `planned` out of `current`, by writing the members `written`.
+    pub(super) fn expect(
         &self,
         current: Option<&Object>,
         planned: &Object,
@@ -112,18 +100,14 @@ impl Profile {
         ttls: &[Ttl],
     ) -> Postconditions {
         let location = planned.dns().map(|dns| self.capabilities.ttl_location(dns));
+        let default = if let Some(Records { default }) = location { Some(default) } else { None };
+        let record_types = ttls.iter().map(|ttl| ttl.record_type.as_str().to_owned()).collect();
         let mut expected = Postconditions {
             conditions: Vec::new(),
             written,
             before: None,
             is_create: false,
-            ttls: WatchedTtls {
-                record_types: ttls.iter().map(|ttl| ttl.record_type.as_str().to_owned()).collect(),
-                default: match location {
-                    Some(TtlLocation::Records { default }) => Some(default),
-                    Some(TtlLocation::Controls) | None => None,
-                },
-            },
+            ttls: WatchedTtls { record_types, default },
             shows_derived_ds: current.and_then(Object::as_domain).is_some_and(has_key_with_ds),
             read_back: self.policy.read_back,
         };
@@ -197,19 +181,17 @@ impl Postconditions {
         }
         let removal = |(member, fact)| Postcondition { fact, member, demand: Demand::Gone };
         let gone = gone.into_iter().map(removal);
-        let present = planned.into_iter().filter(|(_, fact)| fact.must_show()).filter_map(
-            |(member, fact)| {
-                let demand = match fact {
-                    _ if !had.is_some_and(|had| had.contains(&fact)) => Demand::New,
-                    Fact::KeyHasDs(_) => Demand::Kept,
-                    _ if fact.is_entry() => Demand::Kept,
-                    _ => return None,
-                };
-                Some(Postcondition { fact, member, demand })
-            },
-        );
-        let conditions = present.chain(gone).filter(|c| self.watches(c.member, &c.fact));
-        self.conditions = conditions.collect();
+        let presence = |(member, fact): (Member, Fact)| {
+            let demand = match fact {
+                _ if !fact.must_show() => return None,
+                _ if !had.is_some_and(|had| had.contains(&fact)) => Demand::New,
+                _ if fact.is_entry() || matches!(fact, Fact::KeyHasDs(_)) => Demand::Kept,
+                _ => return None,
+            };
+            Some(Postcondition { fact, member, demand })
+        };
+        let conditions = planned.into_iter().filter_map(presence).chain(gone);
+        self.conditions = conditions.filter(|c| self.watches(c.member, &c.fact)).collect();
     }
 
     /// Given nothing but keys, a server puts back the DS records of those keys.

@@ -36,7 +36,7 @@ impl<'a> ObservedObject<'a> {
     pub(super) fn tells(&self, condition: &Postcondition) -> Option<bool> {
         let is_met = self.meets(condition);
         let is_evident = is_met && !condition.is_removal() && condition.member != Member::Id;
-        (is_evident || self.shows(condition.member)).then_some(is_met)
+        (is_evident || self.object.common().shown.contains(condition.member)).then_some(is_met)
     }
 
     /// Whether the condition is met, if the object is whole.
@@ -46,10 +46,6 @@ impl<'a> ObservedObject<'a> {
             (_, Fact::KeyHasDs(key)) => self.has_ds_for(key),
             _ => self.facts.contains(fact) || self.excuses(fact),
         }
-    }
-
-    pub(super) fn shows(&self, member: Member) -> bool {
-        self.object.common().shown.contains(member)
     }
 
     /// Whether the members written are as they were, as far as that is known.

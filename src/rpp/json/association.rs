@@ -23,15 +23,11 @@ impl WireReference {
 
     pub fn into_nameserver(mut self) -> Nameserver {
         // The model has no labels for name servers.
-        self.unknown
-            .beside_label
-            .extend(self.label.map(|label| ("label".to_owned(), label.into())));
+        let label = self.label.map(|label| ("label".to_owned(), label.into()));
+        self.unknown.beside_label.extend(label);
         let is_normal = !self.id.ends_with('.') && !self.id.bytes().any(|b| b.is_ascii_uppercase());
-        Nameserver {
-            spelling: (!is_normal).then(|| self.id.clone()),
-            name: normalise(self.id),
-            unknown: self.unknown,
-        }
+        let spelling = (!is_normal).then(|| self.id.clone());
+        Nameserver { name: normalise(self.id), spelling, unknown: self.unknown }
     }
 }
 

@@ -30,10 +30,10 @@ pub fn read(wire: Option<Wire>, origin: &str) -> Result<Dns, Unreadable> {
         Some(Either::Plain(records)) => return with_records(records),
         Some(Either::Object(Structured(value))) => Fields::of(value, "dns")?,
     };
-    let records = elements(members.take(&["records"])).into_iter().map(WireRecord::deserialize);
+    let records = elements(members.take("records")).into_iter().map(WireRecord::deserialize);
     let records = records.collect::<Result<_, _>>().map_err(|_| Unreadable::member("a record"))?;
     let mut dns = with_records(records)?;
-    if let controls @ Value::Object(_) = members.take(&["controls"]) {
+    if let controls @ Value::Object(_) = members.take("controls") {
         let mut controls = Fields::of(controls, "controls")?;
         dns.ttls = read_control(&mut controls, "ttl")?;
         dns.signature_lifetimes = read_control(&mut controls, "maxSigLifetime")?;
@@ -103,7 +103,7 @@ fn pair_glue(records: &mut [Record], origin: &str) {
 }
 
 fn read_control(controls: &mut Fields, name: &str) -> Result<BTreeMap<String, u32>, Unreadable> {
-    let by_type = match controls.take(&[name]) {
+    let by_type = match controls.take(name) {
         Value::Null => return Ok(BTreeMap::new()),
         value => Fields::of(value, name)?.into_unknown(),
     };

@@ -40,16 +40,6 @@ impl<'a> Selection<'a> {
             }
         }
     }
-
-    /// What to keep of each element of an array, and how many elements to keep.
-    fn elements(self) -> (Self, usize) {
-        match self {
-            Self::Whole => (self, usize::MAX),
-            Self::Part { plain, nested, elements } => {
-                (Self::Part { plain, nested, elements: 0 }, elements)
-            }
-        }
-    }
 }
 
 /// Reads a selection. An object that loses members gets a null at [`OMITTED`], so it is not empty.
@@ -117,7 +107,12 @@ impl<'de> Visitor<'de> for ExcerptReader<'_> {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut array: A) -> Result<Value, A::Error> {
-        let (selection, count) = self.selection.elements();
+        let mut selection = self.selection;
+        let count = match &mut selection {
+            Selection::Whole => usize::MAX,
+            // Nothing is kept of an array within the array.
+            Selection::Part { elements, .. } => std::mem::take(elements),
+        };
         let mut kept = Vec::new();
         while kept.len() < count {
             match array.next_element_seed(Self { selection, ..self })? {

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::excerpt::{self, Selection};
 use super::object::type_name;
-use super::{Unreadable, elements, normalise, process};
+use super::{Unreadable, elements, normalise, process, text};
 use crate::rpp::message::{Event, Message};
 use crate::rpp::process::Transfer;
 use crate::rpp::{Kind, Target};
@@ -16,7 +16,11 @@ pub fn read(body: &[u8]) -> Result<Option<Message>, Unreadable> {
     if body.is_empty() {
         return Ok(None);
     }
-    let queue = excerpt::read(body, FIRST_MESSAGE).or_else(|_| excerpt::read(body, SUMMARY))?;
+    let read_first = |data| {
+        let nested = &[("data", data)];
+        excerpt::read(body, Selection::Part { plain: &["id", "creationDate"], nested, elements: 1 })
+    };
+    let queue = read_first(Selection::Whole).or_else(|_| read_first(SUMMARY))?;
     let first = elements(queue).into_iter().next();
     let Some(message) = first.filter(|message| message.as_object().is_none_or(|m| !m.is_empty()))
     else {
@@ -108,23 +112,10 @@ fn summary(data: &Value) -> String {
     if data.is_null() { String::new() } else { data.to_string() }
 }
 
-fn text(value: &Value) -> Option<String> {
-    value.as_str().filter(|text| !text.is_empty()).map(str::to_owned)
-}
-
 fn time(value: &Value) -> Option<Timestamp> {
     value.as_str()?.parse().ok()
 }
 
 const OBJECT: &str = "object";
-const FIRST_MESSAGE: Selection = Selection::Part {
-    plain: &["id", "creationDate"],
-    nested: &[("data", Selection::Whole)],
-    elements: 1,
-};
-/// What is kept of a message whose data is too large to be read whole.
-const SUMMARY: Selection = Selection::Part {
-    plain: &["id", "creationDate"],
-    nested: &[("data", Selection::of(&["@type", "message", "objectType", "objectId"]))],
-    elements: 1,
-};
+/// What is kept of a message's data if it is too large to be read whole.
+const SUMMARY: Selection = Selection::of(&["@type", "message", "objectType", "objectId"]);

@@ -101,17 +101,17 @@ impl Fields {
         Ok(Self(members))
     }
 
-    /// The member that has one of these spellings, or null.
-    pub fn take(&mut self, spellings: &[&str]) -> Value {
-        spellings.iter().find_map(|name| self.0.shift_remove(*name)).unwrap_or_default()
+    /// Takes a member, which is null if it is absent.
+    pub fn take(&mut self, name: &str) -> Value {
+        self.0.shift_remove(name).unwrap_or_default()
     }
 
     /// Takes a member that is a string. An empty one counts as absent.
-    pub fn text(&mut self, spellings: &[&str]) -> Result<Option<String>, Unreadable> {
-        match self.take(spellings) {
+    pub fn text(&mut self, name: &str) -> Result<Option<String>, Unreadable> {
+        match self.take(name) {
             Value::Null => Ok(None),
             Value::String(text) => Ok(Some(text).filter(|text| !text.is_empty())),
-            _ => Err(Unreadable::member(spellings[0])),
+            _ => Err(Unreadable::member(name)),
         }
     }
 
@@ -127,6 +127,11 @@ pub fn elements(value: Value) -> Vec<Value> {
         Value::Array(elements) => elements,
         lone => vec![lone],
     }
+}
+
+/// The text of a string. An empty one counts as absent.
+pub fn text(value: &Value) -> Option<String> {
+    value.as_str().filter(|text| !text.is_empty()).map(str::to_owned)
 }
 
 pub fn texts(value: Value, name: &str) -> Result<Vec<String>, Unreadable> {

@@ -67,41 +67,33 @@ impl WireObject {
         let shown = body.members();
         let id = body.take_id(target)?;
         let details = details(&mut body)?;
-        body.into_object(Target { id, ..*target }, shown, details)
-    }
 
-    fn into_object(
-        self,
-        Target { kind, id }: Target,
-        shown: Members,
-        details: Details,
-    ) -> Result<Object, Unreadable> {
-        let (statuses, grace) = read_statuses(self.status.unwrap_or_default());
+        let (statuses, grace) = read_statuses(body.status.unwrap_or_default());
         let common = Common {
-            metadata: self.provisioning_metadata.map(WireMetadata::read).transpose()?,
+            metadata: body.provisioning_metadata.map(WireMetadata::read).transpose()?,
             statuses,
-            password: self.authorisation_information.and_then(WirePassword::read),
+            password: body.authorisation_information.and_then(WirePassword::read),
             shown,
         };
         let each =
             |references: Option<WireReferences>| references.unwrap_or_default().0.into_iter();
-        Ok(match kind {
+        Ok(match target.kind {
             Kind::Domain => Object::Domain(Box::new(Domain {
                 common,
                 grace,
-                registrant: self.registrant.map(|contact| contact.id).filter(|id| !id.is_empty()),
-                contacts: each(self.contacts).map(WireReference::into_contact).collect(),
-                nameservers: each(self.nameservers).map(WireReference::into_nameserver).collect(),
-                subordinate_hosts: each(self.subordinate_hosts).map(|h| normalise(h.id)).collect(),
-                dns: dns::read(self.dns, &id)?,
-                expiry: self.expiry_date.map(read_expiry).transpose()?,
+                registrant: body.registrant.map(|contact| contact.id).filter(|id| !id.is_empty()),
+                contacts: each(body.contacts).map(WireReference::into_contact).collect(),
+                nameservers: each(body.nameservers).map(WireReference::into_nameserver).collect(),
+                subordinate_hosts: each(body.subordinate_hosts).map(|h| normalise(h.id)).collect(),
+                dns: dns::read(body.dns, &id)?,
+                expiry: body.expiry_date.map(read_expiry).transpose()?,
                 name: id,
             })),
             Kind::Host => {
-                Object::Host(Box::new(Host { common, dns: dns::read(self.dns, &id)?, name: id }))
+                Object::Host(Box::new(Host { common, dns: dns::read(body.dns, &id)?, name: id }))
             }
             Kind::Contact => {
-                let disclose = Disclose::deserialize(self.disclose).ok();
+                let disclose = Disclose::deserialize(body.disclose).ok();
                 Object::Contact(Box::new(Contact { id, common, details, disclose }))
             }
         })

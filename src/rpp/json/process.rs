@@ -8,7 +8,7 @@ use super::{Unreadable, normalise, read_time, time, typed};
 use crate::rpp::process::{Period, RestoreReport, RestoreStatus, Transfer, TransferStatus};
 
 pub fn read_renewal(name: &str, body: &[u8]) -> Result<Timestamp, Unreadable> {
-    let body = parse(body)?;
+    let body = excerpt::read(body, PROCESS)?;
     if text(&body, &["name"]).is_ok_and(|other| normalise(other.to_owned()) != name) {
         return Err(Unreadable::new("the body is not the domain asked for"));
     }
@@ -16,15 +16,15 @@ pub fn read_renewal(name: &str, body: &[u8]) -> Result<Timestamp, Unreadable> {
 }
 
 pub fn read_transfer(body: &[u8]) -> Result<Transfer, Unreadable> {
-    transfer(&parse(body)?)
+    transfer(&excerpt::read(body, PROCESS)?)
 }
 
 pub fn read_transfer_status(body: &[u8]) -> Result<TransferStatus, Unreadable> {
-    transfer_status(&parse(body)?)
+    transfer_status(&excerpt::read(body, PROCESS)?)
 }
 
 pub fn read_restore(body: &[u8]) -> Result<RestoreStatus, Unreadable> {
-    let body = parse(body)?;
+    let body = excerpt::read(body, PROCESS)?;
     text(&body, &["restoreStatus"])?.parse().map_err(|_| Unreadable::member("restoreStatus"))
 }
 
@@ -46,10 +46,6 @@ fn transfer_status(process: &Value) -> Result<TransferStatus, Unreadable> {
     status.parse().map_err(|_| Unreadable::member("transferStatus"))
 }
 
-fn parse(body: &[u8]) -> Result<Value, Unreadable> {
-    excerpt::read(body, PROCESS)
-}
-
 fn text<'v>(object: &'v Value, spellings: &[&str]) -> Result<&'v str, Unreadable> {
     let found = spellings.iter().find_map(|name| object[name].as_str());
     found.ok_or_else(|| Unreadable::member(spellings[0]))
@@ -65,18 +61,16 @@ pub fn period(period: Option<Period>) -> Value {
 }
 
 pub fn report(report: &RestoreReport) -> Value {
-    typed(
-        "restoreReport",
-        [
-            ("preData", json!(report.data_before)),
-            ("postData", json!(report.data_after)),
-            ("deleteTime", time(report.deleted_at)),
-            ("restoreTime", time(report.restored_at)),
-            ("restoreReason", json!(report.reason)),
-            ("statements", json!(report.statements)),
-            ("other", json!(report.other)),
-        ],
-    )
+    let members = [
+        ("preData", json!(report.data_before)),
+        ("postData", json!(report.data_after)),
+        ("deleteTime", time(report.deleted_at)),
+        ("restoreTime", time(report.restored_at)),
+        ("restoreReason", json!(report.reason)),
+        ("statements", json!(report.statements)),
+        ("other", json!(report.other)),
+    ];
+    typed("restoreReport", members)
 }
 
 /// Every member that this file reads.

@@ -36,12 +36,10 @@ impl WireRecord {
         let Self { owner, mut record_type, data, ttl, unknown, .. } = self;
         record_type.make_ascii_uppercase();
         let spelling = Spelling { owner, data };
-        let data = match field_names(&record_type) {
+        let unreadable = || Unreadable::member(&format!("the data of a {record_type} record"));
+        let data = match field_names(&record_type).map(|names| zone_text(&spelling.data, names)) {
             None => RecordData::Other { record_type, data: spelling.data.clone() },
-            Some(names) => read_data(&record_type, &zone_text(&spelling.data, names), origin)
-                .ok_or_else(|| {
-                    Unreadable::member(&format!("the data of a {record_type} record"))
-                })?,
+            Some(text) => read_data(&record_type, &text, origin).ok_or_else(unreadable)?,
         };
         let ttl = match ttl {
             Value::Null => None,
@@ -125,18 +123,14 @@ fn fields(data: &RecordData) -> impl Iterator<Item = (&'static str, String)> {
     let values = match data {
         RecordData::Ns(name) => vec![format!("{name}.")],
         RecordData::Address(address) => vec![address.to_string()],
-        RecordData::Ds(ds) => vec![
-            ds.key_tag.to_string(),
-            ds.algorithm.to_string(),
-            ds.digest_type.to_string(),
-            HEXUPPER.encode(&ds.digest),
-        ],
-        RecordData::Key(key) => vec![
-            key.flags.to_string(),
-            key.protocol.to_string(),
-            key.algorithm.to_string(),
-            BASE64_STANDARD.encode(&key.public_key),
-        ],
+        RecordData::Ds(Ds { key_tag, algorithm, digest_type, digest }) => {
+            let digest = HEXUPPER.encode(digest);
+            vec![key_tag.to_string(), algorithm.to_string(), digest_type.to_string(), digest]
+        }
+        RecordData::Key(Key { flags, protocol, algorithm, public_key }) => {
+            let public_key = BASE64_STANDARD.encode(public_key);
+            vec![flags.to_string(), protocol.to_string(), algorithm.to_string(), public_key]
+        }
         RecordData::Other { .. } => Vec::new(),
     };
     field_names(data.record_type()).unwrap_or_default().iter().copied().zip(values)

@@ -35,10 +35,8 @@ impl V2026_03 {
                 // The profile requires the password's member of a contact, even if it is empty.
                 let stored = (PASSWORD, password(PASSWORD, stored));
                 let disclose = ("disclose", json!(contact.disclose));
-                typed(
-                    "contact",
-                    [("id", json!(contact.id)), postal, voice, fax, email, stored, disclose],
-                )
+                let id = ("id", json!(contact.id));
+                typed("contact", [id, postal, voice, fax, email, stored, disclose])
             }
         }
     }

@@ -19,8 +19,8 @@ pub(super) fn read(body: &mut WireObject) -> Result<Details, Unreadable> {
     };
     if !body.postal_info.is_null() {
         let mut forms = Fields::of(as_dictionary(body.postal_info.take())?, "postalInfo")?;
-        details.international = read_postal(forms.take(&["int"]))?;
-        details.localised = read_postal(forms.take(&["loc"]))?;
+        details.international = read_postal(forms.take("int"))?;
+        details.localised = read_postal(forms.take("loc"))?;
         details.unknown = forms.into_unknown();
     }
     Ok(details)
@@ -35,8 +35,8 @@ fn as_dictionary(forms: Value) -> Result<Value, Unreadable> {
     let mut dictionary = Unknown::new();
     for entry in entries {
         let mut members = Fields::of(entry, "postalInfo")?;
-        let label = members.text(&["label"])?;
-        let form = match members.take(&["object"]) {
+        let label = members.text("label")?;
+        let form = match members.take("object") {
             Value::Null => members.into_unknown().into(),
             object => with_unknown(object, &members.into_unknown()),
         };
@@ -56,9 +56,9 @@ fn read_postal(value: Value) -> Result<Option<Postal>, Unreadable> {
     }
     let mut members = Fields::of(value, "postalInfo")?;
     Ok(Some(Postal {
-        name: members.text(&["name"])?,
-        organisation: members.text(&["org"])?,
-        address: read_address(members.take(&["addr"]))?,
+        name: members.text("name")?,
+        organisation: members.text("org")?,
+        address: read_address(members.take("addr"))?,
         unknown: members.into_unknown(),
     }))
 }
@@ -69,11 +69,11 @@ fn read_address(value: Value) -> Result<Option<Address>, Unreadable> {
     }
     let mut members = Fields::of(value, "addr")?;
     Ok(Some(Address {
-        street: texts(members.take(&["street"]), "street")?,
-        city: members.text(&["city"])?,
-        region: members.text(&["sp"])?,
-        postcode: members.text(&["pc"])?,
-        country: members.text(&["cc"])?,
+        street: texts(members.take("street"), "street")?,
+        city: members.text("city")?,
+        region: members.text("sp")?,
+        postcode: members.text("pc")?,
+        country: members.text("cc")?,
         unknown: members.into_unknown(),
     }))
 }
@@ -81,6 +81,7 @@ fn read_address(value: Value) -> Result<Option<Address>, Unreadable> {
 pub(super) fn members(details: &Details) -> [(&'static str, Value); 4] {
     let forms = [("int", &details.international), ("loc", &details.localised)];
     let forms = forms.into_iter().filter_map(|(form, info)| Some((form, postal(info.as_ref()?))));
+    let phone = |phone: &Phone| phone.spelled("", " x");
     [
         ("postalInfo", with_unknown(forms.collect(), &details.unknown)),
         ("voice", details.voice.iter().map(phone).collect()),
@@ -107,12 +108,4 @@ fn address(address: &Address) -> Value {
         ("cc", json!(address.country)),
     ];
     with_unknown(typed("postalAddress", members), &address.unknown)
-}
-
-fn phone(phone: &Phone) -> String {
-    match (&phone.spelling, &phone.extension) {
-        (Some(spelling), _) => spelling.clone(),
-        (None, Some(extension)) => format!("{} x{extension}", phone.number),
-        (None, None) => phone.number.clone(),
-    }
 }

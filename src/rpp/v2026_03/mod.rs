@@ -12,7 +12,7 @@ use serde_json::json;
 use self::body::with_period;
 use super::dialect::TtlLocation;
 use super::dns::{Dns, DnsForm};
-use super::json::object::{WireObject, contact_id};
+use super::json::object::WireObject;
 use super::json::process;
 use super::process::TransferStep;
 use super::reply::Availability;
@@ -52,12 +52,21 @@ impl Dialect for V2026_03 {
         }
     }
 
+    fn collection(&self, kind: Kind) -> &str {
+        match kind {
+            Kind::Domain => "domains",
+            Kind::Host => "hosts",
+            Kind::Contact => &self.contacts,
+        }
+    }
+
     fn request(&self, operation: &Operation) -> Request {
         let to = |method, target: &Target, rest: &[&str]| {
             Request::new(method, &[&[self.collection(target.kind), &target.id], rest].concat())
         };
-        let start =
-            |target, path: &[&str]| to(Method::POST, target, &[&["processes"], path].concat());
+        let process =
+            |method, target, path: &[&str]| to(method, target, &[&["processes"], path].concat());
+        let start = |target, path: &[&str]| process(Method::POST, target, path);
         match operation {
             Operation::Availability(target) => to(Method::GET, target, &["availability"]),
             Operation::Read { target, authorisation, .. } => {
@@ -78,15 +87,10 @@ impl Dialect for V2026_03 {
             Operation::Transfer { target, step, period, authorisation } => match step {
                 TransferStep::Request => {
                     let body = json!({"transferDirection": "pull"});
-                    start(target, &["transfers"]).json(&with_period(
-                        body,
-                        "transferPeriod",
-                        *period,
-                    ))
+                    let body = with_period(body, "transferPeriod", *period);
+                    start(target, &["transfers"]).json(&body)
                 }
-                TransferStep::Query => {
-                    to(Method::GET, target, &["processes", "transfers", "latest"])
-                }
+                TransferStep::Query => process(Method::GET, target, &["transfers", "latest"]),
                 TransferStep::Approve => start(target, &["transfers", "approval"]),
                 TransferStep::Reject => start(target, &["transfers", "rejection"]),
                 TransferStep::Cancel => start(target, &["transfers", "cancelation"]),
@@ -126,21 +130,9 @@ impl Dialect for V2026_03 {
         }
         Ok(object)
     }
-
-    fn created_contact(&self, reply: &Reply) -> [Option<String>; 2] {
-        [contact_id(&reply.body), reply.created_in(&self.contacts)]
-    }
 }
 
 impl V2026_03 {
-    pub fn collection(&self, kind: Kind) -> &str {
-        match kind {
-            Kind::Domain => "domains",
-            Kind::Host => "hosts",
-            Kind::Contact => &self.contacts,
-        }
-    }
-
     /// Without controls, a type's TTL is that of its first record.
     fn gather_ttls(&self, dns: &mut Dns) {
         if dns.form == DnsForm::Object {

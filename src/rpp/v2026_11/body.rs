@@ -6,7 +6,7 @@ use super::{V2026_11, card};
 use crate::rpp::dns::{Dns, Record, RecordData, is_within};
 use crate::rpp::json::object::{contact_reference, domain_contact, nameserver, password, status};
 use crate::rpp::json::{dns, process, typed};
-use crate::rpp::object::{DomainContact, Nameserver};
+use crate::rpp::object::{DomainContact, Nameserver, Status};
 use crate::rpp::operation::ListChange;
 use crate::rpp::process::Period;
 use crate::rpp::{Change, Kind, Object, Target};
@@ -52,12 +52,10 @@ impl V2026_11 {
         let mut patch = Patch(Vec::new());
         for change in changes {
             match change {
-                Change::Statuses(list) => patch.edit(
-                    "/status",
-                    list,
-                    |removed| json!({"label": removed.label}),
-                    |added| status(status_type(target.kind), added),
-                ),
+                Change::Statuses(list) => {
+                    let write = |added: &Status| status(status_type(target.kind), added);
+                    patch.edit("/status", list, |removed| json!({"label": removed.label}), write)
+                }
                 Change::Contacts(list) => {
                     let pattern = |DomainContact { label, id, .. }: &_| {
                         domain_contact(&DomainContact::new(label, id))
@@ -138,10 +136,8 @@ impl Patch {
         pattern: impl Fn(&T) -> Value,
         value: impl Fn(&T) -> Value,
     ) {
-        let removals = list.removed.iter().map(pattern);
-        self.0.extend(
-            removals.map(|pattern| json!({"op": "remove", "path": path, "match": pattern})),
-        );
+        let removal = |removed| json!({"op": "remove", "path": path, "match": pattern(removed)});
+        self.0.extend(list.removed.iter().map(removal));
         list.added.iter().for_each(|added| self.set(path, Some(value(added))));
     }
 }

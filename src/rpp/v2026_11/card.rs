@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 
 use crate::rpp::Unreadable;
 use crate::rpp::contact::{Address, Details, Phone, Postal};
-use crate::rpp::json::elements;
+use crate::rpp::json::{elements, text};
 
 type Card = Map<String, Value>;
 
@@ -35,6 +35,7 @@ pub(super) fn write(details: &Details) -> Value {
     if let Some(postal) = &details.international {
         write_postal(&mut card, &Card::new(), postal);
     }
+    let phone_uri = |phone: &Phone| phone.spelled("tel:", ";ext=");
     CardList::Voice.write(&mut card, details.voice.iter().map(phone_uri).collect());
     CardList::Fax.write(&mut card, details.fax.iter().map(phone_uri).collect());
     CardList::Email.write(&mut card, details.email.clone());
@@ -233,14 +234,6 @@ impl CardList {
     }
 }
 
-fn phone_uri(phone: &Phone) -> String {
-    match (&phone.spelling, &phone.extension) {
-        (Some(spelling), _) => spelling.clone(),
-        (None, Some(extension)) => format!("tel:{};ext={extension}", phone.number),
-        (None, None) => format!("tel:{}", phone.number),
-    }
-}
-
 /// The profile's key, or else the first that the server chose.
 fn main_key<'a>(map: &'a Card, usual: &'a str) -> &'a str {
     map.keys().next().filter(|_| !map.contains_key(usual)).map_or(usual, String::as_str)
@@ -258,10 +251,6 @@ fn remove_if_empty(map: &mut Card, key: &str) {
     if map.get(key).and_then(Value::as_object).is_some_and(Card::is_empty) {
         map.shift_remove(key);
     }
-}
-
-fn text(value: &Value) -> Option<String> {
-    value.as_str().filter(|text| !text.is_empty()).map(str::to_owned)
 }
 
 const ADDRESS_PARTS: [&str; 5] = ["name", "locality", "region", "postcode", "country"];

@@ -13,7 +13,7 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::dialect::TtlLocation;
-use super::json::object::{WireObject, contact_id};
+use super::json::object::WireObject;
 use super::json::{process, typed};
 use super::process::TransferStep;
 use super::reply::Availability;
@@ -57,9 +57,17 @@ impl Dialect for V2026_11 {
         }
     }
 
+    fn collection(&self, kind: Kind) -> &str {
+        match kind {
+            Kind::Domain => "domainNames",
+            Kind::Host => "hosts",
+            Kind::Contact => "contacts",
+        }
+    }
+
     fn request(&self, operation: &Operation) -> Request {
         let to = |method, target: &Target, rest: &[&str]| {
-            Request::new(method, &[&[Self::collection(target.kind), &target.id], rest].concat())
+            Request::new(method, &[&[self.collection(target.kind), &target.id], rest].concat())
         };
         let process =
             |method, target, path: &[&str]| to(method, target, &[&["processes"], path].concat());
@@ -70,7 +78,7 @@ impl Dialect for V2026_11 {
                 if *with_password { request.query("includeElements", "authInfo") } else { request }
             }
             Operation::Create { object, period } => {
-                Request::new(Method::POST, &[Self::collection(object.target().kind)])
+                Request::new(Method::POST, &[self.collection(object.target().kind)])
                     .json(&self.create_body(object, *period))
             }
             Operation::Update { target, changes, .. } => {
@@ -133,29 +141,16 @@ impl Dialect for V2026_11 {
     fn availability(&self, reply: &Reply) -> Option<Availability> {
         let is_typed =
             || reply.json()["@type"].as_str().is_some_and(|name| name.ends_with("Availability"));
-        reply.availability(
-            reply.status == StatusCode::NOT_FOUND && (reply.has_success_code() || is_typed()),
-        )
+        let is_missing = reply.status == StatusCode::NOT_FOUND;
+        reply.availability(is_missing && (reply.has_success_code() || is_typed()))
     }
 
     fn object(&self, target: &Target, body: &[u8]) -> Result<Object, Unreadable> {
         WireObject::read(body, target, |body| card::read(body.contact_info.take()))
     }
-
-    fn created_contact(&self, reply: &Reply) -> [Option<String>; 2] {
-        [contact_id(&reply.body), reply.created_in(Self::collection(Kind::Contact))]
-    }
 }
 
 impl V2026_11 {
-    pub fn collection(kind: Kind) -> &'static str {
-        match kind {
-            Kind::Domain => "domainNames",
-            Kind::Host => "hosts",
-            Kind::Contact => "contacts",
-        }
-    }
-
     pub fn transfer_type(kind: Kind) -> &'static str {
         if kind == Kind::Domain { "domainTransferProcess" } else { "transferProcess" }
     }

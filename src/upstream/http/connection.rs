@@ -114,7 +114,7 @@ impl Head {
         let (head, body) = response.into_parts();
         let collecting = timeout_at(deadline, collect(body, limit));
         let collected = match &mut connection {
-            HttpConnection::Http1 { connection, .. } => connection.drive(collecting).await,
+            HttpConnection::Http1 { connection, .. } => connection.driver.run(collecting).await,
             HttpConnection::Http2(_) => collecting.await,
         };
         let (body, body_error) = match collected {

@@ -16,11 +16,10 @@ use tokio::time::{Instant, sleep, timeout_at};
 use tokio_rustls::TlsConnector;
 use tokio_util::either::Either;
 
-use super::HttpOptions;
 use super::connection::Origin;
 use super::http1::Http1;
 use super::http2::Http2;
-use crate::config::{ChangeConnection, HttpVersion, Url};
+use crate::config::{self, ChangeConnection, HttpVersion, Url};
 use crate::net::socket::Socket;
 use crate::telemetry::metrics::METRICS;
 use crate::upstream::outage::{Outage, Symptom};
@@ -31,18 +30,18 @@ pub enum Dialled {
 }
 
 pub struct Dialer {
-    origin: Origin,
-    address: (String, u16),
+    pub origin: Origin,
+    pub settings: config::Upstream,
     tls: Option<(TlsConnector, ServerName<'static>)>,
-    options: HttpOptions,
 }
 
 impl Dialer {
-    pub fn new(url: &Url, tls: Option<ClientConfig>, options: HttpOptions) -> Result<Self, String> {
+    pub fn new(settings: config::Upstream, tls: Option<ClientConfig>) -> Result<Self, String> {
+        let url @ Url { is_secure, authority, .. } = &settings.url;
         let bad_host = || format!("{} is not a host name", url.host());
         let name = ServerName::try_from(url.host().to_owned()).map_err(|_| bad_host())?;
-        let tls = tls.filter(|_| url.is_secure).map(|mut tls| {
-            tls.alpn_protocols = match options.version {
+        let tls = tls.filter(|_| *is_secure).map(|mut tls| {
+            tls.alpn_protocols = match settings.http {
                 HttpVersion::Auto => vec![H2.into(), HTTP1.into()],
                 HttpVersion::Http1 => vec![HTTP1.into()],
                 HttpVersion::Http2 => vec![H2.into()],
@@ -50,26 +49,21 @@ impl Dialer {
             (TlsConnector::from(Arc::new(tls)), name)
         });
         let origin = Origin {
-            scheme: if url.is_secure { Scheme::HTTPS } else { Scheme::HTTP },
-            authority: url.authority.clone(),
-            host: url.authority.as_str().try_into().map_err(|_| bad_host())?,
+            scheme: if *is_secure { Scheme::HTTPS } else { Scheme::HTTP },
+            authority: authority.clone(),
+            host: authority.as_str().try_into().map_err(|_| bad_host())?,
         };
-        let address = (url.host().to_owned(), url.port());
-        Ok(Self { origin, address, tls, options })
-    }
-
-    pub fn origin(&self) -> &Origin {
-        &self.origin
+        Ok(Self { origin, settings, tls })
     }
 
     pub fn may_multiplex(&self) -> bool {
-        let version = self.options.version;
+        let version = self.settings.http;
         version == HttpVersion::Http2 || (version == HttpVersion::Auto && self.tls.is_some())
     }
 
     /// Looks the name up anew, and takes the first of its addresses that answers.
     pub async fn dial(&self) -> Result<Dialled, Outage> {
-        let deadline = Instant::now() + self.options.connect_timeout;
+        let deadline = Instant::now() + self.settings.connect_timeout;
         let dialled = async {
             let addresses = self.resolve(deadline).await?;
             let opened = timeout_at(deadline, self.race(&addresses, deadline)).await;
@@ -82,8 +76,8 @@ impl Dialer {
     }
 
     async fn resolve(&self, deadline: Instant) -> Result<Vec<SocketAddr>, Outage> {
-        let (host, port) = &self.address;
-        let found = timeout_at(deadline, lookup_host((host.as_str(), *port))).await;
+        let host = self.settings.url.host();
+        let found = timeout_at(deadline, lookup_host((host, self.settings.url.port()))).await;
         let found = found.unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into()));
         found.map(Vec::from_iter).map_err(|error| {
             Symptom::Unreachable.because(format!("cannot connect: cannot look up {host}: {error}"))
@@ -113,7 +107,7 @@ impl Dialer {
         let socket = self.connect(address).await;
         let socket = socket
             .map_err(|error| Symptom::NoAnswer.because(format!("cannot connect: {error}")))?;
-        let pools_changes = self.options.change_connection == ChangeConnection::Pooled;
+        let pools_changes = self.settings.change_connection == ChangeConnection::Pooled;
         let probe = pools_changes.then(|| socket.as_fd().try_clone_to_owned().ok()).flatten();
         let socket = Socket::new(socket);
         let (stream, chose_h2) = match &self.tls {
@@ -127,7 +121,7 @@ impl Dialer {
             }
         };
 
-        let dialled = if chose_h2 || self.options.version == HttpVersion::Http2 {
+        let dialled = if chose_h2 || self.settings.http == HttpVersion::Http2 {
             Http2::open(stream).await.map(Dialled::Http2)
         } else {
             Http1::open(stream, probe).await.map(|connection| Dialled::Http1(connection.into()))
@@ -139,8 +133,9 @@ impl Dialer {
         let socket = TcpStream::connect(address).await?;
         socket.set_nodelay(true)?;
         // Otherwise the kernel would deliver a change when the network heals, minutes later.
+        // A change that is sent has at least half of its time left.
         #[cfg(target_os = "linux")]
-        socket2::SockRef::from(&socket).set_tcp_user_timeout(Some(self.options.send_timeout))?;
+        socket2::SockRef::from(&socket).set_tcp_user_timeout(Some(self.settings.timeout / 2))?;
         Ok(socket)
     }
 }
@@ -154,7 +149,6 @@ mod tests {
     use tokio::net::TcpListener;
 
     use super::*;
-    use crate::config;
 
     #[tokio::test]
     async fn an_address_that_refuses_or_is_silent_does_not_hide_the_next() {
@@ -169,8 +163,8 @@ mod tests {
         });
 
         let settings = config::Upstream::offline(Default::default());
-        let options = HttpOptions { version: HttpVersion::Http2, ..(&settings).into() };
-        let dialer = Dialer::new(&"http://rpp.example/".parse().unwrap(), None, options).unwrap();
+        let settings = config::Upstream { http: HttpVersion::Http2, ..settings };
+        let dialer = Dialer::new(settings, None).unwrap();
         let deadline = Instant::now() + Duration::from_secs(60);
         let addresses = addresses.map(Result::unwrap);
         assert!(timeout_at(deadline, dialer.race(&addresses, deadline)).await.unwrap().is_ok());

@@ -25,7 +25,7 @@ use crate::upstream::outage::Symptom;
 
 pub struct Http1 {
     sender: SendRequest<Full<Bytes>>,
-    driver: Driver,
+    pub driver: Driver,
     /// A second descriptor of the socket, if a change may be sent on it after a pause.
     probe: Option<OwnedFd>,
     _open: Counted,
@@ -60,21 +60,14 @@ impl Http1 {
             }
         })
     }
-
-    /// Keeps the connection going until `work`, which waits for something on it, is done.
-    pub fn drive<T>(&mut self, work: impl Future<Output = T>) -> impl Future<Output = T> {
-        self.driver.run(work)
-    }
 }
 
 pub async fn collect(body: Incoming, limit: usize) -> Result<Bytes, String> {
-    match Limited::new(body, limit).collect().await {
-        Ok(collected) => Ok(collected.to_bytes()),
-        Err(error) => Err(explain(&*error)),
-    }
+    let collected = Limited::new(body, limit).collect().await.map_err(|error| explain(&*error))?;
+    Ok(collected.to_bytes())
 }
 
-struct Driver(Option<Connection<TokioIo<Stream>, Full<Bytes>>>);
+pub struct Driver(Option<Connection<TokioIo<Stream>, Full<Bytes>>>);
 
 type Stream = Either<Socket, TlsStream<Socket>>;
 
@@ -86,7 +79,8 @@ impl Driver {
         }
     }
 
-    async fn run<T>(&mut self, work: impl Future<Output = T>) -> T {
+    /// Keeps the connection going until `work`, which waits for something on it, is done.
+    pub async fn run<T>(&mut self, work: impl Future<Output = T>) -> T {
         let mut work = pin!(work);
         poll_fn(|cx| {
             self.poll(cx);

@@ -20,7 +20,7 @@ use tokio::time::{Instant, timeout_at};
 pub use error::HttpError;
 
 use super::outage::Symptom;
-use crate::config::{self, ChangeConnection, HttpVersion, Url};
+use crate::config;
 use crate::net::workers::burst;
 use crate::rpp::Reply;
 use connection::HttpConnection;
@@ -31,36 +31,6 @@ use pool::Pool;
 /// The connections to one origin.
 pub struct HttpClient {
     pool: Arc<Pool>,
-    options: HttpOptions,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct HttpOptions {
-    pub version: HttpVersion,
-    pub connect_timeout: Duration,
-    /// How long written data may wait for the server's kernel to take it.
-    pub send_timeout: Duration,
-    pub idle_timeout: Duration,
-    pub lifetime: Duration,
-    pub change_connection: ChangeConnection,
-    pub trusts_refused_stream: bool,
-    pub reply_size: usize,
-}
-
-impl From<&config::Upstream> for HttpOptions {
-    fn from(upstream: &config::Upstream) -> Self {
-        Self {
-            version: upstream.http,
-            connect_timeout: upstream.connect_timeout,
-            // A change that is sent has at least this much time left.
-            send_timeout: upstream.timeout / 2,
-            idle_timeout: upstream.idle_timeout,
-            lifetime: upstream.connection_lifetime,
-            change_connection: upstream.change_connection,
-            trusts_refused_stream: upstream.trust_refused_stream,
-            reply_size: upstream.reply_size,
-        }
-    }
 }
 
 /// When a request may be sent, and how long its reply is waited for.
@@ -91,10 +61,9 @@ pub struct Received {
 }
 
 impl HttpClient {
-    /// A client for the origin of `url`. It uses `tls` if the URL asks for that.
-    pub fn new(url: &Url, tls: Option<ClientConfig>, options: HttpOptions) -> Result<Self, String> {
-        let pool = Pool::new(Dialer::new(url, tls, options)?, options).into();
-        Ok(Self { pool, options })
+    /// A client for the origin of `settings.url`. `tls` is given if that URL asks for it.
+    pub fn new(settings: config::Upstream, tls: Option<ClientConfig>) -> Result<Self, String> {
+        Ok(Self { pool: Pool::new(Dialer::new(settings, tls)?).into() })
     }
 
     /// Sends a request whose URI is a path.
@@ -104,13 +73,13 @@ impl HttpClient {
         timing: SendTiming,
     ) -> Result<Received, HttpError> {
         burst::join().await;
-        let limit = self.options.reply_size;
+        let limit = self.pool.settings().reply_size;
         let deadline = timing.deadline;
         let mut refusals = 0;
         loop {
             let connection = self.checkout(timing).await?;
             let was_reused = connection.was_reused();
-            let mut sending = connection.send(self.pool.dialer().origin(), request, timing).boxed();
+            let mut sending = connection.send(&self.pool.dialer.origin, request, timing).boxed();
             request = match timeout_at(deadline, &mut sending).await {
                 Ok(Ok(head)) => {
                     let (received, connection) = head.finish(limit, deadline).await;
@@ -154,7 +123,7 @@ impl HttpClient {
             SendError::Broken(outage) => return unanswered(outage),
             SendError::Refused(request) if timing.is_change => {
                 let cause = "the server reset a change's stream with REFUSED_STREAM";
-                if !self.options.trusts_refused_stream {
+                if !self.pool.settings().trust_refused_stream {
                     return unanswered(Symptom::NoAnswer.because(cause));
                 }
                 tracing::warn!("{cause}; if it is HAProxy, see upstream.trust_refused_stream");

@@ -10,18 +10,16 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use tokio::time::{Instant, sleep};
 
-use super::HttpOptions;
 use super::connection::{HttpConnection, Reuse};
 use super::dialer::{Dialer, Dialled};
 use super::http1::Http1;
 use super::http2::Http2;
-use crate::config::ChangeConnection;
+use crate::config::{self, ChangeConnection};
 use crate::net::workers::WorkerId;
 use crate::upstream::outage::Outage;
 
 pub struct Pool {
-    dialer: Dialer,
-    options: HttpOptions,
+    pub dialer: Dialer,
     /// HTTP/1 connections without a call, the longest idle first.
     idle: Mutex<VecDeque<Pooled<Box<Http1>>>>,
     /// HTTP/2 connections, with or without calls.
@@ -49,11 +47,10 @@ impl<C> Pooled<C> {
 }
 
 impl Pool {
-    pub fn new(dialer: Dialer, options: HttpOptions) -> Self {
+    pub fn new(dialer: Dialer) -> Self {
         Self {
             expects_shared: dialer.may_multiplex().into(),
             dialer,
-            options,
             idle: Mutex::default(),
             shared: Mutex::default(),
             borrowed_calls: AtomicUsize::new(0),
@@ -61,12 +58,12 @@ impl Pool {
         }
     }
 
-    pub fn dialer(&self) -> &Dialer {
-        &self.dialer
+    pub fn settings(&self) -> &config::Upstream {
+        &self.dialer.settings
     }
 
     pub async fn checkout(self: &Arc<Self>, is_change: bool) -> Result<HttpConnection, Outage> {
-        let needs_own = is_change && self.options.change_connection == ChangeConnection::Fresh;
+        let needs_own = is_change && self.settings().change_connection == ChangeConnection::Fresh;
         let idle = if needs_own { None } else { self.take_idle(is_change) };
         match idle.or_else(|| self.take_shared()) {
             Some(connection) => Ok(connection),
@@ -137,8 +134,8 @@ impl Pool {
     }
 
     fn has_expired<C>(&self, pooled: &Pooled<C>, is_idle: bool, now: Instant) -> bool {
-        now - pooled.opened_at >= self.options.lifetime
-            || (is_idle && now - pooled.used_at >= self.options.idle_timeout)
+        now - pooled.opened_at >= self.settings().connection_lifetime
+            || (is_idle && now - pooled.used_at >= self.settings().idle_timeout)
     }
 
     async fn dial(self: &Arc<Self>, reuse: Reuse) -> Result<HttpConnection, Outage> {
@@ -182,22 +179,22 @@ mod tests {
     use tokio::sync::oneshot;
 
     use super::*;
-    use crate::config::{self, HttpVersion};
+    use crate::config::HttpVersion;
     use crate::net::workers::Workers;
 
     async fn pool(version: HttpVersion) -> (Arc<Pool>, TcpListener) {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let url = format!("http://{}/", listener.local_addr().unwrap()).parse().unwrap();
         let hour = Duration::from_secs(3600);
-        let options = HttpOptions {
-            version,
+        let settings = config::Upstream {
+            url: format!("http://{}/", listener.local_addr().unwrap()).parse().unwrap(),
+            http: version,
             connect_timeout: hour,
             idle_timeout: hour,
-            lifetime: hour,
+            connection_lifetime: hour,
             change_connection: ChangeConnection::Pooled,
-            ..(&config::Upstream::offline(Default::default())).into()
+            ..config::Upstream::offline(Default::default())
         };
-        (Pool::new(Dialer::new(&url, None, options).unwrap(), options).into(), listener)
+        (Pool::new(Dialer::new(settings, None).unwrap()).into(), listener)
     }
 
     async fn accept_http2(listener: &TcpListener) {

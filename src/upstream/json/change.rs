@@ -7,11 +7,12 @@ use crate::epp::extension::rgp::Restore;
 use crate::epp::poll::Queue;
 use crate::epp::transfer::{Transfer, TransferOperation};
 use crate::epp::value::AnyToken;
-use crate::epp::{Kind, Response, ResultCode, Target};
+use crate::epp::{Response, ResultCode, Target};
 use crate::profile::{self, Create, VerifiedElement, WritePlan, process};
+use crate::rpp::json::object::contact_id;
 use crate::rpp::json::process::{read_renewal, read_restore, read_transfer, read_transfer_status};
 use crate::rpp::object::{Grace, is_same_id};
-use crate::rpp::{Object, Operation, Reply, Unreadable};
+use crate::rpp::{Kind, Object, Operation, Reply, Unreadable};
 use crate::upstream::conclusion::{NewObject, StoredObject, has_status};
 use crate::upstream::failure::Failure;
 
@@ -81,7 +82,8 @@ impl JsonCalls<'_> {
             process::transfer_state(&transfer.target, &read_transfer(&answered.reply.body)?)
         };
         let answered = self.perform_asked(&process::transfer(transfer)).await?;
-        if transfer.operation == TransferOperation::Query {
+        let operation = transfer.operation;
+        if operation == TransferOperation::Query {
             // A server may repeat 01001 while the transfer is pending, but the query is done.
             let response = Response { code: ResultCode::Completed, ..answered.response() };
             return Ok(response.with([state(&answered)?]));
@@ -96,9 +98,7 @@ impl JsonCalls<'_> {
         let response = answered.response().with(state(&answered).ok());
         // RPP's own codes, from which EPP's is inferred, only say that a process has begun.
         let may_be_pending = answered.verdict.is_inferred;
-        self.call
-            .conclude_transfer(response, transfer.operation, status, may_be_pending, query)
-            .await
+        self.call.conclude_transfer(response, operation, status, may_be_pending, query).await
     }
 
     pub(super) async fn restore(
@@ -124,12 +124,11 @@ impl JsonCalls<'_> {
 
     /// The id that the reply gives a new contact, in its body or else in its `Location`.
     fn contact_id(&self, reply: &Reply, asked: &Target) -> Result<Option<String>, Failure> {
-        if asked.kind() != Kind::Contact {
-            return Ok(None);
-        }
-        match self.dialect.created_contact(reply) {
+        let Target::Contact(asked) = asked else { return Ok(None) };
+        let collection = self.dialect.collection(Kind::Contact);
+        match [contact_id(&reply.body), reply.created_in(collection)] {
             // The body may be a mere echo of the request.
-            [Some(id), Some(located)] if id == asked.id() && !is_same_id(&id, &located) => {
+            [Some(id), Some(located)] if id == **asked && !is_same_id(&id, &located) => {
                 Err(Failure::unknown("a contact was created, and the reply gives it two ids"))
             }
             [in_body, located] => Ok(in_body.or(located)),

@@ -13,36 +13,27 @@ use crate::extension::{Carried, Extension, TYPE};
 use crate::profile;
 use crate::rpp::json::excerpt::{self, Selection};
 use crate::rpp::{Request, Unreadable};
+use crate::upstream::custom::{ProtocolCall, no_place_for};
 use crate::upstream::failure::{Failure, schema_mismatch};
-use crate::upstream::protocol::{ProtocolCall, no_place_for};
 
 impl JsonCalls<'_> {
-    /// The extension that maps the command's object, if the command is one that RPP can carry.
-    fn mapping_of(
-        &self,
-        verb: Verb,
-        command: &ForeignCommand,
-    ) -> Result<(&Extension, &str), Refusal> {
-        let namespace = &command.xml.namespace;
-        let refuse = |code, reason: String| Refusal::new(code, reason).about(&command.xml);
-        let mapping = self.extensions.get(namespace);
-        let mapping = mapping.and_then(|own| Some((own, own.collection.as_deref()?)));
-        let mapping = mapping.ok_or_else(|| {
-            refuse(ResultCode::UnimplementedObject, format!("RPP has no objects of {namespace}"))
-        })?;
-        if verb != Verb::Info {
-            let reason = format!("the only command for objects of {namespace} is <info>");
-            return Err(refuse(ResultCode::UnimplementedCommand, reason));
-        }
-        Ok(mapping)
-    }
-
     pub(super) async fn foreign_info(
         &self,
         whole: &Command,
         command: &ForeignCommand,
     ) -> Result<Response, Failure> {
-        let (mapping, collection) = self.mapping_of(whole.outline.verb, command)?;
+        let namespace = &command.xml.namespace;
+        let refuse = |code, reason| Err(Refusal::new(code, reason).about(&command.xml).into());
+        let mapping = self.extensions.get(namespace);
+        let Some(mapping @ Extension { collection: Some(collection), .. }) = mapping else {
+            let reason = format!("RPP has no objects of {namespace}");
+            return refuse(ResultCode::UnimplementedObject, reason);
+        };
+        if whole.outline.verb != Verb::Info {
+            let reason = format!("the only command for objects of {namespace} is <info>");
+            return refuse(ResultCode::UnimplementedCommand, reason);
+        }
+
         let mut carried = self.extensions.translate(&whole.foreign_extensions)?;
         let mut element = mapping.schema.read(&command.xml)?;
         // The id is the first child in the schema's order, which a client may not keep to.
@@ -50,7 +41,7 @@ impl JsonCalls<'_> {
         let command = &ForeignCommand::read(Verb::Info, &tidy.parse().map_err(Refusal::from)?)?;
         let id = command.ids.first().map(|id| id.as_str());
         let authorisation = command.authorisation.as_ref().map(profile::authorisation);
-        let segments: Vec<&str> = [collection].into_iter().chain(id).collect();
+        let segments: Vec<&str> = [collection.as_str()].into_iter().chain(id).collect();
         let request = Request::new(Method::GET, &segments).authorised_by(authorisation.as_ref());
 
         // What the path cannot say travels as any extension does, but for the password.
@@ -70,10 +61,8 @@ impl JsonCalls<'_> {
     }
 
     /// With a schema, the command may say more than its path, and the reply may hold data.
-    pub async fn protocol_extension(
-        &self,
-        ProtocolCall { command, mut request, takes_body, says_more }: ProtocolCall<'_>,
-    ) -> Result<Response, Failure> {
+    pub async fn protocol_extension(&self, planned: ProtocolCall<'_>) -> Result<Response, Failure> {
+        let ProtocolCall { command, mut request, takes_body, says_more } = planned;
         let Some(extension) = self.extensions.get(&command.namespace) else {
             if says_more {
                 return Err(no_place_for(command).into());
@@ -93,13 +82,11 @@ impl JsonCalls<'_> {
         let body = excerpt::read(&answered.reply.body, Selection::Whole).unwrap_or_default();
         let is_data = extension.schema.top_names().any(|name| body[TYPE] == name);
         match is_data.then(|| self.response_data(extension, body)).transpose() {
-            Ok(data) => Ok(answered.response().with(data)),
-            Err(problem) if is_query => Err(problem.into()),
-            Err(problem) => {
-                self.call.log_left_out(&problem);
-                Ok(answered.response())
-            }
+            Ok(data) => return Ok(answered.response().with(data)),
+            Err(problem) if is_query => return Err(problem.into()),
+            Err(problem) => self.call.log_left_out(&problem),
         }
+        Ok(answered.response())
     }
 
     /// Reads a body as a top element of `mapping`, leaving out the members of extensions.

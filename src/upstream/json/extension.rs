@@ -1,8 +1,9 @@
 //! Where an extension goes in a call, and where it is found in the reply.
 
+use std::vec::IntoIter;
+
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use http::HeaderValue;
 use serde_json::{Value, json};
 
 use super::{JsonCalls, JsonReply};
@@ -11,7 +12,7 @@ use crate::epp::extension::ResponseExtension;
 use crate::epp::xml::Fragment;
 use crate::extension::{Carried, Carrier, Extension};
 use crate::rpp::json::excerpt;
-use crate::rpp::request::header;
+use crate::rpp::request::{header, sensitive};
 use crate::rpp::{Operation, Request, Unreadable};
 use crate::upstream::failure::{Failure, schema_mismatch};
 
@@ -46,9 +47,7 @@ fn attach_to_head(mut request: Request, carried: &[Carried<'_>]) -> Request {
     if in_header.is_empty() {
         return request;
     }
-    let mut value = HeaderValue::try_from(in_header.join(", "))
-        .expect("a member's name and base64 are visible ASCII");
-    value.set_sensitive(true);
+    let value = sensitive(in_header.join(", ")).expect("names and base64 are visible ASCII");
     request.header(header::EXTENSION, value)
 }
 
@@ -70,9 +69,7 @@ impl JsonCalls<'_> {
         for extension in self.named_extensions().into_iter().filter(|e| e.collection.is_none()) {
             let elements = find(extension, &answered.reply.body, usual_name);
             match elements.and_then(|elements| write(extension, &elements)) {
-                Ok(written) => {
-                    answered.extensions.extend(written.into_iter().map(ResponseExtension::Foreign))
-                }
+                Ok(written) => answered.extensions.extend(written.map(ResponseExtension::Foreign)),
                 Err(problem) if is_query && answered.verdict.is_success() => {
                     return Err(problem.into());
                 }
@@ -93,9 +90,9 @@ pub fn find(
     Ok(extension.find_in(excerpt::members(body, &names)?, usual_name))
 }
 
-pub fn write(extension: &Extension, elements: &[Value]) -> Result<Vec<Fragment>, Unreadable> {
-    let written = elements.iter().map(|element| extension.schema.to_xml(element));
-    written.collect::<Result<_, _>>().map_err(|mismatch| schema_mismatch(extension, &mismatch))
+pub fn write(extension: &Extension, elements: &[Value]) -> Result<IntoIter<Fragment>, Unreadable> {
+    let written: Result<Vec<_>, _> = elements.iter().map(|e| extension.schema.to_xml(e)).collect();
+    written.map(Vec::into_iter).map_err(|mismatch| schema_mismatch(extension, &mismatch))
 }
 
 /// The name that EPP mappings give to the response data of such an operation.

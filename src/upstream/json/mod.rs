@@ -9,8 +9,7 @@ mod query;
 mod unique_id;
 mod update;
 
-use super::call::CallContext;
-use super::failure::Failure;
+use super::{CallContext, Failure};
 use crate::epp::extension::ResponseExtension;
 use crate::epp::greeting::Services;
 use crate::epp::namespace::{RGP, SECDNS, TTL};
@@ -18,15 +17,15 @@ use crate::epp::poll::Poll;
 use crate::epp::value::TransactionId;
 use crate::epp::{Action, Command, Refusal, Response, ResultCode};
 use crate::extension::{Carried, Declared};
-use crate::profile::{Create, Handling, Policy, Profile, Update};
+use crate::profile::{Create, Handling, Profile, Update};
 use crate::rpp::request::header;
 use crate::rpp::{Dialect, Operation, Reply, Request, ServerVerdict};
 
 /// A JSON dialect, with the settings that its commands follow.
 pub struct JsonCommands {
-    dialect: Box<dyn Dialect>,
-    profile: Profile,
-    extensions: Declared,
+    pub dialect: Box<dyn Dialect>,
+    pub profile: Profile,
+    pub extensions: Declared,
 }
 
 /// The calls of one command in a JSON dialect.
@@ -49,14 +48,6 @@ struct JsonReply {
 }
 
 impl JsonCommands {
-    pub fn new(dialect: impl Dialect + 'static, policy: Policy, extensions: Declared) -> Self {
-        Self {
-            profile: Profile { capabilities: dialect.capabilities(), policy },
-            dialect: Box::new(dialect),
-            extensions,
-        }
-    }
-
     pub fn services(&self) -> Services {
         let mut services = match self.profile.policy.ttls {
             Handling::Forward => Services::standard(&[SECDNS, RGP, TTL]),
@@ -64,11 +55,6 @@ impl JsonCommands {
         };
         self.extensions.extend_menu(&mut services);
         services
-    }
-
-    pub fn writes_twice(&self, action: &Action) -> bool {
-        let Action::CreateDomain(create) = action else { return false };
-        self.profile.writes_twice(Create::Domain(create))
     }
 
     pub fn calls<'a>(&'a self, call: &'a CallContext<'a>) -> JsonCalls<'a> {
@@ -117,12 +103,7 @@ impl JsonCalls<'_> {
             Action::Delete(target) => self.delete(target).await,
             Action::Renew(renew) => self.renew(renew).await,
             Action::Transfer(transfer) => self.transfer(transfer).await,
-            Action::Check(_)
-            | Action::Info(_)
-            | Action::Foreign(_)
-            | Action::Extension(_)
-            | Action::Login(_)
-            | Action::Logout => {
+            _ => {
                 let reason = "this command is not carried out here";
                 Err(Refusal::new(ResultCode::CommandUse, reason).into())
             }

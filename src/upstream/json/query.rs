@@ -12,60 +12,53 @@ use crate::epp::response::Data;
 use crate::epp::{Response, ResultCode};
 use crate::profile;
 use crate::rpp::json::message::{self, enclosed_object, enclosures};
-use crate::rpp::message::Event;
-use crate::rpp::{Operation, Target, Unreadable};
+use crate::rpp::message::{Event, Message};
+use crate::rpp::{Operation, Reply, Target, Unreadable};
 use crate::upstream::failure::Failure;
 
 impl JsonCalls<'_> {
     pub(super) async fn info(&self, info: &Info) -> Result<Response, Failure> {
         let answered = self.perform_asked(&self.profile.read(info)?).await?;
         let object = self.dialect.object(&profile::target(&info.target), &answered.reply.body)?;
-        match self.profile.describe(info, &object, &self.call.caller.login.registrar) {
-            Ok(mut response) => {
-                response.extensions.extend(answered.extensions);
-                Ok(Response { server_trid: server_trid(&answered.reply), ..response })
-            }
+        let described = self.profile.describe(info, &object, &self.call.caller.login.registrar);
+        let mut response = described.map_err(|problem| {
             // data-objects-03 §8.3.2: others get a limited object, for which EPP has no form.
-            Err(problem) if problem.is_omission => {
-                Err(self.or_not_sponsor(Some(&object), problem.into()))
-            }
-            Err(problem) => Err(problem.into()),
-        }
+            self.or_not_sponsor(problem.is_omission.then_some(&object), problem.into())
+        })?;
+        response.extensions.extend(answered.extensions);
+        Ok(Response { server_trid: server_trid(&answered.reply), ..response })
     }
 
     pub(super) async fn poll(&self) -> Result<Response, Failure> {
         let JsonReply { verdict, reply, .. } = self.perform(&Operation::Poll, self.carried).await?;
-        let code = ResultCode::from_repr(verdict.code);
-        let message = match message::read(&reply.body) {
-            Ok(Some(_)) if code == Some(ResultCode::NoMessages) => {
-                return Err(Failure::disputed_poll());
-            }
-            Err(_) if code == Some(ResultCode::NoMessages) => None,
-            message => message?,
-        };
-        let response = match message {
-            Some(mut message) => {
-                if let Event::Review { client_trid, .. } = &mut message.event
-                    && self.profile.capabilities.needs_unique_ids
-                {
-                    *client_trid =
-                        client_trid.as_deref().and_then(unique_id::original).map(str::to_owned);
-                }
-                let mut response =
-                    profile::message::deliver(&message, reply.queue_size(), Timestamp::now())?;
-                // A message that is not delivered cannot be acknowledged, and blocks the queue.
-                for problem in self.add_enclosures(&reply.body, &mut response) {
-                    self.call.log_left_out(&problem);
-                    response = response.because(format!("data left out: {problem}"));
-                }
-                response
-            }
-            None if code == Some(ResultCode::AckToDequeue) => {
+        let response = match (message::read(&reply.body), ResultCode::from_repr(verdict.code)) {
+            (Ok(Some(_)), Some(ResultCode::NoMessages)) => return Err(Failure::disputed_poll()),
+            (Ok(Some(message)), _) => self.deliver(message, &reply)?,
+            (Ok(None), Some(ResultCode::AckToDequeue)) => {
                 return Err(Unreadable::member("the message").into());
             }
-            None => Response::new(ResultCode::NoMessages),
+            (Ok(None), _) | (_, Some(ResultCode::NoMessages)) => {
+                Response::new(ResultCode::NoMessages)
+            }
+            (Err(problem), _) => return Err(problem.into()),
         };
         Ok(Response { server_trid: server_trid(&reply), ..response })
+    }
+
+    fn deliver(&self, mut message: Message, reply: &Reply) -> Result<Response, Unreadable> {
+        if let Event::Review { client_trid, .. } = &mut message.event
+            && self.profile.capabilities.needs_unique_ids
+        {
+            *client_trid = client_trid.as_deref().and_then(unique_id::original).map(str::to_owned);
+        }
+        let now = Timestamp::now();
+        let mut response = profile::message::deliver(&message, reply.queue_size(), now)?;
+        // A message that is not delivered cannot be acknowledged, and blocks the queue.
+        for problem in self.add_enclosures(&reply.body, &mut response) {
+            self.call.log_left_out(&problem);
+            response = response.because(format!("data left out: {problem}"));
+        }
+        Ok(response)
     }
 
     /// Adds a message's object and extensions, and returns why any were left out. Those that the
@@ -92,13 +85,10 @@ impl JsonCalls<'_> {
             if let Some((_, object)) = object.as_ref().filter(|_| elements.is_empty()) {
                 elements = extension.find_in(Value::clone(object), "infData");
             }
+            let is_mapping = extension.collection.is_some();
             match write(extension, &elements) {
-                Ok(written) if extension.collection.is_some() => {
-                    response.data.extend(written.into_iter().map(Data::Foreign));
-                }
-                Ok(written) => {
-                    response.extensions.extend(written.into_iter().map(ResponseExtension::Foreign));
-                }
+                Ok(written) if is_mapping => response.data.extend(written.map(Data::Foreign)),
+                Ok(written) => response.extensions.extend(written.map(ResponseExtension::Foreign)),
                 Err(problem) => problems.push(problem),
             }
         }

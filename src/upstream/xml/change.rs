@@ -6,14 +6,15 @@ use http::Method;
 use super::XmlCalls;
 use super::reply::{XmlReply, is_about};
 use super::request::Resource;
-use crate::epp::contact::{Details, PostalInfo};
+use crate::epp::contact::{self, Details, PostalInfo};
 use crate::epp::domain::{Renew, Renewed};
 use crate::epp::extension::rgp::GraceStatus;
 use crate::epp::object::Created;
 use crate::epp::response::Data;
 use crate::epp::time::Day;
-use crate::epp::transfer::{TransferOperation, TransferStatus};
-use crate::epp::{Action, Command, Refusal, Response, ResultCode, Time, Verb};
+use crate::epp::transfer::TransferOperation::{Cancel, Reject};
+use crate::epp::transfer::TransferStatus;
+use crate::epp::{Action, Refusal, Response, ResultCode, Time, Verb};
 use crate::profile::Create;
 use crate::rpp::object::is_same_id;
 use crate::rpp::{Reply, Unreadable};
@@ -21,46 +22,31 @@ use crate::upstream::conclusion::{NewObject, StoredObject};
 use crate::upstream::failure::Failure;
 
 impl XmlCalls<'_> {
-    pub(super) async fn change(
-        &self,
-        mut resource: Resource<'_>,
-        command: &Command,
-        action: &Action,
-    ) -> Result<Response, Failure> {
-        let verb = command.outline.verb;
-        let mut request = resource.request(command, action)?;
-        match (verb, action) {
-            (Verb::Transfer(step @ (TransferOperation::Cancel | TransferOperation::Reject)), _) => {
-                self.verify_role(&resource, step).await?;
-            }
-            (_, Action::Renew(renew)) if !renew.current_expiry.is_utc() => {
-                resource.current_expiry = Some(self.expiry_in_utc(&resource, renew).await?);
-                request = resource.request(command, action)?;
-            }
-            _ => {}
+    /// Sends the command, and hands what the reply says to the conclusions that all dialects share.
+    pub(super) async fn change(&self, mut resource: Resource<'_>) -> Result<Response, Failure> {
+        let verb = resource.command.outline.verb;
+        if let Action::Renew(renew) = resource.action
+            && !renew.current_expiry.is_utc()
+        {
+            resource.current_expiry = Some(self.expiry_in_utc(&resource, renew).await?);
         }
+        let resource = &resource;
+        let request = resource.request()?;
+        if let Verb::Transfer(Cancel | Reject) = verb {
+            self.verify_role(resource).await?;
+        }
+        let answered = self.send(true, request).await?;
 
-        self.report(&resource, verb, action, self.send(true, request).await?).await
-    }
-
-    /// Hands what the reply says to the conclusions that all dialects share.
-    async fn report(
-        &self,
-        resource: &Resource<'_>,
-        verb: Verb,
-        action: &Action,
-        answered: XmlReply,
-    ) -> Result<Response, Failure> {
         let is_damaged = answered.data_error.is_some() && answered.response.data.is_empty();
         let status = is_damaged.then(|| answered.transfer_status()).flatten();
         let XmlReply { mut response, reply, has_document, .. } = answered;
         // A new contact may have got another id.
-        if !matches!(action, Action::CreateContact(_)) {
+        if !matches!(resource.action, Action::CreateContact(_)) {
             response.data.retain(|data| is_about(data, resource.id));
         }
         let create = |create, response| self.report_create(resource, create, response, &reply);
         let read = || self.read(resource);
-        match (verb, action) {
+        match (verb, resource.action) {
             (Verb::Transfer(operation), _) => {
                 let query = || async {
                     let latest = self.query(resource.latest_transfer(Method::GET)?).await?;
@@ -96,11 +82,9 @@ impl XmlCalls<'_> {
         reply: &Reply,
     ) -> Result<Response, Failure> {
         let new = NewObject::identify(create.target(), reply.created_in(resource.collection))?;
-        let resource = resource.sibling(new.target.id());
+        let resource = Resource { id: new.target.id(), ..*resource };
         let is_as_sent = |read: &Response| match (read.data.last(), create) {
-            (Some(Data::Contact(info)), Create::Contact(sent)) => {
-                resembles(&info.details, &sent.details)
-            }
+            (Some(Data::Contact(info)), Create::Contact(sent)) => resembles(&info.details, sent),
             _ => false,
         };
         let read = || self.read(&resource);
@@ -109,11 +93,7 @@ impl XmlCalls<'_> {
 
     /// Cancel and reject are the same `DELETE`, which the server tells apart by who sends it.
     /// It is sent only by the party for whom it means what was asked.
-    async fn verify_role(
-        &self,
-        resource: &Resource<'_>,
-        operation: TransferOperation,
-    ) -> Result<(), Failure> {
+    async fn verify_role(&self, resource: &Resource<'_>) -> Result<(), Failure> {
         let latest = self.query(resource.latest_transfer(Method::GET)?).await?;
         let (Some(status), Some(requester), Some(actor)) =
             (latest.transfer_status(), latest.data_field("reID"), latest.data_field("acID"))
@@ -121,19 +101,15 @@ impl XmlCalls<'_> {
             return Err(Unreadable::member("<trnData>").into());
         };
         let registrar = &self.call.caller.login.registrar;
-        let (code, reason) = match operation {
-            _ if status != TransferStatus::Pending => {
-                (ResultCode::NotPendingTransfer, "no transfer is pending")
-            }
-            TransferOperation::Cancel if !registrar.is(&requester) => {
-                (ResultCode::Authorization, "only the requester can cancel a transfer")
-            }
-            TransferOperation::Reject if !registrar.is(&actor) => {
-                (ResultCode::Authorization, "only the sponsor can reject a transfer")
-            }
-            _ => return Ok(()),
+        let refuse = |code, reason| Err(Refusal::new(code, reason).into());
+        if status != TransferStatus::Pending {
+            return refuse(ResultCode::NotPendingTransfer, "no transfer is pending");
+        }
+        let (party, reason) = match resource.command.outline.verb {
+            Verb::Transfer(Cancel) => (requester, "only the requester can cancel a transfer"),
+            _ => (actor, "only the sponsor can reject a transfer"),
         };
-        Err(Refusal::new(code, reason).into())
+        if registrar.is(&party) { Ok(()) } else { refuse(ResultCode::Authorization, reason) }
     }
 
     /// The URL has a date without a zone, and only the expiry tells which UTC day is meant.
@@ -185,7 +161,8 @@ impl StoredObject for Response {
 }
 
 /// Whether a stored contact has the e-mail address, and a name and city, that were sent.
-fn resembles(stored: &Details, sent: &Details) -> bool {
+fn resembles(stored: &Details, create: &contact::Create) -> bool {
+    let sent = &create.details;
     let is_sent = |form: &PostalInfo| {
         sent.postal.iter().any(|other| {
             is_same_id(&form.name, &other.name)

@@ -4,40 +4,29 @@ use http::Method;
 
 use super::XmlCalls;
 use super::reply::{self, XmlReply};
-use super::request::{XML, envelope, needs_body};
+use super::request::{Resource, XML, envelope, needs_body};
 use crate::epp::check::{Availability, Check, Checked};
 use crate::epp::response::Data;
 use crate::epp::value::Label;
 use crate::epp::xml::Fragment;
-use crate::epp::{Action, Command, Response};
-use crate::extension::{Carried, CheckNames, Declared};
+use crate::epp::{Action, Response};
+use crate::extension::{Carried, CheckNames};
 use crate::rpp::object::is_same_id;
 use crate::rpp::{Reply, Request, Unreadable};
 use crate::upstream::check::{NameAnswer, fan_out, unless_name_is_refused};
 use crate::upstream::failure::Failure;
 
-/// One of the command's extensions, read once for all of its names.
-struct CheckExtension<'a> {
-    fragment: &'a Fragment,
-    translated: Option<Vec<Carried<'a>>>,
-}
+/// One of the command's extensions and, if its schema is known, its JSON for all the names.
+type CheckExtension<'a> = (&'a Fragment, Option<Vec<Carried<'a>>>);
 
 impl XmlCalls<'_> {
-    pub(super) async fn check(
-        &self,
-        collection: &str,
-        command: &Command,
-        action: &Action,
-        declared: &Declared,
-    ) -> Result<Response, Failure> {
-        let asked: &Vec<_> = &command
-            .foreign_extensions
-            .iter()
-            .map(|one| CheckExtension::new(one, declared))
-            .collect();
-        fan_out(self.call, action, declared, &[], |name, id| async move {
-            let path = &[collection, &id];
-            match body_for(command, action, name, asked) {
+    pub(super) async fn check(&self, resource: &Resource<'_>) -> Result<Response, Failure> {
+        let declared = &self.dialect.extensions;
+        let read = |fragment| (fragment, declared.translate(std::slice::from_ref(fragment)).ok());
+        let asked: &Vec<_> = &resource.command.foreign_extensions.iter().map(read).collect();
+        fan_out(self.call, resource.action, declared, &[], |name, id| async move {
+            let path = &[resource.collection, &id];
+            match body_for(resource, name, asked) {
                 None => Ok(self.head(path, name).await?.0),
                 Some(body) => {
                     let extended = self.post(path, name, body).await;
@@ -94,12 +83,8 @@ impl XmlCalls<'_> {
 }
 
 /// The command for one of its names, if the URL does not say it all.
-fn body_for(
-    command: &Command,
-    action: &Action,
-    name: &Label,
-    asked: &[CheckExtension<'_>],
-) -> Option<String> {
+fn body_for(resource: &Resource<'_>, name: &Label, asked: &[CheckExtension<'_>]) -> Option<String> {
+    let Resource { command, action, .. } = *resource;
     if !needs_body(command, action) {
         return None;
     }
@@ -107,7 +92,7 @@ fn body_for(
     let action = match action {
         Action::Check(check) => {
             own.foreign_extensions =
-                asked.iter().filter_map(|one| one.narrowed(check, name)).collect();
+                asked.iter().filter_map(|one| narrowed(one, check, name)).collect();
             Action::Check(Check { kind: check.kind, names: vec![name.clone()] })
         }
         Action::Foreign(foreign) => Action::Foreign(foreign.narrowed_to(name).into()),
@@ -116,20 +101,12 @@ fn body_for(
     needs_body(&own, &action).then(|| envelope(&own, &action))
 }
 
-impl<'a> CheckExtension<'a> {
-    fn new(fragment: &'a Fragment, declared: &'a Declared) -> Self {
-        Self { fragment, translated: declared.translate(std::slice::from_ref(fragment)).ok() }
+/// Without its schema nobody can tell an extension's entries, so it goes whole with each name.
+fn narrowed(extension: &CheckExtension<'_>, check: &Check, name: &Label) -> Option<Fragment> {
+    let (fragment, Some(whole)) = extension else { return Some(extension.0.clone()) };
+    let own = whole.first()?.narrowed(CheckNames::of(check), name)?;
+    if whole.iter().all(|whole| whole.elements == own.elements) {
+        return Some(Fragment::clone(fragment));
     }
-
-    /// Without its schema nobody can tell an extension's entries, so it goes whole with each name.
-    fn narrowed(&self, check: &Check, name: &Label) -> Option<Fragment> {
-        let Some(whole) = &self.translated else {
-            return Some(self.fragment.clone());
-        };
-        let own = whole.first()?.narrowed(CheckNames::of(check), name)?;
-        if whole.iter().all(|whole| whole.elements == own.elements) {
-            return Some(self.fragment.clone());
-        }
-        own.extension.schema.to_xml(own.elements.first()?).ok()
-    }
+    own.extension.schema.to_xml(own.elements.first()?).ok()
 }

@@ -15,9 +15,8 @@ use std::collections::BTreeMap;
 
 use http::Method;
 
-use super::call::CallContext;
-use super::failure::Failure;
-use super::protocol::{ProtocolCall, no_place_for};
+use super::custom::{ProtocolCall, no_place_for};
+use super::{CallContext, Failure};
 use crate::epp::greeting::Services;
 use crate::epp::poll::{Poll, Queue};
 use crate::epp::{Action, Command, Kind, Refusal, Response, ResultCode, Verb};
@@ -38,7 +37,8 @@ pub struct XmlCommands {
 }
 
 /// The calls of one command, and the headers that they all bear.
-struct XmlCalls<'a> {
+pub struct XmlCalls<'a> {
+    dialect: &'a XmlCommands,
     call: &'a CallContext<'a>,
     headers: http::HeaderMap,
 }
@@ -58,91 +58,8 @@ impl XmlCommands {
         services
     }
 
-    pub async fn login_probe(&self, call: &CallContext<'_>) -> Result<(), Failure> {
-        let calls = XmlCalls { call, headers: request::headers(call, |_| false, &self.services()) };
-        calls.query(Request::new(Method::GET, &["messages"])).await?;
-        // Some servers show their menu to registrars only.
-        let _ = self.menu.ensure(call).await;
-        Ok(())
-    }
-
-    pub async fn execute(
-        &self,
-        call: &CallContext<'_>,
-        command: &Command,
-        action: &Action,
-    ) -> Result<Response, Failure> {
-        let outcome = self.perform(call, command, action).await;
-        self.validate_response(call, outcome, command.outline.verb.is_query())
-    }
-
-    pub async fn protocol_extension(
-        &self,
-        call: &CallContext<'_>,
-        ProtocolCall { command, mut request, says_more, .. }: ProtocolCall<'_>,
-    ) -> Result<Response, Failure> {
-        let mut command = command.clone();
-        if let Some(extension) = self.extensions.get(&command.namespace) {
-            extension.schema.conform_command(&mut command)?;
-        }
-        if says_more && request.method == Method::GET {
-            return Err(no_place_for(&command).into());
-        }
-        if says_more {
-            request = request.body(request::XML, request::protocol_envelope(&command));
-        }
-        self.custom_call(call, request, Some(&command.namespace)).await
-    }
-
-    /// Makes a call that the draft does not define. `used` is the extension that it belongs to.
-    pub async fn custom_call(
-        &self,
-        call: &CallContext<'_>,
-        request: Request,
-        used: Option<&str>,
-    ) -> Result<Response, Failure> {
-        let mut offered = self.services();
-        used.inspect(|uri| offered.add_extension(uri));
-        let headers = request::headers(call, |uri| used == Some(uri), &offered);
-        let is_query = request.method == Method::GET;
-        let answered = XmlCalls { call, headers }.send(!is_query, request).await;
-        self.validate_response(call, answered.map(|answered| answered.response), is_query)
-    }
-
-    async fn perform(
-        &self,
-        call: &CallContext<'_>,
-        command: &Command,
-        action: &Action,
-    ) -> Result<Response, Failure> {
-        let outline = &command.outline;
-        let verb = outline.verb;
-        let object = outline.object.as_deref();
-        let collection = object.map(|uri| self.required_collection(uri, action)).transpose()?;
-        let is_declared = object.is_some_and(|uri| self.extensions.get(uri).is_some());
-        request::verify_carried(command, action, is_declared)?;
-        self.menu.verify_offered(call, command, &self.extensions).await?;
-        let command = &*self.conformed(command)?;
-        let action = command.action.as_ref().unwrap_or(action);
-        let is_used =
-            |uri: &str| outline.object.iter().chain(&outline.extensions).any(|u| **u == *uri);
-        let calls = XmlCalls { call, headers: request::headers(call, is_used, &self.services()) };
-
-        let Some(collection) = collection else {
-            return calls.poll(action).await;
-        };
-        if verb == Verb::Check {
-            return calls.check(collection, command, action, &self.extensions).await;
-        }
-        let resource = Resource::of(collection, verb, action)?;
-        if !verb.is_query() {
-            return calls.change(resource, command, action).await;
-        }
-        let answered = calls.query(resource.request(command, action)?).await?;
-        match action {
-            Action::Info(info) => answered.describing(info, &call.caller.login.registrar),
-            _ => answered.about(resource.id),
-        }
+    pub fn calls<'a>(&'a self, call: &'a CallContext<'a>) -> XmlCalls<'a> {
+        XmlCalls { dialect: self, call, headers: http::HeaderMap::new() }
     }
 
     fn collection(&self, uri: &str) -> Option<&str> {
@@ -154,27 +71,86 @@ impl XmlCommands {
         let declared = || self.extensions.get(uri)?.collection.as_deref();
         self.collections.get(uri).map(String::as_str).or(standard).or_else(declared)
     }
-
-    fn required_collection(&self, uri: &str, action: &Action) -> Result<&str, Refusal> {
-        self.collection(uri).ok_or_else(|| {
-            let reason = format!("this registry has no objects of {uri}");
-            let refusal = Refusal::new(ResultCode::UnimplementedObject, reason);
-            match action {
-                Action::Foreign(command) => refusal.about(&command.xml),
-                _ => refusal,
-            }
-        })
-    }
 }
 
 impl XmlCalls<'_> {
-    async fn poll(&self, action: &Action) -> Result<Response, Failure> {
-        if let Action::Poll(Poll::Acknowledge(id)) = action {
+    pub async fn login_probe(mut self) -> Result<(), Failure> {
+        self.set_headers(|_| false, &self.dialect.services());
+        self.query(Request::new(Method::GET, &["messages"])).await?;
+        // Some servers show their menu to registrars only.
+        let _ = self.dialect.menu.ensure(self.call).await;
+        Ok(())
+    }
+
+    pub async fn execute(mut self, command: &Command) -> Result<Response, Failure> {
+        let outcome = self.perform(command).await;
+        self.validate_response(outcome, command.outline.verb.is_query())
+    }
+
+    pub async fn protocol_extension(self, planned: ProtocolCall<'_>) -> Result<Response, Failure> {
+        let ProtocolCall { command, mut request, says_more, .. } = planned;
+        let mut command = command.clone();
+        self.conform(&mut command)?;
+        if says_more && request.method == Method::GET {
+            return Err(no_place_for(&command).into());
+        }
+        if says_more {
+            request = request.body(request::XML, request::protocol_envelope(&command));
+        }
+        self.custom_call(request, Some(&command.namespace)).await
+    }
+
+    /// Makes a call that the draft does not define. `used` is the extension that it belongs to.
+    pub async fn custom_call(
+        mut self,
+        request: Request,
+        used: Option<&str>,
+    ) -> Result<Response, Failure> {
+        let mut offered = self.dialect.services();
+        used.inspect(|uri| offered.add_extension(uri));
+        self.set_headers(|uri| used == Some(uri), &offered);
+        let is_query = request.method == Method::GET;
+        let answered = self.send(!is_query, request).await;
+        self.validate_response(answered.map(|answered| answered.response), is_query)
+    }
+
+    async fn perform(&mut self, command: &Command) -> Result<Response, Failure> {
+        let dialect = self.dialect;
+        let outline = &command.outline;
+        let object = outline.object.as_deref();
+        let collection = |uri| dialect.collection(uri).ok_or_else(|| no_objects(uri, command));
+        let collection = object.map(collection).transpose()?;
+        let is_declared = object.is_some_and(|uri| dialect.extensions.get(uri).is_some());
+        request::verify_carried(command, is_declared)?;
+        self.verify_offered(command).await?;
+        let command = &*self.conformed(command)?;
+        let is_used =
+            |uri: &str| outline.object.iter().chain(&outline.extensions).any(|u| **u == *uri);
+        self.set_headers(is_used, &dialect.services());
+
+        let Some(collection) = collection else {
+            return self.poll(command).await;
+        };
+        let resource = Resource::of(collection, command)?;
+        if outline.verb == Verb::Check {
+            return self.check(&resource).await;
+        }
+        if !outline.verb.is_query() {
+            return self.change(resource).await;
+        }
+        let answered = self.query(resource.request()?).await?;
+        match resource.action {
+            Action::Info(info) => answered.describing(info, &self.call.caller.login.registrar),
+            _ => answered.about(resource.id),
+        }
+    }
+
+    async fn poll(&self, command: &Command) -> Result<Response, Failure> {
+        if let Ok(Action::Poll(Poll::Acknowledge(id))) = &command.action {
             let request = Request::new(Method::DELETE, &["messages", id]);
             let XmlReply { mut response, reply, .. } = self.send(true, request).await?;
-            response.queue.get_or_insert_with(|| {
-                Queue::remaining(reply.queue_size().unwrap_or(0), id.clone())
-            });
+            let remaining = || Queue::remaining(reply.queue_size().unwrap_or(0), id.clone());
+            response.queue.get_or_insert_with(remaining);
             return Ok(Response { code: ResultCode::Completed, ..response });
         }
 
@@ -211,4 +187,10 @@ impl XmlCalls<'_> {
         request.headers.extend(self.headers.clone());
         request
     }
+}
+
+fn no_objects(uri: &str, command: &Command) -> Refusal {
+    let reason = format!("this registry has no objects of {uri}");
+    let refusal = Refusal::new(ResultCode::UnimplementedObject, reason);
+    if let Ok(Action::Foreign(own)) = &command.action { refusal.about(&own.xml) } else { refusal }
 }

@@ -147,9 +147,8 @@ pub fn envelope<'e, 'a>(root: &'e Element<'a>) -> Option<&'e Element<'a>> {
 }
 
 fn stated_code(reply: &Reply) -> Option<ResultCode> {
-    ResultCode::from_repr(
-        reply.header(EPP_CODE).or_else(|| reply.header(RESULT_CODE))?.parse().ok()?,
-    )
+    let text = reply.header(EPP_CODE).or_else(|| reply.header(RESULT_CODE))?;
+    ResultCode::from_repr(text.parse().ok()?)
 }
 
 const AVAILABLE: HeaderName = HeaderName::from_static("rpp-check-avail");

@@ -1,8 +1,9 @@
 //! The requests of the draft's table 1.
 
 use http::header::ACCEPT;
-use http::{HeaderMap, HeaderName, HeaderValue, Method};
+use http::{HeaderName, HeaderValue, Method};
 
+use super::XmlCalls;
 use crate::epp::domain::{HostFilter, Period};
 use crate::epp::greeting::Services;
 use crate::epp::namespace::RPP;
@@ -13,78 +14,59 @@ use crate::epp::xml::{Fragment, Writer};
 use crate::epp::{Action, Command, Refusal, ResultCode, Verb};
 use crate::rpp::Request;
 use crate::rpp::request::header::CLIENT_TRID;
-use crate::upstream::call::CallContext;
 
 /// The object of a command, and what of the command travels in the URL and the headers.
-#[derive(Default)]
+#[derive(Clone, Copy)]
 pub struct Resource<'a> {
+    pub command: &'a Command,
+    pub action: &'a Action,
     pub collection: &'a str,
     pub id: &'a str,
-    authorisation: Option<&'a Authorisation>,
-    hosts: HostFilter,
+    pub authorisation: Option<&'a Authorisation>,
     pub current_expiry: Option<Day>,
-    period: Option<Period>,
+    pub period: Option<Period>,
 }
 
 impl<'a> Resource<'a> {
-    pub fn of(collection: &'a str, verb: Verb, action: &'a Action) -> Result<Self, Refusal> {
-        let named = |id| Self { collection, id, ..Self::default() };
-        Ok(match action {
-            Action::Info(info) => Self {
-                authorisation: info.authorisation.as_ref(),
-                hosts: info.hosts,
-                ..named(info.target.id())
-            },
-            Action::CreateDomain(create) => named(create.name.as_str()),
-            Action::CreateHost(create) => named(create.name.as_str()),
-            Action::CreateContact(create) => named(&create.id),
-            Action::UpdateDomain(update) => named(update.name.as_str()),
-            Action::UpdateHost(update) => named(update.name.as_str()),
-            Action::UpdateContact(update) => named(&update.id),
-            Action::Delete(target) => named(target.id()),
-            Action::Renew(renew) => Self {
-                current_expiry: Some(renew.current_expiry),
-                period: renew.period,
-                ..named(renew.name.as_str())
-            },
-            Action::Transfer(transfer) => Self {
-                authorisation: transfer.authorisation.as_ref(),
-                period: transfer.period,
-                ..named(transfer.target.id())
-            },
-            Action::Foreign(_) if verb == Verb::Create => named(""),
-            Action::Foreign(command) if verb == Verb::Info && command.ids.is_empty() => {
-                Self { authorisation: command.authorisation.as_ref(), ..named("") }
-            }
-            Action::Foreign(command) => {
-                let [id] = &command.ids[..] else {
-                    let reason = "the first child must identify one object";
-                    return Err(
-                        Refusal::new(ResultCode::ParameterMissing, reason).about(&command.xml)
-                    );
-                };
-                Self {
-                    authorisation: command.authorisation.as_ref(),
-                    current_expiry: command.current_expiry,
-                    period: command.period,
-                    ..named(id)
-                }
-            }
-            Action::Login(_)
-            | Action::Logout
-            | Action::Poll(_)
-            | Action::Check(_)
-            | Action::Extension(_) => named(""),
-        })
-    }
-
-    /// Another object of the same collection.
-    pub fn sibling(&self, id: &'a str) -> Self {
-        Self { collection: self.collection, id, ..Self::default() }
-    }
-
-    pub fn request(&self, command: &Command, action: &Action) -> Result<Request, Refusal> {
+    pub fn of(collection: &'a str, command: &'a Command) -> Result<Self, Refusal> {
+        let action = command.action.as_ref().map_err(Clone::clone)?;
         let verb = command.outline.verb;
+        let id = match action {
+            Action::Info(info) => info.target.id(),
+            Action::Delete(target) => target.id(),
+            Action::Transfer(transfer) => transfer.target.id(),
+            Action::CreateDomain(create) => create.name.as_str(),
+            Action::CreateHost(create) => create.name.as_str(),
+            Action::CreateContact(create) => &create.id,
+            Action::UpdateDomain(update) => update.name.as_str(),
+            Action::UpdateHost(update) => update.name.as_str(),
+            Action::UpdateContact(update) => &update.id,
+            Action::Renew(renew) => renew.name.as_str(),
+            Action::Foreign(foreign) => match (verb, &foreign.ids[..]) {
+                (Verb::Check | Verb::Create, _) | (Verb::Info, []) => "",
+                (_, [id]) => id,
+                _ => {
+                    let reason = "the first child must identify one object";
+                    let refusal = Refusal::new(ResultCode::ParameterMissing, reason);
+                    return Err(refusal.about(&foreign.xml));
+                }
+            },
+            _ => "",
+        };
+        let (authorisation, current_expiry, period) = match action {
+            Action::Info(info) => (info.authorisation.as_ref(), None, None),
+            Action::Renew(renew) => (None, Some(renew.current_expiry), renew.period),
+            Action::Transfer(transfer) => (transfer.authorisation.as_ref(), None, transfer.period),
+            Action::Foreign(own) => (own.authorisation.as_ref(), own.current_expiry, own.period),
+            _ => (None, None, None),
+        };
+        Ok(Self { command, action, collection, id, authorisation, current_expiry, period })
+    }
+
+    pub fn request(&self) -> Result<Request, Refusal> {
+        let Self { command, action, .. } = *self;
+        let verb = command.outline.verb;
+        let hosts = if let Action::Info(info) = action { info.hosts } else { HostFilter::All };
         let read = || self.authorise(self.object(Method::GET, &[]));
         let request = match verb {
             Verb::Create => Request::new(Method::POST, &[self.collection]),
@@ -103,8 +85,8 @@ impl<'a> Resource<'a> {
             Verb::Transfer(TransferOperation::Query) => self.latest_transfer(Method::GET)?,
             Verb::Transfer(TransferOperation::Approve) => self.latest_transfer(Method::PUT)?,
             Verb::Transfer(_) => self.latest_transfer(Method::DELETE)?,
-            _ if self.hosts == HostFilter::All => read()?,
-            _ => read()?.query("filter", "hosts").query("val", &self.hosts.to_string()),
+            _ if hosts == HostFilter::All => read()?,
+            _ => read()?.query("filter", "hosts").query("val", &hosts.to_string()),
         };
         if !matches!(verb, Verb::Create | Verb::Update) && !needs_body(command, action) {
             return Ok(request);
@@ -125,12 +107,8 @@ impl<'a> Resource<'a> {
     }
 
     fn with_period(&self, request: Request) -> Request {
-        match self.period {
-            Some(Period { count, unit }) => {
-                request.query("unit", &unit.to_string()).query("value", &count.to_string())
-            }
-            None => request,
-        }
+        let Some(Period { count, unit }) = self.period else { return request };
+        request.query("unit", &unit.to_string()).query("value", &count.to_string())
     }
 
     /// The draft puts the password into a header as it is, where not every password survives.
@@ -165,17 +143,13 @@ pub fn needs_body(command: &Command, action: &Action) -> bool {
 
 /// Refuses what the draft has no request for. An object whose mapping `is_declared` may be the
 /// only one of its collection, as a registrar's balance is.
-pub fn verify_carried(
-    command: &Command,
-    action: &Action,
-    is_declared: bool,
-) -> Result<(), Refusal> {
+pub fn verify_carried(command: &Command, is_declared: bool) -> Result<(), Refusal> {
     let verb = command.outline.verb;
     let no_body = |extension| {
         let reason = "this request has no body to carry an extension";
         Refusal::new(ResultCode::UnimplementedExtension, reason).about(extension)
     };
-    match (action, command.foreign_extensions.first()) {
+    match (command.action.as_ref().map_err(Clone::clone)?, command.foreign_extensions.first()) {
         (Action::Poll(_), Some(extension)) => Err(no_body(extension)),
         (Action::Foreign(_), _) if matches!(verb, Verb::Create | Verb::Update) => Ok(()),
         (Action::Foreign(foreign), _) if foreign.xml.name != verb.name() => {
@@ -202,26 +176,24 @@ pub fn verify_carried(
     }
 }
 
-/// The headers of every call. The services are those that the client named at login or uses
-/// now, as far as the server offers them.
-pub fn headers(
-    call: &CallContext<'_>,
-    is_used: impl Fn(&str) -> bool,
-    offered: &Services,
-) -> HeaderMap {
-    let list = |uris: &[String]| {
-        let wanted =
-            uris.iter().filter(|uri| call.caller.login.services.contains(uri) || is_used(uri));
-        let text = wanted.map(String::as_str).collect::<Vec<_>>().join(",");
-        HeaderValue::try_from(text).ok().filter(|value| !value.is_empty())
-    };
-    let headers = [
-        (ACCEPT, Some(XML)),
-        (CLIENT_TRID, call.client_trid_header()),
-        (SERVICES, list(&offered.objects)),
-        (EXTENSIONS, list(&offered.extensions)),
-    ];
-    headers.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
+impl XmlCalls<'_> {
+    /// Sets the headers of every call. The services are those that the client named at login or
+    /// uses now, as far as the server offers them.
+    pub(super) fn set_headers(&mut self, is_used: impl Fn(&str) -> bool, offered: &Services) {
+        let named = &self.call.caller.login.services;
+        let list = |uris: &[String]| {
+            let wanted = uris.iter().filter(|uri| named.contains(uri) || is_used(uri));
+            let text = wanted.map(String::as_str).collect::<Vec<_>>().join(",");
+            HeaderValue::try_from(text).ok().filter(|value| !value.is_empty())
+        };
+        let headers = [
+            (ACCEPT, Some(XML)),
+            (CLIENT_TRID, self.call.client_trid_header()),
+            (SERVICES, list(&offered.objects)),
+            (EXTENSIONS, list(&offered.extensions)),
+        ];
+        self.headers.extend(headers.into_iter().filter_map(|(name, value)| Some((name, value?))));
+    }
 }
 
 pub fn protocol_envelope(command: &Fragment) -> String {

@@ -1,12 +1,11 @@
 //! Domain and host names in the one form in which they are looked up and compared.
 
-use std::fmt;
 use std::str::FromStr;
 
 use super::value::{Invalid, Label};
 
 /// A domain or host name, in lower-case A-labels without a final dot.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, derive_more::Display)]
 pub struct Name(String);
 
 impl Name {
@@ -70,12 +69,6 @@ fn is_label(label: &str) -> bool {
         && !label.starts_with('-')
         && !label.ends_with('-')
         && label.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-')
-}
-
-impl fmt::Display for Name {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
-    }
 }
 
 #[cfg(test)]

@@ -42,7 +42,7 @@ impl From<ParseIntError> for Invalid {
 
 /// Text of `MIN` to `MAX` characters on one line, without white space at its ends.
 /// With `COLLAPSE`, as for XML Schema's `token`, runs of white space become one space.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, derive_more::Display)]
 pub struct Text<const MIN: usize, const MAX: usize, const COLLAPSE: bool>(String);
 
 pub type Token<const MIN: usize, const MAX: usize> = Text<MIN, MAX, true>;
@@ -104,12 +104,6 @@ impl<const MIN: usize, const MAX: usize, const C: bool> Deref for Text<MIN, MAX,
     }
 }
 
-impl<const MIN: usize, const MAX: usize, const C: bool> fmt::Display for Text<MIN, MAX, C> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
 /// A password. It has no `Display`, and its `Debug` says nothing.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Secret(String);
@@ -132,7 +126,7 @@ impl fmt::Debug for Secret {
 
 /// A repository object identifier: `(\w|_){1,80}-\w{1,8}`, where XML Schema's `\w` takes in
 /// symbols but no punctuation.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, derive_more::Display)]
 pub struct Roid(String);
 
 impl FromStr for Roid {
@@ -154,14 +148,8 @@ impl FromStr for Roid {
     }
 }
 
-impl fmt::Display for Roid {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
 /// XML Schema's `language`.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, derive_more::Display)]
 pub struct Language(String);
 
 impl Language {
@@ -183,12 +171,6 @@ impl FromStr for Language {
             (1..=8).contains(&part.len()) && part.chars().all(allowed)
         });
         valid.then(|| Self(text.to_owned())).ok_or(Invalid::syntax("must be a language tag"))
-    }
-}
-
-impl fmt::Display for Language {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
     }
 }
 

@@ -12,7 +12,6 @@ pub use info::Info;
 pub use postal::{Address, CountryCode, NonAsciiInt, PostalChange, PostalInfo};
 pub use update::{Change, Update};
 
-use std::fmt;
 use std::str::FromStr;
 
 use super::Refusal;
@@ -91,7 +90,7 @@ impl Phone {
 }
 
 /// A telephone number in the form of RFC 5733 §2.5, such as `+45.12345678`.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, derive_more::Display)]
 pub struct PhoneNumber(String);
 
 impl FromStr for PhoneNumber {
@@ -107,11 +106,5 @@ impl FromStr for PhoneNumber {
             }
             _ => Err(Invalid::syntax("must look like +45.12345678, in 17 characters at most")),
         }
-    }
-}
-
-impl fmt::Display for PhoneNumber {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
     }
 }

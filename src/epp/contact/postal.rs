@@ -1,6 +1,5 @@
 //! A contact's name and address, in its two forms (RFC 5733 §2.3 and §2.4).
 
-use std::fmt;
 use std::str::FromStr;
 
 use super::{Disclose, Form};
@@ -112,7 +111,7 @@ impl Address {
 }
 
 /// A country code of two letters, in upper case.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, derive_more::Display)]
 pub struct CountryCode(String);
 
 impl FromStr for CountryCode {
@@ -123,12 +122,6 @@ impl FromStr for CountryCode {
             return Ok(Self(text.to_ascii_uppercase()));
         }
         Err(Invalid::syntax("must be a country code of two letters"))
-    }
-}
-
-impl fmt::Display for CountryCode {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
     }
 }
 

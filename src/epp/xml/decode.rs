@@ -39,7 +39,7 @@ fn declared(bytes: &[u8]) -> Option<&'static Encoding> {
     let event = Reader::from_reader(bytes.trim_ascii_start()).read_event();
     let Ok(Event::Decl(declaration)) = event else { return Some(UTF_8) };
     let Some(Ok(label)) = declaration.encoding() else { return Some(UTF_8) };
-    // encoding_rs takes ASCII for Windows-1252, which would garble the UTF-8 that such a frame holds.
+    // encoding_rs takes ASCII for Windows-1252, which would garble any UTF-8 in such a frame.
     if ["US-ASCII", "ASCII", "ANSI_X3.4-1968"].iter().any(|name| name.eq_ignore_ascii_case(&label))
     {
         return Some(UTF_8);

@@ -98,7 +98,7 @@ impl<'a> Element<'a> {
         let text = self.content()?.trim_ascii();
         parse(text).map_err(|invalid| {
             let refusal = Refusal::invalid(format_args!("<{}>", self.name), &invalid).at(self);
-            if matches!(self.name, "pw" | "newPW") { refusal } else { refusal.quoting(text) }
+            if self.is_secret() { refusal } else { refusal.quoting(text) }
         })
     }
 

@@ -1,6 +1,5 @@
 //! SHA-256 digests of a certificate and of its public key, in the forms that tools print.
 
-use std::fmt;
 use std::str::FromStr;
 
 use aws_lc_rs::digest;
@@ -10,7 +9,8 @@ use rustls::pki_types::CertificateDer;
 use super::x509;
 
 /// The digest of a certificate's DER.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, derive_more::Display)]
+#[display("sha256:{}", HEXLOWER.encode(_0))]
 pub struct Fingerprint(Digest);
 
 impl Fingerprint {
@@ -33,14 +33,9 @@ impl FromStr for Fingerprint {
     }
 }
 
-impl fmt::Display for Fingerprint {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "sha256:{}", HEXLOWER.encode(&self.0))
-    }
-}
-
 /// The digest of a certificate's SubjectPublicKeyInfo, as in RFC 7469 §2.4.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, derive_more::Display)]
+#[display("sha256//{}", BASE64.encode(_0))]
 pub struct KeyPin(Digest);
 
 impl KeyPin {
@@ -67,12 +62,6 @@ impl FromStr for KeyPin {
 }
 
 /// Writes curl's form, which cannot be taken for a fingerprint.
-impl fmt::Display for KeyPin {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "sha256//{}", BASE64.encode(&self.0))
-    }
-}
-
 type Digest = [u8; 32];
 
 /// What a digest was taken of, where its form tells.

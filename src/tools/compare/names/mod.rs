@@ -7,7 +7,7 @@ mod zone;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader};
 use std::path::Path;
-use std::{fmt, thread};
+use std::thread;
 
 use serde::Serialize;
 use tokio::sync::mpsc;
@@ -38,7 +38,8 @@ pub struct Entry {
 }
 
 /// A line that may hold a name, and cannot be read.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, derive_more::Display)]
+#[display("{file}, line {line}: {problem}")]
 pub struct BadLine {
     file: String,
     line: usize,
@@ -172,12 +173,6 @@ fn parse_domain(text: &str) -> Result<Name, String> {
         }
         Ok(name) => Ok(name),
         Err(invalid) => Err(format!("{shown:?} is no domain name: it {invalid}")),
-    }
-}
-
-impl fmt::Display for BadLine {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}, line {}: {}", self.file, self.line, self.problem)
     }
 }
 

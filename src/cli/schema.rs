@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::{Exit, Outcome, block_on, call};
 use crate::config;
-use crate::extension::{BuiltIn, Schema};
+use crate::extension::BuiltIn;
 use crate::rpp::DialectName;
 use crate::tools::example::Example;
 
@@ -41,13 +41,15 @@ pub fn run(arguments: Arguments) -> Outcome {
         return print_example(setting, arguments.dialect);
     }
     let schema = setting.read_schema().map_err(Exit::usage)?;
-    match arguments.samples {
-        Some(count) => print_samples(&schema, count),
-        None => {
-            say!(Json: "{:#}", schema.json_schema());
-            Ok(())
-        }
+    let Some(count) = arguments.samples else {
+        say!(Json: "{:#}", schema.json_schema());
+        return Ok(());
+    };
+    for (name, seed) in schema.top_names().flat_map(|name| (0..count).map(move |n| (name, n))) {
+        let (xml, json) = schema.sample(name, seed).map_err(Exit::work)?;
+        say!(Json: "{}", json!({"xml": xml.as_str(), "json": json}));
     }
+    Ok(())
 }
 
 impl Arguments {
@@ -68,16 +70,6 @@ impl Arguments {
             ..config::Extension::default()
         })
     }
-}
-
-fn print_samples(schema: &Schema, count: u64) -> Outcome {
-    for (name, seed) in schema.top_names().flat_map(|name| (0..count).map(move |n| (name, n))) {
-        let none = || Exit::work(format!("no <{name}> of a modest size could be made up"));
-        let xml = schema.sample(name, seed).ok_or_else(none)?;
-        let json = schema.read(&xml).map_err(|refusal| Exit::work(refusal.reason))?;
-        say!(Json: "{}", json!({"xml": xml.as_str(), "json": json}));
-    }
-    Ok(())
 }
 
 fn print_example(setting: config::Extension, dialect: DialectName) -> Outcome {

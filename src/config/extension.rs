@@ -107,12 +107,11 @@ impl Extension {
     }
 
     fn places(&self, schema: &Schema, dialect: DialectName) -> Result<Vec<Place>, String> {
-        let pairs: Vec<(&str, &str)> = match (&self.place, self.name, dialect) {
-            (Some(listed), ..) => listed.iter().map(|(from, to)| (&**from, &**to)).collect(),
-            (None, Some(BuiltIn::Idn), DialectName::V2026_11) => {
-                vec![("/table", "/lgr"), ("/uname", "/uName")]
-            }
-            (None, ..) => Vec::new(),
+        let has_idn_members = self.name == Some(BuiltIn::Idn) && dialect == DialectName::V2026_11;
+        let pairs: Vec<(&str, &str)> = match &self.place {
+            Some(listed) => listed.iter().map(|(from, to)| (&**from, &**to)).collect(),
+            None if has_idn_members => vec![("/table", "/lgr"), ("/uname", "/uName")],
+            None => Vec::new(),
         };
         let mut places: Vec<Place> = Vec::new();
         for (from, to) in pairs {

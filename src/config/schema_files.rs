@@ -4,9 +4,10 @@ use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::extension::xsd::{Error, XsdFile};
+use crate::extension::xsd::{XsdFile, error_at};
 
 /// The sources of one schema, its own first.
+#[derive(Default)]
 pub struct SchemaFiles {
     /// Each source has the folder that it is in, unless it is built in.
     sources: Vec<(XsdFile, Option<PathBuf>)>,
@@ -17,14 +18,14 @@ pub struct SchemaFiles {
 
 impl SchemaFiles {
     pub fn of_file(path: &Path) -> Result<Self, String> {
-        let mut files = Self::none();
+        let mut files = Self::default();
         files.add(path, read(path)?);
         files.search(folder_of(path))?;
         Ok(files)
     }
 
     pub fn built_in(source: XsdFile) -> Self {
-        Self { sources: vec![(source, None)], ..Self::none() }
+        Self { sources: vec![(source, None)], ..Self::default() }
     }
 
     /// A folder of `imports` is searched. A file is read outright, as it may add to a
@@ -42,39 +43,27 @@ impl SchemaFiles {
             for reference in &source.references {
                 let located = folder.as_ref().zip(reference.location.as_ref());
                 let located = located.map(|(folder, location)| locate(folder, location));
-                match (&reference.imported, located) {
-                    (Some(namespace), located) => self.import(namespace, located)?,
-                    (None, path) => {
-                        self.include(&path.unwrap_or_default(), &source.namespace).map_err(
-                            |e| {
-                                let problem = format!("<include> failed: {e}");
-                                Error::new(&source.file, reference.line, problem).to_string()
-                            },
-                        )?;
-                    }
+                if let Some(namespace) = &reference.imported {
+                    self.import(namespace, located)?;
+                    continue;
                 }
+                let path = located.unwrap_or_default();
+                let mut part = read(&path).map_err(|cause| {
+                    error_at(&source.file, reference.line, format!("<include> failed: {cause}"))
+                })?;
+                if part.namespace.is_empty() {
+                    part.namespace = source.namespace.clone();
+                }
+                self.add(&path, part);
             }
             next += 1;
         }
         Ok(self.sources.into_iter().map(|(source, _)| source).collect())
     }
 
-    fn none() -> Self {
-        Self { sources: Vec::new(), seen: HashSet::new(), candidates: Vec::new() }
-    }
-
-    fn include(&mut self, path: &Path, namespace: &str) -> Result<(), String> {
-        let mut part = read(path)?;
-        if part.namespace.is_empty() {
-            namespace.clone_into(&mut part.namespace);
-        }
-        self.add(path, part);
-        Ok(())
-    }
-
     /// Adds an imported schema. One that is not found may be built in, or never be used.
     fn import(&mut self, namespace: &str, located: Option<PathBuf>) -> Result<(), String> {
-        if self.sources.iter().any(|(source, _)| source.namespace == namespace) {
+        if self.sources.iter().any(|(source, _)| *source.namespace == *namespace) {
             return Ok(());
         }
         if let Some(path) = located
@@ -99,10 +88,8 @@ impl SchemaFiles {
 
     fn search(&mut self, folder: &Path) -> Result<(), String> {
         let entries = fs::read_dir(folder).map_err(|error| cannot_read(folder, &error))?;
-        let is_xsd =
-            |path: &PathBuf| path.extension().is_some_and(|e| e.eq_ignore_ascii_case("xsd"));
-        let mut paths: Vec<_> =
-            entries.flatten().map(|entry| entry.path()).filter(is_xsd).collect();
+        let mut paths: Vec<_> = entries.flatten().map(|entry| entry.path()).collect();
+        paths.retain(|path| path.extension().is_some_and(|e| e.eq_ignore_ascii_case("xsd")));
         paths.sort();
         self.candidates.extend(paths);
         Ok(())
@@ -111,21 +98,20 @@ impl SchemaFiles {
 
 fn read(path: &Path) -> Result<XsdFile, String> {
     let bytes = fs::read(path).map_err(|error| cannot_read(path, &error))?;
-    XsdFile::new(&path.display().to_string(), &bytes).map_err(|error| error.to_string())
+    XsdFile::new(&path.display().to_string(), &bytes)
 }
 
 /// A broken file is an error only if it seems to be the one that is wanted.
 fn read_if_of(path: &Path, namespace: &str) -> Result<Option<XsdFile>, String> {
-    let Some(bytes) = path.is_file().then(|| fs::read(path).ok()).flatten() else {
-        return Ok(None);
-    };
+    let bytes = path.is_file().then(|| fs::read(path));
+    let Some(Ok(bytes)) = bytes else { return Ok(None) };
     let claims = |quote: char| {
         let claim = format!("targetNamespace={quote}{namespace}{quote}");
         memchr::memmem::find(&bytes, claim.as_bytes()).is_some()
     };
     match XsdFile::new(&path.display().to_string(), &bytes) {
-        Err(error) if claims('"') || claims('\'') => Err(error.to_string()),
-        source => Ok(source.ok().filter(|source| source.namespace == namespace)),
+        Err(error) if claims('"') || claims('\'') => Err(error),
+        source => Ok(source.ok().filter(|source| *source.namespace == *namespace)),
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::{Arc, LazyLock, OnceLock};
 
 use super::model::Schema;
-use super::xsd::{self, Error, XsdFile};
+use super::xsd::{self, XsdFile};
 
 #[derive(Clone, Copy, Debug, PartialEq, serde::Deserialize, strum::Display, clap::ValueEnum)]
 #[value(rename_all = "camelCase")]
@@ -51,22 +51,25 @@ impl BuiltIn {
 
     /// Its schema, which is compiled when it is first needed.
     pub fn schema(self) -> &'static Arc<Schema> {
-        Embedded::of(self.namespace()).and_then(Embedded::schema).expect(TESTED)
+        Schema::built_in(self.namespace()).expect(TESTED)
     }
 }
 
 impl Schema {
-    pub(super) fn built_in(namespace: &str) -> Option<&'static Self> {
-        Embedded::of(namespace)?.schema().map(Arc::as_ref)
+    /// The schema in one of our own files, or `None` if there is none or it has only types.
+    pub(super) fn built_in(namespace: &str) -> Option<&'static Arc<Self>> {
+        let file = Embedded::of(namespace)?;
+        let compile = || Self::compile(vec![file.source.clone()], None).ok().map(Arc::new);
+        file.schema.get_or_init(compile).as_ref()
     }
 
     /// The schema of the first of `sources`. An import that none of them satisfies may be built in.
-    pub fn compile(mut sources: Vec<XsdFile>, prefix: Option<&str>) -> Result<Self, Error> {
+    pub fn compile(mut sources: Vec<XsdFile>, prefix: Option<&str>) -> xsd::Result<Self> {
         loop {
-            let is_missing = |uri: &&str| sources.iter().all(|source| source.namespace != *uri);
-            let next =
-                sources.iter().flat_map(XsdFile::imports).filter(is_missing).find_map(Embedded::of);
-            match next {
+            let is_missing = |uri: &&str| sources.iter().all(|source| *source.namespace != **uri);
+            let references = sources.iter().flat_map(|source| &source.references);
+            let imports = references.filter_map(|reference| reference.imported.as_deref());
+            match imports.filter(is_missing).find_map(Embedded::of) {
                 Some(file) => sources.push(file.source.clone()),
                 None => return xsd::compile(&sources, prefix),
             }
@@ -99,13 +102,7 @@ impl Embedded {
                 Embedded { source: source.expect(TESTED), schema: OnceLock::new() }
             })
         });
-        ALL.iter().find(|file| file.source.namespace == namespace)
-    }
-
-    /// The file's schema, or `None` if it has only types.
-    fn schema(&self) -> Option<&Arc<Schema>> {
-        let compile = || Schema::compile(vec![self.source.clone()], None).ok().map(Arc::new);
-        self.schema.get_or_init(compile).as_ref()
+        ALL.iter().find(|file| *file.source.namespace == *namespace)
     }
 }
 

@@ -110,15 +110,13 @@ impl Declared {
         }
         let mut joined = Vec::new();
         let mut mergers: Vec<Merger<'_>> = Vec::new();
-        for part in &parts {
-            for extension in &part.extensions {
-                match self.schema(extension.namespace()) {
-                    None if !joined.contains(extension) => joined.push(extension.clone()),
-                    Some(new) if mergers.iter().all(|m| m.schema.namespace != new.namespace) => {
-                        mergers.push(Merger::new(new, names));
-                    }
-                    _ => {}
+        for extension in parts.iter().flat_map(|part| &part.extensions) {
+            match self.schema(extension.namespace()) {
+                None if !joined.contains(extension) => joined.push(extension.clone()),
+                Some(new) if mergers.iter().all(|m| m.schema.namespace != new.namespace) => {
+                    mergers.push(Merger::new(new, names));
                 }
+                _ => {}
             }
         }
         for mut merger in mergers {
@@ -235,14 +233,11 @@ impl Carried<'_> {
         }
         let is_spent = |only: &Value| only.as_object().is_some_and(|members| members.len() == 1);
         if parts.is_empty() || !matches!(&elements[..], [only] if is_spent(only)) {
-            parts.push((Pointer::to_member(&self.extension.member), one_or_all(elements)));
+            let value = if elements.len() == 1 { elements.remove(0) } else { elements.into() };
+            parts.push((Pointer::to_member(&self.extension.member), value));
         }
         parts
     }
-}
-
-fn one_or_all(elements: Vec<Value>) -> Value {
-    <[Value; 1]>::try_from(elements).map_or_else(Value::from, |[only]| only)
 }
 
 const COMMANDS: [&str; 7] = ["check", "info", "create", "update", "delete", "renew", "transfer"];

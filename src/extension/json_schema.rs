@@ -45,7 +45,7 @@ impl Generator<'_> {
     fn top(&mut self, top: &Declaration) -> Value {
         let own_type = self.schema.type_of(top);
         let mut object = if own_type.is_object {
-            self.object(own_type, top.fixed())
+            self.object(own_type, top.fixed.as_deref())
         } else {
             closed_object(Map::from_iter([(VALUE.to_owned(), self.element(top))]), vec![VALUE])
         };
@@ -64,7 +64,7 @@ impl Generator<'_> {
         } else if own_type.is_object {
             reference(&self.definition_name(declaration.type_index))
         } else {
-            text_content(&own_type.content, declaration.fixed())
+            text_content(&own_type.content, declaration.fixed.as_deref())
         };
         if declaration.is_nillable { json!({"anyOf": [schema, {"type": "null"}]}) } else { schema }
     }
@@ -112,8 +112,7 @@ impl Generator<'_> {
         }
         let mut object = closed_object(properties, required);
         if children.model.is_plain {
-            let mut rules = Vec::new();
-            add_rules(&children.model.root, children, &mut rules);
+            let rules = rules_of(&children.model.root, children);
             set(&mut object, "allOf", Some(rules).filter(|rules| !rules.is_empty()));
         }
         object
@@ -121,38 +120,34 @@ impl Generator<'_> {
 }
 
 /// What a particle demands beyond the members that are always required.
-fn add_rules(particle: &Particle, children: &Children, rules: &mut Vec<Value>) {
+fn rules_of(particle: &Particle, children: &Children) -> Vec<Value> {
     let any_of = |members: Vec<usize>| {
         let present = |member: usize| json!({"required": [children.members[member].key]});
         combine("anyOf", members.into_iter().map(present).collect())
     };
-    let mut own = Vec::new();
-    match &particle.term {
-        Term::Leaf { member, .. } => {
-            if particle.occurs.min > 0 && children.model.totals[*member].min == 0 {
-                rules.push(any_of(vec![*member]));
-            }
-            return;
+    let is_required = particle.occurs.min > 0;
+    let own = match &particle.term {
+        Term::Leaf { member, .. } if is_required && children.model.totals[*member].min == 0 => {
+            vec![any_of(vec![*member])]
         }
-        Term::Sequence(parts) => parts.iter().for_each(|p| add_rules(p, children, &mut own)),
+        Term::Leaf { .. } => Vec::new(),
+        Term::Sequence(parts) => parts.iter().flat_map(|part| rules_of(part, children)).collect(),
         Term::Choice(branches) => {
             let chosen = |branch: &Particle| {
-                let mut rules = Vec::new();
-                add_rules(branch, children, &mut rules);
+                let mut rules = rules_of(branch, children);
                 let inside = branch.members();
                 let mut others = particle.members();
                 others.retain(|member| !inside.contains(member));
                 rules.extend((!others.is_empty()).then(|| json!({"not": any_of(others)})));
                 combine("allOf", rules)
             };
-            own.push(combine("anyOf", branches.iter().map(chosen).collect()));
+            vec![combine("anyOf", branches.iter().map(chosen).collect())]
         }
+    };
+    if is_required || own.is_empty() {
+        return own;
     }
-    if particle.occurs.min > 0 {
-        rules.extend(own);
-    } else if !own.is_empty() {
-        rules.push(json!({"if": any_of(particle.members()), "then": combine("allOf", own)}));
-    }
+    vec![json!({"if": any_of(particle.members()), "then": combine("allOf", own)})]
 }
 
 fn combine(keyword: &str, mut schemas: Vec<Value>) -> Value {
@@ -217,11 +212,10 @@ fn string(own: &SimpleType, primitive: Primitive) -> Value {
     if primitive == Primitive::Decimal {
         patterns.push(r"^[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)$".to_owned());
     }
-    for (bound, words) in [(&own.lower, ["Above", "At least"]), (&own.upper, ["Below", "At most"])]
-    {
-        notes.extend(
-            bound.iter().map(|b| format!("{} {}.", words[usize::from(b.is_inclusive)], b.text)),
-        );
+    let limits = [(&own.lower, "At least", "Above"), (&own.upper, "At most", "Below")];
+    for (bound, inclusive, exclusive) in limits {
+        let Some(Bound { text, is_inclusive, .. }) = bound else { continue };
+        notes.push(format!("{} {text}.", if *is_inclusive { inclusive } else { exclusive }));
     }
     notes.extend(own.total_digits.map(|max| format!("At most {max} digits.")));
     notes.extend(own.fraction_digits.map(|max| format!("At most {max} digits after the point.")));

@@ -53,16 +53,10 @@ pub struct Declaration {
     pub type_index: usize,
     /// What an empty element stands for.
     pub default: Option<String>,
-    /// Whether the default is the only value allowed.
-    pub is_fixed: bool,
+    /// The only value allowed, which is the default too.
+    pub fixed: Option<String>,
     pub is_nillable: bool,
     pub uniques: Vec<Unique>,
-}
-
-impl Declaration {
-    pub fn fixed(&self) -> Option<&str> {
-        self.default.as_deref().filter(|_| self.is_fixed)
-    }
 }
 
 #[derive(Debug)]
@@ -119,16 +113,14 @@ pub struct Children {
 impl Children {
     /// The index of the member that `child` belongs to.
     pub fn member_of(&self, child: &Element<'_>) -> Option<usize> {
-        let is_declared = |member: &ChildMember| match &member.kind {
-            MemberKind::Element(declared) => child.is(&declared.namespace, &declared.name),
-            MemberKind::Any(_) => false,
-        };
+        let declared = self.members.iter().position(|member| {
+            matches!(&member.kind, MemberKind::Element(own) if child.is(&own.namespace, &own.name))
+        });
         let is_matched = |member: &ChildMember| match &member.kind {
             MemberKind::Element(_) => false,
             MemberKind::Any(wildcard) => wildcard.namespaces.allow(&child.namespace),
         };
-        let find = |test: &dyn Fn(&ChildMember) -> bool| self.members.iter().position(test);
-        find(&is_declared).or_else(|| find(&is_matched))
+        declared.or_else(|| self.members.iter().position(is_matched))
     }
 }
 

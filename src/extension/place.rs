@@ -1,6 +1,5 @@
 //! Members of an extension that a server wants elsewhere in the body.
 
-use std::fmt;
 use std::str::FromStr;
 
 use jsonptr::PointerBuf;
@@ -14,7 +13,8 @@ pub struct Place {
 }
 
 /// A JSON pointer (RFC 6901) to something beneath the root.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, derive_more::Display)]
+#[display("{path}")]
 pub struct Pointer {
     path: PointerBuf,
     head: String,
@@ -71,12 +71,6 @@ impl FromStr for Pointer {
         let path = PointerBuf::parse(text).map_err(|_| malformed())?;
         let head = path.first().filter(|_| !text.ends_with('/')).ok_or_else(malformed)?;
         Ok(Self { head: head.decoded().into(), path })
-    }
-}
-
-impl fmt::Display for Pointer {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.path.as_str())
     }
 }
 

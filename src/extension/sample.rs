@@ -6,50 +6,47 @@ use std::fmt::Write;
 
 use fastrand::Rng;
 use regex_syntax::hir::{Class, Hir, HirKind};
+use serde_json::Value;
 
 use super::content::{Occurs, Particle, Term};
-use super::model::{Children, Content, Declaration, MemberKind, Namespaces, Schema, Wildcard};
+use super::model::{Children, Content, Declaration, MemberKind, Namespaces, Schema, Type};
 use super::simple::{Primitive, SimpleType, Variety};
 use crate::epp::namespace::HOST;
 use crate::epp::xml::{Fragment, XML, escape};
 
 impl Schema {
-    /// The top element `name`. Seed 0 gives a tidy one with each optional part, and any other a
-    /// random one. `None` if no valid one of a modest size is found.
-    pub fn sample(&self, name: &str, seed: u64) -> Option<Fragment> {
-        let top = self.global(&self.namespace, name)?;
+    /// The top element `name`, in XML and in JSON. Seed 0 gives a tidy one with each optional part,
+    /// and any other a random one.
+    pub fn sample(&self, name: &str, seed: u64) -> Result<(Fragment, Value), String> {
         let mut rng = Rng::with_seed(seed);
-        (0..ATTEMPTS).find_map(|_| {
-            let mut sampler = Sampler {
-                schema: self,
-                rng: rng.fork(),
-                is_tidy: seed == 0,
-                xml: String::new(),
-                elements: 0,
-                depth: 0,
-                may_repeat: true,
-            };
-            sampler.element(top, None)?;
-            Some(Fragment::new(self.namespace.clone(), name, sampler.xml))
-        })
+        let xml = (0..ATTEMPTS).find_map(|_| {
+            let (types, is_tidy) = (&self.types, seed == 0);
+            let mut sampler = Sampler { types, rng: rng.fork(), is_tidy, ..Sampler::default() };
+            sampler.element(self.global(&self.namespace, name)?, None).map(|()| sampler.xml)
+        });
+        let xml = xml.ok_or_else(|| format!("no <{name}> of a modest size could be made up"))?;
+        let fragment = Fragment::new(self.namespace.clone(), name, xml);
+        let json = self.read(&fragment).map_err(|refusal| refusal.reason)?;
+        Ok((fragment, json))
     }
 }
 
+#[derive(Default)]
 struct Sampler<'s> {
-    schema: &'s Schema,
+    types: &'s [Type],
     rng: Rng,
     is_tidy: bool,
     xml: String,
     elements: usize,
     depth: usize,
-    /// Whether children may repeat: not where they would have to differ, or be paired in JSON.
-    may_repeat: bool,
+    /// Whether no child may repeat, as where they would have to differ, or be paired in JSON.
+    avoids_repeats: bool,
 }
 
 impl Sampler<'_> {
     fn element(&mut self, declaration: &Declaration, outer: Option<&str>) -> Option<()> {
         let Declaration { namespace, name, .. } = declaration;
-        let own_type = self.schema.type_of(declaration);
+        let own_type = &self.types[declaration.type_index];
         self.count_element()?;
         write!(self.xml, "<{name}").ok()?;
         if outer != Some(namespace) {
@@ -74,8 +71,7 @@ impl Sampler<'_> {
 
         match &own_type.content {
             Content::Text(text_type) => {
-                let fixed = declaration.fixed().map(str::to_owned);
-                let text = fixed.or_else(|| self.value(text_type))?;
+                let text = declaration.fixed.clone().or_else(|| self.value(text_type))?;
                 // An empty element would stand for its default.
                 let default = declaration.default.as_ref().filter(|_| text.is_empty());
                 self.xml.push_str(&escape(default.unwrap_or(&text)));
@@ -85,13 +81,13 @@ impl Sampler<'_> {
                 if matches!(own_type.content, Content::Mixed(_)) {
                     self.xml.push_str("Some &amp; text ");
                 }
-                let could_repeat = self.may_repeat;
-                self.may_repeat &=
-                    declaration.uniques.is_empty() && children.model.interleaved.is_empty();
+                let avoided_repeats = self.avoids_repeats;
+                self.avoids_repeats |=
+                    !declaration.uniques.is_empty() || !children.model.interleaved.is_empty();
                 self.depth += 1;
                 self.particle(&children.model.root, children, namespace)?;
                 self.depth -= 1;
-                self.may_repeat = could_repeat;
+                self.avoids_repeats = avoided_repeats;
             }
         }
         write!(self.xml, "</{name}>").ok()
@@ -107,7 +103,7 @@ impl Sampler<'_> {
             match &particle.term {
                 Term::Leaf { member, .. } => match &children.members[*member].kind {
                     MemberKind::Element(declaration) => self.element(declaration, Some(outer))?,
-                    MemberKind::Any(wildcard) => self.any(wildcard)?,
+                    MemberKind::Any(wildcard) => self.any(&wildcard.namespaces)?,
                 },
                 Term::Sequence(parts) => {
                     parts.iter().try_for_each(|part| self.particle(part, children, outer))?;
@@ -126,23 +122,21 @@ impl Sampler<'_> {
         if self.depth > MAX_DEPTH / 3 || self.elements > MAX_ELEMENTS / 4 {
             return min;
         }
-        let most = if self.may_repeat { min.saturating_add(2).min(max) } else { min.max(1) };
+        let most = if self.avoids_repeats { min.max(1) } else { min.saturating_add(2).min(max) };
         if self.is_tidy { min.max(1) } else { self.rng.usize(min..=most) }
     }
 
     /// Fills a wildcard, where it can with an element that every EPP validator knows.
-    fn any(&mut self, wildcard: &Wildcard) -> Option<()> {
+    fn any(&mut self, allowed: &Namespaces) -> Option<()> {
         self.count_element()?;
-        match &wildcard.namespaces {
-            allowed if allowed.allow(HOST.uri) => {
-                write!(self.xml, "<info xmlns=\"{}\"><name>ns1.example</name></info>", HOST.uri)
+        self.xml += &match allowed {
+            _ if allowed.allow(HOST.uri) => {
+                format!("<info xmlns=\"{}\"><name>ns1.example</name></info>", HOST.uri)
             }
-            Namespaces::Listed(uris) => {
-                write!(self.xml, "<any xmlns=\"{}\"/>", escape(uris.first()?))
-            }
-            _ => write!(self.xml, "<any xmlns=\"urn:example:any\"/>"),
-        }
-        .ok()
+            Namespaces::Listed(uris) => format!("<any xmlns=\"{}\"/>", escape(uris.first()?)),
+            _ => "<any xmlns=\"urn:example:any\"/>".to_owned(),
+        };
+        Some(())
     }
 
     fn value(&mut self, own: &SimpleType) -> Option<String> {

@@ -7,13 +7,13 @@ use super::{BuiltIn, CheckNames, Merger, Schema};
 use crate::epp::Refusal;
 use crate::epp::xml::{self, Element, Fragment, Limits};
 
+const HOST: &str = "xmlns='urn:ietf:params:xml:ns:host-1.0'";
 static EVERY: LazyLock<Schema> =
     LazyLock::new(|| compile(&[include_str!("../../tests/schemas/every-construct.xsd")]).unwrap());
 
 fn compile(files: &[&str]) -> Result<Schema, String> {
     let sources = files.iter().map(|text| XsdFile::new("a.xsd", text.as_bytes()));
-    let sources = sources.collect::<Result<_, _>>().map_err(|error| error.to_string())?;
-    Schema::compile(sources, None).map_err(|error| error.to_string())
+    Schema::compile(sources.collect::<Result<_, _>>()?, None)
 }
 
 /// A schema whose content begins on line 2.
@@ -48,13 +48,8 @@ fn meaning(element: &Element<'_>) -> String {
     let mut children: Vec<_> = element.children.iter().collect();
     children.sort_by_key(|child| (&child.namespace, child.name));
     let children: Vec<_> = children.into_iter().map(meaning).collect();
-    let text = spell(&element.text);
-    format!(
-        "{} {} {attributes:?} {text:?} ({})",
-        element.namespace,
-        element.name,
-        children.join(",")
-    )
+    let Element { namespace, name, text, .. } = element;
+    format!("{namespace} {name} {attributes:?} {:?} ({})", spell(text), children.join(","))
 }
 
 #[test]
@@ -62,9 +57,8 @@ fn any_instance_means_the_same_after_a_round_trip() {
     let built_in = BuiltIn::ALL.map(|extension| &**extension.schema());
     for schema in built_in.into_iter().chain([&*EVERY]) {
         for (name, seed) in schema.top_names().flat_map(|name| (0..60).map(move |s| (name, s))) {
-            let sample = schema.sample(name, seed).unwrap_or_else(|| panic!("{name} {seed}"));
-            let xml = sample.as_str();
-            let json = schema.read(&sample).unwrap_or_else(|refusal| panic!("{xml}: {refusal:?}"));
+            let sample = schema.sample(name, seed);
+            let (sample, json) = sample.unwrap_or_else(|why| panic!("{name} {seed}: {why}"));
             let written = schema.to_xml(&json).unwrap_or_else(|wrong| panic!("{json}: {wrong}"));
             assert_eq!(meaning(&written.parse().unwrap()), meaning(&sample.parse().unwrap()));
             assert_eq!(schema.read(&written), Ok(json));
@@ -77,52 +71,34 @@ fn any_instance_means_the_same_after_a_round_trip() {
 
 #[test]
 fn each_construct_has_its_json() {
-    let host = "xmlns='urn:ietf:params:xml:ns:host-1.0'";
-    let cases = [
-        ("<token> AB1 </token>".to_owned(), json!({"value": "AB1"})),
-        (
-            "<values><price>9.10</price><count>+007</count><flag>1</flag></values>".to_owned(),
-            json!({"flag": true, "count": 7, "price": "9.10"}),
-        ),
-        (
-            "<values><count>9007199254740993</count><limit>5</limit></values>".to_owned(),
-            json!({"count": "9007199254740993", "limit": "5"}),
-        ),
-        (
-            "<values><text> a\n b</text><line>a\n b</line><days>--01-02\n --03-04</days></values>"
-                .to_owned(),
-            json!({"text": " a\n b", "line": "a  b", "days": "--01-02 --03-04"}),
-        ),
-        (
-            "<values><years/><until xsi:nil='true'/><local xmlns=''>x</local></values>".to_owned(),
-            json!({"years": 1, "until": null, "local": "x"}),
-        ),
-        (
-            format!(
-                "<clashes name='n'><delete {host}><name>h</name></delete>\
-                 <name value='3'>x</name></clashes>"
-            ),
-            json!({"@name": "n", "name": {"@value": 3, "value": "x"}, "host:delete": {"name": "h"}}),
-        ),
-        (
-            "<groups><dot/><id>1</id><label>a</label><company>c</company></groups>".to_owned(),
-            json!({"company": "c", "id": "1", "label": ["a"], "dot": [{}]}),
-        ),
-        (
-            "<open xmlns:o='urn:o'><o:x  a='&#65;'/><untyped/><note>a &amp; <em>b</em></note></open>"
-                .to_owned(),
-            json!({
-                "note": "a &amp; <em xmlns=\"urn:example:every-1.0\">b</em>",
-                "untyped": {},
-                "xml": ["<o:x xmlns:o=\"urn:o\"  a='&#65;'/>"],
-            }),
-        ),
-    ];
-    for (xml, mut expected) in cases {
-        expected["@type"] = fragment(&EVERY, &xml).name.into();
-        assert_eq!(read(&xml).as_ref(), Ok(&expected));
+    let assert_json = |xml: &str, mut expected: Value| {
+        expected["@type"] = fragment(&EVERY, xml).name.into();
+        assert_eq!(read(xml).as_ref(), Ok(&expected));
         assert_eq!(EVERY.read(&EVERY.to_xml(&expected).unwrap()), Ok(expected));
-    }
+    };
+    assert_json("<token> AB1 </token>", json!({"value": "AB1"}));
+    let xml = "<values><price>9.10</price><count>+007</count><flag>1</flag></values>";
+    assert_json(xml, json!({"flag": true, "count": 7, "price": "9.10"}));
+    let xml = "<values><count>9007199254740993</count><limit>5</limit></values>";
+    assert_json(xml, json!({"count": "9007199254740993", "limit": "5"}));
+    let xml =
+        "<values><text> a\n b</text><line>a\n b</line><days>--01-02\n --03-04</days></values>";
+    assert_json(xml, json!({"text": " a\n b", "line": "a  b", "days": "--01-02 --03-04"}));
+    let xml = "<values><years/><until xsi:nil='true'/><local xmlns=''>x</local></values>";
+    assert_json(xml, json!({"years": 1, "until": null, "local": "x"}));
+    let xml = "<groups><dot/><id>1</id><label>a</label><company>c</company></groups>";
+    assert_json(xml, json!({"company": "c", "id": "1", "label": ["a"], "dot": [{}]}));
+
+    let delete = format!("<delete {HOST}><name>h</name></delete>");
+    let xml = format!("<clashes name='n'>{delete}<name value='3'>x</name></clashes>");
+    let name = json!({"@value": 3, "value": "x"});
+    assert_json(&xml, json!({"@name": "n", "name": name, "host:delete": {"name": "h"}}));
+
+    let xml =
+        "<open xmlns:o='urn:o'><o:x  a='&#65;'/><untyped/><note>a &amp; <em>b</em></note></open>";
+    let note = "a &amp; <em xmlns=\"urn:example:every-1.0\">b</em>";
+    let any = "<o:x xmlns:o=\"urn:o\"  a='&#65;'/>";
+    assert_json(xml, json!({"note": note, "untyped": {}, "xml": [any]}));
 }
 
 #[test]
@@ -220,7 +196,7 @@ fn json_is_written_in_the_schemas_order_with_booleans_as_digits() {
 #[test]
 fn json_that_does_not_fit_is_located_and_not_quoted() {
     let fee = "<delData xmlns='urn:ietf:params:xml:ns:epp:fee-1.0'><credit>ten</credit></delData>";
-    let host = "xmlns='urn:ietf:params:xml:ns:host-1.0'";
+    let untyped = json!({"value": format!("<a>{fee}</a>")});
     for (json, expected) in [
         (json!([]), "@type must name an element of the schema"),
         (json!({"@type": "token"}), "value must match"),
@@ -238,11 +214,8 @@ fn json_that_does_not_fit_is_located_and_not_quoted() {
         (json!({"@type": "open", "note": "</content><content>"}), "note is not XML"),
         (json!({"@type": "open", "note": "<b/>"}), "note is not valid: <b> is not allowed"),
         (json!({"@type": "open", "xml": ["<plain/>"]}), "xml/0 is an element that is not allowed"),
-        (json!({"@type": "open", "xml": [format!("<info {host}/>")]}), "xml/0 is not valid"),
-        (
-            json!({"@type": "open", "untyped": {"value": format!("<a>{fee}</a>")}}),
-            "untyped/value is not",
-        ),
+        (json!({"@type": "open", "xml": [format!("<info {HOST}/>")]}), "xml/0 is not valid"),
+        (json!({"@type": "open", "untyped": untyped}), "untyped/value is not"),
     ] {
         let mismatch = EVERY.to_xml(&json).unwrap_err().to_string();
         assert!(mismatch.starts_with(expected) && !mismatch.contains("secret"), "{mismatch}");
@@ -277,10 +250,8 @@ fn what_cannot_be_mapped_is_an_error_with_its_line() {
     let top =
         |content: &str| format!("<element name='e'><complexType>{content}</complexType></element>");
     let simple = |base: &str, facet: &str| {
-        format!(
-            "<element name='e'><simpleType><restriction base='{base}'>{facet}</restriction>\
-             </simpleType></element>"
-        )
+        let restriction = format!("<restriction base='{base}'>{facet}</restriction>");
+        format!("<element name='e'><simpleType>{restriction}</simpleType></element>")
     };
     for (content, expected) in [
         ("<redefine schemaLocation='b.xsd'/>".to_owned(), "<redefine> cannot be mapped"),
@@ -304,28 +275,21 @@ fn what_cannot_be_mapped_is_an_error_with_its_line() {
 
 #[test]
 fn definitions_that_loop_or_multiply_end_in_an_error() {
-    let doubling = |level: &dyn Fn(usize, usize) -> String| -> String {
-        (0..40).map(|n| level(n, n + 1)).collect()
-    };
-    let groups = doubling(&|n, next| {
+    let (mut groups, mut unions) = (String::new(), String::new());
+    for (n, next) in (0..40).zip(1..) {
         let inner = format!("<group ref='a:g{next}'/>");
-        format!("<group name='g{n}'><sequence>{inner}{inner}</sequence></group>")
-    });
-    let unions = doubling(&|n, next| {
-        format!("<simpleType name='t{n}'><union memberTypes='a:t{next} a:t{next}'/></simpleType>")
-    });
+        groups += &format!("<group name='g{n}'><sequence>{inner}{inner}</sequence></group>");
+        let union = format!("<union memberTypes='a:t{next} a:t{next}'/>");
+        unions += &format!("<simpleType name='t{n}'>{union}</simpleType>");
+    }
     let grouped = "<complexType name='t0'><group ref='a:g20'/></complexType>";
+    let extending = "<complexContent><extension base='a:t0'/></complexContent>";
     for (content, expected) in [
         (format!("{grouped}{groups}<group name='g40'><sequence/></group>"), "expands to over"),
         (format!("{unions}<simpleType name='t40'><list itemType='int'/></simpleType>"), "joins"),
         (format!("{grouped}<group name='g20'><all><group ref='a:g20'/></all></group>"), "itself"),
         ("<simpleType name='t0'><restriction base='a:t0'/></simpleType>".to_owned(), "itself"),
-        (
-            "<complexType name='t0'><complexContent><extension base='a:t0'/></complexContent>\
-             </complexType>"
-                .to_owned(),
-            "itself",
-        ),
+        (format!("<complexType name='t0'>{extending}</complexType>"), "itself"),
     ] {
         let error = compile(&[&xsd("a", &format!("<element name='e' type='a:t0'/>{content}"))]);
         assert!(error.as_ref().unwrap_err().contains(expected), "{error:?}");
@@ -347,5 +311,5 @@ fn schemas_may_import_each_other_and_counts_may_be_huge() {
     let json = json!({"@type": "a", "b": [{"a": [{}]}, {}]});
     assert_eq!(schema.read(&schema.to_xml(&json).unwrap()), Ok(json));
     assert!(schema.json_schema()["$defs"]["a"]["properties"]["b"]["type"] == "array");
-    assert!(schema.sample("a", 1).is_some());
+    assert!(schema.sample("a", 1).is_ok());
 }

@@ -12,13 +12,15 @@ use crate::epp::value::Invalid;
 use crate::epp::xml::{Element, Fragment};
 use crate::epp::{Refusal, ResultCode};
 
+type Result<T, E = Refusal> = std::result::Result<T, E>;
+
 impl Schema {
     /// A top element as an object. The refusal's reason names elements and rules, never values.
-    pub fn to_json(&self, element: &Element<'_>) -> Result<Value, Refusal> {
+    pub fn to_json(&self, element: &Element<'_>) -> Result<Value> {
         JsonReader::new(self, Strictness::Translate).top(element)
     }
 
-    pub fn read(&self, fragment: &Fragment) -> Result<Value, Refusal> {
+    pub fn read(&self, fragment: &Fragment) -> Result<Value> {
         self.to_json(&fragment.parse()?)
     }
 }
@@ -49,7 +51,7 @@ impl<'s> JsonReader<'s> {
         Self { schema, purpose, is_irregular: false, ids: HashSet::new(), growth: 0 }
     }
 
-    pub fn top(&mut self, element: &Element<'_>) -> Result<Value, Refusal> {
+    pub fn top(&mut self, element: &Element<'_>) -> Result<Value> {
         let schema = self.schema;
         let declaration = schema.global(&element.namespace, element.name).ok_or_else(|| {
             let reason = format!("{} has no element <{}>", element.namespace, element.name);
@@ -63,11 +65,7 @@ impl<'s> JsonReader<'s> {
         Ok(object.into())
     }
 
-    pub fn element(
-        &mut self,
-        element: &Element<'_>,
-        declaration: &Declaration,
-    ) -> Result<Value, Refusal> {
+    pub fn element(&mut self, element: &Element<'_>, declaration: &Declaration) -> Result<Value> {
         let own_type = self.schema.type_of(declaration);
         if own_type.is_signed && self.purpose != Strictness::Validate {
             return self.cut(element);
@@ -75,7 +73,8 @@ impl<'s> JsonReader<'s> {
         self.verify_type_hint(element, own_type)?;
         let mut object = self.attributes(element, own_type)?;
         if self.is_nil(element, declaration)? {
-            return Ok(if object.is_empty() { Value::Null } else { nil_with_attributes(element)? });
+            let refusal = || no_place_for("the attributes of a nil", element);
+            return object.is_empty().then_some(Value::Null).ok_or_else(refusal);
         }
 
         let content = match &own_type.content {
@@ -109,7 +108,7 @@ impl<'s> JsonReader<'s> {
     }
 
     /// What a wildcard matches is checked wherever its schema is imported or built in.
-    pub fn any(&mut self, element: &Element<'_>, wildcard: &Wildcard) -> Result<(), Refusal> {
+    pub fn any(&mut self, element: &Element<'_>, wildcard: &Wildcard) -> Result<()> {
         if !wildcard.is_checked {
             return Ok(());
         }
@@ -128,7 +127,7 @@ impl<'s> JsonReader<'s> {
     }
 
     /// The element as a string of XML. Inherited declarations must not multiply a frame's size.
-    fn cut(&mut self, element: &Element<'_>) -> Result<Value, Refusal> {
+    fn cut(&mut self, element: &Element<'_>) -> Result<Value> {
         let fragment = Fragment::from(element);
         self.growth += fragment.as_str().len() - element.source.len();
         if self.growth > MAX_GROWTH {
@@ -143,7 +142,7 @@ impl<'s> JsonReader<'s> {
         parent: &Element<'_>,
         children: &Children,
         object: &mut Map<String, Value>,
-    ) -> Result<(), Refusal> {
+    ) -> Result<()> {
         let mut given = Vec::with_capacity(parent.children.len());
         let mut values = vec![Vec::new(); children.members.len()];
         for child in &parent.children {
@@ -183,11 +182,7 @@ impl<'s> JsonReader<'s> {
         Ok(())
     }
 
-    fn attributes(
-        &mut self,
-        element: &Element<'_>,
-        own_type: &Type,
-    ) -> Result<Map<String, Value>, Refusal> {
+    fn attributes(&mut self, element: &Element<'_>, own_type: &Type) -> Result<Map<String, Value>> {
         let mut object = Map::new();
         for given in &element.attributes {
             let (namespace, name) = match given.name.split_once(':') {
@@ -197,7 +192,13 @@ impl<'s> JsonReader<'s> {
             let mut declared = own_type.attributes.iter();
             let Some(attribute) = declared.find(|a| a.name == name && *a.namespace == *namespace)
             else {
-                self.undeclared_attribute(element, own_type, given.name)?;
+                if !own_type.has_open_attributes {
+                    let reason = format!("<{}> has no attribute {}", element.name, given.name);
+                    return Err(Refusal::misplaced(element, reason));
+                }
+                if self.purpose == Strictness::Translate {
+                    return Err(no_place_for(&format!("the attribute {} of", given.name), element));
+                }
                 continue;
             };
             let value = self.value(&given.value, &attribute.value_type, attribute.fixed.as_deref());
@@ -205,57 +206,30 @@ impl<'s> JsonReader<'s> {
                 Refusal::invalid(format_args!("{name} of <{}>", element.name), &invalid).at(element)
             })?;
             if object.insert(attribute.key.clone(), value).is_some() {
-                return Err(Refusal::misplaced(
-                    element,
-                    format!("the attribute {name} is repeated"),
-                ));
+                let reason = format!("the attribute {name} is repeated");
+                return Err(Refusal::misplaced(element, reason));
             }
         }
-        match own_type.attributes.iter().find(|a| a.is_required && !object.contains_key(&a.key)) {
-            None => Ok(object),
-            Some(missing) => {
-                let reason = format!("<{}> needs the attribute {}", element.name, missing.name);
-                Err(Refusal::new(ResultCode::ParameterMissing, reason).at(element))
-            }
+        let mut required = own_type.attributes.iter().filter(|attribute| attribute.is_required);
+        if let Some(missing) = required.find(|attribute| !object.contains_key(&attribute.key)) {
+            let reason = format!("<{}> needs the attribute {}", element.name, missing.name);
+            return Err(Refusal::new(ResultCode::ParameterMissing, reason).at(element));
         }
-    }
-
-    fn undeclared_attribute(
-        &self,
-        element: &Element<'_>,
-        own_type: &Type,
-        name: &str,
-    ) -> Result<(), Refusal> {
-        let owner = element.name;
-        match (own_type.has_open_attributes, self.purpose) {
-            (true, Strictness::Forward | Strictness::Validate) => Ok(()),
-            (true, Strictness::Translate) => {
-                let reason = format!("RPP has no place for the attribute {name} of <{owner}>");
-                Err(Refusal::unsupported(reason).at(element))
-            }
-            (false, _) => {
-                Err(Refusal::misplaced(element, format!("<{owner}> has no attribute {name}")))
-            }
-        }
+        Ok(object)
     }
 
     /// Generated clients name an element's own type. A derived one would mean something more.
-    fn verify_type_hint(&mut self, element: &Element<'_>, own_type: &Type) -> Result<(), Refusal> {
+    fn verify_type_hint(&mut self, element: &Element<'_>, own_type: &Type) -> Result<()> {
         let Some(hint) = element.hint("type") else { return Ok(()) };
         self.is_irregular = true;
         let is_own = hint.rsplit(':').next() == Some(&own_type.name);
         if is_own || !matches!(own_type.content, Content::Elements(_)) {
             return Ok(());
         }
-        let reason = format!("RPP has no place for the xsi:type of <{}>", element.name);
-        Err(Refusal::unsupported(reason).at(element))
+        Err(no_place_for("the xsi:type of", element))
     }
 
-    fn is_nil(
-        &mut self,
-        element: &Element<'_>,
-        declaration: &Declaration,
-    ) -> Result<bool, Refusal> {
+    fn is_nil(&mut self, element: &Element<'_>, declaration: &Declaration) -> Result<bool> {
         let nil = element.hint("nil");
         self.is_irregular |= nil.is_some() && !(declaration.is_nillable && element.text.is_empty());
         if !matches!(nil.as_deref(), Some("1" | "true")) {
@@ -272,10 +246,10 @@ impl<'s> JsonReader<'s> {
         element: &Element<'_>,
         declaration: &Declaration,
         text_type: &SimpleType,
-    ) -> Result<Value, Refusal> {
+    ) -> Result<Value> {
         let given = element.content()?;
         let text = declaration.default.as_deref().filter(|_| given.is_empty()).unwrap_or(given);
-        self.value(text, text_type, declaration.fixed()).map_err(|invalid| {
+        self.value(text, text_type, declaration.fixed.as_deref()).map_err(|invalid| {
             let refusal = Refusal::invalid(format_args!("<{}>", element.name), &invalid);
             without_secret(refusal.at(element).quoting(text.trim_ascii()), element)
         })
@@ -309,9 +283,8 @@ fn without_secret(refusal: Refusal, element: &Element<'_>) -> Refusal {
     if element.is_secret() { refusal.quoting("") } else { refusal }
 }
 
-fn nil_with_attributes(element: &Element<'_>) -> Result<Value, Refusal> {
-    let reason = format!("RPP has no place for the attributes of a nil <{}>", element.name);
-    Err(Refusal::unsupported(reason).at(element))
+fn no_place_for(part: &str, element: &Element<'_>) -> Refusal {
+    Refusal::unsupported(format!("RPP has no place for {part} <{}>", element.name)).at(element)
 }
 
 fn refuse(parent: &Element<'_>, children: &Children, misfit: &Misfit) -> Refusal {
@@ -325,22 +298,19 @@ fn refuse(parent: &Element<'_>, children: &Children, misfit: &Misfit) -> Refusal
         parent.children.iter().rfind(is_one).unwrap_or(parent)
     };
     match *misfit {
-        Misfit::Missing(ref needed) => match needed[..] {
-            [member] if let MemberKind::Element(child) = &children.members[member].kind => {
+        Misfit::Missing(ref needed) => {
+            let mut wanted = needed.iter().map(name).collect::<Vec<_>>().join(" or ");
+            if let [member] = needed[..]
+                && let MemberKind::Element(child) = &children.members[member].kind
+            {
                 match children.model.totals[member].min {
-                    0 | 1 => Refusal::missing(parent, &child.name),
-                    min => {
-                        let reason = format!("<{owner}> needs {min} of {}", name(&member));
-                        Refusal::new(ResultCode::ParameterMissing, reason).at(parent)
-                    }
+                    0 | 1 => return Refusal::missing(parent, &child.name),
+                    min => wanted = format!("{min} of {wanted}"),
                 }
             }
-            _ => {
-                let names = needed.iter().map(name).collect::<Vec<_>>().join(" or ");
-                let reason = format!("<{owner}> needs {names}");
-                Refusal::new(ResultCode::ParameterMissing, reason).at(parent)
-            }
-        },
+            let reason = format!("<{owner}> needs {wanted}");
+            Refusal::new(ResultCode::ParameterMissing, reason).at(parent)
+        }
         Misfit::TooMany(member) => match children.model.totals[member].max {
             1 => Refusal::misplaced(last_of(member), format!("{} is repeated", name(&member))),
             max => {

@@ -1,6 +1,6 @@
 //! From JSON to XML, in the schema's order. What comes out is valid, or nothing does.
 
-use std::fmt::{self, Display};
+use std::fmt::Display;
 
 use serde_json::{Map, Value};
 
@@ -18,22 +18,17 @@ impl Schema {
         let declaration = self.global(&self.namespace, name);
         let declaration = declaration
             .ok_or_else(|| Mismatch::new("must name an element of the schema").within(TYPE))?;
-        let own_type = self.type_of(declaration);
 
         let mut writer =
             ElementWriter { schema: self, xml: String::with_capacity(512), declared: Vec::new() };
-        let empty = Value::from("");
-        let content = match value.get(VALUE) {
-            Some(Value::Null) if declaration.is_nillable => Some(&Value::Null),
-            _ if own_type.is_object => None,
-            content => Some(content.unwrap_or(&empty)),
-        };
-        match content {
-            None => writer.element(declaration, value)?,
-            Some(content) => {
-                verify_known(value, |key| key == VALUE)?;
-                writer.element(declaration, content).map_err(|wrong| wrong.within(VALUE))?;
-            }
+        let is_nil = declaration.is_nillable && value.get(VALUE).is_some_and(Value::is_null);
+        if self.type_of(declaration).is_object && !is_nil {
+            writer.element(declaration, value)?;
+        } else {
+            verify_known(value, |key| key == VALUE)?;
+            let empty = Value::from("");
+            let content = value.get(VALUE).unwrap_or(&empty);
+            writer.element(declaration, content).map_err(|wrong| wrong.within(VALUE))?;
         }
 
         let fragment = Fragment::new(self.namespace.clone(), name, writer.xml);
@@ -69,7 +64,8 @@ impl Schema {
 }
 
 /// Why a JSON value does not fit its schema. It quotes no value, so it can be logged.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("{} {problem}", place.strip_prefix('/').unwrap_or("it"))]
 pub struct Mismatch {
     /// The JSON pointer to the value at fault.
     place: String,
@@ -91,13 +87,6 @@ impl Mismatch {
 impl From<Refusal> for Mismatch {
     fn from(refusal: Refusal) -> Self {
         Self::new(format_args!("is not valid: {}", refusal.reason))
-    }
-}
-
-impl Display for Mismatch {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let subject = self.place.strip_prefix('/').unwrap_or("it");
-        write!(f, "{subject} {}", self.problem)
     }
 }
 
@@ -137,7 +126,7 @@ impl<'s> ElementWriter<'s> {
             }
             self.xml.push('>');
             let content_start = self.xml.len();
-            self.content(declaration, own_type, value)?;
+            self.content(declaration, value)?;
             if self.xml.len() == content_start {
                 self.xml.insert(content_start - 1, '/');
             } else {
@@ -175,12 +164,8 @@ impl<'s> ElementWriter<'s> {
         Ok(())
     }
 
-    fn content(
-        &mut self,
-        declaration: &Declaration,
-        own_type: &'s Type,
-        value: &Value,
-    ) -> Result<(), Mismatch> {
+    fn content(&mut self, declaration: &Declaration, value: &Value) -> Result<(), Mismatch> {
+        let own_type = self.schema.type_of(declaration);
         let empty = Value::from("");
         let inner = match member(value, VALUE) {
             _ if !own_type.is_object => value,
@@ -189,14 +174,16 @@ impl<'s> ElementWriter<'s> {
         };
         let written = match &own_type.content {
             Content::Elements(children) => return self.children(children, value),
-            Content::Text(text_type) => match text_type.to_text(inner, declaration.fixed()) {
-                Ok(text) => {
-                    self.xml.push_str(&escape(&text));
-                    Ok(())
+            Content::Text(text_type) => {
+                match text_type.to_text(inner, declaration.fixed.as_deref()) {
+                    Ok(text) => {
+                        self.xml.push_str(&escape(&text));
+                        Ok(())
+                    }
+                    Err(_) if std::ptr::eq(inner, &empty) => Err(Mismatch::new(MISSING)),
+                    Err(invalid) => Err(Mismatch::new(invalid)),
                 }
-                Err(_) if std::ptr::eq(inner, &empty) => Err(Mismatch::new(MISSING)),
-                Err(invalid) => Err(Mismatch::new(invalid)),
-            },
+            }
             Content::Mixed(children) => {
                 let wrapped = inner.as_str().map(|xml| format!("<content>{xml}</content>"));
                 self.embed(&wrapped.into(), |element, reader| {
@@ -294,12 +281,10 @@ fn member<'v>(object: &'v Value, key: &str) -> Option<&'v Value> {
 /// Refuses unknown members. RPP gives every object a `@type`, so that passes anywhere.
 fn verify_known(value: &Value, is_known: impl Fn(&str) -> bool) -> Result<(), Mismatch> {
     let object = value.as_object().ok_or_else(|| Mismatch::new("must be an object"))?;
-    match object.iter().find(|(key, value)| *key != TYPE && !is_known(key) && !value.is_null()) {
-        None => Ok(()),
-        Some((key, _)) => {
-            Err(Mismatch::new("is not in the schema").within(&key[..key.floor_char_boundary(64)]))
-        }
-    }
+    let mut members = object.iter();
+    let unknown = members.find(|(key, value)| *key != TYPE && !is_known(key) && !value.is_null());
+    let Some((key, _)) = unknown else { return Ok(()) };
+    Err(Mismatch::new("is not in the schema").within(&key[..key.floor_char_boundary(64)]))
 }
 
 fn explain(children: &Children, misfit: &Misfit) -> Mismatch {

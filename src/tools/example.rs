@@ -9,7 +9,7 @@ use crate::config;
 use crate::dispatch::Offer;
 use crate::epp::Request;
 use crate::epp::namespace::{DOMAIN, EPP};
-use crate::epp::xml::{Fragment, Limits};
+use crate::epp::xml::Limits;
 use crate::extension::{Carried, Declared, Extension};
 use crate::rpp::DialectName;
 
@@ -25,20 +25,18 @@ impl Example {
     pub async fn of(extensions: Declared, dialect: DialectName) -> Result<Self, String> {
         let extension = extensions.0.first().ok_or("there is no extension")?;
         let (asked, answered) = choose_elements(extension);
-        let command = indent(&command(extension, asked)?);
+        let body = command_body(extension, asked)?;
+        let command = format!("<command>{body}<clTRID>ABC-1</clTRID></command>");
+        let command = indent(&format!("<epp xmlns=\"{}\">{command}</epp>", EPP.uri));
         let reply = answered.map(|name| reply(extension, name)).transpose()?;
 
         let epp = config::Epp::default();
-        let Request::Command(parsed) =
-            Request::parse(command.as_bytes(), Limits::default(), epp.non_ascii_int)
-        else {
+        let request = Request::parse(command.as_bytes(), Limits::default(), epp.non_ascii_int);
+        let Request::Command(parsed) = request else {
             return Err("the made-up command cannot be read".to_owned());
         };
-        let settings = Scenario {
-            upstream: config::Upstream::offline(dialect),
-            extensions,
-            offer: Offer::new(&config::Greeting::default(), &epp),
-        };
+        let offer = Offer::new(&config::Greeting::default(), &epp);
+        let settings = Scenario { upstream: config::Upstream::offline(dialect), extensions, offer };
         let registrar = "ClientX".parse().expect("seven characters are a valid id");
         let translation = translate(&parsed, &settings, &registrar, None).await;
         let translation = translation.map_err(|problem| problem.to_string())?;
@@ -68,31 +66,22 @@ fn choose_elements(extension: &Extension) -> (Option<&str>, Option<&str>) {
 }
 
 /// A command with the element `asked`. Without one it is a poll, whose message has the extension.
-fn command(extension: &Extension, asked: Option<&str>) -> Result<String, String> {
-    let body = match asked {
-        None => "<poll op=\"req\"/>".to_owned(),
-        Some(name) if extension.collection.is_some() => {
-            format!("<info>{}</info>", sample(extension, name)?.1.as_str())
-        }
-        Some(name) => {
-            let verb = PAIRS.iter().find(|(verb, _)| *verb == name).map_or("create", |pair| pair.0);
-            let password =
-                "<domain:authInfo><domain:pw>Kx7!domain-pw</domain:pw></domain:authInfo>";
-            format!(
-                "<{verb}><domain:{verb} xmlns:domain=\"{}\"><domain:name>wren.example</domain:name>\
-                 {}</domain:{verb}></{verb}><extension>{}</extension>",
-                DOMAIN.uri,
-                if verb == "create" { password } else { "" },
-                sample(extension, name)?.1.as_str()
-            )
-        }
-    };
-    Ok(format!("<epp xmlns=\"{}\"><command>{body}<clTRID>ABC-1</clTRID></command></epp>", EPP.uri))
+fn command_body(extension: &Extension, asked: Option<&str>) -> Result<String, String> {
+    let Some(name) = asked else { return Ok("<poll op=\"req\"/>".to_owned()) };
+    let (_, xml) = sample(extension, name)?;
+    if extension.collection.is_some() {
+        return Ok(format!("<info>{xml}</info>"));
+    }
+    let verb = PAIRS.iter().find(|(verb, _)| *verb == name).map_or("create", |pair| pair.0);
+    let auth_info = if verb == "create" { AUTH_INFO } else { "" };
+    let content = format!("<domain:name>wren.example</domain:name>{auth_info}");
+    let object =
+        format!("<domain:{verb} xmlns:domain=\"{}\">{content}</domain:{verb}>", DOMAIN.uri);
+    Ok(format!("<{verb}>{object}</{verb}><extension>{xml}</extension>"))
 }
 
 fn reply(extension: &Extension, name: &str) -> Result<(Value, String), String> {
     let (element, xml) = sample(extension, name)?;
-    let xml = xml.as_str();
     if extension.collection.is_some() {
         return Ok((element, indent(&format!("<resData>{xml}</resData>"))));
     }
@@ -103,12 +92,10 @@ fn reply(extension: &Extension, name: &str) -> Result<(Value, String), String> {
     Ok((body, indent(&format!("<extension>{xml}</extension>"))))
 }
 
-fn sample(extension: &Extension, name: &str) -> Result<(Value, Fragment), String> {
-    let schema = &extension.schema;
-    let none = || format!("no <{name}> of a modest size could be made up");
-    let json = schema.read(&schema.sample(name, 0).ok_or_else(none)?).map_err(|r| r.reason)?;
-    let xml = schema.to_xml(&json).map_err(|mismatch| mismatch.to_string())?;
-    Ok((json, xml))
+fn sample(extension: &Extension, name: &str) -> Result<(Value, String), String> {
+    let (_, json) = extension.schema.sample(name, 0)?;
+    let xml = extension.schema.to_xml(&json).map_err(|mismatch| mismatch.to_string())?;
+    Ok((json, xml.as_str().to_owned()))
 }
 
 /// Lays XML out with one element to a line, and without the declaration that a frame would have.
@@ -116,6 +103,7 @@ fn indent(xml: &str) -> String {
     display::indent(xml).lines().skip(1).collect::<Vec<_>>().join("\n")
 }
 
+const AUTH_INFO: &str = "<domain:authInfo><domain:pw>Kx7!domain-pw</domain:pw></domain:authInfo>";
 /// The usual names of a command's element and of its response's.
 const PAIRS: [(&str, &str); 5] = [
     ("check", "chkData"),

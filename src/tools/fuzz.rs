@@ -25,11 +25,9 @@ use crate::upstream::{CallClass, Caller, LogContext, Upstream};
 ///
 /// The first byte sets the size of the pieces. Tells whether there was a frame.
 pub fn frames(input: &[u8]) -> bool {
-    let Some((size, stream)) = input.split_first() else {
-        return false;
-    };
-    let whole = decode([stream]);
-    assert_eq!(whole, decode(stream.chunks(usize::from(*size) + 1)));
+    let Some((size, stream)) = input.split_first() else { return false };
+    let whole = decode(stream, usize::MAX);
+    assert_eq!(whole, decode(stream, usize::from(*size) + 1));
     let (frames, _) = whole;
     assert!(stream.starts_with(&Vec::from_iter(frames.iter().flat_map(|f| frame::encode(f)))));
     !frames.is_empty()
@@ -55,11 +53,8 @@ pub fn command(input: &[u8]) -> bool {
         && let Some(written) = write(command, action)
     {
         assert_well_formed(&written);
-        let Request::Command(again) =
-            Request::parse(written.as_bytes(), Limits::default(), NonAsciiInt::Refuse)
-        else {
-            panic!("no command in {written}");
-        };
+        let again = Request::parse(written.as_bytes(), Limits::default(), NonAsciiInt::Refuse);
+        let Request::Command(again) = again else { panic!("no command in {written}") };
         assert_eq!(again.action, command.action, "{written}");
         assert_eq!(again.foreign_extensions, command.foreign_extensions, "{written}");
     }
@@ -71,9 +66,8 @@ pub fn command(input: &[u8]) -> bool {
 /// The first line is a command. The second is the HTTP status and the result code of the reply
 /// to each of its calls, and the rest is the body. Tells whether a dialect made it a success.
 pub fn json_reply(input: &[u8]) -> bool {
-    [DialectName::V2026_03, DialectName::V2026_11]
-        .map(|d| run_against_reply(d, input))
-        .contains(&Some(true))
+    let dialects = [DialectName::V2026_03, DialectName::V2026_11];
+    dialects.map(|dialect| run_against_reply(dialect, input)).contains(&Some(true))
 }
 
 /// As [`json_reply`], for the XML dialect.
@@ -87,17 +81,14 @@ pub fn xml_reply(input: &[u8]) -> bool {
 /// The first line is a built-in extension's name or an XSD, and the rest an element in XML or
 /// JSON. Tells whether the element was accepted.
 pub fn extension(input: &[u8]) -> bool {
-    let Some((schema, element)) = str::from_utf8(input).ok().and_then(|text| text.split_once('\n'))
-    else {
-        return false;
-    };
+    let Ok(text) = str::from_utf8(input) else { return false };
+    let Some((schema, element)) = text.split_once('\n') else { return false };
     let schema = match BuiltIn::ALL.into_iter().find(|own| own.to_string() == schema) {
         Some(built_in) => built_in.schema().clone(),
         None => {
             let source = XsdFile::new("fuzz.xsd", schema.as_bytes());
-            let Ok(schema) = source.and_then(|source| Schema::compile(vec![source], None)) else {
-                return false;
-            };
+            let compiled = source.and_then(|source| Schema::compile(vec![source], None));
+            let Ok(schema) = compiled else { return false };
             schema.json_schema();
             schema.top_names().take(2).for_each(|name| drop(schema.sample(name, 1)));
             schema.into()
@@ -114,12 +105,10 @@ pub fn extension(input: &[u8]) -> bool {
     true
 }
 
-fn decode<'a>(
-    pieces: impl IntoIterator<Item = &'a [u8]>,
-) -> (Vec<Bytes>, Option<frame::BadLength>) {
+fn decode(stream: &[u8], piece_size: usize) -> (Vec<Bytes>, Option<frame::BadLength>) {
     let mut decoder = Decoder::default();
     let mut frames = Vec::new();
-    for piece in pieces {
+    for piece in stream.chunks(piece_size) {
         decoder.buffer().extend_from_slice(piece);
         while let Some(outcome) = decoder.next(FRAME_LIMIT).transpose() {
             match outcome {
@@ -158,11 +147,9 @@ fn write(command: &Command, action: &Action) -> Option<String> {
 
 fn run_against_reply(dialect: DialectName, input: &[u8]) -> Option<bool> {
     let mut lines = input.splitn(3, |byte| *byte == b'\n');
-    let Request::Command(command) =
-        Request::parse(lines.next()?, config::Limits::default().xml(), NonAsciiInt::AsLoc)
-    else {
-        return None;
-    };
+    let request =
+        Request::parse(lines.next()?, config::Limits::default().xml(), NonAsciiInt::AsLoc);
+    let Request::Command(command) = request else { return None };
     let (status, code) = lines.next()?.split_at_checked(3)?;
     let code = HeaderValue::from_bytes(code.trim_ascii()).ok()?;
     let reply = Reply {

@@ -142,13 +142,14 @@ const MAX_TRIES: usize = 1000;
 mod tests {
     use super::*;
 
-    fn particle(rng: &mut fastrand::Rng, depth: usize) -> Particle {
+    fn particle(rng: &mut fastrand::Rng, depth: usize, leaves: &mut usize) -> Particle {
         let min = rng.usize(0..3);
         let occurs = Occurs { min, max: rng.choice([min.max(1), 3, UNBOUNDED]).unwrap() };
         if depth == 0 || rng.u8(..3) == 0 {
-            return Particle::leaf(occurs, rng.usize(..3));
+            let number = std::mem::replace(leaves, *leaves + 1);
+            return Particle::new(occurs, Term::Leaf { member: rng.usize(..3), number });
         }
-        let parts = (0..rng.usize(1..4)).map(|_| particle(rng, depth - 1)).collect();
+        let parts = (0..rng.usize(1..4)).map(|_| particle(rng, depth - 1, leaves)).collect();
         Particle::new(occurs, if rng.bool() { Term::Sequence(parts) } else { Term::Choice(parts) })
     }
 
@@ -174,7 +175,7 @@ mod tests {
         let counts_of = |word: &str| ["0", "1", "2"].map(|member| word.matches(member).count());
         let rng = &mut fastrand::Rng::with_seed(1);
         for _ in 0..300 {
-            let mut model = ContentModel::new(particle(rng, 2), 3);
+            let mut model = ContentModel::new(particle(rng, 2, &mut 0), 3);
             let used = model.root.members();
             model.is_plain &= (0..3).all(|member| used.contains(&member));
             let regex = regex::Regex::new(&format!("^{}$", as_regex(&model.root))).unwrap();

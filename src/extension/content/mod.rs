@@ -33,18 +33,11 @@ pub enum Misfit {
 }
 
 impl ContentModel {
-    pub fn new(mut root: Particle, members: usize) -> Self {
-        let mut leaves = Vec::new();
-        root.number_leaves(&mut leaves);
-        let mut interleaved = Vec::new();
-        root.find_interleaved(&mut interleaved);
-        Self {
-            totals: (0..members).map(|member| root.total(member)).collect(),
-            is_plain: leaves.len() == members && !root.has_repeating_group(),
-            leaves,
-            interleaved,
-            root,
-        }
+    pub fn new(root: Particle, members: usize) -> Self {
+        let leaves = root.members();
+        let totals = (0..members).map(|member| root.total(member)).collect();
+        let is_plain = leaves.len() == members && !root.has_repeating_group();
+        Self { interleaved: root.interleaved(), root, totals, leaves, is_plain }
     }
 
     pub fn repeats(&self, member: usize) -> bool {
@@ -53,7 +46,17 @@ impl ContentModel {
 
     /// A valid order for `counts[member]` children of each member.
     pub fn arrange(&self, counts: &[usize]) -> Result<Vec<usize>, Misfit> {
-        arrange::order(self, counts).ok_or_else(|| self.explain(counts))
+        if let Some(order) = arrange::order(self, counts) {
+            return Ok(order);
+        }
+        let totals = || self.totals.iter().zip(counts);
+        if let Some(member) = totals().position(|(total, count)| *count > total.max) {
+            return Err(Misfit::TooMany(member));
+        }
+        if let Some(member) = totals().position(|(total, count)| *count < total.min) {
+            return Err(Misfit::Missing(vec![member]));
+        }
+        Err(explain(&self.root, counts).unwrap_or(Misfit::Other))
     }
 
     /// Whether the children are valid in the order given.
@@ -69,17 +72,6 @@ impl ContentModel {
         let given = paired(given);
         let is_single = |member: &usize| given.iter().filter(|own| *own == member).count() <= 1;
         self.interleaved.iter().all(is_single) || given == paired(arranged)
-    }
-
-    fn explain(&self, counts: &[usize]) -> Misfit {
-        let totals = || self.totals.iter().zip(counts);
-        if let Some(member) = totals().position(|(total, count)| *count > total.max) {
-            return Misfit::TooMany(member);
-        }
-        if let Some(member) = totals().position(|(total, count)| *count < total.min) {
-            return Misfit::Missing(vec![member]);
-        }
-        explain(&self.root, counts).unwrap_or(Misfit::Other)
     }
 }
 

@@ -30,6 +30,7 @@ pub struct Particle {
 
 #[derive(Debug)]
 pub enum Term {
+    // The leaves of a content model are numbered from 0, in order.
     Leaf { member: usize, number: usize },
     Sequence(Vec<Particle>),
     Choice(Vec<Particle>),
@@ -44,14 +45,6 @@ impl Particle {
             Term::Choice(branches) => branches.iter().any(is_optional),
         };
         Self { occurs: if can_be_empty { Occurs { min: 0, ..occurs } } else { occurs }, term }
-    }
-
-    pub fn leaf(occurs: Occurs, member: usize) -> Self {
-        Self::new(occurs, Term::Leaf { member, number: 0 })
-    }
-
-    pub fn sequence(parts: Vec<Self>) -> Self {
-        Self::new(Occurs::ONCE, Term::Sequence(parts))
     }
 
     /// The member of each leaf beneath it.
@@ -86,10 +79,8 @@ impl Particle {
                 branches.iter().map(|branch| branch.total(wanted)).reduce(either).unwrap_or(none)
             }
         };
-        Occurs {
-            min: once.min.saturating_mul(self.occurs.min),
-            max: once.max.saturating_mul(self.occurs.max),
-        }
+        let Occurs { min, max } = self.occurs;
+        Occurs { min: once.min.saturating_mul(min), max: once.max.saturating_mul(max) }
     }
 
     /// Matches the first of `children`, and gives the rest. XML Schema's content models are
@@ -112,38 +103,23 @@ impl Particle {
         (count >= self.occurs.min).then_some(children)
     }
 
-    pub(super) fn number_leaves(&mut self, leaves: &mut Vec<usize>) {
-        match &mut self.term {
-            Term::Leaf { member, number } => {
-                *number = leaves.len();
-                leaves.push(*member);
-            }
-            Term::Sequence(parts) | Term::Choice(parts) => {
-                parts.iter_mut().for_each(|part| part.number_leaves(leaves));
-            }
-        }
-    }
-
     pub(super) fn has_repeating_group(&self) -> bool {
         let (Term::Sequence(parts) | Term::Choice(parts)) = &self.term else { return false };
         self.occurs.max > 1 || parts.iter().any(Self::has_repeating_group)
     }
 
-    pub(super) fn find_interleaved(&self, found: &mut Vec<usize>) {
-        let (Term::Sequence(parts) | Term::Choice(parts)) = &self.term else { return };
+    pub(super) fn interleaved(&self) -> Vec<usize> {
+        let (Term::Sequence(parts) | Term::Choice(parts)) = &self.term else { return Vec::new() };
         if self.occurs.max > 1 && self.has_pair() {
-            found.extend(self.members());
-        } else {
-            parts.iter().for_each(|part| part.find_interleaved(found));
+            return self.members();
         }
+        parts.iter().flat_map(Self::interleaved).collect()
     }
 
     fn has_pair(&self) -> bool {
-        match &self.term {
-            Term::Leaf { .. } => false,
-            Term::Sequence(parts) if parts.len() > 1 => true,
-            Term::Sequence(parts) | Term::Choice(parts) => parts.iter().any(Self::has_pair),
-        }
+        let (Term::Sequence(parts) | Term::Choice(parts)) = &self.term else { return false };
+        let is_pair = matches!(self.term, Term::Sequence(_)) && parts.len() > 1;
+        is_pair || parts.iter().any(Self::has_pair)
     }
 }
 

@@ -18,7 +18,7 @@ use crate::epp::value::Invalid;
 use crate::epp::xml::is_xml_char;
 
 /// A type with the facets of all its bases.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct SimpleType {
     pub variety: Variety,
     pub white_space: WhiteSpace,
@@ -41,9 +41,16 @@ pub enum Variety {
     Union(Vec<Arc<SimpleType>>),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, strum::EnumString)]
+impl Default for Variety {
+    fn default() -> Self {
+        Self::Atomic(Primitive::String)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, strum::EnumString)]
 #[strum(serialize_all = "lowercase")]
 pub enum WhiteSpace {
+    #[default]
     Preserve,
     Replace,
     Collapse,
@@ -64,24 +71,13 @@ impl SimpleType {
             Variety::Union(members) if members.iter().any(keeps_space) => WhiteSpace::Preserve,
             _ => WhiteSpace::Collapse,
         };
-        Self {
-            variety,
-            white_space,
-            min_length: 0,
-            max_length: None,
-            patterns: Vec::new(),
-            enumeration: Vec::new(),
-            lower: None,
-            upper: None,
-            total_digits: None,
-            fraction_digits: None,
-        }
+        Self { variety, white_space, ..Self::default() }
     }
 
     /// One of XML Schema's own types, unless its values mean nothing outside their document.
     pub fn built_in(name: &str) -> Option<Self> {
         let atomic = |primitive| Self::new(Variety::Atomic(primitive));
-        let text = |white_space| Self { white_space, ..atomic(Primitive::String) };
+        let text = |white_space| Self { white_space, ..Self::default() };
         let bound = |limit: Option<i128>| {
             let text = limit?.to_string();
             Some(Bound { ordinal: Decimal::parse(&text)?, text, is_inclusive: true })
@@ -234,11 +230,10 @@ impl SimpleType {
                 return refuse(format!("be {relation} {text}"));
             }
         }
+        let (total, fraction) = value.digit_counts();
         match (*total_digits, *fraction_digits) {
-            (Some(max), _) if value.total_digits() > max => {
-                refuse(format!("have at most {max} digits"))
-            }
-            (_, Some(max)) if value.fraction_digits() > max => {
+            (Some(max), _) if total > max => refuse(format!("have at most {max} digits")),
+            (_, Some(max)) if fraction > max => {
                 refuse(format!("have at most {max} digits after the point"))
             }
             _ => Ok(()),

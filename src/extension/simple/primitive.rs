@@ -52,16 +52,12 @@ impl Primitive {
             Self::Decimal => Decimal::parse(text).is_some(),
             Self::Integer => Decimal::parse(text).is_some() && !text.contains('.'),
             Self::Base64Binary => decode(text).is_some(),
-            Self::Duration => self.syntax().is_match(text) && !text.ends_with(['P', 'T']),
-            Self::DateTime | Self::Date => {
-                self.syntax().is_match(text) && text[..10].parse::<Date>().is_ok()
-            }
+            _ if !self.syntax().is_match(text) => false,
+            Self::Duration => !text.ends_with(['P', 'T']),
+            Self::DateTime | Self::Date => text[..10].parse::<Date>().is_ok(),
             // 2000 is a leap year.
-            Self::GMonthDay => {
-                self.syntax().is_match(text)
-                    && format!("2000{}", &text[1..7]).parse::<Date>().is_ok()
-            }
-            _ => self.syntax().is_match(text),
+            Self::GMonthDay => format!("2000{}", &text[1..7]).parse::<Date>().is_ok(),
+            _ => true,
         }
     }
 
@@ -191,11 +187,8 @@ mod tests {
             ("integer", "+007 -1", "1.0 1e3 ten"),
             ("float", "-1.5e-3 INF", "1,5 inf"),
             ("duration", "P5D -P1Y2MT3.5S", "P PT P1YT P5 5D"),
-            (
-                "dateTime",
-                "2028-02-29T23:59:59.5+14:00",
-                "2027-02-29T00:00:00Z 2028-01-01t00:00:00z",
-            ),
+            ("dateTime", "2028-02-29T23:59:59.5+14:00", "2027-02-29T00:00:00Z"),
+            ("dateTime", "2028-01-01T00:00:00Z", "2028-01-01t00:00:00z"),
             ("date", "2030-05-31Z", "2030-04-31 0000-01-01 2030-5-31"),
             ("gMonthDay", "--02-29", "--02-30 05-31"),
             ("base64Binary", "AQ== AQID", "AQ AR== A?=="),

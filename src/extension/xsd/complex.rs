@@ -6,10 +6,10 @@ use std::sync::Arc;
 use super::element::LeafMembers;
 use super::schema_set::XsdNode;
 use super::simple::restrict;
-use super::{Compiler, Error, TypeReference};
+use super::{Compiler, Result, TypeReference};
 use crate::epp::xml::XML;
 use crate::extension::VALUE;
-use crate::extension::content::{ContentModel, Occurs, Particle};
+use crate::extension::content::{ContentModel, Occurs, Particle, Term};
 use crate::extension::model::{
     AttributeUse, ChildMember, Children, Content, MemberKind, Namespaces, Type, Wildcard,
 };
@@ -28,23 +28,24 @@ struct Definition {
 }
 
 impl<'d> Compiler<'d> {
-    pub(super) fn element_type(
+    pub fn element_type(
         &mut self,
         reference: TypeReference<'d>,
-        name: &str,
         user: XsdNode<'d>,
-    ) -> Result<Type, Error> {
-        if let TypeReference::Defined(node) = reference
-            && node.flag("abstract")
-        {
-            return Err(user.error("an <element> of an abstract type cannot be mapped to JSON"));
-        }
+    ) -> Result<Type> {
+        let element_name = user.required("name")?;
+        let name = match reference {
+            TypeReference::BuiltIn(name) => name,
+            TypeReference::Defined(node) if node.flag("abstract") => {
+                return Err(user.error("an <element> of an abstract type cannot be mapped to JSON"));
+            }
+            TypeReference::Defined(node) => node.attribute("name").unwrap_or(element_name),
+        };
         let Definition { mut attributes, has_open_attributes, text, particles, members, is_mixed } =
             self.definition(reference, user)?;
-        let children = Children {
-            model: ContentModel::new(Particle::sequence(particles), members.kinds.len()),
-            members: self.name_members(members.kinds),
-        };
+        let root = Particle::new(Occurs::ONCE, Term::Sequence(particles));
+        let model = ContentModel::new(root, members.kinds.len());
+        let children = Children { model, members: self.name_members(members.kinds) };
         let is_signed = children.members.iter().any(is_signature);
         let content = match text {
             Some(text_type) => Content::Text(text_type),
@@ -62,23 +63,16 @@ impl<'d> Compiler<'d> {
         let mut seen = HashSet::new();
         let mut keys = content_keys.into_iter().chain(attributes.iter().map(|a| &*a.key));
         if let Some(twice) = keys.find(|key| !seen.insert(*key)) {
-            return Err(
-                user.error(format!("two parts of this <element> map to the member {twice}"))
-            );
+            let problem = format!("two parts of this <element> map to the member {twice}");
+            return Err(user.error(problem));
         }
 
         // Schemas leave the type off an element that is meant to be empty.
         let is_untyped = matches!(reference, TypeReference::BuiltIn("anyType"));
         let has_members = !attributes.is_empty() || matches!(content, Content::Elements(_));
         let is_object = (has_members || is_untyped) && !is_signed;
-        Ok(Type {
-            name: name.to_owned(),
-            attributes,
-            has_open_attributes,
-            content,
-            is_object,
-            is_signed,
-        })
+        let name = name.to_owned();
+        Ok(Type { name, attributes, has_open_attributes, content, is_object, is_signed })
     }
 
     /// Gives each member its JSON name. Those that share a local name are told apart by prefixes.
@@ -104,27 +98,24 @@ impl<'d> Compiler<'d> {
         &mut self,
         reference: TypeReference<'d>,
         user: XsdNode<'d>,
-    ) -> Result<Definition, Error> {
+    ) -> Result<Definition> {
+        let mut definition = Definition::default();
         match reference {
-            TypeReference::BuiltIn("anyType") => {
-                let mut members = LeafMembers::default();
-                let anything = Wildcard { namespaces: Namespaces::Any, is_checked: true };
-                let leaf =
-                    Particle::leaf(Occurs::ANY, members.add(user, MemberKind::Any(anything))?);
-                let open = Definition { has_open_attributes: true, ..Definition::default() };
-                Ok(Definition { particles: vec![leaf], members, is_mixed: true, ..open })
-            }
             TypeReference::Defined(node) if node.kind() == "complexType" => {
-                self.nested(node, |this| this.complex_type(node))
+                return self.nested(node, |this| this.complex_type(node));
             }
-            _ => {
-                let text = Some(self.simple_type(reference, user)?);
-                Ok(Definition { text, ..Definition::default() })
+            TypeReference::BuiltIn("anyType") => {
+                let anything = Wildcard { namespaces: Namespaces::Any, is_checked: true };
+                let leaf = definition.members.leaf(user, MemberKind::Any(anything))?;
+                definition.particles.push(Particle::new(Occurs::ANY, leaf));
+                (definition.is_mixed, definition.has_open_attributes) = (true, true);
             }
+            _ => definition.text = Some(self.simple_type(reference, user)?),
         }
+        Ok(definition)
     }
 
-    fn complex_type(&mut self, node: XsdNode<'d>) -> Result<Definition, Error> {
+    fn complex_type(&mut self, node: XsdNode<'d>) -> Result<Definition> {
         let Some(content) = node.child("simpleContent").or_else(|| node.child("complexContent"))
         else {
             let definition = Definition { is_mixed: node.flag("mixed"), ..Definition::default() };
@@ -132,44 +123,34 @@ impl<'d> Compiler<'d> {
         };
         let derivation = content.children().next().ok_or_else(|| content.unmappable())?;
         let base = self.type_named(derivation, derivation.required("base")?)?;
-        let mut definition = self.definition(base, derivation)?;
+        let base = self.definition(base, derivation)?;
         let is_mixed = content.flag("mixed") || node.flag("mixed");
-        match (derivation.kind(), content.kind()) {
-            ("extension", _) => {
-                definition.is_mixed |= is_mixed;
-                self.extend(definition, derivation)
-            }
-            // A restriction says its content anew, and inherits only the attributes.
-            ("restriction", "complexContent") => {
-                let attributes = definition.attributes;
-                self.extend(
-                    Definition { attributes, is_mixed, ..Definition::default() },
-                    derivation,
-                )
-            }
-            ("restriction", _) => {
-                let base = match derivation.child("simpleType") {
-                    Some(inline) => self.simple_type(TypeReference::Defined(inline), derivation)?,
-                    None => definition.text.ok_or_else(|| derivation.unmappable())?,
-                };
-                let text = Some(restrict(&base, derivation)?.into());
-                let attributes = definition.attributes;
-                let mut definition = Definition { attributes, text, ..Definition::default() };
-                for part in derivation.children().filter(|part| is_about_attributes(*part)) {
-                    self.add_attributes(&mut definition, part)?;
-                }
-                Ok(definition)
-            }
-            _ => Err(derivation.unmappable()),
+        if derivation.kind() == "extension" {
+            let is_mixed = is_mixed || base.is_mixed;
+            return self.extend(Definition { is_mixed, ..base }, derivation);
         }
+        if derivation.kind() != "restriction" {
+            return Err(derivation.unmappable());
+        }
+
+        // A restriction says its content anew, and inherits only the attributes.
+        let mut definition = Definition { attributes: base.attributes, ..Definition::default() };
+        if content.kind() == "complexContent" {
+            return self.extend(Definition { is_mixed, ..definition }, derivation);
+        }
+        let text = match derivation.child("simpleType") {
+            Some(inline) => self.simple_type(TypeReference::Defined(inline), derivation)?,
+            None => base.text.ok_or_else(|| derivation.unmappable())?,
+        };
+        definition.text = Some(restrict(&text, derivation)?.into());
+        for part in derivation.children().filter(|part| is_about_attributes(*part)) {
+            self.add_attributes(&mut definition, part)?;
+        }
+        Ok(definition)
     }
 
     /// Adds the content and the attributes among the children of `node`.
-    fn extend(
-        &mut self,
-        mut definition: Definition,
-        node: XsdNode<'d>,
-    ) -> Result<Definition, Error> {
+    fn extend(&mut self, mut definition: Definition, node: XsdNode<'d>) -> Result<Definition> {
         for part in node.children() {
             if is_about_attributes(part) {
                 self.add_attributes(&mut definition, part)?;
@@ -183,11 +164,7 @@ impl<'d> Compiler<'d> {
         Ok(definition)
     }
 
-    fn add_attributes(
-        &mut self,
-        definition: &mut Definition,
-        node: XsdNode<'d>,
-    ) -> Result<(), Error> {
+    fn add_attributes(&mut self, definition: &mut Definition, node: XsdNode<'d>) -> Result<()> {
         self.nested(node, |this| match node.kind() {
             "anyAttribute" => {
                 definition.has_open_attributes = true;
@@ -211,7 +188,7 @@ impl<'d> Compiler<'d> {
         })
     }
 
-    fn attribute(&mut self, usage: XsdNode<'d>) -> Result<AttributeUse, Error> {
+    fn attribute(&mut self, usage: XsdNode<'d>) -> Result<AttributeUse> {
         let mut fixed = usage.literal("fixed");
         let ((namespace, name), reference) = match usage.attribute("ref") {
             Some(name) if usage.resolve(name)? == (XML, "lang") => {
@@ -225,14 +202,10 @@ impl<'d> Compiler<'d> {
             None => (usage.declared_name()?, self.type_at(usage, "type")?),
         };
         let reference = reference.unwrap_or(TypeReference::BuiltIn("anySimpleType"));
-        Ok(AttributeUse {
-            namespace,
-            key: name.clone(),
-            name,
-            value_type: self.simple_type(reference, usage)?,
-            is_required: usage.attribute("use") == Some("required"),
-            fixed: fixed.map(str::to_owned),
-        })
+        let value_type = self.simple_type(reference, usage)?;
+        let is_required = usage.attribute("use") == Some("required");
+        let fixed = fixed.map(str::to_owned);
+        Ok(AttributeUse { namespace, key: name.clone(), name, value_type, is_required, fixed })
     }
 }
 

@@ -14,116 +14,83 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 pub(super) use prefix::Prefixes;
-pub use source::{Error, XsdFile};
+pub use source::{XsdFile, error_at};
 
 use super::model::{Schema, Type};
 use super::simple::SimpleType;
 use crate::epp::greeting::Services;
-use schema_set::{NodeId, SchemaSet, XsdDocument, XsdNode};
+use schema_set::{SchemaSet, XsdNode};
+
+/// An error says why a schema cannot be used, and at which line of which file.
+pub type Result<T> = std::result::Result<T, String>;
 
 /// The schema of the first of `sources`, which hold all that it includes and imports.
-pub fn compile(sources: &[XsdFile], prefix: Option<&str>) -> Result<Schema, Error> {
-    let documents: Vec<_> = sources.iter().map(XsdDocument::new).collect::<Result<_, _>>()?;
-    let root = documents.first().ok_or_else(|| Error::new("", 0, "there is no schema"))?.root();
+pub fn compile(sources: &[XsdFile], prefix: Option<&str>) -> Result<Schema> {
+    let trees = sources.iter().map(|file| source::parse(&file.file, &file.text));
+    let trees: Vec<_> = trees.collect::<Result<_>>()?;
+    let roots: Vec<_> = sources.iter().zip(&trees).map(XsdNode::root).collect();
+    let root = roots.first().ok_or_else(|| error_at("", 0, "there is no schema"))?;
     let namespace = root.namespace();
     if !Services::is_uri(namespace) {
         return Err(root.error("an extension needs a targetNamespace that is a URI"));
     }
-    let schemas = SchemaSet::new(&documents)?;
-    let mut compiler = Compiler {
-        schemas: &schemas,
-        prefixes: Prefixes::new(&schemas, prefix),
-        types: Vec::new(),
-        type_indexes: HashMap::new(),
-        pending: Vec::new(),
-        simple_types: HashMap::new(),
-        has_wildcards: false,
-        has_identities: false,
-        steps: 0,
-        depth: 0,
-    };
-
+    let schemas = SchemaSet::new(&roots)?;
     let concrete = schemas.elements.iter().filter(|element| !element.flag("abstract"));
     let (own, imported): (Vec<XsdNode<'_>>, _) = concrete.partition(|e| e.namespace() == namespace);
     if own.is_empty() {
         return Err(root.error("the schema declares no element at its top"));
     }
+
+    let prefixes = Prefixes::new(&roots, prefix);
+    let mut compiler = Compiler { schemas, prefixes, ..Compiler::default() };
     let mut globals = compiler.globals(&own)?;
     if compiler.has_wildcards {
         globals.extend(compiler.globals(&imported)?);
     }
-    let schema = Schema {
-        namespace: namespace.clone(),
-        globals,
-        types: compiler.types,
-        prefixes: compiler.prefixes,
-        has_identities: compiler.has_identities,
-    };
-    let clash = schema.tops().position(|top| schema.type_of(top).has_key(super::TYPE));
-    match clash {
-        None => Ok(schema),
-        Some(index) => Err(own[index].error(
-            "a top element cannot have both an attribute and a child called type, \
-             since @type holds its name",
-        )),
+    let Compiler { types, prefixes, has_identities, .. } = compiler;
+    let schema = Schema { namespace: namespace.clone(), globals, types, prefixes, has_identities };
+    if let Some(index) = schema.tops().position(|top| schema.type_of(top).has_key(super::TYPE)) {
+        let problem = "a top element cannot have both an attribute and a child called type";
+        return Err(own[index].error(format!("{problem}, since @type holds its name")));
     }
+    Ok(schema)
 }
 
 /// Turns the definitions of some XSD files into the model's types.
+#[derive(Default)]
 struct Compiler<'d> {
-    schemas: &'d SchemaSet<'d>,
+    schemas: SchemaSet<'d>,
     prefixes: Prefixes,
     types: Vec<Type>,
-    type_indexes: HashMap<TypeKey<'d>, usize>,
-    /// The type of each index, with a name for it and the element that first had it. Those beyond
-    /// `types` are yet to be read, so that a recursive type needs no recursion.
-    pending: Vec<(TypeReference<'d>, &'d str, XsdNode<'d>)>,
-    simple_types: HashMap<TypeKey<'d>, Arc<SimpleType>>,
+    type_indexes: HashMap<TypeReference<'d>, usize>,
+    /// The type of each index, with the element that first had it. Those beyond `types` are yet to
+    /// be read, so that a recursive type needs no recursion.
+    pending: Vec<(TypeReference<'d>, XsdNode<'d>)>,
+    simple_types: HashMap<TypeReference<'d>, Arc<SimpleType>>,
     has_wildcards: bool,
     has_identities: bool,
     steps: usize,
     depth: usize,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum TypeReference<'d> {
     /// One of XML Schema's own types.
     BuiltIn(&'d str),
     Defined(XsdNode<'d>),
 }
 
-#[derive(PartialEq, Eq, Hash)]
-enum TypeKey<'d> {
-    BuiltIn(&'d str),
-    Defined(NodeId),
-}
-
-impl<'d> TypeReference<'d> {
-    fn key(self) -> TypeKey<'d> {
-        match self {
-            Self::BuiltIn(name) => TypeKey::BuiltIn(name),
-            Self::Defined(node) => TypeKey::Defined(node.id()),
-        }
-    }
-}
-
 impl<'d> Compiler<'d> {
     /// The type that `node` names in an attribute or defines in a child.
-    fn type_at(
-        &self,
-        node: XsdNode<'d>,
-        attribute: &str,
-    ) -> Result<Option<TypeReference<'d>>, Error> {
+    fn type_at(&self, node: XsdNode<'d>, attribute: &str) -> Result<Option<TypeReference<'d>>> {
+        let inline = node.child("simpleType").or_else(|| node.child("complexType"));
         match node.attribute(attribute) {
             Some(name) => self.type_named(node, name).map(Some),
-            None => {
-                let inline = node.child("simpleType").or_else(|| node.child("complexType"));
-                Ok(inline.map(TypeReference::Defined))
-            }
+            None => Ok(inline.map(TypeReference::Defined)),
         }
     }
 
-    fn type_named(&self, from: XsdNode<'d>, name: &'d str) -> Result<TypeReference<'d>, Error> {
+    fn type_named(&self, from: XsdNode<'d>, name: &'d str) -> Result<TypeReference<'d>> {
         match from.resolve(name)? {
             (source::XSD, local) => Ok(TypeReference::BuiltIn(local)),
             _ => self.schemas.find("type", from, name).map(TypeReference::Defined),
@@ -134,8 +101,8 @@ impl<'d> Compiler<'d> {
     fn nested<T>(
         &mut self,
         node: XsdNode<'d>,
-        read: impl FnOnce(&mut Self) -> Result<T, Error>,
-    ) -> Result<T, Error> {
+        read: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
         let kind = node.kind();
         if self.depth == MAX_DEPTH {
             let problem = format!("<{kind}> is part of itself, or nests deeper than {MAX_DEPTH}");

@@ -2,47 +2,30 @@
 
 use std::collections::HashMap;
 use std::fmt::Display;
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use super::source::{Error, XSD, XsdFile};
+use super::Result;
+use super::source::{XSD, XsdFile, error_at, line_of};
 use crate::epp::xml::Element;
 use crate::extension::simple::Primitive;
 
-pub struct XsdDocument<'s> {
-    source: &'s XsdFile,
-    root: Element<'s>,
-    namespace: Arc<str>,
-}
-
-impl<'s> XsdDocument<'s> {
-    pub fn new(source: &'s XsdFile) -> Result<Self, Error> {
-        Ok(Self { source, root: source.parse()?, namespace: source.namespace.as_str().into() })
-    }
-
-    pub fn root(&self) -> XsdNode<'_> {
-        XsdNode { document: self, element: &self.root }
-    }
-}
-
+#[derive(Default)]
 pub struct SchemaSet<'d> {
-    pub documents: &'d [XsdDocument<'d>],
+    /// The `<schema>` of each file.
+    roots: &'d [XsdNode<'d>],
     /// The global definitions, by kind, namespace and name.
     definitions: HashMap<(&'d str, &'d str, &'d str), XsdNode<'d>>,
     /// The global elements, in the order of the files.
     pub elements: Vec<XsdNode<'d>>,
     /// For the head of each substitution group, the elements that name it.
-    substitutes: HashMap<NodeId, Vec<XsdNode<'d>>>,
+    substitutes: HashMap<XsdNode<'d>, Vec<XsdNode<'d>>>,
 }
 
 impl<'d> SchemaSet<'d> {
-    pub fn new(documents: &'d [XsdDocument<'d>]) -> Result<Self, Error> {
-        let mut schemas = Self {
-            documents,
-            definitions: HashMap::new(),
-            elements: Vec::new(),
-            substitutes: HashMap::new(),
-        };
-        for node in documents.iter().flat_map(|document| document.root().children()) {
+    pub fn new(roots: &'d [XsdNode<'d>]) -> Result<Self> {
+        let mut schemas = Self { roots, ..Self::default() };
+        for node in roots.iter().flat_map(|root| root.children()) {
             let kind = match node.kind() {
                 "import" | "include" | "notation" => continue,
                 "simpleType" | "complexType" => "type",
@@ -50,8 +33,8 @@ impl<'d> SchemaSet<'d> {
                 _ => return Err(node.unmappable()),
             };
             let key = (kind, &**node.namespace(), node.required("name")?);
-            if schemas.definitions.entry(key).or_insert(node).id() == node.id() && kind == "element"
-            {
+            let is_first = *schemas.definitions.entry(key).or_insert(node) == node;
+            if is_first && kind == "element" {
                 schemas.elements.push(node);
             }
         }
@@ -59,22 +42,17 @@ impl<'d> SchemaSet<'d> {
             if let Some(head) = element.attribute("substitutionGroup")
                 && let Ok(head) = schemas.find("element", *element, head)
             {
-                schemas.substitutes.entry(head.id()).or_default().push(*element);
+                schemas.substitutes.entry(head).or_default().push(*element);
             }
         }
         Ok(schemas)
     }
 
     /// The definition that a prefixed name at `from` refers to.
-    pub fn find(
-        &self,
-        kind: &'d str,
-        from: XsdNode<'d>,
-        name: &'d str,
-    ) -> Result<XsdNode<'d>, Error> {
+    pub fn find(&self, kind: &'d str, from: XsdNode<'d>, name: &'d str) -> Result<XsdNode<'d>> {
         let (namespace, local) = from.resolve(name)?;
         self.definitions.get(&(kind, namespace, local)).copied().ok_or_else(|| {
-            if self.documents.iter().any(|document| *document.namespace == *namespace) {
+            if self.roots.iter().any(|root| **root.namespace() == *namespace) {
                 from.error(format!("{namespace} has no {kind} {local}"))
             } else {
                 from.error(format!(
@@ -91,8 +69,8 @@ impl<'d> SchemaSet<'d> {
         let mut next = 0;
         while let Some(element) = found.get(next) {
             // An element has one head, so only the first can be met again.
-            let substitutes = self.substitutes.get(&element.id()).into_iter().flatten();
-            found.extend(substitutes.filter(|substitute| substitute.id() != head.id()));
+            let substitutes = self.substitutes.get(element).into_iter().flatten();
+            found.extend(substitutes.filter(|substitute| **substitute != head));
             next += 1;
         }
         found.retain(|element| !element.flag("abstract"));
@@ -100,18 +78,17 @@ impl<'d> SchemaSet<'d> {
     }
 }
 
-/// An element of an XSD file.
+/// An element of an XSD file. It equals only itself, and not another with the same text.
 #[derive(Clone, Copy)]
 pub struct XsdNode<'d> {
-    document: &'d XsdDocument<'d>,
+    file: &'d XsdFile,
+    root: &'d Element<'d>,
     element: &'d Element<'d>,
 }
 
-pub type NodeId = usize;
-
 impl<'d> XsdNode<'d> {
-    pub fn id(self) -> NodeId {
-        std::ptr::from_ref(self.element).addr()
+    pub fn root((file, root): (&'d XsdFile, &'d Element<'d>)) -> Self {
+        Self { file, root, element: root }
     }
 
     /// The element's local name, such as `sequence`.
@@ -121,7 +98,7 @@ impl<'d> XsdNode<'d> {
 
     /// The target namespace of the schema in which it stands.
     pub fn namespace(self) -> &'d Arc<str> {
-        &self.document.namespace
+        &self.file.namespace
     }
 
     /// The prefix that its file uses for that namespace.
@@ -147,7 +124,7 @@ impl<'d> XsdNode<'d> {
         self.literal(name).map(str::trim_ascii)
     }
 
-    pub fn required(self, name: &str) -> Result<&'d str, Error> {
+    pub fn required(self, name: &str) -> Result<&'d str> {
         let missing = || self.error(format!("<{}> needs the attribute {name}", self.kind()));
         self.attribute(name).ok_or_else(missing)
     }
@@ -157,7 +134,7 @@ impl<'d> XsdNode<'d> {
     }
 
     /// A numeric attribute. A number too large to hold is as good as no limit.
-    pub fn count(self, name: &str) -> Result<Option<usize>, Error> {
+    pub fn count(self, name: &str) -> Result<Option<usize>> {
         match self.attribute(name) {
             None => Ok(None),
             Some("unbounded") if name == "maxOccurs" => Ok(Some(usize::MAX)),
@@ -169,37 +146,50 @@ impl<'d> XsdNode<'d> {
     }
 
     /// The namespace and the name that an `<element>` or an `<attribute>` declares.
-    pub fn declared_name(self) -> Result<(Arc<str>, String), Error> {
+    pub fn declared_name(self) -> Result<(Arc<str>, String)> {
         let name = self.required("name")?;
         if !Primitive::LocalName.accepts(name) {
             return Err(self.error(format!("\"{name}\" is not a name")));
         }
-        let root = self.document.root();
-        let is_global = root.element.children.as_ptr_range().contains(&(self.element as *const _));
-        let form =
-            self.attribute("form").or(root.attribute(&format!("{}FormDefault", self.kind())));
+        let is_global = self.root.children.as_ptr_range().contains(&(self.element as *const _));
+        let usual_form = self.root.attribute(&format!("{}FormDefault", self.kind()));
+        let form = self.attribute("form").or(usual_form.map(str::trim_ascii));
         let is_qualified = is_global || form == Some("qualified");
         Ok((if is_qualified { self.namespace().clone() } else { Arc::default() }, name.to_owned()))
     }
 
     /// The namespace and the local part of a prefixed name.
-    pub fn resolve(self, name: &'d str) -> Result<(&'d str, &'d str), Error> {
+    pub fn resolve(self, name: &'d str) -> Result<(&'d str, &'d str)> {
         let (prefix, local) = name.split_once(':').unwrap_or(("", name));
         match self.element.namespace_of(prefix) {
             None => Err(self.error(format!("the prefix of {name} is not declared"))),
             // A file without a namespace takes that of the one which includes it.
-            Some("") if self.document.root().attribute("targetNamespace").is_none() => {
+            Some("") if self.root.attribute("targetNamespace").is_none() => {
                 Ok((self.namespace(), local))
             }
             Some(namespace) => Ok((namespace, local)),
         }
     }
 
-    pub fn error(self, problem: impl Display) -> Error {
-        self.document.source.error(self.element, problem)
+    pub fn error(self, problem: impl Display) -> String {
+        error_at(&self.file.file, line_of(self.element, &self.file.text), problem)
     }
 
-    pub fn unmappable(self) -> Error {
+    pub fn unmappable(self) -> String {
         self.error(format!("<{}> cannot be mapped to JSON here", self.kind()))
+    }
+}
+
+impl PartialEq for XsdNode<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self.element, other.element)
+    }
+}
+
+impl Eq for XsdNode<'_> {}
+
+impl Hash for XsdNode<'_> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        std::ptr::hash(self.element, state);
     }
 }

@@ -3,17 +3,17 @@
 use std::sync::Arc;
 
 use super::schema_set::XsdNode;
-use super::{Compiler, Error, TypeReference};
+use super::{Compiler, Result, TypeReference};
 use crate::extension::simple::{Bound, Pattern, Primitive, SimpleType, Variety};
 
 impl<'d> Compiler<'d> {
     /// Reads a simple type, once. An error points at `user`, where the type is needed.
-    pub(super) fn simple_type(
+    pub fn simple_type(
         &mut self,
         reference: TypeReference<'d>,
         user: XsdNode<'d>,
-    ) -> Result<Arc<SimpleType>, Error> {
-        if let Some(known) = self.simple_types.get(&reference.key()) {
+    ) -> Result<Arc<SimpleType>> {
+        if let Some(known) = self.simple_types.get(&reference) {
             return Ok(known.clone());
         }
         let simple_type = Arc::new(match reference {
@@ -27,17 +27,17 @@ impl<'d> Compiler<'d> {
             }
         });
         self.has_identities |= simple_type.primitive() == Some(Primitive::Id);
-        self.simple_types.insert(reference.key(), simple_type.clone());
+        self.simple_types.insert(reference, simple_type.clone());
         Ok(simple_type)
     }
 
     /// The simple type that `node` names in an attribute or defines in a child.
-    fn simple_type_at(&mut self, node: XsdNode<'d>, name: &str) -> Result<Arc<SimpleType>, Error> {
+    fn simple_type_at(&mut self, node: XsdNode<'d>, name: &str) -> Result<Arc<SimpleType>> {
         let missing = || node.error(format!("<{}> needs the attribute {name}", node.kind()));
         self.simple_type(self.type_at(node, name)?.ok_or_else(missing)?, node)
     }
 
-    fn derive(&mut self, definition: XsdNode<'d>) -> Result<SimpleType, Error> {
+    fn derive(&mut self, definition: XsdNode<'d>) -> Result<SimpleType> {
         let node = definition.children().next().ok_or_else(|| definition.unmappable())?;
         let derived = match node.kind() {
             "restriction" => restrict(&*self.simple_type_at(node, "base")?, node)?,
@@ -62,7 +62,7 @@ impl<'d> Compiler<'d> {
 }
 
 /// Applies the facets among the children of a `<restriction>`.
-pub fn restrict(base: &SimpleType, restriction: XsdNode<'_>) -> Result<SimpleType, Error> {
+pub fn restrict(base: &SimpleType, restriction: XsdNode<'_>) -> Result<SimpleType> {
     let mut narrowed = base.clone();
     let mut enumeration = Vec::new();
     let mut patterns = Vec::new();
@@ -72,7 +72,7 @@ pub fn restrict(base: &SimpleType, restriction: XsdNode<'_>) -> Result<SimpleTyp
         let bound = |is_inclusive| {
             let text = value()?.trim_ascii().to_owned();
             let ordinal = base.ordinal(&text).ok_or_else(|| facet.unmappable())?;
-            Ok::<_, Error>(Some(Bound { text, ordinal, is_inclusive }))
+            Result::Ok(Some(Bound { text, ordinal, is_inclusive }))
         };
         match facet.kind() {
             "simpleType" | "attribute" | "attributeGroup" | "anyAttribute" => {}

@@ -1,7 +1,9 @@
 //! The text of one XSD file, and the others that it asks for.
 
 use std::fmt::Display;
+use std::sync::Arc;
 
+use super::Result;
 use crate::epp::xml::{self, Element, Limits};
 
 #[derive(Clone, Debug)]
@@ -10,7 +12,7 @@ pub struct XsdFile {
     pub file: String,
     pub(super) text: String,
     /// Its target namespace, or that of the file which includes it.
-    pub namespace: String,
+    pub namespace: Arc<str>,
     pub references: Vec<SchemaReference>,
 }
 
@@ -23,61 +25,37 @@ pub struct SchemaReference {
 }
 
 impl XsdFile {
-    pub fn new(file: &str, bytes: &[u8]) -> Result<Self, Error> {
-        let text = xml::decode(bytes).map_err(|e| Error::new(file, e.line, e.problem))?;
+    pub fn new(file: &str, bytes: &[u8]) -> Result<Self> {
+        let text = xml::decode(bytes).map_err(|e| error_at(file, e.line, e.problem))?;
         let text = without_doctype(&text);
-        let mut source =
-            Self { file: file.to_owned(), text, namespace: String::new(), references: Vec::new() };
-        let root = source.parse()?;
+        let root = parse(file, &text)?;
         if !root.is(XSD, "schema") {
-            return Err(source.error(&root, format!("<{}> is not an XML Schema", root.name)));
+            let problem = format!("<{}> is not an XML Schema", root.name);
+            return Err(error_at(file, line_of(&root, &text), problem));
         }
-        let text = |element: &Element<'_>, name| Some(element.attribute(name)?.trim().to_owned());
+        let value = |element: &Element<'_>, name| Some(element.attribute(name)?.trim().to_owned());
         let reference = |element: &Element<'_>| SchemaReference {
             imported: (element.name == "import")
-                .then(|| text(element, "namespace").unwrap_or_default()),
-            location: text(element, "schemaLocation"),
-            line: source.line_of(element),
+                .then(|| value(element, "namespace").unwrap_or_default()),
+            location: value(element, "schemaLocation"),
+            line: line_of(element, &text),
         };
         let references = root.all("include").chain(root.all("import")).map(reference).collect();
-        let namespace = text(&root, "targetNamespace").unwrap_or_default();
-        drop(root);
-        source.references = references;
-        source.namespace = namespace;
-        Ok(source)
-    }
-
-    pub fn imports(&self) -> impl Iterator<Item = &str> {
-        self.references.iter().filter_map(|reference| reference.imported.as_deref())
-    }
-
-    pub(super) fn parse(&self) -> Result<Element<'_>, Error> {
-        xml::parse(&self.text, Limits::default())
-            .map_err(|error| Error::new(&self.file, error.line, error.problem))
-    }
-
-    pub(super) fn error(&self, element: &Element<'_>, problem: impl Display) -> Error {
-        Error::new(&self.file, self.line_of(element), problem)
-    }
-
-    fn line_of(&self, element: &Element<'_>) -> usize {
-        1 + self.text[..element.offset].matches('\n').count()
+        let namespace = value(&root, "targetNamespace").unwrap_or_default().into();
+        Ok(Self { file: file.to_owned(), text, namespace, references })
     }
 }
 
-/// Why a schema cannot be used, and where it says so.
-#[derive(Debug, thiserror::Error)]
-#[error("{file}, line {line}: {problem}")]
-pub struct Error {
-    file: String,
-    line: usize,
-    problem: String,
+pub fn parse<'t>(file: &str, text: &'t str) -> Result<Element<'t>> {
+    xml::parse(text, Limits::default()).map_err(|error| error_at(file, error.line, error.problem))
 }
 
-impl Error {
-    pub fn new(file: &str, line: usize, problem: impl Display) -> Self {
-        Self { file: file.to_owned(), line, problem: problem.to_string() }
-    }
+pub fn line_of(element: &Element<'_>, text: &str) -> usize {
+    1 + text[..element.offset].matches('\n').count()
+}
+
+pub fn error_at(file: &str, line: usize, problem: impl Display) -> String {
+    format!("{file}, line {line}: {problem}")
 }
 
 /// Blanks out a DOCTYPE, which the W3C's schemas have and do not need. Line numbers stay.

@@ -1,16 +1,13 @@
 //! `epp2rpp demo`: a sandbox and a gateway on loopback, and a short session through both.
 
-use percent_encoding::percent_decode_str;
 use tracing::level_filters::LevelFilter;
 
 use super::{Exit, Outcome, block_on};
 use crate::config::LogFormat;
-use crate::epp::ResultCode;
 use crate::rpp::DialectName;
 use crate::server::StartError;
 use crate::telemetry::log;
-use crate::tools::demo::{self, DemoEvent, Setup};
-use crate::tools::sandbox::ObservedCall;
+use crate::tools::demo::{self, Setup};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -29,48 +26,15 @@ pub fn run(Arguments { dialect, once, port }: Arguments) -> Outcome {
     let _log = log::start(LogFormat::Text, LevelFilter::WARN);
     say!(Lines: "An EPP client, the gateway, and an in-memory registry that speaks RPP {dialect}.\n");
     let port = if once { 0 } else { port };
-    let options = demo::DemoOptions { dialect, port, keeps_serving: !once };
+    let on_serving = (!once).then_some(show_how_to_connect);
     block_on(async {
-        demo::run(options, show).await.map_err(|error| match error.downcast_ref() {
+        demo::run(dialect, port, on_serving).await.map_err(|error| match error.downcast_ref() {
             Some(StartError::Listen { .. }) => {
                 Exit::work(format!("{error}; choose another with --port"))
             }
             _ => Exit::work(error),
         })
     })
-}
-
-fn show(event: DemoEvent<'_>) {
-    match event {
-        DemoEvent::Command { registrar, title } => say!("{registrar}: {title}"),
-        DemoEvent::Call(call) => show_call(call),
-        DemoEvent::Response { code, values } => show_response(code, values),
-        DemoEvent::Serving(setup) => show_how_to_connect(setup),
-    }
-}
-
-fn show_call(call: &ObservedCall) {
-    let code = call.code.as_deref().unwrap_or_default();
-    // An extension in a query is JSON, which nobody can read while it is percent-encoded.
-    let path = percent_decode_str(&call.path).decode_utf8_lossy();
-    say!("  RPP  {} {path}  ->  {} {code}", call.method, call.status.as_u16());
-    let body = String::from_utf8_lossy(&call.body);
-    // The XML dialect's declaration and envelope would fill the line.
-    let body = body.split_once("<body>").map_or(&*body, |(_, object)| object);
-    match body.char_indices().nth(BODY_WIDTH) {
-        Some((end, _)) => say!("         {}...", &body[..end]),
-        None if body.is_empty() => {}
-        None => say!("         {body}"),
-    }
-}
-
-fn show_response(code: ResultCode, values: &[(&str, String)]) {
-    say!("  EPP  {} {}", code.number(), code.text());
-    if !values.is_empty() {
-        let values: Vec<_> = values.iter().map(|(name, value)| format!("{name} {value}")).collect();
-        say!("         {}", values.join(", "));
-    }
-    say!();
 }
 
 fn show_how_to_connect(setup: &Setup) {
@@ -101,5 +65,3 @@ fn show_how_to_connect(setup: &Setup) {
          \x20 {program} replay {connection}\n"
     );
 }
-
-const BODY_WIDTH: usize = 88;

@@ -20,7 +20,7 @@ pub struct Arguments {
 pub fn run(Arguments { listen: address, options }: Arguments) -> Outcome {
     let dialect = options.dialect;
     for habit in options.habits.iter().filter(|habit| !habit.applies_to(dialect)) {
-        eprintln!("note: the habit {habit} has no effect in the dialect {dialect}");
+        complain!("note: the habit {habit} has no effect in the dialect {dialect}");
     }
     let sandbox = Sandbox::new(options);
     super::block_on(async {
@@ -30,7 +30,7 @@ pub fn run(Arguments { listen: address, options }: Arguments) -> Outcome {
         let mut interrupt = signal(SignalKind::interrupt()).map_err(Exit::work)?;
         let mut terminate = signal(SignalKind::terminate()).map_err(Exit::work)?;
         let bound = listener.local_addr().map_err(cannot_listen)?;
-        println!("listening on http://{bound}{BASE_PATH}");
+        say!("listening on http://{bound}{BASE_PATH}");
         tokio::select! {
             () = sandbox.serve(listener) => {}
             _ = interrupt.recv() => {}

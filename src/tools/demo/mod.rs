@@ -10,39 +10,13 @@ use std::time::Duration;
 
 use tokio::net::TcpListener;
 
-use super::sandbox::{self, ObservedCall, Sandbox, SandboxOptions};
+use super::sandbox::{self, Sandbox, SandboxOptions};
 use crate::config::Config;
-use crate::epp::ResultCode;
 use crate::extension::BuiltIn;
 use crate::net::client::Endpoint;
 use crate::net::tls::{self, Identity};
 use crate::rpp::DialectName;
 use crate::server::{Server, Signals};
-
-pub struct DemoOptions {
-    pub dialect: DialectName,
-    /// The gateway's port; 0 takes a free one.
-    pub port: u16,
-    /// Whether to go on after the session, until a signal stops the gateway.
-    pub keeps_serving: bool,
-}
-
-/// What there is to show, as it happens.
-pub enum DemoEvent<'a> {
-    Command {
-        registrar: &'a str,
-        title: &'a str,
-    },
-    /// A call has reached the sandbox.
-    Call(&'a ObservedCall),
-    /// A response has arrived. `values` holds some of its elements, by name.
-    Response {
-        code: ResultCode,
-        values: &'a [(&'a str, String)],
-    },
-    /// The session is over, and the gateway is there for other clients.
-    Serving(&'a Setup),
-}
 
 /// What a client needs in order to connect. The files last as long as the demo.
 pub struct Setup {
@@ -55,36 +29,35 @@ pub struct Setup {
     pub config: PathBuf,
 }
 
-pub type DemoObserver = fn(DemoEvent<'_>);
 pub type Error = Box<dyn std::error::Error>;
 
-pub async fn run(options: DemoOptions, observe: DemoObserver) -> Result<(), Error> {
-    let DemoOptions { dialect, port, keeps_serving } = options;
+/// Plays the session through a gateway on `port`. Given `on_serving`, it then calls that, and goes
+/// on serving until a signal stops the gateway.
+pub async fn run(
+    dialect: DialectName,
+    port: u16,
+    on_serving: Option<impl FnOnce(&Setup)>,
+) -> Result<(), Error> {
     let folder = tempfile::Builder::new().prefix("epp2rpp-demo-").tempdir()?;
     let file = |name: &str| folder.path().join(name);
     certificates::write(folder.path())?;
 
-    let registry = start_sandbox(dialect, observe).await?;
+    let registry = start_sandbox(dialect).await?;
     let config = file("epp2rpp.toml");
     fs::write(&config, configuration(port, &registry, dialect))?;
     let server = Server::start(Config::load(&config)?).await?;
-    let setup = Setup {
-        address: server.address()?,
-        registry,
-        ca: file("ca.pem"),
-        cert: file("client.pem"),
-        key: file("client.key"),
-        config,
-    };
+    let (ca, cert, key) = (file("ca.pem"), file("client.pem"), file("client.key"));
+    let setup = Setup { address: server.address()?, registry, ca, cert, key, config };
 
     let gateway = server.gateway.clone();
-    let endpoint = setup.endpoint()?;
+    let identity = Identity::load(&setup.cert, &setup.key)?;
+    let tls = tls::client_config(tls::Trust::load(Some(&setup.ca))?, Some(&identity))?;
+    let endpoint = Endpoint::new(&setup.address.to_string(), tls.into(), TIMEOUT)?;
     let session = async {
-        let outcome = tour::play(&endpoint, observe).await;
-        if keeps_serving && outcome.is_ok() {
-            observe(DemoEvent::Serving(&setup));
-        } else {
-            gateway.stop();
+        let outcome = tour::play(&endpoint).await;
+        match on_serving {
+            Some(announce) if outcome.is_ok() => announce(&setup),
+            _ => gateway.stop(),
         }
         outcome
     };
@@ -94,21 +67,14 @@ pub async fn run(options: DemoOptions, observe: DemoObserver) -> Result<(), Erro
     Ok(served?)
 }
 
-impl Setup {
-    fn endpoint(&self) -> Result<Endpoint, Error> {
-        let identity = Identity::load(&self.cert, &self.key)?;
-        let tls = tls::client_config(tls::Trust::load(Some(&self.ca))?, Some(&identity))?;
-        Ok(Endpoint::new(&self.address.to_string(), tls.into(), TIMEOUT)?)
-    }
-}
-
 /// Starts a sandbox with the extensions, and returns its URL.
-async fn start_sandbox(dialect: DialectName, observe: DemoObserver) -> Result<String, Error> {
+async fn start_sandbox(dialect: DialectName) -> Result<String, Error> {
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     let url = format!("http://{}{}", listener.local_addr()?, sandbox::BASE_PATH);
     let options = SandboxOptions { dialect, extensions: true, ..SandboxOptions::default() };
-    let sandbox = Sandbox::new(options);
-    tokio::spawn(sandbox.observed_by(move |call| observe(DemoEvent::Call(call))).serve(listener));
+    let mut sandbox = Sandbox::new(options);
+    sandbox.observer = tour::show_call;
+    tokio::spawn(sandbox.serve(listener));
     Ok(url)
 }
 

@@ -1,45 +1,41 @@
 //! The demo's session: a domain's life, from a check to a transfer between two registrars, and
 //! then a premium name at its price.
 
-use super::{DemoEvent, DemoObserver, Error};
+use percent_encoding::percent_decode_str;
+
+use super::Error;
+use crate::epp::Response;
+use crate::epp::namespace::{self, Namespace};
+use crate::epp::printable::TextFormat;
 use crate::epp::value::Secret;
 use crate::epp::xml::{Element, inspect};
-use crate::epp::{Response, namespace};
 use crate::extension::BuiltIn;
 use crate::net::client::{Client, Endpoint};
+use crate::tools::display::print;
+use crate::tools::sandbox::{HttpAnswer, HttpCall};
 
-pub async fn play(endpoint: &Endpoint, observe: DemoObserver) -> Result<(), Error> {
-    let mut x = TourSession::log_in(endpoint, "ClientX", "secret-x", observe).await?;
+pub async fn play(endpoint: &Endpoint) -> Result<(), Error> {
+    let mut x = TourSession::log_in(endpoint, "ClientX", "secret-x").await?;
     x.send("check tulip.example", &on_domain("check", "", ""), &["name"]).await?;
     x.send("create contact holder-1", CONTACT, &[]).await?;
     x.send("create host ns1.dns.example.net", HOST, &[]).await?;
-    let created = x
-        .send("create tulip.example for two years", &on_domain("create", "", CREATE), &["exDate"])
-        .await?;
+    let create = on_domain("create", "", CREATE);
+    let created = x.send("create tulip.example for two years", &create, &["exDate"]).await?;
     let signing = format!("{}{SIGNING}", on_domain("update", "", LOCK));
     x.send("update it: add a DS record and clientDeleteProhibited", &signing, &[]).await?;
     let expiry = created.first().and_then(|time| time.get(..10)).unwrap_or_default();
     let renewal = format!("<domain:curExpDate>{expiry}</domain:curExpDate>");
     x.send("renew it", &on_domain("renew", "", &renewal), &["exDate"]).await?;
 
-    let mut y = TourSession::log_in(endpoint, "ClientY", "secret-y", observe).await?;
-    y.send(
-        "request its transfer",
-        &on_domain("transfer", " op='request'", PASSWORD),
-        &["trStatus"],
-    )
-    .await?;
+    let mut y = TourSession::log_in(endpoint, "ClientY", "secret-y").await?;
+    let transfer = |op, rest| on_domain("transfer", &format!(" op='{op}'"), rest);
+    y.send("request its transfer", &transfer("request", PASSWORD), &["trStatus"]).await?;
     x.read_message().await?;
-    x.send("approve the transfer", &on_domain("transfer", " op='approve'", ""), &["trStatus"])
-        .await?;
+    x.send("approve the transfer", &transfer("approve", ""), &["trStatus"]).await?;
     x.read_message().await?;
     y.read_message().await?;
-    y.send(
-        "info tulip.example",
-        &on_domain("info", "", ""),
-        &["clID", "hostObj", "keyTag", "status"],
-    )
-    .await?;
+    let info = on_domain("info", "", "");
+    y.send("info tulip.example", &info, &["clID", "hostObj", "keyTag", "status"]).await?;
     y.buy_premium_name().await?;
     x.client.logout().await;
     y.client.logout().await;
@@ -49,22 +45,14 @@ pub async fn play(endpoint: &Endpoint, observe: DemoObserver) -> Result<(), Erro
 struct TourSession {
     id: &'static str,
     client: Client,
-    observe: DemoObserver,
 }
 
 impl TourSession {
-    async fn log_in(
-        endpoint: &Endpoint,
-        id: &'static str,
-        password: &str,
-        observe: DemoObserver,
-    ) -> Result<Self, Error> {
-        observe(DemoEvent::Command { registrar: id, title: "log in" });
+    async fn log_in(endpoint: &Endpoint, id: &'static str, password: &str) -> Result<Self, Error> {
+        say(&format!("{id}: log in"));
         let mut client = endpoint.connect().await?;
-        let login = client.login(&id.parse()?, &Secret::new(password)).await;
-        let registrar = Self { id, client, observe };
-        registrar.report(&login?, &[])?;
-        Ok(registrar)
+        report(&client.login(&id.parse()?, &Secret::new(password)).await?, &[])?;
+        Ok(Self { id, client })
     }
 
     async fn buy_premium_name(&mut self) -> Result<(), Error> {
@@ -91,16 +79,14 @@ impl TourSession {
         command: &str,
         shown: &[&str],
     ) -> Result<Vec<String>, Error> {
-        (self.observe)(DemoEvent::Command { registrar: self.id, title });
-        let prefixed = namespace::KNOWN
-            .iter()
-            .filter(|known| command.contains(&format!("<{}:", known.prefix)));
-        let declarations: String =
-            prefixed.map(|known| format!(" xmlns:{}='{}'", known.prefix, known.uri)).collect();
-        let frame = format!(
-            "<epp xmlns='{}'{declarations}><command>{command}</command></epp>",
-            namespace::EPP.uri
-        );
+        say(&format!("{}: {title}", self.id));
+        let mut root = format!("epp xmlns='{}'", namespace::EPP.uri);
+        for Namespace { prefix, uri, .. } in namespace::KNOWN {
+            if command.contains(&format!("<{prefix}:")) {
+                root += &format!(" xmlns:{prefix}='{uri}'");
+            }
+        }
+        let frame = format!("<{root}><command>{command}</command></epp>");
         let reply = self.client.exchange(frame.as_bytes()).await?;
 
         let read = inspect(&reply, |root| {
@@ -109,35 +95,58 @@ impl TourSession {
             Some((Response::read_result(root)?, values))
         });
         let (response, values) = read.ok_or("the answer is not an EPP response")?;
-        self.report(&response, &values)?;
+        report(&response, &values)?;
         Ok(values.into_iter().map(|(_, value)| value).collect())
     }
+}
 
-    /// Shows a response. If its command has failed, the error ends the session.
-    fn report(&self, response: &Response, values: &[(&str, String)]) -> Result<(), Error> {
-        (self.observe)(DemoEvent::Response { code: response.code, values });
-        if response.code.is_success() {
-            return Ok(());
-        }
-        let reasons: Vec<_> =
-            response.details.iter().map(|detail| detail.reason.as_str()).collect();
-        Err(format!("a command failed: {}", reasons.join("; ")).into())
+/// Shows a response and some of its values. If its command has failed, the error ends the session.
+fn report(response: &Response, values: &[(&str, String)]) -> Result<(), Error> {
+    say(&format!("  EPP  {} {}", response.code.number(), response.code.text()));
+    if !values.is_empty() {
+        let values: Vec<_> = values.iter().map(|(name, value)| format!("{name} {value}")).collect();
+        say(&format!("         {}", values.join(", ")));
     }
+    say("");
+    if response.code.is_success() {
+        return Ok(());
+    }
+    let reasons: Vec<_> = response.details.iter().map(|detail| detail.reason.as_str()).collect();
+    Err(format!("a command failed: {}", reasons.join("; ")).into())
+}
+
+/// Shows a call that has reached the sandbox, and how it was answered.
+pub fn show_call(call: &HttpCall, answer: &HttpAnswer) {
+    let code = answer.code().unwrap_or_default();
+    let path = call.uri.path_and_query().map_or("", |path| path.as_str());
+    // An extension in a query is JSON, which nobody can read while it is percent-encoded.
+    let path = percent_decode_str(path).decode_utf8_lossy();
+    say(&format!("  RPP  {} {path}  ->  {} {code}", call.method, answer.status.as_u16()));
+    let body = String::from_utf8_lossy(&call.body);
+    // The XML dialect's declaration and envelope would fill the line.
+    let body = body.split_once("<body>").map_or(&*body, |(_, object)| object);
+    match body.char_indices().nth(BODY_WIDTH) {
+        Some((end, _)) => say(&format!("         {}...", &body[..end])),
+        None if body.is_empty() => {}
+        None => say(&format!("         {body}")),
+    }
+}
+
+fn say(line: &str) {
+    print(TextFormat::Line, line);
 }
 
 fn find<'e, 'a>(element: &'e Element<'a>, name: &str) -> Option<&'e Element<'a>> {
-    element
-        .children
-        .iter()
-        .find_map(|child| if child.name == name { Some(child) } else { find(child, name) })
+    let mut children = element.children.iter();
+    children.find_map(|child| if child.name == name { Some(child) } else { find(child, name) })
 }
 
 fn value(element: &Element<'_>) -> String {
-    let attributes = element
-        .attributes
-        .iter()
-        .map(|attribute| format!(" {}={}", attribute.name, attribute.value));
-    attributes.fold(element.text.to_string(), |text, attribute| text + &attribute).trim().to_owned()
+    let mut text = element.text.to_string();
+    for attribute in &element.attributes {
+        text += &format!(" {}={}", attribute.name, attribute.value);
+    }
+    text.trim().to_owned()
 }
 
 fn on_domain(verb: &str, attributes: &str, rest: &str) -> String {
@@ -154,6 +163,8 @@ fn fee(verb: &str, content: &str) -> String {
     let uri = BuiltIn::Fee.namespace();
     format!("<extension><fee:{verb} xmlns:fee='{uri}'>{content}</fee:{verb}></extension>")
 }
+
+const BODY_WIDTH: usize = 88;
 
 /// A name that the sandbox charges more for, because of how it begins.
 const PREMIUM: &str = "premium-rose.example";

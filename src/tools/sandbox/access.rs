@@ -3,6 +3,7 @@
 
 use std::collections::HashMap;
 use std::str::FromStr;
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use aws_lc_rs::hmac;
@@ -15,7 +16,7 @@ use jiff::Timestamp;
 use parking_lot::RwLock;
 use percent_encoding::percent_decode_str;
 use serde::Deserialize;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::call::{HttpAnswer, HttpCall};
 use super::refusal::syntax_error;
@@ -34,12 +35,6 @@ pub struct SandboxAccount {
     pub password: Password,
 }
 
-impl SandboxAccount {
-    pub fn new(id: &str, password: &str) -> Self {
-        Self { id: id.to_owned(), password: Password::new(password) }
-    }
-}
-
 impl FromStr for SandboxAccount {
     type Err = String;
 
@@ -47,7 +42,7 @@ impl FromStr for SandboxAccount {
         let parts = text.split_once(':').filter(|(_, password)| !password.is_empty());
         let (id, password) = parts.ok_or("an account is written ID:PASSWORD")?;
         let id: ClientId = id.parse().map_err(|invalid| format!("the id {invalid}"))?;
-        Ok(Self::new(&id, password))
+        Ok(Self { id: id.to_string(), password: Password::new(password) })
     }
 }
 
@@ -66,34 +61,31 @@ pub struct Access {
     passwords: HashMap<String, RwLock<Password>>,
     token_lifetime: Duration,
     /// Tokens are signed rather than stored, so that handing them out takes no memory.
-    key: hmac::Key,
+    /// The key is made when it is first needed, since seeding the random source is slow.
+    key: LazyLock<hmac::Key>,
 }
 
 impl Access {
     pub fn new(accounts: &[SandboxAccount], token_lifetime: Duration) -> Self {
-        let mut secret = [0; 32];
-        aws_lc_rs::rand::fill(&mut secret).expect("AWS-LC aborts rather than fail to be random");
         // Of two accounts with one id, the first counts.
         let accounts = accounts.iter().rev().cloned();
         let passwords = accounts.map(|account| (account.id, account.password.into())).collect();
-        Self { passwords, token_lifetime, key: hmac::Key::new(hmac::HMAC_SHA256, &secret) }
+        Self { passwords, token_lifetime, key: LazyLock::new(random_key) }
     }
 
     /// The id of the registrar that makes the call.
-    pub fn identify(&self, call: &HttpCall, now: Timestamp) -> Result<&str, CredentialError> {
+    pub fn identify(&self, call: &HttpCall) -> Result<&str, CredentialError> {
         if let Some(token) = credentials(call, "Bearer") {
-            return self.bearer_of(token, now).ok_or(CredentialError::Token);
+            return self.bearer_of(token, call.received_at).ok_or(CredentialError::Token);
         }
         let basic = credentials(call, "Basic").ok_or(CredentialError::Anonymous)?;
         self.owner_of(basic, str::to_owned).ok_or(CredentialError::Password)
     }
 
     /// Answers a request for a token (RFC 6749 §4.4).
-    pub fn grant(&self, call: &HttpCall, now: Timestamp) -> HttpAnswer {
-        let answer = |status, body| {
-            HttpAnswer::new(status)
-                .json("application/json", &body)
-                .header(CACHE_CONTROL, "no-store")
+    pub fn grant(&self, call: &HttpCall) -> HttpAnswer {
+        let answer = |status, body: Value| {
+            HttpAnswer::new(status).body("application/json", body).header(CACHE_CONTROL, "no-store")
         };
         // §2.3.1: the id and the secret are form-encoded before they become Basic credentials.
         let client = credentials(call, "Basic").and_then(|basic| self.owner_of(basic, form_decode));
@@ -101,39 +93,28 @@ impl Access {
             return answer(StatusCode::UNAUTHORIZED, json!({"error": "invalid_client"}))
                 .header(WWW_AUTHENTICATE, r#"Basic realm="sandbox""#);
         };
-        let error = match form_urlencoded::parse(&call.body).find(|(name, _)| name == "grant_type")
-        {
-            Some((_, grant)) if grant == "client_credentials" => {
-                let token = json!({
-                    "access_token": self.token_for(client, now),
-                    "token_type": "Bearer",
-                    "expires_in": self.token_lifetime.as_secs(),
-                });
-                return answer(StatusCode::OK, token);
-            }
-            Some(_) => "unsupported_grant_type",
-            None => "invalid_request",
-        };
-        answer(StatusCode::BAD_REQUEST, json!({"error": error}))
+        let grant = form_urlencoded::parse(&call.body).find(|(name, _)| name == "grant_type");
+        if grant.as_ref().is_none_or(|(_, grant)| grant != "client_credentials") {
+            let error = if grant.is_some() { "unsupported_grant_type" } else { "invalid_request" };
+            return answer(StatusCode::BAD_REQUEST, json!({"error": error}));
+        }
+        let token = self.token_for(client, call.received_at);
+        let lifetime = self.token_lifetime.as_secs();
+        let body = json!({"access_token": token, "token_type": "Bearer", "expires_in": lifetime});
+        answer(StatusCode::OK, body)
     }
 
-    /// Gives `account` the password in the call's body. Tokens stay good until they expire.
-    pub fn change_password(
-        &self,
-        client: &str,
-        account: &str,
-        call: &HttpCall,
-    ) -> Result<(), Refusal> {
-        let Some(stored) = self.passwords.get(account).filter(|_| account == client) else {
+    /// Gives the account `id` the password in the call's body. Tokens stay good until they expire.
+    pub fn change_password(&self, client: &str, id: &str, call: &HttpCall) -> Result<(), Refusal> {
+        let Some(stored) = self.passwords.get(id).filter(|_| id == client) else {
             let reason = "a registrar can change only its own password";
             return Err(Refusal::new(ResultCode::Authorization, reason));
         };
         let malformed = |_| syntax_error(r#"the body must be {"password": "…"}"#);
         let NewPassword { password } = json::parse(&call.body).map_err(malformed)?;
         if is_weak(&password) {
-            let reason =
-                "a password has 8 characters or more, and is not all letters or all digits";
-            return Err(Refusal::policy(reason));
+            let rule = "a password has 8 characters or more, and is not all letters or all digits";
+            return Err(Refusal::policy(rule));
         }
         *stored.write() = Password::new(password);
         Ok(())
@@ -166,6 +147,11 @@ impl Access {
 #[serde(deny_unknown_fields)]
 struct NewPassword {
     password: String,
+}
+
+fn random_key() -> hmac::Key {
+    let key = hmac::Key::generate(hmac::HMAC_SHA256, &aws_lc_rs::rand::SystemRandom::new());
+    key.expect("AWS-LC aborts rather than fail to be random")
 }
 
 fn is_weak(password: &str) -> bool {

@@ -6,8 +6,8 @@ use bytes::Bytes;
 use http::header::{AsHeaderName, CONTENT_TYPE, HOST, LOCATION};
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, Uri};
 use http_body_util::Full;
+use jiff::Timestamp;
 use percent_encoding::percent_decode_str;
-use serde_json::Value;
 
 use super::BASE_PATH;
 use crate::rpp::request::{Request, header};
@@ -17,16 +17,17 @@ pub struct HttpCall {
     pub method: Method,
     pub uri: Uri,
     pub body: Bytes,
+    pub received_at: Timestamp,
     pub server_trid: String,
     /// The query's parameters, decoded.
     pub parameters: Vec<(String, String)>,
-    headers: HeaderMap,
+    pub headers: HeaderMap,
     /// The decoded segments below the base path, if that is where the call is aimed.
     segments: Option<Vec<String>>,
 }
 
 impl HttpCall {
-    pub fn new(head: http::request::Parts, body: Bytes) -> Self {
+    pub fn new(head: http::request::Parts, body: Bytes, received_at: Timestamp) -> Self {
         static CALLS: AtomicU64 = AtomicU64::new(1);
         let below = head.uri.path().strip_prefix(BASE_PATH);
         let segments = below.filter(|rest| rest.is_empty() || rest.starts_with('/')).map(|rest| {
@@ -40,6 +41,7 @@ impl HttpCall {
             method: head.method,
             uri: head.uri,
             body,
+            received_at,
             server_trid,
             headers: head.headers,
             segments,
@@ -61,10 +63,6 @@ impl HttpCall {
         str::from_utf8(self.headers.get(name)?.as_bytes()).ok()
     }
 
-    pub fn headers(&self, name: HeaderName) -> impl Iterator<Item = &[u8]> {
-        self.headers.get_all(name).into_iter().map(HeaderValue::as_bytes)
-    }
-
     /// Whether the body, if there is one, is declared to be of this type.
     pub fn carries(&self, media_type: &str) -> bool {
         let declared = self.header(CONTENT_TYPE).and_then(|text| text.split(';').next());
@@ -75,14 +73,10 @@ impl HttpCall {
         self.parameters.iter().find(|(key, _)| key == name).map(|(_, value)| value.clone())
     }
 
-    /// The host and port that the client asked for.
-    pub fn authority(&self) -> &str {
-        let in_target = self.uri.authority().map(|authority| authority.as_str());
-        in_target.or(self.header(HOST)).unwrap_or("localhost")
-    }
-
+    /// The base URL, with the host and port that the client asked for.
     pub fn base_url(&self) -> String {
-        format!("http://{}{BASE_PATH}", self.authority())
+        let in_target = self.uri.authority().map(|authority| authority.as_str());
+        format!("http://{}{BASE_PATH}", in_target.or(self.header(HOST)).unwrap_or("localhost"))
     }
 }
 
@@ -103,12 +97,8 @@ impl HttpAnswer {
         Self::new(status).body("text/plain; charset=utf-8", format!("{text}\n"))
     }
 
-    pub fn body(self, media_type: &str, body: String) -> Self {
-        Self { body: body.into(), ..self }.header(CONTENT_TYPE, media_type)
-    }
-
-    pub fn json(self, media_type: &str, body: &Value) -> Self {
-        self.body(media_type, body.to_string())
+    pub fn body(self, media_type: &str, body: impl ToString) -> Self {
+        Self { body: body.to_string().into(), ..self }.header(CONTENT_TYPE, media_type)
     }
 
     /// Sets a header. Each value is our own text or came in a header, so it is a valid one.

@@ -1,9 +1,5 @@
 //! The ways in which a server that keeps to the drafts may differ from the usual sandbox.
 
-use http::header::CONTENT_TYPE;
-use serde_json::Value;
-
-use super::call::{HttpAnswer, HttpCall};
 use crate::rpp::DialectName;
 
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum, strum::Display)]
@@ -32,39 +28,5 @@ impl Habit {
             Self::Strict => dialect == DialectName::V2026_11,
             _ => true,
         }
-    }
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct Habits(Vec<Habit>);
-
-impl Habits {
-    /// Keeps those of `habits` that apply to the dialect.
-    pub fn new(mut habits: Vec<Habit>, dialect: DialectName) -> Self {
-        habits.retain(|habit| habit.applies_to(dialect));
-        if habits.contains(&Habit::Strict) {
-            habits.push(Habit::UpperCasedIds);
-        }
-        Self(habits)
-    }
-
-    pub fn has(&self, habit: Habit) -> bool {
-        self.0.contains(&habit)
-    }
-
-    /// What the habits make of an answer that is otherwise complete.
-    pub fn finish(&self, call: &HttpCall, mut answer: HttpAnswer) -> HttpAnswer {
-        if self.has(Habit::BodilessReplies) && !call.is_query() && answer.status.is_success() {
-            answer.body.clear();
-            answer.headers.remove(CONTENT_TYPE);
-        }
-        if self.has(Habit::UpperCasedIds)
-            && let Ok(mut body) = serde_json::from_slice::<Value>(&answer.body)
-            && let Some(Value::String(name)) = body.get_mut("hostName")
-        {
-            name.make_ascii_uppercase();
-            answer.body = body.to_string().into();
-        }
-        answer
     }
 }

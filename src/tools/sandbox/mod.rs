@@ -20,7 +20,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use http::{Method, StatusCode};
+use http::StatusCode;
+use http::header::CONTENT_TYPE;
 use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
 use hyper::body::Incoming;
 use hyper::service::service_fn;
@@ -28,70 +29,40 @@ use hyper_util::rt::{TokioExecutor, TokioIo};
 use hyper_util::server::conn::auto;
 use jiff::Timestamp;
 use parking_lot::Mutex;
+use serde_json::Value;
 use tokio::net::TcpListener;
-use tokio::task::JoinSet;
 
 use self::access::Access;
-use self::call::{HttpAnswer, HttpCall};
-use self::frontend::Frontend;
-use self::habit::{Habit, Habits};
+use self::habit::Habit;
 use self::policy::RegistryPolicy;
 use self::registry::{Registry, Transaction};
-use crate::rpp::discovery;
 
+pub use call::{HttpAnswer, HttpCall};
 pub use options::SandboxOptions;
 
 /// Where RPP is served, below the origin.
 pub const BASE_PATH: &str = "/rpp/v1";
 
-/// A request, and how it was answered.
-#[derive(Clone, Debug)]
-pub struct ObservedCall {
-    pub method: Method,
-    /// The path from the origin's root, with any query.
-    pub path: String,
-    /// The request's body.
-    pub body: Bytes,
-    pub status: StatusCode,
-    /// The result code, as the dialect's header spells it.
-    pub code: Option<String>,
-}
-
 /// An RPP server with its registry.
 pub struct Sandbox {
     options: SandboxOptions,
-    frontend: Box<dyn Frontend>,
     access: Access,
-    habits: Habits,
     registry: Mutex<Registry>,
-    observer: Option<Box<ExchangeObserver>>,
+    /// The function that is told of every exchange before its reply is sent.
+    pub observer: fn(&HttpCall, &HttpAnswer),
 }
-
-type ExchangeObserver = dyn Fn(&ObservedCall) + Send + Sync;
 
 impl Sandbox {
     pub fn new(mut options: SandboxOptions) -> Self {
         options.extensions |= options.policy == RegistryPolicy::Icann;
-        let habits = Habits::new(options.habits.clone(), options.dialect);
-        Self {
-            frontend: frontend::of(&options, habits.clone()),
-            access: Access::new(&options.accounts, options.token_lifetime),
-            registry: Mutex::new(Registry::new(&options, habits.clone())),
-            habits,
-            observer: None,
-            options,
-        }
+        let access = Access::new(&options.accounts, options.token_lifetime);
+        let registry = Mutex::new(Registry::new(options.clone()));
+        Self { options, access, registry, observer: |_, _| {} }
     }
 
-    /// Reports every exchange before its reply is sent.
-    pub fn observed_by(self, observer: impl Fn(&ObservedCall) + Send + Sync + 'static) -> Self {
-        Self { observer: Some(Box::new(observer)), ..self }
-    }
-
-    /// Serves HTTP/1.1 and prior-knowledge HTTP/2. Dropping the future closes the connections.
+    /// Serves HTTP/1.1 and prior-knowledge HTTP/2.
     pub async fn serve(self, listener: TcpListener) {
         let sandbox = Arc::new(self);
-        let mut connections = JoinSet::new();
         loop {
             let stream = match listener.accept().await {
                 Ok((stream, _)) => stream,
@@ -101,11 +72,10 @@ impl Sandbox {
                     continue;
                 }
             };
-            while connections.try_join_next().is_some() {}
             // This fails only for a connection that is already gone.
             let _ = stream.set_nodelay(true);
             let sandbox = sandbox.clone();
-            connections.spawn(async move {
+            tokio::spawn(async move {
                 let service = service_fn(|request| sandbox.clone().exchange(request));
                 let server = auto::Builder::new(TokioExecutor::new());
                 if let Err(error) = server.serve_connection(TokioIo::new(stream), service).await {
@@ -121,55 +91,64 @@ impl Sandbox {
     ) -> Result<http::Response<Full<Bytes>>, Infallible> {
         let (head, body) = request.into_parts();
         let body = Limited::new(body, MAX_BODY).collect().await.map(|body| body.to_bytes());
-        let call = HttpCall::new(head, body.as_ref().cloned().unwrap_or_default());
+        let call =
+            HttpCall::new(head, body.as_ref().cloned().unwrap_or_default(), Timestamp::now());
         let answer = match body {
-            Ok(_) => self.answer(&call, Timestamp::now()),
+            Ok(_) => self.answer(&call),
             Err(error) if error.is::<LengthLimitError>() => {
                 HttpAnswer::text(StatusCode::PAYLOAD_TOO_LARGE, "a body has at most 1 MiB")
             }
             Err(_) => HttpAnswer::text(StatusCode::BAD_REQUEST, "the body was cut short"),
         };
-        if let Some(observer) = &self.observer {
-            observer(&ObservedCall {
-                method: call.method.clone(),
-                path: call.uri.path_and_query().map(ToString::to_string).unwrap_or_default(),
-                body: call.body.clone(),
-                status: answer.status,
-                code: answer.code().map(str::to_owned),
-            });
-        }
+        (self.observer)(&call, &answer);
         Ok(answer.into_response(&call.method))
     }
 
-    fn answer(&self, call: &HttpCall, now: Timestamp) -> HttpAnswer {
-        let open = match (call.method.as_str(), call.uri.path()) {
-            ("POST", access::TOKEN_PATH) => Some(self.access.grant(call, now)),
-            ("GET", discovery::PATH) => self.frontend.discovery(call, &self.options, now),
-            ("OPTIONS", _) if call.segments() == Some(Vec::new()) => {
-                self.frontend.greeting(&self.options, now)
-            }
-            _ => None,
-        };
-        if let Some(answer) = open {
-            return answer;
+    fn answer(&self, call: &HttpCall) -> HttpAnswer {
+        let Self { options, access, .. } = self;
+        let frontend = frontend::of(options.dialect);
+        if call.method == "POST" && call.uri.path() == access::TOKEN_PATH {
+            return access.grant(call);
+        }
+        if let Some(description) = frontend.describe_server(call, options) {
+            return description;
         }
         let Some(path) = call.segments() else {
             return HttpAnswer::text(StatusCode::NOT_FOUND, &format!("RPP is under {BASE_PATH}"));
         };
-        let client = match self.access.identify(call, now) {
+        let client = match access.identify(call) {
             Ok(client) => client,
-            Err(denial) => return self.frontend.deny(call, denial),
+            Err(denial) => return frontend.deny(call, denial),
         };
         if let ("PUT", ["organisations", id, "password"]) = (call.method.as_str(), &path[..])
-            && self.options.extensions
+            && options.extensions
         {
-            let outcome = self.access.change_password(client, id, call);
-            return self.habits.finish(call, self.frontend.result(call, outcome));
+            let outcome = access.change_password(client, id, call);
+            return self.apply_habits(call, frontend.result(call, outcome));
         }
         let mut registry = self.registry.lock();
-        registry.advance_to(now);
-        let transaction = Transaction::new(&mut registry, client, self.options.extensions);
-        self.habits.finish(call, self.frontend.answer(call, &path, transaction))
+        registry.advance_to(call.received_at);
+        let transaction = Transaction::new(&mut registry, client, options);
+        self.apply_habits(call, frontend.answer(call, &path, transaction))
+    }
+
+    /// What the habits make of an answer that is otherwise complete.
+    fn apply_habits(&self, call: &HttpCall, mut answer: HttpAnswer) -> HttpAnswer {
+        if self.options.has(Habit::BodilessReplies)
+            && !call.is_query()
+            && answer.status.is_success()
+        {
+            answer.body.clear();
+            answer.headers.remove(CONTENT_TYPE);
+        }
+        if self.options.has(Habit::UpperCasedIds)
+            && let Ok(mut body) = serde_json::from_slice::<Value>(&answer.body)
+            && let Some(Value::String(name)) = body.get_mut("hostName")
+        {
+            name.make_ascii_uppercase();
+            answer.body = body.to_string().into();
+        }
+        answer
     }
 }
 

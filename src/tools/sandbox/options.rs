@@ -35,23 +35,6 @@ pub struct SandboxOptions {
     /// Send no ETag and ignore If-Match
     #[arg(long = "no-etags", action = ArgAction::SetFalse)]
     pub etags: bool,
-    #[command(flatten)]
-    pub periods: Periods,
-    /// How long an OAuth token is good for
-    #[arg(long, value_name = "TIME", default_value = "1h", value_parser = parse_duration)]
-    pub token_lifetime: Duration,
-}
-
-impl Default for SandboxOptions {
-    /// The options of a command line without flags.
-    fn default() -> Self {
-        Self::parse_from(["sandbox"])
-    }
-}
-
-/// How long each stage of a domain's life lasts.
-#[derive(Clone, Copy, Debug, PartialEq, clap::Args)]
-pub struct Periods {
     /// How long a new domain can be deleted without redemption
     #[arg(long, value_name = "TIME", default_value = "5d", value_parser = parse_duration)]
     pub add_grace: Duration,
@@ -76,4 +59,22 @@ pub struct Periods {
     /// How long a domain lingers after redemption
     #[arg(long, value_name = "TIME", default_value = "5d", value_parser = parse_duration)]
     pub pending_delete: Duration,
+    /// How long an OAuth token is good for
+    #[arg(long, value_name = "TIME", default_value = "1h", value_parser = parse_duration)]
+    pub token_lifetime: Duration,
+}
+
+impl SandboxOptions {
+    /// Whether the habit is in effect. `strict` brings `upper-cased-ids` with it.
+    pub fn has(&self, habit: Habit) -> bool {
+        (self.habits.contains(&habit) && habit.applies_to(self.dialect))
+            || (habit == Habit::UpperCasedIds && self.has(Habit::Strict))
+    }
+}
+
+impl Default for SandboxOptions {
+    /// The options of a command line without flags.
+    fn default() -> Self {
+        Self::parse_from(["sandbox"])
+    }
 }

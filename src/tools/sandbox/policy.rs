@@ -1,6 +1,6 @@
 //! What a registry may refuse beyond the RFCs, which leave much to its policy.
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::net::IpAddr;
 
 use super::extension::label;
 use super::refusal::{bad_value, missing, out_of_range};
@@ -33,12 +33,7 @@ impl RegistryPolicy {
             Object::Host(_) => {}
         }
         let mut records = object.dns().into_iter().flat_map(|dns| &dns.records);
-        records.try_for_each(|record| match &record.data {
-            RecordData::Address(address) => verify_glue(*address),
-            RecordData::Ds(ds) => verify_ds(ds),
-            RecordData::Key(key) => verify_key(key),
-            RecordData::Ns(_) | RecordData::Other { .. } => Ok(()),
-        })
+        records.try_for_each(|record| verify_record(&record.data))
     }
 
     /// RFC 5890 §2.3.1 reserves the labels with `--` in third and fourth place for A-labels.
@@ -50,14 +45,6 @@ impl RegistryPolicy {
             return Err(Refusal::policy(format!("{label} is reserved: {rule}")));
         }
         Ok(())
-    }
-
-    /// The namespaces that a greeting lists for practices without elements.
-    pub fn practices(self) -> &'static [&'static str] {
-        match self {
-            Self::Rfc => &[],
-            Self::Icann => &["urn:ietf:params:xml:ns:epp:secure-authinfo-transfer-1.0"],
-        }
     }
 }
 
@@ -107,8 +94,13 @@ fn verify_country(code: &str) -> Result<(), Refusal> {
 /// are what a sandbox is for.
 fn verify_glue(address: IpAddr) -> Result<(), Refusal> {
     let is_public = match address {
-        IpAddr::V4(address) => is_public_v4(address),
-        IpAddr::V6(address) => is_public_v6(address),
+        IpAddr::V4(v4) => {
+            // "This network", the shared space of RFC 6598, and multicast with all above it.
+            let is_special = matches!(v4.octets(), [0, ..] | [100, 64..128, ..] | [224..=255, ..]);
+            !(is_special || v4.is_loopback() || v4.is_private() || v4.is_link_local())
+        }
+        // IANA allocates global unicast addresses from 2000::/3 alone.
+        IpAddr::V6(v6) => matches!(v6.segments(), [0x2000..0x4000, ..]),
     };
     if is_public {
         return Ok(());
@@ -116,42 +108,25 @@ fn verify_glue(address: IpAddr) -> Result<(), Refusal> {
     Err(Refusal::policy(format!("a name server needs a public unicast address, not {address}")))
 }
 
-fn is_public_v4(address: Ipv4Addr) -> bool {
-    // "This network", the shared space of RFC 6598, and multicast with all that lies above it.
-    let is_special = matches!(address.octets(), [0, ..] | [100, 64..128, ..] | [224..=255, ..]);
-    !(is_special || address.is_loopback() || address.is_private() || address.is_link_local())
-}
-
-/// IANA allocates global unicast addresses from 2000::/3 alone.
-fn is_public_v6(address: Ipv6Addr) -> bool {
-    matches!(address.segments(), [0x2000..0x4000, ..])
-}
-
-fn verify_ds(ds: &Ds) -> Result<(), Refusal> {
-    verify_algorithm(ds.algorithm)?;
-    if !DIGEST_TYPES.contains(&ds.digest_type) {
-        return Err(out_of_range(format!("IANA assigns no digest type {}", ds.digest_type)));
-    }
-    Ok(())
-}
-
-fn verify_key(key: &Key) -> Result<(), Refusal> {
-    verify_algorithm(key.algorithm)?;
-    // RFC 4034 §2.1.1: a zone key that is a secure entry point.
-    if key.flags != 257 {
-        return Err(out_of_range("a key must be a key-signing key, whose flags are 257"));
-    }
-    if key.protocol != 3 {
-        return Err(out_of_range("a key's protocol must be 3"));
-    }
-    Ok(())
-}
-
-fn verify_algorithm(number: u8) -> Result<(), Refusal> {
-    if ALGORITHMS.contains(&number) {
-        return Ok(());
-    }
-    Err(out_of_range(format!("{number} is not a public algorithm for signing zones")))
+fn verify_record(data: &RecordData) -> Result<(), Refusal> {
+    let reason = match *data {
+        RecordData::Address(address) => return verify_glue(address),
+        RecordData::Ds(Ds { algorithm, .. }) | RecordData::Key(Key { algorithm, .. })
+            if !ALGORITHMS.contains(&algorithm) =>
+        {
+            &format!("{algorithm} is not a public algorithm for signing zones")
+        }
+        RecordData::Ds(Ds { digest_type, .. }) if !DIGEST_TYPES.contains(&digest_type) => {
+            &format!("IANA assigns no digest type {digest_type}")
+        }
+        // RFC 4034 §2.1.1: a zone key that is a secure entry point.
+        RecordData::Key(Key { flags, .. }) if flags != 257 => {
+            "a key must be a key-signing key, whose flags are 257"
+        }
+        RecordData::Key(Key { protocol, .. }) if protocol != 3 => "a key's protocol must be 3",
+        _ => return Ok(()),
+    };
+    Err(out_of_range(reason))
 }
 
 /// The algorithms in IANA's registry that can sign a zone, without the two for private use.

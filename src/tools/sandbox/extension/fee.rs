@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::amount::Amount;
+use super::TextElement;
 use super::launch::Phase;
 use crate::epp::Refusal;
 use crate::rpp::json::typed;
@@ -82,7 +82,7 @@ impl PriceQuery {
         quote["standard"] = json!(!price.is_premium);
         match reason {
             Some(text) => quote["reason"] = json!({"value": text}),
-            None if price.amount != Amount::ZERO => quote["fee"] = json!(price.fees()),
+            None if price.euros > 0 => quote["fee"] = json!(price.fees()),
             None => {}
         }
         quote
@@ -94,22 +94,18 @@ impl PriceQuery {
 #[derive(Deserialize)]
 pub struct Agreement {
     currency: Option<String>,
-    fee: Vec<FeeAmount>,
+    fee: Vec<TextElement>,
     #[serde(default)]
-    credit: Vec<FeeAmount>,
+    credit: Vec<TextElement>,
 }
 
 impl Agreement {
-    /// The sum of the fees and the credits, which are negative (§3.4).
-    fn total(&self) -> Result<Amount, Refusal> {
-        let total = Amount::sum(self.fee.iter().chain(&self.credit).map(|entry| &*entry.value));
+    /// The sum of the fees and the credits, which are negative (§3.4), in cents.
+    fn total(&self) -> Result<i128, Refusal> {
+        let amounts = self.fee.iter().chain(&self.credit);
+        let total = amounts.map(|amount| cents(&amount.value).map(i128::from)).sum::<Option<_>>();
         total.ok_or_else(|| out_of_range("an amount is too large, or splits a cent"))
     }
-}
-
-#[derive(Deserialize)]
-struct FeeAmount {
-    value: String,
 }
 
 /// What one command on one name costs.
@@ -117,7 +113,7 @@ struct FeeAmount {
 pub struct Price {
     command: FeeCommand,
     period: FeePeriod,
-    amount: Amount,
+    euros: u32,
     is_premium: bool,
 }
 
@@ -130,29 +126,25 @@ impl Price {
         let is_by_period =
             matches!(command, FeeCommand::Create | FeeCommand::Renew | FeeCommand::Transfer);
         let is_premium = is_by_period && is_premium(name);
-        let units = match command {
+        let euros = match command {
             _ if is_premium => PREMIUM_PER_MONTH * period.months(),
             _ if is_by_period => STANDARD_PER_MONTH * period.months(),
             FeeCommand::Restore => RESTORE,
             _ => 0,
         };
-        Self { command, period, amount: Amount::whole(units), is_premium }
+        Self { command, period, euros, is_premium }
     }
 
     /// Checks that the registrar has agreed to the price (§4), which a standard one does not need.
     pub fn verify(self, agreement: Option<&Agreement>) -> Result<(), Refusal> {
-        let Self { command, amount, .. } = self;
-        let cost = format!("this {command} costs {amount} {CURRENCY}");
-        match agreement {
-            None if self.is_premium => {
-                Err(missing(format!("{cost}, so it needs the fee extension")))
-            }
-            None => Ok(()),
-            Some(agreement) => {
-                verify_currency(agreement.currency.as_deref())?;
-                if agreement.total()? < amount { Err(out_of_range(cost)) } else { Ok(()) }
-            }
-        }
+        let cost = format!("this {} costs {}.00 {CURRENCY}", self.command, self.euros);
+        let Some(agreement) = agreement else {
+            let unagreed = missing(format!("{cost}, so it needs the fee extension"));
+            return if self.is_premium { Err(unagreed) } else { Ok(()) };
+        };
+        verify_currency(agreement.currency.as_deref())?;
+        let is_enough = agreement.total()? >= i128::from(self.euros) * 100;
+        if is_enough { Ok(()) } else { Err(out_of_range(cost)) }
     }
 
     /// The `<fee:creData>` of a fee that a delete within `grace` refunds (§3.4.3).
@@ -180,14 +172,14 @@ impl Price {
     /// The `<fee:delData>` that credits this price.
     pub fn refund(self) -> Value {
         let credit =
-            json!({"value": format!("-{}", self.amount), "description": "add grace period"});
+            json!({"value": format!("-{}.00", self.euros), "description": "add grace period"});
         typed("delData", [("currency", json!(CURRENCY)), ("credit", json!([credit]))])
     }
 
     /// The `<fee:fee>` elements, of which a free command has none.
     fn fees(self) -> Vec<Value> {
-        let fee = json!({"value": self.amount.to_string(), "description": self.command});
-        Vec::from_iter((self.amount != Amount::ZERO).then_some(fee))
+        let fee = json!({"value": format!("{}.00", self.euros), "description": self.command});
+        Vec::from_iter((self.euros > 0).then_some(fee))
     }
 }
 
@@ -248,6 +240,13 @@ fn verify_currency(currency: Option<&str>) -> Result<(), Refusal> {
     Ok(())
 }
 
+/// Reads an `xs:decimal`, unless it splits a cent or is beyond any price.
+fn cents(decimal: &str) -> Option<i64> {
+    let (units, fraction) = decimal.split_once('.').unwrap_or((decimal, ""));
+    let fraction = fraction.trim_end_matches('0');
+    format!("{units}{fraction:0<2}").parse().ok().filter(|_| fraction.len() <= 2)
+}
+
 /// Writes a time as an `xs:duration`.
 fn duration(time: Duration) -> String {
     match time.as_secs() {
@@ -263,3 +262,21 @@ const RESTORE: u32 = 40;
 const ONE_YEAR: FeePeriod = FeePeriod::Years(1);
 const MAX_MONTHS: u32 = 120;
 const DAY: u64 = 86_400;
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn every_spelling_of_a_decimal_is_read_exactly_or_not_at_all() {
+        for (decimal, cents) in [
+            ("12", Some(1200)),
+            ("+012.", Some(1200)),
+            ("9.1", Some(910)),
+            ("-.05", Some(-5)),
+            ("0.30000000000000000000000", Some(30)),
+            ("599.999", None),
+            ("99999999999999999999", None),
+        ] {
+            assert_eq!(super::cents(decimal), cents, "{decimal}");
+        }
+    }
+}

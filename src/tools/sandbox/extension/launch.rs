@@ -40,9 +40,7 @@ impl NamedPhase {
     /// The phase that it names, if the registry has it (§2.3).
     fn active(&self) -> Result<Phase, Refusal> {
         let phase = self.value.parse().ok().filter(|_| self.name.is_none());
-        phase.ok_or_else(|| {
-            Refusal::policy("the phases are sunrise, claims and open, without a name")
-        })
+        phase.ok_or_else(|| Refusal::policy(PHASES))
     }
 }
 
@@ -82,11 +80,6 @@ impl LaunchCheck {
         }
         let members = [("phase", phase.map(Phase::to_json).into()), ("cd", json!([entry]))];
         Ok(Some(typed("chkData", members)))
-    }
-
-    fn asks_about_sunrise(&self) -> bool {
-        self.form == CheckForm::Avail
-            && self.phase.as_ref().is_some_and(|p| p.active() == Ok(Phase::Sunrise))
     }
 }
 
@@ -214,7 +207,8 @@ impl Registration {
 }
 
 pub fn obstacle(name: &str, check: Option<&LaunchCheck>) -> Option<&'static str> {
-    let is_sunrise = check.is_some_and(LaunchCheck::asks_about_sunrise);
+    let phase = check.filter(|check| check.form == CheckForm::Avail).and_then(|c| c.phase.as_ref());
+    let is_sunrise = phase.is_some_and(|phase| phase.active() == Ok(Phase::Sunrise));
     (is_sunrise_only(name) && !is_sunrise).then_some("Sunrise only")
 }
 
@@ -231,4 +225,5 @@ fn claim_key(name: &str) -> Option<String> {
     label(name).strip_prefix("claims-").map(|rest| format!("notice-{rest}"))
 }
 
+const PHASES: &str = "the phases are sunrise, claims and open, without a name";
 const NO_APPLICATIONS: &str = "this registry has registrations, and no applications";

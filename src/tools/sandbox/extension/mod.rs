@@ -1,16 +1,15 @@
-//! The rules of the five built-in extensions, on their JSON form, whatever the dialect.
+//! The rules of the built-in extensions of commands, on their JSON form, whatever the dialect.
 //!
 //! There is no list of special names. How a name begins makes it special, as in
 //! `premium-1.example`, so a test can have as many as it needs.
 
-mod amount;
-pub mod change_poll;
 pub mod fee;
 pub mod idn;
 pub mod launch;
 mod signed_mark;
 pub mod token;
 
+use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
@@ -61,6 +60,12 @@ impl ExtensionElements {
     pub fn iter(&self) -> impl Iterator<Item = (BuiltIn, &Value)> {
         self.0.iter().map(|(extension, element)| (*extension, element))
     }
+}
+
+/// An element of which only the text matters.
+#[derive(Deserialize)]
+pub struct TextElement {
+    pub value: String,
 }
 
 /// The first label of a domain's name.

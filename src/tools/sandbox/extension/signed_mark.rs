@@ -43,9 +43,8 @@ impl SignedMark {
             return Err(Refusal::policy("the signed mark has expired, or is not valid yet"));
         }
         if !self.labels.iter().any(|own| own == label) {
-            return Err(Refusal::policy(format!(
-                "the signed mark does not have the label {label}"
-            )));
+            let reason = format!("the signed mark does not have the label {label}");
+            return Err(Refusal::policy(reason));
         }
         Ok(())
     }

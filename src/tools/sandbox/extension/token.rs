@@ -1,51 +1,26 @@
 //! Allocation tokens (RFC 8495). `reserved-1.example` needs the token `token-1`.
 
-use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::label;
 use crate::epp::{Refusal, ResultCode};
 use crate::rpp::json::typed;
 
-/// The `<allocationToken:allocationToken>` of a command.
-#[derive(Deserialize)]
-pub struct GivenToken {
-    value: String,
-}
-
-impl GivenToken {
-    /// Checks the token of a create or a transfer (§3.2.1, §3.2.4). Only a reserved name has one.
-    pub fn verify(&self, name: &str) -> Result<(), Refusal> {
-        if self.applies_to(name) {
-            return Ok(());
-        }
-        Err(Refusal::new(ResultCode::Authorization, "the token does not apply to this name"))
-    }
-
-    fn applies_to(&self, name: &str) -> bool {
-        required_for(name).is_some_and(|required| required == self.value)
-    }
-}
-
-pub fn verify_create(name: &str, token: Option<&GivenToken>) -> Result<(), Refusal> {
-    match (token, required_for(name)) {
-        (Some(token), _) => token.verify(name),
-        (None, Some(_)) => Err(Refusal::new(
-            ResultCode::Authorization,
-            "this name is reserved, and needs its token",
-        )),
-        (None, None) => Ok(()),
-    }
+/// Checks the token of a create or a transfer (§3.2.1, §3.2.4). Only a reserved name has one.
+pub fn verify(name: &str, token: Option<&str>) -> Result<(), Refusal> {
+    let reason = match token {
+        _ if token == required_for(name).as_deref() => return Ok(()),
+        Some(_) => "the token does not apply to this name",
+        None => "this name is reserved, and needs its token",
+    };
+    Err(Refusal::new(ResultCode::Authorization, reason))
 }
 
 /// Why a reserved name is unavailable (§3.1.1). A check's token does not hinder its other names.
-pub fn obstacle(name: &str, token: Option<&GivenToken>) -> Option<&'static str> {
-    required_for(name)?;
-    match token {
-        None => Some("Reserved"),
-        Some(token) if token.applies_to(name) => None,
-        Some(_) => Some("Reserved for another token"),
-    }
+pub fn obstacle(name: &str, token: Option<&str>) -> Option<&'static str> {
+    let required = required_for(name)?;
+    let Some(token) = token else { return Some("Reserved") };
+    (token != required).then_some("Reserved for another token")
 }
 
 /// The answer to `<allocationToken:info>` (§3.1.2).

@@ -35,7 +35,7 @@ impl Registry {
         match object {
             Object::Domain(domain) => {
                 self.verify_domain(domain)?;
-                if !self.habits.has(Habit::DsFromKeysAlone) || !domain.dns.has_type("DS") {
+                if !self.options.has(Habit::DsFromKeysAlone) || !domain.dns.has_type("DS") {
                     derive_ds(domain, before.and_then(Object::dns).unwrap_or(&Dns::default()));
                 }
             }
@@ -47,13 +47,13 @@ impl Registry {
             }
             Object::Contact(contact) => verify_contact(contact)?,
         }
-        self.policy.verify(object)
+        self.options.policy.verify(object)
     }
 
     fn verify_domain(&self, domain: &Domain) -> Result<(), Refusal> {
         let name = &domain.name;
         if !self.is_registrable(name) {
-            let zones = self.zones.join(", ");
+            let zones = self.options.zones.join(", ");
             return Err(Refusal::policy(format!("{name} is not directly beneath one of: {zones}")));
         }
         verify_distinct(domain.nameservers.iter().map(|host| &host.name), "a name server")?;
@@ -63,7 +63,7 @@ impl Registry {
         }
 
         let servers: HashSet<&str> = domain.delegations().collect();
-        if !servers.is_empty() && !domain.nameservers.is_empty() && !self.habits.has(Habit::Strict)
+        if !servers.is_empty() && !domain.nameservers.is_empty() && !self.options.has(Habit::Strict)
         {
             return Err(Refusal::policy("a domain has host objects or host attributes, not both"));
         }
@@ -96,7 +96,7 @@ impl Registry {
 
     fn verify_host(&self, client: &str, host: &Host) -> Result<(), Refusal> {
         let name = &host.name;
-        if !name.contains('.') || self.zones.contains(name) {
+        if !name.contains('.') || self.options.zones.contains(name) {
             return Err(Refusal::policy(format!("{name} names a zone, not a host")));
         }
         let is_own = |record: &Record| match &record.data {

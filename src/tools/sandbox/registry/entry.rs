@@ -82,7 +82,8 @@ impl StoreEntry {
 
     pub fn grace_at(&self, now: Timestamp) -> Vec<Grace> {
         let running = self.grace.iter().filter(|(_, until)| now < *until);
-        running.map(|(period, _)| *period).chain(self.deletion.map(Deletion::stage)).collect()
+        let stage = self.deletion.map(|deletion| deletion.stage);
+        running.map(|(period, _)| *period).chain(stage).collect()
     }
 
     pub fn pending_transfer(&self) -> Option<&Transfer> {
@@ -101,7 +102,7 @@ impl StoreEntry {
     /// When time next changes the object.
     pub fn next_timer(&self) -> Option<Timestamp> {
         if let Some(deletion) = self.deletion {
-            return Some(deletion.until());
+            return Some(deletion.until);
         }
         let approval = self.pending_transfer().map(|transfer| transfer.acted_at);
         approval.into_iter().chain(self.expires_at()).min()
@@ -110,25 +111,10 @@ impl StoreEntry {
 
 /// Where a deleted domain stands in the diagram of RFC 3915 §2.
 #[derive(Clone, Copy)]
-pub enum Deletion {
-    Redemption { until: Timestamp },
-    PendingRestore { until: Timestamp, redeemable_until: Timestamp },
-    PendingDelete { until: Timestamp },
-}
-
-impl Deletion {
-    pub fn stage(self) -> Grace {
-        match self {
-            Self::Redemption { .. } => Grace::RedemptionPeriod,
-            Self::PendingRestore { .. } => Grace::PendingRestore,
-            Self::PendingDelete { .. } => Grace::PendingDelete,
-        }
-    }
-
-    pub fn until(self) -> Timestamp {
-        let (Self::Redemption { until }
-        | Self::PendingRestore { until, .. }
-        | Self::PendingDelete { until }) = self;
-        until
-    }
+pub struct Deletion {
+    /// Redemption, a pending restore, or the pending delete.
+    pub stage: Grace,
+    pub until: Timestamp,
+    /// The end of redemption, which a restore that lapses does not put off.
+    pub redeemable_until: Timestamp,
 }

@@ -10,7 +10,7 @@ use crate::tools::sandbox::Habit;
 impl Registry {
     pub(super) fn assign_id(&self, object: &mut Object) {
         if let Object::Contact(contact) = object
-            && self.habits.has(Habit::AssignedIds)
+            && self.options.has(Habit::AssignedIds)
         {
             contact.id = format!("REG-{}", self.objects_created + 1);
         }
@@ -19,7 +19,7 @@ impl Registry {
     /// Puts contact ids and the spellings of name servers into upper case, if that is a habit.
     pub(super) fn upper_case_ids(&self, object: &mut Object) {
         match object {
-            _ if !self.habits.has(Habit::UpperCasedIds) => {}
+            _ if !self.options.has(Habit::UpperCasedIds) => {}
             Object::Contact(contact) => contact.id.make_ascii_uppercase(),
             Object::Domain(domain) => {
                 let linked = domain.contacts.iter_mut().map(|contact| &mut contact.id);

@@ -11,7 +11,7 @@ use crate::epp::{Refusal, ResultCode, Time};
 use crate::rpp::Target;
 use crate::rpp::message::Event;
 use crate::rpp::object::Grace;
-use crate::rpp::process::{Period, RestoreStatus, TransferStatus};
+use crate::rpp::process::{Period, TransferStatus};
 
 impl Registry {
     /// Lets everything happen that falls due by `now`, each at its own time. The registry counts
@@ -50,46 +50,41 @@ impl Registry {
 
         let expires_at = self.extend(current, period)?;
         entry.expire_at(expires_at);
-        entry.begin_grace(Grace::RenewPeriod, self.after(self.periods.renew_grace));
+        entry.begin_grace(Grace::RenewPeriod, self.after(self.options.renew_grace));
         entry.note_update(client, self.now);
         self.store.put(entry);
         Ok(expires_at)
     }
 
-    pub fn request_restore(
-        &mut self,
-        client: &str,
-        target: &Target,
-    ) -> Result<RestoreStatus, Refusal> {
+    pub fn request_restore(&mut self, client: &str, target: &Target) -> Result<(), Refusal> {
         let mut entry = self.sponsored(client, target)?.clone();
-        let Some(Deletion::Redemption { until: redeemable_until }) = entry.deletion else {
+        let Some(deletion @ Deletion { stage: Grace::RedemptionPeriod, .. }) = entry.deletion
+        else {
             return Err(refuse(ResultCode::StatusProhibits, target, "is not in redemption"));
         };
-        let until = self.after(self.periods.restore_wait);
-        entry.deletion = Some(Deletion::PendingRestore { until, redeemable_until });
+        let until = self.after(self.options.restore_wait);
+        entry.deletion = Some(Deletion { stage: Grace::PendingRestore, until, ..deletion });
         entry.note_update(client, self.now);
         self.store.put(entry);
-        Ok(RestoreStatus::PendingRestore)
+        Ok(())
     }
 
     /// Every report is accepted. A domain that expired meanwhile is then renewed like any other.
-    pub fn report_restore(
-        &mut self,
-        client: &str,
-        target: &Target,
-    ) -> Result<RestoreStatus, Refusal> {
+    pub fn report_restore(&mut self, client: &str, target: &Target) -> Result<(), Refusal> {
         let mut entry = self.sponsored(client, target)?.clone();
-        let Some(Deletion::PendingRestore { .. }) = entry.deletion.take() else {
+        let Some(Deletion { stage: Grace::PendingRestore, .. }) = entry.deletion.take() else {
             return Err(refuse(ResultCode::StatusProhibits, target, "has no pending restore"));
         };
         entry.note_update(client, self.now);
         self.store.put(entry);
-        Ok(RestoreStatus::Restored)
+        Ok(())
     }
 
     pub(super) fn begin_redemption(&mut self, mut entry: StoreEntry) {
         entry.grace.clear();
-        entry.deletion = Some(Deletion::Redemption { until: self.after(self.periods.redemption) });
+        let until = self.after(self.options.redemption);
+        entry.deletion =
+            Some(Deletion { stage: Grace::RedemptionPeriod, until, redeemable_until: until });
         self.store.put(entry);
     }
 
@@ -110,23 +105,22 @@ impl Registry {
         self.now.checked_add(duration).unwrap_or(Timestamp::MAX)
     }
 
-    fn end_stage(&mut self, entry: StoreEntry, deletion: Deletion) {
-        let next = match deletion {
-            Deletion::Redemption { .. } => {
-                Deletion::PendingDelete { until: self.after(self.periods.pending_delete) }
+    fn end_stage(&mut self, mut entry: StoreEntry, deletion: Deletion) {
+        let (stage, until) = match deletion.stage {
+            Grace::RedemptionPeriod => {
+                (Grace::PendingDelete, self.after(self.options.pending_delete))
             }
-            Deletion::PendingRestore { redeemable_until, .. } => {
-                Deletion::Redemption { until: redeemable_until }
-            }
+            Grace::PendingRestore => (Grace::RedemptionPeriod, deletion.redeemable_until),
             // Not putting it back is the purge.
-            Deletion::PendingDelete { .. } => return,
+            _ => return,
         };
-        self.store.put(StoreEntry { deletion: Some(next), ..entry });
+        entry.deletion = Some(Deletion { stage, until, ..deletion });
+        self.store.put(entry);
     }
 
     fn renew_automatically(&mut self, mut entry: StoreEntry, expired_at: Timestamp) {
         entry.expire_at(add(expired_at, DEFAULT_PERIOD));
-        entry.begin_grace(Grace::AutoRenewPeriod, self.after(self.periods.auto_renew_grace));
+        entry.begin_grace(Grace::AutoRenewPeriod, self.after(self.options.auto_renew_grace));
         let event = Event::AutoRenewal { expires_at: entry.expires_at() };
         self.notify(entry.sponsor(), entry.object.target(), event);
         self.store.put(entry);

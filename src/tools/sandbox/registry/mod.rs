@@ -15,62 +15,51 @@ mod transaction;
 mod transfer;
 mod view;
 
+use std::collections::{HashMap, VecDeque};
+
 use jiff::Timestamp;
 
 use self::entry::StoreEntry;
-use self::queue::Queues;
+use self::queue::QueuedMessage;
 use self::store::Store;
 use crate::epp::{Refusal, ResultCode};
 use crate::rpp::object::{Grace, Metadata};
 use crate::rpp::process::Period;
-use crate::rpp::reply::Availability;
 use crate::rpp::{Kind, Object, Target};
-use crate::tools::sandbox::options::Periods;
-use crate::tools::sandbox::{Habit, Habits, RegistryPolicy, SandboxOptions};
+use crate::tools::sandbox::{Habit, SandboxOptions};
 
 pub use transaction::Transaction;
 
 /// The objects, the message queues and the time of one registry.
 pub struct Registry {
-    zones: Vec<String>,
-    periods: Periods,
-    policy: RegistryPolicy,
-    habits: Habits,
+    options: SandboxOptions,
     now: Timestamp,
     store: Store,
-    queues: Queues,
+    /// Each registrar's messages, the oldest first.
+    queues: HashMap<String, VecDeque<QueuedMessage>>,
+    messages_sent: u64,
     objects_created: u64,
 }
 
 impl Registry {
-    pub fn new(options: &SandboxOptions, habits: Habits) -> Self {
-        Self {
-            zones: options.zones.clone(),
-            periods: options.periods,
-            policy: options.policy,
-            now: Timestamp::UNIX_EPOCH,
-            store: Store::new(habits.has(Habit::UpperCasedIds)),
-            habits,
-            queues: Queues::default(),
-            objects_created: 0,
-        }
+    pub fn new(options: SandboxOptions) -> Self {
+        let store = Store::new(options.has(Habit::UpperCasedIds));
+        let now = Timestamp::UNIX_EPOCH;
+        Self { options, now, store, queues: HashMap::new(), messages_sent: 0, objects_created: 0 }
     }
 
     pub fn now(&self) -> Timestamp {
         self.now
     }
 
-    pub fn availability(&self, target: &Target) -> Availability {
-        let reason = if self.store.get(target).is_some() {
-            "In use"
-        } else if target.kind == Kind::Domain && !self.is_registrable(&target.id) {
-            "Not in a zone of this registry"
-        } else if target.kind == Kind::Domain && self.policy.verify_name(&target.id).is_err() {
-            "Reserved label"
-        } else {
-            return Availability::Free;
-        };
-        Availability::Taken { reason: Some(reason.to_owned()) }
+    /// Why the object cannot be created, if there is a reason.
+    pub fn obstacle(&self, target: &Target) -> Option<&'static str> {
+        match target.kind {
+            _ if self.store.get(target).is_some() => Some("In use"),
+            Kind::Host | Kind::Contact => None,
+            _ if !self.is_registrable(&target.id) => Some("Not in a zone of this registry"),
+            _ => self.options.policy.verify_name(&target.id).is_err().then_some("Reserved label"),
+        }
     }
 
     /// A number that changes whenever the object is written.
@@ -94,7 +83,7 @@ impl Registry {
 
         self.register(client, &mut object);
         let mut entry = StoreEntry::new(object);
-        entry.begin_grace(Grace::AddPeriod, self.after(self.periods.add_grace));
+        entry.begin_grace(Grace::AddPeriod, self.after(self.options.add_grace));
         Ok(self.commit_write(client, entry))
     }
 
@@ -144,18 +133,13 @@ impl Registry {
         let target = &entry.object.target();
         self.verify_nothing_pending(entry)?;
         entry.verify_lacks("clientDeleteProhibited")?;
-        let obstacle = if self.store.is_linked(target) {
-            Some("is in use by a domain")
-        } else if target.kind == Kind::Domain {
-            self.subordinate_hosts(&target.id).next().map(|_| "has subordinate hosts")
-        } else {
-            None
-        };
-        if let Some(obstacle) = obstacle {
-            return Err(refuse(ResultCode::AssociationProhibits, target, obstacle));
+        let is_domain = target.kind == Kind::Domain;
+        if self.store.dependents(target).next().is_some() {
+            let problem = if is_domain { "has subordinate hosts" } else { "is in use by a domain" };
+            return Err(refuse(ResultCode::AssociationProhibits, target, problem));
         }
 
-        if target.kind != Kind::Domain || entry.grace_at(self.now).contains(&Grace::AddPeriod) {
+        if !is_domain || entry.grace_at(self.now).contains(&Grace::AddPeriod) {
             self.store.remove(target);
             return Ok(ResultCode::Completed);
         }
@@ -185,7 +169,7 @@ impl Registry {
     /// Commits what a registrar has just written. Under `strict`, host attributes become objects.
     fn commit_write(&mut self, client: &str, mut entry: StoreEntry) -> Object {
         if let Object::Domain(domain) = &mut entry.object
-            && self.habits.has(Habit::Strict)
+            && self.options.has(Habit::Strict)
         {
             self.adopt_attributes(client, domain);
             self.upper_case_ids(&mut entry.object);
@@ -229,7 +213,7 @@ impl Registry {
     /// RFC 5732 §3.2.5: renaming an external host would redirect other registrars' domains.
     fn verify_renamable(&self, client: &str, host: &Target) -> Result<(), Refusal> {
         if self.superordinate(&host.id).is_none()
-            && self.store.users(host).any(|domain| domain.sponsor() != client)
+            && self.store.dependents(host).any(|domain| domain.sponsor() != client)
         {
             let problem = "is in use by another registrar's domain";
             return Err(refuse(ResultCode::AssociationProhibits, host, problem));
@@ -238,7 +222,7 @@ impl Registry {
     }
 
     fn is_registrable(&self, name: &str) -> bool {
-        let is_zone = |name: &str| self.zones.iter().any(|zone| zone == name);
+        let is_zone = |name: &str| self.options.zones.iter().any(|zone| zone == name);
         !is_zone(name) && name.split_once('.').is_some_and(|(_, parent)| is_zone(parent))
     }
 
@@ -246,10 +230,6 @@ impl Registry {
     fn superordinate(&self, host: &str) -> Option<Target> {
         let mut ancestors = std::iter::successors(Some(host), |name| Some(name.split_once('.')?.1));
         ancestors.find(|name| self.is_registrable(name)).map(|name| target(Kind::Domain, name))
-    }
-
-    fn subordinate_hosts(&self, domain: &str) -> impl Iterator<Item = &StoreEntry> {
-        self.store.subordinates(&target(Kind::Domain, domain))
     }
 }
 

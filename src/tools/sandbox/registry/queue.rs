@@ -1,19 +1,12 @@
-//! The registrars' message queues (RFC 5730 §2.9.2.3).
+//! The registrars' message queues (RFC 5730 §2.9.2.3), and the registry's own changes (RFC 8590).
 
-use std::collections::{HashMap, VecDeque};
+use serde_json::{Value, json};
 
-use serde_json::Value;
-
-use super::Registry;
+use super::{Registry, StoreEntry};
 use crate::epp::{Refusal, ResultCode};
+use crate::rpp::json::{time, typed};
 use crate::rpp::message::{Event, Message};
 use crate::rpp::{Object, Target};
-
-#[derive(Default)]
-pub struct Queues {
-    by_client: HashMap<String, VecDeque<QueuedMessage>>,
-    sent: u64,
-}
 
 #[derive(Clone)]
 pub struct QueuedMessage {
@@ -33,19 +26,39 @@ pub struct RegistryChange {
 impl Registry {
     /// The oldest message, again and again until it is acknowledged.
     pub fn poll(&self, client: &str) -> Option<&QueuedMessage> {
-        self.queues.by_client.get(client)?.front()
+        self.queues.get(client)?.front()
     }
 
     pub fn queue_size(&self, client: &str) -> u64 {
-        self.queues.by_client.get(client).map_or(0, |queue| queue.len() as u64)
+        self.queues.get(client).map_or(0, |queue| queue.len() as u64)
     }
 
     pub fn acknowledge(&mut self, client: &str, id: &str) -> Result<(), Refusal> {
-        let queue = self.queues.by_client.get_mut(client);
+        let queue = self.queues.get_mut(client);
         let removed =
             queue.and_then(|queue| queue.remove(queue.iter().position(|q| q.message.id == id)?));
         let missing = || Refusal::new(ResultCode::ObjectMissing, "the queue has no such message");
         removed.map(drop).ok_or_else(missing)
+    }
+
+    /// Puts a domain on hold, as befalls each new `suspended-…` name, and tells its sponsor.
+    pub(super) fn suspend(&mut self, target: &Target) -> Result<Object, Refusal> {
+        let entry = StoreEntry { is_suspended: true, ..self.existing(target)?.clone() };
+        let members = [
+            ("state", json!("after")),
+            ("operation", json!({"value": "update"})),
+            ("date", time(self.now)),
+            ("svTRID", json!(format!("SANDBOX-CHANGE-{}", entry.revision))),
+            ("who", json!("sandbox")),
+            ("reason", json!({"value": "Suspended for its name"})),
+        ];
+        let data = typed("changeData", members);
+        let sponsor = entry.sponsor().to_owned();
+        let object = self.commit(entry);
+        let notice = self.notify(&sponsor, object.target(), Event::Notice);
+        notice.message.text = Some("serverHold was set".to_owned());
+        notice.change = Some(RegistryChange { object: object.clone(), data });
+        Ok(object)
     }
 
     /// Queues a message, and returns it so that a text or a change can be added.
@@ -55,11 +68,11 @@ impl Registry {
         target: Target,
         event: Event,
     ) -> &mut QueuedMessage {
-        self.queues.sent += 1;
-        let id = self.queues.sent.to_string();
+        self.messages_sent += 1;
+        let id = self.messages_sent.to_string();
         let message =
             Message { id, queued_at: Some(self.now), target: Some(target), text: None, event };
-        let queue = self.queues.by_client.entry(client.to_owned()).or_default();
+        let queue = self.queues.entry(client.to_owned()).or_default();
         if queue.len() == MAX_QUEUE {
             queue.pop_front();
         }

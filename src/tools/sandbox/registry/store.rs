@@ -11,10 +11,8 @@ use crate::rpp::{Kind, Object, Target};
 #[derive(Default)]
 pub struct Store {
     entries: HashMap<Target, StoreEntry>,
-    /// The domains that refer to a host or a contact.
-    users: Index,
-    /// The hosts that lie in a domain.
-    subordinates: Index,
+    /// Pairs of an object and one that depends on it.
+    dependencies: BTreeSet<(Target, Target)>,
     /// When each object next needs attention.
     timers: BTreeSet<(Timestamp, Target)>,
     writes: u64,
@@ -39,19 +37,15 @@ impl Store {
         self.remove(&target);
         self.writes += 1;
         entry.revision = self.writes;
-        references(&entry.object).for_each(|used| self.users.insert(used, &target));
-        if let Some(domain) = &entry.superordinate {
-            self.subordinates.insert(domain.clone(), &target);
-        }
+        self.dependencies.extend(needs(&entry).map(|needed| (needed, target.clone())));
         self.timers.extend(entry.next_timer().map(|at| (at, target.clone())));
         self.entries.insert(target, entry);
     }
 
     pub fn remove(&mut self, target: &Target) -> Option<StoreEntry> {
         let entry = self.entries.remove(target)?;
-        references(&entry.object).for_each(|used| self.users.remove(&used, target));
-        if let Some(domain) = &entry.superordinate {
-            self.subordinates.remove(domain, target);
+        for needed in needs(&entry) {
+            self.dependencies.remove(&(needed, target.clone()));
         }
         if let Some(at) = entry.next_timer() {
             self.timers.remove(&(at, target.clone()));
@@ -61,7 +55,7 @@ impl Store {
 
     /// Makes the domains that use `host` follow it to its new name.
     pub fn redirect_delegations(&mut self, host: &Target, new_name: &str) {
-        for mut entry in self.users(host).cloned().collect::<Vec<_>>() {
+        for mut entry in self.dependents(host).cloned().collect::<Vec<_>>() {
             if let Object::Domain(domain) = &mut entry.object {
                 let uses = domain.nameservers.iter_mut().filter(|used| used.name == host.id);
                 for used in uses {
@@ -74,15 +68,14 @@ impl Store {
     }
 
     pub fn is_linked(&self, target: &Target) -> bool {
-        self.users.0.contains_key(target)
+        target.kind != Kind::Domain && self.dependents(target).next().is_some()
     }
 
-    pub fn users(&self, target: &Target) -> impl Iterator<Item = &StoreEntry> + use<'_> {
-        self.users.get(target).filter_map(|domain| self.get(domain))
-    }
-
-    pub fn subordinates(&self, domain: &Target) -> impl Iterator<Item = &StoreEntry> + use<'_> {
-        self.subordinates.get(domain).filter_map(|host| self.get(host))
+    /// The domains that refer to a host or a contact, or the hosts that lie in a domain.
+    pub fn dependents(&self, of: &Target) -> impl Iterator<Item = &StoreEntry> {
+        // No target sorts before the nameless domain.
+        let pairs = self.dependencies.range((of.clone(), target(Kind::Domain, ""))..);
+        pairs.take_while(move |(needed, _)| needed == of).filter_map(|(_, other)| self.get(other))
     }
 
     /// Takes out the entry with the earliest timer, if that has expired by `now`.
@@ -92,26 +85,9 @@ impl Store {
     }
 }
 
-/// The objects that are related to each object. No set in it is empty.
-#[derive(Default)]
-struct Index(HashMap<Target, BTreeSet<Target>>);
-
-impl Index {
-    fn get(&self, key: &Target) -> impl Iterator<Item = &Target> + use<'_> {
-        self.0.get(key).into_iter().flatten()
-    }
-
-    fn insert(&mut self, key: Target, member: &Target) {
-        self.0.entry(key).or_default().insert(member.clone());
-    }
-
-    fn remove(&mut self, key: &Target, member: &Target) {
-        let Some(members) = self.0.get_mut(key) else { return };
-        members.remove(member);
-        if members.is_empty() {
-            self.0.remove(key);
-        }
-    }
+/// The objects that an entry depends on.
+fn needs(entry: &StoreEntry) -> impl Iterator<Item = Target> {
+    references(&entry.object).chain(entry.superordinate.clone())
 }
 
 /// The hosts and contacts that a domain refers to.

@@ -9,7 +9,8 @@ use crate::rpp::dnssec::{Ds, Key};
 use crate::rpp::message::{Event, Message};
 use crate::rpp::object::{Common, Contact, Domain, Host, Nameserver, Password, Status};
 use crate::rpp::operation::Authorisation;
-use crate::rpp::process::{Transfer, TransferStatus, TransferStep};
+use crate::rpp::process::TransferStatus::{self, ClientApproved, Pending, ServerApproved};
+use crate::rpp::process::{Transfer, TransferStep};
 
 const X: &str = "ClientX";
 const Y: &str = "ClientY";
@@ -18,7 +19,7 @@ const NAME: &str = "a.example";
 /// A registry in which `X` has just registered `NAME` for a year.
 fn registry_at(time: &str) -> Registry {
     let options = SandboxOptions { zones: vec!["example".to_owned()], ..SandboxOptions::default() };
-    let mut registry = Registry::new(&options, Habits::default());
+    let mut registry = Registry::new(options);
     registry.advance_to(time.parse().unwrap());
     registry.create(X, domain(NAME, |_| {}), None).unwrap();
     registry
@@ -60,14 +61,10 @@ fn contact(id: &str) -> Object {
         Address { city: Some("City".into()), country: Some("NL".into()), ..Address::default() };
     let postal =
         Postal { name: Some("Example Holder".into()), address: Some(address), ..Postal::default() };
-    let details = Details {
-        international: Some(postal),
-        email: vec!["holder@mail.example".into()],
-        ..Details::default()
-    };
-    Object::Contact(
-        Contact { id: id.into(), common: with_password("own"), details, disclose: None }.into(),
-    )
+    let email = vec!["holder@mail.example".into()];
+    let details = Details { international: Some(postal), email, ..Details::default() };
+    let common = with_password("own");
+    Object::Contact(Contact { id: id.into(), common, details, disclose: None }.into())
 }
 
 fn code<T>(result: Result<T, Refusal>) -> u16 {
@@ -100,6 +97,10 @@ impl Registry {
         }))
     }
 
+    fn delegate_to(&mut self, host: &str) -> u16 {
+        self.edit(|domain| domain.nameservers.push(Nameserver::new(host)))
+    }
+
     fn step(&mut self, client: &str, step: TransferStep) -> Result<Transfer, Refusal> {
         self.transfer(client, &name(), step, None, Some(&password("pw")))
     }
@@ -113,7 +114,7 @@ impl Registry {
         .collect()
     }
 
-    fn transfer_news(&mut self, client: &str) -> Vec<TransferStatus> {
+    fn transfer_messages(&mut self, client: &str) -> Vec<TransferStatus> {
         let status = |message: Message| match message.event {
             Event::Transfer { status, .. } => status,
             _ => None,
@@ -128,7 +129,7 @@ fn a_domain_deleted_within_add_grace_vanishes() {
     registry.wait(4);
     assert_eq!(registry.domain().grace, [Grace::AddPeriod]);
     assert_eq!(registry.delete(X, &name()), Ok(ResultCode::Completed));
-    assert_eq!(registry.availability(&name()), Availability::Free);
+    assert_eq!(registry.obstacle(&name()), None);
 }
 
 #[test]
@@ -150,7 +151,7 @@ fn a_domain_deleted_later_is_redeemable_then_lingers_then_goes() {
     assert_eq!(code(registry.delete(X, &target(Kind::Contact, "holder"))), 2305);
 
     registry.wait(5);
-    assert_eq!(registry.availability(&name()), Availability::Free);
+    assert_eq!(registry.obstacle(&name()), None);
     assert_eq!(code(registry.delete(X, &target(Kind::Contact, "holder"))), 1000);
 }
 
@@ -213,19 +214,15 @@ fn a_domain_registered_on_a_leap_day_expires_in_february() {
     let mut registry = registry_at("2028-02-29T23:30:00Z");
     assert_eq!(registry.expiry(), "2029-02-28T23:30:00Z");
     let longest = registry.create(X, domain("b.example", |_| {}), Some(Period::Years(10))).unwrap();
-    assert_eq!(
-        longest.as_domain().unwrap().expiry.as_ref().unwrap().spelling,
-        "2038-02-28T23:30:00Z"
-    );
+    let expiry = longest.as_domain().unwrap().expiry.as_ref().unwrap();
+    assert_eq!(expiry.spelling, "2038-02-28T23:30:00Z");
 }
 
 #[test]
 fn no_create_renewal_or_transfer_reaches_beyond_ten_years() {
     let mut registry = registry();
-    assert_eq!(
-        code(registry.create(X, domain("b.example", |_| {}), Some(Period::Years(11)))),
-        2306
-    );
+    let too_long = Some(Period::Years(11));
+    assert_eq!(code(registry.create(X, domain("b.example", |_| {}), too_long)), 2306);
     assert_eq!(code(registry.renew(X, &name(), None, Some(Period::Years(9)))), 1000);
     assert_eq!(code(registry.renew(X, &name(), None, Some(Period::Months(1)))), 2306);
     assert_eq!(code(registry.step(Y, TransferStep::Request)), 2306);
@@ -260,11 +257,8 @@ fn an_approved_transfer_hands_over_the_domain_and_its_hosts() {
     assert_eq!(registry.expiry(), "2029-03-01T12:00:00Z");
     assert_eq!(registry.domain().grace, [Grace::TransferPeriod]);
     assert_eq!(code(registry.step(X, TransferStep::Request)), 2202, "the password is spent");
-    assert_eq!(
-        registry.transfer_news(X),
-        [TransferStatus::Pending, TransferStatus::ClientApproved]
-    );
-    assert_eq!(registry.transfer_news(Y), [TransferStatus::ClientApproved]);
+    assert_eq!(registry.transfer_messages(X), [Pending, ClientApproved]);
+    assert_eq!(registry.transfer_messages(Y), [ClientApproved]);
 }
 
 #[test]
@@ -275,7 +269,7 @@ fn a_transfer_that_nobody_acts_on_is_approved_when_the_wait_ends() {
     assert!(registry.is_sponsor(X, &name()));
     registry.wait(3);
     let transfer = registry.step(X, TransferStep::Query).unwrap();
-    assert_eq!((transfer.status, transfer.acted_at), (TransferStatus::ServerApproved, due));
+    assert_eq!((transfer.status, transfer.acted_at), (ServerApproved, due));
     assert!(registry.is_sponsor(Y, &name()));
 }
 
@@ -330,10 +324,7 @@ fn a_host_needs_its_domain_and_glue_only_within_the_zones() {
     assert_eq!(code(registry.create(Y, host("ns.a.example", true), None)), 2201);
     assert_eq!(code(registry.create(X, host("ns.dns.invalid", true), None)), 2306);
     assert_eq!(code(registry.create(X, host("ns.a.example", false), None)), 1000);
-    assert_eq!(
-        registry.edit(|domain| domain.nameservers.push(Nameserver::new("ns.a.example"))),
-        2306
-    );
+    assert_eq!(registry.delegate_to("ns.a.example"), 2306);
     assert_eq!(code(registry.delete(X, &name())), 2305);
 }
 
@@ -355,7 +346,7 @@ fn host_attributes_have_glue_just_when_they_lie_in_the_domain() {
 fn domains_follow_a_renamed_host() {
     let mut registry = registry();
     let old = registry.create(X, host("ns.a.example", true), None).unwrap().target();
-    registry.edit(|domain| domain.nameservers.push(Nameserver::new(&old.id)));
+    registry.delegate_to(&old.id);
     let renamed = registry.update(X, &old, |_| {
         let dns = Dns { records: vec![address(&old.id)], ..Dns::default() };
         Ok(Object::Host(Host { name: "dns.a.example".into(), dns, ..Host::default() }.into()))
@@ -365,14 +356,14 @@ fn domains_follow_a_renamed_host() {
     assert_eq!(registry.domain().nameservers, [Nameserver::new("dns.a.example")]);
     assert_eq!(registry.domain().subordinate_hosts, ["dns.a.example"]);
     assert_eq!(registry.labels(&renamed.target()), ["ok", "linked"]);
-    assert_eq!(registry.availability(&old), Availability::Free);
+    assert_eq!(registry.obstacle(&old), None);
 }
 
 #[test]
 fn an_external_host_that_others_use_keeps_its_name() {
     let mut registry = registry();
     let server = registry.create(Y, host("ns.dns.invalid", false), None).unwrap().target();
-    registry.edit(|domain| domain.nameservers.push(Nameserver::new(&server.id)));
+    registry.delegate_to(&server.id);
     assert_eq!(code(registry.update(Y, &server, |_| Ok(host("ns.other.invalid", false)))), 2305);
 }
 

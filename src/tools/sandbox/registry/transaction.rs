@@ -7,25 +7,23 @@ use jiff::Timestamp;
 use serde::de::IgnoredAny;
 
 use super::entry::{ExtensionState, StoreEntry};
-use super::queue::{QueuedMessage, RegistryChange};
+use super::queue::QueuedMessage;
 use super::{Registry, not_the_sponsor};
 use crate::epp::{Refusal, ResultCode};
 use crate::extension::BuiltIn::{AllocationToken, ChangePoll, Fee, Idn, Launch};
-use crate::rpp::message::Event;
 use crate::rpp::operation::Authorisation;
 use crate::rpp::process::{Period, RestoreStatus, Transfer, TransferStep};
-use crate::rpp::reply::Availability;
 use crate::rpp::{Kind, Object, Target};
+use crate::tools::sandbox::SandboxOptions;
 use crate::tools::sandbox::extension::fee::{FeeCheck, FeeCommand, Price};
 use crate::tools::sandbox::extension::idn::IdnTable;
 use crate::tools::sandbox::extension::launch::{LaunchCheck, LaunchInfo};
-use crate::tools::sandbox::extension::token::GivenToken;
-use crate::tools::sandbox::extension::{ExtensionElements, change_poll, fee, launch, token};
+use crate::tools::sandbox::extension::{ExtensionElements, TextElement, fee, launch, token};
+use crate::tools::sandbox::refusal::parse_target;
 
 pub struct Transaction<'a> {
     pub client: &'a str,
-    /// Whether the registry has the extensions at all.
-    pub is_extended: bool,
+    pub options: &'a SandboxOptions,
     /// The command's extensions that have not been taken yet.
     pub received: ExtensionElements,
     /// The reply's extensions. There are none unless the command has succeeded.
@@ -34,35 +32,26 @@ pub struct Transaction<'a> {
 }
 
 impl<'a> Transaction<'a> {
-    pub fn new(registry: &'a mut Registry, client: &'a str, is_extended: bool) -> Self {
+    pub fn new(registry: &'a mut Registry, client: &'a str, options: &'a SandboxOptions) -> Self {
         let received = ExtensionElements::default();
-        Self { client, is_extended, received, returned: ExtensionElements::default(), registry }
+        Self { client, options, received, returned: ExtensionElements::default(), registry }
     }
 
     pub fn registry(&self) -> &Registry {
         self.registry
     }
 
-    /// Why the object cannot be created, if there is a reason. `target` is `None` if no object
-    /// can have the name `asked`.
-    pub fn check(
-        &mut self,
-        kind: Kind,
-        asked: &str,
-        target: Option<&Target>,
-    ) -> Result<Option<String>, Refusal> {
-        let reason = match target.map(|target| self.registry.availability(target)) {
-            Some(Availability::Free) => None,
-            Some(Availability::Taken { reason }) => Some(reason.unwrap_or_default()),
-            None => Some("Invalid name".to_owned()),
-        };
+    /// Why no object can be created under the name `asked`, if there is a reason.
+    pub fn check(&mut self, kind: Kind, asked: &str) -> Result<Option<&'static str>, Refusal> {
+        let target = parse_target(kind, asked).ok();
+        let reason = target.as_ref().map_or(Some("Invalid name"), |t| self.registry.obstacle(t));
         if !self.extends(kind) {
             return self.proceed().map(|_| reason);
         }
         let prices = self.received.take::<FeeCheck>(Fee, "check")?;
         let claims = self.received.take::<LaunchCheck>(Launch, "check")?;
         let token = self.take_token()?;
-        let name = target.map_or(asked, |target| &target.id);
+        let name = target.as_ref().map_or(asked, |target| &target.id);
         let is_registrable = self.proceed()?.is_registrable(name) && target.is_some();
 
         let quotes = prices.as_ref().map(|check| check.answer(name, is_registrable)).transpose()?;
@@ -71,8 +60,8 @@ impl<'a> Transaction<'a> {
         self.returned.add(Launch, keys.flatten());
         let obstacle = fee::obstacle(name, prices.as_ref())
             .or(launch::obstacle(name, claims.as_ref()))
-            .or(token::obstacle(name, token.as_ref()));
-        Ok(reason.or(obstacle.map(str::to_owned)))
+            .or(token::obstacle(name, token.as_deref()));
+        Ok(reason.or(obstacle))
     }
 
     pub fn read(
@@ -115,7 +104,7 @@ impl<'a> Transaction<'a> {
         let name = &target.id;
         let price = Price::of(FeeCommand::Create, name, period);
         price.verify(agreement.as_ref())?;
-        token::verify_create(name, token.as_ref())?;
+        token::verify(name, token.as_deref())?;
         let extensions = ExtensionState {
             launch: launch::Registration::admit(name, launch.as_ref(), self.registry.now)?,
             idn_table: IdnTable::admit(name, idn.as_ref())?,
@@ -123,13 +112,10 @@ impl<'a> Transaction<'a> {
             ..ExtensionState::default()
         };
         let object = self.proceed()?.create(client, object, period)?;
-        self.registry.edit_extensions(&target, |blank| *blank = extensions)?;
-        self.returned.add(Fee, price.refundable_receipt(self.registry.periods.add_grace));
-        if change_poll::is_to_be_suspended(name) {
-            self.registry.suspend(&target)
-        } else {
-            Ok(object)
-        }
+        let entry = self.registry.existing(&target)?.clone();
+        self.registry.store.put(StoreEntry { extensions, ..entry });
+        self.returned.add(Fee, price.refundable_receipt(self.options.add_grace));
+        if name.starts_with("suspended-") { self.registry.suspend(&target) } else { Ok(object) }
     }
 
     pub fn update(
@@ -144,14 +130,14 @@ impl<'a> Transaction<'a> {
 
     pub fn request_restore(&mut self, target: &Target) -> Result<RestoreStatus, Refusal> {
         self.updating(FeeCommand::Restore, target, |registry, client| {
-            registry.request_restore(client, target)
+            registry.request_restore(client, target).map(|()| RestoreStatus::PendingRestore)
         })
     }
 
     /// Takes a restore report, which is free because the request has paid for the restore.
     pub fn report_restore(&mut self, target: &Target) -> Result<RestoreStatus, Refusal> {
         self.updating(FeeCommand::Update, target, |registry, client| {
-            registry.report_restore(client, target)
+            registry.report_restore(client, target).map(|()| RestoreStatus::Restored)
         })
     }
 
@@ -209,9 +195,11 @@ impl<'a> Transaction<'a> {
 
         let price = Price::of(FeeCommand::Transfer, &target.id, period);
         price.verify(agreement.as_ref())?;
-        token.map(|token| token.verify(&target.id)).transpose()?;
+        token.map(|token| token::verify(&target.id, Some(&token))).transpose()?;
         let transfer = self.proceed()?.transfer(client, target, step, period, authorisation)?;
-        self.registry.edit_extensions(target, |state| state.transfer_price = Some(price))?;
+        let mut entry = self.registry.existing(target)?.clone();
+        entry.extensions.transfer_price = Some(price);
+        self.registry.store.put(entry);
         self.returned.add(Fee, price.receipt("trnData"));
         Ok(transfer)
     }
@@ -255,43 +243,18 @@ impl<'a> Transaction<'a> {
         Ok(outcome)
     }
 
-    fn take_token(&mut self) -> Result<Option<GivenToken>, Refusal> {
-        self.received.take(AllocationToken, "allocationToken")
+    fn take_token(&mut self) -> Result<Option<String>, Refusal> {
+        let token = self.received.take::<TextElement>(AllocationToken, "allocationToken")?;
+        Ok(token.map(|token| token.value))
     }
 
     /// Whether extensions apply to this kind of object. All five are about domains.
     fn extends(&self, kind: Kind) -> bool {
-        self.is_extended && kind == Kind::Domain
+        self.options.extensions && kind == Kind::Domain
     }
 
     fn proceed(&mut self) -> Result<&mut Registry, Refusal> {
         self.received.verify_taken()?;
         Ok(self.registry)
-    }
-}
-
-impl Registry {
-    fn edit_extensions(
-        &mut self,
-        target: &Target,
-        edit: impl FnOnce(&mut ExtensionState),
-    ) -> Result<(), Refusal> {
-        let mut entry = self.existing(target)?.clone();
-        edit(&mut entry.extensions);
-        self.store.put(entry);
-        Ok(())
-    }
-
-    /// Puts a domain on hold, and tells its sponsor.
-    fn suspend(&mut self, target: &Target) -> Result<Object, Refusal> {
-        let entry = StoreEntry { is_suspended: true, ..self.existing(target)?.clone() };
-        let sponsor = entry.sponsor().to_owned();
-        let server_trid = format!("SANDBOX-CHANGE-{}", entry.revision);
-        let object = self.commit(entry);
-        let data = change_poll::suspension(self.now, &server_trid);
-        let notice = self.notify(&sponsor, object.target(), Event::Notice);
-        notice.message.text = Some("serverHold was set".to_owned());
-        notice.change = Some(RegistryChange { object: object.clone(), data });
-        Ok(object)
     }
 }

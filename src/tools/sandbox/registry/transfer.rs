@@ -72,7 +72,7 @@ impl Registry {
             requester: client.to_owned(),
             requested_at: self.now,
             actor: entry.sponsor().to_owned(),
-            acted_at: self.after(self.periods.transfer_wait),
+            acted_at: self.after(self.options.transfer_wait),
             expires_at: entry.expires_at().map(|at| self.extend(at, period)).transpose()?,
         };
         self.notify(entry.sponsor(), target, event(&transfer));
@@ -133,9 +133,9 @@ impl Registry {
         entry.object.common_mut().password = None;
         if let Some(expires_at) = transfer.expires_at {
             entry.expire_at(expires_at);
-            entry.grace = vec![(Grace::TransferPeriod, self.after(self.periods.transfer_grace))];
+            entry.grace = vec![(Grace::TransferPeriod, self.after(self.options.transfer_grace))];
         }
-        let hosts: Vec<_> = self.store.subordinates(&entry.object.target()).cloned().collect();
+        let hosts: Vec<_> = self.store.dependents(&entry.object.target()).cloned().collect();
         for mut host in hosts {
             change_sponsor(&mut host);
             self.store.put(host);

@@ -28,9 +28,8 @@ impl Registry {
             (object, Some(given)) => self.verify_password(entry, given).map(|()| object),
             (Object::Domain(domain), None) => {
                 let Domain { name, common, grace, expiry, .. } = *domain;
-                Ok(Object::Domain(
-                    Domain { name, common, grace, expiry, ..Domain::default() }.into(),
-                ))
+                let outline = Domain { name, common, grace, expiry, ..Domain::default() };
+                Ok(Object::Domain(outline.into()))
             }
             (_, None) => Err(not_the_sponsor(target)),
         }
@@ -60,11 +59,12 @@ impl Registry {
     /// The stored object with all that follows from the registry's state.
     pub(super) fn sponsor_view(&self, entry: &StoreEntry) -> Object {
         let mut object = entry.object.clone();
+        let target = object.target();
         let mut labels = Vec::from_iter(self.pending_status(entry));
         labels.extend(entry.is_suspended.then_some("serverHold"));
         if let Object::Domain(domain) = &mut object {
             domain.grace = entry.grace_at(self.now);
-            let hosts = self.subordinate_hosts(&domain.name);
+            let hosts = self.store.dependents(&target);
             domain.subordinate_hosts = hosts.map(|host| host.object.target().id).collect();
             if domain.nameservers.is_empty() && domain.delegations().next().is_none() {
                 labels.push("inactive");
@@ -74,7 +74,7 @@ impl Registry {
         if labels.is_empty() && object.common().statuses.is_empty() {
             labels.push("ok");
         }
-        if self.store.is_linked(&object.target()) {
+        if self.store.is_linked(&target) {
             labels.push("linked");
         }
         object.common_mut().statuses.extend(labels.into_iter().map(Status::new));

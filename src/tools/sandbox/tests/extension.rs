@@ -4,10 +4,8 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::*;
 
-impl SandboxClient {
-    fn extended(dialect: DialectName) -> Self {
-        Self::with(SandboxOptions { dialect, extensions: true, ..SandboxOptions::default() })
-    }
+fn extended(dialect: DialectName) -> SandboxClient {
+    SandboxClient::with(dialect, &["--extensions"])
 }
 
 fn parameter(member: &str, value: &Value) -> String {
@@ -33,7 +31,7 @@ fn a_query_takes_any_member_from_the_url_or_the_header() {
     let query = both.each_ref().map(|(member, value)| parameter(member, value)).join("&");
     let header = both.each_ref().map(|(member, value)| field(member, value)).join(", ");
     for (dialect, collection) in [(V2026_03, "domains"), (V2026_11, "domainNames")] {
-        let client = SandboxClient::extended(dialect);
+        let client = extended(dialect);
         let line = format!("GET ~/{collection}/reserved-a.example/availability");
         let in_url = client.send(&format!("{line}?{query}"), "");
         assert_eq!(in_url.outcome(), (200, "01000"));
@@ -55,7 +53,7 @@ fn a_query_takes_any_member_from_the_url_or_the_header() {
 fn an_extension_that_does_not_fit_its_schema_or_its_command_is_refused() {
     let good = agreement("create", json!("12"));
     for (dialect, collection) in [(V2026_03, "domains"), (V2026_11, "domainNames")] {
-        let client = SandboxClient::extended(dialect);
+        let client = extended(dialect);
         let create = format!("POST ~/{collection}");
         for (member, value, code) in [
             ("epp2rpp.fee", agreement("create", json!(12.5)), "02005"),
@@ -86,10 +84,8 @@ fn without_the_flag_no_name_is_special_and_no_extension_is_known() {
     let fee = agreement("create", json!("12"));
     let header = [("rpp-extension", &*field("epp2rpp.fee", &fee))];
     assert_eq!(client.send_with("POST ~/domains", &header, domain()).code(), Some("02001"));
-    assert_eq!(
-        client.send("POST ~/domains", domain_with("epp2rpp.fee", fee)).code(),
-        Some("02001")
-    );
+    let in_body = client.send("POST ~/domains", domain_with("epp2rpp.fee", fee));
+    assert_eq!(in_body.code(), Some("02001"));
     for label in ["premium-a", "claims-a", "sunrise-a", "reserved-a", "suspended-a", "xn--4ca"] {
         let body = domain_with("name", json!(format!("{label}.example")));
         let created = client.send("POST ~/domains", body);
@@ -102,8 +98,8 @@ fn without_the_flag_no_name_is_special_and_no_extension_is_known() {
 
 #[test]
 fn discovery_lists_the_extensions_and_the_idn_tables() {
-    let [older, newer] = [V2026_03, V2026_11]
-        .map(|d| SandboxClient::extended(d).send("GET /.well-known/rpp", "").value());
+    let [older, newer] =
+        [V2026_03, V2026_11].map(|d| extended(d).send("GET /.well-known/rpp", "").value());
     for document in [&older, &newer] {
         let entries = document["extensions"].as_array().unwrap();
         let fee = entries.iter().find(|entry| entry["name"] == "epp2rpp.fee").unwrap();
@@ -114,7 +110,7 @@ fn discovery_lists_the_extensions_and_the_idn_tables() {
 
 #[test]
 fn an_idn_table_is_a_member_of_the_domain_in_2026_11() {
-    let client = SandboxClient::extended(V2026_11);
+    let client = extended(V2026_11);
     let mut body = json!({"@type": "domainName", "name": "xn--4ca.example", "uName": "ä.example"});
     assert_eq!(client.send("POST ~/domainNames", &body).code(), Some("02003"));
     body["lgr"] = json!("latn");
@@ -138,22 +134,14 @@ fn a_posted_query_is_about_the_object_in_its_url() {
         ("a.example", envelope("check", "<name>b.example</name>", ""), (400, "")),
         ("a.example", envelope("delete", "", ""), (422, "2000")),
     ] {
-        assert_eq!(
-            client.send(&format!("POST ~/domains/{path}"), &body).outcome(),
-            expected,
-            "{body}"
-        );
+        let answer = client.send(&format!("POST ~/domains/{path}"), &body);
+        assert_eq!(answer.outcome(), expected, "{body}");
     }
 }
 
 #[test]
 fn a_posted_query_keeps_its_body_where_changes_have_none() {
-    let habits = vec![Habit::BodilessReplies];
-    let client = SandboxClient::with(SandboxOptions {
-        dialect: V2025_03,
-        habits,
-        ..SandboxOptions::default()
-    });
+    let client = SandboxClient::with(V2025_03, &["--habit", "bodiless-replies"]);
     assert!(client.send("POST ~/domains", envelope("create", XML_PASSWORD, "")).body.is_empty());
     assert!(client.send("POST ~/domains/a.example", envelope("info", "", "")).says("infData"));
 }
@@ -161,7 +149,7 @@ fn a_posted_query_keeps_its_body_where_changes_have_none() {
 #[test]
 fn a_registrar_changes_its_own_password_and_no_other() {
     for dialect in [V2025_03, V2026_03, V2026_11] {
-        let client = SandboxClient::extended(dialect);
+        let client = extended(dialect);
         let change = |id: &str, body: Value| {
             let answer = client.send(&format!("PUT ~/organisations/{id}/password"), body);
             answer.code().unwrap().parse::<u16>().unwrap()
@@ -178,8 +166,7 @@ fn a_registrar_changes_its_own_password_and_no_other() {
         {
             let headers = [("authorization", &*basic(pair))];
             let poll = client.send_with("GET ~/messages", &headers, "");
-            let grant =
-                client.send_with("POST /oauth2/token", &headers, "grant_type=client_credentials");
+            let grant = client.grant(pair);
             assert_eq!([poll.status == 200, grant.status == 200], [works; 2], "{dialect} {pair}");
         }
     }

@@ -2,13 +2,15 @@
 
 mod extension;
 
+use std::sync::OnceLock;
+
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
+use clap::Parser;
 use serde_json::{Value, json};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
-use super::access::SandboxAccount;
 use super::*;
 use crate::rpp::DialectName::{self, V2025_03, V2026_03, V2026_11};
 
@@ -21,13 +23,14 @@ struct SandboxClient {
 
 impl SandboxClient {
     fn of(dialect: DialectName) -> Self {
-        Self::with(SandboxOptions { dialect, ..SandboxOptions::default() })
+        Self::with(dialect, &[])
     }
 
-    fn with(options: SandboxOptions) -> Self {
-        let is_xml = options.dialect == V2025_03;
+    fn with(dialect: DialectName, flags: &[&str]) -> Self {
+        let options = SandboxOptions::parse_from([&["sandbox"], flags].concat());
+        let is_xml = dialect == V2025_03;
         Self {
-            sandbox: Sandbox::new(options),
+            sandbox: Sandbox::new(SandboxOptions { dialect, ..options }),
             media_type: if is_xml { "application/epp+xml" } else { "application/rpp+json" },
             authorization: basic("ClientX:secret-x"),
             now: "2027-03-01T12:00:00Z".parse().unwrap(),
@@ -41,11 +44,17 @@ impl SandboxClient {
         let usual = [("authorization", &*self.authorization), ("content-type", self.media_type)];
         let request = headers.iter().chain(&usual).fold(request, |r, (n, v)| r.header(*n, *v));
         let (head, ()) = request.body(()).unwrap().into_parts();
-        self.sandbox.answer(&HttpCall::new(head, body.to_string().into()), self.now)
+        self.sandbox.answer(&HttpCall::new(head, body.to_string().into(), self.now))
     }
 
     fn send(&self, line: &str, body: impl ToString) -> HttpAnswer {
         self.send_with(line, &[], body)
+    }
+
+    /// Asks for a token as `ID:PASSWORD`.
+    fn grant(&self, pair: &str) -> HttpAnswer {
+        let headers = [("authorization", &*basic(pair))];
+        self.send_with("POST /oauth2/token", &headers, "grant_type=client_credentials")
     }
 }
 
@@ -91,6 +100,7 @@ const XML_PASSWORD: &str = "<authInfo><pw>pw</pw></authInfo>";
 fn a_body_that_the_schema_refuses_is_refused_by_the_member_at_fault() {
     for (dialect, collection) in [(V2026_03, "~/domains"), (V2026_11, "~/domainNames")] {
         let client = SandboxClient::of(dialect);
+        let create = format!("POST {collection}");
         for (body, code, offending) in [
             (domain_with("colour", json!("red")), "02001", "$.colour"),
             (domain_with("expiryDate", json!("2030-01-01T00:00:00Z")), "02001", "$.expiryDate"),
@@ -102,20 +112,15 @@ fn a_body_that_the_schema_refuses_is_refused_by_the_member_at_fault() {
             (json!({"@type": "domainName"}), "02003", "name"),
             (json!([]), "02005", "an object"),
         ] {
-            let answer = client.send(&format!("POST {collection}"), &body);
+            let answer = client.send(&create, &body);
             assert_eq!(answer.outcome(), (400, code), "{dialect} {body}");
             assert!(answer.says(offending), "{answer:?}");
         }
-        let create = format!("POST {collection}");
         assert_eq!(client.send(&create, "{").outcome(), (400, "02001"));
-        assert_eq!(
-            client.send_with(&create, &[("content-type", "text/plain")], domain()).status,
-            415
-        );
-        assert_eq!(
-            client.send(&format!("GET {collection}/a.example"), "").outcome(),
-            (404, "02303")
-        );
+        let plain_text = [("content-type", "text/plain")];
+        assert_eq!(client.send_with(&create, &plain_text, domain()).status, 415);
+        let read = client.send(&format!("GET {collection}/a.example"), "");
+        assert_eq!(read.outcome(), (404, "02303"));
     }
 }
 
@@ -157,18 +162,13 @@ fn only_a_domain_is_renewed_and_no_host_is_transferred() {
 #[test]
 fn a_stale_etag_stops_an_update_unless_etags_are_off() {
     for (etags, second) in [(true, 412), (false, 200)] {
-        let client = SandboxClient::with(SandboxOptions { etags, ..SandboxOptions::default() });
+        let client = SandboxClient::with(V2026_03, if etags { &[] } else { &["--no-etags"] });
         let created = client.send("POST ~/domains", domain());
         let etag = created.headers.get("etag").map(|tag| tag.to_str().unwrap());
         assert_eq!(etag.is_some(), etags);
         let condition = [("if-match", etag.unwrap_or("\"0\""))];
-        let update = || {
-            client.send_with(
-                "PATCH ~/domains/a.example",
-                &condition,
-                json!({"@type": "domainName"}),
-            )
-        };
+        let body = json!({"@type": "domainName"});
+        let update = || client.send_with("PATCH ~/domains/a.example", &condition, &body);
         assert_eq!(update().status, 200);
         assert_eq!(update().status, second);
     }
@@ -207,9 +207,8 @@ fn a_patch_appends_and_matches_and_is_atomic() {
 fn the_password_is_shown_only_when_it_is_asked_for() {
     let client = SandboxClient::of(V2026_11);
     let password = json!({"@type": "authInfo", "method": "authinfo", "authdata": "pw"});
-    assert!(
-        !client.send("POST ~/domainNames", domain_with("authInfo", password.clone())).says("pw")
-    );
+    let created = client.send("POST ~/domainNames", domain_with("authInfo", password.clone()));
+    assert!(!created.says("pw"));
     let read = |query| client.send(&format!("GET ~/domainNames/a.example{query}"), "");
     assert_eq!(read("").value().get("authInfo"), None);
     assert_eq!(read("?includeElements=authInfo").value()["authInfo"], password);
@@ -276,19 +275,11 @@ fn each_dialect_refuses_credentials_in_its_own_way() {
 #[test]
 fn a_token_works_in_every_dialect_until_it_expires() {
     for dialect in [V2025_03, V2026_03, V2026_11] {
-        let accounts = vec![SandboxAccount::new("ClientX", "a b+c")];
-        let mut client =
-            SandboxClient::with(SandboxOptions { dialect, accounts, ..SandboxOptions::default() });
-        let grant = |pair| {
-            let headers = [("authorization", &*basic(pair))];
-            client.send_with("POST /oauth2/token", &headers, "grant_type=client_credentials")
-        };
-        let refused = grant("ClientX:a b+c");
-        assert_eq!(
-            (refused.status.as_u16(), refused.value()),
-            (401, json!({"error": "invalid_client"}))
-        );
-        let token = grant("ClientX:a+b%2Bc").value();
+        let mut client = SandboxClient::with(dialect, &["--account", "ClientX:a b+c"]);
+        let refused = client.grant("ClientX:a b+c");
+        assert_eq!(refused.status, 401);
+        assert_eq!(refused.value(), json!({"error": "invalid_client"}));
+        let token = client.grant("ClientX:a+b%2Bc").value();
         assert_eq!(token["expires_in"], 3600);
 
         client.authorization = format!("Bearer {}", token["access_token"].as_str().unwrap());
@@ -303,9 +294,10 @@ fn a_token_works_in_every_dialect_until_it_expires() {
 async fn an_oversized_body_is_refused_and_observed() {
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let mut stream = TcpStream::connect(listener.local_addr().unwrap()).await.unwrap();
-    let (sender, seen) = std::sync::mpsc::channel();
-    let sandbox = Sandbox::new(SandboxOptions::default())
-        .observed_by(move |exchange| sender.send(exchange.clone()).unwrap());
+    static SEEN: OnceLock<(HttpCall, StatusCode, bool)> = OnceLock::new();
+    let mut sandbox = Sandbox::new(SandboxOptions::default());
+    sandbox.observer =
+        |call, answer| _ = SEEN.set((call.clone(), answer.status, answer.code().is_some()));
     tokio::spawn(sandbox.serve(listener));
 
     let body = " ".repeat(MAX_BODY + 1);
@@ -315,7 +307,7 @@ async fn an_oversized_body_is_refused_and_observed() {
     let mut status_line = [0; 12];
     stream.read_exact(&mut status_line).await.unwrap();
     assert_eq!(&status_line, b"HTTP/1.1 413");
-    let ObservedCall { method, path, body, status, code } = seen.try_recv().unwrap();
-    assert_eq!((method, &*path, status.as_u16()), (Method::POST, "/rpp/v1/domains?a=b", 413));
-    assert_eq!((body.len(), code), (0, None));
+    let (call, status, has_code) = SEEN.get().unwrap();
+    assert_eq!(format!("{} {}", call.method, call.uri), "POST /rpp/v1/domains?a=b");
+    assert_eq!((call.body.len(), status.as_u16(), *has_code), (0, 413, false));
 }

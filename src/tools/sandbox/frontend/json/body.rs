@@ -5,6 +5,7 @@ use base64::prelude::BASE64_STANDARD;
 use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};
 
+use super::JsonDialect;
 use super::shape::BodyShape;
 use crate::epp::Refusal;
 use crate::rpp::dns::{Dns, Spelling};
@@ -12,10 +13,11 @@ use crate::rpp::object::{Association, Members, Nameserver, Password};
 use crate::rpp::operation::Authorisation;
 use crate::rpp::process::Period;
 use crate::rpp::request::header;
+use crate::rpp::v2026_03::V2026_03;
+use crate::rpp::v2026_11::V2026_11;
 use crate::rpp::{Dialect, Kind, Object, json};
 use crate::tools::sandbox::HttpCall;
-use crate::tools::sandbox::frontend::target;
-use crate::tools::sandbox::refusal::{bad_value, syntax_error};
+use crate::tools::sandbox::refusal::{bad_value, parse_target, syntax_error};
 
 /// The request's body, if it has the shape. An empty body counts as `{}`.
 pub fn read(call: &HttpCall, shape: BodyShape) -> Result<Value, Refusal> {
@@ -25,10 +27,14 @@ pub fn read(call: &HttpCall, shape: BodyShape) -> Result<Value, Refusal> {
 }
 
 /// The object in a body whose shape is verified.
-pub fn object(dialect: &dyn Dialect, kind: Kind, mut body: Value) -> Result<Object, Refusal> {
-    let target = target(kind, body[key(kind)].as_str().unwrap_or_default())?;
+pub fn object(dialect: JsonDialect, kind: Kind, mut body: Value) -> Result<Object, Refusal> {
+    let target = parse_target(kind, body[key(kind)].as_str().unwrap_or_default())?;
     body[key(kind)] = json!(target.id);
-    let object = dialect.object(&target, body.to_string().as_bytes());
+    let text = body.to_string();
+    let object = match dialect {
+        JsonDialect::V2026_03 => V2026_03::default().object(&target, text.as_bytes()),
+        JsonDialect::V2026_11 => V2026_11::default().object(&target, text.as_bytes()),
+    };
     let mut object = object.map_err(|error| bad_value(error.to_string()))?;
     forget_spellings(&mut object);
     Ok(object)

@@ -7,7 +7,7 @@ use http::StatusCode;
 use http::header::CONTENT_TYPE;
 use serde_json::{Map, Value, json};
 
-use super::MEDIA_TYPE;
+use super::{JsonDialect, MEDIA_TYPE};
 use crate::epp::Refusal;
 use crate::extension::BuiltIn;
 use crate::rpp::json;
@@ -20,8 +20,8 @@ use crate::tools::sandbox::{HttpAnswer, HttpCall, Transaction};
 /// parameter that the registry does not offer stays, to be refused like any that is unknown.
 pub fn detach(call: &HttpCall, transaction: &mut Transaction<'_>) -> Result<HttpCall, Refusal> {
     let mut call = call.clone();
-    let mut found = in_headers(&call, transaction.is_extended)?;
-    if transaction.is_extended {
+    let mut found = in_headers(&call, transaction.options.extensions)?;
+    if transaction.options.extensions {
         found.extend(take_parameters(&mut call)?);
         found.extend(take_members(&mut call));
     }
@@ -35,10 +35,18 @@ pub fn detach(call: &HttpCall, transaction: &mut Transaction<'_>) -> Result<Http
     Ok(call)
 }
 
-/// Adds members to the body of an answer, or in a poll to its message.
-pub fn attach(mut answer: HttpAnswer, members: Map<String, Value>) -> HttpAnswer {
-    if members.is_empty() {
+/// Adds extensions to the body of an answer, or in a poll to its message.
+pub fn attach(dialect: JsonDialect, mut answer: HttpAnswer, all: &ExtensionElements) -> HttpAnswer {
+    if all.is_empty() {
         return answer;
+    }
+    // The registry never returns an extension twice.
+    let mut members: Map<_, _> = all.iter().map(|(of, data)| (of.member(), data.clone())).collect();
+    if dialect == JsonDialect::V2026_11
+        && let Some(data) = members.shift_remove(&BuiltIn::Idn.member())
+    {
+        members.insert("lgr".to_owned(), data["table"].clone());
+        members.insert("uName".to_owned(), data["uname"].clone());
     }
     let mut body = json::parse(&answer.body).unwrap_or_else(|_| json!({}));
     let holder = if body.is_array() { body.get_mut(0) } else { Some(&mut body) };
@@ -53,11 +61,6 @@ pub fn attach(mut answer: HttpAnswer, members: Map<String, Value>) -> HttpAnswer
         answer.status = StatusCode::OK;
     }
     answer
-}
-
-/// The members for a reply's extensions, of which the registry never returns one twice.
-pub fn members(extensions: &ExtensionElements) -> Map<String, Value> {
-    extensions.iter().map(|(extension, element)| (extension.member(), element.clone())).collect()
 }
 
 /// The entries of `extensions` in the discovery document.
@@ -84,8 +87,8 @@ pub fn specification(extension: BuiltIn) -> &'static str {
 
 /// Reads the header `RPP-Extension: <member>=<base64>, …`.
 fn in_headers(call: &HttpCall, is_extended: bool) -> Result<Vec<(BuiltIn, Value)>, Refusal> {
-    let fields =
-        call.headers(header::EXTENSION).flat_map(|header| header.split(|byte| *byte == b','));
+    let headers = call.headers.get_all(header::EXTENSION).into_iter();
+    let fields = headers.flat_map(|header| header.as_bytes().split(|byte| *byte == b','));
     let read = |field: &[u8]| {
         let field = String::from_utf8_lossy(field);
         let (member, encoded) = field.trim().split_once('=').unwrap_or((field.trim(), ""));

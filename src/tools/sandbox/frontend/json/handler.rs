@@ -4,41 +4,57 @@ use http::StatusCode;
 use http::header::{ETAG, IF_MATCH};
 use serde_json::{Value, json};
 
+use super::JsonDialect::{self, V2026_03, V2026_11};
 use super::shape::not_writable;
-use super::{JsonDialect, JsonFrontend, ProcessCall, body, reply};
+use super::{JsonHandler, ProcessCall, body, extension, reply, v2026_03, v2026_11};
 use crate::epp::{Refusal, ResultCode};
 use crate::rpp::json::typed;
 use crate::rpp::process::TransferStep;
 use crate::rpp::request::header;
 use crate::rpp::{Kind, Object, Target};
 use crate::tools::sandbox::frontend::{
-    kind_of, target, transfer_code, unavailability, unknown_endpoint,
+    kind_of, transfer_code, unknown_endpoint, verify_parameters,
 };
-use crate::tools::sandbox::refusal::missing;
+use crate::tools::sandbox::refusal::{missing, parse_target};
 use crate::tools::sandbox::{HttpAnswer, HttpCall, Transaction};
 
-/// One call in a JSON dialect, whose extensions the transaction already holds.
-pub struct JsonHandler<'a, 't, D> {
-    pub frontend: &'a JsonFrontend<D>,
-    pub call: &'a HttpCall,
-    pub transaction: Transaction<'t>,
-}
+impl JsonHandler<'_, '_> {
+    pub fn carry_out(
+        dialect: JsonDialect,
+        call: &HttpCall,
+        path: &[&str],
+        mut transaction: Transaction<'_>,
+    ) -> Result<HttpAnswer, Refusal> {
+        if dialect == V2026_11 {
+            v2026_11::verify_profile(call, transaction.options)?;
+        }
+        let call = &extension::detach(call, &mut transaction)?;
+        match dialect {
+            V2026_03 => verify_parameters(call, &[])?,
+            V2026_11 => v2026_11::verify_call(call, path)?,
+        }
 
-impl<D: JsonDialect> JsonHandler<'_, '_, D> {
-    pub fn route(&mut self, path: &[&str]) -> Result<HttpAnswer, Refusal> {
+        let mut handler = JsonHandler { dialect, call, transaction };
+        let answer = handler.route(path)?;
+        Ok(extension::attach(dialect, answer, &handler.transaction.returned))
+    }
+
+    fn route(&mut self, path: &[&str]) -> Result<HttpAnswer, Refusal> {
         let call = self.call;
-        let kind = |collection| kind_of(call, D::COLLECTIONS, collection);
+        let collections = self.dialect.pick(v2026_03::COLLECTIONS, v2026_11::COLLECTIONS);
+        let kind = |collection| kind_of(call, collections, collection);
         match (call.method.as_str(), path) {
             ("GET", ["messages"]) => self.poll(),
             ("DELETE", ["messages", id]) => self.acknowledge(id),
             ("POST", [collection]) => self.create(kind(collection)?, collection),
             ("GET" | "HEAD", [collection, id, "availability"]) => {
                 let kind = kind(collection)?;
-                Ok(D::availability(kind, unavailability(&mut self.transaction, kind, id)?))
+                let reason = self.transaction.check(kind, id)?;
+                Ok(reply::availability(self.dialect, kind, reason))
             }
-            (_, [collection, id]) => self.object(&target(kind(collection)?, id)?),
+            (_, [collection, id]) => self.object(&parse_target(kind(collection)?, id)?),
             (_, [collection, id, "processes", path @ ..]) => {
-                self.process(&target(kind(collection)?, id)?, path)
+                self.process(&parse_target(kind(collection)?, id)?, path)
             }
             _ => Err(unknown_endpoint(call)),
         }
@@ -49,9 +65,9 @@ impl<D: JsonDialect> JsonHandler<'_, '_, D> {
         let oldest = self.transaction.poll()?;
         let code = if oldest.is_some() { ResultCode::AckToDequeue } else { ResultCode::NoMessages };
         let messages = oldest.into_iter().map(|queued| {
-            let mut envelope = reply::message(&queued.message, D::transfer);
+            let mut envelope = reply::message(self.dialect, &queued.message);
             if let Some(change) = &queued.change {
-                envelope["object"] = self.frontend.dialect.show(self.call, &change.object);
+                envelope["object"] = self.body_of(&change.object);
             }
             envelope
         });
@@ -61,13 +77,18 @@ impl<D: JsonDialect> JsonHandler<'_, '_, D> {
 
     fn acknowledge(&mut self, id: &str) -> Result<HttpAnswer, Refusal> {
         self.transaction.acknowledge(id)?;
-        let answer = reply::bodiless(D::BODILESS_STATUS, ResultCode::Completed);
+        let answer = self.dialect.bodiless(ResultCode::Completed);
         Ok(answer.header(header::QUEUE_SIZE, self.transaction.queue_size()))
     }
 
     fn create(&mut self, kind: Kind, collection: &str) -> Result<HttpAnswer, Refusal> {
-        let (object, period) =
-            self.frontend.dialect.read_create(self.call, kind, &mut self.transaction)?;
+        let body = match self.dialect {
+            V2026_03 => body::read(self.call, v2026_03::shapes::create(kind))?,
+            V2026_11 => v2026_11::read_create(self, kind)?,
+        };
+        let process = self.dialect.pick(&body, &body["processes"]["createProcess"][0]);
+        let period = body::period(&process["period"]);
+        let object = body::object(self.dialect, kind, body)?;
         let object = self.transaction.create(object, period)?;
         let answer = self.show(StatusCode::CREATED, &object);
         Ok(answer.located_at(self.call, &[collection, &object.target().id]))
@@ -79,7 +100,7 @@ impl<D: JsonDialect> JsonHandler<'_, '_, D> {
             "GET" | "HEAD" => {
                 let mut object =
                     self.transaction.read(target, body::authorisation(call)?.as_ref())?;
-                D::filter(call, &mut object)?;
+                v2026_11::filter_hosts(call, &mut object)?;
                 Ok(self.show(StatusCode::OK, &object))
             }
             "PATCH" | "DELETE" if self.is_stale(target) => {
@@ -88,19 +109,23 @@ impl<D: JsonDialect> JsonHandler<'_, '_, D> {
                 Ok(reply::problem(StatusCode::PRECONDITION_FAILED, &refusal))
             }
             "PATCH" | "PUT" => {
-                let object = self.frontend.dialect.update(call, target, &mut self.transaction)?;
+                let object = match self.dialect {
+                    V2026_03 => v2026_03::update(self, target)?,
+                    V2026_11 => v2026_11::update(self, target)?,
+                };
                 Ok(self.show(StatusCode::OK, &object))
             }
-            "DELETE" => Ok(match self.transaction.delete(target)? {
-                code @ ResultCode::Completed => reply::bodiless(D::BODILESS_STATUS, code),
-                code => reply::bodiless(D::http_status(code), code),
-            }),
+            "DELETE" => Ok(self.dialect.bodiless(self.transaction.delete(target)?)),
             _ => Err(unknown_endpoint(call)),
         }
     }
 
     fn process(&mut self, target: &Target, path: &[&str]) -> Result<HttpAnswer, Refusal> {
-        let found = D::process(target.kind, self.call.method.as_str(), path);
+        let method = self.call.method.as_str();
+        let found = match self.dialect {
+            V2026_03 => v2026_03::process(target.kind, method, path),
+            V2026_11 => v2026_11::process(target.kind, method, path),
+        };
         let (process, shape) = match (found, target.kind) {
             (Some(any), Kind::Domain) => any,
             (Some(transfer @ (ProcessCall::Transfer(_), _)), Kind::Contact) => transfer,
@@ -109,39 +134,43 @@ impl<D: JsonDialect> JsonHandler<'_, '_, D> {
         let body = body::read(self.call, shape)?;
         match process {
             ProcessCall::Renew => self.renew(target, &body),
-            ProcessCall::Restore | ProcessCall::Report => {
-                self.restore(target, process == ProcessCall::Restore, &body["restoreReport"])
-            }
+            ProcessCall::Restore | ProcessCall::Report => self.restore(target, process, &body),
             ProcessCall::Transfer(step) => self.transfer(target, step, &body),
         }
     }
 
     fn renew(&mut self, target: &Target, body: &Value) -> Result<HttpAnswer, Refusal> {
-        let current = body[D::CURRENT_EXPIRY].as_str().and_then(|time| time.parse().ok());
+        let current = &body[self.dialect.pick("currentExpiryDate", "expiryDate")];
+        let current = current.as_str().and_then(|time| time.parse().ok());
         let period = body::period(&body["renewalPeriod"]);
-        Ok(reply::completed(&D::renewal(target, self.transaction.renew(target, current, period)?)))
+        let expiry = ("expiryDate", json!(self.transaction.renew(target, current, period)?));
+        Ok(reply::completed(&match self.dialect {
+            V2026_03 => typed("domainName", [("name", json!(target.id)), expiry]),
+            V2026_11 => typed("renewProcess", [expiry]),
+        }))
     }
 
     /// Takes a restore request, its report, or both at once.
     fn restore(
         &mut self,
         target: &Target,
-        is_request: bool,
-        report: &Value,
+        process: ProcessCall,
+        body: &Value,
     ) -> Result<HttpAnswer, Refusal> {
-        let status = if is_request && report.is_null() {
+        let report = &body["restoreReport"];
+        let status = if process == ProcessCall::Restore && report.is_null() {
             self.transaction.request_restore(target)?
         } else {
             if report["statements"].as_array().is_none_or(|statements| statements.len() != 2) {
                 return Err(missing("a restore report with two statements is needed"));
             }
-            if is_request {
+            if process == ProcessCall::Restore {
                 self.transaction.request_restore(target)?;
             }
             self.transaction.report_restore(target)?
         };
         let members = [("restoreStatus", json!(status.to_string()))];
-        Ok(reply::completed(&typed(D::RESTORE_TYPE, members)))
+        Ok(reply::completed(&typed(self.dialect.pick("restoreData", "restoreProcess"), members)))
     }
 
     fn transfer(
@@ -150,7 +179,7 @@ impl<D: JsonDialect> JsonHandler<'_, '_, D> {
         step: TransferStep,
         body: &Value,
     ) -> Result<HttpAnswer, Refusal> {
-        if body[D::TRANSFER_DIRECTION] == "push" {
+        if body[self.dialect.pick("transferDirection", "transferDir")] == "push" {
             return Err(Refusal::unsupported("this registry has only pull transfers"));
         }
         // Only a push names the gaining registrar.
@@ -161,18 +190,27 @@ impl<D: JsonDialect> JsonHandler<'_, '_, D> {
         let authorisation = body::authorisation(self.call)?;
         let state = self.transaction.transfer(target, step, period, authorisation.as_ref())?;
         let code = transfer_code(step);
-        Ok(reply::success(D::http_status(code), code, &D::transfer(target.kind, &state)))
+        let state = reply::transfer(self.dialect, target.kind, &state);
+        Ok(reply::success(self.dialect.http_status(code), code, &state))
     }
 
     fn show(&self, status: StatusCode, object: &Object) -> HttpAnswer {
-        let body = self.frontend.dialect.show(self.call, object);
-        reply::success(status, ResultCode::Completed, &body)
+        reply::success(status, ResultCode::Completed, &self.body_of(object))
             .optional_header(ETAG, self.etag(&object.target()))
+    }
+
+    fn body_of(&self, object: &Object) -> Value {
+        let mut body = reply::object(self.dialect, object);
+        if self.dialect == V2026_11 {
+            v2026_11::trim(&mut body, self.call, self.transaction.options);
+        }
+        body
     }
 
     fn etag(&self, target: &Target) -> Option<String> {
         let revision = self.transaction.registry().revision(target)?;
-        self.frontend.etags.then(|| format!("\"{revision}\""))
+        let has_etags = self.dialect == V2026_03 && self.transaction.options.etags;
+        has_etags.then(|| format!("\"{revision}\""))
     }
 
     /// Whether `If-Match` names only other versions of the object (RFC 9110 §13.1.1).

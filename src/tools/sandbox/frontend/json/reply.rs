@@ -1,10 +1,10 @@
-//! The parts of a reply that the JSON dialects write alike.
+//! The replies of the JSON dialects, and the objects, processes and messages in them.
 
 use http::StatusCode;
 use http::header::WWW_AUTHENTICATE;
 use serde_json::{Value, json};
 
-use super::MEDIA_TYPE;
+use super::{JsonDialect, MEDIA_TYPE, body};
 use crate::epp::{Refusal, ResultCode};
 use crate::rpp::json::object::{host_reference, status, type_name};
 use crate::rpp::json::typed;
@@ -12,6 +12,8 @@ use crate::rpp::message::{Event, Message};
 use crate::rpp::object::{Grace, Status};
 use crate::rpp::process::{Transfer, TransferStatus};
 use crate::rpp::request::header;
+use crate::rpp::v2026_03::V2026_03;
+use crate::rpp::v2026_11::{V2026_11, status_type};
 use crate::rpp::{Kind, Object};
 use crate::tools::sandbox::HttpAnswer;
 use crate::tools::sandbox::access::CHALLENGE;
@@ -21,7 +23,7 @@ pub fn bodiless(status: StatusCode, code: ResultCode) -> HttpAnswer {
 }
 
 pub fn success(status: StatusCode, code: ResultCode, body: &Value) -> HttpAnswer {
-    bodiless(status, code).json(MEDIA_TYPE, body)
+    bodiless(status, code).body(MEDIA_TYPE, body)
 }
 
 pub fn completed(body: &Value) -> HttpAnswer {
@@ -37,45 +39,91 @@ pub fn problem(status: StatusCode, refusal: &Refusal) -> HttpAnswer {
         "status": status.as_u16(),
         "errors": [{"type": format!("{ERROR}:{result}"), "result": result, "reason": refusal.reason}],
     });
-    bodiless(status, refusal.code).json("application/problem+json", &document).optional_header(
-        WWW_AUTHENTICATE,
-        (status == StatusCode::UNAUTHORIZED).then_some(CHALLENGE),
-    )
+    let answer = bodiless(status, refusal.code).body("application/problem+json", document);
+    let challenge = (status == StatusCode::UNAUTHORIZED).then_some(CHALLENGE);
+    answer.optional_header(WWW_AUTHENTICATE, challenge)
 }
 
-/// An object's statuses, with a domain's grace periods among them.
-pub fn statuses(object: &Object, type_name: &str, grace_label: fn(Grace) -> String) -> Value {
+/// The answer to a check. There is a `reason` if the object cannot be created.
+pub fn availability(dialect: JsonDialect, kind: Kind, reason: Option<&str>) -> HttpAnswer {
+    let status = if reason.is_none() { StatusCode::OK } else { StatusCode::NOT_FOUND };
+    if dialect == JsonDialect::V2026_11 {
+        let members = [("available", json!(reason.is_none())), ("reason", json!(reason))];
+        let body = typed(&format!("{}Availability", type_name(kind)), members);
+        return success(status, ResultCode::Completed, &body);
+    }
+    let Some(reason) = reason else { return completed(&json!({})) };
+    problem(status, &Refusal::new(ResultCode::ObjectExists, reason)).header(header::CODE, "01000")
+}
+
+/// The object without its read-only members. A domain's grace periods are among its statuses.
+pub fn writable(dialect: JsonDialect, object: &Object) -> Value {
+    let mut body = match dialect {
+        JsonDialect::V2026_03 => V2026_03::default().create_body(object, None),
+        JsonDialect::V2026_11 => V2026_11::default().create_body(object, None),
+    };
     let grace = object.as_domain().into_iter().flat_map(|domain| &domain.grace);
-    let grace: Vec<_> = grace.map(|period| Status::new(grace_label(*period))).collect();
-    object.common().statuses.iter().chain(&grace).map(|entry| status(type_name, entry)).collect()
+    let grace: Vec<_> = grace.map(|period| Status::new(grace_label(dialect, *period))).collect();
+    let type_name = dialect.pick("status", status_type(object.target().kind));
+    let statuses = object.common().statuses.iter().chain(&grace);
+    body["status"] = statuses.map(|entry| status(type_name, entry)).collect();
+    body
 }
 
-/// Adds the read-only members to the writable ones. The dialects differ in how they spell the
-/// metadata: the member's own name comes first.
-pub fn add_read_only(body: &mut Value, object: &Object, spellings: [&str; 8]) {
-    let [name, roid, sponsor, creator, created_at, updater, updated_at, transferred_at] = spellings;
+/// RFC 3915's name for a grace period. `2026-03` gives it a prefix only where EPP has a status of
+/// the same name.
+fn grace_label(dialect: JsonDialect, period: Grace) -> String {
+    let name = <&str>::from(period);
+    if dialect == JsonDialect::V2026_11 || period == Grace::PendingDelete {
+        return format!("rgp{name}");
+    }
+    name[..1].to_ascii_lowercase() + &name[1..]
+}
+
+/// The whole object.
+pub fn object(dialect: JsonDialect, object: &Object) -> Value {
+    let mut body = writable(dialect, object);
+    if object.common().password.is_none() {
+        body::remove(&mut body, dialect.pick("authorisationInformation", "authInfo"));
+    }
     if let Some(metadata) = &object.common().metadata {
+        let name = dialect.pick("provisioningMetadata", "provMetadata");
         let members = [
-            (roid, json!(metadata.repository_id)),
-            (sponsor, json!(metadata.sponsor)),
-            (creator, json!(metadata.creator)),
-            (created_at, json!(metadata.created_at)),
-            (updater, json!(metadata.updater)),
-            (updated_at, json!(metadata.updated_at)),
-            (transferred_at, json!(metadata.transferred_at)),
+            ("repositoryId", json!(metadata.repository_id)),
+            (dialect.pick("sponsoringClientId", "spClientId"), json!(metadata.sponsor)),
+            (dialect.pick("creatingClientId", "crClientId"), json!(metadata.creator)),
+            (dialect.pick("creationDate", "crDate"), json!(metadata.created_at)),
+            (dialect.pick("updatingClientId", "upClientId"), json!(metadata.updater)),
+            (dialect.pick("updateDate", "upDate"), json!(metadata.updated_at)),
+            (dialect.pick("transferDate", "trDate"), json!(metadata.transferred_at)),
         ];
         body[name] = typed(name, members);
     }
-    let Some(domain) = object.as_domain() else { return };
+    let Some(domain) = object.as_domain() else { return body };
     body["expiryDate"] = json!(domain.expiry.as_ref().map(|expiry| expiry.at));
     if !domain.subordinate_hosts.is_empty() {
-        body["subordinateHosts"] =
-            domain.subordinate_hosts.iter().map(|h| host_reference(h)).collect();
+        let hosts = domain.subordinate_hosts.iter().map(|host| host_reference(host));
+        body["subordinateHosts"] = hosts.collect();
     }
+    body
 }
 
-/// A poll message. `process` writes a transfer in the dialect.
-pub fn message(message: &Message, process: fn(Kind, &Transfer) -> Value) -> Value {
+pub fn transfer(dialect: JsonDialect, kind: Kind, transfer: &Transfer) -> Value {
+    let status = json!(transfer.status.to_string());
+    let members = [
+        dialect.pick(("transferStatus", status.clone()), ("transferDir", json!("pull"))),
+        dialect.pick(("transferDirection", json!("pull")), ("trStatus", status)),
+        (dialect.pick("requestingClientId", "reqClientId"), json!(transfer.requester)),
+        ("requestDate", json!(transfer.requested_at)),
+        (dialect.pick("actingClientId", "actClientId"), json!(transfer.actor)),
+        ("actionDate", json!(transfer.acted_at)),
+        ("expiryDate", json!(transfer.expires_at)),
+    ];
+    typed(dialect.pick("transferData", V2026_11::transfer_type(kind)), members)
+}
+
+/// A poll message.
+pub fn message(dialect: JsonDialect, message: &Message) -> Value {
     let kind = message.target.as_ref().map_or(Kind::Domain, |target| target.kind);
     let mut data = match &message.event {
         Event::Transfer { process: Some(transfer), .. } => {
@@ -88,7 +136,7 @@ pub fn message(message: &Message, process: fn(Kind, &Transfer) -> Value) -> Valu
                 ("requestDate", json!(transfer.requested_at)),
                 ("actionDate", json!(transfer.acted_at)),
                 ("expiryDate", json!(expires_at)),
-                ("process", process(kind, transfer)),
+                ("process", self::transfer(dialect, kind, transfer)),
             ];
             typed(type_name, members)
         }

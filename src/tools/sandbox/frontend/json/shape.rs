@@ -139,13 +139,12 @@ pub const DISCLOSE: BodyShape =
 pub const CONTACT_REFERENCE: BodyShape = Open(&[Type("contact"), Required("id", Text)]);
 
 /// A domain's `contacts` and `nameservers`.
-pub const LINKS: MemberRule = AllOf(&[
-    Optional(
-        "contacts",
-        List(&Object(&[Required("label", Text), Required("object", CONTACT_REFERENCE)])),
-    ),
-    Optional("nameservers", List(&Open(&[Type("host"), Required("hostName", Text)]))),
-]);
+pub const LINKS: MemberRule =
+    AllOf(&[Optional("contacts", List(&CONTACT)), Optional("nameservers", List(&NAMESERVER))]);
+
+const CONTACT: BodyShape =
+    Object(&[Required("label", Text), Required("object", CONTACT_REFERENCE)]);
+const NAMESERVER: BodyShape = Open(&[Type("host"), Required("hostName", Text)]);
 
 /// The `dns` member in the form `{records, controls}`.
 pub const DNS_OBJECT: BodyShape =

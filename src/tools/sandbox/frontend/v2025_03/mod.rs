@@ -7,12 +7,8 @@ mod request;
 
 use http::header::{CACHE_CONTROL, WWW_AUTHENTICATE};
 use http::{HeaderName, StatusCode};
-use jiff::Timestamp;
 
-use self::request::XmlRequest;
-use super::{
-    Frontend, identify, kind_of, transfer_code, unavailability, unknown_endpoint, verify_parameters,
-};
+use super::{Frontend, kind_of, transfer_code, unknown_endpoint, verify_parameters};
 use crate::epp::check::{Availability, Check, Checked};
 use crate::epp::domain::HostFilter;
 use crate::epp::extension::ResponseExtension;
@@ -22,16 +18,17 @@ use crate::epp::namespace::{RGP, RPP, SECDNS, TTL};
 use crate::epp::poll::Queue;
 use crate::epp::response::Data;
 use crate::epp::transfer::TransferOperation;
-use crate::epp::value::Language;
+use crate::epp::value::{Language, TransactionId};
 use crate::epp::{Action, Refusal, Response, ResultCode, Target, Verb};
 use crate::extension::BuiltIn;
 use crate::profile::{self, Create, Disclosure, Policy, Profile, Update, process};
 use crate::rpp::dialect::TtlLocation;
 use crate::rpp::request::header::{self, EPP_CODE};
-use crate::rpp::{Capabilities, Kind, Object, Operation};
+use crate::rpp::v2026_03::V2026_03;
+use crate::rpp::{Capabilities, Dialect, Kind, Object, Operation};
 use crate::tools::sandbox::access::{CHALLENGE, CredentialError};
-use crate::tools::sandbox::refusal::{missing, parse, syntax_error};
-use crate::tools::sandbox::{HttpAnswer, HttpCall, SandboxOptions, Transaction};
+use crate::tools::sandbox::refusal::{identify, missing, parse, syntax_error};
+use crate::tools::sandbox::{HttpAnswer, HttpCall, RegistryPolicy, SandboxOptions, Transaction};
 
 pub struct XmlFrontend;
 
@@ -41,49 +38,58 @@ impl Frontend for XmlFrontend {
             let complaint = format!("a body must be {MEDIA_TYPE}");
             return HttpAnswer::text(StatusCode::UNSUPPORTED_MEDIA_TYPE, &complaint);
         }
-        let mut handler = XmlHandler { request: XmlRequest::new(call), transaction };
-        let answer = handler.route(path);
-        finish(call, answer.unwrap_or_else(|refusal| document(&handler.request, &refusal.into())))
+        let mut handler = XmlHandler { call, client_trid: client_trid(call), transaction };
+        let outcome = handler.route(path);
+        let refused = |refusal: Refusal| document(call, handler.client_trid, &refusal.into());
+        finish(call, outcome.unwrap_or_else(refused))
     }
 
     fn result(&self, call: &HttpCall, outcome: Result<(), Refusal>) -> HttpAnswer {
         let response =
             outcome.map_or_else(Response::from, |()| Response::new(ResultCode::Completed));
-        finish(call, document(&XmlRequest::new(call), &response))
+        finish(call, document(call, client_trid(call), &response))
     }
 
     fn deny(&self, _: &HttpCall, _: CredentialError) -> HttpAnswer {
         HttpAnswer::new(StatusCode::UNAUTHORIZED).header(WWW_AUTHENTICATE, CHALLENGE)
     }
 
-    fn greeting(&self, options: &SandboxOptions, now: Timestamp) -> Option<HttpAnswer> {
+    fn describe_server(&self, call: &HttpCall, options: &SandboxOptions) -> Option<HttpAnswer> {
+        if call.method != "OPTIONS" || !call.segments()?.is_empty() {
+            return None;
+        }
         let mut services = Services::standard(&[SECDNS, RGP, TTL]);
         if options.extensions {
             BuiltIn::ALL.iter().for_each(|extension| services.add_extension(extension.namespace()));
         }
-        options.policy.practices().iter().for_each(|uri| services.add_extension(uri));
+        if options.policy == RegistryPolicy::Icann {
+            services.add_extension("urn:ietf:params:xml:ns:epp:secure-authinfo-transfer-1.0");
+        }
         let greeting = Greeting {
             server_id: &"epp2rpp sandbox".parse().ok()?,
-            time: now.into(),
+            time: call.received_at.into(),
             languages: &[Language::english()],
             services: &services,
             policy: &DataPolicy::default(),
         };
-        let answer =
-            HttpAnswer::new(StatusCode::OK).body(MEDIA_TYPE, greeting.to_xml_in(RPP, "rpp"));
-        Some(answer.header(CACHE_CONTROL, "No-Store"))
+        let xml = greeting.to_xml_in(RPP, "rpp");
+        Some(
+            HttpAnswer::new(StatusCode::OK).body(MEDIA_TYPE, xml).header(CACHE_CONTROL, "No-Store"),
+        )
     }
 }
 
 /// One call in the XML dialect.
 struct XmlHandler<'a, 't> {
-    request: XmlRequest<'a>,
+    call: &'a HttpCall,
+    /// The id from the body once that is read, and until then the one from the header.
+    client_trid: Option<TransactionId>,
     transaction: Transaction<'t>,
 }
 
 impl XmlHandler<'_, '_> {
     fn route(&mut self, path: &[&str]) -> Result<HttpAnswer, Refusal> {
-        let call = self.request.call;
+        let call = self.call;
         let kind = |collection| kind_of(call, COLLECTIONS, collection);
         let method = call.method.as_str();
         let known: &[&str] = match (method, path) {
@@ -103,13 +109,11 @@ impl XmlHandler<'_, '_> {
             ("POST", [collection]) => self.create(kind(collection)?, collection),
             ("PATCH", [collection, id]) => self.update(&identify(kind(collection)?, id)?),
             ("HEAD", [collection, id]) => {
-                let reason = unavailability(&mut self.transaction, kind(collection)?, id)?;
-                let answer = HttpAnswer::new(StatusCode::OK)
-                    .header(EPP_CODE, ResultCode::Completed.number());
-                Ok(with_availability(answer, reason))
+                let reason = self.transaction.check(kind(collection)?, id)?;
+                Ok(with_availability(coded(ResultCode::Completed), reason))
             }
             ("GET", [collection, id]) => {
-                self.info(&self.request.info(identify(kind(collection)?, id)?)?)
+                self.info(&self.read_info(identify(kind(collection)?, id)?)?)
             }
             ("POST", [collection, id]) => self.query(kind(collection)?, id),
             ("DELETE", [collection, id]) => self.delete(&identify(kind(collection)?, id)?),
@@ -123,7 +127,7 @@ impl XmlHandler<'_, '_> {
 
     /// §9.4: a check or an info that has an extension is posted.
     fn query(&mut self, kind: Kind, id: &str) -> Result<HttpAnswer, Refusal> {
-        match self.request.read_body(&[Verb::Info, Verb::Check], &mut self.transaction)? {
+        match self.read_body(&[Verb::Info, Verb::Check])? {
             Action::Check(check) => self.check(&check, kind, id),
             Action::Info(info) if info.target == identify(kind, id)? => self.info(&info),
             _ => Ok(mismatch()),
@@ -136,8 +140,8 @@ impl XmlHandler<'_, '_> {
         if target != identify(kind, id).ok() || (target.is_none() && **name != *id) {
             return Ok(mismatch());
         }
-        let reason = unavailability(&mut self.transaction, kind, id)?;
-        let answer = match &reason {
+        let reason = self.transaction.check(kind, id)?;
+        let answer = match reason {
             Some(reason) => Availability::taken(name.clone(), Some(reason)),
             None => Availability::free(name.clone()),
         };
@@ -159,7 +163,7 @@ impl XmlHandler<'_, '_> {
     }
 
     fn create(&mut self, kind: Kind, collection: &str) -> Result<HttpAnswer, Refusal> {
-        let action = self.request.read_body(&[Verb::Create], &mut self.transaction)?;
+        let action = self.read_body(&[Verb::Create])?;
         let create = match (&action, kind) {
             (Action::CreateDomain(create), Kind::Domain) => Create::Domain(create),
             (Action::CreateHost(create), Kind::Host) => Create::Host(create),
@@ -171,11 +175,11 @@ impl XmlHandler<'_, '_> {
         };
         let object = self.transaction.create(object, period)?;
         let answer = self.completed(profile::created(&object))?;
-        Ok(answer.located_at(self.request.call, &[collection, &object.target().id]))
+        Ok(answer.located_at(self.call, &[collection, &object.target().id]))
     }
 
     fn update(&mut self, addressed: &Target) -> Result<HttpAnswer, Refusal> {
-        let action = self.request.read_body(&[Verb::Update], &mut self.transaction)?;
+        let action = self.read_body(&[Verb::Update])?;
         let update = match &action {
             Action::UpdateDomain(update) => Update::Domain(update),
             Action::UpdateHost(update) => Update::Host(update),
@@ -204,9 +208,8 @@ impl XmlHandler<'_, '_> {
         let may_change_nothing = !self.transaction.received.is_empty()
             || matches!(update, Update::Domain(update) if update.dnssec.remove_all.is_some());
         self.transaction.update(&target, |current| {
-            let Operation::Update { changes, .. } =
-                profile().update(update, Some(current))?.operation
-            else {
+            let plan = profile().update(update, Some(current))?;
+            let Operation::Update { changes, .. } = plan.operation else {
                 return Err(unexpected_operation());
             };
             if changes.is_empty() && !may_change_nothing {
@@ -230,7 +233,7 @@ impl XmlHandler<'_, '_> {
 
     fn renew(&mut self, name: &str) -> Result<HttpAnswer, Refusal> {
         let renew = match self.optional_body(Verb::Renew)? {
-            None => self.request.renew(name)?,
+            None => self.read_renew(name)?,
             Some(Action::Renew(renew)) if name.parse().as_ref() == Ok(&renew.name) => renew,
             Some(_) => return Ok(mismatch()),
         };
@@ -251,7 +254,7 @@ impl XmlHandler<'_, '_> {
         collection: &str,
         path: &[&str],
     ) -> Result<HttpAnswer, Refusal> {
-        let call = self.request.call;
+        let call = self.call;
         let client = self.transaction.client;
         let is_sponsor = self.transaction.registry().is_sponsor(client, &profile::target(&target));
         let operation = match (call.method.as_str(), path) {
@@ -263,24 +266,21 @@ impl XmlHandler<'_, '_> {
             _ => return Err(unknown_endpoint(call)),
         };
         let command = match self.optional_body(Verb::Transfer(operation))? {
-            None => self.request.transfer(target, operation)?,
+            None => self.read_transfer(target, operation)?,
             Some(Action::Transfer(command)) if command.target == target => command,
             Some(_) => return Ok(mismatch()),
         };
-        let Operation::Transfer { target, step, period, authorisation } =
-            process::transfer(&command)
-        else {
+        let translated = process::transfer(&command);
+        let Operation::Transfer { target, step, period, authorisation } = translated else {
             return Err(unexpected_operation());
         };
         let state = self.transaction.transfer(&target, step, period, authorisation.as_ref())?;
         let data = process::transfer_state(&command.target, &state).map_err(failure)?;
         let answer = self.reply(Response::new(transfer_code(step)).with([data]))?;
-        Ok(match operation {
-            TransferOperation::Request => {
-                answer.located_at(call, &[collection, &target.id, "transfers", "latest"])
-            }
-            _ => answer,
-        })
+        if operation != TransferOperation::Request {
+            return Ok(answer);
+        }
+        Ok(answer.located_at(call, &[collection, &target.id, "transfers", "latest"]))
     }
 
     fn poll(&mut self) -> Result<HttpAnswer, Refusal> {
@@ -312,10 +312,10 @@ impl XmlHandler<'_, '_> {
 
     /// The command in the body of a request whose URL could say all but its extensions.
     fn optional_body(&mut self, verb: Verb) -> Result<Option<Action>, Refusal> {
-        if self.request.call.body.is_empty() {
+        if self.call.body.is_empty() {
             return Ok(None);
         }
-        let action = self.request.read_body(&[verb], &mut self.transaction)?;
+        let action = self.read_body(&[verb])?;
         if self.transaction.received.is_empty() && !verb.is_query() {
             return Err(syntax_error("this request has a body only to carry extensions"));
         }
@@ -332,42 +332,38 @@ impl XmlHandler<'_, '_> {
             let fragment = extension.schema().to_xml(element).map_err(failure)?;
             response.extensions.push(ResponseExtension::Foreign(fragment));
         }
-        Ok(document(&self.request, &response))
+        Ok(document(self.call, self.client_trid.clone(), &response))
     }
 }
 
-fn document(request: &XmlRequest<'_>, response: &Response) -> HttpAnswer {
-    let status =
-        if response.code.is_success() { StatusCode::OK } else { StatusCode::UNPROCESSABLE_ENTITY };
-    let document =
-        response.to_xml_in(RPP, "rpp", request.client_trid.as_ref(), &request.call.server_trid);
-    HttpAnswer::new(status).header(EPP_CODE, response.code.number()).body(MEDIA_TYPE, document)
+fn client_trid(call: &HttpCall) -> Option<TransactionId> {
+    call.header(header::CLIENT_TRID)?.parse().ok()
+}
+
+fn coded(code: ResultCode) -> HttpAnswer {
+    let status = if code.is_success() { StatusCode::OK } else { StatusCode::UNPROCESSABLE_ENTITY };
+    HttpAnswer::new(status).header(EPP_CODE, code.number())
+}
+
+fn document(call: &HttpCall, trid: Option<TransactionId>, response: &Response) -> HttpAnswer {
+    let document = response.to_xml_in(RPP, "rpp", trid.as_ref(), &call.server_trid);
+    coded(response.code).body(MEDIA_TYPE, document)
 }
 
 fn finish(call: &HttpCall, answer: HttpAnswer) -> HttpAnswer {
     answer.header(CACHE_CONTROL, "No-Store").with_transaction_ids(call)
 }
 
-fn with_availability(answer: HttpAnswer, reason: Option<String>) -> HttpAnswer {
+fn with_availability(answer: HttpAnswer, reason: Option<&str>) -> HttpAnswer {
     answer.header(CHECK_AVAILABLE, u8::from(reason.is_none())).optional_header(CHECK_REASON, reason)
 }
 
 /// With nothing between it and the registry, the profile can carry all that the model holds.
 fn profile() -> Profile {
-    Profile {
-        capabilities: Capabilities {
-            ttls: TtlLocation::Controls,
-            signature_life: true,
-            urgent: true,
-            unicode_email: true,
-            needs_international_form: false,
-            needs_unique_ids: false,
-            splits_signed_create: false,
-            moves_host_records: false,
-            merges_host_attributes: false,
-        },
-        policy: Policy { disclose: Disclosure::Forward, ..Policy::default() },
-    }
+    // `2026-03` demands nothing, and lacks only these two.
+    let plain = V2026_03::default().capabilities();
+    let capabilities = Capabilities { ttls: TtlLocation::Controls, signature_life: true, ..plain };
+    Profile { capabilities, policy: Policy { disclose: Disclosure::Forward, ..Policy::default() } }
 }
 
 fn mismatch() -> HttpAnswer {

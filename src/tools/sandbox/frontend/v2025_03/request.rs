@@ -2,6 +2,7 @@
 
 use std::str::FromStr;
 
+use super::XmlHandler;
 use crate::epp::contact::NonAsciiInt;
 use crate::epp::domain::{Period, Renew};
 use crate::epp::extension::{Extensions, ttl};
@@ -9,32 +10,16 @@ use crate::epp::info::Info;
 use crate::epp::namespace::{RPP, TTL};
 use crate::epp::object::Authorisation;
 use crate::epp::transfer::{Transfer, TransferOperation};
-use crate::epp::value::{Invalid, Secret, TransactionId};
+use crate::epp::value::{Invalid, Secret};
 use crate::epp::xml::{self, Element, Limits};
 use crate::epp::{Action, Refusal, Target, Verb};
 use crate::extension::BuiltIn;
-use crate::rpp::request::header;
 use crate::tools::sandbox::refusal::{bad_value, missing, out_of_range, parse};
-use crate::tools::sandbox::{HttpCall, Transaction};
 
-pub struct XmlRequest<'a> {
-    pub call: &'a HttpCall,
-    /// The id from the body once that is read, and until then the one from the header.
-    pub client_trid: Option<TransactionId>,
-}
-
-impl<'a> XmlRequest<'a> {
-    pub fn new(call: &'a HttpCall) -> Self {
-        Self { call, client_trid: call.header(header::CLIENT_TRID).and_then(|id| id.parse().ok()) }
-    }
-
+impl XmlHandler<'_, '_> {
     /// The command in the body, which has one of `verbs`. The extensions that it does not hold
     /// itself go to the transaction.
-    pub fn read_body(
-        &mut self,
-        verbs: &[Verb],
-        transaction: &mut Transaction<'_>,
-    ) -> Result<Action, Refusal> {
+    pub fn read_body(&mut self, verbs: &[Verb]) -> Result<Action, Refusal> {
         let text = xml::decode(&self.call.body)?;
         let root = xml::parse(&text, Limits::default())?;
         let request = open(&root)?;
@@ -48,24 +33,22 @@ impl<'a> XmlRequest<'a> {
 
         let mut extensions = Extensions::read(request.optional("extension")?)?;
         let action = self.action(*verb, object, &mut extensions)?;
+        let is_extended = self.transaction.options.extensions;
         for fragment in extensions.into_foreign()? {
-            let offered = BuiltIn::of(&fragment.namespace).filter(|_| transaction.is_extended);
+            let offered = BuiltIn::of(&fragment.namespace).filter(|_| is_extended);
             let extension = offered.ok_or_else(|| Refusal::not_offered(&fragment.namespace))?;
-            transaction.received.add(extension, extension.schema().read(&fragment)?);
+            self.transaction.received.add(extension, extension.schema().read(&fragment)?);
         }
         Ok(action)
     }
 
-    pub fn info(&self, target: Target) -> Result<Info, Refusal> {
+    pub fn read_info(&self, target: Target) -> Result<Info, Refusal> {
         if self.call.parameter("filter").is_some_and(|filter| filter != "hosts") {
             return Err(bad_value("the only filter is hosts"));
         }
-        Ok(Info {
-            target,
-            authorisation: self.authorisation()?,
-            hosts: self.parameter("val")?.unwrap_or_default(),
-            ttl: self.ttl_mode(),
-        })
+        let authorisation = self.authorisation()?;
+        let hosts = self.parameter("val")?.unwrap_or_default();
+        Ok(Info { target, authorisation, hosts, ttl: self.ttl_mode() })
     }
 
     /// A `GET` cannot ask for TTLs, so a client that names the extension gets them unasked.
@@ -74,7 +57,7 @@ impl<'a> XmlRequest<'a> {
         extensions.any(|uri| uri.trim() == TTL.uri).then_some(ttl::Mode::Default)
     }
 
-    pub fn renew(&self, name: &str) -> Result<Renew, Refusal> {
+    pub fn read_renew(&self, name: &str) -> Result<Renew, Refusal> {
         let undated = || missing("a renewal needs current-date");
         Ok(Renew {
             name: parse(name, "the domain's name")?,
@@ -83,17 +66,13 @@ impl<'a> XmlRequest<'a> {
         })
     }
 
-    pub fn transfer(
+    pub fn read_transfer(
         &self,
         target: Target,
         operation: TransferOperation,
     ) -> Result<Transfer, Refusal> {
-        Ok(Transfer {
-            operation,
-            target,
-            period: self.period()?,
-            authorisation: self.authorisation()?,
-        })
+        let period = self.period()?;
+        Ok(Transfer { operation, target, period, authorisation: self.authorisation()? })
     }
 
     /// A password stays in its header, and a transfer's period in the URL, even beside a body.
@@ -110,7 +89,7 @@ impl<'a> XmlRequest<'a> {
         };
         Ok(match (verb, Action::read(lenient, object, extensions, NonAsciiInt::default())?) {
             (Verb::Transfer(operation), Action::Transfer(body)) => {
-                let outside = self.transfer(body.target, operation)?;
+                let outside = self.read_transfer(body.target, operation)?;
                 if object.first("period").is_some() && outside.period.is_none() {
                     return Err(missing("a transfer's period needs unit and value in the URL"));
                 }

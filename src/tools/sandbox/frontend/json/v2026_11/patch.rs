@@ -3,8 +3,8 @@
 use jsonptr::Pointer;
 use serde_json::{Map, Value, json};
 
+use super::shape::{BodyShape, not_writable};
 use crate::epp::Refusal;
-use crate::tools::sandbox::frontend::json::shape::{BodyShape, not_writable};
 use crate::tools::sandbox::refusal::syntax_error;
 
 /// Applies the operations in order. `shape` is the document's: it says which members may be named
@@ -26,9 +26,8 @@ fn apply_one(document: &mut Value, shape: BodyShape, operation: &Value) -> Resul
 
     match (pattern, value) {
         (Some(_), _) if !is_array || verb == "add" => {
-            return Err(syntax_error(
-                "match is for removing or replacing the elements of an array",
-            ));
+            let reason = "match is for removing or replacing the elements of an array";
+            return Err(syntax_error(reason));
         }
         (Some(pattern), value) => edit_matches(elements(parent, name), pattern, value, path)?,
         (None, Some(value)) if is_array && verb == "add" => elements(parent, name).push(value),

@@ -1,16 +1,12 @@
 //! The request bodies of `2026-03`.
 
-use crate::rpp::Kind;
-use crate::rpp::process::TransferStep;
-use crate::tools::sandbox::frontend::json::shape::BodyShape::{
+use super::shape::BodyShape::{
     self, Flag, Integer, List, ListOr, Object, OneOf, Pattern, Text, Time,
 };
-use crate::tools::sandbox::frontend::json::shape::MemberRule::{
-    self, AllOf, Optional, Required, Type,
-};
-use crate::tools::sandbox::frontend::json::shape::{
-    self, CONTACT_LABEL, DOMAIN_LABEL, HOST_LABEL, LINKS, PERIOD, RESTORE_REPORT,
-};
+use super::shape::MemberRule::{self, AllOf, Optional, Required, Type};
+use super::shape::{self, CONTACT_LABEL, DOMAIN_LABEL, HOST_LABEL, LINKS, PERIOD, RESTORE_REPORT};
+use crate::rpp::Kind;
+use crate::rpp::process::TransferStep;
 
 pub fn create(kind: Kind) -> BodyShape {
     match kind {

@@ -1,17 +1,10 @@
 //! The request bodies of `2026-11`.
 
+use super::shape::BodyShape::{self, Any, Flag, Keyed, List, Object, OneOf, Pattern, Text, Time};
+use super::shape::MemberRule::{self, AllOf, Optional, Required, Type};
+use super::shape::{self, CONTACT_LABEL, DOMAIN_LABEL, HOST_LABEL, LINKS, PERIOD, RESTORE_REPORT};
 use crate::rpp::Kind;
 use crate::rpp::process::TransferStep;
-use crate::tools::sandbox::frontend::json::shape::BodyShape::{
-    self, Any, Flag, Keyed, List, Object, OneOf, Pattern, Text, Time,
-};
-use crate::tools::sandbox::frontend::json::shape::MemberRule::{
-    self, AllOf, Optional, Required, Type,
-};
-use crate::tools::sandbox::frontend::json::shape::{
-    self, CONTACT_LABEL, CONTACT_REFERENCE, COUNTRY, DOMAIN_LABEL, HOST_LABEL, LINKS, PERIOD,
-    RESTORE_REPORT,
-};
 
 pub fn create(kind: Kind) -> BodyShape {
     match kind {
@@ -72,51 +65,38 @@ pub const RESTORE: BodyShape =
 
 const DOMAIN: MemberRule = AllOf(&[
     Type("domainName"),
-    Optional(
-        "status",
-        List(&Object(&[
-            Type("domainStatus"),
-            Required("label", DOMAIN_LABEL),
-            REASON,
-            Optional("due", Time),
-        ])),
-    ),
-    Optional("registrant", CONTACT_REFERENCE),
+    Optional("status", List(&DOMAIN_STATUS)),
+    Optional("registrant", shape::CONTACT_REFERENCE),
     LINKS,
     DNS,
     PASSWORD,
 ]);
 
-const HOST: MemberRule = AllOf(&[
-    Type("host"),
-    Required("hostName", Text),
-    Optional("status", List(&Object(&[Type("hostStatus"), Required("label", HOST_LABEL), REASON]))),
-    DNS,
-]);
+const HOST: MemberRule =
+    AllOf(&[Type("host"), Required("hostName", Text), Optional("status", List(&HOST_STATUS)), DNS]);
 
 const CONTACT: MemberRule = AllOf(&[
     Type("contact"),
-    Optional(
-        "status",
-        List(&Object(&[Type("contactStatus"), Required("label", CONTACT_LABEL), REASON])),
-    ),
+    Optional("status", List(&CONTACT_STATUS)),
     Required("contactInfo", CARD),
     Optional("disclose", Object(&[Type("disclose")])),
     Optional("epp2rpp.disclose", shape::DISCLOSE),
     PASSWORD,
 ]);
 
+const DOMAIN_STATUS: BodyShape =
+    Object(&[Type("domainStatus"), Required("label", DOMAIN_LABEL), REASON, Optional("due", Time)]);
+const HOST_STATUS: BodyShape = Object(&[Type("hostStatus"), Required("label", HOST_LABEL), REASON]);
+const CONTACT_STATUS: BodyShape =
+    Object(&[Type("contactStatus"), Required("label", CONTACT_LABEL), REASON]);
+
 const REASON: MemberRule = Optional("reason", Text);
 
 const PASSWORD: MemberRule = Optional("authInfo", Object(&[Type("authInfo"), shape::PASSWORD]));
 
-const PROCESSES: BodyShape = Object(&[
-    Type("processes"),
-    Optional(
-        "createProcess",
-        List(&Object(&[Type("domainCreateProcess"), Optional("period", PERIOD)])),
-    ),
-]);
+const PROCESSES: BodyShape = Object(&[Type("processes"), Optional("createProcess", List(&CREATE))]);
+
+const CREATE: BodyShape = Object(&[Type("domainCreateProcess"), Optional("period", PERIOD)]);
 
 const DNS: MemberRule = Optional("dns", shape::DNS_OBJECT);
 
@@ -127,10 +107,7 @@ const CARD: BodyShape = Object(&[
     Optional("kind", OneOf(&["individual", "org"])),
     Optional("language", Text),
     POSTAL,
-    Optional(
-        "phones",
-        Keyed(&Object(&[Required("number", PHONE), Optional("features", Keyed(&Flag))])),
-    ),
+    Optional("phones", Keyed(&PHONE)),
     Optional("emails", Keyed(&Object(&[Required("address", Text)]))),
     Optional("links", Keyed(&Keyed(&Any))),
     Optional("localizations", Keyed(&Object(&[POSTAL]))),
@@ -139,15 +116,17 @@ const CARD: BodyShape = Object(&[
 const POSTAL: MemberRule = AllOf(&[
     Optional("name", Object(&[Required("full", Text), Optional("components", COMPONENTS)])),
     Optional("organizations", Keyed(&Object(&[Required("name", Text)]))),
-    Optional(
-        "addresses",
-        Keyed(&Object(&[Required("countryCode", COUNTRY), Optional("components", COMPONENTS)])),
-    ),
+    Optional("addresses", Keyed(&ADDRESS)),
 ]);
+
+const ADDRESS: BodyShape =
+    Object(&[Required("countryCode", shape::COUNTRY), Optional("components", COMPONENTS)]);
 
 const COMPONENTS: BodyShape = List(&Object(&[Required("kind", Text), Required("value", Text)]));
 
-const PHONE: BodyShape = Pattern(
+const PHONE: BodyShape = Object(&[Required("number", TEL_URI), Optional("features", Keyed(&Flag))]);
+
+const TEL_URI: BodyShape = Pattern(
     |uri| uri.strip_prefix("tel:").is_some_and(|number| shape::is_phone(number, ";ext=")),
     "like tel:+1.5550100;ext=9",
 );

@@ -63,8 +63,7 @@ impl<'a> Node<'a> {
 
     /// The node's values on one short line, without secrets.
     pub fn summary(&self) -> String {
-        let mut words = Vec::new();
-        self.collect_words(&mut words);
+        let mut words = self.words();
         words.dedup_by(|word, before| word == before && privacy::is_mask(word));
         let line = words.join(" ");
         match line.char_indices().nth(MAX_SUMMARY) {
@@ -106,11 +105,9 @@ impl<'a> Node<'a> {
         Some(Self { key: NodeName::Attribute(attribute.name), value, children: Vec::new(), mask })
     }
 
-    fn collect_words<'s>(&'s self, words: &mut Vec<&'s str>) {
-        if !self.value.is_empty() {
-            words.push(self.mask.unwrap_or(&self.value));
-        }
-        self.children.iter().for_each(|child| child.collect_words(words));
+    fn words(&self) -> Vec<&str> {
+        let own = (!self.value.is_empty()).then(|| self.mask.unwrap_or(&self.value));
+        own.into_iter().chain(self.children.iter().flat_map(Self::words)).collect()
     }
 }
 

@@ -1,6 +1,5 @@
 //! Compares two responses by what they mean, in near-linear time.
 
-use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::fmt;
 
@@ -21,12 +20,8 @@ pub struct Difference {
 
 impl Difference {
     pub fn new(element: impl ToString, expected: impl ToString, actual: impl ToString) -> Self {
-        Self {
-            element: element.to_string(),
-            expected: expected.to_string(),
-            actual: actual.to_string(),
-            object: None,
-        }
+        let (expected, actual) = (expected.to_string(), actual.to_string());
+        Self { element: element.to_string(), expected, actual, object: None }
     }
 }
 
@@ -76,8 +71,8 @@ impl<'a> Walk<'a> {
                     self.pair(expected, actual);
                 }
                 (expected, actual) => {
-                    expected.inspect(|node| self.report(node.key, node.summary(), ABSENT.into()));
-                    actual.inspect(|node| self.report(node.key, ABSENT.into(), node.summary()));
+                    expected.inspect(|node| self.report(node.key, node.summary(), ABSENT));
+                    actual.inspect(|node| self.report(node.key, ABSENT, node.summary()));
                 }
             }
         }
@@ -89,10 +84,11 @@ impl<'a> Walk<'a> {
         }
         let earlier = self.found.len();
         self.path.push(expected.key);
-        for (key, [expected, actual]) in by_key(expected, actual) {
-            let [expected, actual] =
-                if key.is_ordered() { [expected, actual] } else { unmatched(&expected, &actual) };
-            self.repeats(&expected, &actual);
+        for (key, [expected, actual]) in by_key([expected, actual]) {
+            match key.is_ordered() {
+                true => self.repeats(&expected, &actual),
+                false => self.repeats(&except(&expected, &actual), &except(&actual, &expected)),
+            }
         }
         self.path.pop();
         name_object(&mut self.found[earlier..], expected);
@@ -104,13 +100,11 @@ impl<'a> Walk<'a> {
         let attempts = candidates.iter().filter(|node| pattern.admits(node)).map(|candidate| {
             let path = [&self.path[..], &[pattern.key]].concat();
             let mut attempt = Walk { path, found: Vec::new(), any_order: self.any_order };
-            for (key, [patterns, nodes]) in by_key(pattern, candidate) {
+            for (key, [patterns, nodes]) in by_key([pattern, candidate]) {
                 for (index, pattern) in patterns.iter().enumerate() {
                     let in_place = nodes.get(index..=index).unwrap_or_default();
-                    attempt.find(
-                        pattern,
-                        if key.is_ordered() && !self.any_order { in_place } else { &nodes },
-                    );
+                    let keeps_place = key.is_ordered() && !self.any_order;
+                    attempt.find(pattern, if keeps_place { in_place } else { &nodes });
                 }
             }
             name_object(&mut attempt.found, candidate);
@@ -118,9 +112,7 @@ impl<'a> Walk<'a> {
         });
         match attempts.min_by_key(Vec::len) {
             Some(found) => self.found.extend(found),
-            None if candidates.is_empty() => {
-                self.report(pattern.key, pattern.summary(), ABSENT.into());
-            }
+            None if candidates.is_empty() => self.report(pattern.key, pattern.summary(), ABSENT),
             None => {
                 let values: Vec<_> = candidates.iter().map(|node| node.summary()).collect();
                 self.report(pattern.key, pattern.summary(), values.join(", "));
@@ -128,14 +120,14 @@ impl<'a> Walk<'a> {
         }
     }
 
-    fn report(&mut self, key: NodeName<'a>, expected: String, actual: String) {
+    fn report(&mut self, key: NodeName<'a>, expected: impl ToString, actual: impl ToString) {
         let is_envelope = |key: &&NodeName<'_>| match key {
             NodeName::Element { namespace, name: "epp" | "response" } => *namespace == EPP.uri,
             _ => false,
         };
         let steps = self.path.iter().skip_while(is_envelope).chain([&key]);
         let element = steps.map(|key| key.label()).collect::<Vec<_>>().join("/");
-        self.found.push(Difference { element, expected, actual, object: None });
+        self.found.push(Difference::new(element, expected, actual));
     }
 }
 
@@ -146,15 +138,10 @@ fn name_object(found: &mut [Difference], node: &Node<'_>) {
     }
 }
 
-/// The expected nodes of one name, and the actual ones.
-type NodesBySide<'n, 'a> = [Vec<&'n Node<'a>>; 2];
-
-fn by_key<'n, 'a>(
-    expected: &'n Node<'a>,
-    actual: &'n Node<'a>,
-) -> BTreeMap<NodeName<'a>, NodesBySide<'n, 'a>> {
-    let mut groups = BTreeMap::<_, NodesBySide<'_, '_>>::new();
-    for (side, parent) in [expected, actual].into_iter().enumerate() {
+/// The children of an expected node and of an actual one, side by side for each name.
+fn by_key<'n, 'a>(parents: [&'n Node<'a>; 2]) -> BTreeMap<NodeName<'a>, [Vec<&'n Node<'a>>; 2]> {
+    let mut groups = BTreeMap::<_, [Vec<_>; 2]>::new();
+    for (side, parent) in parents.into_iter().enumerate() {
         for child in &parent.children {
             groups.entry(child.key).or_default()[side].push(child);
         }
@@ -162,22 +149,14 @@ fn by_key<'n, 'a>(
     groups
 }
 
-/// What is left of two sorted lists when the nodes that they share are taken out.
-fn unmatched<'n, 'a>(
-    mut expected: &[&'n Node<'a>],
-    mut actual: &[&'n Node<'a>],
-) -> NodesBySide<'n, 'a> {
-    let (mut missing, mut extra) = (Vec::new(), Vec::new());
-    while let (Some(left), Some(right)) = (expected.first(), actual.first()) {
-        match left.cmp(right) {
-            Ordering::Less => missing.extend(expected.split_off_first()),
-            Ordering::Greater => extra.extend(actual.split_off_first()),
-            Ordering::Equal => (expected, actual) = (&expected[1..], &actual[1..]),
-        }
-    }
-    missing.extend(expected);
-    extra.extend(actual);
-    [missing, extra]
+/// What is left of a sorted list when each node of another has taken out one that equals it.
+fn except<'n, 'a>(nodes: &[&'n Node<'a>], others: &[&'n Node<'a>]) -> Vec<&'n Node<'a>> {
+    let mut others = others.iter().peekable();
+    let is_left = |node: &&Node<'a>| {
+        while others.next_if(|&other| other < node).is_some() {}
+        others.next_if(|&other| other == node).is_none()
+    };
+    nodes.iter().copied().filter(is_left).collect()
 }
 
 pub const ABSENT: &str = "(absent)";
@@ -185,7 +164,7 @@ pub const ABSENT: &str = "(absent)";
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::diff::ContactData;
+    use crate::diff::ContactData::{Shown, Withheld, WithheldWithExtensions};
     use crate::epp::xml::{Limits, parse};
 
     /// Each difference between two `<response>` contents, as `element: expected / actual`.
@@ -208,6 +187,7 @@ mod tests {
 
     #[test]
     fn spelling_is_no_difference() {
+        let ipv6 = |address| format!("<d:hostAddr ip='v6'>{address}</d:hostAddr>");
         for (one, other) in [
             (
                 "<d:name avail='true'>\n A.example </d:name>",
@@ -218,10 +198,7 @@ mod tests {
                 "<d:status s='b' lang='en'/><d:status s='a'/>",
             ),
             ("<d:hostAddr ip='v4'>192.0.2.1</d:hostAddr>", "<d:hostAddr>192.0.2.1</d:hostAddr>"),
-            (
-                "<d:hostAddr ip='v6'>2001:DB8:0::1</d:hostAddr>",
-                "<d:hostAddr ip='v6'>2001:db8::1</d:hostAddr>",
-            ),
+            (&ipv6("2001:DB8:0::1"), &ipv6("2001:db8::1")),
             ("<s:digest>ab01</s:digest>", "<s:digest>AB01</s:digest>"),
             ("<result code='2303'><msg>No</msg><extValue/></result>", "<result code='2303'/>"),
             ("<d:roid>A-X</d:roid><trID><svTRID>1</svTRID></trID>", "<d:roid>B-Y</d:roid>"),
@@ -244,16 +221,12 @@ mod tests {
 
     #[test]
     fn street_lines_check_answers_and_namespaces_count() {
-        for (one, other) in [
-            (
-                "<c:street>a</c:street><c:street>b</c:street>",
-                "<c:street>b</c:street><c:street>a</c:street>",
-            ),
-            ("<d:cd>a</d:cd><d:cd>b</d:cd>", "<d:cd>b</d:cd><d:cd>a</d:cd>"),
-            ("<f:fee>1</f:fee>", "<g:fee>1</g:fee>"),
-        ] {
-            assert_eq!(differences(one, other, DiffOptions::default()).len(), 2, "{one}");
+        let count = |one: &str, other: &str| differences(one, other, DiffOptions::default()).len();
+        for name in ["c:street", "d:cd"] {
+            let [a, b] = ["a", "b"].map(|text| format!("<{name}>{text}</{name}>"));
+            assert_eq!(count(&format!("{a}{b}"), &format!("{b}{a}")), 2, "{name}");
         }
+        assert_eq!(count("<f:fee>1</f:fee>", "<g:fee>1</g:fee>"), 2);
     }
 
     #[test]
@@ -263,9 +236,8 @@ mod tests {
         let times = DiffOptions { times: true, ..DiffOptions::default() };
         assert!(differences(&noon, &expiry("2030-01-01T13:00:00.9+01:00"), times).is_empty());
         assert_eq!(differences(&noon, &expiry("2030-01-01T12:00:01Z"), times).len(), 1);
-        assert!(
-            differences(&noon, &expiry("2031-01-01T12:00:00Z"), DiffOptions::default()).is_empty()
-        );
+        let next_year = expiry("2031-01-01T12:00:00Z");
+        assert!(differences(&noon, &next_year, DiffOptions::default()).is_empty());
         assert_eq!(differences(&noon, "", DiffOptions::default()).len(), 1);
     }
 
@@ -282,15 +254,13 @@ mod tests {
         ] {
             assert_eq!(differences(empty, "", options), [""; 0], "{empty}");
         }
+        let disclose = |items| format!("<c:disclose flag='0'>{items}</c:disclose>");
         for (one, other) in [
             ("<d:status s='ok'/>", ""),
             ("<f:cd avail='0'/>", ""),
             ("<c:org/>", "<c:org>Example</c:org>"),
-            ("<c:disclose flag='0'><c:voice/></c:disclose>", "<c:disclose flag='0'/>"),
-            (
-                "<c:disclose flag='0'><c:name type='int'/></c:disclose>",
-                "<c:disclose flag='0'><c:name type='loc'/></c:disclose>",
-            ),
+            (&disclose("<c:voice/>"), "<c:disclose flag='0'/>"),
+            (&disclose("<c:name type='int'/>"), &disclose("<c:name type='loc'/>")),
         ] {
             assert_eq!(differences(one, other, options).len(), 1, "{one}");
         }
@@ -299,29 +269,24 @@ mod tests {
     #[test]
     fn contact_data_can_be_withheld_wherever_it_stands() {
         let shown = |content, contact_data| {
-            differences(content, "", DiffOptions { contact_data, ..DiffOptions::default() })
-                .concat()
+            let options = DiffOptions { contact_data, ..DiffOptions::default() };
+            differences(content, "", options).concat()
         };
         let contact = "<c:infData><c:id>c-1</c:id><c:email>a@example.com</c:email>
             <c:postalInfo type='int'><c:name>Example Holder</c:name></c:postalInfo></c:infData>";
-        assert!(shown(contact, ContactData::Shown).contains("Example Holder"));
-        assert_eq!(
-            shown(contact, ContactData::Withheld),
-            "contact:infData: (contact data) c-1 (contact data) / (absent)"
-        );
+        assert!(shown(contact, Shown).contains("Example Holder"));
         let extension =
             "<f:x><f:class>premium</f:class><f:ownerMail>a@b.example</f:ownerMail></f:x>";
-        assert_eq!(
-            shown(extension, ContactData::Withheld),
-            "fee:x: premium (contact data) / (absent)"
-        );
         let own =
             "<g:x><g:admin><g:id>7</g:id></g:admin><g:by>a@b.example</g:by><g:tel>1</g:tel></g:x>";
-        assert_eq!(shown(own, ContactData::Withheld), "fee:x: (contact data) / (absent)");
-        assert_eq!(
-            shown(extension, ContactData::WithheldWithExtensions),
-            "fee:x: (contact data) / (absent)"
-        );
+        for (content, contact_data, rest) in [
+            (contact, Withheld, "contact:infData: (contact data) c-1 (contact data)"),
+            (extension, Withheld, "fee:x: premium (contact data)"),
+            (own, Withheld, "fee:x: (contact data)"),
+            (extension, WithheldWithExtensions, "fee:x: (contact data)"),
+        ] {
+            assert_eq!(shown(content, contact_data), format!("{rest} / (absent)"));
+        }
     }
 
     #[test]

@@ -7,5 +7,5 @@ mod privacy;
 
 pub use canonical::{DiffOptions, NodeName};
 pub use compare::{ABSENT, Difference, compare, lacking};
-pub use path::{BadPath, ValuePath, result_code};
+pub use path::{ValuePath, result_code};
 pub use privacy::{ContactData, SECRET, has_masked_secret};

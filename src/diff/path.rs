@@ -1,6 +1,6 @@
 //! Paths that pick values out of a response, such as `domain:exDate` or `msgQ/@id`.
 
-use std::fmt;
+use std::borrow::Cow;
 use std::str::FromStr;
 
 use super::canonical::NodeName;
@@ -8,27 +8,23 @@ use crate::epp::secret::{is_secret_attribute, is_secret_element};
 use crate::epp::xml::Element;
 
 /// Element names with their usual prefixes, starting at any depth, and perhaps an attribute.
-#[derive(Clone, Debug)]
-pub struct ValuePath(String);
+#[derive(Clone, Debug, derive_more::Display)]
+pub struct ValuePath(Cow<'static, str>);
 
 impl ValuePath {
-    pub fn expiry() -> Self {
-        Self("domain:exDate".to_owned())
-    }
-
-    pub fn message_id() -> Self {
-        Self(MESSAGE_ID.to_owned())
-    }
+    pub const EXPIRY: Self = Self(Cow::Borrowed("domain:exDate"));
+    pub const MESSAGE_ID: Self = Self(Cow::Borrowed("msgQ/@id"));
 
     /// Every value at this path, in document order.
     pub fn values<'e>(&self, root: &'e Element<'_>) -> Vec<&'e str> {
         let mut values = Vec::new();
-        self.search(root, &mut values);
+        follow(&self.0, root, &mut values);
+        values.extend(root.children.iter().flat_map(|child| self.values(child)));
         values
     }
 
     pub fn is_message_id(&self) -> bool {
-        self.0.ends_with(MESSAGE_ID)
+        self.0.ends_with(&*Self::MESSAGE_ID.0)
     }
 
     /// Whether the values at this path are secret.
@@ -37,11 +33,6 @@ impl ValuePath {
         let mut steps = elements.split('/').map(|step| step.split_once(':').unwrap_or(("", step)));
         let in_secret = steps.any(|(prefix, name)| is_secret_element(prefix, name));
         is_secret_attribute(attribute, in_secret)
-    }
-
-    fn search<'e>(&self, element: &'e Element<'_>, values: &mut Vec<&'e str>) {
-        follow(&self.0, element, values);
-        element.children.iter().for_each(|child| self.search(child, values));
     }
 }
 
@@ -73,17 +64,9 @@ impl FromStr for ValuePath {
             Some((elements, attribute)) => elements.split('/').all(is_name) && is_name(attribute),
             None => text.split('/').all(is_name),
         };
-        is_path.then(|| Self(text.to_owned())).ok_or(BadPath)
+        is_path.then(|| Self(text.to_owned().into())).ok_or(BadPath)
     }
 }
-
-impl fmt::Display for ValuePath {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-const MESSAGE_ID: &str = "msgQ/@id";
 
 #[derive(Debug, thiserror::Error)]
 #[error("expected a path, such as domain:exDate or msgQ/@id")]

@@ -1,6 +1,5 @@
 //! Copies a frame for a recording or a reader: indented, without comments, and with secrets masked.
 
-use std::io;
 use std::ops::Range;
 
 use aws_lc_rs::hmac;
@@ -19,20 +18,11 @@ pub enum Audience<'a> {
     /// A report has [`MASK`] in the place of each secret.
     Report(&'a Secrets),
     /// A recording has stand-ins with which it still replays.
-    Recording(&'a Secrets, &'a Placeholders, &'a [Substitution]),
+    Recording(&'a Secrets, &'a hmac::Key, &'a [Substitution]),
 }
 
-/// Gives equal secrets equal stand-ins, under a key that is never stored.
-pub struct Placeholders(hmac::Key);
-
-/// A text that takes the place of a value in a recording.
-pub struct Substitution {
-    /// The [`Element::offset`] of the element that holds the value.
-    pub offset: usize,
-    /// The attribute that holds the value, if that is not the element's text.
-    pub attribute: Option<&'static str>,
-    pub text: String,
-}
+/// Where a value lies in a document, and the variable that takes its place, with any filter.
+pub type Substitution = (Range<usize>, String);
 
 /// What an element's content is. Its descendants' content is at least as sensitive.
 #[derive(Clone, Copy, PartialEq)]
@@ -84,14 +74,19 @@ impl Audience<'_> {
             self.write(child, inner, sensitivity, xml);
             position = child.offset + child.source.len();
         }
-        *xml +=
-            &self.substitute(element, None).unwrap_or_else(|| gap(position, content.end, depth));
+        let variable = self.variable(|range| *range == content).map(|(_, variable)| variable);
+        *xml += &variable.unwrap_or_else(|| gap(position, content.end, depth));
         *xml += source(content.end, element.offset + element.source.len());
     }
 
-    /// The tag on one line, without a secret in an attribute.
+    /// The tag on one line, with a variable or a mask in the place of an attribute that needs one.
     fn start_tag(self, element: &Element<'_>, tag: &str, sensitivity: Sensitivity) -> String {
+        let within = element.offset + 1..element.offset + tag.len();
         let mut tag = tag.to_owned();
+        if let Some((range, variable)) = self.variable(|range| within.contains(&range.start)) {
+            let quoted = range.start - 1 - element.offset..=range.end - element.offset;
+            tag.replace_range(quoted, &format!("\"{variable}\""));
+        }
         for attribute in &element.attributes {
             let is_secret = is_secret_attribute(attribute.name, sensitivity == Sensitivity::Secret);
             let sensitivity = match sensitivity {
@@ -99,8 +94,7 @@ impl Audience<'_> {
                 Sensitivity::Secret => Sensitivity::Plain,
                 other => other,
             };
-            let masked = || self.mask(&attribute.value, sensitivity);
-            if let Some(value) = self.substitute(element, Some(attribute.name)).or_else(masked)
+            if let Some(value) = self.mask(&attribute.value, sensitivity)
                 && let Some(Range { start, end }) = attribute_range(&tag, attribute.name)
             {
                 tag.replace_range(start - 1..=end, &format!("\"{value}\""));
@@ -131,29 +125,24 @@ impl Audience<'_> {
             (Self::Report(secrets), Sensitivity::FreeText) => secrets.hide(value, MASK),
             (Self::Report(_), Sensitivity::Secret) => MASK.to_owned(),
             (Self::Recording(secrets, ..), Sensitivity::FreeText) => secrets.hide(value, ELISION),
-            (Self::Recording(_, placeholders, _), Sensitivity::Secret) => placeholders.of(value),
+            (Self::Recording(_, key, _), Sensitivity::Secret) => placeholder(key, value),
         };
         (masked != value).then(|| escape(&masked).into())
     }
 
-    fn substitute(self, element: &Element<'_>, attribute: Option<&str>) -> Option<String> {
+    /// The variable whose place `is_here` accepts, as a recording writes it.
+    fn variable(self, is_here: impl Fn(&Range<usize>) -> bool) -> Option<Substitution> {
         let Self::Recording(.., substitutions) = self else { return None };
-        let is_here = |s: &&Substitution| s.offset == element.offset && s.attribute == attribute;
-        substitutions.iter().find(is_here).map(|substitution| substitution.text.clone())
+        let (range, name) = substitutions.iter().find(|(range, _)| is_here(range))?;
+        Some((range.clone(), format!("{VARIABLE}{name}}}")))
     }
 }
 
-impl Placeholders {
-    pub fn new() -> io::Result<Self> {
-        let key = hmac::Key::generate(hmac::HMAC_SHA256, &aws_lc_rs::rand::SystemRandom::new());
-        key.map(Self).map_err(|_| io::Error::other("the system has no random numbers"))
-    }
-
-    /// Sixteen characters of four classes: fit for a login and for most password policies.
-    fn of(&self, secret: &str) -> String {
-        let tag = hmac::sign(&self.0, secret.trim_ascii().as_bytes());
-        format!("Pw-0{}", HEXLOWER.encode(&tag.as_ref()[..6]))
-    }
+/// Gives equal secrets equal stand-ins. Sixteen characters of four classes are fit for a login and
+/// for most password policies.
+fn placeholder(key: &hmac::Key, secret: &str) -> String {
+    let tag = hmac::sign(key, secret.trim_ascii().as_bytes());
+    format!("Pw-0{}", HEXLOWER.encode(&tag.as_ref()[..6]))
 }
 
 /// Where an attribute's value lies in a text that begins with its element's start tag.
@@ -167,3 +156,5 @@ pub fn attribute_range(tag: &str, name: &str) -> Option<Range<usize>> {
 pub const MASK: &str = "********";
 /// What a recording has where free text quoted a secret.
 pub const ELISION: &str = "…";
+/// Opens a variable until a frame's own `${` has been escaped. XML cannot hold this character.
+pub const VARIABLE: char = '\0';

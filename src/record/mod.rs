@@ -5,7 +5,7 @@ mod recorder;
 mod server_value;
 mod writer;
 
-pub use layout::{Audience, MASK};
+pub use layout::{Audience, MASK, Substitution};
 pub use recorder::Recorder;
 pub use server_value::ServerValues;
 pub use writer::RecordedExchange;

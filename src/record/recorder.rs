@@ -68,9 +68,7 @@ impl Recorder {
     pub fn finish(&self) {
         let _ = self.queue.send(None);
         let thread = self.thread.lock().take();
-        if let Some(thread) = thread {
-            let _ = thread.join();
-        }
+        let _ = thread.map(JoinHandle::join);
     }
 }
 
@@ -126,15 +124,13 @@ impl RecordingFile {
             }
             return false;
         }
-        match self.write(&text) {
-            Ok(()) => self.lost = 0,
-            Err(error) => {
-                if self.lost == 0 {
-                    warn!(file = %self.path.display(), %error, "exchanges are not being recorded");
-                }
-                return false;
+        if let Err(error) = self.write(&text) {
+            if self.lost == 0 {
+                warn!(file = %self.path.display(), %error, "exchanges are not being recorded");
             }
+            return false;
         }
+        self.lost = 0;
         true
     }
 
@@ -176,8 +172,7 @@ mod tests {
     fn record(directory: &Path, max_bytes: u64, exchanges: u64) {
         let recorder = Recorder::start(directory, max_bytes).unwrap();
         for session in 0..exchanges {
-            let command = "<epp/>".into();
-            let response = "<epp/>".into();
+            let [command, response] = ["<epp/>"; 2].map(Into::into);
             let registrar = "ClientX".into();
             let calls = Vec::new();
             recorder.record(RecordedExchange { session, registrar, command, response, calls });

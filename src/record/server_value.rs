@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use jiff::civil::Date;
 
-use super::layout::attribute_range;
+use super::layout::{Substitution, attribute_range};
 use crate::diff::{ValuePath, result_code};
 use crate::epp::RegistrarId;
 use crate::epp::namespace::DOMAIN;
@@ -27,15 +27,6 @@ enum ServerValue {
     Message { registrar_key: String, id: String },
 }
 
-/// The place where a command quotes a value.
-pub struct QuotedValue<'e, 'a> {
-    pub element: &'e Element<'a>,
-    /// The attribute that holds the value, if that is not the element's text.
-    pub attribute: Option<&'static str>,
-    /// The name of the variable, with its filter if it needs one.
-    pub variable: String,
-}
-
 impl ServerValues {
     pub fn with_prefix(prefix: &'static str) -> Self {
         Self { prefix, variables: HashMap::new() }
@@ -43,8 +34,8 @@ impl ServerValues {
 
     /// Gives each value in a response a variable, and says where the response has it.
     pub fn capture(&mut self, response: &Element<'_>, registrar: &str) -> Vec<(String, ValuePath)> {
-        let expiry = expiry(response).map(|value| (value, "expiry", ValuePath::expiry()));
-        let message = message(response, registrar).map(|v| (v, "message", ValuePath::message_id()));
+        let expiry = expiry(response).map(|value| (value, "expiry", ValuePath::EXPIRY));
+        let message = message(response, registrar).map(|v| (v, "message", ValuePath::MESSAGE_ID));
         let capture = |(value, stem, path)| {
             let name = format!("{}{stem}{}", self.prefix, self.variables.len() + 1);
             (self.variables.entry(value).or_insert(name).clone(), path)
@@ -52,30 +43,19 @@ impl ServerValues {
         expiry.into_iter().chain(message).map(capture).collect()
     }
 
-    pub fn quoted<'e, 'a>(
-        &self,
-        root: &'e Element<'a>,
-        registrar: &str,
-    ) -> Option<QuotedValue<'e, 'a>> {
+    /// The value of an earlier response that a command quotes.
+    pub fn quoted(&self, root: &Element<'_>, registrar: &str) -> Option<Substitution> {
         let command = root.first("command")?;
         if let Some(poll) = command.first("poll") {
             let value = ServerValue::message(registrar, poll.attribute("msgID")?);
             let variable = self.variables.get(&value)?.clone();
-            return Some(QuotedValue { element: poll, attribute: Some("msgID"), variable });
+            let Range { start, end } = attribute_range(poll.source, "msgID")?;
+            return Some((poll.offset + start..poll.offset + end, variable));
         }
         let renew = command.first("renew")?.children.first()?;
         let date = renew.first("curExpDate")?;
         let variable = format!("{}|date", self.variables.get(&ServerValue::expiry(renew, date)?)?);
-        Some(QuotedValue { element: date, attribute: None, variable })
-    }
-}
-
-impl QuotedValue<'_, '_> {
-    /// Where the value lies in the document.
-    pub fn range(&self) -> Option<Range<usize>> {
-        let Some(name) = self.attribute else { return Some(self.element.content_range()) };
-        let Range { start, end } = attribute_range(self.element.source, name)?;
-        Some(self.element.offset + start..self.element.offset + end)
+        Some((date.content_range(), variable))
     }
 }
 

@@ -3,10 +3,11 @@
 use std::fmt::Write;
 use std::io;
 
+use aws_lc_rs::hmac;
 use bytes::Bytes;
 use percent_encoding::percent_decode_str;
 
-use super::layout::{Audience, ELISION, Placeholders, Substitution};
+use super::layout::{Audience, ELISION, Substitution, VARIABLE};
 use super::server_value::ServerValues;
 use crate::diff::result_code;
 use crate::epp::login::REDIRECT;
@@ -26,7 +27,8 @@ pub struct RecordedExchange {
 }
 
 pub struct RecordingWriter {
-    placeholders: Placeholders,
+    /// The key from which stand-ins for secrets are made. It is never stored.
+    key: hmac::Key,
     server_values: ServerValues,
 }
 
@@ -41,7 +43,9 @@ enum Omission {
 
 impl RecordingWriter {
     pub fn new() -> io::Result<Self> {
-        Ok(Self { placeholders: Placeholders::new()?, server_values: ServerValues::default() })
+        let key = hmac::Key::generate(hmac::HMAC_SHA256, &aws_lc_rs::rand::SystemRandom::new());
+        let key = key.map_err(|_| io::Error::other("the system has no random numbers"))?;
+        Ok(Self { key, server_values: ServerValues::default() })
     }
 
     pub fn write(&mut self, exchange: &RecordedExchange) -> String {
@@ -67,12 +71,11 @@ impl RecordingWriter {
         }
 
         let quote = self.server_values.quoted(&command, &exchange.registrar);
-        let mut variables =
-            Vec::from_iter(quote.map(|q| variable(q.element, q.attribute, &q.variable)));
+        let mut variables = Vec::from_iter(quote);
         if result_code(&response) == Some("1000") {
             variables.extend(login_passwords(&command));
         }
-        let audience = |variables| Audience::Recording(&secrets, &self.placeholders, variables);
+        let audience = |variables| Audience::Recording(&secrets, &self.key, variables);
         let mut text = prefixed("C:", &audience(&variables).copy(&command));
         for call in &exchange.calls {
             let _ = writeln!(text, "# {}", shown_call(call.trim_end(), &secrets));
@@ -89,22 +92,15 @@ impl RecordingWriter {
 /// A login that worked must work again, so it takes the password that the replay is given. So
 /// does a new password: a replay must not lock its account.
 fn login_passwords(root: &Element<'_>) -> Vec<Substitution> {
-    let extensions = descend(root, &["command", "extension"]).into_iter();
+    let Some(command) = root.first("command") else { return Vec::new() };
+    let extensions = command.first("extension").into_iter();
     let security = extensions.flat_map(|e| &e.children).filter(|e| e.is(LOGIN_SEC.uri, "loginSec"));
-    let holders = descend(root, &["command", "login"]).into_iter().chain(security);
+    let holders = command.first("login").into_iter().chain(security);
     holders
         .flat_map(|holder| holder.all("pw").chain(holder.all("newPW")))
         .filter(|password| password.children.is_empty() && password.text.trim_ascii() != REDIRECT)
-        .map(|pw| variable(pw, None, "password"))
+        .map(|password| (password.content_range(), "password".to_owned()))
         .collect()
-}
-
-fn descend<'e, 'a>(root: &'e Element<'a>, names: &[&str]) -> Option<&'e Element<'a>> {
-    names.iter().try_fold(root, |element, name| element.first(name))
-}
-
-fn variable(element: &Element<'_>, attribute: Option<&'static str>, name: &str) -> Substitution {
-    Substitution { offset: element.offset, attribute, text: format!("{VARIABLE}{name}}}") }
 }
 
 /// The lines of a frame, in which only our own variables read as variables.
@@ -119,9 +115,6 @@ fn shown_call(call: &str, secrets: &Secrets) -> String {
     let hidden = secrets.hide(&decoded, ELISION);
     printable(if hidden == decoded { call } else { &hidden }, TextFormat::Line)
 }
-
-/// Opens a variable until a frame's own `${` has been escaped. XML cannot hold this character.
-const VARIABLE: char = '\0';
 
 #[cfg(test)]
 mod tests {
@@ -183,7 +176,8 @@ mod tests {
     #[test]
     fn only_a_login_that_worked_takes_the_replays_password() {
         let mut writer = RecordingWriter::new().unwrap();
-        let mut login = |code| writer.write(&exchange("<login><pw>hunter2</pw></login>", code, ""));
+        let command = "<login><newPW/><pw>hunter2</pw></login>";
+        let mut login = |code| writer.write(&exchange(command, code, ""));
         assert!(login(1000).contains("<pw>${password}</pw>"));
         assert!(login(2200).contains("<pw>Pw-0"));
     }
@@ -198,13 +192,10 @@ mod tests {
 
         let mut write = |command: &str| writer.write(&exchange(command, 1000, ""));
         assert!(write("<poll op='ack' msgID='m-9'/>").contains("msgID=\"${message2}\""));
-        let renew = |date| {
-            format!(
-                "<renew><d:renew><d:name>A.example</d:name><d:curExpDate>{date}</d:curExpDate></d:renew></renew>"
-            )
-        };
-        assert!(write(&renew("2030-01-02")).contains(">${expiry1|date}<"));
-        assert!(write(&renew("2030-01-03")).contains(">2030-01-03<"));
+        let renew = "<renew><d:renew><d:name>A.example</d:name>\
+            <d:curExpDate>2030-01-02</d:curExpDate></d:renew></renew>";
+        assert!(write(renew).contains(">${expiry1|date}<"));
+        assert!(write(&renew.replace("01-02", "01-03")).contains(">2030-01-03<"));
 
         let ack = exchange("<poll op='ack' msgID='m-9'/>", 1000, "");
         let respelled = RecordedExchange { registrar: "CLIENTX".into(), ..ack };

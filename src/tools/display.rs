@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use crate::epp::printable::{TextFormat, printable};
-use crate::epp::secret::{Secrets, may_hold_secret};
+use crate::epp::secret::may_hold_secret;
 use crate::epp::xml::{self, Limits};
 use crate::record::{Audience, MASK};
 
@@ -22,12 +22,8 @@ pub fn indent(frame: &str) -> String {
     lay_out(frame, Audience::Sender)
 }
 
-/// An indented frame without its own secrets, and without those of its exchange.
-pub fn mask(frame: &str, secrets: &Secrets) -> String {
-    lay_out(frame, Audience::Report(secrets))
-}
-
-fn lay_out(frame: &str, audience: Audience<'_>) -> String {
+/// An indented frame that hides what its audience must not see.
+pub fn lay_out(frame: &str, audience: Audience<'_>) -> String {
     let text = match (xml::parse(frame, Limits::default()), audience) {
         (Ok(root), _) => return printable(&audience.copy(&root), TextFormat::Xml),
         (Err(fault), Audience::Report(_)) if may_hold_secret(frame) => {
@@ -42,6 +38,7 @@ fn lay_out(frame: &str, audience: Audience<'_>) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::epp::secret::Secrets;
 
     #[test]
     fn only_the_space_between_elements_changes() {
@@ -60,6 +57,7 @@ mod tests {
 
     #[test]
     fn no_password_is_shown_wherever_it_sits() {
+        let mask = |frame, other| lay_out(frame, Audience::Report(&Secrets::of([other])));
         for frame in [
             "<a><pw>hunter2</pw><newPW><![CDATA[hunter3]]></newPW></a>",
             "<authInfo><ext><key>hunter2</key></ext></authInfo>",
@@ -68,11 +66,10 @@ mod tests {
             "<a><!-- <pw>hunter2</pw> --></a>",
             "<a><pw>hunter2</a>",
         ] {
-            let shown = mask(frame, &Secrets::of([frame]));
+            let shown = mask(frame, frame);
             assert!(!shown.contains("hunter"), "{shown}");
         }
-        let shown =
-            mask("<msg>hunter&amp;2 is weak</msg>", &Secrets::of(["<pw>hunter&amp;2</pw>"]));
+        let shown = mask("<msg>hunter&amp;2 is weak</msg>", "<pw>hunter&amp;2</pw>");
         assert!(shown.ends_with("<msg>******** is weak</msg>"));
     }
 }

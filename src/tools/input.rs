@@ -13,20 +13,14 @@ use crate::config::text_file;
 use crate::epp::frame::Decoder;
 use crate::epp::xml::Malformed;
 use crate::tools::script::Purpose;
-use crate::tools::script::reader::{self, ParsedInput, ScriptReader};
+pub use crate::tools::script::reader::NamedText;
+use crate::tools::script::reader::{self, ParsedInput};
 
 /// The texts of one run, in the order in which they are played.
 #[derive(Debug, Default)]
 pub struct ScriptInput {
     pub texts: Vec<NamedText>,
     notices: Vec<String>,
-}
-
-/// A decoded file, standard input or argument, with the name that messages give it.
-#[derive(Debug)]
-pub struct NamedText {
-    pub name: String,
-    pub content: String,
 }
 
 impl ScriptInput {
@@ -41,20 +35,18 @@ impl ScriptInput {
         if path == "-" {
             let mut bytes = Vec::new();
             let read = io::stdin().read_to_end(&mut bytes).map(|_| bytes);
-            self.texts.push(NamedText::decode("standard input", read)?);
+            self.texts.push(decode("standard input".to_owned(), read)?);
         } else if path.is_dir() {
             self.add_folder(path)?;
         } else {
-            self.texts.push(NamedText::read(path)?);
+            self.texts.push(read(path)?);
         }
         Ok(())
     }
 
     /// `accounts` are the ids that captured logins yield to.
     pub fn parse(self, accounts: &[&str], purpose: Purpose) -> Result<ParsedInput, Error> {
-        let mut reader = ScriptReader::new(purpose);
-        self.texts.into_iter().try_for_each(|text| reader.read(&text.name, &text.content))?;
-        let ParsedInput { scripts, notices } = reader.finish(accounts)?;
+        let ParsedInput { scripts, notices } = reader::read(self.texts, accounts, purpose)?;
         if scripts.is_empty() {
             return Err(Error::NoCommand);
         }
@@ -79,9 +71,9 @@ impl ScriptInput {
             }
             let extension = entry.path().extension().unwrap_or_default().to_ascii_lowercase();
             let text = match extension.to_str() {
-                Some("epp" | "xml") => Some(NamedText::read(entry.path())?),
+                Some("epp" | "xml") => Some(read(entry.path())?),
                 // Not every log, note or table in a folder is about EPP.
-                Some("log" | "txt" | "csv") => match NamedText::read(entry.path()) {
+                Some("log" | "txt" | "csv") => match read(entry.path()) {
                     Err(Error::Undecodable { has_traffic: false, .. }) => None,
                     text => Some(text?).filter(NamedText::has_traffic),
                 },
@@ -105,25 +97,18 @@ impl ScriptInput {
     }
 }
 
-impl NamedText {
-    fn read(path: &Path) -> Result<Self, Error> {
-        Self::decode(&path.display().to_string(), fs::read(path))
-    }
+fn read(path: &Path) -> Result<NamedText, Error> {
+    decode(path.display().to_string(), fs::read(path))
+}
 
-    fn decode(name: &str, bytes: io::Result<Vec<u8>>) -> Result<Self, Error> {
-        let name = name.to_owned();
-        let bytes = bytes.map_err(|cause| Error::Unreadable { name: name.clone(), cause })?;
-        match unframe(&bytes).unwrap_or_else(|| text_file::decode(&bytes)) {
-            Ok(content) => Ok(Self { name, content }),
-            Err(cause) => {
-                let has_traffic = reader::mentions_frames(&name, &String::from_utf8_lossy(&bytes));
-                Err(Error::Undecodable { name, cause, has_traffic })
-            }
+fn decode(name: String, bytes: io::Result<Vec<u8>>) -> Result<NamedText, Error> {
+    let bytes = bytes.map_err(|cause| Error::Unreadable { name: name.clone(), cause })?;
+    match unframe(&bytes).unwrap_or_else(|| text_file::decode(&bytes)) {
+        Ok(content) => Ok(NamedText { name, content }),
+        Err(cause) => {
+            let lossy = NamedText { name, content: String::from_utf8_lossy(&bytes).into() };
+            Err(Error::Undecodable { has_traffic: lossy.has_traffic(), name: lossy.name, cause })
         }
-    }
-
-    pub fn has_traffic(&self) -> bool {
-        reader::mentions_frames(&self.name, &self.content)
     }
 }
 
@@ -173,7 +158,7 @@ mod tests {
     use super::*;
     use crate::epp::frame;
 
-    fn folder(files: &[(&str, &[u8])]) -> (tempfile::TempDir, ScriptInput) {
+    fn folder(files: Vec<(&str, &[u8])>) -> (tempfile::TempDir, ScriptInput) {
         let folder = tempfile::tempdir().unwrap();
         for (name, bytes) in files {
             let path = folder.path().join(name);
@@ -190,13 +175,9 @@ mod tests {
         let windows = format!("\u{FEFF}{}\r\n", text.replace('\n', "\r\n"));
         let utf16: Vec<_> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
         let wire: Vec<_> = text.lines().flat_map(|line| frame::encode(line.as_bytes())).collect();
-        let files: [(_, &[u8]); 4] = [
-            ("a.epp", text.as_bytes()),
-            ("b.EPP", windows.as_bytes()),
-            ("c.xml", &utf16),
-            ("d.log", &wire),
-        ];
-        let (_folder, input) = folder(&files);
+        let names = ["a.epp", "b.EPP", "c.xml", "d.log"];
+        let contents = [text.as_bytes(), windows.as_bytes(), &utf16, &wire];
+        let (_folder, input) = folder(names.into_iter().zip(contents).collect());
         assert_eq!(Vec::from_iter(input.texts.iter().map(|text| &*text.content)), [text; 4]);
     }
 
@@ -206,7 +187,7 @@ mod tests {
             ["1.xml", "1-response.xml", "2/9.epp", "2/10.log", "10.txt", "a9.xml", "a10.xml"];
         let mut files = played.map(|name| (name, b"C: <hello/>".as_slice())).to_vec();
         files.extend([(".git/1.xml", &b"x"[..]), ("README", b"x"), ("notes.txt", b"Caf\xE9")]);
-        let (folder, input) = folder(&files);
+        let (folder, input) = folder(files);
         let names = played.map(|name| folder.path().join(name).display().to_string());
         assert_eq!(Vec::from_iter(input.texts.into_iter().map(|text| text.name)), names);
         assert!(matches!(&input.notices[..], [one] if one.contains("README and 1 more")));

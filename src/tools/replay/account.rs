@@ -2,7 +2,6 @@
 
 use bytes::Bytes;
 
-use crate::epp::greeting::Services;
 use crate::epp::login::Login;
 use crate::epp::secret::Secrets;
 use crate::epp::value::Secret;
@@ -30,16 +29,17 @@ impl TestAccount {
 
     /// Logs in with every service that the greeting offered.
     pub async fn log_in(&self, client: &mut Client) -> Result<(), LoginError> {
-        let services = client.services().clone();
-        self.log_in_with(client, services).await.map(drop)
+        self.log_in_with(client, None).await.map(drop)
     }
 
-    /// Returns the login that was sent, and its response.
+    /// Names only the `wanted` extensions, if any are given. Returns the login and its response.
     pub async fn log_in_with(
         &self,
         client: &mut Client,
-        services: Services,
+        wanted: Option<&[String]>,
     ) -> Result<(String, Bytes), LoginError> {
+        let mut services = client.services().clone();
+        services.extensions.retain(|uri| wanted.is_none_or(|wanted| wanted.contains(uri)));
         let login = Login::new(self.id.clone(), self.password.clone(), services).to_xml();
         let frame = client.exchange(login.as_bytes()).await.map_err(|e| self.unreachable(e))?;
         let response = inspect(&frame, Response::read_result);

@@ -1,17 +1,28 @@
 //! Checks a response against what its step asks for.
 
+use super::connections::SessionError;
 use crate::diff::{ABSENT, DiffOptions, Difference, SECRET};
+use crate::epp::Response;
+use crate::epp::ResultCode::{CommandSyntax, UnknownCommand};
 use crate::epp::secret::Secrets;
 use crate::epp::xml::{Element, Malformed, escape};
-use crate::epp::{Response, ResultCode};
 use crate::record::MASK;
 use crate::tools::script::model::{Condition, Exchange, Recommendation, ResponseCheck};
-use crate::tools::script::{CODE, Expectation, Outgoing, Unfilled, Variables};
+use crate::tools::script::{BadVariable, CODE, Expectation, Outgoing, Variables};
 
 /// Why a case ends early.
+#[derive(Debug, thiserror::Error)]
 pub enum Halt {
+    #[error("{0}")]
     Skip(String),
-    Fail(Vec<String>),
+    #[error("{}", .0.join("; "))]
+    Findings(Vec<String>),
+    #[error("a frame is not well-formed: {0}")]
+    Malformed(#[from] Malformed),
+    #[error(transparent)]
+    Variable(#[from] BadVariable),
+    #[error(transparent)]
+    Session(#[from] SessionError),
 }
 
 /// What a step asks of its response, with that response.
@@ -25,12 +36,8 @@ pub struct Assertions<'a> {
 }
 
 impl Assertions<'_> {
-    /// Where the response is not as it must be. `client_trid` is the one offered to the command.
-    pub fn differences(
-        &self,
-        expectation: &Expectation,
-        client_trid: &str,
-    ) -> Result<Vec<Difference>, Halt> {
+    /// Where the response is not as it must be.
+    pub fn differences(&self, expectation: &Expectation) -> Result<Vec<Difference>, Halt> {
         let mut differences = expectation.differences(self.response, self.options)?;
         if differences.first().is_some_and(|difference| difference.element == CODE) {
             return Ok(differences);
@@ -43,9 +50,7 @@ impl Assertions<'_> {
         for condition in &self.exchange.lacks {
             differences.extend(self.unwanted(condition)?);
         }
-        if self.command.has_our_id {
-            differences.extend(wrong_echo(self.response, client_trid));
-        }
+        differences.extend(self.wrong_echo());
         Ok(differences)
     }
 
@@ -84,20 +89,19 @@ impl Assertions<'_> {
     pub fn verify_provisos(&self) -> Result<(), Halt> {
         for condition in &self.exchange.provided {
             if self.find(condition)?.is_none() {
-                let value = condition.value.as_ref().map(|value| value.fill(self.variables));
-                let value =
-                    value.transpose()?.map(|value| format!(" of {}", self.shown(condition, value)));
-                let plain = || {
-                    format!("the response has no {}{}", condition.path, value.unwrap_or_default())
-                };
-                return Err(Halt::Skip(self.exchange.otherwise.clone().unwrap_or_else(plain)));
+                let mut reason = format!("the response has no {}", condition.path);
+                if let Some(value) = &condition.value {
+                    let value = self.shown(condition, value.fill(self.variables)?);
+                    reason += &format!(" of {value}");
+                }
+                return Err(Halt::Skip(self.exchange.otherwise.clone().unwrap_or(reason)));
             }
         }
         Ok(())
     }
 
     pub fn failure(&self, differences: Vec<Difference>) -> Halt {
-        Halt::Fail(self.describe(differences).chain(self.reasons()).collect())
+        Halt::Findings(self.describe(differences).chain(self.reasons()).collect())
     }
 
     /// A difference outside the response's data is about the command's object.
@@ -115,12 +119,12 @@ impl Assertions<'_> {
         details.map(|d| format!("the server says: {}", self.secrets.hide(&d.reason, MASK).trim()))
     }
 
-    fn unwanted(&self, condition: &Condition) -> Result<Option<Difference>, Unfilled> {
+    fn unwanted(&self, condition: &Condition) -> Result<Option<Difference>, Halt> {
         Ok(self.find(condition)?.map(|actual| Difference::new(&condition.path, ABSENT, actual)))
     }
 
     /// What satisfies a condition: the value that it names, or else a word for any.
-    fn find(&self, condition: &Condition) -> Result<Option<String>, Unfilled> {
+    fn find(&self, condition: &Condition) -> Result<Option<String>, Halt> {
         let values = condition.path.values(self.response);
         let Some(wanted) = &condition.value else {
             return Ok(values.first().map(|_| "(present)".to_owned()));
@@ -138,43 +142,15 @@ impl Assertions<'_> {
         let is_secret = condition.path.is_secret() || self.secrets.contains(&value);
         if is_secret { SECRET.to_owned() } else { value }
     }
-}
 
-/// Sets an exchange's variables, and returns those that the response has no value for.
-pub fn capture(
-    exchange: &Exchange,
-    response: &Element<'_>,
-    variables: &mut Variables,
-) -> Vec<Difference> {
-    let mut missing = Vec::new();
-    for (name, path) in &exchange.captures {
-        variables.remove(name);
-        match path.values(response).first() {
-            Some(value) => variables.extend([(name.clone(), escape(value).into())]),
-            None => missing.push(Difference::new(path, "a value to capture", ABSENT)),
-        }
-    }
-    missing
-}
-
-/// A response must echo the clTRID (RFC 5730 §2.6), unless the server could not parse the command.
-fn wrong_echo(root: &Element<'_>, sent: &str) -> Option<Difference> {
-    let ids = root.first("response").and_then(|response| response.first("trID"));
-    let echoed = ids.and_then(|ids| ids.first("clTRID")).map(|id| id.text.trim_ascii());
-    let code = Response::read_result(root).map(|response| response.code);
-    let is_unparsed = matches!(code, Some(ResultCode::UnknownCommand | ResultCode::CommandSyntax));
-    (echoed != Some(sent) && !(echoed.is_none() && is_unparsed))
-        .then(|| Difference::new("trID/clTRID", sent, echoed.unwrap_or(ABSENT)))
-}
-
-impl From<Unfilled> for Halt {
-    fn from(error: Unfilled) -> Self {
-        Self::Fail(vec![error.to_string()])
-    }
-}
-
-impl From<Malformed> for Halt {
-    fn from(error: Malformed) -> Self {
-        Self::Fail(vec![format!("a frame is not well-formed: {error}")])
+    /// A response must echo the clTRID (RFC 5730 §2.6), unless the command could not be parsed.
+    fn wrong_echo(&self) -> Option<Difference> {
+        let sent = self.command.own_trid.as_deref()?;
+        let ids = self.response.first("response").and_then(|response| response.first("trID"));
+        let echoed = ids.and_then(|ids| ids.first("clTRID")).map(|id| id.text.trim_ascii());
+        let code = Response::read_result(self.response).map(|response| response.code);
+        let is_unparsed = matches!(code, Some(UnknownCommand | CommandSyntax));
+        (echoed != Some(sent) && !(echoed.is_none() && is_unparsed))
+            .then(|| Difference::new("trID/clTRID", sent, echoed.unwrap_or(ABSENT)))
     }
 }

@@ -4,18 +4,14 @@ use std::fmt;
 use std::time::Duration;
 
 use crate::epp::secret::Secrets;
-use crate::record::MASK;
-use crate::tools::display::mask;
+use crate::record::{Audience, MASK};
+use crate::tools::display::lay_out;
 use crate::tools::script::Expectation;
 
-/// A section of a script, once it has been played.
+/// A section of a script, once it has been played. A clean-up is no case, and cannot fail.
 pub enum Played {
     Case(Case),
-    /// Steps that are no case, and cannot fail.
-    Cleanup {
-        file: String,
-        exchanges: Vec<PlayedExchange>,
-    },
+    Cleanup { file: String, exchanges: Vec<PlayedExchange> },
 }
 
 #[derive(Debug)]
@@ -65,22 +61,17 @@ pub struct CaseTotals {
 
 impl PlayedExchange {
     pub fn masked(&self) -> MaskedExchange {
-        let expected = self.expected.as_ref().and_then(|expected| match expected {
-            Expectation::Whole(frame) => Some(&**frame),
-            Expectation::Short { pattern, .. } => pattern.as_deref(),
-        });
-        let frames = [Some(&*self.command), expected, self.response.as_deref()];
+        let none = Expectation::default();
+        let Expectation { codes, document, is_whole } = self.expected.as_ref().unwrap_or(&none);
+        let frames = [Some(&*self.command), document.as_deref(), self.response.as_deref()];
         let secrets = Secrets::of(frames.into_iter().flatten());
-        let show = |frame| self.captured.hide(&mask(frame, &secrets), MASK);
+        let show = |frame| self.captured.hide(&lay_out(frame, Audience::Report(&secrets)), MASK);
 
-        let expected = match &self.expected {
-            Some(Expectation::Short { codes, .. }) => {
-                let codes = codes.iter().map(|c| format!("Result code {}", c.replace('|', " or ")));
-                let pattern = expected.map(|pattern| format!("At least:\n{}", show(pattern)));
-                Some(Vec::from_iter(codes.chain(pattern)).join("\n"))
-            }
-            _ => expected.map(show),
-        };
+        let codes = codes.iter().map(|codes| format!("Result code {}", codes.replace('|', " or ")));
+        let heading = if *is_whole { "" } else { "At least:\n" };
+        let document = document.as_deref().map(|document| format!("{heading}{}", show(document)));
+        let expected =
+            self.expected.as_ref().map(|_| Vec::from_iter(codes.chain(document)).join("\n"));
         let response = self.response.as_deref().map(show);
         MaskedExchange { command: show(&self.command), expected, response }
     }

@@ -11,7 +11,10 @@ use crate::epp::{Response, ResultCode};
 use crate::net::client::{self, Client};
 use crate::tools::script::model::SessionRef;
 
+#[derive(Default)]
 pub struct Connections {
+    /// What the server offered in its first greeting.
+    pub offered: Services,
     accounts: Vec<TestAccount>,
     open: HashMap<SessionKey, OpenSession>,
     /// Why each of these accounts got no session. They are not tried again, so as not to lock them.
@@ -29,15 +32,14 @@ struct OpenSession {
 
 impl Connections {
     /// Connects as the first account, to learn what the server offers.
-    pub async fn open(accounts: Vec<TestAccount>) -> Result<(Self, Services), LoginError> {
-        let mut open = HashMap::new();
-        let mut services = Services::default();
-        if let Some(account) = accounts.first() {
+    pub async fn open(accounts: Vec<TestAccount>) -> Result<Self, LoginError> {
+        let mut connections = Self { accounts, ..Self::default() };
+        if let Some(account) = connections.accounts.first() {
             let client = account.connect().await?;
-            services = client.services().clone();
-            open.insert((0, None), OpenSession { client, needs_login: true });
+            connections.offered = client.services().clone();
+            connections.open.insert((0, None), OpenSession { client, needs_login: true });
         }
-        Ok((Self { accounts, open, failures: HashMap::new() }, services))
+        Ok(connections)
     }
 
     pub fn account(&self, session_ref: &SessionRef) -> Option<&TestAccount> {
@@ -45,21 +47,15 @@ impl Connections {
     }
 
     /// Sends a frame, first connecting and logging in as far as its session calls for it.
-    pub async fn exchange(
-        &mut self,
-        session_ref: &SessionRef,
-        frame: &str,
-    ) -> Result<Bytes, SessionError> {
+    pub async fn exchange(&mut self, session: &SessionRef, frame: &str) -> SessionResult<Bytes> {
         let is_hello = inspect(frame.as_bytes(), |root| root.first("hello").map(drop)).is_some();
         let is_login =
             inspect(frame.as_bytes(), |root| root.first("command")?.first("login").map(drop));
-        let (key, mut connection) = self.take(session_ref).await?;
-        if connection.needs_login && !is_hello {
-            if is_login.is_none() {
-                self.log_in(key.0, &mut connection, None).await?;
-            }
-            connection.needs_login = false;
+        if !is_hello && is_login.is_none() {
+            self.prepare(session).await?;
         }
+        let (key, mut connection) = self.take(session).await?;
+        connection.needs_login &= is_hello;
 
         let response = connection.client.exchange(frame.as_bytes()).await?;
         let code = inspect(&response, Response::read_result).map(|response| response.code);
@@ -70,61 +66,47 @@ impl Connections {
     }
 
     /// Logs an account in, unless it is, and gives its id.
-    pub async fn prepare(&mut self, session_ref: &SessionRef) -> Result<String, SessionError> {
-        let (key, mut connection) = self.take(session_ref).await?;
-        if connection.needs_login {
-            self.log_in(key.0, &mut connection, None).await?;
-        }
+    pub async fn prepare(&mut self, session: &SessionRef) -> SessionResult<String> {
+        let (key, OpenSession { mut client, needs_login }) = self.take(session).await?;
         let id = self.accounts[key.0].id.to_string();
-        self.open.insert(key, connection);
+        if needs_login {
+            let outcome = self.accounts[key.0].log_in(&mut client).await;
+            outcome.map_err(|error| self.fail(key.0, &error))?;
+        }
+        self.open.insert(key, OpenSession { client, needs_login: false });
         Ok(id)
     }
 
     /// Gives an account a new session with these extensions. Returns the login and its response.
     pub async fn renew(
         &mut self,
-        session_ref: &SessionRef,
+        session: &SessionRef,
         extensions: &[String],
-    ) -> Result<(String, Bytes), SessionError> {
-        let (key, mut connection) = self.take(session_ref).await?;
-        if !connection.needs_login {
-            connection.client.logout().await;
-            (_, connection) = self.take(session_ref).await?;
+    ) -> SessionResult<(String, Bytes)> {
+        let (key, OpenSession { mut client, needs_login }) = self.take(session).await?;
+        if !needs_login {
+            client.logout().await;
+            client = self.take(session).await?.1.client;
         }
-        let exchange = self.log_in(key.0, &mut connection, Some(extensions)).await?;
-        self.open.insert(key, connection);
+        let outcome = self.accounts[key.0].log_in_with(&mut client, Some(extensions)).await;
+        let exchange = outcome.map_err(|error| self.fail(key.0, &error))?;
+        self.open.insert(key, OpenSession { client, needs_login: false });
         Ok(exchange)
     }
 
     /// The session's connection, which is opened if need be. It is to be put back if it stays fit.
-    async fn take(
-        &mut self,
-        session_ref: &SessionRef,
-    ) -> Result<(SessionKey, OpenSession), SessionError> {
-        let index = self.index(session_ref);
-        let index = index.ok_or_else(|| SessionError::NoAccount(session_ref.account.clone()))?;
+    async fn take(&mut self, session: &SessionRef) -> SessionResult<(SessionKey, OpenSession)> {
+        let index = self.index(session);
+        let index = index.ok_or_else(|| SessionError::NoAccount(session.account.clone()))?;
         if let Some(failure) = self.failures.get(&index) {
             return Err(SessionError::Login(failure.clone()));
         }
-        let key = (index, session_ref.session.clone());
+        let key = (index, session.session.clone());
         if let Some(connection) = self.open.remove(&key) {
             return Ok((key, connection));
         }
         let client = self.accounts[index].connect().await.map_err(|e| self.fail(index, &e))?;
-        Ok((key, OpenSession { client, needs_login: session_ref.session.is_none() }))
-    }
-
-    async fn log_in(
-        &mut self,
-        index: usize,
-        connection: &mut OpenSession,
-        extensions: Option<&[String]>,
-    ) -> Result<(String, Bytes), SessionError> {
-        let mut services = connection.client.services().clone();
-        services.extensions.retain(|uri| extensions.is_none_or(|wanted| wanted.contains(uri)));
-        let outcome = self.accounts[index].log_in_with(&mut connection.client, services).await;
-        connection.needs_login = false;
-        outcome.map_err(|error| self.fail(index, &error))
+        Ok((key, OpenSession { client, needs_login: session.session.is_none() }))
     }
 
     fn fail(&mut self, index: usize, error: &LoginError) -> SessionError {
@@ -150,8 +132,7 @@ impl Connections {
 
     /// Ends the named sessions: another file may use the same names.
     pub async fn close_sessions(&mut self) {
-        let named: Vec<_> = self.open.extract_if(|(_, name), _| name.is_some()).collect();
-        for (_, connection) in named {
+        for (_, connection) in self.open.extract_if(|(_, name), _| name.is_some()) {
             connection.client.logout().await;
         }
     }
@@ -173,6 +154,8 @@ impl Connections {
         ids().position(|id| id.as_str() == wanted).or_else(|| ids().position(|id| id.is(wanted)))
     }
 }
+
+type SessionResult<T> = Result<T, SessionError>;
 
 #[derive(Debug, thiserror::Error)]
 pub enum SessionError {

@@ -28,30 +28,27 @@ impl ConsoleReport {
     pub fn add(&mut self, played: Played) {
         match played {
             Played::Case(case) => self.add_case(case),
-            Played::Cleanup { file, exchanges }
-                if self.shows_exchanges && !exchanges.is_empty() =>
-            {
+            Played::Cleanup { exchanges, .. } if !self.shows_exchanges || exchanges.is_empty() => {}
+            Played::Cleanup { file, exchanges } => {
                 self.enter(&file);
                 print("  cleanup");
                 exchanges.iter().for_each(print_exchange);
             }
-            Played::Cleanup { .. } => {}
         }
     }
 
     fn add_case(&mut self, mut case: Case) {
         self.enter(&case.file);
         let Case { file, title, .. } = &case;
-        match &case.result {
-            CaseResult::Passed => self.highlight("  ", GREEN, "pass", &format!("  {title}")),
-            CaseResult::Skipped(why) => {
-                self.highlight("  ", YELLOW, "skip", &format!("  {title}: {why}"))
-            }
-            CaseResult::Failed { line, findings } => {
-                self.highlight("  ", RED, "FAIL", &format!("  {title}"));
-                print(&format!("{MARGIN}at {file}:{line}"));
-                findings.iter().for_each(|finding| print(&format!("{MARGIN}{finding}")));
-            }
+        let (colour, verdict, rest) = match &case.result {
+            CaseResult::Passed => (GREEN, "pass", format!("  {title}")),
+            CaseResult::Skipped(why) => (YELLOW, "skip", format!("  {title}: {why}")),
+            CaseResult::Failed { .. } => (RED, "FAIL", format!("  {title}")),
+        };
+        self.highlight("  ", colour, verdict, &rest);
+        if let CaseResult::Failed { line, findings } = &case.result {
+            print(&format!("{MARGIN}at {file}:{line}"));
+            findings.iter().for_each(|finding| print(&format!("{MARGIN}{finding}")));
         }
         for note in &case.notes {
             self.highlight(MARGIN, YELLOW, "note:", &format!(" {note}"));

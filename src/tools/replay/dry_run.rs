@@ -1,6 +1,5 @@
 //! The commands that scripts would send, for those who have no server.
 
-use super::assertions;
 use super::run::RunSettings;
 use crate::epp::xml::{escape, inspect};
 use crate::tools::script::model::{Script, StepAction};
@@ -41,17 +40,13 @@ pub fn dry_run(
 /// Sets the variables that an action sets, and gives the text of its command, if it has one.
 fn perform(action: &StepAction, variables: &mut Variables) -> Option<Result<String, String>> {
     match action {
-        StepAction::Login(login) => Some(Ok(login.frame.clone())),
+        StepAction::Login { frame, .. } => Some(Ok(frame.clone())),
         StepAction::Exchange(exchange) => {
             let command = exchange.command.fill(variables);
             let expected = exchange.response.as_ref().and_then(|r| r.fill(variables).ok());
             let expected = expected.unwrap_or_default();
-            inspect(expected.as_bytes(), |root| {
-                Some(assertions::capture(exchange, root, variables))
-            });
-            Some(
-                command.map_err(|_| "it quotes a value that only a server's response gives".into()),
-            )
+            inspect(expected.as_bytes(), |root| Some(exchange.capture(root, variables)));
+            Some(command.map_err(|_| UNKNOWN_VALUE.to_owned()))
         }
         StepAction::Let(name, value) => {
             variables.extend(value.fill(variables).map(|value| (name.clone(), value)));
@@ -63,3 +58,4 @@ fn perform(action: &StepAction, variables: &mut Variables) -> Option<Result<Stri
 
 /// How many accounts there are, which is more than a session file names.
 const ACCOUNTS: usize = 9;
+const UNKNOWN_VALUE: &str = "it quotes a value that only a server's response gives";

@@ -26,12 +26,7 @@ fn write_case(case: &Case, w: &mut Writer) {
         .attribute("classname", &case.file)
         .attribute("name", &case.title)
         .attribute("time", format_args!("{:.3}", case.duration.as_secs_f64()))
-        .children(|w| {
-            write_result(case, w);
-            if !case.notes.is_empty() {
-                w.leaf("system-out", format_args!("note: {}", case.notes.join("\nnote: ")));
-            }
-        });
+        .children(|w| write_result(case, w));
 }
 
 fn write_result(case: &Case, w: &mut Writer) {
@@ -42,5 +37,8 @@ fn write_result(case: &Case, w: &mut Writer) {
             .element("failure")
             .optional("message", findings.first())
             .text(format_args!("at {}:{line}\n{}", case.file, findings.join("\n"))),
+    }
+    if !case.notes.is_empty() {
+        w.leaf("system-out", format_args!("note: {}", case.notes.join("\nnote: ")));
     }
 }

@@ -20,31 +20,24 @@ pub use junit::junit;
 pub use player::Player;
 pub use run::{Glue, RunSettings, run_id};
 
+use crate::tools::script::Purpose;
 use crate::tools::script::model::Script;
-use crate::tools::script::reader::{self, ScriptReader};
+use crate::tools::script::reader::{self, NamedText};
 
 /// The built-in suite. Later files use the objects and variables of earlier ones.
 pub fn suite() -> Result<Vec<Script>, reader::Error> {
     macro_rules! embedded {
-        ($($name:literal),+) => { [$(($name, include_str!(concat!("suite/", $name)))),+] };
+        ($($stem:ident),+) => {
+            [$((stringify!($stem), include_str!(concat!("suite/", stringify!($stem), ".epp")))),+]
+        };
     }
     let files = embedded![
-        "session.epp",
-        "contact.epp",
-        "domain.epp",
-        "host.epp",
-        "extension.epp",
-        "fee.epp",
-        "launch.epp",
-        "token.epp",
-        "idn.epp",
-        "change.epp",
-        "transfer.epp",
-        "delete.epp"
+        session, contact, domain, host, extension, fee, launch, token, idn, change, transfer,
+        delete
     ];
-    let mut reader = ScriptReader::default();
-    files.iter().try_for_each(|(name, text)| reader.read(name, text))?;
-    Ok(reader.finish(&[])?.scripts)
+    let texts =
+        files.map(|(stem, text)| NamedText { name: format!("{stem}.epp"), content: text.into() });
+    Ok(reader::read(texts.into(), &[], Purpose::Play)?.scripts)
 }
 
 #[cfg(test)]

@@ -6,24 +6,23 @@ use std::time::Instant;
 use bytes::Bytes;
 
 use super::account::{LoginError, TestAccount};
-use super::assertions::{self, Assertions, Halt};
+use super::assertions::{Assertions, Halt};
 use super::case::{Case, CaseResult, Played, PlayedExchange};
 use super::connections::{Connections, SessionError};
 use super::run::RunSettings;
 use crate::epp::Response;
-use crate::epp::greeting::Services;
 use crate::epp::secret::Secrets;
 use crate::epp::xml::{self, Element, Limits, escape, inspect};
 use crate::record::MASK;
 use crate::tools::script::model::{
     Exchange, Preconditions, Prerequisite, Script, Section, SessionRef, Step, StepAction, Title,
 };
-use crate::tools::script::{Expectation, Outgoing, Variables};
+use crate::tools::script::{Expectation, Outgoing, Template, Variables};
 
 /// Plays scripts over the sessions of some accounts, and keeps the scripts' variables.
+#[derive(Default)]
 pub struct Player {
     connections: Connections,
-    offered: Services,
     run: RunSettings,
     variables: Variables,
     /// The secrets that have been captured into variables.
@@ -35,20 +34,13 @@ pub struct Player {
     notes: Vec<String>,
 }
 
+type StepResult<T = ()> = Result<T, Halt>;
+
 impl Player {
     pub async fn connect(accounts: Vec<TestAccount>, run: RunSettings) -> Result<Self, LoginError> {
         let variables = run.variables(&TestAccount::ids(&accounts));
-        let (connections, offered) = Connections::open(accounts).await?;
-        Ok(Self {
-            connections,
-            offered,
-            run,
-            variables,
-            captured: Secrets::default(),
-            sent: 0,
-            exchanges: Vec::new(),
-            notes: Vec::new(),
-        })
+        let connections = Connections::open(accounts).await?;
+        Ok(Self { connections, run, variables, ..Self::default() })
     }
 
     /// Logs an account in before its first command, and gives its id.
@@ -95,8 +87,11 @@ impl Player {
         let result = match outcome {
             Ok(()) => CaseResult::Passed,
             Err((_, Halt::Skip(reason))) => CaseResult::Skipped(shown(&reason)),
-            Err((line, Halt::Fail(findings))) => {
+            Err((line, Halt::Findings(findings))) => {
                 CaseResult::Failed { line, findings: findings.iter().map(shown).collect() }
+            }
+            Err((line, error)) => {
+                CaseResult::Failed { line, findings: vec![shown(&error.to_string())] }
             }
         };
         let notes = mem::take(&mut self.notes).iter().map(shown).collect();
@@ -107,13 +102,15 @@ impl Player {
     fn title(&self, section: &Section) -> String {
         match (&section.title, section.steps.first()) {
             (Title::Given(title), _) => title.clone(),
-            (_, Some(Step { line, action: StepAction::Exchange(exchange), .. })) => {
-                let text = exchange.command.fill(&self.variables);
-                let command =
-                    Outgoing::new(&text.unwrap_or_else(|_| exchange.command.sample()), "");
-                format!("{} (line {line})", command.map(|c| c.title()).unwrap_or_default())
+            (
+                _,
+                Some(Step { line, action: StepAction::Exchange(Exchange { command, .. }), .. }),
+            ) => {
+                let text = command.fill(&self.variables).unwrap_or_else(|_| command.sample());
+                let title = Outgoing::new(&text, "").map(|command| command.title());
+                format!("{} (line {line})", title.unwrap_or_default())
             }
-            (_, Some(Step { line, action: StepAction::Login(_), session_ref })) => {
+            (_, Some(Step { line, action: StepAction::Login { .. }, session_ref })) => {
                 let account = self.connections.account(session_ref);
                 format!("login as {} (line {line})", account.map_or("", |a| a.id.as_str()))
             }
@@ -147,53 +144,41 @@ impl Player {
     }
 
     fn unoffered(&self, terms: &Preconditions) -> Option<String> {
-        let uri = terms.needs.iter().find(|uri| !self.offered.contains(uri))?;
+        let uri = terms.needs.iter().find(|uri| !self.connections.offered.contains(uri))?;
         Some(format!("the greeting does not offer {uri}"))
     }
 
     fn unset(&self, terms: &Preconditions) -> Option<String> {
         let is_unset = |p: &&Prerequisite| !self.variables.contains_key(&p.variable);
-        Some(match terms.requires.iter().find(is_unset)? {
-            Prerequisite { case: Some(title), .. } => format!("it builds on \"{title}\""),
-            Prerequisite { variable, .. } => format!("${{{variable}}} has no value"),
-        })
+        terms.requires.iter().find(is_unset).map(|unset| unset.skip_reason.clone())
     }
 
-    async fn step(&mut self, step: &Step, terms: &Preconditions) -> Result<(), Halt> {
+    async fn step(&mut self, step: &Step, terms: &Preconditions) -> StepResult {
         if let Some(account) = self.connections.account(&step.session_ref) {
             self.variables.insert("account".into(), escape(account.id.as_str()).into());
             self.variables.insert("password".into(), escape(account.password.expose()).into());
         }
         match &step.action {
-            StepAction::Exchange(exchange) => self.exchange(step, exchange, &terms.policy).await,
-            StepAction::Login(login) => {
-                let outcome = self.connections.renew(&step.session_ref, &login.extensions).await;
-                let (command, response) = outcome?;
-                self.record(step, command, Some(&response));
-                Ok(())
+            StepAction::Exchange(exchange) => self.exchange(step, exchange, &terms.policy).await?,
+            StepAction::Login { extensions, .. } => {
+                let (login, reply) = self.connections.renew(&step.session_ref, extensions).await?;
+                self.record(step, login, Some(&reply));
             }
-            StepAction::Drain(text) => self.drain(step, &text.fill(&self.variables)?).await,
+            StepAction::Drain(text) => self.drain(step, &text.fill(&self.variables)?).await?,
             StepAction::Let(name, value) => {
                 self.variables.insert(name.clone(), value.fill(&self.variables)?);
-                Ok(())
             }
         }
+        Ok(())
     }
 
-    async fn exchange(
-        &mut self,
-        step: &Step,
-        exchange: &Exchange,
-        policy: &[u16],
-    ) -> Result<(), Halt> {
-        let client_trid = self.next_transaction_id();
-        let command = Outgoing::new(&exchange.command.fill(&self.variables)?, &client_trid)?;
-        let frame = self.send(step, &command).await?;
+    async fn exchange(&mut self, step: &Step, exchange: &Exchange, policy: &[u16]) -> StepResult {
+        let (command, frame) = self.send(step, &exchange.command).await?;
         let text = xml::decode(&frame)?;
         let response = xml::parse(&text, Limits::default())?;
 
         // Values are captured first, so that one difference does not fail every later command.
-        let uncaptured = assertions::capture(exchange, &response, &mut self.variables);
+        let uncaptured = exchange.capture(&response, &mut self.variables);
         let mut secrets = Secrets::of([&*command.xml]);
         secrets.gather(&response, false);
         let captured = exchange.captures.iter().flat_map(|(_, path)| path.values(&response));
@@ -210,58 +195,54 @@ impl Player {
             variables: &self.variables,
             options: self.run.options,
         };
-        let differences = assertions.differences(&expectation, &client_trid)?;
+        let differences = assertions.differences(&expectation)?;
         if let Some(record) = self.exchanges.last_mut() {
             record.expected = Some(expectation);
         }
 
-        if differences.is_empty() {
-            self.notes.extend(assertions.notes()?);
-            assertions.verify_provisos()?;
-            return if uncaptured.is_empty() {
-                Ok(())
-            } else {
-                Err(assertions.failure(uncaptured))
+        if !differences.is_empty() {
+            let note = assertions.policy_note(&differences, policy);
+            let halt = match note {
+                Some(_) => Halt::Skip(exchange.otherwise.as_deref().unwrap_or(POLICY_STOP).into()),
+                None => assertions.failure(differences),
             };
-        }
-        let halt = match assertions.policy_note(&differences, policy) {
-            Some(note) => {
-                self.notes.push(note);
-                let plain = || "the server's policy does not let it go on".to_owned();
-                Halt::Skip(exchange.otherwise.clone().unwrap_or_else(plain))
+            self.notes.extend(note);
+            // A message that is not the one expected may be a real one: no ack may name it.
+            for (name, _) in exchange.captures.iter().filter(|(_, path)| path.is_message_id()) {
+                self.variables.remove(name);
             }
-            None => assertions.failure(differences),
-        };
-        // A message that is not the one expected may be a real one: no ack may name it.
-        for (name, _) in exchange.captures.iter().filter(|(_, path)| path.is_message_id()) {
-            self.variables.remove(name);
+            return Err(halt);
         }
-        Err(halt)
+        self.notes.extend(assertions.notes()?);
+        assertions.verify_provisos()?;
+        if uncaptured.is_empty() { Ok(()) } else { Err(assertions.failure(uncaptured)) }
     }
 
     /// Stops at the first message that does not mention `text`: that one is not from this run.
-    async fn drain(&mut self, step: &Step, text: &str) -> Result<(), Halt> {
+    async fn drain(&mut self, step: &Step, text: &str) -> StepResult {
         for _ in 0..MAX_DRAINED {
-            let request = Outgoing::new("<poll op='req'/>", &self.next_transaction_id())?;
-            let response = self.send(step, &request).await?;
+            let (_, response) = self.send(step, &Template::literal("<poll op='req'/>")).await?;
             let Some(id) = inspect(&response, |root| message_about(root, text)) else { break };
 
             let ack = format!("<poll op='ack' msgID=\"{}\"/>", escape(&id));
-            let ack = Outgoing::new(&ack, &self.next_transaction_id())?;
-            let response = self.send(step, &ack).await?;
+            let (_, response) = self.send(step, &Template::literal(&ack)).await?;
             if !inspect(&response, Response::read_result).is_some_and(|r| r.code.is_success()) {
-                return Err(Halt::Fail(vec![format!("message {id} cannot be acknowledged")]));
+                return Err(Halt::Findings(vec![format!("message {id} cannot be acknowledged")]));
             }
         }
         Ok(())
     }
 
-    async fn send(&mut self, step: &Step, command: &Outgoing) -> Result<Bytes, Halt> {
+    /// Returns the command as it was sent, and its response.
+    async fn send(&mut self, step: &Step, command: &Template) -> StepResult<(Outgoing, Bytes)> {
+        self.sent += 1;
+        let client_trid = format!("replay-{}-{}", self.run.id, self.sent);
+        let command = Outgoing::new(&command.fill(&self.variables)?, &client_trid)?;
         let outcome = self.connections.exchange(&step.session_ref, &command.xml).await;
         if matches!(outcome, Ok(_) | Err(SessionError::Exchange(_))) {
             self.record(step, command.xml.clone(), outcome.as_ref().ok());
         }
-        Ok(outcome?)
+        Ok((command, outcome?))
     }
 
     fn record(&mut self, step: &Step, command: String, response: Option<&Bytes>) {
@@ -278,20 +259,6 @@ impl Player {
             captured: self.captured.clone(),
         });
     }
-
-    fn next_transaction_id(&mut self) -> String {
-        self.sent += 1;
-        format!("replay-{}-{}", self.run.id, self.sent)
-    }
-}
-
-impl From<SessionError> for Halt {
-    fn from(error: SessionError) -> Self {
-        match error {
-            SessionError::NoAccount(_) => Self::Skip(error.to_string()),
-            _ => Self::Fail(vec![error.to_string()]),
-        }
-    }
 }
 
 /// The id of a poll response's message, if its data or its text mentions `text`. The transaction
@@ -306,6 +273,7 @@ fn message_about(root: &Element<'_>, text: &str) -> Option<String> {
 
 /// Ends a drain on a server that acknowledges messages without removing them.
 const MAX_DRAINED: usize = 100;
+const POLICY_STOP: &str = "the server's policy does not let it go on";
 
 #[cfg(test)]
 mod tests {

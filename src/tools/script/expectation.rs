@@ -4,12 +4,13 @@ use super::frame;
 use crate::diff::{self, ABSENT, DiffOptions, Difference, SECRET, result_code};
 use crate::epp::xml::{self, Element, Limits, Malformed};
 
-#[derive(Debug)]
-pub enum Expectation {
-    /// A whole frame, which the response must equal in meaning.
-    Whole(String),
-    /// Result codes, of which one must match, and a document that the response must contain.
-    Short { codes: Option<String>, pattern: Option<String> },
+#[derive(Debug, Default)]
+pub struct Expectation {
+    /// Result codes, of which one must match.
+    pub codes: Option<String>,
+    /// A document that the response must contain or, if it was written whole, equal in meaning.
+    pub document: Option<String>,
+    pub is_whole: bool,
 }
 
 impl Expectation {
@@ -17,7 +18,8 @@ impl Expectation {
     pub fn new(text: &str) -> Result<Self, Malformed> {
         if frame::is_whole(text) {
             let text = text.trim_ascii_start();
-            return xml::parse(text, Limits::default()).map(|_| Self::Whole(text.to_owned()));
+            xml::parse(text, Limits::default())?;
+            return Ok(Self { codes: None, document: Some(text.to_owned()), is_whole: true });
         }
         let (codes, elements) = text.split_at(text.find('<').unwrap_or(text.len()));
         let lines_before = codes.matches('\n').count();
@@ -31,21 +33,20 @@ impl Expectation {
         }
         let pattern = (!elements.is_empty()).then(|| frame::expand_response(elements));
         let located = |error: Malformed| Malformed { line: lines_before + error.line, ..error };
-        Ok(Self::Short { codes, pattern: pattern.transpose().map_err(located)? })
+        Ok(Self { codes, document: pattern.transpose().map_err(located)?, is_whole: false })
     }
 
     /// What a command without `S:` lines must get.
     pub fn success(response: &Element<'_>) -> Self {
         let codes = response.first("greeting").is_none().then(|| "1xxx".to_owned());
-        Self::Short { codes, pattern: None }
+        Self { codes, ..Self::default() }
     }
 
     pub fn is_refusal(&self) -> bool {
-        match self {
-            Self::Whole(text) => xml::parse(text, Limits::default())
-                .is_ok_and(|root| result_code(&root).is_some_and(|code| code.starts_with('2'))),
-            Self::Short { codes, .. } => codes.as_ref().is_some_and(|codes| codes.starts_with('2')),
-        }
+        let whole = self.document.as_ref().filter(|_| self.is_whole);
+        let root = whole.and_then(|text| xml::parse(text, Limits::default()).ok());
+        let codes = self.codes.as_deref().or(root.as_ref().and_then(result_code));
+        codes.is_some_and(|codes| codes.starts_with('2'))
     }
 
     /// How a response falls short. If its result code is wrong, that is the only difference given.
@@ -54,26 +55,18 @@ impl Expectation {
         response: &Element<'_>,
         options: DiffOptions,
     ) -> Result<Vec<Difference>, Malformed> {
-        let mut found = match self {
-            Self::Whole(text) => {
-                let expected = xml::parse(text, Limits::default())?;
-                let mut found = diff::compare(&expected, response, options);
-                // A log's mask stands for any password.
-                if diff::has_masked_secret(&expected) {
-                    found.retain(|d| d.expected != SECRET || d.actual != SECRET);
-                }
-                found
+        let mut found = Vec::from_iter(self.codes.as_ref().and_then(|c| wrong_code(c, response)));
+        let Some(document) = &self.document else { return Ok(found) };
+        let expected = xml::parse(document, Limits::default())?;
+        if self.is_whole {
+            found.extend(diff::compare(&expected, response, options));
+            // A log's mask stands for any password.
+            if diff::has_masked_secret(&expected) {
+                found.retain(|d| d.expected != SECRET || d.actual != SECRET);
             }
-            Self::Short { codes, pattern } => {
-                let mut found =
-                    Vec::from_iter(codes.as_ref().and_then(|c| wrong_code(c, response)));
-                if let Some(pattern) = pattern {
-                    let pattern = xml::parse(pattern, Limits::default())?;
-                    found.extend(diff::lacking(&pattern, response, options.any_order));
-                }
-                found
-            }
-        };
+        } else {
+            found.extend(diff::lacking(&expected, response, options.any_order));
+        }
         if found.first().is_some_and(|difference| difference.element == CODE) {
             found.truncate(1);
         }

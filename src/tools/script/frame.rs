@@ -3,8 +3,6 @@
 //! The short form leaves out the envelope and the namespace declarations, and an element without
 //! a prefix takes its parent's: `<domain:info><name>a.example</name></domain:info>`.
 
-use std::borrow::Cow;
-
 use crate::diff::NodeName;
 use crate::epp::Kind;
 use crate::epp::namespace::{EPP, KNOWN, Namespace};
@@ -14,26 +12,24 @@ use crate::epp::xml::{self, Element, Fragment, Limits, Malformed, Writer};
 #[derive(Debug)]
 pub struct Outgoing {
     pub xml: String,
-    /// Whether the frame was given the clTRID offered to [`Outgoing::new`].
-    pub has_our_id: bool,
+    /// The clTRID offered to [`Outgoing::new`], if the frame was given it.
+    pub own_trid: Option<String>,
 }
 
 impl Outgoing {
     pub fn new(text: &str, client_trid: &str) -> Result<Self, Malformed> {
         if is_whole(text) {
-            return Ok(Self { xml: as_utf8(text.trim_ascii()).into_owned(), has_our_id: false });
+            return Ok(Self { xml: as_utf8(text.trim_ascii()), own_trid: None });
         }
-        let mut has_our_id = false;
+        let mut own_trid = None;
         let xml = expand(text, "hello", "command", |items, w| {
-            let is_core = |item: &&Element<'_>| item.prefix.is_empty() || is_object(item);
-            items.iter().filter(is_core).for_each(|item| write_command(item, w));
-            w.unless_empty("extension", |w| {
-                items.iter().filter(|item| !is_core(item)).for_each(|item| write(item, w));
-            });
+            let (core, extensions): (Vec<_>, Vec<_>) = items.iter().partition(|item| is_core(item));
+            core.iter().for_each(|item| write_command(item, w));
+            w.unless_empty("extension", |w| extensions.iter().for_each(|item| write(item, w)));
             w.leaf("clTRID", client_trid);
-            has_our_id = true;
+            own_trid = Some(client_trid.to_owned());
         })?;
-        Ok(Self { xml, has_our_id })
+        Ok(Self { xml, own_trid })
     }
 
     /// What the frame asks for, such as `domain:renew a.example` or `login`.
@@ -118,8 +114,8 @@ fn expand(
     }))
 }
 
-fn is_object(element: &Element<'_>) -> bool {
-    Kind::of(&element.namespace).is_some()
+fn is_core(element: &Element<'_>) -> bool {
+    element.prefix.is_empty() || Kind::of(&element.namespace).is_some()
 }
 
 /// An object's element goes inside EPP's own of the same name, which takes its `op`.
@@ -148,15 +144,12 @@ fn write_content(element: &Element<'_>, w: &mut Writer) {
 }
 
 /// A file is sent as UTF-8 however it was saved, so its declaration must not say otherwise.
-fn as_utf8(text: &str) -> Cow<'_, str> {
+fn as_utf8(text: &str) -> String {
     let declared = text.split_once("?>").filter(|(start, _)| start.starts_with("<?xml "));
     let encoding = declared.and_then(|(declaration, _)| declaration.split_once("encoding"));
-    match encoding.and_then(|(_, rest)| rest.split(['"', '\'']).nth(1)) {
-        Some(name) if !name.eq_ignore_ascii_case("UTF-8") && !name.is_empty() => {
-            text.replacen(name, "UTF-8", 1).into()
-        }
-        _ => text.into(),
-    }
+    let name = encoding.and_then(|(_, rest)| rest.split(['"', '\'']).nth(1)).unwrap_or_default();
+    let is_utf8 = name.is_empty() || name.eq_ignore_ascii_case("UTF-8");
+    if is_utf8 { text.to_owned() } else { text.replacen(name, "UTF-8", 1) }
 }
 
 #[rustfmt::skip]

@@ -11,5 +11,5 @@ mod traffic;
 
 pub use expectation::{CODE, Expectation};
 pub use frame::Outgoing;
-pub use template::{GLUE, Template, Unfilled, Variables};
+pub use template::{BadVariable, GLUE, Template, Variables};
 pub use traffic::Purpose;

@@ -1,7 +1,8 @@
 //! What a session file, or captured traffic, asks to be done and to be seen.
 
-use super::template::Template;
-use crate::diff::ValuePath;
+use super::template::{Template, Variables};
+use crate::diff::{ABSENT, Difference, ValuePath};
+use crate::epp::xml::{Element, escape};
 
 /// The sections of one file.
 #[derive(Debug)]
@@ -42,8 +43,8 @@ pub struct Preconditions {
 #[derive(Clone, Debug)]
 pub struct Prerequisite {
     pub variable: String,
-    /// The title of the case that sets it, if that case has one.
-    pub case: Option<String>,
+    /// What the report says if it has no value.
+    pub skip_reason: String,
 }
 
 #[derive(Debug)]
@@ -66,7 +67,11 @@ pub struct SessionRef {
 pub enum StepAction {
     Exchange(Exchange),
     /// Begins a new session with the account's own id and password.
-    Login(CapturedLogin),
+    Login {
+        frame: String,
+        /// The extensions that it named, which decide what the server adds to later responses.
+        extensions: Vec<String>,
+    },
     Let(String, Template),
     /// Acknowledges messages for as long as the first in the queue mentions this text.
     Drain(Template),
@@ -87,13 +92,6 @@ pub struct Exchange {
     pub provided: Vec<Condition>,
     /// The reason that the report gives for such a skip.
     pub otherwise: Option<String>,
-}
-
-#[derive(Debug)]
-pub struct CapturedLogin {
-    pub frame: String,
-    /// The extensions that it named, which decide what the server adds to its later responses.
-    pub extensions: Vec<String>,
 }
 
 /// The condition that a response has something at a path, or this value there.
@@ -138,5 +136,18 @@ impl SessionRef {
 impl Exchange {
     pub fn new(command: Template) -> Self {
         Self { command, ..Self::default() }
+    }
+
+    /// Sets the variables to capture, and returns those that the response has no value for.
+    pub fn capture(&self, response: &Element<'_>, variables: &mut Variables) -> Vec<Difference> {
+        let mut missing = Vec::new();
+        for (name, path) in &self.captures {
+            variables.remove(name);
+            match path.values(response).first() {
+                Some(value) => variables.extend([(name.clone(), escape(value).into())]),
+                None => missing.push(Difference::new(path, "a value to capture", ABSENT)),
+            }
+        }
+        missing
     }
 }

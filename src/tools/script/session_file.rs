@@ -13,26 +13,15 @@ use super::model::{
     SessionRef, Step, StepAction, Title,
 };
 use super::template::{BadVariable, GLUE, Template};
-use crate::diff::BadPath;
+use crate::diff::ValuePath;
 use crate::epp::namespace::KNOWN;
 use crate::epp::xml::{self, Limits, Malformed};
 use crate::extension::BuiltIn;
 
-/// The variables that the files of a run have set so far, each with the title of its case.
-pub type Defined = HashMap<String, Option<String>>;
+/// The variables that the files of a run have set so far, each as a case would require it.
+pub type Defined = HashMap<String, Prerequisite>;
 
-pub fn read(lines: &[NumberedLine<'_>], defined: &mut Defined) -> Result<Vec<Section>, Malformed> {
-    Parser::run(defined, |parser| parser.file(lines))
-}
-
-/// Reads one command in the short form, without `C:` before its lines.
-pub fn read_short_form(text: &str, defined: &mut Defined) -> Result<Vec<Section>, Malformed> {
-    let lines = lines::numbered(text);
-    let start = lines.iter().position(|line| !line.is_blank()).unwrap_or_default();
-    Parser::run(defined, |parser| parser.exchange(&lines[start..], None))
-}
-
-struct Parser<'r> {
+pub struct SessionParser<'r> {
     defined: &'r mut Defined,
     sections: Vec<Section>,
     /// The terms that hold for every section of the file.
@@ -40,29 +29,25 @@ struct Parser<'r> {
     session_ref: SessionRef,
     /// Whether a `case` or `cleanup` line has been read.
     in_section: bool,
-    /// The number of the line being read, or of the line at fault.
+    /// The number of the line being read.
     line: usize,
 }
 
-impl<'r> Parser<'r> {
-    fn run(
-        defined: &'r mut Defined,
-        read: impl FnOnce(&mut Self) -> Result<(), Mistake>,
-    ) -> Result<Vec<Section>, Malformed> {
-        let mut parser = Self {
-            defined,
-            sections: Vec::new(),
-            terms: Preconditions::default(),
-            session_ref: SessionRef::first(),
-            in_section: false,
-            line: 1,
-        };
-        let outcome = read(&mut parser);
-        outcome.map_err(|e| Malformed { problem: e.to_string().into(), line: parser.line })?;
-        Ok(parser.sections)
+impl<'r> SessionParser<'r> {
+    pub fn new(defined: &'r mut Defined) -> Self {
+        let (terms, session_ref) = (Preconditions::default(), SessionRef::first());
+        Self { defined, sections: Vec::new(), terms, session_ref, in_section: false, line: 1 }
     }
 
-    fn file(&mut self, lines: &[NumberedLine<'_>]) -> Result<(), Mistake> {
+    /// Reads one command in the short form, without `C:` before its lines.
+    pub fn read_short_form(mut self, text: &str) -> Result<Vec<Section>, Malformed> {
+        let lines = lines::numbered(text);
+        let start = lines.iter().position(|line| !line.is_blank()).unwrap_or_default();
+        self.exchange(&lines[start..], None)?;
+        Ok(self.sections)
+    }
+
+    pub fn read(mut self, lines: &[NumberedLine<'_>]) -> Result<Vec<Section>, Malformed> {
         let blocks = lines.chunk_by(|a, b| a.sender().is_some() && a.sender() == b.sender());
         let mut blocks = blocks.filter(|b| !b[0].is_blank() && !b[0].is_comment()).peekable();
         while let Some(block) = blocks.next() {
@@ -72,27 +57,26 @@ impl<'r> Parser<'r> {
                     let response = blocks.next_if(|b| b[0].sender() == Some(Sender::Server));
                     self.exchange(block, response)?;
                 }
-                Some(Sender::Server) => return Err(Mistake::WithoutCommand("S:")),
+                Some(Sender::Server) => return Err(self.mistake(format!("S: {NO_COMMAND}"))),
                 None => self.directive(block[0].text.trim_start())?,
             }
         }
         let is_empty_case = |s: &&Section| s.steps.is_empty() && s.title != Title::Cleanup;
-        match self.sections.iter().find(is_empty_case) {
-            Some(Section { title: Title::Given(title), .. }) => {
-                Err(Mistake::EmptyCase(title.clone()))
-            }
-            _ if self.sections.is_empty() => Err(Mistake::Empty),
-            _ => Ok(()),
-        }
+        let problem = match self.sections.iter().find(is_empty_case).map(|case| &case.title) {
+            Some(Title::Given(title)) => format!("the case {title:?} holds no command"),
+            _ if self.sections.is_empty() => "the file holds no command".to_owned(),
+            _ => return Ok(self.sections),
+        };
+        Err(self.mistake(problem))
     }
 
-    fn exchange(&mut self, command: Block<'_>, response: Option<Block<'_>>) -> Result<(), Mistake> {
+    fn exchange(&mut self, command: Block<'_>, reply: Option<Block<'_>>) -> Result<(), Malformed> {
         let mut exchange = Exchange::new(self.frame(command)?);
         let mut is_refused = false;
-        if let Some(block) = response {
+        if let Some(block) = reply {
             let template = self.frame(block)?;
             let expectation = Expectation::new(&template.sample());
-            is_refused = expectation.map_err(|e| self.malformed(block, e))?.is_refusal();
+            is_refused = expectation.map_err(|e| locate(e, block))?.is_refusal();
             exchange.response = Some(template);
         }
 
@@ -103,54 +87,53 @@ impl<'r> Parser<'r> {
             true => xml::parse(sample.trim_end(), Limits::default()).map(drop),
             false => Outgoing::new(&sample, "").map(drop),
         };
-        checked.map_err(|error| self.malformed(command, error))?;
+        checked.map_err(|error| locate(error, command))?;
         self.line = command[0].number;
         self.add(StepAction::Exchange(exchange));
         Ok(())
     }
 
-    fn frame(&mut self, block: Block<'_>) -> Result<Template, Mistake> {
+    fn frame(&mut self, block: Block<'_>) -> Result<Template, Malformed> {
         let mut template = Template::default();
         for line in block {
             self.line = line.number;
-            template.push(&format!("{}\n", line.content()), |name| self.is_known(name))?;
+            template.append(self.template(&format!("{}\n", line.content()))?);
         }
         Ok(template)
     }
 
-    fn directive(&mut self, line: &str) -> Result<(), Mistake> {
+    fn directive(&mut self, line: &str) -> Result<(), Malformed> {
         let (keyword, argument) = first_word(line);
         let (word, rest) = first_word(argument);
+        let has_argument = !argument.is_empty();
         match keyword {
-            "case" if !argument.is_empty() => self.open(Title::Given(argument.to_owned())),
-            "cleanup" if argument.is_empty() => self.open(Title::Cleanup),
-            "needs" if !argument.is_empty() => {
+            "case" if has_argument => self.open(Title::Given(argument.to_owned())),
+            "cleanup" if !has_argument => self.open(Title::Cleanup),
+            "needs" if has_argument => {
                 for name in argument.split_whitespace() {
-                    let uri = uri(name).ok_or_else(|| Mistake::Service(name.to_owned()))?;
+                    let uri = uri(name).ok_or_else(|| self.mistake(format!("{name} {NO_URI}")))?;
                     self.terms().needs.push(uri);
                 }
             }
-            "requires" if !argument.is_empty() => {
+            "requires" if has_argument => {
                 for name in argument.split_whitespace() {
-                    let variable = name.to_owned();
-                    let Some(case) = self.defined.get(name).cloned() else {
-                        return Err(BadVariable::Unknown(variable).into());
-                    };
-                    self.terms().requires.push(Prerequisite { variable, case });
+                    let unknown = || self.mistake(BadVariable::Unknown(name.to_owned()));
+                    let prerequisite = self.defined.get(name).ok_or_else(unknown)?.clone();
+                    self.terms().requires.push(prerequisite);
                 }
             }
             "policy" => {
                 let more = argument.split(['|', ' ']).filter(|code| !code.is_empty());
                 let more: Option<Vec<_>> = more.map(result_code).collect();
-                let more = more.ok_or(Mistake::Code)?;
+                let more = more.ok_or_else(|| self.mistake(NO_CODES))?;
                 self.terms().policy.extend(POLICY.into_iter().chain(more));
             }
-            "as" if !argument.is_empty() => self.session_ref = SessionRef::of(argument),
-            "session" if !argument.is_empty() => {
+            "as" if has_argument => self.session_ref = SessionRef::of(argument),
+            "session" if has_argument => {
                 let account = match first_word(rest) {
                     ("", _) => self.session_ref.account.clone(),
                     ("as", account) if !account.is_empty() => account.to_owned(),
-                    _ => return Err(Mistake::Directive),
+                    _ => return Err(self.mistake(NO_DIRECTIVE)),
                 };
                 self.session_ref = SessionRef { account, session: Some(word.to_owned()) };
             }
@@ -159,11 +142,9 @@ impl<'r> Parser<'r> {
                 let name = self.define(word)?;
                 self.add(StepAction::Let(name, value));
             }
-            "drain" if !argument.is_empty() => {
-                self.add(StepAction::Drain(self.template(argument)?))
-            }
+            "drain" if has_argument => self.add(StepAction::Drain(self.template(argument)?)),
             "capture" => {
-                let capture = (self.define(word)?, rest.parse()?);
+                let capture = (self.define(word)?, self.path(rest)?);
                 self.last_exchange("capture")?.captures.push(capture);
             }
             "has" if argument.starts_with('<') => {
@@ -171,25 +152,30 @@ impl<'r> Parser<'r> {
                 self.last_exchange("has")?.has.push(elements);
             }
             "lacks" => {
-                let condition = self.condition(word, rest)?;
+                let condition = self.condition(argument)?;
                 self.last_exchange("lacks")?.lacks.push(condition);
             }
-            "should" if !argument.is_empty() => {
-                let recommendation = Recommendation { check: self.check(argument)?, because: None };
+            "should" if has_argument => {
+                let check = match word {
+                    "lack" => ResponseCheck::Lacks(self.condition(rest)?),
+                    _ => ResponseCheck::Has(self.expectation(argument)?),
+                };
+                let recommendation = Recommendation { check, because: None };
                 self.last_exchange("should")?.recommendations.push(recommendation);
             }
-            "because" if !argument.is_empty() => {
+            "because" if has_argument => {
+                let mistake = self.mistake("because must follow a should line");
                 let recommendation = self.last_exchange("because")?.recommendations.last_mut();
-                recommendation.ok_or(Mistake::Because)?.because = Some(argument.to_owned());
+                recommendation.ok_or(mistake)?.because = Some(argument.to_owned());
             }
             "provided" => {
-                let condition = self.condition(word, rest)?;
+                let condition = self.condition(argument)?;
                 self.last_exchange("provided")?.provided.push(condition);
             }
-            "otherwise" if !argument.is_empty() => {
+            "otherwise" if has_argument => {
                 self.last_exchange("otherwise")?.otherwise = Some(argument.to_owned());
             }
-            _ => return Err(Mistake::Directive),
+            _ => return Err(self.mistake(NO_DIRECTIVE)),
         }
         Ok(())
     }
@@ -218,60 +204,56 @@ impl<'r> Parser<'r> {
         section.map_or(&mut self.terms, |section| &mut section.terms)
     }
 
-    fn last_exchange(&mut self, keyword: &'static str) -> Result<&mut Exchange, Mistake> {
+    fn last_exchange(&mut self, keyword: &str) -> Result<&mut Exchange, Malformed> {
+        let mistake = self.mistake(format!("{keyword} {NO_COMMAND}"));
         match self.sections.last_mut().and_then(|section| section.steps.last_mut()) {
             Some(Step { action: StepAction::Exchange(exchange), .. }) => Ok(exchange),
-            _ => Err(Mistake::WithoutCommand(keyword)),
+            _ => Err(mistake),
         }
     }
 
-    fn check(&self, text: &str) -> Result<ResponseCheck, Mistake> {
-        if let ("lack", condition) = first_word(text) {
-            let (path, value) = first_word(condition);
-            return Ok(ResponseCheck::Lacks(self.condition(path, value)?));
-        }
-        self.expectation(text).map(ResponseCheck::Has)
-    }
-
-    fn expectation(&self, text: &str) -> Result<Template, Mistake> {
+    fn expectation(&self, text: &str) -> Result<Template, Malformed> {
         let template = self.template(text)?;
-        Expectation::new(&template.sample()).map_err(|e| Mistake::Xml(e.problem.into_owned()))?;
+        Expectation::new(&template.sample()).map_err(|e| self.mistake(e.problem))?;
         Ok(template)
     }
 
-    fn condition(&self, path: &str, value: &str) -> Result<Condition, Mistake> {
+    fn condition(&self, text: &str) -> Result<Condition, Malformed> {
+        let (path, value) = first_word(text);
         let value = (!value.is_empty()).then(|| self.template(value)).transpose()?;
-        Ok(Condition { path: path.parse()?, value })
+        Ok(Condition { path: self.path(path)?, value })
     }
 
-    fn template(&self, text: &str) -> Result<Template, Mistake> {
-        let mut template = Template::default();
-        template.push(text, |name| self.is_known(name))?;
-        Ok(template)
+    fn template(&self, text: &str) -> Result<Template, Malformed> {
+        let is_set = |name: &str| self.defined.contains_key(name) || GLUE.contains(&name);
+        Template::read(text, |name| is_built_in(name) || is_set(name)).map_err(|e| self.mistake(e))
     }
 
-    fn define(&mut self, name: &str) -> Result<String, Mistake> {
+    fn define(&mut self, name: &str) -> Result<String, Malformed> {
         let is_word = name.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '-' | '_'));
         if name.is_empty() || !is_word || is_built_in(name) {
-            return Err(Mistake::Name);
+            return Err(self.mistake(NO_NAME));
         }
-        let case = match self.sections.last() {
-            Some(Section { title: Title::Given(title), .. }) => Some(title.clone()),
-            _ => None,
+        let skip_reason = match self.sections.last().map(|section| &section.title) {
+            Some(Title::Given(title)) => format!("it builds on \"{title}\""),
+            _ => format!("${{{name}}} has no value"),
         };
-        self.defined.insert(name.to_owned(), case);
+        self.defined.insert(name.into(), Prerequisite { variable: name.into(), skip_reason });
         Ok(name.to_owned())
     }
 
-    fn is_known(&self, name: &str) -> bool {
-        is_built_in(name) || self.defined.contains_key(name) || GLUE.contains(&name)
+    fn path(&self, text: &str) -> Result<ValuePath, Malformed> {
+        text.parse().map_err(|e| self.mistake(e))
     }
 
-    /// Moves to the line at fault within a frame.
-    fn malformed(&mut self, block: Block<'_>, error: Malformed) -> Mistake {
-        self.line = block[error.line.min(block.len()) - 1].number;
-        Mistake::Xml(error.problem.into_owned())
+    fn mistake(&self, problem: impl ToString) -> Malformed {
+        Malformed { problem: problem.to_string().into(), line: self.line }
     }
+}
+
+/// Moves a fault from its line within a frame to that line in the file.
+fn locate(fault: Malformed, block: Block<'_>) -> Malformed {
+    Malformed { line: block[fault.line.min(block.len()) - 1].number, ..fault }
 }
 
 /// The lines of one frame.
@@ -311,45 +293,22 @@ pub const KEYWORDS: [&str; 16] = [
 /// values and data.
 const POLICY: [u16; 9] = [1001, 2003, 2101, 2102, 2104, 2105, 2106, 2306, 2308];
 
-#[derive(Debug, thiserror::Error)]
-enum Mistake {
-    #[error("{0}")]
-    Xml(String),
-    #[error(
-        "expected C:, S:, # or one of: case TITLE, cleanup, needs SERVICE, requires VARIABLE, \
-         policy, as ACCOUNT, session NAME [as ACCOUNT], let, capture, has, lacks, should, \
-         because REASON, provided, otherwise REASON, drain TEXT"
-    )]
-    Directive,
-    #[error("because must follow a should line")]
-    Because,
-    #[error("expected result codes, such as 2004|2304")]
-    Code,
-    #[error("{0} must follow a command; a blank line or a comment ends a frame")]
-    WithoutCommand(&'static str),
-    #[error("{0} is neither a URI nor a usual prefix, such as domain or secDNS")]
-    Service(String),
-    #[error(
-        "expected a name for the variable, of letters, digits, - and _, and not a built-in one"
-    )]
-    Name,
-    #[error("the case {0:?} holds no command")]
-    EmptyCase(String),
-    #[error("the file holds no command")]
-    Empty,
-    #[error(transparent)]
-    Variable(#[from] BadVariable),
-    #[error(transparent)]
-    ValuePath(#[from] BadPath),
-}
+const NO_DIRECTIVE: &str = "expected C:, S:, # or one of: case TITLE, cleanup, needs SERVICE, \
+    requires VARIABLE, policy, as ACCOUNT, session NAME [as ACCOUNT], let, capture, has, lacks, \
+    should, because REASON, provided, otherwise REASON, drain TEXT";
+const NO_COMMAND: &str = "must follow a command; a blank line or a comment ends a frame";
+const NO_CODES: &str = "expected result codes, such as 2004|2304";
+const NO_URI: &str = "is neither a URI nor a usual prefix, such as domain or secDNS";
+const NO_NAME: &str =
+    "expected a name for the variable, of letters, digits, - and _, and not a built-in one";
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
     fn read(text: &str) -> Result<Vec<Section>, String> {
-        super::read(&lines::numbered(text), &mut Defined::new())
-            .map_err(|e| format!("f:{}: {}", e.line, e.problem))
+        let sections = SessionParser::new(&mut Defined::new()).read(&lines::numbered(text));
+        sections.map_err(|e| format!("f:{}: {}", e.line, e.problem))
     }
 
     #[test]
@@ -361,10 +320,8 @@ mod tests {
         let StepAction::Exchange(exchange) = &first.action else { panic!() };
         assert_eq!(exchange.command.sample(), "<epp>\n <hello/>\n</epp>\n");
         assert_eq!(exchange.response.as_ref().unwrap().sample(), "<epp/>\n");
-        assert_eq!(
-            second.session_ref,
-            SessionRef { account: "Client Y".into(), session: Some("7".into()) }
-        );
+        let named = SessionRef { account: "Client Y".into(), session: Some("7".into()) };
+        assert_eq!(second.session_ref, named);
     }
 
     #[test]

@@ -16,88 +16,74 @@ pub const GLUE: [&str; 3] = ["glue4", "other-glue4", "glue6"];
 
 /// A text whose variables are filled in when it is played.
 #[derive(Clone, Debug, Default)]
-pub struct Template(Vec<Piece>);
-
-#[derive(Clone, Debug)]
-enum Piece {
-    Text(String),
-    /// With `years`, the value is a time, and stands for its UTC date that many years on.
-    Variable {
-        name: String,
-        years: Option<i8>,
-    },
-}
+pub struct Template(String);
 
 impl Template {
     pub fn literal(text: &str) -> Self {
-        Self(vec![Piece::Text(text.to_owned())])
+        Self::with(text, [])
     }
 
     /// A literal text in which each of these ranges, in ascending order, gives way to a variable.
     pub fn with(text: &str, variables: impl IntoIterator<Item = (Range<usize>, String)>) -> Self {
-        let mut pieces = Vec::with_capacity(1);
+        let plain = |text: &str| text.replace("${", "$${");
+        let mut source = String::new();
         let mut position = 0;
         for (range, variable) in variables {
-            let (name, filter) = variable.split_once('|').unwrap_or((&variable, ""));
-            pieces.push(Piece::Text(text[position..range.start].to_owned()));
-            pieces.push(Piece::Variable { name: name.to_owned(), years: years(filter) });
+            source += &format!("{}${{{variable}}}", plain(&text[position..range.start]));
             position = range.end;
         }
-        pieces.push(Piece::Text(text[position..].to_owned()));
-        Self(pieces)
+        Self(source + &plain(&text[position..]))
     }
 
-    /// Reads one more line. `is_known` says which variables exist.
-    pub fn push(
-        &mut self,
-        mut text: &str,
-        is_known: impl Fn(&str) -> bool,
-    ) -> Result<(), BadVariable> {
-        while let Some((before, after)) = text.split_once("${") {
-            if let Some(before) = before.strip_suffix('$') {
-                self.0.push(Piece::Text(format!("{before}${{")));
-                text = after;
-                continue;
-            }
-            let (variable, rest) = after.split_once('}').ok_or(BadVariable::Unclosed)?;
-            let (name, years) = match variable.split_once('|') {
-                Some((name, filter)) => (name, Some(years(filter).ok_or(BadVariable::Filter)?)),
-                None => (variable, None),
-            };
-            if !is_known(name) {
-                return Err(BadVariable::Unknown(name.to_owned()));
-            }
-            self.0
-                .extend([Piece::Text(before.into()), Piece::Variable { name: name.into(), years }]);
-            text = rest;
-        }
-        self.0.push(Piece::Text(text.to_owned()));
-        Ok(())
+    /// `is_known` says which variables exist.
+    pub fn read(text: &str, is_known: impl Fn(&str) -> bool) -> Result<Self, BadVariable> {
+        let verify = |name: &str, _| match is_known(name) {
+            true => Ok(String::new()),
+            false => Err(BadVariable::Unknown(name.to_owned())),
+        };
+        expand(text, verify).map(|_| Self(text.to_owned()))
     }
 
-    pub fn fill(&self, variables: &Variables) -> Result<String, Unfilled> {
-        let mut filled = String::new();
-        for piece in &self.0 {
-            match piece {
-                Piece::Text(text) => filled.push_str(text),
-                Piece::Variable { name, years } => {
-                    let value = variables.get(name).ok_or_else(|| Unfilled::Unset(name.clone()))?;
-                    let date = |years| date(value, years).ok_or(Unfilled::NoTime(name.clone()));
-                    filled.push_str(years.map(date).transpose()?.as_ref().unwrap_or(value));
-                }
-            }
-        }
-        Ok(filled)
+    pub fn append(&mut self, other: Self) {
+        self.0 += &other.0;
+    }
+
+    /// With a number of years, a value is a time, and stands for its UTC date that many years on.
+    pub fn fill(&self, variables: &Variables) -> Result<String, BadVariable> {
+        expand(&self.0, |name, years| {
+            let value = variables.get(name).ok_or_else(|| BadVariable::Unset(name.to_owned()))?;
+            let Some(years) = years else { return Ok(value.clone()) };
+            date(value, years).ok_or_else(|| BadVariable::NoTime(name.to_owned()))
+        })
     }
 
     /// The text without its variables, to check its form before anything is sent.
     pub fn sample(&self) -> String {
-        let texts = self.0.iter().map(|piece| match piece {
-            Piece::Text(text) => text,
-            Piece::Variable { .. } => "",
-        });
-        texts.collect()
+        expand(&self.0, |_, _| Ok(String::new())).unwrap_or_default()
     }
+}
+
+/// Replaces each variable by what `value` gives for its name and the years of its filter.
+fn expand(
+    mut text: &str,
+    value: impl Fn(&str, Option<i8>) -> Result<String, BadVariable>,
+) -> Result<String, BadVariable> {
+    let mut expanded = String::new();
+    while let Some((before, after)) = text.split_once("${") {
+        if let Some(before) = before.strip_suffix('$') {
+            expanded.extend([before, "${"]);
+            text = after;
+            continue;
+        }
+        let (variable, rest) = after.split_once('}').ok_or(BadVariable::Unclosed)?;
+        let (name, years) = match variable.split_once('|') {
+            Some((name, filter)) => (name, Some(years(filter).ok_or(BadVariable::Filter)?)),
+            None => (variable, None),
+        };
+        expanded.extend([before, &value(name, years)?]);
+        text = rest;
+    }
+    Ok(expanded + text)
 }
 
 fn years(filter: &str) -> Option<i8> {
@@ -117,10 +103,6 @@ pub enum BadVariable {
     Filter,
     #[error("no earlier line sets ${{{0}}}")]
     Unknown(String),
-}
-
-#[derive(Debug, thiserror::Error)]
-pub enum Unfilled {
     #[error("${{{0}}} has no value: the line that sets it did not succeed, or no account gives it")]
     Unset(String),
     #[error("${{{0}}} does not hold a time")]
@@ -133,8 +115,7 @@ mod tests {
 
     #[test]
     fn variables_are_filled_once_and_dates_move_by_years() {
-        let mut template = Template::default();
-        template.push("${a} $${a} $ ${t|date} ${t|+1y}", |_| true).unwrap();
+        let template = Template::read("${a} $${a} $ ${t|date} ${t|+1y}", |_| true).unwrap();
         let variables = [("a", "${t}"), ("t", "2028-02-28T23:30:00-01:00")];
         let variables = variables.map(|(name, value)| (name.into(), value.into())).into();
         assert_eq!(template.fill(&variables).unwrap(), "${t} ${a} $ 2028-02-29 2029-02-28");

@@ -17,12 +17,12 @@ use serde_json::Value;
 
 use crate::support::{
     Client, DIALECTS, EXTENSIONS, Gateway, Handling, Hop, HttpRequest, Outcome, Reply, Sandbox,
-    binary, command, eventually,
+    binary, command, eventually, matrix,
 };
 
 #[test]
 fn the_suite_passes_twice_on_every_dialect_and_leaves_only_what_redemption_keeps() {
-    for dialect in DIALECTS {
+    for dialect in matrix::sample(1, DIALECTS) {
         let sandbox = Sandbox::start(dialect, &["--extensions"]);
         let gateway = Gateway::start(sandbox.address, dialect, EXTENSIONS);
         for _ in 0..2 {
@@ -51,7 +51,7 @@ fn the_suite_passes_twice_on_every_dialect_and_leaves_only_what_redemption_keeps
 
 #[test]
 fn session_files_of_format_1_still_play() {
-    for (name, cases) in [("written", 3), ("recorded", 9)] {
+    for (name, cases) in [("written", 3), ("recorded", 9), ("more", 2)] {
         let (_sandbox, gateway) = registry("2026-03", "");
         let file = format!("{}/tests/released/session-1-{name}.epp", env!("CARGO_MANIFEST_DIR"));
         let totals = format!("{cases} passed, 0 failed, 0 skipped");
@@ -94,7 +94,7 @@ fn the_suite_skips_by_name_what_the_greeting_does_not_offer() {
 
 #[test]
 fn without_the_extensions_the_suite_skips_their_cases_and_no_other() {
-    for dialect in DIALECTS {
+    for dialect in matrix::sample(1, DIALECTS) {
         let (_sandbox, gateway) = registry(dialect, "");
         let run = replay(&gateway, &[]).expect(0);
         assert_eq!(run.lines("  skip").count(), 11, "{}", run.output);

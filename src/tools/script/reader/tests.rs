@@ -2,12 +2,15 @@ use super::*;
 use crate::tools::script::Variables;
 use crate::tools::script::model::StepAction;
 
+fn parse(texts: &[&str], accounts: &[&str]) -> Result<ParsedInput, String> {
+    let named = |&text: &&str| NamedText { name: "f".into(), content: text.into() };
+    let texts = texts.iter().map(named).collect();
+    super::read(texts, accounts, Purpose::Play).map_err(|e| e.to_string())
+}
+
 /// Each step as `account: command => response`, by the text in its frames, and the notices.
 fn read(texts: &[&str]) -> Result<(Vec<String>, Vec<String>), String> {
-    let mut reader = ScriptReader::default();
-    texts.iter().try_for_each(|text| reader.read("f", text)).map_err(|e| e.to_string())?;
-    let ParsedInput { scripts, notices } =
-        reader.finish(&["ClientX", "ClientY"]).map_err(|e| e.to_string())?;
+    let ParsedInput { scripts, notices } = parse(texts, &["ClientX", "ClientY"])?;
     let steps = scripts.iter().flat_map(|s| &s.sections).flat_map(|s| &s.steps).map(|step| {
         let what = match &step.action {
             StepAction::Exchange(exchange) => {
@@ -15,7 +18,7 @@ fn read(texts: &[&str]) -> Result<(Vec<String>, Vec<String>), String> {
                 let frames = frames.into_iter().flatten().map(|frame| gist(&frame.sample()));
                 frames.collect::<Vec<_>>().join(" => ")
             }
-            StepAction::Login(_) => "login".to_owned(),
+            StepAction::Login { .. } => "login".to_owned(),
             other => format!("{other:?}"),
         };
         format!("{}: {what}", step.session_ref.account)
@@ -29,16 +32,12 @@ fn steps(text: &str) -> Vec<String> {
 
 /// All the text in a frame, so that a prefix that was left in shows.
 fn gist(frame: &str) -> String {
-    fn collect(element: &xml::Element<'_>, words: &mut Vec<String>) {
-        words.extend(element.text.split_whitespace().map(str::to_owned));
-        element.children.iter().filter(|e| e.name != "clTRID").for_each(|e| collect(e, words));
+    fn words<'e>(element: &'e xml::Element<'_>) -> Vec<&'e str> {
+        let children = element.children.iter().filter(|child| child.name != "clTRID");
+        element.text.split_whitespace().chain(children.flat_map(words)).collect()
     }
-    let mut words = Vec::new();
-    match xml::parse(frame.trim(), Limits::default()) {
-        Ok(root) => collect(&root, &mut words),
-        Err(_) => words.push("malformed".to_owned()),
-    }
-    words.join(" ")
+    let root = xml::parse(frame.trim(), Limits::default());
+    root.map_or("malformed".to_owned(), |root| words(&root).join(" "))
 }
 
 fn frame(content: &str) -> String {
@@ -47,9 +46,8 @@ fn frame(content: &str) -> String {
 }
 
 fn command(name: &str, id: &str) -> String {
-    frame(&format!(
-        "<command>\n<check><name>\n{name}</name></check>\n<clTRID>{id}</clTRID></command>"
-    ))
+    let check = format!("<check><name>\n{name}</name></check>");
+    frame(&format!("<command>\n{check}\n<clTRID>{id}</clTRID></command>"))
 }
 
 fn response(code: u16, text: &str, id: &str) -> String {
@@ -58,9 +56,8 @@ fn response(code: u16, text: &str, id: &str) -> String {
 }
 
 fn login(registrar: &str, more: &str) -> String {
-    frame(&format!(
-        "<command><login><clID>{registrar}</clID><pw>XXXXXX</pw>{more}</login></command>"
-    ))
+    let credentials = format!("<clID>{registrar}</clID><pw>XXXXXX</pw>");
+    frame(&format!("<command><login>{credentials}{more}</login></command>"))
 }
 
 fn prefixed(prefix: &str, frame: &str) -> String {
@@ -104,10 +101,10 @@ fn frames_are_found_however_a_log_formats_them() {
         |_, frame| (0..).zip(frame.lines()).map(|(n, line)| format!("[{n}] {line}\n")).collect(),
         |side, frame| prefixed(if side == "C" { ">>> " } else { "< " }, frame),
     ];
+    let greeting = frame("<greeting/>");
+    let frames = [("S", greeting), ("C", command("é", "1")), ("S", response(1000, "yes", "1"))];
     for format in formats {
-        let greeting = format("S", &frame("<greeting/>"));
-        let log =
-            greeting + &format("C", &command("é", "1")) + &format("S", &response(1000, "yes", "1"));
+        let log = frames.each_ref().map(|(side, frame)| format(side, frame)).concat();
         assert_eq!(steps(&log), ["1: é => yes"], "{log}");
     }
 }
@@ -176,20 +173,12 @@ fn what_is_left_out_is_said() {
     ];
     let (steps, notices) = read(&[&format!("A log\n{}", frames.join("\n"))]).unwrap();
     assert_eq!(steps, ["1: login", "1: ****"]);
-    let expected = [
-        "f:2: left out XML",
-        "twice",
-        "answers no command",
-        "was refused",
-        "--account",
-        "new password",
-        "masked",
-    ];
-    assert_eq!(notices.len(), expected.len(), "{notices:#?}");
-    assert!(
-        notices.iter().zip(expected).all(|(notice, words)| notice.contains(words)),
-        "{notices:#?}"
-    );
+    let unread = ["f:2: left out XML", "twice", "answers no command"];
+    let unsent = ["was refused", "--account", "new password", "masked"];
+    assert_eq!(notices.len(), unread.len() + unsent.len(), "{notices:#?}");
+    for (notice, words) in notices.iter().zip(unread.iter().chain(&unsent)) {
+        assert!(notice.contains(words), "{notices:#?}");
+    }
 }
 
 #[test]
@@ -264,23 +253,32 @@ fn a_broken_frame_gets_its_line_unless_its_refusal_was_captured() {
 }
 
 #[test]
+fn an_encoded_frame_is_refused_beside_readable_ones_and_other_encoded_xml_is_not() {
+    let (plain, mark) = (command("a", "1"), "<?xml version='1.0'?><smd:signedMark id='1'/>");
+    let wire = crate::epp::frame::encode(plain.as_bytes());
+    for encoding in [data_encoding::BASE64, data_encoding::HEXUPPER] {
+        let log = |bytes| format!("sent {plain} and={} {plain}", encoding.encode(bytes));
+        for bytes in [plain.as_bytes(), &wire, &plain.as_bytes()[..24], b"<epp xmlns='urn:x'/>"] {
+            assert!(read(&[&log(bytes)]).unwrap_err().starts_with("f:8: the frame is encoded"));
+        }
+        assert_eq!(steps(&log(mark.as_bytes())), ["1: a"; 2]);
+    }
+}
+
+#[test]
 fn what_the_captured_server_chose_is_taken_from_the_replay() {
     let data = "<d:infData xmlns:d='urn:ietf:params:xml:ns:domain-1.0'><d:name>a.example</d:name>\
         <d:clID>Old</d:clID><d:exDate>2020-01-02T03:04:05Z</d:exDate></d:infData>";
+    let response = format!("<result code='1301'/><msgQ id='9'/><resData>{data}</resData>");
+    let renewal = "<r><name>a.example</name><curExpDate>2020-01-02</curExpDate></r>";
     let frames = [
         login("Old", ""),
         frame("<command><poll op='req'/></command>"),
-        frame(&format!(
-            "<response><result code='1301'/><msgQ id='9'/><resData>{data}</resData></response>"
-        )),
+        frame(&format!("<response>{response}</response>")),
         frame("<command><poll op='ack' msgID='9'/></command>"),
-        frame(
-            "<command><renew><r><name>a.example</name><curExpDate>2020-01-02</curExpDate></r></renew></command>",
-        ),
+        frame(&format!("<command><renew>{renewal}</renew></command>")),
     ];
-    let mut reader = ScriptReader::default();
-    reader.read("f", &frames.join("\n")).unwrap();
-    let sections = reader.finish(&["ClientX"]).unwrap().scripts.remove(0).sections;
+    let sections = parse(&[&frames.join("\n")], &["ClientX"]).unwrap().scripts.remove(0).sections;
     let [poll, ack, renew] = [1, 2, 3].map(|index| match &sections[index].steps[0].action {
         StepAction::Exchange(exchange) => exchange,
         other => panic!("{other:?}"),

@@ -1,37 +1,31 @@
 //! Turns captured frames into steps that can be played on another server and day.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
-use std::ops::Range;
 
-use super::accounts::Accounts;
 use super::pair::{CapturedExchange, FrameKind, FrameSummary, pair};
-use super::{Capture, Purpose, unmask};
+use super::{Capture, Purpose, accounts, unmask};
 use crate::diff;
 use crate::epp::ResultCode;
 use crate::epp::greeting::Services;
 use crate::epp::xml::{Element, Malformed};
-use crate::record::ServerValues;
-use crate::tools::script::model::{CapturedLogin, Exchange, Section, SessionRef, Step, StepAction};
+use crate::record::{ServerValues, Substitution};
+use crate::tools::script::model::{Exchange, Script, Section, SessionRef, Step, StepAction};
 use crate::tools::script::template::Template;
 
-pub struct Converted {
-    /// The sections of each capture.
-    pub sections: Vec<Vec<Section>>,
-    pub notices: Vec<String>,
-}
-
-/// A capture comes with the name of its file, and a fault with the index of its capture.
+/// Adds the steps of each capture to the script at the same index, and returns the notices. A
+/// fault comes with that index.
 pub fn convert(
-    captures: &[(&str, &Capture)],
-    accounts: &[&str],
+    captures: &[Capture],
+    scripts: &mut [Script],
+    ids: &[&str],
     purpose: Purpose,
-) -> Result<Converted, (usize, Malformed)> {
-    let is_alone = |file: usize| captures[file].1.frames.len() == 1;
+) -> Result<Vec<String>, (usize, Malformed)> {
+    let is_alone = |file: usize| captures[file].frames.len() == 1;
     // No session file can name a variable with a space.
     let server_values = ServerValues::with_prefix("captured ");
     let mut converter = Converter { server_values, ..Converter::default() };
     let mut frames = Vec::new();
-    for (file, (_, capture)) in captures.iter().enumerate() {
+    for (file, capture) in captures.iter().enumerate() {
         converter.notices.insert((file, CaptureNotice::Stray), capture.strays.clone());
         converter.notices.insert((file, CaptureNotice::Commented), capture.commented.clone());
         // A greeting describes the server that was captured, and any will do for a hello.
@@ -44,23 +38,21 @@ pub fn convert(
 
     let exchanges = converter.select(&frames, &pair(&frames, is_alone), purpose)?;
     converter.registrars = unmask::registrars(&converter.logins, &exchanges);
-    converter.accounts = Accounts::assign(&converter.registrars, accounts);
-    let mut sections: Vec<_> = captures.iter().map(|_| Vec::new()).collect();
+    converter.accounts = accounts::assign(&converter.registrars, ids);
     for exchange in &exchanges {
-        sections[exchange.command.file].push(Section::of(converter.step(exchange)));
+        scripts[exchange.command.file].sections.push(Section::of(converter.step(exchange)));
     }
 
-    let mut notices = converter.notices;
-    notices
-        .retain(|(_, notice), _| purpose == Purpose::Play || *notice < CaptureNotice::RefusedLogin);
-    let notices = notices.into_iter().filter_map(|((file, notice), lines)| {
-        let place = format!("{}:{}", captures[file].0, lines.first()?);
-        Some(match lines.len() - 1 {
-            0 => format!("{place}: {notice}"),
-            more => format!("{place}: {notice} (and {more} more in this file)"),
-        })
-    });
-    Ok(Converted { sections, notices: notices.collect() })
+    let mut notices = Vec::new();
+    for ((file, notice), lines) in converter.notices {
+        let applies = purpose == Purpose::Play || notice < CaptureNotice::RefusedLogin;
+        if applies && let [first, rest @ ..] = &lines[..] {
+            let more = format!(" (and {} more in this file)", rest.len());
+            let more = if rest.is_empty() { "" } else { &more };
+            notices.push(format!("{}:{first}: {notice}{more}", scripts[file].name));
+        }
+    }
+    Ok(notices)
 }
 
 #[derive(Default)]
@@ -69,7 +61,7 @@ struct Converter<'a> {
     logins: Vec<&'a str>,
     /// The registrar behind each of those logins.
     registrars: Vec<String>,
-    accounts: Accounts,
+    accounts: HashMap<String, usize>,
     server_values: ServerValues,
     /// The lines of each capture that a notice is about.
     notices: BTreeMap<(usize, CaptureNotice), Vec<usize>>,
@@ -110,13 +102,15 @@ impl<'a> Converter<'a> {
         let mut exchanges = Vec::new();
         for (index, summary) in frames.iter().enumerate() {
             let response = responses.get(&index).map(|&response| &frames[response]);
-            verify(summary, response, purpose).map_err(|fault| (summary.file, fault))?;
             let is_refused = response.is_some_and(FrameSummary::is_refusal);
             let process = summary.frame.process.as_deref();
             if let Some(registrar) = summary.registrar.as_ref().filter(|_| !is_refused) {
                 logged_in.extend([process, None].map(|process| (process, self.logins.len())));
                 self.logins.push(registrar);
             }
+            let login = logged_in.get(&process).or(logged_in.get(&None)).copied();
+            let exchange = CapturedExchange { command: summary, response, login };
+            verify(&exchange, purpose).map_err(|fault| (summary.file, fault))?;
 
             match summary.kind {
                 FrameKind::Response if paired.contains(&index) => {}
@@ -127,10 +121,7 @@ impl<'a> Converter<'a> {
                 _ if purpose == Purpose::Play && summary.registrar.is_some() && is_refused => {
                     self.note(summary, CaptureNotice::RefusedLogin);
                 }
-                _ => {
-                    let login = logged_in.get(&process).or(logged_in.get(&None)).copied();
-                    exchanges.push(CapturedExchange { command: summary, response, login });
-                }
+                _ => exchanges.push(exchange),
             }
         }
         Ok(exchanges)
@@ -141,41 +132,35 @@ impl<'a> Converter<'a> {
         let session_ref = SessionRef::of(self.account(captured.login).unwrap_or(1));
         let root = frame.root().ok();
         let action = match root.as_ref().and_then(|root| root.first("command")?.first("login")) {
-            Some(login) => StepAction::Login(self.login(captured.command, login)),
-            None => {
-                StepAction::Exchange(self.exchange(captured, root.as_ref(), &session_ref.account))
-            }
+            Some(login) => self.login(captured.command, login),
+            None => StepAction::Exchange(self.exchange(captured, root.as_ref())),
         };
         Step { line: frame.line(), session_ref, action }
     }
 
     fn account(&self, login: Option<usize>) -> Option<usize> {
-        self.accounts.position(&self.registrars[login?])
+        self.accounts.get(&accounts::key(&self.registrars[login?])).copied()
     }
 
-    fn login(&mut self, command: &FrameSummary<'_>, login: &Element<'_>) -> CapturedLogin {
+    fn login(&mut self, command: &FrameSummary<'_>, login: &Element<'_>) -> StepAction {
         self.note(command, CaptureNotice::Login);
         if login.first("newPW").is_some() {
             self.note(command, CaptureNotice::NewPassword);
         }
         let services = login.first("svcs").map(Services::read).unwrap_or_default();
-        CapturedLogin { frame: command.frame.xml.clone(), extensions: services.extensions }
+        StepAction::Login { frame: command.frame.xml.clone(), extensions: services.extensions }
     }
 
     /// As in a recording, a command quotes the expiry date and the message id that this replay's
     /// server gave. So a renewal works on another day, and no other message is acknowledged.
-    fn exchange(
-        &mut self,
-        &CapturedExchange { command, response, login }: &CapturedExchange<'_>,
-        root: Option<&Element<'_>>,
-        account: &str,
-    ) -> Exchange {
+    fn exchange(&mut self, frames: &CapturedExchange<'_>, root: Option<&Element<'_>>) -> Exchange {
+        let &CapturedExchange { command, response, login } = frames;
+        let account = &self.account(login).unwrap_or(1).to_string();
         if root.is_some_and(diff::has_masked_secret) {
             self.note(command, CaptureNotice::Masked);
         }
         let quote = root.and_then(|root| self.server_values.quoted(root, account));
-        let variables = quote.and_then(|quote| Some((quote.range()?, quote.variable)));
-        let mut exchange = Exchange::new(Template::with(&command.frame.xml, variables));
+        let mut exchange = Exchange::new(Template::with(&command.frame.xml, quote));
 
         if let Some(FrameSummary { frame, .. }) = response
             && let Ok(root) = frame.root()
@@ -188,17 +173,13 @@ impl<'a> Converter<'a> {
 
     /// Where a response names a captured registrar, or has its login's mask, it must name that
     /// registrar's account.
-    fn named_accounts(
-        &self,
-        element: &Element<'_>,
-        login: Option<usize>,
-    ) -> Vec<(Range<usize>, String)> {
+    fn named_accounts(&self, element: &Element<'_>, login: Option<usize>) -> Vec<Substitution> {
         if !matches!(element.name, "clID" | "crID" | "upID" | "reID" | "acID") {
             return element.children.iter().flat_map(|e| self.named_accounts(e, login)).collect();
         }
         let id = element.text.trim_ascii();
         let own = self.account(login.filter(|&login| self.logins[login] == id));
-        let account = own.or_else(|| self.accounts.position(id));
+        let account = own.or_else(|| self.accounts.get(&accounts::key(id)).copied());
         Vec::from_iter(account.map(|n| (element.content_range(), format!("account{n}"))))
     }
 
@@ -208,22 +189,19 @@ impl<'a> Converter<'a> {
 }
 
 /// A faulty frame is sent only if the captured server's refusal shows that it was sent that way.
-fn verify(
-    summary: &FrameSummary<'_>,
-    response: Option<&FrameSummary<'_>>,
-    purpose: Purpose,
-) -> Result<(), Malformed> {
+fn verify(exchange: &CapturedExchange<'_>, purpose: Purpose) -> Result<(), Malformed> {
+    let CapturedExchange { command, response, .. } = exchange;
     let is_syntax_error = response.and_then(|r| r.code) == Some(ResultCode::CommandSyntax.number());
-    if let Some(escaping) = summary.frame.escaping.filter(|_| !is_syntax_error) {
-        return Err(escaping.at(summary.frame.line()));
+    if let Some(escaping) = command.frame.escaping.filter(|_| !is_syntax_error) {
+        return Err(escaping.at(command.frame.line()));
     }
     let is_refused = response.is_some_and(FrameSummary::is_refusal);
-    if summary.is_malformed && purpose == Purpose::Play && !is_refused {
-        let advise =
-            |e: Malformed| Malformed { problem: format!("{}; {MALFORMED}", e.problem).into(), ..e };
-        summary.frame.root().map_err(advise)?;
+    match &command.fault {
+        Some(fault) if purpose == Purpose::Play && !is_refused => {
+            Err(Malformed { problem: format!("{}; {MALFORMED}", fault.problem).into(), ..*fault })
+        }
+        _ => Ok(()),
     }
-    Ok(())
 }
 
 /// Whether the log shows a change once more, as a client does that logs at two levels.

@@ -3,6 +3,7 @@
 
 use std::sync::LazyLock;
 
+use data_encoding::{BASE64, HEXLOWER_PERMISSIVE};
 use regex::{Captures, Match, Regex, RegexSet};
 
 use super::regex;
@@ -22,6 +23,8 @@ pub enum EscapeForm {
     ControlCodes,
     #[strum(to_string = "is percent-encoded")]
     Percent,
+    #[strum(to_string = "is encoded in base64 or hexadecimal digits")]
+    Encoded,
     #[strum(to_string = "is escaped twice, as a string within a string")]
     Twice,
     #[strum(to_string = "is spread over several JSON or Python strings")]
@@ -77,6 +80,22 @@ impl EscapeForm {
         let problem = format!("the frame {self}; save the frames as they were sent");
         Malformed { problem: problem.into(), line }
     }
+}
+
+/// Refuses a frame in base64 or hex, with or without the length header of RFC 5734. Other XML may
+/// be encoded too, as a signed mark is, so the root decides, as far as one line shows it.
+pub fn refuse_encoded(text: &str, line: usize) -> Result<(), Malformed> {
+    static ENCODED: LazyLock<Regex> = LazyLock::new(|| {
+        regex(r"(?-u)\b(?:PD94|PGVw|AAA\w)(?:[[:alnum:]+/]{4})+|(?i:3c3f|3c65)(?:[[:xdigit:]]{2})+")
+    });
+    static ROOT: LazyLock<Regex> =
+        LazyLock::new(|| regex(r"(?-u:<(?:\w+:)?epp[\s>])|<\?xml[^<]*(?:<e?p*)?$"));
+    let has_root = ENCODED.find_iter(text).any(|run| {
+        let run = run.as_str().as_bytes();
+        let bytes = if run[0] == b'3' { HEXLOWER_PERMISSIVE } else { BASE64 }.decode(run);
+        ROOT.is_match(&String::from_utf8_lossy(&bytes.unwrap_or_default()))
+    });
+    if has_root { Err(EscapeForm::Encoded.at(line)) } else { Ok(()) }
 }
 
 /// The line with the frames in its JSON or Python strings decoded, if it has any.

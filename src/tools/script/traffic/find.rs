@@ -15,35 +15,38 @@ use crate::epp::xml::Malformed;
 use crate::tools::script::lines::{self, NumberedLine};
 
 impl Capture {
-    /// Adds the frames in these lines, in the order of their starts.
-    pub(super) fn add(&mut self, lines: Vec<NumberedLine<'_>>) -> Result<(), Malformed> {
+    /// The frames in a log or in prose, in the order of their starts.
+    pub fn of_lines(lines: Vec<NumberedLine<'_>>) -> Result<Self, Malformed> {
         let mut decoded = Vec::new();
         for (index, line) in lines.iter().enumerate() {
             let text = escape::decode_strings(line.text).map_err(|form| form.at(line.number))?;
             decoded.extend(text.map(|text| (index, text)));
         }
-        let mut finder = Finder {
-            capture: self,
-            lines,
-            by_process: OnceCell::new(),
-            tells_processes_apart: true,
-            has_comment_end: true,
-        };
+        let mut finder = Finder { lines, ..Finder::default() };
         decoded.iter().for_each(|(index, text)| finder.lines[*index].text = text);
-        (0..finder.lines.len()).try_for_each(|index| finder.search(index))
+        (0..finder.lines.len()).try_for_each(|index| finder.search(index))?;
+        Ok(finder.capture)
     }
 }
 
+#[derive(Default)]
 struct Finder<'a> {
-    capture: &'a mut Capture,
+    capture: Capture,
     /// What has been read is cut from the front of each line, so that nothing is searched twice.
     lines: Vec<NumberedLine<'a>>,
     /// The process and the index of each line that names one.
     by_process: OnceCell<BTreeSet<(&'a str, usize)>>,
-    /// True until the number in the prefix turns out to count lines.
-    tells_processes_apart: bool,
-    /// True until a search for `-->` has reached the end of the text.
-    has_comment_end: bool,
+    /// Whether the number in the prefix has turned out to count lines, and to name no process.
+    counts_lines: bool,
+    /// Whether a search for `-->` has reached the end of the text.
+    lacks_comment_end: bool,
+}
+
+/// The indices of a frame's lines, where it starts in the first, and where it ends in the last.
+struct FrameExtent {
+    indices: Vec<usize>,
+    start: usize,
+    end: usize,
 }
 
 impl<'a> Finder<'a> {
@@ -60,6 +63,7 @@ impl<'a> Finder<'a> {
         while let Some(mark) = MARK.find(self.lines[index].text) {
             let text = self.lines[index].text;
             let after = &text[mark.end()..];
+            escape::refuse_encoded(&text[..mark.start()], number)?;
             if mark.as_str() == "<!--" {
                 self.lines[index].text = after;
                 self.skip_comment(index);
@@ -80,6 +84,7 @@ impl<'a> Finder<'a> {
             }
         }
         let rest = self.lines[index].content().trim();
+        escape::refuse_encoded(rest, number)?;
         if self.lines[index].sender().is_some() && !rest.is_empty() && !rest.starts_with("<?") {
             self.capture.strays.push(number);
         }
@@ -88,9 +93,9 @@ impl<'a> Finder<'a> {
 
     /// An XML comment that is never closed is none.
     fn skip_comment(&mut self, index: usize) {
-        let lines = if self.has_comment_end { &mut self.lines[index..] } else { &mut [] };
+        let lines = if self.lacks_comment_end { &mut [] } else { &mut self.lines[index..] };
         let Some(last) = lines.iter().position(|line| line.text.contains("-->")) else {
-            self.has_comment_end = false;
+            self.lacks_comment_end = true;
             return;
         };
         for line in &mut lines[..=last] {
@@ -103,19 +108,19 @@ impl<'a> Finder<'a> {
     /// Takes out the frame that begins at `start` in a line, if it ends.
     fn cut(&mut self, first: usize, start: usize) -> Option<CapturedFrame> {
         let prefix = self.prefix(first, start);
-        if let Some((indices, end)) = self.find_end(first, start, &prefix) {
-            return Some(self.take(&indices, start, end, &prefix));
+        if let Some(extent) = self.extent(first, start, &prefix) {
+            return Some(self.take(extent, &prefix));
         }
         if !prefix.counts_on_in(self.lines.get(first + 1)?.text) {
             return None;
         }
-        self.tells_processes_apart = false;
+        self.counts_lines = true;
         self.cut(first, start)
     }
 
     fn prefix(&self, index: usize, start: usize) -> Prefix<'a> {
         let before = self.lines[index].text[..start].split("<?xml").next().unwrap_or_default();
-        Prefix::new(before, self.tells_processes_apart)
+        Prefix::new(before, !self.counts_lines)
     }
 
     /// The indices of the lines from `first` on, without the entries of other processes.
@@ -133,14 +138,9 @@ impl<'a> Finder<'a> {
         })
     }
 
-    /// The indices of a frame's lines, and where it ends in the last. An error may quote a whole
-    /// command, so one frame may stand within it. A second one shows that the end is missing.
-    fn find_end(
-        &self,
-        first: usize,
-        start: usize,
-        prefix: &Prefix<'a>,
-    ) -> Option<(Vec<usize>, usize)> {
+    /// An error may quote a whole command, so one frame may stand within another. A second one
+    /// shows that the end is missing.
+    fn extent(&self, first: usize, start: usize, prefix: &Prefix<'a>) -> Option<FrameExtent> {
         let mut indices = Vec::new();
         let (mut starts, mut ends) = (0, 0);
         for index in self.own_lines(first, prefix) {
@@ -149,7 +149,7 @@ impl<'a> Finder<'a> {
             for tag in TAG.find_iter(&self.lines[index].text[from..]) {
                 *if is_end(tag.as_str()) { &mut ends } else { &mut starts } += 1;
                 if starts == ends {
-                    return Some((indices, from + tag.end()));
+                    return Some(FrameExtent { indices, start, end: from + tag.end() });
                 } else if starts > 2 {
                     return None;
                 }
@@ -158,14 +158,8 @@ impl<'a> Finder<'a> {
         None
     }
 
-    /// Takes out the frame from `start` in the first of these lines to `end` in the last.
-    fn take(
-        &mut self,
-        indices: &[usize],
-        start: usize,
-        end: usize,
-        prefix: &Prefix<'a>,
-    ) -> CapturedFrame {
+    fn take(&mut self, extent: FrameExtent, prefix: &Prefix<'a>) -> CapturedFrame {
+        let FrameExtent { indices, start, end } = extent;
         let (first, last) = (indices[0], indices[indices.len() - 1]);
         let before = &self.lines[first].text[..start];
         // The last line is surely the frame's, so it shows how much of the prefix is repeated.
@@ -173,7 +167,7 @@ impl<'a> Finder<'a> {
 
         let mut parts = Vec::new();
         let mut numbers = Vec::new();
-        for &index in indices {
+        for index in indices {
             let line = &mut self.lines[index];
             let (own, rest) = line.text.split_at(if index == last { end } else { line.text.len() });
             let part = match prefix.strip(own, repeated) {
@@ -198,12 +192,8 @@ impl<'a> Finder<'a> {
             EscapeForm::of_markup(&written).or_else(|| EscapeForm::of_literal(&written, quote?));
         // The `>` of the end tag may stand on a line of its own.
         let xml = [DECLARATION, &root, if root.ends_with('>') { "" } else { ">" }].concat();
-        CapturedFrame {
-            xml,
-            lines: numbers,
-            process: prefix.process().map(str::to_owned),
-            escaping,
-        }
+        let process = prefix.process().map(str::to_owned);
+        CapturedFrame { xml, lines: numbers, process, escaping }
     }
 
     /// Whether a frame without an end, whose start tag `after` follows, is the server's.

@@ -17,7 +17,6 @@ use escape::EscapeForm;
 use pair::FrameSummary;
 use regex::Regex;
 
-use super::lines::NumberedLine;
 use crate::diff::has_masked_secret;
 use crate::epp::xml::{self, Element, Limits, Malformed};
 
@@ -32,22 +31,15 @@ pub struct Capture {
 }
 
 /// What captured commands are read for.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Purpose {
     /// They are sent. One that is not well-formed is an error, unless its refusal was captured.
-    #[default]
     Play,
     /// They are looked at offline, where no command can do harm, so all are kept.
     Inspect,
 }
 
 impl Capture {
-    /// The frames in a log or in prose.
-    pub fn of_lines(lines: Vec<NumberedLine<'_>>) -> Result<Self, Malformed> {
-        let mut capture = Self::default();
-        capture.add(lines).map(|()| capture)
-    }
-
     /// A text that is one frame, which is sent as it is written.
     pub fn of_document(text: &str) -> Self {
         let lines = (1..=text.lines().count()).collect();

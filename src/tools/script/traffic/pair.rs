@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use super::CapturedFrame;
 use crate::diff::result_code;
-use crate::epp::xml::Element;
+use crate::epp::xml::{Element, Malformed};
 
 /// What is kept of a frame's tree until the frame is converted.
 pub struct FrameSummary<'a> {
@@ -12,7 +12,7 @@ pub struct FrameSummary<'a> {
     /// The index of its capture.
     pub file: usize,
     pub kind: FrameKind,
-    pub is_malformed: bool,
+    pub fault: Option<Malformed>,
     pub client_trid: Option<String>,
     /// The clID of a login.
     pub registrar: Option<String>,
@@ -32,8 +32,8 @@ pub enum FrameKind {
 
 impl<'a> FrameSummary<'a> {
     pub fn new(frame: &'a CapturedFrame, file: usize) -> Self {
-        let root = frame.root().ok();
-        let root = root.as_ref();
+        let parsed = frame.root();
+        let root = parsed.as_ref().ok();
         let body = root.and_then(|root| root.children.first());
         let child = |name| body.and_then(|body| body.first(name));
         let changes = ["create", "update", "renew", "transfer", "delete"];
@@ -46,15 +46,10 @@ impl<'a> FrameSummary<'a> {
             _ => FrameKind::OtherCommand,
         };
         let text = |parent: &Element<'_>, name| Some(parent.first(name)?.text.trim_ascii().into());
-        Self {
-            frame,
-            file,
-            kind,
-            is_malformed: root.is_none(),
-            client_trid: child("trID").or(body).and_then(|ids| text(ids, "clTRID")),
-            registrar: child("login").map(|login| text(login, "clID").unwrap_or_default()),
-            code: root.and_then(result_code).and_then(|code| code.parse().ok()),
-        }
+        let client_trid = child("trID").or(body).and_then(|ids| text(ids, "clTRID"));
+        let registrar = child("login").map(|login| text(login, "clID").unwrap_or_default());
+        let code = root.and_then(result_code).and_then(|code| code.parse().ok());
+        Self { frame, file, kind, fault: parsed.err(), client_trid, registrar, code }
     }
 
     pub fn is_refusal(&self) -> bool {

@@ -1,6 +1,6 @@
 //! Captured traffic as a CSV table (RFC 4180), with frames in any of its cells.
 
-use super::{Capture, CapturedFrame};
+use super::{Capture, CapturedFrame, escape};
 use crate::epp::xml::Malformed;
 use crate::tools::script::lines;
 
@@ -16,19 +16,24 @@ impl Capture {
         for row in table.records() {
             let row = row.map_err(|e| Malformed { problem: e.to_string().into(), line: 1 })?;
             let mut line = row.position().map_or(1, |position| first_line(text, position));
-            let known = capture.frames.len();
+            let mut frames = Vec::new();
             for cell in &row {
                 if cell.contains("epp") {
-                    capture.add(lines::numbered_from(line, cell))?;
+                    let found = Self::of_lines(lines::numbered_from(line, cell))?;
+                    frames.extend(found.frames);
+                    capture.strays.extend(found.strays);
+                    capture.commented.extend(found.commented);
+                } else {
+                    escape::refuse_encoded(cell, line)?;
                 }
                 line += cell.matches('\n').count();
             }
 
             // The column of the responses may stand before that of the commands.
-            let frames = &mut capture.frames[known..];
             if frames.first().is_some_and(CapturedFrame::looks_like_response) {
                 frames.sort_by_key(CapturedFrame::looks_like_response);
             }
+            capture.frames.extend(frames);
         }
         Ok(capture)
     }

@@ -2,6 +2,9 @@
 //!
 //! The product is the `epp2rpp` binary; [`run`] is all that this library offers.
 
+// Output goes through `tools::display`, so that no foreign text can steer a terminal.
+#![deny(clippy::print_stdout, clippy::print_stderr)]
+
 mod cli;
 mod cluster;
 mod config;

@@ -59,8 +59,8 @@ pub struct Limits {
 }
 
 impl Limits {
-    pub fn xml(&self) -> xml::Limits {
-        xml::Limits { depth: self.xml_depth, elements: self.xml_elements }
+    pub fn xml(&self) -> xml::TreeLimits {
+        xml::TreeLimits { depth: self.xml_depth, elements: self.xml_elements }
     }
 }
 

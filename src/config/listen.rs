@@ -62,7 +62,7 @@ impl Listen {
         let with = |key| Identity::load(&self.cert, key);
         let identity = match with(self.key.as_ref().unwrap_or(&self.cert)) {
             Err(error) if self.key.is_none() && self.default_key.exists() => match error {
-                tls::Error::CertificateAlone(_) => with(&self.default_key),
+                tls::TlsFileError::CertificateAlone(_) => with(&self.default_key),
                 _ => with(&self.default_key).or(Err(error)),
             },
             outcome => outcome,

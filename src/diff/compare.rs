@@ -165,7 +165,7 @@ pub const ABSENT: &str = "(absent)";
 mod tests {
     use super::*;
     use crate::diff::ContactData::{Shown, Withheld, WithheldWithExtensions};
-    use crate::epp::xml::{Limits, parse};
+    use crate::epp::xml::{TreeLimits, parse};
 
     /// Each difference between two `<response>` contents, as `element: expected / actual`.
     fn differences(expected: &str, actual: &str, options: DiffOptions) -> Vec<String> {
@@ -180,7 +180,7 @@ mod tests {
                    xmlns:s='urn:ietf:params:xml:ns:secDNS-1.1'><response>{content}</response></epp>"
             )
         });
-        let tree = |text| parse(text, Limits::default()).unwrap();
+        let tree = |text| parse(text, TreeLimits::default()).unwrap();
         let found = compare(&tree(&expected), &tree(&actual), options).into_iter();
         found.map(|d| format!("{}: {} / {}", d.element, d.expected, d.actual)).collect()
     }

@@ -75,13 +75,13 @@ pub struct BadPath;
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::epp::xml::{Limits, parse};
+    use crate::epp::xml::{TreeLimits, parse};
 
     #[test]
     fn a_path_uses_the_usual_prefix_whatever_the_document_does() {
         let xml = "<r xmlns:x='urn:ietf:params:xml:ns:domain-1.0'>\
             <x:infData><x:status s='a'/><x:status s='b'> why </x:status></x:infData></r>";
-        let root = parse(xml, Limits::default()).unwrap();
+        let root = parse(xml, TreeLimits::default()).unwrap();
         let values = |path: &str| path.parse::<ValuePath>().unwrap().values(&root);
         assert_eq!(values("domain:status/@s"), ["a", "b"]);
         assert_eq!(values("domain:infData/domain:status"), ["", "why"]);

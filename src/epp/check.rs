@@ -36,7 +36,7 @@ impl Check {
 /// A check frame with only the names at the positions that `keep` marks, and all else as it was.
 pub fn narrow(frame: &[u8], keep: &[bool]) -> Option<String> {
     let text = xml::decode(frame).ok()?;
-    let root = xml::parse(&text, xml::Limits::default()).ok()?;
+    let root = xml::parse(&text, xml::TreeLimits::default()).ok()?;
     let names = &root.first("command")?.first("check")?.children.first()?.children;
 
     // The declaration is left behind: it may name the encoding that the frame came in.

@@ -11,7 +11,7 @@ use super::outline::{Outline, is_trailer};
 use super::poll::Poll;
 use super::transfer::Transfer;
 use super::value::TransactionId;
-use super::xml::{self, Element, Fragment, Limits, Writer};
+use super::xml::{self, Element, Fragment, TreeLimits, Writer};
 use super::{Kind, Refusal, ResultCode, Target, Verb, contact, domain, host};
 
 #[derive(Debug)]
@@ -28,7 +28,7 @@ pub enum Request {
 }
 
 impl Request {
-    pub fn parse(frame: &[u8], limits: Limits, non_ascii_int: NonAsciiInt) -> Self {
+    pub fn parse(frame: &[u8], limits: TreeLimits, non_ascii_int: NonAsciiInt) -> Self {
         let unreadable = |error: xml::Malformed, text: &str| Self::Unreadable {
             refusal: error.into(),
             client_trid: salvage_client_trid(text),

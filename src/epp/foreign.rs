@@ -82,7 +82,7 @@ impl ForeignCommand {
                 answers.iter().for_each(|answer| answer.write(&self.key, w));
             });
         });
-        let root = xml::parse(&document, xml::Limits::default()).ok()?;
+        let root = xml::parse(&document, xml::TreeLimits::default()).ok()?;
         Some(Data::Foreign(root.children.first()?.into()))
     }
 }

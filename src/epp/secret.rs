@@ -7,7 +7,7 @@ use std::cmp::Reverse;
 
 use super::login::REDIRECT;
 use super::namespace::EPP;
-use super::xml::{self, Element, Limits};
+use super::xml::{self, Element, TreeLimits};
 
 impl Element<'_> {
     /// Whether all that this element holds is secret, by its name or because it quotes such XML.
@@ -69,7 +69,7 @@ impl Secrets {
     pub fn of<'f>(frames: impl IntoIterator<Item = &'f str>) -> Self {
         let mut secrets = Self::default();
         for frame in frames {
-            match xml::parse(frame, Limits::default()) {
+            match xml::parse(frame, TreeLimits::default()) {
                 Ok(root) => secrets.gather(&root, false),
                 Err(_) => secrets.is_incomplete |= may_hold_secret(frame),
             }

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::xsd::XsdFile;
 use super::{BuiltIn, CheckNames, Merger, Schema};
 use crate::epp::Refusal;
-use crate::epp::xml::{self, Element, Fragment, Limits};
+use crate::epp::xml::{self, Element, Fragment, TreeLimits};
 
 const HOST: &str = "xmlns='urn:ietf:params:xml:ns:host-1.0'";
 static EVERY: LazyLock<Schema> =
@@ -27,7 +27,7 @@ fn xsd(prefix: &str, content: &str) -> String {
 fn fragment(schema: &Schema, xml: &str) -> Fragment {
     let xsi = "xmlns:xsi='http://www.w3.org/2001/XMLSchema-instance'";
     let document = format!("<r xmlns='{}' {xsi}>{xml}</r>", schema.namespace);
-    Fragment::from(&xml::parse(&document, Limits::default()).unwrap().children[0])
+    Fragment::from(&xml::parse(&document, TreeLimits::default()).unwrap().children[0])
 }
 
 fn read(xml: &str) -> Result<Value, Refusal> {

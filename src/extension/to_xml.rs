@@ -9,7 +9,7 @@ use super::model::{ChildMember, Children, Content, Declaration, MemberKind, Sche
 use super::to_json::{JsonReader, Strictness};
 use super::{TYPE, VALUE};
 use crate::epp::Refusal;
-use crate::epp::xml::{self, Element, Fragment, Limits, SCHEMA_INSTANCE, XML, escape};
+use crate::epp::xml::{self, Element, Fragment, SCHEMA_INSTANCE, TreeLimits, XML, escape};
 
 impl Schema {
     /// Writes the top element that the object's `@type` names.
@@ -243,7 +243,7 @@ impl<'s> ElementWriter<'s> {
         check: impl FnOnce(&Element<'_>, &mut JsonReader<'_>) -> Result<String, Mismatch>,
     ) -> Result<(), Mismatch> {
         let text = value.as_str().ok_or_else(|| Mismatch::new("must be a string of XML"))?;
-        let element = xml::parse(text, Limits::default())
+        let element = xml::parse(text, TreeLimits::default())
             .map_err(|error| Mismatch::new(format_args!("is not XML: {error}")))?;
         let mut reader = JsonReader::new(self.schema, Strictness::Validate);
         let xml = check(&element, &mut reader)?;

@@ -53,17 +53,18 @@ impl Endpoint {
     }
 
     /// Connects and reads the greeting.
-    pub async fn connect(&self) -> Result<Client, Error> {
+    pub async fn connect(&self) -> Result<Client, ClientError> {
         let open = async {
-            let socket = TcpStream::connect(&self.address).await.map_err(Error::Connect)?;
-            socket.set_nodelay(true).map_err(Error::Connect)?;
+            let socket = TcpStream::connect(&self.address).await.map_err(ClientError::Connect)?;
+            socket.set_nodelay(true).map_err(ClientError::Connect)?;
             let handshake = TlsConnector::from(self.tls.clone()).connect(self.name.clone(), socket);
-            let mut stream = FrameStream::new(handshake.await.map_err(Error::Tls)?);
+            let mut stream = FrameStream::new(handshake.await.map_err(ClientError::Tls)?);
             let greeting = stream.read(MAX_RESPONSE).await?;
-            let menu = inspect(&greeting, Menu::offered_in).ok_or(Error::NotEpp("greeting"))?;
+            let menu =
+                inspect(&greeting, Menu::offered_in).ok_or(ClientError::NotEpp("greeting"))?;
             Ok(Client { stream, menu, timeout: self.timeout })
         };
-        timeout(self.timeout, open).await.unwrap_or(Err(Error::Timeout(self.timeout)))
+        timeout(self.timeout, open).await.unwrap_or(Err(ClientError::Timeout(self.timeout)))
     }
 }
 
@@ -86,18 +87,18 @@ impl Client {
     }
 
     /// Sends one frame and returns the next.
-    pub async fn exchange(&mut self, frame: &[u8]) -> Result<Bytes, Error> {
+    pub async fn exchange(&mut self, frame: &[u8]) -> Result<Bytes, ClientError> {
         let exchange = async {
             self.stream.write(frame).await.map_err(ReadError::from)?;
             Ok(self.stream.read(MAX_RESPONSE).await?)
         };
-        timeout(self.timeout, exchange).await.unwrap_or(Err(Error::Timeout(self.timeout)))
+        timeout(self.timeout, exchange).await.unwrap_or(Err(ClientError::Timeout(self.timeout)))
     }
 
     /// Sends a command and returns the result, without its data.
-    pub async fn command(&mut self, frame: &[u8]) -> Result<Response, Error> {
+    pub async fn command(&mut self, frame: &[u8]) -> Result<Response, ClientError> {
         inspect(&self.exchange(frame).await?, Response::read_result)
-            .ok_or(Error::NotEpp("response"))
+            .ok_or(ClientError::NotEpp("response"))
     }
 
     /// Logs in, naming everything that the greeting offered.
@@ -105,15 +106,15 @@ impl Client {
         &mut self,
         registrar: &RegistrarId,
         password: &Secret,
-    ) -> Result<Response, Error> {
+    ) -> Result<Response, ClientError> {
         let login = Login::new(registrar.clone(), password.clone(), self.services().clone());
         self.command(login.to_xml().as_bytes()).await
     }
 
-    pub async fn hello(&mut self) -> Result<(), Error> {
+    pub async fn hello(&mut self) -> Result<(), ClientError> {
         let hello = Writer::document(EPP, "epp", |w| w.element("hello").empty());
         let greeting = self.exchange(hello.as_bytes()).await?;
-        inspect(&greeting, Menu::offered_in).map(drop).ok_or(Error::NotEpp("greeting"))
+        inspect(&greeting, Menu::offered_in).map(drop).ok_or(ClientError::NotEpp("greeting"))
     }
 
     /// Ends the session, whatever the server answers.
@@ -144,7 +145,7 @@ impl Client {
 }
 
 #[derive(Debug, thiserror::Error)]
-pub enum Error {
+pub enum ClientError {
     #[error("cannot connect: {0}")]
     Connect(io::Error),
     #[error("the TLS handshake failed: {0}")]
@@ -157,7 +158,7 @@ pub enum Error {
     NotEpp(&'static str),
 }
 
-impl Error {
+impl ClientError {
     /// Whether the server is unavailable, as opposed to incompatible with our settings.
     pub fn is_outage(&self) -> bool {
         match self {

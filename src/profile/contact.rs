@@ -18,7 +18,7 @@ impl Profile {
             organisation: info.organisation.clone().into(),
             address: Some(info.address.clone()),
         };
-        let change = epp::Change {
+        let change = epp::NewValues {
             postal: create.details.postal.iter().map(whole).collect(),
             is_relabelled: false,
             voice: create.details.voice.clone().into(),
@@ -104,7 +104,7 @@ impl Profile {
         })))
     }
 
-    fn validate_change(&self, change: &epp::Change) -> Result<(), Refusal> {
+    fn validate_change(&self, change: &epp::NewValues) -> Result<(), Refusal> {
         for (element, edit) in [("voice", &change.voice), ("fax", &change.fax)] {
             let extension = edit.change().flatten().and_then(|phone| phone.extension.as_ref());
             if let Some(extension) = extension.filter(|x| !x.bytes().all(|b| b.is_ascii_digit())) {
@@ -131,14 +131,14 @@ impl Profile {
     }
 
     /// The preference to send, if the registry stores them.
-    fn disclose(&self, change: &epp::Change) -> Option<Disclose> {
+    fn disclose(&self, change: &epp::NewValues) -> Option<Disclose> {
         let preference =
             change.disclose.as_ref().filter(|_| self.policy.disclose == Disclosure::Forward)?;
         let elements = preference.items.iter().map(|item| item.as_ref().to_owned()).collect();
         Some(Disclose { flag: preference.flag, elements })
     }
 
-    fn edit_details(&self, before: &Details, change: &epp::Change) -> Result<Details, Refusal> {
+    fn edit_details(&self, before: &Details, change: &epp::NewValues) -> Result<Details, Refusal> {
         let mut details = before.clone();
         // A server may leave out a localised form that equals the other. A client that changes a
         // part of it knows that it is there.

@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 use super::list::ListEditor;
 use super::{DnssecInterface, DsKey, Handling, Profile};
 use crate::epp::extension::ResponseExtension;
-use crate::epp::extension::secdns::{Data, DsData, Entries, KeyData, Update};
+use crate::epp::extension::secdns::{DnssecData, DsData, Entries, KeyData, Update};
 use crate::epp::namespace::SECDNS;
 use crate::epp::{Refusal, domain};
 use crate::rpp::dialect::TtlLocation;
@@ -105,7 +105,7 @@ impl Profile {
         };
         let max_signature_life =
             dns.signature_life().filter(|life| (1..=i32::MAX as u32).contains(life));
-        Some(ResponseExtension::Dnssec(Data { max_signature_life, entries }))
+        Some(ResponseExtension::Dnssec(DnssecData { max_signature_life, entries }))
     }
 
     /// RFC 5910 §4: refuses an addition after which an info would hide some of the domain's data.
@@ -153,7 +153,7 @@ impl Profile {
 }
 
 /// What `<secDNS:create>` asks for, as an update of nothing.
-pub(super) fn as_update(create: &Data) -> Update {
+pub(super) fn as_update(create: &DnssecData) -> Update {
     let add = Some(create.entries.clone());
     Update { add, max_signature_life: create.max_signature_life, ..Update::default() }
 }

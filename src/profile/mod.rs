@@ -100,20 +100,20 @@ pub struct WritePlan {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub enum Create<'a> {
+pub enum AnyCreate<'a> {
     Domain(&'a epp::domain::Create),
     Host(&'a epp::host::Create),
     Contact(&'a epp::contact::Create),
 }
 
 #[derive(Clone, Copy, Debug)]
-pub enum Update<'a> {
+pub enum AnyUpdate<'a> {
     Domain(&'a epp::domain::Update),
     Host(&'a epp::host::Update),
     Contact(&'a epp::contact::Update),
 }
 
-impl Create<'_> {
+impl AnyCreate<'_> {
     pub fn target(self) -> epp::Target {
         match self {
             Self::Domain(create) => epp::Target::Domain(create.name.clone()),
@@ -123,7 +123,7 @@ impl Create<'_> {
     }
 }
 
-impl Update<'_> {
+impl AnyUpdate<'_> {
     pub fn target(self) -> epp::Target {
         match self {
             Self::Domain(update) => epp::Target::Domain(update.name.clone()),
@@ -144,16 +144,16 @@ impl Update<'_> {
 }
 
 impl Profile {
-    pub fn create(&self, create: Create<'_>) -> Result<WritePlan, Refusal> {
+    pub fn create(&self, create: AnyCreate<'_>) -> Result<WritePlan, Refusal> {
         let (mut object, period, ttls): (_, _, &[Ttl]) = match create {
-            Create::Domain(create) => (self.new_domain(create)?, create.period, &create.ttls),
-            Create::Host(create) => (self.new_host(create)?, None, &create.ttls),
-            Create::Contact(create) => (self.new_contact(create)?, None, &[]),
+            AnyCreate::Domain(create) => (self.new_domain(create)?, create.period, &create.ttls),
+            AnyCreate::Host(create) => (self.new_host(create)?, None, &create.ttls),
+            AnyCreate::Contact(create) => (self.new_contact(create)?, None, &[]),
         };
         let postconditions = self.expect_created(&object, ttls);
         let target = object.target();
         let follow_up = match (create, &mut object) {
-            (Create::Domain(create), Object::Domain(domain)) if self.writes_twice(create) => {
+            (AnyCreate::Domain(create), Object::Domain(domain)) if self.writes_twice(create) => {
                 let changes = vec![Change::Dns(std::mem::take(&mut domain.dns))];
                 Some(Operation::Update { target, changes, urgent: false })
             }
@@ -171,11 +171,11 @@ impl Profile {
     }
 
     /// Refuses what is wrong whatever the object holds, and tells whether it must be read.
-    pub fn needs_current(&self, update: Update<'_>) -> Result<bool, Refusal> {
+    pub fn needs_current(&self, update: AnyUpdate<'_>) -> Result<bool, Refusal> {
         match update {
-            Update::Domain(update) => self.validate_domain_update(update),
-            Update::Host(update) => self.validate_host_update(update),
-            Update::Contact(update) => self.validate_contact_update(update),
+            AnyUpdate::Domain(update) => self.validate_domain_update(update),
+            AnyUpdate::Host(update) => self.validate_host_update(update),
+            AnyUpdate::Contact(update) => self.validate_contact_update(update),
         }
     }
 
@@ -183,20 +183,20 @@ impl Profile {
     /// if the registry's policy already meets all that was asked.
     pub fn update(
         &self,
-        update: Update<'_>,
+        update: AnyUpdate<'_>,
         current: Option<&Object>,
     ) -> Result<WritePlan, Refusal> {
         let target = target(&update.target());
         let blank = Object::blank(target.clone());
         let object = current.unwrap_or(&blank);
         let (changes, ttls): (_, &[Ttl]) = match (update, object) {
-            (Update::Domain(update), Object::Domain(domain)) => {
+            (AnyUpdate::Domain(update), Object::Domain(domain)) => {
                 (self.domain_changes(update, domain)?, &update.ttls)
             }
-            (Update::Host(update), Object::Host(host)) => {
+            (AnyUpdate::Host(update), Object::Host(host)) => {
                 (self.host_changes(update, host)?, &update.ttls)
             }
-            (Update::Contact(update), Object::Contact(contact)) => {
+            (AnyUpdate::Contact(update), Object::Contact(contact)) => {
                 (self.contact_changes(update, contact)?, &[])
             }
             _ => return Err(Refusal::new(ResultCode::Failed, "the object is of another kind")),
@@ -208,7 +208,7 @@ impl Profile {
         changes.iter().for_each(|change| change.clone().apply_to(&mut planned));
         let written = changes.iter().flat_map(Change::members).copied().collect();
         let postconditions = self.expect(current, &planned, written, ttls);
-        let urgent = matches!(update, Update::Domain(update) if update.dnssec.urgent);
+        let urgent = matches!(update, AnyUpdate::Domain(update) if update.dnssec.urgent);
         let operation = Operation::Update { target, changes, urgent };
         Ok(WritePlan { operation, follow_up: None, postconditions })
     }

@@ -8,7 +8,7 @@ use quick_xml::events::attributes::Attributes;
 
 use crate::epp::namespace::Namespace;
 use crate::epp::secret::{Secrets, hides_nothing, is_secret_attribute};
-use crate::epp::xml::{Element, Limits, escape, parse};
+use crate::epp::xml::{Element, TreeLimits, escape, parse};
 
 /// Who a copy is for, which decides what becomes of the secrets of its exchange.
 #[derive(Clone, Copy)]
@@ -112,7 +112,7 @@ impl Audience<'_> {
             return source.to_owned();
         }
         let wrapped = format!("<text>{source}</text>");
-        let text = parse(&wrapped, Limits::default()).map(|root| root.text).unwrap_or_default();
+        let text = parse(&wrapped, TreeLimits::default()).map(|root| root.text).unwrap_or_default();
         let unmasked = || if source.contains('<') { escape(&text).into() } else { source.into() };
         self.mask(&text, sensitivity).unwrap_or_else(unmasked)
     }

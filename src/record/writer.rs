@@ -14,7 +14,7 @@ use crate::epp::login::REDIRECT;
 use crate::epp::namespace::LOGIN_SEC;
 use crate::epp::printable::{TextFormat, printable};
 use crate::epp::secret::Secrets;
-use crate::epp::xml::{self, Element, Limits, Malformed};
+use crate::epp::xml::{self, Element, Malformed, TreeLimits};
 
 /// A command and its response as a session hands them to the recorder, secrets included.
 pub struct RecordedExchange {
@@ -60,8 +60,8 @@ impl RecordingWriter {
     fn frames(&mut self, exchange: &RecordedExchange) -> Result<String, Omission> {
         let command = xml::decode(&exchange.command)?;
         let response = xml::decode(&exchange.response)?;
-        let command = xml::parse(&command, Limits::default())?;
-        let response = xml::parse(&response, Limits::default())?;
+        let command = xml::parse(&command, TreeLimits::default())?;
+        let response = xml::parse(&response, TreeLimits::default())?;
 
         let mut secrets = Secrets::default();
         secrets.gather(&command, false);

@@ -27,7 +27,7 @@ pub struct AdminClient {
 
 /// Why a call to the admin endpoint failed. Each message says what to mend.
 #[derive(Debug, thiserror::Error)]
-pub enum Error {
+pub enum AdminError {
     #[error("no gateway answers at {address}: {cause}; check that it runs, and admin.address")]
     Unreachable { address: SocketAddr, cause: String },
     #[error("the gateway at {0} has another token; if admin.token_file is new, reload the gateway")]
@@ -60,30 +60,38 @@ impl AdminClient {
         Self { address, token: None }
     }
 
-    pub async fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T, Error> {
+    pub async fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T, AdminError> {
         self.call(Request::get(path)).await
     }
 
     /// Posts a registrar's id to one of the operator's paths.
-    pub async fn post<T: DeserializeOwned>(&self, to: &str, id: &RegistrarId) -> Result<T, Error> {
+    pub async fn post<T: DeserializeOwned>(
+        &self,
+        to: &str,
+        id: &RegistrarId,
+    ) -> Result<T, AdminError> {
         let id = utf8_percent_encode(id.as_str(), NON_ALPHANUMERIC);
         self.call(Request::post(format!("{to}?registrar={id}"))).await
     }
 
-    async fn call<T: DeserializeOwned>(&self, request: Builder) -> Result<T, Error> {
+    async fn call<T: DeserializeOwned>(&self, request: Builder) -> Result<T, AdminError> {
         let address = self.address;
         let outcome = timeout(TIMEOUT, self.exchange(request)).await;
         let (status, body) = outcome
             .unwrap_or_else(|_| Err("no reply in time".into()))
-            .map_err(|cause| Error::Unreachable { address, cause: cause.to_string() })?;
+            .map_err(|cause| AdminError::Unreachable { address, cause: cause.to_string() })?;
         match status {
-            StatusCode::OK => serde_json::from_slice(&body).or(Err(Error::NotAGateway(address))),
-            StatusCode::UNAUTHORIZED => Err(Error::WrongToken(address)),
-            StatusCode::NOT_FOUND | StatusCode::METHOD_NOT_ALLOWED => Err(Error::NoToken(address)),
-            StatusCode::SERVICE_UNAVAILABLE => {
-                Err(Error::Refused(String::from_utf8_lossy(&body).trim().to_owned()))
+            StatusCode::OK => {
+                serde_json::from_slice(&body).or(Err(AdminError::NotAGateway(address)))
             }
-            _ => Err(Error::NotAGateway(address)),
+            StatusCode::UNAUTHORIZED => Err(AdminError::WrongToken(address)),
+            StatusCode::NOT_FOUND | StatusCode::METHOD_NOT_ALLOWED => {
+                Err(AdminError::NoToken(address))
+            }
+            StatusCode::SERVICE_UNAVAILABLE => {
+                Err(AdminError::Refused(String::from_utf8_lossy(&body).trim().to_owned()))
+            }
+            _ => Err(AdminError::NotAGateway(address)),
         }
     }
 

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use crate::epp::printable::{TextFormat, printable};
 use crate::epp::secret::may_hold_secret;
-use crate::epp::xml::{self, Limits};
+use crate::epp::xml::{self, TreeLimits};
 use crate::record::{Audience, MASK};
 
 /// Prints to standard output, whose reader may have left without that stopping the work.
@@ -24,7 +24,7 @@ pub fn indent(frame: &str) -> String {
 
 /// An indented frame that hides what its audience must not see.
 pub fn lay_out(frame: &str, audience: Audience<'_>) -> String {
-    let text = match (xml::parse(frame, Limits::default()), audience) {
+    let text = match (xml::parse(frame, TreeLimits::default()), audience) {
         (Ok(root), _) => return printable(&audience.copy(&root), TextFormat::Xml),
         (Err(fault), Audience::Report(_)) if may_hold_secret(frame) => {
             format!("(not shown: this frame may hold a password, and is malformed: {fault})")

@@ -9,7 +9,7 @@ use crate::config;
 use crate::dispatch::Offer;
 use crate::epp::Request;
 use crate::epp::namespace::{DOMAIN, EPP};
-use crate::epp::xml::Limits;
+use crate::epp::xml::TreeLimits;
 use crate::extension::{Carried, Declared, Extension};
 use crate::rpp::DialectName;
 
@@ -31,7 +31,7 @@ impl Example {
         let reply = answered.map(|name| reply(extension, name)).transpose()?;
 
         let epp = config::Epp::default();
-        let request = Request::parse(command.as_bytes(), Limits::default(), epp.non_ascii_int);
+        let request = Request::parse(command.as_bytes(), TreeLimits::default(), epp.non_ascii_int);
         let Request::Command(parsed) = request else {
             return Err("the made-up command cannot be read".to_owned());
         };

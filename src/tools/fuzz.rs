@@ -12,7 +12,7 @@ use crate::epp::greeting::Services;
 use crate::epp::login::Login;
 use crate::epp::namespace::{EPP, RGP, SECDNS, TTL};
 use crate::epp::value::Secret;
-use crate::epp::xml::{self, Limits, Writer};
+use crate::epp::xml::{self, TreeLimits, Writer};
 use crate::epp::{Action, Command, Request, Response, ResultCode, Verb};
 use crate::extension::xsd::XsdFile;
 use crate::extension::{BuiltIn, Schema};
@@ -53,7 +53,7 @@ pub fn command(input: &[u8]) -> bool {
         && let Some(written) = write(command, action)
     {
         assert_well_formed(&written);
-        let again = Request::parse(written.as_bytes(), Limits::default(), NonAsciiInt::Refuse);
+        let again = Request::parse(written.as_bytes(), TreeLimits::default(), NonAsciiInt::Refuse);
         let Request::Command(again) = again else { panic!("no command in {written}") };
         assert_eq!(again.action, command.action, "{written}");
         assert_eq!(again.foreign_extensions, command.foreign_extensions, "{written}");
@@ -94,7 +94,7 @@ pub fn extension(input: &[u8]) -> bool {
             schema.into()
         }
     };
-    let json = match xml::parse(element, Limits::default()) {
+    let json = match xml::parse(element, TreeLimits::default()) {
         Ok(element) => schema.to_json(&element).ok(),
         Err(_) => serde_json::from_str(element).ok(),
     };

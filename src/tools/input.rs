@@ -25,13 +25,13 @@ pub struct ScriptInput {
 
 impl ScriptInput {
     /// Reads files and folders. `-` is standard input.
-    pub fn open(paths: &[PathBuf]) -> Result<Self, Error> {
+    pub fn open(paths: &[PathBuf]) -> Result<Self, InputError> {
         let mut input = Self::default();
         paths.iter().try_for_each(|path| input.add(path))?;
         Ok(input)
     }
 
-    pub fn add(&mut self, path: &Path) -> Result<(), Error> {
+    pub fn add(&mut self, path: &Path) -> Result<(), InputError> {
         if path == "-" {
             let mut bytes = Vec::new();
             let read = io::stdin().read_to_end(&mut bytes).map(|_| bytes);
@@ -45,15 +45,15 @@ impl ScriptInput {
     }
 
     /// `accounts` are the ids that captured logins yield to.
-    pub fn parse(self, accounts: &[&str], purpose: Purpose) -> Result<ParsedInput, Error> {
+    pub fn parse(self, accounts: &[&str], purpose: Purpose) -> Result<ParsedInput, InputError> {
         let ParsedInput { scripts, notices } = reader::read(self.texts, accounts, purpose)?;
         if scripts.is_empty() {
-            return Err(Error::NoCommand);
+            return Err(InputError::NoCommand);
         }
         Ok(ParsedInput { scripts, notices: [self.notices, notices].concat() })
     }
 
-    fn add_folder(&mut self, folder: &Path) -> Result<(), Error> {
+    fn add_folder(&mut self, folder: &Path) -> Result<(), InputError> {
         let is_hidden = |name: &OsStr| name.as_encoded_bytes().starts_with(b".");
         let entries = WalkDir::new(folder)
             .min_depth(1)
@@ -74,7 +74,7 @@ impl ScriptInput {
                 Some("epp" | "xml") => Some(read(entry.path())?),
                 // Not every log, note or table in a folder is about EPP.
                 Some("log" | "txt" | "csv") => match read(entry.path()) {
-                    Err(Error::Undecodable { has_traffic: false, .. }) => None,
+                    Err(InputError::Undecodable { has_traffic: false, .. }) => None,
                     text => Some(text?).filter(NamedText::has_traffic),
                 },
                 _ => None,
@@ -86,7 +86,7 @@ impl ScriptInput {
         }
 
         if self.texts.len() == before {
-            return Err(Error::EmptyFolder(folder.into()));
+            return Err(InputError::EmptyFolder(folder.into()));
         }
         if let [first, rest @ ..] = &others[..] {
             let more =
@@ -97,17 +97,21 @@ impl ScriptInput {
     }
 }
 
-fn read(path: &Path) -> Result<NamedText, Error> {
+fn read(path: &Path) -> Result<NamedText, InputError> {
     decode(path.display().to_string(), fs::read(path))
 }
 
-fn decode(name: String, bytes: io::Result<Vec<u8>>) -> Result<NamedText, Error> {
-    let bytes = bytes.map_err(|cause| Error::Unreadable { name: name.clone(), cause })?;
+fn decode(name: String, bytes: io::Result<Vec<u8>>) -> Result<NamedText, InputError> {
+    let bytes = bytes.map_err(|cause| InputError::Unreadable { name: name.clone(), cause })?;
     match unframe(&bytes).unwrap_or_else(|| text_file::decode(&bytes)) {
         Ok(content) => Ok(NamedText { name, content }),
         Err(cause) => {
             let lossy = NamedText { name, content: String::from_utf8_lossy(&bytes).into() };
-            Err(Error::Undecodable { has_traffic: lossy.has_traffic(), name: lossy.name, cause })
+            Err(InputError::Undecodable {
+                has_traffic: lossy.has_traffic(),
+                name: lossy.name,
+                cause,
+            })
         }
     }
 }
@@ -138,7 +142,7 @@ const FOLDER_RULE: &str =
     "a folder's .epp and .xml files are read, and its .log, .txt and .csv files that hold frames";
 
 #[derive(Debug, thiserror::Error)]
-pub enum Error {
+pub enum InputError {
     #[error("cannot read {name}: {cause}")]
     Unreadable { name: String, cause: io::Error },
     #[error("cannot read {name}: {cause}; save it as UTF-8, as `iconv -f cp1252 -t utf-8` does")]
@@ -150,7 +154,7 @@ pub enum Error {
     #[error("the input holds no command to send, only responses, greetings or refused logins")]
     NoCommand,
     #[error(transparent)]
-    Broken(#[from] reader::Error),
+    Broken(#[from] reader::ScriptError),
 }
 
 #[cfg(test)]

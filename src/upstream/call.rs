@@ -10,9 +10,11 @@ use http::{HeaderValue, StatusCode};
 use tokio::time::{Instant, timeout, timeout_at};
 
 use super::concurrency::{CallClass, Permit};
-use super::credentials::{Caller, TokenIssuer};
+use super::credentials::Caller;
 use super::http::{HttpError, Received, SendTiming};
-use super::outage::{Retries, StatusOnly, Symptom};
+use super::outage::{StatusOnly, Symptom};
+use super::retry::Retries;
+use super::token::TokenIssuer;
 use super::{Failure, RppEndpoint};
 use crate::epp::value::TransactionId;
 use crate::epp::{Refusal, ResultCode};

@@ -8,9 +8,10 @@ use http::header::{ACCEPT_LANGUAGE, AUTHORIZATION, FORWARDED};
 use tokio::time::Instant;
 
 use super::concurrency::ConcurrencyLimit;
-use super::credentials::{Caller, TokenIssuer};
+use super::credentials::Caller;
 use super::http::{HttpClient, HttpError, Received, SendTiming};
 use super::outage::Symptom;
+use super::token::TokenIssuer;
 use super::{Failure, size};
 use crate::config::{self, Error, HttpVersion, Limits};
 use crate::net::tls::{Trust, client_config};

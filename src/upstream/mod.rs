@@ -2,7 +2,7 @@
 //!
 //! 1. [`json`] and [`xml`] know which calls each command needs.
 //! 2. [`check`] fans a check out, and [`conclusion`] decides what became of a change.
-//! 3. [`call`] sends a change at most once, and tries a query again.
+//! 3. [`call`] sends a change at most once, and tries a query again as [`retry`] allows.
 //! 4. [`endpoint`] has the URL, the credentials and the concurrency limit.
 //! 5. [`http`] has the connections.
 
@@ -17,7 +17,9 @@ mod failure;
 mod http;
 mod json;
 mod outage;
+mod retry;
 mod size;
+mod token;
 mod xml;
 
 use bytes::Bytes;

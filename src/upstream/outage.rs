@@ -1,13 +1,12 @@
-//! Why a call has no verdict, when it is certain that it changed nothing, and when it is
-//! worth another try.
+//! Why a call has no verdict, when it is certain that it changed nothing.
 
+use std::fmt;
 use std::time::Duration;
 
 use http::StatusCode;
 use http::header::RETRY_AFTER;
 use jiff::Timestamp;
 use jiff::fmt::rfc2822::DateTimeParser;
-use tokio::time::{Instant, sleep};
 
 use crate::rpp::Reply;
 
@@ -19,29 +18,41 @@ pub struct Outage {
 }
 
 /// What the registrar is told of an outage.
-#[derive(Clone, Copy, Debug, PartialEq, derive_more::Display)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Symptom {
     /// The server's name has no address, or TLS failed.
-    #[display("the registry could not be reached")]
     Unreachable,
-    #[display("the registry did not answer")]
     NoAnswer,
     /// A reply without an RPP result, such as a proxy's error page.
-    #[display("the registry answered {}", _0.describe())]
     NoResult(StatusOnly),
     /// A reply that is cut short, too long, or of no use otherwise.
-    #[display("the registry's reply is unusable")]
     Unusable,
-    #[display("the registry issued no access token")]
     NoToken,
     /// The server took no further request, or too little time was left to send one.
-    #[display("the registry could not take the command in time")]
     Busy,
 }
 
 impl Symptom {
     pub fn because(self, cause: impl Into<String>) -> Outage {
         Outage { symptom: self, cause: cause.into() }
+    }
+}
+
+impl fmt::Display for Symptom {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Unreachable => f.write_str("the registry could not be reached"),
+            Self::NoAnswer => f.write_str("the registry did not answer"),
+            Self::NoResult(StatusOnly { status, retry_after }) => {
+                write!(f, "the registry answered HTTP {} without a result", status.as_u16())?;
+                retry_after.map_or(Ok(()), |pause| {
+                    write!(f, ", and asks for a pause of {} s", pause.as_secs())
+                })
+            }
+            Self::Unusable => f.write_str("the registry's reply is unusable"),
+            Self::NoToken => f.write_str("the registry issued no access token"),
+            Self::Busy => f.write_str("the registry could not take the command in time"),
+        }
     }
 }
 
@@ -63,12 +74,6 @@ impl StatusOnly {
     pub fn without(self, wanted: &str) -> Outage {
         Symptom::NoResult(self).because(format!("HTTP {} without {wanted}", self.status.as_u16()))
     }
-
-    fn describe(self) -> String {
-        let pause = |pause: Duration| format!(", and asks for a pause of {} s", pause.as_secs());
-        let pause = self.retry_after.map(pause).unwrap_or_default();
-        format!("HTTP {} without a result{pause}", self.status.as_u16())
-    }
 }
 
 /// RFC 9110 §10.2.3: seconds, or a date.
@@ -79,33 +84,6 @@ fn read_pause(text: &str, now: Timestamp) -> Option<Duration> {
     let date = DateTimeParser::new().parse_timestamp(text).ok()?;
     Some(date.duration_since(now).try_into().unwrap_or_default())
 }
-
-/// The tries that are left after the first, for a request that is safe to repeat.
-pub struct Retries {
-    pauses: std::slice::Iter<'static, Duration>,
-    deadline: Instant,
-}
-
-impl Retries {
-    pub fn until(deadline: Instant) -> Self {
-        Self { pauses: PAUSES.iter(), deadline }
-    }
-
-    /// Waits until the next try is due, or gives `outage` back if there is to be none.
-    pub async fn after(&mut self, outage: Outage) -> Result<(), Outage> {
-        let asked = match outage.symptom {
-            Symptom::NoResult(StatusOnly { retry_after: Some(pause), .. }) => pause,
-            Symptom::NoResult(reply) if !reply.status.is_server_error() => return Err(outage),
-            _ => Duration::ZERO,
-        };
-        let pause = self.pauses.next().map(|pause| asked.max(*pause));
-        let pause = pause.filter(|pause| *pause < self.deadline - Instant::now());
-        sleep(pause.ok_or(outage)?).await;
-        Ok(())
-    }
-}
-
-static PAUSES: [Duration; 2] = [Duration::from_millis(10), Duration::from_millis(100)];
 
 #[cfg(test)]
 mod tests {
@@ -119,18 +97,5 @@ mod tests {
         assert_eq!(seconds("Thu, 24 Dec 2026 10:00:07 GMT"), Some(7));
         assert_eq!(seconds("Thu, 24 Dec 2026 09:00:00 GMT"), Some(0));
         assert_eq!(seconds("soon"), None);
-    }
-
-    #[tokio::test(start_paused = true)]
-    async fn the_servers_pause_is_kept_if_it_ends_before_the_deadline() {
-        let asking = |seconds| {
-            let retry_after = Some(Duration::from_secs(seconds));
-            StatusOnly { status: StatusCode::TOO_MANY_REQUESTS, retry_after }.without("")
-        };
-        let start = Instant::now();
-        let mut retries = Retries::until(start + Duration::from_secs(20));
-        assert!(retries.after(asking(7)).await.is_ok());
-        assert!(retries.after(asking(u64::MAX)).await.is_err());
-        assert_eq!(start.elapsed().as_secs(), 7);
     }
 }

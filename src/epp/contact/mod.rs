@@ -10,7 +10,7 @@ pub use create::Create;
 pub use disclose::{Disclose, Item};
 pub use info::Info;
 pub use postal::{Address, CountryCode, NonAsciiInt, PostalChange, PostalInfo};
-pub use update::{Change, Update};
+pub use update::{NewValues, Update};
 
 use std::str::FromStr;
 

@@ -13,12 +13,12 @@ pub struct Update {
     pub id: ClientId,
     pub add: Vec<Status>,
     pub remove: Vec<Status>,
-    pub change: Change,
+    pub change: NewValues,
 }
 
 /// The content of `<chg>`.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Change {
+pub struct NewValues {
     pub postal: Vec<PostalChange>,
     /// Whether the one form in `postal` came as `int`, and was taken as `loc` for its characters.
     pub is_relabelled: bool,
@@ -31,7 +31,7 @@ pub struct Change {
 
 impl Update {
     pub(in crate::epp) fn is_empty(&self) -> bool {
-        self.add.is_empty() && self.remove.is_empty() && self.change == Change::default()
+        self.add.is_empty() && self.remove.is_empty() && self.change == NewValues::default()
     }
 
     pub(in crate::epp) fn read(
@@ -45,7 +45,7 @@ impl Update {
                 list.allow(&["status"]).and_then(|()| Status::read_all(list, Kind::Contact))
             }
         };
-        let change = element.optional("chg")?.map(|change| Change::read(change, non_ascii_int));
+        let change = element.optional("chg")?.map(|change| NewValues::read(change, non_ascii_int));
         Ok(Self {
             id: element.value_of("id")?,
             add: statuses("add")?,
@@ -64,7 +64,7 @@ impl Update {
     }
 }
 
-impl Change {
+impl NewValues {
     /// Whether the change touches the postal data, a phone number or the e-mail address.
     pub fn edits_details(&self) -> bool {
         !self.postal.is_empty()

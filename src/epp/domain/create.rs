@@ -17,7 +17,7 @@ pub struct Create {
     pub contacts: Vec<Contact>,
     /// The schema demands `<authInfo>`, but Net::EPP leaves it out for none.
     pub password: Option<Secret>,
-    pub dnssec: Option<secdns::Data>,
+    pub dnssec: Option<secdns::DnssecData>,
     pub ttls: Vec<ttl::Ttl>,
 }
 
@@ -34,7 +34,7 @@ impl Create {
             registrant: element.optional_value_of("registrant")?,
             contacts: Contact::read_all(element)?,
             password: read_password(element)?.into_value(),
-            dnssec: extensions.take(SECDNS, "create").map(secdns::Data::read).transpose()?,
+            dnssec: extensions.take(SECDNS, "create").map(secdns::DnssecData::read).transpose()?,
             ttls: extensions.ttls("create")?,
         })
     }

@@ -12,8 +12,8 @@ use crate::epp::{Kind, Name, Refusal};
 #[derive(Clone, Debug, PartialEq)]
 pub struct Update {
     pub name: Name,
-    pub add: Members,
-    pub remove: Members,
+    pub add: AddOrRemove,
+    pub remove: AddOrRemove,
     pub registrant: Edit<ClientId>,
     pub password: Edit<Secret>,
     pub dnssec: secdns::Update,
@@ -23,7 +23,7 @@ pub struct Update {
 
 /// The content of `<add>` or `<rem>`.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Members {
+pub struct AddOrRemove {
     pub nameservers: Option<Nameservers>,
     pub contacts: Vec<Contact>,
     pub statuses: Vec<Status>,
@@ -41,8 +41,8 @@ impl Update {
 
     /// Whether the update's result depends on what the domain holds now.
     pub fn edits_lists(&self) -> bool {
-        self.add != Members::default()
-            || self.remove != Members::default()
+        self.add != AddOrRemove::default()
+            || self.remove != AddOrRemove::default()
             || !self.dnssec.is_empty()
             || !self.ttls.is_empty()
     }
@@ -62,8 +62,8 @@ impl Update {
         let dnssec = extensions.take(SECDNS, "update").map(secdns::Update::read).transpose()?;
         Ok(Self {
             name: element.value_of("name")?,
-            add: Members::read(element.optional("add")?, str::parse)?,
-            remove: Members::read(element.optional("rem")?, Name::to_remove)?,
+            add: AddOrRemove::read(element.optional("add")?, str::parse)?,
+            remove: AddOrRemove::read(element.optional("rem")?, Name::to_remove)?,
             registrant,
             password,
             dnssec: dnssec.unwrap_or_default(),
@@ -103,7 +103,7 @@ impl Update {
     }
 }
 
-impl Members {
+impl AddOrRemove {
     fn read(
         element: Option<&Element<'_>>,
         name: fn(&str) -> Result<Name, Invalid>,

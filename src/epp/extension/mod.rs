@@ -61,7 +61,7 @@ impl<'e, 'a> Extensions<'e, 'a> {
 /// A child of a response's `<extension>`. Lists are never empty.
 #[derive(Clone, Debug, PartialEq)]
 pub enum ResponseExtension {
-    Dnssec(secdns::Data),
+    Dnssec(secdns::DnssecData),
     /// The grace periods of an info: `<rgp:infData>`.
     Grace(Vec<GraceStatus>),
     /// The grace periods after a restore: `<rgp:upData>`.
@@ -82,7 +82,7 @@ impl ResponseExtension {
 
     pub(super) fn read(element: &Element<'_>) -> Result<Self, Refusal> {
         match (Namespace::known(&element.namespace), element.name) {
-            (Some(SECDNS), "infData") => secdns::Data::read(element).map(Self::Dnssec),
+            (Some(SECDNS), "infData") => secdns::DnssecData::read(element).map(Self::Dnssec),
             (Some(RGP), "infData") => GraceStatus::read_all(element).map(Self::Grace),
             (Some(RGP), "upData") => GraceStatus::read_all(element).map(Self::Restore),
             (Some(TTL), "infData") => ttl::read(element).map(Self::Ttl),

@@ -12,7 +12,7 @@ use crate::epp::xml::{Element, Writer};
 
 /// The content of `<create>`, `<add>` and `<infData>`.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Data {
+pub struct DnssecData {
     /// The `<maxSigLife>`, from 1 to 2³¹−1 seconds.
     pub max_signature_life: Option<u32>,
     pub entries: Entries,
@@ -52,7 +52,7 @@ pub struct Update {
     pub max_signature_life: Option<u32>,
 }
 
-impl Data {
+impl DnssecData {
     pub(in crate::epp) fn read(element: &Element<'_>) -> Result<Self, Refusal> {
         element.allow(&["maxSigLife", "dsData", "keyData"])?;
         Ok(Self {

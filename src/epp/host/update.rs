@@ -12,23 +12,23 @@ use crate::epp::{Kind, Name, Refusal};
 #[derive(Clone, Debug, PartialEq)]
 pub struct Update {
     pub name: Name,
-    pub add: Members,
-    pub remove: Members,
+    pub add: AddOrRemove,
+    pub remove: AddOrRemove,
     pub new_name: Option<Name>,
     pub ttls: Vec<ttl::Ttl>,
 }
 
 /// The content of `<add>` or `<rem>`.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Members {
+pub struct AddOrRemove {
     pub addresses: Vec<IpAddr>,
     pub statuses: Vec<Status>,
 }
 
 impl Update {
     pub(in crate::epp) fn is_empty(&self) -> bool {
-        self.add == Members::default()
-            && self.remove == Members::default()
+        self.add == AddOrRemove::default()
+            && self.remove == AddOrRemove::default()
             && self.new_name.is_none()
             && self.ttls.is_empty()
     }
@@ -42,8 +42,8 @@ impl Update {
         change.map(|change| change.allow(&["name"])).transpose()?;
         Ok(Self {
             name: element.value_of("name")?,
-            add: Members::read(element.optional("add")?)?,
-            remove: Members::read(element.optional("rem")?)?,
+            add: AddOrRemove::read(element.optional("add")?)?,
+            remove: AddOrRemove::read(element.optional("rem")?)?,
             new_name: change.map(|change| change.optional_value_of("name")).transpose()?.flatten(),
             ttls: extensions.ttls("update")?,
         })
@@ -59,7 +59,7 @@ impl Update {
     }
 }
 
-impl Members {
+impl AddOrRemove {
     fn read(element: Option<&Element<'_>>) -> Result<Self, Refusal> {
         let Some(element) = element else {
             return Ok(Self::default());

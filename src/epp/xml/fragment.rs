@@ -3,7 +3,7 @@
 use std::fmt::Write;
 use std::sync::Arc;
 
-use super::{Element, Limits, Malformed, Writer, bindings, escape, parse};
+use super::{Element, Malformed, TreeLimits, Writer, bindings, escape, parse};
 use crate::epp::value::Language;
 
 /// An element cut out of its document, byte for byte, so that a signature over it still holds.
@@ -26,7 +26,7 @@ impl Fragment {
     }
 
     pub fn parse(&self) -> Result<Element<'_>, Malformed> {
-        parse(&self.xml, Limits::default())
+        parse(&self.xml, TreeLimits::default())
     }
 }
 
@@ -123,7 +123,7 @@ mod tests {
     use super::*;
 
     fn first_child(document: &str) -> String {
-        Fragment::from(&parse(document, Limits::default()).unwrap().children[0]).xml
+        Fragment::from(&parse(document, TreeLimits::default()).unwrap().children[0]).xml
     }
 
     #[test]

@@ -14,7 +14,7 @@ use quick_xml::events::attributes::Attributes;
 
 pub use decode::decode;
 pub use fragment::{Fragment, Markup};
-pub use parse::{Limits, parse};
+pub use parse::{TreeLimits, parse};
 pub use write::{Writer, escape};
 
 /// An element, borrowing from the document's text.
@@ -110,7 +110,7 @@ impl<'a> Element<'a> {
 
 /// Reads something out of a frame, if the frame is XML.
 pub fn inspect<T>(frame: &[u8], read: impl FnOnce(&Element<'_>) -> Option<T>) -> Option<T> {
-    read(&parse(&decode(frame).ok()?, Limits::default()).ok()?)
+    read(&parse(&decode(frame).ok()?, TreeLimits::default()).ok()?)
 }
 
 /// Why a document cannot be read. The message never quotes character data, which may be secret.

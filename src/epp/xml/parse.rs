@@ -14,12 +14,12 @@ use super::{
 
 /// Bounds on a document's tree. Work is linear in the text up to them.
 #[derive(Clone, Copy, Debug)]
-pub struct Limits {
+pub struct TreeLimits {
     pub depth: usize,
     pub elements: usize,
 }
 
-impl Default for Limits {
+impl Default for TreeLimits {
     /// The limits are high enough for any response, and safe for the recursion that walks a tree.
     fn default() -> Self {
         Self { depth: 128, elements: 100_000 }
@@ -29,7 +29,7 @@ impl Default for Limits {
 /// The depth from `<epp>` down to a field of the object.
 const USUAL_DEPTH: usize = 6;
 
-pub fn parse(text: &str, limits: Limits) -> Result<Element<'_>, Malformed> {
+pub fn parse(text: &str, limits: TreeLimits) -> Result<Element<'_>, Malformed> {
     let open = Vec::with_capacity(USUAL_DEPTH);
     let mut builder = TreeBuilder { text, limits, open, root: None, count: 0, offset: 0 };
     builder.run().map_err(|problem| Malformed::at(&text.as_bytes()[..builder.offset], problem))
@@ -39,7 +39,7 @@ type ParseProblem = Cow<'static, str>;
 
 struct TreeBuilder<'a> {
     text: &'a str,
-    limits: Limits,
+    limits: TreeLimits,
     open: Vec<Element<'a>>,
     root: Option<Element<'a>>,
     count: usize,
@@ -313,7 +313,7 @@ mod tests {
 
     #[test]
     fn text_is_joined_across_references_comments_and_cdata() {
-        let root = parse("<a>x &amp; <!-- c -->&#233;<![CDATA[<b>]]></a>", Limits::default());
+        let root = parse("<a>x &amp; <!-- c -->&#233;<![CDATA[<b>]]></a>", TreeLimits::default());
         assert_eq!(root.unwrap().text, "x & é<b>");
     }
 
@@ -328,7 +328,7 @@ mod tests {
                 let texts = other.root_element().children().filter(|node| node.is_text());
                 texts.flat_map(|node| node.text()).collect::<String>()
             });
-            let read = parse(&document, Limits::default()).map(|root| root.text.into_owned());
+            let read = parse(&document, TreeLimits::default()).map(|root| root.text.into_owned());
             assert_eq!(read.ok(), expected.ok(), "{document:?}");
         }
     }
@@ -357,13 +357,13 @@ mod tests {
             "<!DOCTYPE a><a/>",
             "\u{FEFF}<a/>",
         ] {
-            assert!(parse(document, Limits::default()).is_err(), "{document:?}");
+            assert!(parse(document, TreeLimits::default()).is_err(), "{document:?}");
         }
     }
 
     #[test]
     fn limits_are_inclusive() {
-        let limits = Limits { depth: 2, elements: 3 };
+        let limits = TreeLimits { depth: 2, elements: 3 };
         assert!(parse("<a><b/><c/></a>", limits).is_ok());
         assert!(parse("<a><b><c/></b></a>", limits).is_err());
         assert!(parse("<a><b/><c/><d/></a>", limits).is_err());
@@ -371,7 +371,7 @@ mod tests {
 
     #[test]
     fn an_error_gives_the_line_and_no_character_data() {
-        let error = parse("<a>\n<pw>top&secret;</pw></a>", Limits::default()).unwrap_err();
+        let error = parse("<a>\n<pw>top&secret;</pw></a>", TreeLimits::default()).unwrap_err();
         assert_eq!(error.line, 2);
         assert!(!error.to_string().contains("secret"));
     }

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::sync::Arc;
 
 use super::Result;
-use crate::epp::xml::{self, Element, Limits};
+use crate::epp::xml::{self, Element, TreeLimits};
 
 #[derive(Clone, Debug)]
 pub struct XsdFile {
@@ -47,7 +47,8 @@ impl XsdFile {
 }
 
 pub fn parse<'t>(file: &str, text: &'t str) -> Result<Element<'t>> {
-    xml::parse(text, Limits::default()).map_err(|error| error_at(file, error.line, error.problem))
+    xml::parse(text, TreeLimits::default())
+        .map_err(|error| error_at(file, error.line, error.problem))
 }
 
 pub fn line_of(element: &Element<'_>, text: &str) -> usize {
@@ -63,7 +64,7 @@ fn without_doctype(text: &str) -> String {
     let Some((before, rest)) = text.split_once("<!DOCTYPE") else { return text.to_owned() };
     let subset = rest.find(['[', '>']).filter(|at| rest[*at..].starts_with('['));
     let subset_end = subset.and_then(|_| rest.find(']')).unwrap_or(0);
-    let is_in_prolog = xml::parse(&format!("{before}<root/>"), Limits::default()).is_ok();
+    let is_in_prolog = xml::parse(&format!("{before}<root/>"), TreeLimits::default()).is_ok();
     match rest[subset_end..].find('>').filter(|_| is_in_prolog) {
         None => text.to_owned(),
         Some(end) => {

@@ -13,7 +13,7 @@ use crate::epp::login::Login;
 use crate::epp::namespace::LOGIN_SEC;
 use crate::epp::xml::inspect;
 use crate::epp::{Refusal, RegistrarId, Response};
-use crate::net::client::{self, Client, Endpoint};
+use crate::net::client::{Client, ClientError, Endpoint};
 use crate::net::frame_stream::ReadError;
 use crate::net::tls;
 use crate::upstream::{Failure, Symptom};
@@ -93,7 +93,7 @@ impl LegacyServer {
 
     /// Connects with the certificate of `registrar`. Without one, it takes the common
     /// certificate, or else any.
-    pub async fn connect(&self, registrar: Option<&RegistrarId>) -> Result<Client, client::Error> {
+    pub async fn connect(&self, registrar: Option<&RegistrarId>) -> Result<Client, ClientError> {
         let endpoint = match registrar {
             Some(id) => self.own.iter().find(|(own, _)| own == id),
             None => self.own.first().filter(|_| !self.has_common_certificate),
@@ -156,27 +156,27 @@ pub fn fit_login(login: &Login, menu: &Menu) -> Result<Login, Refusal> {
 }
 
 /// Reads a login's response. Its result stands even if the rest is unreadable.
-fn read(frame: &[u8]) -> Result<Response, client::Error> {
+fn read(frame: &[u8]) -> Result<Response, ClientError> {
     let response = inspect(frame, |root| {
         let mut response = Response::read_result(root)?;
         let _ = response.read_content(root);
         Some(response)
     });
-    response.ok_or(client::Error::NotEpp("response"))
+    response.ok_or(ClientError::NotEpp("response"))
 }
 
-pub(super) fn unavailable(error: client::Error) -> Failure {
+pub(super) fn unavailable(error: ClientError) -> Failure {
     let symptom = match error {
-        client::Error::Tls(_) => Symptom::Unreachable,
-        client::Error::NotEpp(_) | client::Error::Stream(ReadError::Length(_)) => Symptom::Unusable,
-        client::Error::Connect(_) | client::Error::Stream(_) | client::Error::Timeout(_) => {
+        ClientError::Tls(_) => Symptom::Unreachable,
+        ClientError::NotEpp(_) | ClientError::Stream(ReadError::Length(_)) => Symptom::Unusable,
+        ClientError::Connect(_) | ClientError::Stream(_) | ClientError::Timeout(_) => {
             Symptom::NoAnswer
         }
     };
     symptom.because(describe(&error)).into()
 }
 
-pub(super) fn describe(error: &client::Error) -> String {
+pub(super) fn describe(error: &ClientError) -> String {
     format!("the old server: {error}")
 }
 

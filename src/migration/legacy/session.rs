@@ -17,7 +17,7 @@ use crate::epp::login::Login;
 use crate::epp::value::TransactionId;
 use crate::epp::xml::inspect;
 use crate::epp::{Answer, Outline, Refusal, RegistrarId, Response, Verb};
-use crate::net::client::{self, Client};
+use crate::net::client::{Client, ClientError};
 use crate::upstream::Failure;
 
 /// A client session's counterpart on the old server. If it is dropped, it logs out there in the
@@ -96,10 +96,10 @@ impl LegacySession {
                 Err(error) => error,
             };
             match error {
-                client::Error::Stream(_) if is_retryable && was_open => {}
+                ClientError::Stream(_) if is_retryable && was_open => {}
                 _ if is_retryable => return Err(unavailable(error)),
                 _ => {
-                    if let client::Error::Timeout(_) = error {
+                    if let ClientError::Timeout(_) = error {
                         let client_trid = outline.client_trid.clone();
                         tokio::spawn(log_late_verdict(
                             client,
@@ -171,7 +171,7 @@ impl ClientState {
 }
 
 /// Reads a response. One that bears another clTRID is no answer to this command.
-fn read(frame: Bytes, command: &Outline) -> Result<Answer, client::Error> {
+fn read(frame: Bytes, command: &Outline) -> Result<Answer, ClientError> {
     let response = inspect(&frame, |root| {
         let ids = root.first("response")?.first("trID");
         let echoed = ids.and_then(|ids| ids.first("clTRID")?.text.parse::<TransactionId>().ok());
@@ -179,7 +179,7 @@ fn read(frame: Bytes, command: &Outline) -> Result<Answer, client::Error> {
             echoed.is_some() && command.client_trid.is_some() && echoed != command.client_trid;
         Response::read_result(root).filter(|_| !is_stray)
     });
-    let response = response.ok_or(client::Error::NotEpp("response to this command"))?;
+    let response = response.ok_or(ClientError::NotEpp("response to this command"))?;
     Ok(Answer { response, relayed: Some(frame) })
 }
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
 
-use super::{Bundle, Error, PROVIDER, pem, x509};
+use super::{Bundle, PROVIDER, TlsFileError, pem, x509};
 
 #[derive(Clone, Debug)]
 pub struct Identity {
@@ -17,15 +17,15 @@ pub struct Identity {
 impl Identity {
     /// Reads the two files, which may be the same. The key's own certificate is moved to the front
     /// of the chain, since a converted PKCS#12 file may have it anywhere.
-    pub fn load(cert: &Path, key: &Path) -> Result<Self, Error> {
+    pub fn load(cert: &Path, key: &Path) -> Result<Self, TlsFileError> {
         let certificates = Bundle::read(cert)?;
         let chain = certificates.certificates()?;
         if key != cert {
             let identity = Bundle::read(key).and_then(|keys| Self::pair(chain, cert, &keys));
-            return identity.map_err(|error| Error::Key(error.into()));
+            return identity.map_err(|error| TlsFileError::Key(error.into()));
         }
         if !certificates.has_key() {
-            return Err(Error::CertificateAlone(cert.to_owned()));
+            return Err(TlsFileError::CertificateAlone(cert.to_owned()));
         }
         Self::pair(chain, cert, &certificates)
     }
@@ -48,7 +48,7 @@ impl Identity {
         mut chain: Vec<CertificateDer<'static>>,
         cert: &Path,
         keys: &Bundle,
-    ) -> Result<Self, Error> {
+    ) -> Result<Self, TlsFileError> {
         let mut has_usable_key = false;
         for key in keys.private_keys()? {
             let Ok(signer) = PROVIDER.key_provider.load_private_key(key.clone_key()) else {

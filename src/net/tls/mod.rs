@@ -31,7 +31,7 @@ pub static PROVIDER: LazyLock<Arc<CryptoProvider>> =
 pub fn client_config(
     trust: Arc<Trust>,
     identity: Option<&Identity>,
-) -> Result<ClientConfig, Error> {
+) -> Result<ClientConfig, TlsFileError> {
     let builder = ClientConfig::builder_with_provider(PROVIDER.clone())
         .with_safe_default_protocol_versions()?
         .dangerous()
@@ -44,7 +44,7 @@ pub fn client_config(
 
 /// Why key material cannot be used. Each message says what to mend.
 #[derive(Debug, thiserror::Error)]
-pub enum Error {
+pub enum TlsFileError {
     #[error("cannot read {0}: {1}")]
     Unreadable(PathBuf, std::io::Error),
     /// The content is not quoted, as it may be a private key.
@@ -56,14 +56,14 @@ pub enum Error {
     CertificateAlone(PathBuf),
     /// A fault of the key's own file, rather than the certificate's.
     #[error(transparent)]
-    Key(Box<Error>),
+    Key(Box<TlsFileError>),
     #[error("this system has no root certificates; name a CA file")]
     NoSystemRoots,
     #[error(transparent)]
     Rustls(#[from] rustls::Error),
 }
 
-impl Error {
+impl TlsFileError {
     /// Picks the setting or option to mend, of the two that name a certificate and its key.
     pub fn blames<'a>(&self, cert: &'a str, key: &'a str) -> &'a str {
         if matches!(self, Self::Key(_)) { key } else { cert }

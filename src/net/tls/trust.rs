@@ -8,7 +8,7 @@ use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, Server
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::{DigitallySignedStruct, RootCertStore, SignatureScheme};
 
-use super::{Bundle, Error, PROVIDER, pem, x509};
+use super::{Bundle, PROVIDER, TlsFileError, pem, x509};
 
 /// The certificates of a `ca` file, or the system's roots. A server that presents one of the
 /// file's certificates itself is trusted under any name: that is how self-signed ones are used.
@@ -21,7 +21,7 @@ pub struct Trust {
 }
 
 impl Trust {
-    pub fn load(ca: Option<&Path>) -> Result<Arc<Self>, Error> {
+    pub fn load(ca: Option<&Path>) -> Result<Arc<Self>, TlsFileError> {
         let mut roots = RootCertStore::empty();
         let mut listed = Vec::new();
         match ca {
@@ -41,7 +41,7 @@ impl Trust {
         }
         let roots = Arc::new(roots);
         let chains = WebPkiServerVerifier::builder_with_provider(roots.clone(), PROVIDER.clone());
-        let chains = chains.build().map_err(|_| Error::NoSystemRoots)?;
+        let chains = chains.build().map_err(|_| TlsFileError::NoSystemRoots)?;
         Ok(Arc::new(Self { roots, chains, listed }))
     }
 

@@ -12,7 +12,7 @@ use super::statistics::{ReplyKind, Statistics};
 use super::workload::Workload;
 use crate::epp::Response;
 use crate::epp::xml::inspect;
-use crate::net::client::{self, Client};
+use crate::net::client::{Client, ClientError};
 use crate::tools::display::print_error;
 use crate::tools::replay::LoginError;
 
@@ -75,9 +75,9 @@ impl BenchSession {
         Vec::new()
     }
 
-    async fn send(&mut self, kind: MixKind) -> Result<(ReplyKind, Bytes), client::Error> {
+    async fn send(&mut self, kind: MixKind) -> Result<(ReplyKind, Bytes), ClientError> {
         let response = self.client.exchange(self.workload.frame(kind).as_bytes()).await?;
-        let reply = reply_kind(&response).ok_or(client::Error::NotEpp("response"))?;
+        let reply = reply_kind(&response).ok_or(ClientError::NotEpp("response"))?;
         if reply.is_success() {
             self.workload.succeeded(kind, &response);
         }
@@ -162,7 +162,7 @@ pub enum SetupError {
     #[error("cannot create a domain to work on: {0}; see --zone, --registrant and --name")]
     Create(String),
     #[error("cannot create a domain to work on: {0}")]
-    Broken(#[from] client::Error),
+    Broken(#[from] ClientError),
     #[error(transparent)]
     Task(#[from] tokio::task::JoinError),
 }

@@ -4,7 +4,7 @@ use super::credentials::WrongLogin;
 use super::report::Checklist;
 use crate::epp::greeting::Services;
 use crate::migration::fit_login;
-use crate::net::client::{Client, Error};
+use crate::net::client::{Client, ClientError};
 use crate::server::Settings;
 use crate::upstream::Failure;
 
@@ -51,7 +51,7 @@ async fn wrong_password(report: &mut Checklist, mut client: Client, wrong: &Wron
             client.close().await;
             Err(Failure::of_login(refusal))
         }
-        Err(Error::Stream(_)) if wrong.is_made_up => {
+        Err(ClientError::Stream(_)) if wrong.is_made_up => {
             return report.pass("legacy", "a wrong password is refused: the server hangs up");
         }
         Err(error) => {

@@ -8,7 +8,7 @@ use crate::epp::namespace::HOST;
 use crate::extension::{BuiltIn, Declared, Extension};
 use crate::rpp::discovery::{Discovery, ListedExtension};
 use crate::server::readiness::{self, MenuView};
-use crate::tools::admin::{self, AdminClient};
+use crate::tools::admin::{AdminClient, AdminError};
 
 /// Compares with a JSON server's discovery, whose entries may name a namespace or a member.
 pub fn against_discovery(report: &Checklist, declared: &Declared, discovery: Option<&Discovery>) {
@@ -103,7 +103,7 @@ pub async fn against_the_running_gateway(report: &Checklist, menu: &Menu, config
     };
     let running = match AdminClient::without_token(admin.address).get(readiness::JSON).await {
         Ok(WithMenu { menu }) => Menu::from(menu),
-        Err(admin::Error::Unreachable { address, .. }) => {
+        Err(AdminError::Unreachable { address, .. }) => {
             return report.pass("reload", format!("no gateway runs at {address} to compare with"));
         }
         Err(_) => return report.warn("reload", "the running gateway does not say what it offers"),

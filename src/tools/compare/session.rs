@@ -9,7 +9,7 @@ use crate::epp::contact::NonAsciiInt;
 use crate::epp::login::Login;
 use crate::epp::namespace::{DOMAIN, EPP, TTL};
 use crate::epp::value::Secret;
-use crate::epp::xml::{Element, Limits, Writer, inspect};
+use crate::epp::xml::{Element, TreeLimits, Writer, inspect};
 use crate::epp::{Command, Kind, RegistrarId, Request, Response, ResultCode, Target};
 use crate::migration::{Comparison, LegacyServer, LegacySession, Query};
 use crate::telemetry::Trace;
@@ -160,7 +160,7 @@ fn info(target: &Target, with_ttls: bool) -> (String, Box<Command>) {
             w.leaf("clTRID", format!("compare-{:016x}", fastrand::u64(..)));
         });
     });
-    match Request::parse(frame.as_bytes(), Limits::default(), NonAsciiInt::default()) {
+    match Request::parse(frame.as_bytes(), TreeLimits::default(), NonAsciiInt::default()) {
         Request::Command(command) => (frame, command),
         _ => unreachable!("the frame above holds one command"),
     }

@@ -8,9 +8,9 @@ use rcgen::{
     KeyPair, KeyUsagePurpose,
 };
 
-use super::Error;
+use super::DemoError;
 
-pub fn write(folder: &Path) -> Result<(), Error> {
+pub fn write(folder: &Path) -> Result<(), DemoError> {
     let mut authority = named("epp2rpp demo CA", &[])?;
     authority.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
     authority.key_usages = vec![KeyUsagePurpose::KeyCertSign];

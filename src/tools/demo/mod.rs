@@ -29,7 +29,7 @@ pub struct Setup {
     pub config: PathBuf,
 }
 
-pub type Error = Box<dyn std::error::Error>;
+pub type DemoError = Box<dyn std::error::Error>;
 
 /// Plays the session through a gateway on `port`. Given `on_serving`, it then calls that, and goes
 /// on serving until a signal stops the gateway.
@@ -37,7 +37,7 @@ pub async fn run(
     dialect: DialectName,
     port: u16,
     on_serving: Option<impl FnOnce(&Setup)>,
-) -> Result<(), Error> {
+) -> Result<(), DemoError> {
     let folder = tempfile::Builder::new().prefix("epp2rpp-demo-").tempdir()?;
     let file = |name: &str| folder.path().join(name);
     certificates::write(folder.path())?;
@@ -68,7 +68,7 @@ pub async fn run(
 }
 
 /// Starts a sandbox with the extensions, and returns its URL.
-async fn start_sandbox(dialect: DialectName) -> Result<String, Error> {
+async fn start_sandbox(dialect: DialectName) -> Result<String, DemoError> {
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     let url = format!("http://{}{}", listener.local_addr()?, sandbox::BASE_PATH);
     let options = SandboxOptions { dialect, extensions: true, ..SandboxOptions::default() };

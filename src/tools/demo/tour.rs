@@ -3,7 +3,7 @@
 
 use percent_encoding::percent_decode_str;
 
-use super::Error;
+use super::DemoError;
 use crate::epp::Response;
 use crate::epp::namespace::{self, Namespace};
 use crate::epp::printable::TextFormat;
@@ -14,7 +14,7 @@ use crate::net::client::{Client, Endpoint};
 use crate::tools::display::print;
 use crate::tools::sandbox::{HttpAnswer, HttpCall};
 
-pub async fn play(endpoint: &Endpoint) -> Result<(), Error> {
+pub async fn play(endpoint: &Endpoint) -> Result<(), DemoError> {
     let mut x = TourSession::log_in(endpoint, "ClientX", "secret-x").await?;
     x.send("check tulip.example", &on_domain("check", "", ""), &["name"]).await?;
     x.send("create contact holder-1", CONTACT, &[]).await?;
@@ -48,14 +48,18 @@ struct TourSession {
 }
 
 impl TourSession {
-    async fn log_in(endpoint: &Endpoint, id: &'static str, password: &str) -> Result<Self, Error> {
+    async fn log_in(
+        endpoint: &Endpoint,
+        id: &'static str,
+        password: &str,
+    ) -> Result<Self, DemoError> {
         say(&format!("{id}: log in"));
         let mut client = endpoint.connect().await?;
         report(&client.login(&id.parse()?, &Secret::new(password)).await?, &[])?;
         Ok(Self { id, client })
     }
 
-    async fn buy_premium_name(&mut self) -> Result<(), Error> {
+    async fn buy_premium_name(&mut self) -> Result<(), DemoError> {
         let check =
             on_name(PREMIUM, "check", "", "") + &fee("check", "<fee:command name='create'/>");
         let title = format!("ask what {PREMIUM} costs");
@@ -66,7 +70,7 @@ impl TourSession {
         self.send("create it at that price", &create, &["fee", "currency"]).await.map(drop)
     }
 
-    async fn read_message(&mut self) -> Result<(), Error> {
+    async fn read_message(&mut self) -> Result<(), DemoError> {
         let shown = self.send("poll", "<poll op='req'/>", &["msgQ", "trStatus"]).await?;
         let id = shown.first().and_then(|queue| queue.split_once("id=")).unwrap_or_default().1;
         self.send("acknowledge it", &format!("<poll op='ack' msgID='{id}'/>"), &[]).await.map(drop)
@@ -78,7 +82,7 @@ impl TourSession {
         title: &str,
         command: &str,
         shown: &[&str],
-    ) -> Result<Vec<String>, Error> {
+    ) -> Result<Vec<String>, DemoError> {
         say(&format!("{}: {title}", self.id));
         let mut root = format!("epp xmlns='{}'", namespace::EPP.uri);
         for Namespace { prefix, uri, .. } in namespace::KNOWN {
@@ -101,7 +105,7 @@ impl TourSession {
 }
 
 /// Shows a response and some of its values. If its command has failed, the error ends the session.
-fn report(response: &Response, values: &[(&str, String)]) -> Result<(), Error> {
+fn report(response: &Response, values: &[(&str, String)]) -> Result<(), DemoError> {
     say(&format!("  EPP  {} {}", response.code.number(), response.code.text()));
     if !values.is_empty() {
         let values: Vec<_> = values.iter().map(|(name, value)| format!("{name} {value}")).collect();

@@ -7,7 +7,7 @@ use crate::epp::secret::Secrets;
 use crate::epp::value::Secret;
 use crate::epp::xml::inspect;
 use crate::epp::{RegistrarId, Response};
-use crate::net::client::{self, Client, Endpoint};
+use crate::net::client::{Client, ClientError, Endpoint};
 use crate::record::MASK;
 
 #[derive(Clone, Debug)]
@@ -43,8 +43,7 @@ impl TestAccount {
         let login = Login::new(self.id.clone(), self.password.clone(), services).to_xml();
         let frame = client.exchange(login.as_bytes()).await.map_err(|e| self.unreachable(e))?;
         let response = inspect(&frame, Response::read_result);
-        let response =
-            response.ok_or_else(|| self.unreachable(client::Error::NotEpp("response")))?;
+        let response = response.ok_or_else(|| self.unreachable(ClientError::NotEpp("response")))?;
         if response.code.is_success() {
             return Ok((login, frame));
         }
@@ -53,7 +52,7 @@ impl TestAccount {
         Err(LoginError::Refused { account: self.id.clone(), code: response.code.number(), reason })
     }
 
-    fn unreachable(&self, cause: client::Error) -> LoginError {
+    fn unreachable(&self, cause: ClientError) -> LoginError {
         LoginError::Unreachable { account: self.id.clone(), cause }
     }
 }
@@ -61,7 +60,7 @@ impl TestAccount {
 #[derive(Debug, thiserror::Error)]
 pub enum LoginError {
     #[error("no session for {account}: {cause}")]
-    Unreachable { account: RegistrarId, cause: client::Error },
+    Unreachable { account: RegistrarId, cause: ClientError },
     #[error("the server refused the login of {account}: {code} {reason}")]
     Refused { account: RegistrarId, code: u16, reason: String },
 }

@@ -8,7 +8,7 @@ use super::account::{LoginError, TestAccount};
 use crate::epp::greeting::Services;
 use crate::epp::xml::inspect;
 use crate::epp::{Response, ResultCode};
-use crate::net::client::{self, Client};
+use crate::net::client::{Client, ClientError};
 use crate::tools::script::model::SessionRef;
 
 #[derive(Default)]
@@ -164,5 +164,5 @@ pub enum SessionError {
     #[error("{0}")]
     Login(String),
     #[error("{0}; the server may have carried the command out")]
-    Exchange(#[from] client::Error),
+    Exchange(#[from] ClientError),
 }

@@ -25,7 +25,7 @@ use crate::tools::script::model::Script;
 use crate::tools::script::reader::{self, NamedText};
 
 /// The built-in suite. Later files use the objects and variables of earlier ones.
-pub fn suite() -> Result<Vec<Script>, reader::Error> {
+pub fn suite() -> Result<Vec<Script>, reader::ScriptError> {
     macro_rules! embedded {
         ($($stem:ident),+) => {
             [$((stringify!($stem), include_str!(concat!("suite/", stringify!($stem), ".epp")))),+]

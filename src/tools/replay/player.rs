@@ -12,7 +12,7 @@ use super::connections::{Connections, SessionError};
 use super::run::RunSettings;
 use crate::epp::Response;
 use crate::epp::secret::Secrets;
-use crate::epp::xml::{self, Element, Limits, escape, inspect};
+use crate::epp::xml::{self, Element, TreeLimits, escape, inspect};
 use crate::record::MASK;
 use crate::tools::script::model::{
     Exchange, Preconditions, Prerequisite, Script, Section, SessionRef, Step, StepAction, Title,
@@ -175,7 +175,7 @@ impl Player {
     async fn exchange(&mut self, step: &Step, exchange: &Exchange, policy: &[u16]) -> StepResult {
         let (command, frame) = self.send(step, &exchange.command).await?;
         let text = xml::decode(&frame)?;
-        let response = xml::parse(&text, Limits::default())?;
+        let response = xml::parse(&text, TreeLimits::default())?;
 
         // Values are captured first, so that one difference does not fail every later command.
         let uncaptured = exchange.capture(&response, &mut self.variables);

@@ -2,7 +2,7 @@
 
 use super::frame;
 use crate::diff::{self, ABSENT, DiffOptions, Difference, SECRET, result_code};
-use crate::epp::xml::{self, Element, Limits, Malformed};
+use crate::epp::xml::{self, Element, Malformed, TreeLimits};
 
 #[derive(Debug, Default)]
 pub struct Expectation {
@@ -18,7 +18,7 @@ impl Expectation {
     pub fn new(text: &str) -> Result<Self, Malformed> {
         if frame::is_whole(text) {
             let text = text.trim_ascii_start();
-            xml::parse(text, Limits::default())?;
+            xml::parse(text, TreeLimits::default())?;
             return Ok(Self { codes: None, document: Some(text.to_owned()), is_whole: true });
         }
         let (codes, elements) = text.split_at(text.find('<').unwrap_or(text.len()));
@@ -44,7 +44,7 @@ impl Expectation {
 
     pub fn is_refusal(&self) -> bool {
         let whole = self.document.as_ref().filter(|_| self.is_whole);
-        let root = whole.and_then(|text| xml::parse(text, Limits::default()).ok());
+        let root = whole.and_then(|text| xml::parse(text, TreeLimits::default()).ok());
         let codes = self.codes.as_deref().or(root.as_ref().and_then(result_code));
         codes.is_some_and(|codes| codes.starts_with('2'))
     }
@@ -57,7 +57,7 @@ impl Expectation {
     ) -> Result<Vec<Difference>, Malformed> {
         let mut found = Vec::from_iter(self.codes.as_ref().and_then(|c| wrong_code(c, response)));
         let Some(document) = &self.document else { return Ok(found) };
-        let expected = xml::parse(document, Limits::default())?;
+        let expected = xml::parse(document, TreeLimits::default())?;
         if self.is_whole {
             found.extend(diff::compare(&expected, response, options));
             // A log's mask stands for any password.
@@ -97,7 +97,7 @@ mod tests {
              <exDate>2030-01-02T03:04:05.0Z</exDate></domain:infData></resData>",
         );
         let response = response.unwrap();
-        let response = xml::parse(&response, Limits::default()).unwrap();
+        let response = xml::parse(&response, TreeLimits::default()).unwrap();
         let found =
             Expectation::new(expectation).unwrap().differences(&response, DiffOptions::default());
         let line = |d: Difference| format!("{}: {} / {}", d.element, d.expected, d.actual);

@@ -6,7 +6,7 @@
 use crate::diff::NodeName;
 use crate::epp::Kind;
 use crate::epp::namespace::{EPP, KNOWN, Namespace};
-use crate::epp::xml::{self, Element, Fragment, Limits, Malformed, Writer};
+use crate::epp::xml::{self, Element, Fragment, Malformed, TreeLimits, Writer};
 
 /// A command as it goes on the wire.
 #[derive(Debug)]
@@ -34,7 +34,7 @@ impl Outgoing {
 
     /// What the frame asks for, such as `domain:renew a.example` or `login`.
     pub fn title(&self) -> String {
-        let Ok(root) = xml::parse(&self.xml, Limits::default()) else {
+        let Ok(root) = xml::parse(&self.xml, TreeLimits::default()) else {
             return "malformed frame".to_owned();
         };
         let (verb, object) = parts(&root);
@@ -46,13 +46,13 @@ impl Outgoing {
 
     /// Whether it is a check or an info.
     pub fn is_query(&self) -> bool {
-        let root = xml::parse(&self.xml, Limits::default());
+        let root = xml::parse(&self.xml, TreeLimits::default());
         root.is_ok_and(|root| matches!(parts(&root).0.name, "check" | "info"))
     }
 
     /// The name or id of the object that the frame is about, if there is just one.
     pub fn object(&self) -> Option<String> {
-        let root = xml::parse(&self.xml, Limits::default()).ok()?;
+        let root = xml::parse(&self.xml, TreeLimits::default()).ok()?;
         let mut ids = ids(parts(&root).1?);
         ids.next().filter(|_| ids.next().is_none()).map(str::to_owned)
     }
@@ -104,7 +104,7 @@ fn expand(
     let declarations: String =
         prefixed.map(|n| format!(" xmlns:{}='{}'", n.prefix, n.uri)).collect();
     let wrapped = format!("<epp xmlns='{}'{declarations}>{}</epp>", EPP.uri, text.trim_end());
-    let root = xml::parse(&wrapped, Limits::default())?;
+    let root = xml::parse(&wrapped, TreeLimits::default())?;
     if !root.text.trim_ascii().is_empty() {
         return Err(Malformed { problem: "text outside any element".into(), line: 1 });
     }

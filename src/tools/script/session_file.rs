@@ -15,7 +15,7 @@ use super::model::{
 use super::template::{BadVariable, GLUE, Template};
 use crate::diff::ValuePath;
 use crate::epp::namespace::KNOWN;
-use crate::epp::xml::{self, Limits, Malformed};
+use crate::epp::xml::{self, Malformed, TreeLimits};
 use crate::extension::BuiltIn;
 
 /// The variables that the files of a run have set so far, each as a case would require it.
@@ -84,7 +84,7 @@ impl<'r> SessionParser<'r> {
         let sample = exchange.command.sample();
         let checked = match frame::is_whole(&sample) {
             true if is_refused => Ok(()),
-            true => xml::parse(sample.trim_end(), Limits::default()).map(drop),
+            true => xml::parse(sample.trim_end(), TreeLimits::default()).map(drop),
             false => Outgoing::new(&sample, "").map(drop),
         };
         checked.map_err(|error| locate(error, command))?;

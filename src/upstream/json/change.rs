@@ -8,7 +8,7 @@ use crate::epp::poll::Queue;
 use crate::epp::transfer::{Transfer, TransferOperation};
 use crate::epp::value::AnyToken;
 use crate::epp::{Response, ResultCode, Target};
-use crate::profile::{self, Create, VerifiedElement, WritePlan, process};
+use crate::profile::{self, AnyCreate, VerifiedElement, WritePlan, process};
 use crate::rpp::json::object::contact_id;
 use crate::rpp::json::process::{read_renewal, read_restore, read_transfer, read_transfer_status};
 use crate::rpp::object::{Grace, is_same_id};
@@ -18,7 +18,7 @@ use crate::upstream::failure::Failure;
 
 impl JsonCalls<'_> {
     /// Makes one write, or two where the server takes a signed delegation only in pieces.
-    pub(super) async fn create(&self, create: Create<'_>) -> Result<Response, Failure> {
+    pub(super) async fn create(&self, create: AnyCreate<'_>) -> Result<Response, Failure> {
         let WritePlan { operation, follow_up, postconditions } = self.profile.create(create)?;
         let asked = create.target();
         let answered = self.perform_asked(&operation).await?;

@@ -17,7 +17,7 @@ use crate::epp::poll::Poll;
 use crate::epp::value::TransactionId;
 use crate::epp::{Action, Command, Refusal, Response, ResultCode};
 use crate::extension::{Carried, Declared};
-use crate::profile::{Create, Handling, Profile, Update};
+use crate::profile::{AnyCreate, AnyUpdate, Handling, Profile};
 use crate::rpp::request::header;
 use crate::rpp::{Dialect, Operation, Reply, Request, ServerVerdict};
 
@@ -91,19 +91,24 @@ impl JsonCalls<'_> {
         match action {
             Action::Poll(Poll::Request) => self.poll().await,
             Action::Poll(Poll::Acknowledge(id)) => self.acknowledge(id).await,
-            Action::CreateDomain(domain) => self.create(Create::Domain(domain)).await,
-            Action::CreateHost(host) => self.create(Create::Host(host)).await,
-            Action::CreateContact(contact) => self.create(Create::Contact(contact)).await,
+            Action::CreateDomain(domain) => self.create(AnyCreate::Domain(domain)).await,
+            Action::CreateHost(host) => self.create(AnyCreate::Host(host)).await,
+            Action::CreateContact(contact) => self.create(AnyCreate::Contact(contact)).await,
             Action::UpdateDomain(domain) => match &domain.restore {
                 Some(restore) => self.restore(domain, restore).await,
-                None => update(Update::Domain(domain)).await,
+                None => update(AnyUpdate::Domain(domain)).await,
             },
-            Action::UpdateHost(host) => update(Update::Host(host)).await,
-            Action::UpdateContact(contact) => update(Update::Contact(contact)).await,
+            Action::UpdateHost(host) => update(AnyUpdate::Host(host)).await,
+            Action::UpdateContact(contact) => update(AnyUpdate::Contact(contact)).await,
             Action::Delete(target) => self.delete(target).await,
             Action::Renew(renew) => self.renew(renew).await,
             Action::Transfer(transfer) => self.transfer(transfer).await,
-            _ => {
+            Action::Check(_)
+            | Action::Info(_)
+            | Action::Foreign(_)
+            | Action::Extension(_)
+            | Action::Login(_)
+            | Action::Logout => {
                 let reason = "this command is not carried out here";
                 Err(Refusal::new(ResultCode::CommandUse, reason).into())
             }

@@ -8,7 +8,7 @@ use super::object::verify;
 use super::{JsonCalls, JsonReply};
 use crate::epp::{Refusal, Response, ResultCode};
 use crate::extension::Carried;
-use crate::profile::{self, Effect, Postconditions, Update};
+use crate::profile::{self, AnyUpdate, Effect, Postconditions};
 use crate::rpp::{Object, Operation, Reply, Target};
 use crate::upstream::conclusion::has_status;
 use crate::upstream::failure::Failure;
@@ -17,7 +17,7 @@ impl JsonCalls<'_> {
     /// The caller holds the object's lock. `If-Match` also guards against writers that do not.
     pub(super) async fn update(
         &self,
-        update: Update<'_>,
+        update: AnyUpdate<'_>,
         has_only_extensions: bool,
     ) -> Result<Response, Failure> {
         let needs_current = self.profile.needs_current(update)? && !has_only_extensions;
@@ -60,7 +60,7 @@ impl JsonCalls<'_> {
 
     async fn verify_update(
         &self,
-        update: Update<'_>,
+        update: AnyUpdate<'_>,
         postconditions: &Postconditions,
         answered: JsonReply,
     ) -> Result<Response, Failure> {

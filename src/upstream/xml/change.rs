@@ -15,7 +15,7 @@ use crate::epp::time::Day;
 use crate::epp::transfer::TransferOperation::{Cancel, Reject};
 use crate::epp::transfer::TransferStatus;
 use crate::epp::{Action, Refusal, Response, ResultCode, Time, Verb};
-use crate::profile::Create;
+use crate::profile::AnyCreate;
 use crate::rpp::object::is_same_id;
 use crate::rpp::{Reply, Unreadable};
 use crate::upstream::conclusion::{NewObject, StoredObject};
@@ -67,9 +67,11 @@ impl XmlCalls<'_> {
                 Ok(response.with(is_unmoved.then_some(Data::Renewed(name_only))))
             }
             _ if !response.data.is_empty() => Ok(response),
-            (_, Action::CreateDomain(domain)) => create(Create::Domain(domain), response).await,
-            (_, Action::CreateHost(host)) => create(Create::Host(host), response).await,
-            (_, Action::CreateContact(contact)) => create(Create::Contact(contact), response).await,
+            (_, Action::CreateDomain(domain)) => create(AnyCreate::Domain(domain), response).await,
+            (_, Action::CreateHost(host)) => create(AnyCreate::Host(host), response).await,
+            (_, Action::CreateContact(contact)) => {
+                create(AnyCreate::Contact(contact), response).await
+            }
             _ => Ok(response),
         }
     }
@@ -77,14 +79,14 @@ impl XmlCalls<'_> {
     async fn report_create(
         &self,
         resource: &Resource<'_>,
-        create: Create<'_>,
+        create: AnyCreate<'_>,
         response: Response,
         reply: &Reply,
     ) -> Result<Response, Failure> {
         let new = NewObject::identify(create.target(), reply.created_in(resource.collection))?;
         let resource = Resource { id: new.target.id(), ..*resource };
         let is_as_sent = |read: &Response| match (read.data.last(), create) {
-            (Some(Data::Contact(info)), Create::Contact(sent)) => resembles(&info.details, sent),
+            (Some(Data::Contact(info)), AnyCreate::Contact(sent)) => resembles(&info.details, sent),
             _ => false,
         };
         let read = || self.read(&resource);

@@ -51,7 +51,11 @@ impl<'a> Resource<'a> {
                     return Err(refusal.about(&foreign.xml));
                 }
             },
-            _ => "",
+            Action::Login(_)
+            | Action::Logout
+            | Action::Poll(_)
+            | Action::Check(_)
+            | Action::Extension(_) => "",
         };
         let (authorisation, current_expiry, period) = match action {
             Action::Info(info) => (info.authorisation.as_ref(), None, None),

@@ -7,7 +7,7 @@ use rustls::pki_types::{CertificateDer, CertificateRevocationListDer, PrivateKey
 
 use super::der::{self, PkiObject};
 use super::unusable::{Unusable, Wanted};
-use super::{Error, pem};
+use super::{TlsFileError, pem};
 
 /// The objects of one file. Each setting takes those of its kind, so one file can serve several,
 /// and it is an error if there is none of that kind.
@@ -18,33 +18,36 @@ pub struct Bundle {
 }
 
 impl Bundle {
-    pub fn read(path: &Path) -> Result<Self, Error> {
+    pub fn read(path: &Path) -> Result<Self, TlsFileError> {
         let path = path.to_owned();
         if path.to_string_lossy().contains("-----BEGIN") {
-            return Err(Error::NoPath);
+            return Err(TlsFileError::NoPath);
         }
-        let bytes = fs::read(&path).map_err(|cause| Error::Unreadable(path.clone(), cause))?;
+        let bytes =
+            fs::read(&path).map_err(|cause| TlsFileError::Unreadable(path.clone(), cause))?;
         match objects_in(&bytes) {
             Ok(objects) => Ok(Self { path, is_der: der::find_start(&bytes) == Some(0), objects }),
-            Err(problem) => Err(Error::Content { path, problem }),
+            Err(problem) => Err(TlsFileError::Content { path, problem }),
         }
     }
 
-    pub fn certificates(&self) -> Result<Vec<CertificateDer<'static>>, Error> {
+    pub fn certificates(&self) -> Result<Vec<CertificateDer<'static>>, TlsFileError> {
         self.all(Wanted::Certificate, |object| match object {
             PkiObject::Certificate(certificate) => Some(certificate.clone()),
             _ => None,
         })
     }
 
-    pub fn revocation_lists(&self) -> Result<Vec<CertificateRevocationListDer<'static>>, Error> {
+    pub fn revocation_lists(
+        &self,
+    ) -> Result<Vec<CertificateRevocationListDer<'static>>, TlsFileError> {
         self.all(Wanted::RevocationList, |object| match object {
             PkiObject::RevocationList(list) => Some(list.clone()),
             _ => None,
         })
     }
 
-    pub(super) fn private_keys(&self) -> Result<Vec<PrivateKeyDer<'static>>, Error> {
+    pub(super) fn private_keys(&self) -> Result<Vec<PrivateKeyDer<'static>>, TlsFileError> {
         self.all(Wanted::Key, |object| match object {
             PkiObject::Key(key) => Some(key.clone_key()),
             _ => None,
@@ -59,11 +62,15 @@ impl Bundle {
         self.objects.iter().any(is_key)
     }
 
-    pub(super) fn error(&self, problem: String) -> Error {
-        Error::Content { path: self.path.clone(), problem }
+    pub(super) fn error(&self, problem: String) -> TlsFileError {
+        TlsFileError::Content { path: self.path.clone(), problem }
     }
 
-    fn all<T>(&self, wanted: Wanted, pick: fn(&PkiObject) -> Option<T>) -> Result<Vec<T>, Error> {
+    fn all<T>(
+        &self,
+        wanted: Wanted,
+        pick: fn(&PkiObject) -> Option<T>,
+    ) -> Result<Vec<T>, TlsFileError> {
         let found: Vec<T> = self.objects.iter().filter_map(pick).collect();
         let mut unusable = self.objects.iter().filter_map(|object| match object {
             PkiObject::Unusable(format) => Some(format),

@@ -1,7 +1,7 @@
 //! Launch phases (RFC 8334). Sunrise, claims and open all run at once, and a create registers its
 //! name at once: there are no applications.
 //!
-//! `sunrise-…` names are only for the holders of marks, and `claims-…` names have a claim on them.
+//! `sunrise-…` names are only for holders of marks, and `claims-…` names have a claim on them.
 
 use jiff::Timestamp;
 use serde::Deserialize;

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use serde::Deserialize;
 use serde_json::Value;
 
-use crate::epp::xml::{self, Element, Fragment, Limits};
+use crate::epp::xml::{self, Element, Fragment, TreeLimits};
 use crate::epp::{Refusal, Time};
 use crate::extension::BuiltIn;
 use crate::tools::sandbox::refusal::{bad_value, parse};
@@ -22,7 +22,7 @@ pub struct SignedMark {
 impl SignedMark {
     pub fn read(document: &[u8]) -> Result<Self, Refusal> {
         let text = xml::decode(document).map_err(unreadable)?;
-        let root = xml::parse(&text, Limits::default()).map_err(unreadable)?;
+        let root = xml::parse(&text, TreeLimits::default()).map_err(unreadable)?;
         if !root.is(SIGNED_MARK, "signedMark") {
             return Err(unreadable("its root is not <smd:signedMark>"));
         }
@@ -75,7 +75,7 @@ fn to_json(mark: &Element<'_>) -> Result<Value, Refusal> {
         BuiltIn::Launch.namespace(),
         Fragment::from(mark).as_str()
     );
-    let root = xml::parse(&document, Limits::default()).map_err(unreadable)?;
+    let root = xml::parse(&document, TreeLimits::default()).map_err(unreadable)?;
     let data = BuiltIn::Launch.schema().to_json(&root)?;
     Ok(data["mark"][0].clone())
 }

@@ -10,7 +10,7 @@ use super::lines::{self, NumberedLine};
 use super::model::{Script, Section};
 use super::session_file::{Defined, SessionParser};
 use super::traffic::{self, Capture, Purpose};
-use crate::epp::xml::{self, Limits, Malformed};
+use crate::epp::xml::{self, Malformed, TreeLimits};
 
 /// A decoded file, standard input or argument, with the name that messages give it.
 #[derive(Debug)]
@@ -36,21 +36,25 @@ pub struct ParsedInput {
 /// another file than its command. So all the texts are read together, in their order.
 ///
 /// `ids` are those of the accounts that captured logins yield to.
-pub fn read(texts: Vec<NamedText>, ids: &[&str], purpose: Purpose) -> Result<ParsedInput, Error> {
+pub fn read(
+    texts: Vec<NamedText>,
+    ids: &[&str],
+    purpose: Purpose,
+) -> Result<ParsedInput, ScriptError> {
     let mut defined = Defined::new();
     let (mut scripts, mut captures) = (Vec::new(), Vec::new());
     for text in texts {
         let (sections, capture) = match text.parse(SessionParser::new(&mut defined)) {
             Ok(ParsedText::Session(sections)) => (sections, Capture::default()),
             Ok(ParsedText::Traffic(capture)) => (Vec::new(), capture),
-            Err(fault) => return Err(Error { file: text.name, fault }),
+            Err(fault) => return Err(ScriptError { file: text.name, fault }),
         };
         scripts.push(Script { name: text.name, sections });
         captures.push(capture);
     }
 
     let notices = traffic::convert(&captures, &mut scripts, ids, purpose)
-        .map_err(|(file, fault)| Error { file: scripts[file].name.clone(), fault })?;
+        .map_err(|(file, fault)| ScriptError { file: scripts[file].name.clone(), fault })?;
     scripts.retain(|script| !script.sections.is_empty());
     Ok(ParsedInput { scripts, notices })
 }
@@ -81,7 +85,7 @@ impl NamedText {
 
 /// Reads one frame, several in a row, a document that quotes some, or the short form.
 fn markup(text: &str, parser: SessionParser<'_>) -> Result<ParsedText, Malformed> {
-    let is_epp = xml::parse(text, Limits::default()).map(|root| root.name == "epp");
+    let is_epp = xml::parse(text, TreeLimits::default()).map(|root| root.name == "epp");
     if is_epp == Ok(true) {
         return Ok(ParsedText::Traffic(Capture::of_document(text)));
     }
@@ -137,7 +141,7 @@ const NOT_EPP: &str = "expected a frame whose root is <epp>, or a command in the
 /// A mistake in a text, with its file and line.
 #[derive(Debug, thiserror::Error)]
 #[error("{file}:{}: {}", .fault.line, .fault.problem)]
-pub struct Error {
+pub struct ScriptError {
     file: String,
     fault: Malformed,
 }

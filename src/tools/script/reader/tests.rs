@@ -36,7 +36,7 @@ fn gist(frame: &str) -> String {
         let children = element.children.iter().filter(|child| child.name != "clTRID");
         element.text.split_whitespace().chain(children.flat_map(words)).collect()
     }
-    let root = xml::parse(frame.trim(), Limits::default());
+    let root = xml::parse(frame.trim(), TreeLimits::default());
     root.map_or("malformed".to_owned(), |root| words(&root).join(" "))
 }
 

@@ -18,7 +18,7 @@ use pair::FrameSummary;
 use regex::Regex;
 
 use crate::diff::has_masked_secret;
-use crate::epp::xml::{self, Element, Limits, Malformed};
+use crate::epp::xml::{self, Element, Malformed, TreeLimits};
 
 /// The frames of one text.
 #[derive(Debug, Default)]
@@ -86,7 +86,7 @@ struct CapturedFrame {
 impl CapturedFrame {
     /// A tree takes many times the memory of its text, so it is built for each use and not kept.
     fn root(&self) -> Result<Element<'_>, Malformed> {
-        xml::parse(&self.xml, Limits::default()).map_err(|fault| {
+        xml::parse(&self.xml, TreeLimits::default()).map_err(|fault| {
             let line = self.lines.get(fault.line - 1).or(self.lines.last());
             Malformed { line: line.copied().unwrap_or(1), ..fault }
         })

@@ -21,7 +21,7 @@ use crate::epp::transfer::TransferOperation;
 use crate::epp::value::{Language, TransactionId};
 use crate::epp::{Action, Refusal, Response, ResultCode, Target, Verb};
 use crate::extension::BuiltIn;
-use crate::profile::{self, Create, Disclosure, Policy, Profile, Update, process};
+use crate::profile::{self, AnyCreate, AnyUpdate, Disclosure, Policy, Profile, process};
 use crate::rpp::dialect::TtlLocation;
 use crate::rpp::request::header::{self, EPP_CODE};
 use crate::rpp::v2026_03::V2026_03;
@@ -165,9 +165,9 @@ impl XmlHandler<'_, '_> {
     fn create(&mut self, kind: Kind, collection: &str) -> Result<HttpAnswer, Refusal> {
         let action = self.read_body(&[Verb::Create])?;
         let create = match (&action, kind) {
-            (Action::CreateDomain(create), Kind::Domain) => Create::Domain(create),
-            (Action::CreateHost(create), Kind::Host) => Create::Host(create),
-            (Action::CreateContact(create), Kind::Contact) => Create::Contact(create),
+            (Action::CreateDomain(create), Kind::Domain) => AnyCreate::Domain(create),
+            (Action::CreateHost(create), Kind::Host) => AnyCreate::Host(create),
+            (Action::CreateContact(create), Kind::Contact) => AnyCreate::Contact(create),
             _ => return Ok(mismatch()),
         };
         let Operation::Create { object, period } = profile().create(create)?.operation else {
@@ -181,9 +181,9 @@ impl XmlHandler<'_, '_> {
     fn update(&mut self, addressed: &Target) -> Result<HttpAnswer, Refusal> {
         let action = self.read_body(&[Verb::Update])?;
         let update = match &action {
-            Action::UpdateDomain(update) => Update::Domain(update),
-            Action::UpdateHost(update) => Update::Host(update),
-            Action::UpdateContact(update) => Update::Contact(update),
+            Action::UpdateDomain(update) => AnyUpdate::Domain(update),
+            Action::UpdateHost(update) => AnyUpdate::Host(update),
+            Action::UpdateContact(update) => AnyUpdate::Contact(update),
             _ => return Ok(mismatch()),
         };
         if update.target() != *addressed {
@@ -192,7 +192,7 @@ impl XmlHandler<'_, '_> {
 
         let target = profile::target(addressed);
         let mut response = Response::new(ResultCode::Completed);
-        if let Update::Domain(update) = update
+        if let AnyUpdate::Domain(update) = update
             && let Some(restore) = &update.restore
         {
             let status = match process::restore(update, restore)? {
@@ -206,7 +206,7 @@ impl XmlHandler<'_, '_> {
         }
         profile().needs_current(update)?;
         let may_change_nothing = !self.transaction.received.is_empty()
-            || matches!(update, Update::Domain(update) if update.dnssec.remove_all.is_some());
+            || matches!(update, AnyUpdate::Domain(update) if update.dnssec.remove_all.is_some());
         self.transaction.update(&target, |current| {
             let plan = profile().update(update, Some(current))?;
             let Operation::Update { changes, .. } = plan.operation else {

@@ -11,7 +11,7 @@ use crate::epp::namespace::{RPP, TTL};
 use crate::epp::object::Authorisation;
 use crate::epp::transfer::{Transfer, TransferOperation};
 use crate::epp::value::{Invalid, Secret};
-use crate::epp::xml::{self, Element, Limits};
+use crate::epp::xml::{self, Element, TreeLimits};
 use crate::epp::{Action, Refusal, Target, Verb};
 use crate::extension::BuiltIn;
 use crate::tools::sandbox::refusal::{bad_value, missing, out_of_range, parse};
@@ -21,7 +21,7 @@ impl XmlHandler<'_, '_> {
     /// itself go to the transaction.
     pub fn read_body(&mut self, verbs: &[Verb]) -> Result<Action, Refusal> {
         let text = xml::decode(&self.call.body)?;
-        let root = xml::parse(&text, Limits::default())?;
+        let root = xml::parse(&text, TreeLimits::default())?;
         let request = open(&root)?;
         self.client_trid = request.optional_value_of("clTRID")?.or(self.client_trid.take());
         let body = request.required("body")?;

@@ -88,7 +88,7 @@ pub struct AttributeUse {
     /// Its namespace, which is empty for the usual, unqualified attribute.
     pub namespace: Arc<str>,
     pub name: String,
-    /// Its name in JSON.
+    /// The name of the member in JSON.
     pub key: String,
     pub value_type: Arc<SimpleType>,
     pub is_required: bool,

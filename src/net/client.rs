@@ -162,7 +162,7 @@ impl ClientError {
     /// Whether the server is unavailable, as opposed to incompatible with our settings.
     pub fn is_outage(&self) -> bool {
         match self {
-            // So rustls reports a certificate that is refused, by either end.
+            // This is how rustls reports a certificate that either end has refused.
             Self::Tls(error) | Self::Stream(ReadError::Io(error)) => {
                 error.kind() != io::ErrorKind::InvalidData
             }

@@ -30,7 +30,7 @@ impl Socket {
         if std::mem::replace(&mut self.watched_by, user) == user {
             return;
         }
-        // Without a spare descriptor, it works on from where it is.
+        // Without a spare descriptor, the socket stays with the runtime that it has.
         let copy = self.stream.as_fd().try_clone_to_owned();
         if let Ok(stream) = copy.and_then(|copy| TcpStream::from_std(copy.into())) {
             self.stream = stream;

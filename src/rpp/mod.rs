@@ -30,5 +30,5 @@ pub type Unknown = serde_json::Map<String, serde_json::Value>;
 
 /// The EPP Compatibility Profile.
 pub const EPP_PROFILE: &str = "urn:ietf:params:rpp:profile:epp-compatibility";
-/// Its successor in draft-kowalik-rpp-epp-compatibility-00.
+/// The preset that replaces that profile in draft-kowalik-rpp-epp-compatibility-00.
 pub const EPP_PRESET: &str = "urn:ietf:params:rpp:preset:epp-compatible";

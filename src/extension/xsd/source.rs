@@ -11,7 +11,7 @@ pub struct XsdFile {
     /// The file's name, for error messages.
     pub file: String,
     pub(super) text: String,
-    /// Its target namespace, or that of the file which includes it.
+    /// The file's target namespace, or that of the file which includes it.
     pub namespace: Arc<str>,
     pub references: Vec<SchemaReference>,
 }

@@ -126,7 +126,7 @@ const NO_DIGEST: &str = "is not a SHA-256 digest of 64 hexadecimal digits or 44 
 mod tests {
     use super::*;
 
-    /// Its Base64 begins with a slash.
+    /// The Base64 of this digest begins with a slash.
     const DIGEST: Digest = [0xFC; 32];
 
     #[test]

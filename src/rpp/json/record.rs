@@ -83,7 +83,7 @@ pub(super) fn structured(record: &Record, origin: &str) -> Value {
         (data, Value::Object(spelled)) => with_unknown(fields(data).collect(), spelled),
         (data, _) => fields(data).collect(),
     };
-    // As in the drafts' examples: `@`, except for addresses.
+    // The drafts' examples write the origin as `@`, except in address records.
     let is_apex = record.owner == origin && !matches!(record.data, RecordData::Address(_));
     let usual = || if is_apex { "@".to_owned() } else { format!("{}.", record.owner) };
     let members = [

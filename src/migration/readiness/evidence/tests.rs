@@ -25,7 +25,7 @@ impl Trial {
         trial
     }
 
-    /// With full runs for checks and infos in `example`.
+    /// Begins with full runs for checks and infos in the zone `example`.
     fn ready() -> Self {
         let mut trial = Self::new();
         trial.fill("example");
@@ -73,7 +73,7 @@ impl Trial {
         self.evidence.absorb(&pending, &self.criteria, self.now);
     }
 
-    /// By way of JSON, as from Redis.
+    /// Assesses the evidence after it has been through JSON, as it has when it comes from Redis.
     fn assess(&self, slice: Slice) -> Assessment {
         let stored = serde_json::to_string(&self.evidence).unwrap();
         let evidence = &mut serde_json::from_str::<Evidence>(&stored).unwrap();

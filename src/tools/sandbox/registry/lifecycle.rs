@@ -111,7 +111,7 @@ impl Registry {
                 (Grace::PendingDelete, self.after(self.options.pending_delete))
             }
             Grace::PendingRestore => (Grace::RedemptionPeriod, deletion.redeemable_until),
-            // Not putting it back is the purge.
+            // The entry is purged by not being put back.
             _ => return,
         };
         entry.deletion = Some(Deletion { stage, until, ..deletion });

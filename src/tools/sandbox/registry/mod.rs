@@ -88,7 +88,7 @@ impl Registry {
     }
 
     /// `edit` gets the object with its client statuses only, and returns what it is to become.
-    /// Of that, only the members that a registrar may write count.
+    /// Of the result, only the members that a registrar may write count.
     pub fn update(
         &mut self,
         client: &str,

@@ -65,7 +65,7 @@ impl Frontend for JsonDialect {
 }
 
 impl JsonDialect {
-    /// Of two spellings, the one that is this dialect's.
+    /// Chooses this dialect's spelling out of the two.
     fn pick<T>(self, in_2026_03: T, in_2026_11: T) -> T {
         if self == Self::V2026_03 { in_2026_03 } else { in_2026_11 }
     }

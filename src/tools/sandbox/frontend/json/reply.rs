@@ -80,7 +80,7 @@ fn grace_label(dialect: JsonDialect, period: Grace) -> String {
     name[..1].to_ascii_lowercase() + &name[1..]
 }
 
-/// The whole object.
+/// Writes an object with all its members.
 pub fn object(dialect: JsonDialect, object: &Object) -> Value {
     let mut body = writable(dialect, object);
     if object.common().password.is_none() {

@@ -12,8 +12,10 @@ use super::xml::{self, Element, TreeLimits};
 impl Element<'_> {
     /// Whether all that this element holds is secret, by its name or because it quotes such XML.
     pub fn is_secret(&self) -> bool {
+        // A sentence may name a `<pw>` without quoting one.
+        let quotes_xml = || self.text.contains("</") || self.source.contains("<![CDATA[");
         is_secret_element(&self.namespace, self.name)
-            || (self.text.contains("</") && may_hold_secret(&self.text))
+            || (may_hold_secret(&self.text) && quotes_xml())
     }
 }
 

@@ -65,6 +65,8 @@ mod tests {
             "<a>mixed <pw>hunter2</pw></a>",
             "<a><!-- <pw>hunter2</pw> --></a>",
             "<a><pw>hunter2</a>",
+            "<a><![CDATA[<login password='hunter2'/>]]></a>",
+            "<a><![CDATA[<pw>hunter2]]></a>",
         ] {
             let shown = mask(frame, frame);
             assert!(!shown.contains("hunter"), "{shown}");

@@ -44,11 +44,10 @@ impl NewObject {
         let (target, id) = match replied_id {
             _ if asked.kind() != Kind::Contact => (asked, IdSource::Command),
             None => (asked, IdSource::Unconfirmed),
-            Some(id) if id == asked.id() => (asked, IdSource::Command),
             Some(id) => {
                 let invalid = |why| format!("a contact was created, but its id {why}");
-                let id = id.parse().map_err(invalid).map_err(Failure::Unknown)?;
-                (Target::Contact(id), IdSource::Server)
+                let named = Target::Contact(id.parse().map_err(invalid).map_err(Failure::Unknown)?);
+                if named == asked { (asked, IdSource::Command) } else { (named, IdSource::Server) }
             }
         };
         Ok(Self { target, id })

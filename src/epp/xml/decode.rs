@@ -14,8 +14,8 @@ pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Malformed> {
     let (encoding, start) = match (Encoding::for_bom(bytes), bytes) {
         (Some(marked), _) => marked,
         // XML 1.0 §F.1. quick-xml's detection would miss a frame that has no declaration.
-        (None, [b'<', 0, ..]) => (UTF_16LE, 0),
-        (None, [0, b'<', ..]) => (UTF_16BE, 0),
+        (None, [b'<' | b' ' | b'\t' | b'\r' | b'\n', 0, ..]) => (UTF_16LE, 0),
+        (None, [0, b'<' | b' ' | b'\t' | b'\r' | b'\n', ..]) => (UTF_16BE, 0),
         (None, [1..=0xFF, 0, _, 0, ..] | [0, 1..=0xFF, 0, ..]) => {
             return Err(undecodable("", "is UTF-16 without a byte order mark"));
         }
@@ -39,14 +39,14 @@ fn declared(bytes: &[u8]) -> Option<&'static Encoding> {
     let event = Reader::from_reader(bytes.trim_ascii_start()).read_event();
     let Ok(Event::Decl(declaration)) = event else { return Some(UTF_8) };
     let Some(Ok(label)) = declaration.encoding() else { return Some(UTF_8) };
+    // Python writes `latin-1` and Java `ISO8859_1`, which are labels only without the punctuation.
+    let bare = label.to_ascii_lowercase().replace(['-', '_'], "").replace("windows", "cp");
     // encoding_rs takes ASCII for Windows-1252, which would garble any UTF-8 in such a frame.
-    if ["US-ASCII", "ASCII", "ANSI_X3.4-1968"].iter().any(|name| name.eq_ignore_ascii_case(&label))
-    {
+    if ["usascii", "ascii", "ansix3.41968", "utf16"].contains(&&*bare) {
         return Some(UTF_8);
     }
-    // Python writes `latin-1` and Java `ISO8859_1`, which are labels only without the punctuation.
-    let encoding = Encoding::for_label(label.as_bytes())
-        .or_else(|| Encoding::for_label(label.replace(['-', '_'], "").as_bytes()))?;
+    let encoding =
+        Encoding::for_label(label.as_bytes()).or(Encoding::for_label(bare.as_bytes()))?;
     // .NET's StringWriter declares UTF-16 whatever the text is later encoded in.
     Some(encoding.output_encoding())
 }
@@ -99,8 +99,8 @@ mod tests {
     fn a_label_is_understood_as_clients_spell_it() {
         let [utf8, latin1]: [&[u8]; 2] = ["é".as_bytes(), b"\xE9"];
         for (labels, content) in [
-            (&["UTF8", "utf_8", "utf-16", "us-ascii"][..], utf8),
-            (&["latin-1", "ISO8859_1", "Cp1252", "ISO-8859-15"], latin1),
+            (&["UTF8", "utf_8", "utf-16", "utf16", "us-ascii", "US_ASCII"][..], utf8),
+            (&["latin-1", "ISO8859_1", "Cp1252", "windows_1252", "ISO-8859-15"], latin1),
         ] {
             for label in labels {
                 let start = format!("\n<?xml version='1.0' encoding='{label}'?><a>");
@@ -116,6 +116,7 @@ mod tests {
             assert!(matches!(decode(text.as_bytes()), Ok(Cow::Borrowed(_))), "{text}");
         }
         assert_eq!(decode(b"\xFF\xFEa\0\n").unwrap(), "a");
+        assert_eq!(decode(b"\n\0<\0a\0/\0>\0").unwrap(), "\n<a/>");
         assert_eq!(decode(b"\0<\0a\0/\0>\0").unwrap(), "<a/>");
     }
 

@@ -43,9 +43,11 @@ pub fn write_key(key: &PrivateKeyDer<'_>) -> String {
     Pem::new(label, key.secret_der()).to_string()
 }
 
-/// Empties the lines that are commented out, so that the others keep their numbers.
+/// Empties the lines that are commented out, so that the others keep their numbers. A line of
+/// Base64 may begin with `//` too, but has no space or hyphen after that.
 fn without_comments(text: &str) -> String {
-    let is_comment = |line: &str| ["#", ";", "// "].iter().any(|sign| line.starts_with(sign));
+    let is_comment =
+        |line: &str| ["#", ";", "// ", "//-"].iter().any(|sign| line.starts_with(sign));
     let lines = text.lines().flat_map(|line| line.split('\r')).map(str::trim);
     Vec::from_iter(lines.map(|line| if is_comment(line) { "" } else { line })).join("\n")
 }
@@ -82,7 +84,7 @@ fn decode_key(block: &str) -> Option<Vec<u8>> {
 
 fn describe_remnant(remnant: &str, line: usize) -> String {
     match remnant {
-        "-\0-" | "\u{2D2D}" => format!(
+        "-\0-" | "\u{2D2D}" | "\u{2D00}\u{2D00}\u{2D00}\u{2D00}" => format!(
             "has text at line {line} that is in another encoding than the file's start, or is \
              UTF-16 without a byte order mark; save each part as UTF-8"
         ),
@@ -102,8 +104,8 @@ static BLOCK_OR_REMNANT: LazyLock<Regex> = LazyLock::new(|| {
     let pattern = r"(?x)
         -----BEGIN\ (?<begin>[^-\n]+)----- (?:-?[^-])* -----END\ (?<end>[^-\n]+)-----
         | -----BEGIN | -----END
-        | (?-u:\b) M[A-Za-z0-9+/]{59}  # DER in Base64
-        | -\x00- | \u{2D2D}            # hyphens of UTF-16 read as UTF-8, and the reverse";
+        | (?-u:\b) M[A-Za-z0-9+/]{59}      # DER in Base64
+        | -\x00- | \u{2D2D} | \u{2D00}{4}  # hyphens read in the wrong encoding or byte order";
     Regex::new(pattern).expect("the pattern is valid")
 });
 

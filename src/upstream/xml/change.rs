@@ -38,7 +38,8 @@ impl XmlCalls<'_> {
         let answered = self.send(true, request).await?;
 
         let is_damaged = answered.data_error.is_some() && answered.response.data.is_empty();
-        let status = is_damaged.then(|| answered.transfer_status()).flatten();
+        let may_tell_status = is_damaged && answered.may_be_about(resource.id);
+        let status = may_tell_status.then(|| answered.transfer_status()).flatten();
         let XmlReply { mut response, reply, has_document, .. } = answered;
         // A new contact may have got another id.
         if !matches!(resource.action, Action::CreateContact(_)) {

@@ -98,6 +98,12 @@ impl XmlReply {
         Ok(response)
     }
 
+    /// Whether the response data, however damaged, names the object `id` or no object.
+    pub fn may_be_about(&self, id: &str) -> bool {
+        let named = self.data_field("name").or_else(|| self.data_field("id"));
+        named.is_none_or(|named| is_same_id(&named, id))
+    }
+
     pub fn transfer_status(&self) -> Option<TransferStatus> {
         self.data_field("trStatus")?.parse().ok()
     }

@@ -73,7 +73,11 @@ fn a_block_that_another_program_has_altered_is_an_error_that_says_so() {
         let error = certificates(a.clone() + &altered).unwrap_err();
         assert!(error.contains(cause), "{error}");
     }
-    for mixed in [[a.as_bytes(), &utf16(&b)].concat(), [&utf16(&a), b.as_bytes()].concat()] {
+    for mixed in [
+        [a.as_bytes(), &utf16(&b)].concat(),
+        [&utf16(&a), b.as_bytes()].concat(),
+        [&utf16(&a)[..], b"\n", &utf16(&b)].concat(),
+    ] {
         assert!(certificates(mixed).unwrap_err().contains("save each part as UTF-8"));
     }
 }
@@ -83,6 +87,8 @@ fn a_block_that_is_commented_out_stays_out() {
     let kept = generate().cert;
     let removed: String = generate().cert.pem().lines().map(|line| format!("# {line}\n")).collect();
     assert_eq!(certificates(removed + &kept.pem()), Ok(vec![kept.der().clone()]));
+    let on_one_line = format!("//{}\n", generate().cert.pem().replace('\n', " "));
+    assert_eq!(certificates(on_one_line + &kept.pem()), Ok(vec![kept.der().clone()]));
 }
 
 #[test]

@@ -96,7 +96,11 @@ impl Secrets {
     }
 
     pub fn add(&mut self, secret: &str) {
-        for spelling in [secret.trim_ascii(), &xml::escape(secret.trim_ascii())] {
+        let secret = secret.trim_ascii();
+        // An RPP server may quote the JSON that it was sent.
+        let quoted = serde_json::Value::from(secret).to_string();
+        let in_json = &quoted[1..quoted.len() - 1];
+        for spelling in [secret, &xml::escape(secret), in_json, &xml::escape(in_json)] {
             if !hides_nothing(spelling) && !self.contains(spelling) {
                 self.values.push(spelling.to_owned());
             }

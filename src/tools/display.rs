@@ -73,5 +73,7 @@ mod tests {
         }
         let shown = mask("<msg>hunter&amp;2 is weak</msg>", "<pw>hunter&amp;2</pw>");
         assert!(shown.ends_with("<msg>******** is weak</msg>"));
+        let shown = mask(r#"<msg>"hunter\"2"</msg>"#, r#"<pw>hunter"2</pw>"#);
+        assert!(!shown.contains("hunter"), "{shown}");
     }
 }

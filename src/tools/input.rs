@@ -145,7 +145,7 @@ const FOLDER_RULE: &str =
 pub enum InputError {
     #[error("cannot read {name}: {cause}")]
     Unreadable { name: String, cause: io::Error },
-    #[error("cannot read {name}: {cause}; save it as UTF-8, as `iconv -f cp1252 -t utf-8` does")]
+    #[error("cannot read {name}: {cause}")]
     Undecodable { name: String, cause: Malformed, has_traffic: bool },
     #[error(transparent)]
     Folder(#[from] walkdir::Error),

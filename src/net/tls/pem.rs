@@ -62,15 +62,18 @@ fn read_block(label: &str, block: &str) -> Result<PkiObject, &'static str> {
         "PRIVATE KEY" | "RSA PRIVATE KEY" | "EC PRIVATE KEY" => decode_key(&block),
         _ => pem::parse(block).ok().map(Pem::into_contents),
     };
+    let upper_case = label.to_uppercase();
     // The label is not trusted: Microsoft's CA calls its PKCS#7 bundles CERTIFICATE.
-    match PkiObject::first_in(&contents.ok_or(DAMAGED)?) {
+    match contents.as_deref().and_then(PkiObject::first_in) {
         Some((_, [_, ..])) if label != "TRUSTED CERTIFICATE" => Err(DAMAGED),
         Some((_, trust_settings)) if der::rejects_a_use(trust_settings) => Err(REJECTED),
         Some((object @ PkiObject::Unusable(_), _)) => Ok(object),
         Some((object, _)) if LABELS.contains(&label) => Ok(object),
         Some(_) => Err("is of an unknown type; label it CERTIFICATE, X509 CRL or PRIVATE KEY"),
         None if LABELS.contains(&label) => Err(DAMAGED),
-        None if ["CERT", "CRL", "PKCS"].iter().any(|part| label.contains(part)) => Err(DAMAGED),
+        None if ["CERT", "CRL", "PKCS"].iter().any(|part| upper_case.contains(part)) => {
+            Err(DAMAGED)
+        }
         None => Ok(PkiObject::Unusable(Unusable::Other(label.to_owned()))),
     }
 }

@@ -71,7 +71,7 @@ fn a_masked_login_yields_to_the_account_of_its_own_registrar_and_of_no_other() {
         log.replace("ClientX", "Loser").replace("ClientY", "Gainer")
     });
 
-    for mask in ["X".repeat(16), "*".repeat(20), "[REDACTED]".to_owned()] {
+    for mask in ["X".repeat(16), "*".repeat(20), "[REDACTED]".to_owned(), "(omitted)".to_owned()] {
         let login = command(&login("XXXXXXXX", None).replace("ClientX", &mask));
         let (_sandbox, gateway) = registry("2026-11", "");
         let log = String::from_iter(logs.iter().map(|log| format!("{login}\n{log}")));

@@ -39,6 +39,10 @@ fn both_certificates_are_read_however_the_file_was_saved() {
         both.replace("CERTIFICATE", "TRUSTED CERTIFICATE").into(),
         format!("0 s:CN = a\n{a}Bag Attributes\n    friendlyName: b\n{b}---\n").into(),
         [&b"M\xFCller\n"[..], both.as_bytes()].concat(),
+        format!(
+            "{both}-----BEGIN PGP SIGNATURE-----\n\niQEz\n=Ab1c\n-----END PGP SIGNATURE-----\n"
+        )
+        .into(),
         utf16(&both),
         [&utf16(&a)[..], second.der()].concat(),
         [&first.der()[..], second.der(), b"\n"].concat(),

@@ -253,6 +253,36 @@ fn a_broken_frame_gets_its_line_unless_its_refusal_was_captured() {
 }
 
 #[test]
+fn a_frame_with_a_printed_tables_borders_in_it_is_refused() {
+    for line_end in ["   +\n   | ", " |\n|   | ", "$\n", "`n", "\u{240A}"] {
+        let error = read(&[&format!(
+            "id | request\n 1 | {}",
+            command("a", "1").replace("\n  ", " ").replace('\n', line_end)
+        )])
+        .unwrap_err();
+        assert!(error.contains("text between its tags"), "{error}");
+    }
+}
+
+#[test]
+fn a_tables_rows_belong_to_the_registrar_that_a_column_names() {
+    let mut table = csv::Writer::from_writer(Vec::new());
+    for row in [
+        ["ClientX", &login("ClientX", "")],
+        ["ClientY", &login("ClientY", "")],
+        ["clientx", &command("a", "1")],
+        ["ClientY", &command("b", "2")],
+    ] {
+        table.write_record(row).unwrap();
+    }
+    let content = String::from_utf8(table.into_inner().unwrap()).unwrap();
+    let texts = vec![NamedText { name: "f.csv".into(), content }];
+    let script = &super::read(texts, &["ClientX", "ClientY"], Purpose::Play).unwrap().scripts[0];
+    let accounts = script.sections.iter().map(|section| &*section.steps[0].session_ref.account);
+    assert_eq!(Vec::from_iter(accounts), ["1", "2", "1", "2"]);
+}
+
+#[test]
 fn an_encoded_frame_is_refused_beside_readable_ones_and_other_encoded_xml_is_not() {
     let (plain, mark) = (command("a", "1"), "<?xml version='1.0'?><smd:signedMark id='1'/>");
     let wire = crate::epp::frame::encode(plain.as_bytes());

@@ -37,7 +37,7 @@ pub fn convert(
     }
 
     let exchanges = converter.select(&frames, &pair(&frames, is_alone), purpose)?;
-    converter.registrars = unmask::registrars(&converter.logins, &exchanges);
+    converter.registrars = unmask::registrars(&converter.logins, &exchanges, ids);
     converter.accounts = accounts::assign(&converter.registrars, ids);
     for exchange in &exchanges {
         scripts[exchange.command.file].sections.push(Section::of(converter.step(exchange)));

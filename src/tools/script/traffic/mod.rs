@@ -77,7 +77,7 @@ struct CapturedFrame {
     xml: String,
     /// The number in the text of each of its lines.
     lines: Vec<usize>,
-    /// The process that wrote it, in a log that several share.
+    /// The process or the registrar that it belongs to, in a text that several share.
     process: Option<String>,
     /// How the text has escaped it, if in a form that is not read.
     escaping: Option<EscapeForm>,

@@ -49,7 +49,11 @@ impl<'a> FrameSummary<'a> {
         let client_trid = child("trID").or(body).and_then(|ids| text(ids, "clTRID"));
         let registrar = child("login").map(|login| text(login, "clID").unwrap_or_default());
         let code = root.and_then(result_code).and_then(|code| code.parse().ok());
-        Self { frame, file, kind, fault: parsed.err(), client_trid, registrar, code }
+        // The borders of a printed table and unknown codes for a line end are well-formed XML.
+        let has_text = root.into_iter().chain(body).any(|e| !e.text.trim().is_empty());
+        let stray_text =
+            has_text.then(|| Malformed { problem: STRAY_TEXT.into(), line: frame.line() });
+        Self { frame, file, kind, fault: parsed.err().or(stray_text), client_trid, registrar, code }
     }
 
     pub fn is_refusal(&self) -> bool {
@@ -101,3 +105,6 @@ pub fn pair(
     }
     responses
 }
+
+const STRAY_TEXT: &str =
+    "the frame has text between its tags, such as a table's borders or escaped line ends";

@@ -1,5 +1,9 @@
 //! Captured traffic as a CSV table (RFC 4180), with frames in any of its cells.
 
+use std::collections::HashSet;
+
+use super::accounts::key;
+use super::pair::FrameSummary;
 use super::{Capture, CapturedFrame, escape};
 use crate::epp::xml::Malformed;
 use crate::tools::script::lines;
@@ -13,6 +17,7 @@ impl Capture {
             .from_reader(text.as_bytes());
 
         let mut capture = Self::default();
+        let mut logins = HashSet::new();
         for row in table.records() {
             let row = row.map_err(|e| Malformed { problem: e.to_string().into(), line: 1 })?;
             let mut line = row.position().map_or(1, |position| first_line(text, position));
@@ -33,6 +38,16 @@ impl Capture {
             if frames.first().is_some_and(CapturedFrame::looks_like_response) {
                 frames.sort_by_key(CapturedFrame::looks_like_response);
             }
+
+            // A registry's table mixes its registrars' rows, and names the registrar in a column.
+            let with_login = frames.iter().filter(|frame| frame.xml.contains("login"));
+            logins.extend(
+                with_login
+                    .filter_map(|frame| FrameSummary::new(frame, 0).registrar)
+                    .map(|id| key(&id)),
+            );
+            let registrar = row.iter().map(key).find(|id| !id.is_empty() && logins.contains(id));
+            frames.iter_mut().for_each(|frame| frame.process.clone_from(&registrar));
             capture.frames.extend(frames);
         }
         Ok(capture)

@@ -3,19 +3,27 @@
 //! Responses name other registrars too, such as the sponsor of a foreign object or the other party
 //! to a transfer. So an id counts only where the protocol ties it to what a session did itself.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
+use super::accounts::key;
 use super::pair::CapturedExchange;
 use crate::epp::xml::Element;
 
 /// The registrar of each login, given their clIDs. A masked session that reveals nothing is taken
 /// for the first with the same mask that does, and failing that keeps its mask.
-pub fn registrars(logins: &[&str], exchanges: &[CapturedExchange<'_>]) -> Vec<String> {
-    let mut unmasker = Unmasker::default();
-    if logins.iter().any(|id| is_mask(id)) {
+///
+/// Logs have many ways to mask, so a clID that no response and no account has counts as a mask too.
+pub fn registrars(
+    logins: &[&str],
+    exchanges: &[CapturedExchange<'_>],
+    accounts: &[&str],
+) -> Vec<String> {
+    let mut unmasker =
+        Unmasker { known: accounts.iter().map(|id| key(id)).collect(), ..Unmasker::default() };
+    if logins.iter().any(|id| unmasker.may_be_mask(id)) {
         exchanges.iter().for_each(|exchange| _ = unmasker.observe(exchange));
     }
-    let revealed = |login: usize| unmasker.ids.get(&login).filter(|_| is_mask(logins[login]));
+    let revealed = |n: usize| unmasker.ids.get(&n).filter(|_| unmasker.may_be_mask(logins[n]));
     let by_mask: HashMap<_, _> =
         (0..logins.len()).rev().filter_map(|n| Some((logins[n], revealed(n)?))).collect();
     let registrar = |n| revealed(n).or(by_mask.get(logins[n]).copied()).map_or(logins[n], |id| id);
@@ -24,6 +32,8 @@ pub fn registrars(logins: &[&str], exchanges: &[CapturedExchange<'_>]) -> Vec<St
 
 #[derive(Default)]
 struct Unmasker {
+    /// The ids of the accounts, and those that responses have named.
+    known: HashSet<String>,
     /// The id that was first revealed for each login.
     ids: HashMap<usize, String>,
     /// What is known of each object since its last transfer, by its namespace and name.
@@ -40,6 +50,10 @@ struct Sponsorship {
 }
 
 impl Unmasker {
+    fn may_be_mask(&self, id: &str) -> bool {
+        is_mask(id) || !self.known.contains(&key(id))
+    }
+
     fn observe(&mut self, exchange: &CapturedExchange<'_>) -> Option<()> {
         let response = exchange.response.filter(|response| !response.is_refusal())?;
         let (command, response) =
@@ -49,9 +63,10 @@ impl Unmasker {
         let object = data.or(verb.children.first())?;
         let text = |name| Some(object.first(name)?.text.trim_ascii());
         let id = |name| text(name).filter(|id| !is_mask(id)).map(str::to_owned);
+        self.known.extend(["clID", "reID", "acID"].into_iter().filter_map(text).map(key));
 
-        let key = format!("{} {}", object.namespace, text("name").or(text("id"))?.to_lowercase());
-        let mut sponsor = self.objects.remove(&key).unwrap_or_default();
+        let name = format!("{} {}", object.namespace, text("name").or(text("id"))?.to_lowercase());
+        let mut sponsor = self.objects.remove(&name).unwrap_or_default();
         let login = exchange.login;
         match (verb.name, verb.attribute("op")) {
             ("transfer", Some("request" | "cancel")) => self.reveal(login, id("reID")),
@@ -73,7 +88,7 @@ impl Unmasker {
             self.reveal(sponsor.login, id("acID").filter(|_| is_pending));
         } else {
             self.reveal(sponsor.login, sponsor.id.clone());
-            self.objects.insert(key, sponsor);
+            self.objects.insert(name, sponsor);
         }
         Some(())
     }

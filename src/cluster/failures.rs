@@ -111,19 +111,20 @@ const MAX_SOURCES: usize = 100_000;
 mod tests {
     use super::*;
 
-    const SECOND: Duration = Duration::from_secs(1);
+    const MINUTE: Duration = Duration::from_secs(60);
 
-    #[tokio::test(start_paused = true)]
-    async fn failures_are_forgotten_after_the_last() {
+    #[test]
+    fn failures_are_forgotten_after_the_last() {
         let failures = Failures::default();
         let source =
             LoginSource { registrar: "ClientX".parse().unwrap(), network: [192, 0, 2, 1].into() };
+        let let_pass = |time| failures.0.lock().get_mut(&source).unwrap().forgotten_at -= time;
         for count in 1..=3 {
-            assert_eq!(failures.add(&source, 10 * SECOND), count);
-            tokio::time::advance(9 * SECOND).await;
+            assert_eq!(failures.add(&source, 10 * MINUTE), count);
+            let_pass(9 * MINUTE);
         }
         assert!(failures.get(&source).is_some());
-        tokio::time::advance(SECOND).await;
+        let_pass(MINUTE);
         assert!(failures.get(&source).is_none());
     }
 }

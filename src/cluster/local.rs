@@ -83,9 +83,8 @@ impl Drop for LockGuard {
 pub struct RateLimiter(Mutex<HashMap<String, Instant>>);
 
 impl RateLimiter {
-    pub fn reserve(&self, registrar: &str, rate: Rate) -> Duration {
+    pub fn reserve(&self, registrar: &str, rate: Rate, now: Instant) -> Duration {
         let mut registrars = self.0.lock();
-        let now = Instant::now();
         let reserved_until = registrars.entry(registrar.to_owned()).or_insert(now);
         *reserved_until = now.max(*reserved_until) + rate.interval;
         (*reserved_until - now).saturating_sub(rate.interval * rate.burst)
@@ -121,14 +120,14 @@ mod tests {
         assert!(locks.0.lock().is_empty());
     }
 
-    #[tokio::test(start_paused = true)]
-    async fn commands_beyond_the_burst_are_spaced_out() {
+    #[test]
+    fn commands_beyond_the_burst_are_spaced_out() {
         let rate_limiter = RateLimiter::default();
         let rate = Rate { interval: SECOND, burst: 2 };
-        let delays = [(); 4].map(|()| rate_limiter.reserve("a", rate).as_secs());
-        assert_eq!(delays, [0, 0, 1, 2]);
-        assert_eq!(rate_limiter.reserve("b", rate), Duration::ZERO);
-        tokio::time::advance(60 * SECOND).await;
-        assert_eq!([(); 3].map(|()| rate_limiter.reserve("a", rate).as_secs()), [0, 0, 1]);
+        let delay_at = |now| rate_limiter.reserve("a", rate, now).as_secs();
+        let start = Instant::now();
+        assert_eq!([start; 4].map(delay_at), [0, 0, 1, 2]);
+        assert_eq!(rate_limiter.reserve("b", rate, start), Duration::ZERO);
+        assert_eq!([start + 60 * SECOND; 3].map(delay_at), [0, 0, 1]);
     }
 }

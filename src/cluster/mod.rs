@@ -18,6 +18,8 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use tokio::time::Instant;
+
 pub use document::{Revision, SharedDocument};
 use failures::Failures;
 pub use failures::LoginSource;
@@ -151,6 +153,6 @@ impl Cluster {
             Some(shared) => shared.reserve(registrar.key(), rate).await,
             None => None,
         };
-        shared.unwrap_or_else(|| self.rate_limiter.reserve(registrar.key(), rate))
+        shared.unwrap_or_else(|| self.rate_limiter.reserve(registrar.key(), rate, Instant::now()))
     }
 }

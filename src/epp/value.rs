@@ -42,7 +42,7 @@ impl From<ParseIntError> for Invalid {
 
 /// Text of `MIN` to `MAX` characters on one line, without white space at its ends.
 /// With `COLLAPSE`, as for XML Schema's `token`, runs of white space become one space.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, derive_more::Display)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Text<const MIN: usize, const MAX: usize, const COLLAPSE: bool>(String);
 
 pub type Token<const MIN: usize, const MAX: usize> = Text<MIN, MAX, true>;
@@ -101,6 +101,13 @@ impl<const MIN: usize, const MAX: usize, const C: bool> Deref for Text<MIN, MAX,
 
     fn deref(&self) -> &str {
         &self.0
+    }
+}
+
+// The derived form would look for padding, once for each value of each response.
+impl<const MIN: usize, const MAX: usize, const C: bool> fmt::Display for Text<MIN, MAX, C> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
     }
 }
 

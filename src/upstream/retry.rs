@@ -19,15 +19,18 @@ impl Retries {
 
     /// Waits until the next try is due, or gives `outage` back if there is to be none.
     pub async fn after(&mut self, outage: Outage) -> Result<(), Outage> {
+        sleep(self.pause_after(&outage, Instant::now()).ok_or(outage)?).await;
+        Ok(())
+    }
+
+    fn pause_after(&mut self, outage: &Outage, now: Instant) -> Option<Duration> {
         let asked = match outage.symptom {
             Symptom::NoResult(StatusOnly { retry_after: Some(pause), .. }) => pause,
-            Symptom::NoResult(reply) if !reply.status.is_server_error() => return Err(outage),
+            Symptom::NoResult(reply) if !reply.status.is_server_error() => return None,
             _ => Duration::ZERO,
         };
-        let pause = self.pauses.next().map(|pause| asked.max(*pause));
-        let pause = pause.filter(|pause| *pause < self.deadline - Instant::now());
-        sleep(pause.ok_or(outage)?).await;
-        Ok(())
+        let pause = asked.max(*self.pauses.next()?);
+        (pause < self.deadline - now).then_some(pause)
     }
 }
 
@@ -39,16 +42,15 @@ mod tests {
 
     use super::*;
 
-    #[tokio::test(start_paused = true)]
-    async fn the_servers_pause_is_kept_if_it_ends_before_the_deadline() {
+    #[test]
+    fn the_servers_pause_is_kept_if_it_ends_before_the_deadline() {
         let asking = |seconds| {
             let retry_after = Some(Duration::from_secs(seconds));
             StatusOnly { status: StatusCode::TOO_MANY_REQUESTS, retry_after }.without("")
         };
         let start = Instant::now();
         let mut retries = Retries::until(start + Duration::from_secs(20));
-        assert!(retries.after(asking(7)).await.is_ok());
-        assert!(retries.after(asking(u64::MAX)).await.is_err());
-        assert_eq!(start.elapsed().as_secs(), 7);
+        assert_eq!(retries.pause_after(&asking(7), start), Some(Duration::from_secs(7)));
+        assert_eq!(retries.pause_after(&asking(u64::MAX), start), None);
     }
 }

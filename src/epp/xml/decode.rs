@@ -36,7 +36,9 @@ pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Malformed> {
 
 /// The encoding that the XML declaration names: UTF-8 if there is none, `None` if it is unknown.
 fn declared(bytes: &[u8]) -> Option<&'static Encoding> {
-    let event = Reader::from_reader(bytes.trim_ascii_start()).read_event();
+    // With `read_event` here too, the compiler would stop inlining it into the frame parser.
+    let mut buffer = Vec::new();
+    let event = Reader::from_reader(bytes.trim_ascii_start()).read_event_into(&mut buffer);
     let Ok(Event::Decl(declaration)) = event else { return Some(UTF_8) };
     let Some(Ok(label)) = declaration.encoding() else { return Some(UTF_8) };
     // Python writes `latin-1` and Java `ISO8859_1`, which are labels only without the punctuation.

@@ -44,7 +44,7 @@ impl BenchSession {
         mut schedule: Schedule,
         statistics: Arc<Mutex<Statistics>>,
     ) -> Option<Self> {
-        while let Some(due) = schedule.next().await {
+        while let Some(due) = schedule.next(Instant::now()).await {
             let kind = self.workload.choose();
             match self.send(kind).await {
                 Ok((reply, response)) => {
@@ -126,8 +126,7 @@ impl Schedule {
     }
 
     /// Waits until a command is due and returns that time, or returns `None` at the end of the run.
-    async fn next(&mut self) -> Option<Instant> {
-        let now = Instant::now();
+    async fn next(&mut self, now: Instant) -> Option<Instant> {
         let due = match self.rate {
             None if self.is_idle => (self.turn < self.sessions).then_some(self.end),
             None => return (now < self.end).then_some(now),
@@ -171,20 +170,20 @@ pub enum SetupError {
 mod tests {
     use super::*;
 
-    #[tokio::test(start_paused = true)]
+    #[tokio::test]
     async fn a_stall_does_not_move_the_times_at_which_commands_are_due() {
         let start = Instant::now();
         let millis = Duration::from_millis;
         let end = start + millis(1000);
         let rate = Some(10.0);
         let mut schedule = Schedule { start, end, rate, is_idle: false, turn: 1, sessions: 2 };
-        assert_eq!(schedule.next().await, Some(start + millis(100)));
+        assert_eq!(schedule.next(start).await, Some(start + millis(100)));
 
-        tokio::time::advance(millis(600)).await;
-        assert_eq!(schedule.next().await.unwrap().elapsed(), millis(400));
+        let late = start + millis(700);
+        assert_eq!(late - schedule.next(late).await.unwrap(), millis(400));
 
-        tokio::time::advance(millis(600)).await;
-        assert_eq!((schedule.next().await, schedule.overdue()), (None, 3));
+        let later = late + millis(600);
+        assert_eq!((schedule.next(later).await, schedule.overdue()), (None, 3));
     }
 
     #[test]

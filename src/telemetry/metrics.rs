@@ -162,7 +162,7 @@ impl Metrics {
             commands: add(r, "commands", "Commands answered"),
             gateway_seconds: add_timings(r, "gateway_seconds", "A command's time in the gateway"),
             upstream_seconds: add_timings(r, "upstream_seconds", "A command's wait for a server"),
-            refusals: add(r, "refusals", "TreeLimits and access rules that took effect"),
+            refusals: add(r, "refusals", "Limits and access rules that took effect"),
             connections: add(r, "connections", "Open connections"),
             sessions: add(r, "sessions", "Logged-in sessions"),
             registrar_commands: add(r, "registrar_commands", "Commands of a listed registrar"),

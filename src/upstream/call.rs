@@ -171,7 +171,7 @@ impl CallContext<'_> {
         let registrar = &self.caller.login.registrar;
         let acquired = timeout_at(deadline, self.endpoint.limit.acquire(self.class, registrar));
         acquired.await.ok().flatten().ok_or_else(|| {
-            let at = Circumstances { registrar: Some(registrar), ..Circumstances::default() };
+            let at = Circumstances::of(registrar);
             Cause::UpstreamCalls.report("no turn at the registry in time", at);
             Refusal::new(ResultCode::Failed, "too many commands in flight; nothing was changed")
         })

@@ -205,14 +205,6 @@ impl Carried<'_> {
         (!elements.is_empty()).then_some(Self { elements, ..*self })
     }
 
-    /// If this is the update of a launch application, the info that reads it (RFC 8334 §3.2).
-    pub fn application_query(&self) -> Option<Self> {
-        let is_launch = BuiltIn::of(&self.extension.schema.namespace) == Some(BuiltIn::Launch);
-        let mut query = self.elements.iter().find(|e| is_launch && e[TYPE] == "update")?.clone();
-        query[TYPE] = "info".into();
-        Some(Self { elements: vec![query], ..*self })
-    }
-
     /// The value of the extension's member, as text.
     pub fn json(&self) -> String {
         let text = match &self.elements[..] {

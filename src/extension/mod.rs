@@ -5,6 +5,7 @@
 //! [`declared`] holds the extensions of a registry, with where each travels.
 //! Nothing here holds a socket, reads a clock or opens a file.
 
+mod application;
 mod builtin;
 mod content;
 mod declared;

@@ -1,7 +1,9 @@
 //! What can be said of a command without understanding its object: enough to log it and route it.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
+use super::greeting::Services;
 use super::namespace::EPP;
 use super::value::TransactionId;
 use super::xml::Element;
@@ -70,6 +72,19 @@ impl Outline {
     /// Whether the command is nothing but its extension (RFC 5730 §2.7.1).
     pub fn is_protocol_extension(&self) -> bool {
         self.verb == Verb::Extension && self.object.is_none()
+    }
+
+    /// The services that the answer may hold: those `named` at login, and those that the command
+    /// uses. A client that asks for a price understands it, whatever its login said.
+    pub fn services<'s>(&self, named: &'s Services) -> Cow<'s, Services> {
+        let mut services = Cow::Borrowed(named);
+        for uri in self.object.iter().filter(|uri| !named.contains(uri)) {
+            services.to_mut().add_object(uri);
+        }
+        for uri in self.extensions.iter().filter(|uri| !named.contains(uri)) {
+            services.to_mut().add_extension(uri);
+        }
+        services
     }
 
     pub fn kind(&self) -> Option<Kind> {

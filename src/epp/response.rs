@@ -69,7 +69,7 @@ impl Response {
         self
     }
 
-    /// Holds back what the client did not name at login. In a poll message it moves into
+    /// Holds back what is not among the client's `services`. In a poll message it moves into
     /// `<extValue>` instead, so that the message can be read and acknowledged (RFC 9038 §6).
     pub fn restrict_to(&mut self, services: &Services) {
         let unnamed = |namespace: &str| !services.contains(namespace);

@@ -67,7 +67,7 @@ impl Declared {
         declared.or_else(|| BuiltIn::of(namespace).map(BuiltIn::schema)).map(Arc::as_ref)
     }
 
-    /// The extensions that a client named at login.
+    /// The extensions that are among `services`.
     pub fn named_in(&self, services: &Services) -> Vec<&Extension> {
         self.0.iter().filter(|extension| services.contains(&extension.schema.namespace)).collect()
     }

@@ -16,6 +16,7 @@ use super::outage::{StatusOnly, Symptom};
 use super::retry::Retries;
 use super::token::TokenIssuer;
 use super::{Failure, RppEndpoint};
+use crate::epp::greeting::Services;
 use crate::epp::value::TransactionId;
 use crate::epp::{Refusal, ResultCode};
 use crate::rpp::request::{header, loggable};
@@ -28,6 +29,8 @@ pub struct CallContext<'a> {
     pub endpoint: &'a RppEndpoint,
     pub caller: &'a Caller,
     pub class: CallClass,
+    /// The objects and extensions that the answer may hold.
+    pub services: &'a Services,
     pub client_trid: Option<&'a TransactionId>,
     pub trace: &'a Trace,
 }

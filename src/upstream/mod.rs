@@ -81,9 +81,11 @@ impl Upstream {
         trace: &Trace,
     ) -> Result<Response, Failure> {
         let action = command.action.as_ref().map_err(Clone::clone)?;
-        let call = self.call(class, caller, command.outline.client_trid.as_ref(), trace);
+        let services = &*command.outline.services(&caller.login.services);
+        let client_trid = command.outline.client_trid.as_ref();
+        let call = CallContext { services, ..self.call(class, caller, client_trid, trace) };
         let plan = |element| custom::plan(&self.endpoint.settings.commands, element);
-        let mut response = match (&self.commands, action) {
+        let mut outcome = match (&self.commands, action) {
             (Commands::Json(json), Action::Extension(element)) => {
                 Box::pin(json.calls(&call).protocol_extension(plan(element)?)).await
             }
@@ -92,9 +94,13 @@ impl Upstream {
             }
             (Commands::Json(json), _) => json.calls(&call).execute(command, action).await,
             (Commands::Xml(xml), _) => Box::pin(xml.calls(&call).execute(command)).await,
-        }?;
-        response.restrict_to(&caller.login.services);
-        Ok(response)
+        };
+        match &mut outcome {
+            Ok(response) => response.restrict_to(services),
+            Err(Failure::Refused(refusal)) => refusal.restrict_to(services),
+            Err(_) => {}
+        }
+        outcome
     }
 
     /// Whether the command is a create that an update completes, so that it needs the lock.
@@ -165,7 +171,8 @@ impl Upstream {
         client_trid: Option<&'a TransactionId>,
         trace: &'a Trace,
     ) -> CallContext<'a> {
-        CallContext { endpoint: &self.endpoint, caller, class, client_trid, trace }
+        let services = &caller.login.services;
+        CallContext { endpoint: &self.endpoint, caller, class, services, client_trid, trace }
     }
 
     /// The objects and extensions that can be carried. It makes no call.

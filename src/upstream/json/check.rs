@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::extension::find;
 use super::{JsonCalls, JsonReply, server_trid};
 use crate::epp::check::{self, Check};
-use crate::epp::{Action, Response, ResultCode};
+use crate::epp::{Command, Response, ResultCode};
 use crate::extension::{Carried, CheckNames};
 use crate::profile;
 use crate::rpp::reply::Availability;
@@ -14,7 +14,12 @@ use crate::upstream::check::{NameAnswer, fan_out, unless_name_is_refused};
 use crate::upstream::failure::Failure;
 
 impl JsonCalls<'_> {
-    pub(super) async fn check(&self, action: &Action, check: &Check) -> Result<Response, Failure> {
+    pub(super) async fn check(
+        &self,
+        command: &Command,
+        check: &Check,
+    ) -> Result<Response, Failure> {
+        let action = command.action.as_ref().map_err(Clone::clone)?;
         let named = &self.named_extensions();
         let names = CheckNames::of(check);
         let kind = profile::kind(check.kind);

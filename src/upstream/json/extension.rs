@@ -52,9 +52,9 @@ fn attach_to_head(mut request: Request, carried: &[Carried<'_>]) -> Request {
 }
 
 impl JsonCalls<'_> {
-    /// The extensions that the client named at login, whose replies it may therefore see.
+    /// The extensions that the login named or the command uses, whose replies the client may see.
     pub(super) fn named_extensions(&self) -> Vec<&Extension> {
-        self.extensions.named_in(&self.call.caller.login.services)
+        self.extensions.named_in(self.call.services)
     }
 
     /// Reads a reply's extensions, and makes a refusal the error. An extension that does not fit

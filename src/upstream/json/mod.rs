@@ -79,7 +79,7 @@ impl JsonCalls<'_> {
         let carried = &self.extensions.translate(&command.foreign_extensions)?;
         let calls = JsonCalls { carried, ..self };
         match action {
-            Action::Check(check) => calls.check(action, check).await,
+            Action::Check(check) => calls.check(command, check).await,
             Action::Info(info) => calls.info(info).await,
             // Boxed, or every check and info would need room for the state of the largest change.
             _ => Box::pin(calls.execute_other(action)).await,

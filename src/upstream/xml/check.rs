@@ -70,7 +70,7 @@ impl XmlCalls<'_> {
                 None => return Err(Unreadable::member("<chkData>").into()),
             },
         };
-        response.restrict_to(&self.call.caller.login.services);
+        response.restrict_to(self.call.services);
         Ok(NameAnswer {
             availability,
             server_trid: response.server_trid,

@@ -68,7 +68,7 @@ impl XmlCalls<'_> {
             Err(failure) => return Err(failure),
         };
         // What the client will not see cannot fail its query.
-        response.restrict_to(&self.call.caller.login.services);
+        response.restrict_to(self.call.services);
         for problem in self.take_invalid(&mut response) {
             if is_query {
                 return Err(problem.into());

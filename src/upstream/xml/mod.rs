@@ -75,7 +75,7 @@ impl XmlCommands {
 
 impl XmlCalls<'_> {
     pub async fn login_probe(mut self) -> Result<(), Failure> {
-        self.set_headers(|_| false, &self.dialect.services());
+        self.set_headers(&self.dialect.services());
         self.query(Request::new(Method::GET, &["messages"])).await?;
         // Some servers show their menu to registrars only.
         let _ = self.dialect.menu.ensure(self.call).await;
@@ -108,7 +108,7 @@ impl XmlCalls<'_> {
     ) -> Result<Response, Failure> {
         let mut offered = self.dialect.services();
         used.inspect(|uri| offered.add_extension(uri));
-        self.set_headers(|uri| used == Some(uri), &offered);
+        self.set_headers(&offered);
         let is_query = request.method == Method::GET;
         let answered = self.send(!is_query, request).await;
         self.validate_response(answered.map(|answered| answered.response), is_query)
@@ -124,9 +124,7 @@ impl XmlCalls<'_> {
         request::verify_carried(command, is_declared)?;
         self.verify_offered(command).await?;
         let command = &*self.conformed(command)?;
-        let is_used =
-            |uri: &str| outline.object.iter().chain(&outline.extensions).any(|u| **u == *uri);
-        self.set_headers(is_used, &dialect.services());
+        self.set_headers(&dialect.services());
 
         let Some(collection) = collection else {
             return self.poll(command).await;

@@ -183,10 +183,9 @@ pub fn verify_carried(command: &Command, is_declared: bool) -> Result<(), Refusa
 impl XmlCalls<'_> {
     /// Sets the headers of every call. The services are those that the client named at login or
     /// uses now, as far as the server offers them.
-    pub(super) fn set_headers(&mut self, is_used: impl Fn(&str) -> bool, offered: &Services) {
-        let named = &self.call.caller.login.services;
+    pub(super) fn set_headers(&mut self, offered: &Services) {
         let list = |uris: &[String]| {
-            let wanted = uris.iter().filter(|uri| named.contains(uri) || is_used(uri));
+            let wanted = uris.iter().filter(|uri| self.call.services.contains(uri));
             let text = wanted.map(String::as_str).collect::<Vec<_>>().join(",");
             HeaderValue::try_from(text).ok().filter(|value| !value.is_empty())
         };

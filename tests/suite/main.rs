@@ -21,6 +21,7 @@ mod operations;
 mod preservation;
 mod property;
 mod replay;
+mod sandbox_applications;
 mod sandbox_extensions;
 mod sandbox_policy;
 mod schemas;

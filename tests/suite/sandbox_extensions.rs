@@ -114,10 +114,6 @@ fn a_name_with_a_claim_on_it_is_created_with_its_notice() {
             );
             x.send(&with(&create(name), LAUNCH, "create", &notice)).expect(code);
         }
-        let application = format!("{CLAIMS}<applicationID>1</applicationID>");
-        for verb in ["update", "delete"] {
-            x.send(&with(&on_domain(verb, name, ""), LAUNCH, verb, &application)).expect(2102);
-        }
     }
 }
 

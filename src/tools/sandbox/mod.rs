@@ -35,7 +35,8 @@ use tokio::net::TcpListener;
 use self::access::Access;
 use self::habit::Habit;
 use self::policy::RegistryPolicy;
-use self::registry::{Registry, Transaction};
+use self::registry::{CheckOutcome, Registry, Transaction, TransactionIds};
+use crate::rpp::request::header::CLIENT_TRID;
 
 pub use call::{HttpAnswer, HttpCall};
 pub use options::SandboxOptions;
@@ -128,7 +129,11 @@ impl Sandbox {
         }
         let mut registry = self.registry.lock();
         registry.advance_to(call.received_at);
-        let transaction = Transaction::new(&mut registry, client, options);
+        let ids = TransactionIds {
+            client: call.header(CLIENT_TRID).map(str::to_owned),
+            server: call.server_trid.clone(),
+        };
+        let transaction = Transaction::new(&mut registry, client, options, ids);
         self.apply_habits(call, frontend.answer(call, &path, transaction))
     }
 

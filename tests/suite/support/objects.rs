@@ -41,6 +41,10 @@ pub trait Extensible: AsRef<str> {
         extend(self.as_ref(), "secDNS-1.1", tag, content)
     }
 
+    fn launch(&self, tag: &str, content: &str) -> String {
+        extend(self.as_ref(), "launch-1.0", tag, content)
+    }
+
     fn ttl(&self, tag: &str, content: &str) -> String {
         extend(self.as_ref(), "epp:ttl-1.0", tag, content)
     }

@@ -1,16 +1,16 @@
-//! Launch phases (RFC 8334). Sunrise, claims and open all run at once, and a create registers its
-//! name at once: there are no applications.
+//! Launch phases (RFC 8334). Sunrise, claims and open all run at once. In each of them a create
+//! registers its name, unless it asks for an application.
 //!
 //! `sunrise-…` names are only for holders of marks, and `claims-…` names have a claim on them.
 
 use jiff::Timestamp;
-use serde::Deserialize;
 use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::label;
 use super::signed_mark::{Encoded, SignedMark};
-use crate::epp::{Refusal, ResultCode, Time};
+use crate::epp::{Refusal, Time};
 use crate::rpp::json::typed;
 use crate::tools::sandbox::refusal::{missing, parse};
 
@@ -31,7 +31,7 @@ impl Phase {
 
 /// `<launch:phase>`, which may name one that the registry lacks.
 #[derive(Deserialize)]
-struct NamedPhase {
+pub struct NamedPhase {
     value: String,
     name: Option<String>,
 }
@@ -62,6 +62,12 @@ enum CheckForm {
 }
 
 impl LaunchCheck {
+    /// Whether the answer tells if the name is available, which the other two forms must not
+    /// (§3.1.1, §3.1.3).
+    pub fn asks_availability(&self) -> bool {
+        self.form == CheckForm::Avail
+    }
+
     /// Answers with `<launch:chkData>`, which the availability form does without (§3.1.2).
     pub fn answer(&self, name: &str) -> Result<Option<Value>, Refusal> {
         let phase = self.phase.as_ref().map(NamedPhase::active).transpose()?;
@@ -101,6 +107,10 @@ pub struct LaunchCreate {
 }
 
 impl LaunchCreate {
+    pub fn is_application(&self) -> bool {
+        self.object_type.as_deref() == Some("application")
+    }
+
     fn marks(&self) -> Result<Vec<SignedMark>, Refusal> {
         if !self.code_mark.is_empty() {
             return Err(Refusal::unsupported("this registry takes only signed marks"));
@@ -144,24 +154,41 @@ impl ClaimsNotice {
     }
 }
 
-/// A `<launch:info>`, which asks how a domain was registered.
+/// A `<launch:info>`, `<launch:update>` or `<launch:delete>`. Only an info may lack the id, and
+/// then asks how the domain was registered.
 #[derive(Deserialize)]
-pub struct LaunchInfo {
-    phase: NamedPhase,
+pub struct LaunchReference {
+    pub phase: NamedPhase,
     #[serde(rename = "applicationID")]
-    application: Option<IgnoredAny>,
+    pub application_id: Option<String>,
     #[serde(default, rename = "includeMark")]
-    includes_marks: bool,
+    pub includes_marks: bool,
 }
 
-/// How a domain was registered. One that was created without the extension counts as open.
+/// How a domain or an application was created. A create without the extension counts as open.
 #[derive(Clone, Default)]
-pub struct Registration {
+pub struct LaunchRecord {
     phase: Phase,
     marks: Vec<Value>,
+    pub application: Option<Application>,
 }
 
-impl Registration {
+#[derive(Clone)]
+pub struct Application {
+    pub id: String,
+    pub status: ApplicationStatus,
+}
+
+/// An application is validated by its create, so it skips the earlier statuses of §2.4.
+#[derive(Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub enum ApplicationStatus {
+    PendingAllocation,
+    Allocated,
+    Rejected,
+}
+
+impl LaunchRecord {
     /// Checks a create against the phases, the marks and the claims (§3.3).
     pub fn admit(
         name: &str,
@@ -174,9 +201,6 @@ impl Registration {
             }
             return Ok(Self::default());
         };
-        if create.object_type.as_ref().is_some_and(|wanted| wanted != "registration") {
-            return Err(Refusal::policy(NO_APPLICATIONS));
-        }
         let phase = create.phase.active()?;
         let marks = create.marks()?;
         if phase == Phase::Sunrise {
@@ -190,31 +214,41 @@ impl Registration {
         }
         marks.iter().try_for_each(|mark| mark.verify(label(name), now))?;
         create.notice.iter().try_for_each(|notice| notice.verify(name, now))?;
-        Ok(Self { phase, marks: marks.into_iter().map(|signed| signed.mark).collect() })
+        let marks = marks.into_iter().map(|signed| signed.mark).collect();
+        Ok(Self { phase, marks, application: None })
     }
 
-    /// Answers with `<launch:infData>` (§3.2).
-    pub fn describe(&self, info: &LaunchInfo) -> Result<Value, Refusal> {
-        if info.application.is_some() {
-            return Err(Refusal::new(ResultCode::ObjectMissing, NO_APPLICATIONS));
+    /// Refuses a command that names another phase than the create did (§3.2, §3.4, §3.5).
+    pub fn verify_phase(&self, named: &NamedPhase) -> Result<(), Refusal> {
+        if named.active()? != self.phase {
+            return Err(Refusal::policy(format!("it was created in the phase {}", self.phase)));
         }
-        if info.phase.active()? != self.phase {
-            return Err(Refusal::policy(format!("the domain is from the phase {}", self.phase)));
-        }
-        let marks = if info.includes_marks { &self.marks[..] } else { &[] };
-        Ok(typed("infData", [("phase", self.phase.to_json()), ("mark", json!(marks))]))
+        Ok(())
+    }
+
+    /// `<launch:creData>`, which only an application has (§3.3.5).
+    pub fn receipt(&self) -> Option<Value> {
+        let id = &self.application.as_ref()?.id;
+        Some(typed("creData", [("phase", self.phase.to_json()), ("applicationID", json!(id))]))
+    }
+
+    /// `<launch:infData>` (§3.2).
+    pub fn describe(&self, includes_marks: bool) -> Value {
+        let application = self.application.as_ref();
+        let members = [
+            ("phase", self.phase.to_json()),
+            ("applicationID", json!(application.map(|own| &own.id))),
+            ("status", application.map(|own| json!({"s": own.status})).into()),
+            ("mark", json!(if includes_marks { &self.marks[..] } else { &[] })),
+        ];
+        typed("infData", members)
     }
 }
 
 pub fn obstacle(name: &str, check: Option<&LaunchCheck>) -> Option<&'static str> {
-    let phase = check.filter(|check| check.form == CheckForm::Avail).and_then(|c| c.phase.as_ref());
+    let phase = check.filter(|check| check.asks_availability()).and_then(|c| c.phase.as_ref());
     let is_sunrise = phase.is_some_and(|phase| phase.active() == Ok(Phase::Sunrise));
     (is_sunrise_only(name) && !is_sunrise).then_some("Sunrise only")
-}
-
-/// §3.4 and §3.5: `<launch:update>` and `<launch:delete>` are about applications.
-pub fn refuse_application(element: Option<IgnoredAny>) -> Result<(), Refusal> {
-    element.map_or(Ok(()), |_| Err(Refusal::unsupported(NO_APPLICATIONS)))
 }
 
 fn is_sunrise_only(name: &str) -> bool {
@@ -226,4 +260,3 @@ fn claim_key(name: &str) -> Option<String> {
 }
 
 const PHASES: &str = "the phases are sunrise, claims and open, without a name";
-const NO_APPLICATIONS: &str = "this registry has registrations, and no applications";

@@ -2,13 +2,14 @@
 
 use jiff::Timestamp;
 
-use super::refuse;
+use super::{refuse, target};
 use crate::epp::{Refusal, ResultCode};
 use crate::rpp::object::{Grace, Metadata};
 use crate::rpp::process::{Transfer, TransferStatus};
-use crate::rpp::{Object, Target};
+use crate::rpp::{Kind, Object, Target};
 use crate::tools::sandbox::extension::fee::Price;
-use crate::tools::sandbox::extension::{idn, launch};
+use crate::tools::sandbox::extension::idn;
+use crate::tools::sandbox::extension::launch::{Application, ApplicationStatus, LaunchRecord};
 
 #[derive(Clone)]
 pub struct StoreEntry {
@@ -33,7 +34,7 @@ pub struct ExtensionState {
     pub create_price: Option<Price>,
     /// The price of the latest transfer.
     pub transfer_price: Option<Price>,
-    pub launch: launch::Registration,
+    pub launch: LaunchRecord,
     pub idn_table: Option<&'static idn::IdnTable>,
 }
 
@@ -49,6 +50,25 @@ impl StoreEntry {
             is_suspended: false,
             extensions: ExtensionState::default(),
         }
+    }
+
+    /// What the store knows the entry by.
+    pub fn key(&self) -> Target {
+        let target = self.object.target();
+        match self.application() {
+            Some(pending) if self.is_application() => application_key(&target.id, &pending.id),
+            _ => target,
+        }
+    }
+
+    /// The launch application that it is, or that it was allocated to.
+    pub fn application(&self) -> Option<&Application> {
+        self.extensions.launch.application.as_ref()
+    }
+
+    /// Whether it is a launch application that has not become a domain.
+    pub fn is_application(&self) -> bool {
+        self.application().is_some_and(|own| own.status != ApplicationStatus::Allocated)
     }
 
     pub fn sponsor(&self) -> &str {
@@ -107,6 +127,11 @@ impl StoreEntry {
         let approval = self.pending_transfer().map(|transfer| transfer.acted_at);
         approval.into_iter().chain(self.expires_at()).min()
     }
+}
+
+/// The key of a pending application. No domain has it, since no name has a slash.
+pub fn application_key(name: &str, id: &str) -> Target {
+    target(Kind::Domain, &format!("{name}/{id}"))
 }
 
 /// Where a deleted domain stands in the diagram of RFC 3915 §2.

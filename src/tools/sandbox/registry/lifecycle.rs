@@ -80,6 +80,17 @@ impl Registry {
         Ok(())
     }
 
+    /// Gives a new domain its expiry and its add grace period.
+    pub(super) fn begin_term(
+        &self,
+        entry: &mut StoreEntry,
+        period: Option<Period>,
+    ) -> Result<(), Refusal> {
+        entry.expire_at(self.extend(self.now, period)?);
+        entry.begin_grace(Grace::AddPeriod, self.after(self.options.add_grace));
+        Ok(())
+    }
+
     pub(super) fn begin_redemption(&mut self, mut entry: StoreEntry) {
         entry.grace.clear();
         let until = self.after(self.options.redemption);

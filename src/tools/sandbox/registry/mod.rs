@@ -3,6 +3,7 @@
 //! It reads no clock: time passes when [`Registry::advance_to`] says so. A refused operation
 //! changes nothing. RPP's result codes are EPP's, so a refusal is EPP's too.
 
+mod application;
 mod content;
 mod entry;
 mod habit;
@@ -19,6 +20,7 @@ use std::collections::{HashMap, VecDeque};
 
 use jiff::Timestamp;
 
+use self::application::Bid;
 use self::entry::StoreEntry;
 use self::queue::QueuedMessage;
 use self::store::Store;
@@ -28,7 +30,8 @@ use crate::rpp::process::Period;
 use crate::rpp::{Kind, Object, Target};
 use crate::tools::sandbox::{Habit, SandboxOptions};
 
-pub use transaction::Transaction;
+pub use application::TransactionIds;
+pub use transaction::{CheckOutcome, Transaction};
 
 /// The objects, the message queues and the time of one registry.
 pub struct Registry {
@@ -37,15 +40,23 @@ pub struct Registry {
     store: Store,
     /// Each registrar's messages, the oldest first.
     queues: HashMap<String, VecDeque<QueuedMessage>>,
+    /// The applications that the next poll decides, the oldest first.
+    bids: Vec<Bid>,
     messages_sent: u64,
     objects_created: u64,
 }
 
 impl Registry {
     pub fn new(options: SandboxOptions) -> Self {
-        let store = Store::new(options.has(Habit::UpperCasedIds));
-        let now = Timestamp::UNIX_EPOCH;
-        Self { options, now, store, queues: HashMap::new(), messages_sent: 0, objects_created: 0 }
+        Self {
+            store: Store::new(options.has(Habit::UpperCasedIds)),
+            options,
+            now: Timestamp::UNIX_EPOCH,
+            queues: HashMap::new(),
+            bids: Vec::new(),
+            messages_sent: 0,
+            objects_created: 0,
+        }
     }
 
     pub fn now(&self) -> Timestamp {
@@ -77,13 +88,9 @@ impl Registry {
         self.upper_case_ids(&mut object);
         self.verify_absent(&object.target())?;
         self.admit(client, &mut object, None)?;
-        if let Object::Domain(domain) = &mut object {
-            domain.expiry = Some(self.extend(self.now, period)?.into());
-        }
-
-        self.register(client, &mut object);
         let mut entry = StoreEntry::new(object);
-        entry.begin_grace(Grace::AddPeriod, self.after(self.options.add_grace));
+        self.begin_term(&mut entry, period)?;
+        self.register(client, &mut entry.object);
         Ok(self.commit_write(client, entry))
     }
 
@@ -130,7 +137,7 @@ impl Registry {
     /// Returns `Completed` if the object is gone, and `Pending` if it can still be redeemed.
     pub fn delete(&mut self, client: &str, target: &Target) -> Result<ResultCode, Refusal> {
         let entry = self.sponsored(client, target)?;
-        let target = &entry.object.target();
+        let target = &entry.key();
         self.verify_nothing_pending(entry)?;
         entry.verify_lacks("clientDeleteProhibited")?;
         let is_domain = target.kind == Kind::Domain;
@@ -139,7 +146,8 @@ impl Registry {
             return Err(refuse(ResultCode::AssociationProhibits, target, problem));
         }
 
-        if !is_domain || entry.grace_at(self.now).contains(&Grace::AddPeriod) {
+        let is_new = entry.is_application() || entry.grace_at(self.now).contains(&Grace::AddPeriod);
+        if !is_domain || is_new {
             self.store.remove(target);
             return Ok(ResultCode::Completed);
         }
@@ -168,8 +176,9 @@ impl Registry {
 
     /// Commits what a registrar has just written. Under `strict`, host attributes become objects.
     fn commit_write(&mut self, client: &str, mut entry: StoreEntry) -> Object {
-        if let Object::Domain(domain) = &mut entry.object
-            && self.options.has(Habit::Strict)
+        if self.options.has(Habit::Strict)
+            && !entry.is_application()
+            && let Object::Domain(domain) = &mut entry.object
         {
             self.adopt_attributes(client, domain);
             self.upper_case_ids(&mut entry.object);
@@ -205,9 +214,11 @@ impl Registry {
         }
     }
 
-    /// RFC 5731 §2.3: while an action is pending, nothing else may change the object.
+    /// RFC 5731 §2.3: while an action is pending, nothing else may change the object. An
+    /// application is the exception (RFC 8334 §3.4, §3.5).
     fn verify_nothing_pending(&self, entry: &StoreEntry) -> Result<(), Refusal> {
-        self.pending_status(entry).map_or(Ok(()), |label| Err(entry.prohibited_by(label)))
+        let pending = self.pending_status(entry).filter(|_| !entry.is_application());
+        pending.map_or(Ok(()), |label| Err(entry.prohibited_by(label)))
     }
 
     /// RFC 5732 §3.2.5: renaming an external host would redirect other registrars' domains.

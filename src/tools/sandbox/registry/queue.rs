@@ -4,6 +4,7 @@ use serde_json::{Value, json};
 
 use super::{Registry, StoreEntry};
 use crate::epp::{Refusal, ResultCode};
+use crate::extension::BuiltIn;
 use crate::rpp::json::{time, typed};
 use crate::rpp::message::{Event, Message};
 use crate::rpp::{Object, Target};
@@ -11,16 +12,9 @@ use crate::rpp::{Object, Target};
 #[derive(Clone)]
 pub struct QueuedMessage {
     pub message: Message,
-    pub change: Option<RegistryChange>,
-}
-
-/// What the registry has done to an object (RFC 8590).
-#[derive(Clone)]
-pub struct RegistryChange {
-    /// The object as it was right after the change.
-    pub object: Object,
-    /// The `<changePoll:changeData>` that describes the change.
-    pub data: Value,
+    /// The object as it was right after the registry changed it (RFC 8590).
+    pub object: Option<Object>,
+    pub extension: Option<(BuiltIn, Value)>,
 }
 
 impl Registry {
@@ -57,11 +51,13 @@ impl Registry {
         let object = self.commit(entry);
         let notice = self.notify(&sponsor, object.target(), Event::Notice);
         notice.message.text = Some("serverHold was set".to_owned());
-        notice.change = Some(RegistryChange { object: object.clone(), data });
+        // A message outlasts a sponsorship, so it holds no password.
+        notice.object.insert(object.clone()).common_mut().password = None;
+        notice.extension = Some((BuiltIn::ChangePoll, data));
         Ok(object)
     }
 
-    /// Queues a message, and returns it so that a text or a change can be added.
+    /// Queues a message, and returns it so that its details can be added.
     pub(super) fn notify(
         &mut self,
         client: &str,
@@ -76,7 +72,7 @@ impl Registry {
         if queue.len() == MAX_QUEUE {
             queue.pop_front();
         }
-        queue.push_back_mut(QueuedMessage { message, change: None })
+        queue.push_back_mut(QueuedMessage { message, object: None, extension: None })
     }
 }
 

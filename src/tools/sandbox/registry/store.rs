@@ -33,7 +33,7 @@ impl Store {
     }
 
     pub fn put(&mut self, mut entry: StoreEntry) {
-        let target = entry.object.target();
+        let target = entry.key();
         self.remove(&target);
         self.writes += 1;
         entry.revision = self.writes;

@@ -8,16 +8,18 @@ use serde::de::IgnoredAny;
 
 use super::entry::{ExtensionState, StoreEntry};
 use super::queue::QueuedMessage;
-use super::{Registry, not_the_sponsor};
+use super::{Registry, TransactionIds, not_the_sponsor};
 use crate::epp::{Refusal, ResultCode};
-use crate::extension::BuiltIn::{AllocationToken, ChangePoll, Fee, Idn, Launch};
+use crate::extension::BuiltIn::{AllocationToken, Fee, Idn, Launch};
 use crate::rpp::operation::Authorisation;
 use crate::rpp::process::{Period, RestoreStatus, Transfer, TransferStep};
 use crate::rpp::{Kind, Object, Target};
 use crate::tools::sandbox::SandboxOptions;
 use crate::tools::sandbox::extension::fee::{FeeCheck, FeeCommand, Price};
 use crate::tools::sandbox::extension::idn::IdnTable;
-use crate::tools::sandbox::extension::launch::{LaunchCheck, LaunchInfo};
+use crate::tools::sandbox::extension::launch::{
+    LaunchCheck, LaunchCreate, LaunchRecord, LaunchReference,
+};
 use crate::tools::sandbox::extension::{ExtensionElements, TextElement, fee, launch, token};
 use crate::tools::sandbox::refusal::parse_target;
 
@@ -28,25 +30,67 @@ pub struct Transaction<'a> {
     pub received: ExtensionElements,
     /// The reply's extensions. There are none unless the command has succeeded.
     pub returned: ExtensionElements,
+    pub ids: TransactionIds,
+    /// The key of the launch application that the command has named or made.
+    application: Option<Target>,
     registry: &'a mut Registry,
 }
 
+/// What a check says of a name's availability.
+#[derive(Clone, Copy)]
+pub enum CheckOutcome {
+    Available,
+    Unavailable(&'static str),
+    /// A claims or trademark check says nothing of it.
+    NotAsked,
+}
+
 impl<'a> Transaction<'a> {
-    pub fn new(registry: &'a mut Registry, client: &'a str, options: &'a SandboxOptions) -> Self {
-        let received = ExtensionElements::default();
-        Self { client, options, received, returned: ExtensionElements::default(), registry }
+    pub fn new(
+        registry: &'a mut Registry,
+        client: &'a str,
+        options: &'a SandboxOptions,
+        ids: TransactionIds,
+    ) -> Self {
+        let (received, returned) = Default::default();
+        Self { client, options, received, returned, ids, application: None, registry }
     }
 
     pub fn registry(&self) -> &Registry {
         self.registry
     }
 
-    /// Why no object can be created under the name `asked`, if there is a reason.
-    pub fn check(&mut self, kind: Kind, asked: &str) -> Result<Option<&'static str>, Refusal> {
+    /// Whether the command is about a launch application, and so not about the domain itself.
+    pub fn has_application(&self) -> bool {
+        self.application.is_some()
+    }
+
+    /// The revision of the object, or of the application for it that the command is about.
+    pub fn revision(&self, target: &Target) -> Option<u64> {
+        self.registry.revision(self.application.as_ref().unwrap_or(target))
+    }
+
+    /// The key of what an `update` or a `delete` is to change: the application that it names, or
+    /// else the object.
+    pub fn address(&mut self, target: &Target, verb: &str) -> Result<Target, Refusal> {
+        if self.extends(target.kind)
+            && !self.has_application()
+            && let Some(reference) = self.received.take(Launch, verb)?
+            && !self.resolve(target, &reference)?.is_application()
+        {
+            let reason = "the application is allocated, so only the domain can be changed";
+            return Err(Refusal::new(ResultCode::StatusProhibits, reason));
+        }
+        Ok(self.application.as_ref().unwrap_or(target).clone())
+    }
+
+    pub fn check(&mut self, kind: Kind, asked: &str) -> Result<CheckOutcome, Refusal> {
+        let verdict =
+            |reason: Option<_>| reason.map_or(CheckOutcome::Available, CheckOutcome::Unavailable);
         let target = parse_target(kind, asked).ok();
         let reason = target.as_ref().map_or(Some("Invalid name"), |t| self.registry.obstacle(t));
         if !self.extends(kind) {
-            return self.proceed().map(|_| reason);
+            return self.proceed().map(|_| verdict(reason));
         }
         let prices = self.received.take::<FeeCheck>(Fee, "check")?;
         let claims = self.received.take::<LaunchCheck>(Launch, "check")?;
@@ -58,10 +102,13 @@ impl<'a> Transaction<'a> {
         let keys = claims.as_ref().map(|check| check.answer(name)).transpose()?;
         self.returned.add(Fee, quotes);
         self.returned.add(Launch, keys.flatten());
+        if claims.as_ref().is_some_and(|check| !check.asks_availability()) {
+            return Ok(CheckOutcome::NotAsked);
+        }
         let obstacle = fee::obstacle(name, prices.as_ref())
             .or(launch::obstacle(name, claims.as_ref()))
             .or(token::obstacle(name, token.as_deref()));
-        Ok(reason.or(obstacle))
+        Ok(verdict(reason.or(obstacle)))
     }
 
     pub fn read(
@@ -73,15 +120,19 @@ impl<'a> Transaction<'a> {
         if !self.extends(target.kind) {
             return self.proceed()?.read(client, target, authorisation);
         }
-        let launch = self.received.take::<LaunchInfo>(Launch, "info")?;
+        let launch = self.received.take::<LaunchReference>(Launch, "info")?;
         let token = self.received.take::<IgnoredAny>(AllocationToken, "info")?;
-        let object = self.proceed()?.read(client, target, authorisation)?;
+        let key = match &launch {
+            Some(reference) => self.resolve(target, reference)?.key(),
+            None => target.clone(),
+        };
+        let object = self.proceed()?.read(client, &key, authorisation)?;
 
-        let entry = self.registry.existing(target)?;
-        if (launch.is_some() || token.is_some()) && entry.sponsor() != client {
+        let entry = self.registry.existing(&key)?;
+        if token.is_some() && entry.sponsor() != client {
             return Err(not_the_sponsor(target));
         }
-        let launch = launch.map(|info| entry.extensions.launch.describe(&info)).transpose()?;
+        let launch = launch.map(|info| entry.extensions.launch.describe(info.includes_marks));
         let token = token.map(|_| token::describe(&target.id)).transpose()?;
         self.returned.add(Launch, launch);
         self.returned.add(AllocationToken, token);
@@ -96,7 +147,7 @@ impl<'a> Transaction<'a> {
             return self.proceed()?.create(client, object, period);
         }
         let agreement = self.received.take(Fee, "create")?;
-        let launch = self.received.take(Launch, "create")?;
+        let launch = self.received.take::<LaunchCreate>(Launch, "create")?;
         let idn = self.received.take(Idn, "data")?;
         let token = self.take_token()?;
         self.proceed()?.verify_absent(&target)?;
@@ -106,12 +157,19 @@ impl<'a> Transaction<'a> {
         price.verify(agreement.as_ref())?;
         token::verify(name, token.as_deref())?;
         let extensions = ExtensionState {
-            launch: launch::Registration::admit(name, launch.as_ref(), self.registry.now)?,
+            launch: LaunchRecord::admit(name, launch.as_ref(), self.registry.now)?,
             idn_table: IdnTable::admit(name, idn.as_ref())?,
             create_price: Some(price),
             ..ExtensionState::default()
         };
-        let object = self.proceed()?.create(client, object, period)?;
+        if launch.is_some_and(|create| create.is_application()) {
+            let key = self.registry.apply(client, object, period, extensions, &self.ids)?;
+            let entry = self.registry.existing(self.application.insert(key))?;
+            self.returned.add(Launch, entry.extensions.launch.receipt());
+            self.returned.add(Fee, price.refundable_receipt(Default::default()));
+            return Ok(self.registry.sponsor_view(entry));
+        }
+        let object = self.registry.create(client, object, period)?;
         let entry = self.registry.existing(&target)?.clone();
         self.registry.store.put(StoreEntry { extensions, ..entry });
         self.returned.add(Fee, price.refundable_receipt(self.options.add_grace));
@@ -123,31 +181,29 @@ impl<'a> Transaction<'a> {
         target: &Target,
         edit: impl FnOnce(&Object) -> Result<Object, Refusal>,
     ) -> Result<Object, Refusal> {
-        self.updating(FeeCommand::Update, target, |registry, client| {
-            registry.update(client, target, edit)
+        self.updating(FeeCommand::Update, target, |registry, client, key| {
+            registry.update(client, key, edit)
         })
     }
 
     pub fn request_restore(&mut self, target: &Target) -> Result<RestoreStatus, Refusal> {
-        self.updating(FeeCommand::Restore, target, |registry, client| {
-            registry.request_restore(client, target).map(|()| RestoreStatus::PendingRestore)
+        self.updating(FeeCommand::Restore, target, |registry, client, key| {
+            registry.request_restore(client, key).map(|()| RestoreStatus::PendingRestore)
         })
     }
 
     /// Takes a restore report, which is free because the request has paid for the restore.
     pub fn report_restore(&mut self, target: &Target) -> Result<RestoreStatus, Refusal> {
-        self.updating(FeeCommand::Update, target, |registry, client| {
-            registry.report_restore(client, target).map(|()| RestoreStatus::Restored)
+        self.updating(FeeCommand::Update, target, |registry, client, key| {
+            registry.report_restore(client, key).map(|()| RestoreStatus::Restored)
         })
     }
 
     pub fn delete(&mut self, target: &Target) -> Result<ResultCode, Refusal> {
         let client = self.client;
-        if self.extends(target.kind) {
-            launch::refuse_application(self.received.take(Launch, "delete")?)?;
-        }
-        let paid = self.proceed()?.existing(target)?.extensions.create_price;
-        let code = self.proceed()?.delete(client, target)?;
+        let key = self.address(target, "delete")?;
+        let paid = self.proceed()?.existing(&key)?.extensions.create_price;
+        let code = self.proceed()?.delete(client, &key)?;
         // Only in its add grace period is a domain gone at once.
         self.returned.add(Fee, paid.filter(|_| code == ResultCode::Completed).map(Price::refund));
         Ok(code)
@@ -206,9 +262,12 @@ impl<'a> Transaction<'a> {
 
     pub fn poll(&mut self) -> Result<Option<QueuedMessage>, Refusal> {
         let client = self.client;
-        let oldest = self.proceed()?.poll(client).cloned();
-        let change = oldest.as_ref().and_then(|queued| queued.change.as_ref());
-        self.returned.add(ChangePoll, change.map(|change| change.data.clone()));
+        self.proceed()?.end_auctions()?;
+        let oldest = self.registry.poll(client).cloned();
+        if let Some((extension, data)) = oldest.as_ref().and_then(|queued| queued.extension.clone())
+        {
+            self.returned.add(extension, data);
+        }
         Ok(oldest)
     }
 
@@ -226,21 +285,36 @@ impl<'a> Transaction<'a> {
         &mut self,
         command: FeeCommand,
         target: &Target,
-        operation: impl FnOnce(&mut Registry, &str) -> Result<T, Refusal>,
+        operation: impl FnOnce(&mut Registry, &str, &Target) -> Result<T, Refusal>,
     ) -> Result<T, Refusal> {
         let client = self.client;
         if !self.extends(target.kind) {
-            return operation(self.proceed()?, client);
+            return operation(self.proceed()?, client, target);
         }
-        launch::refuse_application(self.received.take(Launch, "update")?)?;
+        let key = self.address(target, "update")?;
         let agreement = self.received.take(Fee, "update")?;
         let price = Price::of(command, &target.id, None);
         price.verify(agreement.as_ref())?;
-        let outcome = operation(self.proceed()?, client)?;
+        let outcome = operation(self.proceed()?, client, &key)?;
         if command == FeeCommand::Restore || agreement.is_some() {
             self.returned.add(Fee, price.receipt("updData"));
         }
         Ok(outcome)
+    }
+
+    /// The application or the registration that a launch element refers to.
+    fn resolve(
+        &mut self,
+        domain: &Target,
+        reference: &LaunchReference,
+    ) -> Result<&StoreEntry, Refusal> {
+        let Some(id) = &reference.application_id else {
+            let entry = self.registry.sponsored(self.client, domain)?;
+            return entry.extensions.launch.verify_phase(&reference.phase).map(|()| entry);
+        };
+        let entry = self.registry.application(self.client, domain, &reference.phase, id)?;
+        self.application = Some(entry.key());
+        Ok(entry)
     }
 
     fn take_token(&mut self) -> Result<Option<String>, Refusal> {

@@ -59,7 +59,7 @@ impl Registry {
     /// The stored object with all that follows from the registry's state.
     pub(super) fn sponsor_view(&self, entry: &StoreEntry) -> Object {
         let mut object = entry.object.clone();
-        let target = object.target();
+        let target = entry.key();
         let mut labels = Vec::from_iter(self.pending_status(entry));
         labels.extend(entry.is_suspended.then_some("serverHold"));
         if let Object::Domain(domain) = &mut object {
@@ -83,6 +83,9 @@ impl Registry {
 
     /// The status of a pending action. A host is in transfer when its domain is (RFC 5732 §2.3).
     pub(super) fn pending_status(&self, entry: &StoreEntry) -> Option<&'static str> {
+        if entry.is_application() {
+            return Some("pendingCreate");
+        }
         if entry.deletion.is_some() {
             return Some("pendingDelete");
         }

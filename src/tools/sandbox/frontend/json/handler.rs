@@ -49,8 +49,7 @@ impl JsonHandler<'_, '_> {
             ("POST", [collection]) => self.create(kind(collection)?, collection),
             ("GET" | "HEAD", [collection, id, "availability"]) => {
                 let kind = kind(collection)?;
-                let reason = self.transaction.check(kind, id)?;
-                Ok(reply::availability(self.dialect, kind, reason))
+                Ok(reply::availability(self.dialect, kind, self.transaction.check(kind, id)?))
             }
             (_, [collection, id]) => self.object(&parse_target(kind(collection)?, id)?),
             (_, [collection, id, "processes", path @ ..]) => {
@@ -66,8 +65,8 @@ impl JsonHandler<'_, '_> {
         let code = if oldest.is_some() { ResultCode::AckToDequeue } else { ResultCode::NoMessages };
         let messages = oldest.into_iter().map(|queued| {
             let mut envelope = reply::message(self.dialect, &queued.message);
-            if let Some(change) = &queued.change {
-                envelope["object"] = self.body_of(&change.object);
+            if let Some(object) = &queued.object {
+                envelope["object"] = self.body_of(object);
             }
             envelope
         });
@@ -90,6 +89,15 @@ impl JsonHandler<'_, '_> {
         let period = body::period(&process["period"]);
         let object = body::object(self.dialect, kind, body)?;
         let object = self.transaction.create(object, period)?;
+        if self.transaction.has_application() {
+            // There is no `Location`, since the name's URL does not lead to an application.
+            let code = ResultCode::Pending;
+            return Ok(reply::success(
+                self.dialect.http_status(code),
+                code,
+                &self.body_of(&object),
+            ));
+        }
         let answer = self.show(StatusCode::CREATED, &object);
         Ok(answer.located_at(self.call, &[collection, &object.target().id]))
     }
@@ -103,7 +111,7 @@ impl JsonHandler<'_, '_> {
                 v2026_11::filter_hosts(call, &mut object)?;
                 Ok(self.show(StatusCode::OK, &object))
             }
-            "PATCH" | "DELETE" if self.is_stale(target) => {
+            method @ ("PATCH" | "DELETE") if self.is_stale(target, method)? => {
                 let refusal =
                     Refusal::new(ResultCode::Failed, "the object has changed since it was read");
                 Ok(reply::problem(StatusCode::PRECONDITION_FAILED, &refusal))
@@ -208,15 +216,17 @@ impl JsonHandler<'_, '_> {
     }
 
     fn etag(&self, target: &Target) -> Option<String> {
-        let revision = self.transaction.registry().revision(target)?;
+        let revision = self.transaction.revision(target)?;
         let has_etags = self.dialect == V2026_03 && self.transaction.options.etags;
         has_etags.then(|| format!("\"{revision}\""))
     }
 
     /// Whether `If-Match` names only other versions of the object (RFC 9110 §13.1.1).
-    fn is_stale(&self, target: &Target) -> bool {
-        self.call.header(IF_MATCH).zip(self.etag(target)).is_some_and(|(wanted, current)| {
+    fn is_stale(&mut self, target: &Target, method: &str) -> Result<bool, Refusal> {
+        let Some(wanted) = self.call.header(IF_MATCH) else { return Ok(false) };
+        self.transaction.address(target, if method == "PATCH" { "update" } else { "delete" })?;
+        Ok(self.etag(target).is_some_and(|current| {
             !wanted.split(',').map(str::trim).any(|tag| tag == "*" || tag == current)
-        })
+        }))
     }
 }

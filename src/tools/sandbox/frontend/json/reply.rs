@@ -15,8 +15,8 @@ use crate::rpp::request::header;
 use crate::rpp::v2026_03::V2026_03;
 use crate::rpp::v2026_11::{V2026_11, status_type};
 use crate::rpp::{Kind, Object};
-use crate::tools::sandbox::HttpAnswer;
 use crate::tools::sandbox::access::CHALLENGE;
+use crate::tools::sandbox::{CheckOutcome, HttpAnswer};
 
 pub fn bodiless(status: StatusCode, code: ResultCode) -> HttpAnswer {
     HttpAnswer::new(status).header(header::CODE, five_digits(code))
@@ -44,8 +44,13 @@ pub fn problem(status: StatusCode, refusal: &Refusal) -> HttpAnswer {
     answer.optional_header(WWW_AUTHENTICATE, challenge)
 }
 
-/// The answer to a check. There is a `reason` if the object cannot be created.
-pub fn availability(dialect: JsonDialect, kind: Kind, reason: Option<&str>) -> HttpAnswer {
+/// The answer to a check, which has only its extensions if availability was not asked for.
+pub fn availability(dialect: JsonDialect, kind: Kind, checked: CheckOutcome) -> HttpAnswer {
+    let reason = match checked {
+        CheckOutcome::Available => None,
+        CheckOutcome::Unavailable(reason) => Some(reason),
+        CheckOutcome::NotAsked => return completed(&json!({})),
+    };
     let status = if reason.is_none() { StatusCode::OK } else { StatusCode::NOT_FOUND };
     if dialect == JsonDialect::V2026_11 {
         let members = [("available", json!(reason.is_none())), ("reason", json!(reason))];
@@ -144,6 +149,15 @@ pub fn message(dialect: JsonDialect, message: &Message) -> Value {
             "autoRenewalMessage",
             [("renewalDate", json!(message.queued_at)), ("expiryDate", json!(expires_at))],
         ),
+        Event::Review { approved, client_trid, server_trid, at } => {
+            let members = [
+                ("approved", json!(approved)),
+                ("clientTransactionId", json!(client_trid)),
+                ("serverTransactionId", json!(server_trid)),
+                ("completionDate", json!(at)),
+            ];
+            typed("reviewResponseMessage", members)
+        }
         _ => typed("serviceNoticeMessage", [("message", json!(message.text))]),
     };
     if let Some(target) = &message.target {

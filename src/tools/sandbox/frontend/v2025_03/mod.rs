@@ -28,7 +28,9 @@ use crate::rpp::v2026_03::V2026_03;
 use crate::rpp::{Capabilities, Dialect, Kind, Object, Operation};
 use crate::tools::sandbox::access::{CHALLENGE, CredentialError};
 use crate::tools::sandbox::refusal::{identify, missing, parse, syntax_error};
-use crate::tools::sandbox::{HttpAnswer, HttpCall, RegistryPolicy, SandboxOptions, Transaction};
+use crate::tools::sandbox::{
+    CheckOutcome, HttpAnswer, HttpCall, RegistryPolicy, SandboxOptions, Transaction,
+};
 
 pub struct XmlFrontend;
 
@@ -38,16 +40,16 @@ impl Frontend for XmlFrontend {
             let complaint = format!("a body must be {MEDIA_TYPE}");
             return HttpAnswer::text(StatusCode::UNSUPPORTED_MEDIA_TYPE, &complaint);
         }
-        let mut handler = XmlHandler { call, client_trid: client_trid(call), transaction };
+        let mut handler = XmlHandler { call, transaction };
         let outcome = handler.route(path);
-        let refused = |refusal: Refusal| document(call, handler.client_trid, &refusal.into());
+        let refused = |refusal: Refusal| handler.document(&refusal.into());
         finish(call, outcome.unwrap_or_else(refused))
     }
 
     fn result(&self, call: &HttpCall, outcome: Result<(), Refusal>) -> HttpAnswer {
         let response =
             outcome.map_or_else(Response::from, |()| Response::new(ResultCode::Completed));
-        finish(call, document(call, client_trid(call), &response))
+        finish(call, document(call, call.header(header::CLIENT_TRID), &response))
     }
 
     fn deny(&self, _: &HttpCall, _: CredentialError) -> HttpAnswer {
@@ -82,8 +84,6 @@ impl Frontend for XmlFrontend {
 /// One call in the XML dialect.
 struct XmlHandler<'a, 't> {
     call: &'a HttpCall,
-    /// The id from the body once that is read, and until then the one from the header.
-    client_trid: Option<TransactionId>,
     transaction: Transaction<'t>,
 }
 
@@ -109,8 +109,8 @@ impl XmlHandler<'_, '_> {
             ("POST", [collection]) => self.create(kind(collection)?, collection),
             ("PATCH", [collection, id]) => self.update(&identify(kind(collection)?, id)?),
             ("HEAD", [collection, id]) => {
-                let reason = self.transaction.check(kind(collection)?, id)?;
-                Ok(with_availability(coded(ResultCode::Completed), reason))
+                let checked = self.transaction.check(kind(collection)?, id)?;
+                Ok(with_availability(coded(ResultCode::Completed), checked))
             }
             ("GET", [collection, id]) => {
                 self.info(&self.read_info(identify(kind(collection)?, id)?)?)
@@ -140,13 +140,14 @@ impl XmlHandler<'_, '_> {
         if target != identify(kind, id).ok() || (target.is_none() && **name != *id) {
             return Ok(mismatch());
         }
-        let reason = self.transaction.check(kind, id)?;
-        let answer = match reason {
-            Some(reason) => Availability::taken(name.clone(), Some(reason)),
-            None => Availability::free(name.clone()),
+        let checked = self.transaction.check(kind, id)?;
+        let answer = match checked {
+            CheckOutcome::Available => Availability::free(name.clone()),
+            CheckOutcome::Unavailable(reason) => Availability::taken(name.clone(), Some(reason)),
+            CheckOutcome::NotAsked => return self.completed([]),
         };
         let data = Data::Checked(Checked { kind: check.kind, answers: vec![answer] });
-        Ok(with_availability(self.completed([data])?, reason))
+        Ok(with_availability(self.completed([data])?, checked))
     }
 
     fn info(&mut self, info: &Info) -> Result<HttpAnswer, Refusal> {
@@ -174,6 +175,10 @@ impl XmlHandler<'_, '_> {
             return Err(unexpected_operation());
         };
         let object = self.transaction.create(object, period)?;
+        if self.transaction.has_application() {
+            // There is no `Location`, since the name's URL does not lead to an application.
+            return self.reply(Response::new(ResultCode::Pending).with(profile::created(&object)));
+        }
         let answer = self.completed(profile::created(&object))?;
         Ok(answer.located_at(self.call, &[collection, &object.target().id]))
     }
@@ -284,19 +289,20 @@ impl XmlHandler<'_, '_> {
     }
 
     fn poll(&mut self) -> Result<HttpAnswer, Refusal> {
+        let oldest = self.transaction.poll()?;
         let size = self.transaction.queue_size();
-        let Some(queued) = self.transaction.poll()? else {
+        let Some(queued) = oldest else {
             let answer = self.reply(Response::new(ResultCode::NoMessages))?;
             return Ok(answer.header(header::QUEUE_SIZE, size));
         };
         let now = self.transaction.registry().now();
         let mut response =
             profile::message::deliver(&queued.message, Some(size), now).map_err(failure)?;
-        if let Some(change) = &queued.change {
-            let about = change.object.target();
+        if let Some(object) = &queued.object {
+            let about = object.target();
             let target = identify(about.kind, &about.id)?;
             let info = Info { target, authorisation: None, hosts: HostFilter::All, ttl: None };
-            let Response { data, extensions, .. } = self.describe(&info, &change.object)?;
+            let Response { data, extensions, .. } = self.describe(&info, object)?;
             response = Response { data, extensions, ..response };
         }
         Ok(self.reply(response)?.header(header::QUEUE_SIZE, size))
@@ -332,12 +338,12 @@ impl XmlHandler<'_, '_> {
             let fragment = extension.schema().to_xml(element).map_err(failure)?;
             response.extensions.push(ResponseExtension::Foreign(fragment));
         }
-        Ok(document(self.call, self.client_trid.clone(), &response))
+        Ok(self.document(&response))
     }
-}
 
-fn client_trid(call: &HttpCall) -> Option<TransactionId> {
-    call.header(header::CLIENT_TRID)?.parse().ok()
+    fn document(&self, response: &Response) -> HttpAnswer {
+        document(self.call, self.transaction.ids.client.as_deref(), response)
+    }
 }
 
 fn coded(code: ResultCode) -> HttpAnswer {
@@ -345,7 +351,8 @@ fn coded(code: ResultCode) -> HttpAnswer {
     HttpAnswer::new(status).header(EPP_CODE, code.number())
 }
 
-fn document(call: &HttpCall, trid: Option<TransactionId>, response: &Response) -> HttpAnswer {
+fn document(call: &HttpCall, trid: Option<&str>, response: &Response) -> HttpAnswer {
+    let trid: Option<TransactionId> = trid.and_then(|id| id.parse().ok());
     let document = response.to_xml_in(RPP, "rpp", trid.as_ref(), &call.server_trid);
     coded(response.code).body(MEDIA_TYPE, document)
 }
@@ -354,8 +361,14 @@ fn finish(call: &HttpCall, answer: HttpAnswer) -> HttpAnswer {
     answer.header(CACHE_CONTROL, "No-Store").with_transaction_ids(call)
 }
 
-fn with_availability(answer: HttpAnswer, reason: Option<&str>) -> HttpAnswer {
-    answer.header(CHECK_AVAILABLE, u8::from(reason.is_none())).optional_header(CHECK_REASON, reason)
+fn with_availability(answer: HttpAnswer, checked: CheckOutcome) -> HttpAnswer {
+    match checked {
+        CheckOutcome::Available => answer.header(CHECK_AVAILABLE, 1),
+        CheckOutcome::Unavailable(why) => {
+            answer.header(CHECK_AVAILABLE, 0).header(CHECK_REASON, why)
+        }
+        CheckOutcome::NotAsked => answer,
+    }
 }
 
 /// With nothing between it and the registry, the profile can carry all that the model holds.

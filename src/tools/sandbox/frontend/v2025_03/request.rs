@@ -10,7 +10,7 @@ use crate::epp::info::Info;
 use crate::epp::namespace::{RPP, TTL};
 use crate::epp::object::Authorisation;
 use crate::epp::transfer::{Transfer, TransferOperation};
-use crate::epp::value::{Invalid, Secret};
+use crate::epp::value::{Invalid, Secret, TransactionId};
 use crate::epp::xml::{self, Element, TreeLimits};
 use crate::epp::{Action, Refusal, Target, Verb};
 use crate::extension::BuiltIn;
@@ -23,7 +23,9 @@ impl XmlHandler<'_, '_> {
         let text = xml::decode(&self.call.body)?;
         let root = xml::parse(&text, TreeLimits::default())?;
         let request = open(&root)?;
-        self.client_trid = request.optional_value_of("clTRID")?.or(self.client_trid.take());
+        if let Some(id) = request.optional_value_of::<TransactionId>("clTRID")? {
+            self.transaction.ids.client = Some(id.to_string());
+        }
         let body = request.required("body")?;
         let [object] = &body.children[..] else {
             return Err(Refusal::misplaced(body, "<body> holds one object element"));

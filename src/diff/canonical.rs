@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use super::privacy::{self, ContactData};
 use crate::epp::namespace::{CONTACT, DOMAIN, EPP, HOST, Namespace, SECDNS};
 use crate::epp::xml::{Attribute, Element};
-use crate::epp::{Kind, Time};
+use crate::epp::{Kind, Name, Time};
 
 /// Which of the values that differ from server to server are compared all the same, and how.
 #[derive(Clone, Copy, Debug, Default)]
@@ -193,7 +193,9 @@ fn value(element: &Element<'_>, options: DiffOptions) -> String {
     }
     match (namespace, element.name) {
         (_, "roid") if !options.roids => String::new(),
-        (Some(DOMAIN | HOST), "name" | "host" | "hostObj" | "hostName") => text.to_lowercase(),
+        (Some(DOMAIN | HOST), "name" | "host" | "hostObj" | "hostName") => {
+            Name::registered(&text).map_or(text, |name| name.to_string())
+        }
         (Some(DOMAIN | HOST), "addr" | "hostAddr") => {
             text.parse::<IpAddr>().map_or(text, |address| address.to_string())
         }
@@ -202,8 +204,17 @@ fn value(element: &Element<'_>, options: DiffOptions) -> String {
         (Some(SECDNS), _) | (_, "ttl") => text.parse::<u64>().map_or(text, |n| n.to_string()),
         (None, _) if text == "true" => "1".to_owned(),
         (None, _) if text == "false" => "0".to_owned(),
+        (None, _) => name_in_extension(element, &text).map_or(text, |name| name.to_string()),
         _ => text,
     }
+}
+
+/// No schema says which of an extension's elements hold a domain or host name. Fee and launch data
+/// have theirs in `<objID>` and `<name>`, and an internationalised name is known by its form.
+fn name_in_extension(element: &Element<'_>, text: &str) -> Option<Name> {
+    let name = Name::requested(Name::registered(text).ok()?.as_str()).ok()?;
+    let is_name = matches!(element.name, "name" | "objID") || name.as_str().contains("xn--");
+    (is_name && name.zone().is_some() && !element.is_secret()).then_some(name)
 }
 
 /// A status means its label; its text is for people.

@@ -208,6 +208,29 @@ mod tests {
     }
 
     #[test]
+    fn a_u_label_equals_its_a_label_and_no_other_name() {
+        for element in ["d:name", "d:hostObj", "d:hostName", "d:host", "f:objID", "g:name", "g:own"]
+        {
+            let count = |one: &str, other: &str| {
+                let [one, other] =
+                    [one, other].map(|name| format!("<{element}>{name}</{element}>"));
+                differences(&one, &other, DiffOptions::default()).len()
+            };
+            assert_eq!(count("MÜLLER.example.", "xn--mller-kva.example"), 0, "{element}");
+            assert_eq!(count("müller.example", "xn--mller-vua.example"), 1, "{element}");
+            assert_eq!(count("faß.example", "fass.example"), 1, "{element}");
+            assert_eq!(count("wren™.example", "wrentm.example"), 1, "{element}");
+        }
+        for (one, other) in [
+            ("<f:objID>Wren-1</f:objID>", "<f:objID>wren-1</f:objID>"),
+            ("<c:name>J.Müller</c:name>", "<c:name>j.müller</c:name>"),
+            ("<g:pw>J.Müller</g:pw>", "<g:pw>j.müller</g:pw>"),
+        ] {
+            assert_eq!(differences(one, other, DiffOptions::default()).len(), 1, "{one}");
+        }
+    }
+
+    #[test]
     fn a_difference_names_the_element_and_both_values() {
         let info = |code, statuses| {
             format!("<result code='{code}'/><resData><d:infData>{statuses}</d:infData></resData>")

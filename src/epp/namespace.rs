@@ -32,5 +32,7 @@ pub const LOGIN_SEC: Namespace =
 
 /// RFC 9038 signals a practice and defines no elements.
 pub const UNHANDLED_NAMESPACES: &str = "urn:ietf:params:xml:ns:epp:unhandled-namespaces-1.0";
+/// So does RFC 9154.
+pub const SECURE_AUTH_INFO: &str = "urn:ietf:params:xml:ns:epp:secure-authinfo-transfer-1.0";
 
 pub const KNOWN: [Namespace; 9] = [EPP, DOMAIN, HOST, CONTACT, SECDNS, RGP, TTL, LOGIN_SEC, RPP];

@@ -44,10 +44,24 @@ pub enum Target {
 }
 
 impl Target {
+    /// The object that a command names.
     pub fn parse(kind: Kind, text: &str) -> Result<Self, Invalid> {
+        Self::with_name(kind, text, Name::requested)
+    }
+
+    /// The object that a server names.
+    pub fn registered(kind: Kind, text: &str) -> Result<Self, Invalid> {
+        Self::with_name(kind, text, Name::registered)
+    }
+
+    fn with_name(
+        kind: Kind,
+        text: &str,
+        name: fn(&str) -> Result<Name, Invalid>,
+    ) -> Result<Self, Invalid> {
         Ok(match kind {
-            Kind::Domain => Self::Domain(text.parse()?),
-            Kind::Host => Self::Host(text.parse()?),
+            Kind::Domain => Self::Domain(name(text)?),
+            Kind::Host => Self::Host(name(text)?),
             Kind::Contact => Self::Contact(text.parse()?),
         })
     }
@@ -69,6 +83,10 @@ impl Target {
 
     pub(super) fn read(parent: &Element<'_>, kind: Kind) -> Result<Self, Refusal> {
         parent.required(kind.key())?.value_with(|text| Self::parse(kind, text))
+    }
+
+    pub(super) fn read_registered(parent: &Element<'_>, kind: Kind) -> Result<Self, Refusal> {
+        parent.required(kind.key())?.value_with(|text| Self::registered(kind, text))
     }
 
     /// Writes `element` in the object's namespace, with the identifier as its first child.
@@ -203,7 +221,7 @@ impl Created {
 
     pub(super) fn read(element: &Element<'_>, kind: Kind) -> Result<Self, Refusal> {
         Ok(Self {
-            target: Target::read(element, kind)?,
+            target: Target::read_registered(element, kind)?,
             created_at: element.value_of("crDate")?,
             expires_at: element.optional_value_of("exDate")?.filter(|_| kind == Kind::Domain),
         })

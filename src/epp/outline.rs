@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use super::greeting::Services;
 use super::namespace::EPP;
-use super::value::TransactionId;
+use super::value::{ClientId, TransactionId};
 use super::xml::Element;
-use super::{Kind, Target, Verb};
+use super::{Kind, Name, Verb};
 
 #[derive(Clone, Debug)]
 pub struct Outline {
@@ -101,12 +101,17 @@ impl Outline {
         self.names.first().map(|name| &name[..name.floor_char_boundary(255)])
     }
 
-    /// Maps all the spellings of an object's name to one.
+    /// Maps all the spellings of an object's name to one. That includes those which the gateway
+    /// refuses and an old server may take, so that none of them evades a route or a lock.
     pub fn normalise(&self, name: &str) -> String {
-        match self.kind().map(|kind| Target::parse(kind, name)) {
-            Some(Ok(target)) => target.id().to_lowercase(),
-            _ => name.to_lowercase(),
-        }
+        let normal = match self.kind() {
+            Some(Kind::Domain | Kind::Host) => {
+                name.parse::<Name>().map(|name| name.to_string()).ok()
+            }
+            Some(Kind::Contact) => name.parse::<ClientId>().map(|id| id.to_lowercase()).ok(),
+            None => None,
+        };
+        normal.unwrap_or_else(|| name.to_lowercase())
     }
 }
 

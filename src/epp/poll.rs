@@ -83,7 +83,7 @@ impl Review {
         let ids = element.required("paTRID")?;
         let id = |name: &str| ids.children.iter().find(|child| child.name == name);
         Ok(Self {
-            target: Target::read(element, kind)?,
+            target: Target::read_registered(element, kind)?,
             approved: element.required(kind.key())?.required_attribute::<Flag>("paResult")?.0,
             client_trid: id("clTRID").and_then(|id| id.value().ok()),
             server_trid: id("svTRID").ok_or_else(|| Refusal::missing(ids, "svTRID"))?.value()?,

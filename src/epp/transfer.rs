@@ -106,7 +106,7 @@ pub enum TransferStatus {
 impl TransferState {
     pub(super) fn read(element: &Element<'_>, kind: Kind) -> Result<Self, Refusal> {
         Ok(Self {
-            target: Target::read(element, kind)?,
+            target: Target::read_registered(element, kind)?,
             status: element.value_of("trStatus")?,
             requester: element.value_of("reID")?,
             requested_at: element.value_of("reDate")?,

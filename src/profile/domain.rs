@@ -80,36 +80,51 @@ impl Profile {
         is_sponsor: bool,
         response: &mut Response,
     ) -> Result<(), Unreadable> {
-        // A label that EPP has no role for is left out.
-        let contacts = domain.contacts.iter().filter_map(|contact| {
-            let role =
-                if contact.label.is_empty() { None } else { Some(contact.label.parse().ok()?) };
-            Some(convert::value(&contact.id, "a contact's id").map(|id| Contact { role, id }))
-        });
-        let subordinates = domain.subordinate_hosts.iter().map(|host| convert::name(host));
-        let mut info = Info {
-            name: convert::name(&domain.name)?,
-            provenance: object::provenance(Kind::Domain, &domain.common)?,
-            statuses: object::statuses(Kind::Domain, &domain.common),
-            registrant: convert::optional(domain.registrant.as_ref(), "the registrant")?,
-            contacts: contacts.collect::<Result<_, _>>()?,
-            nameservers: nameserver::describe(domain)?,
-            subordinate_hosts: subordinates.collect::<Result<_, _>>()?,
-            expires_at: domain.expiry.as_ref().map(|expiry| expiry.at.into()),
-            password: object::secret(&domain.common),
-        };
-        let grace = grace_statuses(domain);
-        // What another registrar is not shown may exist all the same.
+        let mut info = info(domain)?;
+        // What another registrar is not shown may exist all the same. And beside a status that EPP
+        // lacks, the domain is not known to be `ok`.
         let is_known = |member| is_sponsor || domain.common.shown.contains(member);
-        if is_known(Member::Statuses) {
-            info.imply_status(&grace, is_known(Member::Nameservers));
+        let has_other_status = !domain.common.statuses.is_empty() && info.nameservers.is_some();
+        let is_whole = is_known(Member::Statuses) && is_known(Member::Nameservers);
+        info.imply_deletion(&grace_statuses(domain));
+        if is_whole && !has_other_status {
+            info.imply_status(true);
         }
         info.filter_hosts(filter);
         response.data.push(Data::Domain(info.into()));
-        response.extensions.extend(self.describe_dnssec(&domain.name, &domain.dns));
-        response.extensions.extend((!grace.is_empty()).then_some(ResponseExtension::Grace(grace)));
+        response.extensions.extend(self.domain_extensions(domain));
         Ok(())
     }
+
+    pub(super) fn domain_extensions(
+        &self,
+        domain: &Domain,
+    ) -> impl Iterator<Item = ResponseExtension> {
+        let grace = grace_statuses(domain);
+        let grace = (!grace.is_empty()).then_some(ResponseExtension::Grace(grace));
+        self.describe_dnssec(&domain.name, &domain.dns).into_iter().chain(grace)
+    }
+}
+
+/// `<infData>` with no more than the server has said of the domain.
+pub(super) fn info(domain: &Domain) -> Result<Info, Unreadable> {
+    // A label that EPP has no role for is left out.
+    let contacts = domain.contacts.iter().filter_map(|contact| {
+        let role = if contact.label.is_empty() { None } else { Some(contact.label.parse().ok()?) };
+        Some(convert::value(&contact.id, "a contact's id").map(|id| Contact { role, id }))
+    });
+    let subordinates = domain.subordinate_hosts.iter().map(|host| convert::name(host));
+    Ok(Info {
+        name: convert::name(&domain.name)?,
+        provenance: object::provenance(Kind::Domain, &domain.common)?,
+        statuses: object::statuses(Kind::Domain, &domain.common),
+        registrant: convert::optional(domain.registrant.as_ref(), "the registrant")?,
+        contacts: contacts.collect::<Result<_, _>>()?,
+        nameservers: nameserver::describe(domain)?,
+        subordinate_hosts: subordinates.collect::<Result<_, _>>()?,
+        expires_at: domain.expiry.as_ref().map(|expiry| expiry.at.into()),
+        password: object::secret(&domain.common),
+    })
 }
 
 fn edit_contacts(domain: &Domain, update: &Update) -> Result<ListChange<DomainContact>, Refusal> {

@@ -2,15 +2,15 @@
 
 use jiff::Timestamp;
 
-use super::{convert, object, process};
+use super::{Profile, convert, domain, epp_target, host, process};
 use crate::epp::poll::{Queue, Review};
 use crate::epp::response::Data;
 use crate::epp::value::TransactionId;
 use crate::epp::xml::Markup;
 use crate::epp::{Response, ResultCode, Time};
-use crate::rpp::Unreadable;
 use crate::rpp::message::{Event, Message};
 use crate::rpp::process::TransferStatus as Status;
+use crate::rpp::{Object, Unreadable};
 
 /// The poll response for a message, which `queue_size` includes. `now` stands in for a missing
 /// date, since pyepp needs one.
@@ -30,8 +30,24 @@ pub fn deliver(
         .with(data(message)))
 }
 
+impl Profile {
+    /// Adds the object that a message holds. It may be there in part, or be gone by now
+    /// (RFC 8590 §2.2), so no status is inferred from what it lacks.
+    pub fn enclose(&self, object: &Object, response: &mut Response) -> Result<(), Unreadable> {
+        response.data.push(match object {
+            Object::Domain(domain) => Data::Domain(domain::info(domain)?.into()),
+            Object::Host(host) => host::describe(host)?,
+            Object::Contact(contact) => self.describe_contact(contact)?,
+        });
+        if let Object::Domain(domain) = object {
+            response.extensions.extend(self.domain_extensions(domain));
+        }
+        Ok(())
+    }
+}
+
 fn data(message: &Message) -> Option<Data> {
-    let target = object::epp_target(message.target.as_ref()?)?;
+    let target = epp_target(message.target.as_ref()?)?;
     match &message.event {
         Event::Transfer { process, .. } => process::transfer_state(&target, process.as_ref()?).ok(),
         Event::Review { approved, client_trid, server_trid, at } => {

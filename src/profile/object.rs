@@ -56,8 +56,10 @@ fn password(secret: &Secret) -> Password {
     Password::new(secret.expose())
 }
 
+/// The password in an info response. An empty one says that a password is set (RFC 9154 §5.3).
 pub(super) fn secret(common: &Common) -> Option<Secret> {
-    common.password.as_ref().map(|password| Secret::new(password.expose()))
+    let shown = common.password.as_ref().map(Password::expose);
+    shown.or(common.withheld_password.map(|_| "")).map(Secret::new)
 }
 
 impl Profile {

@@ -8,10 +8,10 @@ use jiff::civil::Date;
 
 use super::layout::{Substitution, attribute_range};
 use crate::diff::{ValuePath, result_code};
-use crate::epp::RegistrarId;
 use crate::epp::namespace::DOMAIN;
 use crate::epp::time::Day;
 use crate::epp::xml::Element;
+use crate::epp::{Name, RegistrarId};
 
 /// The variable that stands for each such value in the responses so far.
 #[derive(Default)]
@@ -23,7 +23,7 @@ pub struct ServerValues {
 
 #[derive(PartialEq, Eq, Hash)]
 enum ServerValue {
-    Expiry { domain: String, date: Date },
+    Expiry { domain: Name, date: Date },
     Message { registrar_key: String, id: String },
 }
 
@@ -61,7 +61,7 @@ impl ServerValues {
 
 impl ServerValue {
     fn expiry(parent: &Element<'_>, date: &Element<'_>) -> Option<Self> {
-        let domain = parent.first("name")?.text.trim_ascii().trim_end_matches('.').to_lowercase();
+        let domain = Name::registered(parent.first("name")?.text.trim_ascii()).ok()?;
         Some(Self::Expiry { domain, date: date.text.trim_ascii().parse::<Day>().ok()?.date })
     }
 

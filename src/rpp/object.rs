@@ -88,7 +88,7 @@ impl Object {
     }
 }
 
-/// A domain. Names, here and throughout the model, are in lower case without a final dot.
+/// A domain. Names, here and throughout the model, are lower-case A-labels without a final dot.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Domain {
     pub name: String,
@@ -134,6 +134,8 @@ pub struct Common {
     pub statuses: Vec<Status>,
     /// The password of a domain or a contact; hosts have none.
     pub password: Option<Password>,
+    /// How the server shows that a password is set, if it keeps the value to itself.
+    pub withheld_password: Option<Withheld>,
     /// The members that the server's body spelled out, even if as empty.
     pub shown: Members,
 }
@@ -146,6 +148,13 @@ impl Common {
     pub fn sponsor(&self) -> Option<&str> {
         self.metadata.as_ref()?.sponsor.as_deref()
     }
+}
+
+/// What stands in the place of a password that a server does not return (json-01 §5.1.8).
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Withheld {
+    EmptyValue,
+    NoValue,
 }
 
 /// A part of an object that is written as a whole, and that a reply to a change may leave out.

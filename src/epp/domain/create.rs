@@ -28,9 +28,9 @@ impl Create {
     ) -> Result<Self, Refusal> {
         element.allow(&["name", "period", "ns", "registrant", "contact", "authInfo"])?;
         Ok(Self {
-            name: element.value_of("name")?,
+            name: element.required("name")?.value_with(Name::requested)?,
             period: Period::read(element)?,
-            nameservers: Nameservers::read(element, str::parse)?,
+            nameservers: Nameservers::read(element, Name::requested)?,
             registrant: element.optional_value_of("registrant")?,
             contacts: Contact::read_all(element)?,
             password: read_password(element)?.into_value(),

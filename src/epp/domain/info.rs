@@ -45,22 +45,26 @@ impl HostFilter {
 impl Info {
     /// Adds the status that a server means by giving none, as RFC 5731 §2.3 demands one.
     /// Missing name servers mean `inactive` only if the response `shows_nameservers`.
-    pub fn imply_status(&mut self, grace: &[GraceStatus], shows_nameservers: bool) {
-        let is_deleted = |status: &GraceStatus| {
-            use Grace::{PendingDelete, PendingRestore, RedemptionPeriod};
-            matches!(status.period, RedemptionPeriod | PendingRestore | PendingDelete)
-        };
-        if !self.statuses.is_empty() {
-            return;
+    pub fn imply_status(&mut self, shows_nameservers: bool) {
+        let is_inactive = shows_nameservers && self.nameservers.is_none();
+        self.imply(if is_inactive { StatusLabel::Inactive } else { StatusLabel::Ok });
+    }
+
+    /// Adds `pendingDelete` if a server gives only a grace status that goes with it (RFC 3915 §3.1).
+    pub fn imply_deletion(&mut self, grace: &[GraceStatus]) {
+        use Grace::{PendingDelete, PendingRestore, RedemptionPeriod};
+        if grace
+            .iter()
+            .any(|s| matches!(s.period, RedemptionPeriod | PendingRestore | PendingDelete))
+        {
+            self.imply(StatusLabel::PendingDelete);
         }
-        let label = if grace.iter().any(is_deleted) {
-            StatusLabel::PendingDelete
-        } else if shows_nameservers && self.nameservers.is_none() {
-            StatusLabel::Inactive
-        } else {
-            StatusLabel::Ok
-        };
-        self.statuses.push(Status { label, reason: None, language: None });
+    }
+
+    fn imply(&mut self, label: StatusLabel) {
+        if self.statuses.is_empty() {
+            self.statuses.push(Status { label, reason: None, language: None });
+        }
     }
 
     pub fn filter_hosts(&mut self, filter: HostFilter) {

@@ -28,7 +28,7 @@ impl Renew {
     pub(in crate::epp) fn read(element: &Element<'_>) -> Result<Self, Refusal> {
         element.allow(&["name", "curExpDate", "period"])?;
         Ok(Self {
-            name: element.value_of("name")?,
+            name: element.required("name")?.value_with(Name::requested)?,
             current_expiry: element.value_of("curExpDate")?,
             period: Period::read(element)?,
         })
@@ -53,7 +53,7 @@ pub struct Renewed {
 impl Renewed {
     pub(in crate::epp) fn read(element: &Element<'_>) -> Result<Self, Refusal> {
         Ok(Self {
-            name: element.value_of("name")?,
+            name: element.required("name")?.value_with(Name::registered)?,
             expires_at: element.optional_value_of("exDate")?,
         })
     }

@@ -61,8 +61,8 @@ impl Update {
         };
         let dnssec = extensions.take(SECDNS, "update").map(secdns::Update::read).transpose()?;
         Ok(Self {
-            name: element.value_of("name")?,
-            add: AddOrRemove::read(element.optional("add")?, str::parse)?,
+            name: element.required("name")?.value_with(Name::requested)?,
+            add: AddOrRemove::read(element.optional("add")?, Name::requested)?,
             remove: AddOrRemove::read(element.optional("rem")?, Name::to_remove)?,
             registrant,
             password,

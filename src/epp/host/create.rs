@@ -22,7 +22,7 @@ impl Create {
     ) -> Result<Self, Refusal> {
         element.allow(&["name", "addr"])?;
         Ok(Self {
-            name: element.value_of("name")?,
+            name: element.required("name")?.value_with(Name::requested)?,
             addresses: read_addresses(element, "addr")?,
             ttls: extensions.ttls("create")?,
         })

@@ -40,11 +40,12 @@ impl Update {
         element.allow(&["name", "add", "rem", "chg"])?;
         let change = element.optional("chg")?;
         change.map(|change| change.allow(&["name"])).transpose()?;
+        let new_name = change.map(|change| change.filled("name")).transpose()?.flatten();
         Ok(Self {
-            name: element.value_of("name")?,
+            name: element.required("name")?.value_with(Name::requested)?,
             add: AddOrRemove::read(element.optional("add")?)?,
             remove: AddOrRemove::read(element.optional("rem")?)?,
-            new_name: change.map(|change| change.optional_value_of("name")).transpose()?.flatten(),
+            new_name: new_name.map(|name| name.value_with(Name::requested)).transpose()?,
             ttls: extensions.ttls("update")?,
         })
     }

@@ -184,8 +184,10 @@ impl<'a> SideAnswer<'a> {
                 let asked = names.iter().find(|name| *name == answered);
                 let asked =
                     asked.or_else(|| names.iter().find(|n| n.eq_ignore_ascii_case(answered)));
-                let object = query.object(asked.map_or(answered, String::as_str));
-                let object = object.map_or(answered.to_owned(), |(object, _)| object);
+                let spelled = asked.map_or(answered, String::as_str);
+                let kind = query.command.outline.kind();
+                let target = kind.and_then(|kind| Target::registered(kind, spelled).ok());
+                let object = target.as_ref().map_or(spelled, Target::id).to_owned();
                 reading.checked.insert(object, answer_in(entry, is_free));
             }
         }

@@ -25,9 +25,9 @@ impl WireReference {
         // The model has no labels for name servers.
         let label = self.label.map(|label| ("label".to_owned(), label.into()));
         self.unknown.beside_label.extend(label);
-        let is_normal = !self.id.ends_with('.') && !self.id.bytes().any(|b| b.is_ascii_uppercase());
-        let spelling = (!is_normal).then(|| self.id.clone());
-        Nameserver { name: normalise(self.id), spelling, unknown: self.unknown }
+        let name = normalise(self.id.clone());
+        let spelling = (self.id != name).then_some(self.id);
+        Nameserver { name, spelling, unknown: self.unknown }
     }
 }
 

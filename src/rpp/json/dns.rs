@@ -71,7 +71,7 @@ fn pair_glue(records: &mut [Record], origin: &str) {
     let drops_dots = records
         .iter()
         .filter_map(|record| record.spelling.owner.as_ref())
-        .any(|owner| !owner.ends_with('.') && is_within(&owner.to_ascii_lowercase(), origin));
+        .any(|owner| !owner.ends_with('.') && is_within(&normalise(owner.clone()), origin));
     let target = |record: &Record| match &record.data {
         RecordData::Ns(name) if drops_dots => Some(name.clone()),
         _ => record::absolute_target(record).map(str::to_owned),

@@ -11,7 +11,7 @@ use super::{Unreadable, dns, normalise, parse, read_time, typed, with_unknown};
 use crate::rpp::contact::{Details, Disclose};
 use crate::rpp::object::{
     Association, Common, Contact, Domain, DomainContact, Expiry, Grace, Host, Member, Members,
-    Metadata, Nameserver, Password, Status, is_same_id,
+    Metadata, Nameserver, Password, Status, Withheld, is_same_id,
 };
 use crate::rpp::{Kind, Object, Target, Unknown};
 
@@ -69,10 +69,13 @@ impl WireObject {
         let details = details(&mut body)?;
 
         let (statuses, grace) = read_statuses(body.status.unwrap_or_default());
+        let (password, withheld_password) =
+            body.authorisation_information.map(WirePassword::read).unwrap_or_default();
         let common = Common {
             metadata: body.provisioning_metadata.map(WireMetadata::read).transpose()?,
             statuses,
-            password: body.authorisation_information.and_then(WirePassword::read),
+            password,
+            withheld_password,
             shown,
         };
         let each =
@@ -107,8 +110,12 @@ impl WireObject {
             Kind::Contact => self.id.take(),
         };
         let is_typed = self.type_name.as_deref().map(|name| name == type_name(target.kind));
+        let is_asked = |id: &str| match target.kind {
+            Kind::Domain | Kind::Host => id.eq_ignore_ascii_case(&target.id),
+            Kind::Contact => is_same_id(id, &target.id),
+        };
         match (id, is_typed) {
-            (Some(id), None | Some(true)) if is_same_id(&id, &target.id) => Ok(id),
+            (Some(id), None | Some(true)) if is_asked(&id) => Ok(id),
             (None, Some(true)) => Ok(target.id.clone()),
             _ => Err(Unreadable::new(format!("the body is not the {} asked for", target.kind))),
         }
@@ -193,10 +200,16 @@ struct WirePassword {
 }
 
 impl WirePassword {
-    /// The password, if any. Other methods hold certificates or tokens (data-objects-03 §5.7).
-    fn read(self) -> Option<Password> {
-        let is_password = self.method.is_none_or(|method| method.eq_ignore_ascii_case("authinfo"));
-        self.authdata.as_str().filter(|text| is_password && !text.is_empty()).map(Password::new)
+    /// The password, or else what says that there is one. Other methods hold certificates or tokens
+    /// (data-objects-03 §5.7).
+    fn read(self) -> (Option<Password>, Option<Withheld>) {
+        match (self.method, self.authdata) {
+            (Some(method), _) if !method.eq_ignore_ascii_case("authinfo") => (None, None),
+            (_, Value::String(text)) if text.is_empty() => (None, Some(Withheld::EmptyValue)),
+            (_, Value::String(text)) => (Some(Password::new(text)), None),
+            (Some(_), Value::Null) => (None, Some(Withheld::NoValue)),
+            _ => (None, None),
+        }
     }
 }
 

@@ -169,7 +169,10 @@ fn info(target: &Target, with_ttls: bool) -> (String, Box<Command>) {
 /// The hosts and contacts that a domain's info names, but for malformed names. It reads no more of
 /// the response than it needs, so that no quirk of a server hides an object.
 fn related_in(response: &[u8]) -> Vec<Target> {
-    let parse = |kind, element: &Element<'_>| Target::parse(kind, element.text.trim_ascii()).ok();
+    let parse = |kind, element: &Element<'_>| {
+        let named = Target::registered(kind, element.text.trim_ascii()).ok()?;
+        Target::parse(kind, named.id()).ok()
+    };
     let related = inspect(response, |root| {
         let data = &root.first("response")?.first("resData")?.children;
         let domain = data.iter().find(|data| data.is(DOMAIN.uri, "infData"))?;

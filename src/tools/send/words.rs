@@ -6,8 +6,8 @@ use std::fmt::Write;
 use std::net::IpAddr;
 
 use super::grammar::{self, Clause, Keyword, OPERATIONS};
-use crate::epp::Kind;
 use crate::epp::xml::escape;
+use crate::epp::{Kind, Name};
 use crate::tools::script::Template;
 use crate::tools::script::model::{Exchange, Script, Section, SessionRef, Step, StepAction};
 
@@ -222,8 +222,8 @@ fn unless_empty(name: &str, content: &str) -> String {
 
 /// EPP takes an internationalised name in its ASCII form. Any other name is sent as typed.
 fn a_label(name: &str) -> String {
-    let converted = (!name.is_ascii()).then(|| idna::domain_to_ascii(name).ok()).flatten();
-    converted.unwrap_or_else(|| name.to_owned())
+    let converted = Name::requested(name).ok().filter(|_| !name.is_ascii());
+    converted.map_or_else(|| name.to_owned(), |name| name.to_string())
 }
 
 #[cfg(test)]
@@ -233,6 +233,7 @@ mod tests {
     #[test]
     fn words_become_the_elements_of_the_schemas_in_their_order() {
         for (words, xml) in [
+            ("delete wren™.example", "<domain:delete><name>wren™.example</name></domain:delete>"),
             (
                 "check a.example bücher.example",
                 "<domain:check><name>a.example</name><name>xn--bcher-kva.example</name></domain:check>",

@@ -5,21 +5,22 @@ use serde_json::Value;
 
 use super::extension::write;
 use super::{JsonCalls, JsonReply, server_trid, unique_id};
-use crate::epp::domain::HostFilter;
 use crate::epp::extension::ResponseExtension;
 use crate::epp::info::Info;
+use crate::epp::namespace::SECURE_AUTH_INFO;
 use crate::epp::response::Data;
 use crate::epp::{Response, ResultCode};
 use crate::profile;
 use crate::rpp::json::message::{self, enclosed_object, enclosures};
 use crate::rpp::message::{Event, Message};
-use crate::rpp::{Operation, Reply, Target, Unreadable};
+use crate::rpp::object::Withheld;
+use crate::rpp::{Object, Operation, Reply, Target, Unreadable};
 use crate::upstream::failure::Failure;
 
 impl JsonCalls<'_> {
     pub(super) async fn info(&self, info: &Info) -> Result<Response, Failure> {
         let answered = self.perform_asked(&self.profile.read(info)?).await?;
-        let object = self.dialect.object(&profile::target(&info.target), &answered.reply.body)?;
+        let object = self.shown_object(&profile::target(&info.target), &answered.reply.body)?;
         let described = self.profile.describe(info, &object, &self.call.caller.login.registrar);
         let mut response = described.map_err(|problem| {
             // data-objects-03 §8.3.2: others get a limited object, for which EPP has no form.
@@ -72,13 +73,10 @@ impl JsonCalls<'_> {
         };
         let mut problems = Vec::new();
         let object = enclosed_object(&enclosures);
-        match object.as_ref().map(|(target, object)| self.describe_enclosed(target, object)) {
-            Some(Ok(described)) => {
-                response.data.extend(described.data);
-                response.extensions.extend(described.extensions);
-            }
-            Some(Err(problem)) => problems.push(problem),
-            None => {}
+        if let Some((target, object)) = &object {
+            let object = self.shown_object(target, object.to_string().as_bytes());
+            problems
+                .extend(object.and_then(|object| self.profile.enclose(&object, response)).err());
         }
         for extension in declared {
             let mut elements = extension.find_in(enclosures.clone(), "infData");
@@ -95,10 +93,16 @@ impl JsonCalls<'_> {
         problems
     }
 
-    fn describe_enclosed(&self, target: &Target, object: &Value) -> Result<Response, Unreadable> {
-        let object = self.dialect.object(target, object.to_string().as_bytes())?;
-        let target = profile::epp_target(target).ok_or_else(|| Unreadable::member("its name"))?;
-        let info = Info { target, authorisation: None, hosts: HostFilter::All, ttl: None };
-        self.profile.describe(&info, &object, &self.call.caller.login.registrar)
+    /// Reads an object for showing it. Only its sponsor may learn that a password is set
+    /// (RFC 9154 §5.3). Where the server gives no value at all, an empty one is put in its place
+    /// only for a client that has signalled that it knows what that means (§3).
+    fn shown_object(&self, target: &Target, body: &[u8]) -> Result<Object, Unreadable> {
+        let mut object = self.dialect.object(target, body)?;
+        let is_shown = |withheld: &Withheld| {
+            let has_signalled = self.call.caller.login.services.contains(SECURE_AUTH_INFO);
+            !self.has_other_sponsor(&object) && (*withheld == Withheld::EmptyValue || has_signalled)
+        };
+        object.common_mut().withheld_password = object.common().withheld_password.filter(is_shown);
+        Ok(object)
     }
 }

@@ -3,14 +3,14 @@
 use http::HeaderName;
 use http::header::CONTENT_LANGUAGE;
 
-use crate::epp::check::Availability;
+use crate::epp::check::{Availability, Checked};
 use crate::epp::info::Info;
 use crate::epp::namespace::{EPP, RPP};
 use crate::epp::response::Data;
 use crate::epp::transfer::TransferStatus;
 use crate::epp::value::{Flag, Label, Language, TransactionId};
 use crate::epp::xml::{Element, inspect};
-use crate::epp::{Refusal, RegistrarId, Response, ResultCode};
+use crate::epp::{Name, Refusal, RegistrarId, Response, ResultCode, Target};
 use crate::rpp::object::is_same_id;
 use crate::rpp::request::header::{EPP_CODE, RESULT_CODE};
 use crate::rpp::{Reply, Unreadable};
@@ -32,6 +32,7 @@ impl XmlReply {
         let from_body = inspect(&reply.body, |root| {
             let mut response = Response::read_result(envelope(root)?)?;
             let data_error = response.read_content(root).err();
+            response.data.iter_mut().for_each(normalise_checked);
             let unreadable = |refusal: Refusal| match refusal.code {
                 ResultCode::ParameterMissing => Unreadable::omission(refusal.reason),
                 _ => Unreadable::new(refusal.reason),
@@ -93,15 +94,18 @@ impl XmlReply {
         if let [Data::Domain(domain)] = &mut response.data[..]
             && registrar.is(&domain.provenance.sponsor)
         {
-            domain.imply_status(&grace, info.hosts.shows_nameservers());
+            domain.imply_deletion(&grace);
+            domain.imply_status(info.hosts.shows_nameservers());
         }
         Ok(response)
     }
 
     /// Whether the response data, however damaged, names the object `id` or no object.
     pub fn may_be_about(&self, id: &str) -> bool {
-        let named = self.data_field("name").or_else(|| self.data_field("id"));
-        named.is_none_or(|named| is_same_id(&named, id))
+        match self.data_field("name") {
+            Some(name) => Name::registered(&name) == Name::registered(id),
+            None => self.data_field("id").is_none_or(|named| is_same_id(&named, id)),
+        }
     }
 
     pub fn transfer_status(&self) -> Option<TransferStatus> {
@@ -119,7 +123,21 @@ impl XmlReply {
 
 /// Whether `data` is about the object `id`, or names none that we can read.
 pub fn is_about(data: &Data, id: &str) -> bool {
-    data.target().is_none_or(|target| is_same_id(target.id(), id))
+    data.target().is_none_or(|target| match target {
+        Target::Domain(name) | Target::Host(name) => name.as_str().eq_ignore_ascii_case(id),
+        Target::Contact(named) => is_same_id(&named, id),
+    })
+}
+
+/// Turns the names in a check's answer into A-labels, as those in all other data are.
+fn normalise_checked(data: &mut Data) {
+    let Data::Checked(Checked { kind, answers }) = data else { return };
+    for answer in answers {
+        let target = Target::registered(*kind, &answer.name).ok();
+        if let Some(name) = target.and_then(|target| target.id().parse().ok()) {
+            answer.name = name;
+        }
+    }
 }
 
 /// What the headers of a reply say about a name, if they answer that question.

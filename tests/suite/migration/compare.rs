@@ -56,6 +56,31 @@ fn each_object_is_read_once_on_each_side_and_nothing_else_is_sent() {
 }
 
 #[test]
+fn a_server_that_answers_in_u_labels_agrees_with_one_that_answers_in_a_labels() {
+    for dialect in DIALECTS {
+        let migration = Migration::with_hop(dialect, "", |request, sandbox| {
+            let mut reply = request.send(sandbox);
+            let body = String::from_utf8_lossy(&reply.body).replace("xn--mller-kva", "MÜLLER");
+            reply.body = body.into();
+            Handling::Reply(reply)
+        });
+        let mut client = migration.gateway.session("ClientX");
+        let delegate = format!("<add>{}</add>", host_objects(&["ns.müller.example"]));
+        client.send(&new_domain("müller.example", "")).expect(1000);
+        client.send(&host("create", "ns.müller.example", "<addr>192.0.2.1</addr>")).expect(1000);
+        client.send(&objects::domain("update", "müller.example", &delegate)).expect(1000);
+
+        let pki = &migration.gateway.pki;
+        fs::write(pki.path("names"), "mu\u{308}ller.example\n").unwrap();
+        let mut command = binary();
+        command.current_dir(pki.path("")).args(["compare", "--config"]);
+        command.arg(&migration.gateway.config);
+        command.args(["--account", "ClientX:secret-x", "--json", "names"]);
+        assert_eq!(document(&Outcome::of(&mut command).expect(0))["totals"]["agreed"], 2);
+    }
+}
+
+#[test]
 fn what_differs_is_listed_with_both_values_but_for_contact_data_and_secrets() {
     let registry = Registry::with_two_databases(IGNORED);
     let [_, mut on_rpp] = registry.stores.each_ref().map(fill);

@@ -34,6 +34,18 @@ fn each_key_narrows_a_rule_and_the_first_match_wins() {
 }
 
 #[test]
+fn no_spelling_evades_a_route_and_the_old_server_gets_the_name_as_it_was_spelled() {
+    let routes = "route = [{ to = 'legacy', zones = ['ｔｅｓｔ', 'bücher.example'] }]";
+    let migration = Scripted::start(routes, succeed);
+    let mut client = migration.gateway.session("ClientX");
+    for name in ["wren™.test", "a.te\u{AD}st", "a。test", "a.bu\u{308}cher.example"] {
+        assert!(is_from_script(&client.send(&create(name))), "{name}");
+        assert_eq!(migration.old.received(name).len(), 1, "{name}");
+    }
+    client.send(&create("wren™.example")).expect(2005);
+}
+
+#[test]
 fn a_percentage_depends_on_the_name_alone() {
     let migration = Scripted::start("route = [{ to = 'legacy', percent = 40 }]", succeed);
     let mut client = migration.gateway.session("ClientX");

@@ -21,6 +21,7 @@ mod to_json;
 mod to_xml;
 pub mod xsd;
 
+pub use application::Application;
 pub use builtin::BuiltIn;
 pub use declared::{Carried, Carrier, Declared, Extension, Part};
 pub use merge::Merger;

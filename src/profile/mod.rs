@@ -24,6 +24,7 @@ use crate::epp::{self, Refusal, RegistrarId, Response, ResultCode};
 use crate::rpp::{Capabilities, Change, Object, Operation, Unreadable};
 
 pub use domain::grace_statuses;
+pub use nameserver::HostGlue;
 pub use object::{authorisation, created, epp_target, kind, target};
 pub use postcondition::{Effect, Postconditions, VerifiedElement};
 

@@ -10,10 +10,10 @@ use super::{Profile, convert};
 use crate::epp::domain::{HostAttribute, Nameservers};
 use crate::epp::namespace::DOMAIN;
 use crate::epp::{Name, Refusal};
-use crate::rpp::Unreadable;
 use crate::rpp::dns::{Dns, Record, RecordData, is_within};
 use crate::rpp::object::{Domain, Nameserver};
 use crate::rpp::operation::ListChange;
+use crate::rpp::{Kind, Object, Target, Unreadable};
 
 /// What `<rem>` and `<add>` do to the two members that hold name servers, where they touch them.
 pub struct Delegation {
@@ -52,6 +52,47 @@ impl Profile {
         let edits_objects = !objects.removed.is_empty() || !objects.added.is_empty();
         let edits_dns = dns != current.dns || !attributes(add).is_empty();
         Ok(Delegation { objects: edits_objects.then_some(objects), dns: edits_dns.then_some(dns) })
+    }
+}
+
+/// The glue of a host attribute that the server has turned into a host object. Its addresses are
+/// part of the command wherever the server keeps them (RFC 5731 §1.1).
+pub struct HostGlue<'a> {
+    host: &'a HostAttribute,
+    /// Whether the command also removes the name server, and so the addresses that it had.
+    replaces: bool,
+}
+
+impl<'a> HostGlue<'a> {
+    /// The glue of a command that `result`, the domain after it, leaves to host objects.
+    pub fn all(
+        remove: Option<&Nameservers>,
+        add: Option<&'a Nameservers>,
+        result: &Domain,
+    ) -> Vec<Self> {
+        if attributes(add).is_empty() {
+            return Vec::new();
+        }
+        let objects: HashSet<&str> = result.nameservers.iter().map(|it| &*it.name).collect();
+        let shown: HashSet<(&str, IpAddr)> = result.dns.addresses().collect();
+        let gone: HashSet<&str> = entries(remove).map(|(_, name)| name).collect();
+        let is_left = |HostAttribute { name, addresses }: &&HostAttribute| {
+            objects.contains(name.as_str())
+                && addresses.iter().any(|address| !shown.contains(&(name.as_str(), *address)))
+        };
+        let left = attributes(add).iter().filter(is_left);
+        left.map(|host| Self { host, replaces: gone.contains(host.name.as_str()) }).collect()
+    }
+
+    pub fn target(&self) -> Target {
+        Target { kind: Kind::Host, id: self.host.name.to_string() }
+    }
+
+    pub fn is_held_by(&self, host: &Object) -> bool {
+        let held = host.dns().into_iter().flat_map(Dns::addresses);
+        let held: HashSet<IpAddr> = held.map(|(_, address)| address).collect();
+        let asked: HashSet<IpAddr> = self.host.addresses.iter().copied().collect();
+        if self.replaces { asked == held } else { asked.is_subset(&held) }
     }
 }
 

@@ -1,6 +1,6 @@
 //! Renewal, transfer and restore.
 
-use jiff::Timestamp;
+use jiff::{Span, Timestamp};
 
 use super::{convert, object};
 use crate::epp::domain::{Period, PeriodUnit, Renew, Renewed, Update};
@@ -8,6 +8,7 @@ use crate::epp::extension::ResponseExtension;
 use crate::epp::extension::rgp::{Grace, GraceStatus, Report, Restore};
 use crate::epp::namespace::RGP;
 use crate::epp::response::Data;
+use crate::epp::time::Day;
 use crate::epp::transfer::{Transfer, TransferOperation, TransferState, TransferStatus};
 use crate::epp::{Kind, Refusal, ResultCode, Target, Time};
 use crate::rpp::object::Expiry;
@@ -27,6 +28,16 @@ pub fn renew(renew: &Renew, expiry: &Expiry) -> Result<Operation, Refusal> {
 
 pub fn renewed(renew: &Renew, expires_at: Timestamp) -> Data {
     Data::Renewed(Renewed { name: renew.name.clone(), expires_at: Some(expires_at.into()) })
+}
+
+/// Whether a registration from `start` to `end` is shorter than `period`. Registries round an
+/// expiry in their own ways, so a few days do not count.
+pub fn falls_short(start: Day, period: Period, end: Time) -> bool {
+    let span = match period.unit {
+        PeriodUnit::Years => Span::new().years(period.count),
+        PeriodUnit::Months => Span::new().months(period.count),
+    };
+    start.date_of(end).saturating_add(Span::new().days(3)) < start.date.saturating_add(span)
 }
 
 pub fn transfer(transfer: &Transfer) -> Operation {

@@ -2,6 +2,7 @@
 //! told of each. Causes go to the log; they may name the registry's own hosts.
 
 use super::outage::Outage;
+use crate::epp::extension::ResponseExtension;
 use crate::epp::{Refusal, Response, ResultCode, Verb};
 use crate::extension::{Extension, Mismatch};
 use crate::profile::VerifiedElement;
@@ -24,7 +25,12 @@ pub enum Failure {
     /// A change was sent and no verdict came.
     Unknown(String),
     /// A change was applied, but not all of it, or we cannot tell.
-    Partial { subject: VerifiedElement, is_verified: bool },
+    Partial {
+        subject: VerifiedElement,
+        is_verified: bool,
+        /// What the server said of the part that was applied, such as an application's id.
+        extensions: Vec<ResponseExtension>,
+    },
 }
 
 /// Which command a log line is about.
@@ -50,6 +56,11 @@ impl Failure {
         if let Self::Refused(response) = self { Some(response.code) } else { None }
     }
 
+    /// Whether the server says that there is no such object.
+    pub(super) fn is_missing(&self) -> bool {
+        self.code() == Some(ResultCode::ObjectMissing)
+    }
+
     /// Whether a server is down or full, rather than against the command or its sender.
     pub fn is_outage(&self) -> bool {
         use ResultCode::{Failed, FailedClosing, SessionLimit};
@@ -63,6 +74,15 @@ impl Failure {
 
     pub(super) fn unknown(cause: &str) -> Self {
         Self::Unknown(cause.to_owned())
+    }
+
+    pub(super) fn partial(subject: VerifiedElement, is_verified: bool) -> Self {
+        Self::Partial { subject, is_verified, extensions: Vec::new() }
+    }
+
+    /// A change was applied, but its result shows that `element` was not.
+    pub(super) fn differs(element: &'static str) -> Self {
+        Self::partial(VerifiedElement { element, setting: None }, true)
     }
 
     pub(super) fn disputed_poll() -> Self {
@@ -114,13 +134,14 @@ impl Failure {
                 };
                 (ResultCode::FailedClosing, format!("outcome unknown, {advice}"))
             }
-            Self::Partial { subject: subject @ VerifiedElement { element, .. }, is_verified } => {
+            Self::Partial { subject, is_verified, extensions } => {
                 METRICS.partial_outcomes.inc();
                 let finding = if is_verified { DIFFERS } else { "could not be verified" };
-                let advice = subject.advice();
+                let (element, advice) = (subject.element, subject.advice());
                 log!(error, "a change was applied, but its {element} {finding}; {advice}");
                 let reason = format!("partly applied: <{element}> {finding}; {QUERY_FIRST}");
-                (ResultCode::FailedClosing, reason)
+                let response = Response::new(ResultCode::FailedClosing).because(reason);
+                return Response { extensions, ..response };
             }
         };
         Response::new(code).because(reason)

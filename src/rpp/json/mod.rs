@@ -9,6 +9,7 @@ pub mod message;
 pub mod object;
 pub mod process;
 pub mod record;
+pub mod subject;
 
 use std::borrow::Cow;
 use std::marker::PhantomData;

@@ -4,14 +4,11 @@ use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::excerpt::{self, Selection};
-use super::{Unreadable, normalise, read_time, time, typed};
+use super::{Unreadable, read_time, time, typed};
 use crate::rpp::process::{Period, RestoreReport, RestoreStatus, Transfer, TransferStatus};
 
-pub fn read_renewal(name: &str, body: &[u8]) -> Result<Timestamp, Unreadable> {
+pub fn read_renewal(body: &[u8]) -> Result<Timestamp, Unreadable> {
     let body = excerpt::read(body, PROCESS)?;
-    if text(&body, &["name"]).is_ok_and(|other| normalise(other.to_owned()) != name) {
-        return Err(Unreadable::new("the body is not the domain asked for"));
-    }
     read_time(text(&body, &["expiryDate", "exDate"])?, "expiryDate")
 }
 
@@ -76,7 +73,7 @@ pub fn report(report: &RestoreReport) -> Value {
 /// Every member that this file reads.
 #[rustfmt::skip]
 const PROCESS: Selection = Selection::of(&[
-    "name", "expiryDate", "exDate", "restoreStatus", "transferStatus", "trStatus",
+    "expiryDate", "exDate", "restoreStatus", "transferStatus", "trStatus",
     "requestingClientId", "reqClientId", "reID", "requestDate", "reDate",
     "actingClientId", "actClientId", "acID", "actionDate", "acDate",
 ]);

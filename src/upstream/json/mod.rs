@@ -1,7 +1,9 @@
 //! The calls that each command needs in a JSON dialect.
 
+mod application;
 mod change;
 mod check;
+mod create;
 mod custom;
 mod extension;
 mod object;

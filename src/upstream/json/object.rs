@@ -4,29 +4,34 @@ use http::HeaderValue;
 use http::header::ETAG;
 
 use super::{JsonCalls, JsonReply};
+use crate::epp::domain::Nameservers;
 use crate::epp::extension::rgp::GraceStatus;
 use crate::epp::response::Data;
 use crate::epp::{Refusal, Time};
-use crate::extension::Carried;
-use crate::profile::{self, Effect, VerifiedElement};
+use crate::extension::Application;
+use crate::profile::{self, Effect, HostGlue, VerifiedElement};
 use crate::rpp::{Object, Operation, Target, Unreadable};
 use crate::upstream::conclusion::StoredObject;
 use crate::upstream::failure::Failure;
 
 impl JsonCalls<'_> {
     pub(super) async fn read(&self, target: &Target) -> Result<Object, Failure> {
-        Ok(self.read_with(target, false, &[]).await?.0)
+        Ok(self.read_with(target, false, None).await?.0)
     }
 
-    /// Reads an object, and its entity tag if that can guard a write.
+    /// Reads an object or a launch application, and its entity tag if that can guard a write.
     pub(super) async fn read_with(
         &self,
         target: &Target,
         with_password: bool,
-        carried: &[Carried<'_>],
+        application: Option<&Application>,
     ) -> Result<(Object, Option<HeaderValue>), Failure> {
         let read = Operation::Read { target: target.clone(), authorisation: None, with_password };
-        let JsonReply { reply, .. } = self.perform(&read, carried).await?;
+        let answered = self.perform(&read, self.naming(application, "info")?.as_slice()).await?;
+        if self.is_about_another_application(&answered, application) {
+            return Err(Unreadable::new("it is about another application").into());
+        }
+        let reply = answered.reply;
         let object = self.dialect.object(target, &reply.body)?;
         // A list missing from a mere reference would be taken for an empty one, and overwritten.
         if object.common().metadata.is_none() {
@@ -40,6 +45,28 @@ impl JsonCalls<'_> {
     /// As much of the object as the reply to a change shows.
     pub(super) fn object_in(&self, answered: &JsonReply, target: &Target) -> Option<Object> {
         self.dialect.object(target, &answered.reply.body).ok()
+    }
+
+    /// Reads each host object that the server has made of a host attribute with glue. `result` is
+    /// the object after the change.
+    pub(super) async fn verify_glue(
+        &self,
+        remove: Option<&Nameservers>,
+        add: Option<&Nameservers>,
+        result: Option<&Object>,
+    ) -> Result<(), Failure> {
+        let domain = result.and_then(Object::as_domain).filter(|_| self.profile.policy.read_back);
+        for glue in domain.map(|domain| HostGlue::all(remove, add, domain)).unwrap_or_default() {
+            let is_held = match Box::pin(self.read(&glue.target())).await {
+                Ok(host) => glue.is_held_by(&host),
+                Err(failure) if failure.is_outage() => break,
+                Err(failure) => !failure.is_missing(),
+            };
+            if !is_held {
+                return Err(Failure::differs("hostAddr"));
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn has_other_sponsor(&self, object: &Object) -> bool {
@@ -56,6 +83,10 @@ impl JsonCalls<'_> {
 impl StoredObject for Object {
     fn created(&self) -> Option<Data> {
         profile::created(self)
+    }
+
+    fn sponsor(&self) -> Option<&str> {
+        self.common().sponsor()
     }
 
     fn expires_at(&self) -> Option<Time> {
@@ -80,7 +111,7 @@ pub fn verify(effect: Effect) -> Result<(), Failure> {
             let reason = format!("the registry ignored <{element}>; nothing was changed");
             Err(Refusal::unsupported(reason).into())
         }
-        Effect::Partial(subject) => Err(Failure::Partial { subject, is_verified: true }),
-        Effect::Unverified(subject) => Err(Failure::Partial { subject, is_verified: false }),
+        Effect::Partial(subject) => Err(Failure::partial(subject, true)),
+        Effect::Unverified(subject) => Err(Failure::partial(subject, false)),
     }
 }

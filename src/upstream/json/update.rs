@@ -1,15 +1,16 @@
 //! An update: a read if the result depends on one, one write, and a look at what it did.
 
+use http::StatusCode;
 use http::header::IF_MATCH;
-use http::{HeaderValue, StatusCode};
 
 use super::extension::usual_name;
 use super::object::verify;
 use super::{JsonCalls, JsonReply};
 use crate::epp::{Refusal, Response, ResultCode};
-use crate::extension::Carried;
+use crate::extension::Application;
 use crate::profile::{self, AnyUpdate, Effect, Postconditions};
-use crate::rpp::{Object, Operation, Reply, Target};
+use crate::rpp::json::subject::is_about_another;
+use crate::rpp::{Operation, Reply};
 use crate::upstream::conclusion::has_status;
 use crate::upstream::failure::Failure;
 
@@ -22,9 +23,11 @@ impl JsonCalls<'_> {
     ) -> Result<Response, Failure> {
         let needs_current = self.profile.needs_current(update)? && !has_only_extensions;
         let target = profile::target(&update.target());
+        let application = self.application(None);
+        let application = application.as_ref();
         for _ in 0..ATTEMPTS {
-            let current =
-                if needs_current { Some(self.read_updated(&target, false).await?) } else { None };
+            let read = || self.read_with(&target, false, application);
+            let current = if needs_current { Some(read().await?) } else { None };
             let (object, etag) =
                 current.map_or((None, None), |(object, etag)| (Some(object), etag));
             let plan = self.profile.update(update, object.as_ref());
@@ -51,7 +54,9 @@ impl JsonCalls<'_> {
             };
             if let Some(answered) = self.call.change(request, interpret).await? {
                 let answered = self.accept(answered, usual_name(&plan.operation), false)?;
-                return self.verify_update(update, &plan.postconditions, answered).await;
+                return self
+                    .verify_update(update, application, &plan.postconditions, answered)
+                    .await;
             }
         }
         let reason = "the object keeps being changed by others; nothing was changed";
@@ -61,58 +66,48 @@ impl JsonCalls<'_> {
     async fn verify_update(
         &self,
         update: AnyUpdate<'_>,
+        application: Option<&Application>,
         postconditions: &Postconditions,
         answered: JsonReply,
     ) -> Result<Response, Failure> {
         // A host whose rename was ignored, or is pending, still goes by its old name.
-        let mut names =
-            vec![profile::target(&update.target_after()), profile::target(&update.target())];
-        names.dedup();
+        let names = [update.target_after(), update.target()].map(|name| profile::target(&name));
         let replied = names.iter().find_map(|target| self.object_in(&answered, target));
+        let is_astray = (replied.is_none()
+            && names.iter().all(|target| is_about_another(&answered.reply.body, target)))
+            || self.is_about_another_application(&answered, application);
+        let accepted = self.call.acceptance(answered.response(), &answered.reply, is_astray);
+        accepted.verify_undoubted()?;
         if answered.is_pending() || has_status(&replied, "pendingUpdate") {
-            return Ok(answered.response().pending_if(true));
+            return Ok(accepted.response.pending_if(true));
         }
 
         let mut read = None;
-        let replied = postconditions.observe(replied.as_ref());
-        if postconditions.need_read(replied.as_ref()) {
-            for target in &names {
-                match self.read_updated(target, postconditions.need_password()).await {
-                    Err(failure) if failure.code() == Some(ResultCode::ObjectMissing) => continue,
-                    outcome => read = outcome.ok().map(|(object, _)| object),
-                }
-                break;
+        let observed = postconditions.observe(replied.as_ref());
+        if postconditions.need_read(observed.as_ref()) {
+            let read_as = |name| self.read_with(name, postconditions.need_password(), application);
+            let mut outcome = read_as(&names[0]).await;
+            if names[0] != names[1] && outcome.as_ref().is_err_and(Failure::is_missing) {
+                outcome = read_as(&names[1]).await;
             }
+            let outcome = outcome.map(|(object, _)| object);
+            read = self.call.confirm(&accepted, VANISHED, outcome, |_| Some(true))?;
         }
-        let waits = has_status(&read, "pendingUpdate");
-        if !waits {
-            verify(match postconditions.effect(replied.as_ref(), read.as_ref()) {
-                // The extension may have had its effect.
-                Effect::Ignored(subject) if !self.carried.is_empty() => Effect::Partial(subject),
-                effect => effect,
-            })?;
+        if has_status(&read, "pendingUpdate") {
+            return Ok(accepted.response.pending_if(true));
         }
-        Ok(answered.response().pending_if(waits))
-    }
-
-    /// Reads the object that the update changes. A launch application is no domain yet, so a plain
-    /// read may find nothing, or the domain of another registrar.
-    async fn read_updated(
-        &self,
-        target: &Target,
-        with_password: bool,
-    ) -> Result<(Object, Option<HeaderValue>), Failure> {
-        use ResultCode::{Authorization, ObjectMissing};
-        let outcome = self.read_with(target, with_password, &[]).await;
-        let is_not_it = match &outcome {
-            Ok((object, _)) => self.has_other_sponsor(object),
-            Err(failure) => matches!(failure.code(), Some(ObjectMissing | Authorization)),
-        };
-        match self.carried.iter().find_map(Carried::application_query).filter(|_| is_not_it) {
-            Some(query) => Box::pin(self.read_with(target, with_password, &[query])).await,
-            None => outcome,
+        verify(match postconditions.effect(observed.as_ref(), read.as_ref()) {
+            // The extension may have had its effect.
+            Effect::Ignored(subject) if !self.carried.is_empty() => Effect::Partial(subject),
+            effect => effect,
+        })?;
+        if let AnyUpdate::Domain(domain) = update {
+            let [remove, add] = [&domain.remove, &domain.add].map(|it| it.nameservers.as_ref());
+            self.verify_glue(remove, add, read.as_ref().or(replied.as_ref())).await?;
         }
+        Ok(accepted.response)
     }
 }
 
 const ATTEMPTS: usize = 4;
+const VANISHED: &str = "an update was accepted, but a read does not find the object";

@@ -1,24 +1,19 @@
-//! The commands that change an object. The server speaks EPP, so a reply with response data
-//! leaves nothing for a read to find out.
+//! The commands that change an object, and what their replies say.
 
 use http::Method;
 
 use super::XmlCalls;
 use super::reply::{XmlReply, is_about};
 use super::request::Resource;
-use crate::epp::contact::{self, Details, PostalInfo};
 use crate::epp::domain::{Renew, Renewed};
-use crate::epp::extension::rgp::GraceStatus;
-use crate::epp::object::Created;
 use crate::epp::response::Data;
 use crate::epp::time::Day;
 use crate::epp::transfer::TransferOperation::{Cancel, Reject};
 use crate::epp::transfer::TransferStatus;
-use crate::epp::{Action, Refusal, Response, ResultCode, Time, Verb};
+use crate::epp::{Action, Kind, Refusal, Response, ResultCode, Verb};
 use crate::profile::AnyCreate;
-use crate::rpp::object::is_same_id;
-use crate::rpp::{Reply, Unreadable};
-use crate::upstream::conclusion::{NewObject, StoredObject};
+use crate::rpp::Unreadable;
+use crate::upstream::conclusion::{Deletion, StoredObject};
 use crate::upstream::failure::Failure;
 
 impl XmlCalls<'_> {
@@ -37,15 +32,20 @@ impl XmlCalls<'_> {
         }
         let answered = self.send(true, request).await?;
 
+        let is_astray = is_about_another(&answered, resource);
         let is_damaged = answered.data_error.is_some() && answered.response.data.is_empty();
-        let may_tell_status = is_damaged && answered.may_be_about(resource.id);
-        let status = may_tell_status.then(|| answered.transfer_status()).flatten();
-        let XmlReply { mut response, reply, has_document, .. } = answered;
-        // A new contact may have got another id.
-        if !matches!(resource.action, Action::CreateContact(_)) {
-            response.data.retain(|data| is_about(data, resource.id));
+        let status = (is_damaged && !is_astray).then(|| answered.transfer_status()).flatten();
+        let XmlReply { response, reply, .. } = answered;
+        let create = match resource.action {
+            Action::CreateDomain(domain) => Some(AnyCreate::Domain(domain)),
+            Action::CreateHost(host) => Some(AnyCreate::Host(host)),
+            Action::CreateContact(contact) => Some(AnyCreate::Contact(contact)),
+            _ => None,
+        };
+        if let Some(create) = create {
+            return self.report_create(resource, create, response, &reply, is_astray).await;
         }
-        let create = |create, response| self.report_create(resource, create, response, &reply);
+        let accepted = self.call.acceptance(response, &reply, is_astray);
         let read = || self.read(resource);
         match (verb, resource.action) {
             (Verb::Transfer(operation), _) => {
@@ -53,45 +53,25 @@ impl XmlCalls<'_> {
                     let latest = self.query(resource.latest_transfer(Method::GET)?).await?;
                     Ok(latest.about(resource.id)?.data)
                 };
-                self.call.conclude_transfer(response, operation, status, false, query).await
+                self.call.conclude_transfer(accepted, operation, status, false, query).await
             }
             (_, Action::UpdateDomain(update)) if let Some(restore) = &update.restore => {
-                // RFC 3915 §4.2.5: a response without <rgp:upData> says that no status is left.
-                let replied = has_document.then(|| response.grace_statuses());
-                self.call.conclude_restore(response, restore, replied, read).await
+                let replied = Deletion::of(&accepted.response);
+                self.call.conclude_restore(accepted, restore, replied, read).await
             }
             (_, Action::Renew(renew)) => {
-                let (response, domain) = self.call.conclude_renewal(response, renew, read).await;
+                let replied = accepted.response.data.iter().find_map(|data| match data {
+                    Data::Renewed(renewed) => renewed.expires_at,
+                    _ => None,
+                });
+                let response = self.call.conclude_renewal(accepted, renew, replied, read).await?;
                 // Like the server's own <renData>, ours names the domain even without a new expiry.
-                let is_unmoved = domain.is_some() && response.data.is_empty();
                 let name_only = Renewed { name: renew.name.clone(), expires_at: None };
-                Ok(response.with(is_unmoved.then_some(Data::Renewed(name_only))))
+                let lacks_data = response.data.is_empty();
+                Ok(response.with(lacks_data.then_some(Data::Renewed(name_only))))
             }
-            _ if !response.data.is_empty() => Ok(response),
-            (_, Action::CreateDomain(domain)) => create(AnyCreate::Domain(domain), response).await,
-            (_, Action::CreateHost(host)) => create(AnyCreate::Host(host), response).await,
-            (_, Action::CreateContact(contact)) => {
-                create(AnyCreate::Contact(contact), response).await
-            }
-            _ => Ok(response),
+            _ => accepted.verify_undoubted().map(|()| accepted.response),
         }
-    }
-
-    async fn report_create(
-        &self,
-        resource: &Resource<'_>,
-        create: AnyCreate<'_>,
-        response: Response,
-        reply: &Reply,
-    ) -> Result<Response, Failure> {
-        let new = NewObject::identify(create.target(), reply.created_in(resource.collection))?;
-        let resource = Resource { id: new.target.id(), ..*resource };
-        let is_as_sent = |read: &Response| match (read.data.last(), create) {
-            (Some(Data::Contact(info)), AnyCreate::Contact(sent)) => resembles(&info.details, sent),
-            _ => false,
-        };
-        let read = || self.read(&resource);
-        Ok(self.call.conclude_create(response, &new, true, read, is_as_sent).await?.0)
     }
 
     /// Cancel and reject are the same `DELETE`, which the server tells apart by who sends it.
@@ -124,53 +104,20 @@ impl XmlCalls<'_> {
         renew.verify_expiry(expiry)?;
         Ok(expiry.into())
     }
-
-    async fn read(&self, resource: &Resource<'_>) -> Result<Response, Failure> {
-        self.query(resource.object(Method::GET, &[])).await?.about(resource.id)
-    }
 }
 
-/// An object is read as the response to an info command.
-impl StoredObject for Response {
-    fn created(&self) -> Option<Data> {
-        let data = self.data.last()?;
-        let provenance = match data {
-            Data::Domain(info) => &info.provenance,
-            Data::Host(info) => &info.provenance,
-            Data::Contact(info) => &info.provenance,
-            _ => return None,
-        };
-        let created = Created::at(data.target()?, provenance.created_at?);
-        Some(Data::Created(Created { expires_at: self.expires_at(), ..created }))
-    }
-
-    fn expires_at(&self) -> Option<Time> {
-        if let Data::Domain(info) = self.data.last()? { info.expires_at } else { None }
-    }
-
-    fn has_status(&self, label: &str) -> bool {
-        let statuses = match self.data.last() {
-            Some(Data::Domain(info)) => &info.statuses,
-            Some(Data::Host(info)) => &info.statuses,
-            Some(Data::Contact(info)) => &info.statuses,
-            _ => return false,
-        };
-        statuses.iter().any(|status| label.parse() == Ok(status.label))
-    }
-
-    fn grace_statuses(&self) -> Vec<GraceStatus> {
-        self.grace().to_vec()
-    }
-}
-
-/// Whether a stored contact has the e-mail address, and a name and city, that were sent.
-fn resembles(stored: &Details, create: &contact::Create) -> bool {
-    let sent = &create.details;
-    let is_sent = |form: &PostalInfo| {
-        sent.postal.iter().any(|other| {
-            is_same_id(&form.name, &other.name)
-                && is_same_id(&form.address.city, &other.address.city)
-        })
+/// Whether the reply's data, however damaged, is about another object than the command is.
+fn is_about_another(answered: &XmlReply, resource: &Resource<'_>) -> bool {
+    let Some(kind) = resource.command.outline.object.as_deref().and_then(Kind::of) else {
+        return false;
     };
-    is_same_id(&stored.email, &sent.email) && stored.postal.iter().any(is_sent)
+    // A new contact may have got another id.
+    let keeps_id = !matches!(resource.action, Action::CreateContact(_));
+    let is_other = |data: &Data| {
+        data.target().is_some_and(|target| target.kind() != kind)
+            || (keeps_id && !is_about(data, resource.id))
+    };
+    let is_damaged = answered.data_error.is_some() && answered.response.data.is_empty();
+    answered.response.data.iter().any(is_other)
+        || (keeps_id && is_damaged && !answered.may_be_about(resource.id))
 }

@@ -6,8 +6,10 @@
 
 mod change;
 mod check;
+mod create;
 mod extension;
 mod menu;
+mod object;
 mod reply;
 mod request;
 

@@ -22,8 +22,6 @@ pub struct XmlReply {
     pub response: Response,
     /// What could not be read of the response's data and was left out of it.
     pub data_error: Option<Unreadable>,
-    /// Whether the body is a response; if not, the verdict comes from the headers alone.
-    pub has_document: bool,
     pub reply: Reply,
 }
 
@@ -39,7 +37,6 @@ impl XmlReply {
             };
             Some((response, data_error.map(unreadable)))
         });
-        let has_document = from_body.is_some();
         let (mut response, data_error) =
             from_body.or_else(|| Some((Response::new(stated_code(&reply)?), None)))?;
         let succeeded = response.code.is_success();
@@ -60,7 +57,7 @@ impl XmlReply {
         }
         response.server_trid =
             response.server_trid.or_else(|| TransactionId::cut(reply.server_trid()?));
-        Some(Self { response, data_error, has_document, reply })
+        Some(Self { response, data_error, reply })
     }
 
     pub fn successful(self) -> Result<Self, Failure> {

@@ -13,6 +13,7 @@ use crate::config::Side;
 use crate::epp::{
     Action, Answer, Command, Kind, Name, Outline, Refusal, RegistrarId, Response, ResultCode, Verb,
 };
+use crate::extension::CheckQuery;
 use crate::migration::{LegacyServer, LegacySession, Shadow, Shadowed};
 use crate::route::{Routes, Slice};
 use crate::telemetry::Trace;
@@ -69,8 +70,10 @@ impl Router<'_> {
                     Side::Legacy | Side::Rpp => None,
                 };
                 let answer = relay.send(frame).await?;
-                if let (Some(comparison), Some(frame)) = (comparison, &answer.relayed) {
-                    let _ = comparison.send(frame.clone());
+                if let Some(comparison) = comparison
+                    && let Some(expected) = relay.expected(command, &answer)
+                {
+                    let _ = comparison.send(expected);
                 }
                 self.note_zone(outline, &answer);
                 Ok(answer)
@@ -150,19 +153,18 @@ impl Router<'_> {
         );
 
         let answer = from_legacy?;
-        let declared = &self.upstream.extensions;
         if let (Some(comparison), Some(part)) = (comparison, &shadowed)
-            && let Ok(response) = split::read(&answer)
-            && let Ok(expected) = split::assemble(part, vec![(Vec::new(), response)], declared)
+            && let Some(expected) = relay.expected(part, &answer)
         {
-            let _ = comparison.send(expected.to_xml(None, "legacy").into());
+            let _ = comparison.send(expected);
         }
         let Some(response) = from_rpp? else { return Ok(answer) };
         let parts = vec![
-            (split.names_on(&[Side::Rpp]), response),
-            (split.names_on(&[Side::Legacy, Side::Shadow]), split::read(&answer)?),
+            (split.positions_on(&[Side::Rpp]), response),
+            (split.positions_on(&[Side::Legacy, Side::Shadow]), relay.read(&answer)?),
         ];
-        split::assemble(split.command, parts, declared).map(Answer::from)
+        let query = CheckQuery::new(split.command, &self.upstream.extensions);
+        split::assemble(&query, parts).map(Answer::from)
     }
 
     async fn on_rpp(
@@ -202,6 +204,34 @@ impl Relay<'_> {
             legacy: self.session.query_handle(),
             next_change: self.next_change.clone(),
         })
+    }
+
+    /// The frame that RPP's answer to `compared`, the command or a part of it, is held against.
+    /// There is none if the old server may have held an extension back because the login did not
+    /// name it, for RPP's answer has that extension all the same.
+    fn expected(&self, compared: &Command, answer: &Answer) -> Option<Bytes> {
+        let is_whole = compared.outline.names.len() == self.outline.names.len();
+        let frame = answer.relayed.clone().filter(|_| is_whole);
+        if is_whole && self.outline.extensions.is_empty() {
+            return frame;
+        }
+        let Ok(response) = self.read(answer) else { return frame };
+        let is_held_back = |uri: &Arc<str>| {
+            !self.caller.login.services.contains(uri)
+                && response.extensions.iter().all(|extension| extension.namespace() != &**uri)
+        };
+        if response.code.is_success() && self.outline.extensions.iter().any(is_held_back) {
+            return None;
+        }
+        let Ok(Action::Check(check)) = &compared.action else { return frame };
+        // RPP's answer has been given the client's spelling and its missing entries, so this is too.
+        let query = CheckQuery::new(compared, &self.router.upstream.extensions);
+        let assembled = split::assemble(&query, vec![((0..check.names.len()).collect(), response)]);
+        assembled.ok().map(|response| response.to_xml(None, "legacy").into()).or(frame)
+    }
+
+    fn read(&self, answer: &Answer) -> Result<Response, Failure> {
+        split::read(answer, &self.outline.services(&self.caller.login.services))
     }
 }
 

@@ -1,14 +1,12 @@
 //! A check whose names fall on different sides: asked in parts, answered in the order asked.
 
-use std::collections::HashMap;
-
 use crate::config::Side;
-use crate::epp::check::{self, Availability, Check, Checked};
+use crate::epp::check::{self, Check};
+use crate::epp::greeting::Services;
 use crate::epp::response::Data;
-use crate::epp::value::Label;
 use crate::epp::xml::inspect;
 use crate::epp::{Action, Answer, Command, Response};
-use crate::extension::{CheckNames, Declared, Part};
+use crate::extension::{CheckQuery, Part};
 use crate::rpp::Unreadable;
 use crate::upstream::Failure;
 
@@ -22,16 +20,17 @@ pub struct SplitCheck<'a> {
 impl SplitCheck<'_> {
     /// The command with only the names of one side, if there are any.
     pub fn part(&self, side: Side) -> Option<Command> {
-        let names = self.names_on(&[side]);
+        let own = self.positions_on(&[side]).into_iter();
+        let names: Vec<_> = own.map(|position| self.check.names[position].clone()).collect();
         let mut part = self.command.clone();
         part.outline.names = names.iter().map(ToString::to_string).collect();
         part.action = Ok(Action::Check(Check { kind: self.check.kind, names }));
         (!part.outline.names.is_empty()).then_some(part)
     }
 
-    pub fn names_on(&self, sides: &[Side]) -> Vec<Label> {
-        let own = self.check.names.iter().zip(self.sides).filter(|(_, own)| sides.contains(own));
-        own.map(|(name, _)| name.clone()).collect()
+    /// Where the names of some sides stand in the check.
+    pub fn positions_on(&self, sides: &[Side]) -> Vec<usize> {
+        (0..self.sides.len()).filter(|position| sides.contains(&self.sides[*position])).collect()
     }
 
     /// The client's frame with only the names of some sides.
@@ -42,66 +41,43 @@ impl SplitCheck<'_> {
     }
 }
 
-/// Reads the old server's response with all its content.
-pub fn read(answer: &Answer) -> Result<Response, Failure> {
+/// Reads the old server's response, with all of its content that is among `services`.
+pub fn read(answer: &Answer, services: &Services) -> Result<Response, Failure> {
     let mut response = answer.response.clone();
-    let content = answer
-        .relayed
-        .as_ref()
-        .and_then(|frame| inspect(frame, |root| response.read_content(root).ok()));
-    content
-        .map(|()| response)
-        .ok_or_else(|| Unreadable::member("the old server's <chkData>").into())
+    let frame = answer.relayed.as_ref();
+    frame
+        .and_then(|frame| inspect(frame, |root| response.read_content(root).ok()))
+        .ok_or_else(|| Unreadable::member("the old server's <chkData>"))?;
+    response.restrict_to(services);
+    Ok(response)
 }
 
-/// One response for the names of `command`, out of the answers for some names each. If a part
+/// One response to a check, out of the answers for the names at some positions each. If a part
 /// failed, that is the answer.
 pub fn assemble(
-    command: &Command,
-    parts: Vec<(Vec<Label>, Response)>,
-    declared: &Declared,
+    query: &CheckQuery<'_>,
+    answers: Vec<(Vec<usize>, Response)>,
 ) -> Result<Response, Failure> {
-    let (Ok(Action::Check(check)), Some((_, first))) = (&command.action, parts.first()) else {
-        return Err(Unreadable::new("there is no check to answer").into());
-    };
-    if let Some((_, failed)) = parts.iter().find(|(_, part)| !part.code.is_success()) {
+    if let Some((_, failed)) = answers.iter().find(|(_, answer)| !answer.code.is_success()) {
         return Ok(failed.clone());
     }
-    // RFC 8334 §3.1.1: a claims check is answered in its extension alone.
-    let is_claims_check = parts.iter().any(|(_, p)| p.data.is_empty() && !p.extensions.is_empty());
-    let mut response =
-        Response { server_trid: first.server_trid.clone(), ..Response::new(first.code) };
-    let mut known: HashMap<String, Availability> = HashMap::new();
-    let mut extensions = Vec::new();
-    for (names, part) in parts {
-        extensions.push(Part { extensions: part.extensions, names: Some(names) });
-        for data in part.data {
-            let Data::Checked(Checked { answers, .. }) = data else { continue };
-            for answer in answers {
-                // The spelling is a key too: contact ids that differ in case may be two contacts.
-                known
-                    .entry(command.outline.normalise(&answer.name))
-                    .or_insert_with(|| answer.clone());
-                known.insert(answer.name.to_string(), answer);
+    let server_trid = answers.first().and_then(|(_, first)| first.server_trid.clone());
+    let mut found = vec![None; query.names.all.len()];
+    let mut parts = Vec::new();
+    for (positions, Response { data, extensions: in_xml, .. }) in answers {
+        let is_in_extension = query.asks_for_claims() || (data.is_empty() && !in_xml.is_empty());
+        let stated = data.into_iter().flat_map(|data| match data {
+            Data::Checked(checked) => checked.answers,
+            _ => Vec::new(),
+        });
+        let stated: Vec<_> = stated.collect();
+        for &position in &positions {
+            found[position] = query.availability(position, &stated);
+            if found[position].is_none() && !is_in_extension {
+                return Err(CheckQuery::unanswered().into());
             }
         }
+        parts.push(Part { positions, is_split: true, in_xml, ..Part::default() });
     }
-
-    response.extensions =
-        declared.merge(CheckNames::of(check), extensions).map_err(|mismatch| {
-            Unreadable::new(format!("its extensions cannot be merged: {mismatch}"))
-        })?;
-    if is_claims_check {
-        return Ok(response);
-    }
-
-    let answers = check.names.iter().map(|name| {
-        let answer =
-            known.get(name.as_str()).or_else(|| known.get(&command.outline.normalise(name)))?;
-        Some(Availability { name: name.clone(), ..answer.clone() })
-    });
-    let answers = answers
-        .collect::<Option<_>>()
-        .ok_or_else(|| Unreadable::new("a name was left unanswered"))?;
-    Ok(response.with([Data::Checked(Checked { kind: check.kind, answers })]))
+    Ok(Response { server_trid, ..query.answer(found, &parts)? })
 }

@@ -6,14 +6,10 @@ use serde_json::{Value, json};
 
 use super::TYPE;
 use super::builtin::BuiltIn;
-use super::merge::Merger;
 use super::model::Schema;
 use super::names::CheckNames;
 use super::place::{Place, Pointer};
-use super::to_xml::Mismatch;
-use crate::epp::extension::ResponseExtension;
 use crate::epp::greeting::Services;
-use crate::epp::value::Label;
 use crate::epp::xml::Fragment;
 use crate::epp::{Refusal, ResultCode};
 use crate::rpp::json::elements;
@@ -47,13 +43,6 @@ pub enum Carrier {
 pub struct Carried<'e> {
     pub extension: &'e Extension,
     pub elements: Vec<Value>,
-}
-
-/// The extensions in the answer to a part of a check.
-pub struct Part {
-    pub extensions: Vec<ResponseExtension>,
-    /// If the parts went to different servers, the names that this one's entries count for.
-    pub names: Option<Vec<Label>>,
 }
 
 impl Declared {
@@ -96,56 +85,6 @@ impl Declared {
             }
         }
         Ok(all)
-    }
-
-    /// Joins the XML extensions of the answers to the parts of one check. Without a schema, those
-    /// that differ stand side by side.
-    pub fn merge(
-        &self,
-        names: CheckNames<'_>,
-        mut parts: Vec<Part>,
-    ) -> Result<Vec<ResponseExtension>, Mismatch> {
-        if let [only] = &mut parts[..] {
-            return Ok(std::mem::take(&mut only.extensions));
-        }
-        let mut joined = Vec::new();
-        let mut mergers: Vec<Merger<'_>> = Vec::new();
-        for extension in parts.iter().flat_map(|part| &part.extensions) {
-            match self.schema(extension.namespace()) {
-                None if !joined.contains(extension) => joined.push(extension.clone()),
-                Some(new) if mergers.iter().all(|m| m.schema.namespace != new.namespace) => {
-                    mergers.push(Merger::new(new, names));
-                }
-                _ => {}
-            }
-        }
-        for mut merger in mergers {
-            for part in &parts {
-                merger.add(part.read(merger.schema, names)?)?;
-            }
-            if parts.iter().any(|part| part.names.is_some()) {
-                merger.sort();
-            }
-            joined.extend(merger.to_xml()?.into_iter().map(ResponseExtension::Foreign));
-        }
-        Ok(joined)
-    }
-}
-
-impl Part {
-    fn read(&self, schema: &Schema, all: CheckNames<'_>) -> Result<Vec<Value>, Mismatch> {
-        let mut elements = Vec::new();
-        for extension in &self.extensions {
-            if let ResponseExtension::Foreign(fragment) = extension
-                && fragment.namespace == schema.namespace
-            {
-                elements.push(schema.read(fragment)?);
-            }
-        }
-        if let Some(own) = &self.names {
-            elements.iter_mut().for_each(|element| _ = all.drop_others(element, own));
-        }
-        Ok(elements)
     }
 }
 
@@ -195,12 +134,11 @@ impl Extension {
 
 impl Carried<'_> {
     /// What goes with the call for one name of a check: all but the entries about its other names.
-    pub fn narrowed(&self, all: CheckNames<'_>, name: &Label) -> Option<Self> {
+    pub fn narrowed(&self, all: &CheckNames<'_>, position: usize) -> Option<Self> {
         let mut elements = self.elements.clone();
         // What is no longer valid without those entries was about the other names alone.
         elements.retain_mut(|element| {
-            !all.drop_others(element, std::slice::from_ref(name))
-                || self.extension.schema.to_xml(element).is_ok()
+            !all.drop_others(element, &[position]) || self.extension.schema.to_xml(element).is_ok()
         });
         (!elements.is_empty()).then_some(Self { elements, ..*self })
     }

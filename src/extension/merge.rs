@@ -10,15 +10,15 @@ use crate::epp::xml::Fragment;
 
 /// The top elements of one extension, merged from the replies that have been added.
 pub struct Merger<'a> {
-    pub schema: &'a Schema,
-    names: CheckNames<'a>,
+    schema: &'a Schema,
+    names: &'a CheckNames<'a>,
     /// Whether the items of two arrays may belong together by their positions.
     has_pairs: bool,
-    elements: Vec<Value>,
+    pub(super) elements: Vec<Value>,
 }
 
 impl<'a> Merger<'a> {
-    pub fn new(schema: &'a Schema, names: CheckNames<'a>) -> Self {
+    pub fn new(schema: &'a Schema, names: &'a CheckNames<'a>) -> Self {
         let has_pairs = schema.types.iter().any(
             |own| matches!(&own.content, Content::Elements(c) if !c.model.interleaved.is_empty()),
         );
@@ -48,6 +48,8 @@ impl<'a> Merger<'a> {
         if !self.has_pairs {
             self.elements.iter_mut().for_each(|element| self.names.sort(element));
         }
+        let alone = |element: &Value| self.names.position(element).filter(|_| !has_array(element));
+        self.elements.sort_by_cached_key(alone);
     }
 
     pub fn to_xml(&self) -> Result<Vec<Fragment>, Mismatch> {

@@ -4,8 +4,9 @@ use serde_json::{Value, json};
 
 use super::xsd::XsdFile;
 use super::{BuiltIn, CheckNames, Merger, Schema};
-use crate::epp::Refusal;
+use crate::epp::check::Check;
 use crate::epp::xml::{self, Element, Fragment, TreeLimits};
+use crate::epp::{Kind, Refusal};
 
 const HOST: &str = "xmlns='urn:ietf:params:xml:ns:host-1.0'";
 static EVERY: LazyLock<Schema> =
@@ -154,10 +155,33 @@ fn children_that_json_would_pair_otherwise_are_refused() {
 }
 
 #[test]
+fn a_repeated_choice_keeps_the_order_only_among_elements_of_one_name() {
+    let [a, b, gap] = ["<item name='a'/>", "<item name='b'/>", "<gap/>"];
+    let json =
+        |children: [&str; 3]| read(&format!("<keyed>{}</keyed>", children.concat())).unwrap();
+    assert_eq!(json([a, gap, b]), json([gap, a, b]));
+    assert_ne!(json([a, gap, b]), json([b, gap, a]));
+    let written = EVERY.to_xml(&json([gap, a, b])).unwrap();
+    let children = written.parse().unwrap().children;
+    assert_eq!(Vec::from_iter(children.iter().map(|child| child.name)), ["item", "item", "gap"]);
+}
+
+#[test]
+fn only_the_first_mention_of_a_name_in_an_entry_is_respelled() {
+    let check = Check { kind: Kind::Domain, names: vec!["XN--4CA.example".parse().unwrap()] };
+    let entry =
+        |name| json!({"cd": [{"name": name, "uname": "ä.example", "as": ["xn--4ca.example"]}]});
+    let mut element = entry("xn--4ca.example");
+    CheckNames::of(&check).respell(&mut element, &[0]);
+    assert_eq!(element, entry("XN--4CA.example"));
+}
+
+#[test]
 fn a_merge_moves_no_value_to_another_name() {
     let ids = ["wren", "gold"].map(|id| id.parse().unwrap());
+    let names = CheckNames::of_ids(&ids);
     let merge = |replies: [Value; 2]| {
-        let mut merger = Merger::new(&EVERY, CheckNames::of_ids(&ids));
+        let mut merger = Merger::new(&EVERY, &names);
         replies.into_iter().try_for_each(|reply| merger.add(vec![reply]))?;
         merger.to_xml().map(|all| all.iter().map(|f| EVERY.read(f).unwrap()).collect::<Vec<_>>())
     };

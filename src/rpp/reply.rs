@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use bytes::Bytes;
 use http::header::{AsHeaderName, CONTENT_TYPE, LOCATION};
 use http::{HeaderMap, StatusCode};
-use memchr::memmem::Finder;
+use memchr::memmem::{Finder, find};
 use percent_encoding::percent_decode_str;
 use serde_json::Value;
 
@@ -123,11 +123,19 @@ impl Reply {
         struct Stated {
             available: Option<bool>,
         }
-        let stated = super::json::parse::<Stated>(&self.body).ok().and_then(|body| body.available);
+        let stated = match super::json::parse::<Stated>(&self.body) {
+            Ok(body) => body.available,
+            // The status alone is an answer, but not beside a word that may contradict it.
+            Err(_) if self.status.is_success() && find(&self.body, b"\"available\"").is_some() => {
+                return None;
+            }
+            Err(_) => None,
+        };
         if self.status.is_success() {
-            self.verdict()?;
+            // A server that has only accepted the question has not answered it.
+            let is_pending = self.verdict()?.code == 1001 || self.status == StatusCode::ACCEPTED;
             if stated != Some(false) {
-                return Some(Availability::Free);
+                return (!is_pending || stated.is_some()).then_some(Availability::Free);
             }
         } else if !not_found_is_taken || stated == Some(true) || !self.may_be_about_the_name() {
             return None;
@@ -251,6 +259,20 @@ mod tests {
         for body in [r#"{"available":false}"#, r#"{"\u0061vailable":false}"#, "[false]"] {
             let answer = reply(200, &[("rpp-code", "01000")], body).availability(false);
             assert_eq!(answer, Some(Availability::Taken { reason: None }), "{body}");
+        }
+    }
+
+    #[test]
+    fn a_doubtful_reply_does_not_make_a_name_free() {
+        let answer =
+            |status, code, body| reply(status, &[("rpp-code", code)], body).availability(false);
+        for body in [r#"{"available":"false"}"#, r#"{"available":0}"#, r#"{"available":false"#] {
+            assert_eq!(answer(200, "01000", body), None, "{body}");
+        }
+        assert_eq!(answer(202, "01000", ""), None);
+        assert_eq!(answer(200, "01001", "{}"), None);
+        for body in ["", "{}", "[]", r#"{"available":true}"#, r#"{"available":null}"#] {
+            assert_eq!(answer(200, "01000", body), Some(Availability::Free), "{body}");
         }
     }
 

@@ -5,6 +5,7 @@ mod access;
 mod admin;
 mod certificates;
 mod check;
+mod check_extensions;
 mod dialects;
 mod extensions;
 mod faults;

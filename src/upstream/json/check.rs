@@ -5,8 +5,9 @@ use std::borrow::Cow;
 use super::extension::find;
 use super::{JsonCalls, JsonReply, server_trid};
 use crate::epp::check::{self, Check};
+use crate::epp::value::Label;
 use crate::epp::{Command, Response, ResultCode};
-use crate::extension::{Carried, CheckNames};
+use crate::extension::{Carried, CheckQuery};
 use crate::profile;
 use crate::rpp::reply::Availability;
 use crate::rpp::{Operation, Reply, Target};
@@ -19,33 +20,20 @@ impl JsonCalls<'_> {
         command: &Command,
         check: &Check,
     ) -> Result<Response, Failure> {
-        let action = command.action.as_ref().map_err(Clone::clone)?;
-        let named = &self.named_extensions();
-        let names = CheckNames::of(check);
+        let query = &CheckQuery::new(command, self.extensions);
         let kind = profile::kind(check.kind);
-        fan_out(self.call, action, self.extensions, named, |name, id| async move {
+        fan_out(self.call, query, |position, id| async move {
+            let name = &check.names[position];
             let operation = &Operation::Availability(Target { kind, id });
+            let narrowed = |whole| Carried::narrowed(whole, &query.names, position);
             let own: Cow<'_, [_]> = match check.names.len() {
                 1 => self.carried.into(),
-                _ => self.carried.iter().filter_map(|c| c.narrowed(names, name)).collect(),
+                _ => self.carried.iter().filter_map(narrowed).collect(),
             };
-            let (answer, reply) = match &own[..] {
-                [] => self.availability(operation, false).await?,
-                own => Box::pin(self.extended_availability(operation, own)).await?,
-            };
-            let extensions = named.iter().map(|extension| find(extension, &reply.body, "chkData"));
-            Ok(NameAnswer {
-                availability: Some(match answer {
-                    Availability::Free => check::Availability::free(name.clone()),
-                    Availability::Taken { reason } => {
-                        check::Availability::taken(name.clone(), reason.as_deref())
-                    }
-                }),
-                server_trid: server_trid(&reply),
-                json_extensions: extensions.collect::<Result<_, _>>()?,
-                kept_bytes: if named.is_empty() { 0 } else { reply.body.len() },
-                ..NameAnswer::default()
-            })
+            match &own[..] {
+                [] => self.answer(name, self.availability(operation, false).await?),
+                own => Box::pin(self.extended_answer(query, name, operation, own)).await,
+            }
         })
         .await
     }
@@ -75,18 +63,47 @@ impl JsonCalls<'_> {
         Ok((Availability::Taken { reason }, refused.reply))
     }
 
-    async fn extended_availability(
+    async fn extended_answer(
         &self,
+        query: &CheckQuery<'_>,
+        name: &Label,
         operation: &Operation,
         carried: &[Carried<'_>],
-    ) -> Result<(Availability, Reply), Failure> {
-        let extended = self.ask_availability(operation, carried).await?;
-        let plain = || async {
-            let (answer, reply) = self.availability(operation, false).await?;
-            let is_refused = self.dialect.availability(&reply).is_none();
-            Ok(((answer, reply), is_refused))
+    ) -> Result<NameAnswer, Failure> {
+        let extended = match self.ask_availability(operation, carried).await? {
+            Ok(found) => self.answer(name, found),
+            Err(refused) => Err(self.with_extensions(refused, USUAL_NAME, true)?.response().into()),
         };
-        unless_name_is_refused(extended.map_err(|refused| refused.response().into()), plain).await
+        let plain = || async {
+            let (availability, reply) = self.availability(operation, false).await?;
+            let is_refused = self.dialect.availability(&reply).is_none();
+            Ok((self.answer(name, (availability, reply))?, is_refused))
+        };
+        unless_name_is_refused(query, extended, plain).await
+    }
+
+    fn answer(
+        &self,
+        name: &Label,
+        (availability, reply): (Availability, Reply),
+    ) -> Result<NameAnswer, Failure> {
+        let mut json_extensions = Vec::new();
+        for extension in self.named_extensions() {
+            let elements = find(extension, &reply.body, USUAL_NAME)?.into_iter();
+            json_extensions.extend(elements.map(|one| (extension.schema.namespace.clone(), one)));
+        }
+        Ok(NameAnswer {
+            availability: Some(match availability {
+                Availability::Free => check::Availability::free(name.clone()),
+                Availability::Taken { reason } => {
+                    check::Availability::taken(name.clone(), reason.as_deref())
+                }
+            }),
+            server_trid: server_trid(&reply),
+            kept_bytes: if json_extensions.is_empty() { 0 } else { reply.body.len() },
+            json_extensions,
+            ..NameAnswer::default()
+        })
     }
 
     /// Makes one availability call. The inner error is the server's refusal.
@@ -102,3 +119,5 @@ impl JsonCalls<'_> {
         self.call.query(self.request(operation, carried)?, interpret).await
     }
 }
+
+const USUAL_NAME: &str = "chkData";

@@ -57,26 +57,34 @@ impl JsonCalls<'_> {
         self.extensions.named_in(self.call.services)
     }
 
-    /// Reads a reply's extensions, and makes a refusal the error. An extension that does not fit
-    /// its schema fails a query; any other verdict stands without it.
+    /// Reads a reply's extensions, and makes a refusal the error.
     pub(super) fn accept(
+        &self,
+        answered: JsonReply,
+        usual_name: &str,
+        is_query: bool,
+    ) -> Result<JsonReply, Failure> {
+        self.with_extensions(answered, usual_name, is_query)?.successful()
+    }
+
+    /// Reads a reply's extensions. One that does not fit its schema fails a query; any other
+    /// verdict stands without it.
+    pub(super) fn with_extensions(
         &self,
         mut answered: JsonReply,
         usual_name: &str,
         is_query: bool,
-    ) -> Result<JsonReply, Failure> {
+    ) -> Result<JsonReply, Unreadable> {
         // An object mapping is the body itself, and no member of it.
         for extension in self.named_extensions().into_iter().filter(|e| e.collection.is_none()) {
             let elements = find(extension, &answered.reply.body, usual_name);
             match elements.and_then(|elements| write(extension, &elements)) {
                 Ok(written) => answered.extensions.extend(written.map(ResponseExtension::Foreign)),
-                Err(problem) if is_query && answered.verdict.is_success() => {
-                    return Err(problem.into());
-                }
+                Err(problem) if is_query && answered.verdict.is_success() => return Err(problem),
                 Err(problem) => self.call.log_left_out(&problem),
             }
         }
-        answered.successful()
+        Ok(answered)
     }
 }
 

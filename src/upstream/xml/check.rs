@@ -5,13 +5,12 @@ use http::Method;
 use super::XmlCalls;
 use super::reply::{self, XmlReply};
 use super::request::{Resource, XML, envelope, needs_body};
-use crate::epp::check::{Availability, Check, Checked};
+use crate::epp::check::{Check, Checked};
 use crate::epp::response::Data;
 use crate::epp::value::Label;
 use crate::epp::xml::Fragment;
 use crate::epp::{Action, Response};
-use crate::extension::{Carried, CheckNames};
-use crate::rpp::object::is_same_id;
+use crate::extension::{Carried, CheckNames, CheckQuery};
 use crate::rpp::{Reply, Request, Unreadable};
 use crate::upstream::check::{NameAnswer, fan_out, unless_name_is_refused};
 use crate::upstream::failure::Failure;
@@ -24,13 +23,15 @@ impl XmlCalls<'_> {
         let declared = &self.dialect.extensions;
         let read = |fragment| (fragment, declared.translate(std::slice::from_ref(fragment)).ok());
         let asked: &Vec<_> = &resource.command.foreign_extensions.iter().map(read).collect();
-        fan_out(self.call, resource.action, declared, &[], |name, id| async move {
+        let query = &CheckQuery::new(resource.command, declared);
+        fan_out(self.call, query, |position, id| async move {
             let path = &[resource.collection, &id];
-            match body_for(resource, name, asked) {
-                None => Ok(self.head(path, name).await?.0),
+            let head = || self.head(path, &query.names.all[position]);
+            match body_for(resource, &query.names, position, asked) {
+                None => Ok(head().await?.0),
                 Some(body) => {
-                    let extended = self.post(path, name, body).await;
-                    unless_name_is_refused(extended, || self.head(path, name)).await
+                    let extended = self.post(path, query, position, body).await;
+                    unless_name_is_refused(query, extended, head).await
                 }
             }
         })
@@ -47,28 +48,32 @@ impl XmlCalls<'_> {
         self.call.query(request, interpret).await?
     }
 
-    async fn post(&self, path: &[&str], name: &Label, body: String) -> Result<NameAnswer, Failure> {
+    async fn post(
+        &self,
+        path: &[&str],
+        query: &CheckQuery<'_>,
+        position: usize,
+        body: String,
+    ) -> Result<NameAnswer, Failure> {
         let request = Request::new(Method::POST, path).body(XML, body);
         let XmlReply { mut response, data_error, reply, .. } = self.query(request).await?;
         data_error.map_or(Ok(()), Err)?;
         let kept_bytes = reply.body.len();
 
+        let in_headers = reply::availability(reply, &query.names.all[position]).transpose()?;
+        let in_headers = in_headers.and_then(|answer| answer.availability);
         let availability = match response.data.pop_if(|data| matches!(data, Data::Checked(_))) {
             Some(Data::Checked(Checked { answers, .. })) => {
-                let is_asked = |answer: &Availability| {
-                    is_same_id(&answer.name, name)
-                        || path.last().is_some_and(|id| is_same_id(&answer.name, id))
-                };
-                let answer = answers.into_iter().find(is_asked);
+                let answer = query.availability(position, &answers);
                 let answer = answer.ok_or_else(|| Unreadable::new("it is about another object"))?;
-                Some(Availability { name: name.clone(), ..answer })
+                // A name is available only if no part of the reply denies it.
+                in_headers.filter(|other| answer.available && !other.available).or(Some(answer))
             }
             _ if !response.data.is_empty() => None,
-            _ => match reply::availability(reply, name) {
-                Some(found) => found?.availability,
-                None if !response.extensions.is_empty() => None,
-                None => return Err(Unreadable::member("<chkData>").into()),
-            },
+            _ if in_headers.is_none() && response.extensions.is_empty() => {
+                return Err(Unreadable::member("<chkData>").into());
+            }
+            _ => in_headers,
         };
         response.restrict_to(self.call.services);
         Ok(NameAnswer {
@@ -76,14 +81,20 @@ impl XmlCalls<'_> {
             server_trid: response.server_trid,
             data: response.data,
             xml_extensions: response.extensions,
-            json_extensions: Vec::new(),
             kept_bytes,
+            ..NameAnswer::default()
         })
     }
 }
 
 /// The command for one of its names, if the URL does not say it all.
-fn body_for(resource: &Resource<'_>, name: &Label, asked: &[CheckExtension<'_>]) -> Option<String> {
+fn body_for(
+    resource: &Resource<'_>,
+    names: &CheckNames<'_>,
+    position: usize,
+    asked: &[CheckExtension<'_>],
+) -> Option<String> {
+    let name = &names.all[position];
     let Resource { command, action, .. } = *resource;
     if !needs_body(command, action) {
         return None;
@@ -92,7 +103,7 @@ fn body_for(resource: &Resource<'_>, name: &Label, asked: &[CheckExtension<'_>])
     let action = match action {
         Action::Check(check) => {
             own.foreign_extensions =
-                asked.iter().filter_map(|one| narrowed(one, check, name)).collect();
+                asked.iter().filter_map(|one| narrowed(one, names, position)).collect();
             Action::Check(Check { kind: check.kind, names: vec![name.clone()] })
         }
         Action::Foreign(foreign) => Action::Foreign(foreign.narrowed_to(name).into()),
@@ -102,9 +113,13 @@ fn body_for(resource: &Resource<'_>, name: &Label, asked: &[CheckExtension<'_>])
 }
 
 /// Without its schema nobody can tell an extension's entries, so it goes whole with each name.
-fn narrowed(extension: &CheckExtension<'_>, check: &Check, name: &Label) -> Option<Fragment> {
+fn narrowed(
+    extension: &CheckExtension<'_>,
+    names: &CheckNames<'_>,
+    position: usize,
+) -> Option<Fragment> {
     let (fragment, Some(whole)) = extension else { return Some(extension.0.clone()) };
-    let own = whole.first()?.narrowed(CheckNames::of(check), name)?;
+    let own = whole.first()?.narrowed(names, position)?;
     if whole.iter().all(|whole| whole.elements == own.elements) {
         return Some(Fragment::clone(fragment));
     }

@@ -3,6 +3,7 @@
 
 mod check;
 mod compare;
+mod extensions;
 mod greeting;
 mod guide;
 mod legacy;

@@ -1,31 +1,24 @@
 //! Contacts. Of several phone numbers or e-mail addresses, EPP sees and changes the first.
 
-use super::{Disclosure, Profile, convert, object};
-use crate::epp::contact::{self as epp, Create, Form, Info, PostalChange, PostalInfo, Update};
+use super::{Disclosure, Profile, convert, object, postal};
+use crate::epp::contact::{self as epp, Create, Form, Info, Update};
 use crate::epp::namespace::CONTACT;
 use crate::epp::response::Data;
-use crate::epp::value::{AnyToken, Edit};
+use crate::epp::value::AnyToken;
 use crate::epp::{Kind, Refusal, ResultCode};
-use crate::rpp::contact::{Address, Details, Disclose, Phone, Postal};
+use crate::rpp::contact::{Details, Disclose, Phone, Postal};
 use crate::rpp::object::Contact;
 use crate::rpp::{Change, Object, Unreadable};
 
 impl Profile {
     pub(super) fn new_contact(&self, create: &Create) -> Result<Object, Refusal> {
-        let whole = |info: &PostalInfo| PostalChange {
-            form: info.form,
-            name: Some(info.name.clone()),
-            organisation: info.organisation.clone().into(),
-            address: Some(info.address.clone()),
-        };
         let change = epp::NewValues {
-            postal: create.details.postal.iter().map(whole).collect(),
-            is_relabelled: false,
+            postal: postal::whole(&create.details.postal),
             voice: create.details.voice.clone().into(),
             fax: create.details.fax.clone().into(),
             email: Some(create.details.email.clone()),
-            password: Edit::Keep,
             disclose: create.disclose.clone(),
+            ..epp::NewValues::default()
         };
         self.validate_change(&change)?;
         Ok(Object::Contact(Box::new(Contact {
@@ -64,23 +57,19 @@ impl Profile {
         Ok(changes)
     }
 
-    /// Whether the ASCII form is there only because the dialect needs one. It then follows the
-    /// other form.
-    pub(super) fn is_transliterated(&self, details: &Details) -> bool {
-        self.capabilities.needs_international_form
-            && details.international == details.localised.as_ref().map(transliterate)
-    }
-
     pub(super) fn describe_contact(&self, contact: &Contact) -> Result<Data, Unreadable> {
         let Details { international, localised, voice, fax, email, .. } = &contact.details;
         let mut forms = [(Form::International, international), (Form::Localised, localised)];
-        if self.is_transliterated(&contact.details) {
+        if let (Some(int), Some(loc)) = (international, localised)
+            && self.capabilities.needs_international_form
+            && postal::is_transliteration(int, loc)
+        {
             // Many clients read the first form only, and write it back.
             forms.reverse();
         }
         let postal = forms
             .into_iter()
-            .filter_map(|(form, info)| Some(describe_postal(form, info.as_ref()?)));
+            .filter_map(|(form, info)| Some(postal::describe(form, info.as_ref()?)));
         let details = epp::Details {
             postal: postal.collect::<Result<_, _>>()?,
             voice: voice.first().map(describe_phone).transpose()?,
@@ -140,35 +129,21 @@ impl Profile {
 
     fn edit_details(&self, before: &Details, change: &epp::NewValues) -> Result<Details, Refusal> {
         let mut details = before.clone();
-        // A server may leave out a localised form that equals the other. A client that changes a
-        // part of it knows that it is there.
-        let edits_part = |edit: &PostalChange| edit.form == Form::Localised && !is_whole(edit);
-        if self.capabilities.needs_international_form && change.postal.iter().any(edits_part) {
-            details.localised = details.localised.or_else(|| before.international.clone());
-        }
-        let follows = if change.is_relabelled {
-            relabel(&mut details)?
-        } else {
-            self.is_transliterated(&details)
-                && change.postal.iter().all(|edit| edit.form == Form::Localised)
+        postal::edit(&mut details, change, self.capabilities.needs_international_form)?;
+        let uncovers_one = |form: &Option<Postal>| {
+            form.as_ref()
+                .is_some_and(|form| form.has_further_organisations && form.organisation.is_none())
         };
-        for edit in &change.postal {
-            let form = match edit.form {
-                Form::International => &mut details.international,
-                Form::Localised => &mut details.localised,
-            };
-            edit_postal(form, edit)?;
+        if uncovers_one(&details.international) || uncovers_one(&details.localised) {
+            return Err(hides_another("org"));
         }
-        if follows {
-            let unknown = details.international.take().unwrap_or_default().unknown;
-            details.international =
-                details.localised.as_ref().map(|form| Postal { unknown, ..transliterate(form) });
-        }
-
-        for (phones, edit) in [(&mut details.voice, &change.voice), (&mut details.fax, &change.fax)]
+        for (element, phones, edit) in
+            [("voice", &mut details.voice, &change.voice), ("fax", &mut details.fax, &change.fax)]
         {
-            if let Some(new) = edit.change() {
-                replace_first(phones, new.map(phone));
+            match edit.change() {
+                Some(None) if phones.len() > 1 => return Err(hides_another(element)),
+                Some(new) => replace_first(phones, new.map(phone)),
+                None => {}
             }
         }
         if let Some(email) = &change.email {
@@ -178,69 +153,12 @@ impl Profile {
     }
 }
 
-/// Gets ready for a change that was meant for the `int` form and goes to `loc`, and tells whether
-/// there is an `int` form, which must follow.
-fn relabel(details: &mut Details) -> Result<bool, Refusal> {
-    let Some(international) = &details.international else { return Ok(false) };
-    let localised = details.localised.get_or_insert_with(|| international.clone());
-    if transliterate(localised) != transliterate(international) {
-        let reason = "the int form is ASCII only, and the contact has a loc form of its own";
-        return Err(Refusal::new(ResultCode::ValueSyntax, reason).on(CONTACT, "postalInfo"));
-    }
-    Ok(true)
-}
-
-fn edit_postal(form: &mut Option<Postal>, change: &PostalChange) -> Result<(), Refusal> {
-    if form.is_none() && !is_whole(change) {
-        let reason =
-            format!("the contact has no {} form yet, so it needs <name> and <addr>", change.form);
-        return Err(Refusal::new(ResultCode::ParameterMissing, reason).on(CONTACT, "postalInfo"));
-    }
-    let postal = form.get_or_insert_default();
-    if let Some(name) = &change.name {
-        postal.name = Some(name.to_string());
-    }
-    if let Some(organisation) = change.organisation.change() {
-        postal.organisation = organisation.map(ToString::to_string);
-    }
-    if let Some(address) = &change.address {
-        postal.address = Some(Address {
-            street: address.street.iter().map(ToString::to_string).collect(),
-            city: Some(address.city.to_string()),
-            region: address.region.as_ref().map(ToString::to_string),
-            postcode: address.postcode.as_ref().map(ToString::to_string),
-            country: Some(address.country.to_string()),
-            unknown: postal.address.take().unwrap_or_default().unknown,
-        });
-    }
-    Ok(())
-}
-
-fn is_whole(change: &PostalChange) -> bool {
-    change.name.is_some() && change.address.is_some()
-}
-
-/// The postal form in the nearest ASCII, cut to what EPP can read back.
-fn transliterate(postal: &Postal) -> Postal {
-    let ascii = |text: &String, limit: usize| {
-        let text = deunicode::deunicode(text).replace(|c: char| c.is_ascii_control(), " ");
-        let text: String = text.trim().chars().take(limit).collect();
-        if text.is_empty() { "?".to_owned() } else { text.trim_end().to_owned() }
-    };
-    let line = |text: &Option<String>| text.as_ref().map(|text| ascii(text, 255));
-    let address = |address: &Address| Address {
-        street: address.street.iter().map(|text| ascii(text, 255)).collect(),
-        city: line(&address.city),
-        region: line(&address.region),
-        postcode: address.postcode.as_ref().map(|text| ascii(text, 16)),
-        ..address.clone()
-    };
-    Postal {
-        name: line(&postal.name),
-        organisation: line(&postal.organisation),
-        address: postal.address.as_ref().map(address),
-        ..Postal::default()
-    }
+/// Once the first of several values is cleared, an info would show the second. To clear them all
+/// would destroy what the client has never seen.
+fn hides_another(element: &'static str) -> Refusal {
+    let reason =
+        format!("the registry holds more than one <{element}>, so EPP can only replace it");
+    Refusal::policy(reason).on(CONTACT, element)
 }
 
 fn replace_first<T>(list: &mut Vec<T>, new: Option<T>) {
@@ -250,29 +168,6 @@ fn replace_first<T>(list: &mut Vec<T>, new: Option<T>) {
 fn phone(phone: &epp::Phone) -> Phone {
     let extension = phone.extension.as_ref().map(ToString::to_string);
     Phone { number: phone.number.to_string(), extension, spelling: None }
-}
-
-fn describe_postal(form: Form, postal: &Postal) -> Result<PostalInfo, Unreadable> {
-    let address = postal.address.as_ref().ok_or_else(|| convert::missing("the address"))?;
-    // EPP has three street lines; any further ones join the third.
-    let lines: Vec<&str> =
-        address.street.iter().map(|line| line.trim_ascii()).filter(|l| !l.is_empty()).collect();
-    let (first, rest) = lines.split_at(lines.len().min(2));
-    let last = rest.join(", ");
-    let street = first.iter().copied().chain((!last.is_empty()).then_some(last.as_str()));
-    let street = street.map(|line| convert::value(line, "a street line"));
-    Ok(PostalInfo {
-        form,
-        name: convert::required(postal.name.as_ref(), "the name")?,
-        organisation: convert::optional(postal.organisation.as_ref(), "the organisation")?,
-        address: epp::Address {
-            street: street.collect::<Result<_, _>>()?,
-            city: convert::required(address.city.as_ref(), "the city")?,
-            region: convert::optional(address.region.as_ref(), "the region")?,
-            postcode: convert::optional(address.postcode.as_ref(), "the postcode")?,
-            country: convert::required(address.country.as_ref(), "the country")?,
-        },
-    })
 }
 
 fn describe_phone(phone: &Phone) -> Result<epp::Phone, Unreadable> {

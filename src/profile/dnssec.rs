@@ -69,8 +69,8 @@ impl Profile {
     }
 
     /// Sees to it that each key that an update adds gets its DS. A server must derive them only
-    /// when it is given nothing but keys (data-objects-03 §5.6), so the DS records that it derived
-    /// are not sent back. Where others must be sent, the new keys' go with them.
+    /// when it is given nothing but keys (data-objects-03 §5.6), so DS records that it would derive
+    /// again are not sent back. Where others must be sent, the new keys' go with them.
     pub(super) fn ensure_ds(&self, update: &domain::Update, dns: &mut Dns) {
         let name = update.name.as_str();
         if self.has_only_derived_ds(update, dns) {
@@ -132,23 +132,47 @@ impl Profile {
         Err(Refusal::policy(reason).on(SECDNS, element))
     }
 
-    /// Whether the server derived all DS records. One beside its key may also be the client's own,
-    /// from a `<dsData>` that held the key.
+    /// Whether the keys alone would bring back all DS records as they are, and no others. A server
+    /// derives one digest type, and SHA-256 is the one that can be counted on (RFC 8624 §3.3).
     fn has_only_derived_ds(&self, update: &domain::Update, dns: &Dns) -> bool {
         let name = update.name.as_str();
         let named = || update.dnssec.remove.iter().chain(&update.dnssec.add);
+        // A DS beside its key may also be the client's own, from a `<dsData>` that held the key.
         let is_never_the_clients = self.policy.dnssec_interface == DnssecInterface::Key
             || self.policy.ds_key == DsKey::Omit;
-        let is_usual =
-            named().next().is_some() && dns.ds_records(name).all(|ds| ds.digest_type == SHA_256);
-        // Where a TTL stands on the records, it would go with them.
-        let holds_ttl = self.capabilities.ttl_location(dns) != TtlLocation::Controls
-            && (dns.ttls.contains_key("DS")
-                || update.ttls.iter().any(|ttl| ttl.record_type.as_str() == "DS"));
+        // A TTL that stands on a record would go with it.
+        let (usual_ttl, sets_ttl) = match self.capabilities.ttl_location(dns) {
+            TtlLocation::Records { default } => {
+                (Some(default), update.ttls.iter().any(|ttl| ttl.record_type.as_str() == "DS"))
+            }
+            TtlLocation::Controls => {
+                let of_key = dns.records.iter().find(|r| matches!(r.data, RecordData::Key(_)));
+                (dns.ttls.get("DS").copied().or(of_key.and_then(|key| key.ttl)), false)
+            }
+        };
+        let is_usual = |record: &Record| match &record.data {
+            RecordData::Ds(ds) if record.owner == name => {
+                ds.digest_type == SHA_256
+                    && dns.ttl_of(record).is_none_or(|ttl| Some(ttl) == usual_ttl)
+            }
+            _ => true,
+        };
+        let records = DnssecRecords::of(name, dns);
+        let added = added_keys(&update.dnssec);
         named().all(|entries| matches!(entries, Entries::Keys(_)))
-            && (is_never_the_clients || is_usual)
-            && !holds_ttl
-            && DnssecRecords::of(name, dns).follow_from_keys()
+            && (is_never_the_clients || named().next().is_some())
+            && !sets_ttl
+            && dns.records.iter().all(is_usual)
+            && records.follow_from_keys()
+            && records.covers(&(&records.keys - &added))
+    }
+}
+
+/// The keys that an update adds as `<keyData>`.
+pub(super) fn added_keys(update: &Update) -> HashSet<Key> {
+    match &update.add {
+        Some(Entries::Keys(entries)) => entries.iter().map(key).collect(),
+        _ => HashSet::default(),
     }
 }
 
@@ -204,7 +228,9 @@ impl<'a> DnssecRecords<'a> {
                     KEY_LIST.verify_removal(self.keys.remove(key), &quote_key(entry))?;
                 }
                 let gone = KeySet::new(self.name, gone.iter());
-                self.ds.retain(|ds| !gone.owns(ds));
+                // Key tags are not unique, and only they match a digest of an unknown type.
+                let left = KeySet::new(self.name, self.keys.iter());
+                self.ds.retain(|ds| !gone.owns(ds) || left.owns(ds));
             }
         }
         Ok(())

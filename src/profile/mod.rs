@@ -13,13 +13,14 @@ mod list;
 pub mod message;
 mod nameserver;
 mod object;
+mod postal;
 mod postcondition;
 pub mod process;
 mod ttl;
 
 use serde::Deserialize;
 
-use crate::epp::extension::ttl::{Mode, Ttl};
+use crate::epp::extension::ttl::Mode;
 use crate::epp::{self, Refusal, RegistrarId, Response, ResultCode};
 use crate::rpp::{Capabilities, Change, Object, Operation, Unreadable};
 
@@ -146,12 +147,12 @@ impl AnyUpdate<'_> {
 
 impl Profile {
     pub fn create(&self, create: AnyCreate<'_>) -> Result<WritePlan, Refusal> {
-        let (mut object, period, ttls): (_, _, &[Ttl]) = match create {
-            AnyCreate::Domain(create) => (self.new_domain(create)?, create.period, &create.ttls),
-            AnyCreate::Host(create) => (self.new_host(create)?, None, &create.ttls),
-            AnyCreate::Contact(create) => (self.new_contact(create)?, None, &[]),
+        let (mut object, period) = match create {
+            AnyCreate::Domain(create) => (self.new_domain(create)?, create.period),
+            AnyCreate::Host(create) => (self.new_host(create)?, None),
+            AnyCreate::Contact(create) => (self.new_contact(create)?, None),
         };
-        let postconditions = self.expect_created(&object, ttls);
+        let postconditions = self.expect_created(create, &object);
         let target = object.target();
         let follow_up = match (create, &mut object) {
             (AnyCreate::Domain(create), Object::Domain(domain)) if self.writes_twice(create) => {
@@ -190,15 +191,13 @@ impl Profile {
         let target = target(&update.target());
         let blank = Object::blank(target.clone());
         let object = current.unwrap_or(&blank);
-        let (changes, ttls): (_, &[Ttl]) = match (update, object) {
+        let changes = match (update, object) {
             (AnyUpdate::Domain(update), Object::Domain(domain)) => {
-                (self.domain_changes(update, domain)?, &update.ttls)
+                self.domain_changes(update, domain)?
             }
-            (AnyUpdate::Host(update), Object::Host(host)) => {
-                (self.host_changes(update, host)?, &update.ttls)
-            }
+            (AnyUpdate::Host(update), Object::Host(host)) => self.host_changes(update, host)?,
             (AnyUpdate::Contact(update), Object::Contact(contact)) => {
-                (self.contact_changes(update, contact)?, &[])
+                self.contact_changes(update, contact)?
             }
             _ => return Err(Refusal::new(ResultCode::Failed, "the object is of another kind")),
         };
@@ -208,7 +207,7 @@ impl Profile {
         let mut planned = object.clone();
         changes.iter().for_each(|change| change.clone().apply_to(&mut planned));
         let written = changes.iter().flat_map(Change::members).copied().collect();
-        let postconditions = self.expect(current, &planned, written, ttls);
+        let postconditions = self.expect_updated(update, current, &planned, written);
         let urgent = matches!(update, AnyUpdate::Domain(update) if update.dnssec.urgent);
         let operation = Operation::Update { target, changes, urgent };
         Ok(WritePlan { operation, follow_up: None, postconditions })

@@ -20,6 +20,8 @@ pub struct Details {
 pub struct Postal {
     pub name: Option<String>,
     pub organisation: Option<String>,
+    /// Whether the form names other organisations after that one.
+    pub has_further_organisations: bool,
     pub address: Option<Address>,
     pub unknown: Unknown,
 }

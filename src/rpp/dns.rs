@@ -70,6 +70,11 @@ impl Dns {
         lifetimes.get("DS").or_else(|| lifetimes.get("DNSKEY")).copied()
     }
 
+    /// The TTL that a record has, unless it is left to the server.
+    pub fn ttl_of(&self, record: &Record) -> Option<u32> {
+        record.ttl.or_else(|| self.ttls.get(record.data.record_type()).copied())
+    }
+
     /// Sets the TTL of every record of a type; `None` is the default.
     pub fn set_ttl(&mut self, record_type: &str, seconds: Option<u32>) {
         match seconds {

@@ -53,8 +53,14 @@ pub fn command(input: &[u8]) -> bool {
         && let Some(written) = write(command, action)
     {
         assert_well_formed(&written);
-        let again = Request::parse(written.as_bytes(), TreeLimits::default(), NonAsciiInt::Refuse);
-        let Request::Command(again) = again else { panic!("no command in {written}") };
+        let again = Request::parse(written.as_bytes(), TreeLimits::default(), NonAsciiInt::AsLoc);
+        let Request::Command(mut again) = again else { panic!("no command in {written}") };
+        // A form that was taken as `loc` is written as such.
+        if let (Ok(Action::UpdateContact(again)), Action::UpdateContact(first)) =
+            (&mut again.action, action)
+        {
+            again.change.is_relabelled = first.change.is_relabelled;
+        }
         assert_eq!(again.action, command.action, "{written}");
         assert_eq!(again.foreign_extensions, command.foreign_extensions, "{written}");
     }

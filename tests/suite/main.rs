@@ -19,6 +19,7 @@ mod metrics;
 mod migration;
 mod oauth;
 mod operations;
+mod postal;
 mod preservation;
 mod property;
 mod replay;

@@ -20,6 +20,8 @@ pub struct Update {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct NewValues {
     pub postal: Vec<PostalChange>,
+    /// Whether `postal` has one form, and `as-loc` is set, so that the other may have to follow it.
+    pub is_as_loc: bool,
     /// Whether the one form in `postal` came as `int`, and was taken as `loc` for its characters.
     pub is_relabelled: bool,
     pub voice: Edit<Phone>,
@@ -82,6 +84,7 @@ impl NewValues {
         let forms = postal.iter_mut().map(|change| &mut change.form).collect();
         let is_relabelled = non_ascii_int.apply(element, forms, disclose.as_mut())?;
         Ok(Self {
+            is_as_loc: non_ascii_int == NonAsciiInt::AsLoc && postal.len() == 1,
             postal,
             is_relabelled,
             voice: Phone::read(element, "voice")?,

@@ -11,7 +11,7 @@ use super::VerifiedElement;
 use crate::epp::contact::Form;
 use crate::rpp::Object;
 use crate::rpp::contact::{Details, Phone, Postal};
-use crate::rpp::dns::{Dns, is_within};
+use crate::rpp::dns::{Dns, RecordData, is_within};
 use crate::rpp::dnssec::{Ds, DsSet, Key};
 use crate::rpp::object::{Contact, Domain, Member, Password};
 
@@ -27,6 +27,8 @@ pub enum Fact {
     Address(IpAddr),
     Ds(Ds),
     Key(Key),
+    // A record of a type that EPP lacks.
+    Record(RecordData),
 
     // Values, each of which takes the place of the one before.
     Name(String),
@@ -35,27 +37,26 @@ pub enum Fact {
     // The key has its DS, as far as the object tells.
     KeyHasDs(Key),
     Ttl(String, Option<u32>),
+    RecordTtl(RecordData, u32),
     SignatureLife(u32),
     Postal(Form, &'static str, Option<String>),
-    Channel(&'static str, BTreeSet<String>),
+    // The number or address that an info shows, and all of them.
+    Channel(&'static str, Option<String>, BTreeSet<String>),
     Disclose(Option<(bool, BTreeSet<String>)>),
 }
 
 impl Fact {
     pub fn is_entry(&self) -> bool {
-        use Fact::{Address, Contact, Ds, Glue, Key, Nameserver, Reason, Status};
-        let is_record = matches!(self, Glue(..) | Address(_) | Ds(_) | Key(_));
+        use Fact::{Address, Contact, Ds, Glue, Key, Nameserver, Reason, Record, Status};
+        let is_record = matches!(self, Glue(..) | Address(_) | Ds(_) | Key(_) | Record(_));
         is_record || matches!(self, Status(_) | Reason { .. } | Contact { .. } | Nameserver(_))
     }
 
     /// Whether it says that there is no value.
     pub fn is_void(&self) -> bool {
-        match self {
-            Self::Registrant(None) | Self::Password(None) | Self::Disclose(None) => true,
-            Self::Ttl(_, None) | Self::Postal(_, _, None) => true,
-            Self::Channel(_, values) => values.is_empty(),
-            _ => false,
-        }
+        use Fact::{Channel, Disclose, Password, Postal, Registrant, Ttl};
+        matches!(self, Registrant(None) | Password(None) | Disclose(None))
+            || matches!(self, Ttl(_, None) | Postal(_, _, None) | Channel(_, None, _))
     }
 
     /// Whether a server that has it must also show it. What matters of a key is its DS.
@@ -75,16 +76,18 @@ impl Fact {
             Self::Address(_) => ("addr", None),
             Self::Ds(_) => ("dsData", None),
             Self::Key(_) | Self::KeyHasDs(_) => ("keyData", None),
+            Self::Record(_) => ("dns", None),
+            Self::RecordTtl(..) => ("ttl", None),
             Self::Name(_) => ("name", None),
             Self::Registrant(_) => ("registrant", None),
             Self::Password(_) => ("authInfo", None),
-            Self::Postal(_, element, _) | Self::Channel(element, _) => (*element, None),
+            Self::Postal(_, element, _) | Self::Channel(element, ..) => (*element, None),
         };
         VerifiedElement { element, setting }
     }
 }
 
-/// The TTLs to take notice of. The others may come and go with their records.
+/// The TTLs that a command names. Any other matters only on a record that stays.
 #[derive(Clone, Debug, Default)]
 pub struct WatchedTtls {
     pub record_types: Vec<String>,
@@ -114,6 +117,7 @@ pub fn of(object: &Object, ttls: &WatchedTtls) -> Vec<(Member, Fact)> {
     if let Some(dns) = object.dns() {
         let watched = ttls.record_types.iter();
         facts.add(Member::Dns, watched.filter_map(|name| ttl(dns, name, ttls.default)));
+        facts.records(dns);
     }
     facts.add(Member::Password, [Fact::Password(common.password.clone())]);
     facts.0
@@ -149,6 +153,15 @@ impl Facts {
         self.add(Member::Dns, dns.signature_life().map(Fact::SignatureLife));
     }
 
+    fn records(&mut self, dns: &Dns) {
+        for record in &dns.records {
+            let data = || record.data.clone();
+            let is_other = matches!(record.data, RecordData::Other { .. });
+            self.add(Member::Dns, is_other.then(|| Fact::Record(data())));
+            self.add(Member::Dns, dns.ttl_of(record).map(|ttl| Fact::RecordTtl(data(), ttl)));
+        }
+    }
+
     fn contact(&mut self, contact: &Contact) {
         let Details { international, localised, voice, fax, email, .. } = &contact.details;
         for (form, postal) in [(Form::International, international), (Form::Localised, localised)] {
@@ -157,11 +170,9 @@ impl Facts {
             };
             self.add(Member::Postal, postal.iter().flat_map(postal_elements).map(fact));
         }
-        let email = email.iter().map(|address| fold(address)).collect();
-        let phones = |name, list: &[Phone]| Fact::Channel(name, list.iter().map(digits).collect());
-        self.add(Member::Voice, [phones("voice", voice)]);
-        self.add(Member::Fax, [phones("fax", fax)]);
-        self.add(Member::Email, [Fact::Channel("email", email)]);
+        self.add(Member::Voice, [channel("voice", voice.iter().map(digits))]);
+        self.add(Member::Fax, [channel("fax", fax.iter().map(digits))]);
+        self.add(Member::Email, [channel("email", email.iter().map(|address| fold(address)))]);
 
         let wish = contact.disclose.as_ref().filter(|wish| !wish.elements.is_empty());
         let wish = wish.map(|wish| (wish.flag, wish.elements.iter().cloned().collect()));
@@ -178,7 +189,7 @@ fn ttl(dns: &Dns, record_type: &str, default: Option<u32>) -> Option<Fact> {
     let control = dns.ttls.get(record_type).copied();
     let unless_default = |ttl: Option<u32>| ttl.filter(|_| ttl != default);
     let records = dns.records.iter().filter(|record| record.data.record_type() == record_type);
-    let mut ttls = records.map(|record| unless_default(record.ttl.or(control)));
+    let mut ttls = records.map(|record| unless_default(dns.ttl_of(record)));
     let first = ttls.next().unwrap_or(unless_default(control));
     ttls.all(|ttl| ttl == first).then(|| Fact::Ttl(record_type.to_owned(), first))
 }
@@ -194,6 +205,11 @@ fn postal_elements(postal: &Postal) -> [(&'static str, Option<String>); 7] {
         ("pc", address.postcode),
         ("cc", address.country),
     ]
+}
+
+fn channel(element: &'static str, values: impl Iterator<Item = String>) -> Fact {
+    let mut values = values.peekable();
+    Fact::Channel(element, values.peek().cloned(), values.collect())
 }
 
 fn digits(phone: &Phone) -> String {

@@ -5,18 +5,19 @@
 
 mod fact;
 mod observed;
+mod unchanged;
 
 use foldhash::HashSet;
 use strum::VariantArray;
 
 use self::fact::{Fact, WatchedTtls};
 use self::observed::ObservedObject;
-use super::Profile;
+use super::{AnyCreate, AnyUpdate, Profile, dnssec};
 use crate::epp::contact::Form;
 use crate::epp::extension::ttl::Ttl;
 use crate::rpp::Object;
 use crate::rpp::dialect::TtlLocation::Records;
-use crate::rpp::dnssec::{DsSet, KeySet};
+use crate::rpp::dnssec::{DsSet, Key, KeySet};
 use crate::rpp::object::{Domain, Member, Members};
 
 /// What an object must show once a create or an update has been applied.
@@ -24,9 +25,13 @@ use crate::rpp::object::{Domain, Member, Members};
 pub struct Postconditions {
     conditions: Vec<Postcondition>,
     written: Members,
-    /// The facts of the members written, if the object was read first.
-    before: Option<HashSet<Fact>>,
+    /// The object as it was, if it was read first.
+    current: Option<Object>,
+    /// The facts of `current`.
+    before: HashSet<Fact>,
     is_create: bool,
+    /// Whether the command has a `loc` form and no `int` form.
+    names_loc_alone: bool,
     ttls: WatchedTtls,
     shows_derived_ds: bool,
     read_back: bool,
@@ -43,7 +48,7 @@ struct Postcondition {
 enum Demand {
     New,
     Gone,
-    /// An entry beside those that change. Its loss fails the command, but is not worth a read.
+    /// An entry or a value beside those that change. Its loss fails the command, but is not worth a read.
     Kept,
 }
 
@@ -80,19 +85,47 @@ impl VerifiedElement {
 }
 
 impl Profile {
-    /// The postconditions of a create, whose command names `ttls`.
-    pub(super) fn expect_created(&self, object: &Object, ttls: &[Ttl]) -> Postconditions {
-        let mut expected =
-            self.expect(None, object, Member::VARIANTS.iter().copied().collect(), ttls);
+    pub(super) fn expect_created(&self, create: AnyCreate<'_>, object: &Object) -> Postconditions {
+        let expect =
+            |ttls| self.expect(None, object, Member::VARIANTS.iter().copied().collect(), ttls);
+        let mut expected = match create {
+            AnyCreate::Domain(create) => expect(&create.ttls),
+            AnyCreate::Host(create) => expect(&create.ttls),
+            AnyCreate::Contact(create) => {
+                expect(&[]).with_forms(create.details.postal.iter().map(|info| info.form))
+            }
+        };
         // What a create leaves open is the server's to fill in.
-        expected.conditions.retain(|Postcondition { fact, member, .. }| {
-            *member != Member::Id && (!fact.is_void() || matches!(fact, Fact::Ttl(..)))
+        expected.conditions.retain(|Postcondition { fact, .. }| match fact {
+            Fact::Name(_) => false,
+            Fact::Ttl(..) | Fact::Postal(..) => true,
+            _ => !fact.is_void(),
         });
         Postconditions { is_create: true, ..expected }
     }
 
+    pub(super) fn expect_updated(
+        &self,
+        update: AnyUpdate<'_>,
+        current: Option<&Object>,
+        planned: &Object,
+        written: Members,
+    ) -> Postconditions {
+        let expect = |ttls| self.expect(current, planned, written, ttls);
+        match (update, planned) {
+            (AnyUpdate::Domain(update), Object::Domain(domain)) => {
+                expect(&update.ttls).with_dnssec(domain, &dnssec::added_keys(&update.dnssec))
+            }
+            (AnyUpdate::Host(update), _) => expect(&update.ttls),
+            (AnyUpdate::Contact(update), _) => {
+                expect(&[]).with_forms(update.change.postal.iter().map(|edit| edit.form))
+            }
+            _ => expect(&[]),
+        }
+    }
+
     /// The postconditions of making `planned` out of `current`, by writing the members `written`.
-    pub(super) fn expect(
+    fn expect(
         &self,
         current: Option<&Object>,
         planned: &Object,
@@ -102,25 +135,21 @@ impl Profile {
         let location = planned.dns().map(|dns| self.capabilities.ttl_location(dns));
         let default = if let Some(Records { default }) = location { Some(default) } else { None };
         let record_types = ttls.iter().map(|ttl| ttl.record_type.as_str().to_owned()).collect();
+        let ttls = WatchedTtls { record_types, default };
+        let before = current.map(|object| fact::of(object, &ttls)).unwrap_or_default();
+        let after = fact::of(planned, &ttls);
         let mut expected = Postconditions {
             conditions: Vec::new(),
             written,
-            before: None,
+            current: current.cloned(),
+            before: before.iter().map(|(_, fact)| fact.clone()).collect(),
             is_create: false,
-            ttls: WatchedTtls { record_types, default },
+            names_loc_alone: false,
+            ttls,
             shows_derived_ds: current.and_then(Object::as_domain).is_some_and(has_key_with_ds),
             read_back: self.policy.read_back,
         };
-        let before = current.map(|object| fact::of(object, &expected.ttls));
-        expected.before = before.as_deref().map(|facts| expected.comparable(facts));
-        expected.demand(before.unwrap_or_default(), fact::of(planned, &expected.ttls));
-        match planned {
-            Object::Domain(domain) => expected.allow_derived_ds(domain),
-            Object::Contact(contact) => {
-                expected.allow_forms(self.is_transliterated(&contact.details))
-            }
-            Object::Host(_) => {}
-        }
+        expected.demand(before, after);
         expected
     }
 }
@@ -165,15 +194,15 @@ impl Postconditions {
                 asked.find(|c| c.may_be_ignored() && self.trusts_read(c) && is_met(c).is_none());
             return open.map_or(Effect::Complete, |open| Effect::Unverified(open.fact.subject()));
         };
-        let is_ignored = !self.is_create
-            && asked.all(|condition| is_met(condition) == Some(false))
-            && read.as_ref().or(reply).is_some_and(ObservedObject::is_as_before);
+        // A read that may lag shows the object as it was, whatever became of the command.
+        let after = read.as_ref().filter(|_| self.read_back).or(reply);
+        let is_ignored = asked.all(|condition| is_met(condition) == Some(false))
+            && after.is_some_and(ObservedObject::is_as_before);
         let subject = missed.fact.subject();
         if is_ignored { Effect::Ignored(subject) } else { Effect::Partial(subject) }
     }
 
     fn demand(&mut self, before: Vec<(Member, Fact)>, planned: Vec<(Member, Fact)>) {
-        let had = self.before.as_ref();
         let mut gone = before;
         if !gone.is_empty() {
             let stays: HashSet<&Fact> = planned.iter().map(|(_, fact)| fact).collect();
@@ -184,9 +213,13 @@ impl Postconditions {
         let presence = |(member, fact): (Member, Fact)| {
             let demand = match fact {
                 _ if !fact.must_show() => return None,
-                _ if !had.is_some_and(|had| had.contains(&fact)) => Demand::New,
-                _ if fact.is_entry() || matches!(fact, Fact::KeyHasDs(_)) => Demand::Kept,
-                _ => return None,
+                // A read before the update need not have shown the password.
+                Fact::Password(_) => Demand::New,
+                _ if self.before.contains(&fact) && fact.is_void() => return None,
+                _ if self.before.contains(&fact) => Demand::Kept,
+                // A TTL that the command sets is a fact of its type.
+                Fact::RecordTtl(..) => return None,
+                _ => Demand::New,
             };
             Some(Postcondition { fact, member, demand })
         };
@@ -194,38 +227,47 @@ impl Postconditions {
         self.conditions = conditions.filter(|c| self.watches(c.member, &c.fact)).collect();
     }
 
-    /// Given nothing but keys, a server puts back the DS records of those keys.
-    fn allow_derived_ds(&mut self, Domain { name, dns, .. }: &Domain) {
-        if dns.ds_records(name).next().is_none() {
-            let keys = KeySet::new(name, dns.keys(name));
-            self.conditions.retain(|c| !matches!(&c.fact, Fact::Ds(ds) if keys.owns(ds)));
+    /// Given nothing but keys, a server derives their DS records. A key that stays must get back
+    /// those that it had, and one that the command has `added` may get any.
+    fn with_dnssec(mut self, Domain { name, dns, .. }: &Domain, added: &HashSet<Key>) -> Self {
+        if dns.ds_records(name).next().is_some() {
+            return self;
         }
-    }
-
-    /// A server may transliterate in its own way, and fill the gaps of a new form from the other.
-    fn allow_forms(&mut self, is_transliterated: bool) {
-        let is_in = |form, fact: &Fact| matches!(fact, Fact::Postal(own, ..) if *own == form);
-        let follows =
-            is_transliterated && self.conditions.iter().any(|c| is_in(Form::Localised, &c.fact));
-        let is_new = |form| !self.before.iter().flatten().any(|fact| is_in(form, fact));
-        self.conditions.retain(|Postcondition { fact, .. }| match fact {
-            Fact::Postal(Form::International, ..) if follows => false,
-            Fact::Postal(form, _, None) => !is_new(*form),
+        let (keys, added) = (KeySet::new(name, dns.keys(name)), KeySet::new(name, added.iter()));
+        let is_signed = dns.keys(name).next().is_some();
+        self.conditions.retain_mut(|Postcondition { fact, demand, .. }| match fact {
+            Fact::Ds(ds) if keys.owns(ds) => {
+                *demand = Demand::Kept;
+                !added.owns(ds)
+            }
+            // The lifetime may go with the last signature.
+            Fact::SignatureLife(_) => is_signed || *demand != Demand::Kept,
             _ => true,
         });
+        self
+    }
+
+    /// A server may fill the gaps of a new form, though not with the other form's organisation.
+    /// `named` are the forms in the command.
+    fn with_forms(mut self, named: impl Iterator<Item = Form>) -> Self {
+        let is_in = |form, fact: &Fact| matches!(fact, Fact::Postal(own, ..) if *own == form);
+        let is_new = |form| !self.before.iter().any(|fact| is_in(form, fact));
+        let has_organisation =
+            self.conditions.iter().any(|c| matches!(c.fact, Fact::Postal(_, "org", Some(_))));
+        self.conditions.retain_mut(|Postcondition { fact, demand, .. }| match *fact {
+            Fact::Postal(form, element, None) if is_new(form) => {
+                *demand = Demand::Kept;
+                element == "org" && has_organisation
+            }
+            _ => true,
+        });
+        Self { names_loc_alone: named.eq([Form::Localised]), ..self }
     }
 
     /// A server may turn NS records into host objects, so a write to the one touches the other.
     fn watches(&self, member: Member, fact: &Fact) -> bool {
         self.written.contains(member)
             || (matches!(fact, Fact::Nameserver(_)) && self.written.contains(Member::Dns))
-    }
-
-    /// The facts by which two states are told apart. A password is shown only when asked for.
-    fn comparable(&self, facts: &[(Member, Fact)]) -> HashSet<Fact> {
-        let facts = facts.iter().filter(|(member, _)| *member != Member::Password);
-        let watched = facts.filter(|(member, fact)| self.watches(*member, fact));
-        watched.map(|(_, fact)| fact.clone()).collect()
     }
 
     /// Where reads lag, only what a server is allowed to ignore is worth the risk of a false alarm.

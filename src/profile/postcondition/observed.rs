@@ -3,8 +3,11 @@
 use foldhash::HashSet;
 
 use super::fact::{self, Fact};
+use super::unchanged::is_unchanged;
 use super::{Demand, Postcondition, Postconditions};
+use crate::epp::contact::Form;
 use crate::rpp::Object;
+use crate::rpp::dns::RecordData;
 use crate::rpp::dnssec::{DsSet, Key};
 use crate::rpp::object::{Member, Password};
 
@@ -15,6 +18,7 @@ pub struct ObservedObject<'a> {
     facts: HashSet<Fact>,
     ds: Option<DsSet<'a>>,
     host_objects: HashSet<&'a str>,
+    records: HashSet<&'a RecordData>,
 }
 
 impl<'a> ObservedObject<'a> {
@@ -22,12 +26,14 @@ impl<'a> ObservedObject<'a> {
         let facts = fact::of(object, &expected.ttls);
         let domain = object.as_domain();
         let hosts = domain.into_iter().flat_map(|domain| &domain.nameservers);
+        let records = object.dns().into_iter().flat_map(|dns| &dns.records);
         Self {
             object,
             expected,
             facts: facts.into_iter().map(|(_, fact)| fact).collect(),
             ds: domain.map(|domain| DsSet::new(&domain.name, domain.dns.ds_records(&domain.name))),
             host_objects: hosts.map(|host| host.name.as_str()).collect(),
+            records: records.map(|record| &record.data).collect(),
         }
     }
 
@@ -35,8 +41,12 @@ impl<'a> ObservedObject<'a> {
     /// reply may leave members out, and that looks just like a removal that was carried out.
     pub(super) fn tells(&self, condition: &Postcondition) -> Option<bool> {
         let is_met = self.meets(condition);
-        let is_evident = is_met && !condition.is_removal() && condition.member != Member::Id;
-        (is_evident || self.object.common().shown.contains(condition.member)).then_some(is_met)
+        let is_shown = self.object.common().shown.contains(condition.member);
+        // A password is excused where it is not shown, but a read can ask for it.
+        let must_be_shown = condition.is_removal()
+            || condition.member == Member::Id
+            || (condition.member == Member::Password && self.expected.need_password());
+        (is_shown || (is_met && !must_be_shown)).then_some(is_met)
     }
 
     /// Whether the condition is met, if the object is whole.
@@ -48,10 +58,15 @@ impl<'a> ObservedObject<'a> {
         }
     }
 
-    /// Whether the members written are as they were, as far as that is known.
+    /// Whether the object is known to be as it was before the update.
     pub(super) fn is_as_before(&self) -> bool {
-        let written = || self.expected.comparable(&fact::of(self.object, &self.expected.ttls));
-        self.expected.before.as_ref().is_none_or(|before| *before == written())
+        let Postconditions { current, written, .. } = self.expected;
+        current.as_ref().is_some_and(|before| is_unchanged(before, self.object, *written))
+    }
+
+    /// Whether the object shows a value of some kind that it did not have before.
+    fn shows_new(&self, is_of_kind: impl Fn(&Fact) -> bool) -> bool {
+        self.facts.iter().any(|shown| is_of_kind(shown) && !self.expected.before.contains(shown))
     }
 
     /// Some servers never show the DS records that they derive, and there the key must do.
@@ -70,10 +85,14 @@ impl<'a> ObservedObject<'a> {
             Fact::Password(_) => self.object.common().password.as_ref().is_none_or(is_mask),
             // After a reset a server may show its default, which we do not know.
             Fact::Ttl(record_type, None) if self.expected.ttls.default.is_none() => {
-                let before = self.expected.before.as_ref();
-                self.facts.iter().any(|shown| {
-                    matches!(shown, Fact::Ttl(other, _) if other == record_type)
-                        && before.is_none_or(|before| !before.contains(shown))
+                self.shows_new(|shown| matches!(shown, Fact::Ttl(other, _) if other == record_type))
+            }
+            // Whether the record itself must stay is another fact.
+            Fact::RecordTtl(data, _) => !self.records.contains(data),
+            // A server may transliterate in its own way.
+            Fact::Postal(Form::International, element, Some(_)) if self.expected.names_loc_alone => {
+                self.shows_new(|shown| {
+                    matches!(shown, Fact::Postal(Form::International, other, Some(_)) if other == element)
                 })
             }
             // One form may stand for two that are the same.

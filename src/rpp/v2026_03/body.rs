@@ -85,8 +85,7 @@ impl V2026_03 {
         let is_array = self.dns_form == DnsForm::Array && dns.form == DnsForm::Array;
         if is_array && dns.records.iter().all(record::fits_zone_form) {
             let write = |record: &Record| {
-                let ttl = record.ttl.or(dns.ttls.get(record.data.record_type()).copied());
-                record::in_zone_form(record, origin, ttl.unwrap_or(self.default_ttl))
+                record::in_zone_form(record, origin, dns.ttl_of(record).unwrap_or(self.default_ttl))
             };
             return dns.records.iter().map(write).collect();
         }

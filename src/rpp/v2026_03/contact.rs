@@ -58,6 +58,7 @@ fn read_postal(value: Value) -> Result<Option<Postal>, Unreadable> {
     Ok(Some(Postal {
         name: members.text("name")?,
         organisation: members.text("org")?,
+        has_further_organisations: false,
         address: read_address(members.take("addr"))?,
         unknown: members.into_unknown(),
     }))

@@ -44,8 +44,8 @@ pub(super) fn write(details: &Details) -> Value {
         write_localization(&mut card, postal);
     }
     // A card that is not about an organisation may name none, and the reverse.
-    let named = organisations(&card);
-    if named != organisations(&details.unknown) {
+    let (named, before) = (organisations(&card), organisations(&details.unknown));
+    if named.is_empty() != before.is_empty() || (named != before && !card.contains_key("kind")) {
         let kind = if named.is_empty() { "individual" } else { "org" };
         card.insert("kind".to_owned(), json!(kind));
     }
@@ -84,9 +84,13 @@ fn localization(card: &Card) -> Option<(&String, &Card)> {
 fn read_postal(form: &Card, fallback: &Card) -> Option<Postal> {
     let member = |name| form.get(name).or(fallback.get(name));
     let first = |name, key| member(name).and_then(|map| map.get(main_key(map.as_object()?, key)));
+    let organisations = member("organizations").and_then(Value::as_object).map(Card::values);
+    let organisations = organisations.into_iter().flatten().filter_map(|org| text(&org["name"]));
+    let organisation = first("organizations", "org").and_then(|org| text(&org["name"]));
     let postal = Postal {
         name: member("name").and_then(|name| text(&name["full"])),
-        organisation: first("organizations", "org").and_then(|org| text(&org["name"])),
+        has_further_organisations: organisation.is_some() && organisations.count() > 1,
+        organisation,
         address: first("addresses", "addr").map(read_address),
         ..Postal::default()
     };
@@ -222,13 +226,15 @@ impl CardList {
             }
         }
         let mut keys = [first.to_owned()].into_iter().chain((1..).map(|n| format!("{first}-{n}")));
-        for value in values {
+        // What is left is the head of the list, so it stands before the other entries.
+        for (place, value) in values.into_iter().enumerate() {
             let mut entry = json!({field: value});
             if self == Self::Fax {
                 entry["features"] = json!({"fax": true});
             }
-            let key = keys.find(|key| !entries.contains_key(key));
-            entries.extend(key.map(|key| (key, entry)));
+            if let Some(key) = keys.find(|key| !entries.contains_key(key)) {
+                entries.shift_insert(place, key, entry);
+            }
         }
         remove_if_empty(card, member);
     }
@@ -298,6 +304,15 @@ mod tests {
             let after = read(write(&details)).unwrap();
             assert_eq!((&after.voice, &after.fax), (voice, fax));
         }
+    }
+
+    #[test]
+    fn a_number_that_replaces_a_shared_one_comes_before_the_others() {
+        let mut card = card();
+        card["phones"]["voice"]["features"] = json!({"voice": true, "fax": true});
+        let mut details = read(card).unwrap();
+        details.voice[0] = Phone::read("tel:+1.5550199");
+        assert_eq!(read(write(&details)).unwrap().voice, details.voice);
     }
 
     #[test]

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use bytes::Bytes;
 use http::{HeaderMap, HeaderValue, Method, StatusCode};
 use parking_lot::Mutex;
+use serde_json::{Map, Value, json};
 
 use crate::config;
 use crate::dispatch::Offer;
@@ -142,7 +143,9 @@ impl StubServer {
             (&Method::OPTIONS, _) => return reply(true, self.greeting().into()),
             _ if is_check => (true, Bytes::new()),
             (&Method::GET, Some(current)) => (true, current.clone()),
-            (&Method::POST, _) => (self.lets_create.load(Ordering::Relaxed), Bytes::new()),
+            (&Method::POST, _) if self.lets_create.load(Ordering::Relaxed) => {
+                (true, application_made_by(call.body()))
+            }
             _ => (false, Bytes::new()),
         };
         self.calls.lock().push(call);
@@ -157,6 +160,14 @@ impl StubServer {
         Greeting { server_id: &own.server_id, time, languages, services: &self.services, policy }
             .to_xml_in(RPP, "rpp")
     }
+}
+
+/// The body that gives an id to the launch application that a create asks for, if it does.
+fn application_made_by(create: &[u8]) -> Bytes {
+    let members: Map<String, Value> = serde_json::from_slice(create).unwrap_or_default();
+    let asked = members.into_iter().filter(|(_, value)| value["type"] == "application");
+    let made = json!({"@type": "creData", "applicationID": "ID-FROM-THE-REPLY"});
+    Value::from_iter(asked.map(|(member, _)| (member, made.clone()))).to_string().into()
 }
 
 /// A reply with its result in the headers of every dialect.

@@ -296,6 +296,20 @@ fn settings_come_from_a_configuration_and_flags_outrank_it() {
 }
 
 #[test]
+fn the_second_write_of_a_signed_application_is_shown_with_a_placeholder_for_its_id() {
+    let config = b"listen.client_auth = 'none'\nextension = [{ name = 'launch' }]
+        [upstream]\nurl = 'https://rpp.example'\ndialect = '2026-11'";
+    let create = new_domain("a.example", &host_objects(&["ns.b.example"]))
+        .dnssec("create", &ds(1))
+        .launch("create type='application'", "<phase>open</phase>");
+    let files = [("gateway.toml", &config[..])];
+    let run =
+        translate(&["--config", "gateway.toml"], command(&create).as_bytes(), &files).expect(0);
+    run.says(&["ID-FROM-THE-REPLY"]);
+    assert_eq!(run.calls(), ["POST /domainNames", "PATCH /domainNames/a.example"]);
+}
+
+#[test]
 fn bad_usage_exits_with_2_and_names_the_cause() {
     for arguments in [
         &["absent.xml"][..],

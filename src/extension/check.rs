@@ -57,9 +57,8 @@ impl<'c> CheckQuery<'c> {
         found: Vec<Option<Availability>>,
         parts: &[Part],
     ) -> Result<Response, Unreadable> {
-        let is_any_free = found.iter().any(|one| one.as_ref().is_none_or(|one| one.available));
         let data = self.data(found)?;
-        let extensions = self.extensions(parts, is_any_free)?;
+        let extensions = self.extensions(parts)?;
         Ok(Response { extensions, ..Response::new(ResultCode::Completed).with(data) })
     }
 
@@ -84,11 +83,7 @@ impl<'c> CheckQuery<'c> {
     }
 
     /// Joins the parts' extensions. Without a schema, those that differ stand side by side.
-    fn extensions(
-        &self,
-        parts: &[Part],
-        is_any_free: bool,
-    ) -> Result<Vec<ResponseExtension>, Unreadable> {
+    fn extensions(&self, parts: &[Part]) -> Result<Vec<ResponseExtension>, Unreadable> {
         let mut joined = Vec::new();
         let mut namespaces: Vec<&str> = Vec::new();
         for part in parts {
@@ -106,19 +101,14 @@ impl<'c> CheckQuery<'c> {
         let mut seen = HashSet::new();
         namespaces.retain(|namespace| seen.insert(*namespace));
         for schema in namespaces.into_iter().filter_map(|uri| self.declared.schema(uri)) {
-            let merged = self.merge(schema, parts, is_any_free)?;
+            let merged = self.merge(schema, parts)?;
             joined.extend(merged.into_iter().map(ResponseExtension::Foreign));
         }
         Ok(joined)
     }
 
     /// The top elements of one extension for all the names.
-    fn merge(
-        &self,
-        schema: &Schema,
-        parts: &[Part],
-        is_any_free: bool,
-    ) -> Result<Vec<Fragment>, Unreadable> {
+    fn merge(&self, schema: &Schema, parts: &[Part]) -> Result<Vec<Fragment>, Unreadable> {
         let misfit = |mismatch| self.misfit(schema, parts, &mismatch);
         let list = self.lists.iter().find(|list| list.is_in(schema));
         let mut merger = Merger::new(schema, &self.names);
@@ -137,7 +127,7 @@ impl<'c> CheckQuery<'c> {
             merger.add(elements).map_err(misfit)?;
         }
         match list {
-            Some(list) => list.put(entries, &mut merger.elements, is_any_free)?,
+            Some(list) => list.put(entries, &mut merger.elements),
             None if parts.iter().any(|part| part.is_split) => merger.sort(),
             None => {}
         }

@@ -86,20 +86,13 @@ impl EntryList {
     }
 
     /// Puts all the entries into the merged top elements, in the order of the check.
-    pub fn put(
-        &self,
-        mut entries: Vec<(usize, Value)>,
-        elements: &mut Vec<Value>,
-        is_any_free: bool,
-    ) -> Result<(), Unreadable> {
+    pub fn put(&self, mut entries: Vec<(usize, Value)>, elements: &mut Vec<Value>) {
         if !elements.iter().any(is_check_data) {
             elements.push(match self {
                 Self::Claims { phase } => json!({TYPE: CHECK_DATA, "phase": phase}),
-                // <fee:chkData> needs a currency. Where nobody has named one it cannot be written,
-                // which misleads nobody as long as no name can be had.
-                Self::Prices { currency: Value::Null, .. } if !is_any_free => return Ok(()),
+                // <fee:chkData> needs a currency even without a price, and XXX is ISO 4217's "none".
                 Self::Prices { currency: Value::Null, .. } => {
-                    return Err(Unreadable::new("it has no price, although one was asked for"));
+                    json!({TYPE: CHECK_DATA, "currency": "XXX"})
                 }
                 Self::Prices { currency, .. } => json!({TYPE: CHECK_DATA, "currency": currency}),
             });
@@ -108,7 +101,6 @@ impl EntryList {
         if let Some(list) = elements.iter_mut().find_map(entries_of) {
             list.extend(entries.into_iter().map(|(_, entry)| entry));
         }
-        Ok(())
     }
 
     /// The entry for a name of which the server has said nothing in this extension.

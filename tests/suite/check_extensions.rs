@@ -64,9 +64,9 @@ fn a_name_without_a_price_says_so_and_no_currency_is_made_up() {
 
         let reply = client.send(&(check(&["-bad.example", "taken-silent.example"]) + &prices("")));
         assert_eq!(reply.attributes("name", "avail"), ["0", "0"]);
-        assert!(reply.texts("extension").is_empty());
-        let reply = client.send(&(check(&["silent.example"]) + &prices(""))).expect(2400);
-        assert!(reply.text("reason").contains("no price"));
+        assert_eq!(reply.attributes("cd", "avail"), ["0", "0"]);
+        let reply = client.send(&(check(&["silent.example"]) + &prices(""))).expect(1000);
+        assert_eq!([reply.text("currency"), reply.text("reason")], ["XXX", "No price was given"]);
     }
 }
 

@@ -26,6 +26,13 @@ impl JsonCalls<'_> {
             // data-objects-03 §8.3.2: others get a limited object, for which EPP has no form.
             self.or_not_sponsor(problem.is_omission.then_some(&object), problem.into())
         })?;
+        if let [Data::Domain(application)] = &mut response.data[..]
+            && object.common().statuses.is_empty()
+            && self.application(None).is_some()
+        {
+            // The status that goes without saying for a domain would make this look registered.
+            application.statuses.clear();
+        }
         response.extensions.extend(answered.extensions);
         Ok(Response { server_trid: server_trid(&answered.reply), ..response })
     }

@@ -1,22 +1,15 @@
-//! The reply to a create. Only if it lacks response data is the new object read, or else the launch
-//! application that was made.
-
-use serde_json::Value;
+//! The reply to a create. The new object is read only if that reply lacks its response data.
 
 use super::XmlCalls;
+use super::application::made_application;
 use super::request::Resource;
+use crate::epp::Response;
 use crate::epp::contact::{self, Details, PostalInfo};
-use crate::epp::domain::HostFilter;
-use crate::epp::extension::ResponseExtension;
-use crate::epp::info::Info;
 use crate::epp::response::Data;
-use crate::epp::xml::Fragment;
-use crate::epp::{Action, Command, Outline, Response, ResultCode, Verb};
-use crate::extension::{Application, BuiltIn};
 use crate::profile::AnyCreate;
+use crate::rpp::Reply;
 use crate::rpp::object::is_same_id;
-use crate::rpp::{Reply, Unreadable};
-use crate::upstream::conclusion::{NewObject, UNNAMED_APPLICATION};
+use crate::upstream::conclusion::NewObject;
 use crate::upstream::failure::Failure;
 
 impl XmlCalls<'_> {
@@ -35,8 +28,9 @@ impl XmlCalls<'_> {
             NewObject::identify(create, id.or_else(|| reply.created_in(resource.collection)))?;
         let is_astray =
             is_astray || (needs_read && new.is_located_elsewhere(reply, resource.collection));
-        let application =
-            (needs_read || is_astray).then(|| application(resource, &response, reply)).flatten();
+        let application = (needs_read || is_astray)
+            .then(|| made_application(resource, &response, reply))
+            .flatten();
         let accepted = self.call.acceptance(response, reply, is_astray);
 
         let resource = Resource { id: new.target.id(), ..*resource };
@@ -52,46 +46,6 @@ impl XmlCalls<'_> {
         };
         Ok(self.call.conclude_create(accepted, &new, needs_read, read, is_as_sent).await?.0)
     }
-
-    async fn read_application(
-        &self,
-        resource: &Resource<'_>,
-        new: &NewObject,
-        application: &Application,
-    ) -> Result<Response, Failure> {
-        let element = application.element("info");
-        let naming = element.and_then(|info| BuiltIn::Launch.schema().to_xml(&info).ok());
-        let foreign_extensions = vec![naming.ok_or(Failure::unknown(UNNAMED_APPLICATION))?];
-        let target = new.target.clone();
-        let info = Info { target, authorisation: None, hosts: HostFilter::All, ttl: None };
-        let outline = Outline { verb: Verb::Info, ..resource.command.outline.clone() };
-        let command = Command { outline, action: Ok(Action::Info(info)), foreign_extensions };
-        let request = Resource::of(resource.collection, &command)?.request()?;
-        let response = self.query(request).await?.about(resource.id)?;
-        if application.is_other_than(&launch_data(&response)) {
-            return Err(Unreadable::new("it is about another application").into());
-        }
-        Ok(response)
-    }
-}
-
-/// The launch application that a create has made, if any.
-fn application(resource: &Resource<'_>, response: &Response, reply: &Reply) -> Option<Application> {
-    let asked = launch_elements(&resource.command.foreign_extensions);
-    let is_untold = response.code == ResultCode::Pending && reply.body.is_empty();
-    Application::find(&asked, &launch_data(response), is_untold)
-}
-
-fn launch_data(response: &Response) -> Vec<Value> {
-    launch_elements(response.extensions.iter().filter_map(|extension| match extension {
-        ResponseExtension::Foreign(fragment) => Some(fragment),
-        _ => None,
-    }))
-}
-
-fn launch_elements<'f>(fragments: impl IntoIterator<Item = &'f Fragment>) -> Vec<Value> {
-    let own = fragments.into_iter().filter(|it| *it.namespace == *BuiltIn::Launch.namespace());
-    own.filter_map(|fragment| BuiltIn::Launch.schema().read(fragment).ok()).collect()
 }
 
 /// Whether a stored contact has the e-mail address, and a name and city, that were sent.

@@ -4,6 +4,7 @@
 //! valid XML from a sloppy client and the client gets the usual prefixes from any upstream.
 //! What it does not understand passes through byte for byte, and is checked if its schema is known.
 
+mod application;
 mod change;
 mod check;
 mod create;
@@ -24,6 +25,7 @@ use crate::epp::poll::{Poll, Queue};
 use crate::epp::{Action, Command, Kind, Refusal, Response, ResultCode, Verb};
 use crate::extension::Declared;
 use crate::rpp::{Request, Unreadable};
+use application::names_application;
 use menu::MenuCache;
 use reply::XmlReply;
 use request::Resource;
@@ -140,6 +142,8 @@ impl XmlCalls<'_> {
         }
         let answered = self.query(resource.request()?).await?;
         match resource.action {
+            // A status that goes without saying for a domain would pass an application off as one.
+            Action::Info(_) if names_application(command) => answered.about(resource.id),
             Action::Info(info) => answered.describing(info, &self.call.caller.login.registrar),
             _ => answered.about(resource.id),
         }

@@ -13,6 +13,7 @@ mod dispatch;
 mod epp;
 mod extension;
 mod migration;
+mod name;
 mod net;
 mod profile;
 mod record;

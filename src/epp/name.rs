@@ -9,6 +9,7 @@ use icu_normalizer::ComposingNormalizer;
 use icu_normalizer::uts46::Uts46Mapper;
 
 use super::value::{Invalid, Label};
+use crate::name::{is_within, normalise};
 
 /// A domain or host name, in lower-case A-labels without a final dot.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, derive_more::Display)]
@@ -26,11 +27,8 @@ impl Name {
     /// A name that the registry already holds. It need only fit the schema: a name server
     /// registered with an underscore long ago must not make its domains unreadable.
     pub fn registered(text: &str) -> Result<Self, Invalid> {
-        let name: Label = text.strip_suffix('.').unwrap_or(text).parse()?;
-        if name.is_ascii() {
-            return Ok(Self(name.to_ascii_lowercase()));
-        }
-        let name = Vec::from_iter(name.split('.').map(a_label)).join(".");
+        let label: Label = text.strip_suffix('.').unwrap_or(text).parse()?;
+        let name = normalise(label.to_string());
         verify_length(&name)?;
         Ok(Self(name))
     }
@@ -52,7 +50,7 @@ impl Name {
 
     /// Whether this is `zone` itself or a name beneath it.
     pub fn is_within(&self, zone: &Self) -> bool {
-        self.0.strip_suffix(&zone.0).is_some_and(|rest| rest.is_empty() || rest.ends_with('.'))
+        is_within(&self.0, &zone.0)
     }
 }
 
@@ -103,14 +101,6 @@ fn verify_unmapped(label: &str) -> Result<(), Invalid> {
         return Err(Invalid::syntax(format!("has U+{:04X}, {fault}", u32::from(given))));
     }
     Ok(())
-}
-
-/// The A-label of a U-label in any letter case (RFC 5890 §2.3.2.1). Any other label only loses its
-/// capitals, since `wren™` is not `wrentm`.
-fn a_label(label: &str) -> String {
-    let label = ComposingNormalizer::new_nfc().normalize(&label.to_lowercase()).into_owned();
-    let is_the_same = |ascii: &String| idna::domain_to_unicode(ascii).0.to_lowercase() == label;
-    idna::domain_to_ascii(&label).ok().filter(is_the_same).unwrap_or(label)
 }
 
 /// Whether this is a label of a host name (RFC 1123 §2.1).

@@ -32,27 +32,3 @@ pub fn name(text: &str) -> Result<Name, Unreadable> {
 pub fn missing(what: &str) -> Unreadable {
     Unreadable::omission(format!("{what} is missing"))
 }
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::rpp::json::normalise;
-
-    #[test]
-    fn both_protocols_read_a_servers_name_alike() {
-        for (spelled, expected) in [
-            ("NS.Example.", "ns.example"),
-            ("ns.MØLLER.example.", "ns.xn--mller-vua.example"),
-            ("_ns.XN--MLLER-VUA.møller", "_ns.xn--mller-vua.xn--mller-vua"),
-            ("mu\u{308}ller.example", "xn--mller-kva.example"),
-            ("faß.example", "xn--fa-hia.example"),
-            ("ΒΌΛΟΣ.example", "xn--nxasmm1c.example"),
-            ("ᏣᎳᎩ.example", "xn--f9dt7l.example"),
-            ("Wren™.example", "wren™.example"),
-            ("wr\u{AD}en。example", "wr\u{AD}en。example"),
-        ] {
-            assert_eq!(Name::registered(spelled).unwrap().as_str(), expected);
-            assert_eq!(normalise(spelled.to_owned()), expected);
-        }
-    }
-}

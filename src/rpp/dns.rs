@@ -7,6 +7,7 @@ use serde_json::Value;
 
 use super::Unknown;
 use super::dnssec::{Ds, Key};
+use crate::name::is_within;
 
 /// An object's records and their controls. Record types are mnemonics in upper case.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -102,11 +103,6 @@ impl Dns {
             }
         }
     }
-}
-
-/// Whether `name` is `zone` itself or a name beneath it.
-pub fn is_within(name: &str, zone: &str) -> bool {
-    name.strip_suffix(zone).is_some_and(|rest| rest.is_empty() || rest.ends_with('.'))
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -9,9 +9,10 @@ use icu_normalizer::ComposingNormalizer;
 
 use super::VerifiedElement;
 use crate::epp::contact::Form;
+use crate::name::is_within;
 use crate::rpp::Object;
 use crate::rpp::contact::{Details, Phone, Postal};
-use crate::rpp::dns::{Dns, RecordData, is_within};
+use crate::rpp::dns::{Dns, RecordData};
 use crate::rpp::dnssec::{Ds, DsSet, Key};
 use crate::rpp::object::{Contact, Domain, Member, Password};
 

@@ -6,7 +6,7 @@ use std::fmt;
 use serde::de::value::SeqAccessDeserializer;
 use serde::de::{Deserialize, Deserializer, Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
-use super::normalise;
+use crate::name::normalise;
 use crate::rpp::object::{Association, DomainContact, Nameserver};
 
 #[derive(Debug, Default)]

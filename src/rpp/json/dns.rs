@@ -7,8 +7,9 @@ use serde_json::Value;
 
 use super::either::Either;
 use super::record::{self, WireRecord, read_seconds};
-use super::{Fields, Unreadable, elements, excerpt, normalise, typed, with_unknown};
-use crate::rpp::dns::{Dns, DnsForm, Record, RecordData, is_within};
+use super::{Fields, Unreadable, elements, excerpt, typed, with_unknown};
+use crate::name::{is_within, normalise};
+use crate::rpp::dns::{Dns, DnsForm, Record, RecordData};
 
 /// The array of records, or `{records, controls}`.
 pub type Wire = Either<Vec<WireRecord>, Structured>;

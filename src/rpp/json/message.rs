@@ -6,7 +6,8 @@ use serde_json::Value;
 
 use super::excerpt::{self, Selection};
 use super::object::type_name;
-use super::{Unreadable, elements, normalise, process, text};
+use super::{Unreadable, elements, process, text};
+use crate::name::normalise;
 use crate::rpp::message::{Event, Message};
 use crate::rpp::process::Transfer;
 use crate::rpp::{Kind, Target};

@@ -14,7 +14,6 @@ pub mod subject;
 use std::borrow::Cow;
 use std::marker::PhantomData;
 
-use icu_normalizer::ComposingNormalizer;
 use jiff::Timestamp;
 use serde::Deserialize;
 use serde::de::DeserializeSeed;
@@ -148,27 +147,6 @@ fn read_time(text: &str, name: &str) -> Result<Timestamp, Unreadable> {
     // The last day of 9999, a usual way to say "never", lies just beyond jiff's range.
     let never = text.starts_with("9999-12-31T").then_some(Timestamp::MAX);
     text.parse().ok().or(never).ok_or_else(|| Unreadable::member(name))
-}
-
-/// A domain or host name in the model's form: lower-case A-labels without a final dot.
-pub fn normalise(mut name: String) -> String {
-    if name.ends_with('.') {
-        name.pop();
-    }
-    // No name is this long, and the time that Punycode takes grows with the square of the length.
-    if name.is_ascii() || name.chars().count() > 255 {
-        name.make_ascii_lowercase();
-        return name;
-    }
-    Vec::from_iter(name.split('.').map(a_label)).join(".")
-}
-
-/// The A-label of a U-label in any letter case (RFC 5890 §2.3.2.1). Any other label only loses its
-/// capitals, since `wren™` is not `wrentm`.
-fn a_label(label: &str) -> String {
-    let label = ComposingNormalizer::new_nfc().normalize(&label.to_lowercase()).into_owned();
-    let is_the_same = |ascii: &String| idna::domain_to_unicode(ascii).0.to_lowercase() == label;
-    idna::domain_to_ascii(&label).ok().filter(is_the_same).unwrap_or(label)
 }
 
 #[cfg(test)]

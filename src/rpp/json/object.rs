@@ -7,7 +7,8 @@ use serde_json::{Value, json};
 use super::association::{WireReference, WireReferences};
 use super::either::Either;
 use super::excerpt::{self, Selection};
-use super::{Unreadable, dns, normalise, parse, read_time, typed, with_unknown};
+use super::{Unreadable, dns, parse, read_time, typed, with_unknown};
+use crate::name::normalise;
 use crate::rpp::contact::{Details, Disclose};
 use crate::rpp::object::{
     Association, Common, Contact, Domain, DomainContact, Expiry, Grace, Host, Member, Members,

@@ -10,9 +10,10 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::{Value, json};
 
-use super::{Unreadable, excerpt, normalise, typed, with_unknown};
+use super::{Unreadable, excerpt, typed, with_unknown};
+use crate::name::{is_within, normalise};
 use crate::rpp::Unknown;
-use crate::rpp::dns::{Record, RecordData, Spelling, is_within};
+use crate::rpp::dns::{Record, RecordData, Spelling};
 use crate::rpp::dnssec::{Ds, Key};
 
 #[derive(Debug, Deserialize)]

@@ -1,8 +1,8 @@
 //! Which object a body is about, whether it holds that object or one of its processes.
 
 use super::excerpt::{self, Selection};
-use super::normalise;
 use super::object::type_name;
+use crate::name::normalise;
 use crate::rpp::object::is_same_id;
 use crate::rpp::{Kind, Target};
 

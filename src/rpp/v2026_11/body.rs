@@ -3,7 +3,8 @@
 use serde_json::{Value, json};
 
 use super::{V2026_11, card};
-use crate::rpp::dns::{Dns, Record, RecordData, is_within};
+use crate::name::is_within;
+use crate::rpp::dns::{Dns, Record, RecordData};
 use crate::rpp::json::object::{contact_reference, domain_contact, nameserver, password, status};
 use crate::rpp::json::{dns, process, typed};
 use crate::rpp::object::{DomainContact, Nameserver, Status};

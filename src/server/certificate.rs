@@ -8,8 +8,9 @@ use rustls::pki_types::{CertificateDer, UnixTime};
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
 use rustls::{DigitallySignedStruct, DistinguishedName, SignatureScheme};
 
-use super::authority::{Authority, CertificateUsage};
+use super::authority::{Authority, CertificateUsage, ChainError};
 use super::certificate_fault::CertificateFault;
+use super::revocation::Revocations;
 use crate::config::{Config, Error, Registrar};
 use crate::epp::RegistrarId;
 use crate::net::tls::{AltNames, Fingerprint, KeyPin, PROVIDER, Subject, x509};
@@ -27,6 +28,10 @@ impl Verifier {
         let authority = config.listen.client_ca.as_deref().map(|ca| Authority::load(ca, crl));
         let tied = config.registrars.iter().filter(|registrar| registrar.is_tied_to_certificate());
         Ok(Self { authority: authority.transpose()?, tied: tied.cloned().collect() })
+    }
+
+    pub fn revocations(&self) -> Option<&Revocations> {
+        self.authority.as_ref()?.revocations.as_ref()
     }
 
     /// Whether the certificate may log in as `id` now. It is verified anew, since a reload may have
@@ -71,17 +76,11 @@ impl Verifier {
                     CertificateFault::for_servers_only(leaf)
                 })
             }
-            // A pin does not outrank a revocation, with or without a chain to the CA.
-            Err(_) if authority.has_revoked(leaf) => Err(CertificateFault::revoked()),
-            Err(error) => {
-                let is_final = error == webpki::Error::CertRevoked;
-                let fault = || {
+            Err(ChainError::Revoked(which)) => Err(CertificateFault::revoked(which)),
+            Err(ChainError::Invalid(error)) => {
+                self.verify_claimed(Holder::of(leaf, None), leaf, || {
                     CertificateFault::of_chain(error, leaf, intermediates, authority.certificates())
-                };
-                if is_final {
-                    return Err(fault());
-                }
-                self.verify_claimed(Holder::of(leaf, None), leaf, fault)
+                })
             }
         }
     }

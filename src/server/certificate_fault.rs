@@ -8,6 +8,7 @@ use rustls::{CertificateError, OtherError, SignatureScheme};
 use x509_parser::asn1_rs::{FromDer, Oid};
 use x509_parser::prelude::X509Certificate;
 
+use super::revocation::Revoked;
 use crate::net::tls::x509::{self, Validity};
 use crate::net::tls::{AltNames, Fingerprint, KeyPin, Subject};
 
@@ -24,8 +25,14 @@ impl CertificateFault {
         Self { text, error: None }
     }
 
-    pub fn revoked() -> Self {
-        let text = "it is revoked in listen.client_crl; the registrar needs a new certificate";
+    pub fn revoked(which: Revoked) -> Self {
+        let which = match which {
+            Revoked::Leaf => "it".to_owned(),
+            Revoked::Ca(name) => format!("the CA {name} of its chain"),
+        };
+        let text = format!(
+            "{which} is revoked in listen.client_crl; the registrar needs a new certificate"
+        );
         Self::new(text, CertificateError::Revoked)
     }
 
@@ -102,14 +109,9 @@ impl CertificateFault {
                 let top = path.last().map_or(&certificate, |(_, issuer)| issuer);
                 Some(Self::new(unknown_issuer(top), CertificateError::UnknownIssuer))
             }
-            CertRevoked => {
-                let text = "a CA of its chain is revoked in listen.client_crl; \
-                            the registrar needs a new certificate";
-                Some(Self::new(text, CertificateError::Revoked))
-            }
             UnknownRevocationStatus => {
                 let text = format!(
-                    "listen.client_crl lacks the list of a CA in its chain; \
+                    "listen.client_crl lacks the list of a CA in its chain, signed with that CA's key; \
                      add a list from each of: {}",
                     Vec::from_iter(path.iter().map(|(_, issuer)| name(issuer))).join("; ")
                 );

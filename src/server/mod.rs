@@ -8,6 +8,7 @@ mod certificate_fault;
 mod connection;
 mod gateway;
 mod proxy;
+mod revocation;
 mod session;
 mod session_table;
 mod settings;

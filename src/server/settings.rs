@@ -9,6 +9,7 @@ use rustls::server::{NoClientAuth, NoServerSessionStorage};
 use tokio_rustls::TlsAcceptor;
 
 use super::certificate::Verifier;
+use super::revocation::Revocations;
 use crate::cluster::Cluster;
 use crate::config::{Admin, ClientAuth, Config, Error};
 use crate::dispatch::Dispatcher;
@@ -123,16 +124,26 @@ impl Settings {
             let own = paths.into_iter().flat_map(|path| Bundle::read(path)?.certificates());
             all.extend(earliest(key, own.flatten().filter_map(|der| Validity::of(&der))));
         }
-        let lists =
-            listen.client_crl.iter().flat_map(|path| Bundle::read(path)?.revocation_lists());
-        let lists = lists.flatten().filter_map(|der| Validity::of_list(&der));
+        let lists = self.revocations().into_iter().flat_map(Revocations::validities);
         all.extend(earliest("listen.client_crl", lists));
         all
+    }
+
+    /// Says which CAs admit no clients and which lists fit no CA, each with the setting to mend.
+    pub fn revocation_warnings(&self) -> Vec<(&'static str, String)> {
+        self.revocations().map(Revocations::warnings).unwrap_or_default()
+    }
+
+    fn revocations(&self) -> Option<&Revocations> {
+        self.verifier.as_ref()?.revocations()
     }
 
     /// Applies these settings to what outlives a reload: metrics, the file limit and the evidence.
     pub(super) fn put_in_force(&self, stats: &MigrationStats) {
         self.publish_expiry();
+        for (key, detail) in self.revocation_warnings() {
+            tracing::warn!(key, detail, "a CA or its revocation list needs attention");
+        }
         raise_file_limit(&self.config);
         if let Some(legacy) = &self.config.legacy {
             stats.note_setup(&self.config.upstream, legacy);

@@ -23,6 +23,7 @@ mod postal;
 mod preservation;
 mod property;
 mod replay;
+mod revocation;
 mod sandbox_applications;
 mod sandbox_extensions;
 mod sandbox_policy;

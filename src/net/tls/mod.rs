@@ -3,6 +3,7 @@
 
 mod alt_name;
 mod bundle;
+mod crl;
 mod der;
 mod identity;
 mod pem;
@@ -20,6 +21,7 @@ use rustls::crypto::CryptoProvider;
 
 pub use alt_name::AltNames;
 pub use bundle::Bundle;
+pub use crl::RevocationList;
 pub use identity::Identity;
 pub use pin::{Fingerprint, KeyPin};
 pub use subject::Subject;

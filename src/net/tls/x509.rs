@@ -5,7 +5,8 @@ use jiff::Timestamp;
 use rustls::client::danger::HandshakeSignatureValid;
 use rustls::pki_types::{CertificateDer, SubjectPublicKeyInfoDer};
 use rustls::{CertificateError, DigitallySignedStruct, Error};
-use x509_parser::asn1_rs::Oid;
+use x509_parser::asn1_rs::{Any, Oid};
+use x509_parser::extensions::{ParsedExtension, X509Extension};
 use x509_parser::objects::{oid_registry, oid2sn};
 use x509_parser::oid_registry as oids;
 use x509_parser::prelude::{ASN1Time, CertificateRevocationList, FromDer, X509Certificate};
@@ -64,6 +65,22 @@ pub fn is_issuer(issuer: &X509Certificate<'_>, of: &X509Certificate<'_>) -> bool
     issuer.subject().as_raw() == of.issuer().as_raw()
 }
 
+/// The identifier of the certificate's own key (RFC 5280 §4.2.1.2).
+pub fn key_id<'a>(certificate: &'a X509Certificate<'_>) -> Option<&'a [u8]> {
+    certificate.extensions().iter().find_map(|each| match each.parsed_extension() {
+        ParsedExtension::SubjectKeyIdentifier(id) => Some(id.0),
+        _ => None,
+    })
+}
+
+/// The identifier of the key that a certificate or list names as its signer (RFC 5280 §4.2.1.1).
+pub fn authority_key_id<'a>(extensions: &'a [X509Extension<'_>]) -> Option<&'a [u8]> {
+    extensions.iter().find_map(|each| match each.parsed_extension() {
+        ParsedExtension::AuthorityKeyIdentifier(id) => Some(id.key_identifier.as_ref()?.0),
+        _ => None,
+    })
+}
+
 /// Describes the certificate's key, if it is none of [`SUPPORTED_KEYS`].
 pub fn unsupported_key(certificate: &X509Certificate<'_>) -> Option<String> {
     let key = certificate.public_key();
@@ -110,6 +127,46 @@ pub(super) fn public_key(
     Ok(webpki::spki_for_anchor(&anchor))
 }
 
+/// Whether a CA's key has signed a certificate or a revocation list.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Signature {
+    Valid,
+    Invalid,
+    /// The algorithm or the key is not supported, as SHA-1 is not.
+    Unverifiable,
+}
+
+impl Signature {
+    pub fn on(signed: &[u8], ca: &X509Certificate<'_>) -> Self {
+        match verifies(signed, ca) {
+            Some(true) => Self::Valid,
+            Some(false) if unsupported_key(ca).is_none() => Self::Invalid,
+            _ => Self::Unverifiable,
+        }
+    }
+
+    pub fn may_be_valid(self) -> bool {
+        self != Self::Invalid
+    }
+}
+
+/// Certificates and lists both consist of their content, an algorithm and a signature (RFC 5280
+/// §4.1 and §5.1). The result is `None` if the algorithm is not supported.
+fn verifies(signed: &[u8], ca: &X509Certificate<'_>) -> Option<bool> {
+    let fields = Any::from_der(signed).ok()?.1.data;
+    let (rest, _) = Any::from_der(fields).ok()?;
+    let content = &fields[..fields.len() - rest.len()];
+    let (rest, algorithm) = Any::from_der(rest).ok()?;
+    let (_unused_bits, signature) = Any::from_der(rest).ok()?.1.data.split_first()?;
+
+    let key = SubjectPublicKeyInfoDer::from(ca.public_key().raw);
+    let key = webpki::RawPublicKeyEntity::try_from(&key).ok()?;
+    (PROVIDER.signature_verification_algorithms.all.iter())
+        .filter(|each| *each.signature_alg_id() == *algorithm.data)
+        .map(|each| key.verify_signature(*each, content, signature).is_ok())
+        .max()
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Validity {
     pub from: Timestamp,
@@ -123,8 +180,7 @@ impl Validity {
     }
 
     /// The validity of a revocation list, which is due for renewal at its `nextUpdate`.
-    pub fn of_list(der: &[u8]) -> Option<Self> {
-        let (_, list) = CertificateRevocationList::from_der(der).ok()?;
+    pub fn of_list(list: &CertificateRevocationList<'_>) -> Option<Self> {
         Some(Self::between(list.last_update(), list.next_update()?))
     }
 

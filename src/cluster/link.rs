@@ -10,6 +10,7 @@ use redis::aio::MultiplexedConnection;
 use redis::{AsyncConnectionConfig, Client, Cmd, FromRedisValue, InfoDict, RedisResult};
 use tokio::time::{Instant, sleep, timeout};
 
+use super::eviction::Eviction;
 use super::source::RedisSource;
 use crate::config;
 use crate::net::workers::spawn_aside;
@@ -36,6 +37,7 @@ pub struct RedisServer {
     /// Another server than the last knows nothing of the locks that are held, until each node has
     /// noticed the change and entered its own.
     knows_locks_at: Instant,
+    eviction: Eviction,
 }
 
 impl Link {
@@ -69,6 +71,10 @@ impl Link {
     /// Whether Redis is there, and a lock that it grants is known to be free.
     pub fn knows_locks(&self) -> bool {
         self.current.load().as_ref().is_some_and(|server| server.knows_locks_at <= Instant::now())
+    }
+
+    pub fn eviction(&self) -> Eviction {
+        self.current.load().as_ref().map_or(Eviction::Unknown, |server| server.eviction.clone())
     }
 
     /// Gives the server in use, and first tries to connect if Redis was lost.
@@ -109,8 +115,14 @@ impl Link {
         }
         match self.connect(last.as_deref()).await {
             Ok(server) => {
+                let address = address(&server.client);
                 if last.is_some() {
-                    tracing::info!(address = address(&server.client), "connected to Redis anew");
+                    tracing::info!(address, "connected to Redis anew");
+                }
+                match &server.eviction {
+                    eviction @ Eviction::WhenFull(_) => tracing::warn!(address, "{eviction}"),
+                    eviction @ Eviction::Unknown => tracing::info!(address, "{eviction}"),
+                    Eviction::Never | Eviction::OnceLimited(_) => {}
                 }
                 *last = Some(server.into());
                 self.current.store(last.clone());
@@ -134,14 +146,15 @@ impl Link {
             (Err(cause), None) => return Err(cause),
         };
         let mut connection = self.open_connection(&client).await.map_err(|e| e.to_string())?;
-        let info = redis::cmd("INFO").arg("server").query_async::<InfoDict>(&mut connection).await;
-        let run_id = info.ok().and_then(|info| info.get("run_id"));
+        let run_id = info(&mut connection, "server").await.and_then(|server| server.get("run_id"));
+        let memory = info(&mut connection, "memory").await;
+        let eviction = memory.as_ref().map_or(Eviction::Unknown, Eviction::of);
         let knows_locks_at = match last {
             Some(last) if run_id.is_some() && run_id == last.run_id => last.knows_locks_at,
             None if self.lost_since().is_none() => Instant::now(),
             _ => Instant::now() + SETTLING_TIME,
         };
-        Ok(RedisServer { connection, client, run_id, knows_locks_at })
+        Ok(RedisServer { connection, client, run_id, knows_locks_at, eviction })
     }
 
     async fn open_connection(&self, client: &Client) -> RedisResult<MultiplexedConnection> {
@@ -187,6 +200,11 @@ async fn locate(source: &mut RedisSource) -> Result<Client, String> {
         Ok(located) => located.map_err(|error| format!("the Sentinels name no master: {error}")),
         Err(_) => Err("the Sentinels do not answer".to_owned()),
     }
+}
+
+/// One section of `INFO`, or `None` if the user may not ask.
+async fn info(connection: &mut MultiplexedConnection, section: &str) -> Option<InfoDict> {
+    redis::cmd("INFO").arg(section).query_async(connection).await.ok()
 }
 
 fn address(client: &Client) -> String {

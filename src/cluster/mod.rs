@@ -4,6 +4,7 @@
 //! figure; while Redis is lost, the local state is all it needs to go on.
 
 mod document;
+mod eviction;
 mod failures;
 mod leases;
 mod link;
@@ -21,6 +22,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 pub use document::{Revision, SharedDocument};
+pub use eviction::Eviction;
 use failures::Failures;
 pub use failures::LoginSource;
 use leases::Lease;
@@ -76,6 +78,11 @@ impl Cluster {
     /// Whether Redis does all that the gateway asks of it, or why not. `None` without Redis.
     pub async fn prove(&self) -> Option<Result<(), String>> {
         Some(self.shared.as_ref()?.prove().await)
+    }
+
+    /// What Redis said of eviction when this node connected.
+    pub fn eviction(&self) -> Eviction {
+        self.shared.as_ref().map_or(Eviction::Never, SharedState::eviction)
     }
 
     /// A value that all nodes share under this name. `None` without Redis.

@@ -7,6 +7,7 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep};
 
 use super::document::{Revision, SharedDocument};
+use super::eviction::Eviction;
 use super::failures::{Failures, LoginSource};
 use super::leases::{Grant, Lease, LeasePurpose, Leases};
 use super::link::Link;
@@ -35,6 +36,10 @@ impl SharedState {
         tokio::spawn(failures.clone().keep_merging());
         let leases = Leases::start(link.clone(), settings.lease);
         Ok(Self { failures, link, leases, prefix, on_loss: settings.on_loss })
+    }
+
+    pub fn eviction(&self) -> Eviction {
+        self.link.eviction()
     }
 
     pub async fn flush(&self) {

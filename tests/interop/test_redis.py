@@ -172,6 +172,55 @@ def test_check_finds_a_redis_that_cannot_do_its_work(lab, hindrance, named):
     assert status == 1 and named.lower() in finding.partition(";")[0].lower(), finding
 
 
+@pytest.mark.parametrize(
+    ("options", "verdict", "named"),
+    [
+        ("--maxmemory 64mb --maxmemory-policy noeviction", "ok", "Redis answers"),
+        ("--maxmemory 64mb --maxmemory-policy volatile-ttl", "FAIL", "to noeviction"),
+        ("--maxmemory 64mb --maxmemory-policy allkeys-lfu", "FAIL", "to noeviction"),
+        ("--maxmemory-policy allkeys-lru", "warn", "once maxmemory is set"),
+        ("--user default on nopass ~* +@all -info", "warn", "cannot tell"),
+    ],
+)
+def test_check_tells_whether_redis_evicts_without_config(lab, options, verdict, named):
+    redis = Redis(lab, "--rename-command", "CONFIG", "", *options.split())
+    status, finding = check(lab, {"redis": redis.url})
+    assert status == (verdict == "FAIL")
+    assert finding.startswith(verdict) and named in finding, finding
+
+
+@pytest.mark.parametrize("event", ["reconnection", "failover"])
+def test_a_node_warns_of_each_server_that_evicts(lab, event):
+    sentinel = Sentinel(lab)
+    node = lab.gateway(lab.sandbox("2026-03"), cluster=sentinel.settings)
+    assert not node.events("Redis evicts")
+    for server in sentinel.servers.values():
+        server.ask("config", "set", "maxmemory", "64mb")
+        server.ask("config", "set", "maxmemory-policy", "volatile-lru")
+    if event == "failover":
+        sentinel.fail_over()
+    else:
+        sentinel.master().drop_connections()
+    warnings = node.wait_for("it warns", lambda: node.events("Redis evicts"))
+    assert warnings[-1]["level"] == "WARN"
+    newcomer = lab.gateway(lab.sandbox("2026-03"), cluster=sentinel.settings)
+    assert newcomer.events("Redis evicts")
+
+
+def test_a_full_redis_that_evicts_nothing_counts_as_lost(lab):
+    cluster = Cluster(lab, {"on_loss": "refuse"})
+    node = cluster.nodes[0]
+    session = cluster.session(node)
+    session.act("create", "domain", NAME + PASSWORD).expect(1000)
+    cluster.redis.ask("config", "set", "maxmemory", 1)
+    [event] = node.wait_for("it notices", lambda: node.events("Redis is lost"))
+    assert "OOM" in event["error"]
+    session.act("update", "domain", NAME, signer("add", 1)).expect(2400)
+    cluster.redis.ask("config", "set", "maxmemory", 0)
+    node.wait_for("Redis is back", lambda: node.events("Redis is back"))
+    session.act("update", "domain", NAME, signer("add", 1)).expect(1000)
+
+
 def login(cluster, node, password=None):
     return cluster.connect(node).login("ClientX", password).code
 

@@ -41,6 +41,16 @@ fn the_dialect_is_named_and_another_one_fails() {
 }
 
 #[test]
+fn trust_in_refused_streams_is_warned_of_where_http_2_may_be_spoken() {
+    let (pki, sandbox) = (Pki::new(), Sandbox::start("2026-03", &[]));
+    for (http, warnings) in [("auto", 1), ("1.1", 0)] {
+        let settings = format!("upstream = {{ trust_refused_stream = true, http = '{http}' }}");
+        let run = check(&pki, sandbox.address, &settings).expect(0);
+        assert_eq!(run.lines("warn  upstream.trust_refused_stream").count(), warnings);
+    }
+}
+
+#[test]
 fn what_is_declared_is_held_against_the_discovery_document() {
     let document = r#"{"base_url": "https://rpp.example", "extensions": [
         {"name": "Prices", "id": "urn:ietf:params:xml:ns:epp:fee-1.0"},

@@ -12,7 +12,7 @@ mod upstream;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::cluster::Cluster;
+use crate::cluster::{Cluster, Eviction};
 use crate::config::{self, Config};
 use crate::epp::RegistrarId;
 use crate::migration::{LegacyServer, MigrationStats};
@@ -39,7 +39,11 @@ pub async fn run(config: Config, registrar: Option<RegistrarId>) -> Result<usize
     for (key, validity) in settings.certificates() {
         certificates::validity(report, key, validity);
     }
+    for (key, finding) in settings.revocation_warnings() {
+        report.warn(key, finding);
+    }
     certificates::server(report, config, settings.identity.chain());
+    upstream::refused_streams(report, config);
     if upstream::dialect(report, &dispatcher.upstream, config).await {
         upstream::wrong_password(report, &settings, &wrong_login).await;
         dispatcher.upstream.refresh_services().await;
@@ -62,12 +66,7 @@ pub async fn run(config: Config, registrar: Option<RegistrarId>) -> Result<usize
         let finding = format!("rule {number} can never match: {reason}; mend, move or remove it");
         report.fail("route", finding);
     }
-    let advice = "check cluster.redis, and that this user may write and run scripts there";
-    match cluster.prove().await {
-        Some(Ok(())) => report.pass("cluster", "Redis answers, takes writes and runs the scripts"),
-        Some(Err(fault)) => report.fail("cluster", format!("Redis: {fault}; {advice}")),
-        None => {}
-    }
+    redis(report, &cluster).await;
     if settings.admin_token.as_ref().is_some_and(|token| token.expose().len() < 16) {
         let advice = "the token is short enough to be guessed; use `openssl rand -hex 32`";
         report.warn("admin.token_file", advice);
@@ -77,6 +76,19 @@ pub async fn run(config: Config, registrar: Option<RegistrarId>) -> Result<usize
     }
     certificates::registrars(report, config);
     Ok(report.failures)
+}
+
+async fn redis(report: &mut Checklist, cluster: &Cluster) {
+    let advice = "check cluster.redis, and that this user may write and run scripts there";
+    match (cluster.prove().await, cluster.eviction()) {
+        (None, _) => {}
+        (Some(Err(fault)), _) => report.fail("cluster", format!("Redis: {fault}; {advice}")),
+        (Some(Ok(())), Eviction::Never) => {
+            report.pass("cluster", "Redis answers, takes writes and runs the scripts")
+        }
+        (Some(Ok(())), eviction @ Eviction::WhenFull(_)) => report.fail("cluster", eviction),
+        (Some(Ok(())), eviction) => report.warn("cluster", eviction),
+    }
 }
 
 /// Tests that `serve` can create the directory for recordings, or write to it.

@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 use super::credentials::WrongLogin;
 use super::menu;
 use super::report::Checklist;
-use crate::config::Config;
+use crate::config::{Config, HttpVersion};
 use crate::epp::value::TransactionId;
 use crate::rpp::DialectName;
 use crate::rpp::discovery::{self, Discovery};
@@ -64,6 +64,14 @@ pub async fn dialect(report: &mut Checklist, upstream: &Upstream, config: &Confi
         menu::against_discovery(report, &upstream.extensions, discovery.as_ref());
     }
     true
+}
+
+pub fn refused_streams(report: &Checklist, config: &Config) {
+    if config.upstream.trust_refused_stream && config.upstream.http != HttpVersion::Http1 {
+        let finding = "a change can be sent twice behind HAProxy, which also refuses streams that \
+                       the server has seen; remove this setting unless no proxy on the way does so";
+        report.warn("upstream.trust_refused_stream", finding);
+    }
 }
 
 /// Compares what a JSON server announces with the settings that depend on it.

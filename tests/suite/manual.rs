@@ -15,6 +15,18 @@ fn config_prints_the_sample() {
 }
 
 #[test]
+fn the_unit_puts_the_journals_rate_limit_out_of_reach() {
+    let unit = include_str!("../../config/epp2rpp.service");
+    let value = |key| unit.lines().find_map(|line| line.strip_prefix(key)).unwrap();
+    let interval = humantime::parse_duration(value("LogRateLimitIntervalSec=")).unwrap();
+    let burst: u32 = value("LogRateLimitBurst=").parse().unwrap();
+    // systemd 252 passes neither value on to journald if it is zero.
+    assert!(!interval.is_zero() && f64::from(burst) / interval.as_secs_f64() >= 1e6);
+    // journald multiplies the burst, in 32 bits, by log2 of the free bytes less 16.
+    assert!(burst.checked_mul(63 - 16).is_some());
+}
+
+#[test]
 fn bash_completes_subcommands_and_their_options() {
     let script = Outcome::of(binary().args(["completions", "bash"])).expect(0).output;
     for (words, expected) in [("epp2rpp tra", "translate\n"), ("epp2rpp replay --ht", "--html\n")] {

@@ -51,7 +51,7 @@ pub struct Upstream {
     #[serde(default)]
     pub change_connection: ChangeConnection,
     /// Whether `REFUSED_STREAM` proves that a change was not made. From HAProxy it does not.
-    #[serde(default = "enabled")]
+    #[serde(default)]
     pub trust_refused_stream: bool,
     #[serde(default = "unit::mebibytes::<4>", deserialize_with = "unit::size")]
     pub reply_size: usize,

@@ -1,15 +1,18 @@
-"""The shipped nginx and HAProxy configurations, between a gateway and its RPP server."""
+"""nginx and HAProxy, as shipped here and with their defaults, between gateway and server."""
 
 import threading
-from functools import partial
 from socketserver import BaseRequestHandler, ThreadingTCPServer
 
 import pytest
-from support.proxy import Nginx, RppHaproxy
+from support.proxy import Nginx, RppHaproxy, StockHaproxy, StockNginx
 from support.workload import PASSWORD, Workload, element
 
 NAME = element("wren.example")
 each_proxy = pytest.mark.parametrize("kind", [Nginx, RppHaproxy])
+each_setup = pytest.mark.parametrize(
+    "kind", [Nginx, RppHaproxy, StockNginx, StockHaproxy]
+)
+each_version = pytest.mark.parametrize("http", ["1.1", "2"])
 
 
 @each_proxy
@@ -23,21 +26,30 @@ def test_a_server_that_is_down_costs_no_session(lab, kind):
         assert b"HTTP 429" in answer.xml
 
 
-@pytest.mark.parametrize(
-    ("kind", "settings"),
-    [
-        (Nginx, {}),
-        (RppHaproxy, {}),
-        (partial(RppHaproxy, with_detour=False), {"trust_refused_stream": False}),
-    ],
-)
-def test_a_delete_that_got_no_reply_is_not_repeated_and_is_unknown(lab, kind, settings):
+@each_setup
+@each_version
+def test_a_reload_leaves_no_outcome_unknown(lab, kind, http):
+    sandbox = lab.sandbox("2026-03")
+    proxy = kind(lab, sandbox.port)
+    gateway = lab.gateway(sandbox, upstream=proxy.upstream(lab, http=http))
+    workload = Workload(lambda: lab.connect(gateway.port))
+    with workload.running():
+        for _ in range(10):
+            proxy.reload()
+            workload.await_progress()
+    workload.verify(lab.session(gateway.port, "ClientX"))
+    assert gateway.metric("epp2rpp_unknown_outcomes_total") == 0
+
+
+@each_setup
+@each_version
+def test_a_delete_that_got_no_reply_is_not_repeated_and_is_unknown(lab, kind, http):
     server = lab.enter_context(ThreadingTCPServer(("127.0.0.1", 0), DropsDeletes))
     server.deletes, server.daemon_threads = [], True
     threading.Thread(target=server.serve_forever, args=[0.05]).start()
     lab.callback(server.shutdown)
 
-    upstream = kind(lab, server.server_address[1]).upstream(lab, **settings)
+    upstream = kind(lab, server.server_address[1]).upstream(lab, http=http)
     gateway = lab.gateway(lab.sandbox("2026-03"), upstream=upstream)
     answer = lab.session(gateway.port, "ClientX").act("delete", "domain", NAME)
     assert len(server.deletes) == 1

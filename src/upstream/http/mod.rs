@@ -121,6 +121,7 @@ impl HttpClient {
             }
             SendError::Withheld => return not_sent(Symptom::Busy, "the server takes no data"),
             SendError::Broken(outage) => return unanswered(outage),
+            // HAProxy also refuses a stream after the server has hung up on its request.
             SendError::Refused(request) if timing.is_change => {
                 let cause = "the server reset a change's stream with REFUSED_STREAM";
                 if !self.pool.settings().trust_refused_stream {

@@ -1,4 +1,4 @@
-"""nginx and HAProxy, set up by the files in config/."""
+"""nginx and HAProxy, set up by the files in config/ or left at their defaults."""
 
 import grp
 import os
@@ -60,10 +60,11 @@ class Nginx(Proxy):
     """`shared` is added to the http block, and `server` to the server block."""
 
     RELOAD = signal.SIGHUP
+    CONFIG = (ROOT / "config/nginx-rpp.conf").read_text()
 
     def __init__(self, lab: Lab, rpp: int, shared: str = "", server: str = "") -> None:
         self.port = free_port()
-        text = (ROOT / "config/nginx-rpp.conf").read_text()
+        text = self.CONFIG
         for shipped, ours in {
             "127.0.0.1:8080": f"127.0.0.1:{rpp}",
             "listen 443": f"{server} listen 127.0.0.1:{self.port}",
@@ -85,16 +86,25 @@ class Nginx(Proxy):
         self.start(lab, ["nginx", "-e", "stderr", "-c", folder / "nginx.conf"])
 
 
+class StockNginx(Nginx):
+    CONFIG = """
+        server {
+            listen 443 ssl http2;
+            ssl_certificate /etc/nginx/rpp.pem;
+            ssl_certificate_key /etc/nginx/rpp.key;
+            location / { proxy_pass http://127.0.0.1:8080; }
+        }
+    """
+
+
 class RppHaproxy(Proxy):
     RELOAD = signal.SIGUSR2
+    CONFIG = (ROOT / "config/haproxy-rpp.cfg").read_text()
 
-    def __init__(self, lab: Lab, rpp: int, with_detour: bool = True) -> None:
+    def __init__(self, lab: Lab, rpp: int) -> None:
         self.port = free_port()
-        config = ROOT / "config/haproxy-rpp.cfg"
-        if not with_detour:
-            text = config.read_text().replace("_backend changes", "_backend queries")
-            config = lab.log("haproxy").with_suffix(".cfg")
-            config.write_text(text)
+        config = lab.log("haproxy").with_suffix(".cfg")
+        config.write_text(self.CONFIG)
         both = lab.log("identity").with_suffix(".pem")
         both.write_text(lab.pki.server.joined())
         self.start(
@@ -106,6 +116,19 @@ class RppHaproxy(Proxy):
             RPP_PROXY_USER=USER,
             RPP_PROXY_GROUP=GROUP,
         )
+
+
+class StockHaproxy(RppHaproxy):
+    CONFIG = """
+        global
+            maxconn 500
+        listen rpp
+            mode http
+            timeout connect 5s
+            timeout client 50s
+            timeout server 50s
+            bind "$RPP_BIND" ssl crt "$RPP_CERTIFICATE" alpn h2,http/1.1
+            server rpp "$RPP_SERVER"\n"""
 
 
 class LoadBalancer(Proxy):

@@ -34,3 +34,4 @@ pub const SETTINGS: u8 = 4;
 pub const PING: u8 = 6;
 pub const WINDOW_UPDATE: u8 = 8;
 const GOAWAY: u8 = 7;
+pub const REFUSED_STREAM: u32 = 7;

@@ -191,7 +191,6 @@ fn http2_sends_a_change_again_only_if_the_server_says_it_was_not_processed() {
         let (_sandbox, mut witness, relay, gateway) = relayed(dialect, "2");
         let cases = [
             (&[GoAwayWithout][..], Success),
-            (&[RefuseStream], Success),
             (&[GoAwayAndAnswer], Success),
             (&[GoAwayWithout; 9], Failed),
             (&[GoAwayAndClose], Unknown),

@@ -24,7 +24,6 @@ pub struct Relay {
 pub enum Http2Fault {
     /// A GOAWAY that crosses the request, and so leaves it out.
     GoAwayWithout,
-    RefuseStream,
     /// A GOAWAY that includes the request, which is then answered.
     GoAwayAndAnswer,
     /// The same, but the connection ends in place of the answer.
@@ -123,10 +122,6 @@ async fn relay(
                 Some(Http2Fault::GoAwayWithout) => {
                     return leave(client, stream.saturating_sub(2)).await;
                 }
-                Some(Http2Fault::RefuseStream) => {
-                    client.write_all(&reset(stream, REFUSED_STREAM)).await?;
-                    return leave(client, stream).await;
-                }
                 Some(Http2Fault::GoAwayAndAnswer | Http2Fault::GoAwayAndClose) => {
                     client.write_all(&go_away(stream, NO_ERROR)).await?;
                 }
@@ -163,6 +158,5 @@ impl Frame {
 
 const NO_ERROR: u32 = 0;
 const INTERNAL_ERROR: u32 = 2;
-const REFUSED_STREAM: u32 = 7;
 /// `:method: GET`, from HPACK's static table.
 const INDEXED_GET: u8 = 0x82;

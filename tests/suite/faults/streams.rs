@@ -69,6 +69,30 @@ fn a_goaway_counts_by_its_last_stream_and_not_by_its_code() {
     }
 }
 
+#[test]
+fn a_refused_change_is_sent_again_only_by_the_setting_and_a_refused_query_always() {
+    let trusting = "upstream.trust_refused_stream = true";
+    let [delete, ack] = [on_domain("delete", "a.example", ""), "<poll op='ack' msgID='1'/>".into()];
+    for (settings, content, is_repeated) in [
+        ("", &*delete, false),
+        ("", &ack, false),
+        ("", "<poll op='req'/>", true),
+        (trusting, &delete, true),
+    ] {
+        let (_server, mut peer, gateway, [mut client, _]) = start(&[], settings);
+        client.write(command(content).as_bytes()).unwrap();
+        let stream = peer.await_request();
+        peer.socket.write_all(&reset(stream, REFUSED_STREAM)).unwrap();
+        if is_repeated {
+            peer.await_request();
+        } else {
+            client.read().unwrap().expect(2500);
+            drop(gateway);
+            assert_eq!(peer.await_one_of(&[HEADERS]), None);
+        }
+    }
+}
+
 /// The server, its first connection, and two sessions that have logged in over that.
 fn start(settings: &[(u16, u32)], more: &str) -> (TcpListener, Peer, Gateway, [Client; 2]) {
     let server = TcpListener::bind("127.0.0.1:0").unwrap();

@@ -1,7 +1,8 @@
 //! One session on all three dialects: the answers are the same, but for the differences below.
 
+use crate::support::Rig;
+use crate::support::alike::{X, Y, assert_alike};
 use crate::support::objects::*;
-use crate::support::{DIALECTS, Reply, Rig};
 
 #[test]
 fn a_session_gets_the_same_answers_in_every_dialect() {
@@ -37,6 +38,11 @@ fn a_session_gets_the_same_answers_in_every_dialect() {
         (X, domain("info", name, ""), 1000),
         (X, domain("renew", name, "<curExpDate>EXPIRY</curExpDate>"), 1000),
         (X, domain("renew", name, "<curExpDate>2001-01-01</curExpDate>"), 2306),
+        (Y, domain("renew", name, "<curExpDate>2001-01-01</curExpDate>"), 2201),
+        (Y, domain("transfer cancel", name, ""), 2201),
+        (Y, domain("transfer reject", name, ""), 2201),
+        (Y, domain("transfer approve", name, ""), 2201),
+        (X, domain("transfer cancel", name, ""), 2301),
         (Y, domain("info", name, ""), 1000),
         (Y, domain("info", name, PASSWORD), 1000),
         (Y, domain("transfer request", name, &password("wrong-one")), 2202),
@@ -59,20 +65,7 @@ fn a_session_gets_the_same_answers_in_every_dialect() {
         (X, "<logout/>".to_owned(), 1500),
     ];
 
-    let answers = DIALECTS.map(|dialect| {
-        let mut rig = Rig::start(dialect, &["--add-grace", "0s"], "");
-        let mut last = rig.x.greeting.clone();
-        session.each_ref().map(|(who, content, code)| {
-            let client = if *who == X { &mut rig.x } else { &mut rig.y };
-            last = client.send(&fill(content, &last)).expect(*code);
-            meaning(&last)
-        })
-    });
-    for (step, (_, content, _)) in session.iter().enumerate() {
-        for other in [0, 2] {
-            assert_eq!(answers[other][step], answers[1][step], "{}: {content}", DIALECTS[other]);
-        }
-    }
+    assert_alike(&session, &["--add-grace", "0s"], "");
 }
 
 #[test]
@@ -94,12 +87,11 @@ fn the_dialects_differ_in_what_they_can_carry() {
         (
             "TTL policy",
             domain("info", "a.example", "").ttl("info policy='1'", ""),
-            [2102, 2102, 2102],
+            [1000, 2102, 2102],
         ),
         ("a TTL without records", ttl("<ttl for='NS'>600</ttl>"), [1000, 2102, 1000]),
-        // The sandbox has a minimum, so 2004 shows that the value reached it. The 2102 of 2025-03
-        // is the sandbox's too.
-        ("a TTL of 0", ttl("<ttl for='DS'>0</ttl>"), [2102, 2004, 2102]),
+        // The sandbox has a minimum, so 2004 shows that the value reached it.
+        ("a TTL of 0", ttl("<ttl for='DS'>0</ttl>"), [2004, 2004, 2102]),
         ("disclose", change("<disclose flag='0'><voice/></disclose>"), [1000, 2308, 2308]),
         ("non-ASCII e-mail", change("<email>bücher@mail.example</email>"), [1000, 1000, 2102]),
         (
@@ -177,20 +169,3 @@ fn in_2026_03_a_ttl_goes_with_its_last_record_and_the_default_is_not_shown() {
         x.send(&info).expect(1000).shows("ttl", if is_kept { default } else { "" });
     }
 }
-
-/// Puts in the values that a command takes from the answer before it.
-fn fill(content: &str, last: &Reply) -> String {
-    let expiry = last.texts("exDate").concat();
-    let content = content.replace("EXPIRY", expiry.get(..10).unwrap_or_default());
-    content.replace("MESSAGE", &last.attributes("msgQ", "id").concat())
-}
-
-/// Without times, transaction ids and what is worded for people.
-fn meaning(reply: &Reply) -> String {
-    reply.meaning(&[
-        "crDate", "upDate", "exDate", "trDate", "reDate", "acDate", "qDate", "svTRID", "extValue",
-    ])
-}
-
-const X: char = 'X';
-const Y: char = 'Y';

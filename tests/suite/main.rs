@@ -27,6 +27,7 @@ mod revocation;
 mod sandbox_applications;
 mod sandbox_extensions;
 mod sandbox_policy;
+mod sandbox_session;
 mod schemas;
 mod smoke;
 mod stopping;

@@ -78,7 +78,7 @@ fn a_renewal_a_transfer_and_a_restore_have_their_fees() {
         x.send(&paying(&approve, "transfer", 1200)).expect(2103);
         x.send(&approve).expect(1000);
 
-        assert_eq!(y.send(&on_domain("delete", name, "")).expect(1001).texts("credit"), [""; 0]);
+        assert_eq!(y.send(&on_domain("delete", name, "")).expect(1001).text("credit"), "-1200.00");
         let restore = |fee| {
             let rgp = "<rgp:update><rgp:restore op='request'/></rgp:update></extension>";
             paying(&on_domain("update", name, "<domain:chg/>"), "update", fee)
@@ -86,6 +86,39 @@ fn a_renewal_a_transfer_and_a_restore_have_their_fees() {
         };
         y.send(&restore(39)).expect(2004);
         assert_eq!(y.send(&restore(40)).expect(1000).text("fee"), "40.00");
+    }
+}
+
+#[test]
+fn a_quote_names_its_phase_and_each_fee_its_grace_period() {
+    let flags = ["--extensions", "--add-grace=0s", "--renew-grace=2d", "--transfer-grace=90s"];
+    for dialect in DIALECTS {
+        let Rig { x, y, .. } = &mut Rig::start(dialect, &flags, EXTENSIONS);
+        let names = check(&["a.example", "claims-a.example", "sunrise-a.example"]);
+        let commands = "<command name='create'/><command name='renew' phase='claims'/>";
+        let quotes = x.send(&with(&names, FEE, "check", commands)).expect(1000);
+        let phases = ["open", "claims", "claims", "claims", "sunrise", "claims"];
+        assert_eq!(quotes.attributes("command", "phase"), phases);
+        assert_eq!(quotes.attributes("fee", "grace-period"), ["P2D"; 3]);
+
+        let mut renew = |name| {
+            let created = x.send(&create(name)).expect(1000);
+            assert_eq!(created.attributes("fee", "refundable"), [""; 0]);
+            let date =
+                format!("<domain:curExpDate>{}</domain:curExpDate>", &created.text("exDate")[..10]);
+            x.send(&on_domain("renew", name, &date)).expect(1000)
+        };
+        let [renewed, _] = ["a.example", "b.example"].map(&mut renew);
+        let moved = y.send(&on_domain("transfer op='request'", "b.example", DOMAIN_PASSWORD));
+        for (reply, grace) in [(renewed, "P2D"), (moved, "PT90S")] {
+            assert_eq!(reply.attributes("fee", "grace-period"), [grace]);
+            assert_eq!(reply.attributes("fee", "refundable"), ["1"]);
+        }
+        x.send(&on_domain("transfer op='approve'", "b.example", "")).expect(1000);
+        for (client, name, refunded) in [(x, "a.example", "renew"), (y, "b.example", "transfer")] {
+            let deleted = client.send(&on_domain("delete", name, "")).expect(1001);
+            assert_eq!(deleted.attributes("credit", "description"), [refunded]);
+        }
     }
 }
 
@@ -98,6 +131,8 @@ fn a_name_with_a_claim_on_it_is_created_with_its_notice() {
         let claims = x.send(&with(&names, LAUNCH, "check", CLAIMS)).expect(1000);
         assert_eq!(claims.texts("claimKey"), ["notice-a"]);
         assert_eq!(claims.attributes("name", "exists"), ["0", "1"]);
+        let in_sunrise = x.send(&with(&names, LAUNCH, "check", SUNRISE));
+        assert_eq!(in_sunrise.attributes("name", "exists"), ["0", "0"]);
         x.send(&with(&names, LAUNCH, "check", "<phase>landrush</phase>")).expect(2306);
 
         x.send(&create(name)).expect(2003);
@@ -149,6 +184,16 @@ fn a_name_in_sunrise_is_created_with_a_signed_mark_that_has_its_label() {
         assert_eq!(x.send(&info("info", SUNRISE)).expect(1000).texts("label"), [""; 0]);
         x.send(&info("info", CLAIMS)).expect(2306);
         y.send(&info("info", SUNRISE)).expect(2201);
+
+        let name = "sunrise-c.example";
+        let marked = SUNRISE.to_owned() + &signed_mark("sunrise-c", 2200);
+        let applied = y.send(&with(&create(name), LAUNCH, "create type='application'", &marked));
+        let id = applied.expect(1001).text("applicationID");
+        let reference = format!("{SUNRISE}<applicationID>{id}</applicationID>");
+        for (tag, labels) in [("info", 0), ("info includeMark='1'", 1)] {
+            let shown = y.send(&with(&on_domain("info", name, ""), LAUNCH, tag, &reference));
+            assert_eq!(shown.expect(1000).texts("label").len(), labels);
+        }
     }
 }
 
@@ -178,6 +223,7 @@ fn a_reserved_name_needs_its_token_which_only_its_sponsor_reads() {
         x.send(&info("plain.example")).expect(2303);
 
         let request = on_domain("transfer op='request'", name, DOMAIN_PASSWORD);
+        y.send(&request).expect(2201);
         y.send(&bearing(&request, "token-b")).expect(2201);
         y.send(&bearing(&request, "token-a")).expect(1001);
     }

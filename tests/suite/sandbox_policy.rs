@@ -1,4 +1,4 @@
-//! `sandbox --policy icann` through a gateway. The interop tests run ICANN's own vectors.
+//! The sandbox's policies through a gateway. The interop tests run ICANN's own vectors.
 
 use crate::support::objects::*;
 use crate::support::{DIALECTS, Rig};
@@ -26,6 +26,50 @@ fn a_check_shows_a_reserved_label_as_unavailable() {
         let check = domain("check", "ab--c.example", "<name>abc--d.example</name>");
         assert_eq!(rig.x.send(&check).attributes("name", "avail"), ["0", "1"]);
     }
+}
+
+#[test]
+fn a_wrong_password_is_2202_and_under_icanns_policy_no_info_shows_the_right_one() {
+    for dialect in DIALECTS {
+        for (policy, shown) in [("rfc", "open-Sesame-1"), ("icann", "")] {
+            let Rig { x, y, .. } = &mut Rig::start(dialect, &["--policy", policy], "");
+            x.send(&domain("create", "a.example", &password(""))).expect(1000);
+            assert_eq!(x.send(&domain("info", "a.example", "")).texts("pw"), [""; 0]);
+            x.send(&domain("update", "a.example", &format!("<chg>{PASSWORD}</chg>"))).expect(1000);
+            x.send(&contact("create", "holder", &details())).expect(1000);
+            for (kind, id) in [("domain", "<name>a.example</name>"), ("contact", "<id>holder</id>")]
+            {
+                let info = |content: &str| object(kind, "info", &format!("{id}{content}"));
+                assert_eq!(x.send(&info("")).texts("pw"), [shown]);
+                assert_eq!(y.send(&info(PASSWORD)).expect(1000).texts("pw"), [""; 0]);
+                x.send(&info(&password("wrong"))).expect(2202);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_ttl_is_only_for_a_type_that_belongs_above_a_zone_cut() {
+    // In `2026-03` the gateway refuses a TTL that has no record to go on.
+    for dialect in ["2025-03", "2026-11"] {
+        let Rig { x, .. } = &mut Rig::start(dialect, &[], "");
+        x.send(&new_domain("a.example", "").dnssec("create", KEY)).expect(1000);
+        for record_type in ["NOSUCH", "MX", "DNSKEY"] {
+            let ttl = format!("<ttl for='custom' custom='{record_type}'>600</ttl>");
+            x.send(&new_domain("b.example", "").ttl("create", &ttl)).expect(2306);
+            x.send(&domain("update", "a.example", "").ttl("update", &ttl)).expect(2306);
+        }
+    }
+}
+
+#[test]
+fn in_2025_03_an_info_tells_the_ttl_policy() {
+    let Rig { x, .. } = &mut Rig::start("2025-03", &[], "");
+    x.send(&new_domain("a.example", "").ttl("create", "<ttl for='DS'>600</ttl>")).expect(1000);
+    let ttl =
+        |of, value| format!("<ttl for='{of}' min='60' default='3600' max='604800'>{value}</ttl>");
+    x.send(&domain("info", "a.example", "").ttl("info policy='1'", ""))
+        .shows("ttl", &[ttl("NS", ""), ttl("DS", "600"), ttl("DNAME", "")].concat());
 }
 
 /// Commands, each with the result code that it gets under ICANN's policy.

@@ -1,6 +1,7 @@
 //! Processes, certificates, an EPP client and a programmable HTTP server.
 //! None of it shares code with the product, so a misreading there is not repeated here.
 
+pub mod alike;
 mod client;
 mod gate;
 mod hop;

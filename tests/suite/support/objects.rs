@@ -25,7 +25,7 @@ pub fn object(kind: &str, verb: &str, content: &str) -> String {
 }
 
 /// `command` with one more extension. `tag` is the name and any attributes.
-fn extend(command: &str, namespace: &str, tag: &str, content: &str) -> String {
+pub fn extend(command: &str, namespace: &str, tag: &str, content: &str) -> String {
     let start = match command.strip_suffix("</extension>") {
         Some(start) => start.to_owned(),
         None => format!("{command}<extension>"),

@@ -10,6 +10,7 @@ use super::launch::Phase;
 use crate::epp::Refusal;
 use crate::rpp::json::typed;
 use crate::rpp::process;
+use crate::tools::sandbox::SandboxOptions;
 use crate::tools::sandbox::refusal::{missing, out_of_range};
 
 /// A `<fee:check>`, which asks what some commands cost.
@@ -20,13 +21,19 @@ pub struct FeeCheck {
 }
 
 impl FeeCheck {
-    /// Answers with `<fee:chkData>`. A name that cannot be registered has no price.
-    pub fn answer(&self, name: &str, is_registrable: bool) -> Result<Value, Refusal> {
+    /// Answers with `<fee:chkData>` for the name `asked`, in the client's spelling (§5.1.1). It has
+    /// prices only if it stands for a `registrable` name.
+    pub fn answer(
+        &self,
+        asked: &str,
+        registrable: Option<&str>,
+        options: &SandboxOptions,
+    ) -> Result<Value, Refusal> {
         verify_currency(self.currency.as_deref())?;
         self.command.iter().try_for_each(PriceQuery::verify)?;
-        let mut entry = json!({"avail": false, "objID": {"value": name}});
-        if is_registrable {
-            let quotes = Vec::from_iter(self.command.iter().map(|query| query.quote(name)));
+        let mut entry = json!({"avail": false, "objID": {"value": asked}});
+        if let Some(name) = registrable {
+            let quotes = Vec::from_iter(self.command.iter().map(|q| q.quote(name, options)));
             entry["avail"] = json!(quotes.iter().all(|quote| quote["reason"].is_null()));
             entry["class"] = json!(if is_premium(name) { "premium" } else { "standard" });
             entry["command"] = json!(quotes);
@@ -69,8 +76,8 @@ impl PriceQuery {
     }
 
     /// The `<fee:command>` that answers it, with a fee or the reason why there is none.
-    fn quote(&self, name: &str) -> Value {
-        let price = Price::over(self.period.unwrap_or(ONE_YEAR), self.name, name);
+    fn quote(&self, name: &str, options: &SandboxOptions) -> Value {
+        let price = Price::over(self.period.unwrap_or(ONE_YEAR), self.name, name, options);
         let reason = match self.name {
             FeeCommand::Custom => Some("This registry has no custom commands"),
             _ if price.period.months() > MAX_MONTHS => Some("A period is ten years at most"),
@@ -78,7 +85,9 @@ impl PriceQuery {
         };
         // §5.1.1: every command but a restore states its period.
         let period = (self.name != FeeCommand::Restore).then_some(price.period);
-        let mut quote = json!(Self { period, ..self.clone() });
+        // §3.8: a quote states its phase, even if the query has none.
+        let phase = self.phase.clone().or_else(|| Some(Phase::of(name).to_string()));
+        let mut quote = json!(Self { period, phase, ..self.clone() });
         quote["standard"] = json!(!price.is_premium);
         match reason {
             Some(text) => quote["reason"] = json!({"value": text}),
@@ -115,14 +124,21 @@ pub struct Price {
     period: FeePeriod,
     euros: u32,
     is_premium: bool,
+    /// For how long a delete refunds it (RFC 3915 §3.1).
+    pub grace: Duration,
 }
 
 impl Price {
-    pub fn of(command: FeeCommand, name: &str, period: Option<process::Period>) -> Self {
-        Self::over(period.map_or(ONE_YEAR, FeePeriod::from), command, name)
+    pub fn of(
+        command: FeeCommand,
+        name: &str,
+        period: Option<process::Period>,
+        options: &SandboxOptions,
+    ) -> Self {
+        Self::over(period.map_or(ONE_YEAR, FeePeriod::from), command, name, options)
     }
 
-    fn over(period: FeePeriod, command: FeeCommand, name: &str) -> Self {
+    fn over(period: FeePeriod, command: FeeCommand, name: &str, options: &SandboxOptions) -> Self {
         let is_by_period =
             matches!(command, FeeCommand::Create | FeeCommand::Renew | FeeCommand::Transfer);
         let is_premium = is_by_period && is_premium(name);
@@ -132,7 +148,13 @@ impl Price {
             FeeCommand::Restore => RESTORE,
             _ => 0,
         };
-        Self { command, period, euros, is_premium }
+        let grace = match command {
+            FeeCommand::Create => options.add_grace,
+            FeeCommand::Renew => options.renew_grace,
+            FeeCommand::Transfer => options.transfer_grace,
+            _ => Duration::ZERO,
+        };
+        Self { command, period, euros, is_premium, grace }
     }
 
     /// Checks that the registrar has agreed to the price (§4), which a standard one does not need.
@@ -147,16 +169,6 @@ impl Price {
         if is_enough { Ok(()) } else { Err(out_of_range(cost)) }
     }
 
-    /// The `<fee:creData>` of a fee that a delete within `grace` refunds (§3.4.3).
-    pub fn refundable_receipt(self, grace: Duration) -> Value {
-        let mut fees = self.fees();
-        for fee in fees.iter_mut().filter(|_| !grace.is_zero()) {
-            fee["refundable"] = json!(true);
-            fee["grace-period"] = json!(duration(grace));
-        }
-        typed("creData", [("currency", json!(CURRENCY)), ("fee", fees.into())])
-    }
-
     /// The element called `name`, such as `renData`, that tells what was charged.
     pub fn receipt(self, name: &str) -> Value {
         typed(name, [("currency", json!(CURRENCY)), ("fee", self.fees().into())])
@@ -169,18 +181,24 @@ impl Price {
         statement
     }
 
-    /// The `<fee:delData>` that credits this price.
-    pub fn refund(self) -> Value {
-        let credit =
-            json!({"value": format!("-{}.00", self.euros), "description": "add grace period"});
-        typed("delData", [("currency", json!(CURRENCY)), ("credit", json!([credit]))])
-    }
-
     /// The `<fee:fee>` elements, of which a free command has none.
     fn fees(self) -> Vec<Value> {
-        let fee = json!({"value": format!("{}.00", self.euros), "description": self.command});
+        let mut fee = json!({"value": format!("{}.00", self.euros), "description": self.command});
+        // §3.4.2, §3.4.3: a fee states its grace period, and is then refundable.
+        if !self.grace.is_zero() {
+            fee["refundable"] = json!(true);
+            fee["grace-period"] = json!(duration(self.grace));
+        }
         Vec::from_iter((self.euros > 0).then_some(fee))
     }
+}
+
+/// The `<fee:delData>` that credits these prices, if there are any (§5.2.2).
+pub fn refund(prices: impl Iterator<Item = Price>) -> Option<Value> {
+    let credit = |p: Price| json!({"value": format!("-{}.00", p.euros), "description": p.command});
+    let credits = Vec::from_iter(prices.map(credit));
+    (!credits.is_empty())
+        .then(|| typed("delData", [("currency", json!(CURRENCY)), ("credit", credits.into())]))
 }
 
 #[derive(Clone, Copy, PartialEq, Deserialize, Serialize, strum::Display)]

@@ -24,6 +24,15 @@ pub enum Phase {
 }
 
 impl Phase {
+    /// The phase that a name is meant for.
+    pub fn of(name: &str) -> Self {
+        match claim_key(name) {
+            Some(_) => Self::Claims,
+            None if is_sunrise_only(name) => Self::Sunrise,
+            None => Self::Open,
+        }
+    }
+
     fn to_json(self) -> Value {
         json!({"value": self.to_string()})
     }
@@ -69,7 +78,7 @@ impl LaunchCheck {
     }
 
     /// Answers with `<launch:chkData>`, which the availability form does without (§3.1.2).
-    pub fn answer(&self, name: &str) -> Result<Option<Value>, Refusal> {
+    pub fn answer(&self, asked: &str, name: &str) -> Result<Option<Value>, Refusal> {
         let phase = self.phase.as_ref().map(NamedPhase::active).transpose()?;
         let phase = match (self.form, phase) {
             (CheckForm::Avail, None) => {
@@ -79,8 +88,9 @@ impl LaunchCheck {
             (CheckForm::Claims, phase) => phase,
             (CheckForm::Trademark, _) => None,
         };
-        let key = claim_key(name);
-        let mut entry = json!({"name": {"value": name, "exists": key.is_some()}});
+        // §3.1.1: a claim counts only where a create needs its notice, which in sunrise it does not.
+        let key = claim_key(name).filter(|_| phase != Some(Phase::Sunrise));
+        let mut entry = json!({"name": {"value": asked, "exists": key.is_some()}});
         if let Some(key) = key {
             entry["claimKey"] = json!([{"value": key}]);
         }

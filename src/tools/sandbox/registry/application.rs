@@ -100,7 +100,9 @@ impl Registry {
             }
             let TransactionIds { client: client_trid, server: server_trid } = create;
             let review = Event::Review { approved, client_trid, server_trid, at: self.now };
-            self.notify(&sponsor, domain, review).extension = Some((BuiltIn::Launch, data));
+            let notice = self.notify(&sponsor, domain, review);
+            notice.message.text = Some("the auction has ended".to_owned());
+            notice.extension = Some((BuiltIn::Launch, data));
         }
         Ok(())
     }

@@ -2,10 +2,9 @@
 
 use std::collections::HashSet;
 use std::hash::Hash;
-use std::ops::RangeInclusive;
 
 use super::store::references;
-use super::{Registry, refuse};
+use super::{Registry, refuse, ttl};
 use crate::epp::contact::{CountryCode, Item, PhoneNumber};
 use crate::epp::domain::Role;
 use crate::epp::value::{Line, Token};
@@ -17,7 +16,7 @@ use crate::rpp::dnssec::{DsSet, SHA_256};
 use crate::rpp::object::{Contact, Domain, Host};
 use crate::rpp::{Kind, Object};
 use crate::tools::sandbox::Habit;
-use crate::tools::sandbox::refusal::{bad_value, missing, out_of_range, parse};
+use crate::tools::sandbox::refusal::{bad_value, missing, parse};
 
 impl Registry {
     /// Refuses an object that breaks a rule, and completes one that does not.
@@ -28,7 +27,11 @@ impl Registry {
         before: Option<&Object>,
     ) -> Result<(), Refusal> {
         verify_distinct(object.common().statuses.iter().map(|status| &status.label), "a status")?;
-        object.dns().map(verify_records).transpose()?;
+        let records = object.dns().into_iter().flat_map(|dns| &dns.records);
+        verify_distinct(records.map(|record| (&record.owner, &record.data)), "a record")?;
+        ttl::verify(object, before)?;
+        // RFC 9154 §5.1, §5.2: an empty password leaves the object without one.
+        object.common_mut().password.take_if(|password| password.expose().is_empty());
         for target in references(object) {
             let used = &self.existing(&target)?.object;
             used.as_host().map(|host| self.verify_reachable(host)).transpose()?;
@@ -145,16 +148,6 @@ fn derive_ds(domain: &mut Domain, before: &Dns) {
     dns.records.extend(derived.into_iter().map(|ds| Record::new(&*name, RecordData::Ds(ds))));
 }
 
-fn verify_records(dns: &Dns) -> Result<(), Refusal> {
-    verify_distinct(dns.records.iter().map(|record| (&record.owner, &record.data)), "a record")?;
-    let on_records = dns.records.iter().filter_map(|record| record.ttl);
-    if on_records.chain(dns.ttls.values().copied()).any(|ttl| !TTLS.contains(&ttl)) {
-        let reason = format!("a TTL is from {} to {} seconds", TTLS.start(), TTLS.end());
-        return Err(out_of_range(reason));
-    }
-    Ok(())
-}
-
 /// A contact must be one that EPP can show, whichever way it came.
 fn verify_contact(contact: &Contact) -> Result<(), Refusal> {
     let details = &contact.details;
@@ -222,5 +215,3 @@ fn needs_glue(server: &str) -> Refusal {
 fn contact_needs(what: &str) -> Refusal {
     missing(format!("a contact needs {what}"))
 }
-
-const TTLS: RangeInclusive<u32> = 60..=604_800;

@@ -31,7 +31,8 @@ pub struct StoreEntry {
 /// What the extensions keep about a domain. It stays blank in a registry without them.
 #[derive(Clone, Default)]
 pub struct ExtensionState {
-    pub create_price: Option<Price>,
+    /// What the sponsor has paid, each with the end of the time in which a delete refunds it.
+    pub charges: Vec<(Price, Timestamp)>,
     /// The price of the latest transfer.
     pub transfer_price: Option<Price>,
     pub launch: LaunchRecord,

@@ -1,4 +1,4 @@
-//! The registry: the rules of RFC 5731 to 5733, 3915 and 9154, on RPP's data objects.
+//! The registry: the rules of RFC 5731 to 5733, 3915, 9154 and 9803, on RPP's data objects.
 //!
 //! It reads no clock: time passes when [`Registry::advance_to`] says so. A refused operation
 //! changes nothing. RPP's result codes are EPP's, so a refusal is EPP's too.
@@ -14,6 +14,7 @@ mod store;
 mod tests;
 mod transaction;
 mod transfer;
+pub mod ttl;
 mod view;
 
 use std::collections::{HashMap, VecDeque};
@@ -153,6 +154,7 @@ impl Registry {
         }
         let mut entry = entry.clone();
         entry.note_update(client, self.now);
+        entry.extensions.charges.clear();
         self.begin_redemption(entry);
         Ok(ResultCode::Pending)
     }

@@ -97,9 +97,13 @@ impl<'a> Transaction<'a> {
         let token = self.take_token()?;
         let name = target.as_ref().map_or(asked, |target| &target.id);
         let is_registrable = self.proceed()?.is_registrable(name) && target.is_some();
+        let registrable = is_registrable.then_some(name);
 
-        let quotes = prices.as_ref().map(|check| check.answer(name, is_registrable)).transpose()?;
-        let keys = claims.as_ref().map(|check| check.answer(name)).transpose()?;
+        let quotes = prices
+            .as_ref()
+            .map(|check| check.answer(asked, registrable, self.options))
+            .transpose()?;
+        let keys = claims.as_ref().map(|check| check.answer(asked, name)).transpose()?;
         self.returned.add(Fee, quotes);
         self.returned.add(Launch, keys.flatten());
         if claims.as_ref().is_some_and(|check| !check.asks_availability()) {
@@ -153,26 +157,26 @@ impl<'a> Transaction<'a> {
         self.proceed()?.verify_absent(&target)?;
 
         let name = &target.id;
-        let price = Price::of(FeeCommand::Create, name, period);
+        let price = Price::of(FeeCommand::Create, name, period, self.options);
         price.verify(agreement.as_ref())?;
         token::verify(name, token.as_deref())?;
         let extensions = ExtensionState {
             launch: LaunchRecord::admit(name, launch.as_ref(), self.registry.now)?,
             idn_table: IdnTable::admit(name, idn.as_ref())?,
-            create_price: Some(price),
+            charges: vec![(price, self.registry.after(price.grace))],
             ..ExtensionState::default()
         };
         if launch.is_some_and(|create| create.is_application()) {
             let key = self.registry.apply(client, object, period, extensions, &self.ids)?;
             let entry = self.registry.existing(self.application.insert(key))?;
             self.returned.add(Launch, entry.extensions.launch.receipt());
-            self.returned.add(Fee, price.refundable_receipt(Default::default()));
+            self.returned.add(Fee, price.receipt("creData"));
             return Ok(self.registry.sponsor_view(entry));
         }
         let object = self.registry.create(client, object, period)?;
         let entry = self.registry.existing(&target)?.clone();
         self.registry.store.put(StoreEntry { extensions, ..entry });
-        self.returned.add(Fee, price.refundable_receipt(self.options.add_grace));
+        self.returned.add(Fee, price.receipt("creData"));
         if name.starts_with("suspended-") { self.registry.suspend(&target) } else { Ok(object) }
     }
 
@@ -202,10 +206,10 @@ impl<'a> Transaction<'a> {
     pub fn delete(&mut self, target: &Target) -> Result<ResultCode, Refusal> {
         let client = self.client;
         let key = self.address(target, "delete")?;
-        let paid = self.proceed()?.existing(&key)?.extensions.create_price;
+        let charges = self.proceed()?.existing(&key)?.extensions.charges.clone();
         let code = self.proceed()?.delete(client, &key)?;
-        // Only in its add grace period is a domain gone at once.
-        self.returned.add(Fee, paid.filter(|_| code == ResultCode::Completed).map(Price::refund));
+        let refunded = charges.into_iter().filter(|(_, until)| self.registry.now < *until);
+        self.returned.add(Fee, fee::refund(refunded.map(|(price, _)| price)));
         Ok(code)
     }
 
@@ -221,9 +225,13 @@ impl<'a> Transaction<'a> {
         }
         let agreement = self.received.take(Fee, "renew")?;
         self.proceed()?.sponsored(client, target)?;
-        let price = Price::of(FeeCommand::Renew, &target.id, period);
+        let price = Price::of(FeeCommand::Renew, &target.id, period, self.options);
         price.verify(agreement.as_ref())?;
         let expires_at = self.proceed()?.renew(client, target, current_expiry, period)?;
+        let mut entry = self.registry.existing(target)?.clone();
+        entry.extensions.charges.retain(|(_, until)| self.registry.now < *until);
+        entry.extensions.charges.push((price, self.registry.after(price.grace)));
+        self.registry.store.put(entry);
         self.returned.add(Fee, price.receipt("renData"));
         Ok(expires_at)
     }
@@ -249,9 +257,9 @@ impl<'a> Transaction<'a> {
         let token = self.take_token()?;
         self.proceed()?.existing(target)?;
 
-        let price = Price::of(FeeCommand::Transfer, &target.id, period);
+        let price = Price::of(FeeCommand::Transfer, &target.id, period, self.options);
         price.verify(agreement.as_ref())?;
-        token.map(|token| token::verify(&target.id, Some(&token))).transpose()?;
+        token::verify(&target.id, token.as_deref())?;
         let transfer = self.proceed()?.transfer(client, target, step, period, authorisation)?;
         let mut entry = self.registry.existing(target)?.clone();
         entry.extensions.transfer_price = Some(price);
@@ -293,7 +301,7 @@ impl<'a> Transaction<'a> {
         }
         let key = self.address(target, "update")?;
         let agreement = self.received.take(Fee, "update")?;
-        let price = Price::of(command, &target.id, None);
+        let price = Price::of(command, &target.id, None, self.options);
         price.verify(agreement.as_ref())?;
         let outcome = operation(self.proceed()?, client, &key)?;
         if command == FeeCommand::Restore || agreement.is_some() {

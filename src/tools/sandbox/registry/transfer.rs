@@ -31,6 +31,8 @@ impl Registry {
             TransferStep::Reject => TransferStatus::ClientRejected,
             TransferStep::Cancel => TransferStatus::ClientCancelled,
         };
+        // Who may not ask about a transfer does not learn from a refusal whether one is pending.
+        self.query_transfer(client, entry, authorisation)?;
         let not_pending =
             || refuse(ResultCode::NotPendingTransfer, target, "has no pending transfer");
         let pending = entry.pending_transfer().ok_or_else(not_pending)?;
@@ -131,6 +133,8 @@ impl Registry {
         change_sponsor(entry);
         // RFC 9154 §5.4: the password has served its purpose.
         entry.object.common_mut().password = None;
+        let price = entry.extensions.transfer_price;
+        entry.extensions.charges = Vec::from_iter(price.map(|p| (p, self.after(p.grace))));
         if let Some(expires_at) = transfer.expires_at {
             entry.expire_at(expires_at);
             entry.grace = vec![(Grace::TransferPeriod, self.after(self.options.transfer_grace))];

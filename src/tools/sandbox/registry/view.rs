@@ -4,9 +4,10 @@ use super::entry::StoreEntry;
 use super::store::references;
 use super::{Registry, not_the_sponsor, refuse};
 use crate::epp::{Refusal, ResultCode};
-use crate::rpp::object::{Domain, Status};
+use crate::rpp::object::{Domain, Password, Status};
 use crate::rpp::operation::Authorisation;
 use crate::rpp::{Kind, Object, Target};
+use crate::tools::sandbox::RegistryPolicy;
 
 impl Registry {
     /// Only the sponsor sees the password. Others see the rest of a domain or a contact if they
@@ -18,14 +19,16 @@ impl Registry {
         authorisation: Option<&Authorisation>,
     ) -> Result<Object, Refusal> {
         let entry = self.existing(target)?;
+        // RFC 9154 §5.3: a read is how a registrar finds out whether a password is right.
+        let given = authorisation.filter(|_| target.kind != Kind::Host);
+        given.map(|given| self.verify_password(entry, given)).transpose()?;
         let mut object = self.sponsor_view(entry);
         if entry.sponsor() == client || target.kind == Kind::Host {
             return Ok(object);
         }
         object.common_mut().password = None;
-        match (object, authorisation) {
-            // RFC 9154 §5.3: a read is how a registrar finds out whether a password is right.
-            (object, Some(given)) => self.verify_password(entry, given).map(|()| object),
+        match (object, given) {
+            (object, Some(_)) => Ok(object),
             (Object::Domain(domain), None) => {
                 let Domain { name, common, grace, expiry, .. } = *domain;
                 let outline = Domain { name, common, grace, expiry, ..Domain::default() };
@@ -33,6 +36,11 @@ impl Registry {
             }
             (_, None) => Err(not_the_sponsor(target)),
         }
+    }
+
+    /// The object, for a command that only its sponsor may give.
+    pub fn read_own(&self, client: &str, target: &Target) -> Result<Object, Refusal> {
+        self.sponsored(client, target).map(|entry| self.sponsor_view(entry))
     }
 
     /// Checks the object's own password or, named by its roid, that of one of a domain's contacts.
@@ -59,6 +67,12 @@ impl Registry {
     /// The stored object with all that follows from the registry's state.
     pub(super) fn sponsor_view(&self, entry: &StoreEntry) -> Object {
         let mut object = entry.object.clone();
+        // RFC 9154 §5.3: a registry that announces it shows only that a password is set.
+        if let Some(password) = &mut object.common_mut().password
+            && self.options.policy == RegistryPolicy::Icann
+        {
+            *password = Password::new("");
+        }
         let target = entry.key();
         let mut labels = Vec::from_iter(self.pending_status(entry));
         labels.extend(entry.is_suspended.then_some("serverHold"));

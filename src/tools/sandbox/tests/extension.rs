@@ -42,10 +42,58 @@ fn a_query_takes_any_member_from_the_url_or_the_header() {
         let quote = json!({
             "name": "renew",
             "period": {"unit": "m", "value": 18},
+            "phase": "open",
             "standard": true,
-            "fee": [{"value": "18.00", "description": "renew"}],
+            "fee": [{"value": "18.00", "description": "renew", "refundable": true, "grace-period": "P5D"}],
         });
         assert_eq!(taken.value()["epp2rpp.fee"]["cd"][0]["command"], json!([quote]));
+    }
+}
+
+#[test]
+fn a_claims_or_trademark_check_has_no_availability_and_keeps_the_clients_spelling() {
+    for form in ["claims", "trademark"] {
+        let check = json!({"@type": "check", "type": form, "phase": {"value": "claims"}});
+        let query = parameter("epp2rpp.launch", &check);
+        for (dialect, collection) in [(V2026_03, "domains"), (V2026_11, "domainNames")] {
+            let line = format!("GET ~/{collection}/Premium-a.example/availability?{query}");
+            let answer = extended(dialect).send(&line, "");
+            assert_eq!(answer.outcome(), (200, "01000"));
+            assert_eq!(
+                Vec::from_iter(answer.value().as_object().unwrap().keys()),
+                ["epp2rpp.launch"]
+            );
+            assert!(answer.says("Premium-a.example"));
+        }
+        let extension = format!(
+            "<extension><check xmlns='urn:ietf:params:xml:ns:launch-1.0' type='{form}'>
+               <phase>claims</phase></check></extension>"
+        );
+        let body = envelope("check", "", &extension).replace("a.example", "A.example");
+        let answer = extended(V2025_03).send("POST ~/domains/a.example", body);
+        assert!(answer.says(">A.example<") && !answer.says("resData"));
+        assert!(!answer.headers.contains_key("rpp-check-avail"));
+    }
+}
+
+#[test]
+fn an_application_has_an_entity_tag_of_its_own() {
+    let client = extended(V2026_03);
+    let phase = json!({"value": "open"});
+    let create = json!({"@type": "create", "type": "application", "phase": phase});
+    let applied = client.send("POST ~/domains", domain_with("epp2rpp.launch", create));
+    assert_eq!((applied.outcome(), applied.headers.get("location")), ((202, "01001"), None));
+    let registered = client.send("POST ~/domains", domain());
+
+    let id = &applied.value()["epp2rpp.launch"]["applicationID"];
+    let line = |method, verb| {
+        let reference = json!({"@type": verb, "phase": phase, "applicationID": id});
+        format!("{method} ~/domains/a.example?{}", parameter("epp2rpp.launch", &reference))
+    };
+    for (read, status) in [(registered, 412), (client.send(&line("GET", "info"), ""), 200)] {
+        let condition = [("if-match", read.headers["etag"].to_str().unwrap())];
+        let deleted = client.send_with(&line("DELETE", "delete"), &condition, "");
+        assert_eq!(deleted.status, status);
     }
 }
 

@@ -105,7 +105,9 @@ pub fn object(dialect: JsonDialect, object: &Object) -> Value {
         body[name] = typed(name, members);
     }
     let Some(domain) = object.as_domain() else { return body };
-    body["expiryDate"] = json!(domain.expiry.as_ref().map(|expiry| expiry.at));
+    if let Some(expiry) = &domain.expiry {
+        body["expiryDate"] = json!(expiry.at);
+    }
     if !domain.subordinate_hosts.is_empty() {
         let hosts = domain.subordinate_hosts.iter().map(|host| host_reference(host));
         body["subordinateHosts"] = hosts.collect();
@@ -155,6 +157,7 @@ pub fn message(dialect: JsonDialect, message: &Message) -> Value {
                 ("clientTransactionId", json!(client_trid)),
                 ("serverTransactionId", json!(server_trid)),
                 ("completionDate", json!(at)),
+                ("message", json!(message.text)),
             ];
             typed("reviewResponseMessage", members)
         }

@@ -4,6 +4,7 @@
 //! of that, just as it does in the gateway for the JSON dialects.
 
 mod request;
+mod ttl;
 
 use http::header::{CACHE_CONTROL, WWW_AUTHENTICATE};
 use http::{HeaderName, StatusCode};
@@ -12,6 +13,7 @@ use super::{Frontend, kind_of, transfer_code, unknown_endpoint, verify_parameter
 use crate::epp::check::{Availability, Check, Checked};
 use crate::epp::domain::HostFilter;
 use crate::epp::extension::ResponseExtension;
+use crate::epp::extension::ttl::Mode;
 use crate::epp::greeting::{DataPolicy, Greeting, Services};
 use crate::epp::info::Info;
 use crate::epp::namespace::{RGP, RPP, SECDNS, TTL};
@@ -140,7 +142,7 @@ impl XmlHandler<'_, '_> {
         if target != identify(kind, id).ok() || (target.is_none() && **name != *id) {
             return Ok(mismatch());
         }
-        let checked = self.transaction.check(kind, id)?;
+        let checked = self.transaction.check(kind, name)?;
         let answer = match checked {
             CheckOutcome::Available => Availability::free(name.clone()),
             CheckOutcome::Unavailable(reason) => Availability::taken(name.clone(), Some(reason)),
@@ -151,11 +153,15 @@ impl XmlHandler<'_, '_> {
     }
 
     fn info(&mut self, info: &Info) -> Result<HttpAnswer, Refusal> {
+        let asks_policy = info.ttl == Some(Mode::Policy);
+        let info = &Info { ttl: info.ttl.filter(|_| !asks_policy), ..info.clone() };
         let Operation::Read { target, authorisation, .. } = profile().read(info)? else {
             return Err(unexpected_operation());
         };
         let object = self.transaction.read(&target, authorisation.as_ref())?;
-        self.reply(self.describe(info, &object)?)
+        let mut response = self.describe(info, &object)?;
+        response.extensions.extend(asks_policy.then(|| ttl::policy(&object)).flatten());
+        self.reply(response)
     }
 
     fn describe(&self, info: &Info, object: &Object) -> Result<Response, Refusal> {
@@ -243,7 +249,7 @@ impl XmlHandler<'_, '_> {
             Some(_) => return Ok(mismatch()),
         };
         let target = profile::target(&Target::Domain(renew.name.clone()));
-        let current = self.transaction.registry().read(self.transaction.client, &target, None)?;
+        let current = self.transaction.registry().read_own(self.transaction.client, &target)?;
         let expiry = current.as_domain().and_then(|domain| domain.expiry.as_ref());
         let operation = expiry.map(|expiry| process::renew(&renew, expiry)).transpose()?;
         let Some(Operation::Renew { current_expiry, period, .. }) = operation else {

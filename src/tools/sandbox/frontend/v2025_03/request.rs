@@ -3,6 +3,7 @@
 use std::str::FromStr;
 
 use super::XmlHandler;
+use super::ttl::refuse_zero;
 use crate::epp::contact::NonAsciiInt;
 use crate::epp::domain::{Period, Renew};
 use crate::epp::extension::{Extensions, ttl};
@@ -41,7 +42,7 @@ impl XmlHandler<'_, '_> {
             let extension = offered.ok_or_else(|| Refusal::not_offered(&fragment.namespace))?;
             self.transaction.received.add(extension, extension.schema().read(&fragment)?);
         }
-        Ok(action)
+        refuse_zero(&action).map(|()| action)
     }
 
     pub fn read_info(&self, target: Target) -> Result<Info, Refusal> {

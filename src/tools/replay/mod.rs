@@ -32,7 +32,18 @@ pub fn suite() -> Result<Vec<Script>, reader::ScriptError> {
         };
     }
     let files = embedded![
-        session, contact, domain, host, extension, fee, launch, token, idn, change, transfer,
+        session,
+        contact,
+        domain,
+        host,
+        extension,
+        fee,
+        launch,
+        application,
+        token,
+        idn,
+        change,
+        transfer,
         delete
     ];
     let texts =

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use super::{registry, replay, without};
-use crate::support::{Client, Gateway, OldServer, Outcome, Variant, binary, matrix};
+use crate::support::{
+    Client, EXTENSIONS, Gateway, OldServer, Outcome, Sandbox, Variant, binary, matrix,
+};
 
 #[test]
 fn what_the_rfcs_leave_to_a_server_is_a_note_and_no_failure() {
@@ -99,11 +101,74 @@ fn what_the_rfcs_require_still_fails() {
 }
 
 #[test]
+fn a_server_that_breaks_a_must_of_an_extension_fails_the_case_of_that_rule() {
+    let run = extended_suite_on(|frame, forward| {
+        let has = |text: &str| frame.contains(text);
+        let availability = "<resData><chkData xmlns='urn:ietf:params:xml:ns:domain-1.0'>\
+            <cd><name avail='1'>a.example</name></cd></chkData></resData><extension>";
+        match () {
+            () if has("type=\"claims\"") || has("type=\"trademark\"") => {
+                forward(frame).replace("<extension>", availability)
+            }
+            () if has("subphase=") || has("NOSUCHTYPE") || has("for=\"A\"") => answer(frame, 1000),
+            () if has(">2147483647<") => answer(frame, 2306),
+            () if has("<domain:transfer") && has(">other-") => answer(frame, 1001),
+            () if has("<launch:delete") && has(">no-") => answer(frame, 1000),
+            () => forward(frame)
+                .replace(" phase=\"open\"", "")
+                .replace(" grace-period=\"P5D\"", "")
+                .replace("paResult=\"1\"", "paResult=\"0\"")
+                .replace("pendingCreate", "ok"),
+        }
+    });
+    let failures = [
+        "A TTL that is out of range",
+        "A TTL for a record type that does not exist",
+        "Where there are host objects",
+        "A fee check with an unknown phase",
+        "A quote names its launch phase",
+        "The fee of a create",
+        "The fee of a renewal",
+        "A claims check",
+        "A trademark check",
+        "A command about an application that does not exist",
+        "A second application",
+        "An applicant is told",
+        "A transfer with a token",
+    ];
+    let run = run.expect(1);
+    assert_eq!(run.lines("  FAIL").count(), failures.len(), "{}", run.output);
+    for (line, title) in run.lines("  FAIL").zip(failures) {
+        assert!(line.contains(title), "{}", run.output);
+    }
+}
+
+#[test]
+fn a_server_with_several_phases_and_no_applications_fails_nothing() {
+    let run = extended_suite_on(|frame, forward| {
+        let has = |text: &str| frame.contains(text);
+        match () {
+            () if has("<fee:check") && !has("phase=") => answer(frame, 2003),
+            () if has("type=\"trademark\"") || has("type=\"avail\"") => answer(frame, 2307),
+            () if has("type=\"application\"") => answer(frame, 2306),
+            () if has("<launch:update") || has("<launch:delete") => answer(frame, 2102),
+            () => forward(frame),
+        }
+    });
+    run.expect(0).says(&[
+        "skip  A fee check answers for each name: the server quotes fees only for a named",
+        "skip  A trademark check answers without availability: the server has no trademark check",
+        "pass  A command about an application that does not exist",
+        "skip  An application gets an id, by which it is read: the server takes no applications",
+    ]);
+}
+
+#[test]
 fn the_suite_passes_under_each_habit_of_the_sandbox() {
     for variant in Variant::sample().filter(|variant| variant.dialect == "2026-11") {
-        let sandbox = variant.sandbox(&[]);
-        replay(&Gateway::start(sandbox.address, variant.dialect, &variant.settings("")), &[])
-            .expect(0);
+        let sandbox = variant.sandbox(&["--extensions"]);
+        let settings = variant.settings(EXTENSIONS);
+        replay(&Gateway::start(sandbox.address, variant.dialect, &settings), &[]).expect(0);
     }
 }
 
@@ -115,6 +180,29 @@ fn suite_on(
     edit: impl Fn(&str, Forward) -> String + Send + Sync + 'static,
 ) -> Outcome {
     let (_sandbox, gateway) = registry("2026-03", "");
+    suite_before(&gateway, &["secDNS-1.1", "rgp-1.0"], arguments, edit)
+}
+
+/// The same on a server that also offers TTLs, fees, launch phases and allocation tokens.
+fn extended_suite_on(edit: impl Fn(&str, Forward) -> String + Send + Sync + 'static) -> Outcome {
+    let sandbox = Sandbox::start("2025-03", &["--extensions"]);
+    let offered = [
+        "secDNS-1.1",
+        "rgp-1.0",
+        "epp:ttl-1.0",
+        "epp:fee-1.0",
+        "launch-1.0",
+        "allocationToken-1.0",
+    ];
+    suite_before(&Gateway::start(sandbox.address, "2025-03", EXTENSIONS), &offered, &[], edit)
+}
+
+fn suite_before(
+    gateway: &Gateway,
+    extensions: &[&str],
+    arguments: &[&str],
+    edit: impl Fn(&str, Forward) -> String + Send + Sync + 'static,
+) -> Outcome {
     let address = gateway.address;
     let pki = gateway.pki.clone();
     let edit = Arc::new(edit);
@@ -123,7 +211,7 @@ fn suite_on(
         let edit = edit.clone();
         move |frame: &str| Some(edit(frame, &mut |frame| client.exchange(frame.as_bytes()).0))
     });
-    server.offer(&["domain-1.0", "host-1.0", "contact-1.0"], &["secDNS-1.1", "rgp-1.0"]);
+    server.offer(&["domain-1.0", "host-1.0", "contact-1.0"], extensions);
 
     let mut command = binary();
     command.current_dir(gateway.pki.folder());

@@ -97,7 +97,7 @@ fn without_the_extensions_the_suite_skips_their_cases_and_no_other() {
     for dialect in matrix::sample(1, DIALECTS) {
         let (_sandbox, gateway) = registry(dialect, "");
         let run = replay(&gateway, &[]).expect(0);
-        assert_eq!(run.lines("  skip").count(), 11, "{}", run.output);
+        assert_eq!(run.lines("  skip").count(), 27, "{}", run.output);
         assert!(run.lines("  skip").all(|line| line.contains("the greeting does not offer")));
     }
 }
@@ -106,7 +106,7 @@ fn without_the_extensions_the_suite_skips_their_cases_and_no_other() {
 fn the_suite_skips_the_special_names_on_a_server_to_which_they_are_ordinary() {
     let sandbox = Sandbox::start("2025-03", &["--extensions"]);
     let target = sandbox.address;
-    let special = ["premium-", "claims-", "sunrise-", "reserved-", "suspended-"];
+    let special = ["premium-", "claims-", "sunrise-", "reserved-", "suspended-", "auction-"];
     let disguise = move |text: &str| {
         special
             .iter()

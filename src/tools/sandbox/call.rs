@@ -85,11 +85,13 @@ pub struct HttpAnswer {
     pub status: StatusCode,
     pub headers: HeaderMap,
     pub body: Bytes,
+    /// Whether the body holds an extension, which no later read could make up for.
+    pub is_extended: bool,
 }
 
 impl HttpAnswer {
     pub fn new(status: StatusCode) -> Self {
-        Self { status, headers: HeaderMap::new(), body: Bytes::new() }
+        Self { status, headers: HeaderMap::new(), body: Bytes::new(), is_extended: false }
     }
 
     /// A complaint about HTTP, which has no result code.

@@ -13,7 +13,7 @@ pub enum Habit {
     AssignedIds,
     /// Contact ids and host names read back in upper case
     UpperCasedIds,
-    /// The reply to a change that succeeded has no body
+    /// The reply to a change that succeeded has no body, unless it has an extension to carry
     BodilessReplies,
     /// DS records are derived only if the domain is given nothing but keys
     DsFromKeysAlone,

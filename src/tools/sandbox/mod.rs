@@ -141,6 +141,7 @@ impl Sandbox {
     fn apply_habits(&self, call: &HttpCall, mut answer: HttpAnswer) -> HttpAnswer {
         if self.options.has(Habit::BodilessReplies)
             && !call.is_query()
+            && !answer.is_extended
             && answer.status.is_success()
         {
             answer.body.clear();

@@ -165,7 +165,7 @@ fn a_server_with_several_phases_and_no_applications_fails_nothing() {
 
 #[test]
 fn the_suite_passes_under_each_habit_of_the_sandbox() {
-    for variant in Variant::sample().filter(|variant| variant.dialect == "2026-11") {
+    for variant in Variant::sample().filter(|v| v.dialect == "2026-11" || !v.habit.is_empty()) {
         let sandbox = variant.sandbox(&["--extensions"]);
         let settings = variant.settings(EXTENSIONS);
         replay(&Gateway::start(sandbox.address, variant.dialect, &settings), &[]).expect(0);

@@ -57,6 +57,7 @@ pub fn attach(dialect: JsonDialect, mut answer: HttpAnswer, all: &ExtensionEleme
         answer = answer.header(CONTENT_TYPE, MEDIA_TYPE);
     }
     answer.body = body.to_string().into();
+    answer.is_extended = true;
     if answer.status == StatusCode::NO_CONTENT {
         answer.status = StatusCode::OK;
     }

@@ -344,7 +344,8 @@ impl XmlHandler<'_, '_> {
             let fragment = extension.schema().to_xml(element).map_err(failure)?;
             response.extensions.push(ResponseExtension::Foreign(fragment));
         }
-        Ok(self.document(&response))
+        let is_extended = !self.transaction.returned.is_empty();
+        Ok(HttpAnswer { is_extended, ..self.document(&response) })
     }
 
     fn document(&self, response: &Response) -> HttpAnswer {

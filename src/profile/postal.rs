@@ -20,12 +20,21 @@ pub(super) fn edit(
     change: &NewValues,
     needs_int: bool,
 ) -> Result<(), Refusal> {
-    let Details { international: int, localised: loc, .. } = details;
+    let Details { international: int, localised: loc, had_equal_forms, .. } = details;
     match &change.postal[..] {
         [edit] if change.is_relabelled => edit_relabelled(int, loc, edit, needs_int),
         [edit] if edit.form == Form::Localised => {
-            let is_made = needs_int || (change.is_as_loc && loc.as_ref().is_some_and(is_accented));
-            edit_localised(int, loc, edit, is_made, needs_int)
+            let follows = match (&*int, &*loc) {
+                (None, _) => needs_int,
+                (Some(int), None) => {
+                    needs_int && (*had_equal_forms || is_for_hidden_form(int, edit))
+                }
+                (Some(int), Some(loc)) => {
+                    (needs_int || (change.is_as_loc && is_accented(loc)))
+                        && is_transliteration(int, loc)
+                }
+            };
+            if follows { apply_to_both(int, loc, edit) } else { apply(loc, edit) }
         }
         [edit] if change.is_as_loc => edit_plain(int, loc, edit),
         edits => {
@@ -96,7 +105,6 @@ fn edit_relabelled(
             return Err(refusal(ResultCode::ValueSyntax, reason));
         }
     }
-    *loc = loc.take().or_else(|| int.clone());
     if int.is_some() || needs_int { apply_to_both(int, loc, edit) } else { apply(loc, edit) }
 }
 
@@ -123,38 +131,11 @@ fn edit_plain(
     Ok(())
 }
 
-/// A change to `loc`. `may_be_made` says that the gateway can have made the `int` form.
-fn edit_localised(
-    int: &mut Option<Postal>,
-    loc: &mut Option<Postal>,
-    edit: &PostalChange,
-    may_be_made: bool,
-    needs_int: bool,
-) -> Result<(), Refusal> {
-    let follows = match (&*int, &*loc) {
-        (None, _) => needs_int,
-        (Some(int), Some(loc)) => may_be_made && is_transliteration(int, loc),
-        (Some(int), None) => needs_int && replaces_hidden_form(int, edit)?,
-    };
-    if !follows {
-        return apply(loc, edit);
-    }
-    *loc = loc.take().or_else(|| int.clone());
-    apply_to_both(int, loc, edit)
-}
-
-/// A server may leave out a `loc` form that equals the `int` form. This tells a change to such a
-/// form from the addition of a first one, which says the same in other letters.
-fn replaces_hidden_form(int: &Postal, edit: &PostalChange) -> Result<bool, Refusal> {
+/// A server may leave out a `loc` form that equals the `int` form. A client that changes a part of
+/// it knows that it is there, and a first `loc` form would not say something new in plain ASCII.
+fn is_for_hidden_form(int: &Postal, edit: &PostalChange) -> bool {
     let new = applied(int.clone(), edit);
-    if !is_whole(edit) || text(&new).is_ascii() {
-        return Ok(!is_whole(edit) || !is_one_form(Some(int), &new));
-    }
-    if is_accented(&new) && !is_one_form(Some(int), &new) {
-        let reason = "this loc form differs from the contact's int form; send both forms";
-        return Err(refusal(ResultCode::ParameterMissing, reason));
-    }
-    Ok(false)
+    !is_whole(edit) || (text(&new).is_ascii() && !is_one_form(Some(int), &new))
 }
 
 /// Changes the `loc` form, and gives the `int` form a transliteration of each part that changes.
@@ -163,6 +144,7 @@ fn apply_to_both(
     loc: &mut Option<Postal>,
     edit: &PostalChange,
 ) -> Result<(), Refusal> {
+    *loc = loc.take().or_else(|| int.clone());
     let before = loc.clone().filter(|_| int.is_some()).unwrap_or_default();
     apply(loc, edit)?;
     let after = loc.clone().unwrap_or_default();

@@ -9,6 +9,8 @@ pub struct Details {
     /// The postal form in ASCII.
     pub international: Option<Postal>,
     pub localised: Option<Postal>,
+    /// Whether the two forms were the same when they were written. A server may then show one.
+    pub had_equal_forms: bool,
     pub voice: Vec<Phone>,
     pub fax: Vec<Phone>,
     pub email: Vec<String>,

@@ -71,7 +71,7 @@ fn by_default_a_change_to_int_leaves_loc_alone() {
 #[test]
 fn a_first_loc_form_keeps_the_int_form() {
     for mut rig in rigs("").chain(rigs(AS_LOC)) {
-        for loc in ["Юрген, -, Цюрих", "Jürgen, -, Zürich"] {
+        for loc in ["Юрген, -, Цюрих", "Jürgen, -, Zürich", "Jürg, -, Zurigo"] {
             let mut holder = Holder::new(&mut rig, "int: Juergen, -, Zurich");
             holder.change(&format!("loc: {loc}"), 1000);
             holder.shows(Some("Juergen, -, Zurich"), Some(loc)).delete();
@@ -84,8 +84,15 @@ fn a_loc_form_that_the_server_hides_leaves_no_old_int_form() {
     let mut rig = Rig::of(Variant { dialect: "2026-11", habit: "strict" }, &[], "");
     let mut holder = Holder::new(&mut rig, "loc: Ada Wren, -, Lund");
     holder.change("loc: Bo Finch, -, Ystad", 1000).shows(Some("Bo Finch, -, Ystad"), None);
-    holder.change("loc: Bo Finch, -, Malmö", 2003).change("loc: -, -, Malmö", 1000);
-    holder.shows(Some("Bo Finch, -, Malmo"), Some("Bo Finch, -, Malmö"));
+    holder.change("loc: Bo Finch, -, Malmö", 1000);
+    holder.shows(Some("Bo Finch, -, Malmo"), Some("Bo Finch, -, Malmö")).delete();
+
+    // A contact that was stored by other means has no mark of its hidden form.
+    let mut holder = Holder::new(&mut rig, "int: Ada Wren, -, Lund");
+    holder.change("loc: Bo Finch, -, Ystad", 1000).shows(Some("Bo Finch, -, Ystad"), None);
+    // Once the client has written the int form, that is its own.
+    holder.change("int: Ivan, -, Tula", 1000).change("loc: Иоанн, -, Тула", 1000);
+    holder.shows(Some("Ivan, -, Tula"), Some("Иоанн, -, Тула"));
 }
 
 fn rigs(settings: &'static str) -> impl Iterator<Item = Rig> {

@@ -18,9 +18,11 @@ pub(super) fn read(value: Value) -> Result<Details, Unreadable> {
         _ => return Err(Unreadable::member("contactInfo")),
     };
     let texts = |list: CardList| list.entries(&card).into_iter().map(|(_, text)| text);
+    let (international, localised) = forms(&card);
     Ok(Details {
-        international: read_postal(&card, &card),
-        localised: localization(&card).and_then(|(_, localised)| read_postal(localised, &card)),
+        international,
+        localised,
+        had_equal_forms: has_no_language(&card),
         voice: texts(CardList::Voice).map(|text| Phone::read(&text)).collect(),
         fax: texts(CardList::Fax).map(|text| Phone::read(&text)).collect(),
         email: texts(CardList::Email).collect(),
@@ -43,6 +45,7 @@ pub(super) fn write(details: &Details) -> Value {
     if let Some(postal) = &details.localised {
         write_localization(&mut card, postal);
     }
+    mark_equal_forms(&mut card, &details.unknown);
     // A card that is not about an organisation may name none, and the reverse.
     let (named, before) = (organisations(&card), organisations(&details.unknown));
     if named.is_empty() != before.is_empty() || (named != before && !card.contains_key("kind")) {
@@ -56,7 +59,7 @@ fn write_localization(card: &mut Card, postal: &Postal) {
     let (tag, mut localised, inherited) = match localization(card) {
         Some((tag, members)) => (tag.clone(), members.clone(), &*card),
         // EPP's localised form names no language.
-        None => ("und".to_owned(), Card::new(), &Card::new()),
+        None => (NO_LANGUAGE.to_owned(), Card::new(), &Card::new()),
     };
     write_postal(&mut localised, inherited, postal);
     if postal.organisation.is_none() && card.contains_key("organizations") {
@@ -66,6 +69,28 @@ fn write_localization(card: &mut Card, postal: &Postal) {
         remove_if_empty(&mut localised, "organizations");
     }
     object_at(card, "localizations").insert(tag, localised.into());
+}
+
+/// A top level that repeats the localization is in its language too (RFC 9553 §2.1.5). A server
+/// may leave such a localization out, and the language is then all that tells of it.
+fn mark_equal_forms(card: &mut Card, before: &Card) {
+    match forms(card) {
+        unchanged if unchanged == forms(before) => {}
+        (top, localised) if top == localised => {
+            card.entry("language").or_insert(json!(NO_LANGUAGE));
+        }
+        _ if has_no_language(card) => drop(card.shift_remove("language")),
+        _ => {}
+    }
+}
+
+fn has_no_language(card: &Card) -> bool {
+    card.get("language").is_some_and(|tag| tag == NO_LANGUAGE)
+}
+
+/// The international form and the localised one.
+fn forms(card: &Card) -> (Option<Postal>, Option<Postal>) {
+    (read_postal(card, card), localization(card).and_then(|(_, form)| read_postal(form, card)))
 }
 
 /// The organisations of the top level and of every localization.
@@ -259,6 +284,7 @@ fn remove_if_empty(map: &mut Card, key: &str) {
     }
 }
 
+const NO_LANGUAGE: &str = "und";
 const ADDRESS_PARTS: [&str; 5] = ["name", "locality", "region", "postcode", "country"];
 const NAME_PARTS: [&str; 6] =
     ["components", "isOrdered", "defaultSeparator", "sortAs", "phoneticScript", "phoneticSystem"];

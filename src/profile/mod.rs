@@ -27,6 +27,7 @@ use crate::rpp::{Capabilities, Change, Object, Operation, Unreadable};
 pub use domain::grace_statuses;
 pub use nameserver::HostGlue;
 pub use object::{authorisation, created, epp_target, kind, target};
+pub use postal::postal_changes;
 pub use postcondition::{Effect, Postconditions, VerifiedElement};
 
 /// The rules of the profile, for one dialect and one registry.
@@ -131,6 +132,14 @@ impl AnyUpdate<'_> {
             Self::Domain(update) => epp::Target::Domain(update.name.clone()),
             Self::Host(update) => epp::Target::Host(update.name.clone()),
             Self::Contact(update) => epp::Target::Contact(update.id.clone()),
+        }
+    }
+
+    pub fn changes_password(self) -> bool {
+        match self {
+            Self::Domain(update) => !update.password.is_keep(),
+            Self::Host(_) => false,
+            Self::Contact(update) => !update.change.password.is_keep(),
         }
     }
 

@@ -50,6 +50,44 @@ pub(super) fn edit(
     }
 }
 
+/// What to send in place of `change.postal` to a server that speaks EPP and holds `stored`.
+pub fn postal_changes(
+    stored: &[PostalInfo],
+    change: &NewValues,
+) -> Result<Vec<PostalChange>, Refusal> {
+    let mut before = Details::default();
+    edit(&mut before, &NewValues { postal: whole(stored), ..NewValues::default() }, false)?;
+    let mut after = before.clone();
+    edit(&mut after, change, false)?;
+
+    let forms = [
+        (Form::International, before.international, after.international),
+        (Form::Localised, before.localised, after.localised),
+    ];
+    let mut changes = Vec::new();
+    for (form, before, after) in forms {
+        let is_named = change.postal.iter().any(|edit| edit.form == form);
+        let Some(after) = after.filter(|after| is_named || before.as_ref() != Some(after)) else {
+            continue;
+        };
+        let before = before.unwrap_or_default();
+        let is_sent = |part: Part| {
+            part.lines(&before) != part.lines(&after)
+                || change.postal.iter().any(|edit| part.is_named_in(edit))
+        };
+        let PostalInfo { name, organisation, address, .. } = describe(form, &after)
+            .map_err(|problem| refusal(ResultCode::Failed, problem.to_string()))?;
+        changes.push(PostalChange {
+            form,
+            name: is_sent(Part::Name).then_some(name),
+            organisation: if is_sent(Part::Org) { organisation.into() } else { Edit::Keep },
+            address: is_sent(Part::Addr).then_some(address),
+        });
+    }
+    // Even an update that changes nothing is the server's to accept or refuse.
+    Ok(if changes.is_empty() { whole(stored) } else { changes })
+}
+
 /// The changes that make these forms out of none.
 pub(super) fn whole(forms: &[PostalInfo]) -> Vec<PostalChange> {
     let change = |info: &PostalInfo| PostalChange {

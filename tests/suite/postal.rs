@@ -4,7 +4,7 @@
 //! organisation clears it. The two forms of one command are joined by `&`.
 
 use crate::support::objects::*;
-use crate::support::{Rig, Variant};
+use crate::support::{DIALECTS, Rig, Variant};
 
 #[test]
 fn a_client_that_knows_only_int_moves_and_leaves_nothing_behind() {
@@ -96,7 +96,7 @@ fn a_loc_form_that_the_server_hides_leaves_no_old_int_form() {
 }
 
 fn rigs(settings: &'static str) -> impl Iterator<Item = Rig> {
-    ["2026-03", "2026-11"].into_iter().map(|dialect| Rig::start(dialect, &[], settings))
+    DIALECTS.into_iter().map(|dialect| Rig::start(dialect, &[], settings))
 }
 
 struct Holder<'a>(&'a mut Rig);

@@ -25,9 +25,17 @@ impl JsonCalls<'_> {
         let target = profile::target(&update.target());
         let application = self.application(None);
         let application = application.as_ref();
+        // Only the object as it was can show that a server has ignored an update. The write does
+        // not depend on such a read, so it goes ahead if the read fails.
+        let compares = self.profile.policy.read_back && self.carried.is_empty();
+        let with_password = compares && update.changes_password();
         for _ in 0..ATTEMPTS {
-            let read = || self.read_with(&target, false, application);
-            let current = if needs_current { Some(read().await?) } else { None };
+            let read = || self.read_with(&target, with_password, application);
+            let current = match (needs_current, compares) {
+                (true, _) => Some(read().await?),
+                (false, true) => read().await.ok(),
+                (false, false) => None,
+            };
             let (object, etag) =
                 current.map_or((None, None), |(object, etag)| (Some(object), etag));
             let plan = self.profile.update(update, object.as_ref());

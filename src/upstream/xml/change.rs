@@ -11,7 +11,7 @@ use crate::epp::time::Day;
 use crate::epp::transfer::TransferOperation::{Cancel, Reject};
 use crate::epp::transfer::TransferStatus;
 use crate::epp::{Action, Kind, Refusal, Response, ResultCode, Verb};
-use crate::profile::AnyCreate;
+use crate::profile::{self, AnyCreate};
 use crate::rpp::Unreadable;
 use crate::upstream::conclusion::{Deletion, StoredObject};
 use crate::upstream::failure::Failure;
@@ -25,7 +25,9 @@ impl XmlCalls<'_> {
         {
             resource.current_expiry = Some(self.expiry_in_utc(&resource, renew).await?);
         }
-        let resource = &resource;
+        let completed = self.with_both_forms(&resource).await?;
+        let resource =
+            &Resource { action: completed.as_ref().unwrap_or(resource.action), ..resource };
         let request = resource.request()?;
         if let Verb::Transfer(Cancel | Reject) = verb {
             self.verify_role(resource).await?;
@@ -72,6 +74,20 @@ impl XmlCalls<'_> {
             }
             _ => accepted.verify_undoubted().map(|()| accepted.response),
         }
+    }
+
+    /// Under `as-loc`, a change to one postal form may have to reach the other too, and only the
+    /// stored forms can tell.
+    async fn with_both_forms(&self, resource: &Resource<'_>) -> Result<Option<Action>, Failure> {
+        let mut update = match resource.action {
+            Action::UpdateContact(update) if update.change.is_as_loc => update.clone(),
+            _ => return Ok(None),
+        };
+        let Some(Data::Contact(stored)) = self.read(resource).await?.data.pop() else {
+            return Err(Unreadable::member("<infData>").into());
+        };
+        update.change.postal = profile::postal_changes(&stored.details.postal, &update.change)?;
+        Ok(Some(Action::UpdateContact(update)))
     }
 
     /// Cancel and reject are the same `DELETE`, which the server tells apart by who sends it.

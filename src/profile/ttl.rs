@@ -41,7 +41,12 @@ impl Profile {
                         "this registry keeps TTLs on records, \
                          and the {kind} has none of type {record_type}"
                     );
-                    return Err(on_ttl(Refusal::unsupported(reason), ttl));
+                    // RFC 9803 §3.1 has 2306 for a type that the registry does not allow at all.
+                    let refusal = match ttl.record_type.is_custom() {
+                        true => Refusal::policy(reason),
+                        false => Refusal::unsupported(reason),
+                    };
+                    return Err(on_ttl(refusal, ttl));
                 }
                 seconds = seconds.filter(|seconds| *seconds != default);
             }

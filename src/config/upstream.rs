@@ -77,11 +77,13 @@ pub struct Upstream {
     pub default_ttl: Option<usize>,
     #[serde(default)]
     pub dns_form: DnsForm,
-    /// This setting and the next three are for `2026-11`.
+    /// This setting and the next four are for `2026-11`.
     #[serde(default)]
     pub signal: Signal,
     #[serde(default)]
     pub host_ns_record: bool,
+    #[serde(default)]
+    pub merges_equal_forms: bool,
     #[serde(default = "enabled")]
     pub split_signed_create: bool,
     #[serde(default, deserialize_with = "unit::optional")]
@@ -107,6 +109,7 @@ impl Upstream {
             dnssec_interface: self.dnssec_interface,
             ds_key: self.ds_key,
             read_back: self.read_back,
+            merges_equal_forms: self.merges_equal_forms,
         }
     }
 

@@ -129,7 +129,11 @@ impl Profile {
 
     fn edit_details(&self, before: &Details, change: &epp::NewValues) -> Result<Details, Refusal> {
         let mut details = before.clone();
-        postal::edit(&mut details, change, self.capabilities.needs_international_form)?;
+        let storage = postal::Storage {
+            needs_int: self.capabilities.needs_international_form,
+            merges_equal: self.policy.merges_equal_forms,
+        };
+        postal::edit(&mut details, change, storage)?;
         let uncovers_one = |form: &Option<Postal>| {
             form.as_ref()
                 .is_some_and(|form| form.has_further_organisations && form.organisation.is_none())

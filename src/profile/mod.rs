@@ -48,6 +48,8 @@ pub struct Policy {
     pub ds_key: DsKey,
     /// Whether a read right after a change can be relied on to show it.
     pub read_back: bool,
+    /// Whether the server shows two equal postal forms as a lone `int` form.
+    pub merges_equal_forms: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, clap::ValueEnum)]

@@ -14,11 +14,20 @@ use crate::epp::{Refusal, ResultCode};
 use crate::rpp::Unreadable;
 use crate::rpp::contact::{Address, Details, Postal};
 
-/// Applies the postal part of a change. `needs_int` says that every contact has an `int` form.
+/// How a server keeps the two forms.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Storage {
+    /// Whether every contact has an `int` form.
+    pub needs_int: bool,
+    /// Whether the server shows two equal forms as a lone `int` form, with no sign of the other.
+    pub merges_equal: bool,
+}
+
+/// Applies the postal part of a change.
 pub(super) fn edit(
     details: &mut Details,
     change: &NewValues,
-    needs_int: bool,
+    Storage { needs_int, merges_equal }: Storage,
 ) -> Result<(), Refusal> {
     let Details { international: int, localised: loc, had_equal_forms, .. } = details;
     match &change.postal[..] {
@@ -27,7 +36,7 @@ pub(super) fn edit(
             let follows = match (&*int, &*loc) {
                 (None, _) => needs_int,
                 (Some(int), None) => {
-                    needs_int && (*had_equal_forms || is_for_hidden_form(int, edit))
+                    needs_int && (*had_equal_forms || is_for_hidden_form(int, edit, merges_equal)?)
                 }
                 (Some(int), Some(loc)) => {
                     (needs_int || (change.is_as_loc && is_accented(loc)))
@@ -56,9 +65,13 @@ pub fn postal_changes(
     change: &NewValues,
 ) -> Result<Vec<PostalChange>, Refusal> {
     let mut before = Details::default();
-    edit(&mut before, &NewValues { postal: whole(stored), ..NewValues::default() }, false)?;
+    edit(
+        &mut before,
+        &NewValues { postal: whole(stored), ..NewValues::default() },
+        Storage::default(),
+    )?;
     let mut after = before.clone();
-    edit(&mut after, change, false)?;
+    edit(&mut after, change, Storage::default())?;
 
     let forms = [
         (Form::International, before.international, after.international),
@@ -169,11 +182,24 @@ fn edit_plain(
     Ok(())
 }
 
-/// A server may leave out a `loc` form that equals the `int` form. A client that changes a part of
-/// it knows that it is there, and a first `loc` form would not say something new in plain ASCII.
-fn is_for_hidden_form(int: &Postal, edit: &PostalChange) -> bool {
-    let new = applied(int.clone(), edit);
-    !is_whole(edit) || (text(&new).is_ascii() && !is_one_form(Some(int), &new))
+/// Whether a change to `loc` is meant for one that the server leaves out as equal to `int`. A client
+/// that changes a part of it knows that it is there. A whole form may also be the first, which is
+/// certain only if it spells `int` or is in another script. In plain ASCII, neither is likelier.
+fn is_for_hidden_form(
+    int: &Postal,
+    edit: &PostalChange,
+    merges_equal: bool,
+) -> Result<bool, Refusal> {
+    if !is_whole(edit) {
+        return Ok(true);
+    }
+    let new = applied(Postal::default(), edit);
+    let differs = scripts(&new).is_empty() && !is_one_form(Some(int), &applied(int.clone(), edit));
+    if differs && !merges_equal && text(&new).is_ascii() {
+        let reason = "the int form may stand for a loc form too, so this change must name both";
+        return Err(refusal(ResultCode::ParameterMissing, reason));
+    }
+    Ok(differs && merges_equal)
 }
 
 /// Changes the `loc` form, and gives the `int` form a transliteration of each part that changes.

@@ -87,12 +87,29 @@ fn a_loc_form_that_the_server_hides_leaves_no_old_int_form() {
     holder.change("loc: Bo Finch, -, Malmö", 1000);
     holder.shows(Some("Bo Finch, -, Malmo"), Some("Bo Finch, -, Malmö")).delete();
 
-    // A contact that was stored by other means has no mark of its hidden form.
-    let mut holder = Holder::new(&mut rig, "int: Ada Wren, -, Lund");
-    holder.change("loc: Bo Finch, -, Ystad", 1000).shows(Some("Bo Finch, -, Ystad"), None);
     // Once the client has written the int form, that is its own.
+    let mut holder = Holder::new(&mut rig, "loc: Ada Wren, -, Lund");
     holder.change("int: Ivan, -, Tula", 1000).change("loc: Иоанн, -, Тула", 1000);
     holder.shows(Some("Ivan, -, Tula"), Some("Иоанн, -, Тула"));
+}
+
+#[test]
+fn a_lone_int_form_stands_for_a_loc_form_only_if_the_server_is_said_to_merge_them() {
+    let mut rig = Rig::start("2026-11", &[], "");
+    let mut holder = Holder::new(&mut rig, "int: Ada Wren, -, Lund");
+    holder.change("loc: Bo Finch, -, Ystad", 2003).shows(Some("Ada Wren, -, Lund"), None);
+    holder.change("int: Ada Wren, -, Lund & loc: Bo Finch, -, Ystad", 1000);
+    holder.shows(Some("Ada Wren, -, Lund"), Some("Bo Finch, -, Ystad"));
+
+    let mut rig = Rig::start("2026-11", &[], "upstream.merges_equal_forms = true");
+    for (loc, int) in [
+        ("Bo Finch, -, Ystad", "Bo Finch, -, Ystad"),
+        ("Ada Wren, -, Malmö", "Ada Wren, -, Malmo"),
+        ("Ада Рен, -, Лунд", "Ada Wren, -, Lund"),
+    ] {
+        let mut holder = Holder::new(&mut rig, "int: Ada Wren, -, Lund");
+        holder.change(&format!("loc: {loc}"), 1000).shows(Some(int), Some(loc)).delete();
+    }
 }
 
 fn rigs(settings: &'static str) -> impl Iterator<Item = Rig> {

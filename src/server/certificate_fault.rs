@@ -111,7 +111,7 @@ impl CertificateFault {
             }
             UnknownRevocationStatus => {
                 let text = format!(
-                    "listen.client_crl lacks the list of a CA in its chain, signed with that CA's key; \
+                    "listen.client_crl lacks the list of a CA in its chain, or that list is damaged or signed with another key; \
                      add a list from each of: {}",
                     Vec::from_iter(path.iter().map(|(_, issuer)| name(issuer))).join("; ")
                 );

@@ -83,6 +83,7 @@ impl Revocations {
         };
         let has_list = |[certificate, issuer]: &[X509Certificate<'_>; 2]| {
             self.lists_from(issuer).any(|list| list.scope.covers(certificate))
+                && !self.lists.iter().any(|list| self.is_damaged_for(list, issuer))
         };
         // A trust anchor is only a name and a key (RFC 5280 §6.1.1), so it has no key usage.
         chain[1..chain.len() - 1].iter().all(signs_lists) && chain.array_windows().all(has_list)
@@ -118,7 +119,7 @@ impl Revocations {
             let ca = x509::parse(der)?;
             let ca_name = format!("{name} (serial number {})", ca.raw_serial_as_string());
             let cause = match revoked_ca {
-                Some(_) if self.is_listed(&ca) => "is revoked".to_owned(),
+                Some(revoked) if revoked == name => "is revoked".to_owned(),
                 Some(revoked) => format!("descends from {revoked}, which is revoked"),
                 None if self.lists_from(&ca).next().is_some() => return None,
                 None => {
@@ -141,21 +142,23 @@ impl Revocations {
 
     /// A revocation passes down to all that a CA has issued. A certificate escapes it if another
     /// certificate of its issuer still holds, as when that CA was certified anew with the same key.
+    /// One from before the revoked certificate does not, and no list speaks of a root (RFC 5280 §6.1).
     fn find_revoked_cas(&self) -> Vec<Option<String>> {
         let cas = Vec::from_iter(self.cas.iter().filter_map(|ca| x509::parse(&ca.der)));
-        let is_listed = Vec::from_iter(cas.iter().map(|ca| self.is_listed(ca)));
+        let listed = Vec::from_iter(cas.iter().filter(|ca| self.is_listed(ca)));
+        let mut revoked = vec![None; cas.len()];
         let mut links = Vec::new();
-        for (child, ca) in cas.iter().enumerate().filter(|(index, _)| !is_listed[*index]) {
+        for (child, ca) in cas.iter().enumerate() {
             let issuers = self.issuers(ca);
-            // A self-signed certificate depends on no other.
-            if !issuers.contains(&child) {
+            if issuers.contains(&child) {
+                continue;
+            }
+            if listed.iter().any(|other| *other == ca || is_superseded(ca, other)) {
+                revoked[child] = Some(self.cas[child].name.clone());
+            } else {
                 links.extend(issuers.into_iter().map(|issuer| [issuer, child]));
             }
         }
-
-        let listed = self.cas.iter().zip(is_listed);
-        let mut revoked =
-            Vec::from_iter(listed.map(|(ca, is_listed)| is_listed.then(|| ca.name.clone())));
         // Two passes keep CAs that certify each other from saving each other.
         for is_revoked in [true, false] {
             while let Some(&[issuer, child]) = links.iter().find(|[issuer, child]| {
@@ -188,9 +191,14 @@ impl Revocations {
     /// Whether a list claims a key of `client_ca` that has not signed it. To pass over such a list
     /// would let in the certificates that only it names.
     fn is_damaged(&self, list: &RevocationList) -> bool {
-        let is_claimed =
-            |ca| x509::key_id(&ca).is_some_and(|id| list.key_id.as_deref() == Some(id));
-        self.signer(list).is_none() && self.named(&list.issuer).map(|(_, ca)| ca).any(is_claimed)
+        self.named(&list.issuer).any(|(_, ca)| self.is_damaged_for(list, &ca))
+    }
+
+    fn is_damaged_for(&self, list: &RevocationList, ca: &X509Certificate<'_>) -> bool {
+        x509::key_id(ca).is_some_and(|id| list.key_id.as_deref() == Some(id))
+            && list.issuer == Subject::of(ca.subject()).to_string()
+            && !list.signature_by(ca).may_be_valid()
+            && self.signer(list).is_none()
     }
 
     /// The lists with the certificate's serial number and issuer's name, whoever signed them.
@@ -227,6 +235,13 @@ impl Revocations {
         let namesakes = self.cas.iter().enumerate().filter(move |(_, ca)| ca.name == name);
         namesakes.filter_map(|(index, ca)| Some((index, x509::parse(&ca.der)?)))
     }
+}
+
+/// Whether `ca` has the name and key of `other`, and was issued before it or has expired.
+fn is_superseded(ca: &X509Certificate<'_>, other: &X509Certificate<'_>) -> bool {
+    let is_outdated =
+        ca.validity().not_before < other.validity().not_before || !ca.validity().is_valid();
+    is_outdated && ca.subject() == other.subject() && ca.public_key() == other.public_key()
 }
 
 fn describe(list: &RevocationList) -> String {

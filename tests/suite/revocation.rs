@@ -127,6 +127,39 @@ fn a_ca_that_is_certified_anew_with_the_same_key_keeps_its_clients() {
 }
 
 #[test]
+fn an_earlier_certificate_for_a_revoked_cas_key_admits_nobody() {
+    let scene = Scene::new();
+    let root = Holder::root("Root");
+    let earlier = root.ca("Issuing", 2);
+    let mut revoked = root.certify(&earlier, 3);
+    revoked.parameters.not_before = date_time_ymd(2020, 1, 1);
+    let revoked = root.certify(&revoked, 3);
+    scene.in_each_order(&[&root, &earlier, &revoked], &[root.list([3]), earlier.list([])], || {
+        scene.refuses(&[&earlier.client(5)], "CN=Issuing of its chain is revoked");
+    });
+}
+
+#[test]
+fn a_root_is_not_revoked_with_a_client_that_has_its_serial_number() {
+    let scene = Scene::new();
+    let root = Holder::root("Root");
+    assert!(scene.load(&[&root], &[root.list([1])]));
+    scene.admits(&[&root.client(2)]);
+    scene.refuses(&[&root.client(1)], "it is revoked");
+}
+
+#[test]
+fn a_damaged_list_of_a_ca_that_only_the_client_sends_is_not_passed_over() {
+    let scene = Scene::new();
+    let root = Holder::root("Root");
+    let issuing = root.ca("Issuing", 2);
+    let lists = [root.list([]), issuing.list([]), damaged(&issuing.list([5]))];
+    scene.in_each_order(&[&root], &lists, || {
+        scene.refuses(&[&issuing.client(6), &issuing], "damaged");
+    });
+}
+
+#[test]
 fn a_list_that_the_ca_has_not_signed_neither_revokes_nor_hides_a_revocation() {
     let scene = Scene::new();
     let [root, namesake] = ["Root"; 2].map(Holder::root);
@@ -138,10 +171,7 @@ fn a_list_that_the_ca_has_not_signed_neither_revokes_nor_hides_a_revocation() {
 
     assert!(!scene.load(&[&root], &[namesake.list([])]));
     scene.gateway.log_through("no list in it is from client_ca");
-    let mut damaged =
-        CertificateRevocationListDer::from_pem_slice(&root.list([2])).unwrap().to_vec();
-    *damaged.last_mut().unwrap() ^= 1;
-    assert!(!scene.load(&[&root], &[root.list([]), damaged]));
+    assert!(!scene.load(&[&root], &[root.list([]), damaged(&root.list([2]))]));
     scene.gateway.log_through("the signature on the list from CN=Root dated 2020");
 }
 
@@ -361,6 +391,13 @@ impl Holder {
         let digest = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, &key);
         data_encoding::HEXLOWER.encode(digest.as_ref())
     }
+}
+
+/// The list with one bit of its signature flipped.
+fn damaged(list: &[u8]) -> Vec<u8> {
+    let mut der = CertificateRevocationListDer::from_pem_slice(list).unwrap().to_vec();
+    *der.last_mut().unwrap() ^= 1;
+    pem::encode(&pem::Pem::new("X509 CRL", der)).into()
 }
 
 fn joined(holders: &[&Holder]) -> String {

@@ -147,10 +147,6 @@ impl<'c> CheckQuery<'c> {
         if part.is_split {
             self.names.drop_others(element, &part.positions);
         }
-        // The only name in <idn:data> is the U-label, whichever form the client has asked for.
-        if BuiltIn::of(&schema.namespace) == Some(BuiltIn::Idn) {
-            return;
-        }
         let in_schema_order = |value: &Value| schema.read(&schema.to_xml(value).ok()?).ok();
         if let Some(mut respelled) = in_schema_order(element) {
             self.names.respell(&mut respelled, &part.positions);

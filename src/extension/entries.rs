@@ -2,6 +2,8 @@
 //! §5.1.1) and trademark claims (RFC 8334 §3.1). Clients find an entry by the name that they sent,
 //! and take a missing one for a standard price, or for a name without a claim.
 
+use std::collections::HashSet;
+
 use serde_json::{Value, json};
 
 use super::{BuiltIn, CheckNames, Part, Schema, TYPE};
@@ -51,12 +53,19 @@ impl EntryList {
     /// names and none for any other, each with the position of its name.
     pub fn take(
         &self,
-        elements: &mut [Value],
+        elements: &mut Vec<Value>,
         part: &Part,
         names: &CheckNames<'_>,
     ) -> Result<Vec<(usize, Value)>, Unreadable> {
         let lists = elements.iter_mut().filter_map(entries_of);
-        let stated: Vec<Value> = lists.flat_map(std::mem::take).collect();
+        let mut stated: Vec<Value> = lists.flat_map(std::mem::take).collect();
+        // A server that was asked for a name twice has answered twice.
+        let mut seen = HashSet::new();
+        stated.retain(|entry| seen.insert(entry.to_string()));
+        // A part without a price has no say on the currency of the others.
+        let is_priced = stated.iter().any(|entry| entry["avail"] != false);
+        elements.retain(|element| is_priced || element["currency"] != NO_CURRENCY);
+
         let pointer = match self {
             Self::Prices { .. } => "/objID/value",
             Self::Claims { .. } => "/name/value",
@@ -79,8 +88,6 @@ impl EntryList {
                 *entry.pointer_mut(pointer).expect("the entry was found by it") = name.into();
                 entries.push((position, entry));
             }
-            // A server that was asked for a name twice has answered twice.
-            entries.dedup();
         }
         Ok(entries)
     }
@@ -90,9 +97,8 @@ impl EntryList {
         if !elements.iter().any(is_check_data) {
             elements.push(match self {
                 Self::Claims { phase } => json!({TYPE: CHECK_DATA, "phase": phase}),
-                // <fee:chkData> needs a currency even without a price, and XXX is ISO 4217's "none".
                 Self::Prices { currency: Value::Null, .. } => {
-                    json!({TYPE: CHECK_DATA, "currency": "XXX"})
+                    json!({TYPE: CHECK_DATA, "currency": NO_CURRENCY})
                 }
                 Self::Prices { currency, .. } => json!({TYPE: CHECK_DATA, "currency": currency}),
             });
@@ -136,3 +142,5 @@ fn entries_of(element: &mut Value) -> Option<&mut Vec<Value>> {
 }
 
 const CHECK_DATA: &str = "chkData";
+/// ISO 4217's code for none, since `<fee:chkData>` needs a currency even without a price.
+const NO_CURRENCY: &str = "XXX";

@@ -32,17 +32,27 @@ impl<'c> CheckNames<'c> {
     }
 
     /// Those of a server's `entries` that answer for the name at `position`. Entries in the very
-    /// same spelling go first, because ids that differ in case may be two objects.
+    /// same spelling go first, because ids that differ in case may be two objects. An old server
+    /// may also answer for a name that we would refuse, in the form that a lookup maps it to.
     pub(super) fn entries_for<'e, T>(
         &self,
         position: usize,
         entries: &'e [T],
         name_in: impl Fn(&T) -> &str,
     ) -> Vec<&'e T> {
-        let is_exact = |entry: &&T| name_in(entry) == self.all[position].as_str();
-        let is_same = |entry: &&T| self.spelled_like(name_in(entry)).contains(&position);
-        let exact: Vec<_> = entries.iter().filter(is_exact).collect();
-        if exact.is_empty() { entries.iter().filter(is_same).collect() } else { exact }
+        let asked = self.all[position].as_str();
+        let those = |fits: &dyn Fn(&str) -> bool| {
+            let found: Vec<_> = entries.iter().filter(|entry| fits(name_in(entry))).collect();
+            (!found.is_empty()).then_some(found)
+        };
+        let as_mapped = || {
+            let mapped = asked.parse::<Name>().ok().filter(|_| self.are_dns_names)?;
+            those(&|name| self.key(name) == mapped.as_str())
+        };
+        those(&|name| name == asked)
+            .or_else(|| those(&|name| self.spelled_like(name).contains(&position)))
+            .or_else(as_mapped)
+            .unwrap_or_default()
     }
 
     /// Where the first of the names that `value` holds stands in the check.
@@ -85,9 +95,10 @@ impl<'c> CheckNames<'c> {
     }
 
     /// Respells the first of the names `own` that stands outside arrays, and tells if there is one.
+    /// The gateway sends no U-labels, so a name that has some may be there for their sake.
     fn respell_first(&self, value: &mut Value, own: &[usize]) -> bool {
         match value {
-            Value::String(text) => {
+            Value::String(text) if text.is_ascii() || !self.are_dns_names => {
                 let meant = self.named_by(text).iter().filter(|at| own.contains(at));
                 let spelling = meant.map(|at| self.all[*at].as_str()).min_by_key(|s| s != text);
                 spelling.inspect(|spelling| *text = (*spelling).to_owned()).is_some()

@@ -15,6 +15,21 @@ fn a_split_check_has_a_price_or_its_lack_for_each_name_as_it_was_asked() {
 }
 
 #[test]
+fn a_part_without_a_price_leaves_the_currency_to_the_other() {
+    let (_both, mut client) = start(BY_ZONE);
+    let reply = client.send(&(check(&["a.test", "-bad.example"]) + FEE_CHECK)).expect(1000);
+    assert_eq!(reply.text("currency"), "EUR");
+    assert_eq!(reply.texts("objID"), ["a.test", "-bad.example"]);
+}
+
+#[test]
+fn the_old_server_may_answer_for_a_name_in_its_mapped_form() {
+    let (_both, mut client) = start(BY_ZONE);
+    let names = ["ｗren.test", "b.example"];
+    assert_eq!(client.send(&check(&names)).expect(1000).texts("name"), names);
+}
+
+#[test]
 fn the_old_server_has_no_say_on_other_names_or_in_extensions_that_nobody_asked_for() {
     let (_both, mut client) = start(BY_ZONE);
     client.send(&create("held.example")).expect(1000);
@@ -58,7 +73,7 @@ fn start(routes: &str) -> ((Gateway, OldServer, Sandbox), Client) {
 /// The old server answers in lower case, calls every name free, and `held.example` too. It has a
 /// claim, or else a price, for each name that is not silent.
 fn answer(frame: &str) -> String {
-    let names = Reply(frame.to_lowercase()).texts("name");
+    let names = Reply(frame.to_lowercase().replace('ｗ', "w")).texts("name");
     let names = names.iter().map(|name| name.trim_end_matches('.'));
     let free = names.clone().chain(["held.example"]);
     let free: String = free.map(|name| format!("<cd><name avail='1'>{name}</name></cd>")).collect();

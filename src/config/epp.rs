@@ -43,6 +43,10 @@ impl Greeting {
         self.hide.iter().any(|hidden| hidden.as_str() == uri)
     }
 
+    pub fn announces(&self, uri: &str) -> bool {
+        self.announce.iter().any(|own| own.as_str() == uri)
+    }
+
     pub(super) fn verify(&self) -> Result<(), Error> {
         if Kind::ALL.iter().all(|kind| self.hides(kind.namespace().uri)) {
             return Err(Error::new("greeting.hide", "a greeting must offer some object"));

@@ -10,10 +10,12 @@ use http::Uri;
 use http::uri::Authority;
 use serde::Deserialize;
 
+use super::Greeting;
 use super::custom_call::{CustomCommand, PasswordChange};
 use super::{Error, is_segment, unit};
 use crate::epp::Name;
 use crate::epp::greeting::Services;
+use crate::epp::namespace::SECURE_AUTH_INFO;
 use crate::profile::{Disclosure, DnssecInterface, DsKey, Handling, Policy};
 use crate::rpp::DialectName;
 use crate::rpp::dns::DnsForm;
@@ -100,7 +102,7 @@ impl Upstream {
         Self { dialect, ..defaults.expect("every other key has a default") }
     }
 
-    pub fn policy(&self) -> Policy {
+    pub fn policy(&self, greeting: &Greeting) -> Policy {
         Policy {
             disclose: self.disclose,
             statuses: self.statuses,
@@ -110,6 +112,7 @@ impl Upstream {
             ds_key: self.ds_key,
             read_back: self.read_back,
             merges_equal_forms: self.merges_equal_forms,
+            withholds_passwords: greeting.announces(SECURE_AUTH_INFO),
         }
     }
 

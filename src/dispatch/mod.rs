@@ -47,7 +47,7 @@ impl Dispatcher {
         stats: Arc<MigrationStats>,
     ) -> Result<Self, config::Error> {
         let extensions = config::Extension::declare(&config.extensions, config.upstream.dialect)?;
-        let upstream = Arc::new(Upstream::new(&config.upstream, extensions, &config.limits)?);
+        let upstream = Arc::new(Upstream::new(config, extensions)?);
         let legacy =
             config.legacy.as_ref().map(|legacy| LegacyServer::new(legacy, &config.registrars));
         Ok(Self {

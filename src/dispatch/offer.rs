@@ -68,9 +68,8 @@ impl Offer {
     /// An old server may ignore an extension that it does not offer, and answer 1000 for nothing.
     /// It cannot do that to a protocol extension, which is the whole command.
     pub(super) fn admit_on_legacy(&self, outline: &Outline, menu: &Menu) -> Result<(), Refusal> {
-        let is_announced = |uri: &str| self.greeting.announce.iter().any(|own| own.as_str() == uri);
         let mut used = outline.extensions.iter();
-        match used.find(|uri| !menu.services.contains(uri) && !is_announced(uri)) {
+        match used.find(|uri| !menu.services.contains(uri) && !self.greeting.announces(uri)) {
             Some(uri) if !outline.is_protocol_extension() => Err(Refusal::not_offered(uri)),
             _ => Ok(()),
         }

@@ -50,6 +50,8 @@ pub struct Policy {
     pub read_back: bool,
     /// Whether the server shows two equal postal forms as a lone `int` form.
     pub merges_equal_forms: bool,
+    /// Whether the greeting announces RFC 9154, under which an info shows no password.
+    pub withholds_passwords: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, clap::ValueEnum)]

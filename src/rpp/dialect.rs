@@ -62,6 +62,8 @@ pub struct Capabilities {
     /// Whether every contact needs an ASCII postal form, which then also stands for a localised
     /// form that is the same.
     pub needs_international_form: bool,
+    /// Whether an empty text clears a value, so that a server may show one where there is none.
+    pub clears_with_empty_text: bool,
     /// Whether no two calls may bear the same transaction id.
     pub needs_unique_ids: bool,
     /// Whether a domain cannot be created with both host objects and DNS records.

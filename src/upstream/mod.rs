@@ -29,7 +29,7 @@ pub use credentials::Caller;
 pub use failure::{Failure, LogContext};
 pub use outage::Symptom;
 
-use crate::config::{self, Error, Limits};
+use crate::config::{self, Config, Error, Greeting, Limits};
 use crate::epp::greeting::Services;
 use crate::epp::value::TransactionId;
 use crate::epp::{Action, Command, Response, ResultCode};
@@ -52,13 +52,10 @@ pub struct Upstream {
 }
 
 impl Upstream {
-    pub fn new(
-        settings: &config::Upstream,
-        extensions: Declared,
-        limits: &Limits,
-    ) -> Result<Self, Error> {
-        let endpoint = RppEndpoint::new(settings, limits)?;
-        Ok(Self { commands: Commands::new(settings, extensions.clone()), endpoint, extensions })
+    pub fn new(config: &Config, extensions: Declared) -> Result<Self, Error> {
+        let endpoint = RppEndpoint::new(&config.upstream, &config.limits)?;
+        let commands = Commands::new(&config.upstream, &config.greeting, extensions.clone());
+        Ok(Self { commands, endpoint, extensions })
     }
 
     /// An upstream whose every request goes to `server`.
@@ -69,7 +66,8 @@ impl Upstream {
     ) -> Self {
         let transport = Transport::Offline(Box::new(server));
         let endpoint = RppEndpoint::over(transport, settings, &Limits::default());
-        Self { commands: Commands::new(settings, extensions.clone()), endpoint, extensions }
+        let commands = Commands::new(settings, &Greeting::default(), extensions.clone());
+        Self { commands, endpoint, extensions }
     }
 
     /// Carries out any command but login and logout.
@@ -223,7 +221,7 @@ enum Commands {
 }
 
 impl Commands {
-    fn new(settings: &config::Upstream, extensions: Declared) -> Self {
+    fn new(settings: &config::Upstream, greeting: &Greeting, extensions: Declared) -> Self {
         let dialect: Box<dyn Dialect> = match settings.dialect {
             DialectName::V2025_03 => {
                 return Self::Xml(XmlCommands::new(settings.collections.clone(), extensions));
@@ -242,7 +240,8 @@ impl Commands {
                 login_probe: settings.login_probe.as_ref().map(ToString::to_string),
             }),
         };
-        let profile = Profile { capabilities: dialect.capabilities(), policy: settings.policy() };
+        let profile =
+            Profile { capabilities: dialect.capabilities(), policy: settings.policy(greeting) };
         Self::Json(JsonCommands { dialect, profile, extensions })
     }
 }

@@ -77,7 +77,8 @@ fn a_session_with_every_extension_gets_the_same_answers_in_every_dialect() {
         }
         session.extend([(who, POLL.to_owned(), 1300), (who, domain("info", &auction, ""), 1000)]);
     }
-    for policy in ["rfc", "icann"] {
-        assert_alike(&session, &["--extensions", "--policy", policy], EXTENSIONS);
-    }
+    assert_alike(&session, &["--extensions"], EXTENSIONS);
+    let announced =
+        "greeting.announce = ['urn:ietf:params:xml:ns:epp:secure-authinfo-transfer-1.0']";
+    assert_alike(&session, &["--policy", "icann"], &format!("{announced}\n{EXTENSIONS}"));
 }

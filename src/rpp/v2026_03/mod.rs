@@ -45,6 +45,7 @@ impl Dialect for V2026_03 {
             urgent: true,
             unicode_email: true,
             needs_international_form: false,
+            clears_with_empty_text: true,
             needs_unique_ids: false,
             splits_signed_create: false,
             moves_host_records: false,

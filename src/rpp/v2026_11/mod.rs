@@ -50,6 +50,7 @@ impl Dialect for V2026_11 {
             urgent: false,
             unicode_email: false,
             needs_international_form: true,
+            clears_with_empty_text: false,
             needs_unique_ids: true,
             splits_signed_create: self.split_signed_create,
             moves_host_records: true,

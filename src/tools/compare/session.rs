@@ -33,7 +33,7 @@ impl ServerPair {
             || config::Error::new("legacy", "is not set; it names the server to compare with");
         let legacy = config.legacy.as_ref().ok_or_else(unset)?;
         let extensions = config::Extension::declare(&config.extensions, config.upstream.dialect)?;
-        let upstream = Upstream::new(&config.upstream, extensions, &config.limits)?;
+        let upstream = Upstream::new(config, extensions)?;
         Ok(Self {
             registrar: id,
             password,

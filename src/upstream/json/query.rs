@@ -101,13 +101,16 @@ impl JsonCalls<'_> {
     }
 
     /// Reads an object for showing it. Only its sponsor may learn that a password is set
-    /// (RFC 9154 §5.3). Where the server gives no value at all, an empty one is put in its place
-    /// only for a client that has signalled that it knows what that means (§3).
+    /// (RFC 9154 §5.3). A value that is missing, or may be the gateway's own clearing, is taken to
+    /// say so only where the greeting or the login has signalled that practice (§3).
     fn shown_object(&self, target: &Target, body: &[u8]) -> Result<Object, Unreadable> {
         let mut object = self.dialect.object(target, body)?;
         let is_shown = |withheld: &Withheld| {
-            let has_signalled = self.call.caller.login.services.contains(SECURE_AUTH_INFO);
-            !self.has_other_sponsor(&object) && (*withheld == Withheld::EmptyValue || has_signalled)
+            let is_clear = *withheld == Withheld::EmptyValue
+                && !self.profile.capabilities.clears_with_empty_text;
+            let is_signalled = self.profile.policy.withholds_passwords
+                || self.call.caller.login.services.contains(SECURE_AUTH_INFO);
+            (is_clear || is_signalled) && !self.has_other_sponsor(&object)
         };
         object.common_mut().withheld_password = object.common().withheld_password.filter(is_shown);
         Ok(object)

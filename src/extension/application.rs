@@ -3,6 +3,7 @@
 use serde_json::{Value, json};
 
 use super::TYPE;
+use crate::rpp::Unreadable;
 
 /// One application for a domain name.
 pub struct Application {
@@ -20,7 +21,8 @@ impl Application {
         let id = elements().find_map(id_in).map(str::to_owned);
         let is_application = |element: &Value| match element["type"].as_str() {
             Some(wanted) => wanted == "application",
-            None => is_untold,
+            // These two phases are first come, first served, unless they name a sub-phase (§2.3).
+            None => is_untold && !["claims", "open"].iter().any(|it| phase == json!({"value": it})),
         };
         (id.is_some() || asked.iter().any(is_application)).then_some(Self { phase, id })
     }
@@ -30,9 +32,12 @@ impl Application {
         Some(json!({TYPE: verb, "phase": self.phase, ID: self.id.as_ref()?}))
     }
 
-    /// Whether the launch elements of a reply name another application.
-    pub fn is_other_than(&self, replied: &[Value]) -> bool {
-        replied.iter().filter_map(id_in).any(|id| Some(id) != self.id.as_deref())
+    /// Fails if the launch elements of a reply name another application.
+    pub fn verify(&self, replied: &[Value]) -> Result<(), Unreadable> {
+        if replied.iter().filter_map(id_in).any(|id| Some(id) != self.id.as_deref()) {
+            return Err(Unreadable::new("it is about another application"));
+        }
+        Ok(())
     }
 }
 

@@ -78,8 +78,11 @@ impl<'a> HostGlue<'a> {
         let shown: HashSet<(&str, IpAddr)> = result.dns.addresses().collect();
         let gone: HashSet<&str> = entries(remove).map(|(_, name)| name).collect();
         let is_left = |HostAttribute { name, addresses }: &&HostAttribute| {
-            objects.contains(name.as_str())
-                && addresses.iter().any(|address| !shown.contains(&(name.as_str(), *address)))
+            let name = name.as_str();
+            let drops_glue = addresses.is_empty() && gone.contains(name);
+            objects.contains(name)
+                && (drops_glue
+                    || addresses.iter().any(|address| !shown.contains(&(name, *address))))
         };
         let left = attributes(add).iter().filter(is_left);
         left.map(|host| Self { host, replaces: gone.contains(host.name.as_str()) }).collect()

@@ -7,7 +7,7 @@ use crate::epp::response::Data;
 use crate::epp::status::{Status, StatusLabel};
 use crate::epp::value::{Edit, Secret};
 use crate::epp::{Kind, Refusal, ResultCode, Target, Time};
-use crate::rpp::object::{Common, Password};
+use crate::rpp::object::{Common, Password, Withheld};
 use crate::rpp::{self, Change, Object, Unreadable};
 
 pub fn target(target: &Target) -> rpp::Target {
@@ -63,6 +63,13 @@ pub(super) fn secret(common: &Common) -> Option<Secret> {
 }
 
 impl Profile {
+    /// Whether this says that a password is set (RFC 9154 §5.3). A value that is missing, or may be
+    /// the gateway's own clearing, does so only at a registry that follows that RFC.
+    pub fn means_set(&self, withheld: Withheld) -> bool {
+        self.policy.withholds_passwords
+            || (withheld == Withheld::EmptyValue && !self.capabilities.clears_with_empty_text)
+    }
+
     pub(super) fn verify_statuses(&self, kind: Kind, lists: [&[Status]; 2]) -> Result<(), Refusal> {
         for Status { label, .. } in lists.into_iter().flatten() {
             let refusal = if !label.is_client() {

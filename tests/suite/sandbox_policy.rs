@@ -30,9 +30,11 @@ fn a_check_shows_a_reserved_label_as_unavailable() {
 
 #[test]
 fn a_wrong_password_is_2202_and_under_icanns_policy_no_info_shows_the_right_one() {
+    let announced =
+        "greeting.announce = ['urn:ietf:params:xml:ns:epp:secure-authinfo-transfer-1.0']";
     for dialect in DIALECTS {
         for (policy, shown) in [("rfc", "open-Sesame-1"), ("icann", "")] {
-            let Rig { x, y, .. } = &mut Rig::start(dialect, &["--policy", policy], "");
+            let Rig { x, y, .. } = &mut Rig::start(dialect, &["--policy", policy], announced);
             x.send(&domain("create", "a.example", &password(""))).expect(1000);
             assert_eq!(x.send(&domain("info", "a.example", "")).texts("pw"), [""; 0]);
             x.send(&domain("update", "a.example", &format!("<chg>{PASSWORD}</chg>"))).expect(1000);

@@ -34,7 +34,7 @@ pub struct Postconditions {
     names_loc_alone: bool,
     ttls: WatchedTtls,
     shows_derived_ds: bool,
-    read_back: bool,
+    profile: Profile,
 }
 
 #[derive(Clone, Debug)]
@@ -147,7 +147,7 @@ impl Profile {
             names_loc_alone: false,
             ttls,
             shows_derived_ds: current.and_then(Object::as_domain).is_some_and(has_key_with_ds),
-            read_back: self.policy.read_back,
+            profile: *self,
         };
         expected.demand(before, after);
         expected
@@ -195,7 +195,7 @@ impl Postconditions {
             return open.map_or(Effect::Complete, |open| Effect::Unverified(open.fact.subject()));
         };
         // A read that may lag shows the object as it was, whatever became of the command.
-        let after = read.as_ref().filter(|_| self.read_back).or(reply);
+        let after = read.as_ref().filter(|_| self.profile.policy.read_back).or(reply);
         let is_ignored = asked.all(|condition| is_met(condition) == Some(false))
             && after.is_some_and(ObservedObject::is_as_before);
         let subject = missed.fact.subject();
@@ -272,7 +272,7 @@ impl Postconditions {
 
     /// Where reads lag, only what a server is allowed to ignore is worth the risk of a false alarm.
     fn trusts_read(&self, condition: &Postcondition) -> bool {
-        self.read_back || condition.fact.subject().setting.is_some()
+        self.profile.policy.read_back || condition.fact.subject().setting.is_some()
     }
 }
 

@@ -53,6 +53,7 @@ impl<'a> ObservedObject<'a> {
     pub(super) fn meets(&self, Postcondition { fact, demand, .. }: &Postcondition) -> bool {
         match (demand, fact) {
             (Demand::Gone, _) => !self.facts.contains(fact),
+            (_, Fact::Password(None)) if self.withholds_a_password() => false,
             (_, Fact::KeyHasDs(key)) => self.has_ds_for(key),
             _ => self.facts.contains(fact) || self.excuses(fact),
         }
@@ -62,6 +63,11 @@ impl<'a> ObservedObject<'a> {
     pub(super) fn is_as_before(&self) -> bool {
         let Postconditions { current, written, .. } = self.expected;
         current.as_ref().is_some_and(|before| is_unchanged(before, self.object, *written))
+    }
+
+    fn withholds_a_password(&self) -> bool {
+        let withheld = self.object.common().withheld_password;
+        withheld.is_some_and(|withheld| self.expected.profile.means_set(withheld))
     }
 
     /// Whether the object shows a value of some kind that it did not have before.

@@ -51,6 +51,12 @@ impl NewObject {
     }
 }
 
+impl Acceptance {
+    fn is_later_than(&self, object: &impl StoredObject) -> bool {
+        matches!(object.created(), Some(Data::Created(made)) if self.comes_after(made.created_at))
+    }
+}
+
 impl CallContext<'_> {
     /// The answer to a create, and the object if it was read. `is_as_sent` tells the new object
     /// from another with the same id.
@@ -62,12 +68,9 @@ impl CallContext<'_> {
         read: impl Fn() -> F,
         is_as_sent: impl Fn(&O) -> bool,
     ) -> Result<(Response, Option<O>), Failure> {
-        let is_foreign = |object: &O| self.caller.login.registrar.is_stranger_to(object.sponsor());
-        let is_older = |object: &O| match object.created() {
-            Some(Data::Created(created)) => accepted.comes_after(created.created_at),
-            _ => false,
+        let is_new = |object: &O| {
+            is_as_sent(object) && !accepted.is_later_than(object) && !self.is_foreign(object)
         };
-        let is_new = |object: &O| is_as_sent(object) && !is_older(object) && !is_foreign(object);
         let object = match new.id {
             _ if accepted.doubt.is_some() => {
                 self.confirm(&accepted, NOT_CREATED, read().await, |o| Some(is_new(o)))?
@@ -82,8 +85,7 @@ impl CallContext<'_> {
             // The client must learn of the server's id, whatever becomes of the read.
             IdSource::Server => read().await.ok(),
             IdSource::Command => {
-                // Either sign alone may be innocent: a restored date, or an id that is no login's.
-                let is_own = |object: &O| Some(!(is_foreign(object) && is_older(object)));
+                let is_own = |object: &O| Some(!self.was_anothers(&accepted, object));
                 self.confirm(&accepted, NOT_CREATED, read().await, is_own)?
             }
         };
@@ -97,14 +99,30 @@ impl CallContext<'_> {
             let created = Created::at(new.target.clone(), accepted.replied_at.into());
             response.data.push(Data::Created(created));
         }
-        // A registry may keep the date of an earlier registration, from which no period counts.
+        // A registry may keep the date of an earlier registration, from which no period counts. One
+        // of the last day may merely be cut to its midnight.
         if let Some(Data::Created(Created { created_at, expires_at: Some(end), .. })) =
             response.data.first()
-            && !accepted.comes_after(*created_at)
+            && accepted.sent_at.duration_since(created_at.timestamp()).as_hours() < 24
         {
             verify_period(&response, (*created_at).into(), new.period, *end)?;
         }
         Ok((response, object))
+    }
+
+    /// Doubts a create whose reply shows the object as `replied`, if that was there before.
+    pub fn judge_created(&self, accepted: &mut Acceptance, replied: &impl StoredObject) {
+        accepted.doubt_if(self.was_anothers(accepted, replied), "the reply shows an older object");
+    }
+
+    /// Whether an object is another registrar's, and older than the command. Either alone may be
+    /// innocent: a registry may keep an earlier date, or know a registrar by another id than its login.
+    fn was_anothers(&self, accepted: &Acceptance, object: &impl StoredObject) -> bool {
+        self.is_foreign(object) && accepted.is_later_than(object)
+    }
+
+    fn is_foreign(&self, object: &impl StoredObject) -> bool {
+        self.caller.login.registrar.is_stranger_to(object.sponsor())
     }
 
     /// Whether a failed read shows that the id asked for is not that of the new contact.

@@ -62,7 +62,7 @@ impl Acceptance {
         self.response.code == ResultCode::Pending
     }
 
-    /// Whether a time of the server's lies before the command.
+    /// Whether the command was sent after a time of the server's.
     fn comes_after(&self, time: Time) -> bool {
         self.sent_at.duration_since(time.timestamp()) > CLOCK_ERROR
     }

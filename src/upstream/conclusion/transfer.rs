@@ -3,7 +3,7 @@
 use super::Acceptance;
 use crate::epp::Response;
 use crate::epp::response::Data;
-use crate::epp::transfer::{TransferOperation, TransferState, TransferStatus};
+use crate::epp::transfer::{TransferOperation, TransferStatus};
 use crate::upstream::{CallContext, Failure};
 
 impl CallContext<'_> {
@@ -20,17 +20,15 @@ impl CallContext<'_> {
         let is_request = operation == TransferOperation::Request;
         if accepted.response.data.is_empty() {
             let latest = query().await.unwrap_or_default();
-            if let [.., Data::Transfer(state)] = &latest[..]
-                && is_request
-            {
-                self.judge_request(&mut accepted, state);
-            }
             // A read that lags shows the transfer as it was, or the one before it.
             let is_current = |status| (status == TransferStatus::Pending) == is_request;
             let status = latest.iter().find_map(Data::transfer_status);
             if self.endpoint.settings.read_back || status.is_some_and(is_current) {
                 accepted.response.data = latest;
             }
+        }
+        if is_request {
+            self.judge_request(&mut accepted);
         }
         accepted.verify_undoubted()?;
 
@@ -45,16 +43,15 @@ impl CallContext<'_> {
         Ok(response.pending_if(waits))
     }
 
-    /// The latest transfer proves a request if it is this registrar's and pending, and speaks
-    /// against the request if it is another's that began before it and has ended.
-    fn judge_request(&self, accepted: &mut Acceptance, latest: &TransferState) {
-        let is_own = self.caller.login.registrar.is(&latest.requester);
-        let is_pending = latest.status == TransferStatus::Pending;
-        if is_own && is_pending {
+    /// A transfer that is this registrar's and pending proves a request. One that another registrar
+    /// began before the command speaks against it.
+    fn judge_request(&self, accepted: &mut Acceptance) {
+        let [.., Data::Transfer(shown)] = &accepted.response.data[..] else { return };
+        let is_own = self.caller.login.registrar.is(&shown.requester);
+        if is_own && shown.status == TransferStatus::Pending {
             accepted.doubt = None;
-        } else if !is_own && !is_pending && accepted.comes_after(latest.requested_at) {
-            let cause = "a transfer was accepted, but the latest is an earlier one";
-            accepted.doubt = accepted.doubt.or(self.endpoint.settings.read_back.then_some(cause));
+        } else if !is_own && accepted.comes_after(shown.requested_at) {
+            accepted.doubt = Some("a transfer was accepted, but the latest is an earlier one");
         }
     }
 }

@@ -5,6 +5,7 @@ use serde_json::Value;
 use super::extension::find;
 use super::{JsonCalls, JsonReply};
 use crate::extension::{Application, BuiltIn, Carried, Extension};
+use crate::rpp::Unreadable;
 use crate::upstream::conclusion::UNNAMED_APPLICATION;
 use crate::upstream::failure::Failure;
 
@@ -31,12 +32,12 @@ impl<'a> JsonCalls<'a> {
         Ok(Some(Carried { extension, elements: vec![element] }))
     }
 
-    pub(super) fn is_about_another_application(
+    pub(super) fn verify_application(
         &self,
         answered: &JsonReply,
         application: Option<&Application>,
-    ) -> bool {
-        application.is_some_and(|own| own.is_other_than(&self.launch_data(answered)))
+    ) -> Result<(), Unreadable> {
+        application.map_or(Ok(()), |own| own.verify(&self.launch_data(answered)))
     }
 
     fn launch_data(&self, answered: &JsonReply) -> Vec<Value> {

@@ -100,8 +100,7 @@ impl JsonCalls<'_> {
         target: &rpp::Target,
     ) -> Result<(JsonReply, Acceptance), Failure> {
         let mut answered = self.perform_asked(operation).await?;
-        let is_astray = is_about_another(&answered.reply.body, target)
-            || self.is_about_another_application(&answered, self.application(None).as_ref());
+        let is_astray = self.is_astray(&answered, &[target], self.application(None).as_ref());
         if is_astray {
             answered.reply.body.clear();
         }

@@ -27,6 +27,7 @@ impl JsonCalls<'_> {
         let domain = replied.as_ref().and_then(Object::as_domain);
         let lacks_data = created.is_none() || domain.is_some_and(|domain| domain.expiry.is_none());
         let mut accepted = self.call.acceptance(answered.response(), reply, is_astray);
+        replied.iter().for_each(|object| self.call.judge_created(&mut accepted, object));
         let mut waits = answered.is_pending() || has_status(&replied, "pendingCreate");
         if let Some(update) = &follow_up {
             // The second write could overwrite the data of a domain that was there before.
@@ -81,8 +82,7 @@ impl JsonCalls<'_> {
         let write = async {
             let naming = self.naming(application.as_ref(), "update")?;
             let answered = self.perform(update, naming.as_slice()).await?;
-            let is_astray = is_about_another(&answered.reply.body, target)
-                || self.is_about_another_application(&answered, application.as_ref());
+            let is_astray = self.is_astray(&answered, &[target], application.as_ref());
             if is_astray { Err(Failure::unknown(ANOTHER_OBJECT)) } else { Ok(answered) }
         };
         write.await.map_err(|failure| {

@@ -10,6 +10,7 @@ use crate::epp::response::Data;
 use crate::epp::{Refusal, Time};
 use crate::extension::Application;
 use crate::profile::{self, Effect, HostGlue, VerifiedElement};
+use crate::rpp::json::subject::is_about_another;
 use crate::rpp::{Object, Operation, Target, Unreadable};
 use crate::upstream::conclusion::StoredObject;
 use crate::upstream::failure::Failure;
@@ -28,9 +29,7 @@ impl JsonCalls<'_> {
     ) -> Result<(Object, Option<HeaderValue>), Failure> {
         let read = Operation::Read { target: target.clone(), authorisation: None, with_password };
         let answered = self.perform(&read, self.naming(application, "info")?.as_slice()).await?;
-        if self.is_about_another_application(&answered, application) {
-            return Err(Unreadable::new("it is about another application").into());
-        }
+        self.verify_application(&answered, application)?;
         let reply = answered.reply;
         let object = self.dialect.object(target, &reply.body)?;
         // A list missing from a mere reference would be taken for an empty one, and overwritten.
@@ -45,6 +44,17 @@ impl JsonCalls<'_> {
     /// As much of the object as the reply to a change shows.
     pub(super) fn object_in(&self, answered: &JsonReply, target: &Target) -> Option<Object> {
         self.dialect.object(target, &answered.reply.body).ok()
+    }
+
+    /// Whether the reply is about an object with none of `names`, or about another application.
+    pub(super) fn is_astray(
+        &self,
+        answered: &JsonReply,
+        names: &[&Target],
+        application: Option<&Application>,
+    ) -> bool {
+        names.iter().all(|target| is_about_another(&answered.reply.body, target))
+            || self.verify_application(answered, application).is_err()
     }
 
     /// Reads each host object that the server has made of a host attribute with glue. `result` is

@@ -20,18 +20,20 @@ use crate::upstream::failure::Failure;
 impl JsonCalls<'_> {
     pub(super) async fn info(&self, info: &Info) -> Result<Response, Failure> {
         let answered = self.perform_asked(&self.profile.read(info)?).await?;
+        let application = self.application(None);
+        self.verify_application(&answered, application.as_ref())?;
         let object = self.shown_object(&profile::target(&info.target), &answered.reply.body)?;
         let described = self.profile.describe(info, &object, &self.call.caller.login.registrar);
         let mut response = described.map_err(|problem| {
             // data-objects-03 §8.3.2: others get a limited object, for which EPP has no form.
             self.or_not_sponsor(problem.is_omission.then_some(&object), problem.into())
         })?;
-        if let [Data::Domain(application)] = &mut response.data[..]
+        if let [Data::Domain(shown)] = &mut response.data[..]
             && object.common().statuses.is_empty()
-            && self.application(None).is_some()
+            && application.is_some()
         {
             // The status that goes without saying for a domain would make this look registered.
-            application.statuses.clear();
+            shown.statuses.clear();
         }
         response.extensions.extend(answered.extensions);
         Ok(Response { server_trid: server_trid(&answered.reply), ..response })
@@ -101,16 +103,12 @@ impl JsonCalls<'_> {
     }
 
     /// Reads an object for showing it. Only its sponsor may learn that a password is set
-    /// (RFC 9154 §5.3). A value that is missing, or may be the gateway's own clearing, is taken to
-    /// say so only where the greeting or the login has signalled that practice (§3).
+    /// (RFC 9154 §5.3), and a login that names that RFC asks to be told of any that is withheld.
     fn shown_object(&self, target: &Target, body: &[u8]) -> Result<Object, Unreadable> {
         let mut object = self.dialect.object(target, body)?;
         let is_shown = |withheld: &Withheld| {
-            let is_clear = *withheld == Withheld::EmptyValue
-                && !self.profile.capabilities.clears_with_empty_text;
-            let is_signalled = self.profile.policy.withholds_passwords
-                || self.call.caller.login.services.contains(SECURE_AUTH_INFO);
-            (is_clear || is_signalled) && !self.has_other_sponsor(&object)
+            let has_asked = self.call.caller.login.services.contains(SECURE_AUTH_INFO);
+            (has_asked || self.profile.means_set(*withheld)) && !self.has_other_sponsor(&object)
         };
         object.common_mut().withheld_password = object.common().withheld_password.filter(is_shown);
         Ok(object)

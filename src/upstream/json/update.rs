@@ -9,7 +9,6 @@ use super::{JsonCalls, JsonReply};
 use crate::epp::{Refusal, Response, ResultCode};
 use crate::extension::Application;
 use crate::profile::{self, AnyUpdate, Effect, Postconditions};
-use crate::rpp::json::subject::is_about_another;
 use crate::rpp::{Operation, Reply};
 use crate::upstream::conclusion::has_status;
 use crate::upstream::failure::Failure;
@@ -81,9 +80,7 @@ impl JsonCalls<'_> {
         // A host whose rename was ignored, or is pending, still goes by its old name.
         let names = [update.target_after(), update.target()].map(|name| profile::target(&name));
         let replied = names.iter().find_map(|target| self.object_in(&answered, target));
-        let is_astray = (replied.is_none()
-            && names.iter().all(|target| is_about_another(&answered.reply.body, target)))
-            || self.is_about_another_application(&answered, application);
+        let is_astray = self.is_astray(&answered, &names.each_ref(), application);
         let accepted = self.call.acceptance(answered.response(), &answered.reply, is_astray);
         accepted.verify_undoubted()?;
         if answered.is_pending() || has_status(&replied, "pendingUpdate") {

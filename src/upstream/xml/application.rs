@@ -10,7 +10,7 @@ use crate::epp::info::Info;
 use crate::epp::xml::Fragment;
 use crate::epp::{Action, Command, Outline, Response, ResultCode, Verb};
 use crate::extension::{Application, BuiltIn};
-use crate::rpp::{Reply, Unreadable};
+use crate::rpp::Reply;
 use crate::upstream::conclusion::{NewObject, UNNAMED_APPLICATION};
 use crate::upstream::failure::Failure;
 
@@ -30,15 +30,14 @@ impl XmlCalls<'_> {
         let command = Command { outline, action: Ok(Action::Info(info)), foreign_extensions };
         let request = Resource::of(resource.collection, &command)?.request()?;
         let response = self.query(request).await?.about(resource.id)?;
-        if application.is_other_than(&launch_data(&response)) {
-            return Err(Unreadable::new("it is about another application").into());
-        }
+        application.verify(&launch_data(&response))?;
         Ok(response)
     }
 }
 
-pub fn names_application(command: &Command) -> bool {
-    Application::find(&launch_elements(&command.foreign_extensions), &[], false).is_some()
+/// The launch application that a command names, if any.
+pub fn named_application(command: &Command) -> Option<Application> {
+    Application::find(&launch_elements(&command.foreign_extensions), &[], false)
 }
 
 /// The launch application that a create has made, if any.
@@ -52,7 +51,7 @@ pub fn made_application(
     Application::find(&asked, &launch_data(response), is_untold)
 }
 
-fn launch_data(response: &Response) -> Vec<Value> {
+pub fn launch_data(response: &Response) -> Vec<Value> {
     launch_elements(response.extensions.iter().filter_map(|extension| match extension {
         ResponseExtension::Foreign(fragment) => Some(fragment),
         _ => None,

@@ -3,6 +3,7 @@
 use http::Method;
 
 use super::XmlCalls;
+use super::application::{launch_data, named_application};
 use super::reply::{XmlReply, is_about};
 use super::request::Resource;
 use crate::epp::domain::{Renew, Renewed};
@@ -34,8 +35,8 @@ impl XmlCalls<'_> {
         }
         let answered = self.send(true, request).await?;
 
-        let is_astray = is_about_another(&answered, resource);
         let is_damaged = answered.data_error.is_some() && answered.response.data.is_empty();
+        let is_astray = is_about_another(&answered, resource, is_damaged);
         let status = (is_damaged && !is_astray).then(|| answered.transfer_status()).flatten();
         let XmlReply { response, reply, .. } = answered;
         let create = match resource.action {
@@ -123,7 +124,7 @@ impl XmlCalls<'_> {
 }
 
 /// Whether the reply's data, however damaged, is about another object than the command is.
-fn is_about_another(answered: &XmlReply, resource: &Resource<'_>) -> bool {
+fn is_about_another(answered: &XmlReply, resource: &Resource<'_>, is_damaged: bool) -> bool {
     let Some(kind) = resource.command.outline.object.as_deref().and_then(Kind::of) else {
         return false;
     };
@@ -133,7 +134,11 @@ fn is_about_another(answered: &XmlReply, resource: &Resource<'_>) -> bool {
         data.target().is_some_and(|target| target.kind() != kind)
             || (keeps_id && !is_about(data, resource.id))
     };
-    let is_damaged = answered.data_error.is_some() && answered.response.data.is_empty();
+    let is_other_application = || {
+        let named = named_application(resource.command);
+        named.is_some_and(|own| own.verify(&launch_data(&answered.response)).is_err())
+    };
     answered.response.data.iter().any(is_other)
+        || (resource.command.outline.verb != Verb::Create && is_other_application())
         || (keeps_id && is_damaged && !answered.may_be_about(resource.id))
 }

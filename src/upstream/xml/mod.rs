@@ -25,7 +25,7 @@ use crate::epp::poll::{Poll, Queue};
 use crate::epp::{Action, Command, Kind, Refusal, Response, ResultCode, Verb};
 use crate::extension::Declared;
 use crate::rpp::{Request, Unreadable};
-use application::names_application;
+use application::{launch_data, named_application};
 use menu::MenuCache;
 use reply::XmlReply;
 use request::Resource;
@@ -143,7 +143,10 @@ impl XmlCalls<'_> {
         let answered = self.query(resource.request()?).await?;
         match resource.action {
             // A status that goes without saying for a domain would pass an application off as one.
-            Action::Info(_) if names_application(command) => answered.about(resource.id),
+            Action::Info(_) if let Some(application) = named_application(command) => {
+                application.verify(&launch_data(&answered.response))?;
+                answered.about(resource.id)
+            }
             Action::Info(info) => answered.describing(info, &self.call.caller.login.registrar),
             _ => answered.about(resource.id),
         }

@@ -32,6 +32,10 @@ impl Profile {
             let record_type = ttl.record_type.as_str();
             let mut seconds = ttl.seconds.map(Seconds::get);
             if kind == Kind::Domain && is_address(ttl) && !dns.has_type("NS") {
+                // A TTL that has outlived the last host attribute can still be reset.
+                if seconds.is_none() && dns.ttls.remove(record_type).is_some() {
+                    continue;
+                }
                 let reason = "without host attributes, the TTL of an address is set on the host";
                 return Err(on_ttl(Refusal::policy(reason), ttl));
             }

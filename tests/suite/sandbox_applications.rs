@@ -81,16 +81,21 @@ fn a_command_must_name_the_phase_the_name_and_an_id_of_its_own() {
 }
 
 #[test]
-fn a_poll_ends_an_auction_and_each_applicant_is_told_its_outcome() {
+fn a_second_application_ends_an_auction_and_each_applicant_is_told_its_outcome() {
     for mut rig in rigs() {
-        let Rig { x, y, .. } = &mut rig;
         let name = "auction-a.example";
-        let withdrawn = apply(y, name, "");
+        let withdrawn = apply(&mut rig.y, name, "");
+        rig.y.send(&on("delete", name, "", &withdrawn)).expect(1000);
+        let lost = apply(&mut rig.y, name, "");
+        // Neither a login, a poll nor the reads around an update decide anything.
+        rig.gateway.session("ClientX").send(POLL).expect(1300);
+        let Rig { x, y, .. } = &mut rig;
+        y.send(&on("update", name, HOLD, &lost)).expect(1000);
+        y.send(POLL).expect(1300);
+
         let create = application(name, "<period unit='y'>2</period>") + "<clTRID>bid-1</clTRID>";
         let created = x.send(&create).expect(1001);
-        let [won, lost] = [created.text("applicationID"), apply(y, name, "")];
-        y.send(&on("delete", name, "", &withdrawn)).expect(1000);
-
+        let won = created.text("applicationID");
         let [allocated, rejected] = [&mut *x, &mut *y].map(|client| client.send(POLL).expect(1301));
         for (message, id, result, status) in
             [(&allocated, &won, "1", "allocated"), (&rejected, &lost, "0", "rejected")]
@@ -110,6 +115,44 @@ fn a_poll_ends_an_auction_and_each_applicant_is_told_its_outcome() {
         assert_eq!(shown, ["inactive", "allocated"]);
         x.send(&on("delete", name, "", &won)).expect(2304);
         y.send(&on("info", name, "", &lost)).expect(2303);
+        assert_eq!(x.send(&domain("delete", name, "")).expect(1000).text("credit"), "-24.00");
+    }
+}
+
+#[test]
+fn landrush_takes_applications_and_no_registration() {
+    let landrush = |command: String| command.replace(">open<", ">landrush<");
+    for mut rig in rigs() {
+        let Rig { x, .. } = &mut rig;
+        let check = domain("check", NAME, "");
+        let checked = x.send(&landrush(check.launch("check type='avail'", OPEN))).expect(1000);
+        assert_eq!(checked.attributes("name", "avail"), ["1"]);
+        let quote = "<command name='create' phase='landrush'/>";
+        let quoted = x.send(&extend(&check, "epp:fee-1.0", "check", quote)).expect(1000);
+        assert_eq!(quoted.attributes("command", "phase"), ["landrush"]);
+        for tag in ["create", "create type='registration'"] {
+            x.send(&landrush(new_domain(NAME, "").launch(tag, OPEN))).expect(2306);
+        }
+        x.send(&landrush(application("sunrise-a.example", ""))).expect(2306);
+
+        let id = x.send(&landrush(application(NAME, ""))).expect(1001).text("applicationID");
+        for (verb, content) in [("info", ""), ("update", HOLD), ("delete", "")] {
+            x.send(&on(verb, NAME, content, &id)).expect(2306);
+            x.send(&landrush(on(verb, NAME, content, &id))).expect(1000);
+        }
+    }
+}
+
+#[test]
+fn the_refusal_to_restore_an_application_names_the_domain() {
+    for mut rig in rigs() {
+        let id = apply(&mut rig.x, NAME, "");
+        let reference = format!("{OPEN}<applicationID>{id}</applicationID>");
+        for step in [RESTORE_REQUEST, RESTORE_REPORT] {
+            let refused = rig.x.send(&restore(NAME, step).launch("update", &reference));
+            let reason = refused.expect(2304).text("reason");
+            assert!(reason.contains(&format!("the domain {NAME} ")), "{reason}");
+        }
     }
 }
 

@@ -23,11 +23,15 @@ fn a_check_prices_each_name_and_each_command() {
         assert_eq!(reply.texts("period"), ["2", "1", "2", "1"]);
         assert_eq!(x.send(&names).attributes("name", "avail"), ["0", "1", "0"]);
 
+        let phased = check(&["sunrise-a.example", "claims-a.example", "a.example"]);
+        let reply = x.send(&with(&phased, FEE, "check", "<command name='create'/>"));
+        assert_eq!(reply.attributes("command", "phase"), ["sunrise", "claims", "open"]);
+
         let mut ask = |content| x.send(&with(&check(&["a.example"]), FEE, "check", content));
         let too_long = ask("<command name='renew'><period unit='y'>11</period></command>");
         assert!(too_long.texts("fee").is_empty() && too_long.text("reason").contains("ten years"));
         ask("<currency>USD</currency><command name='create'/>").expect(2004);
-        ask("<command name='create' phase='landrush'/>").expect(2004);
+        ask("<command name='create' phase='custom'/>").expect(2004);
         ask("<command name='create' subphase='early'/>").expect(2003);
         ask("<command name='custom'/>").expect(2003);
     }
@@ -133,7 +137,7 @@ fn a_name_with_a_claim_on_it_is_created_with_its_notice() {
         assert_eq!(claims.attributes("name", "exists"), ["0", "1"]);
         let in_sunrise = x.send(&with(&names, LAUNCH, "check", SUNRISE));
         assert_eq!(in_sunrise.attributes("name", "exists"), ["0", "0"]);
-        x.send(&with(&names, LAUNCH, "check", "<phase>landrush</phase>")).expect(2306);
+        x.send(&with(&names, LAUNCH, "check", "<phase>custom</phase>")).expect(2306);
 
         x.send(&create(name)).expect(2003);
         x.send(&with(&create(name), LAUNCH, "create", CLAIMS)).expect(2003);

@@ -65,6 +65,39 @@ fn a_ttl_is_only_for_a_type_that_belongs_above_a_zone_cut() {
 }
 
 #[test]
+fn an_empty_ttl_for_an_unknown_type_is_refused_wherever_it_is_seen() {
+    for dialect in ["2025-03", "2026-03"] {
+        let Rig { x, .. } = &mut Rig::start(dialect, &[], "");
+        let ttl = "<ttl for='custom' custom='NOSUCH'/>";
+        x.send(&new_domain("a.example", "").ttl("create", ttl)).expect(2306);
+        x.send(&new_domain("a.example", "")).expect(1000);
+        x.send(&domain("update", "a.example", "").ttl("update", ttl)).expect(2306);
+    }
+}
+
+#[test]
+fn the_ttl_of_an_address_can_be_reset_after_the_last_host_attribute_or_with_it() {
+    let attribute = "<ns><hostAttr><hostName>ns.a.example</hostName>
+        <hostAddr>192.0.2.1</hostAddr></hostAttr></ns>";
+    let update = |content: &str| domain("update", "a.example", content);
+    let removal = update(&format!("<rem>{attribute}</rem>"));
+    let reset = |update: &str| update.to_owned().ttl("update", "<ttl for='A'/>");
+    for dialect in ["2025-03", "2026-11"] {
+        let Rig { x, .. } = &mut Rig::start(dialect, &[], "");
+        for commands in [vec![removal.clone(), reset(&update(""))], vec![reset(&removal)]] {
+            let create = new_domain("a.example", attribute);
+            x.send(&create.ttl("create", "<ttl for='A'>600</ttl>")).expect(1000);
+            for command in commands {
+                x.send(&command).expect(1000);
+            }
+            x.send(&domain("info", "a.example", "").ttl("info", "")).expect(1000).shows("ttl", "");
+            x.send(&reset(&update(""))).expect(2306);
+            x.send(&domain("delete", "a.example", "")).expect(1000);
+        }
+    }
+}
+
+#[test]
 fn in_2025_03_an_info_tells_the_ttl_policy() {
     let Rig { x, .. } = &mut Rig::start("2025-03", &[], "");
     x.send(&new_domain("a.example", "").ttl("create", "<ttl for='DS'>600</ttl>")).expect(1000);

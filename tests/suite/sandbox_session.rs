@@ -33,7 +33,7 @@ fn a_session_with_every_extension_gets_the_same_answers_in_every_dialect() {
         (X, check.launch("check", "<phase>claims</phase>"), 1000),
         (X, fee(&check.launch("check type='trademark'", ""), "check", quotes), 1000),
         (X, check.launch("check type='avail'", "<phase>sunrise</phase>"), 1000),
-        (X, check.launch("check type='avail'", "<phase>landrush</phase>"), 2306),
+        (X, check.launch("check type='avail'", "<phase>custom</phase>"), 2306),
         (X, fee(&new_domain(&premium, ""), "create", price), 1000),
         (
             X,
@@ -66,10 +66,10 @@ fn a_session_with_every_extension_gets_the_same_answers_in_every_dialect() {
         (X, apply.clone(), 1001),
         (X, about("info", ""), 1000),
         (X, about("update", "<add><status s='clientHold'/></add>"), 1000),
-        (Y, apply.clone(), 1001),
-        (X, about("info", PASSWORD), 2201),
-        (X, apply, 1001),
+        (Y, about("info", PASSWORD), 2201),
         (X, about("delete", ""), 1000),
+        (Y, apply.clone(), 1001),
+        (X, apply, 1001),
     ];
     for (who, messages) in [(X, 6), (Y, 3)] {
         for _ in 0..messages {

@@ -85,11 +85,14 @@ impl Assertions<'_> {
         Ok(notes)
     }
 
-    /// Skips the rest of the case unless the response has what that builds on.
+    /// Skips the rest of the case unless the response is as that assumes.
     pub fn verify_provisos(&self) -> Result<(), Halt> {
-        for condition in &self.exchange.provided {
-            if self.find(condition)?.is_none() {
-                let mut reason = format!("the response has no {}", condition.path);
+        let present = self.exchange.provided.iter().map(|condition| (condition, true));
+        let absent = self.exchange.provided_lack.iter().map(|condition| (condition, false));
+        for (condition, is_wanted) in present.chain(absent) {
+            if self.find(condition)?.is_some() != is_wanted {
+                let has = if is_wanted { "has no" } else { "has" };
+                let mut reason = format!("the response {has} {}", condition.path);
                 if let Some(value) = &condition.value {
                     let value = self.shown(condition, value.fill(self.variables)?);
                     reason += &format!(" of {value}");

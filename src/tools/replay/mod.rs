@@ -36,6 +36,7 @@ pub fn suite() -> Result<Vec<Script>, reader::ScriptError> {
         contact,
         domain,
         host,
+        password,
         extension,
         fee,
         launch,

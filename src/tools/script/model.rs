@@ -90,6 +90,8 @@ pub struct Exchange {
     pub recommendations: Vec<Recommendation>,
     /// Unless these conditions hold, the rest of the case is skipped.
     pub provided: Vec<Condition>,
+    /// What the response must lack for the case to go on.
+    pub provided_lack: Vec<Condition>,
     /// The reason that the report gives for such a skip.
     pub otherwise: Option<String>,
 }

@@ -168,6 +168,10 @@ impl<'r> SessionParser<'r> {
                 let recommendation = self.last_exchange("because")?.recommendations.last_mut();
                 recommendation.ok_or(mistake)?.because = Some(argument.to_owned());
             }
+            "provided" if word == "lack" => {
+                let condition = self.condition(rest)?;
+                self.last_exchange("provided")?.provided_lack.push(condition);
+            }
             "provided" => {
                 let condition = self.condition(argument)?;
                 self.last_exchange("provided")?.provided.push(condition);

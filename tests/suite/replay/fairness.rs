@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{registry, replay, without};
 use crate::support::{
-    Client, EXTENSIONS, Gateway, OldServer, Outcome, Sandbox, Variant, binary, matrix,
+    Client, DIALECTS, EXTENSIONS, Gateway, OldServer, Outcome, Sandbox, Variant, binary, matrix,
 };
 
 #[test]
@@ -117,7 +117,6 @@ fn a_server_that_breaks_a_must_of_an_extension_fails_the_case_of_that_rule() {
             () => forward(frame)
                 .replace(" phase=\"open\"", "")
                 .replace(" grace-period=\"P5D\"", "")
-                .replace("paResult=\"1\"", "paResult=\"0\"")
                 .replace("pendingCreate", "ok"),
         }
     });
@@ -133,13 +132,85 @@ fn a_server_that_breaks_a_must_of_an_extension_fails_the_case_of_that_rule() {
         "A trademark check",
         "A command about an application that does not exist",
         "A second application",
-        "An applicant is told",
         "A transfer with a token",
     ];
-    let run = run.expect(1);
-    assert_eq!(run.lines("  FAIL").count(), failures.len(), "{}", run.output);
-    for (line, title) in run.lines("  FAIL").zip(failures) {
-        assert!(line.contains(title), "{}", run.output);
+    assert_fails(run, &failures);
+}
+
+#[test]
+fn a_server_that_ignores_or_leaves_out_what_an_extension_demands_fails() {
+    let run = extended_suite_on(|frame, forward| {
+        let has = |text: &str| frame.contains(text);
+        let is_token_info = has("<allocationToken:info") && has(">untokened-");
+        let is_unsetting = has("<domain:update") && (has("<domain:pw><") || has("<domain:null"));
+        let reply = match () {
+            () if is_token_info || is_unsetting => answer(frame, 1000),
+            () => forward(&frame.replace(">XTS<", ">EUR<").replace("policy=\"true\"", "")),
+        };
+        match () {
+            () if reply.contains("panData") => without(&reply, "extension", |_| true),
+            () if has("<domain:info") && has(">move-") && has("pw>") => answer(frame, 1000),
+            () => reply.replace("refundable=\"1\"", "refundable=\"0\""),
+        }
+    });
+    let failures = [
+        "An empty password unsets",
+        "A null unsets",
+        "An info in policy mode",
+        "A fee in another currency",
+        "The fee of a create",
+        "The fee of a renewal",
+        "An applicant is told",
+        "An info for a token",
+        "A transfer unsets the password",
+    ];
+    assert_fails(run, &failures);
+
+    let run = extended_suite_on(|frame, forward| match forward(frame) {
+        reply if reply.contains("<fee:creData") && frame.contains(">unpriced-") => {
+            without(&reply, "extension", |_| true)
+        }
+        reply if frame.contains("<domain:info") && frame.contains("Dd4?") => {
+            reply.replace("code=\"2202\"", "code=\"1000\"")
+        }
+        reply => reply.replace("paResult=\"1\"", "paResult=\"0\""),
+    });
+    let failures = [
+        "An info with a wrong password",
+        "A null unsets",
+        "A create without the fee extension",
+        "An applicant is told",
+    ];
+    assert_fails(run, &failures);
+}
+
+#[test]
+fn a_fee_in_two_parts_and_a_token_that_the_server_made_fail_nothing() {
+    let run = extended_suite_on(|frame, forward| {
+        if frame.contains("<allocationToken:info") {
+            return forward(&frame.replace(">untokened-", ">reserved-"));
+        }
+        let reply = forward(frame).replace("refundable=\"1\"", "refundable=\"true\"");
+        let handling = "</fee:currency><fee:fee refundable='0'>0.00</fee:fee>";
+        if reply.contains("<fee:chkData") {
+            reply
+        } else {
+            reply.replace("</fee:currency>", handling)
+        }
+    });
+    run.expect(0).says(&[
+        "pass  The fee of a create",
+        "skip  An info for a token that does not exist is refused: the server has given the domain",
+    ]);
+}
+
+#[test]
+fn the_cases_of_rfc_9154_pass_under_icanns_policy() {
+    for dialect in DIALECTS {
+        let sandbox = Sandbox::start(dialect, &["--policy", "icann"]);
+        let settings = format!("greeting.announce = ['{SECURE_AUTH_INFO}']\n{EXTENSIONS}");
+        let run = replay(&Gateway::start(sandbox.address, dialect, &settings), &[]).expect(0);
+        run.says(&["pass  An empty password", "pass  A null", "pass  A transfer unsets"]);
     }
 }
 
@@ -156,7 +227,10 @@ fn a_server_with_several_phases_and_no_applications_fails_nothing() {
         }
     });
     run.expect(0).says(&[
-        "skip  A fee check answers for each name: the server quotes fees only for a named",
+        "skip  A fee check needs no launch phase, unless several are active: the server refuses",
+        "pass  A quote has its period",
+        "pass  The fee of a renewal",
+        "pass  A premium name",
         "skip  A trademark check answers without availability: the server has no trademark check",
         "pass  A command about an application that does not exist",
         "skip  An application gets an id, by which it is read: the server takes no applications",
@@ -172,6 +246,16 @@ fn the_suite_passes_under_each_habit_of_the_sandbox() {
     }
 }
 
+fn assert_fails(run: Outcome, titles: &[&str]) {
+    let run = run.expect(1);
+    assert_eq!(run.lines("  FAIL").count(), titles.len(), "{}", run.output);
+    for (line, title) in run.lines("  FAIL").zip(titles) {
+        assert!(line.contains(title), "{}", run.output);
+    }
+}
+
+const SECURE_AUTH_INFO: &str = "urn:ietf:params:xml:ns:epp:secure-authinfo-transfer-1.0";
+
 type Forward<'a> = &'a mut dyn FnMut(&str) -> String;
 
 /// Runs the suite on a server that answers as `edit` does, which may ask a gateway.
@@ -183,9 +267,9 @@ fn suite_on(
     suite_before(&gateway, &["secDNS-1.1", "rgp-1.0"], arguments, edit)
 }
 
-/// The same on a server that also offers TTLs, fees, launch phases and allocation tokens.
+/// The same on a server that also offers TTLs, fees, launch phases, tokens and RFC 9154.
 fn extended_suite_on(edit: impl Fn(&str, Forward) -> String + Send + Sync + 'static) -> Outcome {
-    let sandbox = Sandbox::start("2025-03", &["--extensions"]);
+    let sandbox = Sandbox::start("2025-03", &["--policy", "icann"]);
     let offered = [
         "secDNS-1.1",
         "rgp-1.0",
@@ -193,6 +277,7 @@ fn extended_suite_on(edit: impl Fn(&str, Forward) -> String + Send + Sync + 'sta
         "epp:fee-1.0",
         "launch-1.0",
         "allocationToken-1.0",
+        "epp:secure-authinfo-transfer-1.0",
     ];
     suite_before(&Gateway::start(sandbox.address, "2025-03", EXTENSIONS), &offered, &[], edit)
 }

@@ -27,7 +27,7 @@ fn the_suite_passes_twice_on_every_dialect_and_leaves_only_what_redemption_keeps
         let gateway = Gateway::start(sandbox.address, dialect, EXTENSIONS);
         for _ in 0..2 {
             let run = replay(&gateway, &[]).expect(0);
-            assert_eq!(Vec::from_iter(run.lines("  skip")), [""; 0], "{dialect}");
+            assert_eq!(unusual_skips(&run), [""; 0], "{dialect}");
             assert!(run.lines("  pass").count() > 80 && !run.output.contains("note"));
             assert!(run.errors.contains("creates") && !run.errors.contains("ICANN"));
         }
@@ -97,8 +97,9 @@ fn without_the_extensions_the_suite_skips_their_cases_and_no_other() {
     for dialect in matrix::sample(1, DIALECTS) {
         let (_sandbox, gateway) = registry(dialect, "");
         let run = replay(&gateway, &[]).expect(0);
-        assert_eq!(run.lines("  skip").count(), 27, "{}", run.output);
-        assert!(run.lines("  skip").all(|line| line.contains("the greeting does not offer")));
+        assert_eq!(run.lines("  skip").count(), 35 + usize::from(dialect != "2025-03"));
+        let is_unoffered = |line: &&str| line.contains("the greeting does not offer");
+        assert!(unusual_skips(&run).iter().all(is_unoffered), "{}", run.output);
     }
 }
 
@@ -122,7 +123,7 @@ fn the_suite_skips_the_special_names_on_a_server_to_which_they_are_ordinary() {
         Handling::Reply(reply)
     });
     let run = replay(&Gateway::start(hop.address, "2025-03", EXTENSIONS), &[]).expect(0);
-    assert_eq!(run.lines("  skip").count(), special.len(), "{}", run.output);
+    assert_eq!(unusual_skips(&run).len(), special.len(), "{}", run.output);
     run.says(&special);
 }
 
@@ -372,6 +373,13 @@ fn bench_accounts_for_every_command_of_a_fixed_rate_and_fails_on_refusals() {
 
     let absent = ["--mix", "info", "--name", "absent.example", "--duration", "300ms"];
     Outcome::of(client("bench", &gateway).args(absent)).expect(1).says(&["results   2303: "]);
+}
+
+/// The skips, but for those of RFC 9154, which only ICANN's policy announces, and that of the TTL
+/// policy, which the JSON dialects cannot tell.
+fn unusual_skips(run: &Outcome) -> Vec<&str> {
+    let is_usual = |line: &str| line.contains("secure-authinfo") || line.contains("policy mode");
+    run.lines("  skip").filter(|line| !is_usual(line)).collect()
 }
 
 fn registry(dialect: &str, settings: &str) -> (Sandbox, Gateway) {

@@ -1,5 +1,5 @@
-//! Launch phases (RFC 8334). Sunrise, claims and open all run at once. In each of them a create
-//! registers its name, unless it asks for an application.
+//! Launch phases (RFC 8334). Sunrise, landrush, claims and open all run at once. A create
+//! registers its name unless it asks for an application, which in landrush it must.
 //!
 //! `sunrise-…` names are only for holders of marks, and `claims-…` names have a claim on them.
 
@@ -18,13 +18,14 @@ use crate::tools::sandbox::refusal::{missing, parse};
 #[strum(serialize_all = "lowercase")]
 pub enum Phase {
     Sunrise,
+    Landrush,
     Claims,
     #[default]
     Open,
 }
 
 impl Phase {
-    /// The phase that a name is meant for.
+    /// The phase that a name is meant for, and the active one for its quotes.
     pub fn of(name: &str) -> Self {
         match claim_key(name) {
             Some(_) => Self::Claims,
@@ -212,6 +213,9 @@ impl LaunchRecord {
             return Ok(Self::default());
         };
         let phase = create.phase.active()?;
+        if phase == Phase::Landrush && !create.is_application() {
+            return Err(Refusal::policy("the phase landrush takes only applications"));
+        }
         let marks = create.marks()?;
         if phase == Phase::Sunrise {
             if marks.is_empty() {
@@ -269,4 +273,4 @@ fn claim_key(name: &str) -> Option<String> {
     label(name).strip_prefix("claims-").map(|rest| format!("notice-{rest}"))
 }
 
-const PHASES: &str = "the phases are sunrise, claims and open, without a name";
+const PHASES: &str = "the phases are sunrise, landrush, claims and open, without a name";

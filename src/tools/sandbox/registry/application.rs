@@ -3,9 +3,7 @@
 //! An application is stored like a domain, so the same rules judge its content and it keeps its
 //! hosts and contacts in use. Its key holds its id, so no command reaches it without that id.
 
-use std::mem;
-
-use super::entry::{ExtensionState, StoreEntry, application_key};
+use super::entry::{ExtensionState, StoreEntry, TransactionIds, application_key};
 use super::{Registry, refuse};
 use crate::epp::{Refusal, ResultCode};
 use crate::extension::BuiltIn;
@@ -14,29 +12,15 @@ use crate::rpp::process::Period;
 use crate::rpp::{Object, Target};
 use crate::tools::sandbox::extension::launch::{Application, ApplicationStatus, NamedPhase};
 
-/// The transaction ids of a command, which the notice of its outcome quotes (RFC 5731 §3.3).
-#[derive(Clone)]
-pub struct TransactionIds {
-    pub client: Option<String>,
-    pub server: String,
-}
-
-/// An application for an `auction-…` name, with what its decision needs.
-pub struct Bid {
-    key: Target,
-    period: Option<Period>,
-    create: TransactionIds,
-}
-
 impl Registry {
-    /// Stores an application, and returns its key.
+    /// Stores an application, and returns its key. The second for an `auction-…` name ends its
+    /// auction.
     pub(super) fn apply(
         &mut self,
         client: &str,
         mut object: Object,
         period: Option<Period>,
         mut extensions: ExtensionState,
-        create: &TransactionIds,
     ) -> Result<Target, Refusal> {
         self.upper_case_ids(&mut object);
         self.admit(client, &mut object, None)?;
@@ -47,12 +31,15 @@ impl Registry {
         extensions.launch.application =
             Some(Application { id, status: ApplicationStatus::PendingAllocation });
         let entry = StoreEntry { extensions, ..StoreEntry::new(object) };
-        let key = entry.key();
-        if key.id.starts_with("auction-") {
-            self.bids.push(Bid { key: key.clone(), period, create: create.clone() });
+        let (key, name) = (entry.key(), entry.object.target().id);
+        let rival = self.store.applications(&name).next().filter(|_| name.starts_with("auction-"));
+        match rival.cloned() {
+            Some(rival) => self.end_auction(entry, rival, period),
+            None => {
+                self.store.put(entry);
+                Ok(key)
+            }
         }
-        self.store.put(entry);
-        Ok(key)
     }
 
     /// The entry of the application that a command names. It is the domain's once it is allocated.
@@ -79,31 +66,32 @@ impl Registry {
         entry.extensions.launch.verify_phase(phase).map(|()| entry)
     }
 
-    /// Gives each `auction-…` name to its oldest application, and rejects the others.
-    pub(super) fn end_auctions(&mut self) -> Result<(), Refusal> {
-        for Bid { key, period, create } in mem::take(&mut self.bids) {
-            let Some(mut entry) = self.store.remove(&key) else { continue };
-            let domain = entry.object.target();
-            let sponsor = entry.sponsor().to_owned();
-            let approved = self.store.get(&domain).is_none();
-            if let Some(application) = &mut entry.extensions.launch.application {
-                application.status = if approved {
-                    ApplicationStatus::Allocated
-                } else {
-                    ApplicationStatus::Rejected
-                };
-            }
-            let data = entry.extensions.launch.describe(false);
-            if approved {
-                self.begin_term(&mut entry, period)?;
-                self.commit_write(&sponsor, entry);
-            }
-            let TransactionIds { client: client_trid, server: server_trid } = create;
-            let review = Event::Review { approved, client_trid, server_trid, at: self.now };
-            let notice = self.notify(&sponsor, domain, review);
-            notice.message.text = Some("the auction has ended".to_owned());
-            notice.extension = Some((BuiltIn::Launch, data));
+    /// Allocates the name to the new application, so that a read after its create still finds it.
+    fn end_auction(
+        &mut self,
+        mut winner: StoreEntry,
+        mut rival: StoreEntry,
+        period: Option<Period>,
+    ) -> Result<Target, Refusal> {
+        self.begin_term(&mut winner, period)?;
+        self.store.remove(&rival.key());
+        self.decide(&mut rival, ApplicationStatus::Rejected);
+        self.decide(&mut winner, ApplicationStatus::Allocated);
+        let sponsor = winner.sponsor().to_owned();
+        Ok(self.commit_write(&sponsor, winner).target())
+    }
+
+    /// Gives an application its final status, and tells its sponsor (§2.5).
+    fn decide(&mut self, entry: &mut StoreEntry, status: ApplicationStatus) {
+        if let Some(application) = &mut entry.extensions.launch.application {
+            application.status = status;
         }
-        Ok(())
+        let approved = status == ApplicationStatus::Allocated;
+        let TransactionIds { client: client_trid, server: server_trid } =
+            entry.extensions.create_ids.clone();
+        let review = Event::Review { approved, client_trid, server_trid, at: self.now };
+        let notice = self.notify(entry.sponsor(), entry.object.target(), review);
+        notice.message.text = Some("the auction has ended".to_owned());
+        notice.extension = Some((BuiltIn::Launch, entry.extensions.launch.describe(false)));
     }
 }

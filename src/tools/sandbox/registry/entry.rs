@@ -36,7 +36,16 @@ pub struct ExtensionState {
     /// The price of the latest transfer.
     pub transfer_price: Option<Price>,
     pub launch: LaunchRecord,
+    /// The transaction ids of an application's create.
+    pub create_ids: TransactionIds,
     pub idn_table: Option<&'static idn::IdnTable>,
+}
+
+/// The transaction ids of a command, which the notice of its outcome quotes (RFC 5731 §3.3).
+#[derive(Clone, Default)]
+pub struct TransactionIds {
+    pub client: Option<String>,
+    pub server: String,
 }
 
 impl StoreEntry {

@@ -58,6 +58,7 @@ impl Registry {
 
     pub fn request_restore(&mut self, client: &str, target: &Target) -> Result<(), Refusal> {
         let mut entry = self.sponsored(client, target)?.clone();
+        let target = &entry.object.target();
         let Some(deletion @ Deletion { stage: Grace::RedemptionPeriod, .. }) = entry.deletion
         else {
             return Err(refuse(ResultCode::StatusProhibits, target, "is not in redemption"));
@@ -72,6 +73,7 @@ impl Registry {
     /// Every report is accepted. A domain that expired meanwhile is then renewed like any other.
     pub fn report_restore(&mut self, client: &str, target: &Target) -> Result<(), Refusal> {
         let mut entry = self.sponsored(client, target)?.clone();
+        let target = &entry.object.target();
         let Some(Deletion { stage: Grace::PendingRestore, .. }) = entry.deletion.take() else {
             return Err(refuse(ResultCode::StatusProhibits, target, "has no pending restore"));
         };

@@ -21,7 +21,6 @@ use std::collections::{HashMap, VecDeque};
 
 use jiff::Timestamp;
 
-use self::application::Bid;
 use self::entry::StoreEntry;
 use self::queue::QueuedMessage;
 use self::store::Store;
@@ -31,7 +30,7 @@ use crate::rpp::process::Period;
 use crate::rpp::{Kind, Object, Target};
 use crate::tools::sandbox::{Habit, SandboxOptions};
 
-pub use application::TransactionIds;
+pub use entry::TransactionIds;
 pub use transaction::{CheckOutcome, Transaction};
 
 /// The objects, the message queues and the time of one registry.
@@ -41,8 +40,6 @@ pub struct Registry {
     store: Store,
     /// Each registrar's messages, the oldest first.
     queues: HashMap<String, VecDeque<QueuedMessage>>,
-    /// The applications that the next poll decides, the oldest first.
-    bids: Vec<Bid>,
     messages_sent: u64,
     objects_created: u64,
 }
@@ -54,7 +51,6 @@ impl Registry {
             options,
             now: Timestamp::UNIX_EPOCH,
             queues: HashMap::new(),
-            bids: Vec::new(),
             messages_sent: 0,
             objects_created: 0,
         }

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use jiff::Timestamp;
 
-use super::entry::StoreEntry;
+use super::entry::{StoreEntry, application_key};
 use super::target;
 use crate::rpp::{Kind, Object, Target};
 
@@ -72,10 +72,16 @@ impl Store {
     }
 
     /// The domains that refer to a host or a contact, or the hosts that lie in a domain.
-    pub fn dependents(&self, of: &Target) -> impl Iterator<Item = &StoreEntry> {
+    pub fn dependents(&self, of: &Target) -> impl Iterator<Item = &StoreEntry> + use<'_> {
+        let of = of.clone();
         // No target sorts before the nameless domain.
         let pairs = self.dependencies.range((of.clone(), target(Kind::Domain, ""))..);
-        pairs.take_while(move |(needed, _)| needed == of).filter_map(|(_, other)| self.get(other))
+        pairs.take_while(move |(needed, _)| *needed == of).filter_map(|(_, other)| self.get(other))
+    }
+
+    /// The pending applications for a name.
+    pub fn applications(&self, name: &str) -> impl Iterator<Item = &StoreEntry> {
+        self.dependents(&application_key(name, ""))
     }
 
     /// Takes out the entry with the earliest timer, if that has expired by `now`.
@@ -85,9 +91,10 @@ impl Store {
     }
 }
 
-/// The objects that an entry depends on.
+/// The objects that an entry depends on. The applications for a name share a key without an id.
 fn needs(entry: &StoreEntry) -> impl Iterator<Item = Target> {
-    references(&entry.object).chain(entry.superordinate.clone())
+    let name = entry.is_application().then(|| application_key(&entry.object.target().id, ""));
+    references(&entry.object).chain(entry.superordinate.clone()).chain(name)
 }
 
 /// The hosts and contacts that a domain refers to.

@@ -167,7 +167,8 @@ impl<'a> Transaction<'a> {
             ..ExtensionState::default()
         };
         if launch.is_some_and(|create| create.is_application()) {
-            let key = self.registry.apply(client, object, period, extensions, &self.ids)?;
+            let extensions = ExtensionState { create_ids: self.ids.clone(), ..extensions };
+            let key = self.registry.apply(client, object, period, extensions)?;
             let entry = self.registry.existing(self.application.insert(key))?;
             self.returned.add(Launch, entry.extensions.launch.receipt());
             self.returned.add(Fee, price.receipt("creData"));
@@ -270,8 +271,7 @@ impl<'a> Transaction<'a> {
 
     pub fn poll(&mut self) -> Result<Option<QueuedMessage>, Refusal> {
         let client = self.client;
-        self.proceed()?.end_auctions()?;
-        let oldest = self.registry.poll(client).cloned();
+        let oldest = self.proceed()?.poll(client).cloned();
         if let Some((extension, data)) = oldest.as_ref().and_then(|queued| queued.extension.clone())
         {
             self.returned.add(extension, data);

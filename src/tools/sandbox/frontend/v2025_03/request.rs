@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use super::XmlHandler;
-use super::ttl::refuse_zero;
+use super::ttl::verify_ttls;
 use crate::epp::contact::NonAsciiInt;
 use crate::epp::domain::{Period, Renew};
 use crate::epp::extension::{Extensions, ttl};
@@ -42,7 +42,7 @@ impl XmlHandler<'_, '_> {
             let extension = offered.ok_or_else(|| Refusal::not_offered(&fragment.namespace))?;
             self.transaction.received.add(extension, extension.schema().read(&fragment)?);
         }
-        refuse_zero(&action).map(|()| action)
+        verify_ttls(&action).map(|()| action)
     }
 
     pub fn read_info(&self, target: Target) -> Result<Info, Refusal> {

@@ -6,8 +6,9 @@ use crate::epp::{Action, Refusal};
 use crate::rpp::Object;
 use crate::tools::sandbox::registry::ttl::{DEFAULT, MAX, MIN, record_types, verify_range};
 
-/// Refuses a TTL of 0 as out of range (§2.2), before the profile can call it unsupported.
-pub fn refuse_zero(action: &Action) -> Result<(), Refusal> {
+/// Refuses what the profile would not pass to the registry: a TTL of 0 (§2.2), and an empty one for
+/// a custom type (§3.1).
+pub fn verify_ttls(action: &Action) -> Result<(), Refusal> {
     let ttls = match action {
         Action::CreateDomain(create) => &create.ttls,
         Action::CreateHost(create) => &create.ttls,
@@ -15,7 +16,13 @@ pub fn refuse_zero(action: &Action) -> Result<(), Refusal> {
         Action::UpdateHost(update) => &update.ttls,
         _ => return Ok(()),
     };
-    if ttls.iter().any(|ttl| ttl.seconds == Seconds::new(0)) { verify_range(0) } else { Ok(()) }
+    ttls.iter().try_for_each(|ttl| match ttl.seconds.map(Seconds::get) {
+        Some(0) => verify_range(0),
+        None if ttl.record_type.is_custom() => {
+            Err(Refusal::policy(format!("no object takes a TTL for {}", ttl.record_type.as_str())))
+        }
+        _ => Ok(()),
+    })
 }
 
 /// The answer in policy mode: each supported type with its limits, whether in use or not (§2.1.1.2).

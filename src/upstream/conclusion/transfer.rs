@@ -44,13 +44,14 @@ impl CallContext<'_> {
     }
 
     /// A transfer that is this registrar's and pending proves a request. One that another registrar
-    /// began before the command speaks against it.
+    /// began before the command, and that has ended, must not pass for its result.
     fn judge_request(&self, accepted: &mut Acceptance) {
         let [.., Data::Transfer(shown)] = &accepted.response.data[..] else { return };
         let is_own = self.caller.login.registrar.is(&shown.requester);
-        if is_own && shown.status == TransferStatus::Pending {
+        let is_pending = shown.status == TransferStatus::Pending;
+        if is_own && is_pending {
             accepted.doubt = None;
-        } else if !is_own && accepted.comes_after(shown.requested_at) {
+        } else if !is_own && !is_pending && accepted.comes_after(shown.requested_at) {
             accepted.doubt = Some("a transfer was accepted, but the latest is an earlier one");
         }
     }

@@ -110,11 +110,6 @@ impl CallContext<'_> {
         Ok((response, object))
     }
 
-    /// Doubts a create whose reply shows the object as `replied`, if that was there before.
-    pub fn judge_created(&self, accepted: &mut Acceptance, replied: &impl StoredObject) {
-        accepted.doubt_if(self.was_anothers(accepted, replied), "the reply shows an older object");
-    }
-
     /// Whether an object is another registrar's, and older than the command. Either alone may be
     /// innocent: a registry may keep an earlier date, or know a registrar by another id than its login.
     fn was_anothers(&self, accepted: &Acceptance, object: &impl StoredObject) -> bool {

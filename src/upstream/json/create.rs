@@ -27,7 +27,6 @@ impl JsonCalls<'_> {
         let domain = replied.as_ref().and_then(Object::as_domain);
         let lacks_data = created.is_none() || domain.is_some_and(|domain| domain.expiry.is_none());
         let mut accepted = self.call.acceptance(answered.response(), reply, is_astray);
-        replied.iter().for_each(|object| self.call.judge_created(&mut accepted, object));
         let mut waits = answered.is_pending() || has_status(&replied, "pendingCreate");
         if let Some(update) = &follow_up {
             // The second write could overwrite the data of a domain that was there before.

@@ -91,7 +91,7 @@ impl CallContext<'_> {
         };
 
         let waits = has_status(&object, "pendingCreate") || has_status(&object, "pendingUpdate");
-        let mut response = accepted.response.clone().pending_if(waits);
+        let mut response = accepted.response.pending_if(waits);
         if let Some(created) = object.as_ref().and_then(O::created) {
             response.data = vec![created];
         } else if response.data.is_empty() && new.id == IdSource::Server {

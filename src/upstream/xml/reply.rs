@@ -3,7 +3,7 @@
 use http::HeaderName;
 use http::header::CONTENT_LANGUAGE;
 
-use crate::epp::check::{Availability, Checked};
+use crate::epp::check::Availability;
 use crate::epp::info::Info;
 use crate::epp::namespace::{EPP, RPP};
 use crate::epp::response::Data;
@@ -30,7 +30,6 @@ impl XmlReply {
         let from_body = inspect(&reply.body, |root| {
             let mut response = Response::read_result(envelope(root)?)?;
             let data_error = response.read_content(root).err();
-            response.data.iter_mut().for_each(normalise_checked);
             let unreadable = |refusal: Refusal| match refusal.code {
                 ResultCode::ParameterMissing => Unreadable::omission(refusal.reason),
                 _ => Unreadable::new(refusal.reason),
@@ -124,17 +123,6 @@ pub fn is_about(data: &Data, id: &str) -> bool {
         Target::Domain(name) | Target::Host(name) => name.as_str().eq_ignore_ascii_case(id),
         Target::Contact(named) => is_same_id(&named, id),
     })
-}
-
-/// Turns the names in a check's answer into A-labels, as those in all other data are.
-fn normalise_checked(data: &mut Data) {
-    let Data::Checked(Checked { kind, answers }) = data else { return };
-    for answer in answers {
-        let target = Target::registered(*kind, &answer.name).ok();
-        if let Some(name) = target.and_then(|target| target.id().parse().ok()) {
-            answer.name = name;
-        }
-    }
 }
 
 /// What the headers of a reply say about a name, if they answer that question.

@@ -181,11 +181,11 @@ pub struct LaunchReference {
 pub struct LaunchRecord {
     phase: Phase,
     marks: Vec<Value>,
-    pub application: Option<Application>,
+    pub application: Option<ApplicationRecord>,
 }
 
 #[derive(Clone)]
-pub struct Application {
+pub struct ApplicationRecord {
     pub id: String,
     pub status: ApplicationStatus,
 }

@@ -10,7 +10,7 @@ use crate::extension::BuiltIn;
 use crate::rpp::message::Event;
 use crate::rpp::process::Period;
 use crate::rpp::{Object, Target};
-use crate::tools::sandbox::extension::launch::{Application, ApplicationStatus, NamedPhase};
+use crate::tools::sandbox::extension::launch::{ApplicationRecord, ApplicationStatus, NamedPhase};
 
 impl Registry {
     /// Stores an application, and returns its key. The second for an `auction-…` name ends its
@@ -29,7 +29,7 @@ impl Registry {
 
         let id = format!("application-{}", self.objects_created);
         extensions.launch.application =
-            Some(Application { id, status: ApplicationStatus::PendingAllocation });
+            Some(ApplicationRecord { id, status: ApplicationStatus::PendingAllocation });
         let entry = StoreEntry { extensions, ..StoreEntry::new(object) };
         let (key, name) = (entry.key(), entry.object.target().id);
         let rival = self.store.applications(&name).next().filter(|_| name.starts_with("auction-"));

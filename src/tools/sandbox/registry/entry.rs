@@ -9,7 +9,9 @@ use crate::rpp::process::{Transfer, TransferStatus};
 use crate::rpp::{Kind, Object, Target};
 use crate::tools::sandbox::extension::fee::Price;
 use crate::tools::sandbox::extension::idn;
-use crate::tools::sandbox::extension::launch::{Application, ApplicationStatus, LaunchRecord};
+use crate::tools::sandbox::extension::launch::{
+    ApplicationRecord, ApplicationStatus, LaunchRecord,
+};
 
 #[derive(Clone)]
 pub struct StoreEntry {
@@ -72,7 +74,7 @@ impl StoreEntry {
     }
 
     /// The launch application that it is, or that it was allocated to.
-    pub fn application(&self) -> Option<&Application> {
+    pub fn application(&self) -> Option<&ApplicationRecord> {
         self.extensions.launch.application.as_ref()
     }
 

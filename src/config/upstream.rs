@@ -72,6 +72,9 @@ pub struct Upstream {
     pub ds_key: DsKey,
     #[serde(default = "enabled")]
     pub read_back: bool,
+    /// Whether the gateway tries to find out what became of a change that got no verdict.
+    #[serde(default = "enabled")]
+    pub settle: bool,
 
     /// This setting and the next two are for `2026-03`.
     pub contacts_collection: Option<String>,

@@ -1,6 +1,7 @@
 //! Carries out one command: takes the object's lock, chooses the side, and hands it to that side.
 
 mod account;
+mod lock;
 mod login;
 mod offer;
 mod router;
@@ -10,21 +11,20 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use tokio::time::timeout;
 
 pub use account::Account;
 pub use login::LoginRequest;
 pub use offer::Offer;
 
-use crate::cluster::{Cluster, ObjectLock, RedisLost};
+use crate::cluster::Cluster;
 use crate::config::{self, Config, Side};
 use crate::epp::greeting::Menu;
 use crate::epp::login::Login;
 use crate::epp::namespace::{LOGIN_SEC, UNHANDLED_NAMESPACES};
-use crate::epp::{Answer, Command, Outline, Refusal, ResultCode, Verb};
+use crate::epp::{Answer, Command, Outline, Verb};
 use crate::migration::{LegacyServer, MigrationStats, Shadow};
 use crate::route::Routes;
-use crate::telemetry::{Cause, Circumstances, Trace};
+use crate::telemetry::Trace;
 use crate::upstream::{CallClass, Failure, LogContext, Upstream};
 use offer::SideMenus;
 use router::Router;
@@ -167,35 +167,5 @@ impl Dispatcher {
     fn router(&self) -> Option<Router<'_>> {
         let Self { routes, upstream, shadow, offer, .. } = self;
         self.legacy.as_ref().map(|legacy| Router { routes, upstream, legacy, shadow, offer })
-    }
-
-    /// Locks the object if the command takes several calls. An update and the end of a transfer
-    /// may read before they write, and a create may write twice.
-    async fn lock(&self, command: &Command) -> Result<Option<ObjectLock>, Failure> {
-        let outline = &command.outline;
-        let needs_lock = match outline.verb {
-            Verb::Update | Verb::Transfer(_) => !outline.verb.is_query(),
-            _ => self.upstream.writes_twice(command),
-        };
-        let Some(name) = outline.name().filter(|_| needs_lock) else {
-            return Ok(None);
-        };
-        let object = format!("{}:{}", outline.object_label(), outline.normalise(name));
-        self.lock_named(&object, "the object").await.map(Some)
-    }
-
-    /// Waits for the lock `name`, which keeps other commands from changing `subject`.
-    pub async fn lock_named(&self, name: &str, subject: &str) -> Result<ObjectLock, Failure> {
-        let (cause, reason) =
-            match Box::pin(timeout(self.lock_timeout, self.cluster.lock(name))).await {
-                Ok(Ok(lock)) => return Ok(lock),
-                Ok(Err(RedisLost)) => {
-                    (Cause::ClusterLost, format!("{subject} cannot be locked just now"))
-                }
-                Err(_) => (Cause::ObjectLock, format!("another command is changing {subject}")),
-            };
-        let at = Circumstances { object: Some(name), ..Circumstances::default() };
-        cause.report("the lock could not be taken in time", at);
-        Err(Refusal::new(ResultCode::Failed, format!("{reason}; nothing was changed")).into())
     }
 }

@@ -13,6 +13,17 @@ pub struct Trace {
     calls: Option<Mutex<Vec<String>>>,
     /// The side that the routes sent the command to, during a migration.
     side: OnceLock<&'static str>,
+    settlement: OnceLock<Settlement>,
+}
+
+/// How the outcome of a change was found out, after its call had ended without a verdict.
+#[derive(Clone, Copy, Debug, PartialEq, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum Settlement {
+    /// A read proved that the change was applied.
+    Read,
+    /// The reply came after its time-out.
+    LateReply,
 }
 
 /// The time during which at least one call was out; a check's calls overlap.
@@ -48,6 +59,14 @@ impl Trace {
 
     pub fn side(&self) -> Option<&'static str> {
         self.side.get().copied()
+    }
+
+    pub fn note_settlement(&self, how: Settlement) {
+        let _ = self.settlement.set(how);
+    }
+
+    pub fn settlement(&self) -> Option<Settlement> {
+        self.settlement.get().copied()
     }
 
     pub fn upstream_time(&self) -> Duration {

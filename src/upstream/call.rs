@@ -1,13 +1,10 @@
-//! The calls of one command, and the rules for those that get no verdict.
+//! The calls of one command: what they share, how each is tried, and when a query is tried again.
 //!
-//! A query may be tried again. A change is sent once: if it may have arrived and no verdict
-//! comes, its outcome is unknown, and is reported so.
-
-use std::time::Duration;
+//! A change has stricter rules, which are in [`super::change`].
 
 use bytes::Bytes;
 use http::{HeaderValue, StatusCode};
-use tokio::time::{Instant, timeout, timeout_at};
+use tokio::time::{Instant, timeout_at};
 
 use super::concurrency::{CallClass, Permit};
 use super::credentials::Caller;
@@ -82,41 +79,6 @@ impl CallContext<'_> {
         }
     }
 
-    /// Sends a request that changes something, once.
-    pub async fn change<T>(
-        &self,
-        request: impl Fn() -> Request,
-        interpret: impl Fn(Reply) -> Option<T>,
-    ) -> Result<T, Failure> {
-        let timing = SendTiming::change(self.endpoint.settings.timeout);
-        let mut retries = Retries::until(timing.start_by);
-        let Received { reply, body_error } = loop {
-            match self.attempt(&request, timing).await? {
-                Ok(received) => break received,
-                Err(HttpError::NotSent(outage)) if outage.symptom == Symptom::Busy => {
-                    return Err(outage.into());
-                }
-                Err(HttpError::NotSent(outage)) => retries.after(outage).await?,
-                Err(HttpError::Unanswered { outage, late }) => {
-                    if let Some(late) = late {
-                        self.log_late_verdict(&request(), late);
-                    }
-                    return Err(Failure::Unknown(outage.cause));
-                }
-            }
-        };
-        let status_only = StatusOnly::of(&reply);
-        let has_code = stated_code(&reply).is_some_and(|code| code.parse::<u16>().is_ok());
-        interpret(reply).ok_or_else(|| match status_only.status.as_u16() {
-            status if has_code => {
-                Failure::Unknown(format!("HTTP {status} with a result that contradicts it"))
-            }
-            401 => Failure::Credentials,
-            307 | 308 | 400..=499 => status_only.without(RESULT).into(),
-            _ => Failure::Unknown(body_error.unwrap_or_else(|| status_only.without(RESULT).cause)),
-        })
-    }
-
     /// Has the token endpoint prove the credentials, under the limits of any other call.
     pub async fn obtain_token(&self, issuer: &TokenIssuer) -> Result<(), Failure> {
         let deadline = Instant::now() + self.endpoint.settings.timeout;
@@ -142,7 +104,7 @@ impl CallContext<'_> {
     }
 
     /// Tries a request once. The outer error means that it did not get as far as a connection.
-    async fn attempt(
+    pub(super) async fn attempt(
         &self,
         request: &impl Fn() -> Request,
         timing: SendTiming,
@@ -205,34 +167,9 @@ impl CallContext<'_> {
         });
         outcome
     }
-
-    /// The registrar has been told that the outcome is unknown; the operator may yet learn it.
-    fn log_late_verdict(
-        &self,
-        request: &Request,
-        late: impl Future<Output = Option<Reply>> + Send + 'static,
-    ) {
-        let call = format!("{} {}", request.method, loggable(&request.path));
-        let registrar = self.caller.login.registrar.clone();
-        let client_trid = self.client_trid.cloned();
-        let limit = LATE_REPLY_TIMEOUT.max(self.endpoint.settings.timeout);
-        tokio::spawn(async move {
-            if let Ok(Some(reply)) = timeout(limit, late).await {
-                tracing::warn!(
-                    registrar = registrar.as_str(),
-                    call,
-                    client_trid = client_trid.as_deref(),
-                    server_trid = reply.server_trid(),
-                    status = reply.status.as_u16(),
-                    code = stated_code(&reply),
-                    "late verdict"
-                );
-            }
-        });
-    }
 }
 
-fn stated_code(reply: &Reply) -> Option<&str> {
+pub(super) fn stated_code(reply: &Reply) -> Option<&str> {
     [header::CODE, header::EPP_CODE, header::RESULT_CODE]
         .into_iter()
         .find_map(|name| reply.header(name))
@@ -248,5 +185,4 @@ fn rejects_credentials(reply: &Reply) -> bool {
         }
 }
 
-const RESULT: &str = "an RPP result";
-const LATE_REPLY_TIMEOUT: Duration = Duration::from_secs(60);
+pub(super) const RESULT: &str = "an RPP result";

@@ -2,11 +2,12 @@
 //!
 //! 1. [`json`] and [`xml`] know which calls each command needs.
 //! 2. [`check`] fans a check out, and [`conclusion`] decides what became of a change.
-//! 3. [`call`] sends a change at most once, and tries a query again as [`retry`] allows.
+//! 3. [`change`] sends a change at most once, and [`call`] tries a query again as [`retry`] allows.
 //! 4. [`endpoint`] has the URL, the credentials and the concurrency limit.
 //! 5. [`http`] has the connections.
 
 mod call;
+mod change;
 mod check;
 mod conclusion;
 mod concurrency;

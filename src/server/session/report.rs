@@ -67,6 +67,7 @@ impl CommandReport<'_> {
             server_trid = self.server_trid,
             result = labels.result,
             side = self.side,
+            settled = self.trace.settlement().map(<&str>::from),
             gateway_us = gateway.as_micros() as u64,
             upstream_us = upstream.as_micros() as u64,
             "command"

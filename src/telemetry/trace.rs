@@ -1,10 +1,14 @@
 //! What happened behind one command, for its log line, the metrics and a recording.
 
 use std::sync::OnceLock;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use parking_lot::Mutex;
 use tokio::time::Instant;
+
+use crate::epp::Refusal;
 
 #[derive(Default)]
 pub struct Trace {
@@ -14,6 +18,9 @@ pub struct Trace {
     /// The side that the routes sent the command to, during a migration.
     side: OnceLock<&'static str>,
     settlement: OnceLock<Settlement>,
+    /// The transaction id that the server got with the change's last request.
+    sent_trid: Mutex<Option<String>>,
+    is_outcome_unknown: AtomicBool,
 }
 
 /// How the outcome of a change was found out, after its call had ended without a verdict.
@@ -59,6 +66,22 @@ impl Trace {
 
     pub fn side(&self) -> Option<&'static str> {
         self.side.get().copied()
+    }
+
+    /// Comes just before each request of a change leaves, with the transaction id that it bears.
+    /// After a refusal, the request must not be sent.
+    pub async fn note_sending(&self, sent_trid: Option<&str>) -> Result<(), Refusal> {
+        *self.sent_trid.lock() = sent_trid.map(str::to_owned);
+        Ok(())
+    }
+
+    pub fn sent_trid(&self) -> Option<String> {
+        self.sent_trid.lock().clone()
+    }
+
+    /// The result code cannot tell this, because a server may itself answer 2500.
+    pub fn note_unknown_outcome(&self) {
+        self.is_outcome_unknown.store(true, Relaxed);
     }
 
     pub fn note_settlement(&self, how: Settlement) {

@@ -54,7 +54,7 @@ impl Dispatcher {
             legacy: legacy.transpose()?,
             routes: Routes::new(&config.routes, &config.registrars),
             offer: Offer::new(&config.greeting, &config.epp),
-            shadow: Shadow::new(upstream.clone(), stats, config).into(),
+            shadow: Shadow::new(stats, config).into(),
             upstream,
             cluster,
             lock_timeout: config.upstream.timeout,
@@ -82,8 +82,10 @@ impl Dispatcher {
     }
 
     /// Takes over what the servers have told `predecessor`, until they have been asked again.
-    pub fn inherit(&self, predecessor: &Self) {
-        self.upstream.inherit(&predecessor.upstream);
+    /// This must precede the first command.
+    pub fn inherit(&mut self, predecessor: &Self) {
+        let upstream = Arc::get_mut(&mut self.upstream).expect("no command has been carried out");
+        upstream.inherit(&predecessor.upstream);
         if let (Some(new), Some(old)) = (&self.legacy, &predecessor.legacy) {
             new.inherit(old);
         }

@@ -22,7 +22,7 @@ use crate::upstream::{CallClass, Caller, Failure, Upstream};
 /// The routes, and the three sides that they lead to.
 pub struct Router<'a> {
     pub routes: &'a Routes,
-    pub upstream: &'a Upstream,
+    pub upstream: &'a Arc<Upstream>,
     pub legacy: &'a LegacyServer,
     pub shadow: &'a Arc<Shadow>,
     pub offer: &'a Offer,
@@ -200,6 +200,7 @@ impl Relay<'_> {
         self.router.shadow.start(Shadowed {
             command,
             frame,
+            upstream: self.router.upstream.clone(),
             caller: self.caller.clone(),
             legacy: self.session.query_handle(),
             next_change: self.next_change.clone(),

@@ -68,7 +68,7 @@ impl Gateway {
             Settings::new(config, self.cluster.clone(), self.migration_stats.clone())
         });
         let result = match new.and_then(|new| new.with_recorder(Some(&old))) {
-            Ok(new) => {
+            Ok(mut new) => {
                 new.dispatcher.inherit(&old.dispatcher);
                 let _ = timeout(LEGACY_MENU_TIMEOUT, new.dispatcher.refresh_legacy_menu()).await;
                 self.replace_settings(&old, new.into());

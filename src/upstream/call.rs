@@ -22,6 +22,7 @@ use crate::telemetry::metrics::METRICS;
 use crate::telemetry::{Cause, Circumstances, Trace};
 
 /// What all the calls of one command share: where they go, and for whom they are made.
+#[derive(Clone, Copy)]
 pub struct CallContext<'a> {
     pub endpoint: &'a RppEndpoint,
     pub caller: &'a Caller,
@@ -30,9 +31,16 @@ pub struct CallContext<'a> {
     pub services: &'a Services,
     pub client_trid: Option<&'a TransactionId>,
     pub trace: &'a Trace,
+    /// Whether a query is tried again after a failure that may pass.
+    pub retries_queries: bool,
 }
 
 impl CallContext<'_> {
+    /// The same command, whose queries get a single try each and wait for no `Retry-After`.
+    pub fn once(&self) -> CallContext<'_> {
+        CallContext { retries_queries: false, ..*self }
+    }
+
     /// Sends a request under the rules for a change, or else under those for a query.
     pub async fn send<T>(
         &self,
@@ -72,7 +80,7 @@ impl CallContext<'_> {
                 }
                 Err(error) => error.into_outage(),
             };
-            if self.class == CallClass::Shadow {
+            if !self.retries_queries {
                 return Err(outage.into());
             }
             retries.after(outage).await?;
@@ -134,7 +142,8 @@ impl CallContext<'_> {
 
     async fn permit(&self, deadline: Instant) -> Result<Permit<'_>, Refusal> {
         let registrar = &self.caller.login.registrar;
-        let acquired = timeout_at(deadline, self.endpoint.limit.acquire(self.class, registrar));
+        let acquired =
+            timeout_at(deadline, self.endpoint.shared.limit.acquire(self.class, registrar));
         acquired.await.ok().flatten().ok_or_else(|| {
             let at = Circumstances::of(registrar);
             Cause::UpstreamCalls.report("no turn at the registry in time", at);

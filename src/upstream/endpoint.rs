@@ -2,15 +2,17 @@
 //!
 //! It knows no dialect and sends nothing twice.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 use http::HeaderValue;
 use http::header::{ACCEPT_LANGUAGE, AUTHORIZATION, FORWARDED};
 use tokio::time::Instant;
 
-use super::concurrency::ConcurrencyLimit;
 use super::credentials::Caller;
 use super::http::{HttpClient, HttpError, Received, SendTiming};
 use super::outage::Symptom;
+use super::shared::Shared;
 use super::token::TokenIssuer;
 use super::{Failure, size};
 use crate::config::{self, Error, HttpVersion, Limits};
@@ -24,7 +26,7 @@ pub struct RppEndpoint {
     pub issuer: Option<TokenIssuer>,
     /// The path of the base URL, without a final slash.
     pub base_path: String,
-    pub limit: ConcurrencyLimit,
+    pub shared: Arc<Shared>,
     pub calls_per_check: usize,
 }
 
@@ -62,7 +64,7 @@ impl RppEndpoint {
             settings: settings.clone(),
             issuer: None,
             base_path: settings.url.path.trim_end_matches('/').to_owned(),
-            limit: ConcurrencyLimit::new(limits),
+            shared: Shared::new(limits).into(),
             calls_per_check: limits.calls_per_check,
         }
     }

@@ -19,6 +19,7 @@ mod http;
 mod json;
 mod outage;
 mod retry;
+mod shared;
 mod size;
 mod token;
 mod xml;
@@ -171,7 +172,8 @@ impl Upstream {
         trace: &'a Trace,
     ) -> CallContext<'a> {
         let services = &caller.login.services;
-        CallContext { endpoint: &self.endpoint, caller, class, services, client_trid, trace }
+        let (endpoint, retries_queries) = (&self.endpoint, class != CallClass::Shadow);
+        CallContext { endpoint, caller, class, services, client_trid, trace, retries_queries }
     }
 
     /// The objects and extensions that can be carried. It makes no call.
@@ -192,8 +194,9 @@ impl Upstream {
         }
     }
 
-    /// Takes over what the server has told `predecessor`, until it has been asked again.
-    pub fn inherit(&self, predecessor: &Self) {
+    /// Takes over the calls in flight, and what is known of the server, from `predecessor`.
+    pub fn inherit(&mut self, predecessor: &Self) {
+        self.endpoint.shared = predecessor.endpoint.shared.clone();
         if let (Commands::Xml(new), Commands::Xml(old)) = (&self.commands, &predecessor.commands) {
             new.menu.inherit(&old.menu);
         }
@@ -201,7 +204,7 @@ impl Upstream {
 
     /// Whether at least half of the calls that may be in flight are free.
     pub fn has_headroom(&self) -> bool {
-        self.endpoint.limit.has_headroom()
+        self.endpoint.shared.limit.has_headroom()
     }
 
     /// Asks `OPTIONS /` what the server offers, which one of dialect `2025-03` answers.

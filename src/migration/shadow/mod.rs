@@ -27,7 +27,6 @@ use crate::upstream::{Caller, Failure, Upstream};
 use comparison::Conclusion;
 
 pub struct Shadow {
-    upstream: Arc<Upstream>,
     pub stats: Arc<MigrationStats>,
     ignored: Vec<ElementPath>,
     /// Each comparison under way holds one of these permits.
@@ -39,6 +38,7 @@ pub struct Shadow {
 pub struct Shadowed {
     pub command: Command,
     pub frame: Bytes,
+    pub upstream: Arc<Upstream>,
     pub caller: Arc<Caller>,
     pub legacy: QueryHandle,
     /// This is cancelled when the session next changes an object.
@@ -46,9 +46,8 @@ pub struct Shadowed {
 }
 
 impl Shadow {
-    pub fn new(upstream: Arc<Upstream>, stats: Arc<MigrationStats>, config: &Config) -> Self {
+    pub fn new(stats: Arc<MigrationStats>, config: &Config) -> Self {
         Self {
-            upstream,
             stats,
             ignored: config.legacy.iter().flat_map(|legacy| &legacy.ignore).cloned().collect(),
             permits: Semaphore::new(config.limits.shadow_calls).into(),
@@ -64,8 +63,12 @@ impl Shadow {
             self.stats.not_compared(slice, ShadowOutcome::Skipped);
             return None;
         }
-        let permit =
-            self.permits.clone().try_acquire_owned().ok().filter(|_| self.upstream.has_headroom());
+        let permit = self
+            .permits
+            .clone()
+            .try_acquire_owned()
+            .ok()
+            .filter(|_| shadowed.upstream.has_headroom());
         let Some(permit) = permit else {
             self.stats.not_compared(slice, ShadowOutcome::Shed);
             return None;
@@ -145,9 +148,9 @@ impl Shadow {
     }
 
     fn comparison<'a>(&'a self, shadowed: &'a Shadowed) -> Comparison<'a> {
-        let Shadowed { command, frame, caller, legacy, .. } = shadowed;
+        let Shadowed { command, frame, upstream, caller, legacy, .. } = shadowed;
         let query = Query { command, registrar: &caller.login.registrar, ignored: &self.ignored };
-        Comparison { query, frame, legacy, upstream: &self.upstream, caller }
+        Comparison { query, frame, legacy, upstream, caller }
     }
 }
 

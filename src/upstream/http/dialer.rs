@@ -133,9 +133,9 @@ impl Dialer {
         let socket = TcpStream::connect(address).await?;
         socket.set_nodelay(true)?;
         // Otherwise the kernel would deliver a change when the network heals, minutes later.
-        // A change that is sent has at least half of its time left.
+        // Anything shorter would end a call before its deadline.
         #[cfg(target_os = "linux")]
-        socket2::SockRef::from(&socket).set_tcp_user_timeout(Some(self.settings.timeout / 2))?;
+        socket2::SockRef::from(&socket).set_tcp_user_timeout(Some(self.settings.timeout))?;
         Ok(socket)
     }
 }

@@ -2,20 +2,24 @@
 //!
 //! It uses `h2` itself. hyper's client can fail a stream that the server has accepted with the
 //! connection's GOAWAY, and then nobody can tell whether it is safe to send the request again.
+//!
+//! It sends no pings, and closes no connection under a call: a server that has paused may still
+//! give its verdicts. A connection that has gone silent merely takes no further call.
 
 use std::future::poll_fn;
 use std::pin::Pin;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Weak};
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
 use bytes::{Buf, Bytes};
 use h2::client::{Builder, SendRequest};
-use h2::{Ping, PingPong, Reason, RecvStream, SendStream};
+use h2::{Reason, RecvStream, SendStream};
 use http::{Request, Response};
+use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::time::{sleep, timeout, timeout_at};
+use tokio::time::{Instant, timeout_at};
 
 use super::SendTiming;
 use super::error::{SendError, explain};
@@ -27,6 +31,8 @@ use crate::upstream::outage::Symptom;
 pub struct Http2 {
     sender: SendRequest<Payload>,
     calls: AtomicUsize,
+    /// When the first call was made that no reply on this connection has followed.
+    silent_since: Mutex<Option<Instant>>,
     gate: WriteGate,
 }
 
@@ -52,18 +58,11 @@ impl Http2 {
         })
         .await?;
 
-        let pings = driver.ping_pong().expect("a new connection has not given out its pings");
-        let connection = Arc::new(Self { sender, calls: AtomicUsize::new(0), gate });
-        let keepalive = ping_until_dead(pings, Arc::downgrade(&connection));
-        // Dropping the driver fails whatever still waits on it.
         tokio::spawn(async move {
             let _open = Counted::new(&METRICS.upstream_connections);
-            tokio::select! {
-                _ = driver => {}
-                () = keepalive => {}
-            }
+            let _ = driver.await;
         });
-        Ok(connection)
+        Ok(Arc::new(Self { sender, calls: 0.into(), silent_since: None.into(), gate }))
     }
 
     pub fn is_idle(&self) -> bool {
@@ -81,7 +80,14 @@ impl Http2 {
         !matches!(readiness, Poll::Ready(Err(_))) && !self.gate.is_shut()
     }
 
-    pub fn reserve(self: &Arc<Self>) -> Reservation {
+    /// Whether the connection may have died without notice, in which case it would otherwise take
+    /// calls for minutes.
+    pub fn is_silent(&self, now: Instant) -> bool {
+        self.silent_since.lock().is_some_and(|since| now - since >= MAX_SILENCE)
+    }
+
+    pub fn reserve(self: &Arc<Self>, now: Instant) -> Reservation {
+        self.silent_since.lock().get_or_insert(now);
         self.calls.fetch_add(1, Ordering::Relaxed);
         Reservation(self.clone())
     }
@@ -113,6 +119,9 @@ impl Reservation {
         } else {
             reply.await
         };
+        if outcome.is_ok() {
+            *self.0.silent_since.lock() = None;
+        }
         // RFC 9113 §8.7. A GOAWAY counts whatever its code, and `h2` fails with it only those
         // streams that lie beyond the last one it accepts.
         outcome.map_err(|error| match error.reason().filter(|_| error.is_remote()) {
@@ -128,7 +137,7 @@ impl Reservation {
     /// It is too late to start a change, so whatever of it is still here must stay here. Tells
     /// whether the server is sure never to get all of it.
     fn withhold(&self, stream: &mut SendStream<Payload>, unwritten: Option<Unwritten>) -> bool {
-        let Http2 { sender, calls, gate } = &*self.0;
+        let Http2 { sender, calls, gate, .. } = &*self.0;
         if calls.load(Ordering::Relaxed) > sender.current_max_send_streams() {
             // The limit was lowered, and `h2` sends a queued request even if it is reset.
             gate.shut();
@@ -193,21 +202,9 @@ pub async fn collect(mut body: RecvStream, limit: usize) -> Result<Bytes, String
     Ok(bytes.into())
 }
 
-/// Without pings, a connection that died in silence would take calls for minutes.
-async fn ping_until_dead(mut pings: PingPong, connection: Weak<Http2>) {
-    loop {
-        sleep(PING).await;
-        // Behind a shut gate no ping gets out, and the replies that are due must still get in.
-        let is_busy = connection.upgrade().is_some_and(|c| !c.is_idle() && !c.gate.is_shut());
-        if is_busy && !matches!(timeout(PING, pings.ping(Ping::opaque())).await, Ok(Ok(_))) {
-            return;
-        }
-    }
-}
-
 /// The most calls at once on one connection, unless the server allows fewer.
 const MAX_STREAMS: usize = 100;
 const STREAM_WINDOW: u32 = 1 << 20;
 const CONNECTION_WINDOW: u32 = 8 << 20;
 const HEAD_SIZE: u32 = 64 << 10;
-const PING: Duration = Duration::from_secs(10);
+const MAX_SILENCE: Duration = Duration::from_secs(10);

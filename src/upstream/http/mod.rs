@@ -79,6 +79,7 @@ impl HttpClient {
         loop {
             let connection = self.checkout(timing).await?;
             let was_reused = connection.was_reused();
+            let sent_at = Instant::now();
             let mut sending = connection.send(&self.pool.dialer.origin, request, timing).boxed();
             request = match timeout_at(deadline, &mut sending).await {
                 Ok(Ok(head)) => {
@@ -89,7 +90,15 @@ impl HttpClient {
                     burst::join().await;
                     return Ok(received);
                 }
-                Ok(Err(error)) => self.take_back(error, was_reused, timing, &mut refusals)?,
+                Ok(Err(error)) => {
+                    let taken_back = self.take_back(error, was_reused, timing, &mut refusals);
+                    // A server that reloads gives up all its connections, and there may be more
+                    // of them than a request has tries.
+                    if refusals > 1 || (was_reused && taken_back.is_err()) {
+                        self.pool.retire(sent_at);
+                    }
+                    taken_back?
+                }
                 Err(_) => {
                     let late = async move {
                         let head = sending.await.ok()?;
@@ -150,6 +159,7 @@ impl HttpClient {
     }
 }
 
-const MAX_REFUSALS: usize = 3;
+/// Two old connections may refuse a request, and then two that were opened since.
+const MAX_REFUSALS: usize = 4;
 /// Whoever waits for a late reply sets the real bound.
 const LATE_BODY_TIMEOUT: Duration = Duration::from_secs(3600);

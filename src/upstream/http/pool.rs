@@ -84,6 +84,12 @@ impl Pool {
         idle.push_back(Pooled { connection, worker: WorkerId::current(), opened_at, used_at: now });
     }
 
+    /// Gives no further call to the connections that were open at `time`. Their calls go on.
+    pub fn retire(&self, time: Instant) {
+        self.idle.lock().retain(|pooled| pooled.opened_at > time);
+        self.shared.lock().retain(|pooled| pooled.opened_at > time);
+    }
+
     fn take_idle(&self, is_change: bool) -> Option<HttpConnection> {
         loop {
             let mut pooled = {
@@ -106,7 +112,9 @@ impl Pool {
     fn take_shared(self: &Arc<Self>) -> Option<HttpConnection> {
         let mut shared = self.shared.lock();
         let now = Instant::now();
-        shared.retain(|pooled| !self.has_expired(pooled, pooled.connection.is_idle(), now));
+        shared.retain(|pooled @ Pooled { connection, .. }| {
+            !self.has_expired(pooled, connection.is_idle(), now) && !connection.is_silent(now)
+        });
         let local = find_room(&mut shared, Pooled::is_local);
         let index = local.or_else(|| find_room(&mut shared, |_| true))?;
         let borrowed = local.is_none().then(|| self.borrowed_calls.fetch_add(1, Ordering::Relaxed));
@@ -115,7 +123,7 @@ impl Pool {
         }
         let pooled = &mut shared[index];
         pooled.used_at = now;
-        Some(HttpConnection::Http2(pooled.connection.reserve()))
+        Some(HttpConnection::Http2(pooled.connection.reserve(now)))
     }
 
     /// Opens a connection for this worker. No call waits for it, since the server may be full.
@@ -155,7 +163,7 @@ impl Pool {
                 HttpConnection::Http1 { connection, reuse, opened_at: Instant::now() }
             }
             Dialled::Http2(connection) => {
-                let reservation = connection.reserve();
+                let reservation = connection.reserve(Instant::now());
                 self.share(connection);
                 HttpConnection::Http2(reservation)
             }
@@ -181,6 +189,7 @@ mod tests {
     use super::*;
     use crate::config::HttpVersion;
     use crate::net::workers::Workers;
+    use crate::upstream::http::SendTiming;
 
     async fn pool(version: HttpVersion) -> (Arc<Pool>, TcpListener) {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
@@ -234,6 +243,34 @@ mod tests {
         assert_eq!(are_local(), [true, false]);
         assert_eq!(pool.borrowed_calls.load(Ordering::Relaxed), 0);
         assert!(listener.accept().now_or_never().is_none());
+    }
+
+    #[tokio::test]
+    async fn a_silent_http_2_connection_takes_no_further_call_but_keeps_those_that_it_has() {
+        let (pool, listener) = pool(HttpVersion::Http2).await;
+        let accept = async { h2::server::handshake(listener.accept().await.unwrap().0).await };
+        let (finish, finished) = oneshot::channel();
+        let serve = async {
+            let mut server = accept.await.unwrap();
+            let (_, mut reply) = server.accept().await.unwrap().unwrap();
+            tokio::spawn(async move { server.accept().await });
+            finished.await.unwrap();
+            reply.send_response(http::Response::new(()), true).unwrap();
+        };
+        let call = async {
+            let Ok(Dialled::Http2(connection)) = pool.dialer.dial().await else { panic!() };
+            let minute = Duration::from_secs(60);
+            let waiting = connection.reserve(Instant::now() - minute);
+            pool.share(connection.clone());
+            assert!(pool.take_shared().is_none());
+
+            finish.send(()).unwrap();
+            let request = http::Request::get("http://rpp.example/").body(Default::default());
+            let timing = SendTiming::query(Instant::now() + minute);
+            assert!(waiting.send(request.unwrap(), timing).await.is_ok());
+            assert!(!connection.is_silent(Instant::now()));
+        };
+        tokio::join!(serve, call);
     }
 
     #[tokio::test]

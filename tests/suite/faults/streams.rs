@@ -70,6 +70,45 @@ fn a_goaway_counts_by_its_last_stream_and_not_by_its_code() {
 }
 
 #[test]
+fn a_reload_fails_no_command_however_many_connections_were_open() {
+    let trusting = "upstream.trust_refused_stream = true";
+    let change = on_domain("delete", "a.example", "");
+    let refusals: [fn(u32) -> Vec<u8>; 2] =
+        [|stream| go_away(stream - 2, 0), |stream| reset(stream, REFUSED_STREAM)];
+    for (content, refusal) in [&change, &login("secret-x", None)].into_iter().zip(refusals) {
+        let one_stream = [(MAX_CONCURRENT_STREAMS, 1)];
+        let (server, first, gateway, _) = start(&one_stream, trusting);
+        let mut first = Some(first);
+        let held = [(); 14].map(|()| {
+            let mut client = gateway.connect();
+            client.write(command(&login("secret-x", None)).as_bytes()).unwrap();
+            let mut peer = first.take().unwrap_or_else(|| Peer::accept(&server, &one_stream));
+            (peer.await_request(), peer, client)
+        });
+        let [mut client, ..] = held.map(|(stream, mut peer, mut client)| {
+            peer.succeed(stream);
+            client.read().unwrap().expect(1000);
+            std::thread::spawn(move || {
+                while let Some((_, stream)) = peer.await_one_of(&[HEADERS]) {
+                    peer.socket.write_all(&refusal(stream)).unwrap();
+                }
+            });
+            client
+        });
+        if *content != change {
+            client = gateway.connect();
+        }
+        std::thread::spawn(move || {
+            let mut reloaded = Peer::accept(&server, &[]);
+            let stream = reloaded.await_request();
+            reloaded.succeed(stream);
+            reloaded.await_one_of(&[]);
+        });
+        client.send(content).expect(1000);
+    }
+}
+
+#[test]
 fn a_refused_change_is_sent_again_only_by_the_setting_and_a_refused_query_always() {
     let trusting = "upstream.trust_refused_stream = true";
     let [delete, ack] = [on_domain("delete", "a.example", ""), "<poll op='ack' msgID='1'/>".into()];
@@ -96,7 +135,8 @@ fn a_refused_change_is_sent_again_only_by_the_setting_and_a_refused_query_always
 /// The server, its first connection, and two sessions that have logged in over that.
 fn start(settings: &[(u16, u32)], more: &str) -> (TcpListener, Peer, Gateway, [Client; 2]) {
     let server = TcpListener::bind("127.0.0.1:0").unwrap();
-    let usual = "upstream.http = '2'\nupstream.idle_timeout = '10m'";
+    let usual = "upstream.http = '2'\nupstream.idle_timeout = '10m'
+                 upstream.connection_lifetime = '10m'";
     let gateway =
         Gateway::start(server.local_addr().unwrap(), "2026-03", &format!("{usual}\n{more}"));
     let mut peer = None;

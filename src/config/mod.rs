@@ -34,7 +34,7 @@ pub use limits::Limits;
 pub use listen::{ClientAuth, Listen};
 pub use namespace::NamespaceUri;
 pub use registrar::Registrar;
-pub use route::{Route, RouteCommand, Side};
+pub use route::{Destination, Route, RouteCommand, Side};
 pub use upstream::{ChangeConnection, HttpVersion, OAuth, Upstream, Url};
 
 use crate::epp::RegistrarId;
@@ -105,11 +105,7 @@ impl Config {
             let problem = format!("{} is listed twice; letter case does not count", twice.id);
             return Err(Error::new("registrar.id", problem));
         }
-        if self.legacy.is_none() && self.routes.iter().any(|route| route.to != Side::Rpp) {
-            let problem = "a route to the old server needs a [legacy] section";
-            return Err(Error::new("route.to", problem));
-        }
-        Ok(())
+        self.routes.iter().try_for_each(|route| route.verify(self.legacy.is_some()))
     }
 
     /// Relative paths start at the file's folder.

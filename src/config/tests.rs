@@ -36,7 +36,7 @@ fn a_file_of_format_1_loads_with_all_its_sections() {
     assert_eq!(config.registrars[0].sessions, Some(100));
     assert_eq!(config.cluster.unwrap().lease, Duration::from_secs(10));
     assert_eq!(config.legacy.unwrap().server_name.as_deref(), Some("epp.example"));
-    assert_eq!(config.routes[0].to, Side::Legacy);
+    assert_eq!(config.routes[0].to, Destination::Legacy);
     assert_eq!(config.record.unwrap().max_size, 100 << 20);
 }
 
@@ -75,6 +75,9 @@ fn an_error_names_the_setting_and_the_remedy() {
         ("[limits]\nconnections = 0", "connections: must be a whole number from 1"),
         ("[cluster]\nredis = 'r'\non_loss = 'race'", "expected `local` or `refuse`"),
         ("[[route]]\nto = 'legacy'", "route.to: a route to the old server needs a [legacy]"),
+        ("[[route]]\nto = 'rpp'\nreason = 'Closed'", "route.reason: only a route with to = "),
+        ("[[route]]\nto = 'refuse'\nreason = ' '", "line 7, reason: must not be empty"),
+        ("[[route]]\nto = 'refuse'\nreason = \"\\u001B\"", "reason: must not hold control"),
         ("[[route]]\nto = 'rpp'\nobjects = ['domains']", "\"domains\" must be domain, host"),
         ("[[registrar]]\nid = 'abc'\n[[registrar]]\nid = 'abc'", "abc is listed twice"),
         ("[[registrar]]\nid = 'abc'\n[[registrar]]\nid = 'ABC'", "ABC is listed twice"),

@@ -4,6 +4,7 @@ mod account;
 mod lock;
 mod login;
 mod offer;
+mod refuse;
 mod router;
 mod split;
 
@@ -140,6 +141,7 @@ impl Dispatcher {
         let outline = &command.outline;
         let outcome = async {
             self.offer.admit(command)?;
+            self.admit_by_route(account.registrar(), outline)?;
             // This applies without an old server too: a reload may have removed it since the poll.
             if outline.verb == (Verb::Poll { acknowledge: true }) {
                 let side = self.routes.side(account.registrar(), outline, None);

@@ -34,7 +34,7 @@ impl Routes {
             }
             // Some servers list a mapping among their extensions.
             let extension = [Arc::from(uri.as_str())];
-            let uses = match self.rules.iter().any(|rule| names_as_object(rule, uri)) {
+            let uses = match self.sided().any(|(rule, _)| names_as_object(rule, uri)) {
                 true => uses_of_object(uri),
                 false => uses_of_extension(&extension, &menu.objects),
             };
@@ -45,7 +45,7 @@ impl Routes {
 
     /// Adds the objects and extensions that rules send to the old server by name.
     pub fn with_named(&self, mut services: Services) -> Services {
-        for rule in self.rules.iter().filter(|rule| rule.to != Side::Rpp) {
+        for rule in self.rules.iter().filter(|rule| rule.needs_legacy()) {
             rule.objects.iter().flatten().for_each(|uri| services.add_object(uri.as_str()));
             rule.extensions.iter().flatten().for_each(|uri| services.add_extension(uri.as_str()));
         }
@@ -68,11 +68,11 @@ impl Routes {
                 .peekable();
             sides.peek().is_some() && sides.all(|side| has(side, uri))
         };
-        let names_it = |rule: &&Route| {
+        let names_it = |rule: &Route| {
             rule.extensions.as_ref().is_some_and(|listed| lists(listed, uri))
                 || (names_as_object(rule, uri) && Kind::of(uri).is_none())
         };
-        is_served(None) || self.rules.iter().filter(names_it).any(|rule| is_served(Some(rule)))
+        is_served(None) || self.sided().any(|(rule, _)| names_it(rule) && is_served(Some(rule)))
     }
 }
 

@@ -3,6 +3,7 @@
 mod matcher;
 mod menu;
 mod reach;
+mod refuse;
 mod slice;
 
 use std::slice::from_ref;
@@ -39,8 +40,8 @@ impl Routes {
     pub fn side(&self, registrar: &RegistrarId, outline: &Outline, name: Option<&str>) -> Side {
         let name = name.filter(|_| !self.rules.is_empty()).map(|name| outline.normalise(name));
         let command = one_command(registrar, outline, name.as_deref());
-        let is_match = |rule: &&Route| command.taken_by(rule) == Taken::All;
-        self.rules.iter().find(is_match).map_or(Side::Rpp, |rule| rule.to)
+        let winner = self.sided().find(|(rule, _)| command.taken_by(rule) == Taken::All);
+        winner.map_or(Side::Rpp, |(_, side)| side)
     }
 
     /// Whether the side of a protocol extension would depend on its object, which the gateway
@@ -56,14 +57,19 @@ impl Routes {
     /// all the rest, if there is such a rule.
     fn divide(&self, traffic: Traffic<'_>) -> (Vec<Side>, Option<Side>) {
         let mut parts = Vec::new();
-        for rule in &self.rules {
+        for (rule, side) in self.sided() {
             match traffic.taken_by(rule) {
                 Taken::Nothing => {}
-                Taken::Part => parts.push(rule.to),
-                Taken::All => return (parts, Some(rule.to)),
+                Taken::Part => parts.push(side),
+                Taken::All => return (parts, Some(side)),
             }
         }
         (parts, None)
+    }
+
+    /// The rules that do not refuse, each with its side.
+    fn sided(&self) -> impl Iterator<Item = (&Route, Side)> {
+        self.rules.iter().filter_map(|rule| Some((rule, rule.side()?)))
     }
 }
 

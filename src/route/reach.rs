@@ -40,7 +40,7 @@ impl Routes {
         };
         let objects = self.objects().filter(|uri| Kind::of(uri) == slice.kind());
         let mut rules = objects.flat_map(|uri| self.live_rules(Traffic::new(command, uri)));
-        rules.all(|(_, rule)| rule.to == Side::Rpp || rule.extensions.is_some())
+        rules.all(|(_, rule)| !rule.needs_legacy() || rule.extensions.is_some())
     }
 
     /// The rules as they apply to the names directly beneath `zone`.
@@ -76,12 +76,25 @@ impl Routes {
         rules.filter_map(|(index, rule)| Some((index + 1, reason(index, rule)?))).collect()
     }
 
-    /// The rules, by index, that take some of `traffic` which no earlier rule takes whole.
+    /// The earlier rules that keep some commands from the refusing rule `number`, all numbered
+    /// from 1.
+    pub fn exemptions(&self, number: usize) -> BTreeSet<usize> {
+        let rule = &self.rules[number - 1];
+        let own = self.all_traffic().filter(|traffic| traffic.taken_by(rule) != Taken::Nothing);
+        let live = own.flat_map(|traffic| self.live_rules(traffic.narrowed_to(rule)));
+        let exempting = live.filter(|(index, other)| *index < number && other.side().is_some());
+        exempting.map(|(index, _)| index + 1).collect()
+    }
+
+    /// The rules, by index, that take some of `traffic` which no earlier rule takes whole. A
+    /// rule with a side stays live behind one that refuses, which is there only for a while.
     fn live_rules<'a>(&'a self, traffic: Traffic<'a>) -> impl Iterator<Item = (usize, &'a Route)> {
         self.rules.iter().enumerate().filter(move |(index, rule)| {
             let own = traffic.narrowed_to(rule);
+            let counts = |earlier: &&Route| earlier.side().is_some() || rule.side().is_none();
+            let mut earlier = self.rules[..*index].iter().filter(counts);
             traffic.taken_by(rule) != Taken::Nothing
-                && self.rules[..*index].iter().all(|earlier| own.taken_by(earlier) != Taken::All)
+                && earlier.all(|earlier| own.taken_by(earlier) != Taken::All)
         })
     }
 
@@ -100,7 +113,7 @@ impl Routes {
     }
 
     /// Every command with every mapping that has it, and the poll.
-    fn all_traffic(&self) -> impl Iterator<Item = Traffic<'_>> {
+    pub(super) fn all_traffic(&self) -> impl Iterator<Item = Traffic<'_>> {
         let on_objects = self.objects().flat_map(|object| {
             let commands = RouteCommand::VARIANTS.iter().filter(|c| has_command(object, **c));
             commands.map(|command| Traffic::new(*command, object))

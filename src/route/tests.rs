@@ -2,6 +2,7 @@ use super::matcher::bucket;
 use super::*;
 use crate::config::NamespaceUri;
 use crate::epp::greeting::Services;
+use crate::epp::transfer::TransferOperation;
 
 /// Each rule is TOML with "; " for a line break.
 fn routes(rules: &[&str]) -> Routes {
@@ -163,6 +164,43 @@ fn the_menu_has_what_all_its_commands_find_on_their_side() {
     ] {
         let menu = routes(rules).menu(&rpp, &legacy);
         assert_eq!([menu.objects, menu.extensions].concat(), uris(expected), "{rules:?}");
+    }
+}
+
+#[test]
+fn a_transfer_query_is_refused_as_a_read() {
+    let is_refused = |rules: &[&str]| {
+        let verb = Verb::Transfer(TransferOperation::Query);
+        let outline =
+            Outline { verb, object: None, names: vec![], extensions: vec![], client_trid: None };
+        routes(rules).refusal(&"ClientX".parse().unwrap(), &outline).is_some()
+    };
+    assert!(!is_refused(&["to = 'refuse'; commands = ['transfer']"]));
+    assert!(is_refused(&["to = 'refuse'; commands = ['info']"]));
+    assert!(!is_refused(&["to = 'rpp'; commands = ['info']", "to = 'refuse'"]));
+    assert!(!is_refused(&["to = 'rpp'; commands = ['transfer']", "to = 'refuse'"]));
+    assert!(is_refused(&["to = 'rpp'; commands = ['check']", "to = 'refuse'"]));
+}
+
+#[test]
+fn a_refusing_rule_changes_no_judgement_of_the_other_rules() {
+    let offered = |uri: &str| Services { extensions: vec![uri.to_owned()], ..Services::usual() };
+    let judge = |rules: &[&str]| {
+        let routes = routes(rules);
+        let id = "ClientX".parse().unwrap();
+        let reach = [routes.reach_rpp(&id), routes.reach_legacy(&id), routes.use_rpp()];
+        let has_moved = routes.have_moved(Slice { object: "domain", command: "info" });
+        let menu = routes.menu(&offered("x:new"), &routes.with_named(offered("x:old")));
+        let side = side(&routes, Verb::Create, Some(Kind::Domain), Some("a.test"));
+        (reach, routes.use_legacy(), has_moved, menu, side, routes.dead_rules().len())
+    };
+    let refusals =
+        ["", "registrars = ['ClientX']", "objects = ['x:old']", "extensions = ['x:old']"];
+    for keys in refusals {
+        let refusal = format!("to = 'refuse'; {keys}");
+        for rules in [&[][..], &["to = 'legacy'"], &["to = 'shadow'; zones = ['test']"]] {
+            assert_eq!(judge(&[&[&*refusal], rules].concat()), judge(rules), "{keys} {rules:?}");
+        }
     }
 }
 

@@ -39,6 +39,7 @@ pub struct Metrics {
     pub reloads: Family<Labels<1>, Counter>,
     pub dropped_log_lines: Counter,
     pub cluster_degraded: Gauge,
+    pub refusing_routes: Family<Labels<1>, Gauge>,
     pub routed: Family<Labels<2>, Counter>,
     pub routed_results: Family<SideResultLabels, Counter>,
     pub shadowed: Family<Labels<2>, Counter>,
@@ -115,6 +116,7 @@ pub enum Cause {
     ClusterLost,
     RequestSize,
     CommandRate,
+    Route,
 }
 
 /// Counts as one in a gauge until it is dropped.
@@ -192,6 +194,7 @@ impl Metrics {
             reloads: add(r, "reloads", "Configuration reloads"),
             dropped_log_lines: add(r, "dropped_log_lines", "Log lines that could not be written"),
             cluster_degraded: add(r, "cluster_degraded", "1 while Redis is lost"),
+            refusing_routes: add(r, "refusing_routes", "Routes in force that refuse commands"),
             routed: add(r, "routed", "Commands by the side they were routed to"),
             routed_results: add(r, "routed_results", "Results by the side that was to answer"),
             shadowed: add(r, "shadowed", "Shadowed queries by outcome"),

@@ -58,7 +58,9 @@ impl Cause {
         }
         match self {
             _ if at.is_repeat => {}
-            Self::IdleTimeout | Self::UnreadableFrame | Self::CommandRate => log!(Level::INFO),
+            Self::IdleTimeout | Self::UnreadableFrame | Self::CommandRate | Self::Route => {
+                log!(Level::INFO)
+            }
             _ => log!(Level::WARN),
         }
     }

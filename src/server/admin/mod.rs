@@ -23,6 +23,7 @@ use tokio::time::timeout;
 use super::{Gateway, accept};
 use crate::config::Registrar;
 use crate::epp::RegistrarId;
+use crate::route::Routes;
 use crate::telemetry::metrics::{METRICS, RegistrarLabels};
 use readiness::Readiness;
 
@@ -99,11 +100,21 @@ fn metrics(gateway: &Gateway) -> String {
     static SCRAPING: Mutex<()> = Mutex::new(());
     let _scraping = SCRAPING.lock();
     METRICS.registrar_sessions.clear();
-    for Registrar { id, .. } in &gateway.settings.load().config.registrars {
+    let settings = gateway.settings.load();
+    for Registrar { id, .. } in &settings.config.registrars {
         let count = sessions.get(id).copied().unwrap_or(0);
         METRICS.registrar_sessions.get_or_create(&RegistrarLabels::of(id)).set(count);
     }
+    count_refusing(&settings.dispatcher.routes);
     METRICS.render()
+}
+
+/// Tells a full maintenance window, in which the registry may be down, from any other refusal.
+fn count_refusing(routes: &Routes) {
+    let all = routes.refusing().filter(|(_, rule)| routes.is_for_everything(rule, None)).count();
+    for (scope, count) in [("all", all), ("some", routes.refusing().count() - all)] {
+        METRICS.refusing_routes.get_or_create(&[("scope", scope)]).set(count as i64);
+    }
 }
 
 fn respond<const N: usize>(

@@ -44,8 +44,14 @@ impl<'a> LoginAttempt<'a> {
                 let registrar = login.registrar.as_str();
                 let client_trid = client_trid.map(TransactionId::as_str);
                 let context = LogContext { registrar, command: "login", name: None, client_trid };
-                return Err(failure.report(context));
+                // A registry that is down for maintenance cannot verify a password.
+                let maintenance = self.settings.dispatcher.maintenance(&login.registrar);
+                let maintenance = maintenance.filter(|_| failure.is_outage());
+                return Err(maintenance
+                    .into_iter()
+                    .fold(failure.report(context), Response::because));
             }
+            Err(LoginDenial::Route(refusal)) => return Err(refusal.into()),
             Err(LoginDenial::Cause(cause)) => cause,
         };
 
@@ -90,6 +96,7 @@ impl<'a> LoginAttempt<'a> {
     /// Once the password is changed, nothing may refuse the login. So the tests all come first,
     /// and such logins take turns, so that each knows of the failures before it.
     async fn with_new_password(&self) -> Result<(Account, SessionSlot), LoginDenial> {
+        self.settings.dispatcher.admit_password_change(self.request.login)?;
         let name = format!("login:{}", self.source);
         let _turn = self.settings.dispatcher.lock_named(&name, "the password").await?;
         let failures = self.failures_short_of_lockout().await?;
@@ -139,6 +146,7 @@ impl<'a> LoginAttempt<'a> {
 enum LoginDenial {
     Cause(Cause),
     Failure(Failure),
+    Route(Refusal),
 }
 
 /// A connection is closed at this number of failed logins.

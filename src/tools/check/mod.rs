@@ -9,6 +9,7 @@ mod menu;
 mod report;
 mod upstream;
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -16,6 +17,7 @@ use crate::cluster::{Cluster, Eviction};
 use crate::config::{self, Config};
 use crate::epp::RegistrarId;
 use crate::migration::{LegacyServer, MigrationStats};
+use crate::route::Routes;
 use crate::server::Settings;
 use credentials::WrongLogin;
 use report::Checklist;
@@ -62,10 +64,7 @@ pub async fn run(config: Config, registrar: Option<RegistrarId>) -> Result<usize
     if old_menu.is_some() || !routes.use_legacy() {
         menu::against_the_running_gateway(report, &offered, config).await;
     }
-    for (number, reason) in routes.dead_rules() {
-        let finding = format!("rule {number} can never match: {reason}; mend, move or remove it");
-        report.fail("route", finding);
-    }
+    rules(report, routes);
     redis(report, &cluster).await;
     if settings.admin_token.as_ref().is_some_and(|token| token.expose().len() < 16) {
         let advice = "the token is short enough to be guessed; use `openssl rand -hex 32`";
@@ -76,6 +75,21 @@ pub async fn run(config: Config, registrar: Option<RegistrarId>) -> Result<usize
     }
     certificates::registrars(report, config);
     Ok(report.failures)
+}
+
+fn rules(report: &mut Checklist, routes: &Routes) {
+    let dead = BTreeMap::from_iter(routes.dead_rules());
+    for (number, reason) in &dead {
+        let finding = format!("rule {number} can never match: {reason}; mend, move or remove it");
+        report.fail("route", finding);
+    }
+    for (number, rule) in routes.refusing().filter(|(number, _)| !dead.contains_key(number)) {
+        let mut finding = format!("rule {number} refuses commands with \"{}\"", rule.reason());
+        for earlier in routes.exemptions(number) {
+            finding += &format!("; rule {earlier} comes first and exempts some");
+        }
+        report.warn("route", format!("{finding}; remove rule {number} to take them again"));
+    }
 }
 
 async fn redis(report: &mut Checklist, cluster: &Cluster) {

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::config::{Route, Side};
+use crate::config::{Destination, Route};
 use crate::epp::greeting::{Menu, Services};
 use crate::epp::printable::{TextFormat, printable};
 use crate::migration::Coverage;
@@ -49,7 +49,7 @@ pub struct MenuView {
 
 #[derive(Serialize)]
 struct Rule {
-    to: Side,
+    to: Destination,
     /// The rule's keys, without those that it leaves out.
     #[serde(rename = "match")]
     conditions: serde_json::Map<String, serde_json::Value>,

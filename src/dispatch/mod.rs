@@ -163,6 +163,7 @@ impl Dispatcher {
                 command: outline.verb.label(),
                 name: outline.name(),
                 client_trid: outline.client_trid.as_deref(),
+                trace,
             };
             failure.report(context).into()
         })

@@ -10,9 +10,9 @@ use crate::epp::extension::rgp::{Grace, GraceStatus};
 use crate::epp::namespace::DOMAIN;
 use crate::epp::response::Data;
 use crate::epp::{Kind, Refusal, Response, ResultCode};
-use crate::rpp::object::{Domain, DomainContact, Member};
+use crate::rpp::object::{Domain, DomainContact, Grace as Period, Member};
 use crate::rpp::operation::ListChange;
-use crate::rpp::{self, Change, Object, Unreadable};
+use crate::rpp::{Change, Object, Unreadable};
 
 impl Profile {
     pub(super) fn new_domain(&self, create: &Create) -> Result<Object, Refusal> {
@@ -162,17 +162,22 @@ fn labelled(contacts: &[Contact]) -> Result<Vec<DomainContact>, Refusal> {
 }
 
 pub fn grace_statuses(domain: &Domain) -> Vec<GraceStatus> {
-    use rpp::object::Grace as Period;
-    let convert = |period: &Period| match period {
-        Period::AddPeriod => Grace::AddPeriod,
-        Period::AutoRenewPeriod => Grace::AutoRenewPeriod,
-        Period::RenewPeriod => Grace::RenewPeriod,
-        Period::TransferPeriod => Grace::TransferPeriod,
-        Period::RedemptionPeriod => Grace::RedemptionPeriod,
-        Period::PendingRestore => Grace::PendingRestore,
-        Period::PendingDelete => Grace::PendingDelete,
-    };
-    domain.grace.iter().map(convert).map(GraceStatus::from).collect()
+    let in_epp = |period| GRACE.iter().find(|(_, own)| own == period).map(|(epp, _)| *epp);
+    domain.grace.iter().filter_map(in_epp).map(GraceStatus::from).collect()
 }
 
+pub(super) fn grace_periods(statuses: &[GraceStatus]) -> Vec<Period> {
+    let in_rpp = |it: &GraceStatus| GRACE.iter().find(|(epp, _)| *epp == it.period);
+    statuses.iter().filter_map(in_rpp).map(|(_, period)| *period).collect()
+}
+
+const GRACE: [(Grace, Period); 7] = [
+    (Grace::AddPeriod, Period::AddPeriod),
+    (Grace::AutoRenewPeriod, Period::AutoRenewPeriod),
+    (Grace::RenewPeriod, Period::RenewPeriod),
+    (Grace::TransferPeriod, Period::TransferPeriod),
+    (Grace::RedemptionPeriod, Period::RedemptionPeriod),
+    (Grace::PendingRestore, Period::PendingRestore),
+    (Grace::PendingDelete, Period::PendingDelete),
+];
 const CONTACTS: ListEditor = ListEditor { namespace: DOMAIN, element: "contact" };

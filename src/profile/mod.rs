@@ -16,12 +16,13 @@ mod object;
 mod postal;
 mod postcondition;
 pub mod process;
+mod stored;
 mod ttl;
 
 use serde::Deserialize;
 
 use crate::epp::extension::ttl::Mode;
-use crate::epp::{self, Refusal, RegistrarId, Response, ResultCode};
+use crate::epp::{self, Action, Refusal, RegistrarId, Response, ResultCode};
 use crate::rpp::{Capabilities, Change, Object, Operation, Unreadable};
 
 pub use domain::grace_statuses;
@@ -120,7 +121,16 @@ pub enum AnyUpdate<'a> {
     Contact(&'a epp::contact::Update),
 }
 
-impl AnyCreate<'_> {
+impl<'a> AnyCreate<'a> {
+    pub fn of(action: &'a Action) -> Option<Self> {
+        match action {
+            Action::CreateDomain(create) => Some(Self::Domain(create)),
+            Action::CreateHost(create) => Some(Self::Host(create)),
+            Action::CreateContact(create) => Some(Self::Contact(create)),
+            _ => None,
+        }
+    }
+
     pub fn target(self) -> epp::Target {
         match self {
             Self::Domain(create) => epp::Target::Domain(create.name.clone()),
@@ -130,7 +140,16 @@ impl AnyCreate<'_> {
     }
 }
 
-impl AnyUpdate<'_> {
+impl<'a> AnyUpdate<'a> {
+    pub fn of(action: &'a Action) -> Option<Self> {
+        match action {
+            Action::UpdateDomain(update) => Some(Self::Domain(update)),
+            Action::UpdateHost(update) => Some(Self::Host(update)),
+            Action::UpdateContact(update) => Some(Self::Contact(update)),
+            _ => None,
+        }
+    }
+
     pub fn target(self) -> epp::Target {
         match self {
             Self::Domain(update) => epp::Target::Domain(update.name.clone()),

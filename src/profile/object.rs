@@ -93,19 +93,18 @@ pub(super) fn status_change(
     if remove.is_empty() && add.is_empty() {
         return Ok(None);
     }
-    let convert = |statuses: &[Status]| {
-        let status = |status: &Status| rpp::object::Status {
-            reason: status.reason.as_ref().map(ToString::to_string),
-            ..rpp::object::Status::new(status.label.to_string())
-        };
-        statuses.iter().map(status).collect()
-    };
+    let convert = |statuses: &[Status]| statuses.iter().map(status).collect();
     let client: Vec<_> =
         current.statuses.iter().filter(|status| status.is_client()).cloned().collect();
     let list = ListEditor { namespace: kind.namespace(), element: "status" };
     let change =
         list.edit(&client, convert(remove), convert(add), |status| status.label.clone())?;
     Ok(Some(Change::Statuses(change)))
+}
+
+pub(super) fn status(status: &Status) -> rpp::object::Status {
+    let reason = status.reason.as_ref().map(ToString::to_string);
+    rpp::object::Status { reason, ..rpp::object::Status::new(status.label.to_string()) }
 }
 
 /// Holds an update that needs no write, and so never reaches the server, to RFC 5731 §2.3.

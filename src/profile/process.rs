@@ -33,12 +33,29 @@ pub fn renewed(renew: &Renew, expires_at: Timestamp) -> Data {
 /// Whether a registration from `start` to `end` is shorter than `period`. Registries round an
 /// expiry in their own ways, so a few days do not count.
 pub fn falls_short(start: Day, period: Period, end: Time) -> bool {
+    excess_days(start, period, end) < -ROUNDING_DAYS
+}
+
+/// Whether a registration from `start` to `end` is neither shorter nor longer than `period`.
+pub fn lasts(start: Day, period: Period, end: Time) -> bool {
+    excess_days(start, period, end).abs() <= ROUNDING_DAYS
+}
+
+/// Whether an expiry has moved by exactly the period, or by the usual year if there is none.
+pub fn is_renewed_by(period: Option<Period>, old: Time, new: Time) -> bool {
+    let period = period.unwrap_or(Period { count: 1, unit: PeriodUnit::Years });
+    excess_days(old.into(), period, new) == 0
+}
+
+fn excess_days(start: Day, period: Period, end: Time) -> i32 {
     let span = match period.unit {
         PeriodUnit::Years => Span::new().years(period.count),
         PeriodUnit::Months => Span::new().months(period.count),
     };
-    start.date_of(end).saturating_add(Span::new().days(3)) < start.date.saturating_add(span)
+    (start.date_of(end) - start.date.saturating_add(span)).get_days()
 }
+
+const ROUNDING_DAYS: i32 = 3;
 
 pub fn transfer(transfer: &Transfer) -> Operation {
     Operation::Transfer {

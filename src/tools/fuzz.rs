@@ -177,9 +177,10 @@ fn run_against_reply(dialect: DialectName, input: &[u8]) -> Option<bool> {
     // The one class in which a failed query does not pause and try again.
     let class = CallClass::Shadow;
     let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().ok()?;
+    let trace = &Trace::default();
     let context =
-        LogContext { registrar: "ClientX", command: "fuzz", name: None, client_trid: None };
-    let outcome = runtime.block_on(upstream.execute(&caller, class, &command, &Trace::default()));
+        LogContext { registrar: "ClientX", command: "fuzz", name: None, client_trid: None, trace };
+    let outcome = runtime.block_on(upstream.execute(&caller, class, &command, trace));
     let response = outcome.unwrap_or_else(|failure| failure.report(context));
     let server_trid = response.server_trid.as_deref().unwrap_or("fuzz");
     assert_well_formed(&response.to_xml(client_trid, server_trid));

@@ -91,7 +91,8 @@ pub async fn translate(
         _ => upstream.execute(&caller, CallClass::Registrar, command, trace).await.map(Some),
     };
     let registrar = registrar.as_str();
-    let context = LogContext { registrar, command: verb.label(), name: None, client_trid: None };
+    let context =
+        LogContext { registrar, command: verb.label(), name: None, client_trid: None, trace };
     let response = match outcome {
         Ok(response) => response,
         Err(Failure::Unreadable(problem)) if has_current => return Err(problem),

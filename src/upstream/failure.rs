@@ -7,6 +7,7 @@ use crate::epp::{Refusal, Response, ResultCode, Verb};
 use crate::extension::{Extension, Mismatch};
 use crate::profile::VerifiedElement;
 use crate::rpp::Unreadable;
+use crate::telemetry::Trace;
 use crate::telemetry::metrics::METRICS;
 
 /// Why a command did not get the answer that it asked for.
@@ -34,12 +35,13 @@ pub enum Failure {
 }
 
 /// Which command a log line is about.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy)]
 pub struct LogContext<'a> {
     pub registrar: &'a str,
     pub command: &'static str,
     pub name: Option<&'a str>,
     pub client_trid: Option<&'a str>,
+    pub trace: &'a Trace,
 }
 
 impl Failure {
@@ -102,10 +104,11 @@ impl Failure {
 
     /// Logs and counts what an operator must know, and gives the registrar's answer.
     pub fn report(self, context: LogContext<'_>) -> Response {
-        let LogContext { registrar, command, name, client_trid } = context;
+        let LogContext { registrar, command, name, client_trid, trace } = context;
+        let sent_trid = trace.sent_trid();
         macro_rules! log {
             ($level:ident, $($event:tt)+) => {
-                tracing::$level!(registrar, command, name, client_trid, $($event)+)
+                tracing::$level!(registrar, command, name, client_trid, sent_trid, $($event)+)
             };
         }
         let (code, reason) = match self {
@@ -125,6 +128,7 @@ impl Failure {
             }
             Self::Unknown(cause) => {
                 METRICS.unknown_outcomes.inc();
+                trace.note_unknown_outcome();
                 log!(error, cause, "outcome unknown");
                 // The only change that a login makes is that of the password.
                 let advice = if command == Verb::Login.label() {
@@ -136,6 +140,7 @@ impl Failure {
             }
             Self::Partial { subject, is_verified, extensions } => {
                 METRICS.partial_outcomes.inc();
+                trace.note_unknown_outcome();
                 let finding = if is_verified { DIFFERS } else { "could not be verified" };
                 let (element, advice) = (subject.element, subject.advice());
                 log!(error, "a change was applied, but its {element} {finding}; {advice}");

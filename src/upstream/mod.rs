@@ -19,6 +19,7 @@ mod http;
 mod json;
 mod outage;
 mod retry;
+mod rivals;
 mod shared;
 mod size;
 mod token;

@@ -5,6 +5,7 @@
 
 mod fact;
 mod observed;
+mod proof;
 mod unchanged;
 
 use foldhash::HashSet;

@@ -59,6 +59,14 @@ impl<'a> ObservedObject<'a> {
         }
     }
 
+    /// Whether the condition is met by what the object shows, and not by what it may leave out.
+    pub(super) fn shows(&self, condition: &Postcondition) -> bool {
+        let is_excused = condition.demand != Demand::Gone
+            && !self.facts.contains(&condition.fact)
+            && self.excuses(&condition.fact);
+        self.meets(condition) && !is_excused
+    }
+
     /// Whether the object is known to be as it was before the update.
     pub(super) fn is_as_before(&self) -> bool {
         let Postconditions { current, written, .. } = self.expected;

@@ -33,7 +33,7 @@ impl<'a> LoginAttempt<'a> {
 
     /// Logs in, or gives the refusal. `failed_logins` counts the refusals on this connection.
     pub async fn run(&self, failed_logins: &mut usize) -> Result<Active, Response> {
-        let LoginRequest { login, client_trid, .. } = self.request;
+        let LoginRequest { login, client_trid, trace, .. } = self.request;
         if !self.settings.dispatcher.menu().speaks(&login.language) {
             let refusal = Refusal::unsupported("the greeting does not offer this language");
             return Err(refusal.on(EPP, "lang").quoting(&login.language).into());
@@ -43,7 +43,8 @@ impl<'a> LoginAttempt<'a> {
             Err(LoginDenial::Failure(failure)) => {
                 let registrar = login.registrar.as_str();
                 let client_trid = client_trid.map(TransactionId::as_str);
-                let context = LogContext { registrar, command: "login", name: None, client_trid };
+                let context =
+                    LogContext { registrar, command: "login", name: None, client_trid, trace };
                 // A registry that is down for maintenance cannot verify a password.
                 let maintenance = self.settings.dispatcher.maintenance(&login.registrar);
                 let maintenance = maintenance.filter(|_| failure.is_outage());

@@ -1,13 +1,16 @@
-//! What became of a change that the server has accepted, in any dialect.
+//! What became of a change, in any dialect. One that got no verdict is left to [`settling`].
 //!
-//! A dialect reports what the reply said, and offers a read for what it left open. The verdict
-//! stands if that read gets no answer. Where reads may lag (`read_back = false`), it also stands
-//! if the read shows things as they were before the change. But if the reply itself speaks against
-//! its verdict, the outcome is unknown unless the read shows the change.
+//! Of one that the server has accepted, a dialect reports what the reply said, and offers a read
+//! for what it left open. The verdict stands if that read gets no answer. Where reads may lag
+//! (`read_back = false`), it also stands if the read shows things as they were before the change.
+//! But if the reply itself speaks against its verdict, the outcome is unknown unless the read shows
+//! the change.
 
 mod create;
+mod proof;
 mod renewal;
 mod restore;
+mod settling;
 mod transfer;
 
 use http::header::DATE;
@@ -24,7 +27,9 @@ use crate::profile::process;
 use crate::rpp::Reply;
 
 pub use create::{NewObject, UNNAMED_APPLICATION};
+pub use proof::{Claim, Dated, Snapshot, Witness};
 pub use restore::Deletion;
+pub use settling::Verdict;
 
 /// What a conclusion needs to know of an object, in whichever form a dialect reads it.
 pub trait StoredObject {
@@ -75,8 +80,7 @@ impl CallContext<'_> {
             response.data.clear();
             response.extensions.clear();
         }
-        let date = reply.header(DATE).and_then(|it| DateTimeParser::new().parse_timestamp(it).ok());
-        let replied_at = date.unwrap_or_else(Timestamp::now);
+        let replied_at = date_of(reply).unwrap_or_else(Timestamp::now);
         let sent_at = replied_at.saturating_sub(self.trace.upstream_time()).unwrap_or(replied_at);
         Acceptance { response, doubt: is_astray.then_some(ANOTHER_OBJECT), sent_at, replied_at }
     }
@@ -106,6 +110,10 @@ impl CallContext<'_> {
 /// Whether there is an object, and it has a status such as `pendingCreate` (RFC 5731 §3.3).
 pub fn has_status(object: &Option<impl StoredObject>, label: &str) -> bool {
     object.as_ref().is_some_and(|object| object.has_status(label))
+}
+
+fn date_of(reply: &Reply) -> Option<Timestamp> {
+    DateTimeParser::new().parse_timestamp(reply.header(DATE)?).ok()
 }
 
 /// Fails a create or a renewal that is done, and ends before the period asked for does.

@@ -1,9 +1,9 @@
 //! A restore, after which the domain is restored or its restore is pending (RFC 3915 §4.2.5).
 
 use super::{Acceptance, StoredObject};
-use crate::epp::Response;
 use crate::epp::extension::rgp::{Grace, GraceStatus, Restore};
 use crate::epp::namespace::RGP;
+use crate::epp::{Refusal, Response};
 use crate::profile::process;
 use crate::upstream::{CallContext, Failure};
 
@@ -25,12 +25,30 @@ impl Deletion {
         Self { grace, is_pending: false }
     }
 
+    /// Whether the domain is deleted at all, and not merely in some other grace period.
+    pub(super) fn has_begun(&self) -> bool {
+        let stages = [Grace::RedemptionPeriod, Grace::PendingRestore, Grace::PendingDelete];
+        self.is_pending || stages.into_iter().any(|stage| self.is_in(stage))
+    }
+
     /// Whether a restore has had no effect. One that is pending, or came too late, is told as such.
-    fn stands(&self) -> bool {
-        let is_in = |period| self.grace.iter().any(|status| status.period == period);
-        (self.is_pending || is_in(Grace::RedemptionPeriod))
-            && !is_in(Grace::PendingRestore)
-            && !is_in(Grace::PendingDelete)
+    pub(super) fn stands(&self) -> bool {
+        self.has_begun() && !self.is_in(Grace::PendingRestore) && !self.is_in(Grace::PendingDelete)
+    }
+
+    /// Whether only `restore` can have led from this state to `after`.
+    pub(super) fn is_undone_by(&self, restore: &Restore, after: Option<Self>) -> bool {
+        let after = after.filter(Self::has_begun);
+        match restore {
+            Restore::Request => {
+                self.stands() && after.is_none_or(|it| it.is_in(Grace::PendingRestore))
+            }
+            Restore::Report(_) => self.has_begun() && after.is_none(),
+        }
+    }
+
+    fn is_in(&self, period: Grace) -> bool {
+        self.grace.iter().any(|status| status.period == period)
     }
 }
 
@@ -54,14 +72,22 @@ impl CallContext<'_> {
                 domain.map(|domain| domain.grace_statuses()).unwrap_or_default()
             }
         };
-        let mut response = accepted.response;
-        let Some(pending) = process::pending_restore(&grace)? else { return Ok(response) };
-        if response.grace().is_empty() {
-            response.extensions.insert(0, pending);
-        }
-        // A request is done once the restore is pending; a report is not.
-        Ok(response.pending_if(*restore != Restore::Request))
+        Ok(restored(accepted.response, restore, &grace)?)
     }
+}
+
+/// Completes the answer to a restore that has left the domain with the statuses `grace`.
+pub(super) fn restored(
+    mut response: Response,
+    restore: &Restore,
+    grace: &[GraceStatus],
+) -> Result<Response, Refusal> {
+    let Some(pending) = process::pending_restore(grace)? else { return Ok(response) };
+    if response.grace().is_empty() {
+        response.extensions.insert(0, pending);
+    }
+    // A request is done once the restore is pending; a report is not.
+    Ok(response.pending_if(*restore != Restore::Request))
 }
 
 const NOT_RESTORED: &str = "a restore was accepted, but the domain is still deleted";

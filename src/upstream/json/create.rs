@@ -8,13 +8,26 @@ use crate::rpp::json::object::contact_id;
 use crate::rpp::json::subject::is_about_another;
 use crate::rpp::object::is_same_id;
 use crate::rpp::{self, Kind, Object, Operation, Reply};
-use crate::upstream::conclusion::{ANOTHER_OBJECT, NewObject, has_status};
+use crate::upstream::conclusion::{ANOTHER_OBJECT, Claim, NewObject, Verdict, has_status};
 use crate::upstream::failure::Failure;
 
 impl JsonCalls<'_> {
     pub(super) async fn create(&self, create: AnyCreate<'_>) -> Result<Response, Failure> {
         let WritePlan { operation, follow_up, postconditions } = self.profile.create(create)?;
-        let answered = self.perform_asked(&operation).await?;
+        let nameservers =
+            if let AnyCreate::Domain(new) = create { new.nameservers.as_ref() } else { None };
+        let answered = match self.perform_change(Claim::Create(create), &operation).await? {
+            Verdict::Replied(answered) => answered,
+            Verdict::Settled(first) if follow_up.is_some() => {
+                JsonReply::bodiless(first.response.code)
+            }
+            Verdict::Settled(settled) => {
+                let result =
+                    settled.object.filter(|_| settled.response.code != ResultCode::Pending);
+                self.verify_glue(None, nameservers, result.as_ref()).await?;
+                return Ok(settled.response);
+            }
+        };
         let JsonReply { reply, .. } = &answered;
         let new = NewObject::identify(create, self.contact_id(reply, create)?)?;
         let target = profile::target(&new.target);
@@ -31,7 +44,7 @@ impl JsonCalls<'_> {
         if let Some(update) = &follow_up {
             // The second write could overwrite the data of a domain that was there before.
             accepted.verify_undoubted()?;
-            let completed = self.complete(update, &target, &answered).await?;
+            let completed = self.complete(create, update, &target, &answered).await?;
             replied = self.object_in(&completed, &target);
             waits |= completed.is_pending() || has_status(&replied, "pendingUpdate");
         }
@@ -50,10 +63,7 @@ impl JsonCalls<'_> {
             return Ok(response);
         }
         verify(postconditions.effect(observed.as_ref(), read.as_ref()))?;
-        if let AnyCreate::Domain(domain) = create {
-            let result = read.as_ref().or(replied.as_ref());
-            self.verify_glue(None, domain.nameservers.as_ref(), result).await?;
-        }
+        self.verify_glue(None, nameservers, read.as_ref().or(replied.as_ref())).await?;
         Ok(response)
     }
 
@@ -73,6 +83,7 @@ impl JsonCalls<'_> {
     /// Makes the second write. The domain exists, so no failure may say that nothing was changed.
     async fn complete(
         &self,
+        create: AnyCreate<'_>,
         update: &Operation,
         target: &rpp::Target,
         created: &JsonReply,
@@ -80,7 +91,13 @@ impl JsonCalls<'_> {
         let application = self.application(Some(created));
         let write = async {
             let naming = self.naming(application.as_ref(), "update")?;
-            let answered = self.perform(update, naming.as_slice()).await?;
+            let request = self.request(update, naming.as_slice())?;
+            let claim = Claim::Complete(create);
+            let answered =
+                match self.call.change_object(claim, self, request, JsonReply::read).await? {
+                    Verdict::Replied(answered) => answered.successful()?,
+                    Verdict::Settled(settled) => JsonReply::bodiless(settled.response.code),
+                };
             let is_astray = self.is_astray(&answered, &[target], application.as_ref());
             if is_astray { Err(Failure::unknown(ANOTHER_OBJECT)) } else { Ok(answered) }
         };

@@ -10,7 +10,12 @@ mod object;
 mod query;
 mod unique_id;
 mod update;
+mod witness;
 
+use bytes::Bytes;
+use http::{HeaderMap, StatusCode};
+
+use super::conclusion::{Claim, Verdict};
 use super::{CallContext, Failure};
 use crate::epp::extension::ResponseExtension;
 use crate::epp::greeting::Services;
@@ -117,25 +122,39 @@ impl JsonCalls<'_> {
         }
     }
 
-    /// Carries out the operation that the client asked for, with the extensions both ways.
+    /// Carries out a query or an acknowledgement, with the extensions both ways.
     async fn perform_asked(&self, operation: &Operation) -> Result<JsonReply, Failure> {
         let is_change = operation.is_change();
         let request = self.request(operation, self.carried)?;
-        let mut answered = self.call.send(is_change, request, JsonReply::read).await?;
-        if let Operation::Create { .. } = operation {
-            answered.verdict = answered.verdict.of_create();
-        }
+        let answered = self.call.send(is_change, request, JsonReply::read).await?;
         self.accept(answered, extension::usual_name(operation), !is_change)
     }
 
-    /// Carries out an operation without reading the reply's extensions. A refusal is the error.
+    /// Changes an object as the client asked, with the extensions both ways.
+    async fn perform_change(
+        &self,
+        claim: Claim<'_>,
+        operation: &Operation,
+    ) -> Result<Verdict<JsonReply>, Failure> {
+        let request = self.request(operation, self.carried)?;
+        self.call.change_object(claim, self, request, JsonReply::read).await?.try_map(
+            |mut answered| {
+                if let Operation::Create { .. } = operation {
+                    answered.verdict = answered.verdict.of_create();
+                }
+                self.accept(answered, extension::usual_name(operation), false)
+            },
+        )
+    }
+
+    /// Makes a query of the gateway's own, without reading the reply's extensions. A refusal is the
+    /// error.
     async fn perform(
         &self,
         operation: &Operation,
         carried: &[Carried<'_>],
     ) -> Result<JsonReply, Failure> {
-        let request = self.request(operation, carried)?;
-        self.call.send(operation.is_change(), request, JsonReply::read).await?.successful()
+        self.call.query(self.request(operation, carried)?, JsonReply::read).await?.successful()
     }
 
     /// A function that makes the request anew for each try.
@@ -167,6 +186,15 @@ impl JsonCalls<'_> {
 impl JsonReply {
     fn read(reply: Reply) -> Option<Self> {
         Some(Self { verdict: reply.verdict()?, reply, extensions: Vec::new() })
+    }
+
+    /// Stands for the reply to a write that was settled.
+    fn bodiless(code: ResultCode) -> Self {
+        let verdict =
+            ServerVerdict { code: code.number(), reasons: Vec::new(), is_inferred: false };
+        let reply =
+            Reply { status: StatusCode::NO_CONTENT, headers: HeaderMap::new(), body: Bytes::new() };
+        Self { verdict, reply, extensions: Vec::new() }
     }
 
     fn successful(self) -> Result<Self, Failure> {

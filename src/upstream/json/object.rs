@@ -1,8 +1,5 @@
 //! The reads before and after a change.
 
-use http::HeaderValue;
-use http::header::ETAG;
-
 use super::{JsonCalls, JsonReply};
 use crate::epp::domain::Nameservers;
 use crate::epp::extension::rgp::GraceStatus;
@@ -11,7 +8,7 @@ use crate::epp::{Refusal, Time};
 use crate::extension::Application;
 use crate::profile::{self, Effect, HostGlue, VerifiedElement};
 use crate::rpp::json::subject::is_about_another;
-use crate::rpp::{Object, Operation, Target, Unreadable};
+use crate::rpp::{Object, Operation, Reply, Target, Unreadable};
 use crate::upstream::conclusion::StoredObject;
 use crate::upstream::failure::Failure;
 
@@ -20,13 +17,13 @@ impl JsonCalls<'_> {
         Ok(self.read_with(target, false, None).await?.0)
     }
 
-    /// Reads an object or a launch application, and its entity tag if that can guard a write.
+    /// Reads an object or a launch application.
     pub(super) async fn read_with(
         &self,
         target: &Target,
         with_password: bool,
         application: Option<&Application>,
-    ) -> Result<(Object, Option<HeaderValue>), Failure> {
+    ) -> Result<(Object, Reply), Failure> {
         let read = Operation::Read { target: target.clone(), authorisation: None, with_password };
         let answered = self.perform(&read, self.naming(application, "info")?.as_slice()).await?;
         self.verify_application(&answered, application)?;
@@ -36,9 +33,7 @@ impl JsonCalls<'_> {
         if object.common().metadata.is_none() {
             return Err(Unreadable::member("the provisioning metadata").into());
         }
-        // A weak tag never satisfies If-Match (RFC 9110 §13.1.1).
-        let etag = reply.headers.get(ETAG).filter(|etag| !etag.as_bytes().starts_with(b"W/"));
-        Ok((object, etag.cloned()))
+        Ok((object, reply))
     }
 
     /// As much of the object as the reply to a change shows.

@@ -4,11 +4,9 @@ use serde_json::Value;
 
 use super::XmlCalls;
 use super::request::Resource;
-use crate::epp::domain::HostFilter;
 use crate::epp::extension::ResponseExtension;
-use crate::epp::info::Info;
 use crate::epp::xml::Fragment;
-use crate::epp::{Action, Command, Outline, Response, ResultCode, Verb};
+use crate::epp::{Command, Response, ResultCode};
 use crate::extension::{Application, BuiltIn};
 use crate::rpp::Reply;
 use crate::upstream::conclusion::{NewObject, UNNAMED_APPLICATION};
@@ -23,12 +21,8 @@ impl XmlCalls<'_> {
     ) -> Result<Response, Failure> {
         let element = application.element("info");
         let naming = element.and_then(|info| BuiltIn::Launch.schema().to_xml(&info).ok());
-        let foreign_extensions = vec![naming.ok_or(Failure::unknown(UNNAMED_APPLICATION))?];
-        let target = new.target.clone();
-        let info = Info { target, authorisation: None, hosts: HostFilter::All, ttl: None };
-        let outline = Outline { verb: Verb::Info, ..resource.command.outline.clone() };
-        let command = Command { outline, action: Ok(Action::Info(info)), foreign_extensions };
-        let request = Resource::of(resource.collection, &command)?.request()?;
+        let naming = naming.ok_or(Failure::unknown(UNNAMED_APPLICATION))?;
+        let request = resource.info(&new.target, None, vec![naming])?;
         let response = self.query(request).await?.about(resource.id)?;
         application.verify(&launch_data(&response))?;
         Ok(response)

@@ -6,15 +6,16 @@ use super::XmlCalls;
 use super::application::{launch_data, named_application};
 use super::reply::{XmlReply, is_about};
 use super::request::Resource;
-use crate::epp::domain::{Renew, Renewed};
+use super::witness::XmlWitness;
+use crate::epp::domain::{Renew, Renewed, Update};
 use crate::epp::response::Data;
 use crate::epp::time::Day;
 use crate::epp::transfer::TransferOperation::{Cancel, Reject};
 use crate::epp::transfer::TransferStatus;
-use crate::epp::{Action, Kind, Refusal, Response, ResultCode, Verb};
-use crate::profile::{self, AnyCreate};
-use crate::rpp::Unreadable;
-use crate::upstream::conclusion::{Deletion, StoredObject};
+use crate::epp::{Action, Kind, Refusal, Response, ResultCode, Target, Verb};
+use crate::profile::{self, AnyCreate, AnyUpdate};
+use crate::rpp::{Request, Unreadable};
+use crate::upstream::conclusion::{Claim, Deletion, StoredObject, Verdict};
 use crate::upstream::failure::Failure;
 
 impl XmlCalls<'_> {
@@ -33,19 +34,16 @@ impl XmlCalls<'_> {
         if let Verb::Transfer(Cancel | Reject) = verb {
             self.verify_role(resource).await?;
         }
-        let answered = self.send(true, request).await?;
+        let answered = match self.send_change(resource, request).await? {
+            Verdict::Replied(answered) => answered.successful()?,
+            Verdict::Settled(settled) => return Ok(settled.response),
+        };
 
         let is_damaged = answered.data_error.is_some() && answered.response.data.is_empty();
         let is_astray = is_about_another(&answered, resource, is_damaged);
         let status = (is_damaged && !is_astray).then(|| answered.transfer_status()).flatten();
         let XmlReply { response, reply, .. } = answered;
-        let create = match resource.action {
-            Action::CreateDomain(domain) => Some(AnyCreate::Domain(domain)),
-            Action::CreateHost(host) => Some(AnyCreate::Host(host)),
-            Action::CreateContact(contact) => Some(AnyCreate::Contact(contact)),
-            _ => None,
-        };
-        if let Some(create) = create {
+        if let Some(create) = AnyCreate::of(resource.action) {
             return self.report_create(resource, create, response, &reply, is_astray).await;
         }
         let accepted = self.call.acceptance(response, &reply, is_astray);
@@ -75,6 +73,39 @@ impl XmlCalls<'_> {
             }
             _ => accepted.verify_undoubted().map(|()| accepted.response),
         }
+    }
+
+    /// The server checks an update, a renewal and a restore against the object by itself, so the
+    /// read before them serves only to settle them.
+    async fn send_change(
+        &self,
+        resource: &Resource<'_>,
+        request: Request,
+    ) -> Result<Verdict<XmlReply>, Failure> {
+        let witness = &XmlWitness { calls: self, resource };
+        let request = || self.with_headers(request.clone());
+        let (target, before);
+        let claim = match resource.action {
+            action if let Some(create) = AnyCreate::of(action) => Claim::Create(create),
+            action if let Some(update) = AnyUpdate::of(action) => {
+                target = update.target();
+                before = self.call.snapshot(witness, &target).await;
+                match update {
+                    AnyUpdate::Domain(Update { restore: Some(restore), .. }) => {
+                        Claim::Restore(&target, restore, before.as_ref())
+                    }
+                    _ => Claim::Update(update, before.as_ref()),
+                }
+            }
+            Action::Renew(renew) => {
+                before = self.call.snapshot(witness, &Target::Domain(renew.name.clone())).await;
+                Claim::Renew(renew, before.as_ref())
+            }
+            Action::Delete(target) => Claim::Delete(target),
+            Action::Transfer(transfer) => Claim::Transfer(transfer),
+            _ => return self.call.change(request, XmlReply::read).await.map(Verdict::Replied),
+        };
+        self.call.change_object(claim, witness, request, XmlReply::read).await
     }
 
     /// Under `as-loc`, a change to one postal form may have to reach the other too, and only the

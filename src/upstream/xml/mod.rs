@@ -13,6 +13,7 @@ mod menu;
 mod object;
 mod reply;
 mod request;
+mod witness;
 
 use std::collections::BTreeMap;
 
@@ -24,7 +25,7 @@ use crate::epp::greeting::Services;
 use crate::epp::poll::{Poll, Queue};
 use crate::epp::{Action, Command, Kind, Refusal, Response, ResultCode, Verb};
 use crate::extension::Declared;
-use crate::rpp::{Request, Unreadable};
+use crate::rpp::{Reply, Request, Unreadable};
 use application::{launch_data, named_application};
 use menu::MenuCache;
 use reply::XmlReply;
@@ -194,6 +195,11 @@ impl XmlCalls<'_> {
         request.headers.extend(self.headers.clone());
         request
     }
+}
+
+/// The result code of a reply, if it is a verdict.
+pub fn result_code(reply: Reply) -> Option<u16> {
+    Some(XmlReply::read(reply)?.response.code.number())
 }
 
 fn no_objects(uri: &str, command: &Command) -> Refusal {

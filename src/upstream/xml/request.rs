@@ -5,13 +5,15 @@ use http::{HeaderName, HeaderValue, Method};
 
 use super::XmlCalls;
 use crate::epp::domain::{HostFilter, Period};
+use crate::epp::extension::ttl::Mode;
 use crate::epp::greeting::Services;
+use crate::epp::info::Info;
 use crate::epp::namespace::RPP;
 use crate::epp::object::Authorisation;
 use crate::epp::time::Day;
 use crate::epp::transfer::TransferOperation;
 use crate::epp::xml::{Fragment, Writer};
-use crate::epp::{Action, Command, Refusal, ResultCode, Verb};
+use crate::epp::{Action, Command, Outline, Refusal, ResultCode, Target, Verb};
 use crate::rpp::Request;
 use crate::rpp::request::header::CLIENT_TRID;
 
@@ -98,6 +100,20 @@ impl<'a> Resource<'a> {
         // §9.4: a GET has no body.
         let method = if verb.is_query() { Method::POST } else { request.method };
         Ok(Request { method, ..request }.body(XML, envelope(command, action)))
+    }
+
+    /// The request for an info of the gateway's own, on an object of the same collection.
+    pub fn info(
+        &self,
+        target: &Target,
+        ttl: Option<Mode>,
+        foreign_extensions: Vec<Fragment>,
+    ) -> Result<Request, Refusal> {
+        let info =
+            Info { target: target.clone(), authorisation: None, hosts: HostFilter::All, ttl };
+        let outline = Outline { verb: Verb::Info, ..self.command.outline.clone() };
+        let command = Command { outline, action: Ok(Action::Info(info)), foreign_extensions };
+        Resource::of(self.collection, &command)?.request()
     }
 
     /// A request to a path under the object, or under the collection if there is no id.

@@ -1,0 +1,321 @@
+//! What a read must show to prove that a change without a verdict was applied.
+//!
+//! A false success is far worse than an unknown outcome, so the evidence must single out this very
+//! command. Either it bears a time since the command was sent, or it differs from a snapshot taken
+//! before. In both cases this node must have sent no [rival](crate::upstream::rivals) in that time.
+
+use std::hash::Hash;
+use std::mem::discriminant;
+use std::time::Duration;
+
+use jiff::{SignedDuration, Timestamp};
+use tokio::time::Instant;
+
+use super::restore::{Deletion, restored};
+use super::{CLOCK_ERROR, StoredObject, date_of};
+use crate::epp::domain::Renew;
+use crate::epp::extension::rgp::{Grace, Restore};
+use crate::epp::response::Data;
+use crate::epp::transfer::{Transfer, TransferOperation, TransferStatus};
+use crate::epp::{RegistrarId, Response, ResultCode, Target};
+use crate::profile::{self, AnyCreate, AnyUpdate, Profile, process};
+use crate::rpp::object::Metadata;
+use crate::rpp::{Object, Reply};
+use crate::upstream::Failure;
+use crate::upstream::change::Write;
+use crate::upstream::rivals::Entrant;
+
+/// What a write should have done.
+#[derive(Clone, Copy)]
+pub enum Claim<'a> {
+    Create(AnyCreate<'a>),
+    /// The second write of a create, to the domain that the first has made.
+    Complete(AnyCreate<'a>),
+    Update(AnyUpdate<'a>, Option<&'a Snapshot>),
+    Renew(&'a Renew, Option<&'a Snapshot>),
+    Restore(&'a Target, &'a Restore, Option<&'a Snapshot>),
+    Delete(&'a Target),
+    Transfer(&'a Transfer),
+}
+
+/// An object before a change, and when the read of it began.
+pub struct Snapshot {
+    pub object: Object,
+    pub taken_at: Instant,
+}
+
+/// The reads that a dialect offers as evidence. Each is tried once, and carries no extension.
+pub trait Witness {
+    fn profile(&self) -> &Profile;
+    /// The namespaces of the command's extensions that the gateway only passes on.
+    fn extensions(&self) -> impl Iterator<Item = &str>;
+    async fn object(&self, target: &Target, with_password: bool) -> Result<Dated<Object>, Failure>;
+    async fn transfer(&self, transfer: &Transfer) -> Result<Dated<Data>, Failure>;
+}
+
+/// What a read has found, and the server's clock at that moment if the reply tells it.
+pub struct Dated<T> {
+    pub value: T,
+    date: Option<Timestamp>,
+}
+
+impl<T> Dated<T> {
+    pub fn by(reply: &Reply) -> impl FnOnce(T) -> Self + use<T> {
+        let date = date_of(reply);
+        move |value| Self { value, date }
+    }
+}
+
+/// A change that a read has proven.
+pub struct Settled {
+    /// The answer, as after a reply without a body.
+    pub response: Response,
+    /// The object as it was read, after a create or an update.
+    pub object: Option<Object>,
+}
+
+impl Claim<'_> {
+    /// What the changes of one kind to one object have in common.
+    pub(super) fn key(&self) -> impl Hash {
+        let operation = if let Self::Transfer(it) = self { Some(it.operation) } else { None };
+        let target = self.target();
+        (discriminant(self), operation, target.kind(), target.id().to_uppercase())
+    }
+
+    pub(super) fn write(&self, profile: &Profile) -> Write {
+        match self {
+            Self::Create(AnyCreate::Domain(new)) if profile.writes_twice(new) => Write::First,
+            Self::Complete(_) => Write::Second,
+            _ => Write::Only,
+        }
+    }
+
+    /// Whether there is anything to hold a read against.
+    pub(super) fn has_basis(&self, are_reads_current: bool) -> bool {
+        self.before().is_none_or(|snapshot| snapshot.is_some() && are_reads_current)
+    }
+
+    /// For how long after its end this change may be mistaken for a rival.
+    pub(super) fn afterglow(&self, is_unknown: bool) -> Duration {
+        match self {
+            // An object that meets an update's postconditions is as asked, whoever made it so.
+            Self::Update(..) => Duration::ZERO,
+            _ if is_unknown => STRAGGLER_TIME,
+            _ if self.before().is_some() => Duration::ZERO,
+            _ => CLOCK_ERROR.unsigned_abs() + Duration::from_secs(1),
+        }
+    }
+
+    /// The snapshot, if this kind of change needs one.
+    fn before(&self) -> Option<Option<&Snapshot>> {
+        match *self {
+            Self::Update(_, before) | Self::Renew(_, before) | Self::Restore(.., before) => {
+                Some(before)
+            }
+            _ => None,
+        }
+    }
+
+    /// The object once the change is made.
+    fn target(&self) -> Target {
+        match *self {
+            Self::Create(create) | Self::Complete(create) => create.target(),
+            Self::Update(update, _) => update.target_after(),
+            Self::Renew(renew, _) => Target::Domain(renew.name.clone()),
+            Self::Restore(target, ..) | Self::Delete(target) => target.clone(),
+            Self::Transfer(transfer) => transfer.target.clone(),
+        }
+    }
+}
+
+/// The search for proof of one change.
+pub struct Inquiry<'a> {
+    pub claim: Claim<'a>,
+    pub registrar: &'a RegistrarId,
+    pub sent_at: Instant,
+    pub entrant: &'a Entrant<'a>,
+}
+
+impl Inquiry<'_> {
+    /// Makes one read. `has_seen_object` keeps whether an earlier one found the object.
+    pub async fn look(
+        &self,
+        witness: &impl Witness,
+        has_seen_object: &mut bool,
+    ) -> Result<Option<Settled>, Failure> {
+        let elapsed = self.sent_at.elapsed();
+        let clock = |date| ServerClock { date, elapsed };
+        let proven = if let Claim::Transfer(transfer) = self.claim {
+            let Dated { value, date } = witness.transfer(transfer).await?;
+            self.transfer(transfer.operation, value, clock(date)).map(|response| (response, None))
+        } else {
+            match witness.object(&self.claim.target(), self.needs_password()).await {
+                Err(failure) if failure.is_missing() => {
+                    let is_deleted = matches!(self.claim, Claim::Delete(_)) && *has_seen_object;
+                    is_deleted.then(|| (done(false), None))
+                }
+                Err(failure) => return Err(failure),
+                Ok(Dated { value: object, date }) => {
+                    let is_own = object.sponsor().is_some_and(|id| self.registrar.is(id));
+                    *has_seen_object =
+                        is_own && Deletion::of(&object).is_none_or(|it| !it.has_begun());
+                    let response =
+                        is_own.then(|| self.object(witness.profile(), &object, clock(date)));
+                    response.flatten().map(|response| (response, Some(object)))
+                }
+            }
+        };
+        let since = self.claim.before().flatten().map_or(self.sent_at, |before| before.taken_at);
+        let proven = proven.filter(|_| self.entrant.is_alone_since(since));
+        Ok(proven.map(|(response, object)| Settled { response, object }))
+    }
+
+    fn needs_password(&self) -> bool {
+        match self.claim {
+            Claim::Create(create) => !matches!(create, AnyCreate::Host(_)),
+            Claim::Update(update, _) => update.changes_password(),
+            _ => false,
+        }
+    }
+
+    /// The answer, if an object of this registrar's proves the claim.
+    fn object(&self, profile: &Profile, object: &Object, clock: ServerClock) -> Option<Response> {
+        let metadata = object.common().metadata.as_ref()?;
+        let is_own = |id: &Option<String>| !self.registrar.is_stranger_to(id.as_deref());
+        match self.claim {
+            Claim::Create(create) => {
+                let is_new =
+                    clock.is_since_sending(metadata.created_at?) && is_own(&metadata.creator);
+                let is_whole = self.claim.write(profile) == Write::Only;
+                let is_proven = is_new && profile.shows_create(create, object, is_whole);
+                is_proven.then(|| done(object.has_status("pendingCreate")).with(object.created()))
+            }
+            Claim::Complete(create) => {
+                profile.shows_create(create, object, true).then(|| done(false))
+            }
+            Claim::Update(update, before) => {
+                let before = self.earlier(before?, metadata, "pendingUpdate")?;
+                let is_proven = profile.shows_update(update, before, object);
+                is_proven.then(|| done(object.has_status("pendingUpdate")))
+            }
+            Claim::Renew(renew, before) => {
+                renewal(renew, self.earlier(before?, metadata, "pendingRenew")?, object)
+            }
+            Claim::Restore(_, restore, before) => {
+                let before = Deletion::of(self.earlier(before?, metadata, "pendingUpdate")?)?;
+                let is_proven = before.is_undone_by(restore, Deletion::of(object));
+                restored(done(false), restore, &object.grace_statuses()).ok().filter(|_| is_proven)
+            }
+            // No update is allowed while a deletion is pending, so the last one began it.
+            Claim::Delete(_) => {
+                let is_new =
+                    clock.is_since_sending(metadata.updated_at?) && is_own(&metadata.updater);
+                (is_new && Deletion::of(object)?.stands()).then(|| done(true))
+            }
+            Claim::Transfer(_) => None,
+        }
+    }
+
+    /// The snapshot's object, if it is the one that was read now, was this registrar's, and had no
+    /// earlier command of this kind pending.
+    fn earlier<'s>(
+        &self,
+        before: &'s Snapshot,
+        now: &Metadata,
+        pending: &str,
+    ) -> Option<&'s Object> {
+        let object = &before.object;
+        let then = object.common().metadata.as_ref()?;
+        let is_same = (&then.repository_id, then.created_at)
+            == (&now.repository_id, now.created_at)
+            && (then.repository_id.is_some()
+                || object.target() == profile::target(&self.claim.target()));
+        (is_same && self.registrar.is(object.sponsor()?) && !object.has_status(pending))
+            .then_some(object)
+    }
+
+    fn transfer(
+        &self,
+        operation: TransferOperation,
+        data: Data,
+        clock: ServerClock,
+    ) -> Option<Response> {
+        use TransferOperation::{Approve, Cancel, Reject, Request};
+        use TransferStatus::{ClientApproved, ClientCancelled, ClientRejected, Pending};
+        let Data::Transfer(state) = &data else { return None };
+        let (party, time) = match (operation, state.status) {
+            (Request, status) if operation.can_lead_to(status) => {
+                (&state.requester, state.requested_at)
+            }
+            (Approve, ClientApproved) | (Reject, ClientRejected) => (&state.actor, state.acted_at),
+            (Cancel, ClientCancelled) => (&state.requester, state.acted_at),
+            _ => return None,
+        };
+        let is_proven = self.registrar.is(party) && clock.is_since_sending(time.timestamp());
+        is_proven.then(|| done(state.status == Pending)).map(|response| response.with([data]))
+    }
+}
+
+/// The expiry must have moved by exactly the period. A registry renews a domain by itself when that
+/// is due, so then the grace period must show that the registrar did it (RFC 3915 §3.1).
+fn renewal(renew: &Renew, before: &Object, after: &Object) -> Option<Response> {
+    let (old, new) = (before.expires_at()?, after.expires_at()?);
+    let has_entered = |period| {
+        let is_in = |object: &Object| object.grace_statuses().iter().any(|it| it.period == period);
+        is_in(after) && !is_in(before)
+    };
+    let is_due = old.timestamp().duration_since(Timestamp::now()) < SignedDuration::from_hours(24);
+    let is_proven = renew.current_expiry.contains(old)
+        && process::is_renewed_by(renew.period, old, new)
+        && !has_entered(Grace::AutoRenewPeriod)
+        && (!is_due || has_entered(Grace::RenewPeriod));
+    let response = done(after.has_status("pendingRenew"));
+    is_proven.then(|| response.with([process::renewed(renew, new.timestamp())]))
+}
+
+fn done(is_pending: bool) -> Response {
+    Response::new(ResultCode::Completed).pending_if(is_pending)
+}
+
+/// The server's clock, as one read has shown it.
+#[derive(Clone, Copy)]
+struct ServerClock {
+    date: Option<Timestamp>,
+    /// The time from the sending of the change to the start of the read.
+    elapsed: Duration,
+}
+
+impl ServerClock {
+    /// `Date` is cut to the second, and was written after the read began. So however slow the read
+    /// was, no time passes that lies more than [`CLOCK_ERROR`] before the sending. Nor does one in
+    /// the future, which comes from another clock than `Date`.
+    fn is_since_sending(self, time: Timestamp) -> bool {
+        self.date.is_some_and(|date| {
+            let age_at_most = date.duration_since(time) + SignedDuration::from_secs(1);
+            let elapsed = self.elapsed.try_into().unwrap_or(SignedDuration::ZERO);
+            -CLOCK_ERROR < age_at_most && age_at_most < elapsed + CLOCK_ERROR
+        })
+    }
+}
+
+/// For this long, a change with an unknown outcome is taken to be still on its way.
+const STRAGGLER_TIME: Duration = Duration::from_secs(60);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_time_counts_from_a_second_or_two_before_the_sending_to_the_read() {
+        let at =
+            |seconds: &str| format!("2027-03-09T14:21:{seconds}Z").parse::<Timestamp>().unwrap();
+        // By the server's clock, the change left between :20 and :21.
+        let clock = ServerClock { date: Some(at("30")), elapsed: Duration::from_secs(10) };
+        let passes = |seconds| clock.is_since_sending(at(seconds));
+        assert_eq!(
+            ["19", "19.5", "20", "30.9", "32", "33"].map(passes),
+            [false, true, true, true, true, false]
+        );
+        assert!(!ServerClock { date: None, ..clock }.is_since_sending(at("25")));
+    }
+}

@@ -6,6 +6,8 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
 
+use serde_json::json;
+
 use crate::support::registry::{Registry, check, create, on_domain};
 use crate::support::{
     DIALECTS, Gateway, Handling, Hop, HttpReply, Sandbox, command, eventually, login,
@@ -60,6 +62,50 @@ fn a_token_endpoint_that_is_down_is_no_wrong_password() {
     gateway.event("the cause", |event| {
         event["cause"].to_string().contains("token endpoint: HTTP 503")
     });
+}
+
+#[test]
+fn the_log_names_the_token_endpoints_error_at_a_login_and_at_a_renewal() {
+    let sandbox = Sandbox::start("2026-03", &["--token-lifetime", "1s"]);
+    let target = sandbox.address;
+    for (error, at_login, at_renewal) in
+        [("invalid_scope", 2400, 2400), ("invalid_client", 2200, 2501)]
+    {
+        let is_first = AtomicBool::new(true);
+        let issuer = Hop::start(move |request| match is_first.swap(false, Ordering::SeqCst) {
+            true => Handling::Reply(request.send(target)),
+            false => Handling::Reply(HttpReply::new(400, &[], json!({"error": error}).to_string())),
+        });
+        let gateway = Gateway::start(target, "2026-03", &oauth(&issuer));
+        let mut client = gateway.session("ClientX");
+        gateway.connect().login("ClientY", "secret-y").expect(at_login);
+        let refused = eventually("the renewal", || {
+            Some(client.send(&check(&["a.example"]))).filter(|reply| reply.code() != 1000)
+        });
+        assert!(!refused.expect(at_renewal).0.contains(error));
+        for registrar in ["ClientX", "ClientY"] {
+            gateway.event(error, |e| e["registrar"] == registrar && e.to_string().contains(error));
+        }
+    }
+}
+
+#[test]
+fn a_token_endpoints_error_is_cut_short_and_loses_the_secrets_that_it_quotes() {
+    let sandbox = Sandbox::start("2026-03", &[]);
+    for (status, code, member) in [(400, 2400, "cause"), (401, 2200, "error")] {
+        let issuer = Hop::start(move |request| {
+            let header = request.header("authorization").unwrap();
+            let error = format!("no\n\u{1B}odd+one odd%2Bone {header} t0ken {}", "x".repeat(9000));
+            let body = json!({"error": error, "access_token": "t0ken"});
+            Handling::Reply(HttpReply::new(status, &[], body.to_string()))
+        });
+        let gateway = Gateway::start(sandbox.address, "2026-03", &oauth(&issuer));
+        gateway.connect().login("ClientX", "odd+one").expect(code);
+        let event = gateway.event("the error", |event| event.to_string().contains("xxx"));
+        let text = event[member].as_str().unwrap();
+        assert!(text.contains("no \u{FFFD}*** *** Basic ***") && text.contains(" *** x"), "{text}");
+        assert!(text.len() < 200, "{text}");
+    }
 }
 
 #[test]

@@ -9,7 +9,7 @@ use super::*;
 use crate::support::HttpReply;
 
 /// Checks the gateway's configuration with `more` in place of its routes, and reloads nothing.
-fn check_with(gateway: &Gateway, more: &str, flags: &[&str]) -> Outcome {
+pub fn check_with(gateway: &Gateway, more: &str, flags: &[&str]) -> Outcome {
     let mut config: toml::Table = fs::read_to_string(&gateway.config).unwrap().parse().unwrap();
     config.remove("route");
     config.extend(more.parse::<toml::Table>().unwrap());

@@ -8,6 +8,7 @@ mod greeting;
 mod guide;
 mod legacy;
 mod login;
+mod refuse;
 mod routes;
 mod shadow;
 mod verdict;

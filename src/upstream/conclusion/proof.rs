@@ -199,7 +199,7 @@ impl Inquiry<'_> {
                 is_proven.then(|| done(object.has_status("pendingUpdate")))
             }
             Claim::Renew(renew, before) => {
-                renewal(renew, self.earlier(before?, metadata, "pendingRenew")?, object)
+                renewal(renew, self.earlier(before?, metadata, "pendingRenew")?, object, clock)
             }
             Claim::Restore(_, restore, before) => {
                 let before = Deletion::of(self.earlier(before?, metadata, "pendingUpdate")?)?;
@@ -258,13 +258,14 @@ impl Inquiry<'_> {
 
 /// The expiry must have moved by exactly the period. A registry renews a domain by itself when that
 /// is due, so then the grace period must show that the registrar did it (RFC 3915 §3.1).
-fn renewal(renew: &Renew, before: &Object, after: &Object) -> Option<Response> {
+fn renewal(renew: &Renew, before: &Object, after: &Object, clock: ServerClock) -> Option<Response> {
     let (old, new) = (before.expires_at()?, after.expires_at()?);
     let has_entered = |period| {
         let is_in = |object: &Object| object.grace_statuses().iter().any(|it| it.period == period);
         is_in(after) && !is_in(before)
     };
-    let is_due = old.timestamp().duration_since(Timestamp::now()) < SignedDuration::from_hours(24);
+    let now = clock.date.unwrap_or_else(Timestamp::now);
+    let is_due = old.timestamp().duration_since(now) < SignedDuration::from_hours(24);
     let is_proven = renew.current_expiry.contains(old)
         && process::is_renewed_by(renew.period, old, new)
         && !has_entered(Grace::AutoRenewPeriod)

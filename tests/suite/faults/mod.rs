@@ -2,6 +2,7 @@
 //!
 //! Whatever happens, no change is sent twice, none that failed is answered as a success, and none
 //! that was made is answered 2400. A second gateway, which meets no fault, tells what was made.
+//! Settling is turned off here, so that each answer is that of the change's own call.
 
 mod change;
 mod frame;
@@ -343,7 +344,7 @@ impl Rig {
             gateway: Gateway::start(
                 hop.address,
                 dialect,
-                &variant.settings("upstream.reply_size = '64KiB'"),
+                &variant.settings("upstream.reply_size = '64KiB'\nupstream.settle = false"),
             ),
             witness: Witness::new(Gateway::start(target, dialect, &variant.settings(""))),
             plan,
@@ -462,7 +463,11 @@ fn relayed(dialect: &str, http: &str) -> (Sandbox, Witness, Relay, Gateway) {
     let sandbox = Sandbox::start(dialect, &Witness::SANDBOX_FLAGS);
     let witness = Witness::new(Gateway::start(sandbox.address, dialect, ""));
     let relay = Relay::before(sandbox.address);
-    let gateway = Gateway::start(relay.address, dialect, &format!("upstream.http = '{http}'"));
+    let gateway = Gateway::start(
+        relay.address,
+        dialect,
+        &format!("upstream = {{ http = '{http}', settle = false }}"),
+    );
     (sandbox, witness, relay, gateway)
 }
 

@@ -8,6 +8,7 @@ use std::future::ready;
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
+use http::StatusCode;
 use parking_lot::Mutex;
 use tokio::time::{Instant, timeout};
 
@@ -27,14 +28,10 @@ pub struct Unanswered {
     /// The method and the path, for the log.
     call: String,
     pub sent_at: Instant,
+    /// Whether we or a proxy merely stopped waiting, so that the server is likely still at work.
+    pub is_overdue: bool,
     /// After a time-out, this gives the reply if it still comes.
     late: Option<BoxFuture<'static, Option<Reply>>>,
-}
-
-impl Unanswered {
-    pub fn awaits_reply(&self) -> bool {
-        self.late.is_some()
-    }
 }
 
 /// Which of a command's writes a call is, and so what its verdict says of the whole command.
@@ -72,22 +69,27 @@ impl CallContext<'_> {
             *sent_at.lock() = Instant::now();
             request()
         };
-        let (cause, late) = loop {
+        let (cause, is_overdue, late) = loop {
             match self.attempt(&timed_request, timing).await? {
-                Ok(received) => match judge(received, interpret) {
-                    Err(Failure::Unknown(cause)) => break (cause, None),
-                    verdict => return verdict.map(Ok),
-                },
+                Ok(received) => {
+                    let is_overdue = received.reply.status == StatusCode::GATEWAY_TIMEOUT;
+                    match judge(received, interpret) {
+                        Err(Failure::Unknown(cause)) => break (cause, is_overdue, None),
+                        verdict => return verdict.map(Ok),
+                    }
+                }
                 Err(HttpError::NotSent(outage)) if outage.symptom == Symptom::Busy => {
                     return Err(outage.into());
                 }
                 Err(HttpError::NotSent(outage)) => retries.after(outage).await?,
-                Err(HttpError::Unanswered { outage, late }) => break (outage.cause, late),
+                Err(HttpError::Unanswered { outage, late }) => {
+                    break (outage.cause, late.is_some(), late);
+                }
             }
         };
         let Request { method, path, .. } = request();
         let call = format!("{method} {}", loggable(&path));
-        Ok(Err(Unanswered { cause, call, sent_at: sent_at.into_inner(), late }))
+        Ok(Err(Unanswered { cause, call, sent_at: sent_at.into_inner(), is_overdue, late }))
     }
 
     /// Waits up to one more time-out for the late reply or for `proof`, whichever gives a verdict

@@ -35,7 +35,7 @@ impl Profile {
         let expected = &plan.postconditions;
         let [before, after] = [before, after].map(|object| ObservedObject::new(object, expected));
         let is_news =
-            |c: &Postcondition| c.demand != Demand::Kept && !before.meets(c) && after.shows(c);
+            |c: &Postcondition| c.demand != Demand::Kept && !before.shows(c) && after.shows(c);
         expected.conditions.iter().all(|c| after.meets(c))
             && expected.conditions.iter().any(is_news)
     }

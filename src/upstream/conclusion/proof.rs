@@ -4,8 +4,7 @@
 //! command. Either it bears a time since the command was sent, or it differs from a snapshot taken
 //! before. In both cases this node must have sent no [rival](crate::upstream::rivals) in that time.
 
-use std::hash::Hash;
-use std::mem::discriminant;
+use std::mem::take;
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
@@ -17,7 +16,7 @@ use crate::epp::domain::Renew;
 use crate::epp::extension::rgp::{Grace, Restore};
 use crate::epp::response::Data;
 use crate::epp::transfer::{Transfer, TransferOperation, TransferStatus};
-use crate::epp::{RegistrarId, Response, ResultCode, Target};
+use crate::epp::{Kind, RegistrarId, Response, ResultCode, Target, Verb};
 use crate::profile::{self, AnyCreate, AnyUpdate, Profile, process};
 use crate::rpp::object::Metadata;
 use crate::rpp::{Object, Reply};
@@ -75,11 +74,28 @@ pub struct Settled {
 }
 
 impl Claim<'_> {
-    /// What the changes of one kind to one object have in common.
-    pub(super) fn key(&self) -> impl Hash {
-        let operation = if let Self::Transfer(it) = self { Some(it.operation) } else { None };
-        let target = self.target();
-        (discriminant(self), operation, target.kind(), target.id().to_uppercase())
+    pub(super) fn key(&self) -> RivalKey {
+        let verb = match self {
+            Self::Create(_) => Verb::Create,
+            Self::Complete(_) | Self::Update(..) => Verb::Update,
+            Self::Renew(..) => Verb::Renew,
+            Self::Restore(..) => Verb::Extension,
+            Self::Delete(_) => Verb::Delete,
+            Self::Transfer(transfer) => Verb::Transfer(transfer.operation),
+        };
+        rival_key(verb, &self.target())
+    }
+
+    /// To a read, a rename looks like a delete of the old name and a create of the new.
+    pub(super) fn lookalikes(&self) -> Option<[RivalKey; 2]> {
+        let Self::Update(update @ AnyUpdate::Host(host), _) = self else { return None };
+        let keys = || {
+            [
+                rival_key(Verb::Delete, &update.target()),
+                rival_key(Verb::Create, &update.target_after()),
+            ]
+        };
+        host.new_name.is_some().then(keys)
     }
 
     pub(super) fn write(&self, profile: &Profile) -> Write {
@@ -90,19 +106,21 @@ impl Claim<'_> {
         }
     }
 
-    /// Whether there is anything to hold a read against.
+    /// Whether there is anything to hold a read against. Where reads may lag, only a time will do.
     pub(super) fn has_basis(&self, are_reads_current: bool) -> bool {
-        self.before().is_none_or(|snapshot| snapshot.is_some() && are_reads_current)
+        match self.before() {
+            Some(snapshot) => snapshot.is_some() && are_reads_current,
+            None => are_reads_current || !matches!(self, Self::Delete(_)),
+        }
     }
 
     /// For how long after its end this change may be mistaken for a rival.
     pub(super) fn afterglow(&self, is_unknown: bool) -> Duration {
         match self {
             // An object that meets an update's postconditions is as asked, whoever made it so.
-            Self::Update(..) => Duration::ZERO,
-            _ if is_unknown => STRAGGLER_TIME,
-            _ if self.before().is_some() => Duration::ZERO,
-            _ => CLOCK_ERROR.unsigned_abs() + Duration::from_secs(1),
+            Self::Update(..) | Self::Complete(_) => Duration::ZERO,
+            Self::Renew(..) | Self::Restore(..) if !is_unknown => Duration::ZERO,
+            _ => dated_afterglow(is_unknown),
         }
     }
 
@@ -128,21 +146,32 @@ impl Claim<'_> {
     }
 }
 
+/// What the changes of one kind to one object have in common.
+type RivalKey = (Verb, Kind, String);
+
+fn rival_key(verb: Verb, target: &Target) -> RivalKey {
+    (verb, target.kind(), target.id().to_uppercase())
+}
+
+/// A change whose time a read shows passes for new for as long as the clock may err. One with an
+/// unknown outcome may be applied long after.
+pub(super) fn dated_afterglow(is_unknown: bool) -> Duration {
+    if is_unknown { STRAGGLER_TIME } else { CLOCK_ERROR.unsigned_abs() + Duration::from_secs(1) }
+}
+
 /// The search for proof of one change.
 pub struct Inquiry<'a> {
     pub claim: Claim<'a>,
     pub registrar: &'a RegistrarId,
     pub sent_at: Instant,
     pub entrant: &'a Entrant<'a>,
+    /// Whether the last read that was answered found the object, and found it this registrar's.
+    pub has_seen_object: bool,
 }
 
 impl Inquiry<'_> {
-    /// Makes one read. `has_seen_object` keeps whether an earlier one found the object.
-    pub async fn look(
-        &self,
-        witness: &impl Witness,
-        has_seen_object: &mut bool,
-    ) -> Result<Option<Settled>, Failure> {
+    /// Makes one read, and gives the answer if that proves the claim.
+    pub async fn look(&mut self, witness: &impl Witness) -> Result<Option<Settled>, Failure> {
         let elapsed = self.sent_at.elapsed();
         let clock = |date| ServerClock { date, elapsed };
         let proven = if let Claim::Transfer(transfer) = self.claim {
@@ -150,19 +179,18 @@ impl Inquiry<'_> {
             self.transfer(transfer.operation, value, clock(date)).map(|response| (response, None))
         } else {
             match witness.object(&self.claim.target(), self.needs_password()).await {
-                Err(failure) if failure.is_missing() => {
-                    let is_deleted = matches!(self.claim, Claim::Delete(_)) && *has_seen_object;
-                    is_deleted.then(|| (done(false), None))
-                }
-                Err(failure) => return Err(failure),
                 Ok(Dated { value: object, date }) => {
                     let is_own = object.sponsor().is_some_and(|id| self.registrar.is(id));
-                    *has_seen_object =
-                        is_own && Deletion::of(&object).is_none_or(|it| !it.has_begun());
-                    let response =
-                        is_own.then(|| self.object(witness.profile(), &object, clock(date)));
-                    response.flatten().map(|response| (response, Some(object)))
+                    self.has_seen_object = is_own && !is_deleted(&object);
+                    let response = self.object(witness.profile(), &object, clock(date));
+                    response.filter(|_| is_own).map(|response| (response, Some(object)))
                 }
+                Err(refusal @ Failure::Refused(_)) => {
+                    let has_vanished = take(&mut self.has_seen_object) && refusal.is_missing();
+                    (has_vanished && matches!(self.claim, Claim::Delete(_)))
+                        .then(|| (done(false), None))
+                }
+                Err(failure) => return Err(failure),
             }
         };
         let since = self.claim.before().flatten().map_or(self.sent_at, |before| before.taken_at);
@@ -256,8 +284,8 @@ impl Inquiry<'_> {
     }
 }
 
-/// The expiry must have moved by exactly the period. A registry renews a domain by itself when that
-/// is due, so then the grace period must show that the registrar did it (RFC 3915 §3.1).
+/// The expiry must have moved by exactly the period. A registry renews a domain by itself when it
+/// is restored or due. If it is due, the grace period must show that the registrar did it (RFC 3915 §3.1).
 fn renewal(renew: &Renew, before: &Object, after: &Object, clock: ServerClock) -> Option<Response> {
     let (old, new) = (before.expires_at()?, after.expires_at()?);
     let has_entered = |period| {
@@ -268,10 +296,15 @@ fn renewal(renew: &Renew, before: &Object, after: &Object, clock: ServerClock) -
     let is_due = old.timestamp().duration_since(now) < SignedDuration::from_hours(24);
     let is_proven = renew.current_expiry.contains(old)
         && process::is_renewed_by(renew.period, old, new)
+        && !is_deleted(before)
         && !has_entered(Grace::AutoRenewPeriod)
         && (!is_due || has_entered(Grace::RenewPeriod));
     let response = done(after.has_status("pendingRenew"));
     is_proven.then(|| response.with([process::renewed(renew, new.timestamp())]))
+}
+
+fn is_deleted(object: &Object) -> bool {
+    Deletion::of(object).is_some_and(|deletion| deletion.has_begun())
 }
 
 fn done(is_pending: bool) -> Response {

@@ -7,11 +7,11 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
-use super::proof::{Claim, Inquiry, Settled, Snapshot, Witness};
+use super::proof::{Claim, Inquiry, Settled, Snapshot, Witness, dated_afterglow};
 use crate::epp::Target;
 use crate::extension::BuiltIn;
 use crate::rpp::{Reply, Request};
-use crate::upstream::outage::{Outage, StatusOnly, Symptom};
+use crate::upstream::outage::{StatusOnly, Symptom};
 use crate::upstream::{CallContext, Failure};
 
 /// How a change has ended, unless it has failed.
@@ -42,7 +42,9 @@ impl CallContext<'_> {
         interpret: impl Fn(Reply) -> Option<T>,
     ) -> Result<Verdict<T>, Failure> {
         let registrar = &self.caller.login.registrar;
-        let entrant = self.endpoint.shared.rivals.enter((registrar, claim.key()), Instant::now());
+        let enter = |key| self.endpoint.shared.rivals.enter((registrar, key), Instant::now());
+        let entrant = enter(claim.key());
+        let lookalikes = claim.lookalikes().map(|keys| keys.map(enter));
         let interpret = |reply: Reply| {
             let is_refusal = reply.status.is_client_error();
             Some((Verdict::Replied(interpret(reply)?), is_refusal))
@@ -50,19 +52,24 @@ impl CallContext<'_> {
         let outcome = match self.send_once(&request, &interpret).await? {
             Ok(verdict) => Ok(verdict),
             Err(open) => {
-                let sent_at = open.sent_at;
-                let inquiry = Inquiry { claim, registrar, sent_at, entrant: &entrant };
-                let proof = self.seek_proof(inquiry, witness, open.awaits_reply());
+                let inquiry = Inquiry {
+                    claim,
+                    registrar,
+                    sent_at: open.sent_at,
+                    entrant: &entrant,
+                    has_seen_object: false,
+                };
+                let proof = self.seek_proof(inquiry, witness, open.is_overdue);
                 let proof = async { Some((Verdict::Settled(proof.await?.into()), false)) };
                 Box::pin(self.settle(open, claim.write(witness.profile()), interpret, proof)).await
             }
         };
-        match &outcome {
-            Ok((_, false)) => entrant.may_show_until(Instant::now() + claim.afterglow(false)),
-            Err(Failure::Unknown(_)) => {
-                entrant.may_show_until(Instant::now() + claim.afterglow(true))
+        let is_unknown = matches!(outcome, Err(Failure::Unknown(_)));
+        if is_unknown || matches!(outcome, Ok((_, false))) {
+            for entrant in lookalikes.into_iter().flatten() {
+                entrant.may_show_until(Instant::now() + dated_afterglow(is_unknown));
             }
-            _ => {}
+            entrant.may_show_until(Instant::now() + claim.afterglow(is_unknown));
         }
         outcome.map(|(verdict, _)| verdict)
     }
@@ -86,37 +93,37 @@ impl CallContext<'_> {
     /// No read shows what an extension has done or would have answered. A fee is the exception, as
     /// a server may leave that out of any reply.
     fn can_prove(&self, witness: &impl Witness) -> bool {
-        let is_fee = |uri: &str| uri == BuiltIn::Fee.namespace();
+        let is_fee = |uri: &str| uri == BuiltIn::Fee.namespace() || uri.starts_with(FEE_DRAFTS);
         self.endpoint.settings.settle && witness.extensions().all(is_fee)
     }
 
-    /// Reads at growing intervals. Once the change's call has ended, a few seconds' worth of reads
-    /// settle what can be settled, unless the server is down and may be back in time.
+    /// Reads at growing intervals. Once the server has let go of the request, a few seconds settle
+    /// what can be settled, unless the server is down and may be back in time.
     async fn seek_proof(
         &self,
-        inquiry: Inquiry<'_>,
+        mut inquiry: Inquiry<'_>,
         witness: &impl Witness,
-        awaits_reply: bool,
+        is_overdue: bool,
     ) -> Option<Settled> {
         let settings = &self.endpoint.settings;
-        let is_provable = self.can_prove(witness) && inquiry.claim.has_basis(settings.read_back);
-        let started_at = is_provable.then(Instant::now)?;
+        if !self.can_prove(witness) || !inquiry.claim.has_basis(settings.read_back) {
+            return None;
+        }
+        let started_at = Instant::now();
         let longest_pause = LONGEST_PAUSE.min(settings.timeout / 8);
         let mut pause = FIRST_PAUSE.min(longest_pause);
-        let mut has_seen_object = false;
         loop {
-            let (is_down, asked) = match inquiry.look(witness, &mut has_seen_object).await {
+            let symptom = match inquiry.look(witness).await {
                 Ok(Some(settled)) => return Some(settled),
                 Err(Failure::Credentials) => return None,
-                Err(Failure::Unavailable(Outage { symptom, .. })) => {
-                    (is_down(symptom), asked_pause(symptom))
-                }
-                Ok(None) | Err(_) => (false, Duration::ZERO),
+                Err(Failure::Unavailable(outage)) => Some(outage.symptom),
+                Ok(None) | Err(_) => None,
             };
-            // What is deleted while the server is down leaves no trace to wait for.
-            let is_worth_waiting = is_down && !matches!(inquiry.claim, Claim::Delete(_));
-            let patience =
-                if awaits_reply || is_worth_waiting { settings.timeout } else { SHORT_PATIENCE };
+            // Most deletes leave no trace to wait for.
+            let is_worth_waiting = (is_overdue || symptom.is_some_and(is_down))
+                && !matches!(inquiry.claim, Claim::Delete(_));
+            let patience = if is_worth_waiting { Duration::MAX } else { SHORT_PATIENCE };
+            let asked = symptom.and_then(asked_pause).unwrap_or_default();
             if started_at.elapsed().saturating_add(asked) >= patience.min(settings.timeout) {
                 return None;
             }
@@ -136,13 +143,11 @@ fn is_down(symptom: Symptom) -> bool {
     }
 }
 
-fn asked_pause(symptom: Symptom) -> Duration {
-    match symptom {
-        Symptom::NoResult(StatusOnly { retry_after: Some(pause), .. }) => pause,
-        _ => Duration::ZERO,
-    }
+fn asked_pause(symptom: Symptom) -> Option<Duration> {
+    if let Symptom::NoResult(reply) = symptom { reply.retry_after } else { None }
 }
 
+const FEE_DRAFTS: &str = "urn:ietf:params:xml:ns:fee-0.";
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 const SHORT_PATIENCE: Duration = Duration::from_secs(4);

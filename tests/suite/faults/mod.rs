@@ -105,7 +105,7 @@ fn a_stall_leaves_the_outcome_unknown_and_the_late_verdict_is_logged() {
     let stall = |dialect, reach, fault| {
         let mut rig = Rig::start(Variant { dialect, habit: "" });
         let (orders, mut sessions) = rig.prepare(reach, fault);
-        assert!(rig.gateway.reload("upstream.timeout = '2s'"));
+        assert!(rig.gateway.reload("upstream = { timeout = '2s', settle = false }"));
         let mut replies = exchange(&orders, &mut sessions);
 
         for ((order, session), reply) in orders.iter().zip(&mut sessions).zip(&mut replies) {

@@ -6,6 +6,7 @@ mod authority;
 mod certificate;
 mod certificate_fault;
 mod connection;
+mod descriptors;
 mod gateway;
 mod proxy;
 mod revocation;
@@ -31,6 +32,7 @@ use crate::cluster::Cluster;
 use crate::config::{self, Config};
 use crate::migration::MigrationStats;
 use crate::net::workers::Workers;
+use descriptors::Descriptors;
 use gateway::LEGACY_MENU_TIMEOUT;
 use session_table::EndReason;
 
@@ -90,15 +92,17 @@ impl Server {
         let evidence = tokio::spawn(gateway.clone().keep_saving_evidence());
 
         let connections = TaskTracker::new();
+        let descriptors = Arc::<Descriptors>::default();
         let accept_all = async {
             loop {
                 let (socket, peer) = accept(&listener).await;
                 let address = peer.ip().to_canonical();
-                let open = connections.token();
+                let settings = gateway.settings.load_full();
+                let claim = descriptors.claim(&settings.config).await;
                 tokio::spawn(connection::serve(
                     gateway.clone(),
                     workers.clone(),
-                    open,
+                    (connections.token(), claim),
                     socket,
                     address,
                 ));

@@ -9,6 +9,7 @@ use rustls::server::{NoClientAuth, NoServerSessionStorage};
 use tokio_rustls::TlsAcceptor;
 
 use super::certificate::Verifier;
+use super::descriptors::raise_file_limit;
 use super::revocation::Revocations;
 use crate::cluster::Cluster;
 use crate::config::{Admin, ClientAuth, Config, Error};
@@ -18,7 +19,6 @@ use crate::epp::value::Secret;
 use crate::migration::MigrationStats;
 use crate::net::tls::x509::Validity;
 use crate::net::tls::{self, Bundle, Identity};
-use crate::net::workers::Workers;
 use crate::record::Recorder;
 use crate::telemetry::metrics::METRICS;
 
@@ -165,19 +165,3 @@ impl Settings {
 fn earliest(key: &str, all: impl Iterator<Item = Validity>) -> Option<(&str, Validity)> {
     Some((key, all.min_by_key(|validity| validity.until)?))
 }
-
-/// A change over HTTP/1.1 has a connection of its own, beside those that queries keep.
-fn raise_file_limit(config: &Config) {
-    let per_session = if config.legacy.is_some() { 2 } else { 1 };
-    let limits = &config.limits;
-    let own = SPARE_FILES + Workers::count() * FILES_PER_WORKER;
-    let needed = (limits.connections * per_session + limits.upstream_calls * 2 + own) as u64;
-    let allowed = rlimit::increase_nofile_limit(needed).unwrap_or(0);
-    if allowed < needed {
-        tracing::warn!(allowed, needed, "too few open files are allowed for limits.connections");
-    }
-}
-
-const SPARE_FILES: usize = 128;
-/// A worker needs files for its runtime and for its own HTTP/2 connections.
-const FILES_PER_WORKER: usize = 8;

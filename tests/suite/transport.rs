@@ -13,6 +13,7 @@ use hyper::body::Incoming;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioExecutor, TokioIo};
 use hyper_util::server::conn::auto;
+use rustix::process::{Pid, Resource, Rlimit, prlimit};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::WebPkiClientVerifier;
@@ -56,6 +57,42 @@ fn a_quiet_connection_has_tcp_keepalive() {
         let row = rows.find(|row| row[1].ends_with(&own) && row[2].ends_with(&peer))?;
         row[5].starts_with("02:").then_some(())
     });
+}
+
+#[test]
+fn connections_without_a_login_leave_the_descriptors_to_sessions_and_give_way() {
+    let sandbox = Sandbox::start("2026-03", &[]);
+    let gateway =
+        Gateway::start(sandbox.address, "2026-03", "listen.proxy_protocol = ['127.0.0.1/32']");
+    let connect = || gateway.connect_from("192.0.2.7").unwrap();
+    let log_in = || {
+        let mut client = connect();
+        client.login("ClientX", "secret-x").expect(1000);
+        client
+    };
+    let open = std::fs::read_dir(format!("/proc/{}/fd", gateway.id())).unwrap().count();
+    let limit = Some(open as u64 + 30);
+    let pid = Pid::from_raw(gateway.id().try_into().unwrap());
+    prlimit(pid, Resource::Nofile, Rlimit { current: limit, maximum: limit }).unwrap();
+    let mut sessions = [(); 10].map(|()| log_in());
+
+    let mut greeted = connect();
+    let _silent = [&b""[..], b"PROXY UNKNOWN\r\n"].map(|header| {
+        [(); 20].map(|()| {
+            let mut socket = TcpStream::connect(gateway.address).unwrap();
+            socket.write_all(header).unwrap();
+            socket
+        })
+    });
+    // The gateway has accepted all of those by the time that it accepts this one.
+    log_in().send(&new_domain("a.example", "")).expect(1000);
+    let _greeted = [(); 4].map(|()| connect());
+    assert!(greeted.is_closed());
+    for session in &mut sessions {
+        session.send(POLL).expect(1300);
+    }
+    let log = gateway.log_through("too few open files are allowed to wait");
+    assert!(!log.contains("cannot accept") && !log.contains("_timeout\""), "{log}");
 }
 
 #[test]

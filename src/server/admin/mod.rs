@@ -20,6 +20,7 @@ use tokio::sync::Semaphore;
 use tokio::task::spawn_blocking;
 use tokio::time::timeout;
 
+use super::descriptors::admin_connections;
 use super::{Gateway, accept};
 use crate::config::Registrar;
 use crate::epp::RegistrarId;
@@ -28,7 +29,7 @@ use crate::telemetry::metrics::{METRICS, RegistrarLabels};
 use readiness::Readiness;
 
 pub async fn serve(gateway: Arc<Gateway>, listener: TcpListener) {
-    let permits = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+    let permits = Arc::new(Semaphore::new(admin_connections()));
     while let Ok(permit) = permits.clone().acquire_owned().await {
         let (socket, _) = accept(&listener).await;
         let gateway = gateway.clone();
@@ -132,5 +133,4 @@ fn respond<const N: usize>(
 
 const TEXT: &str = "text/plain; charset=utf-8";
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
-const MAX_CONNECTIONS: usize = 64;
 const CONNECTION_TIMEOUT: Duration = Duration::from_secs(10);

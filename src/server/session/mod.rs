@@ -18,6 +18,7 @@ use tokio::task::yield_now;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use super::access::Peer;
+use super::descriptors::Claim;
 use super::session_table::{EndReason, SessionEntry};
 use super::{Gateway, Settings};
 use crate::cluster::Rate;
@@ -37,12 +38,13 @@ pub async fn run(
     gateway: &Gateway,
     stream: impl AsyncRead + AsyncWrite + Unpin + Send,
     peer: Peer,
+    claim: &Claim,
 ) {
     let mut stream = FrameStream::new(stream);
     let guard = gateway.enter(peer);
     let entry = &*guard.entry;
     let mut session =
-        Session { gateway, entry, active: None, failed_logins: 0, had_late_hello: false };
+        Session { gateway, entry, claim, active: None, failed_logins: 0, had_late_hello: false };
     let is_writable = session.converse(&mut stream).await;
     // The session ends before the connection closes, so that the client can log in again at once.
     session.end().await;
@@ -55,6 +57,7 @@ pub async fn run(
 struct Session<'a> {
     gateway: &'a Gateway,
     entry: &'a SessionEntry,
+    claim: &'a Claim,
     /// Only a session that has logged in holds credentials.
     active: Option<Active>,
     failed_logins: usize,
@@ -268,7 +271,7 @@ impl Session<'_> {
         let client_trid = command.outline.client_trid.as_ref();
         let request = LoginRequest { login, address: peer.address, client_trid, trace };
         let attempt = LoginAttempt::new(self.gateway, settings, peer, request);
-        match attempt.run(&mut self.failed_logins).await {
+        match self.claim.log_in(attempt.run(&mut self.failed_logins)).await {
             Ok(active) => {
                 let account = &mut self.active.insert(active).account;
                 self.gateway.note_login(self.entry, &login.registrar, settings);

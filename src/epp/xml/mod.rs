@@ -14,7 +14,7 @@ use quick_xml::events::attributes::Attributes;
 
 pub use decode::decode;
 pub use fragment::{Fragment, Markup};
-pub use parse::{TreeLimits, parse};
+pub use parse::{TreeLimits, parse, parse_or_prune};
 pub use write::{Writer, escape};
 
 /// An element, borrowing from the document's text.

@@ -9,7 +9,8 @@ use quick_xml::events::{BytesRef, Event};
 use quick_xml::{Reader, XmlVersion};
 
 use super::{
-    Attribute, Binding, Element, Malformed, SCHEMA_INSTANCE, Scope, XML, bindings, is_xml_char,
+    Attribute, Binding, Element, Malformed, SCHEMA_INSTANCE, Scope, XML, bindings, escape,
+    is_xml_char,
 };
 
 /// Bounds on a document's tree. Work is linear in the text up to them.
@@ -30,9 +31,24 @@ impl Default for TreeLimits {
 const USUAL_DEPTH: usize = 6;
 
 pub fn parse(text: &str, limits: TreeLimits) -> Result<Element<'_>, Malformed> {
-    let open = Vec::with_capacity(USUAL_DEPTH);
-    let mut builder = TreeBuilder { text, limits, open, root: None, count: 0, offset: 0 };
-    builder.run().map_err(|problem| Malformed::at(&text.as_bytes()[..builder.offset], problem))
+    TreeBuilder::new(text, limits).build()
+}
+
+/// Parses a document. If it exceeds a limit, it is parsed without the content of the elements that
+/// are `dispensable`, and the limit comes with the tree.
+pub fn parse_or_prune<'a>(
+    text: &'a str,
+    dispensable: &'a [&'a str],
+) -> Result<(Element<'a>, Option<Malformed>), Malformed> {
+    let mut builder = TreeBuilder::new(text, TreeLimits::default());
+    match builder.build() {
+        Err(excess) if builder.is_over_limit => {
+            builder =
+                TreeBuilder { skipped: dispensable, ..TreeBuilder::new(text, builder.limits) };
+            Ok((builder.build()?, Some(excess)))
+        }
+        built => Ok((built?, None)),
+    }
 }
 
 type ParseProblem = Cow<'static, str>;
@@ -45,9 +61,34 @@ struct TreeBuilder<'a> {
     count: usize,
     /// Where the current event begins.
     offset: usize,
+    /// The names of the elements whose content is passed over.
+    skipped: &'a [&'a str],
+    is_over_limit: bool,
+    /// What [`Self::count_inherited`] has counted, and up to which offset.
+    inherited: usize,
+    inherited_until: usize,
 }
 
 impl<'a> TreeBuilder<'a> {
+    fn new(text: &'a str, limits: TreeLimits) -> Self {
+        Self {
+            text,
+            limits,
+            open: Vec::with_capacity(USUAL_DEPTH),
+            root: None,
+            count: 0,
+            offset: 0,
+            skipped: &[],
+            is_over_limit: false,
+            inherited: 0,
+            inherited_until: 0,
+        }
+    }
+
+    fn build(&mut self) -> Result<Element<'a>, Malformed> {
+        self.run().map_err(|problem| Malformed::at(&self.text.as_bytes()[..self.offset], problem))
+    }
+
     fn run(&mut self) -> Result<Element<'a>, ParseProblem> {
         self.verify_characters()?;
         let mut reader = Reader::from_str(self.text);
@@ -55,9 +96,17 @@ impl<'a> TreeBuilder<'a> {
         loop {
             reader.stream().consume(self.take_plain_text()?);
             let event = reader.read_event().map_err(describe)?;
-            let end = reader.buffer_position() as usize;
+            let mut end = reader.buffer_position() as usize;
             match event {
-                Event::Start(_) => self.open(end, ">")?,
+                Event::Start(tag) => {
+                    self.open(end, ">")?;
+                    if self.open.last().is_some_and(|new| self.skipped.contains(&new.name)) {
+                        reader.read_to_end(tag.name()).map_err(describe)?;
+                        end = reader.buffer_position() as usize;
+                        self.inherited_until = end;
+                        self.close(end)?;
+                    }
+                }
                 Event::Empty(_) => {
                     self.open(end, "/>")?;
                     self.close(end)?;
@@ -122,10 +171,10 @@ impl<'a> TreeBuilder<'a> {
             return Err("a second root element".into());
         }
         if self.open.len() >= self.limits.depth {
-            return Err(format!("elements nest deeper than {}", self.limits.depth).into());
+            return self.exceed(format!("elements nest deeper than {}", self.limits.depth));
         }
         if self.count > self.limits.elements {
-            return Err(format!("there are more than {} elements", self.limits.elements).into());
+            return self.exceed(format!("there are more than {} elements", self.limits.elements));
         }
 
         let source = &self.text[self.offset..end];
@@ -146,12 +195,42 @@ impl<'a> TreeBuilder<'a> {
             start_tag: source.len(),
             scope,
         });
+        self.count_inherited(end, prefix.is_empty())
+    }
+
+    /// An element that is cut out as a [`super::Fragment`] gets a copy of each declaration that it
+    /// may use. This bounds those copies, by counting one for each use of a prefix up to `end`.
+    fn count_inherited(&mut self, end: usize, uses_default: bool) -> Result<(), ParseProblem> {
+        let Some(element) = self.open.last().filter(|_| self.text.len() > LARGE) else {
+            return Ok(());
+        };
+        let size_of = |is_used: &dyn Fn(&str) -> bool| -> usize {
+            let used = bindings(&element.scope).filter(|binding| is_used(binding.prefix));
+            used.map(|binding| binding.prefix.len() + escape(&binding.uri).len()).sum()
+        };
+        self.inherited += size_of(&|prefix| uses_default && prefix.is_empty());
+        let source = self.text.get(self.inherited_until..end).unwrap_or_default();
+        self.inherited_until = self.inherited_until.max(end);
+        for before in source.rsplit(':').skip(1).filter(|before| !before.is_empty()) {
+            self.inherited += size_of(&|prefix| !prefix.is_empty() && before.ends_with(prefix));
+            if self.inherited > MAX_INHERITED {
+                break;
+            }
+        }
+        if self.inherited > MAX_INHERITED {
+            return self.exceed("long namespace URIs are used too often".to_owned());
+        }
         Ok(())
+    }
+
+    fn exceed<T>(&mut self, limit: String) -> Result<T, ParseProblem> {
+        self.is_over_limit = true;
+        Err(limit.into())
     }
 
     /// Reads a tag's attributes, moving its namespace declarations into `scope`.
     fn attributes(
-        &self,
+        &mut self,
         tag: &'a str,
         start: usize,
         scope: &mut Scope<'a>,
@@ -163,7 +242,7 @@ impl<'a> TreeBuilder<'a> {
         for (index, attribute) in Attributes::new(tag, start).enumerate() {
             let attribute = attribute.map_err(|_| BAD_ATTRIBUTE)?;
             if index >= MAX_ATTRIBUTES {
-                return Err(format!("more than {MAX_ATTRIBUTES} attributes on an element").into());
+                return self.exceed(format!("more than {MAX_ATTRIBUTES} attributes on an element"));
             }
             let name = attribute.key.into_inner();
             let before = &tag[..name.as_ptr().addr() - tag.as_ptr().addr()];
@@ -196,7 +275,7 @@ impl<'a> TreeBuilder<'a> {
     }
 
     fn declare(
-        &self,
+        &mut self,
         prefix: &'a str,
         uri: &str,
         scope: &mut Scope<'a>,
@@ -206,10 +285,10 @@ impl<'a> TreeBuilder<'a> {
             return Err("a namespace declaration that XML forbids".into());
         }
         if uri.len() > MAX_URI {
-            return Err(format!("a namespace URI of more than {MAX_URI} bytes").into());
+            return self.exceed(format!("a namespace URI of more than {MAX_URI} bytes"));
         }
         if bindings(scope).count() >= MAX_BINDINGS {
-            return Err(format!("more than {MAX_BINDINGS} namespaces are in scope").into());
+            return self.exceed(format!("more than {MAX_BINDINGS} namespaces are in scope"));
         }
         let outer = scope.take();
         *scope =
@@ -218,7 +297,14 @@ impl<'a> TreeBuilder<'a> {
     }
 
     fn close(&mut self, end: usize) -> Result<(), ParseProblem> {
+        self.count_inherited(self.offset, false)?;
+        self.inherited_until = end;
         let mut element = self.open.pop().ok_or(BAD_END_TAG)?;
+        if self.text.len() > LARGE {
+            // A list of one would otherwise have room for four.
+            element.children.shrink_to_fit();
+            element.attributes.shrink_to_fit();
+        }
         element.source = &self.text[element.offset..end];
         match self.open.last_mut() {
             Some(parent) => parent.children.push(element),
@@ -298,6 +384,9 @@ fn describe(error: quick_xml::Error) -> ParseProblem {
 const MAX_ATTRIBUTES: usize = 64;
 const MAX_BINDINGS: usize = 64;
 const MAX_URI: usize = 512;
+const MAX_INHERITED: usize = 12 << 20;
+/// A document of up to this size cannot take much memory, whatever it holds.
+const LARGE: usize = 8 << 10;
 
 const XMLNS: &str = "http://www.w3.org/2000/xmlns/";
 
@@ -367,6 +456,34 @@ mod tests {
         assert!(parse("<a><b/><c/></a>", limits).is_ok());
         assert!(parse("<a><b><c/></b></a>", limits).is_err());
         assert!(parse("<a><b/><c/><d/></a>", limits).is_err());
+    }
+
+    #[test]
+    fn a_long_namespace_may_not_be_inherited_without_end() {
+        let parses = |declaration: &str, uri: &str, child: &str| {
+            let document = format!("<a {declaration}='{uri}'>{}</a>", child.repeat(30_000));
+            parse(&document, TreeLimits::default()).is_ok()
+        };
+        for (declaration, child) in
+            [("xmlns", "<b/>"), ("xmlns:p", "<p:b/>"), ("xmlns:p", "<b>p:c</b>")]
+        {
+            assert!(parses(declaration, &"u".repeat(100), child), "{child}");
+            assert!(!parses(declaration, &"\"".repeat(100), child), "{child}");
+        }
+        assert!(parses("xmlns:p", &"u".repeat(MAX_URI), "<b/>"));
+    }
+
+    #[test]
+    fn only_a_document_beyond_a_limit_is_pruned() {
+        let prune = |content: &str| {
+            let document = format!("<a><data>{content}</data> <id>1</id></a>");
+            let (root, excess) = parse_or_prune(&document, &["data"]).ok()?;
+            assert_eq!(root.children[1].source, "<id>1</id>");
+            Some((root.children[0].children.len(), excess.is_some()))
+        };
+        assert_eq!(prune("<b/>"), Some((1, false)));
+        assert_eq!(prune(&["<data>".repeat(200), "</data>".repeat(200)].concat()), Some((0, true)));
+        assert_eq!(prune("<p:b/>"), None);
     }
 
     #[test]

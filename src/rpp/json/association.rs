@@ -3,14 +3,15 @@
 
 use std::fmt;
 
-use serde::de::value::SeqAccessDeserializer;
 use serde::de::{Deserialize, Deserializer, Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
+use super::too_many;
 use crate::name::normalise;
 use crate::rpp::object::{Association, DomainContact, Nameserver};
 
+/// One reference. Members that we do not know are kept only if it may be written back.
 #[derive(Debug, Default)]
-pub struct WireReference {
+pub struct WireReference<const IS_WRITABLE: bool = true> {
     pub id: String,
     label: Option<String>,
     unknown: Association,
@@ -32,7 +33,17 @@ impl WireReference {
 }
 
 #[derive(Debug, Default)]
-pub struct WireReferences(pub Vec<WireReference>);
+pub struct WireReferences<const IS_WRITABLE: bool = true>(pub Vec<WireReference<IS_WRITABLE>>);
+
+impl<const W: bool> WireReferences<W> {
+    fn push<E: Error>(&mut self, reference: WireReference<W>) -> Result<(), E> {
+        if self.0.len() == MAX_REFERENCES {
+            return Err(too_many(MAX_REFERENCES, "references in one list"));
+        }
+        self.0.push(reference);
+        Ok(())
+    }
+}
 
 #[derive(serde::Deserialize)]
 #[serde(field_identifier, rename_all = "camelCase")]
@@ -51,36 +62,36 @@ enum Field {
     Unknown(String),
 }
 
-impl<'de> Deserialize<'de> for WireReference {
+impl<'de, const W: bool> Deserialize<'de> for WireReference<W> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         deserializer.deserialize_any(One)
     }
 }
 
-impl<'de> Deserialize<'de> for WireReferences {
+impl<'de, const W: bool> Deserialize<'de> for WireReferences<W> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         deserializer.deserialize_any(Many)
     }
 }
 
-struct One;
+struct One<const IS_WRITABLE: bool>;
 
-impl<'de> Visitor<'de> for One {
-    type Value = WireReference;
+impl<'de, const W: bool> Visitor<'de> for One<W> {
+    type Value = WireReference<W>;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("an identifier or an object")
     }
 
-    fn visit_str<E: Error>(self, id: &str) -> Result<WireReference, E> {
+    fn visit_str<E: Error>(self, id: &str) -> Result<Self::Value, E> {
         Ok(WireReference { id: id.to_owned(), ..WireReference::default() })
     }
 
-    fn visit_map<A: MapAccess<'de>>(self, mut members: A) -> Result<WireReference, A::Error> {
+    fn visit_map<A: MapAccess<'de>>(self, mut members: A) -> Result<Self::Value, A::Error> {
         let mut id = None;
         let mut host_name = None;
         let mut label = None;
-        let mut object: Option<WireReference> = None;
+        let mut object: Option<Self::Value> = None;
         let mut unknown = Association::default();
         while let Some(field) = members.next_key()? {
             match field {
@@ -88,8 +99,10 @@ impl<'de> Visitor<'de> for One {
                 Field::HostName => host_name = members.next_value()?,
                 Field::Label => label = members.next_value()?,
                 Field::Object => object = members.next_value()?,
-                Field::Embedded => drop(members.next_value::<IgnoredAny>()?),
-                Field::Unknown(name) => drop(unknown.beside_id.insert(name, members.next_value()?)),
+                Field::Unknown(name) if W => {
+                    drop(unknown.beside_id.insert(name, members.next_value()?))
+                }
+                Field::Unknown(_) | Field::Embedded => drop(members.next_value::<IgnoredAny>()?),
             }
         }
         let Some(object) = object else {
@@ -101,28 +114,34 @@ impl<'de> Visitor<'de> for One {
     }
 }
 
-struct Many;
+struct Many<const IS_WRITABLE: bool>;
 
-impl<'de> Visitor<'de> for Many {
-    type Value = WireReferences;
+impl<'de, const W: bool> Visitor<'de> for Many<W> {
+    type Value = WireReferences<W>;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("an array or a dictionary")
     }
 
-    fn visit_seq<A: SeqAccess<'de>>(self, array: A) -> Result<WireReferences, A::Error> {
-        Vec::deserialize(SeqAccessDeserializer::new(array)).map(WireReferences)
+    fn visit_seq<A: SeqAccess<'de>>(self, mut array: A) -> Result<Self::Value, A::Error> {
+        let mut references = WireReferences::default();
+        while let Some(reference) = array.next_element()? {
+            references.push(reference)?;
+        }
+        Ok(references)
     }
 
     /// Rule 10: each key is a label.
-    fn visit_map<A: MapAccess<'de>>(self, mut dictionary: A) -> Result<WireReferences, A::Error> {
-        let mut references = Vec::new();
-        while let Some((label, reference)) = dictionary.next_entry::<String, WireReference>()? {
+    fn visit_map<A: MapAccess<'de>>(self, mut dictionary: A) -> Result<Self::Value, A::Error> {
+        let mut references = WireReferences::default();
+        while let Some((label, reference)) = dictionary.next_entry::<String, WireReference<W>>()? {
             if matches!(label.as_str(), "@type" | "label" | "id" | "hostName") {
                 return Err(Error::custom("one reference where a dictionary of them belongs"));
             }
-            references.push(WireReference { label: Some(label), ..reference });
+            references.push(WireReference { label: Some(label), ..reference })?;
         }
-        Ok(WireReferences(references))
+        Ok(references)
     }
 }
+
+const MAX_REFERENCES: usize = 100_000;

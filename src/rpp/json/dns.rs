@@ -7,16 +7,12 @@ use serde_json::Value;
 
 use super::either::Either;
 use super::record::{self, WireRecord, read_seconds};
-use super::{Fields, Unreadable, elements, excerpt, typed, with_unknown};
+use super::{Fields, Unreadable, elements, typed, with_unknown};
 use crate::name::{is_within, normalise};
 use crate::rpp::dns::{Dns, DnsForm, Record, RecordData};
 
 /// The array of records, or `{records, controls}`.
-pub type Wire = Either<Vec<WireRecord>, Structured>;
-
-#[derive(Debug, Deserialize)]
-#[serde(transparent)]
-pub struct Structured(#[serde(deserialize_with = "excerpt::bounded")] Value);
+pub type Wire = Either<Vec<WireRecord>, Value>;
 
 /// Reads the DNS data of the object whose name is `origin`.
 pub fn read(wire: Option<Wire>, origin: &str) -> Result<Dns, Unreadable> {
@@ -29,7 +25,7 @@ pub fn read(wire: Option<Wire>, origin: &str) -> Result<Dns, Unreadable> {
     let mut members = match wire {
         None => return Ok(Dns::default()),
         Some(Either::Plain(records)) => return with_records(records),
-        Some(Either::Object(Structured(value))) => Fields::of(value, "dns")?,
+        Some(Either::Object(value)) => Fields::of(value, "dns")?,
     };
     let records = elements(members.take("records")).into_iter().map(WireRecord::deserialize);
     let records = records.collect::<Result<_, _>>().map_err(|_| Unreadable::member("a record"))?;

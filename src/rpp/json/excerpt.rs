@@ -1,16 +1,17 @@
 //! Reads those parts of a JSON document that will be looked at, and passes over the rest.
 //!
-//! A whole document as a [`Value`] can take forty times its size.
+//! A whole document as a [`Value`] can take two hundred times its size, so there is a limit on the
+//! values that are kept.
 
 use std::borrow::Cow;
 use std::cell::Cell;
 use std::fmt;
 
 use serde::Deserialize;
-use serde::de::{DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
+use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::{Map, Value};
 
-use super::{Unreadable, parse_with};
+use super::{Unreadable, parse_with, too_many};
 
 /// What to keep of a value. A string, number or boolean is always kept.
 #[derive(Clone, Copy)]
@@ -63,10 +64,19 @@ pub(super) fn may_hold(body: &[u8], names: &[&str]) -> bool {
     names.iter().any(|name| holds(name)) || (!names.is_empty() && has_escape())
 }
 
-/// Deserializes a whole value, unless it is far larger than any that RPP has.
-pub fn bounded<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Value, D::Error> {
-    ExcerptReader { selection: Selection::Whole, budget: &Cell::new(MAX_VALUES) }
-        .deserialize(deserializer)
+/// Refuses an object whose members `names` hold more values together than an excerpt may.
+pub(super) fn verify_size(body: &[u8], names: &[&str]) -> Result<(), Unreadable> {
+    // A value takes at least two bytes, with its comma or bracket.
+    if body.len() < 2 * MAX_VALUES { Ok(()) } else { members(body, names).map(drop) }
+}
+
+/// An array of only the first element of the array that `start` begins, if that much is there.
+pub fn first_element(start: &[u8]) -> Option<Vec<u8>> {
+    let start = start.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(start);
+    let rest = start.trim_ascii_start().strip_prefix(b"[")?;
+    let mut elements = serde_json::Deserializer::from_slice(rest).into_iter::<IgnoredAny>();
+    elements.next()?.ok()?;
+    Some([b"[", &rest[..elements.byte_offset()], b"]"].concat())
 }
 
 #[derive(Clone, Copy)]
@@ -81,7 +91,7 @@ impl<'de> DeserializeSeed<'de> for ExcerptReader<'_> {
 
     fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Value, D::Error> {
         let left = self.budget.get().checked_sub(1);
-        self.budget.set(left.ok_or_else(|| D::Error::custom("too many values"))?);
+        self.budget.set(left.ok_or_else(|| too_many(MAX_VALUES, "values"))?);
         deserializer.deserialize_any(self)
     }
 }
@@ -177,6 +187,15 @@ mod tests {
             "errors": [{"reason": "r"}, []],
         });
         assert_eq!(read(body.as_bytes(), SELECTION), Ok(kept));
+    }
+
+    #[test]
+    fn the_first_element_is_taken_from_an_array_that_is_cut_off() {
+        let first = |start: &str| String::from_utf8(first_element(start.as_bytes())?).ok();
+        assert_eq!(first("\u{FEFF} [{\"a\":\"},\"},{\"a").unwrap(), r#"[{"a":"},"}]"#);
+        for start in [r#"[{"a":"},"#, r#"{"a":[{}]"#, "[", "<html>"] {
+            assert_eq!(first(start), None, "{start}");
+        }
     }
 
     #[test]

@@ -56,10 +56,19 @@ fn parse_with<'a, S: DeserializeSeed<'a>>(body: &'a [u8], seed: S) -> Result<S::
     };
     let mut reader = serde_json::Deserializer::from_str(text);
     seed.deserialize(&mut reader).and_then(|value| reader.end().map(|()| value)).map_err(|error| {
+        // serde's own messages may quote a value.
+        let message = error.to_string();
+        if message.starts_with(TOO_MANY) {
+            return Unreadable::new(message);
+        }
         let problem = if error.is_data() { "not of the expected shape" } else { "not JSON" };
         let place = format!("line {}, column {}", error.line(), error.column());
         Unreadable::new(format!("the body is {problem} ({place})"))
     })
+}
+
+fn too_many<E: serde::de::Error>(limit: usize, things: &str) -> E {
+    E::custom(format!("{TOO_MANY} {limit} {things}"))
 }
 
 /// An object with `@type` and those members that are neither null nor an empty array, which the
@@ -148,6 +157,8 @@ fn read_time(text: &str, name: &str) -> Result<Timestamp, Unreadable> {
     let never = text.starts_with("9999-12-31T").then_some(Timestamp::MAX);
     text.parse().ok().or(never).ok_or_else(|| Unreadable::member(name))
 }
+
+const TOO_MANY: &str = "the body has more than";
 
 #[cfg(test)]
 mod tests {

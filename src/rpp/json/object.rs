@@ -33,26 +33,29 @@ pub struct WireObject {
     registrant: Option<WireReference>,
     contacts: Option<WireReferences>,
     nameservers: Option<WireReferences>,
-    subordinate_hosts: Option<WireReferences>,
+    subordinate_hosts: Option<WireReferences<false>>,
     dns: Option<dns::Wire>,
     expiry_date: Option<String>,
-    #[serde(deserialize_with = "excerpt::bounded")]
     disclose: Value,
     /// The working group's drafts have no place for it, so there it is a private member.
-    #[serde(rename = "epp2rpp.disclose", deserialize_with = "excerpt::bounded")]
+    #[serde(rename = "epp2rpp.disclose")]
     private_disclose: Value,
     /// The other spelling is that of the examples in json-01 §4.5.
-    #[serde(alias = "addresses", deserialize_with = "excerpt::bounded")]
+    #[serde(alias = "addresses")]
     pub postal_info: Value,
-    #[serde(deserialize_with = "excerpt::bounded")]
     pub voice: Value,
-    #[serde(deserialize_with = "excerpt::bounded")]
     pub fax: Value,
-    #[serde(deserialize_with = "excerpt::bounded")]
     pub email: Value,
-    #[serde(deserialize_with = "excerpt::bounded")]
     pub contact_info: Value,
 }
+
+/// Each spelling of the members of [`WireObject`] of which any number of values may be kept. The
+/// subordinate hosts may be many, but only their names are kept.
+#[rustfmt::skip]
+const KEPT_MEMBERS: &[&str] = &[
+    "status", "authorisationInformation", "authInfo", "registrant", "contacts", "nameservers", "dns",
+    "disclose", "epp2rpp.disclose", "postalInfo", "addresses", "voice", "fax", "email", "contactInfo",
+];
 
 impl WireObject {
     /// The object `target`, if that is what the body describes. `details` reads a contact's.
@@ -61,6 +64,7 @@ impl WireObject {
         target: &Target,
         details: fn(&mut Self) -> Result<Details, Unreadable>,
     ) -> Result<Object, Unreadable> {
+        excerpt::verify_size(body, KEPT_MEMBERS)?;
         let mut body: Self = parse(body)?;
         if !body.private_disclose.is_null() {
             body.disclose = body.private_disclose.take();
@@ -81,6 +85,7 @@ impl WireObject {
         };
         let each =
             |references: Option<WireReferences>| references.unwrap_or_default().0.into_iter();
+        let subordinate_hosts = body.subordinate_hosts.unwrap_or_default().0.into_iter();
         Ok(match target.kind {
             Kind::Domain => Object::Domain(Box::new(Domain {
                 common,
@@ -88,7 +93,7 @@ impl WireObject {
                 registrant: body.registrant.map(|contact| contact.id).filter(|id| !id.is_empty()),
                 contacts: each(body.contacts).map(WireReference::into_contact).collect(),
                 nameservers: each(body.nameservers).map(WireReference::into_nameserver).collect(),
-                subordinate_hosts: each(body.subordinate_hosts).map(|h| normalise(h.id)).collect(),
+                subordinate_hosts: subordinate_hosts.map(|host| normalise(host.id)).collect(),
                 dns: dns::read(body.dns, &id)?,
                 expiry: body.expiry_date.map(read_expiry).transpose()?,
                 name: id,
@@ -196,7 +201,7 @@ impl WireMetadata {
 #[derive(Deserialize)]
 struct WirePassword {
     method: Option<String>,
-    #[serde(default, deserialize_with = "excerpt::bounded")]
+    #[serde(default)]
     authdata: Value,
 }
 

@@ -10,7 +10,7 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::{Value, json};
 
-use super::{Unreadable, excerpt, typed, with_unknown};
+use super::{Unreadable, typed, with_unknown};
 use crate::name::{is_within, normalise};
 use crate::rpp::Unknown;
 use crate::rpp::dns::{Record, RecordData, Spelling};
@@ -24,9 +24,9 @@ pub struct WireRecord {
     owner: Option<String>,
     #[serde(rename = "type")]
     record_type: String,
-    #[serde(default, alias = "rdata", deserialize_with = "excerpt::bounded")]
+    #[serde(default, alias = "rdata")]
     data: Value,
-    #[serde(default, deserialize_with = "excerpt::bounded")]
+    #[serde(default)]
     ttl: Value,
     #[serde(flatten)]
     unknown: Unknown,
@@ -161,29 +161,28 @@ fn zone_text<'d>(data: &'d Value, names: &[&str]) -> Cow<'d, str> {
 
 fn read_data(record_type: &str, text: &str, origin: &str) -> Option<RecordData> {
     let is_gap = |c| matches!(c, ' ' | '\t' | '\r' | '\n' | '(' | ')');
-    let words: Vec<&str> = text.split(is_gap).filter(|word| !word.is_empty()).collect();
-    Some(match (record_type, &words[..]) {
+    let mut words = text.split(is_gap).filter(|word| !word.is_empty());
+    let first: Vec<&str> = words.by_ref().take(3).collect();
+    // A digest or a key may be broken into any number of words.
+    let rest: String = words.collect();
+    Some(match (record_type, &first[..]) {
         // Servers leave out the final dot, so only a name without any dot is relative.
         ("NS", [name]) if name.contains('.') => RecordData::Ns(normalise((*name).to_owned())),
         ("NS", [name]) => RecordData::Ns(read_owner((*name).to_owned(), origin)),
         ("A", [address]) => RecordData::Address(IpAddr::V4(address.parse().ok()?)),
         ("AAAA", [address]) => RecordData::Address(IpAddr::V6(address.parse().ok()?)),
-        ("DS", [key_tag, algorithm, digest_type, digest @ ..]) if !digest.is_empty() => {
-            RecordData::Ds(Ds {
-                key_tag: key_tag.parse().ok()?,
-                algorithm: read_algorithm(algorithm)?,
-                digest_type: digest_type.parse().ok()?,
-                digest: HEXUPPER_PERMISSIVE.decode(digest.concat().as_bytes()).ok()?,
-            })
-        }
-        ("DNSKEY", [flags, protocol, algorithm, key @ ..]) if !key.is_empty() => {
-            RecordData::Key(Key {
-                flags: flags.parse().ok()?,
-                protocol: protocol.parse().ok()?,
-                algorithm: read_algorithm(algorithm)?,
-                public_key: BASE64_STANDARD.decode(key.concat()).ok()?,
-            })
-        }
+        ("DS", [key_tag, algorithm, digest_type]) if !rest.is_empty() => RecordData::Ds(Ds {
+            key_tag: key_tag.parse().ok()?,
+            algorithm: read_algorithm(algorithm)?,
+            digest_type: digest_type.parse().ok()?,
+            digest: HEXUPPER_PERMISSIVE.decode(rest.as_bytes()).ok()?,
+        }),
+        ("DNSKEY", [flags, protocol, algorithm]) if !rest.is_empty() => RecordData::Key(Key {
+            flags: flags.parse().ok()?,
+            protocol: protocol.parse().ok()?,
+            algorithm: read_algorithm(algorithm)?,
+            public_key: BASE64_STANDARD.decode(rest).ok()?,
+        }),
         _ => return None,
     })
 }

@@ -9,7 +9,7 @@ use crate::epp::namespace::{EPP, RPP};
 use crate::epp::response::Data;
 use crate::epp::transfer::TransferStatus;
 use crate::epp::value::{Flag, Label, Language, TransactionId};
-use crate::epp::xml::{Element, inspect};
+use crate::epp::xml::{Element, decode, inspect, parse_or_prune};
 use crate::epp::{Name, Refusal, RegistrarId, Response, ResultCode, Target};
 use crate::rpp::object::is_same_id;
 use crate::rpp::request::header::{EPP_CODE, RESULT_CODE};
@@ -27,17 +27,8 @@ pub struct XmlReply {
 
 impl XmlReply {
     pub fn read(reply: Reply) -> Option<Self> {
-        let from_body = inspect(&reply.body, |root| {
-            let mut response = Response::read_result(envelope(root)?)?;
-            let data_error = response.read_content(root).err();
-            let unreadable = |refusal: Refusal| match refusal.code {
-                ResultCode::ParameterMissing => Unreadable::omission(refusal.reason),
-                _ => Unreadable::new(refusal.reason),
-            };
-            Some((response, data_error.map(unreadable)))
-        });
         let (mut response, data_error) =
-            from_body.or_else(|| Some((Response::new(stated_code(&reply)?), None)))?;
+            read_body(&reply.body).or_else(|| Some((Response::new(stated_code(&reply)?), None)))?;
         let succeeded = response.code.is_success();
         let is_disputed = stated_code(&reply).is_some_and(|code| code.is_success() != succeeded);
         // §8.5: the status tells success from failure just as the code does.
@@ -115,6 +106,23 @@ impl XmlReply {
             Some(data.first(name)?.text.trim_ascii().to_owned())
         })
     }
+}
+
+/// The response in a body, and what could not be read of its data. The result stands even if the
+/// data is too large to be read, and a message can then still be acknowledged.
+fn read_body(body: &[u8]) -> Option<(Response, Option<Unreadable>)> {
+    let text = decode(body).ok()?;
+    let (root, excess) = parse_or_prune(&text, &["resData", "extension"]).ok()?;
+    let mut response = Response::read_result(envelope(&root)?)?;
+    let unreadable = |refusal: Refusal| match refusal.code {
+        ResultCode::ParameterMissing => Unreadable::omission(refusal.reason),
+        _ => Unreadable::new(refusal.reason),
+    };
+    let data_error = match excess {
+        Some(excess) => Some(Unreadable::new(excess.to_string())),
+        None => response.read_content(&root).err().map(unreadable),
+    };
+    Some((response, data_error))
 }
 
 /// Whether `data` is about the object `id`, or names none that we can read.

@@ -23,7 +23,7 @@ pub use json::Unreadable;
 pub use object::{Kind, Object, Target};
 pub use operation::{Change, Operation};
 pub use reply::{Reply, ServerVerdict};
-pub use request::Request;
+pub use request::{Needed, Request};
 
 /// Members that the model has no field for. They are written back as they were read.
 pub type Unknown = serde_json::Map<String, serde_json::Value>;

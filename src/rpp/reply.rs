@@ -113,6 +113,13 @@ impl Reply {
         self.code().is_some()
     }
 
+    /// Whether a header bears a code of success, as any dialect spells it.
+    pub fn head_states_success(&self) -> bool {
+        let names = [header::CODE, header::EPP_CODE, header::RESULT_CODE];
+        let code = names.into_iter().find_map(|name| Code::read(self.header(name)?));
+        matches!(code, Some(Code::Epp(..2000) | Code::Rpp(..=12001)))
+    }
+
     pub(super) fn has_success_code(&self) -> bool {
         matches!(self.header(header::CODE).and_then(Code::read), Some(Code::Epp(..2000)))
     }

@@ -17,6 +17,18 @@ pub struct Request {
     pub path: String,
     pub headers: HeaderMap,
     pub body: Bytes,
+    pub needed: Needed,
+}
+
+/// How much of the reply the caller needs.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Needed {
+    #[default]
+    Everything,
+    /// The first element of a JSON array, which may be longer than any reply that we accept.
+    FirstElement,
+    /// Whether the call succeeded, which the head may tell by itself.
+    Result,
 }
 
 impl Request {
@@ -27,7 +39,12 @@ impl Request {
             path.push('/');
             path.extend(utf8_percent_encode(segment, RESERVED));
         }
-        Self { method, path, headers: HeaderMap::with_capacity(10), body: Bytes::new() }
+        let headers = HeaderMap::with_capacity(10);
+        Self { method, path, headers, body: Bytes::new(), needed: Needed::Everything }
+    }
+
+    pub fn needing(self, needed: Needed) -> Self {
+        Self { needed, ..self }
     }
 
     pub fn query(mut self, name: &str, value: &str) -> Self {

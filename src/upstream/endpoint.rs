@@ -17,7 +17,7 @@ use super::token::TokenIssuer;
 use super::{Failure, size};
 use crate::config::{self, Error, HttpVersion, Limits};
 use crate::net::tls::{Trust, client_config};
-use crate::rpp::{Reply, Request};
+use crate::rpp::{Needed, Reply, Request};
 
 pub struct RppEndpoint {
     transport: Transport,
@@ -114,5 +114,8 @@ fn to_http(base_path: &str, request: Request) -> Result<http::Request<Bytes>, St
         [base_path, &request.path].concat().try_into().map_err(|_| "the URL is too long")?;
     *converted.method_mut() = request.method;
     *converted.headers_mut() = request.headers;
+    if request.needed != Needed::Everything {
+        converted.extensions_mut().insert(request.needed);
+    }
     Ok(converted)
 }

@@ -17,7 +17,9 @@ use super::json::process;
 use super::process::TransferStep;
 use super::reply::Availability;
 use super::request::{JSON, PROFILE_SIGNAL, header};
-use super::{Capabilities, Dialect, Kind, Object, Operation, Reply, Request, Target, Unreadable};
+use super::{
+    Capabilities, Dialect, Kind, Needed, Object, Operation, Reply, Request, Target, Unreadable,
+};
 
 #[derive(Clone, Debug)]
 pub struct V2026_03 {
@@ -105,7 +107,9 @@ impl Dialect for V2026_03 {
                 let body = json!({"@type": "domainName", "restoreReport": process::report(report)});
                 start(target, &["restores", "latest", "report"]).json(&body)
             }
-            Operation::Poll => Request::new(Method::GET, &["messages"]),
+            Operation::Poll => {
+                Request::new(Method::GET, &["messages"]).needing(Needed::FirstElement)
+            }
             Operation::Acknowledge(id) => Request::new(Method::DELETE, &["messages", id]),
         }
     }

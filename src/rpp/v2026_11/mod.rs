@@ -18,7 +18,9 @@ use super::json::{process, typed};
 use super::process::TransferStep;
 use super::reply::Availability;
 use super::request::{JSON, PROFILE_SIGNAL, header};
-use super::{Capabilities, Dialect, Kind, Object, Operation, Reply, Request, Target, Unreadable};
+use super::{
+    Capabilities, Dialect, Kind, Needed, Object, Operation, Reply, Request, Target, Unreadable,
+};
 
 #[derive(Clone, Debug, Default)]
 pub struct V2026_11 {
@@ -118,7 +120,9 @@ impl Dialect for V2026_11 {
                 process(Method::PUT, target, &["restoreProcesses", "latest"])
                     .json(&typed("restoreProcess", [("restoreReport", process::report(report))]))
             }
-            Operation::Poll => Request::new(Method::GET, &["messages"]),
+            Operation::Poll => {
+                Request::new(Method::GET, &["messages"]).needing(Needed::FirstElement)
+            }
             Operation::Acknowledge(id) => Request::new(Method::DELETE, &["messages", id]),
         }
     }

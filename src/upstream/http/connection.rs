@@ -1,5 +1,7 @@
 //! One connection to the server, in either version of HTTP.
 
+use std::time::Duration;
+
 use bytes::Bytes;
 use h2::RecvStream;
 use http::header::{ACCEPT_ENCODING, CONNECTION, CONTENT_ENCODING, CONTENT_LENGTH, HOST};
@@ -14,8 +16,9 @@ use super::error::SendError;
 use super::http1::{self, Http1};
 use super::http2::{self, Reservation};
 use super::{Received, SendTiming};
-use crate::rpp::Reply;
+use crate::rpp::json::excerpt::first_element;
 use crate::rpp::request::header;
+use crate::rpp::{Needed, Reply};
 
 /// A connection that is checked out for one call.
 pub enum HttpConnection {
@@ -107,44 +110,72 @@ impl Head {
     /// Reads the body. The connection comes back if it is fit for another call.
     pub async fn finish(
         self,
-        limit: usize,
-        deadline: Instant,
+        needed: Needed,
+        mut limit: usize,
+        mut deadline: Instant,
     ) -> (Received, Option<HttpConnection>) {
         let Self { response, mut connection } = self;
-        let (head, body) = response.into_parts();
-        let collecting = timeout_at(deadline, collect(body, limit));
+        let (Parts { status, headers, .. }, body) = response.into_parts();
+        let mut reply = Reply { status, headers, body: Bytes::new() };
+        let is_optional = needed == Needed::Result && reply.head_states_success();
+        if is_optional {
+            limit = limit.min(OPTIONAL_BODY_SIZE);
+            deadline = deadline.min(Instant::now() + OPTIONAL_BODY_TIME);
+        }
+
+        let mut bytes = Vec::new();
+        let collecting = timeout_at(deadline, collect(body, &mut bytes, limit));
         let collected = match &mut connection {
             HttpConnection::Http1 { connection, .. } => connection.driver.run(collecting).await,
             HttpConnection::Http2(_) => collecting.await,
         };
-        let (body, body_error) = match collected {
-            Ok(Ok(body)) if !body.is_empty() && is_encoded_data(&head) => {
-                (Bytes::new(), Some("the body has a Content-Encoding, unasked".to_owned()))
+        let cause = match collected {
+            Ok(Ok(())) if !bytes.is_empty() && is_encoded_data(&reply) => {
+                "the body has a Content-Encoding, unasked".to_owned()
             }
-            Ok(Ok(body)) => (body, None),
-            Ok(Err(cause)) => (Bytes::new(), Some(cause)),
-            Err(_) => (Bytes::new(), Some("the body did not end in time".to_owned())),
+            Ok(Ok(())) => {
+                reply.body = bytes.into();
+                return (Received { reply, body_error: None }, Some(connection));
+            }
+            Ok(Err(cause)) => cause,
+            Err(_) => "the body did not end in time".to_owned(),
         };
-        let connection = body_error.is_none().then_some(connection);
-        let reply = Reply { status: head.status, headers: head.headers, body };
-        (Received { reply, body_error }, connection)
+        let is_long_list = needed != Needed::Everything && bytes.len() > limit;
+        reply.body =
+            is_long_list.then(|| first_element(&bytes)).flatten().unwrap_or_default().into();
+        let body_error = (reply.body.is_empty() && !is_optional).then_some(cause);
+        (Received { reply, body_error }, None)
     }
 }
 
 /// Whether a success has a compressed body. A refusal can do without its body.
-fn is_encoded_data(head: &Parts) -> bool {
+fn is_encoded_data(reply: &Reply) -> bool {
     let is_compression = |coding: &HeaderValue| {
         let names = ["gzip", "x-gzip", "deflate", "br", "zstd", "compress"];
         names.iter().any(|name| coding.as_bytes().eq_ignore_ascii_case(name.as_bytes()))
     };
-    head.status.is_success() && head.headers.get(CONTENT_ENCODING).is_some_and(is_compression)
+    reply.status.is_success() && reply.headers.get(CONTENT_ENCODING).is_some_and(is_compression)
 }
 
-async fn collect(body: Either<Incoming, RecvStream>, limit: usize) -> Result<Bytes, String> {
-    match body {
-        Either::Left(body) => http1::collect(body, limit).await,
-        Either::Right(body) => http2::collect(body, limit).await,
+/// Appends the body to `bytes`, and stops once they exceed `limit`.
+async fn collect(
+    mut body: Either<Incoming, RecvStream>,
+    bytes: &mut Vec<u8>,
+    limit: usize,
+) -> Result<(), String> {
+    while bytes.len() <= limit {
+        let chunk = match &mut body {
+            Either::Left(body) => http1::read_chunk(body).await?,
+            Either::Right(body) => http2::read_chunk(body).await?,
+        };
+        let Some(chunk) = chunk else { return Ok(()) };
+        bytes.extend_from_slice(&chunk);
     }
+    Err("length limit exceeded".to_owned())
 }
 
 const IDENTITY: HeaderValue = HeaderValue::from_static("identity");
+/// A body that nobody needs is read if it is short and prompt, since it may contradict the head,
+/// and since an HTTP/1 connection is of no further use otherwise.
+const OPTIONAL_BODY_SIZE: usize = 64 << 10;
+const OPTIONAL_BODY_TIME: Duration = Duration::from_secs(1);

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use http::{Request, Response};
-use http_body_util::{BodyExt, Full, Limited};
+use http_body_util::{BodyExt, Full};
 use hyper::body::Incoming;
 use hyper::client::conn::http1::{Builder, Connection, SendRequest};
 use hyper_util::rt::TokioIo;
@@ -62,9 +62,10 @@ impl Http1 {
     }
 }
 
-pub async fn collect(body: Incoming, limit: usize) -> Result<Bytes, String> {
-    let collected = Limited::new(body, limit).collect().await.map_err(|error| explain(&*error))?;
-    Ok(collected.to_bytes())
+/// The next piece of a body, or `None` at its end.
+pub async fn read_chunk(body: &mut Incoming) -> Result<Option<Bytes>, String> {
+    let frame = body.frame().await.transpose().map_err(|error| explain(&error))?;
+    Ok(frame.map(|frame| frame.into_data().unwrap_or_default()))
 }
 
 pub struct Driver(Option<Connection<TokioIo<Stream>, Full<Bytes>>>);

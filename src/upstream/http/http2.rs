@@ -189,17 +189,10 @@ fn send_body(stream: &mut SendStream<Payload>, bytes: Bytes) -> Unwritten {
     unwritten
 }
 
-pub async fn collect(mut body: RecvStream, limit: usize) -> Result<Bytes, String> {
-    let mut bytes = Vec::new();
-    while let Some(chunk) = body.data().await {
-        let chunk = chunk.map_err(|error| explain(&error))?;
-        if bytes.len() + chunk.len() > limit {
-            return Err("length limit exceeded".to_owned());
-        }
-        bytes.extend_from_slice(&chunk);
-        let _ = body.flow_control().release_capacity(chunk.len());
-    }
-    Ok(bytes.into())
+/// The next piece of a body, or `None` at its end.
+pub async fn read_chunk(body: &mut RecvStream) -> Result<Option<Bytes>, String> {
+    let chunk = body.data().await.transpose().map_err(|error| explain(&error))?;
+    Ok(chunk.inspect(|chunk| drop(body.flow_control().release_capacity(chunk.len()))))
 }
 
 /// The most calls at once on one connection, unless the server allows fewer.

@@ -22,7 +22,7 @@ pub use error::HttpError;
 use super::outage::Symptom;
 use crate::config;
 use crate::net::workers::burst;
-use crate::rpp::Reply;
+use crate::rpp::{Needed, Reply};
 use connection::HttpConnection;
 use dialer::Dialer;
 use error::SendError;
@@ -66,13 +66,14 @@ impl HttpClient {
         Ok(Self { pool: Pool::new(Dialer::new(settings, tls)?).into() })
     }
 
-    /// Sends a request whose URI is a path.
+    /// Sends a request whose URI is a path. It may have a [`Needed`] among its extensions.
     pub async fn send(
         &self,
         mut request: http::Request<Bytes>,
         timing: SendTiming,
     ) -> Result<Received, HttpError> {
         burst::join().await;
+        let needed = request.extensions_mut().remove::<Needed>().unwrap_or_default();
         let limit = self.pool.settings().reply_size;
         let deadline = timing.deadline;
         let mut refusals = 0;
@@ -83,7 +84,7 @@ impl HttpClient {
             let mut sending = connection.send(&self.pool.dialer.origin, request, timing).boxed();
             request = match timeout_at(deadline, &mut sending).await {
                 Ok(Ok(head)) => {
-                    let (received, connection) = head.finish(limit, deadline).await;
+                    let (received, connection) = head.finish(needed, limit, deadline).await;
                     if let Some(connection) = connection {
                         self.pool.put_back(connection);
                     }
@@ -102,7 +103,8 @@ impl HttpClient {
                 Err(_) => {
                     let late = async move {
                         let head = sending.await.ok()?;
-                        let (received, _) = head.finish(limit, deadline + LATE_BODY_TIMEOUT).await;
+                        let (received, _) =
+                            head.finish(needed, limit, deadline + LATE_BODY_TIMEOUT).await;
                         Some(received.reply)
                     };
                     let outage = Symptom::NoAnswer.because("no reply in time");

@@ -1,4 +1,4 @@
-//! The call about one name of a check.
+//! The call about one name of a check, and the login's call, which may be such a one.
 
 use std::borrow::Cow;
 
@@ -10,7 +10,7 @@ use crate::epp::{Command, Response, ResultCode};
 use crate::extension::{Carried, CheckQuery};
 use crate::profile;
 use crate::rpp::reply::Availability;
-use crate::rpp::{Operation, Reply, Target};
+use crate::rpp::{Needed, Operation, Reply, Target};
 use crate::upstream::check::{NameAnswer, fan_out, unless_name_is_refused};
 use crate::upstream::failure::Failure;
 
@@ -31,34 +31,39 @@ impl JsonCalls<'_> {
                 _ => self.carried.iter().filter_map(narrowed).collect(),
             };
             match &own[..] {
-                [] => self.answer(name, self.availability(operation, false).await?),
+                [] => self.answer(name, self.availability(operation).await?),
                 own => Box::pin(self.extended_answer(query, name, operation, own)).await,
             }
         })
         .await
     }
 
-    /// A name that the registry finds malformed or foreign is one that cannot be had. A server may
-    /// find a request malformed before it looks at the password, so that proves no login.
-    pub(super) async fn availability(
-        &self,
-        operation: &Operation,
-        is_login: bool,
-    ) -> Result<(Availability, Reply), Failure> {
+    /// Makes the dialect's harmless call, of whose reply only the result matters.
+    pub async fn login_probe(&self) -> Result<(), Failure> {
+        let operation = self.dialect.login_probe();
+        let is_check = matches!(operation, Operation::Availability(_));
+        let request = self.request(&operation, &[])?;
+        let find_refusal = |reply| match is_check && self.dialect.availability(&reply).is_some() {
+            true => Some(None),
+            false => {
+                JsonReply::read(reply).map(|read| (!read.verdict.is_success()).then_some(read))
+            }
+        };
+        match self.call.query(|| request().needing(Needed::Result), find_refusal).await? {
+            None => Ok(()),
+            Some(refused) if !is_check => Err(refused.response().into()),
+            // A server may find a request malformed before it looks at the password.
+            Some(refused) => verify_about_name(&refused, |code| code == ResultCode::ValuePolicy),
+        }
+    }
+
+    /// A name that the registry finds malformed or foreign is one that cannot be had.
+    async fn availability(&self, operation: &Operation) -> Result<(Availability, Reply), Failure> {
         let refused = match self.ask_availability(operation, &[]).await? {
             Ok(answer) => return Ok(answer),
             Err(refused) => refused,
         };
-        let mut response = refused.response();
-        if refused.reply.refuses_form(refused.verdict.code) {
-            response.code = ResultCode::Failed;
-        }
-        let is_about_the_name = response.code.is_value_error()
-            && refused.reply.has_code()
-            && (!is_login || response.code == ResultCode::ValuePolicy);
-        if !is_about_the_name {
-            return Err(response.into());
-        }
+        verify_about_name(&refused, ResultCode::is_value_error)?;
         let reason = refused.verdict.reasons.into_iter().next();
         Ok((Availability::Taken { reason }, refused.reply))
     }
@@ -75,7 +80,7 @@ impl JsonCalls<'_> {
             Err(refused) => Err(self.with_extensions(refused, USUAL_NAME, true)?.response().into()),
         };
         let plain = || async {
-            let (availability, reply) = self.availability(operation, false).await?;
+            let (availability, reply) = self.availability(operation).await?;
             let is_refused = self.dialect.availability(&reply).is_none();
             Ok((self.answer(name, (availability, reply))?, is_refused))
         };
@@ -118,6 +123,21 @@ impl JsonCalls<'_> {
         };
         self.call.query(self.request(operation, carried)?, interpret).await
     }
+}
+
+/// Makes a refusal the error, unless the server gave it a code that `is_about_name`.
+fn verify_about_name(
+    refused: &JsonReply,
+    is_about_name: fn(ResultCode) -> bool,
+) -> Result<(), Failure> {
+    let mut response = refused.response();
+    if refused.reply.refuses_form(refused.verdict.code) {
+        response.code = ResultCode::Failed;
+    }
+    if is_about_name(response.code) && refused.reply.has_code() {
+        return Ok(());
+    }
+    Err(response.into())
 }
 
 const USUAL_NAME: &str = "chkData";

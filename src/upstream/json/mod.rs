@@ -71,14 +71,6 @@ impl JsonCommands {
 }
 
 impl JsonCalls<'_> {
-    pub async fn login_probe(&self) -> Result<(), Failure> {
-        let operation = self.dialect.login_probe();
-        match operation {
-            Operation::Availability(_) => self.availability(&operation, true).await.map(drop),
-            _ => self.perform(&operation, &[]).await.map(drop),
-        }
-    }
-
     pub async fn execute(self, command: &Command, action: &Action) -> Result<Response, Failure> {
         if let Action::Foreign(foreign) = action {
             return Box::pin(self.foreign_info(command, foreign)).await;

@@ -25,7 +25,7 @@ use crate::epp::greeting::Services;
 use crate::epp::poll::{Poll, Queue};
 use crate::epp::{Action, Command, Kind, Refusal, Response, ResultCode, Verb};
 use crate::extension::Declared;
-use crate::rpp::{Reply, Request, Unreadable};
+use crate::rpp::{Needed, Reply, Request, Unreadable};
 use application::{launch_data, named_application};
 use menu::MenuCache;
 use reply::XmlReply;
@@ -81,7 +81,7 @@ impl XmlCommands {
 impl XmlCalls<'_> {
     pub async fn login_probe(mut self) -> Result<(), Failure> {
         self.set_headers(&self.dialect.services());
-        self.query(Request::new(Method::GET, &["messages"])).await?;
+        self.query(Request::new(Method::GET, &["messages"]).needing(Needed::Result)).await?;
         // Some servers show their menu to registrars only.
         let _ = self.dialect.menu.ensure(self.call).await;
         Ok(())

@@ -136,7 +136,7 @@ fn a_refused_change_is_sent_again_only_by_the_setting_and_a_refused_query_always
 fn start(settings: &[(u16, u32)], more: &str) -> (TcpListener, Peer, Gateway, [Client; 2]) {
     let server = TcpListener::bind("127.0.0.1:0").unwrap();
     let usual = "upstream.http = '2'\nupstream.idle_timeout = '10m'
-                 upstream.connection_lifetime = '10m'";
+                 upstream.connection_lifetime = '10m'\nupstream.settle = false";
     let gateway =
         Gateway::start(server.local_addr().unwrap(), "2026-03", &format!("{usual}\n{more}"));
     let mut peer = None;

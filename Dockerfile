@@ -15,7 +15,7 @@ FROM ${RUNTIME_IMAGE}
 # The system's roots, for an upstream without a `ca` setting.
 COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
 COPY --from=build /build/target/release/epp2rpp /usr/local/bin/
-# A place for recordings.
+# A place for the journal and for recordings.
 COPY --from=build --chown=65532:65532 /build/state /var/lib/epp2rpp
 # Docker lets any user bind port 700. Where a runtime does not, set the sysctl
 # net.ipv4.ip_unprivileged_port_start=0, or listen on a higher port.

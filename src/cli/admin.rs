@@ -12,6 +12,7 @@ use crate::config::Config;
 use crate::epp::RegistrarId;
 use crate::server::operator::{END, Ended, LIST, SessionView, UNLOCK, Unlocked};
 use crate::tools::admin::AdminClient;
+use crate::tools::display::columns;
 
 #[derive(clap::Args)]
 pub struct SessionsArguments {
@@ -103,15 +104,7 @@ fn table(sessions: &[SessionView]) -> Vec<String> {
     if sessions.is_empty() {
         return vec!["No registrar is logged in on this node.".to_owned()];
     }
-    let mut rows = vec![HEADING.map(String::from)];
-    rows.extend(sessions.iter().map(row));
-    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
-    let widths = Vec::from_iter((0..HEADING.len()).filter_map(width));
-    let lines = rows.iter().map(|row| {
-        let cells = row.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}  "));
-        String::from_iter(cells).trim_end().to_owned()
-    });
-    lines.collect()
+    columns(HEADING, sessions.iter().map(row))
 }
 
 fn row(session: &SessionView) -> [String; HEADING.len()] {

@@ -21,6 +21,7 @@ mod call;
 mod check;
 mod compare;
 mod demo;
+mod outcomes;
 mod reference;
 mod replay;
 mod sandbox;
@@ -56,6 +57,8 @@ enum Subcommands {
     Sessions(admin::SessionsArguments),
     /// Lift a registrar's lockout on a running gateway
     Unlock(admin::UnlockArguments),
+    /// List the changes in the journal whose outcome is not known, or close one
+    Outcomes(outcomes::Arguments),
     /// Print the RPP calls for EPP commands, offline
     Translate(translate::Arguments),
     /// Print the JSON Schema that an RPP server must implement for an EPP extension
@@ -85,6 +88,7 @@ pub fn run() -> ExitCode {
         Subcommands::Compare(arguments) => compare::run(arguments),
         Subcommands::Sessions(arguments) => admin::sessions(arguments),
         Subcommands::Unlock(arguments) => admin::unlock(arguments),
+        Subcommands::Outcomes(arguments) => outcomes::run(arguments),
         Subcommands::Translate(arguments) => translate::run(arguments),
         Subcommands::Schema(arguments) => schema::run(arguments),
         Subcommands::Sandbox(arguments) => sandbox::run(arguments),

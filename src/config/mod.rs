@@ -63,6 +63,7 @@ pub struct Config {
     pub legacy: Option<Legacy>,
     #[serde(default, rename = "route")]
     pub routes: Vec<Route>,
+    pub journal: Option<Journal>,
     pub record: Option<Recording>,
     #[serde(skip)]
     pub environment: Environment,
@@ -137,7 +138,8 @@ impl Config {
             }
         }
         let record = self.record.as_mut().map(|record| &mut record.directory);
-        for path in record.into_iter().chain([&mut listen.default_key]) {
+        let journal = self.journal.as_mut().map(|journal| &mut journal.file);
+        for path in record.into_iter().chain(journal).chain([&mut listen.default_key]) {
             *path = folder.join(&path);
         }
         Ok(())
@@ -156,6 +158,15 @@ pub enum LogFormat {
     #[default]
     Text,
     Json,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Journal {
+    pub file: PathBuf,
+    /// Whether a change waits until its line is on the disk.
+    #[serde(default)]
+    pub fsync: bool,
 }
 
 #[derive(Clone, Debug, Deserialize)]

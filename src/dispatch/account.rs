@@ -6,6 +6,7 @@ use std::sync::Arc;
 use tokio_util::sync::CancellationToken;
 
 use crate::epp::namespace::EPP;
+use crate::epp::value::Secret;
 use crate::epp::{Answer, Refusal, RegistrarId, Response, ResultCode};
 use crate::migration::LegacySession;
 use crate::upstream::Caller;
@@ -22,6 +23,10 @@ pub struct Account {
 impl Account {
     pub(super) fn new(caller: Arc<Caller>, legacy_session: Option<LegacySession>) -> Self {
         Self { caller, legacy_session, polled_rpp: None, next_change: CancellationToken::new() }
+    }
+
+    pub fn password(&self) -> &Secret {
+        &self.caller.login.password
     }
 
     pub fn registrar(&self) -> &RegistrarId {

@@ -76,6 +76,7 @@ impl LoginRequest<'_> {
     ) -> Result<Account, Failure> {
         let old = self.caller();
         self.prepare_change(upstream, &old).await?;
+        self.trace.note_change_on_both_servers();
         let account = self.on_legacy(legacy).await?;
         let on_rpp =
             match upstream.authenticate(&account.caller, self.client_trid, self.trace).await {
@@ -98,7 +99,7 @@ impl LoginRequest<'_> {
 
     async fn open_session(&self, legacy: &LegacyServer) -> Result<LegacySession, Failure> {
         let _wait = self.trace.wait();
-        let (client, notices) = legacy.log_in(self.login).await?;
+        let (client, notices) = legacy.log_in(self.login, self.trace).await?;
         let mut session = LegacySession::new(legacy, Some(client));
         session.notices = notices;
         Ok(session)

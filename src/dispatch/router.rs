@@ -192,7 +192,7 @@ impl Relay<'_> {
         let Router { legacy, offer, .. } = self.router;
         let _wait = self.trace.wait();
         let admit = |menu: &_| offer.admit_on_legacy(self.outline, menu);
-        self.session.relay(legacy, &self.caller.login, self.outline, frame, admit).await
+        self.session.relay(legacy, &self.caller.login, self.outline, frame, self.trace, admit).await
     }
 
     /// Starts a comparison, which then waits for the old server's frame.

@@ -133,8 +133,8 @@ impl Client {
     }
 
     /// Waits on for the response to a command that has timed out, without a limit of its own.
-    pub async fn late_response(mut self) -> Option<Response> {
-        inspect(&self.stream.read(MAX_RESPONSE).await.ok()?, Response::read_result)
+    pub async fn late_response(mut self) -> Option<Bytes> {
+        self.stream.read(MAX_RESPONSE).await.ok()
     }
 
     /// Whether the server has neither closed the connection nor said anything unasked.

@@ -1,5 +1,7 @@
-//! Recordings: registrars' sessions, written without their secrets to files that can be replayed.
+//! What the gateway writes to files: the journal of changes, and recordings of registrars' sessions
+//! that can be replayed. Neither holds a secret.
 
+pub mod journal;
 mod layout;
 mod recorder;
 mod server_value;

@@ -67,7 +67,7 @@ impl Gateway {
         let new = config.and_then(|config| {
             Settings::new(config, self.cluster.clone(), self.migration_stats.clone())
         });
-        let result = match new.and_then(|new| new.with_recorder(Some(&old))) {
+        let result = match new.and_then(|new| new.with_files(Some(&old))) {
             Ok(mut new) => {
                 new.dispatcher.inherit(&old.dispatcher);
                 let _ = timeout(LEGACY_MENU_TIMEOUT, new.dispatcher.refresh_legacy_menu()).await;

@@ -8,6 +8,7 @@ mod certificate_fault;
 mod connection;
 mod descriptors;
 mod gateway;
+mod journal;
 mod proxy;
 mod revocation;
 mod session;
@@ -21,6 +22,7 @@ use std::time::Duration;
 
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::time::{Instant, sleep, sleep_until, timeout};
+use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 pub use admin::{operator, readiness};
@@ -32,6 +34,7 @@ use crate::cluster::Cluster;
 use crate::config::{self, Config};
 use crate::migration::MigrationStats;
 use crate::net::workers::Workers;
+use crate::telemetry::await_late_verdicts;
 use descriptors::Descriptors;
 use gateway::LEGACY_MENU_TIMEOUT;
 use session_table::EndReason;
@@ -58,8 +61,7 @@ impl Server {
     pub async fn start(config: Config) -> Result<Self, StartError> {
         let cluster = Arc::new(Cluster::join(config.cluster.as_ref()).await?);
         let stats = Arc::new(MigrationStats::new(&cluster));
-        let settings =
-            Settings::new(config, cluster.clone(), stats.clone())?.with_recorder(None)?;
+        let settings = Settings::new(config, cluster.clone(), stats.clone())?.with_files(None)?;
         let listener = listen("listen.address", settings.config.listen.address)?;
         let admin = settings.config.admin.as_ref();
         let admin = admin.map(|admin| listen("admin.address", admin.address)).transpose()?;
@@ -79,8 +81,9 @@ impl Server {
         self.listener.local_addr()
     }
 
-    /// Serves until [`Gateway::stop`], then finishes the commands in flight.
-    pub async fn run(self) {
+    /// Serves until [`Gateway::stop`], then finishes the commands in flight, and waits for late
+    /// verdicts unless it is told to `hurry`.
+    pub async fn run(self, hurry: CancellationToken) {
         let Self { gateway, listener, admin, workers } = self;
         let text =
             |listener: &TcpListener| listener.local_addr().ok().map(|address| address.to_string());
@@ -90,6 +93,7 @@ impl Server {
         let admin = admin.map(|listener| tokio::spawn(admin::serve(gateway.clone(), listener)));
         let menu = tokio::spawn(gateway.clone().keep_menu_fresh());
         let evidence = tokio::spawn(gateway.clone().keep_saving_evidence());
+        let journal = tokio::spawn(gateway.clone().keep_following_journal());
 
         let connections = TaskTracker::new();
         let descriptors = Arc::<Descriptors>::default();
@@ -122,11 +126,12 @@ impl Server {
             () = connections.wait() => {}
         }
 
-        tokio::join!(gateway.cluster.flush(), gateway.save_evidence());
+        tokio::join!(gateway.cluster.flush(), gateway.save_evidence(), await_late_verdicts(&hurry));
+        gateway.follow_journal().await;
         if let Some(recorder) = gateway.settings.load().recorder.clone() {
             let _ = tokio::task::spawn_blocking(move || recorder.finish()).await;
         }
-        admin.into_iter().chain([menu, evidence]).for_each(|task| task.abort());
+        admin.into_iter().chain([menu, evidence, journal]).for_each(|task| task.abort());
         tracing::info!("stopped");
     }
 }

@@ -20,6 +20,7 @@ use crate::migration::MigrationStats;
 use crate::net::tls::x509::Validity;
 use crate::net::tls::{self, Bundle, Identity};
 use crate::record::Recorder;
+use crate::record::journal::Journal;
 use crate::telemetry::metrics::METRICS;
 
 pub struct Settings {
@@ -33,6 +34,7 @@ pub struct Settings {
     /// The rules for client certificates, or `None` if the listener asks for none.
     pub(super) verifier: Option<Arc<Verifier>>,
     pub(super) recorder: Option<Arc<Recorder>>,
+    pub(super) journal: Option<Arc<Journal>>,
     /// The registrars' own command rates, so that no command searches the list of registrars.
     pub(super) own_rates: HashMap<RegistrarId, usize>,
 }
@@ -72,12 +74,13 @@ impl Settings {
             acceptor,
             verifier,
             recorder: None,
+            journal: None,
             own_rates,
         })
     }
 
-    /// Starts recording, or goes on with the recording of the `old` settings.
-    pub(super) fn with_recorder(mut self, old: Option<&Self>) -> Result<Self, Error> {
+    /// Opens the recording and the journal, or goes on with those of the `old` settings.
+    pub(super) fn with_files(mut self, old: Option<&Self>) -> Result<Self, Error> {
         let destination = |settings: &Self| {
             settings.config.record.as_ref().map(|r| (r.directory.clone(), r.max_size))
         };
@@ -90,6 +93,14 @@ impl Settings {
                     .into(),
             ),
         };
+        // This comes last, because it moves the journal of the settings in force too.
+        if let Some(settings) = &self.config.journal {
+            let journal = match old.and_then(|old| old.journal.clone()) {
+                Some(journal) => journal.configure(settings).map(|()| journal),
+                None => Journal::open(settings).map(Arc::new),
+            };
+            self.journal = Some(journal.map_err(Error::at("journal.file"))?);
+        }
         Ok(self)
     }
 

@@ -35,6 +35,9 @@ pub struct Metrics {
     pub upstream_connects: Family<Labels<1>, Counter>,
     pub unknown_outcomes: Counter,
     pub partial_outcomes: Counter,
+    pub settled_outcomes: Family<Labels<1>, Counter>,
+    pub journal_open_entries: Gauge,
+    pub journal_errors: Counter,
     pub certificate_expiry: Family<Labels<1>, Gauge>,
     pub reloads: Family<Labels<1>, Counter>,
     pub dropped_log_lines: Counter,
@@ -116,7 +119,18 @@ pub enum Cause {
     ClusterLost,
     RequestSize,
     CommandRate,
+    Journal,
     Route,
+}
+
+/// How the outcome of a change was found out, after its call had ended without a verdict.
+#[derive(Clone, Copy, Debug, PartialEq, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "snake_case")]
+pub enum Settlement {
+    /// A read proved that the change was applied.
+    Read,
+    /// The reply came after its time-out.
+    LateReply,
 }
 
 /// Counts as one in a gauge until it is dropped.
@@ -186,6 +200,9 @@ impl Metrics {
                 "partial_outcomes",
                 "Changes partly applied or not verifiable",
             ),
+            settled_outcomes: add(r, "settled_outcomes", "Changes settled after a lost result"),
+            journal_open_entries: add(r, "journal_open_entries", "Changes with no known outcome"),
+            journal_errors: add(r, "journal_errors", "Failures to write or reopen the journal"),
             certificate_expiry: add(
                 r,
                 "certificate_expiry_seconds",
@@ -208,6 +225,9 @@ impl Metrics {
         // A series that starts at zero lets an alert see its first increase.
         for cause in <Cause as strum::VariantArray>::VARIANTS {
             drop(metrics.refusals.get_or_create(&[("cause", cause.into())]));
+        }
+        for how in <Settlement as strum::VariantArray>::VARIANTS {
+            drop(metrics.settled_outcomes.get_or_create(&[("by", how.into())]));
         }
         for result in ["success", "failure"] {
             drop(metrics.upstream_connects.get_or_create(&[("result", result)]));

@@ -7,7 +7,7 @@ mod process;
 mod refusal;
 mod trace;
 
-pub use late::LateVerdict;
-pub use metrics::Cause;
+pub use late::{LateVerdict, await_late_verdicts};
+pub use metrics::{Cause, Settlement};
 pub use refusal::Circumstances;
-pub use trace::{Settlement, Trace};
+pub use trace::{Trace, report_journal_error};

@@ -17,6 +17,21 @@ pub fn print_error(line: &str) {
     let _ = writeln!(io::stderr(), "{}", printable(line, TextFormat::Line));
 }
 
+/// The lines of a table, with its columns aligned.
+pub fn columns<const N: usize>(
+    heading: [&str; N],
+    rows: impl Iterator<Item = [String; N]>,
+) -> Vec<String> {
+    let rows = Vec::from_iter([heading.map(String::from)].into_iter().chain(rows));
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
+    let widths = Vec::from_iter((0..N).filter_map(width));
+    let lines = rows.iter().map(|row| {
+        let cells = row.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}  "));
+        String::from_iter(cells).trim_end().to_owned()
+    });
+    lines.collect()
+}
+
 /// A frame with one element to a line. What is not well-formed stays as it is.
 pub fn indent(frame: &str) -> String {
     lay_out(frame, Audience::Sender)

@@ -12,6 +12,8 @@ from support.product import BINARY, ROOT
 
 AS_ROOT = [] if os.geteuid() == 0 else ["sudo"]
 CONFIG = Path("/etc/epp2rpp/epp2rpp.toml")
+STATE = Path("/var/lib/epp2rpp")
+ROTATION = Path("/etc/logrotate.d/epp2rpp")
 UNIT = Path("/usr/lib/systemd/system/epp2rpp.service")
 # In the version of each package that is made here, so that no other is ever purged.
 MARK = "~interop"
@@ -78,7 +80,10 @@ def test_the_package_is_installed_run_upgraded_and_purged(package, machine, pki,
         run(*AS_ROOT, "install", "-m", "640", source, CONFIG.with_name(name))
     url = f"http://127.0.0.1:{lab.sandbox('2026-11').port}/rpp/v1"
     run(*AS_ROOT, "sed", "-i", f's|^url = .*|url = "{url}"|', CONFIG)
-    as_service("/usr/bin/epp2rpp", "check", "--config", CONFIG)
+    run(*AS_ROOT, "sed", "-i", r"/^#> \[journal]/,/^$/s/^#> //", CONFIG)
+    assert "ok    journal" in as_service("/usr/bin/epp2rpp", "check", "--config", CONFIG)
+    [journal] = re.findall(r'^file = "(.*)"', as_service("cat", CONFIG), re.MULTILINE)
+    assert f"\n{journal} {{\n" in ROTATION.read_text()
 
     assert "systemctl enable" not in install(build(lab.folder, revision=2))
     assert url in as_service("cat", CONFIG)
@@ -86,7 +91,7 @@ def test_the_package_is_installed_run_upgraded_and_purged(package, machine, pki,
     assert owners_and_modes() == ["root:epp2rpp 2750", "root:epp2rpp 640"]
 
     dpkg("--purge", "epp2rpp")
-    assert not Path("/usr/bin/epp2rpp").exists() and not UNIT.exists()
+    assert not Path("/usr/bin/epp2rpp").exists() and not UNIT.exists() and not ROTATION.exists()
     left = run(*AS_ROOT, "ls", CONFIG.parent).split()
     assert left == ["registrars.pem", "server.key", "server.pem"]
     assert "epp2rpp" not in run("dpkg-statoverride", "--list")
@@ -102,7 +107,7 @@ def machine():
     """A system without epp2rpp, which is left as it was found."""
     query = ["dpkg-query", "--show", "--showformat=${Version}", "epp2rpp"]
     version = subprocess.run(query, capture_output=True, text=True, check=False).stdout
-    if MARK not in version and (version or CONFIG.parent.exists()):
+    if MARK not in version and (version or CONFIG.parent.exists() or STATE.exists()):
         pytest.skip("epp2rpp is set up on this machine, and must not be disturbed")
     had_user = has_user()
     # A run that was killed may have left its package.
@@ -115,7 +120,7 @@ def machine():
 
 def clean_up():
     dpkg("--purge", "epp2rpp")
-    run(*AS_ROOT, "rm", "-rf", CONFIG.parent)
+    run(*AS_ROOT, "rm", "-rf", CONFIG.parent, STATE)
 
 
 def build(folder, revision):

@@ -11,6 +11,7 @@ mod extensions;
 mod faults;
 mod golden;
 mod habits;
+mod journal;
 mod layout;
 mod lifecycle;
 mod limits;

@@ -87,3 +87,22 @@ fn neither_hellos_nor_half_a_frame_hold_up_a_stop() {
     assert!(slow.read().unwrap().expect(2500).text("reason").contains("not carried out"));
     assert_eq!(gateway.exit_status().code(), Some(0));
 }
+
+#[test]
+fn a_stop_waits_for_a_late_verdict_until_a_second_signal() {
+    for is_hurried in [false, true] {
+        let registry = Registry::start(&[]);
+        let mut gateway = registry.gateway("upstream.timeout = '2s'\nupstream.settle = false");
+        gateway.session("ClientX").send(&create("held.example")).expect(2500);
+        gateway.signal(Signal::TERM);
+        gateway.log_through("waiting for the verdicts that are due");
+        if is_hurried {
+            gateway.signal(Signal::INT)
+        } else {
+            registry.gate.open()
+        }
+        assert_eq!(gateway.exit_status().code(), Some(0));
+        let has = |text| gateway.log().contains(text);
+        assert_eq!([has("late verdict"), has("still due")], [!is_hurried, is_hurried]);
+    }
+}

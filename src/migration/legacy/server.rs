@@ -11,11 +11,13 @@ use crate::epp::extension::ResponseExtension;
 use crate::epp::greeting::{Menu, Services};
 use crate::epp::login::Login;
 use crate::epp::namespace::LOGIN_SEC;
+use crate::epp::value::TransactionId;
 use crate::epp::xml::inspect;
 use crate::epp::{Refusal, RegistrarId, Response};
 use crate::net::client::{Client, ClientError, Endpoint};
 use crate::net::frame_stream::ReadError;
 use crate::net::tls;
+use crate::telemetry::{LateVerdict, Trace};
 use crate::upstream::{Failure, Symptom};
 
 pub struct LegacyServer {
@@ -106,20 +108,30 @@ impl LegacyServer {
     /// Logs in with the client's credentials. A login that sets a password is a change like any
     /// other. Also gives the extensions of the response, such as a warning of the password's
     /// expiry.
-    pub async fn log_in(&self, login: &Login) -> Result<(Client, Vec<ResponseExtension>), Failure> {
+    pub async fn log_in(
+        &self,
+        login: &Login,
+        trace: &Trace,
+    ) -> Result<(Client, Vec<ResponseExtension>), Failure> {
         let client = self.connect(Some(&login.registrar)).await.map_err(unavailable)?;
-        Self::log_in_over(client, login).await
+        Self::log_in_over(client, login, trace).await
     }
 
     pub async fn log_in_over(
         mut client: Client,
         login: &Login,
+        trace: &Trace,
     ) -> Result<(Client, Vec<ResponseExtension>), Failure> {
         let login = fit_login(login, client.menu())?;
+        if login.new_password.is_some() {
+            trace.note_sending(None).await?;
+        }
         match client.exchange(login.to_xml().as_bytes()).await.and_then(|frame| read(&frame)) {
             Ok(response) if response.code.is_success() => Ok((client, response.extensions)),
             Ok(refusal) => Err(Failure::of_login(refusal)),
-            Err(error) if login.new_password.is_some() => Err(Failure::Unknown(describe(&error))),
+            Err(error) if login.new_password.is_some() => {
+                Err(unknown(&error, client, &login.registrar, None, trace))
+            }
             Err(error) => Err(unavailable(error)),
         }
     }
@@ -165,6 +177,39 @@ fn read(frame: &[u8]) -> Result<Response, ClientError> {
     response.ok_or(ClientError::NotEpp("response"))
 }
 
+/// Reads the result of a command. A response that bears another clTRID is no answer to it.
+pub(super) fn read_result(frame: &[u8], client_trid: Option<&TransactionId>) -> Option<Response> {
+    inspect(frame, |root| {
+        let ids = root.first("response")?.first("trID");
+        let echoed = ids.and_then(|ids| ids.first("clTRID")?.text.parse::<TransactionId>().ok());
+        let is_stray = echoed.as_ref().zip(client_trid).is_some_and(|(echoed, own)| echoed != own);
+        Response::read_result(root).filter(|_| !is_stray)
+    })
+}
+
+/// The failure of a change that got no answer. After a time-out, the verdict may still come.
+pub(super) fn unknown(
+    error: &ClientError,
+    client: Client,
+    registrar: &RegistrarId,
+    client_trid: Option<&TransactionId>,
+    trace: &Trace,
+) -> Failure {
+    if let ClientError::Timeout(patience) = *error {
+        let own_trid = client_trid.cloned();
+        trace.listen(registrar, client_trid, patience, async move {
+            let response = read_result(&client.late_response().await?, own_trid.as_ref())?;
+            Some(LateVerdict {
+                code: Some(response.code.number()),
+                is_conclusive: true,
+                server_trid: response.server_trid.map(|id| id.to_string()),
+                call: None,
+            })
+        });
+    }
+    Failure::Unknown(describe(error))
+}
+
 pub(super) fn unavailable(error: ClientError) -> Failure {
     let symptom = match error {
         ClientError::Tls(_) => Symptom::Unreachable,
@@ -176,7 +221,7 @@ pub(super) fn unavailable(error: ClientError) -> Failure {
     symptom.because(describe(&error)).into()
 }
 
-pub(super) fn describe(error: &ClientError) -> String {
+fn describe(error: &ClientError) -> String {
     format!("the old server: {error}")
 }
 

@@ -10,14 +10,14 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 use tokio_util::task::TaskTracker;
 use tokio_util::task::task_tracker::TaskTrackerToken;
 
-use super::server::{LegacyServer, describe, unavailable};
+use super::server::{LegacyServer, read_result, unavailable, unknown};
 use crate::epp::extension::ResponseExtension;
 use crate::epp::greeting::Menu;
 use crate::epp::login::Login;
 use crate::epp::value::TransactionId;
-use crate::epp::xml::inspect;
-use crate::epp::{Answer, Outline, Refusal, RegistrarId, Response, Verb};
+use crate::epp::{Answer, Outline, Refusal, Verb};
 use crate::net::client::{Client, ClientError};
+use crate::telemetry::Trace;
 use crate::upstream::Failure;
 
 /// A client session's counterpart on the old server. If it is dropped, it logs out there in the
@@ -72,19 +72,27 @@ impl LegacySession {
         login: &Login,
         outline: &Outline,
         frame: &[u8],
+        trace: &Trace,
         admit: impl Fn(&Menu) -> Result<(), Refusal>,
     ) -> Result<Answer, Failure> {
         let is_retryable =
             outline.verb.is_query() || outline.verb == Verb::Poll { acknowledge: false };
+        let client_trid = outline.client_trid.as_ref();
         let mut state = self.shared.0.lock().await;
         loop {
             let open = state.take_open();
             let was_open = open.is_some();
             let mut client = match open {
                 Some(client) => client,
-                None => legacy.log_in(login).await?.0,
+                None => legacy.log_in(login, trace).await?.0,
             };
-            if let Err(refusal) = admit(client.menu()) {
+            let admitted = match admit(client.menu()) {
+                Ok(()) if !is_retryable => {
+                    trace.note_sending(client_trid.map(TransactionId::as_str)).await
+                }
+                admitted => admitted,
+            };
+            if let Err(refusal) = admitted {
                 state.client = Some(client);
                 return Err(refusal.into());
             }
@@ -98,17 +106,7 @@ impl LegacySession {
             match error {
                 ClientError::Stream(_) if is_retryable && was_open => {}
                 _ if is_retryable => return Err(unavailable(error)),
-                _ => {
-                    if let ClientError::Timeout(_) = error {
-                        let client_trid = outline.client_trid.clone();
-                        tokio::spawn(log_late_verdict(
-                            client,
-                            login.registrar.clone(),
-                            client_trid,
-                        ));
-                    }
-                    return Err(Failure::Unknown(describe(&error)));
-                }
+                _ => return Err(unknown(&error, client, &login.registrar, client_trid, trace)),
             }
         }
     }
@@ -170,34 +168,10 @@ impl ClientState {
     }
 }
 
-/// Reads a response. One that bears another clTRID is no answer to this command.
 fn read(frame: Bytes, command: &Outline) -> Result<Answer, ClientError> {
-    let response = inspect(&frame, |root| {
-        let ids = root.first("response")?.first("trID");
-        let echoed = ids.and_then(|ids| ids.first("clTRID")?.text.parse::<TransactionId>().ok());
-        let is_stray =
-            echoed.is_some() && command.client_trid.is_some() && echoed != command.client_trid;
-        Response::read_result(root).filter(|_| !is_stray)
-    });
+    let response = read_result(&frame, command.client_trid.as_ref());
     let response = response.ok_or(ClientError::NotEpp("response to this command"))?;
     Ok(Answer { response, relayed: Some(frame) })
 }
 
-async fn log_late_verdict(
-    client: Client,
-    registrar: RegistrarId,
-    client_trid: Option<TransactionId>,
-) {
-    if let Ok(Some(response)) = timeout(LATE_RESPONSE_TIMEOUT, client.late_response()).await {
-        tracing::warn!(
-            registrar = registrar.as_str(),
-            client_trid = client_trid.as_deref(),
-            server_trid = response.server_trid.as_deref(),
-            code = response.code.number(),
-            "late verdict"
-        );
-    }
-}
-
 const HANDLE_TIMEOUT: Duration = Duration::from_millis(250);
-const LATE_RESPONSE_TIMEOUT: Duration = Duration::from_secs(60);

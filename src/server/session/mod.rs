@@ -4,6 +4,7 @@
 
 mod active;
 mod login;
+mod reason;
 mod report;
 
 use std::pin::{Pin, pin};
@@ -29,6 +30,7 @@ use crate::epp::login::Login;
 use crate::epp::{Action, Answer, Command, Outline, Refusal, Request, Response, ResultCode, Verb};
 use crate::net::frame_stream::{FrameStream, ReadError};
 use crate::net::workers::burst;
+use crate::record::journal::Entry;
 use crate::telemetry::{Cause, Circumstances, Trace};
 use active::Active;
 use login::LoginAttempt;
@@ -150,7 +152,8 @@ impl Session<'_> {
             }
             request => request,
         };
-        let trace = Trace::new(settings.recorder.is_some());
+        let trace =
+            Trace::new(settings.recorder.is_some(), self.journal_entry(&settings, &request));
         let is_ending = self.entry.end_reason().is_some();
         let answer: Answer = match &request {
             // Some clients send one before each command, but more must not keep the session open.
@@ -186,14 +189,17 @@ impl Session<'_> {
             address: self.entry.peer.address,
             active: self.active.as_ref(),
             request: &request,
-            code: response.code,
+            frame: &frame,
+            response: &response,
+            reply: &reply,
             server_trid,
             side,
             trace: &trace,
         };
         self.entry.commands.fetch_add(1, Relaxed);
+        trace.note_answer(response.code, server_trid);
         report.publish(&settings, received_at);
-        report.record(&settings, &frame, &reply);
+        report.record(&settings);
 
         let is_last = response.code.ends_session();
         if is_last {
@@ -201,6 +207,15 @@ impl Session<'_> {
             self.end().await;
         }
         NextFrame { frame: reply, is_last }
+    }
+
+    /// Prepares the journal's entry for a command that may send a change.
+    fn journal_entry(&self, settings: &Settings, request: &Request) -> Option<Entry> {
+        let (journal, Request::Command(command)) = (settings.journal.as_ref()?, request) else {
+            return None;
+        };
+        let registrar = report::registrar(self.active.as_ref(), Some(command))?;
+        (!command.outline.verb.is_query()).then(|| Entry::new(journal.clone(), registrar, command))
     }
 
     fn relays(&self, settings: &Settings, outline: &Outline) -> bool {

@@ -1,6 +1,7 @@
 //! What is kept of a command: its log line, its metrics, and its place in a recording.
 //!
-//! The log line is built from parsed fields, never from a frame, so it cannot hold a secret.
+//! The log line is built from parsed fields, never from a frame, so it cannot hold a secret. Its
+//! only free text is the reason for a refusal, which [`super::reason`] vets.
 
 use std::net::IpAddr;
 use std::time::Duration;
@@ -9,7 +10,10 @@ use bytes::Bytes;
 use tokio::time::Instant;
 
 use super::active::Active;
-use crate::epp::{Action, Command, Request, ResultCode};
+use super::reason::RefusedCommand;
+use crate::epp::response::Data;
+use crate::epp::xml::inspect;
+use crate::epp::{Action, Command, RegistrarId, Request, Response, ResultCode, Time, Verb};
 use crate::record::RecordedExchange;
 use crate::server::Settings;
 use crate::telemetry::Trace;
@@ -20,7 +24,10 @@ pub struct CommandReport<'a> {
     /// The session's account, or `None` before it has logged in.
     pub active: Option<&'a Active>,
     pub request: &'a Request,
-    pub code: ResultCode,
+    pub frame: &'a Bytes,
+    pub response: &'a Response,
+    /// The frame that the client gets.
+    pub reply: &'a Bytes,
     pub server_trid: &'a str,
     /// This is `legacy` if the old server answered, and otherwise `None`.
     pub side: Option<&'static str>,
@@ -40,7 +47,7 @@ impl CommandReport<'_> {
         let labels = CommandLabels {
             command: outline.map_or("unreadable", |outline| outline.verb.label()),
             object: outline.map_or("none", |outline| outline.object_label()),
-            result: self.code.number(),
+            result: self.response.code.number(),
         };
         let upstream = self.trace.upstream_time();
         let gateway = received_at.elapsed().saturating_sub(upstream);
@@ -50,6 +57,10 @@ impl CommandReport<'_> {
             let labels = SideResultLabels { command, object, side, result };
             METRICS.routed_results.get_or_create(&labels).inc();
         }
+        let settled = self.trace.settlement().map(<&str>::from);
+        if let Some(how) = settled {
+            METRICS.settled_outcomes.get_or_create(&[("by", how)]).inc();
+        }
         // Once any registrar is listed, no other has a session.
         if let Some(active) = self.active.filter(|_| !settings.config.registrars.is_empty()) {
             let registrar = active.account.registrar().to_string();
@@ -57,24 +68,29 @@ impl CommandReport<'_> {
             METRICS.registrar_commands.get_or_create(&labels).inc();
         }
         tracing::info!(
-            registrar = self.registrar(),
+            registrar = registrar(self.active, self.command()).map(RegistrarId::as_str),
             address = %self.address,
             command = labels.command,
             object = labels.object,
             name = outline.and_then(|outline| outline.name()),
             names = outline.map(|outline| outline.names.len()).filter(|count| *count > 1),
+            period = self.period(),
             client_trid = self.request.client_trid().map(|id| id.as_str()),
+            sent_trid = self.trace.sent_trid(),
             server_trid = self.server_trid,
             result = labels.result,
+            reason = self.reason(),
+            expires = self.new_expiry().map(|time| time.to_string()),
             side = self.side,
-            settled = self.trace.settlement().map(<&str>::from),
+            settled,
+            entry = self.trace.entry_id(),
             gateway_us = gateway.as_micros() as u64,
             upstream_us = upstream.as_micros() as u64,
             "command"
         );
     }
 
-    pub fn record(&self, settings: &Settings, command: &Bytes, response: &Bytes) {
+    pub fn record(&self, settings: &Settings) {
         if let Some(recorder) = &settings.recorder
             && let Some(active) = self.active
             && let Some(session) = active.recorded_as
@@ -83,8 +99,8 @@ impl CommandReport<'_> {
             recorder.record(RecordedExchange {
                 session,
                 registrar: active.account.registrar().to_string(),
-                command: command.clone(),
-                response: response.clone(),
+                command: self.frame.clone(),
+                response: self.reply.clone(),
                 calls: self.trace.take_calls(),
             });
         }
@@ -94,12 +110,58 @@ impl CommandReport<'_> {
         if let Request::Command(command) = self.request { Some(command) } else { None }
     }
 
-    /// The registrar that is logged in, or that has tried to log in.
-    fn registrar(&self) -> Option<&str> {
-        match (self.active, self.command().map(|command| &command.action)) {
-            (Some(active), _) => Some(active.account.registrar().as_str()),
-            (None, Some(Ok(Action::Login(login)))) => Some(login.registrar.as_str()),
+    fn period(&self) -> Option<String> {
+        let period = match self.command()?.action.as_ref().ok()? {
+            Action::CreateDomain(create) => create.period,
+            Action::Renew(renew) => renew.period,
+            Action::Transfer(transfer) => transfer.period,
             _ => None,
+        };
+        period.map(|period| format!("{}{}", period.count, period.unit))
+    }
+
+    fn reason(&self) -> Option<String> {
+        if self.response.code.is_success() {
+            return None;
         }
+        let refused = RefusedCommand {
+            outline: self.command().map(|command| &command.outline),
+            frame: self.frame,
+            password: self.active.map(|active| active.account.password()),
+            has_reached_server: !self.trace.upstream_time().is_zero(),
+        };
+        refused.loggable_reason(self.response)
+    }
+
+    fn new_expiry(&self) -> Option<Time> {
+        let verb = self.command()?.outline.verb;
+        if verb.is_query() || !matches!(verb, Verb::Create | Verb::Renew | Verb::Transfer(_)) {
+            return None;
+        }
+        // Of the old server's frame, only the result has been read.
+        if self.side.is_some() {
+            return inspect(self.reply, |root| {
+                let data = root.first("response")?.first("resData")?.children.first()?;
+                data.first("exDate")?.text.trim_ascii().parse().ok()
+            });
+        }
+        self.response.data.iter().find_map(|data| match data {
+            Data::Created(created) => created.expires_at,
+            Data::Renewed(renewed) => renewed.expires_at,
+            Data::Transfer(transfer) => transfer.expires_at,
+            _ => None,
+        })
+    }
+}
+
+/// The registrar that is logged in, or that tries to log in.
+pub fn registrar<'a>(
+    active: Option<&'a Active>,
+    command: Option<&'a Command>,
+) -> Option<&'a RegistrarId> {
+    match (active, command.map(|command| &command.action)) {
+        (Some(active), _) => Some(active.account.registrar()),
+        (None, Some(Ok(Action::Login(login)))) => Some(&login.registrar),
+        _ => None,
     }
 }

@@ -17,6 +17,7 @@ use crate::cluster::{Cluster, Eviction};
 use crate::config::{self, Config};
 use crate::epp::RegistrarId;
 use crate::migration::{LegacyServer, MigrationStats};
+use crate::record::journal;
 use crate::route::Routes;
 use crate::server::Settings;
 use credentials::WrongLogin;
@@ -69,6 +70,12 @@ pub async fn run(config: Config, registrar: Option<RegistrarId>) -> Result<usize
     if settings.admin_token.as_ref().is_some_and(|token| token.expose().len() < 16) {
         let advice = "the token is short enough to be guessed; use `openssl rand -hex 32`";
         report.warn("admin.token_file", advice);
+    }
+    if let Some(config::Journal { file, .. }) = &config.journal {
+        match journal::probe(file) {
+            Ok(()) => report.pass("journal", format!("{} can be written", file.display())),
+            Err(error) => report.fail("journal", format!("{error}; check journal.file")),
+        }
     }
     if let Some(record) = &config.record {
         recording(report, &record.directory);

@@ -79,12 +79,13 @@ impl<'a> PairedSession<'a> {
         let mut services = client.services().clone();
         services.retain(|uri| !sides.greeting.hides(uri));
         let login = Login::new(registrar.clone(), password.clone(), services);
-        let client = LegacyServer::log_in_over(client, &login).await;
+        let trace = &Trace::default();
+        let client = LegacyServer::log_in_over(client, &login, trace).await;
         let (client, _) = client.map_err(|failure| refused(OLD_SIDE, failure.cause()))?;
 
         let legacy = LegacySession::new(&sides.legacy, Some(client));
         let caller = Caller::new(login, Ipv4Addr::LOCALHOST.into());
-        if let Err(failure) = sides.upstream.authenticate(&caller, None, &Trace::default()).await {
+        if let Err(failure) = sides.upstream.authenticate(&caller, None, trace).await {
             legacy.end().await;
             return Err(refused("the RPP server", failure.cause()));
         }
@@ -104,7 +105,9 @@ impl<'a> PairedSession<'a> {
         let query = Query { command: &command, registrar: &login.registrar, ignored };
         let handle = self.legacy.query_handle();
         let comparison = Comparison { query, frame, legacy: &handle, upstream, caller };
-        let on_legacy = self.legacy.relay(legacy, login, &command.outline, frame, |_| Ok(()));
+        let trace = &Trace::default();
+        let on_legacy =
+            self.legacy.relay(legacy, login, &command.outline, frame, trace, |_| Ok(()));
         let (old, new) = tokio::join!(on_legacy, comparison.ask_rpp());
 
         let old = match old {

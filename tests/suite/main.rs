@@ -30,6 +30,7 @@ mod sandbox_extensions;
 mod sandbox_policy;
 mod sandbox_session;
 mod schemas;
+mod settling;
 mod smoke;
 mod stopping;
 mod support;

@@ -1,7 +1,7 @@
-//! The changes that this node has sent of late, by which a read cannot be taken for proof of one
-//! when it shows another.
+//! The changes that this node has sent of late.
 //!
-//! Two changes are *rivals* if one registrar makes the same kind of change to the same object.
+//! Two changes are *rivals* if one registrar makes the same kind of change to the same object. A
+//! read cannot tell their effects apart, so it proves a change only if that has had no rival.
 
 use std::collections::HashMap;
 use std::hash::{BuildHasher, Hash, RandomState};

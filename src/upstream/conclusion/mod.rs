@@ -6,6 +6,7 @@
 //! But if the reply itself speaks against its verdict, the outcome is unknown unless the read shows
 //! the change.
 
+mod claim;
 mod create;
 mod proof;
 mod renewal;
@@ -26,8 +27,9 @@ use crate::epp::{Response, ResultCode, Time};
 use crate::profile::process;
 use crate::rpp::Reply;
 
+pub use claim::{Claim, Snapshot};
 pub use create::{NewObject, UNNAMED_APPLICATION};
-pub use proof::{Claim, Dated, Snapshot, Witness};
+pub use proof::{Dated, Witness};
 pub use restore::Deletion;
 pub use settling::Verdict;
 

@@ -10,38 +10,20 @@ use std::time::Duration;
 use jiff::{SignedDuration, Timestamp};
 use tokio::time::Instant;
 
+use super::claim::{Claim, Snapshot};
 use super::restore::{Deletion, restored};
 use super::{CLOCK_ERROR, StoredObject, date_of};
 use crate::epp::domain::Renew;
-use crate::epp::extension::rgp::{Grace, Restore};
+use crate::epp::extension::rgp::Grace;
 use crate::epp::response::Data;
 use crate::epp::transfer::{Transfer, TransferOperation, TransferStatus};
-use crate::epp::{Kind, RegistrarId, Response, ResultCode, Target, Verb};
-use crate::profile::{self, AnyCreate, AnyUpdate, Profile, process};
+use crate::epp::{RegistrarId, Response, ResultCode, Target};
+use crate::profile::{self, AnyCreate, Profile, process};
 use crate::rpp::object::Metadata;
 use crate::rpp::{Object, Reply};
 use crate::upstream::Failure;
 use crate::upstream::change::Write;
 use crate::upstream::rivals::Entrant;
-
-/// What a write should have done.
-#[derive(Clone, Copy)]
-pub enum Claim<'a> {
-    Create(AnyCreate<'a>),
-    /// The second write of a create, to the domain that the first has made.
-    Complete(AnyCreate<'a>),
-    Update(AnyUpdate<'a>, Option<&'a Snapshot>),
-    Renew(&'a Renew, Option<&'a Snapshot>),
-    Restore(&'a Target, &'a Restore, Option<&'a Snapshot>),
-    Delete(&'a Target),
-    Transfer(&'a Transfer),
-}
-
-/// An object before a change, and when the read of it began.
-pub struct Snapshot {
-    pub object: Object,
-    pub taken_at: Instant,
-}
 
 /// The reads that a dialect offers as evidence. Each is tried once, and carries no extension.
 pub trait Witness {
@@ -71,92 +53,6 @@ pub struct Settled {
     pub response: Response,
     /// The object as it was read, after a create or an update.
     pub object: Option<Object>,
-}
-
-impl Claim<'_> {
-    pub(super) fn key(&self) -> RivalKey {
-        let verb = match self {
-            Self::Create(_) => Verb::Create,
-            Self::Complete(_) | Self::Update(..) => Verb::Update,
-            Self::Renew(..) => Verb::Renew,
-            Self::Restore(..) => Verb::Extension,
-            Self::Delete(_) => Verb::Delete,
-            Self::Transfer(transfer) => Verb::Transfer(transfer.operation),
-        };
-        rival_key(verb, &self.target())
-    }
-
-    /// To a read, a rename looks like a delete of the old name and a create of the new.
-    pub(super) fn lookalikes(&self) -> Option<[RivalKey; 2]> {
-        let Self::Update(update @ AnyUpdate::Host(host), _) = self else { return None };
-        let keys = || {
-            [
-                rival_key(Verb::Delete, &update.target()),
-                rival_key(Verb::Create, &update.target_after()),
-            ]
-        };
-        host.new_name.is_some().then(keys)
-    }
-
-    pub(super) fn write(&self, profile: &Profile) -> Write {
-        match self {
-            Self::Create(AnyCreate::Domain(new)) if profile.writes_twice(new) => Write::First,
-            Self::Complete(_) => Write::Second,
-            _ => Write::Only,
-        }
-    }
-
-    /// Whether there is anything to hold a read against. Where reads may lag, only a time will do.
-    pub(super) fn has_basis(&self, are_reads_current: bool) -> bool {
-        match self.before() {
-            Some(snapshot) => snapshot.is_some() && are_reads_current,
-            None => are_reads_current || !matches!(self, Self::Delete(_)),
-        }
-    }
-
-    /// For how long after its end this change may be mistaken for a rival.
-    pub(super) fn afterglow(&self, is_unknown: bool) -> Duration {
-        match self {
-            // An object that meets an update's postconditions is as asked, whoever made it so.
-            Self::Update(..) | Self::Complete(_) => Duration::ZERO,
-            Self::Renew(..) | Self::Restore(..) if !is_unknown => Duration::ZERO,
-            _ => dated_afterglow(is_unknown),
-        }
-    }
-
-    /// The snapshot, if this kind of change needs one.
-    fn before(&self) -> Option<Option<&Snapshot>> {
-        match *self {
-            Self::Update(_, before) | Self::Renew(_, before) | Self::Restore(.., before) => {
-                Some(before)
-            }
-            _ => None,
-        }
-    }
-
-    /// The object once the change is made.
-    fn target(&self) -> Target {
-        match *self {
-            Self::Create(create) | Self::Complete(create) => create.target(),
-            Self::Update(update, _) => update.target_after(),
-            Self::Renew(renew, _) => Target::Domain(renew.name.clone()),
-            Self::Restore(target, ..) | Self::Delete(target) => target.clone(),
-            Self::Transfer(transfer) => transfer.target.clone(),
-        }
-    }
-}
-
-/// What the changes of one kind to one object have in common.
-type RivalKey = (Verb, Kind, String);
-
-fn rival_key(verb: Verb, target: &Target) -> RivalKey {
-    (verb, target.kind(), target.id().to_uppercase())
-}
-
-/// A change whose time a read shows passes for new for as long as the clock may err. One with an
-/// unknown outcome may be applied long after.
-pub(super) fn dated_afterglow(is_unknown: bool) -> Duration {
-    if is_unknown { STRAGGLER_TIME } else { CLOCK_ERROR.unsigned_abs() + Duration::from_secs(1) }
 }
 
 /// The search for proof of one change.
@@ -193,7 +89,7 @@ impl Inquiry<'_> {
                 Err(failure) => return Err(failure),
             }
         };
-        let since = self.claim.before().flatten().map_or(self.sent_at, |before| before.taken_at);
+        let since = self.claim.before().map_or(self.sent_at, |before| before.taken_at);
         let proven = proven.filter(|_| self.entrant.is_alone_since(since));
         Ok(proven.map(|(response, object)| Settled { response, object }))
     }
@@ -285,7 +181,8 @@ impl Inquiry<'_> {
 }
 
 /// The expiry must have moved by exactly the period. A registry renews a domain by itself when it
-/// is restored or due. If it is due, the grace period must show that the registrar did it (RFC 3915 §3.1).
+/// is restored or due. If it is due, the grace period must show that the registrar did it
+/// (RFC 3915 §3.1).
 fn renewal(renew: &Renew, before: &Object, after: &Object, clock: ServerClock) -> Option<Response> {
     let (old, new) = (before.expires_at()?, after.expires_at()?);
     let has_entered = |period| {
@@ -331,9 +228,6 @@ impl ServerClock {
         })
     }
 }
-
-/// For this long, a change with an unknown outcome is taken to be still on its way.
-const STRAGGLER_TIME: Duration = Duration::from_secs(60);
 
 #[cfg(test)]
 mod tests {

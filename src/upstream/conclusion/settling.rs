@@ -7,7 +7,8 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
-use super::proof::{Claim, Inquiry, Settled, Snapshot, Witness, dated_afterglow};
+use super::claim::{Claim, Snapshot, dated_afterglow};
+use super::proof::{Inquiry, Settled, Witness};
 use crate::epp::Target;
 use crate::extension::BuiltIn;
 use crate::rpp::{Reply, Request};

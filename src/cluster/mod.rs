@@ -26,8 +26,8 @@ pub use eviction::Eviction;
 use failures::Failures;
 pub use failures::LoginSource;
 use leases::Lease;
-use local::{LockGuard, Locks, RateLimiter};
-pub use local::{Slot, Slots};
+pub use local::{LockGuard, Slot, Slots};
+use local::{Locks, RateLimiter};
 use shared::SharedState;
 
 use crate::config;
@@ -39,6 +39,7 @@ pub struct Cluster {
     failures: Arc<Failures>,
     rate_limiter: RateLimiter,
     locks: Locks,
+    turns: Locks,
     shared: Option<SharedState>,
 }
 
@@ -52,6 +53,14 @@ pub struct SessionSlot {
 pub struct ObjectLock {
     _shared: Option<Lease>,
     _local: LockGuard,
+}
+
+/// The registrar that wants an object's lock.
+#[derive(Clone, Copy)]
+pub struct Claimant<'a> {
+    pub registrar: &'a RegistrarId,
+    /// Whether it takes the lock even while other registrars hold it.
+    pub overtakes: bool,
 }
 
 /// Redis is out of reach, and the node's own state will not do.
@@ -106,11 +115,21 @@ impl Cluster {
         Some(SessionSlot { _shared: shared, _local: local })
     }
 
-    /// Waits for the lock, for as long as the caller lets it.
-    pub async fn lock(&self, object: &str) -> Result<ObjectLock, RedisLost> {
-        let local = self.locks.acquire(object).await;
+    /// Waits until no other command of this registrar on this node wants the object's lock.
+    pub async fn take_turn(&self, object: &str, registrar: &RegistrarId) -> LockGuard {
+        self.turns.acquire(&format!("{object}\n{}", registrar.key()), false).await
+    }
+
+    /// Waits for the lock, for as long as the caller lets it. A claimant must have
+    /// [its turn](Self::take_turn), which is what keeps it from overtaking its own registrar here.
+    pub async fn lock(
+        &self,
+        object: &str,
+        claimant: Option<Claimant<'_>>,
+    ) -> Result<ObjectLock, RedisLost> {
+        let local = self.locks.acquire(object, claimant.is_some_and(|it| it.overtakes)).await;
         let shared = match &self.shared {
-            Some(shared) => Some(shared.lock(object).await?),
+            Some(shared) => Some(shared.lock(object, claimant).await?),
             None => None,
         };
         Ok(ObjectLock { _shared: shared, _local: local })

@@ -18,15 +18,25 @@ pub struct LeaseEntry {
 }
 
 /// Adds the entry to its set unless that has `cap` members, and tells whether it is in the set.
-pub fn acquire(entry: &LeaseEntry, term: Duration, cap: usize) -> Cmd {
+///
+/// An `overtaker` gets into a full set too, if each member ends in the id of another registrar.
+/// The members of earlier versions name none, and those versions see only that the set is full.
+pub fn acquire(entry: &LeaseEntry, term: Duration, cap: usize, overtaker: Option<&str>) -> Cmd {
     let source = "
         redis.call('ZREMRANGEBYSCORE', KEYS[1], '-inf', now)
         local is_full = redis.call('ZCARD', KEYS[1]) >= tonumber(ARGV[3])
+        if is_full and ARGV[4] then
+            local members = redis.pcall('ZRANGE', KEYS[1], 0, -1)
+            is_full = members.err
+            for _, member in ipairs(members) do
+                is_full = is_full or (member:match('^[^:]*:[^:]*:(.*)') or ARGV[4]) == ARGV[4]
+            end
+        end
         if is_full and not redis.call('ZSCORE', KEYS[1], ARGV[1]) then return 0 end
         redis.call('ZADD', KEYS[1], now + ARGV[2], ARGV[1])
         redis.call('PEXPIRE', KEYS[1], ARGV[2])
         return 1";
-    script(source, &[&entry.key], (&entry.member, millis(term), cap))
+    script(source, &[&entry.key], (&entry.member, millis(term), cap, overtaker))
 }
 
 /// Renews each entry for another term, whether or not Redis still has it.

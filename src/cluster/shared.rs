@@ -13,7 +13,7 @@ use super::leases::{Grant, Lease, LeasePurpose, Leases};
 use super::link::Link;
 use super::lockouts::SharedFailures;
 use super::scripts::{self, LeaseEntry};
-use super::{Rate, RedisLost};
+use super::{Claimant, Rate, RedisLost};
 use crate::config::{self, OnLoss};
 
 pub struct SharedState {
@@ -49,20 +49,25 @@ impl SharedState {
     /// Takes one of the registrar's slots. While Redis is lost, the node's own count decides.
     pub async fn open_session(&self, registrar: &str, cap: usize) -> Option<Lease> {
         let key = self.key("sessions", registrar);
-        match self.leases.acquire(key, cap, LeasePurpose::Session).await {
+        match self.leases.acquire(key, cap, LeasePurpose::Session, None).await {
             Grant::Shared(lease) | Grant::Unconfirmed(lease) => Some(lease),
             Grant::Denied => None,
         }
     }
 
     /// Waits for the lock, and for a moment also for a Redis that has just been lost.
-    pub async fn lock(&self, object: &str) -> Result<Lease, RedisLost> {
+    pub async fn lock(
+        &self,
+        object: &str,
+        claimant: Option<Claimant<'_>>,
+    ) -> Result<Lease, RedisLost> {
         let mut lost_since = None;
         loop {
             lost_since = lost_since.or_else(|| self.link.lost_since());
             let gives_up = lost_since.is_some_and(|since: Instant| since.elapsed() >= LOSS_TIMEOUT);
             if self.link.knows_locks() || (gives_up && self.link.lost_since().is_some()) {
-                match self.leases.acquire(self.key("lock", object), 1, LeasePurpose::Lock).await {
+                let key = self.key("lock", object);
+                match self.leases.acquire(key, 1, LeasePurpose::Lock, claimant).await {
                     // The server may have changed under the request.
                     Grant::Shared(lease) if self.link.knows_locks() => return Ok(lease),
                     Grant::Unconfirmed(lease) if gives_up => {
@@ -96,9 +101,9 @@ impl SharedState {
         let source = LoginSource { registrar, network: Ipv4Addr::UNSPECIFIED.into() };
         let run_all = async {
             for script in [
-                scripts::acquire(&entries[0], PROBE_TERM, 1),
+                scripts::acquire(&entries[0], PROBE_TERM, 1, None),
                 // A full set takes the script through its other commands.
-                scripts::acquire(&entries[0], PROBE_TERM, 0),
+                scripts::acquire(&entries[0], PROBE_TERM, 0, None),
                 scripts::release(&entries),
             ] {
                 self.link.query::<()>(&script).await?;

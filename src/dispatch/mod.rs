@@ -1,4 +1,4 @@
-//! Carries out one command: takes the object's lock, chooses the side, and hands it to that side.
+//! Carries out one command: chooses the side, and hands it to that side with the object's lock.
 
 mod account;
 mod lock;
@@ -147,14 +147,21 @@ impl Dispatcher {
                 let side = self.routes.side(account.registrar(), outline, None);
                 account.verify_acknowledgement(side == Side::Rpp)?;
             }
-            let _lock = self.lock(command).await?;
+            let lock = self.lock_for(account.registrar(), command);
+            let lock = lock.as_deref();
             match self.router() {
                 None => {
                     account.legacy_session = None;
-                    let class = CallClass::Registrar;
-                    Ok(self.upstream.execute(&account.caller, class, command, trace).await?.into())
+                    let (caller, class) = (&account.caller, CallClass::Registrar);
+                    Ok(self
+                        .upstream
+                        .execute_under(lock, caller, class, command, trace)
+                        .await?
+                        .into())
                 }
-                Some(router) => Box::pin(router.execute(account, command, frame, trace)).await,
+                Some(router) => {
+                    Box::pin(router.execute(account, command, frame, lock, trace)).await
+                }
             }
         };
         outcome.await.inspect(|answer| account.note_message(answer)).unwrap_or_else(|failure| {
@@ -170,7 +177,15 @@ impl Dispatcher {
     }
 
     fn router(&self) -> Option<Router<'_>> {
-        let Self { routes, upstream, shadow, offer, .. } = self;
-        self.legacy.as_ref().map(|legacy| Router { routes, upstream, legacy, shadow, offer })
+        let Self { routes, upstream, shadow, offer, lock_timeout, .. } = self;
+        let lock_timeout = *lock_timeout;
+        self.legacy.as_ref().map(|legacy| Router {
+            routes,
+            upstream,
+            legacy,
+            shadow,
+            offer,
+            lock_timeout,
+        })
     }
 }

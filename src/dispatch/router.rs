@@ -1,9 +1,11 @@
 //! During a migration: sends a command to the side that the routes choose, or a check to several.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use bytes::Bytes;
 use tokio::sync::oneshot;
+use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
 use super::account::Account;
@@ -17,7 +19,7 @@ use crate::extension::CheckQuery;
 use crate::migration::{LegacyServer, LegacySession, Shadow, Shadowed};
 use crate::route::{Routes, Slice};
 use crate::telemetry::Trace;
-use crate::upstream::{CallClass, Caller, Failure, Upstream};
+use crate::upstream::{CallClass, Caller, CommandLock, Failure, Upstream};
 
 /// The routes, and the three sides that they lead to.
 pub struct Router<'a> {
@@ -26,6 +28,7 @@ pub struct Router<'a> {
     pub legacy: &'a LegacyServer,
     pub shadow: &'a Arc<Shadow>,
     pub offer: &'a Offer,
+    pub lock_timeout: Duration,
 }
 
 impl Router<'_> {
@@ -34,6 +37,7 @@ impl Router<'_> {
         account: &mut Account,
         command: &Command,
         frame: &Bytes,
+        lock: Option<&CommandLock>,
         trace: &Trace,
     ) -> Result<Answer, Failure> {
         let outline = &command.outline;
@@ -50,7 +54,10 @@ impl Router<'_> {
         }
         let Account { caller, legacy_session, next_change, .. } = account;
         if sides.iter().all(|side| *side == Side::Rpp) {
-            return self.on_rpp(caller, command, trace).await.map(Answer::from);
+            return self.on_rpp(lock, caller, command, trace).await.map(Answer::from);
+        }
+        if let Some(lock) = lock {
+            lock.take_for_relay(Instant::now() + self.lock_timeout).await?;
         }
 
         let session = legacy_session.get_or_insert_with(|| LegacySession::new(self.legacy, None));
@@ -142,7 +149,7 @@ impl Router<'_> {
         let legacy_frame = split.frame(frame, &[Side::Legacy, Side::Shadow])?;
         let on_rpp = async {
             match &rpp_part {
-                Some(part) => self.on_rpp(relay.caller, part, relay.trace).await.map(Some),
+                Some(part) => self.on_rpp(None, relay.caller, part, relay.trace).await.map(Some),
                 None => Ok(None),
             }
         };
@@ -169,11 +176,12 @@ impl Router<'_> {
 
     async fn on_rpp(
         &self,
+        lock: Option<&CommandLock>,
         caller: &Caller,
         command: &Command,
         trace: &Trace,
     ) -> Result<Response, Failure> {
-        self.upstream.execute(caller, CallClass::Registrar, command, trace).await
+        self.upstream.execute_under(lock, caller, CallClass::Registrar, command, trace).await
     }
 }
 

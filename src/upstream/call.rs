@@ -4,29 +4,33 @@
 
 use bytes::Bytes;
 use http::{HeaderValue, StatusCode};
-use tokio::time::{Instant, timeout_at};
+use parking_lot::Mutex;
+use tokio::time::Instant;
 
-use super::concurrency::{CallClass, Permit};
+use super::concurrency::{CallClass, Flight, Permit, Ticket};
 use super::credentials::Caller;
 use super::http::{HttpError, Received, SendTiming};
+use super::lock::CommandLock;
 use super::outage::{StatusOnly, Symptom};
 use super::retry::Retries;
 use super::token::TokenIssuer;
-use super::{Failure, RppEndpoint};
+use super::{Commands, Failure, RppEndpoint};
 use crate::epp::greeting::Services;
 use crate::epp::value::TransactionId;
-use crate::epp::{Refusal, ResultCode};
 use crate::rpp::request::{header, loggable};
-use crate::rpp::{Reply, Request, Unreadable};
+use crate::rpp::{DialectName, Reply, Request, Unreadable};
+use crate::telemetry::Trace;
 use crate::telemetry::metrics::METRICS;
-use crate::telemetry::{Cause, Circumstances, Trace};
 
 /// What all the calls of one command share: where they go, and for whom they are made.
 #[derive(Clone, Copy)]
 pub struct CallContext<'a> {
     pub endpoint: &'a RppEndpoint,
+    pub(super) commands: &'a Commands,
     pub caller: &'a Caller,
     pub class: CallClass,
+    pub ticket: &'a Mutex<Ticket>,
+    pub lock: Option<&'a CommandLock>,
     /// The objects and extensions that the answer may hold.
     pub services: &'a Services,
     pub client_trid: Option<&'a TransactionId>,
@@ -61,16 +65,22 @@ impl CallContext<'_> {
         request: impl Fn() -> Request,
         interpret: impl Fn(Reply) -> Option<T>,
     ) -> Result<T, Failure> {
-        let timing = SendTiming::query(Instant::now() + self.endpoint.settings.timeout);
-        let mut retries = Retries::until(timing.deadline);
+        let timing = self.query_timing();
+        let mut retries = Retries::until(timing.start_by);
+        let gate = &self.endpoint.shared.gate;
+        let mut has_failed = false;
         loop {
-            let outage = match self.attempt(&request, timing).await? {
+            let outcome = self.attempt(&request, timing).await?;
+            let hints_at_outage = hints_at_outage(&outcome);
+            let outage = match outcome {
                 Ok(Received { reply, body_error }) => {
                     let status_only = StatusOnly::of(&reply);
                     // A reply that asks for a pause is heeded, whatever became of its body.
                     if let Some(cause) = body_error.filter(|_| status_only.retry_after.is_none()) {
                         Symptom::Unusable.because(cause)
                     } else if let Some(verdict) = interpret(reply) {
+                        gate.note_result();
+                        self.lock.inspect(|lock| lock.note_read());
                         return Ok(verdict);
                     } else if status_only.status == StatusCode::UNAUTHORIZED {
                         return Err(Failure::Credentials);
@@ -80,11 +90,27 @@ impl CallContext<'_> {
                 }
                 Err(error) => error.into_outage(),
             };
-            if !self.retries_queries {
+            // However often a query is tried, it is one failure.
+            if hints_at_outage && !std::mem::replace(&mut has_failed, true) {
+                gate.note_failure();
+            }
+            let is_paused = matches!(
+                outage.symptom,
+                Symptom::NoResult(StatusOnly { retry_after: Some(_), .. })
+            );
+            let stays_locked = || self.lock.is_some_and(|lock| !lock.release_for_pause());
+            if !self.retries_queries || (is_paused && stays_locked()) {
                 return Err(outage.into());
             }
             retries.after(outage).await?;
         }
+    }
+
+    /// A query that is sent in its last moment costs the server work that nobody waits for.
+    fn query_timing(&self) -> SendTiming {
+        let timeout = self.endpoint.settings.timeout;
+        let deadline = Instant::now() + timeout;
+        SendTiming { start_by: deadline - timeout / 10, ..SendTiming::query(deadline) }
     }
 
     /// Has the token endpoint prove the credentials, under the limits of any other call.
@@ -115,21 +141,32 @@ impl CallContext<'_> {
     pub(super) async fn attempt(
         &self,
         request: &impl Fn() -> Request,
-        timing: SendTiming,
+        mut timing: SendTiming,
     ) -> Result<Result<Received, HttpError>, Failure> {
         let Self { endpoint, caller, .. } = self;
-        let _permit = self.permit(timing.start_by).await?;
-        let _wait = self.trace.wait();
+        let mut turn = self.turn(&mut timing).await?;
         // RFC 6750 §3.1. The password may be as good as ever, if only the issuer has restarted.
         let mut may_replace_token = endpoint.issuer.is_some() && self.class != CallClass::Login;
         loop {
             let authorization = match &endpoint.issuer {
-                Some(issuer) => caller.bearer(issuer, timing.start_by).await?,
+                Some(issuer) => {
+                    let _wait = self.trace.wait();
+                    caller.bearer(issuer, timing.start_by).await?
+                }
                 None => caller.basic()?,
             };
+            if timing.is_change && endpoint.shared.gate.is_closed() {
+                drop(turn);
+                Box::pin(self.await_end_of_outage(timing.start_by)).await?;
+                turn = self.turn(&mut timing).await?;
+            }
             let token = may_replace_token.then(|| authorization.clone());
-            let outcome =
-                self.transmit(endpoint.prepare(request(), caller, authorization)?, timing).await;
+            let request = endpoint.prepare(request(), caller, authorization)?;
+            if timing.is_change {
+                self.trace.note_sending(self.sent_trid(&request)).await?;
+                self.lock.inspect(|lock| lock.note_write());
+            }
+            let outcome = self.transmit(&mut turn.permit, request, timing).await;
             let is_rejected =
                 |_: &_| outcome.as_ref().is_ok_and(|got| rejects_credentials(&got.reply));
             let Some(rejected) = token.filter(is_rejected) else {
@@ -140,19 +177,17 @@ impl CallContext<'_> {
         }
     }
 
-    async fn permit(&self, deadline: Instant) -> Result<Permit<'_>, Refusal> {
-        let registrar = &self.caller.login.registrar;
-        let acquired =
-            timeout_at(deadline, self.endpoint.shared.limit.acquire(self.class, registrar));
-        acquired.await.ok().flatten().ok_or_else(|| {
-            let at = Circumstances::of(registrar);
-            Cause::UpstreamCalls.report("no turn at the registry in time", at);
-            Refusal::new(ResultCode::Failed, "too many commands in flight; nothing was changed")
-        })
+    /// The transaction id that the server gets with a request. `2025-03` may have it in the body.
+    fn sent_trid<'r>(&'r self, request: &'r http::Request<Bytes>) -> Option<&'r str> {
+        let in_header = request.headers().get(header::CLIENT_TRID).and_then(|id| id.to_str().ok());
+        let is_xml = self.endpoint.settings.dialect == DialectName::V2025_03;
+        let in_body = self.client_trid.filter(|_| is_xml && !request.body().is_empty());
+        in_header.or(in_body.map(TransactionId::as_str))
     }
 
     async fn transmit(
         &self,
+        permit: &mut Option<Permit>,
         request: http::Request<Bytes>,
         timing: SendTiming,
     ) -> Result<Received, HttpError> {
@@ -160,7 +195,18 @@ impl CallContext<'_> {
         let method = request.method().clone();
         let uri = request.uri().clone();
 
-        let outcome = self.endpoint.send(request, timing).await;
+        let _wait = self.trace.wait();
+        let mut flight = Flight::new(permit, self.endpoint.settings.timeout);
+        let mut outcome = self.endpoint.send(&mut flight.request, request, timing).await;
+        match &mut outcome {
+            Ok(_) => flight.note_reply(),
+            Err(HttpError::Unanswered { late, .. }) => {
+                *late = late.take().map(|late| flight.abandon(late));
+            }
+            Err(HttpError::NotSent(_)) => {}
+        }
+        self.tell_gate(&outcome, timing.is_change);
+
         let reply = outcome.as_ref().ok().map(|received| &received.reply);
         let status = reply.map(|reply| reply.status.as_u16());
         match status {
@@ -176,6 +222,36 @@ impl CallContext<'_> {
         });
         outcome
     }
+
+    /// Counts what can be told without reading the reply. [`Self::query`] counts the rest.
+    fn tell_gate(&self, outcome: &Result<Received, HttpError>, is_change: bool) {
+        let gate = &self.endpoint.shared.gate;
+        match outcome {
+            Ok(Received { reply, .. }) if is_rate_limit(reply) => {}
+            Ok(_) if !hints_at_outage(outcome) => gate.note_result(),
+            Err(HttpError::NotSent(_)) => {}
+            _ if !is_change => {}
+            Ok(Received { reply, .. }) if reply.status.is_success() => gate.note_result(),
+            _ => gate.note_failure(),
+        }
+    }
+}
+
+/// Whether a call has ended as calls do in an outage, unless the reply's body holds a result.
+/// A 4xx is not such an end, since it would tell of a change too that it was not applied.
+fn hints_at_outage(outcome: &Result<Received, HttpError>) -> bool {
+    match outcome {
+        Ok(Received { reply, .. }) => {
+            !reply.status.is_client_error() && stated_code(reply).is_none()
+        }
+        Err(HttpError::NotSent(outage)) => outage.symptom != Symptom::Busy,
+        Err(HttpError::Unanswered { .. }) => true,
+    }
+}
+
+/// A proxy may answer so for one registrar, whether the server is up or not.
+fn is_rate_limit(reply: &Reply) -> bool {
+    reply.status == StatusCode::TOO_MANY_REQUESTS && stated_code(reply).is_none()
 }
 
 pub(super) fn stated_code(reply: &Reply) -> Option<&str> {

@@ -65,7 +65,7 @@ pub async fn fan_out<F: Future<Output = Result<NameAnswer, Failure>>>(
         vec![answer(0).await?]
     } else {
         let calls = stream::iter(0..names.len()).map(answer);
-        calls.buffered(call.endpoint.calls_per_check).try_collect().await?
+        calls.buffered(call.endpoint.limits.calls_per_check).try_collect().await?
     };
     Ok(merge(query, answers)?)
 }

@@ -4,7 +4,7 @@
 
 use serde_json::json;
 
-use super::{CallClass, Caller, Commands, Failure, Upstream};
+use super::{CallClass, Caller, Commands, Failure, Upstream, ticket_of};
 use crate::config::{CustomCommand, PasswordChange, is_segment};
 use crate::epp::namespace::EPP;
 use crate::epp::value::TransactionId;
@@ -35,7 +35,8 @@ impl Upstream {
         trace: &Trace,
     ) -> Result<(), Failure> {
         let request = self.password_request(caller)?;
-        let call = self.call(CallClass::Login, caller, client_trid, trace);
+        let ticket = &ticket_of(CallClass::Login);
+        let call = self.call(ticket, caller, client_trid, trace);
         let outcome = match &self.commands {
             Commands::Json(json) => json.calls(&call).custom_call(request).await,
             Commands::Xml(xml) => xml.calls(&call).custom_call(request, None).await,

@@ -10,7 +10,7 @@ use http::header::{ACCEPT_LANGUAGE, AUTHORIZATION, FORWARDED};
 use tokio::time::Instant;
 
 use super::credentials::Caller;
-use super::http::{HttpClient, HttpError, Received, SendTiming};
+use super::http::{HttpClient, HttpError, Outstanding, Received, SendTiming};
 use super::outage::Symptom;
 use super::shared::Shared;
 use super::token::TokenIssuer;
@@ -27,7 +27,7 @@ pub struct RppEndpoint {
     /// The path of the base URL, without a final slash.
     pub base_path: String,
     pub shared: Arc<Shared>,
-    pub calls_per_check: usize,
+    pub limits: Limits,
 }
 
 pub enum Transport {
@@ -64,8 +64,8 @@ impl RppEndpoint {
             settings: settings.clone(),
             issuer: None,
             base_path: settings.url.path.trim_end_matches('/').to_owned(),
-            shared: Shared::new(limits).into(),
-            calls_per_check: limits.calls_per_check,
+            shared: Shared::new(limits, settings.timeout).into(),
+            limits: *limits,
         }
     }
 
@@ -90,11 +90,12 @@ impl RppEndpoint {
 
     pub async fn send(
         &self,
+        outstanding: &mut Outstanding,
         request: http::Request<Bytes>,
         timing: SendTiming,
     ) -> Result<Received, HttpError> {
         match &self.transport {
-            Transport::Http(client) => client.send(request, timing).await,
+            Transport::Http(client) => client.send_in(outstanding, request, timing).await,
             Transport::Offline(server) => Ok(Received { reply: server(request), body_error: None }),
         }
     }
@@ -102,7 +103,7 @@ impl RppEndpoint {
     /// Sends one request without credentials, to a path from the origin's root.
     pub async fn probe(&self, request: Request) -> Result<Reply, String> {
         let timing = SendTiming::query(Instant::now() + self.settings.timeout);
-        let sent = self.send(to_http("", request)?, timing).await;
+        let sent = self.send(&mut Outstanding::default(), to_http("", request)?, timing).await;
         sent.map(|received| received.reply).map_err(|error| error.into_outage().cause)
     }
 }

@@ -3,8 +3,10 @@
 //! 1. [`json`] and [`xml`] know which calls each command needs.
 //! 2. [`check`] fans a check out, and [`conclusion`] decides what became of a change.
 //! 3. [`change`] sends a change at most once, and [`call`] tries a query again as [`retry`] allows.
-//! 4. [`endpoint`] has the URL, the credentials and the concurrency limit.
-//! 5. [`http`] has the connections.
+//! 4. [`turn`] has each call wait for the object's [`lock`], for a permit from [`concurrency`],
+//!    and during an outage, at the [`gate`].
+//! 5. [`endpoint`] has the URL and the credentials.
+//! 6. [`http`] has the connections.
 
 mod call;
 mod change;
@@ -15,27 +17,37 @@ mod credentials;
 mod custom;
 mod endpoint;
 mod failure;
+mod gate;
 mod http;
 mod json;
+mod lock;
 mod outage;
 mod retry;
 mod rivals;
 mod shared;
 mod size;
 mod token;
+mod turn;
 mod xml;
 
 use bytes::Bytes;
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+use parking_lot::Mutex;
+use tokio::time::Instant;
 
 pub use concurrency::CallClass;
 pub use credentials::Caller;
 pub use failure::{Failure, LogContext};
+pub use lock::{CommandLock, within};
 pub use outage::Symptom;
 
 use crate::config::{self, Config, Error, Greeting, Limits};
+use crate::epp::domain::HostFilter;
 use crate::epp::greeting::Services;
+use crate::epp::info::Info;
 use crate::epp::value::TransactionId;
-use crate::epp::{Action, Command, Response, ResultCode};
+use crate::epp::{Action, Command, Outline, Response, ResultCode, Target, Verb};
 use crate::extension::Declared;
 use crate::profile::Profile;
 use crate::rpp::v2026_03::V2026_03;
@@ -43,6 +55,8 @@ use crate::rpp::v2026_11::V2026_11;
 use crate::rpp::{Dialect, DialectName, Reply, Request};
 use crate::telemetry::Trace;
 use call::CallContext;
+use conclusion::StoredObject;
+use concurrency::Ticket;
 use endpoint::{RppEndpoint, Transport};
 use json::JsonCommands;
 use xml::XmlCommands;
@@ -68,6 +82,7 @@ impl Upstream {
         server: impl Fn(::http::Request<Bytes>) -> Reply + Send + Sync + 'static,
     ) -> Self {
         let transport = Transport::Offline(Box::new(server));
+        let settings = &config::Upstream { settle: false, ..settings.clone() };
         let endpoint = RppEndpoint::over(transport, settings, &Limits::default());
         let commands = Commands::new(settings, &Greeting::default(), extensions.clone());
         Self { commands, endpoint, extensions }
@@ -81,10 +96,26 @@ impl Upstream {
         command: &Command,
         trace: &Trace,
     ) -> Result<Response, Failure> {
+        self.execute_under(None, caller, class, command, trace).await
+    }
+
+    /// Carries out a command, and holds `lock` for as long as that protects the object.
+    pub async fn execute_under(
+        &self,
+        lock: Option<&CommandLock>,
+        caller: &Caller,
+        class: CallClass,
+        command: &Command,
+        trace: &Trace,
+    ) -> Result<Response, Failure> {
         let action = command.action.as_ref().map_err(Clone::clone)?;
         let services = &*command.outline.services(&caller.login.services);
         let client_trid = command.outline.client_trid.as_ref();
-        let call = CallContext { services, ..self.call(class, caller, client_trid, trace) };
+        let ticket = &self.ticket(class, &command.outline);
+        let call = CallContext { services, lock, ..self.call(ticket, caller, client_trid, trace) };
+        if let Some(lock) = lock {
+            Box::pin(call.take_lock(lock, Instant::now() + self.endpoint.settings.timeout)).await?;
+        }
         let plan = |element| custom::plan(&self.endpoint.settings.commands, element);
         let mut outcome = match (&self.commands, action) {
             (Commands::Json(json), Action::Extension(element)) => {
@@ -121,10 +152,8 @@ impl Upstream {
     ) -> Result<(), Failure> {
         if let Some(issuer) = &self.endpoint.issuer {
             // Getting a token is proof enough, and its scope may not cover any call we could pick.
-            return self
-                .call(CallClass::Login, caller, client_trid, trace)
-                .obtain_token(issuer)
-                .await;
+            let ticket = &ticket_of(CallClass::Login);
+            return self.call(ticket, caller, client_trid, trace).obtain_token(issuer).await;
         }
         caller.basic()?;
         // The registrar did not ask for that call, so its result code is not the login's.
@@ -144,8 +173,9 @@ impl Upstream {
         client_trid: Option<&TransactionId>,
         trace: &Trace,
     ) -> Result<(), Failure> {
-        let call = self.call(CallClass::Login, caller, client_trid, trace);
-        self.harmless_call(&call).await.map_err(|failure| match failure {
+        let ticket = &ticket_of(CallClass::Login);
+        let call = self.call(ticket, caller, client_trid, trace);
+        self.commands.harmless_call(&call).await.map_err(|failure| match failure {
             Failure::Refused(refusal) => Failure::of_login(*refusal),
             failure => failure,
         })
@@ -154,27 +184,39 @@ impl Upstream {
     /// Whether the server works, going by the login's call, made within the share of shadow calls.
     pub async fn answers(&self, caller: &Caller) -> bool {
         let trace = &Trace::default();
-        let call = self.call(CallClass::Shadow, caller, None, trace);
-        self.harmless_call(&call).await.err().is_none_or(|failure| !failure.is_outage())
+        let ticket = &ticket_of(CallClass::Shadow);
+        let call = self.call(ticket, caller, None, trace);
+        self.commands.harmless_call(&call).await.err().is_none_or(|failure| !failure.is_outage())
     }
 
-    async fn harmless_call(&self, call: &CallContext<'_>) -> Result<(), Failure> {
-        match &self.commands {
-            Commands::Json(json) => json.calls(call).login_probe().await,
-            Commands::Xml(xml) => xml.calls(call).login_probe().await,
-        }
+    fn ticket(&self, class: CallClass, outline: &Outline) -> Mutex<Ticket> {
+        let Outline { verb, names, .. } = outline;
+        let is_query = matches!(verb, Verb::Poll { acknowledge: false } | Verb::Extension);
+        let fans_out = *verb == Verb::Check && names.len() > 1;
+        let batch_size = fans_out.then_some(self.endpoint.limits.calls_per_check);
+        Ticket::new(class, !(is_query || verb.is_query()), batch_size).into()
     }
 
     fn call<'a>(
         &'a self,
-        class: CallClass,
+        ticket: &'a Mutex<Ticket>,
         caller: &'a Caller,
         client_trid: Option<&'a TransactionId>,
         trace: &'a Trace,
     ) -> CallContext<'a> {
-        let services = &caller.login.services;
-        let (endpoint, retries_queries) = (&self.endpoint, class != CallClass::Shadow);
-        CallContext { endpoint, caller, class, services, client_trid, trace, retries_queries }
+        let class = ticket.lock().class;
+        CallContext {
+            endpoint: &self.endpoint,
+            commands: &self.commands,
+            caller,
+            class,
+            ticket,
+            lock: None,
+            services: &caller.login.services,
+            client_trid,
+            trace,
+            retries_queries: class != CallClass::Shadow,
+        }
     }
 
     /// The objects and extensions that can be carried. It makes no call.
@@ -198,12 +240,14 @@ impl Upstream {
     /// Takes over the calls in flight, and what is known of the server, from `predecessor`.
     pub fn inherit(&mut self, predecessor: &Self) {
         self.endpoint.shared = predecessor.endpoint.shared.clone();
+        let RppEndpoint { shared, limits, settings, .. } = &self.endpoint;
+        shared.limit.configure(limits, settings.timeout);
         if let (Commands::Xml(new), Commands::Xml(old)) = (&self.commands, &predecessor.commands) {
             new.menu.inherit(&old.menu);
         }
     }
 
-    /// Whether at least half of the calls that may be in flight are free.
+    /// Whether more than half of the calls that may be in flight are free.
     pub fn has_headroom(&self) -> bool {
         self.endpoint.shared.limit.has_headroom()
     }
@@ -249,4 +293,51 @@ impl Commands {
             Profile { capabilities: dialect.capabilities(), policy: settings.policy(greeting) };
         Self::Json(JsonCommands { dialect, profile, extensions })
     }
+
+    /// This future is boxed because a change may wait for it, and both are made of calls.
+    fn harmless_call<'a>(
+        &'a self,
+        call: &'a CallContext<'a>,
+    ) -> BoxFuture<'a, Result<(), Failure>> {
+        match self {
+            Self::Json(json) => async move { json.calls(call).login_probe().await }.boxed(),
+            Self::Xml(xml) => xml.calls(call).login_probe().boxed(),
+        }
+    }
+
+    /// Who sponsors an object, if an info command tells.
+    fn sponsor<'a>(
+        &'a self,
+        call: &'a CallContext<'a>,
+        target: &'a Target,
+    ) -> BoxFuture<'a, Option<String>> {
+        Box::pin(async move {
+            let info = Info {
+                target: target.clone(),
+                authorisation: None,
+                hosts: HostFilter::All,
+                ttl: None,
+            };
+            let outline = Outline {
+                verb: Verb::Info,
+                object: Some(target.kind().namespace().uri.into()),
+                names: vec![target.id().to_owned()],
+                extensions: Vec::new(),
+                client_trid: None,
+            };
+            let action = Action::Info(info);
+            let command =
+                Command { outline, action: Ok(action.clone()), foreign_extensions: Vec::new() };
+            let response = match self {
+                Self::Json(json) => json.calls(call).execute(&command, &action).await,
+                Self::Xml(xml) => xml.calls(call).execute(&command).await,
+            };
+            response.ok()?.sponsor().map(str::to_owned)
+        })
+    }
+}
+
+/// The ticket for calls that no command of the registrar's asks for.
+fn ticket_of(class: CallClass) -> Mutex<Ticket> {
+    Ticket::new(class, false, None).into()
 }

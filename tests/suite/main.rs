@@ -20,6 +20,7 @@ mod metrics;
 mod migration;
 mod oauth;
 mod operations;
+mod overload;
 mod postal;
 mod preservation;
 mod property;

@@ -23,7 +23,7 @@ use crate::config::{Config, ElementPath};
 use crate::epp::{Command, Response};
 use crate::net::workers::spawn_aside;
 use crate::route::Slice;
-use crate::upstream::{Caller, Failure, Upstream};
+use crate::upstream::{Caller, Failure, Symptom, Upstream};
 use comparison::Conclusion;
 
 pub struct Shadow {
@@ -97,6 +97,9 @@ impl Shadow {
         let legacy = legacy_frame.await.map_err(|_| ShadowOutcome::Skipped)?;
 
         let findings = match &rpp {
+            Err(Failure::Unavailable(outage)) if outage.symptom == Symptom::Busy => {
+                return Err(ShadowOutcome::Shed);
+            }
             Ok(rpp) => match self.conclude(&comparison, legacy, rpp).await {
                 Conclusion { is_confirmed: false, .. } if is_overtaken => {
                     return Err(ShadowOutcome::Shed);

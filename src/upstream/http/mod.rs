@@ -14,6 +14,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
 use rustls::ClientConfig;
 use tokio::time::{Instant, timeout_at};
 
@@ -23,7 +24,7 @@ use super::outage::Symptom;
 use crate::config;
 use crate::net::workers::burst;
 use crate::rpp::{Needed, Reply};
-use connection::HttpConnection;
+use connection::{Head, HttpConnection};
 use dialer::Dialer;
 use error::SendError;
 use pool::Pool;
@@ -60,6 +61,30 @@ pub struct Received {
     pub body_error: Option<String>,
 }
 
+/// Holds a request from when it leaves until its reply begins, so that it can outlast its sender.
+#[derive(Default)]
+pub struct Outstanding {
+    head: Option<BoxFuture<'static, Result<Head, SendError>>>,
+    needed: Needed,
+    reply_size: usize,
+}
+
+/// The reply to a request that was given up on, if it still comes.
+pub type LateReply = BoxFuture<'static, Option<Reply>>;
+
+impl Outstanding {
+    pub fn take_late(&mut self) -> Option<LateReply> {
+        let (head, needed, limit) = (self.head.take()?, self.needed, self.reply_size);
+        let late = async move {
+            let head = head.await.ok()?;
+            let (received, _) =
+                head.finish(needed, limit, Instant::now() + LATE_BODY_TIMEOUT).await;
+            Some(received.reply)
+        };
+        Some(late.boxed())
+    }
+}
+
 impl HttpClient {
     /// A client for the origin of `settings.url`. `tls` is given if that URL asks for it.
     pub fn new(settings: config::Upstream, tls: Option<ClientConfig>) -> Result<Self, String> {
@@ -69,21 +94,37 @@ impl HttpClient {
     /// Sends a request whose URI is a path. It may have a [`Needed`] among its extensions.
     pub async fn send(
         &self,
+        request: http::Request<Bytes>,
+        timing: SendTiming,
+    ) -> Result<Received, HttpError> {
+        self.send_in(&mut Outstanding::default(), request, timing).await
+    }
+
+    /// Sends a request, which stays in `outstanding` if this future is dropped before the reply.
+    pub async fn send_in(
+        &self,
+        outstanding: &mut Outstanding,
         mut request: http::Request<Bytes>,
         timing: SendTiming,
     ) -> Result<Received, HttpError> {
         burst::join().await;
         let needed = request.extensions_mut().remove::<Needed>().unwrap_or_default();
         let limit = self.pool.settings().reply_size;
+        (outstanding.needed, outstanding.reply_size) = (needed, limit);
         let deadline = timing.deadline;
         let mut refusals = 0;
         loop {
             let connection = self.checkout(timing).await?;
             let was_reused = connection.was_reused();
             let sent_at = Instant::now();
-            let mut sending = connection.send(&self.pool.dialer.origin, request, timing).boxed();
-            request = match timeout_at(deadline, &mut sending).await {
-                Ok(Ok(head)) => {
+            let sending = connection.send(&self.pool.dialer.origin, request, timing).boxed();
+            let Ok(outcome) = timeout_at(deadline, outstanding.head.insert(sending)).await else {
+                let outage = Symptom::NoAnswer.because("no reply in time");
+                return Err(HttpError::Unanswered { outage, late: outstanding.take_late() });
+            };
+            outstanding.head = None;
+            request = match outcome {
+                Ok(head) => {
                     let (received, connection) = head.finish(needed, limit, deadline).await;
                     if let Some(connection) = connection {
                         self.pool.put_back(connection);
@@ -91,7 +132,7 @@ impl HttpClient {
                     burst::join().await;
                     return Ok(received);
                 }
-                Ok(Err(error)) => {
+                Err(error) => {
                     let taken_back = self.take_back(error, was_reused, timing, &mut refusals);
                     // A server that reloads gives up all its connections, and there may be more
                     // of them than a request has tries.
@@ -99,16 +140,6 @@ impl HttpClient {
                         self.pool.retire(sent_at);
                     }
                     taken_back?
-                }
-                Err(_) => {
-                    let late = async move {
-                        let head = sending.await.ok()?;
-                        let (received, _) =
-                            head.finish(needed, limit, deadline + LATE_BODY_TIMEOUT).await;
-                        Some(received.reply)
-                    };
-                    let outage = Symptom::NoAnswer.because("no reply in time");
-                    return Err(HttpError::Unanswered { outage, late: Some(late.boxed()) });
                 }
             };
         }

@@ -5,6 +5,7 @@
 //! before. In both cases this node must have sent no [rival](crate::upstream::rivals) in that time.
 
 use std::mem::take;
+use std::ops::Range;
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
@@ -68,8 +69,8 @@ pub struct Inquiry<'a> {
 impl Inquiry<'_> {
     /// Makes one read, and gives the answer if that proves the claim.
     pub async fn look(&mut self, witness: &impl Witness) -> Result<Option<Settled>, Failure> {
-        let elapsed = self.sent_at.elapsed();
-        let clock = |date| ServerClock { date, elapsed };
+        let (sent_at, asked_after) = (self.sent_at, self.sent_at.elapsed());
+        let clock = |date| ServerClock::new(date, asked_after..sent_at.elapsed(), Timestamp::now());
         let proven = if let Claim::Transfer(transfer) = self.claim {
             let Dated { value, date } = witness.transfer(transfer).await?;
             self.transfer(transfer.operation, value, clock(date)).map(|response| (response, None))
@@ -212,16 +213,23 @@ fn done(is_pending: bool) -> Response {
 #[derive(Clone, Copy)]
 struct ServerClock {
     date: Option<Timestamp>,
-    /// The time from the sending of the change to the start of the read.
+    /// The least time that can have passed from the sending of the change until `date` was written.
     elapsed: Duration,
 }
 
 impl ServerClock {
-    /// `Date` is cut to the second, and was written after the read began. So however slow the read
-    /// was, no time passes that lies more than [`CLOCK_ERROR`] before the sending. Nor does one in
-    /// the future, which comes from another clock than `Date`.
+    /// `Date` was written at some time during the `read`, which counts from the sending. Only if
+    /// our own clock agrees with it `now` is that known to have been at the end.
+    fn new(date: Option<Timestamp>, read: Range<Duration>, now: Timestamp) -> Self {
+        let is_fresh = date.is_some_and(|date| now.duration_since(date).as_secs() == 0);
+        Self { date, elapsed: if is_fresh { read.end } else { read.start } }
+    }
+
+    /// However slow the read was, no time passes that lies more than [`CLOCK_ERROR`] before the
+    /// sending. Nor does one in the future, which comes from another clock than `Date`.
     fn is_since_sending(self, time: Timestamp) -> bool {
         self.date.is_some_and(|date| {
+            // `Date` is cut to the second.
             let age_at_most = date.duration_since(time) + SignedDuration::from_secs(1);
             let elapsed = self.elapsed.try_into().unwrap_or(SignedDuration::ZERO);
             -CLOCK_ERROR < age_at_most && age_at_most < elapsed + CLOCK_ERROR
@@ -233,17 +241,25 @@ impl ServerClock {
 mod tests {
     use super::*;
 
+    fn at(seconds: &str) -> Timestamp {
+        format!("2027-03-09T14:21:{seconds}Z").parse().unwrap()
+    }
+
     #[test]
     fn a_time_counts_from_a_second_or_two_before_the_sending_to_the_read() {
-        let at =
-            |seconds: &str| format!("2027-03-09T14:21:{seconds}Z").parse::<Timestamp>().unwrap();
         // By the server's clock, the change left between :20 and :21.
         let clock = ServerClock { date: Some(at("30")), elapsed: Duration::from_secs(10) };
         let passes = |seconds| clock.is_since_sending(at(seconds));
-        assert_eq!(
-            ["19", "19.5", "20", "30.9", "32", "33"].map(passes),
-            [false, true, true, true, true, false]
-        );
+        assert!(["19.5", "20", "30.9", "32"].into_iter().all(passes));
+        assert!(!["19", "33"].into_iter().any(passes));
         assert!(!ServerClock { date: None, ..clock }.is_since_sending(at("25")));
+    }
+
+    #[test]
+    fn a_slow_read_dates_the_sending_only_if_its_date_is_fresh() {
+        let read = Duration::from_secs(1)..Duration::from_secs(10);
+        let clock = |now| ServerClock::new(Some(at("30")), read.clone(), at(now));
+        assert!(clock("30.7").is_since_sending(at("20")));
+        assert!(!clock("39").is_since_sending(at("20")));
     }
 }

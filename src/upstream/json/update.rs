@@ -73,6 +73,7 @@ impl JsonCalls<'_> {
                     }
                     Verdict::Settled(settled) => (settled.response, settled.object),
                 };
+            self.call.note_accepted_update(object.and_then(|object| object.common().sponsor()));
             if let AnyUpdate::Domain(domain) = update
                 && response.code != ResultCode::Pending
             {

@@ -14,7 +14,7 @@ use crate::epp::namespace::EPP;
 use crate::epp::secret::{hides_nothing, is_secret_attribute};
 use crate::epp::value::Secret;
 use crate::epp::xml::{self, Element};
-use crate::epp::{Kind, Outline, Response};
+use crate::epp::{Kind, Outline, Response, Verb};
 
 /// A command that was refused.
 pub struct RefusedCommand<'a> {
@@ -41,7 +41,8 @@ impl RefusedCommand<'_> {
     fn is_safe(&self, reason: &str) -> bool {
         // In a frame that is no command, an unescaped password can be anywhere.
         let Some(outline) = self.outline else { return false };
-        let is_impersonal = matches!(outline.kind(), Some(Kind::Domain | Kind::Host));
+        let is_impersonal = matches!(outline.kind(), Some(Kind::Domain | Kind::Host))
+            || matches!(outline.verb, Verb::Poll { .. });
         if (self.has_reached_server && !is_impersonal) || PERSONAL.is_match(reason) {
             return false;
         }
@@ -151,6 +152,7 @@ mod tests {
             assert_eq!(logged(DOMAIN, true, reason), reason);
         }
         assert_eq!(logged(CONTACT, false, "holder is locked"), "holder is locked");
+        assert_eq!(logged("<poll op='ack' msgID='7'/>", true, "7 is gone"), "7 is gone");
         assert_eq!(logged(DOMAIN, true, &"é".repeat(9000)).len(), MAX_LENGTH);
     }
 

@@ -52,6 +52,11 @@ fn is_write(request: &HttpRequest) -> bool {
     !["GET", "HEAD", "OPTIONS"].contains(&request.method.as_str())
 }
 
+fn legacy(old: &OldServer) -> String {
+    let files = "legacy.ca = 'ca.pem'\nlegacy.cert = 'client.pem'\nlegacy.key = 'client.key'";
+    format!("legacy.address = '{}'\n{files}", old.address)
+}
+
 /// A gateway that sends all commands to an old server, which runs `script`.
 fn before_old_server(
     more: &str,
@@ -59,11 +64,7 @@ fn before_old_server(
 ) -> (Gateway, OldServer, Sandbox) {
     let pki = Arc::new(Pki::new());
     let (old, sandbox) = (OldServer::start(&pki, script), Sandbox::start("2026-03", &[]));
-    let settings = format!(
-        "legacy.address = '{}'\nlegacy.ca = 'ca.pem'\nlegacy.cert = 'client.pem'
-         legacy.key = 'client.key'\nroute = [{{ to = 'legacy' }}]\n{more}",
-        old.address
-    );
+    let settings = [&legacy(&old), "route = [{ to = 'legacy' }]", more].join("\n");
     (Gateway::start_with(pki, sandbox.address, "2026-03", &settings), old, sandbox)
 }
 
@@ -166,6 +167,24 @@ fn the_old_servers_changes_are_covered_and_only_its_own_verdict_closes_one() {
         (gateway.log().matches("late verdict").count() > 1).then_some(())
     });
     assert_eq!(listed(gateway, "name"), ["stray.example"]);
+}
+
+#[test]
+fn one_servers_late_verdict_does_not_close_a_password_change_that_is_for_both() {
+    let (pki, gate) = (Arc::new(Pki::new()), Gate::default());
+    let held = gate.clone();
+    let old = OldServer::start(&pki, move |_| {
+        held.pass();
+        Some(OldServer::response(1000, ""))
+    });
+    let sandbox = Sandbox::start("2026-03", &["--extensions"]);
+    let route = "route = [{ to = 'legacy', zones = ['test'] }]\nlegacy.timeout = '2s'";
+    let settings = [&legacy(&old), route, JOURNAL, EXTENSIONS].join("\n");
+    let gateway = Gateway::start_with(pki, sandbox.address, "2026-03", &settings);
+    gateway.connect().send(&login("secret-x", Some("secret-new"))).expect(2500);
+    gate.open();
+    gateway.log_through("late verdict");
+    assert_eq!(listed(&gateway, "command"), ["login"]);
 }
 
 #[test]

@@ -51,6 +51,9 @@ impl Trace {
                 entry.conclude(outcome).unwrap_or_else(|error| report_journal_error(&error));
             }
             let (call, status) = verdict.call.unzip();
+            // Readers of the log expect RPP's code as text, as in its header, and EPP's as a number.
+            let text = verdict.code.map(|code| code.to_string());
+            let code: &dyn tracing::Value = if call.is_some() { &text } else { &verdict.code };
             tracing::warn!(
                 registrar = registrar.as_str(),
                 call,
@@ -59,7 +62,7 @@ impl Trace {
                 server_trid,
                 entry = entry.and_then(|entry| entry.id()),
                 status,
-                code = verdict.code,
+                code,
                 conclusive = is_conclusive,
                 "late verdict"
             );

@@ -91,6 +91,10 @@ impl Trace {
         self.is_outcome_unknown.store(true, Relaxed);
     }
 
+    pub fn is_outcome_unknown(&self) -> bool {
+        self.is_outcome_unknown.load(Relaxed)
+    }
+
     pub fn note_change_on_both_servers(&self) {
         self.is_on_both_servers.store(true, Relaxed);
     }
@@ -98,9 +102,8 @@ impl Trace {
     /// Writes to the journal what the registrar is about to be told, if a change was sent.
     pub fn note_answer(&self, code: ResultCode, server_trid: &str) {
         let Some(entry) = &self.entry else { return };
-        let is_unknown = self.is_outcome_unknown.load(Relaxed);
         let outcome = Outcome {
-            event: if is_unknown { Event::Unknown } else { Event::Answered },
+            event: if self.is_outcome_unknown() { Event::Unknown } else { Event::Answered },
             result: code.number(),
             server_trid: Some(server_trid),
             settled: self.settlement().map(Into::into),

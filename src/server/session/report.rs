@@ -79,6 +79,7 @@ impl CommandReport<'_> {
             sent_trid = self.trace.sent_trid(),
             server_trid = self.server_trid,
             result = labels.result,
+            outcome = self.trace.is_outcome_unknown().then_some("unknown"),
             reason = self.reason(),
             expires = self.new_expiry().map(|time| time.to_string()),
             side = self.side,
@@ -121,7 +122,8 @@ impl CommandReport<'_> {
     }
 
     fn reason(&self) -> Option<String> {
-        if self.response.code.is_success() {
+        // An unknown outcome has a line of its own, whose words operators search for and count.
+        if self.response.code.is_success() || self.trace.is_outcome_unknown() {
             return None;
         }
         let refused = RefusedCommand {

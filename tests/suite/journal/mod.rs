@@ -113,6 +113,7 @@ fn a_late_verdict_closes_its_entry() {
         let gateway = registry.gateway(&format!("{JOURNAL}\n{more}"));
         gateway.session("ClientX").send(&create("a.example")).expect(2500);
         assert_eq!(listed(&gateway, "event"), ["unknown"]);
+        gateway.event("the command", |it| it["result"] == 2500 && it["outcome"] == "unknown");
         registry.gate.open();
         let late = gateway.event("the verdict", |event| event["message"] == "late verdict");
         assert_eq!(summary(&gateway)[2], "late_verdict create a.example 1000");

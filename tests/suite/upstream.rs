@@ -139,6 +139,18 @@ fn an_object_with_too_many_values_is_refused_by_name_and_a_change_keeps_its_verd
 }
 
 #[test]
+fn the_short_values_in_the_replies_to_one_check_count_together() {
+    let mut rig = Rig::start();
+    assert!(rig.gateway.reload("extension = [{ name = 'fee' }]"));
+    rig.client = rig.gateway.session("ClientX");
+    let body = format!(r#"{{"epp2rpp.fee":[{}0]}}"#, "0,".repeat(40_000));
+    let replies = vec![HttpReply::new(200, &[("rpp-code", "01000")], body); 4];
+    let names = ["a.example", "b.example", "c.example", "d.example"];
+    let (code, reason, _) = rig.play(&replies, &check(&names));
+    assert!(code == 2400 && reason.contains("ask for fewer names"), "{reason}");
+}
+
+#[test]
 fn xml_data_beyond_a_limit_fails_a_query_but_costs_no_verdict_and_no_message() {
     let mut rig = Rig::speaking("2025-03");
     for (uri, count, said) in [("urn:a", 200_000, "elements"), (&"u".repeat(500), 50_000, "URIs")] {

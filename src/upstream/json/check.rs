@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use serde_json::Value;
+
 use super::extension::find;
 use super::{JsonCalls, JsonReply, server_trid};
 use crate::epp::check::{self, Check};
@@ -97,6 +99,7 @@ impl JsonCalls<'_> {
             let elements = find(extension, &reply.body, USUAL_NAME)?.into_iter();
             json_extensions.extend(elements.map(|one| (extension.schema.namespace.clone(), one)));
         }
+        let values: usize = json_extensions.iter().map(|(_, one)| count_values(one)).sum();
         Ok(NameAnswer {
             availability: Some(match availability {
                 Availability::Free => check::Availability::free(name.clone()),
@@ -105,7 +108,7 @@ impl JsonCalls<'_> {
                 }
             }),
             server_trid: server_trid(&reply),
-            kept_bytes: if json_extensions.is_empty() { 0 } else { reply.body.len() },
+            kept_bytes: if values == 0 { 0 } else { reply.body.len().max(values * MIN_VALUE_SIZE) },
             json_extensions,
             ..NameAnswer::default()
         })
@@ -140,4 +143,14 @@ fn verify_about_name(
     Err(response.into())
 }
 
+fn count_values(value: &Value) -> usize {
+    1 + match value {
+        Value::Array(elements) => elements.iter().map(count_values).sum(),
+        Value::Object(members) => members.values().map(count_values).sum(),
+        _ => 0,
+    }
+}
+
 const USUAL_NAME: &str = "chkData";
+/// A value takes more memory than this, however short its text is.
+const MIN_VALUE_SIZE: usize = 32;

@@ -47,10 +47,11 @@ fn retry_after_is_waited_for_or_ends_the_tries() {
     assert!(started.elapsed() >= Duration::from_secs(1));
 
     for (reply, content) in [
+        // The change comes first, since the replies below make an outage.
+        (asking(429, "0"), create("a.example")),
         (asking(503, "120"), check(&["a.example"])),
         (asking(503, "Fri, 31 Dec 2100 23:59:59 GMT"), check(&["a.example"])),
         (HttpReply { body: vec![b' '; 5 << 20], ..asking(503, "120") }, check(&["a.example"])),
-        (asking(429, "0"), create("a.example")),
     ] {
         let (code, reason, calls) = rig.play(&[reply], &content);
         assert!((code, calls) == (2400, 1) && reason.contains("asks for a pause"), "{reason}");

@@ -23,9 +23,9 @@ pub struct Change {
 /// A command, and which of a scenario's three registrars sends it.
 pub type Step = (usize, String);
 
-pub const SPONSOR: usize = 0;
-pub const GAINER: usize = 1;
-pub const THIRD: usize = 2;
+const SPONSOR: usize = 0;
+const GAINER: usize = 1;
+const THIRD: usize = 2;
 
 impl Change {
     pub fn all() -> Vec<Self> {
@@ -90,12 +90,12 @@ fn domains() -> Vec<Change> {
         old("update domain", &on("update", &add(&[HOLD, LOCK].concat()))).shows("clientDelete"),
         old("update delegation", sign).shows("00070007").unlike(&[delegate]),
         secure("update password", plain).unlike(&[&set_password("third-Sesame")]),
-        secure("update to password", &on("create", &password(""))),
+        secure("update to add password", &on("create", &password(""))),
         renewal("renew", &renew(&years(2))).unlike(&[&renew(&years(3))]),
         renewal("renew by default", &renew("")).unlike(transfer),
         renewal("renew with fee", &with_fee(&renew(&years(1)), "renew")).unlike(transfer),
         old("delete domain", delete).shows("redemptionPeriod").unlike(transfer),
-        Change::new("restore", &[plain, delete], request, info).shows("pendingRestore"),
+        Change::new("restore", &[plain, delete], request, info).shows("pendingRestore").gives(RGP),
         Change::new("report", &[plain, delete, request], report, info).removes("pendingDelete"),
     ]
 }
@@ -105,16 +105,15 @@ fn transfers() -> Vec<Change> {
     let (create, poll) = (&(SPONSOR, new_domain(NAME, "")), &(SPONSOR, POLL.to_owned()));
     let request = &(GAINER, domain("transfer request", NAME, PASSWORD));
     let (query, rival) = (&by(GAINER, "query"), &(THIRD, request.1.clone()));
-    let (reject, cancel) = (&by(SPONSOR, "reject"), &by(GAINER, "cancel"));
+    let (approve, reject) = (&by(SPONSOR, "approve"), &by(SPONSOR, "reject"));
+    let (cancel, acknowledge) = (&by(GAINER, "cancel"), &(SPONSOR, acknowledge("{message}")));
 
     let begin = |name, step: &Step| Change::new(name, &[create], step, query).gives(TRANSFER);
-    let end =
-        |name, step: &Step| Change::new(name, &[create, request], step, query).gives(TRANSFER);
-    let acknowledge = &(SPONSOR, acknowledge("{message}"));
+    let end = |name, step| Change::new(name, &[create, request], step, query).gives(TRANSFER);
     vec![
         begin("request domain", request).shows(PENDING).unlike(&[rival]),
         begin("request with fee", &with_fee(request, "transfer")).shows(PENDING).unlike(&[rival]),
-        end("approve", &by(SPONSOR, "approve")).shows("clientApproved").unlike(&[cancel]),
+        end("approve", approve).shows("clientApproved").unlike(&[cancel]),
         end("reject", reject).shows("clientRejected").unlike(&[cancel]),
         end("cancel", cancel).shows("clientCancelled").unlike(&[reject]),
         Change::new("acknowledge", &[create, request, poll], acknowledge, poll)
@@ -128,43 +127,35 @@ fn hosts() -> Vec<Change> {
     let (create, info, lock) = (&on("create", ""), &on("info", ""), &on("update", &add(LOCK)));
     let freeze = &on("update", &add(&format!("{LOCK}<status s='clientUpdateProhibited'/>")));
     let rename = &on("update", "<chg><name>new.{label}.invalid</name></chg>");
+
+    let old = |name, step: &Step, query: &Step| Change::new(name, &[create], step, query);
     vec![
         Change::new("create host", &[], create, info).shows("crDate").gives(&["crDate"]),
-        Change::new("update host", &[create], freeze, info).shows("clientUpdate").unlike(&[lock]),
-        Change::new("update host name", &[create], rename, &other("info"))
-            .shows("crDate")
-            .unlike(&[&other("create")]),
-        Change::new("delete host", &[create], &on("delete", ""), info)
-            .shows(MISSING)
-            .unlike(&[lock]),
+        old("update host", freeze, info).shows("clientUpdate").unlike(&[lock]),
+        old("update host name", rename, &other("info")).shows("roid").unlike(&[&other("create")]),
+        old("delete host", &on("delete", ""), info).shows(MISSING).unlike(&[lock]),
     ]
 }
 
 fn contacts() -> Vec<Change> {
     let by = |party, verb, content: &str| (party, contact(verb, "{id}", content));
     let email = |local: &str| format!("<email>{local}@mail.example</email>");
-    let details =
-        |local| [INTERNATIONAL, "<voice>+49.221555</voice>", &email(local), PASSWORD].concat();
+    let details = |local| [INTERNATIONAL, "<voice>+49.2</voice>", &email(local), PASSWORD].concat();
     let create = |local| (SPONSOR, contact("create", "{label}", &details(local)));
     let update = |local| by(SPONSOR, "update", &format!("<chg>{}</chg>", email(local)));
     let (plain, info) = (&create("holder"), &by(SPONSOR, "info", ""));
-    let (request, approve) =
-        (&by(GAINER, "transfer request", PASSWORD), &by(SPONSOR, "transfer approve", ""));
+    let [request, rival] = &[GAINER, THIRD].map(|party| by(party, "transfer request", PASSWORD));
+    let (approve, query) =
+        (&by(SPONSOR, "transfer approve", ""), &by(GAINER, "transfer query", ""));
+    let (delete, other) = (&by(SPONSOR, "delete", ""), &create("other"));
 
-    let old = |name, step: &Step| Change::new(name, &[plain], step, info);
+    let new = Change::new("create contact", &[], plain, info);
+    let old = |name, step: &Step, query| Change::new(name, &[plain], step, query);
     vec![
-        Change::new("create contact", &[], plain, info)
-            .shows("holder@")
-            .gives(&["id", "crDate"])
-            .unlike(&[&create("other")]),
-        old("update contact", &update("new")).shows("new@").unlike(&[&update("other")]),
-        old("delete contact", &by(SPONSOR, "delete", ""))
-            .shows(MISSING)
-            .unlike(&[request, approve]),
-        Change::new("request contact", &[plain], request, &by(GAINER, "transfer query", ""))
-            .shows(PENDING)
-            .gives(TRANSFER)
-            .unlike(&[&by(THIRD, "transfer request", PASSWORD)]),
+        new.shows("holder@").gives(&["id", "crDate"]).unlike(&[other]),
+        old("update contact", &update("new"), info).shows("new@").unlike(&[&update("other")]),
+        old("delete contact", delete, info).shows(MISSING).unlike(&[request, approve]),
+        old("request contact", request, query).shows(PENDING).gives(TRANSFER).unlike(&[rival]),
     ]
 }
 
@@ -190,4 +181,5 @@ const HOLD: &str = "<status s='clientHold'/>";
 const LOCK: &str = "<status s='clientDeleteProhibited'/>";
 const MISSING: &str = "code=\"2303\"";
 const PENDING: &str = ">pending<";
+const RGP: &[&str] = &["rgpStatus"];
 const TRANSFER: &[&str] = &["trStatus", "reID", "reDate", "acID", "acDate"];

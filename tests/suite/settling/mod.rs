@@ -99,10 +99,10 @@ impl Tally {
     }
 
     fn print(&self, changes: &[Change]) {
-        println!("{:18}{}", "", COLUMNS.map(|column| format!("{column:>11}")).concat());
+        println!("{:22}{}", "", COLUMNS.map(|column| format!("{column:>11}")).concat());
         for change in changes {
             let cells = COLUMNS.map(|column| format!("{:11}", self.sum([change], column)));
-            println!("{:18}{}", change.name, cells.concat());
+            println!("{:22}{}", change.name, cells.concat());
         }
     }
 }

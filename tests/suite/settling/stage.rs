@@ -73,7 +73,7 @@ impl Stage {
             "create contact" => self.variant.habit != "assigned-ids",
             // A 404 proves nothing, since no read before a delete shows that the object existed.
             "delete host" | "delete contact" => false,
-            "update password" | "update to password" => !self.hides_passwords,
+            "update password" | "update to add password" => !self.hides_passwords,
             _ => true,
         }
     }

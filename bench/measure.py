@@ -13,6 +13,8 @@ from itertools import product
 from pathlib import Path
 
 from load import Driver, check_of, command, mixed_load
+from overload import Storm
+from overload import measure as measure_storm
 from reloads import compare as compare_ways
 from testbed import Testbed
 
@@ -27,6 +29,7 @@ class Plan:
     rounds: int
     seconds: float
     soak_minutes: int
+    storm_seconds: int
 
     def sample(self, **probes: Callable[[], float]) -> dict[str, list[float]]:
         """Runs the probes in turn, round after round, so that drift falls on all alike."""
@@ -238,6 +241,19 @@ def scaling(plan: Plan) -> None:
         compare(measure, cost[more], cost[less], "µs", 1.5)
 
 
+def overload(plan: Plan) -> None:
+    """Whether the work of a server that is full ends in answers, and others still get a turn."""
+    for shape in product((8, 32), (1, 10), (1, 20, 50), (3, 10)):
+        storm = Storm(*shape)
+        got = measure_storm(plan.testbed, storm, plan.storm_seconds)
+        share = got.answered / got.served
+        figures = f"{share:.1%} of {got.served:,} calls answered; "
+        figures += f"{got.refused_creates} of {got.creates} creates refused; "
+        figures += f"a quiet registrar waits {got.quiet_wait:.1f} replies"
+        is_met = share >= 0.9 and got.refused_creates == 0 and got.quiet_wait <= 4
+        report(str(storm), figures, "90%; 0; 4", is_met)
+
+
 def reloads(plan: Plan) -> None:
     """How many changes end with an unknown outcome while nginx is reloaded."""
     for way, figures, unknown in compare_ways(plan.testbed):
@@ -267,7 +283,7 @@ def soak(plan: Plan) -> None:
 
 
 BESIDE_HAPROXY = (cpu, half_load, reconnect)
-ALONE = (extras, neighbours, memory, fan_out, scaling, reloads, soak)
+ALONE = (extras, neighbours, memory, fan_out, scaling, overload, reloads, soak)
 MEASUREMENTS = {run.__name__: run for run in BESIDE_HAPROXY + ALONE}
 # Earlier names, which --only still takes.
 ALIASES = {"paced": "half_load"}
@@ -292,6 +308,7 @@ def main() -> None:
         "--seconds", type=float, default=0.5, help="of each run in a round"
     )
     parser.add_argument("--soak-minutes", type=int, default=10)
+    parser.add_argument("--storm-seconds", type=int, default=15)
     arguments = parser.parse_args()
     if arguments.rounds < 2:
         parser.error("--rounds must be 2 or more")
@@ -302,7 +319,11 @@ def main() -> None:
         programs = arguments.binary, arguments.driver
         testbed = Testbed(Path(folder), *programs, http2=not arguments.http1)
         plan = Plan(
-            testbed, arguments.rounds, arguments.seconds, arguments.soak_minutes
+            testbed,
+            arguments.rounds,
+            arguments.seconds,
+            arguments.soak_minutes,
+            arguments.storm_seconds,
         )
         for name in arguments.only or MEASUREMENTS:
             MEASUREMENTS[name](plan)

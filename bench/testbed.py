@@ -77,10 +77,23 @@ class Testbed:
             yield server
 
     @contextmanager
-    def gateway(self, upstream: Server, log_level: str = "warn") -> Iterator[Server]:
+    def gateway(
+        self,
+        upstream: Server,
+        log_level: str = "warn",
+        timeout: int = 20,
+        upstream_calls: int = 512,
+    ) -> Iterator[Server]:
         port = free_port()
         scheme = "https" if upstream.has_http2 else "http"
-        self._fill("gateway.toml", port=port, upstream=upstream.port, scheme=scheme)
+        self._fill(
+            "gateway.toml",
+            port=port,
+            upstream=upstream.port,
+            scheme=scheme,
+            timeout=timeout,
+            upstream_calls=upstream_calls,
+        )
         command = [self.binary, "serve", "--config", "gateway.toml"]
         with self._serve(command, port, RUST_LOG=log_level) as server:
             yield server
@@ -93,9 +106,9 @@ class Testbed:
             yield server
 
     @contextmanager
-    def slow_upstream(self, seconds: float) -> Iterator[Server]:
+    def slow_upstream(self, seconds: float, workers: int = 10_000) -> Iterator[Server]:
         port, script = free_port(), HERE / "slow_upstream.py"
-        command = [sys.executable, str(script), str(port), str(seconds)]
+        command = [sys.executable, str(script), str(port), str(seconds), str(workers)]
         with self._serve(command, port) as server:
             yield server
 

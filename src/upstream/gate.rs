@@ -2,6 +2,7 @@
 //! was in flight when it began.
 
 use std::collections::HashMap;
+use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
@@ -10,6 +11,7 @@ use parking_lot::Mutex;
 use tokio::sync::{Notify, OnceCell};
 use tokio::time::{Instant, sleep_until, timeout_at};
 
+use super::outage::Symptom;
 use crate::epp::RegistrarId;
 use crate::telemetry::metrics::METRICS;
 
@@ -25,7 +27,7 @@ pub struct OutageGate {
 /// One query, for all the changes that arrive before it is sent.
 struct Probe {
     starts_at: Instant,
-    ended: OnceCell<()>,
+    symptom: OnceCell<Symptom>,
 }
 
 impl OutageGate {
@@ -48,28 +50,30 @@ impl OutageGate {
         }
     }
 
-    /// Waits for any call's result, and tells whether one has come. It gives up at `deadline`, or
-    /// once a probe has failed that was sent after now. `query` is run if that falls to this caller.
+    /// Waits for any call's result. It gives up at `deadline`, or once a probe has failed that was
+    /// sent after now. `query` is run if the probe falls to this caller, and tells how it failed.
     pub async fn await_result(
         &self,
         registrar: &RegistrarId,
         deadline: Instant,
-        query: impl Future<Output = ()>,
-    ) -> bool {
-        let mut opened = std::pin::pin!(self.opened.notified());
+        query: impl Future<Output = Symptom>,
+    ) -> Result<(), Symptom> {
+        let mut opened = pin!(self.opened.notified());
         if !self.is_closed() {
-            return true;
+            return Ok(());
         }
         let probe = self.next_probe(registrar, deadline);
-        let probed = probe.ended.get_or_init(|| async {
+        let probed = probe.symptom.get_or_init(|| async {
             sleep_until(probe.starts_at).await;
-            let _ = timeout_at(deadline, query).await;
+            timeout_at(deadline, query).await.unwrap_or(Symptom::NoAnswer)
         });
-        tokio::select! {
+        let symptom = tokio::select! {
             biased;
-            () = &mut opened => true,
-            _ = timeout_at(deadline, probed) => opened.enable() || !self.is_closed(),
-        }
+            () = &mut opened => return Ok(()),
+            ended = timeout_at(deadline, probed) => ended.copied().unwrap_or(Symptom::NoAnswer),
+        };
+        // The probe's own result opens the gate while the probe is being polled.
+        if opened.enable() || !self.is_closed() { Ok(()) } else { Err(symptom) }
     }
 
     fn next_probe(&self, registrar: &RegistrarId, deadline: Instant) -> Arc<Probe> {
@@ -80,7 +84,7 @@ impl OutageGate {
             Some(last) => now.max(last.starts_at + PROBE_INTERVAL.min((deadline - now) / 4)),
             None => now,
         };
-        let probe = Arc::new(Probe { starts_at, ended: OnceCell::new() });
+        let probe = Arc::new(Probe { starts_at, symptom: OnceCell::new() });
         probes.insert(registrar.clone(), probe.clone());
         probe
     }

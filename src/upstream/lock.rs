@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use futures_util::FutureExt;
 use parking_lot::Mutex;
-use tokio::time::{Instant, timeout, timeout_at};
+use tokio::time::{Instant, timeout_at};
 
 use super::concurrency::Permit;
 use super::failure::Failure;
@@ -51,42 +51,46 @@ impl CommandLock {
 
     /// Takes the lock for a command that the old server carries out in one step.
     pub async fn take_for_relay(&self, deadline: Instant) -> Result<(), Failure> {
-        self.take(deadline, || async { Ok(None) }, async { true }).await
+        self.take(deadline, || async { Ok(None) }, || async { true }).await
     }
 
     /// Takes the lock and a permit. It never holds the lock while it waits for the permit.
-    pub(super) async fn take<F: Future<Output = Result<Option<Permit>, Failure>>>(
+    pub(super) async fn take<P, O>(
         &self,
         deadline: Instant,
-        permit: impl Fn() -> F,
-        may_overtake: impl Future<Output = bool>,
-    ) -> Result<(), Failure> {
+        permit: impl Fn() -> P,
+        may_overtake: impl Fn() -> O,
+    ) -> Result<(), Failure>
+    where
+        P: Future<Output = Result<Option<Permit>, Failure>>,
+        O: Future<Output = bool>,
+    {
         let Self { cluster, name, registrar, .. } = self;
         let lock = |overtakes| cluster.lock(name, Some(Claimant { registrar, overtakes }));
         // A registrar has one command at a time in the object's queue, however many sessions it has.
         let turn = cluster.take_turn(name, registrar).map(Ok);
         let _turn = within(deadline, name, OBJECT, turn).await?;
 
-        let (_lock, permit) = 'both: {
-            let mut may_overtake = std::pin::pin!(may_overtake.fuse());
-            let mut overtakes = None;
-            loop {
-                let granted = permit().await?;
-                let patient = timeout(PATIENCE, lock(overtakes == Some(true))).map(Ok);
-                if let Ok(Ok(lock)) = within(deadline, name, OBJECT, patient).await? {
-                    break 'both (lock, granted);
+        let mut overtakes = false;
+        let (_lock, permit) = loop {
+            let granted = permit().await?;
+            let promptly = timeout_at(deadline.min(Instant::now() + PATIENCE), lock(overtakes));
+            if let Ok(Ok(lock)) = promptly.await {
+                break (lock, granted);
+            }
+            // A long wait for the lock is no reason to keep others from the server.
+            drop(granted);
+            let in_turn = async {
+                tokio::select! {
+                    biased;
+                    lock = lock(overtakes) => return lock,
+                    true = may_overtake(), if !overtakes => overtakes = true,
                 }
-                drop(granted);
-                let in_turn = async {
-                    if overtakes.is_none() {
-                        overtakes = Some(may_overtake.as_mut().await);
-                    }
-                    lock(overtakes == Some(true)).await
-                };
-                let lock = within(deadline, name, OBJECT, in_turn).await?;
-                if let Some(granted) = permit().now_or_never() {
-                    break 'both (lock, granted?);
-                }
+                lock(true).await
+            };
+            let lock = within(deadline, name, OBJECT, in_turn).await?;
+            if let Some(granted) = permit().now_or_never() {
+                break (lock, granted?);
             }
         };
         *self.held.lock() =
@@ -148,6 +152,5 @@ pub async fn within<T>(
 }
 
 const OBJECT: &str = "the object";
-/// How long a command waits before it asks whether it may overtake. The other registrar may be a
-/// second login of the sponsor, and a healthy server carries out its update within this time.
+/// How long a command waits for the lock before it asks whether it may overtake the holder.
 const PATIENCE: Duration = Duration::from_millis(250);

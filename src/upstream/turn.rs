@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use tokio::time::Instant;
+use tokio::time::{Instant, sleep};
 
 use super::call::CallContext;
 use super::concurrency::{CallClass, Permit, Priority};
@@ -63,20 +63,23 @@ impl CallContext<'_> {
         })
     }
 
-    /// Takes the lock, and if that is slow to come, reads whether this registrar is the sponsor.
     pub(super) async fn take_lock(&self, lock: &CommandLock, by: Instant) -> Result<(), Failure> {
-        let may_overtake = async {
-            let Some(target) = &lock.sponsored else { return true };
-            let registrar = &self.caller.login.registrar;
-            if self.endpoint.shared.sponsors_with_deputies.lock().contains(registrar) {
-                return false;
-            }
-            let trace = &Trace::default();
-            let call = CallContext { lock: None, ..self.aside(trace) };
-            let sponsor = self.commands.sponsor(&call, target).await;
-            sponsor.is_some_and(|sponsor| registrar.is(&sponsor))
-        };
-        lock.take(by, || async { self.permit(by).await.map(Some) }, may_overtake).await
+        let permit = || async { self.permit(by).await.map(Some) };
+        lock.take(by, permit, || self.may_overtake(lock)).await
+    }
+
+    /// Whether this registrar need wait no longer for another one that holds the lock.
+    async fn may_overtake(&self, lock: &CommandLock) -> bool {
+        let Some(target) = &lock.sponsored else { return true };
+        let registrar = &self.caller.login.registrar;
+        let trace = &Trace::default();
+        let call = CallContext { lock: None, ..self.aside(trace) };
+        if !self.commands.sponsor(&call, target).await.is_some_and(|id| registrar.is(&id)) {
+            return false;
+        }
+        // The holder may be a second login of the sponsor, which needs time for a whole update.
+        sleep(trace.upstream_time() * CALLS_PER_UPDATE).await;
+        !self.endpoint.shared.sponsors_with_deputies.lock().contains(registrar)
     }
 
     /// Takes note that the server has accepted an update of an object of `sponsor`. If that is not
@@ -92,13 +95,18 @@ impl CallContext<'_> {
     pub(super) async fn await_end_of_outage(&self, deadline: Instant) -> Result<(), Refusal> {
         let registrar = &self.caller.login.registrar;
         let trace = &Trace::default();
-        let probe = async { drop(self.commands.harmless_call(&self.aside(trace)).await) };
-        if self.endpoint.shared.gate.await_result(registrar, deadline, probe).await {
-            return Ok(());
-        }
-        let message = "a change was held back, because the registry's calls end without a result";
-        Cause::UpstreamOutage.report(message, Circumstances::of(registrar));
-        Err(Refusal::new(ResultCode::Failed, "the registry is unavailable; nothing was changed"))
+        let probe = async {
+            match self.commands.harmless_call(&self.aside(trace)).await {
+                Err(Failure::Unavailable(outage)) => outage.symptom,
+                _ => Symptom::Busy,
+            }
+        };
+        let gate = &self.endpoint.shared.gate;
+        gate.await_result(registrar, deadline, probe).await.map_err(|symptom| {
+            let message = "a change was held back, because the registry gives no results";
+            Cause::UpstreamOutage.report(message, Circumstances::of(registrar));
+            Refusal::new(ResultCode::Failed, format!("{symptom}; nothing was changed"))
+        })
     }
 
     /// The context of a query that the gateway makes for its own sake, in this command's turn.
@@ -112,3 +120,6 @@ impl Drop for Turn<'_> {
         self.lock.inspect(|lock| lock.keep_permit(self.permit.take()));
     }
 }
+
+/// A read, the write, and a read of its result.
+const CALLS_PER_UPDATE: u32 = 3;

@@ -38,6 +38,28 @@ def test_no_update_is_lost_when_a_gateway_stops_in_mid_run(lab):
     assert updates(leaving) + updates(staying) == WRITERS * UPDATES_EACH
 
 
+@pytest.mark.parametrize(
+    ("holder", "sender", "code"),
+    [
+        ("1f:7:clienty", "ClientX", 1000),
+        ("1f:7:clientx", "ClientX", 2400),
+        ("1f:7:clientx", "ClientY", 2400),
+        # An earlier version does not say whose command holds the lock.
+        ("1f:7", "ClientX", 2400),
+    ],
+)
+def test_only_the_sponsor_overtakes_and_only_another_registrar(
+    lab, holder, sender, code
+):
+    cluster = Cluster(lab, upstream=lambda _number, _sandbox: {"timeout": "4s"})
+    node = cluster.nodes[0]
+    create_domain(cluster.session(node))
+    add_signer(cluster.session(node), 1).expect(1000)
+    lock = "epp2rpp:lock:domain:contested.example"
+    assert cluster.redis.ask("zadd", lock, "inf", holder) == "1"
+    add_signer(cluster.session(node, sender), 2).expect(code)
+
+
 def test_a_session_cap_counts_both_nodes(lab):
     cluster = Cluster(lab, sessions_per_registrar=2)
     first, second = cluster.nodes

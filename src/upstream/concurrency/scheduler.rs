@@ -21,6 +21,7 @@ pub struct Scheduler<W> {
     timeout: Duration,
     pace: Pace,
     in_flight: usize,
+    waiting: usize,
     /// The logins' share, the shadow calls' share, and one for each registrar that has logged in.
     shares: Vec<Share>,
     registrars: HashMap<RegistrarId, ShareId>,
@@ -133,6 +134,7 @@ impl<W> Scheduler<W> {
             timeout,
             pace: Pace::default(),
             in_flight: 0,
+            waiting: 0,
             shares: vec![Share::default(); 2],
             registrars: HashMap::new(),
             queues: BTreeMap::new(),
@@ -173,6 +175,7 @@ impl<W> Scheduler<W> {
         let new = Batch { waiters: VecDeque::new(), has_begun, start_by };
         queue.batches.entry(batch).or_insert(new).waiters.push_back((call, waiter()));
         queue.calls += 1;
+        self.waiting += 1;
         // While a share is turning commands away, a long queue would only bring each of the others
         // to the brink of its deadline, where a slow reply is wasted.
         let is_overloaded = self.shares[id.1].refused_at.is_some_and(|at| now < at + self.timeout);
@@ -256,8 +259,13 @@ impl<W> Scheduler<W> {
             && let Some((&serial, last)) = queue.batches.iter().rfind(|(_, it)| !it.has_begun)
         {
             let own = last.waiters.len().div_ceil(self.limit_of(id.1));
-            let waiting = self.rounds_until_empty(id).saturating_sub(own);
-            if now + self.time_for(id.0, own + waiting * caution) <= last.start_by {
+            let fits = |rounds: usize| {
+                let expected = own + rounds.saturating_sub(own) * caution;
+                now + self.time_for(id.0, expected) <= last.start_by
+            };
+            // The worst case is quick to tell, and usually fits.
+            let at_worst = self.waiting.div_ceil(self.limit_of(id.1));
+            if fits(at_worst) || fits(self.rounds_until_empty(id)) {
                 break;
             }
             self.refuse(id, serial, now);
@@ -318,6 +326,7 @@ impl<W> Scheduler<W> {
             queue.batches.remove(&serial);
         }
         queue.calls -= 1;
+        self.waiting -= 1;
         if queue.calls == 0 {
             self.queues.remove(&id);
         }

@@ -60,6 +60,36 @@ fn a_registrar_that_is_not_the_sponsor_waits_for_the_holder() {
 }
 
 #[test]
+fn the_sponsor_waits_for_a_login_that_has_updated_its_objects_before() {
+    let sandbox = Sandbox::start("2026-03", &[]);
+    let (target, gate) = (sandbox.address, Gate::default());
+    let held = gate.clone();
+    let server = Hop::start(move |request| {
+        if request.method == "PATCH" {
+            held.pass();
+        }
+        let mut as_x = request.clone();
+        as_x.headers.retain(|(name, _)| name != "authorization");
+        as_x.headers.push(("authorization".into(), basic("ClientX:secret-x")));
+        Handling::Reply(as_x.send(target))
+    });
+    let gateway = Gateway::start(server.address, "2026-03", "");
+    let [mut sponsor, mut deputy] = ["ClientX", "ClientY"].map(|id| gateway.session(id));
+    sponsor.send(&create(NAME)).expect(1000);
+    gate.open();
+    deputy.send(&add_status(NAME, "clientHold")).expect(1000);
+    gate.close();
+    start(&mut deputy, &add_status(NAME, "clientRenewProhibited"));
+    gate.await_arrivals(2);
+
+    assert!(gateway.reload("upstream.timeout = '2s'"));
+    sponsor.send(&add_status(NAME, "clientDeleteProhibited")).expect(2400);
+    assert_eq!(gate.arrivals(), 2);
+    gate.open();
+    deputy.read().unwrap().expect(1000);
+}
+
+#[test]
 fn a_command_that_waits_for_a_turn_holds_no_lock() {
     let registry = Registry::start(&[]);
     let gateway = registry.gateway("limits.upstream_calls_per_registrar = 1");

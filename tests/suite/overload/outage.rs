@@ -67,7 +67,7 @@ fn every_kind_of_change_is_held_back_and_the_first_after_the_outage_is_sent() {
         assert_eq!(server.gateway.metric("epp2rpp_upstream_outage"), Some(1.0));
         for change in &changes {
             let reason = client.send(change).expect(2400).text("reason");
-            assert!(reason.ends_with("nothing was changed"), "{reason}");
+            assert!(reason.ends_with("HTTP 503 without a result; nothing was changed"), "{reason}");
         }
         assert!(server.take_methods().iter().all(|method| method == "GET"), "{dialect}");
         server.gateway.event("the cause", |event| event["cause"] == "upstream_outage");

@@ -58,8 +58,8 @@ pub struct Ticket {
     pub has_begun: bool,
     pub is_refused: bool,
     pub class: CallClass,
-    /// How many calls it makes side by side, if several. A long check joins the queue anew with
-    /// each such batch, or it would shut out all of its registrar's other queries.
+    /// How many calls it makes side by side, if several. Each further call of a long check joins
+    /// the back of the queue, or the check would shut out all of its registrar's other queries.
     batch_size: Option<usize>,
     batch: u64,
     calls: usize,
@@ -162,7 +162,7 @@ impl<W> Scheduler<W> {
         now: Instant,
     ) -> Result<Place, Position> {
         let id = (ticket.priority, self.share_of(ticket.class, registrar));
-        if ticket.calls.is_multiple_of(ticket.batch_size.unwrap_or(usize::MAX)) {
+        if ticket.calls == 0 || ticket.batch_size.is_some_and(|size| ticket.calls >= size) {
             self.last_batch += 1;
             ticket.batch = self.last_batch;
         }
@@ -179,7 +179,9 @@ impl<W> Scheduler<W> {
         // While a share is turning commands away, a long queue would only bring each of the others
         // to the brink of its deadline, where a slow reply is wasted.
         let is_overloaded = self.shares[id.1].refused_at.is_some_and(|at| now < at + self.timeout);
-        self.shed(id, if is_overloaded && id.0 == Priority::Query { 2 } else { 1 }, now);
+        if !has_begun {
+            self.shed(id, if is_overloaded && id.0 == Priority::Query { 2 } else { 1 }, now);
+        }
         Err(Position { queue: id, batch, call })
     }
 
@@ -265,16 +267,18 @@ impl<W> Scheduler<W> {
             };
             // The worst case is quick to tell, and usually fits.
             let at_worst = self.waiting.div_ceil(self.limit_of(id.1));
-            if fits(at_worst) || fits(self.rounds_until_empty(id)) {
+            if fits(at_worst) || fits(self.rounds_through(id, serial)) {
                 break;
             }
             self.refuse(id, serial, now);
         }
     }
 
-    /// How many rounds of replies it takes to serve a queue and all that goes before its last call.
-    fn rounds_until_empty(&self, id: QueueId) -> usize {
-        let end = self.served(id) + self.queues[&id].calls as u64;
+    /// How many rounds of replies it takes to serve a batch and all that goes before it.
+    fn rounds_through(&self, id: QueueId, serial: u64) -> usize {
+        let Queue { batches, calls } = &self.queues[&id];
+        let behind: usize = batches.range(serial + 1..).map(|(_, it)| it.waiters.len()).sum();
+        let end = self.served(id) + (calls - behind) as u64;
         let (mut in_share, mut in_all) = (0, 0);
         for (other, queue) in self.queues.range(..=(id.0, ShareId::MAX)) {
             let due = end.saturating_sub(self.served(*other)) as usize;

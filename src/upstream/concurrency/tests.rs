@@ -190,15 +190,18 @@ fn a_command_that_has_begun_is_never_refused() {
 }
 
 #[test]
-fn a_long_check_lets_its_registrars_other_queries_in_between_batches() {
+fn a_query_waits_only_for_the_calls_of_a_long_check_that_were_waiting_before_it() {
     let mut rig = Rig::new(2);
-    let mut ticket = Ticket::new(CallClass::Registrar, false, Some(2));
-    (0..2).for_each(|_| _ = rig.call(&mut ticket, "ClientX", "long"));
-    rig.check("ClientX", "short", 1);
-    rig.reply(FAST);
-    rig.call(&mut ticket, "ClientX", "long");
-    rig.drain(FAST);
-    assert_eq!(rig.started, ["long", "long", "short", "long"]);
+    let mut ticket = Ticket::new(CallClass::Registrar, false, Some(9));
+    (0..9).for_each(|_| _ = rig.call(&mut ticket, "ClientX", "long"));
+    for replies in 0..30 {
+        if replies == 4 {
+            rig.check("ClientX", "short", 1);
+        }
+        rig.reply(SLOW * 9 / 10);
+        rig.call(&mut ticket, "ClientX", "long");
+    }
+    assert_eq!(rig.turn_of("short"), 4 + 9);
 }
 
 #[test]

@@ -1,6 +1,8 @@
 # Prometheus alerting rules for epp2rpp. docs/monitoring.md says what to do about each alert.
 #
 # Only Epp2rppDown depends on the name of the scrape job. The thresholds are starting points.
+# While a route refuses all commands, the registry may be down as planned, so the alerts about its
+# health are silent.
 
 groups:
   - name: epp2rpp
@@ -33,12 +35,53 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} found a change applied only in part."
 
+      - alert: Epp2rppOutcomesOpen
+        expr: epp2rpp_journal_open_entries > 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The journal of {{ $labels.instance }} has changes without a known outcome."
+
+      - alert: Epp2rppJournalFailing
+        expr: increase(epp2rpp_journal_errors_total[15m]) > 0
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} cannot write its journal."
+
+      - alert: Epp2rppChangesSettled
+        expr: sum by (job, instance) (increase(epp2rpp_settled_outcomes_total[15m])) >= 5
+        labels:
+          severity: warning
+        annotations:
+          summary: "Replies to the changes of {{ $labels.instance }} keep being lost or late."
+
+      - alert: Epp2rppChangesHeldBack
+        expr: increase(epp2rpp_refusals_total{cause="upstream_outage"}[5m]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} refuses changes because the RPP server gives no results."
+
+      - alert: Epp2rppRouteRefusing
+        expr: sum by (job, instance) (epp2rpp_refusing_routes) > 0
+        for: 2h
+        labels:
+          severity: warning
+        annotations:
+          summary: "A route on {{ $labels.instance }} has been refusing commands for two hours."
+
       # A result code's series begins with its first command, which rate() therefore misses. This
-      # rule is about lasting failure, where one command does not matter.
+      # rule is about lasting failure, where one command does not matter. What a route refuses is
+      # subtracted.
       - alert: Epp2rppCommandsFailing
         expr: |
-          sum by (job, instance) (rate(epp2rpp_commands_total{result=~"2400|2500"}[5m]))
+          sum by (job, instance) (
+            rate(epp2rpp_commands_total{result=~"2400|2500"}[5m])
+            or -rate(epp2rpp_refusals_total{cause="route"}[5m]))
           / sum by (job, instance) (rate(epp2rpp_commands_total{command!="hello"}[5m])) > 0.05
+          unless on (job, instance) epp2rpp_refusing_routes{scope="all"} > 0
         for: 10m
         labels:
           severity: critical
@@ -49,6 +92,7 @@ groups:
         expr: |
           rate(epp2rpp_upstream_unanswered_total[2m]) > 0
           unless on (job, instance) rate(epp2rpp_upstream_replies_total[2m]) > 0
+          unless on (job, instance) epp2rpp_refusing_routes{scope="all"} > 0
         for: 3m
         labels:
           severity: critical
@@ -59,6 +103,7 @@ groups:
         expr: |
           histogram_quantile(0.95,
             sum by (job, instance, le) (rate(epp2rpp_upstream_seconds_bucket[5m]))) > 2
+          unless on (job, instance) epp2rpp_refusing_routes{scope="all"} > 0
         for: 10m
         labels:
           severity: warning

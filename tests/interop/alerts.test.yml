@@ -126,6 +126,103 @@ tests:
           - exp_labels: { severity: critical, job: epp2rpp, instance: a }
             exp_annotations: { summary: The RPP server answers no call from a. }
 
+  - name: a freeze is no failure, hides none, and is pointed out when it lasts
+    interval: 1m
+    input_series:
+      - series: epp2rpp_refusing_routes{job="epp2rpp", instance="a", scope="all"}
+        values: 0x140
+      - series: epp2rpp_refusing_routes{job="epp2rpp", instance="a", scope="some"}
+        values: 1x130 0x10
+      - series: epp2rpp_refusals_total{job="epp2rpp", instance="a", cause="route"}
+        values: 0+50x60
+      - series: epp2rpp_commands_total{job="epp2rpp", instance="a", command="create", result="2400"}
+        values: 0+50x60
+      - series: epp2rpp_commands_total{job="epp2rpp", instance="a", command="info", result="1000"}
+        values: 0+40x60
+      - series: epp2rpp_commands_total{job="epp2rpp", instance="a", command="info", result="2400"}
+        values: 0x30 10+10x30
+    alert_rule_test:
+      - { alertname: Epp2rppCommandsFailing, eval_time: 30m, exp_alerts: [] }
+      - alertname: Epp2rppCommandsFailing
+        eval_time: 50m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: epp2rpp, instance: a }
+            exp_annotations: { summary: 10% of commands fail on a. }
+      - { alertname: Epp2rppRouteRefusing, eval_time: 119m, exp_alerts: [] }
+      - alertname: Epp2rppRouteRefusing
+        eval_time: 121m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: epp2rpp, instance: a }
+            exp_annotations: { summary: A route on a has been refusing commands for two hours. }
+      - { alertname: Epp2rppRouteRefusing, eval_time: 135m, exp_alerts: [] }
+
+  - name: the server is down while a route refuses everything, and stays down afterwards
+    interval: 1m
+    input_series:
+      - series: epp2rpp_refusing_routes{job="epp2rpp", instance="a", scope="all"}
+        values: 1x30 0x30
+      - series: epp2rpp_commands_total{job="epp2rpp", instance="a", command="login", result="2400"}
+        values: 0+5x60
+      - series: epp2rpp_upstream_unanswered_total{job="epp2rpp", instance="a"}
+        values: 0+5x60
+      - series: epp2rpp_upstream_seconds_bucket{job="epp2rpp", instance="a", le="3.2768"}
+        values: 0x60
+      - series: epp2rpp_upstream_seconds_bucket{job="epp2rpp", instance="a", le="+Inf"}
+        values: 0+5x60
+    alert_rule_test:
+      - { alertname: Epp2rppCommandsFailing, eval_time: 30m, exp_alerts: [] }
+      - { alertname: Epp2rppUpstreamUnreachable, eval_time: 30m, exp_alerts: [] }
+      - { alertname: Epp2rppSlowUpstream, eval_time: 30m, exp_alerts: [] }
+      - alertname: Epp2rppUpstreamUnreachable
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: epp2rpp, instance: a }
+            exp_annotations: { summary: The RPP server answers no call from a. }
+
+  - name: one reply is lost, then many, and then changes are held back
+    interval: 1m
+    input_series:
+      - series: epp2rpp_settled_outcomes_total{job="epp2rpp", instance="a", by="read"}
+        values: 0 1x19 4x20
+      - series: epp2rpp_settled_outcomes_total{job="epp2rpp", instance="a", by="late_reply"}
+        values: 0x20 3x19
+      - series: epp2rpp_refusals_total{job="epp2rpp", instance="a", cause="upstream_outage"}
+        values: 0x25 7x15
+    alert_rule_test:
+      - { alertname: Epp2rppChangesSettled, eval_time: 10m, exp_alerts: [] }
+      - alertname: Epp2rppChangesSettled
+        eval_time: 22m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: epp2rpp, instance: a }
+            exp_annotations: { summary: Replies to the changes of a keep being lost or late. }
+      - { alertname: Epp2rppChangesHeldBack, eval_time: 25m, exp_alerts: [] }
+      - alertname: Epp2rppChangesHeldBack
+        eval_time: 26m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: epp2rpp, instance: a, cause: upstream_outage }
+            exp_annotations: { summary: a refuses changes because the RPP server gives no results. }
+
+  - name: a late verdict closes one entry, another stays open, and the journal's disk fills up
+    interval: 1m
+    input_series:
+      - series: epp2rpp_journal_open_entries{job="epp2rpp", instance="a"}
+        values: 0 1 1 0x16 1x20
+      - series: epp2rpp_journal_errors_total{job="epp2rpp", instance="a"}
+        values: 0x30 2x10
+    alert_rule_test:
+      - { alertname: Epp2rppOutcomesOpen, eval_time: 2m, exp_alerts: [] }
+      - alertname: Epp2rppOutcomesOpen
+        eval_time: 36m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: epp2rpp, instance: a }
+            exp_annotations: { summary: The journal of a has changes without a known outcome. }
+      - { alertname: Epp2rppJournalFailing, eval_time: 30m, exp_alerts: [] }
+      - alertname: Epp2rppJournalFailing
+        eval_time: 31m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: epp2rpp, instance: a }
+            exp_annotations: { summary: a cannot write its journal. }
+
   - name: the server becomes slow
     interval: 1m
     input_series:

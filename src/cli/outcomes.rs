@@ -49,6 +49,7 @@ pub fn run(Arguments { config, json, action }: Arguments) -> Outcome {
 
 fn list(mut reader: Option<Reader>, as_json: bool) -> Outcome {
     let entries = reader.as_mut().map(lasting_entries).transpose().map_err(Exit::usage)?;
+    let is_begun = entries.is_some();
     let entries = entries.unwrap_or_default();
     let fault = reader.and_then(|Reader { path, first_fault, .. }| {
         let (number, fault) = first_fault?;
@@ -58,7 +59,7 @@ fn list(mut reader: Option<Reader>, as_json: bool) -> Outcome {
         say!(Json: "{:#}", json!(entries));
     } else if !entries.is_empty() {
         columns(HEADING, entries.iter().map(row)).iter().for_each(|line| say!("{line}"));
-    } else if fault.is_none() {
+    } else if is_begun && fault.is_none() {
         say!("Every change has a known outcome.");
     }
     match (entries.is_empty(), fault) {

@@ -25,8 +25,8 @@ impl Account {
         Self { caller, legacy_session, polled_rpp: None, next_change: CancellationToken::new() }
     }
 
-    pub fn password(&self) -> &Secret {
-        &self.caller.login.password
+    pub fn credentials(&self) -> Vec<Secret> {
+        self.caller.secrets()
     }
 
     pub fn registrar(&self) -> &RegistrarId {

@@ -12,6 +12,7 @@ use super::outage::{Outage, Symptom};
 use super::size;
 use super::token::{BearerToken, TokenIssuer, basic};
 use crate::epp::login::Login;
+use crate::epp::value::Secret;
 
 /// A logged-in registrar, as the upstream sees it.
 pub struct Caller {
@@ -91,6 +92,14 @@ impl Caller {
             }
             (Err(failure), _) => Err(failure),
         }
+    }
+
+    /// The password and what `Authorization` holds, any of which a server might quote.
+    pub fn secrets(&self) -> Vec<Secret> {
+        let token = self.token.try_lock().ok().and_then(|it| Some(it.as_ref()?.header.clone()));
+        let headers = token.iter().chain([&self.basic]);
+        let values = headers.filter_map(|header| Some(header.to_str().ok()?.split_once(' ')?.1));
+        values.map(Secret::new).chain([self.login.password.clone()]).collect()
     }
 
     pub(super) async fn keep(&self, token: BearerToken) {

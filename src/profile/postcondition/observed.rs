@@ -67,6 +67,10 @@ impl<'a> ObservedObject<'a> {
         self.meets(condition) && !is_excused
     }
 
+    pub(super) fn nameservers(&self) -> impl Iterator<Item = &Fact> {
+        self.facts.iter().filter(|fact| matches!(fact, Fact::Nameserver(_)))
+    }
+
     /// Whether the object is known to be as it was before the update.
     pub(super) fn is_as_before(&self) -> bool {
         let Postconditions { current, written, .. } = self.expected;

@@ -2,6 +2,9 @@
 //!
 //! After a success, a doubt goes to the server. Here it goes against the command.
 
+use foldhash::HashSet;
+
+use super::fact::Fact;
 use super::observed::ObservedObject;
 use super::{Demand, Postcondition};
 use crate::epp::object::Created;
@@ -36,7 +39,14 @@ impl Profile {
         let [before, after] = [before, after].map(|object| ObservedObject::new(object, expected));
         let is_news =
             |c: &Postcondition| c.demand != Demand::Kept && !before.shows(c) && after.shows(c);
-        expected.conditions.iter().all(|c| after.meets(c))
+        // A name server also leaves the list when its host is renamed, but then another joins it.
+        let is_removal =
+            |c: &Postcondition| c.is_removal() && matches!(c.fact, Fact::Nameserver(_));
+        let asked: HashSet<&Fact> = expected.conditions.iter().map(|c| &c.fact).collect();
+        let may_be_renamed = expected.conditions.iter().any(is_removal)
+            && !after.nameservers().all(|it| asked.contains(it));
+        !may_be_renamed
+            && expected.conditions.iter().all(|c| after.meets(c))
             && expected.conditions.iter().any(is_news)
     }
 }

@@ -37,6 +37,8 @@ struct Writer {
     output: Output,
     /// Whether the file has gone from its place, and no new one could be begun there.
     is_displaced: bool,
+    /// The outcomes that could not be written yet.
+    backlog: Vec<Line>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -55,7 +57,13 @@ impl Journal {
             run: format!("{:08x}-", fastrand::u32(..)),
             serial: AtomicU64::new(1),
             reader: reader.into(),
-            writer: Writer { settings: settings.clone(), output, is_displaced: false }.into(),
+            writer: Writer {
+                settings: settings.clone(),
+                output,
+                is_displaced: false,
+                backlog: Vec::new(),
+            }
+            .into(),
         };
         if path != settings.file {
             journal.switch(&mut journal.reader.lock(), settings)?;
@@ -82,6 +90,7 @@ impl Journal {
         let followed = if is_in_place { Ok(()) } else { self.switch(&mut reader, &settings) };
         self.writer.lock().is_displaced = followed.is_err();
         followed?;
+        self.write_backlog()?;
         reader.catch_up()?;
         let is_in_flight =
             |line: &Line| line.event == Event::Sent && line.id.starts_with(&self.run);
@@ -91,16 +100,17 @@ impl Journal {
     /// Goes on in the file that `settings` name, and copies the open entries that it lacks.
     fn switch(&self, old: &mut Reader, settings: &config::Journal) -> Result<(), FileError> {
         old.catch_up()?;
-        let (mut output, mut new) = open_file(&settings.file)?;
+        let (output, mut new) = open_file(&settings.file)?;
         new.catch_up()?;
         // Changes wait only while the last few lines are read.
         let mut writer = self.writer.lock();
         old.catch_up()?;
         if !writer.output.is_at(&settings.file) || old.is_truncated() {
-            output
-                .append(old.entries().into_iter().filter(|line| new.entry(&line.id).is_none()))?;
+            output.carry_over(
+                old.entries().into_iter().filter(|line| new.entry(&line.id).is_none()),
+            )?;
         }
-        *writer = Writer { settings: settings.clone(), output, is_displaced: false };
+        (writer.settings, writer.output, writer.is_displaced) = (settings.clone(), output, false);
         if let Some((line, _)) = std::mem::replace(old, new).first_fault {
             tracing::warn!(line, "the journal's last file has a line that cannot be read");
         }
@@ -112,13 +122,25 @@ impl Journal {
     }
 
     fn append(&self, line: &Line) -> Result<(), FileError> {
-        let Writer { settings, output, is_displaced } = &mut *self.writer.lock();
+        let Writer { settings, output, is_displaced, backlog } = &mut *self.writer.lock();
         // After a kill, nobody would find the line. An outcome still goes where its entry is.
         if *is_displaced && line.event == Event::Sent {
             let cause = io::Error::other("the file has gone, and no new one can be begun");
             return Err(FileError::of("write", &settings.file)(cause));
         }
-        output.append([line])
+        backlog.retain(|earlier| earlier.id != line.id);
+        let written = output.append([line]);
+        backlog.extend((written.is_err() && line.event != Event::Sent).then(|| line.clone()));
+        written
+    }
+
+    fn write_backlog(&self) -> Result<(), FileError> {
+        let Writer { output, backlog, .. } = &mut *self.writer.lock();
+        if !backlog.is_empty() {
+            output.append(&*backlog)?;
+            backlog.clear();
+        }
+        Ok(())
     }
 
     /// Waits for the disk, if the settings ask for that. The other sessions go on meanwhile.
@@ -156,10 +178,11 @@ fn open_file(path: &Path) -> Result<(Output, Reader), FileError> {
 }
 
 /// The file that has the open entries. Once logrotate has moved the journal, that is the moved
-/// file, until a gateway begins a new one.
+/// file, until a gateway has written to a new one.
 fn current_file(path: &Path) -> PathBuf {
     let rotated = path.with_added_extension("1");
-    if !path.exists() && rotated.exists() { rotated } else { path.to_owned() }
+    let is_unwritten = !path.metadata().is_ok_and(|file| file.len() > 0);
+    if is_unwritten && rotated.exists() { rotated } else { path.to_owned() }
 }
 
 fn folder_of(path: &Path) -> &Path {

@@ -13,24 +13,27 @@ use crate::epp::printable::{TextFormat, printable};
 pub struct Output {
     pub path: PathBuf,
     pub file: Arc<File>,
-    /// Whether the last line is known to be whole, which it is after a write that succeeded.
-    ends_whole: bool,
 }
 
 impl Output {
     pub fn open(path: &Path) -> Result<Self, FileError> {
         let file = OpenOptions::new().read(true).append(true).create(true).mode(0o600).open(path);
         let file = file.map_err(FileError::of("write", path))?.into();
-        Ok(Self { path: path.to_owned(), file, ends_whole: false })
+        Ok(Self { path: path.to_owned(), file })
     }
 
-    pub fn append<'l>(
-        &mut self,
+    pub fn append<'l>(&self, lines: impl IntoIterator<Item = &'l Line>) -> Result<(), FileError> {
+        self.write(lines).map_err(FileError::of("write", &self.path))
+    }
+
+    /// Appends the open entries of an earlier file. A new file gets all of them or stays empty, for
+    /// only then are they still looked for in the earlier one.
+    pub fn carry_over<'l>(
+        &self,
         lines: impl IntoIterator<Item = &'l Line>,
     ) -> Result<(), FileError> {
-        let written = self.write(lines);
-        self.ends_whole = written.is_ok();
-        written.map_err(FileError::of("write", &self.path))
+        let was_empty = matches!(self.last_byte(), Ok(None));
+        self.append(lines).inspect_err(|_| drop(was_empty.then(|| self.file.set_len(0))))
     }
 
     /// Whether `path` leads to this very file.
@@ -41,7 +44,8 @@ impl Output {
 
     fn write<'l>(&self, lines: impl IntoIterator<Item = &'l Line>) -> io::Result<()> {
         let mut bytes = Vec::with_capacity(512);
-        if !self.ends_whole && self.last_byte()?.is_some_and(|byte| byte != b'\n') {
+        // A full disk may have cut the last line off, in this process or in another.
+        if self.last_byte()?.is_some_and(|byte| byte != b'\n') {
             bytes.push(b'\n');
         }
         for line in lines {

@@ -154,6 +154,34 @@ fn a_rotation_while_no_gateway_runs_loses_nothing() {
 }
 
 #[test]
+fn an_empty_file_in_the_journals_place_hides_no_entry() {
+    let scene = Scene::new();
+    send(&scene.start(), "open.example").unwrap();
+    scene.move_to("changes.jsonl.1");
+    fs::write(&scene.settings.file, "").unwrap();
+    assert_eq!(scene.open_names(), ["open.example"]);
+    scene.start();
+    assert!(scene.text().contains("open.example"));
+}
+
+#[test]
+fn an_outcome_that_found_the_disk_full_is_written_later() {
+    let scene = Scene::new();
+    let journal = scene.start();
+    let entry = send(&journal, "a.example").unwrap();
+    let full = Output::open(Path::new("/dev/full")).unwrap();
+    let working = std::mem::replace(&mut journal.writer.lock().output, full);
+    let outcome =
+        Outcome { event: Event::Answered, result: 1000, server_trid: None, settled: None };
+    assert!(entry.conclude(outcome).is_err());
+
+    journal.writer.lock().output = working;
+    assert_eq!(scene.open_names(), ["a.example"]);
+    journal.follow().unwrap();
+    assert!(scene.open_names().is_empty());
+}
+
+#[test]
 fn no_entry_is_begun_in_a_file_that_has_lost_its_place() {
     let scene = Scene::new();
     let journal = scene.start();

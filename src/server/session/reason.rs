@@ -21,9 +21,9 @@ pub struct RefusedCommand<'a> {
     /// This is `None` for a frame in which no command could be made out.
     pub outline: Option<&'a Outline>,
     pub frame: &'a [u8],
-    /// The session's password, which goes to the server with each call.
-    pub password: Option<&'a Secret>,
-    pub has_reached_server: bool,
+    /// What proves the session's identity to a server.
+    pub credentials: Vec<Secret>,
+    pub may_be_servers_words: bool,
 }
 
 impl RefusedCommand<'_> {
@@ -43,11 +43,11 @@ impl RefusedCommand<'_> {
         let Some(outline) = self.outline else { return false };
         let is_impersonal = matches!(outline.kind(), Some(Kind::Domain | Kind::Host))
             || matches!(outline.verb, Verb::Poll { .. });
-        if (self.has_reached_server && !is_impersonal) || PERSONAL.is_match(reason) {
+        if (self.may_be_servers_words && !is_impersonal) || PERSONAL.is_match(reason) {
             return false;
         }
         let reason = Letters::of(reason);
-        !self.password.is_some_and(|password| reason.quote_secret(password.expose()))
+        !self.credentials.iter().any(|secret| reason.quote_secret(secret.expose()))
             && xml::inspect(self.frame, |root| Some(reason.quote_from(root, false))) == Some(false)
     }
 }
@@ -128,7 +128,7 @@ mod tests {
     const CONTACT: &str =
         "<update><c:update><c:id>holder</c:id><c:name>Ada Byron</c:name></c:update></update>";
 
-    fn logged(content: &str, has_reached_server: bool, reason: &str) -> String {
+    fn logged(content: &str, may_be_servers_words: bool, reason: &str) -> String {
         let frame = format!(
             "<epp xmlns='urn:ietf:params:xml:ns:epp-1.0' \
              xmlns:d='urn:ietf:params:xml:ns:domain-1.0' \
@@ -137,8 +137,8 @@ mod tests {
         let frame = frame.as_bytes();
         let request = Request::parse(frame, Default::default(), Default::default());
         let outline = if let Request::Command(c) = &request { Some(&c.outline) } else { None };
-        let password = Some(&Secret::new("secret-x"));
-        let refused = RefusedCommand { outline, frame, password, has_reached_server };
+        let credentials = vec![Secret::new("secret-x"), Secret::new("eyJhbGciOi.token")];
+        let refused = RefusedCommand { outline, frame, credentials, may_be_servers_words };
         refused.loggable_reason(&Response::new(ResultCode::ValuePolicy).because(reason)).unwrap()
     }
 
@@ -165,6 +165,7 @@ mod tests {
             &format!("authinfo value={}", BASE64_STANDARD.encode("Open&Sesame-1-and-more")),
             &format!("{} Open&Sesame-1-and-more", "x".repeat(MAX_LENGTH - 8)),
             "secret-x has expired",
+            "eyJhbGciOi.token lacks the scope",
             "Basic Q2xpZW50WDpzZWNyZXQteA==",
             "Bearer mF_9.B5f-4.1JqM",
             "Byron, or ada byron, is not eligible",

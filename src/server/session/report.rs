@@ -126,11 +126,13 @@ impl CommandReport<'_> {
         if self.response.code.is_success() || self.trace.is_outcome_unknown() {
             return None;
         }
+        let Response { code, server_trid, .. } = self.response;
+        let is_own_failure = *code == ResultCode::Failed && server_trid.is_none();
         let refused = RefusedCommand {
             outline: self.command().map(|command| &command.outline),
             frame: self.frame,
-            password: self.active.map(|active| active.account.password()),
-            has_reached_server: !self.trace.upstream_time().is_zero(),
+            credentials: self.active.map(|it| it.account.credentials()).unwrap_or_default(),
+            may_be_servers_words: !self.trace.upstream_time().is_zero() && !is_own_failure,
         };
         refused.loggable_reason(self.response)
     }

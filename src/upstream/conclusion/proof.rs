@@ -8,6 +8,7 @@ use std::mem::take;
 use std::ops::Range;
 use std::time::Duration;
 
+use http::header::AGE;
 use jiff::{SignedDuration, Timestamp};
 use tokio::time::Instant;
 
@@ -43,7 +44,8 @@ pub struct Dated<T> {
 
 impl<T> Dated<T> {
     pub fn by(reply: &Reply) -> impl FnOnce(T) -> Self + use<T> {
-        let date = date_of(reply);
+        // A cache keeps the `Date` of an earlier reply (RFC 9111 §5.1).
+        let date = date_of(reply).filter(|_| reply.header(AGE).is_none_or(|age| age == "0"));
         move |value| Self { value, date }
     }
 }

@@ -44,6 +44,7 @@ fn the_old_servers_expiry_and_reasons_are_logged_unless_they_may_be_private() {
             <name>a.example</name><exDate>2032-01-01T00:00:00.0Z</exDate></renData></resData>";
         Some(match frame {
             _ if frame.contains("unpaid") => refusal("Your balance is too low"),
+            _ if frame.contains("echo") => refusal("Q2xpZW50WDpzZWNyZXQteA== may not renew"),
             _ if frame.contains("<create>") => refusal("Tr4nsfer-word is too weak"),
             _ if frame.contains("<delete>") => refusal("Ada Byron still holds a domain"),
             _ => OldServer::response(1000, if frame.contains("<renew>") { renewed } else { "" }),
@@ -54,6 +55,7 @@ fn the_old_servers_expiry_and_reasons_are_logged_unless_they_may_be_private() {
     for (content, id, field, expected) in [
         (renew("a.example", "2030-01-01", "paid"), "paid", "expires", "2032-01-01T00:00:00.0Z"),
         (renew("a.example", "2030-01-01", "unpaid"), "unpaid", "reason", "Your balance is too low"),
+        (renew("a.example", "2030-01-01", "echo"), "echo", "reason", "(withheld)"),
         (create("a.example") + "<clTRID>weak</clTRID>", "weak", "reason", "(withheld)"),
         (format!("{contact}<clTRID>person</clTRID>"), "person", "reason", "(withheld)"),
     ] {

@@ -10,7 +10,6 @@ use parking_lot::Mutex;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, MissedTickBehavior, interval};
 
-use super::Claimant;
 use super::link::{Link, RedisServer};
 use super::scripts::{self, LeaseEntry};
 use crate::telemetry::metrics::METRICS;
@@ -85,15 +84,14 @@ impl Leases {
         key: String,
         cap: usize,
         purpose: LeasePurpose,
-        claimant: Option<Claimant<'_>>,
+        registrar: Option<&str>,
     ) -> Grant {
         let mut member = format!("{:x}:{}", self.node, self.serial.fetch_add(1, Ordering::Relaxed));
-        member.extend(claimant.iter().flat_map(|claimant| [":", claimant.registrar.key()]));
-        let overtaker = claimant.filter(|it| it.overtakes).map(|it| it.registrar.key());
+        member.extend(registrar.iter().flat_map(|registrar| [":", registrar]));
         // The lease is made first, so that it is released if the wait is cancelled after a grant.
         let mut lease =
             Lease { leases: self.clone(), entry: LeaseEntry { key, member }, is_denied: false };
-        let script = scripts::acquire(&lease.entry, self.term, cap, overtaker);
+        let script = scripts::acquire(&lease.entry, self.term, cap, registrar);
         let grant = match self.link.query(&script).await {
             Some(false) => {
                 lease.is_denied = true;

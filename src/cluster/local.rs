@@ -1,12 +1,12 @@
 //! One node's own state. An entry lives only as long as it matters, so no peer can grow it.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::HashMap;
 use std::hash::Hash;
 use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use tokio::sync::Notify;
+use tokio::sync::{Mutex as AsyncMutex, OwnedMutexGuard};
 use tokio::time::Instant;
 
 use super::Rate;
@@ -49,46 +49,30 @@ impl<K: Eq + Hash> Drop for Slot<K> {
 
 /// A fair lock for each object that somebody holds or waits for.
 #[derive(Default)]
-pub struct Locks(Arc<Queues>);
-
-/// For each object, its holders and then its waiters. A waiter is told when it has become the first.
-type Queues = Mutex<HashMap<String, VecDeque<Arc<Notify>>>>;
+pub struct Locks(Arc<Mutex<HashMap<String, Arc<AsyncMutex<()>>>>>);
 
 impl Locks {
-    /// Whoever `overtakes` gets the lock at once, beside its holder. The waiters wait for both.
-    pub async fn acquire(&self, object: &str, overtakes: bool) -> LockGuard {
+    pub async fn acquire(&self, object: &str) -> LockGuard {
+        let mutex = self.0.lock().entry(object.to_owned()).or_default().clone();
         // The guard is made before the wait, so that a waiter who gives up still cleans up.
-        let guard = LockGuard {
-            queues: self.0.clone(),
-            object: object.to_owned(),
-            is_first: Arc::default(),
-        };
-        {
-            let mut queues = self.0.lock();
-            let queue = queues.entry(object.to_owned()).or_default();
-            queue.insert(if overtakes { 0 } else { queue.len() }, guard.is_first.clone());
-        }
-        while !Arc::ptr_eq(&self.0.lock()[object][0], &guard.is_first) && !overtakes {
-            guard.is_first.notified().await;
-        }
-        guard
+        let mut held = LockGuard { locks: self.0.clone(), object: object.to_owned(), guard: None };
+        held.guard = Some(mutex.lock_owned().await);
+        held
     }
 }
 
 pub struct LockGuard {
-    queues: Arc<Queues>,
+    locks: Arc<Mutex<HashMap<String, Arc<AsyncMutex<()>>>>>,
     object: String,
-    is_first: Arc<Notify>,
+    guard: Option<OwnedMutexGuard<()>>,
 }
 
 impl Drop for LockGuard {
     fn drop(&mut self) {
-        let mut queues = self.queues.lock();
-        let Some(queue) = queues.get_mut(&self.object) else { return };
-        queue.retain(|other| !Arc::ptr_eq(other, &self.is_first));
-        match queue.front() {
-            Some(next) => next.notify_one(),
-            None => drop(queues.remove(&self.object)),
+        self.guard = None;
+        let mut locks = self.locks.lock();
+        if locks.get(&self.object).is_some_and(|mutex| Arc::strong_count(mutex) == 1) {
+            locks.remove(&self.object);
         }
     }
 }
@@ -129,26 +113,11 @@ mod tests {
     #[tokio::test]
     async fn a_lock_excludes_and_leaves_nothing_behind() {
         let locks = Locks::default();
-        let held = locks.acquire("a", false).await;
-        assert!(locks.acquire("a", false).now_or_never().is_none());
-        assert!(locks.acquire("b", false).now_or_never().is_some());
+        let held = locks.acquire("a").await;
+        assert!(locks.acquire("a").now_or_never().is_none());
+        assert!(locks.acquire("b").now_or_never().is_some());
         drop(held);
         assert!(locks.0.lock().is_empty());
-    }
-
-    #[tokio::test]
-    async fn a_waiter_waits_for_the_holder_and_for_whoever_has_overtaken_it() {
-        for first_to_end in [0, 1] {
-            let locks = Locks::default();
-            let mut holders = vec![locks.acquire("a", false).await];
-            let mut waiter = locks.acquire("a", false).boxed();
-            assert!((&mut waiter).now_or_never().is_none());
-            holders.push(locks.acquire("a", true).now_or_never().unwrap());
-            holders.remove(first_to_end);
-            assert!((&mut waiter).now_or_never().is_none());
-            holders.clear();
-            assert!(waiter.now_or_never().is_some());
-        }
     }
 
     #[test]

@@ -55,14 +55,6 @@ pub struct ObjectLock {
     _local: LockGuard,
 }
 
-/// The registrar that wants an object's lock.
-#[derive(Clone, Copy)]
-pub struct Claimant<'a> {
-    pub registrar: &'a RegistrarId,
-    /// Whether it takes the lock even while other registrars hold it.
-    pub overtakes: bool,
-}
-
 /// Redis is out of reach, and the node's own state will not do.
 #[derive(Debug)]
 pub struct RedisLost;
@@ -117,19 +109,20 @@ impl Cluster {
 
     /// Waits until no other command of this registrar on this node wants the object's lock.
     pub async fn take_turn(&self, object: &str, registrar: &RegistrarId) -> LockGuard {
-        self.turns.acquire(&format!("{object}\n{}", registrar.key()), false).await
+        self.turns.acquire(&format!("{object}\n{}", registrar.key())).await
     }
 
-    /// Waits for the lock, for as long as the caller lets it. A claimant must have
-    /// [its turn](Self::take_turn), which is what keeps it from overtaking its own registrar here.
+    /// Waits for the lock, for as long as the caller lets it. A lock that is held in the name of a
+    /// `registrar` excludes only others in the same name.
     pub async fn lock(
         &self,
         object: &str,
-        claimant: Option<Claimant<'_>>,
+        registrar: Option<&str>,
     ) -> Result<ObjectLock, RedisLost> {
-        let local = self.locks.acquire(object, claimant.is_some_and(|it| it.overtakes)).await;
+        let local =
+            self.locks.acquire(&format!("{object}\n{}", registrar.unwrap_or_default())).await;
         let shared = match &self.shared {
-            Some(shared) => Some(shared.lock(object, claimant).await?),
+            Some(shared) => Some(shared.lock(object, registrar).await?),
             None => None,
         };
         Ok(ObjectLock { _shared: shared, _local: local })

@@ -19,9 +19,9 @@ pub struct LeaseEntry {
 
 /// Adds the entry to its set unless that has `cap` members, and tells whether it is in the set.
 ///
-/// An `overtaker` gets into a full set too, if each member ends in the id of another registrar.
+/// An entry of a `registrar` gets into a full set too, if each member ends in the id of another registrar.
 /// The members of earlier versions name none, and those versions see only that the set is full.
-pub fn acquire(entry: &LeaseEntry, term: Duration, cap: usize, overtaker: Option<&str>) -> Cmd {
+pub fn acquire(entry: &LeaseEntry, term: Duration, cap: usize, registrar: Option<&str>) -> Cmd {
     let source = "
         redis.call('ZREMRANGEBYSCORE', KEYS[1], '-inf', now)
         local is_full = redis.call('ZCARD', KEYS[1]) >= tonumber(ARGV[3])
@@ -36,7 +36,7 @@ pub fn acquire(entry: &LeaseEntry, term: Duration, cap: usize, overtaker: Option
         redis.call('ZADD', KEYS[1], now + ARGV[2], ARGV[1])
         redis.call('PEXPIRE', KEYS[1], ARGV[2])
         return 1";
-    script(source, &[&entry.key], (&entry.member, millis(term), cap, overtaker))
+    script(source, &[&entry.key], (&entry.member, millis(term), cap, registrar))
 }
 
 /// Renews each entry for another term, whether or not Redis still has it.

@@ -13,7 +13,7 @@ use super::leases::{Grant, Lease, LeasePurpose, Leases};
 use super::link::Link;
 use super::lockouts::SharedFailures;
 use super::scripts::{self, LeaseEntry};
-use super::{Claimant, Rate, RedisLost};
+use super::{Rate, RedisLost};
 use crate::config::{self, OnLoss};
 
 pub struct SharedState {
@@ -56,18 +56,14 @@ impl SharedState {
     }
 
     /// Waits for the lock, and for a moment also for a Redis that has just been lost.
-    pub async fn lock(
-        &self,
-        object: &str,
-        claimant: Option<Claimant<'_>>,
-    ) -> Result<Lease, RedisLost> {
+    pub async fn lock(&self, object: &str, registrar: Option<&str>) -> Result<Lease, RedisLost> {
         let mut lost_since = None;
         loop {
             lost_since = lost_since.or_else(|| self.link.lost_since());
             let gives_up = lost_since.is_some_and(|since: Instant| since.elapsed() >= LOSS_TIMEOUT);
             if self.link.knows_locks() || (gives_up && self.link.lost_since().is_some()) {
                 let key = self.key("lock", object);
-                match self.leases.acquire(key, 1, LeasePurpose::Lock, claimant).await {
+                match self.leases.acquire(key, 1, LeasePurpose::Lock, registrar).await {
                     // The server may have changed under the request.
                     Grant::Shared(lease) if self.link.knows_locks() => return Ok(lease),
                     Grant::Unconfirmed(lease) if gives_up => {

@@ -5,7 +5,7 @@ use tokio::time::Instant;
 use super::Dispatcher;
 use crate::cluster::ObjectLock;
 use crate::epp::transfer::TransferOperation::{Approve, Cancel, Reject};
-use crate::epp::{Command, RegistrarId, Target, Verb};
+use crate::epp::{Command, RegistrarId, Verb};
 use crate::upstream::{CommandLock, Failure, within};
 
 impl Dispatcher {
@@ -17,17 +17,12 @@ impl Dispatcher {
         command: &Command,
     ) -> Option<Box<CommandLock>> {
         let outline = &command.outline;
-        let needs_sponsor = match outline.verb {
-            Verb::Update | Verb::Transfer(Approve | Reject | Cancel) => true,
-            _ if self.upstream.writes_twice(command) => false,
-            _ => return None,
-        };
-        let name = outline.name()?;
-        let kind = outline.kind().filter(|_| needs_sponsor);
-        let sponsored = kind.and_then(|kind| Target::parse(kind, name).ok());
+        let needs_lock =
+            matches!(outline.verb, Verb::Update | Verb::Transfer(Approve | Reject | Cancel))
+                || self.upstream.writes_twice(command);
+        let name = outline.name().filter(|_| needs_lock)?;
         let object = format!("{}:{}", outline.object_label(), outline.normalise(name));
-        let lock = CommandLock::new(self.cluster.clone(), object, registrar.clone(), sponsored);
-        Some(lock.into())
+        Some(CommandLock::new(self.cluster.clone(), object, registrar.clone()).into())
     }
 
     /// Waits for the lock `name`, which keeps other commands from changing `subject`.

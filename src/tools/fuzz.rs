@@ -168,7 +168,8 @@ fn run_against_reply(dialect: DialectName, input: &[u8]) -> Option<bool> {
     let extensions = config::Extension::declare(&built_in, dialect).ok()?;
     let mut services = Services::standard(&[SECDNS, RGP, TTL]);
     extensions.extend_menu(&mut services);
-    let settings = config::Upstream::offline(dialect);
+    // Settling would wait for seconds after each reply that is no verdict.
+    let settings = config::Upstream { settle: false, ..config::Upstream::offline(dialect) };
     let upstream = Upstream::offline(&settings, extensions, move |_| reply.clone());
 
     let login = Login::new("ClientX".parse().ok()?, Secret::new(""), services);

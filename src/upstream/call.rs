@@ -157,7 +157,8 @@ impl CallContext<'_> {
             };
             if timing.is_change && endpoint.shared.gate.is_closed() {
                 drop(turn);
-                Box::pin(self.await_end_of_outage(timing.start_by)).await?;
+                Box::pin(self.await_end_of_outage(timing.deadline)).await?;
+                timing = SendTiming::change(endpoint.settings.timeout);
                 turn = self.turn(&mut timing).await?;
             }
             let token = may_replace_token.then(|| authorization.clone());
@@ -227,7 +228,7 @@ impl CallContext<'_> {
     fn tell_gate(&self, outcome: &Result<Received, HttpError>, is_change: bool) {
         let gate = &self.endpoint.shared.gate;
         match outcome {
-            Ok(Received { reply, .. }) if is_rate_limit(reply) => {}
+            Ok(Received { reply, .. }) if is_about_the_caller(reply) => {}
             Ok(_) if !hints_at_outage(outcome) => gate.note_result(),
             Err(HttpError::NotSent(_)) => {}
             _ if !is_change => {}
@@ -238,20 +239,22 @@ impl CallContext<'_> {
 }
 
 /// Whether a call has ended as calls do in an outage, unless the reply's body holds a result.
-/// A 4xx is not such an end, since it would tell of a change too that it was not applied.
+/// A 4xx or a 501 is not such an end, since only a server that is up turns a request away so.
 fn hints_at_outage(outcome: &Result<Received, HttpError>) -> bool {
     match outcome {
         Ok(Received { reply, .. }) => {
-            !reply.status.is_client_error() && stated_code(reply).is_none()
+            let is_turned_away =
+                reply.status.is_client_error() || reply.status == StatusCode::NOT_IMPLEMENTED;
+            !is_turned_away && stated_code(reply).is_none()
         }
         Err(HttpError::NotSent(outage)) => outage.symptom != Symptom::Busy,
         Err(HttpError::Unanswered { .. }) => true,
     }
 }
 
-/// A proxy may answer so for one registrar, whether the server is up or not.
-fn is_rate_limit(reply: &Reply) -> bool {
-    reply.status == StatusCode::TOO_MANY_REQUESTS && stated_code(reply).is_none()
+/// A proxy may answer so for one registrar or request, whether the server is up or not.
+fn is_about_the_caller(reply: &Reply) -> bool {
+    matches!(reply.status.as_u16(), 401 | 413 | 414 | 429 | 431) && stated_code(reply).is_none()
 }
 
 pub(super) fn stated_code(reply: &Reply) -> Option<&str> {

@@ -78,7 +78,7 @@ impl Caller {
             token.as_ref().is_some_and(|old| now + RENEWAL_TIMEOUT < old.expires_at);
         let deadline =
             if is_still_valid { now + RENEWAL_TIMEOUT.min((deadline - now) / 2) } else { deadline };
-        // The call that needs the token has its permit already.
+        // A session asks for one token at a time, so these calls need no permit.
         let issued = Box::pin(issuer.issue(&self.login, deadline, || async { Ok(()) })).await;
         match (issued, token.as_mut()) {
             (Ok(new), _) => Ok(token.insert(new).header.clone()),

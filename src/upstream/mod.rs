@@ -43,11 +43,9 @@ pub use lock::{CommandLock, within};
 pub use outage::Symptom;
 
 use crate::config::{self, Config, Error, Greeting, Limits};
-use crate::epp::domain::HostFilter;
 use crate::epp::greeting::Services;
-use crate::epp::info::Info;
 use crate::epp::value::TransactionId;
-use crate::epp::{Action, Command, Outline, Response, ResultCode, Target, Verb};
+use crate::epp::{Action, Command, Outline, Response, ResultCode, Verb};
 use crate::extension::Declared;
 use crate::profile::Profile;
 use crate::rpp::v2026_03::V2026_03;
@@ -55,7 +53,6 @@ use crate::rpp::v2026_11::V2026_11;
 use crate::rpp::{Dialect, DialectName, Reply, Request};
 use crate::telemetry::Trace;
 use call::CallContext;
-use conclusion::StoredObject;
 use concurrency::Ticket;
 use endpoint::{RppEndpoint, Transport};
 use json::JsonCommands;
@@ -82,7 +79,6 @@ impl Upstream {
         server: impl Fn(::http::Request<Bytes>) -> Reply + Send + Sync + 'static,
     ) -> Self {
         let transport = Transport::Offline(Box::new(server));
-        let settings = &config::Upstream { settle: false, ..settings.clone() };
         let endpoint = RppEndpoint::over(transport, settings, &Limits::default());
         let commands = Commands::new(settings, &Greeting::default(), extensions.clone());
         Self { commands, endpoint, extensions }
@@ -113,8 +109,14 @@ impl Upstream {
         let client_trid = command.outline.client_trid.as_ref();
         let ticket = &self.ticket(class, &command.outline);
         let call = CallContext { services, lock, ..self.call(ticket, caller, client_trid, trace) };
+        let deadline = || Instant::now() + self.endpoint.settings.timeout;
+        if let Some(issuer) = &self.endpoint.issuer {
+            // The issuer may ask for a pause, through which neither a permit nor a lock is to be held.
+            let _wait = trace.wait();
+            caller.bearer(issuer, deadline()).await?;
+        }
         if let Some(lock) = lock {
-            Box::pin(call.take_lock(lock, Instant::now() + self.endpoint.settings.timeout)).await?;
+            Box::pin(call.take_lock(lock, deadline())).await?;
         }
         let plan = |element| custom::plan(&self.endpoint.settings.commands, element);
         let mut outcome = match (&self.commands, action) {
@@ -127,6 +129,7 @@ impl Upstream {
             (Commands::Json(json), _) => json.calls(&call).execute(command, action).await,
             (Commands::Xml(xml), _) => Box::pin(xml.calls(&call).execute(command)).await,
         };
+        lock.inspect(|lock| lock.note_outcome(&outcome, &self.endpoint.shared.strangers));
         match &mut outcome {
             Ok(response) => response.restrict_to(services),
             Err(Failure::Refused(refusal)) => refusal.restrict_to(services),
@@ -303,37 +306,6 @@ impl Commands {
             Self::Json(json) => async move { json.calls(call).login_probe().await }.boxed(),
             Self::Xml(xml) => xml.calls(call).login_probe().boxed(),
         }
-    }
-
-    /// Who sponsors an object, if an info command tells.
-    fn sponsor<'a>(
-        &'a self,
-        call: &'a CallContext<'a>,
-        target: &'a Target,
-    ) -> BoxFuture<'a, Option<String>> {
-        Box::pin(async move {
-            let info = Info {
-                target: target.clone(),
-                authorisation: None,
-                hosts: HostFilter::All,
-                ttl: None,
-            };
-            let outline = Outline {
-                verb: Verb::Info,
-                object: Some(target.kind().namespace().uri.into()),
-                names: vec![target.id().to_owned()],
-                extensions: Vec::new(),
-                client_trid: None,
-            };
-            let action = Action::Info(info);
-            let command =
-                Command { outline, action: Ok(action.clone()), foreign_extensions: Vec::new() };
-            let response = match self {
-                Self::Json(json) => json.calls(call).execute(&command, &action).await,
-                Self::Xml(xml) => xml.calls(call).execute(&command).await,
-            };
-            response.ok()?.sponsor().map(str::to_owned)
-        })
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use tokio::time::{Instant, sleep};
+use tokio::time::Instant;
 
 use super::call::CallContext;
 use super::concurrency::{CallClass, Permit, Priority};
@@ -64,39 +64,25 @@ impl CallContext<'_> {
     }
 
     pub(super) async fn take_lock(&self, lock: &CommandLock, by: Instant) -> Result<(), Failure> {
-        let permit = || async { self.permit(by).await.map(Some) };
-        lock.take(by, permit, || self.may_overtake(lock)).await
+        lock.take(by, || async { self.permit(by).await.map(Some) }).await
     }
 
-    /// Whether this registrar need wait no longer for another one that holds the lock.
-    async fn may_overtake(&self, lock: &CommandLock) -> bool {
-        let Some(target) = &lock.sponsored else { return true };
-        let registrar = &self.caller.login.registrar;
-        let trace = &Trace::default();
-        let call = CallContext { lock: None, ..self.aside(trace) };
-        if !self.commands.sponsor(&call, target).await.is_some_and(|id| registrar.is(&id)) {
-            return false;
-        }
-        // The holder may be a second login of the sponsor, which needs time for a whole update.
-        sleep(trace.upstream_time() * CALLS_PER_UPDATE).await;
-        !self.endpoint.shared.sponsors_with_deputies.lock().contains(registrar)
-    }
-
-    /// Takes note that the server has accepted an update of an object of `sponsor`. If that is not
-    /// this login, the lock's holder may have the same right as the sponsor, who must wait for it.
-    pub fn note_accepted_update(&self, sponsor: Option<&str>) {
+    /// Whether the object must be read again before a write rests on it, because `sponsor` is
+    /// another registrar, whose own updates the lock has not excluded so far.
+    pub fn must_read_again(&self, sponsor: Option<&str>) -> bool {
         let other = sponsor.filter(|sponsor| !self.caller.login.registrar.is(sponsor));
-        if let Some(sponsor) = other.and_then(|sponsor| sponsor.parse().ok()) {
-            self.endpoint.shared.sponsors_with_deputies.lock().insert(sponsor);
-        }
+        let strangers = &self.endpoint.shared.strangers;
+        let other = other.and_then(|sponsor| sponsor.parse().ok());
+        self.lock.zip(other).is_some_and(|(lock, sponsor)| lock.defer_to(sponsor, strangers))
     }
 
     /// Waits for the result of any call, and makes the harmless one for that if need be.
     pub(super) async fn await_end_of_outage(&self, deadline: Instant) -> Result<(), Refusal> {
         let registrar = &self.caller.login.registrar;
         let trace = &Trace::default();
+        let aside = CallContext { client_trid: None, trace, ..self.once() };
         let probe = async {
-            match self.commands.harmless_call(&self.aside(trace)).await {
+            match self.commands.harmless_call(&aside).await {
                 Err(Failure::Unavailable(outage)) => outage.symptom,
                 _ => Symptom::Busy,
             }
@@ -108,11 +94,6 @@ impl CallContext<'_> {
             Refusal::new(ResultCode::Failed, format!("{symptom}; nothing was changed"))
         })
     }
-
-    /// The context of a query that the gateway makes for its own sake, in this command's turn.
-    fn aside<'c>(&'c self, trace: &'c Trace) -> CallContext<'c> {
-        CallContext { client_trid: None, trace, ..self.once() }
-    }
 }
 
 impl Drop for Turn<'_> {
@@ -120,6 +101,3 @@ impl Drop for Turn<'_> {
         self.lock.inspect(|lock| lock.keep_permit(self.permit.take()));
     }
 }
-
-/// A read, the write, and a read of its result.
-const CALLS_PER_UPDATE: u32 = 3;

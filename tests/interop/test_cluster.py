@@ -43,12 +43,13 @@ def test_no_update_is_lost_when_a_gateway_stops_in_mid_run(lab):
     [
         ("1f:7:clienty", "ClientX", 1000),
         ("1f:7:clientx", "ClientX", 2400),
+        # Without ETags, a login that may share the sponsor's right waits for it.
         ("1f:7:clientx", "ClientY", 2400),
         # An earlier version does not say whose command holds the lock.
         ("1f:7", "ClientX", 2400),
     ],
 )
-def test_only_the_sponsor_overtakes_and_only_another_registrar(
+def test_a_lock_in_another_registrars_name_does_not_keep_the_sponsor_waiting(
     lab, holder, sender, code
 ):
     cluster = Cluster(lab, upstream=lambda _number, _sandbox: {"timeout": "4s"})

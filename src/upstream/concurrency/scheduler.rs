@@ -1,6 +1,6 @@
 //! Decides which call goes next, and which commands are refused. It has no clock and does no I/O.
 //!
-//! - Changes and logins go before queries, and shadow calls go last.
+//! - Changes and logins go before queries, but for an occasional turn. Shadow calls go last.
 //! - Within a share, commands go in the order of their arrival, so one that has begun goes first.
 //! - Among shares, every other turn goes to the oldest command that has begun, so that the work
 //!   done for it is not lost. The others go to the share that has been served least.
@@ -30,6 +30,8 @@ pub struct Scheduler<W> {
     /// For each priority, the highest count of turns that any share has reached.
     most_served: [u64; 3],
     is_turn_of_begun: bool,
+    /// The turns in a row that changes have had while a query waited.
+    changes_in_a_row: usize,
     last_batch: u64,
     decisions: Vec<(W, Option<Place>)>,
 }
@@ -140,6 +142,7 @@ impl<W> Scheduler<W> {
             queues: BTreeMap::new(),
             most_served: [0; 3],
             is_turn_of_begun: false,
+            changes_in_a_row: 0,
             last_batch: 0,
             decisions: Vec::new(),
         }
@@ -231,6 +234,9 @@ impl<W> Scheduler<W> {
                     rest.has_begun = true;
                 }
                 self.is_turn_of_begun = !self.is_turn_of_begun;
+                let passes_query = id.0 == Priority::Change
+                    && self.queues.keys().any(|id| id.0 == Priority::Query);
+                self.changes_in_a_row = if passes_query { self.changes_in_a_row + 1 } else { 0 };
                 let place = self.start(id);
                 self.decisions.push((waiter, Some(place)));
             }
@@ -249,7 +255,9 @@ impl<W> Scheduler<W> {
             // keeps its rank while it is served.
             let served = self.served(*id) + batch.waiters.len() as u64;
             let rank = if batch.has_begun && self.is_turn_of_begun { 0 } else { served };
-            (id.0, rank, !batch.has_begun, **serial)
+            let is_overdue =
+                id.0 == Priority::Query && self.changes_in_a_row >= MAX_CHANGES_IN_A_ROW;
+            (!is_overdue, id.0, rank, !batch.has_begun, **serial)
         })?;
         Some((id, *serial))
     }
@@ -378,6 +386,8 @@ impl<W> Scheduler<W> {
     }
 }
 
+/// In a storm of creates, a registrar that sends a single check must still get an answer.
+const MAX_CHANGES_IN_A_ROW: usize = 8;
 const LOGINS: ShareId = 0;
 const SHADOWS: ShareId = 1;
 /// This many turns take a quiet registrar's check of 50 names past those of the busy ones.

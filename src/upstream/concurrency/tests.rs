@@ -87,6 +87,15 @@ impl Rig {
 }
 
 #[test]
+fn a_storm_of_changes_leaves_a_query_an_occasional_turn() {
+    let mut rig = Rig::new(1);
+    (0..20).for_each(|_| rig.one(CallClass::Registrar, "ClientX", "create"));
+    rig.check("ClientY", "check", 1);
+    rig.drain(Duration::from_millis(1));
+    assert_eq!(rig.started.iter().position(|name| *name == "check"), Some(9));
+}
+
+#[test]
 fn no_spelling_of_an_id_takes_more_than_the_registrars_share() {
     let mut rig = Rig::new(4);
     for spelling in ["ClientX", "clientx", "CLIENTX"] {

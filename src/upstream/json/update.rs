@@ -52,6 +52,11 @@ impl JsonCalls<'_> {
                 return Ok(Response::new(ResultCode::Completed));
             }
 
+            let sponsor = object.and_then(|object| object.common().sponsor());
+            if needs_current && etag.is_none() && self.call.must_read_again(sponsor) {
+                continue;
+            }
+
             let unconditional = self.request(&plan.operation, self.carried)?;
             let request = || {
                 let mut request = unconditional();
@@ -73,7 +78,6 @@ impl JsonCalls<'_> {
                     }
                     Verdict::Settled(settled) => (settled.response, settled.object),
                 };
-            self.call.note_accepted_update(object.and_then(|object| object.common().sponsor()));
             if let AnyUpdate::Domain(domain) = update
                 && response.code != ResultCode::Pending
             {

@@ -115,7 +115,11 @@ impl XmlCalls<'_> {
             Action::UpdateContact(update) if update.change.is_as_loc => update.clone(),
             _ => return Ok(None),
         };
-        let Some(Data::Contact(stored)) = self.read(resource).await?.data.pop() else {
+        let mut read = self.read(resource).await?;
+        if self.call.must_read_again(read.sponsor()) {
+            read = self.read(resource).await?;
+        }
+        let Some(Data::Contact(stored)) = read.data.pop() else {
             return Err(Unreadable::member("<infData>").into());
         };
         update.change.postal = profile::postal_changes(&stored.details.postal, &update.change)?;

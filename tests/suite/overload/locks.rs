@@ -1,6 +1,6 @@
 //! Who waits for an object's lock, and who does not.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
@@ -44,24 +44,8 @@ fn another_registrars_slow_refusals_do_not_keep_the_sponsor_waiting() {
 }
 
 #[test]
-fn a_registrar_that_is_not_the_sponsor_waits_for_the_holder() {
-    let registry = Registry::holding(&[], |request| request.method == "PATCH");
-    let gateway = registry.gateway("");
-    let [mut x, mut y] = ["ClientX", "ClientY"].map(|id| gateway.session(id));
-    x.send(&create(NAME)).expect(1000);
-    start(&mut x, &add_status(NAME, "clientHold"));
-    registry.gate.await_arrivals(1);
-
-    assert!(gateway.reload("upstream.timeout = '1s'"));
-    y.send(&add_status(NAME, "clientRenewProhibited")).expect(2400);
-    gateway.refusals("object_lock", 1);
-    registry.gate.open();
-    x.read().unwrap().expect(1000);
-}
-
-#[test]
-fn the_sponsor_waits_for_a_login_that_has_updated_its_objects_before() {
-    let sandbox = Sandbox::start("2026-03", &[]);
+fn without_etags_no_update_is_lost_between_the_sponsor_and_its_second_login() {
+    let sandbox = Sandbox::start("2026-11", &[]);
     let (target, gate) = (sandbox.address, Gate::default());
     let held = gate.clone();
     let server = Hop::start(move |request| {
@@ -73,20 +57,62 @@ fn the_sponsor_waits_for_a_login_that_has_updated_its_objects_before() {
         as_x.headers.push(("authorization".into(), basic("ClientX:secret-x")));
         Handling::Reply(as_x.send(target))
     });
-    let gateway = Gateway::start(server.address, "2026-03", "");
-    let [mut sponsor, mut deputy] = ["ClientX", "ClientY"].map(|id| gateway.session(id));
-    sponsor.send(&create(NAME)).expect(1000);
-    gate.open();
-    deputy.send(&add_status(NAME, "clientHold")).expect(1000);
-    gate.close();
-    start(&mut deputy, &add_status(NAME, "clientRenewProhibited"));
-    gate.await_arrivals(2);
+    let gateway = Gateway::start(server.address, "2026-11", "");
+    let [mut x, mut y] = ["ClientX", "ClientY"].map(|id| gateway.session(id));
+    x.send(&create(NAME)).expect(1000);
+    for (writes, status) in [(1, "clientHold"), (2, "clientRenewProhibited")] {
+        gate.close();
+        assert!(gateway.reload(""));
+        start(&mut y, &add_status(NAME, status));
+        gate.await_arrivals(writes);
 
-    assert!(gateway.reload("upstream.timeout = '2s'"));
-    sponsor.send(&add_status(NAME, "clientDeleteProhibited")).expect(2400);
-    assert_eq!(gate.arrivals(), 2);
-    gate.open();
-    deputy.read().unwrap().expect(1000);
+        assert!(gateway.reload("upstream.timeout = '2s'"));
+        x.send(&add_status(NAME, "clientDeleteProhibited")).expect(2400);
+        gateway.refusals("object_lock", writes);
+        assert_eq!(gate.arrivals(), writes);
+        gate.open();
+        y.read().unwrap().expect(1000);
+        std::mem::swap(&mut x, &mut y);
+    }
+}
+
+#[test]
+fn once_the_server_has_refused_a_registrar_its_writes_do_not_keep_the_sponsor_waiting() {
+    let registry = Registry::speaking("2026-11", &[], |it| it.method == "PATCH" && is_from_y(it));
+    let gateway = registry.gateway("");
+    let [mut x, mut y] = ["ClientX", "ClientY"].map(|id| gateway.session(id));
+    x.send(&create(NAME)).expect(1000);
+    registry.gate.open();
+    y.send(&add_status(NAME, "clientHold")).expect(2201);
+
+    registry.gate.close();
+    start(&mut y, &add_status(NAME, "clientHold"));
+    registry.gate.await_arrivals(2);
+    x.send(&add_status(NAME, "clientRenewProhibited")).expect(1000);
+    registry.gate.open();
+    y.read().unwrap().expect(2201);
+}
+
+#[test]
+fn a_pause_before_the_read_back_lets_no_other_update_in() {
+    let sandbox = Sandbox::start("2026-11", &["--habit=bodiless-replies"]);
+    let (target, reads) = (sandbox.address, AtomicUsize::new(0));
+    let server = Hop::start(move |request| {
+        let is_read = request.method == "GET" && request.path.contains(NAME);
+        // The create's read and the update's first come before it.
+        Handling::Reply(match is_read && reads.fetch_add(1, Ordering::SeqCst) == 2 {
+            true => HttpReply::new(429, &[("retry-after", "1")], ""),
+            false => request.send(target),
+        })
+    });
+    let gateway = Gateway::start(server.address, "2026-11", "");
+    let [mut adder, mut remover] = ["ClientX"; 2].map(|id| gateway.session(id));
+    adder.send(&create(NAME)).expect(1000);
+    let add = add_status(NAME, "clientHold");
+    start(&mut adder, &add);
+    eventually("the pause", || gateway.metric("epp2rpp_upstream_replies_total{status=\"429\"}"));
+    remover.send(&add.replace(":add>", ":rem>")).expect(1000);
+    adder.read().unwrap().expect(1000);
 }
 
 #[test]

@@ -105,6 +105,19 @@ fn an_object_that_always_fails_shuts_nobody_out_even_if_the_harmless_call_is_ref
 }
 
 #[test]
+fn a_proxys_401_does_not_end_an_outage() {
+    let server = Proxied::start("2026-03", "");
+    let mut client = server.gateway.session("ClientX");
+    server.answer(|_| Some(503));
+    server.fail_queries(&mut client, 3);
+    server.answer(|_| Some(401));
+    server.gateway.connect().login("ClientY", "mistyped").expect(2200);
+    server.answer(|_| Some(503));
+    client.send(&create("a.example")).expect(2400);
+    assert!(server.take_methods().iter().all(|method| method == "GET"));
+}
+
+#[test]
 fn a_storm_of_changes_shares_its_probes() {
     let server = Proxied::start("2026-03", "");
     let mut clients = ["ClientX"; 30].map(|id| server.gateway.session(id));

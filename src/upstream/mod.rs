@@ -53,8 +53,9 @@ use crate::rpp::v2026_11::V2026_11;
 use crate::rpp::{Dialect, DialectName, Reply, Request};
 use crate::telemetry::Trace;
 use call::CallContext;
-use concurrency::Ticket;
+use concurrency::{Priority, Ticket};
 use endpoint::{RppEndpoint, Transport};
+use http::SendTiming;
 use json::JsonCommands;
 use xml::XmlCommands;
 
@@ -109,14 +110,20 @@ impl Upstream {
         let client_trid = command.outline.client_trid.as_ref();
         let ticket = &self.ticket(class, &command.outline);
         let call = CallContext { services, lock, ..self.call(ticket, caller, client_trid, trace) };
-        let deadline = || Instant::now() + self.endpoint.settings.timeout;
+        let timeout = self.endpoint.settings.timeout;
         if let Some(issuer) = &self.endpoint.issuer {
-            // The issuer may ask for a pause, through which neither a permit nor a lock is to be held.
+            // The issuer may ask for a pause, during which no permit or lock is to be held.
+            let is_change = ticket.lock().priority == Priority::Change;
+            let by = if is_change {
+                SendTiming::change(timeout).start_by
+            } else {
+                Instant::now() + timeout
+            };
             let _wait = trace.wait();
-            caller.bearer(issuer, deadline()).await?;
+            caller.bearer(issuer, by).await?;
         }
         if let Some(lock) = lock {
-            Box::pin(call.take_lock(lock, deadline())).await?;
+            Box::pin(call.take_lock(lock, Instant::now() + timeout)).await?;
         }
         let plan = |element| custom::plan(&self.endpoint.settings.commands, element);
         let mut outcome = match (&self.commands, action) {

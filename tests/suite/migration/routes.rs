@@ -133,7 +133,7 @@ fn an_ack_is_refused_while_its_id_comes_from_the_other_side() {
 fn an_update_on_either_side_holds_the_objects_lock() {
     let gate = Gate::default();
     let held = gate.clone();
-    let rules = "route = [{ to = 'legacy', registrars = ['ClientY'] }]";
+    let rules = "route = [{ to = 'legacy', commands = ['update'] }]";
     let migration = Scripted::start(rules, move |frame| {
         if frame.contains("clientHold") {
             held.pass();
@@ -141,24 +141,23 @@ fn an_update_on_either_side_holds_the_objects_lock() {
         succeed(frame)
     });
     let Scripted { gateway, old, .. } = &migration;
-    let mut on_rpp = gateway.session("ClientX");
-    let [mut holder, mut on_legacy] = ["ClientY"; 2].map(|registrar| gateway.session(registrar));
-    on_rpp.send(&create("tulip.example")).expect(1000);
+    let [mut holder, mut other] = ["ClientX"; 2].map(|registrar| gateway.session(registrar));
+    other.send(&create("tulip.example")).expect(1000);
     holder.write(command(&add_status("TULIP.example", "clientHold")).as_bytes()).unwrap();
     eventually("the first update", || old.received("clientHold").pop());
 
     // A command waits for a lock as long as for RPP.
-    migration.reroute(&format!("upstream.timeout = '200ms'\n{rules}"));
     let second = add_status("tulip.example", "clientRenewProhibited");
-    for client in [&mut on_rpp, &mut on_legacy] {
-        assert!(client.send(&second).expect(2400).0.contains("another command is changing"));
+    for rules in ["", rules] {
+        migration.reroute(&format!("upstream.timeout = '200ms'\n{rules}"));
+        assert!(other.send(&second).expect(2400).0.contains("another command is changing"));
     }
-    on_legacy.send(&add_status("other.example", "clientRenewProhibited")).expect(1000);
+    other.send(&add_status("other.example", "clientRenewProhibited")).expect(1000);
 
-    migration.reroute(rules);
+    migration.reroute("");
     gate.open();
     holder.read().unwrap().expect(1000);
-    on_rpp.send(&second).expect(1000);
+    other.send(&second).expect(1000);
 }
 
 #[test]

@@ -19,8 +19,9 @@ pub struct LeaseEntry {
 
 /// Adds the entry to its set unless that has `cap` members, and tells whether it is in the set.
 ///
-/// An entry of a `registrar` gets into a full set too, if each member ends in the id of another registrar.
-/// The members of earlier versions name none, and those versions see only that the set is full.
+/// An entry of a `registrar` gets into a full set too, if each member ends in the id of another
+/// registrar. The members of earlier versions name none, and those versions see only that the set
+/// is full.
 pub fn acquire(entry: &LeaseEntry, term: Duration, cap: usize, registrar: Option<&str>) -> Cmd {
     let source = "
         redis.call('ZREMRANGEBYSCORE', KEYS[1], '-inf', now)

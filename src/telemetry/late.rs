@@ -51,7 +51,7 @@ impl Trace {
                 entry.conclude(outcome).unwrap_or_else(|error| report_journal_error(&error));
             }
             let (call, status) = verdict.call.unzip();
-            // Readers of the log expect RPP's code as text, as in its header, and EPP's as a number.
+            // Readers of the log expect RPP's code as text, and the old server's as a number.
             let text = verdict.code.map(|code| code.to_string());
             let code: &dyn tracing::Value = if call.is_some() { &text } else { &verdict.code };
             tracing::warn!(

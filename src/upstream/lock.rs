@@ -67,7 +67,7 @@ impl CommandLock {
         let Self { cluster, name, registrar, .. } = self;
         let sponsor = self.sponsor.get().filter(|_| self.is_in_sponsors_name.load(Relaxed));
         let lock = || cluster.lock(name, Some(sponsor.unwrap_or(registrar).key()));
-        // A registrar has one command at a time in the object's queue, however many sessions it has.
+        // However many sessions it has, a registrar has one command in the object's queue.
         let turn = cluster.take_turn(name, registrar).map(Ok);
         let _turn = within(deadline, name, OBJECT, turn).await?;
         let (_lock, permit) = loop {
@@ -141,9 +141,9 @@ impl CommandLock {
         self.update(|held| held.has_written = true);
     }
 
-    /// Gives up what it can for a pause, and tells whether the pause may be made. Between a read and
-    /// the write that rests on it, it may not. After a write only the permit goes, because another
-    /// session's update would spoil the read that verifies this one.
+    /// Gives up what it can for a pause, and tells whether the pause may be made. Between a read
+    /// and the write that rests on it, it may not. After a write only the permit goes, because
+    /// another session's update would spoil the read that verifies this one.
     pub(super) fn release_for_pause(&self) -> bool {
         let mut held = self.held.lock();
         held.take_if(|held| !held.has_read && !held.has_written);

@@ -57,7 +57,7 @@ impl Rivals {
 }
 
 impl Entrant<'_> {
-    /// Whether whatever this kind of change has done to the object after `since` is this one's work.
+    /// Whether no rival can have had an effect on the object after `since`.
     pub fn is_alone_since(&self, since: Instant) -> bool {
         let table = self.rivals.table.lock();
         let group = table.groups.get(&self.key);

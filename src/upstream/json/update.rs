@@ -131,7 +131,7 @@ impl JsonCalls<'_> {
     }
 }
 
-/// The entity tag, if it can guard a write. A weak one never satisfies `If-Match` (RFC 9110 §13.1.1).
+/// The entity tag, if it can guard a write. A weak one cannot (RFC 9110 §13.1.1).
 fn strong_etag(reply: &Reply) -> Option<HeaderValue> {
     reply.headers.get(ETAG).filter(|etag| !etag.as_bytes().starts_with(b"W/")).cloned()
 }

@@ -16,7 +16,8 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    /// What is untrue in the answer. `is_readable` says that no read met a fault or ran out of time.
+    /// What is untrue in the answer. `is_readable` says that no read met a fault or ran out of
+    /// time.
     pub fn verify(&self, change: &Change, is_readable: bool) -> Result<(), String> {
         // A write that the gateway knows to have failed its `If-Match` may be planned anew.
         let writes = Vec::from_iter(self.writes.iter().filter(|write| !write.is_heard_as_stale()));

@@ -81,7 +81,9 @@ def test_the_package_is_installed_run_upgraded_and_purged(package, machine, pki,
     url = f"http://127.0.0.1:{lab.sandbox('2026-11').port}/rpp/v1"
     run(*AS_ROOT, "sed", "-i", f's|^url = .*|url = "{url}"|', CONFIG)
     run(*AS_ROOT, "sed", "-i", r"/^#> \[journal]/,/^$/s/^#> //", CONFIG)
-    assert "ok    journal" in as_service("/usr/bin/epp2rpp", "check", "--config", CONFIG)
+    assert "ok    journal" in as_service(
+        "/usr/bin/epp2rpp", "check", "--config", CONFIG
+    )
     [journal] = re.findall(r'^file = "(.*)"', as_service("cat", CONFIG), re.MULTILINE)
     assert f"\n{journal} {{\n" in ROTATION.read_text()
 
@@ -91,7 +93,11 @@ def test_the_package_is_installed_run_upgraded_and_purged(package, machine, pki,
     assert owners_and_modes() == ["root:epp2rpp 2750", "root:epp2rpp 640"]
 
     dpkg("--purge", "epp2rpp")
-    assert not Path("/usr/bin/epp2rpp").exists() and not UNIT.exists() and not ROTATION.exists()
+    assert (
+        not Path("/usr/bin/epp2rpp").exists()
+        and not UNIT.exists()
+        and not ROTATION.exists()
+    )
     left = run(*AS_ROOT, "ls", CONFIG.parent).split()
     assert left == ["registrars.pem", "server.key", "server.pem"]
     assert "epp2rpp" not in run("dpkg-statoverride", "--list")

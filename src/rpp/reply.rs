@@ -115,8 +115,7 @@ impl Reply {
 
     /// Whether a header bears a code of success, as any dialect spells it.
     pub fn head_states_success(&self) -> bool {
-        let names = [header::CODE, header::EPP_CODE, header::RESULT_CODE];
-        let code = names.into_iter().find_map(|name| Code::read(self.header(name)?));
+        let code = header::CODES.into_iter().find_map(|name| Code::read(self.header(name)?));
         matches!(code, Some(Code::Epp(..2000) | Code::Rpp(..=12001)))
     }
 

@@ -118,6 +118,9 @@ pub mod header {
     /// How the examples of `2025-03` spell [`EPP_CODE`].
     pub const RESULT_CODE: HeaderName = HeaderName::from_static("rpp-result-code");
     pub const SERVER_TRID: HeaderName = HeaderName::from_static("rpp-svtrid");
+
+    /// The headers that bear the result code, in one dialect or another.
+    pub const CODES: [HeaderName; 3] = [CODE, EPP_CODE, RESULT_CODE];
 }
 
 pub const JSON: HeaderValue = HeaderValue::from_static("application/rpp+json");

@@ -94,10 +94,7 @@ impl CallContext<'_> {
             if hints_at_outage && !std::mem::replace(&mut has_failed, true) {
                 gate.note_failure();
             }
-            let is_paused = matches!(
-                outage.symptom,
-                Symptom::NoResult(StatusOnly { retry_after: Some(_), .. })
-            );
+            let is_paused = outage.symptom.retry_after().is_some();
             let stays_locked = || self.lock.is_some_and(|lock| !lock.release_for_pause());
             if !self.retries_queries || (is_paused && stays_locked()) {
                 return Err(outage.into());
@@ -258,9 +255,7 @@ fn is_about_the_caller(reply: &Reply) -> bool {
 }
 
 pub(super) fn stated_code(reply: &Reply) -> Option<&str> {
-    [header::CODE, header::EPP_CODE, header::RESULT_CODE]
-        .into_iter()
-        .find_map(|name| reply.header(name))
+    header::CODES.into_iter().find_map(|name| reply.header(name))
 }
 
 /// Whether the server has turned a request away, undone, for the sake of its `Authorization`.

@@ -36,6 +36,11 @@ impl Symptom {
     pub fn because(self, cause: impl Into<String>) -> Outage {
         Outage { symptom: self, cause: cause.into() }
     }
+
+    /// The pause that the server has asked for, if any.
+    pub fn retry_after(self) -> Option<Duration> {
+        if let Self::NoResult(reply) = self { reply.retry_after } else { None }
+    }
 }
 
 impl fmt::Display for Symptom {

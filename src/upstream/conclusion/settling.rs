@@ -124,7 +124,7 @@ impl CallContext<'_> {
             let is_worth_waiting = (is_overdue || symptom.is_some_and(is_down))
                 && !matches!(inquiry.claim, Claim::Delete(_));
             let patience = if is_worth_waiting { Duration::MAX } else { SHORT_PATIENCE };
-            let asked = symptom.and_then(asked_pause).unwrap_or_default();
+            let asked = symptom.and_then(Symptom::retry_after).unwrap_or_default();
             if started_at.elapsed().saturating_add(asked) >= patience.min(settings.timeout) {
                 return None;
             }
@@ -142,10 +142,6 @@ fn is_down(symptom: Symptom) -> bool {
         Symptom::Unusable => false,
         _ => true,
     }
-}
-
-fn asked_pause(symptom: Symptom) -> Option<Duration> {
-    if let Symptom::NoResult(reply) = symptom { reply.retry_after } else { None }
 }
 
 const FEE_DRAFTS: &str = "urn:ietf:params:xml:ns:fee-0.";

@@ -23,11 +23,9 @@ use crate::epp::transfer::TransferOperation;
 use crate::epp::value::{Language, TransactionId};
 use crate::epp::{Action, Refusal, Response, ResultCode, Target, Verb};
 use crate::extension::BuiltIn;
-use crate::profile::{self, AnyCreate, AnyUpdate, Disclosure, Policy, Profile, process};
-use crate::rpp::dialect::TtlLocation;
+use crate::profile::{self, AnyCreate, AnyUpdate, Profile, process};
 use crate::rpp::request::header::{self, EPP_CODE};
-use crate::rpp::v2026_03::V2026_03;
-use crate::rpp::{Capabilities, Dialect, Kind, Object, Operation};
+use crate::rpp::{Kind, Object, Operation};
 use crate::tools::sandbox::access::{CHALLENGE, CredentialError};
 use crate::tools::sandbox::refusal::{identify, missing, parse, syntax_error};
 use crate::tools::sandbox::{
@@ -155,7 +153,7 @@ impl XmlHandler<'_, '_> {
     fn info(&mut self, info: &Info) -> Result<HttpAnswer, Refusal> {
         let asks_policy = info.ttl == Some(Mode::Policy);
         let info = &Info { ttl: info.ttl.filter(|_| !asks_policy), ..info.clone() };
-        let Operation::Read { target, authorisation, .. } = profile().read(info)? else {
+        let Operation::Read { target, authorisation, .. } = Profile::LOSSLESS.read(info)? else {
             return Err(unexpected_operation());
         };
         let object = self.transaction.read(&target, authorisation.as_ref())?;
@@ -166,7 +164,7 @@ impl XmlHandler<'_, '_> {
 
     fn describe(&self, info: &Info, object: &Object) -> Result<Response, Refusal> {
         let registrar = self.transaction.client.parse().map_err(failure)?;
-        profile().describe(info, object, &registrar).map_err(failure)
+        Profile::LOSSLESS.describe(info, object, &registrar).map_err(failure)
     }
 
     fn create(&mut self, kind: Kind, collection: &str) -> Result<HttpAnswer, Refusal> {
@@ -177,7 +175,8 @@ impl XmlHandler<'_, '_> {
             (Action::CreateContact(create), Kind::Contact) => AnyCreate::Contact(create),
             _ => return Ok(mismatch()),
         };
-        let Operation::Create { object, period } = profile().create(create)?.operation else {
+        let Operation::Create { object, period } = Profile::LOSSLESS.create(create)?.operation
+        else {
             return Err(unexpected_operation());
         };
         let object = self.transaction.create(object, period)?;
@@ -215,11 +214,11 @@ impl XmlHandler<'_, '_> {
             response.extensions.extend(process::restore_state(status)?);
             return self.reply(response);
         }
-        profile().needs_current(update)?;
+        Profile::LOSSLESS.needs_current(update)?;
         let may_change_nothing = !self.transaction.received.is_empty()
             || matches!(update, AnyUpdate::Domain(update) if update.dnssec.remove_all.is_some());
         self.transaction.update(&target, |current| {
-            let plan = profile().update(update, Some(current))?;
+            let plan = Profile::LOSSLESS.update(update, Some(current))?;
             let Operation::Update { changes, .. } = plan.operation else {
                 return Err(unexpected_operation());
             };
@@ -376,14 +375,6 @@ fn with_availability(answer: HttpAnswer, checked: CheckOutcome) -> HttpAnswer {
         }
         CheckOutcome::NotAsked => answer,
     }
-}
-
-/// With nothing between it and the registry, the profile can carry all that the model holds.
-fn profile() -> Profile {
-    // `2026-03` demands nothing, and lacks only these two.
-    let plain = V2026_03::default().capabilities();
-    let capabilities = Capabilities { ttls: TtlLocation::Controls, signature_life: true, ..plain };
-    Profile { capabilities, policy: Policy { disclose: Disclosure::Forward, ..Policy::default() } }
 }
 
 fn mismatch() -> HttpAnswer {
